@@ -1,0 +1,137 @@
+//! The folder layout, and sealed files: `magic, payload, checksum`.
+
+use crate::Hash;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Once;
+use std::time::{Duration, SystemTime};
+
+pub(crate) const MAGIC: &[u8; 8] = b"voxbake\0";
+pub(crate) const TEMPORARY_PREFIX: &str = ".voxbake-";
+
+/// A part of the cache. Each has its own format version in its folder's name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Area {
+    /// Compressed values, named by the hash of their content.
+    Values,
+    /// What a step gave, named by its key.
+    Results,
+    /// What is known about files outside the cache, and about earlier runs.
+    Notes,
+}
+
+impl Area {
+    pub const ALL: [Self; 3] = [Self::Values, Self::Results, Self::Notes];
+
+    pub(crate) fn folder(self) -> &'static str {
+        match self {
+            Self::Values => "values-v1",
+            Self::Results => "results-v1",
+            Self::Notes => "notes-v1",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Store {
+    root: PathBuf,
+    marked: Once,
+}
+
+impl Store {
+    /// Touches nothing on disk until the first write.
+    pub fn new(root: impl Into<PathBuf>) -> Self {
+        Self { root: root.into(), marked: Once::new() }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// The entry's payload. An absent or damaged entry is a miss.
+    pub fn get(&self, area: Area, name: &Hash) -> Option<Vec<u8>> {
+        let (file, payload) = self.open(area, name)?;
+        mark_used(&file);
+        Some(payload)
+    }
+
+    /// Stores the concatenation of `payload`, in place of any entry of that name.
+    pub fn put(&self, area: Area, name: &Hash, payload: &[&[u8]]) -> io::Result<()> {
+        self.write(area, name, |emit| payload.iter().try_for_each(|piece| emit(piece)))
+    }
+
+    pub(crate) fn open(&self, area: Area, name: &Hash) -> Option<(File, Vec<u8>)> {
+        let mut file = File::open(self.path(area, name)).ok()?;
+        let mut magic = [0; MAGIC.len()];
+        let mut payload = Vec::new();
+        file.read_exact(&mut magic).and_then(|()| file.read_to_end(&mut payload)).ok()?;
+        let checksum = payload.split_off(payload.len().checked_sub(blake3::OUT_LEN)?);
+        let sound =
+            magic == *MAGIC && blake3::keyed_hash(name.as_bytes(), &payload) == checksum[..];
+        sound.then_some((file, payload))
+    }
+
+    /// There is no `fsync`: what a crash tears fails its checksum, and is a miss.
+    pub(crate) fn write(
+        &self,
+        area: Area,
+        name: &Hash,
+        produce: impl FnOnce(&mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let path = self.path(area, name);
+        let mut temporary = self.temporary(path.parent().expect("entries lie in folders"))?;
+        let mut checksum = blake3::Hasher::new_keyed(name.as_bytes());
+        let mut out = BufWriter::new(temporary.as_file_mut());
+        out.write_all(MAGIC)?;
+        produce(&mut |piece| {
+            checksum.update(piece);
+            out.write_all(piece)
+        })?;
+        out.write_all(checksum.finalize().as_bytes())?;
+        out.into_inner()?;
+        temporary.persist(path)?;
+        Ok(())
+    }
+
+    pub(crate) fn path(&self, area: Area, name: &Hash) -> PathBuf {
+        let hex = name.to_hex();
+        self.root.join(area.folder()).join(&hex[..2]).join(hex.as_str())
+    }
+
+    fn temporary(&self, folder: &Path) -> io::Result<tempfile::NamedTempFile> {
+        // `create_new` honours the umask, so that a group can share a cache.
+        let create = || {
+            tempfile::Builder::new()
+                .prefix(TEMPORARY_PREFIX)
+                .make_in(folder, |path| File::create_new(path))
+        };
+        create().or_else(|_| {
+            self.marked.call_once(|| self.mark_new_root());
+            fs::create_dir_all(folder)?;
+            create()
+        })
+    }
+
+    /// Tells git and backup tools to pass over the cache, unless the folder is the user's own.
+    fn mark_new_root(&self) {
+        if !self.root.exists() && fs::create_dir_all(&self.root).is_ok() {
+            let tag = "Signature: 8a477f597d28d172789f06886806bc55\n";
+            let _ = fs::write(self.root.join("CACHEDIR.TAG"), tag);
+            let _ = fs::write(self.root.join(".gitignore"), "*\n");
+        }
+    }
+}
+
+/// `gc` drops the least recently used entries first. Access times are too often switched off to
+/// rely on, so use is kept in the modification time, to the hour.
+pub(crate) fn mark_used(file: &File) {
+    let age = file
+        .metadata()
+        .and_then(|metadata| metadata.modified())
+        .ok()
+        .and_then(|time| time.elapsed().ok());
+    if age.is_some_and(|age| age > Duration::from_secs(3600)) {
+        let _ = file.set_modified(SystemTime::now());
+    }
+}

@@ -1,0 +1,47 @@
+//! Large buffers: allocation that fails politely, and splitting for parallel fills.
+
+use crate::{Error, Result};
+use bytemuck::Pod;
+
+/// `len` zeros. The system supplies pages on first touch, so untouched parts cost nothing.
+pub fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
+    let mut buffer: Vec<T> = bytemuck::try_zeroed_vec(len).map_err(|()| {
+        let gigabytes = len as f64 * size_of::<T>() as f64 / 1e9;
+        Error::new(format!("there is no memory for {gigabytes:.1} GB of data"))
+            .hint("crop the volume, or use a coarser spacing")
+    })?;
+    prefer_huge_pages(bytemuck::cast_slice_mut(&mut buffer));
+    Ok(buffer)
+}
+
+/// Cuts `slice` into consecutive parts of the given lengths, for threads to fill without locks.
+pub fn split_by<T>(mut slice: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
+    lengths.map(|len| slice.split_off_mut(..len).expect("lengths fit the slice")).collect()
+}
+
+/// Where each count starts when they are laid end to end, followed by their total.
+pub fn prefix_sums(counts: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    let mut total = 0;
+    let ends = counts.into_iter().map(|count| {
+        total += count;
+        total
+    });
+    std::iter::once(0).chain(ends).collect()
+}
+
+/// With 4 KiB pages, first-touch faults cost more than most kernels' arithmetic.
+#[cfg(target_os = "linux")]
+fn prefer_huge_pages(bytes: &mut [u8]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let skipped = bytes.as_ptr().align_offset(HUGE_PAGE).min(bytes.len());
+    let aligned = &mut bytes[skipped..];
+    let len = aligned.len() / HUGE_PAGE * HUGE_PAGE;
+    if len > 0 {
+        // SAFETY: the range is page-aligned and inside a live allocation, and this advice
+        // changes no contents. A refusal only costs speed.
+        unsafe { libc::madvise(aligned.as_mut_ptr().cast(), len, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages(_: &mut [u8]) {}

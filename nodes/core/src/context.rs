@@ -1,0 +1,58 @@
+//! A running step's line to the outside: warnings, progress and cancellation.
+
+use crate::{Result, bail};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// Handed to every kernel. A Rust program that calls one directly passes `&Context::default()`.
+#[derive(Default)]
+pub struct Context {
+    cancelled: Arc<AtomicBool>,
+    done: AtomicUsize,
+    total: AtomicUsize,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Context {
+    /// A context whose work stops once `cancelled` is set.
+    pub fn new(cancelled: Arc<AtomicBool>) -> Self {
+        Self { cancelled, ..Self::default() }
+    }
+
+    /// Call this outside parallel loops, so that warnings keep one order.
+    pub fn warn(&self, message: impl Into<String>) {
+        let message = message.into();
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if !warnings.contains(&message) {
+            warnings.push(message);
+        }
+    }
+
+    pub fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// Starts a pass of `total` units of work.
+    pub fn begin(&self, total: usize) {
+        self.done.store(0, Relaxed);
+        self.total.store(total, Relaxed);
+    }
+
+    /// Counts one unit as done, and fails if the run was interrupted.
+    pub fn tick(&self) -> Result<()> {
+        self.done.fetch_add(1, Relaxed);
+        self.check_cancelled()
+    }
+
+    pub fn check_cancelled(&self) -> Result<()> {
+        if self.cancelled.load(Relaxed) {
+            bail!("interrupted");
+        }
+        Ok(())
+    }
+
+    /// How much of the current pass is done, from 0 to 1.
+    pub fn progress(&self) -> f64 {
+        (self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0)
+    }
+}

@@ -1,0 +1,42 @@
+//! What every voxbake node builds on: value types, geometry, sampling and the [`Node`] trait.
+//!
+//! World space is LPS millimetres, an index is a voxel's centre, and angles are degrees.
+
+mod bits;
+pub mod buffer;
+mod context;
+mod error;
+pub mod geometry;
+mod grid;
+mod interval;
+mod mesh;
+mod node;
+pub mod params;
+mod picture;
+pub mod random;
+mod registry;
+mod sample;
+mod scalar;
+pub mod simd;
+pub mod statistics;
+mod table;
+mod value;
+mod volume;
+mod wire;
+
+pub use bits::{BitVolume, set_bits};
+pub use context::Context;
+pub use error::{Error, Result, did_you_mean};
+pub use geometry::{Affine, Mat3, Vec3};
+pub use grid::Grid;
+pub use interval::Interval;
+pub use mesh::Mesh;
+pub use node::{Arity, Inputs, Node, Output, ParamError, Port};
+pub use picture::Picture;
+pub use registry::{NodeType, Operation, Registry};
+pub use sample::{Interpolation, Sampler};
+pub use scalar::{Scalar, ScalarType, Voxels};
+pub use table::{Cell, Table};
+pub use value::{Type, Value};
+pub use volume::{Kind, Volume};
+pub use wire::{Encoded, Parts};

@@ -1,0 +1,152 @@
+//! The declaration of a node: parameters, ports, a version and a function.
+
+use crate::{Context, Error, Result, Type, Value};
+use schemars::JsonSchema;
+use serde::{Serialize, de::DeserializeOwned};
+use std::borrow::Cow;
+
+/// A pure operation that recipes can use.
+///
+/// The implementing struct is the node's parameters. Its doc comments, defaults and `schemars`
+/// ranges become the checks, the help text and the JSON Schema.
+pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'static {
+    const NAME: &'static str;
+    /// Part of every cache key. Raise it whenever the same input would give other bytes.
+    const VERSION: u32;
+    const INPUTS: &'static [Port];
+    /// The first is the main output.
+    const OUTPUTS: &'static [Output];
+    /// Whether it starts other programs, which the user must allow.
+    const RUNS_PROGRAMS: bool = false;
+
+    /// The outputs, for a node whose parameters decide them.
+    fn outputs(&self) -> Vec<Output> {
+        Self::OUTPUTS.to_vec()
+    }
+
+    /// Finds mistakes that involve several parameters or ports. `wired` names the ports in use.
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        let _ = wired;
+        Ok(())
+    }
+
+    /// Gives one value for each output. The result may depend on nothing but `self` and `inputs`.
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>>;
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Port {
+    pub name: &'static str,
+    /// The types that it accepts.
+    pub types: &'static [Type],
+    pub arity: Arity,
+    pub about: &'static str,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Arity {
+    One,
+    Optional,
+    /// One value or more.
+    List,
+    /// A map from names of the user's choice to values. Each is wired as `port.name`.
+    Named,
+    /// A list of paths, read as `file` values. Each is wired as `port.<file name>`.
+    Files,
+}
+
+impl Port {
+    pub const fn one(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
+        Self { name, types, arity: Arity::One, about }
+    }
+
+    pub const fn optional(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
+        Self { name, types, arity: Arity::Optional, about }
+    }
+
+    pub const fn list(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
+        Self { name, types, arity: Arity::List, about }
+    }
+
+    pub fn is_required(&self) -> bool {
+        matches!(self.arity, Arity::One | Arity::List)
+    }
+
+    /// The accepted types in words: `volume or mesh`.
+    pub fn type_names(&self) -> String {
+        self.types.iter().map(|accepted| accepted.name()).collect::<Vec<_>>().join(" or ")
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Output {
+    pub name: Cow<'static, str>,
+    pub value_type: Type,
+    pub about: &'static str,
+}
+
+impl Output {
+    pub const fn new(name: &'static str, value_type: Type, about: &'static str) -> Self {
+        Self { name: Cow::Borrowed(name), value_type, about }
+    }
+}
+
+/// A mistake in a step's parameters, and the key to point at.
+#[derive(Debug, Clone)]
+pub struct ParamError {
+    pub key: &'static str,
+    pub error: Error,
+}
+
+impl ParamError {
+    pub fn new(key: &'static str, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self { key, error: Error::new(message).hint(hint) }
+    }
+
+    /// Fails with this error if `wrong` holds.
+    pub fn when(wrong: bool, key: &'static str, message: &str, hint: &str) -> Result<(), Self> {
+        if wrong { Err(Self::new(key, message, hint)) } else { Ok(()) }
+    }
+}
+
+impl From<ParamError> for Error {
+    fn from(mistake: ParamError) -> Self {
+        mistake.error
+    }
+}
+
+/// The values wired to a step, by port.
+#[derive(Debug, Default)]
+pub struct Inputs(Vec<(String, Value)>);
+
+impl Inputs {
+    /// Wires one more value. A list port takes several under its name.
+    pub fn with(mut self, port: &str, value: impl Into<Value>) -> Self {
+        self.0.push((port.to_owned(), value.into()));
+        self
+    }
+
+    pub fn get<T: 'static>(&self, port: &str) -> Result<&T> {
+        self.optional(port)
+            .ok_or_else(|| Error::new(format!("port `{port}` has no value of the right type")))
+    }
+
+    /// `None` if the port is not wired, or holds another type.
+    pub fn optional<T: 'static>(&self, port: &str) -> Option<&T> {
+        self.0.iter().find(|(name, _)| name == port).and_then(|(_, value)| value.get())
+    }
+
+    /// The names and values of an [`Arity::Named`] or [`Arity::Files`] port.
+    pub fn named<'a>(&'a self, port: &'a str) -> impl Iterator<Item = (&'a str, &'a Value)> {
+        let strip = move |name: &'a str| name.strip_prefix(port)?.strip_prefix('.');
+        self.0.iter().filter_map(move |(name, value)| Some((strip(name)?, value)))
+    }
+
+    pub fn list<T: 'static>(&self, port: &str) -> Vec<&T> {
+        self.0
+            .iter()
+            .filter(|(name, _)| name == port)
+            .filter_map(|(_, value)| value.get())
+            .collect()
+    }
+}

@@ -1,0 +1,47 @@
+//! A picture for people to look at.
+
+use crate::{Result, bail};
+
+/// 8-bit RGB pixels, top row first.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Picture {
+    width: usize,
+    pixels: Vec<[u8; 3]>,
+}
+
+impl Picture {
+    pub fn new(width: usize, pixels: Vec<[u8; 3]>) -> Result<Self> {
+        if pixels.is_empty() || !pixels.len().is_multiple_of(width) {
+            bail!("{} pixels do not make rows of {width}", pixels.len());
+        }
+        Ok(Self { width, pixels })
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn height(&self) -> usize {
+        self.pixels.len() / self.width
+    }
+
+    pub fn pixels(&self) -> &[[u8; 3]] {
+        &self.pixels
+    }
+
+    pub fn pixels_mut(&mut self) -> &mut [[u8; 3]] {
+        &mut self.pixels
+    }
+}
+
+impl Picture {
+    /// A colour for a label, the same in every picture. Neighbouring labels differ strongly.
+    pub fn label_color(label: i64) -> [u8; 3] {
+        const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
+        let hue = (label as f64 * GOLDEN_RATIO + 0.45).rem_euclid(1.0) * 6.0;
+        [5.0, 3.0, 1.0].map(|phase: f64| {
+            let sector = (phase + hue) % 6.0;
+            (240.0 - 150.0 * sector.min(4.0 - sector).clamp(0.0, 1.0)) as u8
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! The nodes that recipes can name, with their Rust types erased.
+
+use crate::{Context, Inputs, Node, Output, ParamError, Port, Result, Value};
+use serde_json::{Map, Value as Json};
+use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock};
+
+#[derive(Default, Clone)]
+pub struct Registry(BTreeMap<&'static str, Arc<NodeType>>);
+
+impl Registry {
+    /// Adds a node, in place of any other of its name.
+    pub fn add<N: Node>(&mut self) -> &mut Self {
+        let node = NodeType {
+            name: N::NAME,
+            version: N::VERSION,
+            inputs: N::INPUTS,
+            outputs: N::OUTPUTS,
+            runs_programs: N::RUNS_PROGRAMS,
+            schema: OnceLock::new(),
+            make_schema: crate::params::schema_of::<N>,
+            parse: |params| Ok(Arc::new(serde_json::from_value::<N>(params)?)),
+        };
+        self.0.insert(N::NAME, Arc::new(node));
+        self
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Arc<NodeType>> {
+        self.0.get(name)
+    }
+
+    /// In order of name.
+    pub fn iter(&self) -> impl Iterator<Item = &NodeType> {
+        self.0.values().map(Arc::as_ref)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().copied()
+    }
+}
+
+/// A node's declaration.
+pub struct NodeType {
+    pub name: &'static str,
+    pub version: u32,
+    pub inputs: &'static [Port],
+    pub outputs: &'static [Output],
+    pub runs_programs: bool,
+    schema: OnceLock<Json>,
+    make_schema: fn() -> Json,
+    parse: fn(Json) -> serde_json::Result<Arc<dyn Operation>>,
+}
+
+impl NodeType {
+    /// The JSON Schema of the parameters.
+    pub fn schema(&self) -> &Json {
+        self.schema.get_or_init(self.make_schema)
+    }
+
+    pub fn about(&self) -> &str {
+        self.schema()["description"].as_str().unwrap_or_default()
+    }
+
+    pub fn configure(&self, params: Map<String, Json>) -> serde_json::Result<Arc<dyn Operation>> {
+        (self.parse)(Json::Object(params))
+    }
+}
+
+/// A node with its parameters set.
+pub trait Operation: Send + Sync {
+    /// Every parameter with defaults filled in and numbers in one spelling. Those without a value
+    /// are left out, so that a node can gain an optional parameter and keep its keys.
+    fn canonical_params(&self) -> BTreeMap<String, Json>;
+    fn outputs(&self) -> Vec<Output>;
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError>;
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>>;
+}
+
+impl<N: Node> Operation for N {
+    fn canonical_params(&self) -> BTreeMap<String, Json> {
+        crate::params::canonical(self)
+    }
+
+    fn outputs(&self) -> Vec<Output> {
+        Node::outputs(self)
+    }
+
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        Node::check(self, wired)
+    }
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        Node::run(self, inputs, cx)
+    }
+}

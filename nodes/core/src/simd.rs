@@ -1,0 +1,48 @@
+//! Run-time choice between a kernel's portable and AVX2 builds.
+//!
+//! Both come from the same source, and Rust neither fuses nor reorders floating-point
+//! operations, so they give the same bytes.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+static PORTABLE_ONLY: AtomicBool = AtomicBool::new(false);
+
+/// Keeps the whole process on the portable path.
+pub fn force_portable(portable: bool) {
+    PORTABLE_ONLY.store(portable, Relaxed);
+}
+
+/// Runs a block compiled for the best instructions at hand. What it calls gains only if inlined.
+#[macro_export]
+macro_rules! vectorized {
+    ($body:expr) => {
+        $crate::simd::dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+
+#[doc(hidden)]
+#[inline(always)]
+pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx2() {
+        #[target_feature(enable = "avx2,bmi1,popcnt")]
+        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        // SAFETY: `has_avx2` found every feature that `with_avx2` enables.
+        return unsafe { with_avx2(kernel) };
+    }
+    kernel()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline]
+pub(crate) fn has_avx2() -> bool {
+    is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("popcnt")
+        && !PORTABLE_ONLY.load(Relaxed)
+}

@@ -1,0 +1,95 @@
+//! The canonical bytes of a value: what is hashed, and what the cache stores.
+//!
+//! A value is a JSON header followed by its arrays, which are borrowed rather than copied.
+//! Any change here changes every content hash, and so breaks the proof of old runs.
+
+use crate::{
+    Affine, Error, Grid, Kind, Mesh, Picture, Result, ScalarType, Table, Value, Volume, Voxels,
+    buffer,
+};
+use bytemuck::{Pod, cast_slice};
+use serde::{Deserialize, Serialize};
+
+const _: () = assert!(cfg!(target_endian = "little"), "arrays are stored little-endian");
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Header {
+    Volume { grid: Grid, scalar: ScalarType, kind: Kind },
+    Mesh,
+    Transform(Affine),
+    Picture { width: usize },
+    Table(Table),
+    File,
+}
+
+pub struct Encoded<'a> {
+    header: Vec<u8>,
+    arrays: Vec<&'a [u8]>,
+}
+
+impl Encoded<'_> {
+    pub fn parts(&self) -> Vec<&[u8]> {
+        std::iter::once(&self.header[..]).chain(self.arrays.iter().copied()).collect()
+    }
+}
+
+/// Stored parts, to be read in the order that [`Encoded::parts`] gave them.
+pub trait Parts {
+    /// The size of the next part in bytes.
+    fn next_len(&self) -> Result<usize>;
+    fn read_next(&mut self, into: &mut [u8]) -> Result<()>;
+}
+
+impl Value {
+    pub fn encode(&self) -> Encoded<'_> {
+        let (header, arrays) = match self {
+            Self::Volume(volume) => (
+                Header::Volume {
+                    grid: *volume.grid(),
+                    scalar: volume.scalar_type(),
+                    kind: volume.kind,
+                },
+                vec![volume.voxels().bytes()],
+            ),
+            Self::Mesh(mesh) => {
+                (Header::Mesh, vec![cast_slice(mesh.vertices()), cast_slice(mesh.triangles())])
+            }
+            Self::Transform(affine) => (Header::Transform(**affine), vec![]),
+            Self::Picture(picture) => {
+                (Header::Picture { width: picture.width() }, vec![cast_slice(picture.pixels())])
+            }
+            Self::Table(table) => (Header::Table(Table::clone(table)), vec![]),
+            Self::File(bytes) => (Header::File, vec![&bytes[..]]),
+        };
+        Encoded { header: serde_json::to_vec(&header).expect("headers are plain data"), arrays }
+    }
+
+    pub fn decode(parts: &mut dyn Parts) -> Result<Self> {
+        let header =
+            serde_json::from_slice(&array(parts)?).map_err(|e| Error::new(e.to_string()))?;
+        Ok(match header {
+            Header::Volume { grid, scalar, kind } => {
+                let mut voxels = Voxels::zeroed(scalar, parts.next_len()? / scalar.bytes())?;
+                parts.read_next(voxels.bytes_mut())?;
+                Volume::from_voxels(grid, voxels, kind)?.into()
+            }
+            Header::Mesh => Mesh::new(array(parts)?, array(parts)?)?.into(),
+            Header::Transform(affine) => affine.into(),
+            Header::Picture { width } => Picture::new(width, array(parts)?)?.into(),
+            Header::Table(table) => table.into(),
+            Header::File => array::<u8>(parts)?.into(),
+        })
+    }
+
+    /// Roughly the memory that the value holds.
+    pub fn size_in_bytes(&self) -> u64 {
+        self.encode().parts().iter().map(|part| part.len() as u64).sum()
+    }
+}
+
+fn array<T: Pod>(parts: &mut dyn Parts) -> Result<Vec<T>> {
+    let mut array = buffer::zeroed(parts.next_len()? / size_of::<T>())?;
+    parts.read_next(bytemuck::cast_slice_mut(&mut array))?;
+    Ok(array)
+}

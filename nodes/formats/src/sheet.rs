@@ -1,0 +1,175 @@
+//! Delimited text as spreadsheets save it: in any common encoding, with any common separator, and
+//! with blank rows, a title above the header or decimal commas.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::ops::Range;
+use voxbake_core::{Result, bail};
+
+/// How far down the header may stand.
+const HEADER_WITHIN: usize = 20;
+
+pub struct Sheet {
+    /// The decoded file, which `Row::span` refers to.
+    pub text: String,
+    pub header: Row,
+    /// Each has as many cells as the header. None is blank.
+    pub rows: Vec<Row>,
+    separator: u8,
+}
+
+#[derive(Debug, Clone)]
+pub struct Row {
+    pub line: usize,
+    pub span: Range<usize>,
+    /// Without the spaces round them.
+    pub cells: Vec<String>,
+}
+
+impl Sheet {
+    /// Reads the table under the first row whose [`Self::key`]s satisfy `is_header`. `None` if no
+    /// row does.
+    pub fn parse(bytes: &[u8], is_header: impl Fn(&[String]) -> bool) -> Result<Option<Self>> {
+        let text = decode_text(bytes)?;
+        let header_under = |separator: u8| {
+            let keys = |row: &Row| row.cells.iter().map(|cell| Self::key(cell)).collect::<Vec<_>>();
+            let mut start = rows(&text, separator).take(HEADER_WITHIN);
+            start.find(|row| is_header(&keys(row))).map(|row| (separator, row))
+        };
+        let candidates = b"|\t;,".iter().copied().filter_map(header_under);
+        let Some((separator, mut header)) = candidates.max_by_key(|(_, row)| row.cells.len())
+        else {
+            return Ok(None);
+        };
+        let mut rows: Vec<Row> =
+            rows(&text, separator).filter(|row| row.line > header.line).collect();
+        let width =
+            header.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        header.cells.truncate(width);
+        let mut seen = std::collections::HashSet::new();
+        if let Some(twice) =
+            header.cells.iter().find(|c| !c.is_empty() && !seen.insert(Self::key(c)))
+        {
+            bail!("line {}: two columns are named `{twice}`", header.line; "rename or remove one");
+        }
+        for row in &mut rows {
+            if text[row.span.clone()].matches('"').count() % 2 == 1
+                && row.cells.iter().any(|c| c.contains('\n'))
+            {
+                bail!("line {}: a quote is never closed", row.line; "close it, or remove it");
+            }
+            if row.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
+                bail!("line {}: there are more cells than the {width} in the header", row.line;
+                    "put quotes round a cell that holds `{}`, and write decimals with a point", separator as char);
+            }
+            row.cells.resize(width, String::new());
+        }
+        Ok(Some(Self { text, header, rows, separator }))
+    }
+
+    /// A column's name without regard to case, spaces or hyphens.
+    pub fn key(name: &str) -> String {
+        let words = name.split(|c: char| c.is_whitespace() || c == '-' || c == '_');
+        words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_").to_lowercase()
+    }
+
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.header.cells.iter().position(|cell| Self::key(cell) == Self::key(name))
+    }
+
+    /// A cell as a number with a decimal point, or `None` if it is not a number. Fails if a comma
+    /// or point in it could either mark decimals or group thousands.
+    pub fn number_text(&self, row: &Row, column: usize) -> Result<Option<String>> {
+        let cell = row.cells[column].replace('\u{2212}', "-");
+        if cell.parse::<f64>().is_ok() {
+            if could_be_thousands(&cell, '.')
+                && self.separator == b';'
+                && self.has_decimal_comma(column)
+            {
+                return Err(ambiguous(row, &cell));
+            }
+            return Ok(Some(cell));
+        }
+        let pointed = cell.replace(',', ".");
+        if pointed.parse::<f64>().is_ok() {
+            let sure = self.separator == b';'
+                || !could_be_thousands(&cell, ',')
+                || self.has_decimal_comma(column);
+            return if sure { Ok(Some(pointed)) } else { Err(ambiguous(row, &cell)) };
+        }
+        Ok(None)
+    }
+
+    pub fn number(&self, row: &Row, column: usize) -> Result<Option<f64>> {
+        Ok(self.number_text(row, column)?.and_then(|text| text.parse().ok()))
+    }
+
+    fn has_decimal_comma(&self, column: usize) -> bool {
+        self.rows.iter().take(1000).map(|row| &row.cells[column]).any(|cell| {
+            cell.contains(',')
+                && !could_be_thousands(cell, ',')
+                && cell.replace(',', ".").parse::<f64>().is_ok()
+        })
+    }
+}
+
+fn ambiguous(row: &Row, cell: &str) -> voxbake_core::Error {
+    let (whole, decimal) = (cell.replace([',', '.'], ""), cell.replace(',', "."));
+    voxbake_core::Error::new(format!(
+        "line {}: `{cell}` is ambiguous: it could be {whole} or {decimal}",
+        row.line
+    ))
+    .hint("save the table without thousands separators, and with one kind of decimal mark")
+}
+
+fn could_be_thousands(cell: &str, mark: char) -> bool {
+    cell.trim_start_matches(['-', '+']).split_once(mark).is_some_and(|(head, tail)| {
+        (1..=3).contains(&head.len()) && !head.starts_with('0') && tail.len() == 3
+    })
+}
+
+/// Text in UTF-8, UTF-16 or Windows-1252, with every line ended by `\n`.
+pub fn decode_text(bytes: &[u8]) -> Result<String> {
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        bail!("this is a workbook, not text"; "save the sheet as CSV");
+    }
+    let encoding = match bytes {
+        _ if let Some((marked, _)) = Encoding::for_bom(bytes) => marked,
+        [1..=255, 0, ..] => UTF_16LE,
+        [0, 1..=255, ..] => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    };
+    let (text, _, malformed) = encoding.decode(bytes);
+    if malformed || text.contains('\0') {
+        bail!("this is not text in UTF-8, UTF-16 or Windows-1252"; "save it as UTF-8");
+    }
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    let (mut record, mut line, mut counted) = (csv::StringRecord::new(), 1, 0);
+    let all = std::iter::from_fn(move || {
+        let before = reader.position().byte() as usize;
+        // Valid text in memory cannot fail to parse.
+        reader.read_record(&mut record).ok().filter(|&more| more)?;
+        let whole = &text[before..reader.position().byte() as usize];
+        let start = before + whole.len() - whole.trim_start_matches('\n').len();
+        line += text[counted..start].matches('\n').count();
+        counted = start;
+        let cells = record.iter().map(|cell| unquoted(cell.trim()).to_owned()).collect();
+        Some(Row { line, span: start..start + whole.trim_matches('\n').len(), cells })
+    });
+    all.filter(|row| row.cells.iter().any(|cell| !cell.is_empty()))
+}
+
+/// Drops quotes that a space hid from the parser, and the apostrophe that guards a formula.
+fn unquoted(cell: &str) -> &str {
+    let quoted = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    let cell = quoted.filter(|inner| !inner.contains('"')).unwrap_or(cell);
+    cell.strip_prefix('\'').filter(|rest| crate::table::looks_like_formula(rest)).unwrap_or(cell)
+}

@@ -1,0 +1,18 @@
+//! Pictures of volumes and meshes, drawn on the CPU with true aspect and orientation letters.
+
+mod camera;
+mod letters;
+mod raster;
+mod raycast;
+mod render;
+mod shade;
+mod slice;
+
+pub use camera::View;
+pub use render::{Mode, Render, render_mesh, render_volume};
+pub use slice::{Plane, Slice, slice};
+
+pub fn register(registry: &mut voxbake_core::Registry) {
+    registry.add::<Render>();
+    registry.add::<Slice>();
+}

@@ -1,0 +1,163 @@
+use crate::camera::{Axes, Camera, View};
+use crate::raycast::Rays;
+use crate::{letters, raster, shade};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::geometry::Bounds;
+use voxbake_core::{
+    Context, Inputs, Interpolation, Kind, Mesh, Node, Output, ParamError, Picture, Port, Result,
+    Type, Value, Vec3, Volume, bail,
+};
+
+/// Draws a volume or a mesh in parallel projection.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Render {
+    /// The greatest, least or mean value along each ray, or a shaded surface. By default `mip` for
+    /// a volume. A mesh is always a `surface`.
+    pub mode: Option<Mode>,
+    /// The side of the patient that faces the viewer.
+    pub view: View,
+    /// Degrees that the viewer then moves to their right.
+    pub azimuth: f64,
+    /// Degrees that the viewer then moves upwards.
+    pub elevation: f64,
+    /// The picture's longer side in pixels.
+    #[schemars(range(min = 32, max = 8192))]
+    pub size: usize,
+    /// The value at a volume's `surface`. By default 0.5 for labels.
+    pub level: Option<f64>,
+    /// The values shown as black and white. By default nearly all that are in the picture.
+    pub window: Option<[f64; 2]>,
+    /// A surface's red, green and blue.
+    pub color: [u8; 3],
+    /// Mark the sides with the nearest anatomical directions.
+    pub letters: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    Mip,
+    Minip,
+    Mean,
+    Surface,
+}
+
+impl Default for Render {
+    fn default() -> Self {
+        Self {
+            mode: None,
+            view: View::Anterior,
+            azimuth: 0.0,
+            elevation: 0.0,
+            size: 640,
+            level: None,
+            window: None,
+            color: [240, 226, 200],
+            letters: true,
+        }
+    }
+}
+
+impl Node for Render {
+    const NAME: &str = "render";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[
+        Port::optional("volume", &[Type::Volume], "A volume to draw."),
+        Port::optional("mesh", &[Type::Mesh], "A mesh to draw instead."),
+    ];
+    const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "The picture.")];
+
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        ParamError::when(
+            wired.len() != 1,
+            "mesh",
+            "`render` draws exactly one thing",
+            "give the port `volume` or the port `mesh`",
+        )?;
+        let projects = self.mode.is_some_and(|mode| mode != Mode::Surface);
+        ParamError::when(
+            wired == ["mesh"] && projects,
+            "mode",
+            "a mesh has no values to project",
+            "use `mode: surface`",
+        )?;
+        let idle_level =
+            self.level.is_some() && (wired == ["mesh"] || self.mode != Some(Mode::Surface));
+        ParamError::when(
+            idle_level,
+            "level",
+            "`level` applies only to a volume's surface",
+            "remove it, or draw a volume with `mode: surface`",
+        )?;
+        shade::check_window(self.window)
+    }
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let picture = match inputs.optional("mesh") {
+            Some(mesh) => render_mesh(mesh, self, cx)?,
+            None => render_volume(inputs.get("volume")?, self, cx)?,
+        };
+        Ok(vec![picture.into()])
+    }
+}
+
+pub fn render_mesh(mesh: &Mesh, params: &Render, cx: &Context) -> Result<Picture> {
+    let projection = params.axes().projection();
+    let bounds = Bounds::of(mesh.positions().map(|position| projection.apply(position)))
+        .unwrap_or_else(|| {
+            cx.warn("the mesh is empty, so the picture is blank");
+            Bounds { low: Vec3::zeros(), high: Vec3::repeat(1.0) }
+        });
+    let camera = params.camera(bounds);
+    params.finish(camera, raster::draw(mesh, camera, params.color.map(f32::from), cx)?)
+}
+
+pub fn render_volume(volume: &Volume, params: &Render, cx: &Context) -> Result<Picture> {
+    let camera = params.camera(volume.grid().bounds(params.axes().projection()));
+    let (mode, labels) = (params.mode.unwrap_or(Mode::Mip), volume.kind == Kind::Labels);
+    let reduce: fn(&[f64]) -> f64 = match mode {
+        Mode::Mip => |ray| ray.iter().copied().fold(f64::NAN, f64::max),
+        Mode::Minip => |ray| ray.iter().copied().fold(f64::NAN, f64::min),
+        Mode::Mean => mean_of_numbers,
+        Mode::Surface => {
+            let Some(level) = params.level.or(labels.then_some(0.5)) else {
+                bail!("the surface of an image needs a `level`"; "give the value at the surface, such as 300 for bone in CT");
+            };
+            let pixels =
+                Rays::new(volume, camera, 0.5).surface(level, params.color.map(f32::from), cx)?;
+            return params.finish(camera, pixels);
+        }
+    };
+    let colored = labels && mode != Mode::Mean && params.window.is_none();
+    let interpolation = if colored { Interpolation::Nearest } else { Interpolation::Linear };
+    let values = Rays::new(volume, camera, 1.0).project(interpolation, reduce, cx)?;
+    params.finish(
+        camera,
+        if colored { shade::labelled(&values) } else { shade::grey(&values, params.window) },
+    )
+}
+
+impl Render {
+    fn axes(&self) -> Axes {
+        Axes::orbiting(self.view, self.azimuth, self.elevation)
+    }
+
+    fn camera(&self, bounds: Bounds) -> Camera {
+        Camera::framing(self.axes(), bounds, self.size, self.letters)
+    }
+
+    fn finish(&self, camera: Camera, pixels: Vec<[u8; 3]>) -> Result<Picture> {
+        let mut picture = Picture::new(camera.width, pixels)?;
+        if self.letters {
+            letters::draw(&mut picture, camera.axes);
+        }
+        Ok(picture)
+    }
+}
+
+fn mean_of_numbers(ray: &[f64]) -> f64 {
+    let numbers = ray.iter().filter(|value| !value.is_nan());
+    numbers.clone().sum::<f64>() / numbers.count() as f64
+}

@@ -1,0 +1,185 @@
+use crate::camera::{Axes, Camera};
+use crate::{letters, shade};
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::geometry::Bounds;
+use voxbake_core::params::Direction;
+use voxbake_core::{
+    Context, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output, ParamError, Picture, Port,
+    Result, Sampler, Type, Value, Vec3, Volume, bail,
+};
+
+/// Cuts a plane through a volume.
+///
+/// Planes are shown as radiologists see them: axial from the feet, coronal from the front and
+/// sagittal from the left. Labels are shown in colour.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Slice {
+    /// A plane at right angles to a world axis. By default `axial`.
+    pub plane: Option<Plane>,
+    /// For an oblique plane: the direction that the viewer looks in.
+    pub normal: Option<Direction>,
+    /// A point on the plane, in LPS mm. By default the middle voxel.
+    pub point: Option<[f64; 3]>,
+    /// In place of `point`: the slice number, along the voxel axis nearest to the normal.
+    pub index: Option<usize>,
+    /// The picture's longer side in pixels.
+    #[schemars(range(min = 32, max = 8192))]
+    pub size: usize,
+    /// The values shown as black and white. By default nearly all that are in the picture.
+    pub window: Option<[f64; 2]>,
+    /// By default `label` for labels, and `linear` otherwise.
+    pub interpolation: Option<Interpolation>,
+    /// Mark the sides with the nearest anatomical directions.
+    pub letters: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Plane {
+    Axial,
+    Coronal,
+    Sagittal,
+}
+
+impl Default for Slice {
+    fn default() -> Self {
+        Self {
+            plane: None,
+            normal: None,
+            point: None,
+            index: None,
+            size: 640,
+            window: None,
+            interpolation: None,
+            letters: true,
+        }
+    }
+}
+
+impl Node for Slice {
+    const NAME: &str = "slice";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[
+        Port::one("volume", &[Type::Volume], "The volume to cut."),
+        Port::optional("overlay", &[Type::Volume], "Labels to tint the picture with, on any grid."),
+    ];
+    const OUTPUTS: &[Output] = &[
+        Output::new("picture", Type::Picture, "The picture."),
+        Output::new(
+            "volume",
+            Type::Volume,
+            "The plane's values in their place, at the volume's resolution.",
+        ),
+    ];
+
+    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
+        ParamError::when(
+            self.plane.and(self.normal).is_some(),
+            "normal",
+            "`plane` and `normal` both set the direction",
+            "keep one",
+        )?;
+        ParamError::when(
+            self.point.and(self.index).is_some(),
+            "index",
+            "`point` and `index` both set the position",
+            "keep one",
+        )?;
+        self.away()?;
+        shade::check_window(self.window)
+    }
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let (picture, plane) = slice(inputs.get("volume")?, inputs.optional("overlay"), self, cx)?;
+        Ok(vec![picture.into(), plane.into()])
+    }
+}
+
+/// The picture of a plane, and its values as a volume one voxel thick.
+pub fn slice(
+    volume: &Volume,
+    overlay: Option<&Volume>,
+    params: &Slice,
+    cx: &Context,
+) -> Result<(Picture, Volume)> {
+    let (grid, axes) = (volume.grid(), Axes::looking(params.away()?));
+    let mut bounds = grid.bounds(axes.projection());
+    let depth = axes.projection().apply(params.point_in(grid)?).z;
+    if !(bounds.low.z..bounds.high.z).contains(&depth) {
+        bail!("the plane misses the volume"; "give a `point` inside it; its centre is {:.1?}", grid.center().as_slice());
+    }
+    (bounds.low.z, bounds.high.z) = (depth, depth);
+
+    let interpolation = params.interpolation.unwrap_or(Interpolation::default_for(volume.kind));
+    let kind = if interpolation.blends() { Kind::Intensity } else { volume.kind };
+    let camera = Camera::framing(axes, bounds, params.size, params.letters);
+    let values = sample(volume, camera, interpolation);
+    let mut pixels = match (kind, params.window) {
+        (Kind::Labels, None) => shade::labelled(&values),
+        (_, window) => shade::grey(&values, window),
+    };
+    if let Some(overlay) = overlay {
+        let tints = shade::labelled(&sample(overlay, camera, Interpolation::Label));
+        for (pixel, tint) in
+            pixels.iter_mut().zip(tints).filter(|(_, tint)| *tint != shade::BACKGROUND)
+        {
+            *pixel = [0, 1, 2].map(|channel| pixel[channel] / 2 + tint[channel] / 2);
+        }
+    }
+    let mut picture = Picture::new(camera.width, pixels)?;
+    if params.letters {
+        letters::draw(&mut picture, axes);
+    }
+
+    let plane = plane_grid(grid, axes, bounds)?;
+    let sampler = Sampler::new(volume, plane.to_world(), interpolation);
+    let plane = Volume::from_rows(plane, volume.scalar_type(), kind, cx, &|j, k, row| {
+        sampler.row_or(j, k, 0.0, row);
+    })?;
+    Ok((picture, plane))
+}
+
+impl Slice {
+    fn away(&self) -> Result<Vec3, ParamError> {
+        match (self.normal, self.plane.unwrap_or(Plane::Axial)) {
+            (Some(normal), _) => normal.unit("normal"),
+            (None, Plane::Axial) => Ok(Vec3::z()),
+            (None, Plane::Coronal) => Ok(Vec3::y()),
+            (None, Plane::Sagittal) => Ok(-Vec3::x()),
+        }
+    }
+
+    fn point_in(&self, grid: &Grid) -> Result<Vec3> {
+        let mut voxel = grid.size().map(|n| n / 2);
+        if let Some(index) = self.index {
+            let axis = (grid.direction().transpose() * self.away()?).iamax();
+            if index >= grid.size()[axis] {
+                bail!("there is no slice {index}"; "this way they run from 0 to {}", grid.size()[axis] - 1);
+            }
+            voxel[axis] = index;
+        }
+        Ok(self.point.map_or(grid.position(voxel), Vec3::from))
+    }
+}
+
+/// One value a pixel: NaN outside the volume.
+fn sample(volume: &Volume, camera: Camera, interpolation: Interpolation) -> Vec<f64> {
+    let sampler = Sampler::new(volume, camera.to_world(), interpolation);
+    let mut values = vec![f64::NAN; camera.width * camera.height];
+    values.par_chunks_mut(camera.width).enumerate().for_each(|(row, values)| {
+        sampler.row(row, 0, values);
+    });
+    values
+}
+
+/// Steps one voxel at a time in each direction, so a plane along the voxel axes copies voxels.
+fn plane_grid(grid: &Grid, axes: Axes, bounds: Bounds) -> Result<Grid> {
+    let spacing =
+        Vec3::from_fn(|axis, _| 1.0 / (grid.to_index().linear * axes.0.column(axis)).norm());
+    let size =
+        [0, 1, 2].map(|axis| (bounds.extent()[axis] / spacing[axis]).round().max(1.0) as usize);
+    Grid::centered(size, axes.0 * Mat3::from_diagonal(&spacing), axes.0 * bounds.center())
+}

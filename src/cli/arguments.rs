@@ -1,0 +1,169 @@
+//! The command line.
+
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+/// Run 3D medical imaging studies from YAML recipes.
+#[derive(Parser)]
+#[command(name = "voxbake", version, after_help = "Start with: voxbake run quickstart")]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Say more: every step, keys and timings
+    #[arg(short, long, global = true, action = ArgAction::Count, conflicts_with = "quiet")]
+    pub verbose: u8,
+    /// Show only warnings and errors
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Run a recipe
+    Run(Run),
+    /// Find every mistake in a recipe, without reading any data
+    Check(Recipe),
+    /// Print a recipe's graph
+    Graph {
+        #[command(flatten)]
+        recipe: Recipe,
+        #[arg(long, value_enum, default_value = "dot")]
+        format: GraphFormat,
+    },
+    /// List the nodes, or describe one
+    Nodes {
+        name: Option<String>,
+        /// Print the whole reference as Markdown
+        #[arg(long, conflicts_with = "name")]
+        markdown: bool,
+    },
+    /// List the bundled recipes, or print one
+    Recipes { name: Option<String> },
+    /// Start a recipe file from a bundled one
+    New {
+        file: PathBuf,
+        /// The bundled recipe to copy
+        #[arg(long, value_name = "NAME", default_value = "surface")]
+        from: String,
+    },
+    /// Print the JSON Schema of recipes, for editors
+    Schema,
+    /// Describe a data file
+    Info {
+        file: PathBuf,
+        /// A reader option, such as `spacing=2` or `frame=0`
+        #[arg(long, value_name = "OPTION=VALUE")]
+        set: Vec<String>,
+    },
+    /// Measure, check or trim the cache
+    Cache {
+        #[command(subcommand)]
+        action: CacheAction,
+        #[command(flatten)]
+        cache: Cache,
+    },
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub(super) struct Recipe {
+    /// A YAML file, or the name of a bundled recipe
+    pub recipe: String,
+    /// Set an input's file, a parameter, `input.option` or `step.parameter`
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub set: Vec<String>,
+    /// Only this case; repeat for more
+    #[arg(long = "case", value_name = "ID")]
+    pub cases: Vec<String>,
+    /// Only this variant; repeat for more
+    #[arg(long = "variant", value_name = "NAME")]
+    pub variants: Vec<String>,
+    /// Only this step and what it needs; repeat for more
+    #[arg(long = "target", value_name = "STEP")]
+    pub targets: Vec<String>,
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    pub recipe: Recipe,
+    /// The output folder [default: out/<recipe name>]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub cache: Cache,
+    /// Neither read nor write the cache
+    #[arg(long)]
+    pub no_cache: bool,
+    #[command(flatten)]
+    pub resources: Resources,
+    /// Say what would run and why, and write nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// After a failure, still run all that does not depend on it
+    #[arg(short, long)]
+    pub keep_going: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Resources {
+    /// Threads, shared by steps and their kernels [default: one for each core]
+    #[arg(short, long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    /// Hold steps back to stay within this, such as 8G [default: 80% of the machine or cgroup]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory: Option<u64>,
+    /// Let `command` steps start programs
+    #[arg(long)]
+    pub allow_commands: bool,
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub(super) struct Cache {
+    /// The cache folder
+    #[arg(
+        long = "cache",
+        value_name = "DIR",
+        env = "VOXBAKE_CACHE",
+        default_value = ".voxbake",
+        global = true
+    )]
+    pub folder: PathBuf,
+}
+
+#[derive(Subcommand)]
+pub(super) enum CacheAction {
+    /// Show how much it holds
+    Stats,
+    /// Read every entry and check it against its hash
+    Check,
+    /// Remove damaged entries, then the least recently used down to a size
+    Gc {
+        #[arg(long, value_name = "SIZE", value_parser = size, default_value = "20G")]
+        max_size: u64,
+    },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum GraphFormat {
+    Dot,
+    Mermaid,
+    Svg,
+}
+
+/// Bytes, with K, M, G or T as powers of 1024.
+fn size(text: &str) -> Result<u64, &'static str> {
+    let upper = text.trim().to_ascii_uppercase();
+    let bare = upper.strip_suffix("IB").or(upper.strip_suffix('B')).unwrap_or(&upper);
+    let power =
+        "KMGT".chars().position(|unit| bare.ends_with(unit)).map_or(0, |position| position + 1);
+    match bare[..bare.len() - power.min(1)].trim().parse::<f64>() {
+        Ok(number) if number.is_finite() && number >= 0.0 => {
+            Ok((number * (1u64 << (10 * power)) as f64) as u64)
+        }
+        _ => Err("write a size such as 500M or 8G"),
+    }
+}

@@ -1,0 +1,117 @@
+//! `info`: a data file as voxbake reads it.
+
+use super::terminal::{Terminal, printable};
+use super::{Done, Failure, print};
+use crate::words;
+use std::path::Path;
+use voxbake_core::geometry::Bounds;
+use voxbake_core::{Context, Kind, Mesh, Scalar, Value, Volume, statistics, with_voxels};
+
+type Facts = Vec<(&'static str, String)>;
+
+pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Done {
+    let options = crate::plan::reader_options(settings).map_err(Failure::Wrong)?;
+    let cx = Context::default();
+    let loaded = voxbake_formats::read(file, None, &options, &cx)?;
+    cx.take_warnings().iter().for_each(|warning| terminal.warning(warning));
+    let mut facts = vec![("file", file.display().to_string())];
+    facts.extend(loaded.format.map(|format| ("format", format.name().into())));
+    facts.push(("type", loaded.value.value_type().to_string()));
+    facts.extend(match &loaded.value {
+        Value::Volume(volume) => of_volume(volume),
+        Value::Mesh(mesh) => of_mesh(mesh),
+        Value::Transform(map) => map
+            .rows()
+            .iter()
+            .zip(["matrix", "", ""])
+            .map(|(row, name)| (name, numbers(row)))
+            .collect(),
+        Value::Picture(picture) => {
+            vec![("size", format!("{}×{}", picture.width(), picture.height()))]
+        }
+        Value::Table(table) => {
+            vec![("columns", table.columns().join(", ")), ("rows", table.rows().len().to_string())]
+        }
+        Value::File(bytes) => vec![("size", words::bytes(bytes.len() as u64))],
+    });
+    print(printable(&words::aligned(
+        &facts.into_iter().map(|(name, fact)| vec![name.into(), fact]).collect::<Vec<_>>(),
+    )))
+}
+
+fn of_volume(volume: &Volume) -> Facts {
+    let grid = volume.grid();
+    let rank = if grid.is_two_dimensional() { 2 } else { 3 };
+    let traits = [(grid.is_mirrored(), ", mirrored"), (grid.is_sheared(), ", sheared")];
+    let traits: String =
+        traits.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
+    let axes: Vec<String> =
+        grid.direction().column_iter().map(|axis| format!("({})", numbers(axis))).collect();
+    let (mut sum, mut nonzero, mut not_finite) = (0.0, 0usize, 0usize);
+    with_voxels!(volume.voxels(), data => for value in data {
+        let finite = value.to_f64().is_finite();
+        sum += if finite { value.to_f64() } else { 0.0 };
+        nonzero += usize::from(value.is_foreground());
+        not_finite += usize::from(!finite);
+    });
+    let mut facts = vec![
+        ("size", grid.size()[..rank].iter().map(usize::to_string).collect::<Vec<_>>().join("×")),
+        (
+            "voxels",
+            format!(
+                "{}, {}",
+                volume.scalar_type(),
+                if volume.kind == Kind::Labels { "labels" } else { "intensity" }
+            ),
+        ),
+        ("spacing", format!("{} mm", numbers(grid.spacing().iter().take(rank)))),
+        ("origin", format!("{} (LPS mm)", numbers(&grid.to_world().offset))),
+        ("direction", axes.join(" ")),
+        ("orientation", grid.orientation() + &traits),
+    ];
+    facts.extend(
+        statistics::value_range(volume)
+            .map(|[low, high]| ("values", format!("{} to {}", number(low), number(high)))),
+    );
+    facts.extend([("sum", number(sum)), ("nonzero", nonzero.to_string())]);
+    facts.extend((not_finite > 0).then(|| ("not finite", not_finite.to_string())));
+    facts
+}
+
+fn of_mesh(mesh: &Mesh) -> Facts {
+    let mut facts = vec![
+        ("vertices", mesh.vertices().len().to_string()),
+        ("triangles", mesh.triangles().len().to_string()),
+    ];
+    facts.extend(bounds(mesh.bounds()));
+    facts.push(("area", format!("{} mm²", number(mesh.area()))));
+    facts.push(match mesh.open_edges() {
+        0 => ("volume", format!("{} mm³, closed", number(mesh.enclosed_volume()))),
+        open => ("open edges", open.to_string()),
+    });
+    facts
+}
+
+fn bounds(bounds: Option<Bounds>) -> Option<(&'static str, String)> {
+    bounds.map(|Bounds { low, high }| {
+        ("bounds", format!("({}) to ({}) (LPS mm)", numbers(&low), numbers(&high)))
+    })
+}
+
+fn numbers<'a>(values: impl IntoIterator<Item = &'a f64>) -> String {
+    values
+        .into_iter()
+        .map(|&value| number(if value.abs() < 1e-12 { 0.0 } else { value }))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+/// Whole numbers in full, and others to the single precision that most files keep.
+fn number(value: f64) -> String {
+    voxbake_core::Cell::Number(if value.fract() == 0.0 {
+        value
+    } else {
+        format!("{value:.6e}").parse().unwrap_or(value)
+    })
+    .to_string()
+}

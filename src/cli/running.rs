@@ -1,0 +1,123 @@
+//! `run` and `check`.
+
+use super::arguments::{self, Resources};
+use super::terminal::Terminal;
+use super::{Done, Failure, print, wrong};
+use crate::words::{self, count};
+use crate::{Options, Plan, Record, RunStatus, Status};
+use std::path::Path;
+use std::sync::atomic::Ordering::Relaxed;
+use voxbake_core::Registry;
+
+pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &Terminal) -> Done {
+    let plan = recipe.plan(registry)?;
+    plan.warnings.iter().for_each(|warning| terminal.warning(warning));
+    plan.missing_files()
+        .iter()
+        .for_each(|file| terminal.warning(&format!("{file}: no such file or folder")));
+    let mut text = format!(
+        "{} is sound: {}, {}\n",
+        recipe.recipe,
+        count(plan.step_count(), "step"),
+        count(plan.output_count(), "output")
+    );
+    text.extend(
+        plan.unset.iter().map(|unset| {
+            format!("to run it, {}\n", unset.error.hint.as_deref().unwrap_or_default())
+        }),
+    );
+    print(text)
+}
+
+pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut Terminal) -> Done {
+    let plan = arguments.recipe.plan(registry)?;
+    if !plan.unset.is_empty() {
+        return Err(Failure::Wrong(plan.unset));
+    }
+    let out = arguments.out.unwrap_or_else(|| Path::new("out").join(&plan.name));
+    let options = Options {
+        out: Some(out.clone()),
+        cache: (!arguments.no_cache).then_some(arguments.cache.folder),
+        keep_going: arguments.keep_going,
+        dry_run: arguments.dry_run,
+        ..options(&arguments.resources)
+    };
+    check_permission(&plan, &options)?;
+    if options.keep_going {
+        plan.missing_files()
+            .iter()
+            .for_each(|file| terminal.warning(&format!("{file}: no such file or folder")));
+    }
+    if plan.entries.is_empty() {
+        terminal.warning("there is nothing to do: add `outputs`, or pass `--target STEP`");
+    }
+    terminal.begin(plan.step_count(), options.dry_run);
+    let record = crate::run(plan, &options, terminal);
+    terminal.end();
+    let record = record?;
+    record.warnings.iter().for_each(|warning| terminal.warning(warning));
+    if !terminal.quiet {
+        print(summary(&record, &out, options.dry_run))?;
+    }
+    exit_status(&record)
+}
+
+/// Also makes Ctrl-C stop the run that gets these options.
+pub(super) fn options(resources: &Resources) -> Options {
+    let options = Options {
+        threads: resources.jobs.map(usize::from),
+        memory: resources.memory,
+        allow_commands: resources.allow_commands,
+        ..Options::default()
+    };
+    let cancelled = options.cancelled.clone();
+    // Without a handler Ctrl-C still ends the process, and the cache stays sound.
+    let _ = ctrlc::set_handler(move || cancelled.store(true, Relaxed));
+    options
+}
+
+pub(super) fn check_permission(plan: &Plan, options: &Options) -> Done {
+    crate::study::check_permission(plan, options).map_err(wrong)
+}
+
+pub(super) fn exit_status(record: &Record) -> Done {
+    match record.status {
+        RunStatus::Complete => Ok(()),
+        RunStatus::Failed => Err(Failure::Exit(1)),
+        RunStatus::Interrupted => Err(Failure::Exit(130)),
+    }
+}
+
+fn summary(record: &Record, out: &Path, dry_run: bool) -> String {
+    let own = |status| {
+        record
+            .steps
+            .iter()
+            .filter(|step| step.status == status && step.shared_with.is_none())
+            .count()
+    };
+    let mut counts = format!(
+        "{} {}, {} cached",
+        own(Status::Ran),
+        if dry_run { "would run" } else { "ran" },
+        own(Status::Cached)
+    );
+    for status in [Status::Failed, Status::Skipped].into_iter().filter(|&status| own(status) > 0) {
+        counts += &format!(", {} {}", own(status), status.name());
+    }
+    if dry_run {
+        return counts + "\n";
+    }
+    let ending = match record.status {
+        RunStatus::Complete => "done in",
+        RunStatus::Failed => "failed after",
+        RunStatus::Interrupted => "interrupted after",
+    };
+    let written =
+        count(record.outputs.iter().filter(|output| output.hash.is_some()).count(), "output");
+    format!(
+        "{ending} {}: {counts}; {written} in {}\n",
+        words::seconds(record.seconds),
+        out.display()
+    )
+}

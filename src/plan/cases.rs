@@ -1,0 +1,274 @@
+//! A study's cases: from a table, from file patterns, or written in the recipe.
+
+use super::instances::Choice;
+use super::planner::Planner;
+use crate::recipe::{Entry, Mistake, Recipe, Shape, Source, Span, Style, Word, Yaml, read_limited};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use voxbake_core::{Error, did_you_mean};
+use voxbake_formats::{Sheet, paths, split_extension};
+
+/// Cases that came from the disk, kept in `run.json` so that it alone can repeat the run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ListedCases {
+    /// What their paths are relative to.
+    pub folder: PathBuf,
+    pub cases: Vec<ListedCase>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ListedCase {
+    pub case: String,
+    pub set: BTreeMap<String, String>,
+}
+
+/// Uses `listed` if it is there, and fills it if the disk is consulted.
+pub(super) fn load(
+    recipe: &Recipe,
+    written: &Yaml,
+    listed: &mut Option<ListedCases>,
+    planner: &mut Planner,
+) -> Result<Vec<Choice>, Mistake> {
+    if let Some(listed) = listed {
+        let span = Source::new("run.json", "cases", &listed.folder).whole();
+        return Ok(listed.cases.iter().map(|case| choice(case, &span)).collect());
+    }
+    let found = match &written.shape {
+        Shape::Scalar(path, _) => {
+            from_table(recipe, &written.span.path(path), &written.span, planner)?
+        }
+        Shape::Map(entries) if entries.iter().any(|entry| is_pattern(recipe, entry)) => {
+            from_patterns(recipe, entries)?
+        }
+        _ => return inline(written).and_then(|cases| some(cases, written)),
+    };
+    let found = some(found, written)?;
+    let cases = found.iter().map(|(case, span)| choice(case, span)).collect();
+    let folder = found[0].1.source.folder.clone();
+    *listed =
+        Some(ListedCases { folder, cases: found.into_iter().map(|(case, _)| case).collect() });
+    Ok(cases)
+}
+
+fn some<T>(cases: Vec<T>, written: &Yaml) -> Result<Vec<T>, Mistake> {
+    if cases.is_empty() {
+        Err(Mistake::new(&written.span, "there are no cases here", "list at least one"))
+    } else {
+        Ok(cases)
+    }
+}
+
+fn choice(case: &ListedCase, span: &Span) -> Choice {
+    let word = |text: &str| Word { text: text.into(), span: span.clone() };
+    let setting = |(key, value): (&String, &String)| Entry {
+        key: word(key),
+        value: Yaml::scalar(value, Style::Unparsed, span.clone()),
+    };
+    Choice {
+        name: Some(word(&case.case)),
+        settings: case.set.iter().map(setting).collect(),
+        place: None,
+    }
+}
+
+fn inline(written: &Yaml) -> Result<Vec<Choice>, Mistake> {
+    let case = |Entry { key, value }: &Entry| {
+        let settings = value.entries("a case", "{scan: data/a.nii.gz}")?.to_vec();
+        Ok(Choice { name: Some(key.clone()), settings, place: None })
+    };
+    written
+        .entries("`cases`, unless it is a table's path,", "{first: {scan: a.nii.gz}}")?
+        .iter()
+        .map(case)
+        .collect()
+}
+
+fn is_input(recipe: &Recipe, name: &str) -> bool {
+    recipe.inputs.iter().any(|input| &*input.name.text == name)
+}
+
+fn is_pattern(recipe: &Recipe, entry: &Entry) -> bool {
+    entry.value.text().is_some_and(|text| {
+        paths::is_pattern(text) || is_input(recipe, &entry.key.text) && !entry.value.is_null()
+    })
+}
+
+/// Files of several patterns pair up by their case ids.
+fn from_patterns(recipe: &Recipe, patterns: &[Entry]) -> Result<Vec<(ListedCase, Span)>, Mistake> {
+    let mut cases = BTreeMap::<String, (ListedCase, Span)>::new();
+    for Entry { key, value } in patterns {
+        if !is_input(recipe, &key.text) {
+            let hint = did_you_mean(&key.text, recipe.inputs.iter().map(|input| &*input.name.text));
+            return Err(Mistake::new(&key.span, format!("there is no input `{key}`"), hint));
+        }
+        let Word { text: pattern, span } = value.word("a file pattern")?;
+        let folder = &span.source.folder;
+        let files = paths::matching(folder, &pattern).map_err(|error| Mistake::at(&span, error))?;
+        if files.is_empty() {
+            return Err(Mistake::new(
+                &span,
+                format!("no file matches `{pattern}`"),
+                "patterns are relative to the recipe",
+            ));
+        }
+        for file in files {
+            let base = folder.strip_prefix(".").unwrap_or(folder);
+            let file = if Path::new(&*pattern).is_absolute() {
+                &file
+            } else {
+                file.strip_prefix(base).unwrap_or(&file)
+            };
+            let id = case_id(&pattern, file, patterns.len() > 1);
+            let new = || (ListedCase { case: id.clone(), set: BTreeMap::new() }, span.clone());
+            if let Some(other) = cases
+                .entry(id.clone())
+                .or_insert_with(new)
+                .0
+                .set
+                .insert(key.to_string(), file.to_string_lossy().into())
+            {
+                let message = format!("{other} and {} both give the case `{id}`", file.display());
+                return Err(Mistake::new(
+                    &span,
+                    message,
+                    "narrow the pattern, or list the cases in a table",
+                ));
+            }
+        }
+    }
+    for Entry { key, value } in patterns {
+        let lacking: Vec<&str> = cases
+            .iter()
+            .filter(|(_, (case, _))| !case.set.contains_key(&*key.text))
+            .map(|(id, _)| &**id)
+            .collect();
+        let optional = recipe.inputs.iter().any(|input| {
+            input.name.text == key.text
+                && input.get("optional").and_then(Yaml::boolean) == Some(true)
+        });
+        if !lacking.is_empty() && !optional {
+            let message =
+                format!("no `{key}` file matches for these cases: {}", lacking.join(", "));
+            return Err(Mistake::new(
+                &value.span,
+                message,
+                "add the files, or list the cases in a table",
+            ));
+        }
+    }
+    let mut cases: Vec<_> = cases.into_values().collect();
+    cases.sort_by(|a, b| paths::natural_order(&a.0.case, &b.0.case));
+    Ok(cases)
+}
+
+/// The names that the pattern's wild parts match, without extension. To pair files, the fixed text
+/// round the wildcards is left out too.
+fn case_id(pattern: &str, file: &Path, pairing: bool) -> String {
+    let names = |path: &'_ Path| -> Vec<String> {
+        let parts = path.components().filter(|part| *part != std::path::Component::CurDir);
+        parts.map(|part| part.as_os_str().to_string_lossy().into()).collect()
+    };
+    let (wild, found) = (names(Path::new(pattern)), names(file));
+    let before = wild
+        .iter()
+        .take_while(|part| !paths::is_pattern(part))
+        .count()
+        .min(wild.len().saturating_sub(1));
+    let after =
+        wild[before..].iter().skip(1).rev().take_while(|part| !paths::is_pattern(part)).count();
+    let id = found.get(before..found.len().saturating_sub(after)).unwrap_or(&found).join("-");
+    let head =
+        wild.get(before).and_then(|part| part.split(['*', '?', '[']).next()).filter(|_| pairing);
+    let tail = wild
+        .iter()
+        .rev()
+        .nth(after)
+        .and_then(|part| part.rsplit(['*', '?', ']']).next())
+        .filter(|_| pairing);
+    let id = head.and_then(|head| id.strip_prefix(head)).unwrap_or(&id);
+    match tail.filter(|tail| !tail.is_empty()).and_then(|tail| id.strip_suffix(tail)) {
+        Some(matched) => matched.into(),
+        // A folder's name has no extension, though it may be full of dots.
+        None if after > 0 || !split_extension(id).1.contains(char::is_alphabetic) => id.into(),
+        None => split_extension(id).0.into(),
+    }
+}
+
+fn from_table(
+    recipe: &Recipe,
+    path: &Path,
+    named_at: &Span,
+    planner: &mut Planner,
+) -> Result<Vec<(ListedCase, Span)>, Mistake> {
+    let unreadable = |error: Error| Mistake::at(named_at, error.about(path.display()));
+    let bytes = read_limited(path).map_err(unreadable)?;
+    let sheet =
+        Sheet::parse(&bytes, |keys| keys.iter().any(|key| key == "case")).map_err(unreadable)?;
+    let no_header = || {
+        unreadable(
+            Error::new("there is no column `case`")
+                .hint("start the table with a header such as `case,scan`"),
+        )
+    };
+    let sheet = sheet.ok_or_else(no_header)?;
+    planner.case_table = Some(path.into());
+    let id_column = sheet.column("case").ok_or_else(no_header)?;
+    let source =
+        Source::new(path.to_string_lossy(), &*sheet.text, path.parent().unwrap_or(Path::new("")));
+    let header = source.span(sheet.header.span.clone());
+    let mut columns = Vec::new();
+    for (column, title) in
+        sheet.header.cells.iter().enumerate().filter(|(column, _)| *column != id_column)
+    {
+        match setting_name(recipe, title) {
+            Ok(name) => columns.push((column, name)),
+            Err(hint) if hint.starts_with("did you mean") => {
+                planner.mistakes.note(
+                    &header,
+                    format!("the column `{title}` names no input or parameter"),
+                    hint,
+                );
+            }
+            Err(_) if sheet.rows.iter().all(|row| row.cells[column].is_empty()) => {}
+            Err(_) => planner.warnings.push(format!(
+                "{}: the column `{title}` names no input or parameter, and is ignored",
+                path.display()
+            )),
+        }
+    }
+    let case = |row: &voxbake_formats::Row| {
+        let span = source.span(row.span.clone());
+        let mut set = BTreeMap::new();
+        for (column, name) in columns.iter().filter(|(column, _)| !row.cells[*column].is_empty()) {
+            let number =
+                if is_input(recipe, name) { Ok(None) } else { sheet.number_text(row, *column) };
+            let text =
+                planner.mistakes.take(number.map_err(|error| Mistake::at(&span, error))).flatten();
+            set.insert(name.clone(), text.unwrap_or_else(|| row.cells[*column].clone()));
+        }
+        (ListedCase { case: row.cells[id_column].clone(), set }, span)
+    };
+    Ok(sheet.rows.iter().map(case).collect())
+}
+
+/// What a column sets, whatever its case and spaces. Fails with a hint.
+fn setting_name(recipe: &Recipe, title: &str) -> Result<String, String> {
+    let (owner, key) =
+        title.split_once('.').map_or((title, None), |(owner, key)| (owner, Some(key)));
+    let inputs = recipe.inputs.iter().map(|input| &*input.name.text);
+    let names: Vec<&str> = match key {
+        Some(_) => inputs.chain(recipe.steps.iter().map(|step| &*step.name.text)).collect(),
+        None => inputs.chain(recipe.params.iter().map(|param| &*param.name.text)).collect(),
+    };
+    let found = names
+        .iter()
+        .find(|name| **name == owner)
+        .or(names.iter().find(|name| Sheet::key(name) == Sheet::key(owner)));
+    match (found, key) {
+        (Some(name), Some(key)) => Ok(format!("{name}.{}", Sheet::key(key))),
+        (Some(name), None) => Ok(name.to_string()),
+        (None, _) if title.is_empty() => Err(String::new()),
+        (None, _) => Err(did_you_mean(owner, names)),
+    }
+}

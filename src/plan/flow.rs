@@ -1,0 +1,97 @@
+//! What a name in a recipe stands for while planning.
+
+use super::Slot;
+use crate::recipe::{Mistake, Word, Yaml};
+use std::rc::Rc;
+use std::sync::Arc;
+use voxbake_core::{Type, did_you_mean};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Wire {
+    pub slot: Slot,
+    pub value_type: Type,
+    pub entry: usize,
+}
+
+/// The `for_each` variables of one repetition.
+pub(super) type Bindings = Vec<(Arc<str>, Yaml)>;
+
+#[derive(Debug, Clone)]
+pub(super) enum Flow {
+    One(Wire),
+    /// The result of a `for_each`.
+    List(Rc<[(Bindings, Wire)]>),
+    /// An optional input that has no file.
+    Absent,
+    /// Unknown, because of a mistake that has been reported.
+    Broken,
+}
+
+/// A step's outputs by name, the main one first. `None` if a mistake hides them.
+pub(super) type Ports = Option<Vec<(Arc<str>, Flow)>>;
+
+impl Wire {
+    /// For a step with a mistake, so that its users' types can still be checked.
+    pub fn only_type(value_type: Type) -> Self {
+        Self { slot: Slot { task: super::TaskId::end(), port: 0 }, value_type, entry: usize::MAX }
+    }
+}
+
+impl Flow {
+    /// Inside a `for_each`, a list made over the same variables stands for the matching items.
+    pub fn narrowed(self, bindings: &Bindings) -> Self {
+        let Self::List(items) = &self else { return self };
+        let own =
+            |name: &str| bindings.iter().find(|(own, _)| &**own == name).map(|(_, value)| value);
+        let determined = items
+            .first()
+            .is_some_and(|(theirs, _)| theirs.iter().all(|(name, _)| own(name).is_some()));
+        let agrees = |(name, value): &(Arc<str>, Yaml)| {
+            own(name).is_some_and(|own| {
+                own.text() == value.text()
+                    && (own.text().is_some() || own.spelled() == value.spelled())
+            })
+        };
+        let found =
+            items.iter().filter(|_| determined).find(|(theirs, _)| theirs.iter().all(agrees));
+        found.map(|(_, wire)| Self::One(*wire)).unwrap_or(self)
+    }
+}
+
+/// `[label=2]`, or nothing outside a `for_each`.
+pub(super) fn suffix(bindings: &Bindings) -> String {
+    let pairs: Vec<_> =
+        bindings.iter().map(|(name, value)| format!("{name}={}", value.spelled())).collect();
+    if pairs.is_empty() { String::new() } else { format!("[{}]", pairs.join(",")) }
+}
+
+/// The output that `reference` picks: the main one, or the one after its dot.
+pub(super) fn pick_port(ports: &Ports, reference: &Word) -> Result<Flow, Mistake> {
+    let Some(ports) = ports else { return Ok(Flow::Broken) };
+    let Some((owner, port)) = reference.text.split_once('.') else {
+        let none = || {
+            Mistake::new(
+                &reference.span,
+                format!("`{reference}` has no outputs"),
+                "give its recipe `outputs`",
+            )
+        };
+        return ports.first().map(|(_, flow)| flow.clone()).ok_or_else(none);
+    };
+    let mut named = ports.iter().filter(|(name, _)| &**name == port).map(|(_, flow)| flow);
+    match (named.next(), named.next()) {
+        (Some(Flow::One(a)), Some(Flow::One(b))) if a.slot != b.slot => {
+            let message = format!("`{owner}` has two outputs with the stem `{port}`");
+            Err(Mistake::new(&reference.span, message, "rename one of its recipe's output files"))
+        }
+        (Some(flow), _) => Ok(flow.clone()),
+        _ => {
+            let hint = did_you_mean(port, ports.iter().map(|(name, _)| &**name));
+            Err(Mistake::new(
+                &reference.span,
+                format!("`{owner}` has no output port `{port}`"),
+                hint,
+            ))
+        }
+    }
+}

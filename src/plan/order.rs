@@ -1,0 +1,100 @@
+//! Keeps what the results need, numbered depth first so that values are freed early.
+
+use super::outputs::Wanted;
+use super::planner::Planner;
+use super::{Entry, Job, Plan, Sink, Slot, Task, TaskId};
+use voxbake_core::{Error, did_you_mean};
+
+/// The entries to start from: the targets if there are any, or else the outputs and metrics.
+pub(super) fn roots(planner: &mut Planner, targets: &[String]) -> Vec<usize> {
+    let entries = &planner.entries;
+    let mut roots: Vec<usize> = match targets {
+        _ if !planner.mistakes.is_empty() => return Vec::new(),
+        [] => {
+            planner.outputs.iter().chain(&planner.metrics).map(|wanted| wanted.wire.entry).collect()
+        }
+        _ => Vec::new(),
+    };
+    for target in targets {
+        let is_within = |name: &str| {
+            name.strip_prefix(&**target)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+        };
+        let before = roots.len();
+        roots.extend((0..entries.len()).filter(|&entry| is_within(&entries[entry].name)));
+        if roots.len() == before {
+            let names =
+                entries.iter().take_while(|entry| entry.instance == 0).map(|entry| &*entry.name);
+            let error = Error::new(format!("--target: there is no step `{target}`"))
+                .hint(did_you_mean(target, names));
+            planner.mistakes.add(error.into());
+        }
+    }
+    roots.sort_by_key(|&entry| entries[entry].instance);
+    roots
+}
+
+pub(super) fn keep_needed(planner: Planner, roots: &[usize], plan: &mut Plan) {
+    let Planner { entries, tasks, outputs, metrics, unset, .. } = planner;
+    let order = post_order(&entries, roots);
+    let mut kept_entries = vec![None; entries.len()];
+    let mut kept_tasks: Vec<Option<TaskId>> = vec![None; tasks.len()];
+    let mut tasks: Vec<Option<Task>> = tasks.into_iter().map(Some).collect();
+    let mut sinks: Vec<Vec<(Wanted, bool)>> = entries.iter().map(|_| Vec::new()).collect();
+    let tagged = outputs
+        .into_iter()
+        .map(|file| (file, true))
+        .chain(metrics.into_iter().map(|table| (table, false)));
+    tagged.for_each(|(wanted, is_file)| sinks[wanted.wire.entry].push((wanted, is_file)));
+
+    for old in order {
+        let (entry, Entry { instance, name, task: old_task, sources }) =
+            (plan.entries.len(), &entries[old]);
+        if let Some(Task { job, mut inputs, .. }) = tasks[old_task.index()].take() {
+            inputs.iter_mut().for_each(|(_, slot)| {
+                slot.task = kept_tasks[slot.task.index()].expect("sources come first")
+            });
+            kept_tasks[old_task.index()] = Some(add_task(plan, Task { job, inputs, entry }));
+        }
+        let task = kept_tasks[old_task.index()].expect("it was just added");
+        let sources = sources.iter().filter_map(|&source| kept_entries[source]).collect();
+        plan.entries.push(Entry { instance: *instance, name: name.clone(), task, sources });
+        kept_entries[old] = Some(entry);
+        for (Wanted { name, wire }, is_file) in sinks[old].drain(..) {
+            let job = if is_file {
+                Job::Write(plan.instances[*instance].path_of(&name))
+            } else {
+                Job::Collect
+            };
+            let inputs = vec![("value".into(), Slot { task, port: wire.slot.port })];
+            let sink = Sink { name, entry, task: add_task(plan, Task { job, inputs, entry }) };
+            if is_file { &mut plan.outputs } else { &mut plan.metrics }.push(sink);
+        }
+    }
+    for (_, mistake) in unset.into_iter().filter(|(entry, _)| kept_entries[*entry].is_some()) {
+        plan.unset.add(mistake);
+    }
+}
+
+fn add_task(plan: &mut Plan, task: Task) -> TaskId {
+    let id = plan.graph.add_node(task);
+    for input in 0..plan.graph[id].inputs.len() {
+        plan.graph.add_edge(plan.graph[id].inputs[input].1.task, id, ());
+    }
+    id
+}
+
+/// Each entry that `roots` need, after its sources. A loop, as chains can be very long.
+fn post_order(entries: &[Entry], roots: &[usize]) -> Vec<usize> {
+    let (mut order, mut seen) = (Vec::new(), vec![false; entries.len()]);
+    let mut stack: Vec<(usize, bool)> = roots.iter().rev().map(|&root| (root, false)).collect();
+    while let Some((entry, sources_done)) = stack.pop() {
+        if sources_done {
+            order.push(entry);
+        } else if !std::mem::replace(&mut seen[entry], true) {
+            stack.push((entry, true));
+            stack.extend(entries[entry].sources.iter().rev().map(|&source| (source, false)));
+        }
+    }
+    order
+}

@@ -1,0 +1,88 @@
+//! Changes to a recipe. `--set`, cases, variants, sweeps and a sub-recipe's keys all work alike.
+
+use super::Request;
+use super::scope::Scope;
+use crate::recipe::{Block, Entry, Mistakes, Shape, Source, Style, Word, Yaml, check_name};
+use voxbake_core::did_you_mean;
+
+pub(super) fn from_arguments(request: &Request, mistakes: &mut Mistakes) -> Vec<Entry> {
+    let setting = |argument: &String| {
+        let source = Source::new("--set", &**argument, &request.folder);
+        let Some((name, value)) = argument.split_once('=').filter(|(_, value)| !value.is_empty())
+        else {
+            mistakes.note(&source.whole(), "this setting has no value", "write `--set NAME=VALUE`");
+            return None;
+        };
+        Some(Entry {
+            key: Word { text: name.trim().into(), span: source.span(0..name.len()) },
+            value: Yaml::scalar(
+                value,
+                Style::Unparsed,
+                source.span(name.len() + 1..argument.len()),
+            ),
+        })
+    };
+    request.set.iter().filter_map(setting).collect()
+}
+
+impl Scope<'_> {
+    pub fn apply(&mut self, setting: &Entry, mistakes: &mut Mistakes) {
+        let Entry { key, value } = setting;
+        let (name, rest) =
+            key.text.split_once('.').map_or((&*key.text, None), |(a, b)| (a, Some(b)));
+        let inner = |text: &str, value: Yaml| Entry { key: key.part(text), value };
+        if let Some(input) = self.inputs.iter_mut().find(|input| &*input.name.text == name) {
+            match (rest, &value.shape) {
+                (None, Shape::Map(entries)) => {
+                    entries.iter().for_each(|entry| input.set(entry.clone()))
+                }
+                (None | Some("file"), _) => input.set(inner("file", value.clone())),
+                (Some(option), _) => input.set(inner(option, value.parsed(mistakes))),
+            }
+            return;
+        }
+        let step = self.steps.iter().position(|step| &*step.name.text == name);
+        if let (Some(step), Some(rest)) = (step, rest) {
+            // A sub-recipe's key may be a path, so it is left for that recipe to read.
+            let deferred = self.steps[step].get("recipe").is_some() && rest.contains('.');
+            let value = if deferred { value.clone() } else { value.parsed(mistakes) };
+            return self.steps.to_mut()[step].set(inner(rest, value));
+        }
+        let value = value.parsed(mistakes);
+        let entries = if let Shape::Map(entries) = &value.shape { Some(entries) } else { None };
+        let whole_step = entries
+            .map(|entries| Block { name: key.clone(), entries: entries.to_vec(), broken: false })
+            .filter(|block| rest.is_none() && block.get("node").or(block.get("recipe")).is_some());
+        match (whole_step, step, entries) {
+            (Some(block), Some(step), _) => self.steps.to_mut()[step] = block,
+            (Some(block), None, _) => {
+                mistakes.take(check_name(key));
+                self.steps.to_mut().push(block);
+            }
+            _ if let Some(param) = self.params.get_mut(&key.text) => *param = Some(value),
+            (None, Some(step), Some(entries)) => {
+                entries.iter().for_each(|entry| self.steps.to_mut()[step].set(entry.clone()));
+            }
+            (None, Some(_), None) => {
+                mistakes.note(
+                    &key.span,
+                    format!("`{name}` is a step"),
+                    format!("set one of its keys, as `{name}.KEY`"),
+                );
+            }
+            _ => {
+                let message =
+                    format!("`{}` has no input, parameter or step `{name}`", self.recipe.name());
+                let inputs = self.inputs.iter().map(|input| &input.name);
+                let params =
+                    self.recipe.params.iter().map(|param| &param.name).filter(|_| rest.is_none());
+                let names = inputs.chain(params).chain(self.steps.iter().map(|step| &step.name));
+                mistakes.note(
+                    &key.span,
+                    message,
+                    did_you_mean(name, names.map(|name| &*name.text)),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Connecting a step's ports, with their types and counts checked.
+
+use super::flow::{Flow, Wire};
+use super::planner::Planner;
+use super::scope::Scope;
+use super::step::Repetition;
+use crate::recipe::{Mistake, Yaml};
+use std::sync::Arc;
+use voxbake_core::{Arity, NodeType, Port, Type};
+
+type Wired = Vec<(Arc<str>, Wire)>;
+
+impl Planner<'_> {
+    /// `None` if any port is wrong. All are checked.
+    pub fn wire_ports(
+        &mut self,
+        scope: &Scope,
+        repetition: &Repetition,
+        node: &NodeType,
+    ) -> Option<Wired> {
+        let (mut wired, mut sound) = (Vec::new(), true);
+        for port in node.inputs {
+            let before = wired.len();
+            let given = repetition.step.get(port.name);
+            let connected = match (given, port.arity) {
+                (None, _) => {
+                    repetition.written.entry(port.name).is_some()
+                        == repetition.step.entry(port.name).is_some()
+                }
+                (Some(files), Arity::Files) => {
+                    self.wire_files(repetition, port, files, &mut wired).is_some()
+                }
+                (Some(map), Arity::Named) => {
+                    let entries = self
+                        .mistakes
+                        .take(map.entries(&format!("`{}`", port.name), "{name: step}"));
+                    let mut sorted: Vec<_> = entries.unwrap_or(&[]).iter().collect();
+                    sorted.sort_by_key(|entry| &entry.key.text);
+                    sorted.into_iter().fold(entries.is_some(), |sound, entry| {
+                        let name = format!("{}.{}", port.name, entry.key);
+                        sound
+                            & self.connect(scope, repetition, port, &name, &entry.value, &mut wired)
+                    })
+                }
+                (Some(list), Arity::List) => list.items().iter().fold(true, |sound, reference| {
+                    sound & self.connect(scope, repetition, port, port.name, reference, &mut wired)
+                }),
+                (Some(reference), _) => {
+                    self.connect(scope, repetition, port, port.name, reference, &mut wired)
+                }
+            };
+            let missing = connected && port.is_required() && wired.len() == before;
+            if missing {
+                self.mistakes.add(missing_port(repetition, port, given));
+            }
+            sound &= connected && !missing;
+        }
+        sound.then_some(wired)
+    }
+
+    fn connect(
+        &mut self,
+        scope: &Scope,
+        repetition: &Repetition,
+        port: &Port,
+        name: &str,
+        reference: &Yaml,
+        wired: &mut Wired,
+    ) -> bool {
+        let flow = scope.resolve(reference, &mut self.mistakes);
+        let flow =
+            if port.arity == Arity::List { flow } else { flow.narrowed(&repetition.bindings) };
+        let (before, text) = (wired.len(), reference.text().unwrap_or_default());
+        match flow {
+            Flow::Broken => return false,
+            Flow::Absent => {}
+            Flow::One(wire) => wired.push((name.into(), wire)),
+            Flow::List(items) if port.arity == Arity::List => {
+                wired.extend(items.iter().map(|(_, wire)| (name.into(), *wire)))
+            }
+            Flow::List(_) => {
+                let message = format!("the port `{name}` takes one value, but `{text}` is a list");
+                self.mistakes.note(
+                    &reference.span,
+                    message,
+                    "give this step the same `for_each`, or `merge` the list first",
+                );
+                return false;
+            }
+        }
+        let wrong = wired[before..]
+            .iter()
+            .map(|(_, wire)| wire.value_type)
+            .find(|found| !port.types.contains(found));
+        if let Some(found) = wrong {
+            let wanted = port.type_names();
+            let message = format!("the port `{name}` takes a {wanted}, but `{text}` is a {found}");
+            self.mistakes.note(
+                &reference.span,
+                message,
+                format!("wire a step or input whose type is {wanted}"),
+            );
+        }
+        wrong.is_none()
+    }
+
+    fn wire_files(
+        &mut self,
+        repetition: &Repetition,
+        port: &Port,
+        files: &Yaml,
+        wired: &mut Wired,
+    ) -> Option<()> {
+        for file in files.items() {
+            let file = self.mistakes.take(file.word("a path"))?;
+            let path = file.span.path(&file.text);
+            let name = format!("{}.{}", port.name, path.file_name().unwrap_or_default().display());
+            let label = format!("{}.{name}", repetition.label);
+            wired.push((name.into(), self.read(label, path, Type::File, Default::default())));
+        }
+        Some(())
+    }
+}
+
+fn missing_port(repetition: &Repetition, port: &Port, given: Option<&Yaml>) -> Mistake {
+    let (step, name) = (&repetition.step.name, port.name);
+    match given.and_then(|given| Some((given, given.text()?))) {
+        Some((given, input)) => {
+            let message = format!(
+                "the port `{name}` is required, but the optional input `{input}` has no file"
+            );
+            Mistake::new(&given.span, message, format!("pass `--set {input}=FILE`"))
+        }
+        None => {
+            let hint = format!("add `{name}: <an input or step of type {}>`", port.type_names());
+            Mistake::new(
+                &step.span,
+                format!("the step `{step}` is missing the port `{name}`"),
+                hint,
+            )
+        }
+    }
+}

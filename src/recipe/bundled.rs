@@ -1,0 +1,19 @@
+//! The recipes compiled into the binary.
+
+macro_rules! bundle {
+    ($($name:literal),+ $(,)?) => {
+        /// Each recipe's name and text.
+        pub const ALL: &[(&str, &str)] =
+            &[$(($name, include_str!(concat!("../../recipes/", $name, ".yaml")))),+];
+    };
+}
+
+bundle!["quickstart", "surface"];
+
+pub fn text(name: &str) -> Option<&'static str> {
+    ALL.iter().find(|(found, _)| *found == name).map(|(_, text)| *text)
+}
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    ALL.iter().map(|(name, _)| *name)
+}

@@ -1,0 +1,136 @@
+//! The top level of a recipe. What depends on nodes or settings is left to the planner.
+
+use super::{Block, Entry, FORMAT, Mistake, Mistakes, Param, Recipe, Shape, Source, Word, Yaml};
+use std::collections::HashMap;
+use std::sync::Arc;
+use voxbake_core::did_you_mean;
+
+const KEYS: [&str; 10] = [
+    "voxbake", "about", "inputs", "params", "steps", "outputs", "cases", "variants", "sweep",
+    "metrics",
+];
+
+/// `None` if the text is too far from a recipe to look for more mistakes.
+pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -> Option<Recipe> {
+    let root = super::yaml_reader::read(&source, None, mistakes)?;
+    let top = mistakes.take(root.entries("a recipe", "voxbake: 1"))?;
+    let get =
+        |key: &str| top.iter().find(|entry| &*entry.key.text == key).map(|entry| &entry.value);
+    match get("voxbake") {
+        None => mistakes.note(
+            &source.span(0..1),
+            "the key `voxbake` is missing",
+            "start the recipe with `voxbake: 1`",
+        ),
+        Some(format) if format.text() != Some(&FORMAT.to_string()) => {
+            let message =
+                format!("this voxbake reads recipe format {FORMAT}, not {}", format.brief());
+            mistakes.note(&format.span, message, "write `voxbake: 1`, or install a newer voxbake");
+            return None;
+        }
+        Some(_) => {}
+    }
+    check_keys(top, &KEYS, "a recipe", mistakes);
+    let mut section = |key: &str, example: &str| {
+        let entries = get(key).map(|value| value.entries(&format!("`{key}`"), example));
+        entries.and_then(|entries| mistakes.take(entries)).unwrap_or(&[])
+    };
+    let inputs = section("inputs", "scan: volume");
+    let params = section("params", "min: 300");
+    let steps = section("steps", "bright: {node: threshold, volume: scan, min: 300}");
+    let outputs = section("outputs", "mask.nii.gz: bright");
+    let variants = section("variants", "loose: {min: 200}");
+    let sweep = section("sweep", "min: [200, 300]");
+    for entry in inputs.iter().chain(params).chain(steps) {
+        mistakes.take(check_name(&entry.key));
+    }
+    let input_names: HashMap<_, _> =
+        inputs.iter().map(|input| (&input.key.text, &input.key.span)).collect();
+    for Entry { key, .. } in params.iter().chain(steps) {
+        if let Some(first) = input_names.get(&key.text) {
+            let mistake = Mistake::new(
+                &key.span,
+                format!("`{key}` is also the name of an input"),
+                "rename one",
+            );
+            mistakes.add(mistake.see(first, "the input"));
+        }
+    }
+    Some(Recipe {
+        about: get("about").map(about).unwrap_or_default(),
+        inputs: inputs.iter().map(|entry| input(entry, mistakes)).collect(),
+        params: params.iter().map(|entry| param(entry, mistakes)).collect(),
+        steps: steps
+            .iter()
+            .map(|entry| {
+                block(entry, "a step", "{node: threshold, volume: scan, min: 300}", mistakes)
+            })
+            .collect(),
+        outputs: outputs.to_vec(),
+        cases: get("cases").filter(|cases| !cases.is_null()).cloned(),
+        variants: variants
+            .iter()
+            .map(|entry| block(entry, "a variant", "{min: 200}", mistakes))
+            .collect(),
+        sweep: sweep.to_vec(),
+        metrics: get("metrics").map_or(&[][..], Yaml::items).to_vec(),
+        source,
+        key,
+    })
+}
+
+pub(crate) fn check_keys(entries: &[Entry], known: &[&str], owner: &str, mistakes: &mut Mistakes) {
+    for Entry { key, .. } in entries.iter().filter(|entry| !known.contains(&&*entry.key.text)) {
+        mistakes.note(
+            &key.span,
+            format!("unknown key `{key}` in {owner}"),
+            did_you_mean(&key.text, known.iter().copied()),
+        );
+    }
+}
+
+/// Names of inputs, parameters and steps must not look like references.
+pub(crate) fn check_name(name: &Word) -> Result<(), Mistake> {
+    let reserved = |c: char| c.is_control() || ".[]".contains(c);
+    if name.text.is_empty() || name.text.starts_with('$') || name.text.contains(reserved) {
+        let hint = "leave out `.`, `[`, `]` and a leading `$`";
+        return Err(Mistake::new(&name.span, format!("`{name}` cannot be a name"), hint));
+    }
+    Ok(())
+}
+
+fn block(entry: &Entry, what: &str, example: &str, mistakes: &mut Mistakes) -> Block {
+    let entries = mistakes.take(entry.value.entries(what, example));
+    Block {
+        name: entry.key.clone(),
+        entries: entries.unwrap_or(&[]).to_vec(),
+        broken: entries.is_none(),
+    }
+}
+
+fn input(entry: &Entry, mistakes: &mut Mistakes) -> Block {
+    if entry.value.text().is_none() {
+        return block(entry, "an input", "{type: volume, file: ct.nii.gz}", mistakes);
+    }
+    let only_type = Entry { key: entry.key.part("type"), value: entry.value.clone() };
+    Block { name: entry.key.clone(), entries: vec![only_type], broken: false }
+}
+
+fn param(entry: &Entry, mistakes: &mut Mistakes) -> Param {
+    let name = entry.key.clone();
+    let Shape::Map(entries) = &entry.value.shape else {
+        return Param { name, default: Some(entry.value.clone()), about: String::new() };
+    };
+    check_keys(entries, &["default", "about"], "a parameter", mistakes);
+    let get =
+        |key: &str| entries.iter().find(|entry| &*entry.key.text == key).map(|entry| &entry.value);
+    Param {
+        name,
+        default: get("default").cloned(),
+        about: get("about").map(about).unwrap_or_default(),
+    }
+}
+
+fn about(value: &Yaml) -> String {
+    if value.is_null() { String::new() } else { value.spelled().trim().into() }
+}

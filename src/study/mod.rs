@@ -1,0 +1,66 @@
+//! A whole run: executing a plan, and what is written about it.
+
+pub mod diagram;
+mod html;
+mod json_lines;
+mod layers;
+mod record;
+
+pub use record::{InputRecord, MetricRecord, OutputRecord, Record, RunStatus, StepRecord};
+
+use crate::plan::Plan;
+use crate::run::{self, Observer, Options, OutFolder};
+use std::sync::Arc;
+use std::time::Instant;
+use voxbake_core::{Result, bail};
+
+/// The files that a run writes beside its outputs.
+pub(crate) const OWN_FILES: [&str; 4] = ["run.json", "report.html", "results.csv", "summary.csv"];
+
+/// Runs a plan, and writes its record if `options.out` is set. A step's failure is in the record;
+/// an error means that the run could not start, or not be recorded.
+pub fn run(plan: Plan, options: &Options, observer: &mut dyn Observer) -> Result<Record> {
+    check_ready(&plan, options)?;
+    let (plan, began) = (Arc::new(plan), Instant::now());
+    let out_path = options.out.as_ref().filter(|_| !options.dry_run);
+    let out = out_path.map(|path| OutFolder::open(path, &plan).map(Arc::new)).transpose()?;
+    let executed = run::execute(&plan, options, out.clone(), observer)?;
+    let base = out
+        .as_ref()
+        .map_or_else(|| crate::paths::absolute("".as_ref()), |out| out.canonical.clone());
+    let mut record = Record::new(&plan, executed, options, &base, began.elapsed());
+    if let Some(out) = out {
+        record.note_stale_files(&out.path);
+        out.write("run.json", &record.to_json()?)?;
+    }
+    Ok(record)
+}
+
+/// Those of [`OWN_FILES`] that this plan's run writes.
+pub(crate) fn own_files<'a>(plan: &Plan) -> impl Iterator<Item = &'a str> {
+    OWN_FILES.into_iter().take(if plan.has_tables() { 4 } else { 2 })
+}
+
+fn check_ready(plan: &Plan, options: &Options) -> Result<()> {
+    if let Some(unset) = plan.unset.iter().next() {
+        return Err(unset.error.clone());
+    }
+    check_permission(plan, options)?;
+    let missing = if options.keep_going { Vec::new() } else { plan.missing_files() };
+    if !missing.is_empty() {
+        let or_go_on =
+            if plan.instances.len() > 1 { ", or pass `--keep-going` to run the rest" } else { "" };
+        bail!("no such file or folder for {}:\n  {}", crate::words::count(missing.len(), "input"), missing.join("\n  ");
+            "check the paths{or_go_on}");
+    }
+    Ok(())
+}
+
+pub(crate) fn check_permission(plan: &Plan, options: &Options) -> Result<()> {
+    match plan.first_program_step().filter(|_| !options.allow_commands && !options.dry_run) {
+        Some(step) => {
+            bail!("the step {step} starts a program"; "if you trust the recipe, pass `--allow-commands`")
+        }
+        None => Ok(()),
+    }
+}

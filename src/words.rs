@@ -1,0 +1,71 @@
+//! Numbers and lists as people read them.
+
+use serde_json::Value as Json;
+
+/// `1 step`, `2 steps`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// At most `most` items, and how many more there are.
+pub fn some_of(items: &[String], most: usize) -> String {
+    match items.split_at_checked(most) {
+        Some((shown, rest @ [_, ..])) => format!("{} and {} more", shown.join(", "), rest.len()),
+        _ => items.join(", "),
+    }
+}
+
+pub fn seconds(seconds: f64) -> String {
+    match seconds {
+        ..0.00995 => format!("{:.1} ms", seconds * 1e3),
+        0.00995..0.9995 => format!("{:.0} ms", seconds * 1e3),
+        0.9995..120.0 => format!("{seconds:.1} s"),
+        _ => format!("{:.1} min", seconds / 60.0),
+    }
+}
+
+pub fn bytes(bytes: u64) -> String {
+    let power = (bytes.max(1).ilog2() / 10).min(4) as usize;
+    let scaled = bytes as f64 / (1u64 << (10 * power)) as f64;
+    format!("{scaled:.*} {}", usize::from(power > 0), ["B", "KiB", "MiB", "GiB", "TiB"][power])
+}
+
+/// Four significant digits, and every digit of a whole number.
+pub fn number(value: f64) -> String {
+    let size = value.abs();
+    if value.is_nan() {
+        "n/a".into()
+    } else if size >= 1e12 || size < 1e-4 && size > 0.0 {
+        format!("{value:.3e}")
+    } else if value.fract() == 0.0 {
+        format!("{}", value + 0.0)
+    } else {
+        format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize)
+    }
+}
+
+/// A parameter's value as a recipe would spell it.
+pub fn json(value: &Json) -> String {
+    match value {
+        Json::String(text) => text.clone(),
+        Json::Number(number) => number.to_string().trim_end_matches(".0").into(),
+        Json::Array(items) => {
+            format!("[{}]", items.iter().map(json).collect::<Vec<_>>().join(", "))
+        }
+        other => other.to_string(),
+    }
+}
+
+/// Columns padded to line up, without trailing spaces.
+pub fn aligned(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells =
+            row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:0$}  ", width.min(200)));
+        cells.collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

@@ -1,0 +1,7 @@
+//! Each node's plain function against mathematics or a brute-force reference.
+
+mod common;
+mod image;
+mod pictures;
+mod surfaces;
+mod versions;

@@ -1,0 +1,64 @@
+use crate::common::*;
+use serde_json::json;
+use std::f64::consts::PI;
+use voxbake::core::{Affine, Grid, Mesh, Vec3, Volume};
+
+#[test]
+fn one_voxel_encloses_a_sixth_on_any_grid() {
+    for x in [1.0, -1.0] {
+        let grid = Grid::new([3; 3], Affine::scaling(Vec3::new(x, 1.0, 1.0))).unwrap();
+        let mesh: Mesh =
+            apply("isosurface", json!({"level": 0.5}), &from_fn(grid, |at| u8::from(at == [1; 3])));
+        assert_eq!((mesh.vertices().len(), mesh.triangles().len()), (6, 8));
+        assert_near(mesh.enclosed_volume(), 1.0 / 6.0, 1e-9);
+    }
+}
+
+#[test]
+fn a_full_volume_is_capped_unless_asked_not_to_be() {
+    let ones = from_fn(unit_grid([64, 3, 2]), |_| 1u8);
+    let mesh: Mesh = apply("isosurface", json!({}), &ones);
+    assert_eq!(
+        (mesh.open_edges(), mesh.bounds().unwrap().extent()),
+        (0, Vec3::new(64.0, 3.0, 2.0))
+    );
+    assert!(apply::<Mesh>("isosurface", json!({"closed": false}), &ones).triangles().is_empty());
+}
+
+#[test]
+fn random_grids_leave_no_open_edge() {
+    for seed in 0..60 {
+        let size = [[6, 5, 4], [63, 3, 3], [66, 2, 5], [1, 7, 7]][seed as usize % 4];
+        let mesh: Mesh = apply(
+            "isosurface",
+            json!({"level": 0}),
+            &random(awkward_grid(size), seed, &[-1i8, 0, 1]),
+        );
+        assert_eq!(mesh.open_edges(), 0);
+        assert!(mesh.enclosed_volume() > 0.0);
+    }
+}
+
+#[test]
+fn a_sphere_has_its_area_and_volume() {
+    let grid = awkward_grid([70, 44, 28]);
+    let depth = from_fn(grid, |at| (20.0 - (grid.position(at) - grid.center()).norm()) as f32);
+    let mesh: Mesh = apply("isosurface", json!({"level": 0}), &depth);
+    assert_near(mesh.area() / (4.0 * PI * 400.0), 1.0, 0.005);
+    assert_near(mesh.enclosed_volume() / (4.0 / 3.0 * PI * 8000.0), 1.0, 0.005);
+}
+
+#[test]
+fn phantom_solids_have_their_volumes() {
+    for (shape, volume) in [
+        ("sphere", 4.0 / 3.0 * PI),
+        ("box", 8.0),
+        ("cylinder", 2.0 * PI),
+        ("torus", 2.0 * PI * PI * 0.7 * 0.09),
+    ] {
+        let (outputs, _) =
+            try_node("phantom", json!({"shape": shape, "radius": 20, "size": 48}), &[]).unwrap();
+        let count: f64 = outputs[1].get::<Volume>().unwrap().to_f64().iter().sum();
+        assert_near(count / (volume * 8000.0), 1.0, 0.02);
+    }
+}

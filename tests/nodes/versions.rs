@@ -1,0 +1,70 @@
+//! Pins each node's output to its version. Old caches and records rely on it.
+
+use crate::common::*;
+use serde_json::{Value as Json, json};
+use voxbake::core::{Mesh, Value};
+
+/// Parameters and ports that exercise each node.
+fn examples(name: &str) -> Vec<(Json, Vec<(&'static str, Value)>)> {
+    let grid = awkward_grid([70, 21, 19]);
+    let image = Value::from(random(grid, 1, &[-900i16, -40, 0, 35, 310, 1200]));
+    let regions = labels(from_fn(grid, |[i, j, k]| ((i / 9 + j / 6 * 2 + k / 5) % 4) as u8));
+    let mesh = Value::from(apply::<Mesh>("isosurface", json!({"level": 2.5}), &regions));
+    let regions = Value::from(regions);
+    let on = |value: &Value, params: Json| (params, vec![("volume", value.clone())]);
+    match name {
+        "isosurface" => {
+            vec![on(&image, json!({"level": 100})), on(&regions, json!({"closed": false}))]
+        }
+        "largest_component" => vec![on(&regions, json!({"count": 2}))],
+        "merge" => vec![(
+            json!({"mode": "mean"}),
+            vec![("volumes", image), ("volumes", row(&[1u8, 2]).into())],
+        )],
+        "phantom" => vec![(json!({"size": 12, "noise": 9, "shape": "torus"}), vec![])],
+        "render" => vec![
+            on(&image, json!({"size": 64})),
+            on(&regions, json!({"size": 64, "mode": "surface"})),
+            (json!({"size": 64, "azimuth": 20}), vec![("mesh", mesh)]),
+        ],
+        "resample" => vec![
+            on(&image, json!({"spacing": 1.3})),
+            on(&image, json!({"spacing": 2, "interpolation": "cubic"})),
+            on(&regions, json!({"spacing": 1.3})),
+        ],
+        "rotate" => vec![on(&image, json!({"axis": "y", "degrees": 31}))],
+        "slice" => vec![(json!({"size": 64}), vec![("volume", image), ("overlay", regions)])],
+        "threshold" => vec![on(&image, json!({"min": 35}))],
+        _ => panic!("give `{name}` an example here"),
+    }
+}
+
+fn pins(threads: usize) -> String {
+    let pin = |node: &voxbake::core::NodeType| {
+        let mut hasher = blake3::Hasher::new();
+        for (params, ports) in examples(node.name) {
+            for value in try_node(node.name, params, &ports).unwrap().0 {
+                hasher.update(voxbake_cache::hash_parts(&value.encode().parts()).as_bytes());
+            }
+        }
+        format!("{} {} {:.16}\n", node.name, node.version, hasher.finalize().to_string())
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    pool.install(|| {
+        voxbake::registry().iter().filter(|node| !node.runs_programs).map(pin).collect()
+    })
+}
+
+#[test]
+fn results_change_only_with_the_version() {
+    let found = pins(1);
+    assert!(
+        found == include_str!("versions.txt"),
+        "a node whose hash changed needs a new VERSION; then put this in versions.txt:\n{found}"
+    );
+    assert_eq!(pins(3), found);
+    voxbake::core::simd::force_portable(true);
+    let portable = pins(2);
+    voxbake::core::simd::force_portable(false);
+    assert_eq!(portable, found);
+}
