@@ -12,6 +12,7 @@
 //! ```
 
 pub mod cli;
+mod command;
 mod paths;
 mod plan;
 pub mod recipe;
@@ -33,6 +34,7 @@ pub use voxbake_surface as surface;
 /// Every built-in node. Add your own with [`core::Registry::add`].
 pub fn registry() -> core::Registry {
     let mut registry = core::Registry::default();
+    registry.add::<command::Command>();
     image::register(&mut registry);
     phantom::register(&mut registry);
     render::register(&mut registry);

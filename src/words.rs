@@ -44,6 +44,25 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// Seconds since 1970 as a date and time.
+pub fn utc(seconds: u64) -> String {
+    let (mut days, mut year, mut month) = (seconds / 86_400, 1970u64, 0);
+    loop {
+        let leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+        let length = [31, 28 + u64::from(leap), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month];
+        if days < length {
+            return format!(
+                "{year}-{:02}-{:02} {:02}:{:02} UTC",
+                month + 1,
+                days + 1,
+                seconds / 3600 % 24,
+                seconds / 60 % 60
+            );
+        }
+        (days, year, month) = (days - length, year + u64::from(month == 11), (month + 1) % 12);
+    }
+}
+
 /// A parameter's value as a recipe would spell it.
 pub fn json(value: &Json) -> String {
     match value {

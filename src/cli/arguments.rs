@@ -31,6 +31,22 @@ pub(super) enum Command {
         #[arg(long, value_enum, default_value = "dot")]
         format: GraphFormat,
     },
+    /// Run a recorded run again without the cache, and compare every hash
+    Verify {
+        /// A run.json, or the folder that holds it
+        record: PathBuf,
+        /// Say where an input has moved to
+        #[arg(long, value_name = "NAME=FILE")]
+        set: Vec<String>,
+        #[command(flatten)]
+        resources: Resources,
+    },
+    /// Say what changed between two runs, and where their results first part
+    Diff {
+        /// A run.json, or the folder that holds it
+        first: PathBuf,
+        second: PathBuf,
+    },
     /// List the nodes, or describe one
     Nodes {
         name: Option<String>,

@@ -4,6 +4,7 @@ mod arguments;
 mod cache;
 mod catalog;
 mod info;
+mod proving;
 mod running;
 mod terminal;
 
@@ -60,6 +61,10 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
                 GraphFormat::Svg => diagram.svg(),
             })
         }
+        Command::Verify { record, set, resources } => {
+            proving::verify(&record, &set, &resources, registry, terminal)
+        }
+        Command::Diff { first, second } => proving::diff(&first, &second, terminal),
         Command::Nodes { markdown: true, .. } => print(reference::markdown(registry)),
         Command::Nodes { name, .. } => catalog::nodes(name.as_deref(), registry),
         Command::Recipes { name } => catalog::recipes(name.as_deref(), registry),

@@ -1,8 +1,9 @@
 //! `run` and `check`.
 
 use super::arguments::{self, Resources};
-use super::terminal::Terminal;
+use super::terminal::{Terminal, printable};
 use super::{Done, Failure, print, wrong};
+use crate::study::Comparison;
 use crate::words::{self, count};
 use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
@@ -51,12 +52,21 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
     if plan.entries.is_empty() {
         terminal.warning("there is nothing to do: add `outputs`, or pass `--target STEP`");
     }
-    terminal.begin(plan.step_count(), options.dry_run);
+    terminal.begin(plan.step_count(), &options);
     let record = crate::run(plan, &options, terminal);
     terminal.end();
     let record = record?;
     record.warnings.iter().for_each(|warning| terminal.warning(warning));
+    let comparison = (!record.tables.is_empty()).then(|| Comparison::of(&record));
+    let unfinished = comparison.as_ref().map(Comparison::unfinished).unwrap_or_default();
+    if !unfinished.is_empty() && record.instances.len() > 1 {
+        terminal.warning(&format!(
+            "failed or unfinished, and so not in every mean: {}",
+            words::some_of(&unfinished, 20)
+        ));
+    }
     if !terminal.quiet {
+        comparison.iter().try_for_each(|comparison| print(printable(&table(comparison))))?;
         print(summary(&record, &out, options.dry_run))?;
     }
     exit_status(&record)
@@ -86,6 +96,15 @@ pub(super) fn exit_status(record: &Record) -> Done {
         RunStatus::Failed => Err(Failure::Exit(1)),
         RunStatus::Interrupted => Err(Failure::Exit(130)),
     }
+}
+
+fn table(comparison: &Comparison) -> String {
+    const MOST_ROWS: usize = 80;
+    let rows = comparison.readable();
+    let cut = if rows.len() > MOST_ROWS { "the rest is in summary.csv\n" } else { "" };
+    let starred = rows.iter().flatten().any(|cell| cell.ends_with(" *"));
+    let key = if starred { "* the paired difference's interval excludes zero\n" } else { "" };
+    format!("\n{}{cut}{key}\n", words::aligned(&rows[..rows.len().min(MOST_ROWS)]))
 }
 
 fn summary(record: &Record, out: &Path, dry_run: bool) -> String {

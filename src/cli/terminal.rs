@@ -1,7 +1,7 @@
 //! Progress and messages on stderr: bars on a terminal, plain lines elsewhere.
 
 use crate::recipe::Mistakes;
-use crate::{Observer, Outcome, Status, Subject, words};
+use crate::{Observer, Options, Outcome, Status, Subject, words};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
 use voxbake_core::Error;
@@ -17,10 +17,11 @@ const DIM: u8 = 2;
 
 pub(super) struct Terminal {
     pub quiet: bool,
-    verbose: bool,
+    pub verbose: bool,
     color: bool,
     lists_steps: bool,
     dry_run: bool,
+    writes: bool,
     /// Lines wait here until the next progress report, to be written at once.
     lines: String,
     /// The first bar is the whole run's.
@@ -54,13 +55,15 @@ impl Terminal {
             color,
             lists_steps: !quiet,
             dry_run: false,
+            writes: false,
             lines: String::new(),
             bars: None,
         }
     }
 
-    pub fn begin(&mut self, steps: usize, dry_run: bool) {
-        self.dry_run = dry_run;
+    pub fn begin(&mut self, steps: usize, options: &Options) {
+        let dry_run = options.dry_run;
+        (self.dry_run, self.writes) = (dry_run, options.out.is_some());
         if is_interactive() && !self.quiet && !self.verbose && !dry_run {
             self.lists_steps = steps <= MOST_LISTED;
             self.bars = Some((MultiProgress::new(), Vec::new()));
@@ -100,7 +103,7 @@ impl Terminal {
             (Subject::Step, Status::Skipped) => ("skipped", DIM),
             _ if self.dry_run => return None,
             (Subject::Input, Status::Ran) => ("read", DIM),
-            (Subject::Output, Status::Ran) => ("wrote", DIM),
+            (Subject::Output, Status::Ran) if self.writes => ("wrote", DIM),
             _ => return None,
         };
         let mut line = format!("{} {label}", self.paint(&format!("{word:7}"), code));

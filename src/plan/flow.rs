@@ -28,7 +28,8 @@ pub(super) enum Flow {
 }
 
 /// A step's outputs by name, the main one first. `None` if a mistake hides them.
-pub(super) type Ports = Option<Vec<(Arc<str>, Flow)>>;
+pub(super) type Ports = Option<KnownPorts>;
+pub(super) type KnownPorts = Vec<(Arc<str>, Flow)>;
 
 impl Wire {
     /// For a step with a mistake, so that its users' types can still be checked.

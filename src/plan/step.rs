@@ -1,7 +1,7 @@
 //! One step: its repetitions, and for each the node or recipe that it runs.
 
 use super::conform::conform_all;
-use super::flow::{Bindings, Flow, Ports, Wire, suffix};
+use super::flow::{Bindings, Flow, KnownPorts, Ports, Wire, suffix};
 use super::outputs::port_name;
 use super::planner::{MAX_STEPS, Planner};
 use super::scope::Scope;
@@ -284,7 +284,7 @@ fn repetitions(scope: &Scope, step: &Block) -> Result<Vec<Bindings>, Mistake> {
 }
 
 /// Makes each port a list over the repetitions.
-fn gather(results: &[(Bindings, Vec<(Arc<str>, Flow)>)]) -> Vec<(Arc<str>, Flow)> {
+fn gather(results: &[(Bindings, KnownPorts)]) -> KnownPorts {
     let list = |port: usize| {
         let mut items = Vec::new();
         for (bindings, ports) in results {

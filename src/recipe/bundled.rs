@@ -8,7 +8,7 @@ macro_rules! bundle {
     };
 }
 
-bundle!["quickstart", "surface"];
+bundle!["quickstart", "surface", "threshold-study"];
 
 pub fn text(name: &str) -> Option<&'static str> {
     ALL.iter().find(|(found, _)| *found == name).map(|(_, text)| *text)

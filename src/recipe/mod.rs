@@ -47,7 +47,6 @@ pub(crate) struct Block {
 pub(crate) struct Param {
     pub name: Word,
     pub default: Option<Yaml>,
-    pub about: String,
 }
 
 impl Block {

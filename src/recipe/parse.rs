@@ -119,16 +119,11 @@ fn input(entry: &Entry, mistakes: &mut Mistakes) -> Block {
 fn param(entry: &Entry, mistakes: &mut Mistakes) -> Param {
     let name = entry.key.clone();
     let Shape::Map(entries) = &entry.value.shape else {
-        return Param { name, default: Some(entry.value.clone()), about: String::new() };
+        return Param { name, default: Some(entry.value.clone()) };
     };
     check_keys(entries, &["default", "about"], "a parameter", mistakes);
-    let get =
-        |key: &str| entries.iter().find(|entry| &*entry.key.text == key).map(|entry| &entry.value);
-    Param {
-        name,
-        default: get("default").cloned(),
-        about: get("about").map(about).unwrap_or_default(),
-    }
+    let default = entries.iter().find(|entry| &*entry.key.text == "default");
+    Param { name, default: default.map(|entry| entry.value.clone()) }
 }
 
 fn about(value: &Yaml) -> String {

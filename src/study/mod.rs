@@ -1,15 +1,26 @@
 //! A whole run: executing a plan, and what is written about it.
 
+mod comparison;
 pub mod diagram;
+mod differences;
 mod html;
+mod interval;
 mod json_lines;
 mod layers;
 mod record;
+mod report;
+mod verify;
 
-pub use record::{InputRecord, MetricRecord, OutputRecord, Record, RunStatus, StepRecord};
+pub use comparison::{COMPUTE_TIME, Comparison, Metric, Sample, Summary};
+pub use differences::Differences;
+pub use interval::Estimate;
+pub use record::{
+    InputRecord, MetricRecord, OutputRecord, Record, RunStatus, Settings, StepRecord,
+};
+pub use verify::{Recorded, Verdict};
 
 use crate::plan::Plan;
-use crate::run::{self, Observer, Options, OutFolder};
+use crate::run::{self, FileDigest, Observer, Options, OutFolder};
 use std::sync::Arc;
 use std::time::Instant;
 use voxbake_core::{Result, bail};
@@ -28,11 +39,28 @@ pub fn run(plan: Plan, options: &Options, observer: &mut dyn Observer) -> Result
     let base = out
         .as_ref()
         .map_or_else(|| crate::paths::absolute("".as_ref()), |out| out.canonical.clone());
-    let mut record = Record::new(&plan, executed, options, &base, began.elapsed());
-    if let Some(out) = out {
-        record.note_stale_files(&out.path);
-        out.write("run.json", &record.to_json()?)?;
+    let mut record = Record::new(&plan, &executed, options, &base, began.elapsed());
+    let Some(out) = out else { return Ok(record) };
+    let comparison = plan.has_tables().then(|| Comparison::of(&record));
+    for (name, table) in comparison
+        .iter()
+        .flat_map(|study| [("results.csv", study.results()), ("summary.csv", study.summary())])
+    {
+        let csv = voxbake_formats::to_csv(&table);
+        out.write(name, &csv)?;
+        record.tables.push(FileDigest {
+            path: name.into(),
+            hash: blake3::hash(&csv).to_string(),
+            size: csv.len() as u64,
+        });
     }
+    record.note_stale_files(&out.path);
+    out.write("run.json", &record.to_json()?)?;
+    let diagram = diagram::Diagram::with_outcomes(&plan, &executed.outcomes);
+    out.write(
+        "report.html",
+        report::render(&record, comparison.as_ref(), &diagram, &out.path).as_bytes(),
+    )?;
     Ok(record)
 }
 

@@ -35,6 +35,8 @@ pub struct Record {
     pub steps: Vec<StepRecord>,
     pub outputs: Vec<OutputRecord>,
     pub metrics: Vec<MetricRecord>,
+    /// `results.csv` and `summary.csv`.
+    pub tables: Vec<FileDigest>,
     pub warnings: Vec<String>,
     /// Files in the folder that an earlier run wrote, and this one did not.
     pub stale: Vec<PathBuf>,
@@ -158,7 +160,7 @@ impl Record {
 
     pub(super) fn new(
         plan: &Plan,
-        executed: Executed,
+        executed: &Executed,
         options: &Options,
         base: &Path,
         took: Duration,
@@ -201,6 +203,7 @@ impl Record {
                 .map(|sink| metric(plan, sink, &outcomes[sink.task.index()]))
                 .collect(),
             warnings: [&plan.warnings[..], &executed.warnings].concat(),
+            tables: Vec::new(),
             stale: Vec::new(),
         }
     }
@@ -214,13 +217,15 @@ impl Record {
         #[derive(Deserialize)]
         struct Earlier {
             outputs: Vec<Listed>,
+            tables: Vec<Listed>,
             stale: Vec<PathBuf>,
         }
         let text = std::fs::read_to_string(out.join("run.json")).unwrap_or_default();
-        let Ok(Earlier { outputs, stale }) = serde_json::from_str(&text) else { return };
+        let Ok(Earlier { outputs, tables, stale }) = serde_json::from_str(&text) else { return };
         let mut known: HashSet<PathBuf> =
             self.outputs.iter().filter(|o| o.hash.is_some()).map(|o| o.path.clone()).collect();
-        let earlier = outputs.into_iter().map(|output| output.path).chain(stale);
+        known.extend(self.tables.iter().map(|table| table.path.clone()));
+        let earlier = outputs.into_iter().chain(tables).map(|output| output.path).chain(stale);
         self.stale =
             earlier.filter(|path| known.insert(path.clone()) && out.join(path).exists()).collect();
         if !self.stale.is_empty() {
@@ -244,6 +249,28 @@ impl Record {
             .map_err(|error| Error::new(format!("run.json: {error}")))?;
         json.push(b'\n');
         Ok(json)
+    }
+}
+
+impl Settings {
+    /// The options as they could be typed again.
+    pub fn options(&self) -> String {
+        let quoted =
+            |text: &String| match text.chars().all(|c| c.is_alphanumeric() || "_-=./,".contains(c))
+            {
+                true => text.clone(),
+                false => format!("'{}'", text.replace('\'', "'\\''")),
+            };
+        let flags = [
+            ("set", &self.set),
+            ("case", &self.cases),
+            ("variant", &self.variants),
+            ("target", &self.targets),
+        ];
+        let words = flags.into_iter().flat_map(|(flag, values)| {
+            values.iter().map(move |value| format!("--{flag} {}", quoted(value)))
+        });
+        words.collect::<Vec<_>>().join(" ")
     }
 }
 

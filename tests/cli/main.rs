@@ -3,6 +3,12 @@
 mod caching;
 mod commands;
 mod common;
+mod composition;
 mod mistakes;
+mod programs;
+mod proving;
 mod public_data;
+mod report;
 mod scheduling;
+mod studies;
+mod tutorial;

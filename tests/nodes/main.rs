@@ -2,6 +2,7 @@
 
 mod common;
 mod image;
+mod metrics;
 mod pictures;
 mod surfaces;
 mod versions;

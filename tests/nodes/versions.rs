@@ -13,6 +13,27 @@ fn examples(name: &str) -> Vec<(Json, Vec<(&'static str, Value)>)> {
     let regions = Value::from(regions);
     let on = |value: &Value, params: Json| (params, vec![("volume", value.clone())]);
     match name {
+        "compare" => vec![
+            (
+                json!({}),
+                vec![
+                    ("volume", regions.clone()),
+                    ("reference", labels(random(grid, 2, &[0u8, 1, 2])).into()),
+                ],
+            ),
+            (json!({}), vec![("volume", image), ("reference", regions)]),
+        ],
+        "measure" => vec![
+            (json!({}), vec![("volume", image), ("mask", regions)]),
+            (json!({}), vec![("mesh", mesh)]),
+        ],
+        "mesh_distance" => vec![(
+            json!({}),
+            vec![
+                ("mesh", mesh),
+                ("reference", apply::<Mesh>("isosurface", json!({}), &row(&[1u8])).into()),
+            ],
+        )],
         "isosurface" => {
             vec![on(&image, json!({"level": 100})), on(&regions, json!({"closed": false}))]
         }

@@ -10,6 +10,7 @@ pub mod geometry;
 mod grid;
 mod interval;
 mod mesh;
+pub mod nearest;
 mod node;
 pub mod params;
 mod picture;

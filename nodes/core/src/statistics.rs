@@ -88,9 +88,17 @@ impl SurfaceDistances {
     /// Two empty surfaces are 0 apart.
     pub fn of(mut directions: [Vec<f64>; 2]) -> Self {
         directions.iter_mut().for_each(|distances| distances.par_sort_unstable_by(f64::total_cmp));
-        let worse = |fraction| directions.iter().map(|sorted| percentile(sorted, fraction)).fold(0.0, f64::max);
+        let worse = |fraction| {
+            directions.iter().map(|sorted| percentile(sorted, fraction)).fold(0.0, f64::max)
+        };
         let count = (directions[0].len() + directions[1].len()).max(1) as f64;
-        let mean_of = |term: fn(&f64) -> f64| directions.iter().flatten().map(term).sum::<f64>() / count;
-        Self { greatest: worse(1.0), percentile95: worse(0.95), mean: mean_of(|d| *d), rms: mean_of(|d| d * d).sqrt() }
+        let mean_of =
+            |term: fn(&f64) -> f64| directions.iter().flatten().map(term).sum::<f64>() / count;
+        Self {
+            greatest: worse(1.0),
+            percentile95: worse(0.95),
+            mean: mean_of(|d| *d),
+            rms: mean_of(|d| d * d).sqrt(),
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The triangles for each of the 256 ways that a cube's corners lie inside or outside.
 //!
-//! The table is derived, not typed in. On each face, the surface cuts off every stretch of inside
+//! The table is derived, not typed in. On each face, the surface cuts off every stretch of outside
 //! corners. That rule looks at the face alone, so two cubes always agree on it and the mesh has no
 //! cracks. The cuts chain into loops, and each loop is filled with triangles.
 //!
@@ -47,7 +47,7 @@ fn cuts(inside: usize) -> [Option<usize>; 12] {
         let corner = |n: usize| ring[n % 4] | side << axis;
         let is_inside = |n: usize| inside >> corner(n) & 1 == 1;
         for enter in (0..4).filter(|&n| !is_inside(n) && is_inside(n + 1)) {
-            let leave = (enter + 1..).find(|&n| !is_inside(n + 1)).expect("one corner is outside");
+            let leave = (enter + 1..enter + 4).rfind(|&n| is_inside(n)).expect("one corner is inside");
             next[edge_between(corner(enter), corner(enter + 1))] =
                 Some(edge_between(corner(leave), corner(leave + 1)));
         }

@@ -7,7 +7,7 @@ use voxbake_core::{
 /// Meshes the surface where a volume crosses a level.
 ///
 /// Values at or above the level are inside, and NaN is outside. The mesh is indexed and faces
-/// outwards. Voxels that meet only at an edge or a corner get separate surfaces.
+/// outwards. Voxels that share an edge are joined; those that share only a corner are not.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Isosurface {

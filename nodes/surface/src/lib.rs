@@ -3,9 +3,12 @@
 mod cube_cases;
 mod flying_edges;
 mod isosurface;
+mod mesh_distance;
 
 pub use isosurface::{Isosurface, isosurface};
+pub use mesh_distance::{MeshDistance, mesh_distance};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     registry.add::<Isosurface>();
+    registry.add::<MeshDistance>();
 }

@@ -1,0 +1,228 @@
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use voxbake_core::geometry::Bounds;
+use voxbake_core::{
+    Context, Inputs, Mesh, Node, Output, ParamError, Port, Result, Table, Type, Value, Vec3,
+    Volume, statistics,
+};
+
+/// Measures a region of a volume, or a mesh.
+///
+/// The region is the nonzero voxels of `mask`, or else of the volume. It gives `voxels`, `volume`
+/// in mm³, `extent_x`, `_y` and `_z` to the voxels' outer corners, `centroid_x`, `_y` and `_z` in
+/// LPS, and the `mean`, `sd` (over n - 1), `min` and `max` of the volume's values there. With
+/// several labels each is also measured, as `volume_2` and so on.
+///
+/// A mesh gives `vertices`, `triangles`, `area`, `volume` (enclosed), extents, and the centroid of
+/// its surface.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Measure {
+    /// Make the whole volume the region, zeros too.
+    pub whole: bool,
+}
+
+impl Node for Measure {
+    const NAME: &str = "measure";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[
+        Port::optional("volume", &[Type::Volume], "A mask, labels or an image."),
+        Port::optional("mask", &[Type::Volume], "The region or labels to measure the volume in."),
+        Port::optional("mesh", &[Type::Mesh], "A mesh to measure instead."),
+    ];
+    const OUTPUTS: &[Output] =
+        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        let sound = matches!(wired, ["volume"] | ["volume", "mask"] | ["mesh"]);
+        ParamError::when(
+            !sound,
+            "mesh",
+            "`measure` takes exactly one thing",
+            "give the port `volume` or the port `mesh`",
+        )?;
+        ParamError::when(
+            self.whole && wired != ["volume"],
+            "whole",
+            "`whole` applies to a volume without a mask",
+            "remove it",
+        )
+    }
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        if let Some(mesh) = inputs.optional("mesh") {
+            return Ok(vec![measure_mesh(mesh, cx).into()]);
+        }
+        let volume = inputs.get("volume")?;
+        Ok(vec![
+            measure(volume, inputs.optional("mask").or((!self.whole).then_some(volume)), cx)?
+                .into(),
+        ])
+    }
+}
+
+/// Measures `volume` where `mask` is nonzero, or everywhere.
+pub fn measure(volume: &Volume, mask: Option<&Volume>, cx: &Context) -> Result<Table> {
+    mask.map_or(Ok(()), |mask| crate::check_same_grid(volume, mask, "mask"))?;
+    let per_label = mask.is_some_and(|mask| {
+        statistics::has_several_labels(mask) && statistics::has_few_labels(mask)
+    });
+    let grid = volume.grid();
+    cx.begin(grid.size()[2]);
+    let slices = (0..grid.size()[2])
+        .into_par_iter()
+        .map(|k| cx.tick().map(|()| scan_slice(volume, mask, k, per_label)));
+    let mut regions = BTreeMap::from([(None, Region::default())]);
+    for (label, part) in slices.collect::<Result<Vec<_>>>()?.into_iter().flatten() {
+        regions.entry(label).or_default().absorb(&part);
+    }
+    match &regions[&None] {
+        whole if whole.voxels == 0.0 => cx.warn("the region is empty"),
+        whole if whole.finite < whole.voxels => {
+            cx.warn("values that are not finite were left out of the statistics")
+        }
+        _ => {}
+    }
+    let voxel_box = grid.to_world().linear.abs().column_sum();
+    let mut table = Table::measurements();
+    for (label, region) in regions {
+        let suffix = label.map(|label| format!("_{label}")).unwrap_or_default();
+        let mut add =
+            |name: &str, value, unit: &str| table.add(format!("{name}{suffix}"), value, unit);
+        add("voxels", region.voxels, "");
+        add("volume", region.voxels * grid.voxel_volume(), "mm3");
+        add_place(
+            &mut add,
+            region.centres.map(|bounds| bounds.extent() + voxel_box),
+            region.position_sum / region.voxels,
+        );
+        let ([min, max], defined) = (region.range.unwrap_or([f64::NAN; 2]), region.finite > 0.0);
+        add("mean", if defined { region.mean } else { f64::NAN }, "");
+        add(
+            "sd",
+            if region.finite > 1.0 {
+                (region.scatter / (region.finite - 1.0)).sqrt()
+            } else {
+                f64::NAN
+            },
+            "",
+        );
+        add("min", min, "");
+        add("max", max, "");
+    }
+    Ok(table)
+}
+
+pub fn measure_mesh(mesh: &Mesh, cx: &Context) -> Table {
+    let (mut table, open_edges, area) = (Table::measurements(), mesh.open_edges(), mesh.area());
+    if open_edges > 0 {
+        cx.warn(format!("the mesh has {open_edges} open edges, so it encloses no volume"));
+    }
+    table.add("vertices", mesh.vertices().len() as f64, "");
+    table.add("triangles", mesh.triangles().len() as f64, "");
+    table.add("area", area, "mm2");
+    table.add(
+        "volume",
+        if open_edges == 0 { mesh.enclosed_volume().abs() } else { f64::NAN },
+        "mm3",
+    );
+    let corners = mesh.triangles().iter().map(|&triangle| mesh.corners(triangle));
+    let moment: Vec3 = corners.map(|[a, b, c]| (a + b + c) * (b - a).cross(&(c - a)).norm()).sum();
+    add_place(
+        &mut |name, value, unit| table.add(name, value, unit),
+        mesh.bounds().map(|b| b.extent()),
+        moment / (6.0 * area),
+    );
+    table
+}
+
+fn add_place(add: &mut dyn FnMut(&str, f64, &str), extent: Option<Vec3>, centroid: Vec3) {
+    for (name, vector) in [("extent", extent.unwrap_or_default()), ("centroid", centroid)] {
+        "xyz"
+            .chars()
+            .zip(&vector)
+            .for_each(|(axis, &value)| add(&format!("{name}_{axis}"), value, "mm"));
+    }
+}
+
+#[derive(Default)]
+struct Region {
+    voxels: f64,
+    position_sum: Vec3,
+    centres: Option<Bounds>,
+    finite: f64,
+    mean: f64,
+    /// The sum of squared deviations from the mean.
+    scatter: f64,
+    range: Option<[f64; 2]>,
+}
+
+impl Region {
+    /// A run of voxels whose end centres are `ends`.
+    fn of_run(values: &[f64], ends: [Vec3; 2]) -> Self {
+        let finite = || values.iter().copied().filter(|value| value.is_finite());
+        let count = finite().count() as f64;
+        let mean = finite().sum::<f64>() / count.max(1.0);
+        Self {
+            voxels: values.len() as f64,
+            position_sum: (ends[0] + ends[1]) * (values.len() as f64 / 2.0),
+            centres: Bounds::of(ends),
+            finite: count,
+            mean,
+            scatter: finite().map(|value| (value - mean) * (value - mean)).sum(),
+            range: finite().map(|value| [value; 2]).reduce(wider),
+        }
+    }
+
+    /// Variances combine as in Chan, Golub and LeVeque (1983).
+    fn absorb(&mut self, other: &Self) {
+        let (shift, share) =
+            (other.mean - self.mean, other.finite / (self.finite + other.finite).max(1.0));
+        self.scatter += other.scatter + shift * shift * self.finite * share;
+        self.mean += shift * share;
+        self.finite += other.finite;
+        self.voxels += other.voxels;
+        self.position_sum += other.position_sum;
+        self.centres = self.centres.into_iter().chain(other.centres).reduce(Bounds::union);
+        self.range = self.range.into_iter().chain(other.range).reduce(wider);
+    }
+}
+
+fn wider(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0].min(b[0]), a[1].max(b[1])]
+}
+
+fn scan_slice(
+    volume: &Volume,
+    mask: Option<&Volume>,
+    k: usize,
+    per_label: bool,
+) -> BTreeMap<Option<u64>, Region> {
+    let (grid, mut regions) = (volume.grid(), BTreeMap::<_, Region>::new());
+    let [nx, ny, _] = grid.size();
+    let (mut values, mut labels) = (vec![0.0; nx], vec![1.0; nx]);
+    let inside = |label: f64| label != 0.0 && !label.is_nan();
+    for j in 0..ny {
+        volume.voxels().read(grid.offset([0, j, k]), &mut values);
+        mask.iter().for_each(|mask| mask.voxels().read(grid.offset([0, j, k]), &mut labels));
+        let mut start = 0;
+        for run in labels.chunk_by(|&a, &b| if per_label { a == b } else { inside(a) == inside(b) })
+        {
+            let end = start + run.len();
+            if inside(run[0]) {
+                let part = Region::of_run(
+                    &values[start..end],
+                    [start, end - 1].map(|i| grid.position([i, j, k])),
+                );
+                regions.entry(None).or_default().absorb(&part);
+                if per_label {
+                    regions.entry(Some(run[0] as u64)).or_default().absorb(&part);
+                }
+            }
+            start = end;
+        }
+    }
+    regions
+}

@@ -1,0 +1,62 @@
+#![cfg(unix)]
+
+use crate::common::Lab;
+
+fn lab(script: &str, more: &str) -> Lab {
+    let lab = Lab::with(&format!(
+        "
+inputs: {{scan: {{type: volume, file: a.nii}}}}
+steps:
+  mine:
+    node: command
+    args: [sh, '{{tool}}', '{{scan}}', '{{copy}}', 007, 'a b; $HOME']
+    inputs: {{scan.mha: scan}}
+    outputs: {{copy.mha: volume, said: file}}
+    scripts: [tool.sh]
+    {more}
+outputs: {{copy.nii: mine, said.txt: mine.said}}"
+    ));
+    lab.row("a.nii", &[4, 5]);
+    lab.write("tool.sh", script);
+    lab
+}
+
+const COPY: &str = "cp \"$1\" \"$2\"; echo \"$3|$4\" > said";
+
+#[test]
+fn a_program_runs_only_when_allowed_and_gets_its_arguments_as_typed() {
+    let lab = lab(COPY, "");
+    lab.run("run r.yaml").exits(2).says("--allow-commands");
+    lab.ok("run r.yaml --allow-commands");
+    assert_eq!(
+        (lab.values("out/r/copy.nii"), lab.text("out/r/said.txt")),
+        (vec![4.0, 5.0], "007|a b; $HOME\n".into())
+    );
+    lab.run("verify out/r").exits(2).says("--allow-commands");
+    lab.ok("verify out/r --allow-commands");
+}
+
+#[test]
+fn it_is_keyed_on_scripts_and_version_but_not_timeout() {
+    let lab = lab(COPY, "version: 1.10");
+    lab.ok("run r.yaml --allow-commands");
+    lab.ok("run r.yaml --allow-commands --set mine.timeout=99").ran(&[]);
+    lab.ok("run r.yaml --allow-commands --set mine.version=1.1")
+        .ran(&["mine"])
+        .says("version: 1.10 -> 1.1");
+    lab.write("tool.sh", format!("{COPY} # edited"));
+    lab.ok("run r.yaml --allow-commands").ran(&["mine"]).says("tool.sh changed");
+}
+
+#[test]
+fn failures_say_what_happened() {
+    for (script, more, message) in [
+        ("echo no licence >&2; exit 3", "", "exit status: 3\n  | no licence"),
+        ("true", "", "did not write copy.mha"),
+        ("echo junk > \"$2\"; touch said", "", "copy.mha"),
+        ("sleep 600 & wait", "timeout: 0.2", "timed out"),
+    ] {
+        lab(script, more).run("run r.yaml --allow-commands").exits(1).says(message);
+    }
+    lab("", "").run("check r.yaml --set mine.args=[sh,'{scna}']").exits(2).says("`scan`?");
+}
