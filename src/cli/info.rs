@@ -5,12 +5,13 @@ use super::{Done, Failure, print};
 use crate::words;
 use std::path::Path;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::{Context, Kind, Mesh, Scalar, Value, Volume, statistics, with_voxels};
+use voxbake_core::{Context, Curve, Kind, Mesh, Scalar, Value, Volume, statistics, with_voxels};
 
 type Facts = Vec<(&'static str, String)>;
 
 pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Done {
-    let options = crate::plan::reader_options(settings).map_err(Failure::Wrong)?;
+    let mut options = crate::plan::reader_options(settings).map_err(Failure::Wrong)?;
+    options.first_by_default = true;
     let cx = Context::default();
     let loaded = voxbake_formats::read(file, None, &options, &cx)?;
     cx.take_warnings().iter().for_each(|warning| terminal.warning(warning));
@@ -20,6 +21,37 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
     facts.extend(match &loaded.value {
         Value::Volume(volume) => of_volume(volume),
         Value::Mesh(mesh) => of_mesh(mesh),
+        Value::Points(points) => {
+            let columns: Vec<String> =
+                points.values().iter().map(|(name, _)| name.clone()).collect();
+            let lists = [("labels", points.labels()), ("values", &columns)]
+                .into_iter()
+                .filter(|(_, list)| !list.is_empty());
+            let count = ("points", points.positions().len().to_string());
+            let extent = bounds(Bounds::of(points.positions().iter().map(|&point| point.into())));
+            [count]
+                .into_iter()
+                .chain(lists.map(|(name, list)| (name, words::some_of(list, 24))))
+                .chain(extent)
+                .collect()
+        }
+        Value::Curves(curves) => {
+            let described = |curve: &Curve| {
+                format!(
+                    "{} ({}, {} mm)",
+                    curve.name,
+                    words::count(curve.points.len(), "point"),
+                    words::number(curve.length())
+                )
+            };
+            let extent = bounds(Bounds::of(
+                curves.iter().flat_map(|curve| &curve.points).map(|&point| point.into()),
+            ));
+            [("curves", words::some_of(&curves.iter().map(described).collect::<Vec<_>>(), 24))]
+                .into_iter()
+                .chain(extent)
+                .collect()
+        }
         Value::Transform(map) => map
             .rows()
             .iter()

@@ -150,7 +150,9 @@ impl Node for Command {
             files.extend([(name, file.clone()), (split_extension(name).0, file)]);
         }
         for (name, value_type, _) in self.declared() {
-            files.extend([name, split_extension(name).0].map(|key| (key, file_name(name, value_type))));
+            files.extend(
+                [name, split_extension(name).0].map(|key| (key, file_name(name, value_type))),
+            );
         }
         let expand = |argument: &String| {
             files.iter().fold(argument.clone(), |text, (name, file)| {

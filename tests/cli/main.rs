@@ -5,6 +5,7 @@ mod commands;
 mod common;
 mod composition;
 mod mistakes;
+mod peers;
 mod programs;
 mod proving;
 mod public_data;

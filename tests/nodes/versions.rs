@@ -13,6 +13,7 @@ fn examples(name: &str) -> Vec<(Json, Vec<(&'static str, Value)>)> {
     let regions = Value::from(regions);
     let on = |value: &Value, params: Json| (params, vec![("volume", value.clone())]);
     match name {
+        "color_mesh" => vec![(json!({"color": [1, 2, 3]}), vec![("mesh", mesh)])],
         "compare" => vec![
             (
                 json!({}),

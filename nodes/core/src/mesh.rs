@@ -9,6 +9,7 @@ use rayon::prelude::*;
 pub struct Mesh {
     vertices: Vec<[f32; 3]>,
     triangles: Vec<[u32; 3]>,
+    colors: Vec<[u8; 3]>,
 }
 
 impl Mesh {
@@ -20,7 +21,20 @@ impl Mesh {
         if !vertices.as_flattened().iter().fold(true, |all, x| all & x.is_finite()) {
             bail!("a vertex is not finite");
         }
-        Ok(Self { vertices, triangles })
+        Ok(Self { vertices, triangles, colors: Vec::new() })
+    }
+
+    /// Gives each vertex an sRGB colour. An empty list removes them.
+    pub fn with_colors(self, colors: Vec<[u8; 3]>) -> Result<Self> {
+        if !colors.is_empty() && colors.len() != self.vertices.len() {
+            bail!("{} colours do not match {} vertices", colors.len(), self.vertices.len());
+        }
+        Ok(Self { colors, ..self })
+    }
+
+    /// One for each vertex, or none.
+    pub fn colors(&self) -> &[[u8; 3]] {
+        &self.colors
     }
 
     pub fn vertices(&self) -> &[[f32; 3]] {

@@ -1,6 +1,6 @@
 //! What flows between steps.
 
-use crate::{Affine, Mesh, Picture, Table, Volume};
+use crate::{Affine, Curves, Mesh, Picture, Points, Table, Volume};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -54,6 +54,8 @@ macro_rules! value_types {
 value_types! {
     Volume(Volume) = "volume",
     Mesh(Mesh) = "mesh",
+    Points(Points) = "points",
+    Curves(Curves) = "curves",
     /// Maps points of an output (fixed) space to the input (moving) space, as in ITK.
     Transform(Affine) = "transform",
     Picture(Picture) = "picture",

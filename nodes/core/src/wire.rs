@@ -4,8 +4,8 @@
 //! Any change here changes every content hash, and so breaks the proof of old runs.
 
 use crate::{
-    Affine, Error, Grid, Kind, Mesh, Picture, Result, ScalarType, Table, Value, Volume, Voxels,
-    buffer,
+    Affine, Curves, Error, Grid, Kind, Mesh, Picture, Points, Result, ScalarType, Table, Value,
+    Volume, Voxels, buffer,
 };
 use bytemuck::{Pod, cast_slice};
 use serde::{Deserialize, Serialize};
@@ -17,6 +17,9 @@ const _: () = assert!(cfg!(target_endian = "little"), "arrays are stored little-
 enum Header {
     Volume { grid: Grid, scalar: ScalarType, kind: Kind },
     Mesh,
+    ColoredMesh,
+    Points { labels: Vec<String>, columns: Vec<String> },
+    Curves(Curves),
     Transform(Affine),
     Picture { width: usize },
     Table(Table),
@@ -53,8 +56,23 @@ impl Value {
                 vec![volume.voxels().bytes()],
             ),
             Self::Mesh(mesh) => {
-                (Header::Mesh, vec![cast_slice(mesh.vertices()), cast_slice(mesh.triangles())])
+                let mut arrays = vec![cast_slice(mesh.vertices()), cast_slice(mesh.triangles())];
+                arrays
+                    .extend(Some(mesh.colors().as_flattened()).filter(|colors| !colors.is_empty()));
+                (if arrays.len() == 2 { Header::Mesh } else { Header::ColoredMesh }, arrays)
             }
+            Self::Points(points) => {
+                let (columns, values): (_, Vec<_>) = points
+                    .values()
+                    .iter()
+                    .map(|(name, values)| (name.clone(), cast_slice(values)))
+                    .unzip();
+                (
+                    Header::Points { labels: points.labels().into(), columns },
+                    [vec![cast_slice(points.positions())], values].concat(),
+                )
+            }
+            Self::Curves(curves) => (Header::Curves(Curves::clone(curves)), vec![]),
             Self::Transform(affine) => (Header::Transform(**affine), vec![]),
             Self::Picture(picture) => {
                 (Header::Picture { width: picture.width() }, vec![cast_slice(picture.pixels())])
@@ -75,6 +93,18 @@ impl Value {
                 Volume::from_voxels(grid, voxels, kind)?.into()
             }
             Header::Mesh => Mesh::new(array(parts)?, array(parts)?)?.into(),
+            Header::ColoredMesh => {
+                Mesh::new(array(parts)?, array(parts)?)?.with_colors(array(parts)?)?.into()
+            }
+            Header::Points { labels, columns } => {
+                let positions = array(parts)?;
+                let values = columns
+                    .into_iter()
+                    .map(|name| Ok((name, array(parts)?)))
+                    .collect::<Result<_>>()?;
+                Points::new(positions, labels, values)?.into()
+            }
+            Header::Curves(curves) => curves.into(),
             Header::Transform(affine) => affine.into(),
             Header::Picture { width } => Picture::new(width, array(parts)?)?.into(),
             Header::Table(table) => table.into(),

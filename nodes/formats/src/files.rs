@@ -36,6 +36,17 @@ impl Files {
         Ok(start)
     }
 
+    /// Like [`Self::read`], into a buffer that is used again for many small files.
+    pub fn read_into(&self, path: &Path, bytes: &mut Vec<u8>) -> Result<()> {
+        self.stream(path, |reader, len| {
+            if bytes.capacity() < len as usize {
+                *bytes = buffer::zeroed(len as usize)?;
+            }
+            bytes.resize(len as usize, 0);
+            Ok(reader.read_exact(bytes)?)
+        })
+    }
+
     pub fn read(&self, path: &Path) -> Result<Vec<u8>> {
         self.stream(path, |reader, len| {
             let mut bytes = buffer::zeroed(len as usize)?;

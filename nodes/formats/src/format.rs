@@ -7,10 +7,24 @@ use voxbake_core::Type;
 pub enum Format {
     Nifti,
     MetaImage,
+    Nrrd,
+    Dicom,
+    Raw,
+    Zip,
+    Png,
+    Jpeg,
+    Bmp,
+    Tiff,
     Stl,
     Ply,
-    Png,
+    Obj,
+    Vtk,
+    Glb,
     Csv,
+    Markups,
+    Fcsv,
+    ItkTransform,
+    Matrix,
 }
 
 /// A file name ending. A longer one stands before any that it ends with.
@@ -35,10 +49,29 @@ pub(crate) const ENDINGS: &[Ending] = &[
     ending(".img.gz", Format::Nifti, &[]),
     ending(".mha", Format::MetaImage, &[Type::Volume]),
     ending(".mhd", Format::MetaImage, &[Type::Volume]),
+    ending(".nrrd", Format::Nrrd, &[Type::Volume]),
+    ending(".nhdr", Format::Nrrd, &[Type::Volume]),
+    ending(".dcm", Format::Dicom, &[]),
+    ending(".raw", Format::Raw, &[]),
+    ending(".zraw", Format::Raw, &[]),
+    ending(".zip", Format::Zip, &[]),
+    ending(".png", Format::Png, &[Type::Picture]),
+    ending(".jpg", Format::Jpeg, &[]),
+    ending(".jpeg", Format::Jpeg, &[]),
+    ending(".bmp", Format::Bmp, &[]),
+    ending(".tif", Format::Tiff, &[]),
+    ending(".tiff", Format::Tiff, &[]),
     ending(".ply", Format::Ply, &[Type::Mesh]),
     ending(".stl", Format::Stl, &[Type::Mesh]),
-    ending(".png", Format::Png, &[Type::Picture]),
-    ending(".csv", Format::Csv, &[Type::Table]),
+    ending(".obj", Format::Obj, &[Type::Mesh]),
+    ending(".vtk", Format::Vtk, &[Type::Mesh]),
+    ending(".glb", Format::Glb, &[Type::Mesh]),
+    ending(".csv", Format::Csv, &[Type::Table, Type::Points, Type::Curves]),
+    ending(".tsv", Format::Csv, &[]),
+    ending(".mrk.json", Format::Markups, &[Type::Points, Type::Curves]),
+    ending(".fcsv", Format::Fcsv, &[Type::Points, Type::Curves]),
+    ending(".tfm", Format::ItkTransform, &[Type::Transform]),
+    ending(".txt", Format::Matrix, &[Type::Transform]),
 ];
 
 pub(crate) fn ending_of(name: &str) -> Option<&'static Ending> {
@@ -60,6 +93,20 @@ impl Format {
         match self {
             Self::Nifti => "NIfTI",
             Self::MetaImage => "MetaImage",
+            Self::Nrrd => "NRRD",
+            Self::Dicom => "DICOM",
+            Self::Raw => "raw",
+            Self::Zip => "zip",
+            Self::Jpeg => "JPEG",
+            Self::Bmp => "BMP",
+            Self::Tiff => "TIFF",
+            Self::Obj => "OBJ",
+            Self::Vtk => "VTK",
+            Self::Glb => "GLB",
+            Self::Markups => "Slicer markups",
+            Self::Fcsv => "Slicer FCSV",
+            Self::ItkTransform => "ITK transform",
+            Self::Matrix => "4×4 text",
             Self::Stl => "STL",
             Self::Ply => "PLY",
             Self::Png => "PNG",
@@ -72,6 +119,11 @@ impl Format {
         ENDINGS.iter().find(|ending| ending.holds.contains(&value_type)).map_or("", |e| e.text)
     }
 
+    pub(crate) fn is_picture(self) -> bool {
+        matches!(self, Self::Png | Self::Jpeg | Self::Bmp | Self::Tiff)
+    }
+
+    /// By a signature that other formats are unlikely to have by chance.
     pub(crate) fn of_content(start: &[u8]) -> Option<Self> {
         if start.starts_with(crate::deflate::GZIP_MAGIC) {
             let mut inner = Vec::new();
@@ -81,10 +133,40 @@ impl Format {
         }
         let has_line = |key: &[u8]| start.split(|&b| b == b'\n').any(|line| line.starts_with(key));
         Some(match start {
+            _ if start.get(128..132) == Some(b"DICM") => Self::Dicom,
             _ if is_nifti(start) => Self::Nifti,
+            [b'N', b'R', b'R', b'D', b'0', ..] => Self::Nrrd,
+            [b'P', b'K', 3, 4, ..] => Self::Zip,
+            [0xff, 0xd8, 0xff, ..] => Self::Jpeg,
+            [b'B', b'M', _, _, _, _, _, _, _, _, _, _, _, _, 12..=124, 0, 0, 0, ..] => Self::Bmp,
+            [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Self::Tiff,
+            [b'g', b'l', b'T', b'F', ..] => Self::Glb,
+            _ if start.starts_with(b"# vtk DataFile") => Self::Vtk,
+            _ if has_line(b"#Insight Transform File") => Self::ItkTransform,
+            _ if has_line(b"# Markups fiducial file") => Self::Fcsv,
             [0x89, b'P', b'N', b'G', ..] => Self::Png,
             [b'p', b'l', b'y', b'\n' | b'\r', ..] => Self::Ply,
             _ if has_line(b"NDims") => Self::MetaImage,
+            _ => return None,
+        })
+    }
+
+    /// For a file of `len` bytes with neither a signature nor a known name.
+    pub(crate) fn guessed(start: &[u8], len: u64) -> Option<Self> {
+        let text = String::from_utf8_lossy(start).replace('\0', "");
+        let text = text.trim_start_matches(['\u{feff}', '\u{fffd}']).trim_start();
+        let triangles =
+            start.get(80..).and_then(<[u8]>::first_chunk).map(|&count| u32::from_le_bytes(count));
+        Some(match text {
+            _ if crate::dicom::starts_without_preamble(start) => Self::Dicom,
+            _ if triangles.is_some_and(|count| 84 + 50 * u64::from(count) == len)
+                || text.starts_with("solid") =>
+            {
+                Self::Stl
+            }
+            _ if text.starts_with('{') && text.contains("markups") => Self::Markups,
+            _ if text.lines().any(|line| line.starts_with("v ")) => Self::Obj,
+            _ if crate::transform::read_matrix(text).is_ok() => Self::Matrix,
             _ => return None,
         })
     }

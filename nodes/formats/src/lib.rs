@@ -1,16 +1,23 @@
 //! File readers and writers: the only crate under `nodes/` that opens data files, and the only
 //! place where RAS becomes LPS.
 
+mod collection;
 mod deflate;
+mod dicom;
 mod files;
 mod format;
+mod frame;
+mod markups;
 mod mesh;
 mod options;
 pub mod paths;
 mod picture;
 mod read;
 mod sheet;
+mod stack;
 mod table;
+mod text;
+mod transform;
 mod volume;
 mod write;
 
@@ -18,6 +25,7 @@ pub use files::Touched;
 pub use format::{Format, split_extension};
 pub use options::ReadOptions;
 pub use read::{Loaded, READER_VERSION, read};
-pub use sheet::{Row, Sheet, decode_text};
+pub use sheet::{Row, Sheet};
 pub use table::to_csv;
+pub use text::decode_text;
 pub use write::{EncodedFile, WRITER_VERSION, encode, files_written, save};

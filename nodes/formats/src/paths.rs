@@ -38,7 +38,15 @@ pub fn natural_order(a: &str, b: &str) -> Ordering {
 
 /// Whether there is something at `path`, or anything that it matches as a pattern.
 pub fn exists(path: &Path) -> bool {
-    let text = path.to_string_lossy();
-    path.exists()
-        || is_pattern(&text) && matching(Path::new(""), &text).is_ok_and(|found| !found.is_empty())
+    let matches = |(root, pattern): (&Path, &Path)| {
+        let pattern = pattern.to_string_lossy();
+        is_pattern(&pattern) && matching(root, &pattern).is_ok_and(|found| !found.is_empty())
+    };
+    path.exists() || matches(split_pattern(path))
+}
+
+/// The deepest folder that exists, which is meant literally whatever its name holds, and the rest.
+pub(crate) fn split_pattern(path: &Path) -> (&Path, &Path) {
+    let root = path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
+    (root, path.strip_prefix(root).unwrap_or(path))
 }

@@ -1,8 +1,12 @@
 //! From a path to a value.
 
+use crate::collection::Collection;
 use crate::files::Files;
 use crate::format::ending_of;
-use crate::{Format, ReadOptions, Touched, table, volume};
+use crate::{
+    Format, ReadOptions, Touched, dicom, markups, mesh, paths, picture, stack, table, transform,
+    volume,
+};
 use std::path::Path;
 use voxbake_core::{Context, Result, Type, Value, bail};
 
@@ -42,13 +46,50 @@ impl Reader<'_> {
         if wanted == Some(Type::File) {
             return Ok((self.files.read(self.path)?.into(), None));
         }
-        let format = self.detect()?;
+        let mut format = self.detect(wanted)?;
+        let bytes = || self.files.read(self.path);
         let value: Value = match format {
             Format::Nifti => volume::nifti::read(self)?.into(),
             Format::MetaImage => volume::metaimage::read(self)?.into(),
-            Format::Csv => table::read(&self.files.read(self.path)?)?.into(),
-            Format::Stl | Format::Ply | Format::Png => bail!("{} cannot be read", format.name()),
+            Format::Nrrd => volume::nrrd::read(self)?.into(),
+            Format::Raw => volume::raw::read(self)?.into(),
+            _ if format.is_picture() && wanted == Some(Type::Picture) => {
+                picture::read(&bytes()?, format)?.into()
+            }
+            Format::Zip
+            | Format::Dicom
+            | Format::Png
+            | Format::Jpeg
+            | Format::Bmp
+            | Format::Tiff => {
+                let collection = Collection::open(self, format)?;
+                format = collection.format()?;
+                if format == Format::Dicom {
+                    dicom::read(&collection, self)
+                } else {
+                    stack::read(&collection, format, self)
+                }?
+                .into()
+            }
+            Format::Stl | Format::Ply | Format::Obj | Format::Vtk => {
+                mesh::read(&bytes()?, format, wanted, self)?
+            }
+            Format::Glb => {
+                bail!("GLB is written, but not read"; "use the mesh as PLY, STL, OBJ or VTK")
+            }
+            Format::Csv if wanted == Some(Type::Table) => table::read(&bytes()?)?.into(),
+            Format::Csv | Format::Markups | Format::Fcsv => {
+                markups::read(&bytes()?, format, wanted, self)?
+            }
+            Format::ItkTransform | Format::Matrix => {
+                transform::read(&bytes()?, format, self)?.into()
+            }
         };
+        if format != Format::Dicom
+            && (self.options.series.is_some() || self.options.uneven.is_some())
+        {
+            self.cx.warn("`series` and `uneven` apply only to DICOM, and were ignored");
+        }
         if let Some(wanted) = wanted.filter(|&wanted| wanted != value.value_type()) {
             bail!("this {} file holds a {}, not a {wanted}", format.name(), value.value_type();
                 "check the path, and the input's `type`");
@@ -57,15 +98,39 @@ impl Reader<'_> {
     }
 
     /// Content is trusted before the name.
-    fn detect(&self) -> Result<Format> {
+    fn detect(&self, wanted: Option<Type>) -> Result<Format> {
+        if self.options.size.is_some() {
+            return Ok(Format::Raw);
+        }
+        let metadata = self.files.metadata(self.path);
+        if metadata
+            .as_ref()
+            .map_or(paths::is_pattern(&self.path.to_string_lossy()), |found| found.is_dir())
+        {
+            // A folder or pattern is read as a zip is.
+            return Ok(Format::Zip);
+        }
         let start = self.files.peek(self.path, Format::SNIFF_LEN)?;
         if start.is_empty() {
             bail!("the file is empty"; "copy or export it again");
         }
         let named = ending_of(&self.path.to_string_lossy()).map(|ending| ending.format);
-        match Format::of_content(&start).or(named) {
+        let is_table = matches!(wanted, Some(Type::Table | Type::Points | Type::Curves));
+        let named = named.filter(|&format| !(is_table && format == Format::Matrix));
+        let guessed = || {
+            Format::guessed(&start, metadata.map_or(0, |file| file.len()))
+                .filter(|&format| !(is_table && format == Format::Matrix))
+        };
+        match Format::of_content(&start)
+            .or(named)
+            .or_else(guessed)
+            .or(is_table.then_some(Format::Csv))
+        {
+            Some(Format::Zip) if is_table => Ok(Format::Csv),
             Some(format) => Ok(format),
-            None => bail!("the format is not one that voxbake reads"; "convert it to NIfTI"),
+            None => {
+                bail!("the format is not one that voxbake reads"; "for bare voxels, set `size` and `dtype` on the input; otherwise convert it to NIfTI")
+            }
         }
     }
 }

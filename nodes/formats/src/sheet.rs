@@ -1,7 +1,7 @@
 //! Delimited text as spreadsheets save it: in any common encoding, with any common separator, and
 //! with blank rows, a title above the header or decimal commas.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use crate::decode_text;
 use std::ops::Range;
 use voxbake_core::{Result, bail};
 
@@ -125,25 +125,6 @@ fn could_be_thousands(cell: &str, mark: char) -> bool {
     cell.trim_start_matches(['-', '+']).split_once(mark).is_some_and(|(head, tail)| {
         (1..=3).contains(&head.len()) && !head.starts_with('0') && tail.len() == 3
     })
-}
-
-/// Text in UTF-8, UTF-16 or Windows-1252, with every line ended by `\n`.
-pub fn decode_text(bytes: &[u8]) -> Result<String> {
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        bail!("this is a workbook, not text"; "save the sheet as CSV");
-    }
-    let encoding = match bytes {
-        _ if let Some((marked, _)) = Encoding::for_bom(bytes) => marked,
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    };
-    let (text, _, malformed) = encoding.decode(bytes);
-    if malformed || text.contains('\0') {
-        bail!("this is not text in UTF-8, UTF-16 or Windows-1252"; "save it as UTF-8");
-    }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {

@@ -1,7 +1,7 @@
 //! From a value to the bytes of its files. The name's extension picks the format.
 
 use crate::format::{ENDINGS, ending_of};
-use crate::{Format, mesh, picture, split_extension, table, volume};
+use crate::{Format, markups, mesh, picture, split_extension, table, transform, volume};
 use std::borrow::Cow;
 use std::io::Write;
 use std::path::Path;
@@ -41,8 +41,14 @@ pub fn files_written(name: &str, value_type: Type) -> Result<Vec<String>> {
             }
         }
     }
-    let detached = extension.eq_ignore_ascii_case(".mhd");
-    Ok(detached.then(|| format!("{stem}.raw")).into_iter().chain([name.into()]).collect())
+    let detached = [".mhd", ".nhdr"].iter().any(|header| extension.eq_ignore_ascii_case(header));
+    // The two headers' data files differ in name, so that one volume can be written as both.
+    let data_extension = if extension.len() == 4 { "raw" } else { "raw.gz" };
+    Ok(detached
+        .then(|| format!("{stem}.{data_extension}"))
+        .into_iter()
+        .chain([name.into()])
+        .collect())
 }
 
 /// The files that hold `value` under the file name `name`.
@@ -55,12 +61,15 @@ pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<Enco
         (Value::Volume(image), Some(Format::Nifti)) => {
             vec![volume::nifti::encode(image, name.to_ascii_lowercase().ends_with(".gz"), cx)?]
         }
+        (Value::Volume(image), Some(Format::Nrrd)) => volume::nrrd::encode(image, data_file, cx)?,
         (Value::Volume(image), _) => volume::metaimage::encode(image, data_file, cx)?,
-        (Value::Mesh(surface), Some(Format::Stl)) => vec![mesh::stl::encode(surface)?],
-        (Value::Mesh(surface), _) => vec![mesh::ply::encode(surface)?],
+        (Value::Mesh(surface), format) => vec![mesh::encode(surface, format, cx)?],
+        (Value::Points(points), format) => one(markups::encode_points(points, format, cx)),
+        (Value::Curves(curves), format) => one(markups::encode_curves(curves, format, cx)?),
         (Value::Picture(picture), _) => one(picture::encode_png(picture)?),
         (Value::Table(table), _) => one(table::to_csv(table)),
-        (Value::Transform(_), _) => bail!("a transform cannot be written"),
+        (Value::Transform(map), Some(Format::Matrix)) => one(transform::encode_matrix(map).into()),
+        (Value::Transform(map), _) => one(transform::encode_itk(map).into()),
     };
     Ok(names.into_iter().zip(contents).map(|(name, pieces)| EncodedFile { name, pieces }).collect())
 }

@@ -47,7 +47,8 @@ fn cuts(inside: usize) -> [Option<usize>; 12] {
         let corner = |n: usize| ring[n % 4] | side << axis;
         let is_inside = |n: usize| inside >> corner(n) & 1 == 1;
         for enter in (0..4).filter(|&n| !is_inside(n) && is_inside(n + 1)) {
-            let leave = (enter + 1..enter + 4).rfind(|&n| is_inside(n)).expect("one corner is inside");
+            let leave =
+                (enter + 1..enter + 4).rfind(|&n| is_inside(n)).expect("one corner is inside");
             next[edge_between(corner(enter), corner(enter + 1))] =
                 Some(edge_between(corner(leave), corner(leave + 1)));
         }

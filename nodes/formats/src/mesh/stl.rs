@@ -1,9 +1,11 @@
 //! STL: separate triangles, each with a normal.
 
-use super::SPACE_NOTE;
+use super::{Parsed, SPACE_NOTE};
+use crate::text::Scanner;
 use crate::write::Pieces;
 use rayon::prelude::*;
-use voxbake_core::{Mesh, Result, buffer};
+use std::collections::HashMap;
+use voxbake_core::{Error, Mesh, Result, bail, buffer};
 
 const RECORD: usize = 50;
 
@@ -18,4 +20,57 @@ pub(crate) fn encode(mesh: &Mesh) -> Result<Pieces<'static>> {
         record[..48].copy_from_slice(bytemuck::cast_slice(&vectors));
     });
     Ok(vec![header.into(), records.into()])
+}
+
+/// Corners at the same place become one vertex.
+pub(super) fn parse(bytes: &[u8]) -> Result<Parsed> {
+    let count = bytes
+        .get(80..)
+        .and_then(<[u8]>::first_chunk)
+        .map(|&count| u32::from_le_bytes(count) as usize);
+    // Some binary files start with `solid` too.
+    let is_text =
+        bytes.trim_ascii_start().get(..5).is_some_and(|word| word.eq_ignore_ascii_case(b"solid"))
+            && count.is_none_or(|count| 84 + RECORD * count != bytes.len())
+            && !bytes.iter().take(256).any(|&byte| byte == 0);
+    let corners = if is_text {
+        text_corners(Scanner(bytes))?
+    } else {
+        let records = Scanner(bytes).take(84 + RECORD * count.unwrap_or(0))?[84..].chunks(RECORD);
+        records
+            .flat_map(|record| bytemuck::pod_read_unaligned::<[[f32; 3]; 3]>(&record[12..48]))
+            .collect()
+    };
+    let (mut parsed, mut known) = (Parsed::default(), HashMap::with_capacity(corners.len() / 6));
+    for triangle in corners.as_chunks::<3>().0 {
+        let vertex = |corner: [f32; 3]| {
+            *known.entry(corner.map(|x| (x + 0.0).to_bits())).or_insert_with(|| {
+                parsed.vertices.push(corner.map(f64::from));
+                parsed.vertices.len() as u32 - 1
+            })
+        };
+        let triangle = triangle.map(vertex);
+        parsed.triangles.push(triangle);
+    }
+    Ok(parsed)
+}
+
+fn text_corners(mut rest: Scanner) -> Result<Vec<[f32; 3]>> {
+    let (mut corners, mut ended) = (Vec::new(), false);
+    loop {
+        match &*rest.word().to_ascii_lowercase() {
+            "" if ended => return Ok(corners),
+            "" => return Err(Error::cut_short()),
+            "vertex" => corners.push(rest.numbers()?),
+            "endloop" if corners.len() % 3 != 0 => {
+                bail!("a facet does not have three corners"; "export the file again")
+            }
+            word @ ("solid" | "endsolid") => {
+                ended = word == "endsolid";
+                // The name could be any word, so the rest of its line is passed over.
+                let _ = rest.line();
+            }
+            _ => {}
+        }
+    }
 }

@@ -30,7 +30,52 @@ pub(crate) struct Array {
     pub big_endian: bool,
 }
 
+/// Rust's name, then NRRD's names.
+const NAMES: [(Stored, &str); 10] = [
+    (Stored::Plain(ScalarType::U8), "u8,uint8,uchar,unsigned char"),
+    (Stored::Plain(ScalarType::I8), "i8,int8,signed char,char"),
+    (Stored::Plain(ScalarType::U16), "u16,uint16,ushort,unsigned short"),
+    (Stored::Plain(ScalarType::I16), "i16,int16,short,signed short"),
+    (Stored::Plain(ScalarType::U32), "u32,uint32,uint,unsigned"),
+    (Stored::Plain(ScalarType::I32), "i32,int32,int,signed"),
+    (Stored::U64, "u64,uint64,ulonglong,unsigned long long"),
+    (Stored::I64, "i64,int64,longlong,long long,signed long long"),
+    (Stored::Plain(ScalarType::F32), "f32,float,float32"),
+    (Stored::Plain(ScalarType::F64), "f64,double,float64"),
+];
+
 impl Stored {
+    pub fn from_name(name: &str) -> Option<Self> {
+        let name = name.to_ascii_lowercase();
+        let name = name.trim_end_matches("_t").trim_end_matches(" int");
+        NAMES
+            .iter()
+            .find(|(_, names)| names.split(',').any(|known| known == name))
+            .map(|(stored, _)| *stored)
+    }
+
+    pub fn nrrd_name(self) -> &'static str {
+        NAMES
+            .iter()
+            .find(|(stored, _)| *stored == self)
+            .and_then(|(_, names)| names.split(',').nth(1))
+            .expect("every type is listed")
+    }
+
+    /// The little-endian bytes of a number written as text, if this type holds it.
+    pub fn parse(self, word: &str) -> Option<impl Iterator<Item = u8>> {
+        let bits = match self {
+            Self::I64 => word.parse::<i64>().ok()? as u64,
+            Self::U64 => word.parse().ok()?,
+            Self::Plain(ScalarType::F32) => word.parse::<f32>().ok()?.to_bits().into(),
+            Self::Plain(ScalarType::F64) => word.parse::<f64>().ok()?.to_bits(),
+            Self::Plain(whole) => {
+                word.parse().ok().filter(|&value| whole.holds(value))? as i64 as u64
+            }
+        };
+        Some(bits.to_le_bytes().into_iter().take(self.bytes()))
+    }
+
     pub fn bytes(self) -> usize {
         self.carrier().bytes()
     }
@@ -86,7 +131,11 @@ impl Array {
         }
         skip(data, total - start - len)?;
         // Reading on to the end makes a compressed stream check its checksum.
-        io::copy(&mut data.take(1 << 24), &mut io::sink()).map_err(damaged)?;
+        if io::copy(&mut data.take(1 << 24), &mut io::sink()).map_err(damaged)? > 2 {
+            reader.cx.warn(
+                "the file holds more data than its header describes, so the header may be wrong",
+            );
+        }
         let mut voxels = self.narrow(voxels)?;
         while let Some((count, pick)) = axes.pop() {
             let stride = axes.iter().map(|axis| axis.0).product();
@@ -110,8 +159,8 @@ impl Array {
             _ => {}
         }
         let count = |role| self.axes.iter().filter(|a| a.0 == role).map(|a| a.1).product();
-        let frame = pick("frame", frame, count(Role::Frame))?;
-        let channel = pick("channel", channel, count(Role::Channel))?;
+        let frame = pick("frame", frame, count(Role::Frame), reader)?;
+        let channel = pick("channel", channel, count(Role::Channel), reader)?;
         // Several axes of one role count as one, the first running fastest.
         let mut rest = [frame, channel];
         let picks = self.axes.iter().map(|&(role, count)| {
@@ -153,9 +202,18 @@ impl Array {
 }
 
 /// Checks the option `name` against an axis of `count` items.
-pub(crate) fn pick(name: &str, given: Option<Channel>, count: usize) -> Result<Channel> {
+pub(crate) fn pick(
+    name: &str,
+    given: Option<Channel>,
+    count: usize,
+    reader: &Reader,
+) -> Result<Channel> {
     let last = count - 1;
     match given {
+        None if count > 1 && reader.options.first_by_default => {
+            reader.cx.warn(format!("the file has {count} {name}s, and this is the first; pick one with the option `{name}`"));
+            Ok(Channel::Number(0))
+        }
         None if count > 1 => {
             let grey =
                 if name == "channel" && (3..=4).contains(&count) { ", or to `grey`" } else { "" };
@@ -198,12 +256,7 @@ pub(crate) fn rescale(voxels: Voxels, slope: f64, intercept: f64) -> Result<Voxe
     convert(&voxels, rescaled_type(voxels.scalar_type(), range, slope, intercept), slope, intercept)
 }
 
-pub(crate) fn rescaled_type(
-    stored: ScalarType,
-    range: [f64; 2],
-    slope: f64,
-    intercept: f64,
-) -> ScalarType {
+fn rescaled_type(stored: ScalarType, range: [f64; 2], slope: f64, intercept: f64) -> ScalarType {
     use ScalarType::{F32, F64, I16, I32};
     let whole = !stored.is_float() && slope.fract() == 0.0 && intercept.fract() == 0.0;
     let candidates: &[_] = if whole { &[I16, I32] } else { &[stored.common(F32)] };

@@ -71,7 +71,7 @@ pub(crate) fn encode<'a>(
     })
 }
 
-pub(crate) fn read_header(text: &mut dyn BufRead) -> Result<Header> {
+fn read_header(text: &mut dyn BufRead) -> Result<Header> {
     let mut header = Header::default();
     while let Some(line) = header.line(text)? {
         let Some((key, value)) = line.split_once(['=', ':']) else { continue };
@@ -84,9 +84,12 @@ pub(crate) fn read_header(text: &mut dyn BufRead) -> Result<Header> {
     Err(missing("ElementDataFile"))
 }
 
-pub(crate) fn array(header: &Header) -> Result<Array> {
+fn array(header: &Header) -> Result<Array> {
     if let Some(object) = header.text(&["ObjectType"]).filter(|object| *object != "Image") {
         bail!("this MetaIO file holds a `{object:.40}`, not an image");
+    }
+    if header.text(&["DimSize"]).is_some_and(|sides| sides.starts_with("0 0 ")) {
+        bail!("the file has no pixels, as in a recording of tracking data alone"; "give one with images");
     }
     let name = header.text(&["ElementType"]).ok_or_else(|| missing("ElementType"))?;
     let Some(&(_, stored)) =
@@ -105,7 +108,7 @@ pub(crate) fn array(header: &Header) -> Result<Array> {
 }
 
 /// `rest` is what follows the header in a file of `len` bytes.
-pub(crate) fn read_voxels(
+fn read_voxels(
     header: &Header,
     array: &Array,
     rest: &mut dyn BufRead,

@@ -1,8 +1,11 @@
 //! Volume formats. Each reader finds an array and a placement, and shares the rest.
 
-mod array;
+pub mod array;
 mod header;
 pub mod metaimage;
 pub mod nifti;
 mod nifti_header;
-mod placement;
+pub mod nrrd;
+mod nrrd_space;
+pub mod placement;
+pub mod raw;

@@ -141,7 +141,7 @@ fn partner(reader: &Reader, extension: &str) -> Result<PathBuf> {
 fn header_bytes(volume: &Volume, cx: &Context) -> Result<Vec<u8>> {
     let grid = volume.grid();
     let [Ok(nx), Ok(ny), Ok(nz)] = grid.size().map(i16::try_from) else {
-        bail!("NIfTI-1 holds at most 32,767 voxels a side"; "write .mha instead");
+        bail!("NIfTI-1 holds at most 32,767 voxels a side"; "write .nrrd or .mha instead");
     };
     let to_ras = flip_ras() * grid.to_world();
     let handedness = if grid.is_mirrored() { -1.0 } else { 1.0 };
@@ -150,7 +150,7 @@ fn header_bytes(volume: &Volume, cx: &Context) -> Result<Vec<u8>> {
     let turn = UnitQuaternion::from_rotation_matrix(&Rotation3::from_matrix_unchecked(rotation));
     let turn = turn.imag() * if turn.w < 0.0 { -1.0 } else { 1.0 };
     if grid.is_sheared() {
-        cx.warn("the grid is sheared, which NIfTI keeps in the sform alone, and ITK and 3D Slicer may refuse; write .mha for them");
+        cx.warn("the grid is sheared, which NIfTI keeps in the sform alone, and ITK and 3D Slicer may refuse; write .nrrd or .mha for them");
     }
     let scalar = volume.scalar_type();
     let code = TYPES

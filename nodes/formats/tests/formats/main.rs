@@ -1,2 +1,4 @@
 mod common;
+mod damage;
+mod geometry;
 mod volumes;

@@ -4,7 +4,7 @@ use voxbake_core::geometry::rotation;
 use voxbake_core::random::Random;
 use voxbake_core::{Affine, Context, Grid, Kind, Mat3, ScalarType, Vec3, Volume, Voxels};
 
-const NAMES: [&str; 4] = ["a.nii", "a.nii.gz", "a.mha", "a.mhd"];
+const NAMES: [&str; 6] = ["a.nii", "a.nii.gz", "a.mha", "a.mhd", "a.nrrd", "a.nhdr"];
 
 pub fn row(values: &[u16]) -> Volume {
     let grid = Grid::new([values.len(), 1, 1], Affine::identity()).unwrap();

@@ -1,0 +1,127 @@
+"""What the engine itself costs: many tiny steps, planning, and memory over many cases."""
+
+import json
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+
+from timing import THREADS, VOXBAKE, Cost, heading, in_turns, launch, require, row
+
+CASES = 100
+STEPS = 10
+
+SNAKEFILE = f"""
+rule all:
+    input: expand("made/{{case}}.{STEPS - 1}", case=range({CASES}))
+rule step0:
+    output: "made/{{case}}.0"
+    shell: "echo {{wildcards.case}} > {{output}}"
+""" + "".join(
+    f"""
+rule step{step}:
+    input: "made/{{case}}.{step - 1}"
+    output: "made/{{case}}.{step}"
+    shell: "cp {{input}} {{output}}"
+"""
+    for step in range(1, STEPS)
+)
+
+
+def study(cases: int, size: int) -> str:
+    """Every step of every case has its own result, so none is shared."""
+    steps = [f"  s0: {{node: phantom, size: {size}, noise: 50, seed: $seed}}"]
+    steps += [
+        f"  s{n}: {{node: threshold, volume: s{n - 1}, min: {-n}e6, keep: values}}"
+        if size > 8
+        else f"  s{n}: {{node: rotate, volume: s{n - 1}, axis: z, degrees: {n}, grid: same}}"
+        for n in range(1, STEPS)
+    ]
+    listed = [f"  c{case}: {{seed: {case}}}" for case in range(cases)]
+    ending = f"outputs: {{last.nii: s{STEPS - 1}}}" if size <= 8 else "metrics: [size]"
+    steps.append(f"  size: {{node: measure, volume: s{STEPS - 1}}}")
+    return "\n".join(
+        ["voxbake: 1", "params: {seed: 0}", "steps:", *steps, "cases:", *listed, ending]
+    )
+
+
+def ninja_file() -> str:
+    lines = ["rule first\n  command = echo $out > $out", "rule next\n  command = cp $in $out"]
+    for case in range(CASES):
+        lines.append(f"build built/{case}.0: first")
+        lines += [f"build built/{case}.{n}: next built/{case}.{n - 1}" for n in range(1, STEPS)]
+    return "\n".join(lines) + "\n"
+
+
+def tiny_steps(folder: Path, rounds: int) -> None:
+    (folder / "tiny.yaml").write_text(study(CASES, 4))
+    (folder / "Snakefile").write_text(SNAKEFILE)
+    (folder / "build.ninja").write_text(ninja_file())
+    tools = Path(sys.executable).parent
+    rivals = {
+        "voxbake": ([VOXBAKE, "run", "tiny.yaml", f"-j{THREADS}"], ["out", ".voxbake"]),
+        "Snakemake": ([str(tools / "snakemake"), f"-c{THREADS}"], ["made", ".snakemake"]),
+        "Ninja": ([str(tools / "ninja"), f"-j{THREADS}"], ["built"]),
+    }
+
+    def cold(name: str) -> Cost:
+        for leftover in rivals[name][1]:
+            shutil.rmtree(folder / leftover, ignore_errors=True)
+        return launch(rivals[name][0], folder)
+
+    def count(status: str) -> int:
+        steps = json.loads((folder / "out/tiny/run.json").read_text())["steps"]
+        return sum(step["status"] == status for step in steps)
+
+    heading(f"{CASES} cases × {STEPS} tiny steps", "", *rivals, "faster than Snakemake")
+    idle = {name: partial(launch, command, folder) for name, (command, _) in rivals.items()}
+    first = {name: partial(cold, name) for name in rivals}
+    for title, turns, status in [("cold", first, "ran"), ("nothing to do", idle, "cached")]:
+        costs = in_turns(turns, rounds)
+        made = [len(list((folder / name).iterdir())) for name in ["made", "built"]]
+        require([count(status), *made] == [CASES * STEPS] * 3, "each tool has every step")
+        ratio = costs["Snakemake"].seconds / costs["voxbake"].seconds
+        row(title, *[f"{cost.seconds:.3f} s" for cost in costs.values()], f"{ratio:.0f}×")
+
+
+def scaling(folder: Path, rounds: int) -> None:
+    heading("Scaling", "", "small", "large", "ratio")
+
+    def both(arguments: list[str], texts: list[str], turns: int) -> list[Cost]:
+        for index, text in enumerate(texts):
+            (folder / f"{index}.yaml").write_text(text)
+        commands = {f"voxbake {n}": [VOXBAKE, *arguments, f"{n}.yaml"] for n in range(2)}
+        rivals = {name: partial(launch, command, folder) for name, command in commands.items()}
+        return list(in_turns(rivals, turns).values())
+
+    def chain(length: int) -> str:
+        steps = [
+            f"  s{n}: {{node: threshold, volume: s{n - 1}, min: {n}}}" for n in range(1, length)
+        ]
+        ending = f"outputs: {{last.nii: s{length - 1}}}"
+        return "\n".join(["voxbake: 1", "steps:", "  s0: {node: phantom}", *steps, ending])
+
+    for title, texts in [
+        ("over cases", [study(1_000, 4), study(10_000, 4)]),
+        ("in one chain", [chain(10_000), chain(100_000)]),
+    ]:
+        small, large = (cost.seconds for cost in both(["check"], texts, 3 * rounds))
+        row(
+            f"planning 10,000 and 100,000 steps {title}",
+            f"{small:.3f} s",
+            f"{large:.3f} s",
+            f"{large / small:.1f}×",
+        )
+    texts = [study(4, 160), study(200, 160)]
+    small, large = (cost.megabytes for cost in both(["run", "--no-cache"], texts, 1))
+    row(
+        "peak memory, 4 and 200 cases of 160³",
+        f"{small:.0f} MB",
+        f"{large:.0f} MB",
+        f"{large / small:.2f}×",
+    )
+
+
+def run(folder: Path, rounds: int) -> None:
+    tiny_steps(folder, rounds)
+    scaling(folder, rounds)

@@ -1,0 +1,27 @@
+"""Compares voxbake with its peers, and prints Markdown tables."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import engine
+from timing import THREADS
+
+SUITES = {"engine": engine.run}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")
+    parser.add_argument("--rounds", type=int, default=5)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"there is no suite {unknown.pop()}")
+    print(f"{THREADS} threads, medians of {arguments.rounds} rounds")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.suites or SUITES:
+            SUITES[name](Path(folder), arguments.rounds)
+
+
+if __name__ == "__main__":
+    main()

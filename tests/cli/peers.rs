@@ -1,0 +1,27 @@
+//! Runs the Python checks in tests/peers, which hold voxbake against other tools.
+
+use crate::common::{Lab, Ran, data};
+
+fn check(script: &str) {
+    let python = std::env::var("VOXBAKE_PYTHON")
+        .expect("set VOXBAKE_PYTHON to a Python with .ci/requirements.txt");
+    let (lab, mut command) = (Lab::new(), std::process::Command::new(python));
+    command
+        .arg(format!("{}/tests/peers/{script}.py", env!("CARGO_MANIFEST_DIR")))
+        .current_dir(lab.path(""));
+    Ran::of(command.env("VOXBAKE", env!("CARGO_BIN_EXE_voxbake")).env("VOXBAKE_DATA", data("")))
+        .exits(0)
+        .says("all passed");
+}
+
+macro_rules! scripts {
+    ($($name:ident),+) => {$(
+        #[test]
+        #[ignore = "needs VOXBAKE_DATA and the Python peers"]
+        fn $name() {
+            check(stringify!($name));
+        }
+    )+};
+}
+
+scripts!(dicom_files, geometry_files, metrics, public_files, volume_files);
