@@ -5,9 +5,11 @@ import tempfile
 from pathlib import Path
 
 import engine
+import kernels
+import pipeline
 from timing import THREADS
 
-SUITES = {"engine": engine.run}
+SUITES = {"kernels": kernels.run, "pipeline": pipeline.surface, "files": pipeline.files, "engine": engine.run}
 
 
 def main() -> None:

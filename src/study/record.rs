@@ -112,6 +112,8 @@ pub struct OutputRecord {
     /// `None` if the file was not written.
     pub hash: Option<String>,
     pub size: u64,
+    /// Spent encoding and writing it in this run.
+    pub seconds: f64,
     /// Its name in the recipe.
     pub output: String,
     pub case: Option<Arc<str>>,
@@ -368,6 +370,7 @@ fn output(plan: &Plan, sink: &Sink, outcome: &Outcome) -> Vec<OutputRecord> {
         path: instance.path_of(&sink.name).into(),
         hash: None,
         size: 0,
+        seconds: microseconds(outcome.seconds),
         output: sink.name.clone(),
         case: instance.case.clone(),
         variant: instance.variant.clone(),

@@ -62,3 +62,59 @@ fn phantom_solids_have_their_volumes() {
         assert_near(count / (volume * 8000.0), 1.0, 0.02);
     }
 }
+
+fn ball() -> Mesh {
+    let grid = awkward_grid([70, 44, 28]);
+    apply(
+        "isosurface",
+        json!({}),
+        &from_fn(grid, |at| u8::from((grid.position(at) - grid.center()).norm() < 20.0)),
+    )
+}
+
+#[test]
+fn smoothing_removes_the_steps_and_keeps_the_volume() {
+    for method in ["taubin", "hc"] {
+        let smooth: Mesh = node(
+            "smooth_mesh",
+            json!({"method": method, "iterations": 30}),
+            &[("mesh", ball().into())],
+        );
+        assert_near(smooth.enclosed_volume() / ball().enclosed_volume(), 1.0, 0.01);
+        assert!(smooth.area() < 1.04 * 4.0 * PI * 400.0 && ball().area() > 1.08 * 4.0 * PI * 400.0);
+    }
+}
+
+#[test]
+fn decimating_keeps_a_mesh_closed_and_in_place() {
+    let small: Mesh = node("decimate", json!({"triangles": 500}), &[("mesh", ball().into())]);
+    assert_eq!(
+        (small.triangles().len(), small.vertices().len(), small.open_edges()),
+        (500, 252, 0)
+    );
+    small.positions().for_each(|vertex| {
+        assert_near((vertex - awkward_grid([70, 44, 28]).center()).norm(), 20.0, 1.0)
+    });
+    let (least, warnings) =
+        try_node("decimate", json!({"keep": 0}), &[("mesh", small.into())]).unwrap();
+    assert!(
+        least[0].get::<Mesh>().unwrap().enclosed_volume() > 0.0
+            && warnings[0].contains("cannot go below")
+    );
+}
+
+#[test]
+fn voxelizing_a_masks_surface_gives_the_mask() {
+    for grid in [unit_grid([9, 8, 7]), awkward_grid([9, 8, 7])] {
+        let mask = random(grid, 7, &[0u8, 1]);
+        let ports = [
+            ("mesh", apply::<Mesh>("isosurface", json!({}), &mask).into()),
+            ("like", mask.clone().into()),
+        ];
+        let (filled, warnings) = try_node("voxelize", json!({}), &ports).unwrap();
+        assert_eq!(
+            (filled[0].get::<Volume>().unwrap().voxels(), warnings),
+            (mask.voxels(), vec![])
+        );
+    }
+}

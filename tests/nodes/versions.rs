@@ -10,9 +10,35 @@ fn examples(name: &str) -> Vec<(Json, Vec<(&'static str, Value)>)> {
     let image = Value::from(random(grid, 1, &[-900i16, -40, 0, 35, 310, 1200]));
     let regions = labels(from_fn(grid, |[i, j, k]| ((i / 9 + j / 6 * 2 + k / 5) % 4) as u8));
     let mesh = Value::from(apply::<Mesh>("isosurface", json!({"level": 2.5}), &regions));
-    let regions = Value::from(regions);
+    let (regions, mask) = (Value::from(regions), Value::from(random(grid, 3, &[0u8, 1, 1])));
     let on = |value: &Value, params: Json| (params, vec![("volume", value.clone())]);
     match name {
+        "cast" => vec![on(&image, json!({"dtype": "u8"}))],
+        "close" | "dilate" | "erode" | "open" => vec![
+            on(&image, json!({"radius": 2.5})),
+            on(&mask, json!({"radius": 2, "shape": "box"})),
+        ],
+        "components" | "fill_holes" => vec![on(&mask, json!({}))],
+        "crop" => vec![on(&image, json!({"start": [3, 2, 1], "margin": 1}))],
+        "decimate" => vec![(json!({"keep": 0.3}), vec![("mesh", mesh)])],
+        "distance" => vec![on(&regions, json!({"signed": true}))],
+        "gaussian" => vec![on(&image, json!({"sigma": 1.5}))],
+        "mask" => vec![(json!({"outside": -1}), vec![("volume", image), ("mask", regions)])],
+        "math" => vec![
+            (json!({"op": "divide"}), vec![("volume", image), ("other", regions.clone())]),
+            on(&regions, json!({"op": "exp"})),
+        ],
+        "median" | "rescale" => vec![on(&image, json!({}))],
+        "noise" => vec![on(&image, json!({"sigma": 3, "speckle": 0.4}))],
+        "pad" => vec![on(&image, json!({"voxels": 2}))],
+        "project" => vec![on(&image, json!({"mode": "mean", "axis": "y"}))],
+        "region_grow" => vec![(json!({"min": 300}), vec![("volume", image), ("from", regions)])],
+        "reorient" => vec![on(&image, json!({"orientation": "SAR"}))],
+        "select_labels" => vec![on(&regions, json!({"labels": [1, 3]}))],
+        "smooth_mesh" => ["hc", "taubin"]
+            .map(|method| (json!({"method": method}), vec![("mesh", mesh.clone())]))
+            .into(),
+        "voxelize" => vec![(json!({"spacing": 1.3}), vec![("mesh", mesh)])],
         "color_mesh" => vec![(json!({"color": [1, 2, 3]}), vec![("mesh", mesh)])],
         "compare" => vec![
             (

@@ -1,6 +1,10 @@
 //! A binary volume at one bit a voxel, so that one instruction handles 64 of them.
 
-use crate::{Interval, Result, Scalar, Volume, buffer, vectorized, with_voxels};
+use crate::geometry::Bounds;
+use crate::{
+    Interval, Result, Scalar, ScalarType, Volume, Voxels, buffer, vectorized, with_type,
+    with_voxels,
+};
 use rayon::prelude::*;
 
 /// Each row starts a new word, lowest bit first. Bits past a row's end are zero.
@@ -74,21 +78,99 @@ impl BitVolume {
         vectorized!(self.words.iter().map(|word| word.count_ones() as usize).sum())
     }
 
-    /// A copy with one layer of unset voxels all round.
-    pub fn with_border(&self) -> Result<Self> {
-        let mut padded = Self::empty(self.size.map(|n| n + 2))?;
-        let (row_words, [_, ny, nz]) = (padded.row_words(), self.size);
-        let slices = padded.words.par_chunks_mut(row_words * (ny + 2)).skip(1).take(nz);
-        slices.enumerate().for_each(|(k, slice)| {
-            for (j, words) in slice.chunks_mut(row_words).skip(1).take(ny).enumerate() {
-                let mut carry = 0;
-                for (out, word) in words.iter_mut().zip(self.row(j, k).iter().chain([&0])) {
-                    *out = word << 1 | carry;
-                    carry = word >> 63;
+    pub fn set(&mut self, [i, j, k]: [usize; 3]) {
+        let word = (k * self.size[1] + j) * self.row_words() + i / 64;
+        self.words[word] |= 1 << (i % 64);
+    }
+
+    /// The set voxels, in array order.
+    pub fn indices(&self) -> impl Iterator<Item = [usize; 3]> {
+        let (row_words, ny) = (self.row_words(), self.size[1]);
+        let words = self.words.iter().enumerate().filter(|(_, word)| **word != 0);
+        words.flat_map(move |(at, &word)| {
+            set_bits(word).map(move |bit| {
+                [at % row_words * 64 + bit, at / row_words % ny, at / row_words / ny]
+            })
+        })
+    }
+
+    /// The least and greatest index of the set voxels along each axis.
+    pub fn bounds(&self) -> Option<Bounds> {
+        let of_row = |(row, words): (usize, &[u64])| {
+            let (first, last) = (
+                words.iter().position(|&word| word != 0)?,
+                words.iter().rposition(|&word| word != 0)?,
+            );
+            let ends = [
+                first * 64 + words[first].trailing_zeros() as usize,
+                last * 64 + words[last].ilog2() as usize,
+            ];
+            Bounds::of(ends.map(|i| {
+                [i, row % self.size[1], row / self.size[1]].map(|index| index as f64).into()
+            }))
+        };
+        self.words.chunks(self.row_words()).enumerate().filter_map(of_row).reduce(Bounds::union)
+    }
+
+    pub fn invert(&mut self) {
+        self.words.iter_mut().for_each(|word| *word = !*word);
+        self.clear_row_ends();
+    }
+
+    /// Unsets the bits past each row's end, after `words` was written directly.
+    pub fn clear_row_ends(&mut self) {
+        let (row_words, mask) = (self.row_words(), last_word_mask(self.size[0]));
+        self.words.chunks_exact_mut(row_words).for_each(|row| row[row_words - 1] &= mask);
+    }
+
+    /// A box on the same lattice, unset where it reaches outside.
+    pub fn window(self, start: [i64; 3], size: [usize; 3]) -> Result<Self> {
+        if (start, size) == ([0; 3], self.size) {
+            return Ok(self);
+        }
+        let mut window = Self::empty(size)?;
+        let (row_words, skipped, shift) =
+            (window.row_words(), start[0].div_euclid(64) as isize, start[0].rem_euclid(64));
+        window.words.par_chunks_mut(row_words * size[1]).enumerate().for_each(|(k, slice)| {
+            for (j, words) in slice.chunks_mut(row_words).enumerate() {
+                let [j, k] = [j as i64 + start[1], k as i64 + start[2]].map(|index| index as usize);
+                if j < self.size[1] && k < self.size[2] {
+                    let row = self.row(j, k);
+                    let word = |at: usize| {
+                        u128::from(row.get(at.wrapping_add_signed(skipped)).copied().unwrap_or(0))
+                    };
+                    words.iter_mut().enumerate().for_each(|(at, out)| {
+                        *out = ((word(at + 1) << 64 | word(at)) >> shift) as u64
+                    });
+                    words[row_words - 1] &= last_word_mask(size[0]);
                 }
             }
         });
-        Ok(padded)
+        Ok(window)
+    }
+
+    /// Voxels that are `value` where a bit is set, and 0 elsewhere.
+    pub fn unpack(&self, scalar: ScalarType, value: f64) -> Result<Voxels> {
+        Ok(with_type!(scalar, T => T::wrap(self.unpack_as(T::from_f64(value))?)))
+    }
+
+    fn unpack_as<T: Scalar>(&self, value: T) -> Result<Vec<T>> {
+        let mut voxels = buffer::zeroed(self.size.iter().product())?;
+        let bytes: Vec<[T; 8]> = (0..256)
+            .map(|byte| {
+                std::array::from_fn(|bit| if byte >> bit & 1 == 1 { value } else { T::default() })
+            })
+            .collect();
+        let rows = voxels.par_chunks_mut(self.size[0]).zip(self.words.par_chunks(self.row_words()));
+        rows.with_min_len(1024).for_each(|(row, words)| {
+            for (out, word) in row.chunks_mut(64).zip(words).filter(|(_, word)| **word != 0) {
+                out.copy_from_slice(
+                    &word.to_le_bytes().map(|byte| bytes[usize::from(byte)]).as_flattened()
+                        [..out.len()],
+                );
+            }
+        });
+        Ok(voxels)
     }
 }
 

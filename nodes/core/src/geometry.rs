@@ -1,6 +1,7 @@
 //! Vectors, affine maps and rotations. Trigonometry goes through `libm`, whose results are the
 //! same on every platform.
 
+use crate::ParamError;
 use serde::{Deserialize, Serialize};
 
 pub type Vec3 = nalgebra::Vector3<f64>;
@@ -141,6 +142,20 @@ pub fn perpendicular(direction: Vec3) -> Vec3 {
 pub fn direction_letter(direction: Vec3) -> char {
     let axis = direction.iamax();
     [['L', 'R'], ['P', 'A'], ['S', 'I']][axis][usize::from(direction[axis] < 0.0)]
+}
+
+/// The three directions that letters such as `LPS` name, as columns.
+pub fn axes_from_letters(letters: &str) -> Result<Mat3, ParamError> {
+    let axis = |letter: char| {
+        let position = "LRPASI".find(letter.to_ascii_uppercase())?;
+        Some(Vec3::ith(position / 2, if position % 2 == 0 { 1.0 } else { -1.0 }))
+    };
+    let axes: Option<Vec<Vec3>> = letters.chars().map(axis).collect();
+    let direction = axes.filter(|axes| axes.len() == 3).map(|axes| Mat3::from_columns(&axes));
+    direction.filter(|direction| direction.determinant() != 0.0).ok_or_else(|| {
+        let hint = "give three letters: one of L or R, one of P or A, and one of S or I";
+        ParamError::new("orientation", format!("`{letters}` is not an orientation"), hint)
+    })
 }
 
 fn rodrigues(axis: Vec3, sin: f64, cos: f64) -> Mat3 {

@@ -86,6 +86,14 @@ impl Grid {
         self.to_world.apply(index.map(|i| i as f64).into())
     }
 
+    /// The voxel that a world point lies in.
+    pub fn nearest_voxel(&self, point: Vec3) -> Option<[usize; 3]> {
+        let index = self.to_index().apply(point).map(|x| (x + 0.5).floor());
+        (0..3)
+            .all(|axis| (0.0..self.size[axis] as f64).contains(&index[axis]))
+            .then(|| [0, 1, 2].map(|axis| index[axis] as usize))
+    }
+
     pub fn spacing(&self) -> Vec3 {
         Vec3::from_fn(|axis, _| self.to_world.axis(axis).norm())
     }

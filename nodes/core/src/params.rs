@@ -32,6 +32,11 @@ pub fn canonical(params: &impl Serialize) -> BTreeMap<String, Json> {
 #[schemars(description = "", extend("exclusiveMinimum" = 0))]
 pub struct Positive(pub f64);
 
+/// A number that is zero or more.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[schemars(description = "", extend("minimum" = 0))]
+pub struct NotNegative(pub f64);
+
 /// One value for each voxel axis. A recipe may give a single one for all three.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct PerAxis<T>(pub [T; 3]);
@@ -63,6 +68,12 @@ impl<T: JsonSchema> JsonSchema for PerAxis<T> {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         OneOrThree::<T>::json_schema(generator)
+    }
+}
+
+impl PerAxis<NotNegative> {
+    pub fn vector(self) -> Vec3 {
+        self.0.map(|value| value.0).into()
     }
 }
 

@@ -22,6 +22,28 @@ impl Random {
         (self.bits() >> 11) as f64 / (1u64 << 53) as f64
     }
 
+    /// A gamma-distributed factor with mean 1 and this deviation (Marsaglia and Tsang 2000).
+    pub fn speckle(&mut self, deviation: f64) -> f64 {
+        let shape = 1.0 / deviation.clamp(1e-8, 1e8).powi(2);
+        // The method needs a shape of 1 or more; a smaller one is drawn larger and scaled down.
+        let (base, scale) = if shape < 1.0 {
+            (shape + 2.0 / 3.0, libm::pow(self.uniform(), 1.0 / shape))
+        } else {
+            (shape - 1.0 / 3.0, 1.0)
+        };
+        loop {
+            let (normal, uniform) = (self.normal(), self.uniform());
+            let (root, square) = (1.0 + normal / (9.0 * base).sqrt(), normal * normal);
+            let cube = root * root * root;
+            if root > 0.0
+                && (uniform < 1.0 - 0.0331 * square * square
+                    || libm::log(uniform) < 0.5 * square + base * (1.0 - cube + libm::log(cube)))
+            {
+                return base * cube * scale / shape;
+            }
+        }
+    }
+
     /// Normal with mean 0 and deviation 1, by Marsaglia's polar method.
     pub fn normal(&mut self) -> f64 {
         loop {

@@ -34,6 +34,9 @@ impl Interpolation {
     }
 }
 
+/// Points interpolated together.
+const BLOCK: usize = 64;
+
 /// Samples a volume at the points of another lattice.
 #[derive(Clone, Copy)]
 pub struct Sampler<'a> {
@@ -155,6 +158,12 @@ struct Source<'a, T> {
 
 impl<T: Scalar> Source<'_, T> {
     fn line(self, interpolation: Interpolation, line: Line, first: usize, out: &mut [f64]) {
+        if interpolation == Interpolation::Linear && out.len() > 1 {
+            for (block, out) in out.chunks_mut(BLOCK).enumerate() {
+                vectorized!(self.linear_block(line, first + block * BLOCK, out));
+            }
+            return;
+        }
         let points = (first..).zip(out);
         match interpolation {
             Interpolation::Nearest => {
@@ -192,6 +201,49 @@ impl<T: Scalar> Source<'_, T> {
         let (c, [u, v, w]) = self.cell(point);
         let edge = |n: usize| lerp::<T>(c[n].to_f64(), c[n + 1].to_f64(), u);
         lerp::<T>(lerp::<T>(edge(0), edge(2), v), lerp::<T>(edge(4), edge(6), v), w)
+    }
+
+    /// Gives what [`Self::linear`] gives, in three loops of which the first and last vectorise:
+    /// find the cells, fetch their corners in pairs, and blend.
+    #[inline(always)]
+    fn linear_block(self, line: Line, first: usize, out: &mut [f64]) {
+        let ([nx, ny, nz], count) = (self.size, out.len().min(BLOCK));
+        let (mut offsets, mut shares, mut furthest) = ([0u32; BLOCK], [[0.0; BLOCK]; 3], 0);
+        let (last, strides) =
+            (self.size.map(|side| (side - 1) as f64), [1.0, nx as f64, (nx * ny) as f64]);
+        for n in 0..count.next_multiple_of(8).min(BLOCK) {
+            let (point, mut offset) = (line.at(first + n), 0.0);
+            for axis in 0..3 {
+                let clamped = if point[axis] > 0.0 { point[axis] } else { 0.0 };
+                let clamped = if clamped < last[axis] { clamped } else { last[axis] };
+                shares[axis][n] = clamped - clamped.floor();
+                offset += clamped.floor() * strides[axis];
+            }
+            // Adding 2⁵² leaves a whole number in the low bits.
+            offsets[n] = (offset + (1u64 << 52) as f64).to_bits() as u32;
+            furthest = furthest.max(offsets[n]);
+        }
+        // On a far face the next voxel has no weight, so any voxel may stand in for it.
+        let (y, z) = (if ny > 1 { nx } else { 0 }, if nz > 1 { nx * ny } else { 0 });
+        if furthest as usize + z + y + 1 >= self.data.len() {
+            return (first..).zip(out).for_each(|(i, out)| *out = self.linear(line.at(i)));
+        }
+        let mut pairs = [[[T::default(); 2]; BLOCK]; 4];
+        for (n, &offset) in offsets[..count].iter().enumerate() {
+            for (pairs, step) in pairs.iter_mut().zip([0, y, z, z + y]) {
+                // SAFETY: `offset` is at most `furthest` and `step` at most `z + y`, so both items
+                // lie inside `data`, as was just checked. `[T; 2]` is aligned as `T` is.
+                pairs[n] = unsafe {
+                    self.data.as_ptr().add(offset as usize + step).cast::<[T; 2]>().read()
+                };
+            }
+        }
+        for (n, out) in out[..count].iter_mut().enumerate() {
+            let (u, v, w) = (shares[0][n], shares[1][n], shares[2][n]);
+            let edge =
+                |pair: usize| lerp::<T>(pairs[pair][n][0].to_f64(), pairs[pair][n][1].to_f64(), u);
+            *out = lerp::<T>(lerp::<T>(edge(0), edge(1), v), lerp::<T>(edge(2), edge(3), v), w);
+        }
     }
 
     /// Ties go to the greater value.

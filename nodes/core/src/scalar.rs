@@ -38,6 +38,7 @@ pub trait Scalar: bytemuck::Pod + Default + PartialOrd + Send + Sync + std::fmt:
     const HIGHEST: Self;
 
     fn to_f64(self) -> f64;
+    fn to_f32(self) -> f32;
     /// The nearest value. Integers round ties to even, saturate, and take NaN as 0.
     fn from_f64(value: f64) -> Self;
     fn wrap(data: Vec<Self>) -> Voxels;
@@ -195,6 +196,11 @@ macro_rules! impl_scalar {
             #[inline(always)]
             fn to_f64(self) -> f64 {
                 self as f64
+            }
+
+            #[inline(always)]
+            fn to_f32(self) -> f32 {
+                self as f32
             }
 
             #[inline(always)]

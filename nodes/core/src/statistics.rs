@@ -65,6 +65,28 @@ pub fn has_few_labels(volume: &Volume) -> bool {
     could_be_labels(volume) && (volume.kind == Kind::Labels || small() || looks_like_labels(volume))
 }
 
+/// The one positive value of a volume that holds nothing else but zeros. 1 if it is all zeros.
+pub fn mask_value(volume: &Volume) -> Option<f64> {
+    fn of<T: Scalar>(data: &[T]) -> Option<f64> {
+        let zero = T::default();
+        // Each block's greatest value, unless it holds a third.
+        let of_block = |block: &[T]| {
+            vectorized!({
+                let high =
+                    block.iter().fold(zero, |high, &value| if value > high { value } else { high });
+                block
+                    .iter()
+                    .fold(true, |all, &value| all & ((value == zero) | (value == high)))
+                    .then_some(high.to_f64())
+            })
+        };
+        let agreed = |a: f64, b: f64| (a == b || a.min(b) == 0.0).then_some(a.max(b));
+        data.par_chunks(1 << 14).map(of_block).try_reduce(|| 0.0, agreed)
+    }
+    with_voxels!(volume.voxels(), data => of(data))
+        .map(|value| if value > 0.0 { value } else { 1.0 })
+}
+
 /// Whether the nonzero voxels have more than one value.
 pub fn has_several_labels(volume: &Volume) -> bool {
     with_voxels!(volume.voxels(), data => {

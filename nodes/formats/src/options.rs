@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
 use voxbake_core::params::{PerAxis, Positive};
-use voxbake_core::{Kind, Mat3, ParamError, Type, Vec3};
+use voxbake_core::{Kind, Mat3, ParamError, Type};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -123,16 +123,6 @@ impl ReadOptions {
 
     /// The voxel axes that `orientation` names.
     pub(crate) fn direction(&self) -> Result<Option<Mat3>, ParamError> {
-        let Some(letters) = &self.orientation else { return Ok(None) };
-        let axis = |letter: char| {
-            let position = "LRPASI".find(letter.to_ascii_uppercase())?;
-            Some(Vec3::ith(position / 2, if position % 2 == 0 { 1.0 } else { -1.0 }))
-        };
-        let axes: Option<Vec<Vec3>> = letters.chars().map(axis).collect();
-        let direction = axes.filter(|axes| axes.len() == 3).map(|axes| Mat3::from_columns(&axes));
-        direction.filter(|direction| direction.determinant() != 0.0).map(Some).ok_or_else(|| {
-            let hint = "give three letters: one of L or R, one of P or A, and one of S or I";
-            ParamError::new("orientation", format!("`{letters}` is not an orientation"), hint)
-        })
+        self.orientation.as_deref().map(voxbake_core::geometry::axes_from_letters).transpose()
     }
 }

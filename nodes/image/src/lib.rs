@@ -1,34 +1,96 @@
 //! Operators from volumes to volumes.
 
 mod agreement;
+mod cast;
 mod compare;
+mod components;
+mod crop;
+mod distance;
+mod fill_holes;
+mod footprint;
+mod gaussian;
 mod largest_component;
+mod mask;
+mod math;
 mod measure;
+mod median;
 mod merge;
+mod morphology;
+mod noise;
 mod overlap;
+mod pad;
+mod project;
+mod region_grow;
+mod reorient;
 mod resample;
+mod rescale;
 mod rotate;
 mod runs;
+mod select_labels;
 mod threshold;
 
+pub use cast::{Cast, cast};
 pub use compare::{Compare, Metric, compare};
+pub use components::{Components, components};
+pub use crop::{Crop, crop, window};
+pub use distance::{Distance, distance, distances_to_unset};
+pub use fill_holes::{FillHoles, fill_holes};
+pub use gaussian::{Gaussian, gaussian};
 pub use largest_component::{LargestComponent, largest_component};
+pub use mask::{Mask, mask};
+pub use math::{Math, Operator, math};
 pub use measure::{Measure, measure, measure_mesh};
+pub use median::{Median, median};
 pub use merge::{Merge, MergeMode, merge};
+pub use morphology::{Close, Dilate, Erode, Morphology, Open, Shape, morphology};
+pub use noise::{Noise, noise};
+pub use pad::{Pad, pad};
+pub use project::{Axis, Project, Projection, project};
+pub use region_grow::{RegionGrow, region_grow};
+pub use reorient::{Reorient, reorient};
 pub use resample::{Resample, resample, respaced};
+pub use rescale::{Rescale, rescale};
 pub use rotate::{Rotate, RotateGrid, rotate};
+pub use select_labels::{SelectLabels, select_labels};
 pub use threshold::{Keep, Outside, Threshold, threshold};
 
-use voxbake_core::{Registry, Result, ScalarType, Volume, bail};
+use voxbake_core::{Context, Grid, Registry, Result, ScalarType, Volume, bail};
 
 pub fn register(registry: &mut Registry) {
+    registry.add::<Cast>();
+    registry.add::<Close>();
     registry.add::<Compare>();
+    registry.add::<Components>();
+    registry.add::<Crop>();
+    registry.add::<Dilate>();
+    registry.add::<Distance>();
+    registry.add::<Erode>();
+    registry.add::<FillHoles>();
+    registry.add::<Gaussian>();
     registry.add::<LargestComponent>();
+    registry.add::<Mask>();
+    registry.add::<Math>();
     registry.add::<Measure>();
+    registry.add::<Median>();
     registry.add::<Merge>();
+    registry.add::<Noise>();
+    registry.add::<Open>();
+    registry.add::<Pad>();
+    registry.add::<Project>();
+    registry.add::<RegionGrow>();
+    registry.add::<Reorient>();
     registry.add::<Resample>();
+    registry.add::<Rescale>();
     registry.add::<Rotate>();
+    registry.add::<SelectLabels>();
     registry.add::<Threshold>();
+}
+
+/// For operators that measure millimetres along the voxel axes.
+fn warn_if_sheared(grid: &Grid, cx: &Context) {
+    if grid.is_sheared() {
+        cx.warn("the grid is sheared, so distances across its axes are not exact; `resample` it onto an upright grid first");
+    }
 }
 
 /// Refuses a second volume, wired to `port`, whose voxels lie elsewhere.

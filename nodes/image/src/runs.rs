@@ -155,6 +155,37 @@ impl Components {
         self.of_run[run] as usize
     }
 
+    /// The component that a voxel is in.
+    pub fn at(&self, [i, j, k]: [usize; 3]) -> Option<usize> {
+        self.runs
+            .in_row(j, k)
+            .find(|&run| self.runs.columns(run).contains(&i))
+            .map(|run| self.of_run(run))
+    }
+
+    /// The voxels of the chosen components.
+    pub fn select(&self, chosen: &[bool]) -> Result<BitVolume> {
+        let mut bits = BitVolume::empty(self.runs.size)?;
+        let (row_words, ny) = (bits.row_words(), self.runs.size[1]);
+        bits.words.par_chunks_mut(row_words).enumerate().with_min_len(1024).for_each(
+            |(row, words)| {
+                for run in
+                    self.runs.in_row(row % ny, row / ny).filter(|&run| chosen[self.of_run(run)])
+                {
+                    let Range { start, end } = self.runs.columns(run);
+                    for (word, first) in words[start / 64..end.div_ceil(64)]
+                        .iter_mut()
+                        .zip((start / 64 * 64..).step_by(64))
+                    {
+                        *word |= u64::MAX << start.saturating_sub(first)
+                            & u64::MAX >> (first + 64).saturating_sub(end);
+                    }
+                }
+            },
+        );
+        Ok(bits)
+    }
+
     /// Component numbers, largest first. Of two equal in size, the one met first leads.
     pub fn by_size(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.sizes.len()).collect();

@@ -82,7 +82,7 @@ pub fn phantom(params: &Phantom, cx: &Context) -> Result<(Volume, Volume)> {
     let (size, spacing) = (params.size.0.map(NonZeroUsize::get), params.spacing.vector());
     let grid = Grid::centered(size, Mat3::from_diagonal(&spacing), Vec3::zeros())?;
     let shortest_side = Vec3::from_fn(|axis, _| size[axis] as f64 * spacing[axis]).min();
-    let radius = params.radius.map_or(Vec3::repeat(0.35 * shortest_side), PerAxis::vector);
+    let radius = params.radius.map_or(Vec3::repeat(0.35 * shortest_side), |radius| radius.vector());
     let depth = |index| {
         params
             .shape

@@ -22,7 +22,7 @@ const END_CLEARANCE: f64 = 1e-3;
 pub(crate) fn extract(volume: &Volume, level: f64, closed: bool, cx: &Context) -> Result<Mesh> {
     let mut bits = BitVolume::within(volume, Interval::between(Some(level), None))?;
     if closed {
-        bits = bits.with_border()?;
+        bits = bits.window([-1; 3], volume.grid().size().map(|side| side + 2))?;
     }
     let [_, ny, nz] = bits.size();
     if bits.size().contains(&1) {

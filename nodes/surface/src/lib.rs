@@ -1,17 +1,27 @@
 //! Operators that make or take meshes.
 
+mod adjacency;
 mod color_mesh;
 mod cube_cases;
+mod decimate;
 mod flying_edges;
 mod isosurface;
 mod mesh_distance;
+mod smooth_mesh;
+mod voxelize;
 
 pub use color_mesh::ColorMesh;
+pub use decimate::{Decimate, decimate};
 pub use isosurface::{Isosurface, isosurface};
 pub use mesh_distance::{MeshDistance, mesh_distance};
+pub use smooth_mesh::{SmoothMesh, Smoothing, smooth_mesh};
+pub use voxelize::{Voxelize, voxelize};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     registry.add::<ColorMesh>();
+    registry.add::<Decimate>();
     registry.add::<Isosurface>();
     registry.add::<MeshDistance>();
+    registry.add::<SmoothMesh>();
+    registry.add::<Voxelize>();
 }

@@ -1,0 +1,111 @@
+"""Each operator's compute time beside its peers', on the same voxels."""
+
+import json
+import os
+import sys
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import datasets
+import numpy as np
+import SimpleITK as sitk
+from peers import AXIS, DEGREES, ZOOM
+from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
+
+PEERS = Path(__file__).with_name("peers.py")
+
+
+@dataclass
+class Kernel:
+    source: str
+    params: dict[str, Any]
+    peers: list[str]
+    # How far results may differ on average, as a share of their deviation. For a mesh, how far its
+    # triangle count may.
+    tolerance: float = 0
+
+
+def kernels(spacing: Any) -> dict[str, Kernel]:
+    turn = {"axis": AXIS, "degrees": DEGREES, "grid": "same", "interpolation": "linear"}
+    finer = {"spacing": list(spacing / ZOOM), "interpolation": "linear"}
+    return {
+        "threshold": Kernel("image", {"min": 84}, ["NumPy", "SimpleITK"]),
+        "largest_component": Kernel("bone", {}, ["SimpleITK", "cc3d"]),
+        # SimpleITK cuts off the fraction where the others round.
+        "rotate": Kernel("image", turn, ["SimpleITK", "VTK"], 0.01),
+        "resample": Kernel("image", finer, ["SimpleITK", "VTK"], 0.01),
+        # VTK's table cuts ambiguous cubes the other way.
+        "isosurface": Kernel("bone", {"closed": False}, ["VTK"], 0.1),
+        "distance": Kernel("body", {}, ["edt"], 1e-5),
+        "close": Kernel("bone", {"radius": list(5 * spacing), "shape": "box"}, ["SciPy", "SimpleITK"]),
+        # SimpleITK's is a recursive approximation.
+        "gaussian": Kernel("image", {"sigma": list(2 * spacing)}, ["SciPy", "SimpleITK"], 0.01),
+        # VTK shrinks the box at the border.
+        "median": Kernel("image", {"radius": 1}, ["SimpleITK", "VTK"], 0.002),
+        "fill_holes": Kernel("body", {}, ["SimpleITK"]),
+        "smooth_mesh": Kernel("bone", {"iterations": 10}, ["VTK"], 0.1),
+        "decimate": Kernel("bone", {"keep": 0.2}, ["VTK"], 0.1),
+    }
+
+
+def ours(folder: Path) -> Cost:
+    cost = launch([VOXBAKE, "run", "kernel.yaml", "--no-cache", "-q"], folder)
+    steps = json.loads((folder / "out/kernel/run.json").read_text())["steps"]
+    return Cost(steps[-1]["seconds"], cost.megabytes)
+
+
+def theirs(folder: Path, name: str, peer: str, source: str) -> Cost:
+    cost = launch([sys.executable, PEERS, name, peer, f"{source}.nii"], folder)
+    return Cost(float(cost.printed.split()[-1]), cost.megabytes)
+
+
+def write_recipe(folder: Path, name: str, kernel: Kernel) -> Path:
+    """Gives the path of its output."""
+    steps: dict[str, dict[str, Any]] = {"work": {"node": name, "volume": "scan", **kernel.params}}
+    if name in ("smooth_mesh", "decimate"):
+        steps["skin"] = {"node": "isosurface", "volume": "scan", "closed": False}
+        steps["work"] = {"node": name, "mesh": "skin", **kernel.params}
+    output = "result.ply" if len(steps) > 1 or name == "isosurface" else "result.nii"
+    scan = {"type": "volume", "file": f"{kernel.source}.nii"}
+    recipe = {"voxbake": 1, "inputs": {"scan": scan}, "steps": steps, "outputs": {output: "work"}}
+    (folder / "kernel.yaml").write_text(json.dumps(recipe))
+    return folder / "out/kernel" / output
+
+
+def difference(output: Path, saved: Path) -> float:
+    expected = np.load(saved)
+    saved.unlink()
+    if output.suffix == ".ply":
+        count = int(output.read_bytes().split(b"element face ")[1].split(b"\n")[0])
+        return float(abs(count / expected - 1))
+    found = sitk.GetArrayFromImage(sitk.ReadImage(output)).astype("f4")
+    return float(np.abs(found - expected).mean() / found.std())
+
+
+def run(folder: Path, rounds: int) -> None:
+    only = os.environ.get("KERNELS", "").split()
+    for title, place in datasets.each(folder):
+        image = sitk.ReadImage(place / "image.nii")
+        copy = in_turns({"NumPy": partial(theirs, place, "copy", "NumPy", "image")}, rounds)["NumPy"]
+        size = "×".join(map(str, image.GetSize()))
+        heading(f"{title}, {size}; a copy takes {copy.seconds:.3f} s", "kernel", "voxbake", "fastest peer", "faster by", "copies", "peak MB, ours and theirs")
+        for name, kernel in kernels(np.array(image.GetSpacing())).items():
+            if only and name not in only:
+                continue
+            output = write_recipe(place, name, kernel)
+            rivals = {peer: partial(theirs, place, name, peer, kernel.source) for peer in kernel.peers}
+            costs = in_turns({"voxbake": partial(ours, place), **rivals}, rounds)
+            for peer in kernel.peers:
+                apart = difference(output, place / f"{name}-{peer}.npy")
+                require(apart <= kernel.tolerance, f"{name} agrees with {peer}: they are {apart} apart")
+            own, best = costs["voxbake"], min(kernel.peers, key=lambda peer: costs[peer].seconds)
+            row(
+                name,
+                f"{own.seconds:.3f} s",
+                f"{best} {costs[best].seconds:.3f} s",
+                f"{costs[best].seconds / own.seconds:.1f}×",
+                f"{own.seconds / copy.seconds:.1f}",
+                f"{own.megabytes:.0f}, {costs[best].megabytes:.0f}",
+            )

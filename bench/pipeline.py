@@ -1,0 +1,97 @@
+"""Whole runs of `surface`, and reading and writing files."""
+
+import json
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+
+import datasets
+import numpy as np
+import SimpleITK as sitk
+from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
+
+SCRIPT = Path(__file__).with_name("surface_script.py")
+TIMED = """
+import sys, time, SimpleITK as sitk
+source = sys.argv[1]
+began = time.perf_counter()
+image = sitk.ReadImage(source if source.endswith(".gz") else sitk.ImageSeriesReader.GetGDCMSeriesFileNames(source))
+read = time.perf_counter()
+for name in sys.argv[2:]:
+    sitk.WriteImage(image, name)
+print(time.perf_counter() - read if sys.argv[2:] else read - began)
+"""
+
+
+def cold(arguments: list[str], folder: Path) -> Cost:
+    for leftover in ["out", ".voxbake"]:
+        shutil.rmtree(folder / leftover, ignore_errors=True)
+    return launch([VOXBAKE, "run", *arguments], folder)
+
+
+def same_voxels(first: Path, second: Path) -> bool:
+    return bool(np.array_equal(*[sitk.GetArrayFromImage(sitk.ReadImage(path)) for path in (first, second)]))
+
+
+def surface(folder: Path, rounds: int) -> None:
+    if datasets.DATA is None:
+        print("\nThe pipeline needs VOXBAKE_DATA.")
+        return
+    chest = datasets.chest_folder(folder, datasets.DATA)
+    arguments = ["surface", "--set", f"scan={chest}"]
+    rivals = {
+        "Python script": partial(launch, [sys.executable, SCRIPT, chest], folder),
+        "voxbake, no cache": partial(cold, [*arguments, "--no-cache"], folder),
+        "voxbake, cold cache": partial(cold, arguments, folder),
+        "voxbake, nothing to do": partial(launch, [VOXBAKE, "run", *arguments], folder),
+    }
+    costs = in_turns(rivals, rounds)
+    require(same_voxels(folder / "mask.nii.gz", folder / "out/surface/mask.nii.gz"), "the masks are equal")
+    heading("`surface` on the chest CT's DICOM folder", "", "time", "of the row above", "peak MB")
+    print_rows(costs)
+    bodies = {
+        f"voxbake, {size} mm": partial(cold, ["surface", "--set", "min=1", *datasets.austinman(datasets.DATA, size)], folder)
+        for size in (2, 1)
+    }
+    heading("`surface` on AustinMan's zip, whole body, cold cache", "", "time", "of the row above", "peak MB")
+    print_rows(in_turns(bodies, rounds))
+
+
+def print_rows(costs: dict[str, Cost]) -> None:
+    above = 0.0
+    for name, cost in costs.items():
+        row(name, f"{cost.seconds:.3f} s", f"{cost.seconds / above:.3f}" if above else "", f"{cost.megabytes:.0f}")
+        above = cost.seconds
+
+
+def files(folder: Path, rounds: int) -> None:
+    """voxbake's times take in its hashing, and for reading, its whole process."""
+    heading("Files", "", "voxbake", "SimpleITK", "faster by", "size, ours to theirs")
+    (folder / "io.yaml").write_text("voxbake: 1\ninputs: {scan: volume}\noutputs: {ours.nii.gz: scan}")
+    (folder / "read.yaml").write_text("voxbake: 1\ninputs: {scan: volume}")
+
+    def theirs(*arguments: str | Path) -> Cost:
+        return Cost(float(launch([sys.executable, "-c", TIMED, *arguments], folder).printed), 0)
+
+    def read(source: Path) -> Cost:
+        return cold(["read.yaml", "--no-cache", "--target", "scan", "--set", f"scan={source}"], folder)
+
+    def write(source: Path) -> Cost:
+        cold(["io.yaml", "--no-cache", "--set", f"scan={source}"], folder)
+        return Cost(json.loads((folder / "out/io/run.json").read_text())["outputs"][0]["seconds"], 0)
+
+    def show(title: str, costs: dict[str, Cost], sizes: str = "") -> None:
+        own, peer = (cost.seconds for cost in costs.values())
+        row(title, f"{own:.3f} s", f"{peer:.3f} s", f"{peer / own:.1f}×", sizes)
+
+    for title, place in datasets.each(folder):
+        packed, written = place / "image.nii.gz", folder / "out/io/ours.nii.gz"
+        sitk.WriteImage(sitk.ReadImage(place / "image.nii"), packed)
+        show(f"read {title} .nii.gz", in_turns({"voxbake": partial(read, packed), "peer": partial(theirs, packed)}, rounds))
+        costs = in_turns({"voxbake": partial(write, packed), "peer": partial(theirs, packed, "theirs.nii.gz")}, rounds)
+        require(same_voxels(written, packed), "the written voxels are equal")
+        show(f"write {title} .nii.gz", costs, f"{written.stat().st_size / packed.stat().st_size:.2f}")
+    if datasets.DATA is not None:
+        chest = datasets.chest_folder(folder, datasets.DATA)
+        show("read chest CT DICOM", in_turns({"voxbake": partial(read, chest), "peer": partial(theirs, chest)}, rounds))

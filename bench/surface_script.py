@@ -1,0 +1,28 @@
+"""The `surface` recipe's job in SimpleITK and VTK: `surface_script.py DICOM_FOLDER`.
+
+It leaves out the picture, which VTK cannot draw without OpenGL, and imports only what it needs.
+"""
+
+import sys
+
+import numpy as np
+import SimpleITK as sitk
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import vtkSMPTools
+from vtkmodules.vtkCommonDataModel import vtkImageData
+from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
+from vtkmodules.vtkIOGeometry import vtkSTLWriter
+
+vtkSMPTools.SetBackend("STDThread")
+bright = sitk.ReadImage(sitk.ImageSeriesReader.GetGDCMSeriesFileNames(sys.argv[1])) >= 300
+mask = sitk.RelabelComponent(sitk.ConnectedComponent(bright)) == 1
+sitk.WriteImage(mask, "mask.nii.gz")
+padded = np.pad(sitk.GetArrayViewFromImage(mask), 1)
+origin = mask.TransformIndexToPhysicalPoint((-1, -1, -1))
+data = vtkImageData(dimensions=padded.shape[::-1], spacing=mask.GetSpacing(), origin=origin)
+data.GetPointData().SetScalars(numpy_to_vtk(padded.ravel()))
+edges = vtkFlyingEdges3D(compute_normals=False, compute_scalars=False)
+edges.SetValue(0, 0.5)
+writer = vtkSTLWriter(file_name="surface.stl", file_type=2)
+writer.SetInputData(edges(data))
+writer.Write()

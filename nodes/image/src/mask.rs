@@ -1,0 +1,64 @@
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::{
+    BitVolume, Context, Inputs, Node, Output, Port, Result, Scalar, Type, Value, Volume, buffer,
+    vectorized, with_voxels,
+};
+
+/// Keeps a volume's values where a mask is nonzero.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Mask {
+    /// The value everywhere else.
+    pub outside: f64,
+    /// Keep the values where the mask is zero instead.
+    pub invert: bool,
+}
+
+impl Node for Mask {
+    const NAME: &str = "mask";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[
+        Port::one("volume", &[Type::Volume], "The values."),
+        Port::one("mask", &[Type::Volume], "On the same grid."),
+    ];
+    const OUTPUTS: &[Output] =
+        &[Output::new("volume", Type::Volume, "The kept values, in the same type.")];
+
+    fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
+        Ok(vec![mask(inputs.get("volume")?, inputs.get("mask")?, self)?.into()])
+    }
+}
+
+pub fn mask(volume: &Volume, mask: &Volume, params: &Mask) -> Result<Volume> {
+    crate::check_same_grid(volume, mask, "mask")?;
+    crate::check_fits("outside", params.outside, volume.scalar_type())?;
+    let mut kept = BitVolume::foreground(mask)?;
+    if params.invert {
+        kept.invert();
+    }
+    with_voxels!(volume.voxels(), data => Volume::new(*volume.grid(), select(data, &kept, Scalar::from_f64(params.outside))?, volume.kind))
+}
+
+fn select<T: Scalar>(data: &[T], kept: &BitVolume, outside: T) -> Result<Vec<T>> {
+    let (nx, mut masked) = (kept.size()[0], buffer::zeroed::<T>(data.len())?);
+    let rows = masked
+        .par_chunks_mut(nx)
+        .zip(data.par_chunks(nx))
+        .zip(kept.words.par_chunks(kept.row_words()));
+    rows.with_min_len(256).for_each(|((out, values), words)| {
+        vectorized!(for ((out, values), &word) in
+            out.chunks_mut(64).zip(values.chunks(64)).zip(words)
+        {
+            match word {
+                0 => out.fill(outside),
+                u64::MAX => out.copy_from_slice(values),
+                _ => out.iter_mut().zip(values).enumerate().for_each(|(bit, (out, &value))| {
+                    *out = if word >> bit & 1 == 1 { value } else { outside }
+                }),
+            }
+        })
+    });
+    Ok(masked)
+}
