@@ -92,7 +92,8 @@ def run(folder: Path, rounds: int) -> None:
         size = "×".join(map(str, image.GetSize()))
         heading(f"{title}, {size}; a copy takes {copy.seconds:.3f} s", "kernel", "voxbake", "fastest peer", "faster by", "copies", "peak MB, ours and theirs")
         for name, kernel in kernels(np.array(image.GetSpacing())).items():
-            if only and name not in only:
+            # VTK takes minutes over the generated volume's mesh.
+            if name not in only if only else name == "decimate" and title == "generated":
                 continue
             output = write_recipe(place, name, kernel)
             rivals = {peer: partial(theirs, place, name, peer, kernel.source) for peer in kernel.peers}

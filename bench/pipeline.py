@@ -86,7 +86,8 @@ def files(folder: Path, rounds: int) -> None:
         row(title, f"{own:.3f} s", f"{peer:.3f} s", f"{peer / own:.1f}×", sizes)
 
     for title, place in datasets.each(folder):
-        packed, written = place / "image.nii.gz", folder / "out/io/ours.nii.gz"
+        # Asked for image.nii.gz, ITK would take its voxels from the image.nii beside it.
+        packed, written = place / "packed.nii.gz", folder / "out/io/ours.nii.gz"
         sitk.WriteImage(sitk.ReadImage(place / "image.nii"), packed)
         show(f"read {title} .nii.gz", in_turns({"voxbake": partial(read, packed), "peer": partial(theirs, packed)}, rounds))
         costs = in_turns({"voxbake": partial(write, packed), "peer": partial(theirs, packed, "theirs.nii.gz")}, rounds)

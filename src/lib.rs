@@ -29,6 +29,7 @@ pub use voxbake_formats as formats;
 pub use voxbake_image as image;
 pub use voxbake_phantom as phantom;
 pub use voxbake_render as render;
+pub use voxbake_rig as rig;
 pub use voxbake_surface as surface;
 
 /// Every built-in node. Add your own with [`core::Registry::add`].
@@ -38,6 +39,7 @@ pub fn registry() -> core::Registry {
     image::register(&mut registry);
     phantom::register(&mut registry);
     render::register(&mut registry);
+    rig::register(&mut registry);
     surface::register(&mut registry);
     registry
 }

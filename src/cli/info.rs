@@ -64,6 +64,12 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
         Value::Table(table) => {
             vec![("columns", table.columns().join(", ")), ("rows", table.rows().len().to_string())]
         }
+        Value::Armature(armature) => {
+            let names: Vec<String> = armature.iter().map(|bone| bone.name.clone()).collect();
+            let extent = bounds(Bounds::of(armature.iter().flat_map(|bone| bone.ends())));
+            [("bones", words::some_of(&names, 24))].into_iter().chain(extent).collect()
+        }
+        Value::Weights(_) => Facts::new(),
         Value::File(bytes) => vec![("size", words::bytes(bytes.len() as u64))],
     });
     print(printable(&words::aligned(

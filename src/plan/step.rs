@@ -150,10 +150,17 @@ impl Planner<'_> {
             let at = written.entry(wrong.key).map_or(&written.name.span, |entry| &entry.key.span);
             self.mistakes.add(Mistake::at(at, wrong.error));
         }
+        let main = configured.operation.main_output(&port_names);
         let entry = self.add(label.clone(), configured.identity.clone(), wired, || {
             Job::Step(configured.clone())
         });
-        ports(&configured.outputs, &|index, output| self.wire(entry, index, output.value_type))
+        let mut ports: KnownPorts = ports(&configured.outputs, &|index, output| {
+            self.wire(entry, index, output.value_type)
+        })?;
+        if let Some(start) = ports.get_mut(..=main) {
+            start.rotate_right(1);
+        }
+        Some(ports)
     }
 
     fn configure(
@@ -211,10 +218,14 @@ impl Planner<'_> {
         self.mistakes.context.push((step.name.span.clone(), "included by this step".into()));
         self.includes.push(recipe.clone());
         self.expand(&mut inner);
-        let port = |output: &Entry| {
-            (port_name(&output.key.text).into(), inner.output_flow(output, &mut self.mistakes))
-        };
-        let ports = recipe.outputs.iter().map(port).collect();
+        let mut ports = KnownPorts::new();
+        for output in recipe.outputs.iter() {
+            let mut name = port_name(&output.key.text);
+            if ports.iter().any(|(taken, _)| **taken == name) {
+                name += &voxbake_formats::split_extension(&output.key.text).1.replace('.', "_");
+            }
+            ports.push((name.into(), inner.output_flow(output, &mut self.mistakes)));
+        }
         self.includes.pop();
         self.mistakes.context.pop();
         Some(ports).filter(|_| !self.has_given_up())

@@ -8,7 +8,7 @@ macro_rules! bundle {
     };
 }
 
-bundle!["quickstart", "surface", "threshold-study"];
+bundle!["quickstart", "surface", "threshold-study", "tpose", "tpose-network", "tpose-study"];
 
 pub fn text(name: &str) -> Option<&'static str> {
     ALL.iter().find(|(found, _)| *found == name).map(|(_, text)| *text)

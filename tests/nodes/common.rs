@@ -76,3 +76,7 @@ pub fn assert_near(found: f64, expected: f64, tolerance: f64) {
         "{found} is not within {tolerance} of {expected}"
     );
 }
+
+pub fn fetus(params: Json) -> voxbake::phantom::GeneratedFetus {
+    voxbake::phantom::fetus(&serde_json::from_value(params).unwrap(), &Context::default()).unwrap()
+}

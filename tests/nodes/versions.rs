@@ -2,10 +2,12 @@
 
 use crate::common::*;
 use serde_json::{Value as Json, json};
-use voxbake::core::{Mesh, Value};
+use voxbake::core::{Mesh, Picture, Value};
+
+type Examples = Vec<(Json, Vec<(&'static str, Value)>)>;
 
 /// Parameters and ports that exercise each node.
-fn examples(name: &str) -> Vec<(Json, Vec<(&'static str, Value)>)> {
+fn examples(name: &str) -> Examples {
     let grid = awkward_grid([70, 21, 19]);
     let image = Value::from(random(grid, 1, &[-900i16, -40, 0, 35, 310, 1200]));
     let regions = labels(from_fn(grid, |[i, j, k]| ((i / 9 + j / 6 * 2 + k / 5) % 4) as u8));
@@ -83,7 +85,47 @@ fn examples(name: &str) -> Vec<(Json, Vec<(&'static str, Value)>)> {
         "rotate" => vec![on(&image, json!({"axis": "y", "degrees": 31}))],
         "slice" => vec![(json!({"size": 64}), vec![("volume", image), ("overlay", regions)])],
         "threshold" => vec![on(&image, json!({"min": 35}))],
+        "fetus" => vec![(json!({"spacing": 3, "joint_error": 1}), vec![])],
+        "compare_tables" => {
+            let sizes = fetus(json!({"spacing": 9})).sizes;
+            vec![(json!({}), vec![("table", sizes.clone().into()), ("reference", sizes.into())])]
+        }
+        "montage" => {
+            let picture =
+                Value::from(apply::<Picture>("slice", json!({"size": 40}), &row(&[1u8, 2])));
+            vec![(
+                json!({"titles": ["a 1"]}),
+                vec![("pictures", picture.clone()), ("pictures", picture)],
+            )]
+        }
+        "bone_motion" | "center_joints" | "measure_body" | "pose" | "skin" | "weight_map" => {
+            rig_examples(name)
+        }
         _ => panic!("give `{name}` an example here"),
+    }
+}
+
+fn rig_examples(name: &str) -> Examples {
+    let fetus = fetus(json!({"spacing": 4, "joint_error": 3}));
+    let body = filter("threshold", json!({"above": 60}), &fetus.scan);
+    let ports = vec![("volume", body.into()), ("armature", fetus.joints.into())];
+    let weights = || ("weights", try_node("skin", json!({}), &ports).unwrap().0.remove(1));
+    let each = |methods: &[&str], ports: Vec<_>| {
+        methods.iter().map(|method| (json!({"method": method}), ports.clone())).collect()
+    };
+    match name {
+        "bone_motion" => vec![(json!({"label": 12}), ports)],
+        "center_joints" => vec![(json!({"within": 9}), ports)],
+        "skin" => each(&["thickness", "nearest", "geodesic", "heat"], ports),
+        "weight_map" => vec![(json!({"bone": "neck"}), vec![weights()])],
+        "pose" => each(
+            &["linear", "dual_quaternion", "rigid"],
+            vec![weights(), ("volume", fetus.scan.into())],
+        ),
+        _ => {
+            let posed = try_node("pose", json!({}), &[weights()]).unwrap().0;
+            vec![(json!({}), vec![("segments", posed[1].clone()), ("armature", posed[2].clone())])]
+        }
     }
 }
 

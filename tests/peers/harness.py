@@ -41,14 +41,14 @@ def said(file, code=1, kind="volume", **options):
     return run({"a": {"type": kind, "file": file, **options}}, {}, {to: "a"}, code)[1]
 
 
-def step(node, images, to="a.nrrd", **params):
+def step(node, images, output="a.nrrd", **params):
     """Runs one node on SimpleITK images, by port."""
     inputs = {}
     for port, image in images.items():
         inputs[port] = {"type": "volume", "file": f"in{next(NUMBERS)}.nrrd"}
         sitk.WriteImage(image, inputs[port]["file"])
     wired = {"node": node, **{port: port for port in images}, **params}
-    return run(inputs, {"a": wired}, {to: "a"})[0] / to
+    return run(inputs, {"a": wired}, {output: "a"})[0] / output
 
 
 def array(image):

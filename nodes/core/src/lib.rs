@@ -2,12 +2,14 @@
 //!
 //! World space is LPS millimetres, an index is a voxel's centre, and angles are degrees.
 
+mod armature;
 mod bits;
 pub mod buffer;
 mod context;
 mod error;
 pub mod geometry;
 mod grid;
+pub mod human;
 mod interval;
 mod mesh;
 pub mod nearest;
@@ -24,7 +26,11 @@ pub mod statistics;
 mod table;
 mod value;
 mod volume;
+mod weights;
 mod wire;
+
+pub use armature::{Armature, Bone};
+pub use weights::{Influence, Patch, Weights};
 
 pub use bits::{BitVolume, set_bits};
 pub use context::Context;

@@ -24,6 +24,12 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
         Self::OUTPUTS.to_vec()
     }
 
+    /// Which output a step's bare name stands for, where that depends on the ports in use.
+    fn main_output(&self, wired: &[&str]) -> usize {
+        let _ = wired;
+        0
+    }
+
     /// Finds mistakes that involve several parameters or ports. `wired` names the ports in use.
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let _ = wired;

@@ -72,6 +72,7 @@ pub trait Operation: Send + Sync {
     /// are left out, so that a node can gain an optional parameter and keep its keys.
     fn canonical_params(&self) -> BTreeMap<String, Json>;
     fn outputs(&self) -> Vec<Output>;
+    fn main_output(&self, wired: &[&str]) -> usize;
     fn check(&self, wired: &[&str]) -> Result<(), ParamError>;
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>>;
 }
@@ -83,6 +84,10 @@ impl<N: Node> Operation for N {
 
     fn outputs(&self) -> Vec<Output> {
         Node::outputs(self)
+    }
+
+    fn main_output(&self, wired: &[&str]) -> usize {
+        Node::main_output(self, wired)
     }
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {

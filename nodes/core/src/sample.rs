@@ -64,6 +64,11 @@ impl<'a> Sampler<'a> {
         Self { volume, to_index, interpolation }
     }
 
+    /// The map from the lattice to voxel indices, if voxels are really blended linearly.
+    pub fn linear_map(&self) -> Option<Affine> {
+        (self.interpolation == Interpolation::Linear).then_some(self.to_index)
+    }
+
     /// Samples lattice points `(0.., j, k)` into `out`. Returns which of them lie in the volume,
     /// and leaves the others untouched.
     pub fn row(&self, j: usize, k: usize, out: &mut [f64]) -> Range<usize> {

@@ -1,6 +1,6 @@
 //! What flows between steps.
 
-use crate::{Affine, Curves, Mesh, Picture, Points, Table, Volume};
+use crate::{Affine, Armature, Curves, Mesh, Picture, Points, Table, Volume, Weights};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -60,6 +60,8 @@ value_types! {
     Transform(Affine) = "transform",
     Picture(Picture) = "picture",
     Table(Table) = "table",
+    Armature(Armature) = "armature",
+    Weights(Weights) = "weights",
     /// Bytes that voxbake does not interpret, such as a script.
     File(Vec<u8>) = "file",
 }

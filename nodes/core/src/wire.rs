@@ -4,17 +4,18 @@
 //! Any change here changes every content hash, and so breaks the proof of old runs.
 
 use crate::{
-    Affine, Curves, Error, Grid, Kind, Mesh, Picture, Points, Result, ScalarType, Table, Value,
-    Volume, Voxels, buffer,
+    Affine, Armature, Curves, Error, Grid, Kind, Mesh, Picture, Points, Result, ScalarType, Table,
+    Value, Volume, Voxels, Weights, buffer,
 };
 use bytemuck::{Pod, cast_slice};
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 
 const _: () = assert!(cfg!(target_endian = "little"), "arrays are stored little-endian");
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Header {
+enum Header<'a> {
     Volume { grid: Grid, scalar: ScalarType, kind: Kind },
     Mesh,
     ColoredMesh,
@@ -24,6 +25,8 @@ enum Header {
     Picture { width: usize },
     Table(Table),
     File,
+    Armature(Armature),
+    Weights(Box<Cow<'a, Weights>>),
 }
 
 pub struct Encoded<'a> {
@@ -78,6 +81,12 @@ impl Value {
                 (Header::Picture { width: picture.width() }, vec![cast_slice(picture.pixels())])
             }
             Self::Table(table) => (Header::Table(Table::clone(table)), vec![]),
+            Self::Armature(armature) => (Header::Armature(Armature::clone(armature)), vec![]),
+            Self::Weights(weights) => {
+                let patches = weights.patches.iter().map(|patch| cast_slice(&patch.corners));
+                let arrays = [&weights.labels[..]].into_iter().chain(patches).collect();
+                (Header::Weights(Box::new(Cow::Borrowed(weights))), arrays)
+            }
             Self::File(bytes) => (Header::File, vec![&bytes[..]]),
         };
         Encoded { header: serde_json::to_vec(&header).expect("headers are plain data"), arrays }
@@ -108,6 +117,14 @@ impl Value {
             Header::Transform(affine) => affine.into(),
             Header::Picture { width } => Picture::new(width, array(parts)?)?.into(),
             Header::Table(table) => table.into(),
+            Header::Armature(armature) => armature.into(),
+            Header::Weights(weights) => {
+                let mut weights = Weights { labels: array(parts)?, ..weights.into_owned() };
+                for patch in &mut weights.patches {
+                    patch.corners = array(parts)?;
+                }
+                weights.into()
+            }
             Header::File => array::<u8>(parts)?.into(),
         })
     }

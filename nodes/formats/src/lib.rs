@@ -1,6 +1,7 @@
 //! File readers and writers: the only crate under `nodes/` that opens data files, and the only
 //! place where RAS becomes LPS.
 
+mod armature;
 mod collection;
 mod deflate;
 mod dicom;

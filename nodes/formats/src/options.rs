@@ -35,7 +35,7 @@ pub struct ReadOptions {
     pub endian: Option<Endian>,
     /// Bytes to skip at the start of a raw file.
     pub skip: Option<u64>,
-    /// The space of a mesh, points, curves or a 4×4 matrix, in place of what the file says.
+    /// The space of a mesh, points, curves, an armature or a 4×4 matrix, in place of what the file says.
     pub space: Option<Space>,
     /// Take the first frame or channel with a warning, where none is picked. For describing files.
     #[serde(skip)]
@@ -92,7 +92,9 @@ impl ReadOptions {
         let given = voxbake_core::params::canonical(self);
         let applies = |name: &str, to: Type| match to {
             Type::Volume => name != "space",
-            Type::Mesh | Type::Points | Type::Curves | Type::Transform => name == "space",
+            Type::Mesh | Type::Points | Type::Curves | Type::Transform | Type::Armature => {
+                name == "space"
+            }
             _ => false,
         };
         if let Some(value_type) = value_type

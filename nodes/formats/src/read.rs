@@ -4,8 +4,8 @@ use crate::collection::Collection;
 use crate::files::Files;
 use crate::format::ending_of;
 use crate::{
-    Format, ReadOptions, Touched, dicom, markups, mesh, paths, picture, stack, table, transform,
-    volume,
+    Format, ReadOptions, Touched, armature, dicom, markups, mesh, paths, picture, stack, table,
+    transform, volume,
 };
 use std::path::Path;
 use voxbake_core::{Context, Result, Type, Value, bail};
@@ -71,6 +71,13 @@ impl Reader<'_> {
                 }?
                 .into()
             }
+            Format::Vtk | Format::Csv | Format::Markups | Format::Fcsv
+                if wanted == Some(Type::Armature)
+                    || (format, wanted) == (Format::Vtk, None)
+                        && armature::is_in_vtk(&bytes()?) =>
+            {
+                armature::read(&bytes()?, format, self)?.into()
+            }
             Format::Stl | Format::Ply | Format::Obj | Format::Vtk => {
                 mesh::read(&bytes()?, format, wanted, self)?
             }
@@ -115,7 +122,8 @@ impl Reader<'_> {
             bail!("the file is empty"; "copy or export it again");
         }
         let named = ending_of(&self.path.to_string_lossy()).map(|ending| ending.format);
-        let is_table = matches!(wanted, Some(Type::Table | Type::Points | Type::Curves));
+        let is_table =
+            matches!(wanted, Some(Type::Table | Type::Points | Type::Curves | Type::Armature));
         let named = named.filter(|&format| !(is_table && format == Format::Matrix));
         let guessed = || {
             Format::guessed(&start, metadata.map_or(0, |file| file.len()))

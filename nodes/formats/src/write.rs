@@ -1,7 +1,7 @@
 //! From a value to the bytes of its files. The name's extension picks the format.
 
 use crate::format::{ENDINGS, ending_of};
-use crate::{Format, markups, mesh, picture, split_extension, table, transform, volume};
+use crate::{Format, armature, markups, mesh, picture, split_extension, table, transform, volume};
 use std::borrow::Cow;
 use std::io::Write;
 use std::path::Path;
@@ -33,6 +33,9 @@ pub fn files_written(name: &str, value_type: Type) -> Result<Vec<String>> {
             && ending.is_some_and(|ending| ending.format == Format::Png);
         let draw = if drawn { "; for a picture, add a `render` or `slice` step" } else { "" };
         match ending {
+            _ if choices.is_empty() => {
+                bail!("no file holds a value of type {value_type}"; "write what a later step makes of it")
+            }
             Some(ending) if !ending.holds.is_empty() => {
                 bail!("a {extension} file cannot hold a {value_type}"; "use {choices}{draw}")
             }
@@ -66,6 +69,8 @@ pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<Enco
         (Value::Mesh(surface), format) => vec![mesh::encode(surface, format, cx)?],
         (Value::Points(points), format) => one(markups::encode_points(points, format, cx)),
         (Value::Curves(curves), format) => one(markups::encode_curves(curves, format, cx)?),
+        (Value::Armature(bones), format) => one(armature::encode(bones, format, cx)?),
+        (Value::Weights(_), _) => unreachable!("no ending holds it"),
         (Value::Picture(picture), _) => one(picture::encode_png(picture)?),
         (Value::Table(table), _) => one(table::to_csv(table)),
         (Value::Transform(map), Some(Format::Matrix)) => one(transform::encode_matrix(map).into()),

@@ -95,6 +95,8 @@ struct Envelope {
     set: Vec<u16>,
     /// Each parabola's place, and its height plus its place squared.
     hull: Vec<[f64; 2]>,
+    /// What [`Self::search`] finds, in the layout of `bundle`.
+    found: Vec<[f32; BUNDLE]>,
 }
 
 impl Envelope {
@@ -113,24 +115,67 @@ impl Envelope {
             let columns = first..nx.min(first + BUNDLE);
             self.set.clear();
             self.set.extend((0..len).map(|row| (bits(row)[first / 64] >> (first % 64)) as u16));
+            if self.set.iter().all(|&set| set == 0) {
+                continue;
+            }
+            self.bundle.fill([0.0; BUNDLE]);
             for (row, _) in self.set.iter().enumerate().filter(|(_, set)| **set != 0) {
                 copy(&rows[row][columns.clone()], &mut self.bundle[row]);
             }
-            let (mut starts, mut before) = ([0; BUNDLE], 0);
-            for row in 0..=len {
-                let now = self.set.get(row).copied().unwrap_or(0);
-                for line in voxbake_core::set_bits((now ^ before).into()) {
-                    if now >> line & 1 == 1 {
-                        starts[line] = row
-                    } else {
-                        self.stretch(line, starts[line], row, spacing)
-                    }
-                }
-                before = now;
+            if vectorized!(self.search(spacing as f32)) {
+                std::mem::swap(&mut self.bundle, &mut self.found);
+            } else {
+                self.stretches(spacing);
             }
             for (row, _) in self.set.iter().enumerate().filter(|(_, set)| **set != 0) {
                 copy(&self.bundle[row].map(&finish)[..columns.len()], &mut rows[row][first..]);
             }
+        }
+    }
+
+    /// Looks outwards from each row until nothing further can be nearer. That has no branches to
+    /// mispredict, but costs more the thicker the object is, so it gives up past a budget.
+    #[inline(always)]
+    fn search(&mut self, spacing: f32) -> bool {
+        const STEPS_PER_VOXEL: usize = 16;
+        let (bundle, last) = (&self.bundle[..], self.bundle.len() - 1);
+        let mut budget =
+            STEPS_PER_VOXEL * self.set.iter().map(|set| set.count_ones() as usize).sum::<usize>();
+        self.found.resize(bundle.len(), [0.0; BUNDLE]);
+        let least = |a: f32, b: f32| if a < b { a } else { b };
+        for (row, _) in self.set.iter().enumerate().filter(|(_, set)| **set != 0) {
+            let (mut best, mut steps) = (bundle[row], 1);
+            let rise = |steps: usize| (steps as i32 as f32 * spacing).powi(2);
+            while steps <= last && best.iter().fold(false, |any, &best| any | (best > rise(steps)))
+            {
+                for steps in steps..steps + 4 {
+                    // Past an end, the end's row is only offered again at a higher price.
+                    let (before, after) =
+                        (&bundle[row.saturating_sub(steps)], &bundle[last.min(row + steps)]);
+                    best = std::array::from_fn(|n| {
+                        least(least(before[n], after[n]) + rise(steps), best[n])
+                    });
+                }
+                steps += 4;
+            }
+            let Some(left) = budget.checked_sub(steps) else { return false };
+            (budget, self.found[row]) = (left, best);
+        }
+        true
+    }
+
+    fn stretches(&mut self, spacing: f64) {
+        let (mut starts, mut before) = ([0; BUNDLE], 0);
+        for row in 0..=self.set.len() {
+            let now = self.set.get(row).copied().unwrap_or(0);
+            for line in voxbake_core::set_bits((now ^ before).into()) {
+                if now >> line & 1 == 1 {
+                    starts[line] = row
+                } else {
+                    self.stretch(line, starts[line], row, spacing)
+                }
+            }
+            before = now;
         }
     }
 

@@ -3,6 +3,7 @@
 mod agreement;
 mod cast;
 mod compare;
+mod compare_tables;
 mod components;
 mod crop;
 mod distance;
@@ -28,9 +29,11 @@ mod rotate;
 mod runs;
 mod select_labels;
 mod threshold;
+mod trilinear;
 
 pub use cast::{Cast, cast};
 pub use compare::{Compare, Metric, compare};
+pub use compare_tables::{CompareTables, compare_tables};
 pub use components::{Components, components};
 pub use crop::{Crop, crop, window};
 pub use distance::{Distance, distance, distances_to_unset};
@@ -60,6 +63,7 @@ pub fn register(registry: &mut Registry) {
     registry.add::<Cast>();
     registry.add::<Close>();
     registry.add::<Compare>();
+    registry.add::<CompareTables>();
     registry.add::<Components>();
     registry.add::<Crop>();
     registry.add::<Dilate>();

@@ -1,6 +1,6 @@
+use crate::trilinear;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
     Affine, Context, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output, ParamError, Port,
@@ -70,16 +70,22 @@ pub fn resample(
     let interpolation = choose_interpolation(volume, interpolation, cx);
     let sampler = Sampler::new(volume, transform * grid.to_world(), interpolation);
     let kind = if interpolation.blends() { Kind::Intensity } else { volume.kind };
-    let overlaps = AtomicBool::new(false);
-    let resampled = Volume::from_rows(grid, volume.scalar_type(), kind, cx, &|j, k, row| {
-        if !sampler.row_or(j, k, fill, row).is_empty() && !overlaps.load(Relaxed) {
-            overlaps.store(true, Relaxed);
-        }
-    })?;
-    if !overlaps.into_inner() {
+    let (to_index, [nx, ny, nz]) =
+        (volume.grid().to_index() * transform * grid.to_world(), grid.size());
+    let misses =
+        |row| Sampler::covered(to_index, volume.grid().size(), row % ny, row / ny, nx).is_empty();
+    if (0..ny * nz).all(misses) {
         cx.warn("the new grid does not overlap the volume, so every voxel has the fill value");
     }
-    Ok(resampled)
+    match sampler
+        .linear_map()
+        .and_then(|map| trilinear::resample(volume, grid.size(), map, fill, cx))
+    {
+        Some(voxels) => Volume::from_voxels(grid, voxels?, kind),
+        None => Volume::from_rows(grid, volume.scalar_type(), kind, cx, &|j, k, row| {
+            sampler.row_or(j, k, fill, row);
+        }),
+    }
 }
 
 /// A grid with the same axes and centre, and as nearly the same extent as `spacing` allows.

@@ -6,12 +6,12 @@ use voxbake_core::geometry::{rotation, rotation_between};
 use voxbake_core::params::Direction;
 use voxbake_core::{
     Affine, Context, Grid, Inputs, Interpolation, Mat3, Node, Output, ParamError, Port, Result,
-    Sampler, Type, Value, Vec3, Volume,
+    Sampler, Scalar, Type, Value, Vec3, Volume, vectorized, with_voxels,
 };
 
 /// Turns a volume's content in LPS space.
 ///
-/// Give `axis` and `degrees`, or `from` and `to`. The grid keeps its directions. With `grid: fit`,
+/// Give `axis` and `degrees`, or `from` and `to`, or a `transform`. The grid keeps its directions. With `grid: fit`,
 /// quarter turns about its axes move voxels exactly.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -45,15 +45,44 @@ pub enum RotateGrid {
 impl Node for Rotate {
     const NAME: &str = "rotate";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to turn.")];
+    const INPUTS: &[Port] = &[
+        Port::one("volume", &[Type::Volume], "The volume to turn."),
+        Port::optional(
+            "transform",
+            &[Type::Transform],
+            "A turn and shift, from each output point to where it is read. The volume's lattice is kept.",
+        ),
+    ];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The turned volume.")];
 
-    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
-        self.matrix().map(drop)
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        if !wired.contains(&"transform") {
+            return self.matrix().map(drop);
+        }
+        let also = self.axis.or(self.from).or(self.to).is_some()
+            || self.degrees.is_some()
+            || self.center.is_some();
+        ParamError::when(
+            also,
+            "transform",
+            "the turn is given twice",
+            "remove the transform, or the axis, directions and centre",
+        )
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(vec![rotate(inputs.get("volume")?, self, cx)?.into()])
+        let volume: &Volume = inputs.get("volume")?;
+        let Some(&backward) = inputs.optional::<Affine>("transform") else {
+            return Ok(vec![rotate(volume, self, cx)?.into()]);
+        };
+        let Some(forward) = backward.inverse() else {
+            voxbake_core::bail!("the transform flattens space"; "check its numbers");
+        };
+        let reach = volume.grid().bounds(volume.grid().to_index() * forward);
+        let start = [0, 1, 2].map(|axis| reach.low[axis].floor());
+        let size = [0, 1, 2].map(|axis| (reach.high[axis] - start[axis]) as usize + 1);
+        let fit = volume.grid().window(start.map(|index| index as i64), size)?;
+        Ok(vec![turned(volume, [forward, backward], fit, self, cx)?.into()])
     }
 }
 
@@ -77,8 +106,19 @@ pub fn rotate(volume: &Volume, params: &Rotate, cx: &Context) -> Result<Volume> 
     let matrix = params.matrix()?;
     let center = params.center.map_or(volume.grid().center(), Vec3::from);
     let forward = Affine::about(matrix, center);
+    let backward = Affine::about(matrix.transpose(), center);
+    turned(volume, [forward, backward], fitted(volume.grid(), forward)?, params, cx)
+}
+
+fn turned(
+    volume: &Volume,
+    [forward, backward]: [Affine; 2],
+    fit: Grid,
+    params: &Rotate,
+    cx: &Context,
+) -> Result<Volume> {
     let grid = match params.grid {
-        RotateGrid::Fit => fitted(volume.grid(), forward)?,
+        RotateGrid::Fit => fit,
         RotateGrid::Same => {
             let lost = voxels_cut_off(volume, forward, params.fill);
             if lost > 0 {
@@ -89,14 +129,7 @@ pub fn rotate(volume: &Volume, params: &Rotate, cx: &Context) -> Result<Volume> 
             *volume.grid()
         }
     };
-    resample(
-        volume,
-        grid,
-        Affine::about(matrix.transpose(), center),
-        params.interpolation,
-        params.fill,
-        cx,
-    )
+    resample(volume, grid, backward, params.interpolation, params.fill, cx)
 }
 
 fn fitted(grid: &Grid, forward: Affine) -> Result<Grid> {
@@ -121,17 +154,17 @@ fn fitted(grid: &Grid, forward: Affine) -> Result<Grid> {
 fn voxels_cut_off(volume: &Volume, forward: Affine, background: f64) -> usize {
     let grid = volume.grid();
     let ([nx, ny, nz], moved) = (grid.size(), grid.to_index() * forward * grid.to_world());
-    let rows = (0..ny * nz).into_par_iter().map_init(
-        || vec![0.0; nx],
-        |values, row| {
-            let kept = Sampler::covered(moved, grid.size(), row % ny, row / ny, nx);
-            volume.voxels().read(row * nx, values);
-            values[..kept.start]
-                .iter()
-                .chain(&values[kept.end..])
-                .filter(|&&v| v != background)
-                .count()
-        },
-    );
+    fn differing<T: Scalar>(values: &[T], background: f64) -> usize {
+        let background = T::from_f64(background);
+        vectorized!(values.iter().map(|&value| u32::from(value != background)).sum::<u32>())
+            as usize
+    }
+    let rows = (0..ny * nz).into_par_iter().map(|row| {
+        let kept = Sampler::covered(moved, grid.size(), row % ny, row / ny, nx);
+        with_voxels!(volume.voxels(), data => {
+            let values = &data[row * nx..][..nx];
+            differing(&values[..kept.start], background) + differing(&values[kept.end..], background)
+        })
+    });
     rows.sum()
 }

@@ -1,9 +1,15 @@
 //! Generated objects whose true shape is known.
 
+mod fetus;
+mod fetus_figure;
 mod phantom;
+mod solid;
+
+pub use fetus::{Fetus, GeneratedFetus, fetus};
 
 pub use phantom::{Phantom, Shape, phantom};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
+    registry.add::<Fetus>();
     registry.add::<Phantom>();
 }

@@ -2,6 +2,9 @@
 
 mod camera;
 mod letters;
+mod montage;
+mod overlay;
+mod pen;
 mod raster;
 mod raycast;
 mod render;
@@ -9,10 +12,14 @@ mod shade;
 mod slice;
 
 pub use camera::View;
+pub use montage::{Montage, montage};
+pub use overlay::Overlay;
+pub use pen::Pen;
 pub use render::{Mode, Render, render_mesh, render_volume};
 pub use slice::{Plane, Slice, slice};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
+    registry.add::<Montage>();
     registry.add::<Render>();
     registry.add::<Slice>();
 }

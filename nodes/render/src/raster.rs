@@ -58,6 +58,9 @@ pub(crate) fn draw(
             let normal = Vec3::zeros().cast::<f32>().map_with_location(|axis, _, _| {
                 (0..3).map(|n| weights[n] * vertices[n][axis]).sum::<f32>()
             });
+            let corner = mesh.triangles()[triangle as usize]
+                [usize::from(weights[1].abs() > weights[0].abs())];
+            let color = mesh.colors().get(corner as usize).map_or(color, |own| own.map(f32::from));
             shade::lit(color, (to_camera * normal).into(), depth / thickness)
         };
         for (n, pixel) in pixels.iter_mut().enumerate() {

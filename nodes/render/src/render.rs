@@ -1,6 +1,6 @@
 use crate::camera::{Axes, Camera, View};
 use crate::raycast::Rays;
-use crate::{letters, raster, shade};
+use crate::{Overlay, letters, raster, shade};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
@@ -8,6 +8,7 @@ use voxbake_core::{
     Context, Inputs, Interpolation, Kind, Mesh, Node, Output, ParamError, Picture, Port, Result,
     Type, Value, Vec3, Volume, bail,
 };
+use voxbake_surface::{Isosurface, SmoothMesh, Smoothing, color_mesh, isosurface, smooth_mesh};
 
 /// Draws a volume or a mesh in parallel projection.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -25,11 +26,11 @@ pub struct Render {
     /// The picture's longer side in pixels.
     #[schemars(range(min = 32, max = 8192))]
     pub size: usize,
-    /// The value at a volume's `surface`. By default 0.5 for labels.
+    /// The value at a volume's `surface`. Without it, labels are drawn in their colours.
     pub level: Option<f64>,
     /// The values shown as black and white. By default nearly all that are in the picture.
     pub window: Option<[f64; 2]>,
-    /// A surface's red, green and blue.
+    /// The red, green and blue of a surface that has no colours of its own.
     pub color: [u8; 3],
     /// Mark the sides with the nearest anatomical directions.
     pub letters: bool,
@@ -66,10 +67,14 @@ impl Node for Render {
     const INPUTS: &[Port] = &[
         Port::optional("volume", &[Type::Volume], "A volume to draw."),
         Port::optional("mesh", &[Type::Mesh], "A mesh to draw instead."),
+        Port::optional("armature", &[Type::Armature], "Bones to draw over it."),
+        Port::optional("curves", &[Type::Curves], "Curves to draw over it."),
     ];
     const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "The picture.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        let wired: Vec<&str> =
+            wired.iter().copied().filter(|port| ["volume", "mesh"].contains(port)).collect();
         ParamError::when(
             wired.len() != 1,
             "mesh",
@@ -95,39 +100,61 @@ impl Node for Render {
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let overlay =
+            Overlay { armature: inputs.optional("armature"), curves: inputs.optional("curves") };
         let picture = match inputs.optional("mesh") {
-            Some(mesh) => render_mesh(mesh, self, cx)?,
-            None => render_volume(inputs.get("volume")?, self, cx)?,
+            Some(mesh) => render_mesh(mesh, overlay, self, cx)?,
+            None => render_volume(inputs.get("volume")?, overlay, self, cx)?,
         };
         Ok(vec![picture.into()])
     }
 }
 
-pub fn render_mesh(mesh: &Mesh, params: &Render, cx: &Context) -> Result<Picture> {
+pub fn render_mesh(
+    mesh: &Mesh,
+    overlay: Overlay,
+    params: &Render,
+    cx: &Context,
+) -> Result<Picture> {
     let projection = params.axes().projection();
-    let bounds = Bounds::of(mesh.positions().map(|position| projection.apply(position)))
-        .unwrap_or_else(|| {
-            cx.warn("the mesh is empty, so the picture is blank");
-            Bounds { low: Vec3::zeros(), high: Vec3::repeat(1.0) }
-        });
+    let bounds = Bounds::of(
+        mesh.positions().chain(overlay.points()).map(|position| projection.apply(position)),
+    )
+    .unwrap_or_else(|| {
+        cx.warn("the mesh is empty, so the picture is blank");
+        Bounds { low: Vec3::zeros(), high: Vec3::repeat(1.0) }
+    });
     let camera = params.camera(bounds);
-    params.finish(camera, raster::draw(mesh, camera, params.color.map(f32::from), cx)?)
+    params.finish(camera, overlay, raster::draw(mesh, camera, params.color.map(f32::from), cx)?)
 }
 
-pub fn render_volume(volume: &Volume, params: &Render, cx: &Context) -> Result<Picture> {
+pub fn render_volume(
+    volume: &Volume,
+    overlay: Overlay,
+    params: &Render,
+    cx: &Context,
+) -> Result<Picture> {
     let camera = params.camera(volume.grid().bounds(params.axes().projection()));
     let (mode, labels) = (params.mode.unwrap_or(Mode::Mip), volume.kind == Kind::Labels);
     let reduce: fn(&[f64]) -> f64 = match mode {
         Mode::Mip => |ray| ray.iter().copied().fold(f64::NAN, f64::max),
         Mode::Minip => |ray| ray.iter().copied().fold(f64::NAN, f64::min),
         Mode::Mean => mean_of_numbers,
+        Mode::Surface if labels && params.level.is_none() => {
+            let steps = isosurface(volume, &Isosurface::default(), cx)?;
+            let smoothing = SmoothMesh { method: Smoothing::Laplace, iterations: 4 };
+            let colors =
+                Some(volume).filter(|volume| voxbake_core::statistics::has_several_labels(volume));
+            let mesh = color_mesh(&smooth_mesh(&steps, &smoothing, cx)?, colors, params.color)?;
+            return render_mesh(&mesh, overlay, params, cx);
+        }
         Mode::Surface => {
-            let Some(level) = params.level.or(labels.then_some(0.5)) else {
+            let Some(level) = params.level else {
                 bail!("the surface of an image needs a `level`"; "give the value at the surface, such as 300 for bone in CT");
             };
             let pixels =
                 Rays::new(volume, camera, 0.5).surface(level, params.color.map(f32::from), cx)?;
-            return params.finish(camera, pixels);
+            return params.finish(camera, overlay, pixels);
         }
     };
     let colored = labels && mode != Mode::Mean && params.window.is_none();
@@ -135,6 +162,7 @@ pub fn render_volume(volume: &Volume, params: &Render, cx: &Context) -> Result<P
     let values = Rays::new(volume, camera, 1.0).project(interpolation, reduce, cx)?;
     params.finish(
         camera,
+        overlay,
         if colored { shade::labelled(&values) } else { shade::grey(&values, params.window) },
     )
 }
@@ -148,8 +176,9 @@ impl Render {
         Camera::framing(self.axes(), bounds, self.size, self.letters)
     }
 
-    fn finish(&self, camera: Camera, pixels: Vec<[u8; 3]>) -> Result<Picture> {
+    fn finish(&self, camera: Camera, overlay: Overlay, pixels: Vec<[u8; 3]>) -> Result<Picture> {
         let mut picture = Picture::new(camera.width, pixels)?;
+        overlay.draw(&mut picture, camera);
         if self.letters {
             letters::draw(&mut picture, camera.axes);
         }

@@ -10,7 +10,7 @@ mod mesh_distance;
 mod smooth_mesh;
 mod voxelize;
 
-pub use color_mesh::ColorMesh;
+pub use color_mesh::{ColorMesh, color_mesh};
 pub use decimate::{Decimate, decimate};
 pub use isosurface::{Isosurface, isosurface};
 pub use mesh_distance::{MeshDistance, mesh_distance};

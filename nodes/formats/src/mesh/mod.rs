@@ -4,7 +4,7 @@ mod glb;
 mod obj;
 mod ply;
 mod stl;
-mod vtk;
+pub(crate) mod vtk;
 
 use crate::Format;
 use crate::options::Space;
@@ -20,11 +20,11 @@ const SPACE_NOTE: &str = "voxbake output. SPACE=LPS";
 
 /// What a file holds, in its own space.
 #[derive(Default)]
-struct Parsed {
-    vertices: Vec<[f64; 3]>,
+pub(crate) struct Parsed {
+    pub vertices: Vec<[f64; 3]>,
     triangles: Vec<[u32; 3]>,
     colors: Vec<[u8; 3]>,
-    lines: Vec<Vec<u32>>,
+    pub lines: Vec<Vec<u32>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,13 +46,7 @@ pub(crate) fn read(
         Format::Obj => obj::parse(bytes, reader.cx)?,
         _ => vtk::parse(bytes, reader.cx)?,
     };
-    let says = |note: &[u8]| {
-        bytes[..bytes.len().min(2048)].windows(note.len()).any(|window| window == note)
-    };
-    let stated = [(b"SPACE=LPS", Space::Lps), (b"SPACE=RAS", Space::Ras)]
-        .into_iter()
-        .find(|(note, _)| says(*note));
-    let space = reader.options.space.or(stated.map(|(_, space)| space)).unwrap_or_else(|| {
+    let space = reader.options.space.or(stated_space(bytes)).unwrap_or_else(|| {
         reader
             .cx
             .warn("the file does not name its space, so LPS is assumed; set `space` on the input");
@@ -84,6 +78,14 @@ pub(crate) fn read(
                 .with_colors(colors)?
                 .into()
         }
+    })
+}
+
+pub(crate) fn stated_space(bytes: &[u8]) -> Option<Space> {
+    bytes[..bytes.len().min(2048)].windows(9).find_map(|note| match note {
+        b"SPACE=LPS" => Some(Space::Lps),
+        b"SPACE=RAS" => Some(Space::Ras),
+        _ => None,
     })
 }
 

@@ -4,6 +4,7 @@ use super::{Coding, Parsed, SPACE_NOTE, index, number};
 use crate::text::{Scanner, warn_if_unended};
 use crate::volume::array::Stored;
 use crate::write::Pieces;
+use std::collections::BTreeMap;
 use voxbake_core::{Context, Error, Mesh, Result, bail};
 
 pub(super) fn encode(mesh: &Mesh) -> Pieces<'static> {
@@ -18,7 +19,26 @@ pub(super) fn encode(mesh: &Mesh) -> Pieces<'static> {
     vec![bytes.into()]
 }
 
+/// A field's arrays, by name.
+#[derive(Default)]
+pub(crate) struct Fields {
+    pub numbers: BTreeMap<String, Vec<f64>>,
+    pub texts: BTreeMap<String, Vec<String>>,
+}
+
 pub(super) fn parse(bytes: &[u8], cx: &Context) -> Result<Parsed> {
+    Ok(parse_geometry(bytes, cx)?.0)
+}
+
+/// Also reads a field that directly follows `CELL_DATA`.
+pub(crate) fn parse_with_cell_fields(bytes: &[u8], cx: &Context) -> Result<(Parsed, Fields)> {
+    let (parsed, mut file) = parse_geometry(bytes, cx)?;
+    file.rest.word();
+    let fields = if file.rest.word() == "FIELD" { file.field()? } else { Fields::default() };
+    Ok((parsed, fields))
+}
+
+fn parse_geometry<'a>(bytes: &'a [u8], cx: &Context) -> Result<(Parsed, Sections<'a>)> {
     let (mut rest, mut parsed) = (Scanner(bytes), Parsed::default());
     if !rest.line()?.starts_with("# vtk") {
         bail!("this does not start as a legacy VTK file does"; "save XML VTK files as .vtk or .ply");
@@ -51,11 +71,11 @@ pub(super) fn parse(bytes: &[u8], cx: &Context) -> Result<Parsed> {
                     _ => {}
                 })?;
             }
-            "FIELD" => file.skip_field()?,
+            "FIELD" => drop(file.field()?),
             "METADATA" => file.skip_metadata()?,
             "" if !has_cells => return Err(Error::cut_short()),
             "" => break,
-            "POINT_DATA" | "CELL_DATA" => return Ok(parsed),
+            "POINT_DATA" | "CELL_DATA" => return Ok((parsed, file)),
             other => {
                 bail!("`{other:.40}` is not a section of VTK polydata"; "it may be cut short or damaged: export it again")
             }
@@ -64,7 +84,7 @@ pub(super) fn parse(bytes: &[u8], cx: &Context) -> Result<Parsed> {
     if coding == Coding::Text {
         warn_if_unended(bytes, cx);
     }
-    Ok(parsed)
+    Ok((parsed, file))
 }
 
 struct Sections<'a> {
@@ -115,31 +135,42 @@ impl Sections<'_> {
         Ok(())
     }
 
-    fn skip_field(&mut self) -> Result<()> {
+    fn field(&mut self) -> Result<Fields> {
+        let mut fields = Fields::default();
         self.rest.word();
         for _ in 0..self.rest.number::<u32>()? {
-            if self.rest.word() == "METADATA" {
+            let mut name = self.rest.word();
+            if name == "METADATA" {
                 self.skip_metadata()?;
-                self.rest.word();
+                name = self.rest.word();
             }
             let count =
                 u64::from(self.rest.number::<u32>()?) * u64::from(self.rest.number::<u32>()?);
-            if { self.rest }.word() != "string" {
-                self.typed_array(count)?;
-                continue;
-            }
-            self.rest.line()?;
-            for _ in 0..count {
-                self.skip_string()?;
+            if { self.rest }.word() == "string" {
+                self.rest.line()?;
+                fields
+                    .texts
+                    .insert(name.into(), (0..count).map(|_| self.string()).collect::<Result<_>>()?);
+            } else {
+                fields.numbers.insert(name.into(), self.typed_array(count)?);
             }
         }
-        Ok(())
+        Ok(fields)
     }
 
-    /// In binary, the top two bits of a string's length say how wide the length is.
-    fn skip_string(&mut self) -> Result<()> {
+    /// In text, `%20` is a space. In binary, the top two bits of the length say how wide it is.
+    fn string(&mut self) -> Result<String> {
         if self.coding == Coding::Text {
-            return self.rest.line().map(drop);
+            let line = self.rest.line()?;
+            let mut parts = line.split('%');
+            let mut bytes = Vec::from(parts.next().unwrap_or_default());
+            for part in parts {
+                match part.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
+                    Some(byte) => bytes.extend([byte].into_iter().chain(part[2..].bytes())),
+                    None => bytes.extend(format!("%{part}").bytes()),
+                }
+            }
+            return Ok(String::from_utf8_lossy(&bytes).into());
         }
         let [first] = self.rest.array()?;
         let len = self
@@ -147,7 +178,7 @@ impl Sections<'_> {
             .take((8 >> (first >> 6)) - 1)?
             .iter()
             .fold(usize::from(first & 63), |len, &byte| len << 8 | usize::from(byte));
-        self.rest.take(len).map(drop)
+        Ok(String::from_utf8_lossy(self.rest.take(len)?).into())
     }
 
     fn skip_metadata(&mut self) -> Result<()> {

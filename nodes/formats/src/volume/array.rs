@@ -139,7 +139,7 @@ impl Array {
         let mut voxels = self.narrow(voxels)?;
         while let Some((count, pick)) = axes.pop() {
             let stride = axes.iter().map(|axis| axis.0).product();
-            if let Some(pick) = pick {
+            if let Some(pick) = pick.filter(|_| count > 1) {
                 voxels =
                     with_voxels!(&voxels, data => Scalar::wrap(select(data, stride, count, pick)));
             }

@@ -1,0 +1,149 @@
+use crate::fetus_figure::{self as figure, BELLY_RADII, HEAD_RADII};
+use crate::solid::{Solid, grid_round};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::geometry::{Bounds, rotation, sin_cos};
+use voxbake_core::params::{NotNegative, Positive};
+use voxbake_core::random::Random;
+use voxbake_core::{
+    Affine, Armature, Context, Inputs, Kind, Node, Output, Port, Result, ScalarType, Table, Type,
+    Value, Vec3, Volume, buffer,
+};
+
+/// Generates an ultrasound scan of a curled fetus, whose limbs rest on its trunk and head.
+///
+/// Tissue is about 150 and fluid about 20. The body is built from solids, and each is moved whole.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Fetus {
+    /// Which of the curled poses.
+    #[schemars(range(min = 1, max = 7))]
+    pub pose: usize,
+    /// Voxel size in mm.
+    pub spacing: Positive,
+    /// The deviation of the speckle, as a share of the value.
+    pub speckle: NotNegative,
+    /// How many bright specks float in the fluid.
+    #[schemars(range(max = 1000))]
+    pub debris: usize,
+    /// Moves each joint of `joints` this many mm in a random direction.
+    pub joint_error: NotNegative,
+    /// Picks the speckle, debris and joint errors.
+    pub seed: u64,
+}
+
+impl Default for Fetus {
+    fn default() -> Self {
+        Self {
+            pose: 1,
+            spacing: Positive(1.0),
+            speckle: NotNegative(0.25),
+            debris: 25,
+            joint_error: NotNegative(0.0),
+            seed: 0,
+        }
+    }
+}
+
+impl Node for Fetus {
+    const NAME: &str = "fetus";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[];
+    const OUTPUTS: &[Output] = &[
+        Output::new("scan", Type::Volume, "The scan."),
+        Output::new("joints", Type::Armature, "The bones, as placed in the scan."),
+        Output::new("truth", Type::Volume, "The mask of the true T-pose."),
+        Output::new(
+            "sizes",
+            Type::Table,
+            "The true lengths and circumferences, from the solids' dimensions.",
+        ),
+    ];
+
+    fn run(&self, _: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let GeneratedFetus { scan, joints, truth, sizes } = fetus(self, cx)?;
+        Ok(vec![scan.into(), joints.into(), truth.into(), sizes.into()])
+    }
+}
+
+pub struct GeneratedFetus {
+    pub scan: Volume,
+    pub joints: Armature,
+    pub truth: Volume,
+    pub sizes: Table,
+}
+
+pub fn fetus(params: &Fetus, cx: &Context) -> Result<GeneratedFetus> {
+    let rest = figure::armature();
+    let (solids, pose) = (figure::solids(&rest), params.pose.clamp(1, 7) - 1);
+    let lie = rotation(Vec3::z(), 25.0 + 9.0 * pose as f64)
+        * rotation(Vec3::new(-1.0, 0.5, 0.0), 12.0 + 3.0 * pose as f64);
+    let lie = Affine { linear: lie, offset: Vec3::new(11.3, 40.7, -23.1) };
+    let motions: Vec<Affine> =
+        figure::curl(&rest, &solids, pose).into_iter().map(|motion| lie * motion).collect();
+    let curled: Vec<Solid> =
+        solids.iter().zip(&motions).map(|(solid, &motion)| solid.moved(motion)).collect();
+
+    let grid = grid_round(curled.iter().copied(), 6.0, params.spacing.0)?;
+    let mut echo = buffer::zeroed::<u8>(grid.voxel_count())?;
+    let seed = params.seed.wrapping_mul(7).wrapping_add(pose as u64);
+    let mut random = Random::new(seed, u64::MAX);
+    let speck = || {
+        let center =
+            grid.to_world().apply(grid.size().map(|side| random.uniform() * side as f64).into());
+        let radius = 1.0 + 2.5 * random.uniform();
+        let floats = curled.iter().all(|solid| solid.distance(center) > radius + 2.0);
+        floats.then(|| Solid::ellipsoid(center.into(), [radius; 3]))
+    };
+    for solid in
+        std::iter::repeat_with(speck).flatten().take(params.debris).chain(curled.iter().copied())
+    {
+        solid.paint(&grid, |voxel| echo[voxel] = 130);
+    }
+    let scan = Volume::from_rows(grid, ScalarType::U8, Kind::Intensity, cx, &|j, k, row| {
+        let first = grid.offset([0, j, k]);
+        let mut random = Random::new(seed, first as u64);
+        for (value, &echo) in row.iter_mut().zip(&echo[first..]) {
+            *value = (f64::from(20 + echo) * random.speckle(params.speckle.0)).min(255.0);
+        }
+    })?;
+
+    let placed = |bone: usize, end: Vec3| {
+        // Bones that share a joint must agree on it to the last digit.
+        let first = rest.iter().position(|other| other.ends().contains(&end)).unwrap_or(bone);
+        let mut random = Random::new(
+            seed,
+            u64::MAX - 1 - 2 * first as u64 - u64::from(rest[first].ends()[0] == end),
+        );
+        motions[first].apply(end)
+            + Vec3::from_fn(|_, _| random.normal()).normalize() * params.joint_error.0
+    };
+    let flat = grid_round(solids.iter().copied(), 15.0, params.spacing.0)?;
+    let mut truth = buffer::zeroed::<u8>(flat.voxel_count())?;
+    solids.iter().for_each(|solid| solid.paint(&flat, |voxel| truth[voxel] = 1));
+    Ok(GeneratedFetus {
+        scan,
+        joints: rest.moved(placed)?,
+        truth: Volume::new(flat, truth, Kind::Labels)?,
+        sizes: sizes(&rest, &solids)?,
+    })
+}
+
+fn sizes(rest: &Armature, solids: &[Solid]) -> Result<Table> {
+    let whole = solids.iter().map(Solid::bounds).reduce(Bounds::union).expect("there are solids");
+    let perimeter = |[a, b, _]: [f64; 3]| {
+        let speed = |degrees: i32| {
+            let (sin, cos) = sin_cos(degrees.into());
+            libm::hypot(a * sin, b * cos)
+        };
+        (0..360).map(speed).sum::<f64>().to_radians()
+    };
+    let mut table = Table::measurements();
+    table.add("head_to_toe", whole.extent().z, "mm");
+    table.add("span", whole.extent().x, "mm");
+    table.add("crown_rump", whole.high.z - solids[rest.find("belly")?].bounds().low.z, "mm");
+    table.add("head_circumference", perimeter(HEAD_RADII), "mm");
+    table.add("abdominal_circumference", perimeter(BELLY_RADII), "mm");
+    table.add("femur_length", rest[rest.find("left_femur")?].length(), "mm");
+    Ok(table)
+}

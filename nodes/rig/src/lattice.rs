@@ -1,0 +1,184 @@
+//! The cells that weights stand on.
+
+use rayon::prelude::*;
+use voxbake_core::{Armature, BitVolume, Grid, Influence, Patch, Result, Vec3, Weights, buffer};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Lattice {
+    pub grid: Grid,
+    pub cell: [usize; 3],
+}
+
+/// A cell, and how many of a segment's voxels lie in it or on its faces.
+#[derive(Clone, Copy)]
+pub(crate) struct Occupied {
+    pub cell: [usize; 3],
+    pub voxels: usize,
+}
+
+impl Lattice {
+    pub fn of(weights: &Weights) -> Self {
+        Self { grid: weights.grid, cell: weights.cell }
+    }
+
+    pub fn cells(&self) -> [usize; 3] {
+        [0, 1, 2].map(|axis| (self.grid.size()[axis] - 1) / self.cell[axis])
+    }
+
+    pub fn sides(&self) -> Vec3 {
+        self.cell.map(|side| side as f64).into()
+    }
+
+    /// A grid with a voxel at each corner of the cells.
+    pub fn corner_grid(&self) -> Grid {
+        let to_world = self.grid.to_world() * voxbake_core::Affine::scaling(self.sides());
+        Grid::new(self.cells().map(|count| count + 1), to_world).expect("it is a coarser grid")
+    }
+
+    /// The cell round a continuous voxel index, and the place within it.
+    pub fn locate(&self, index: Vec3) -> ([usize; 3], [f64; 3]) {
+        let place = index.component_div(&self.sides());
+        let cell = [0, 1, 2].map(|axis| (place[axis] as usize).min(self.cells()[axis] - 1));
+        (cell, [0, 1, 2].map(|axis| (place[axis] - cell[axis] as f64).clamp(0.0, 1.0)))
+    }
+
+    /// Labels the set voxels. `for_cell` is asked once about each cell that has any, and its answer
+    /// labels them.
+    pub fn label<F: Fn([usize; 3]) -> u8>(
+        &self,
+        bits: &BitVolume,
+        for_cell: impl Fn([usize; 3]) -> F + Sync,
+    ) -> Result<Vec<u8>> {
+        let ([nx, ny, _], [cx, cy, cz]) = (self.grid.size(), self.cell);
+        let mut labels = buffer::zeroed(self.grid.voxel_count())?;
+        labels.par_chunks_mut(nx * ny * cz).enumerate().for_each(|(layer, slab)| {
+            for row in 0..self.cells()[1] {
+                let mut answers: Vec<Option<F>> = (0..self.cells()[0]).map(|_| None).collect();
+                for (j, k) in (0..slab.len() / (nx * ny))
+                    .flat_map(|k| (row * cy..(row + 1) * cy).map(move |j| (j, k)))
+                {
+                    for (word, &set) in bits.row(j, layer * cz + k).iter().enumerate() {
+                        for i in voxbake_core::set_bits(set).map(|bit| word * 64 + bit) {
+                            let column = (i as u32 / cx as u32) as usize;
+                            let answer = answers[column]
+                                .get_or_insert_with(|| for_cell([column, row, layer]));
+                            slab[(k * ny + j) * nx + i] = answer([i, j, layer * cz + k]);
+                        }
+                    }
+                }
+            }
+        });
+        Ok(labels)
+    }
+
+    /// For each bone, the cells that its segment reaches.
+    pub fn census(&self, labels: &[u8], bones: usize) -> Vec<Vec<Occupied>> {
+        let ([columns, rows, layers], [cx, cy, cz]) = (self.cells(), self.cell);
+        let of_layer = |layer: usize| {
+            let mut found = Vec::new();
+            let mut counts = vec![Vec::<(u8, usize)>::new(); columns];
+            for row in 0..rows {
+                for (j, k) in (layer * cz..=(layer + 1) * cz)
+                    .flat_map(|k| (row * cy..=(row + 1) * cy).map(move |j| (j, k)))
+                {
+                    let line = &labels[self.grid.offset([0, j, k])..][..self.grid.size()[0]];
+                    for (run, label) in runs(line) {
+                        let first = (run.start - 1) / cx;
+                        for (column, counts) in
+                            (first..).zip(&mut counts[first..=(run.end - 1) / cx])
+                        {
+                            let voxels =
+                                run.end.min((column + 1) * cx + 1) - run.start.max(column * cx);
+                            match counts.iter_mut().find(|count| count.0 == label) {
+                                Some(count) => count.1 += voxels,
+                                None => counts.push((label, voxels)),
+                            }
+                        }
+                    }
+                }
+                for (column, counts) in counts.iter_mut().enumerate() {
+                    let cell = [column, row, layer];
+                    found.extend(
+                        counts.drain(..).map(|(label, voxels)| (label, Occupied { cell, voxels })),
+                    );
+                }
+            }
+            found
+        };
+        let mut census = vec![Vec::new(); bones];
+        let layers: Vec<_> = (0..layers).into_par_iter().map(of_layer).collect();
+        for (label, occupied) in layers.into_iter().flatten() {
+            census[Armature::bone_of(label)].push(occupied);
+        }
+        census
+    }
+}
+
+/// The stretches of equal labels in a row, other than 0.
+pub(crate) fn runs(row: &[u8]) -> impl Iterator<Item = (std::ops::Range<usize>, u8)> {
+    let mut end = 0;
+    let skip = move |from: usize, label: u8| {
+        let words = row[from..].as_chunks::<8>().0.iter().take_while(|word| **word == [label; 8]);
+        let from = from + 8 * words.count();
+        from + row[from..].iter().take_while(|&&next| next == label).count()
+    };
+    std::iter::from_fn(move || {
+        let start = skip(end, 0);
+        let label = *row.get(start)?;
+        end = skip(start, label);
+        Some((start..end, label))
+    })
+}
+
+/// First index fastest.
+#[inline]
+pub(crate) fn corners(cell: [usize; 3]) -> [[usize; 3]; 8] {
+    std::array::from_fn(|corner| [0, 1, 2].map(|axis| cell[axis] + (corner >> axis & 1)))
+}
+
+/// The trilinear weight of each of [`corners`] at a place in the cell.
+#[inline(always)]
+pub(crate) fn corner_shares([u, v, w]: [f64; 3]) -> [f64; 8] {
+    let [a, b, c, d] = [(1.0 - u) * (1.0 - v), u * (1.0 - v), (1.0 - u) * v, u * v];
+    [a * (1.0 - w), b * (1.0 - w), c * (1.0 - w), d * (1.0 - w), a * w, b * w, c * w, d * w]
+}
+
+/// Each segment's patch. `weigh(segment, corner, weights)` gives every bone a weight, of any scale.
+pub(crate) fn patches(
+    census: &[Vec<Occupied>],
+    weigh: impl Fn(usize, [usize; 3], &mut [f32]) + Sync,
+) -> Vec<Patch> {
+    let patch = |(segment, cells): (usize, &Vec<Occupied>)| {
+        let along = |axis: usize| cells.iter().map(move |occupied| occupied.cell[axis]);
+        let start = [0, 1, 2].map(|axis| along(axis).min().unwrap_or(0));
+        let size = [0, 1, 2].map(|axis| along(axis).max().map_or(0, |last| last + 2 - start[axis]));
+        let mut patch = Patch { start, size, corners: vec![[[0; 2]; 4]; size.iter().product()] };
+        let mut weights = vec![0.0; census.len()];
+        for corner in cells.iter().flat_map(|occupied| corners(occupied.cell)) {
+            if let (None, Some(offset)) = (patch.at(corner), patch.offset(corner)) {
+                weigh(segment, corner, &mut weights);
+                patch.corners[offset] = strongest(&weights, segment);
+            }
+        }
+        patch
+    };
+    census.par_iter().enumerate().map(patch).collect()
+}
+
+fn strongest(weights: &[f32], fallback: usize) -> Influence {
+    let mut best = [(0.0, fallback); 4];
+    for (bone, &weight) in weights.iter().enumerate() {
+        if let Some(rank) = best.iter().position(|held| weight > held.0) {
+            best[rank..].rotate_right(1);
+            best[rank] = (weight, bone);
+        }
+    }
+    let total: f32 = best.iter().map(|held| held.0).sum();
+    let mut influence = best.map(|(weight, bone)| match (weight / total * 65535.0) as u16 {
+        0 => [0; 2],
+        share => [bone as u16, share],
+    });
+    influence[0] =
+        [best[0].1 as u16, 65535 - influence[1..].iter().map(|pair| pair[1]).sum::<u16>()];
+    influence
+}

@@ -1,0 +1,37 @@
+//! Binding a body to an armature, moving it, and measuring it.
+
+mod body;
+mod bone_motion;
+mod center_joints;
+mod deform;
+mod geodesic;
+mod girth;
+mod heat;
+mod joint_blend;
+mod lattice;
+mod measure_body;
+mod motion;
+mod pose;
+mod skin;
+mod thickness;
+mod warp;
+mod watershed;
+mod weight_map;
+
+pub use bone_motion::BoneMotion;
+pub use center_joints::{CenterJoints, center_joints};
+pub use deform::Blend;
+pub use measure_body::{MeasureBody, measure_body};
+pub use motion::{Motion, Posture, t_pose};
+pub use pose::{Pose, Posed, Start, pose, pose_mesh};
+pub use skin::{Skin, Skinning, skin};
+pub use weight_map::{WeightMap, weight_map};
+
+pub fn register(registry: &mut voxbake_core::Registry) {
+    registry.add::<BoneMotion>();
+    registry.add::<CenterJoints>();
+    registry.add::<MeasureBody>();
+    registry.add::<Pose>();
+    registry.add::<Skin>();
+    registry.add::<WeightMap>();
+}

@@ -1,0 +1,114 @@
+use crate::body::Body;
+use crate::{geodesic, girth, heat, joint_blend, thickness};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::{
+    Armature, Context, Inputs, Kind, Node, Output, Port, Result, Type, Value, Vec3, Volume, Weights,
+};
+
+/// Binds a body to an armature: which bone each voxel belongs to, and how it follows them.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Skin {
+    /// `thickness` measures each limb's girth, so that one lying on the trunk takes none of it.
+    /// `nearest` picks the nearest bone, `geodesic` the nearest within the body, and `heat` the one
+    /// that warms a voxel most.
+    pub method: Skinning,
+    /// For `thickness` and `nearest`: how far weights blend across a joint, in its radii.
+    #[schemars(range(min = 0, max = 1))]
+    pub blend: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Skinning {
+    Thickness,
+    Nearest,
+    Geodesic,
+    Heat,
+}
+
+impl Default for Skin {
+    fn default() -> Self {
+        Self { method: Skinning::Thickness, blend: 0.15 }
+    }
+}
+
+impl Node for Skin {
+    const NAME: &str = "skin";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[
+        Port::one("volume", &[Type::Volume], "The body: its voxels are nonzero."),
+        Port::one("armature", &[Type::Armature], "The bones, placed in the body."),
+    ];
+    const OUTPUTS: &[Output] = &[
+        Output::new("segments", Type::Volume, "Labels: bone number n, from 0, has n + 2."),
+        Output::new("weights", Type::Weights, "The binding, for `pose`."),
+    ];
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let (segments, weights) = skin(inputs.get("volume")?, inputs.get("armature")?, self, cx)?;
+        Ok(vec![segments.into(), weights.into()])
+    }
+}
+
+pub fn skin(
+    volume: &Volume,
+    armature: &Armature,
+    params: &Skin,
+    cx: &Context,
+) -> Result<(Volume, Weights)> {
+    let body = Body::of(volume)?;
+    body.check(armature, cx)?;
+    let (lattice, bones) = (body.lattice, armature.len());
+    let (labels, patches) = match params.method {
+        Skinning::Heat => heat::skin(&body, armature, cx)?,
+        Skinning::Geodesic => {
+            let labels = geodesic::nearest(body.grid(), &body.bits, armature, 0..bones, cx)?.0;
+            let patches = geodesic::weights(&body, &lattice.census(&labels, bones), armature, cx)?;
+            (labels, patches)
+        }
+        Skinning::Thickness | Skinning::Nearest => {
+            let girths = girth::fit(&body, armature);
+            let labels = match params.method {
+                Skinning::Nearest => nearest_segments(&body, armature)?,
+                _ => thickness::segments(&body, armature, &girths, cx)?,
+            };
+            let census = lattice.census(&labels, bones);
+            (labels, joint_blend::weights(&lattice, &census, armature, &girths, params.blend))
+        }
+    };
+    let source = *volume.grid();
+    let boxed = Volume::new(lattice.grid, labels.clone(), Kind::Labels)?;
+    let placed = voxbake_image::window(&boxed, body.start.map(|i| -i), source.size(), 0.0)?;
+    let (armature, start) = (armature.clone(), body.start);
+    Ok((
+        Volume::from_voxels(source, placed.into_voxels(), Kind::Labels)?,
+        Weights {
+            armature,
+            source,
+            start,
+            grid: lattice.grid,
+            cell: lattice.cell,
+            patches,
+            labels,
+        },
+    ))
+}
+
+fn nearest_segments(body: &Body, armature: &Armature) -> Result<Vec<u8>> {
+    let cells = body.lattice.corner_grid();
+    body.lattice.label(&body.bits, |cell| {
+        let center = cells.to_world().apply(Vec3::from(cell.map(|i| i as f64 + 0.5)));
+        let distance = |bone: usize, point| armature[bone].squared_distance(point);
+        let reach = distance(armature.nearest_bone(center), center).sqrt() + cells.spacing().sum();
+        let rivals: Vec<usize> =
+            (0..armature.len()).filter(|&bone| distance(bone, center) <= reach * reach).collect();
+        move |voxel| {
+            let point = body.grid().position(voxel);
+            let nearest =
+                rivals.iter().min_by(|&&a, &&b| distance(a, point).total_cmp(&distance(b, point)));
+            Armature::label(*nearest.expect("the centre's nearest bone is a rival"))
+        }
+    })
+}

@@ -1,0 +1,89 @@
+//! Hands out undecided voxels, deepest first, so that segments part where the body is narrowest.
+
+use crate::body::Body;
+use crate::lattice::runs;
+use rayon::prelude::*;
+use std::collections::VecDeque;
+use voxbake_core::{Context, Grid, Result};
+
+pub(crate) const UNDECIDED: u8 = 1;
+const LEVELS: usize = 1024;
+
+pub(crate) fn flood(labels: &mut [u8], body: &Body, cx: &Context) -> Result<()> {
+    let ([nx, ny, _], spacing) = (body.grid().size(), body.grid().spacing());
+    let depths = voxbake_image::distances_to_unset(&body.bits, spacing, cx)?;
+    let per_mm = (8.0 / spacing.min()) as f32;
+    let level = |voxel: usize| ((depths[voxel] * per_mm) as usize).min(LEVELS - 1);
+    let around = |voxel: usize| {
+        [voxel - 1, voxel + 1, voxel - nx, voxel + nx, voxel - nx * ny, voxel + nx * ny]
+    };
+    let offers = labels.par_chunks(nx).enumerate().flat_map_iter(|(row, line)| {
+        let labels = &*labels;
+        let undecided = runs(line).filter(|run| run.1 == UNDECIDED).flat_map(|run| run.0);
+        undecided.filter_map(move |i| {
+            let decided = around(row * nx + i).into_iter().filter(|&next| labels[next] > UNDECIDED);
+            decided.max_by_key(|&next| level(next)).map(|next| next as u32)
+        })
+    });
+    let mut queues = vec![VecDeque::new(); LEVELS];
+    for voxel in offers.collect::<Vec<u32>>() {
+        queues[level(voxel as usize)].push_back(voxel);
+    }
+    for height in (0..LEVELS).rev() {
+        while let Some(voxel) = queues[height].pop_front() {
+            for next in around(voxel as usize) {
+                if labels[next] == UNDECIDED {
+                    labels[next] = labels[voxel as usize];
+                    queues[level(next).min(height)].push_back(next as u32);
+                }
+            }
+        }
+    }
+    cx.check_cancelled()
+}
+
+/// Keeps only the largest connected piece of each segment.
+pub(crate) fn undecide_islands(labels: &mut [u8], grid: &Grid) {
+    let [nx, ny, _] = grid.size();
+    let (mut all, mut row_starts) = (Vec::new(), vec![0]);
+    for line in labels.chunks(nx) {
+        all.extend(runs(line).filter(|run| run.1 != UNDECIDED));
+        row_starts.push(all.len());
+    }
+    let in_row = |row: usize| row_starts[row]..row_starts[row + 1];
+    let mut parents: Vec<usize> = (0..all.len()).collect();
+    let root = |parents: &mut [usize], mut run: usize| {
+        while parents[run] != run {
+            parents[run] = parents[parents[run]];
+            run = parents[run];
+        }
+        run
+    };
+    for row in ny..row_starts.len() - 1 {
+        for earlier in [row - 1, row - ny] {
+            let (mut own, mut other) = (in_row(row), in_row(earlier));
+            while !own.is_empty() && !other.is_empty() {
+                let ((a, label), (b, other_label)) = (&all[own.start], &all[other.start]);
+                if label == other_label && a.start < b.end && b.start < a.end {
+                    let roots = [own.start, other.start].map(|run| root(&mut parents, run));
+                    parents[roots[0].max(roots[1])] = roots[0].min(roots[1]);
+                }
+                if a.end < b.end { own.start += 1 } else { other.start += 1 }
+            }
+        }
+    }
+    let (mut sizes, mut largest) = (vec![0; all.len()], [0; 256]);
+    for (run, (columns, label)) in all.iter().enumerate() {
+        let size = &mut sizes[root(&mut parents, run)];
+        *size += columns.len();
+        largest[usize::from(*label)] = largest[usize::from(*label)].max(*size);
+    }
+    for (row, line) in labels.chunks_mut(nx).enumerate() {
+        for run in in_row(row) {
+            let (columns, label) = all[run].clone();
+            if sizes[root(&mut parents, run)] < largest[usize::from(label)] {
+                line[columns].fill(UNDECIDED);
+            }
+        }
+    }
+}

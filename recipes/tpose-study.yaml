@@ -1,0 +1,51 @@
+voxbake: 1
+about: Which skinning and which posing best unfold a curled fetus? Needs no data.
+
+params:
+  pose: {default: 1, about: Which of the seven curled poses.}
+  joint_error: {default: 0, about: "How far each joint is misplaced, in mm."}
+  centering: {default: 3, about: The furthest in mm that a joint is moved to the middle of its limb.}
+  skinning: thickness
+  posing: linear
+
+steps:
+  fetus:  {node: fetus, pose: $pose, joint_error: $joint_error, spacing: 1.25}
+  unfold:
+    recipe: tpose
+    scan: fetus
+    joints: fetus.joints
+    centering: $centering
+    skinning: $skinning
+    posing: $posing
+  found:  {node: threshold, volume: unfold.tpose_segments, min: 1}
+  placed: {node: resample, volume: found, like: fetus.truth, interpolation: nearest}
+  score:  {node: compare, volume: placed, reference: fetus.truth, metrics: [dice, overlap]}
+  sizes:  {node: compare_tables, table: unfold.measurements, reference: fetus.sizes}
+  pieces: {node: components, volume: found, connectivity: 26}
+
+outputs:
+  tpose.png: unfold.tpose_png
+
+cases:
+  pose-1: {pose: 1}
+  pose-2: {pose: 2}
+  pose-3: {pose: 3}
+  pose-4: {pose: 4}
+  pose-5: {pose: 5}
+  pose-6: {pose: 6}
+  pose-7: {pose: 7}
+
+variants:
+  paper:           {skinning: nearest, posing: rigid, centering: 0}
+  default:         {}
+  nearest:         {skinning: nearest}
+  geodesic:        {skinning: geodesic}
+  heat:            {skinning: heat}
+  rigid:           {posing: rigid}
+  dual_quaternion: {posing: dual_quaternion}
+  uncentered:      {centering: 0}
+
+sweep:
+  joint_error: [0, 2]
+
+metrics: [score, sizes, pieces.table]
