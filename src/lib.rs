@@ -28,9 +28,11 @@ pub use voxbake_core as core;
 pub use voxbake_formats as formats;
 pub use voxbake_image as image;
 pub use voxbake_phantom as phantom;
+pub use voxbake_rbf as rbf;
 pub use voxbake_render as render;
 pub use voxbake_rig as rig;
 pub use voxbake_surface as surface;
+pub use voxbake_ultrasound as ultrasound;
 
 /// Every built-in node. Add your own with [`core::Registry::add`].
 pub fn registry() -> core::Registry {
@@ -38,8 +40,10 @@ pub fn registry() -> core::Registry {
     registry.add::<command::Command>();
     image::register(&mut registry);
     phantom::register(&mut registry);
+    rbf::register(&mut registry);
     render::register(&mut registry);
     rig::register(&mut registry);
     surface::register(&mut registry);
+    ultrasound::register(&mut registry);
     registry
 }

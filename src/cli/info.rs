@@ -69,7 +69,8 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
             let extent = bounds(Bounds::of(armature.iter().flat_map(|bone| bone.ends())));
             [("bones", words::some_of(&names, 24))].into_iter().chain(extent).collect()
         }
-        Value::Weights(_) => Facts::new(),
+        Value::Sweep(sweep) => of_sweep(sweep),
+        Value::Weights(_) | Value::Field(_) => Facts::new(),
         Value::File(bytes) => vec![("size", words::bytes(bytes.len() as u64))],
     });
     print(printable(&words::aligned(
@@ -114,6 +115,24 @@ fn of_volume(volume: &Volume) -> Facts {
     facts.extend([("sum", number(sum)), ("nonzero", nonzero.to_string())]);
     facts.extend((not_finite > 0).then(|| ("not finite", not_finite.to_string())));
     facts
+}
+
+fn of_sweep(sweep: &voxbake_core::Sweep) -> Facts {
+    let (times, transforms) = (&sweep.tracking().times, &sweep.tracking().transforms);
+    let pixels = sweep.frames().map_or("none".into(), |frames| {
+        format!("{}×{}, {}", frames.grid().size()[0], frames.grid().size()[1], frames.scalar_type())
+    });
+    let tracked = transforms.iter().map(|(name, poses)| {
+        (
+            "transform",
+            format!("{name}, valid in {}", words::count(poses.iter().flatten().count(), "frame")),
+        )
+    });
+    let duration = format!("{} s", number(times[times.len() - 1] - times[0]));
+    [("frames", times.len().to_string()), ("pixels", pixels), ("duration", duration)]
+        .into_iter()
+        .chain(tracked)
+        .collect()
 }
 
 fn of_mesh(mesh: &Mesh) -> Facts {

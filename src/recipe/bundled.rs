@@ -8,7 +8,19 @@ macro_rules! bundle {
     };
 }
 
-bundle!["quickstart", "surface", "threshold-study", "tpose", "tpose-network", "tpose-study"];
+bundle![
+    "quickstart",
+    "surface",
+    "threshold-study",
+    "tpose",
+    "tpose-network",
+    "tpose-study",
+    "freehand-volume",
+    "freehand-surface",
+    "rbf-surface",
+    "probe-calibration",
+    "freehand-study"
+];
 
 pub fn text(name: &str) -> Option<&'static str> {
     ALL.iter().find(|(found, _)| *found == name).map(|(_, text)| *text)

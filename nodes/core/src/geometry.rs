@@ -47,6 +47,14 @@ impl Affine {
         inverse.rows().as_flattened().iter().all(|x| x.is_finite()).then_some(inverse)
     }
 
+    /// For the map of a 2D image: the same, with a third axis that is normal to the other two and
+    /// as long as their geometric mean.
+    pub fn with_normal(mut self) -> Self {
+        let normal = self.axis(0).cross(&self.axis(1));
+        self.linear.set_column(2, &(normal / normal.norm().sqrt()));
+        self
+    }
+
     pub fn axis(&self, axis: usize) -> Vec3 {
         self.linear.column(axis).into_owned()
     }

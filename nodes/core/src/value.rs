@@ -1,6 +1,8 @@
 //! What flows between steps.
 
-use crate::{Affine, Armature, Curves, Mesh, Picture, Points, Table, Volume, Weights};
+use crate::{
+    Affine, Armature, Curves, Field, Mesh, Picture, Points, Sweep, Table, Volume, Weights,
+};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -62,6 +64,8 @@ value_types! {
     Table(Table) = "table",
     Armature(Armature) = "armature",
     Weights(Weights) = "weights",
+    Sweep(Sweep) = "sweep",
+    Field(Field) = "field",
     /// Bytes that voxbake does not interpret, such as a script.
     File(Vec<u8>) = "file",
 }

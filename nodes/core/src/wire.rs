@@ -3,9 +3,10 @@
 //! A value is a JSON header followed by its arrays, which are borrowed rather than copied.
 //! Any change here changes every content hash, and so breaks the proof of old runs.
 
+use crate::sweep::Tracking;
 use crate::{
-    Affine, Armature, Curves, Error, Grid, Kind, Mesh, Picture, Points, Result, ScalarType, Table,
-    Value, Volume, Voxels, Weights, buffer,
+    Affine, Armature, Curves, Error, Field, Grid, Kind, Mesh, Picture, Points, Result, ScalarType,
+    Sweep, Table, Value, Volume, Voxels, Weights, buffer,
 };
 use bytemuck::{Pod, cast_slice};
 use serde::{Deserialize, Serialize};
@@ -27,6 +28,8 @@ enum Header<'a> {
     File,
     Armature(Armature),
     Weights(Box<Cow<'a, Weights>>),
+    Sweep { pixels: Option<([usize; 2], ScalarType)>, tracking: Cow<'a, Tracking> },
+    Field(Cow<'a, Field>),
 }
 
 pub struct Encoded<'a> {
@@ -87,6 +90,23 @@ impl Value {
                 let arrays = [&weights.labels[..]].into_iter().chain(patches).collect();
                 (Header::Weights(Box::new(Cow::Borrowed(weights))), arrays)
             }
+            Self::Sweep(sweep) => {
+                let frames = sweep.frames().ok();
+                let pixels = frames.map(|frames| {
+                    ([0, 1].map(|axis| frames.grid().size()[axis]), frames.scalar_type())
+                });
+                let header = Header::Sweep { pixels, tracking: Cow::Borrowed(sweep.tracking()) };
+                (header, frames.iter().map(|frames| frames.voxels().bytes()).collect())
+            }
+            Self::Field(field) => (
+                Header::Field(Cow::Borrowed(field)),
+                vec![
+                    cast_slice(&field.data),
+                    cast_slice(&field.centers),
+                    cast_slice(&field.terms),
+                    cast_slice(&field.weights),
+                ],
+            ),
             Self::File(bytes) => (Header::File, vec![&bytes[..]]),
         };
         Encoded { header: serde_json::to_vec(&header).expect("headers are plain data"), arrays }
@@ -97,9 +117,7 @@ impl Value {
             serde_json::from_slice(&array(parts)?).map_err(|e| Error::new(e.to_string()))?;
         Ok(match header {
             Header::Volume { grid, scalar, kind } => {
-                let mut voxels = Voxels::zeroed(scalar, parts.next_len()? / scalar.bytes())?;
-                parts.read_next(voxels.bytes_mut())?;
-                Volume::from_voxels(grid, voxels, kind)?.into()
+                Volume::from_voxels(grid, voxels(parts, scalar)?, kind)?.into()
             }
             Header::Mesh => Mesh::new(array(parts)?, array(parts)?)?.into(),
             Header::ColoredMesh => {
@@ -125,6 +143,15 @@ impl Value {
                 }
                 weights.into()
             }
+            Header::Sweep { pixels, tracking } => {
+                let frames =
+                    pixels.map(|(size, scalar)| voxels(parts, scalar).map(|voxels| (size, voxels)));
+                Sweep::new(frames.transpose()?, tracking.into_owned())?.into()
+            }
+            Header::Field(field) => {
+                let (data, centers, terms) = (array(parts)?, array(parts)?, array(parts)?);
+                Field { data, centers, terms, weights: array(parts)?, ..field.into_owned() }.into()
+            }
             Header::File => array::<u8>(parts)?.into(),
         })
     }
@@ -133,6 +160,12 @@ impl Value {
     pub fn size_in_bytes(&self) -> u64 {
         self.encode().parts().iter().map(|part| part.len() as u64).sum()
     }
+}
+
+fn voxels(parts: &mut dyn Parts, scalar: ScalarType) -> Result<Voxels> {
+    let mut voxels = Voxels::zeroed(scalar, parts.next_len()? / scalar.bytes())?;
+    parts.read_next(voxels.bytes_mut())?;
+    Ok(voxels)
 }
 
 fn array<T: Pod>(parts: &mut dyn Parts) -> Result<Vec<T>> {

@@ -25,6 +25,7 @@ pub enum Format {
     Fcsv,
     ItkTransform,
     Matrix,
+    PlusXml,
 }
 
 /// A file name ending. A longer one stands before any that it ends with.
@@ -47,9 +48,12 @@ pub(crate) const ENDINGS: &[Ending] = &[
     ending(".hdr.gz", Format::Nifti, &[]),
     ending(".img", Format::Nifti, &[]),
     ending(".img.gz", Format::Nifti, &[]),
-    ending(".mha", Format::MetaImage, &[Type::Volume]),
+    ending(".igs.mha", Format::MetaImage, &[Type::Sweep]),
+    ending(".igs.nrrd", Format::Nrrd, &[Type::Sweep]),
+    ending(".xml", Format::PlusXml, &[]),
+    ending(".mha", Format::MetaImage, &[Type::Volume, Type::Sweep]),
     ending(".mhd", Format::MetaImage, &[Type::Volume]),
-    ending(".nrrd", Format::Nrrd, &[Type::Volume]),
+    ending(".nrrd", Format::Nrrd, &[Type::Volume, Type::Sweep]),
     ending(".nhdr", Format::Nrrd, &[Type::Volume]),
     ending(".dcm", Format::Dicom, &[]),
     ending(".raw", Format::Raw, &[]),
@@ -107,6 +111,7 @@ impl Format {
             Self::Fcsv => "Slicer FCSV",
             Self::ItkTransform => "ITK transform",
             Self::Matrix => "4×4 text",
+            Self::PlusXml => "PLUS XML",
             Self::Stl => "STL",
             Self::Ply => "PLY",
             Self::Png => "PNG",
@@ -163,6 +168,11 @@ impl Format {
                 || text.starts_with("solid") =>
             {
                 Self::Stl
+            }
+            _ if text.starts_with('<')
+                && (text.contains("<Plus") || text.contains("<Transform")) =>
+            {
+                Self::PlusXml
             }
             _ if text.starts_with('{') && text.contains("markups") => Self::Markups,
             _ if text.lines().any(|line| line.starts_with("v ")) => Self::Obj,

@@ -37,6 +37,11 @@ pub struct ReadOptions {
     pub skip: Option<u64>,
     /// The space of a mesh, points, curves, an armature or a 4×4 matrix, in place of what the file says.
     pub space: Option<Space>,
+    /// In PLUS XML, the coordinate frame that a transform maps from. By default `Image`.
+    pub from: Option<String>,
+    /// In PLUS XML, the frame to map to: by default `Probe` for a transform, `Reference` for wires
+    /// and `Phantom` for landmarks.
+    pub to: Option<String>,
     /// Take the first frame or channel with a warning, where none is picked. For describing files.
     #[serde(skip)]
     pub first_by_default: bool,
@@ -91,6 +96,9 @@ impl ReadOptions {
     pub fn check(&self, value_type: Option<Type>) -> Result<(), ParamError> {
         let given = voxbake_core::params::canonical(self);
         let applies = |name: &str, to: Type| match to {
+            _ if name == "from" => to == Type::Transform,
+            _ if name == "to" => matches!(to, Type::Transform | Type::Curves | Type::Points),
+            Type::Sweep => name == "channel",
             Type::Volume => name != "space",
             Type::Mesh | Type::Points | Type::Curves | Type::Transform | Type::Armature => {
                 name == "space"

@@ -4,8 +4,8 @@ use crate::collection::Collection;
 use crate::files::Files;
 use crate::format::ending_of;
 use crate::{
-    Format, ReadOptions, Touched, armature, dicom, markups, mesh, paths, picture, stack, table,
-    transform, volume,
+    Format, ReadOptions, Touched, armature, dicom, markups, mesh, paths, picture, plus_xml,
+    sequence, stack, table, transform, volume,
 };
 use std::path::Path;
 use voxbake_core::{Context, Result, Type, Value, bail};
@@ -50,8 +50,14 @@ impl Reader<'_> {
         let bytes = || self.files.read(self.path);
         let value: Value = match format {
             Format::Nifti => volume::nifti::read(self)?.into(),
+            Format::MetaImage | Format::Nrrd
+                if wanted == Some(Type::Sweep) || wanted.is_none() && self.is_sequence()? =>
+            {
+                sequence::read(format, self)?.into()
+            }
+            Format::PlusXml => plus_xml::read(&bytes()?, wanted, self)?,
             Format::MetaImage => volume::metaimage::read(self)?.into(),
-            Format::Nrrd => volume::nrrd::read(self)?.into(),
+            Format::Nrrd => volume::nrrd::read_with_header(self)?.1.into(),
             Format::Raw => volume::raw::read(self)?.into(),
             _ if format.is_picture() && wanted == Some(Type::Picture) => {
                 picture::read(&bytes()?, format)?.into()
@@ -102,6 +108,10 @@ impl Reader<'_> {
                 "check the path, and the input's `type`");
         }
         Ok((value, Some(format)))
+    }
+
+    fn is_sequence(&self) -> Result<bool> {
+        Ok(sequence::is_sequence(&self.files.peek(self.path, Format::SNIFF_LEN)?))
     }
 
     /// Content is trusted before the name.

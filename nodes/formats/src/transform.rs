@@ -15,11 +15,18 @@ pub(crate) fn read(bytes: &[u8], format: Format, reader: &Reader) -> Result<Affi
     } else {
         read_itk(&text).or_else(|error| read_matrix(&text).map_err(|_| error))?
     };
+    let map = checked(map)?;
+    crate::text::warn_if_unended(text.as_bytes(), reader.cx);
+    Ok(if reader.options.space == Some(Space::Ras) { flip_ras() * map * flip_ras() } else { map })
+}
+
+/// A probe's calibration often leaves the third axis zero, as pixels have none.
+pub(crate) fn checked(map: Affine) -> Result<Affine> {
+    let map = if map.axis(2) == Vec3::zeros() { map.with_normal() } else { map };
     if map.inverse().is_none() {
         bail!("the transform flattens space, or is not finite"; "check its numbers");
     }
-    crate::text::warn_if_unended(text.as_bytes(), reader.cx);
-    Ok(if reader.options.space == Some(Space::Ras) { flip_ras() * map * flip_ras() } else { map })
+    Ok(map)
 }
 
 pub(crate) fn read_matrix(text: &str) -> Result<Affine> {

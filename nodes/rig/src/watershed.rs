@@ -4,7 +4,7 @@ use crate::body::Body;
 use crate::lattice::runs;
 use rayon::prelude::*;
 use std::collections::VecDeque;
-use voxbake_core::{Context, Grid, Result};
+use voxbake_core::{Context, Grid, Groups, Result};
 
 pub(crate) const UNDECIDED: u8 = 1;
 const LEVELS: usize = 1024;
@@ -51,22 +51,14 @@ pub(crate) fn undecide_islands(labels: &mut [u8], grid: &Grid) {
         row_starts.push(all.len());
     }
     let in_row = |row: usize| row_starts[row]..row_starts[row + 1];
-    let mut parents: Vec<usize> = (0..all.len()).collect();
-    let root = |parents: &mut [usize], mut run: usize| {
-        while parents[run] != run {
-            parents[run] = parents[parents[run]];
-            run = parents[run];
-        }
-        run
-    };
+    let mut pieces = Groups::new(all.len());
     for row in ny..row_starts.len() - 1 {
         for earlier in [row - 1, row - ny] {
             let (mut own, mut other) = (in_row(row), in_row(earlier));
             while !own.is_empty() && !other.is_empty() {
                 let ((a, label), (b, other_label)) = (&all[own.start], &all[other.start]);
                 if label == other_label && a.start < b.end && b.start < a.end {
-                    let roots = [own.start, other.start].map(|run| root(&mut parents, run));
-                    parents[roots[0].max(roots[1])] = roots[0].min(roots[1]);
+                    pieces.join(own.start, other.start);
                 }
                 if a.end < b.end { own.start += 1 } else { other.start += 1 }
             }
@@ -74,14 +66,14 @@ pub(crate) fn undecide_islands(labels: &mut [u8], grid: &Grid) {
     }
     let (mut sizes, mut largest) = (vec![0; all.len()], [0; 256]);
     for (run, (columns, label)) in all.iter().enumerate() {
-        let size = &mut sizes[root(&mut parents, run)];
+        let size = &mut sizes[pieces.of(run)];
         *size += columns.len();
         largest[usize::from(*label)] = largest[usize::from(*label)].max(*size);
     }
     for (row, line) in labels.chunks_mut(nx).enumerate() {
         for run in in_row(row) {
             let (columns, label) = all[run].clone();
-            if sizes[root(&mut parents, run)] < largest[usize::from(label)] {
+            if sizes[pieces.of(run)] < largest[usize::from(label)] {
                 line[columns].fill(UNDECIDED);
             }
         }

@@ -7,13 +7,15 @@ mod decimate;
 mod flying_edges;
 mod isosurface;
 mod mesh_distance;
+mod mesh_pieces;
 mod smooth_mesh;
 mod voxelize;
 
 pub use color_mesh::{ColorMesh, color_mesh};
 pub use decimate::{Decimate, decimate};
-pub use isosurface::{Isosurface, isosurface};
+pub use isosurface::{Isosurface, field_isosurface, isosurface};
 pub use mesh_distance::{MeshDistance, mesh_distance};
+pub use mesh_pieces::{MeshPieces, mesh_pieces};
 pub use smooth_mesh::{SmoothMesh, Smoothing, smooth_mesh};
 pub use voxelize::{Voxelize, voxelize};
 
@@ -22,6 +24,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     registry.add::<Decimate>();
     registry.add::<Isosurface>();
     registry.add::<MeshDistance>();
+    registry.add::<MeshPieces>();
     registry.add::<SmoothMesh>();
     registry.add::<Voxelize>();
 }

@@ -10,22 +10,26 @@ const HEADERS: [([&str; 3], Space); 3] =
 /// What Slicer exports beside the position.
 const SLICER_FLAGS: [&str; 4] = ["defined", "selected", "visible", "locked"];
 
-/// `None` if no row is a header with coordinates.
-pub(super) fn read(bytes: &[u8], reader: &Reader) -> Result<Option<Points>> {
-    let fits = |keys: &[String], names: &[&str; 3]| {
-        names.iter().all(|name| keys.iter().any(|key| without_unit(key) == *name))
+/// Curves may be drawn on an image.
+const FLAT_HEADERS: [[&str; 2]; 3] = [["x", "y"], ["column", "row"], ["u", "v"]];
+
+/// `None` if no row is a header with coordinates. With `may_be_flat`, two are enough.
+pub(super) fn read(bytes: &[u8], may_be_flat: bool, reader: &Reader) -> Result<Option<Points>> {
+    let layout = |keys: &[String]| {
+        let flat =
+            FLAT_HEADERS.iter().filter(|_| may_be_flat).map(|names| (&names[..], Space::Lps));
+        HEADERS.iter().map(|(names, space)| (&names[..], *space)).chain(flat).find_map(
+            |(names, space)| {
+                let column = |name: &&str| keys.iter().position(|key| without_unit(key) == *name);
+                Some((names.iter().map(column).collect::<Option<Vec<_>>>()?, space))
+            },
+        )
     };
-    let Some(sheet) =
-        Sheet::parse(bytes, |keys| HEADERS.iter().any(|(names, _)| fits(keys, names)))?
-    else {
+    let Some(sheet) = Sheet::parse(bytes, |keys| layout(keys).is_some())? else {
         return Ok(None);
     };
     let keys: Vec<String> = sheet.header.cells.iter().map(|title| Sheet::key(title)).collect();
-    let (names, stated) =
-        HEADERS.iter().find(|(names, _)| fits(&keys, names)).expect("the header was chosen for it");
-    let axes = names.map(|name| {
-        keys.iter().position(|key| without_unit(key) == name).expect("the header has it")
-    });
+    let (axes, stated) = layout(&keys).expect("the header was chosen for it");
     let label =
         ["label", "name", "joint", "curve", "id"].iter().find_map(|name| sheet.column(name));
     let rows: Vec<&Row> = sheet
@@ -40,9 +44,10 @@ pub(super) fn read(bytes: &[u8], reader: &Reader) -> Result<Option<Points>> {
             bail!("line {}: `{}` should be a number, but is `{:.40}`", row.line, sheet.header.cells[column], row.cells[column]; "correct or remove the row")
         }
     };
-    let space = reader.options.space.unwrap_or(*stated);
+    let space = reader.options.space.unwrap_or(stated);
     let position = |row: &&Row| {
-        Ok(space.to_lps([number(row, axes[0])?, number(row, axes[1])?, number(row, axes[2])?]))
+        let z = axes.get(2).map_or(Ok(0.0), |&column| number(row, column))?;
+        Ok(space.to_lps([number(row, axes[0])?, number(row, axes[1])?, z]))
     };
     let positions = rows.iter().map(position).collect::<Result<_>>()?;
     let mut values = Vec::new();

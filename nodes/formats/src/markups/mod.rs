@@ -27,7 +27,7 @@ pub(crate) fn read(
     let markups = match format {
         Format::Markups => json::read(bytes, reader)?,
         Format::Fcsv => list(fcsv::read(bytes, reader)?),
-        _ => match csv::read(bytes, reader)? {
+        _ => match csv::read(bytes, wanted == Some(Type::Curves), reader)? {
             Some(points) => list(points),
             None if wanted.is_none_or(|wanted| !matches!(wanted, Type::Points | Type::Curves)) => {
                 return Ok(crate::table::read(bytes)?.into());

@@ -26,11 +26,25 @@ const TYPES: [(&str, Stored); 12] = [
 ];
 
 pub(crate) fn read(reader: &Reader) -> Result<Volume> {
+    match read_with_header(reader)?.1 {
+        Some(volume) => Ok(volume),
+        None => {
+            bail!("the file has no pixels, as in a recording of tracking data alone"; "give one with images, or read it as a `sweep`")
+        }
+    }
+}
+
+/// There is no volume if the header says that there are no pixels.
+pub(crate) fn read_with_header(reader: &Reader) -> Result<(Header, Option<Volume>)> {
     reader.files.stream(reader.path, |text, len| {
         let header = read_header(text)?;
+        if header.text(&["DimSize"]).is_some_and(|sides| sides.starts_with("0 0 ")) {
+            return Ok((header, None));
+        }
         let array = array(&header)?;
         let voxels = read_voxels(&header, &array, text, len, reader)?;
-        placement(&header)?.volume(array.size(), voxels, reader)
+        let volume = placement(&header)?.volume(array.size(), voxels, reader)?;
+        Ok((header, Some(volume)))
     })
 }
 
@@ -88,9 +102,7 @@ fn array(header: &Header) -> Result<Array> {
     if let Some(object) = header.text(&["ObjectType"]).filter(|object| *object != "Image") {
         bail!("this MetaIO file holds a `{object:.40}`, not an image");
     }
-    if header.text(&["DimSize"]).is_some_and(|sides| sides.starts_with("0 0 ")) {
-        bail!("the file has no pixels, as in a recording of tracking data alone"; "give one with images");
-    }
+
     let name = header.text(&["ElementType"]).ok_or_else(|| missing("ElementType"))?;
     let Some(&(_, stored)) =
         TYPES.iter().find(|(known, _)| *known == name.trim_end_matches("_ARRAY"))

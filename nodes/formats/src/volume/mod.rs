@@ -1,7 +1,7 @@
 //! Volume formats. Each reader finds an array and a placement, and shares the rest.
 
 pub mod array;
-mod header;
+pub mod header;
 pub mod metaimage;
 pub mod nifti;
 mod nifti_header;

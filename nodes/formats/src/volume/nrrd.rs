@@ -15,7 +15,7 @@ use voxbake_core::{Context, Error, Kind, Result, Vec3, Volume, bail};
 const MAX_PREFIX: u64 = 1 << 26;
 const MAX_DATA_FILES: usize = 100_000;
 
-pub(crate) fn read(reader: &Reader) -> Result<Volume> {
+pub(crate) fn read_with_header(reader: &Reader) -> Result<(Header, Volume)> {
     reader.files.stream(reader.path, |rest, len| {
         let (header, names) = read_header(rest)?;
         let (axes, placement) = nrrd_space::read(&header)?;
@@ -61,7 +61,8 @@ pub(crate) fn read(reader: &Reader) -> Result<Volume> {
                 array.read(&mut &all[..], all.len() as u64, reader)?
             }
         };
-        placement.volume(array.size(), voxels, reader)
+        let volume = placement.volume(array.size(), voxels, reader)?;
+        Ok((header, volume))
     })
 }
 

@@ -32,6 +32,12 @@ pub(super) fn read(header: &Header) -> Result<(Vec<(Role, usize)>, Placement)> {
                 bail!("the voxels are complex numbers"; "save their magnitude or real part as a new image")
             }
             _ if in_space && spatial.len() < 3 => Role::Space,
+            "list"
+                if spatial.len() == 2
+                    && header.fields.iter().any(|field| field.0.starts_with("Seq_Frame")) =>
+            {
+                Role::Space
+            }
             "domain" | "space" | "time" | "list" => Role::Frame,
             _ => Role::Channel,
         };

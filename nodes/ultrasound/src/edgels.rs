@@ -1,0 +1,83 @@
+//! Edge elements: the places down each column where brightness changes fastest.
+
+use crate::frame::blurred;
+use voxbake_core::{Groups, Result, Volume};
+
+/// The blur that edges are found at, in pixels.
+const SCALE: f64 = 3.0;
+/// An edgel is weak below this share of the strong ones.
+const WEAK: f32 = 0.35;
+/// Edgels in neighbouring columns are one edge if their rows are this close.
+const LINK: usize = 4;
+const SHORTEST_CHAIN: usize = 12;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Edgel {
+    pub column: usize,
+    pub row: usize,
+    /// Positive where it gets brighter with depth.
+    pub slope: f32,
+    /// For the front of a thin echo, the row of its crest.
+    pub crest: Option<usize>,
+    /// Whether it is the back of a thin echo.
+    pub is_back: bool,
+}
+
+/// All of a frame's edgels, by column. An echo is thin if it is over within `thin` rows.
+pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edgel>> {
+    let ([width, height, _], image) = (frames.grid().size(), blurred(frames, frame, SCALE)?);
+    let mut edgels = Vec::new();
+    for column in 0..width {
+        let line: Vec<f32> = image[column..].iter().step_by(width).copied().collect();
+        let slope = |row: usize| line[row + 1] - line[row - 1];
+        let is_steepest = |&row: &usize| {
+            slope(row).abs() > slope(row - 1).abs() && slope(row).abs() >= slope(row + 1).abs()
+        };
+        for row in (2..height.saturating_sub(2)).filter(is_steepest) {
+            // Into the bright side: is it as dark again as at the edge, soon?
+            let into =
+                |n: usize| line.get(if slope(row) > 0.0 { row + n } else { row.wrapping_sub(n) });
+            let dark = line[row] - 0.5 * SCALE as f32 * slope(row).abs() / 2.0;
+            let end = (1..thin).find(|&n| into(n).is_some_and(|&value| value < dark));
+            let crest = end
+                .filter(|_| slope(row) > 0.0)
+                .and_then(|end| (row..row + end).max_by(|&a, &b| line[a].total_cmp(&line[b])));
+            edgels.push(Edgel {
+                column,
+                row,
+                slope: slope(row),
+                crest,
+                is_back: end.is_some() && slope(row) < 0.0,
+            });
+        }
+    }
+    Ok(edgels)
+}
+
+/// The strong edgels, as chains across columns. Isolated ones are speckle, and are dropped.
+pub(crate) fn chains(mut edgels: Vec<Edgel>) -> Vec<Vec<Edgel>> {
+    let strongest =
+        |column: &[Edgel]| column.iter().map(|edgel| edgel.slope.abs()).fold(0.0, f32::max);
+    let mut strengths: Vec<f32> =
+        edgels.chunk_by(|a, b| a.column == b.column).map(strongest).collect();
+    strengths.sort_by(f32::total_cmp);
+    let least = strengths.get(strengths.len() * 9 / 10).map_or(0.0, |strong| WEAK * strong);
+    edgels.retain(|edgel| edgel.slope.abs() > least);
+    let mut groups = Groups::new(edgels.len());
+    for (number, edgel) in edgels.iter().enumerate() {
+        for (earlier, other) in edgels[..number]
+            .iter()
+            .enumerate()
+            .rev()
+            .take_while(|(_, other)| other.column + 3 >= edgel.column)
+        {
+            if other.row.abs_diff(edgel.row) <= LINK && other.slope * edgel.slope > 0.0 {
+                groups.join(number, earlier);
+            }
+        }
+    }
+    let mut chains = vec![Vec::new(); edgels.len()];
+    edgels.iter().enumerate().for_each(|(number, &edgel)| chains[groups.of(number)].push(edgel));
+    chains.retain(|chain| chain.len() >= SHORTEST_CHAIN);
+    chains
+}

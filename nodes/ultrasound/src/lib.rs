@@ -1,0 +1,45 @@
+//! Freehand ultrasound: from frames to volumes and surfaces.
+
+mod attach_poses;
+mod compound;
+mod draw_frames;
+mod edgels;
+mod frame;
+mod landmark_registration;
+mod nwire_calibration;
+mod pivot_calibration;
+mod residuals;
+mod splat;
+mod sticks;
+mod stylus_points;
+mod track_boundary;
+mod wire_dots;
+
+pub use attach_poses::{AttachPoses, Tracked, attach_poses};
+pub use compound::{Compound, Compounding, Mixing, compound};
+pub use draw_frames::{DrawFrames, draw_frames};
+pub use landmark_registration::{LandmarkRegistration, landmark_registration};
+pub use nwire_calibration::{NwireCalibration, nwire_calibration};
+pub use pivot_calibration::{PivotCalibration, pivot_calibration};
+pub use stylus_points::{StylusPoints, stylus_points};
+pub use track_boundary::{Echo, TrackBoundary, track_boundary};
+
+use voxbake_core::{Port, Type};
+
+pub fn register(registry: &mut voxbake_core::Registry) {
+    registry.add::<AttachPoses>();
+    registry.add::<Compound>();
+    registry.add::<DrawFrames>();
+    registry.add::<LandmarkRegistration>();
+    registry.add::<NwireCalibration>();
+    registry.add::<PivotCalibration>();
+    registry.add::<StylusPoints>();
+    registry.add::<TrackBoundary>();
+}
+
+const SWEEP: Port = Port::one("sweep", &[Type::Sweep], "The tracked frames.");
+const CALIBRATION: Port = Port::optional(
+    "calibration",
+    &[Type::Transform],
+    "From a pixel's column and row to the probe. Not needed if the sweep tracks the image itself.",
+);

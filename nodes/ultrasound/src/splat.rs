@@ -1,0 +1,119 @@
+//! Putting pixels into voxels, and reading frames at voxels. A thread owns a slab of slices and
+//! takes the frames in order, so sums come out the same on any number of threads.
+
+use rayon::prelude::*;
+use voxbake_core::{Affine, Context, Grid, Interpolation, Result, Sampler, Vec3, Volume, buffer};
+
+const SLAB: usize = 8;
+
+/// A weighted sum, and the sum of the weights.
+pub(crate) type Sum = [f32; 2];
+
+/// Calls `add(sum, value, weight)` for each pixel and the one or eight voxels round it.
+pub(crate) fn pixels(
+    frames: &Volume,
+    poses: &[(usize, Affine)],
+    grid: &Grid,
+    linear: bool,
+    add: impl Fn(&mut Sum, f32, f32) + Sync,
+    cx: &Context,
+) -> Result<Vec<Sum>> {
+    let ([nx, ny, _], [width, height, _]) = (grid.size(), frames.grid().size());
+    by_slab(grid, cx, |first, sums| {
+        let (size, mut values) = ([nx, ny, sums.len() / (nx * ny)], vec![0.0; width]);
+        for &(frame, pose) in poses {
+            // Counted from one voxel before the slab, so that nothing is negative.
+            let to_index = Affine::translation(Vec3::new(1.0, 1.0, 1.0 - first as f64))
+                * grid.to_index()
+                * pose;
+            for row in 0..height {
+                let reaching = Sampler::covered(to_index, size.map(|side| side + 2), row, 0, width);
+                let values = &mut values[..reaching.len()];
+                frames.voxels().read(frames.grid().offset([reaching.start, row, frame]), values);
+                for (column, &value) in
+                    reaching.zip(&*values).filter(|(_, value)| value.is_finite())
+                {
+                    let place = to_index.apply(Vec3::new(column as f64, row as f64, 0.0));
+                    let mut give = |voxel: [i32; 3], weight: f32| {
+                        let [i, j, k] = voxel.map(|index| (index - 1) as usize);
+                        if i < nx && j < ny && k < size[2] && weight > 0.0 {
+                            add(&mut sums[(k * ny + j) * nx + i], value as f32, weight);
+                        }
+                    };
+                    if !linear {
+                        give([0, 1, 2].map(|axis| (place[axis] + 0.5) as i32), 1.0);
+                        continue;
+                    }
+                    let low = [0, 1, 2].map(|axis| (place[axis] + 1.0) as i32 - 1);
+                    let shares = [0, 1, 2]
+                        .map(|axis| (place[axis] - f64::from(low[axis])) as f32)
+                        .map(|t| [1.0 - t, t]);
+                    for [x, y, z] in [
+                        [0, 0, 0],
+                        [1, 0, 0],
+                        [0, 1, 0],
+                        [1, 1, 0],
+                        [0, 0, 1],
+                        [1, 0, 1],
+                        [0, 1, 1],
+                        [1, 1, 1],
+                    ] {
+                        give(
+                            [low[0] + x as i32, low[1] + y as i32, low[2] + z as i32],
+                            shares[0][x] * shares[1][y] * shares[2][z],
+                        );
+                    }
+                }
+            }
+        }
+    })
+}
+
+/// Calls `add(sum, value, distance)` for each voxel and each frame within `reach` mm of it, with
+/// the value at the nearest point of the frame.
+pub(crate) fn voxels(
+    frames: &Volume,
+    poses: &[(usize, Affine)],
+    grid: &Grid,
+    reach: f64,
+    add: impl Fn(&mut Sum, f32, f32) + Sync,
+    cx: &Context,
+) -> Result<Vec<Sum>> {
+    let ([nx, ny, _], [width, height, _]) = (grid.size(), frames.grid().size());
+    by_slab(grid, cx, |first, sums| {
+        let mut values = vec![0.0; nx];
+        for &(frame, pose) in poses {
+            let Some(to_image) = pose.inverse() else { continue };
+            let to_layer =
+                Affine::scaling(Vec3::new(1.0, 1.0, pose.axis(2).norm() / (2.0 * reach)))
+                    * to_image
+                    * grid.to_world();
+            let flatten = Affine::translation(Vec3::z() * frame as f64)
+                * Affine::scaling(Vec3::new(1.0, 1.0, 0.0));
+            let sampler = Sampler::new(frames, flatten * to_layer, Interpolation::Linear);
+            for (row, sums) in sums.chunks_mut(nx).enumerate() {
+                let (j, k) = (row % ny, first + row / ny);
+                let near = Sampler::covered(to_layer, [width, height, 1], j, k, nx);
+                sampler.row(j, k, &mut values[..near.end]);
+                for i in near.filter(|&i| values[i].is_finite()) {
+                    let distance = to_layer.apply(Vec3::new(i as f64, j as f64, k as f64)).z.abs()
+                        * 2.0
+                        * reach;
+                    add(&mut sums[i], values[i] as f32, distance as f32);
+                }
+            }
+        }
+    })
+}
+
+fn by_slab(grid: &Grid, cx: &Context, fill: impl Fn(usize, &mut [Sum]) + Sync) -> Result<Vec<Sum>> {
+    let ([nx, ny, nz], mut sums) = (grid.size(), buffer::zeroed(grid.voxel_count())?);
+    cx.begin(nz.div_ceil(SLAB));
+    sums.par_chunks_mut(nx * ny * SLAB).with_max_len(1).enumerate().try_for_each(
+        |(slab, sums)| {
+            fill(slab * SLAB, sums);
+            cx.tick()
+        },
+    )?;
+    Ok(sums)
+}
