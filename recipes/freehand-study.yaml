@@ -6,7 +6,7 @@ params:
   speckle: 0.4
   gap: 3
   points: 100000
-  smoothing: 30
+  smoothing: 3
   resolution: 0.5
   method: local
   compounding: linear
@@ -39,11 +39,11 @@ variants:
   compounded:         {level: {node: isosurface, volume: volume, level: 55}}
   compounded-blurred: {level: {node: isosurface, volume: blurred, level: 55}}
   rbf:                {}
-  rbf-global:         {method: global, points: 30000, smoothing: 10}
-  rbf-10k-points:     {points: 10000, smoothing: 3}
-  rbf-300k-points:    {points: 300000, smoothing: 90}
-  rbf-less-smooth:    {smoothing: 3}
-  rbf-smoother:       {smoothing: 150}
+  rbf-global:         {method: global, points: 30000, smoothing: 1}
+  rbf-10k-points:     {points: 10000, smoothing: 0.3}
+  rbf-300k-points:    {points: 300000, smoothing: 9}
+  rbf-less-smooth:    {smoothing: 0.5}
+  rbf-smoother:       {smoothing: 30}
   rbf-coarse:         {resolution: 1.5}
 
 metrics: [score]

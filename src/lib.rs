@@ -29,10 +29,12 @@ pub use voxbake_formats as formats;
 pub use voxbake_image as image;
 pub use voxbake_phantom as phantom;
 pub use voxbake_rbf as rbf;
+pub use voxbake_register as register;
 pub use voxbake_render as render;
 pub use voxbake_rig as rig;
 pub use voxbake_surface as surface;
 pub use voxbake_ultrasound as ultrasound;
+pub use voxbake_untracked as untracked;
 
 /// Every built-in node. Add your own with [`core::Registry::add`].
 pub fn registry() -> core::Registry {
@@ -44,6 +46,8 @@ pub fn registry() -> core::Registry {
     render::register(&mut registry);
     rig::register(&mut registry);
     surface::register(&mut registry);
+    untracked::register(&mut registry);
+    register::register(&mut registry);
     ultrasound::register(&mut registry);
     registry
 }

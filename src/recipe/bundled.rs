@@ -19,7 +19,11 @@ bundle![
     "freehand-surface",
     "rbf-surface",
     "probe-calibration",
-    "freehand-study"
+    "freehand-study",
+    "carotid",
+    "carotid-paper",
+    "single-sweep",
+    "carotid-study"
 ];
 
 pub fn text(name: &str) -> Option<&'static str> {

@@ -50,6 +50,13 @@ pub fn looks_like_labels(volume: &Volume) -> bool {
     with_voxels!(volume.voxels(), data => patchy(data)) && could_be_labels(volume)
 }
 
+/// [`percentile`] of values in any order.
+pub fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
+    let mut sorted: Vec<f64> = values.into_iter().collect();
+    sorted.sort_by(f64::total_cmp);
+    percentile(&sorted, fraction)
+}
+
 /// The value below which `fraction` of `sorted` lies, interpolated as NumPy does.
 pub fn percentile(sorted: &[f64], fraction: f64) -> f64 {
     let Some(last) = sorted.len().checked_sub(1) else { return f64::NAN };

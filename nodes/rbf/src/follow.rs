@@ -126,10 +126,10 @@ pub fn mesh_level(field: &Field, params: Meshing, cx: &Context) -> Result<Mesh> 
 /// How far a point usually has to go for its eighth neighbour.
 fn typical_gap(data: &Tree) -> f64 {
     let sample = data.points.iter().step_by(data.points.len().div_ceil(200));
-    let mut gaps: Vec<f64> =
-        sample.filter_map(|point| Some(data.nearest(point.0, 9, u32::MAX).pop()?.0)).collect();
-    gaps.sort_by(f64::total_cmp);
-    gaps[gaps.len() / 2]
+    voxbake_core::statistics::quantile(
+        sample.filter_map(|point| Some(data.nearest(point.0, 9, u32::MAX).pop()?.0)),
+        0.5,
+    )
 }
 
 /// Points on the surface: between data points and their nearest partners on its other side.

@@ -20,7 +20,9 @@ struct Pyramid {
     means: Vec<Sample>,
 }
 
-pub(crate) fn fit(samples: &[Sample], smoothing: f64, cx: &Context) -> Result<Field> {
+/// Also gives the samples that remain after merging, and the most that the first equation of any
+/// piece is missed by.
+pub(crate) fn fit(samples: &[Sample], smoothing: f64, cx: &Context) -> Result<(Field, usize, f64)> {
     let samples = &merged(samples, smoothing);
     let pyramid = Pyramid::new(samples);
     let (mut tree, pieces) = divide(samples, (0..samples.len() as u32).collect());
@@ -46,18 +48,29 @@ pub(crate) fn fit(samples: &[Sample], smoothing: f64, cx: &Context) -> Result<Fi
         let (places, values, noise): (Vec<_>, Vec<_>, Vec<_>) =
             terms.iter().zip(sizes).map(row).collect();
         cx.tick()?;
-        Ok((terms, dense::solve(&places, &values, &noise, FLAT, cx)?))
+        let solution = dense::solve(&places, &values, &noise, FLAT, cx)?;
+        let ([constant, x, y, z], weights) = (solution.trend, &solution.weights);
+        let sum: f64 = places
+            .iter()
+            .zip(weights)
+            .map(|(place, weight)| weight * (place - places[0]).norm())
+            .sum();
+        let missed =
+            constant + places[0].dot(&Vec3::new(x, y, z)) - sum + noise[0] * weights[0] - values[0];
+        Ok((terms, solution, missed.abs()))
     };
     let solved = pieces.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?;
-    let mut field = Field::default();
+    let (mut field, missed) =
+        (Field::default(), solved.iter().map(|piece| piece.2).fold(0.0, f64::max));
     let places = tree.iter_mut().filter(|part| matches!(part, FieldPart::Piece { .. }));
-    for (part, (terms, Solution { weights, trend, .. })) in places.zip(solved) {
+    for (part, (terms, Solution { weights, trend, .. }, _)) in places.zip(solved) {
         *part =
             FieldPart::Piece { terms: field.terms.len()..field.terms.len() + terms.len(), trend };
         field.terms.extend(terms);
         field.weights.extend(weights);
     }
-    Ok(Field { tree, centers: all.iter().map(|sample| sample.place.into()).collect(), ..field })
+    let centers = all.iter().map(|sample| sample.place.into()).collect();
+    Ok((Field { tree, centers, ..field }, samples.len(), missed))
 }
 
 /// The smoothing under which some small neighbourhoods of the data are most likely, taking the

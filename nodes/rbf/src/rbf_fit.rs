@@ -104,7 +104,8 @@ pub fn fit(
         .accuracy
         .map_or(1e-3 * (high - low).max(1e-6 * high.abs()).max(1e-12), |given| given.0);
     let share = if params.reduce { 0.5 } else { 1.0 };
-    let mut field = solve(&samples, smoothing, accuracy * share, params.method, cx)?;
+    let (mut field, mut centers, missed) =
+        solve(&samples, smoothing, accuracy * share, params.method, cx)?;
 
     let tried: Vec<usize> = (0..samples.len()).step_by(samples.len().div_ceil(2000)).collect();
     let places: Vec<Vec3> = tried.iter().map(|&n| samples[n].place).collect();
@@ -115,12 +116,12 @@ pub fn fit(
         _ => samples[n].value - smoothing / samples[n].count * field.weights[n],
     };
     let demanded: Vec<f64> = tried.iter().zip(&found).map(demanded).collect();
-    let mut centers = samples.len();
+
     if params.reduce {
         (field, centers) = reduced(&field, &samples, accuracy * share, params.method, cx)?;
         found = Evaluator::new(&field).exact_values(&places);
     }
-    let reached = found.iter().zip(demanded).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+    let reached = found.iter().zip(demanded).map(|(a, b)| (a - b).abs()).fold(missed, f64::max);
     if reached > accuracy {
         cx.warn(format!("the fit reached an accuracy of {reached:.2e}, not {accuracy:.2e}; more `smoothing` makes it easier"));
     }
@@ -136,16 +137,17 @@ pub fn fit(
     Ok((field, table))
 }
 
+/// Gives what [`local::fit`] gives.
 fn solve(
     samples: &[Sample],
     smoothing: f64,
     accuracy: f64,
     method: Solver,
     cx: &Context,
-) -> Result<Field> {
-    match method {
-        Solver::Local => local::fit(samples, smoothing, cx),
-        Solver::Global => global::fit(samples, smoothing, accuracy, FLAT, cx),
+) -> Result<(Field, usize, f64)> {
+    let field = match method {
+        Solver::Local => return local::fit(samples, smoothing, cx),
+        Solver::Global => global::fit(samples, smoothing, accuracy, FLAT, cx)?,
         Solver::Direct => {
             let (places, values, noise): (Vec<_>, Vec<_>, Vec<_>) = samples
                 .iter()
@@ -153,15 +155,16 @@ fn solve(
                 .collect();
             let dense::Solution { weights, trend, .. } =
                 dense::solve(&places, &values, &noise, FLAT, cx)?;
-            Ok(Field {
+            Field {
                 tree: vec![FieldPart::Piece { terms: 0..places.len(), trend }],
                 terms: (0..places.len() as u32).collect(),
                 centers: places.into_iter().map(Into::into).collect(),
                 weights,
                 ..Field::default()
-            })
+            }
         }
-    }
+    };
+    Ok((field, samples.len(), 0.0))
 }
 
 /// Interpolates `full` from as few of the samples as keep it within `accuracy` at all of them.
@@ -181,7 +184,7 @@ fn reduced(
     loop {
         let own = (0..places.len()).filter(|&n| chosen[n]);
         let centers: Vec<Sample> = own.map(|n| Sample { value: wanted[n], ..samples[n] }).collect();
-        let field = solve(&centers, 0.0, accuracy / 2.0, method, cx)?;
+        let field = solve(&centers, 0.0, accuracy / 2.0, method, cx)?.0;
         let found = Evaluator::new(&field).values(&places);
         let level = (centers.len() / 2).next_power_of_two().min(tree.clusters.len().div_ceil(2));
         let worst = |cluster| {

@@ -25,7 +25,7 @@ impl Body {
         };
         let bulk = libm::cbrt(bits.count() as f64 * source.voxel_volume());
         let side = bulk / CELLS_ACROSS;
-        let cell = [0, 1, 2].map(|axis| (side / source.spacing()[axis]).round().max(1.0) as usize);
+        let cell = [0, 1, 2].map(|axis| (side / source.spacing()[axis] + 0.9).max(1.0) as usize);
         let start = [0, 1, 2].map(|axis| bounds.low[axis] as i64 - 1);
         let size = [0, 1, 2]
             .map(|axis| (bounds.extent()[axis] as usize + 2).next_multiple_of(cell[axis]) + 1);

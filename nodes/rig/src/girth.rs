@@ -7,7 +7,7 @@
 use crate::body::Body;
 use rayon::prelude::*;
 use voxbake_core::geometry::perpendicular;
-use voxbake_core::statistics::percentile;
+use voxbake_core::statistics::quantile;
 use voxbake_core::{Armature, Bone, Vec3};
 
 pub(crate) const STATIONS: usize = 16;
@@ -113,10 +113,10 @@ impl Girth {
             // A bone may graze the skin, as the foot's does, and then its chords say more.
             let chords =
                 (0..ANGLES / 2).map(|n| nearest(&ring[n]) + nearest(&ring[n + ANGLES / 2]));
-            let chord = quantile(chords.filter(|&chord| chord > 2.0 * voxel).collect(), 0.25);
-            quantile(ring.iter().map(nearest).collect(), 0.25).max(0.4 * chord)
+            let chord = quantile(chords.filter(|&chord| chord > 2.0 * voxel), 0.25);
+            quantile(ring.iter().map(nearest), 0.25).max(0.4 * chord)
         };
-        girth.typical = quantile(across.chunks(ANGLES).map(of_ring).collect(), 0.45);
+        girth.typical = quantile(across.chunks(ANGLES).map(of_ring), 0.45);
         girth.radii = vec![girth.typical; RAYS];
         let past = |end: Vec3, direction: Vec3| match body.contains(end) {
             true => nearest(&exits(body, (end, direction))),
@@ -205,10 +205,7 @@ fn refitted(bone: usize, exits: &Exits, girths: &[Girth], armature: &Armature) -
         }
     }
     let median = |ray: usize| {
-        quantile(
-            neighbours(ray).into_iter().chain([ray]).map(|ray| girth.radii[ray]).collect(),
-            0.5,
-        )
+        quantile(neighbours(ray).into_iter().chain([ray]).map(|ray| girth.radii[ray]), 0.5)
     };
     girth.radii = (0..RAYS).map(median).collect();
     girth
@@ -238,9 +235,4 @@ fn set_caps(girths: &mut [Girth], exits: &[Exits], armature: &Armature) {
             girths[bone].caps[end] = limit.min(exits[bone].along[end]).max(0.3 * limit);
         }
     }
-}
-
-fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
-    values.sort_by(f64::total_cmp);
-    percentile(&values, share)
 }

@@ -3,10 +3,10 @@
 use crate::frame::blurred;
 use voxbake_core::{Groups, Result, Volume};
 
-/// The blur that edges are found at, in pixels.
-const SCALE: f64 = 3.0;
+/// The blur that edges are found at, in pixels. It favours a bone's echo over a muscle's thin lines.
+const SCALE: f64 = 5.0;
 /// An edgel is weak below this share of the strong ones.
-const WEAK: f32 = 0.35;
+const WEAK: f32 = 0.25;
 /// Edgels in neighbouring columns are one edge if their rows are this close.
 const LINK: usize = 4;
 const SHORTEST_CHAIN: usize = 12;
@@ -17,6 +17,8 @@ pub(crate) struct Edgel {
     pub row: usize,
     /// Positive where it gets brighter with depth.
     pub slope: f32,
+    /// The share of its column's brightness that lies above it. A bone's shadow makes it large.
+    pub depth: f32,
     /// For the front of a thin echo, the row of its crest.
     pub crest: Option<usize>,
     /// Whether it is the back of a thin echo.
@@ -33,7 +35,10 @@ pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edge
         let is_steepest = |&row: &usize| {
             slope(row).abs() > slope(row - 1).abs() && slope(row).abs() >= slope(row + 1).abs()
         };
-        for row in (2..height.saturating_sub(2)).filter(is_steepest) {
+        let rows: Vec<usize> = (2..height.saturating_sub(2)).filter(is_steepest).collect();
+        let steepest = rows.iter().map(|&row| slope(row).abs()).fold(0.0, f32::max);
+        for row in rows.into_iter().filter(|&row| slope(row).abs() > steepest / 8.0) {
+            let depth = line[..row].iter().sum::<f32>() / line.iter().sum::<f32>();
             // Into the bright side: is it as dark again as at the edge, soon?
             let into =
                 |n: usize| line.get(if slope(row) > 0.0 { row + n } else { row.wrapping_sub(n) });
@@ -46,6 +51,7 @@ pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edge
                 column,
                 row,
                 slope: slope(row),
+                depth,
                 crest,
                 is_back: end.is_some() && slope(row) < 0.0,
             });
@@ -54,15 +60,20 @@ pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edge
     Ok(edgels)
 }
 
-/// The strong edgels, as chains across columns. Isolated ones are speckle, and are dropped.
-pub(crate) fn chains(mut edgels: Vec<Edgel>) -> Vec<Vec<Edgel>> {
+/// The strong edgels, as chains across columns. Isolated ones are speckle, and of two alike within
+/// `apart` rows the weaker is a neighbouring layer: both are dropped.
+pub(crate) fn chains(edgels: &[Edgel], apart: usize) -> Vec<Vec<Edgel>> {
+    let columns = || edgels.chunk_by(|a, b| a.column == b.column);
     let strongest =
-        |column: &[Edgel]| column.iter().map(|edgel| edgel.slope.abs()).fold(0.0, f32::max);
-    let mut strengths: Vec<f32> =
-        edgels.chunk_by(|a, b| a.column == b.column).map(strongest).collect();
-    strengths.sort_by(f32::total_cmp);
-    let least = strengths.get(strengths.len() * 9 / 10).map_or(0.0, |strong| WEAK * strong);
-    edgels.retain(|edgel| edgel.slope.abs() > least);
+        |column: &[Edgel]| column.iter().map(|edgel| edgel.slope.abs().into()).fold(0.0, f64::max);
+    let least = WEAK * voxbake_core::statistics::quantile(columns().map(strongest), 0.9) as f32;
+    let outshines = |other: &Edgel, edgel: &Edgel| {
+        other.slope / edgel.slope > 1.0 && other.row.abs_diff(edgel.row) < apart
+    };
+    let chief = columns().flat_map(|column| {
+        column.iter().filter(|edgel| !column.iter().any(|other| outshines(other, edgel)))
+    });
+    let edgels: Vec<Edgel> = chief.copied().filter(|edgel| edgel.slope.abs() > least).collect();
     let mut groups = Groups::new(edgels.len());
     for (number, edgel) in edgels.iter().enumerate() {
         for (earlier, other) in edgels[..number]

@@ -125,6 +125,13 @@ pub fn nwire_calibration(
             all.iter().sum::<f64>() / all.len() as f64,
             "mm",
         );
+        let cut = voxbake_core::statistics::quantile(all.iter().copied(), 0.95);
+        let best = all.iter().filter(|&&error| error <= cut);
+        table.add(
+            format!("{prefix}mean_error_of_best_95_percent"),
+            best.clone().sum::<f64>() / best.count() as f64,
+            "mm",
+        );
         table.add(format!("{prefix}frames"), views.len() as f64, "");
         table.add(
             format!("{prefix}rejected_frames"),

@@ -1,6 +1,6 @@
 //! What the calibrations share: dropping outliers, and reporting what is left.
 
-use voxbake_core::statistics::percentile;
+use voxbake_core::statistics::quantile;
 use voxbake_core::{Result, Table};
 
 /// Errors this small are never outliers, in mm.
@@ -8,9 +8,7 @@ const NEGLIGIBLE: f64 = 0.05;
 
 /// The error beyond which an observation is an outlier: three times the median.
 pub(crate) fn outlier_limit(errors: &[f64]) -> f64 {
-    let mut sorted = errors.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    (3.0 * percentile(&sorted, 0.5)).max(NEGLIGIBLE)
+    (3.0 * quantile(errors.iter().copied(), 0.5)).max(NEGLIGIBLE)
 }
 
 /// Fits again and again without the outliers. Gives the model, and the errors of what was kept.

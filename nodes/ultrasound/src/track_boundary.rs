@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
 use voxbake_core::nearest::squared_distance_to_segment;
-use voxbake_core::params::Positive;
+use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
 use voxbake_core::{
     Affine, BitVolume, Context, Curves, Inputs, Node, Output, Points, Port, Result, Sweep, Type,
@@ -23,6 +23,8 @@ pub struct TrackBoundary {
     pub points: NonZeroUsize,
     /// Picks them.
     pub seed: u64,
+    /// Each point's value is blurred over this many pixels, so that those left out still count.
+    pub blur: NotNegative,
     /// Of a thin echo such as a bone's, keep the `front` up to its crest, which gives one sheet, or
     /// the `whole`, which gives an outer and an inner one.
     pub echo: Echo,
@@ -51,6 +53,7 @@ impl Default for TrackBoundary {
         Self {
             points: NonZeroUsize::new(100_000).expect("it is not zero"),
             seed: 0,
+            blur: NotNegative(2.0),
             echo: Echo::Front,
             sigma: Positive(15.0),
             cutoff: 32,
@@ -70,7 +73,7 @@ impl Node for TrackBoundary {
         Port::optional(
             "outline",
             &[Type::Curves],
-            "Along or, if closed, round the boundary in the first frame: x is the column and y the row. By default the strongest edges below the skin.",
+            "Along or, if closed, round the boundary in the first frame: x is the column and y the row. By default the strongest edges below the skin, in the frame where they are clearest.",
         ),
     ];
     const OUTPUTS: &[Output] =
@@ -99,87 +102,126 @@ pub fn track_boundary(
 ) -> Result<Points> {
     let (frames, poses) = (sweep.frames()?, sweep.image_poses(calibration, cx)?);
     let [width, height, _] = frames.grid().size();
-    let mut band = outline
-        .map(|outline| outlined(outline, [width, height], params.cutoff as f64))
-        .transpose()?;
-    let (mut picked, mut lost, count) = (Vec::<(u64, u32, u32)>::new(), 0, params.points.get());
-    let (mut usual, mut highest_lot) = (0.0, u64::MAX);
-    cx.begin(poses.len());
-    for (first, batch) in (0..).step_by(16).zip(poses.chunks(16)) {
-        let found = batch
-            .par_iter()
-            .map(|pose| edgels::all(frames, pose.0, params.cutoff * 3 / 2))
-            .collect::<Result<Vec<_>>>()?;
-        for (place, mut edgels) in (first..).zip(found) {
+    cx.begin(2 * poses.len());
+    let find = |pose: &(usize, Affine)| {
+        cx.tick().and_then(|()| edgels::all(frames, pose.0, 2 * params.cutoff))
+    };
+    let edgels = poses.par_iter().map(find).collect::<Result<Vec<_>>>()?;
+    let (start, first_band, first) = match outline {
+        Some(outline) => {
+            let band = outlined(outline, [width, height], params.cutoff as f64)?;
+            let first = within(&edgels[0], &band, width, params);
+            (0, Some(band), first)
+        }
+        None => {
+            let found = edgels.iter().map(|edgels| strongest(edgels, height, params)).enumerate();
+            let (start, (_, first)) =
+                found.max_by(|a, b| a.1.0.total_cmp(&b.1.0)).expect("there are frames");
+            (start, None, first)
+        }
+    };
+    let fronts = first.iter().filter(|edgel| edgel.slope > 0.0);
+    let front_only = params.echo == Echo::Front
+        && 2 * fronts.clone().filter(|edgel| edgel.crest.is_some()).count() > fronts.count();
+    let strength = |edgels: &[Edgel]| {
+        edgels.iter().map(|edgel| edgel.slope.abs()).sum::<f32>() / edgels.len().max(1) as f32
+    };
+    let first_band =
+        first_band.map_or_else(|| next_band(&first, None, [width, height], params), Ok)?;
+
+    let count = params.points.get();
+    // Each pixel draws a lot, and the lowest lots are kept.
+    let follow = |places: Vec<usize>| {
+        let (mut band, mut picked, mut lost, mut highest) =
+            (first_band.clone(), Vec::<(u64, u32, u32)>::new(), 0, u64::MAX);
+        for place in places {
             cx.tick()?;
-            edgels.retain(|edgel| !(params.echo == Echo::Front && edgel.is_back));
-            let edgels = chosen(edgels, band.as_deref(), [width, height]);
-            let strength = edgels.iter().map(|edgel| edgel.slope.abs()).sum::<f32>()
-                / edgels.len().max(1) as f32;
+            let candidates: Vec<Edgel> = edgels[place]
+                .iter()
+                .copied()
+                .filter(|edgel| !(front_only && edgel.slope < 0.0))
+                .collect();
+            let found = within(&candidates, &band, width, params);
             // In a frame without the boundary, the strongest edges are noise.
-            if edgels.is_empty() || strength < usual / 4.0 {
+            if strength(&found) <= strength(&first) / 4.0 {
                 lost += 1;
                 continue;
             }
-            usual += (strength - usual) / 4.0;
-            let next = next_band(&edgels, band.as_deref(), [width, height], params)?;
-            let crests = crests(&edgels, width, params);
-            let mut random = Random::new(params.seed, place.into());
-            for pixel in (0..next.len())
-                .filter(|&pixel| next[pixel] && pixel / width <= crests[pixel % width])
+            band = next_band(&found, Some(&band), [width, height], params)?;
+            let crests = crests(if front_only { &found } else { &[] }, width, params.cutoff);
+            let mut random = Random::new(params.seed, place as u64);
+            for pixel in (0..band.len())
+                .filter(|&pixel| band[pixel] && pixel / width <= crests[pixel % width])
             {
                 picked.extend(
-                    Some((random.bits(), place, pixel as u32))
-                        .filter(|pixel| pixel.0 <= highest_lot),
+                    Some((random.bits(), place as u32, pixel as u32))
+                        .filter(|pixel| pixel.0 <= highest),
                 );
             }
-            band = Some(next);
             if picked.len() / 2 > count {
-                highest_lot = picked.select_nth_unstable(count).1.0;
+                highest = picked.select_nth_unstable(count).1.0;
                 picked.truncate(count);
             }
         }
-    }
+        Ok::<_, voxbake_core::Error>((picked, lost))
+    };
+    let (onwards, back) = rayon::join(
+        || follow((start..poses.len()).collect()),
+        || follow((0..start).rev().collect()),
+    );
+    let (onwards, back) = (onwards?, back?);
+    let (mut picked, lost) = ([onwards.0, back.0].concat(), onwards.1 + back.1);
     if picked.is_empty() {
         bail!("no boundary was found in any frame"; "give an `outline` along it in the first frame, in pixels");
     }
-    if lost > 0 {
+    if 4 * lost > poses.len() {
         cx.warn(format!("the boundary was not found in {lost} of {} frames", poses.len()));
     }
     picked.sort_unstable();
     picked.truncate(count);
     picked.sort_unstable_by_key(|&(_, place, pixel)| (place, pixel));
-    let point = |&(_, place, pixel): &(u64, u32, u32)| {
-        let ((frame, pose), column, row) =
-            (poses[place as usize], pixel as usize % width, pixel as usize / width);
-        (
-            <[f64; 3]>::from(pose.apply(Vec3::new(column as f64, row as f64, 0.0))),
-            frames.get([column, row, frame]),
-        )
+    let of_frame = |picked: &[(u64, u32, u32)]| {
+        let (frame, pose) = poses[picked[0].1 as usize];
+        let (image, pixels) = (
+            crate::frame::blurred(frames, frame, params.blur.0)?,
+            picked.iter().map(|pixel| pixel.2 as usize),
+        );
+        let place = |pixel: usize| {
+            <[f64; 3]>::from(pose.apply(Vec3::new(
+                (pixel % width) as f64,
+                (pixel / width) as f64,
+                0.0,
+            )))
+        };
+        Ok(pixels.map(|pixel| (place(pixel), f64::from(image[pixel]))).collect::<Vec<_>>())
     };
-    let (positions, values) = picked.iter().map(point).unzip();
+    let points =
+        picked.par_chunk_by(|a, b| a.1 == b.1).map(of_frame).collect::<Result<Vec<_>>>()?;
+    let (positions, values) = points.into_iter().flatten().unzip();
     Points::new(positions, Vec::new(), vec![("value".into(), values)])
 }
 
-/// The edgels of the chief edges within the band, or without one in the whole frame.
-fn chosen(
-    mut edgels: Vec<Edgel>,
-    band: Option<&[bool]>,
-    [width, height]: [usize; 2],
-) -> Vec<Edgel> {
-    match band {
-        Some(band) => edgels.retain(|edgel| band[edgel.row * width + edgel.column]),
-        // The skin and the fat under it are bright in every scan.
-        None => edgels.iter_mut().for_each(|edgel| {
-            edgel.slope *= (4.0 * edgel.row as f32 / height as f32).min(1.0).powi(2)
-        }),
-    }
-    let chains = edgels::chains(edgels);
-    let worth =
-        |chain: &Vec<Edgel>| chain.iter().map(|edgel| edgel.slope * edgel.slope).sum::<f32>();
-    let least =
-        chains.iter().map(worth).fold(0.0, f32::max) * if band.is_some() { 0.08 } else { 0.4 };
-    chains.into_iter().filter(|chain| worth(chain) >= least).flatten().collect()
+fn within(edgels: &[Edgel], band: &[bool], width: usize, params: &TrackBoundary) -> Vec<Edgel> {
+    let inside: Vec<Edgel> =
+        edgels.iter().copied().filter(|edgel| band[edgel.row * width + edgel.column]).collect();
+    chief(edgels::chains(&inside, 2 * params.cutoff), |edgel| edgel.slope * edgel.slope, 0.1).1
+}
+
+fn strongest(edgels: &[Edgel], height: usize, params: &TrackBoundary) -> (f32, Vec<Edgel>) {
+    // The skin and the fat under it are bright in every scan. Of thin echoes, one with a shadow counts most.
+    let worth = |edgel: &Edgel| {
+        let below_skin = (5.0 * edgel.row as f32 / height as f32).min(1.0).powi(4);
+        let shadow = if edgel.crest.is_some() || edgel.is_back { edgel.depth.powi(2) } else { 1.0 };
+        (edgel.slope * below_skin).powi(2) * shadow
+    };
+    chief(edgels::chains(edgels, 2 * params.cutoff), worth, 0.45)
+}
+
+/// The best chain's worth, and the edgels of the chains that have at least `share` of it.
+fn chief(chains: Vec<Vec<Edgel>>, worth: impl Fn(&Edgel) -> f32, share: f32) -> (f32, Vec<Edgel>) {
+    let total = |chain: &Vec<Edgel>| chain.iter().map(&worth).sum::<f32>();
+    let best = chains.iter().map(total).fold(0.0, f32::max);
+    (best, chains.into_iter().filter(|chain| total(chain) >= share * best).flatten().collect())
 }
 
 fn next_band(
@@ -205,23 +247,17 @@ fn next_band(
         .collect())
 }
 
-/// For each column, the last row to keep: the crest of the deepest edge near it, if that is a thin echo.
-fn crests(edgels: &[Edgel], width: usize, params: &TrackBoundary) -> Vec<usize> {
-    let mut deepest: Vec<Option<Edgel>> = vec![None; width];
-    for &edgel in edgels.iter().filter(|_| params.echo == Echo::Front) {
-        if deepest[edgel.column].is_none_or(|held| held.row < edgel.row) {
-            deepest[edgel.column] = Some(edgel);
-        }
+/// For each column, the last row to keep: the crest of the echoes nearest to it.
+fn crests(edgels: &[Edgel], width: usize, reach: usize) -> Vec<usize> {
+    let mut deepest = vec![None; width];
+    for edgel in edgels {
+        deepest[edgel.column] =
+            deepest[edgel.column].max(Some(edgel.crest.unwrap_or(edgel.row + reach / 2)));
     }
     let crest = |column: usize| {
-        let mut near =
-            (0..=params.cutoff).flat_map(|step| [column.wrapping_sub(step), column + step]);
-        let mut crests: Vec<usize> = near
-            .by_ref()
-            .filter_map(|column| *deepest.get(column)?)
-            .take(9)
-            .map(|edgel| edgel.crest.unwrap_or(usize::MAX))
-            .collect();
+        let near = (0..=reach).flat_map(|step| [column.wrapping_sub(step), column + step]);
+        let mut crests: Vec<usize> =
+            near.filter_map(|column| *deepest.get(column)?).take(9).collect();
         crests.sort_unstable();
         crests.get(crests.len() / 2).copied().unwrap_or(usize::MAX)
     };

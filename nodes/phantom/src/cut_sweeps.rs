@@ -1,0 +1,128 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::geometry::rotation;
+use voxbake_core::params::NotNegative;
+use voxbake_core::random::Random;
+use voxbake_core::{
+    Affine, Cell, Context, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output, Port, Result,
+    Sampler, Table, Type, Value, Vec3, Volume, bail,
+};
+
+/// Cuts two crossing sweeps from a volume, as an unsteady hand would.
+///
+/// Transversal frames advance along the volume's third axis, and longitudinal ones along its first.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct CutSweeps {
+    /// How many transversal and longitudinal frames.
+    pub frames: [u8; 2],
+    /// The share of the volume's length and width that each sweep covers.
+    pub spans: [NotNegative; 2],
+    /// Each step differs from the mean by up to this share.
+    #[schemars(range(min = 0, max = 0.95))]
+    pub unevenness: f64,
+    /// The deviation of each frame's shift, in pixels each way.
+    pub shake: NotNegative,
+    /// The deviation of its turn about each axis, in degrees.
+    pub tilt: NotNegative,
+    /// The deviation of the speckle, as a share of the value.
+    pub speckle: NotNegative,
+    /// Picks all of these.
+    pub seed: u64,
+}
+
+impl Default for CutSweeps {
+    fn default() -> Self {
+        let none = NotNegative(0.0);
+        Self {
+            frames: [14, 13],
+            spans: [NotNegative(0.98), NotNegative(0.75)],
+            unevenness: 0.3,
+            shake: NotNegative(5.0),
+            tilt: none,
+            speckle: none,
+            seed: 0,
+        }
+    }
+}
+
+impl Node for CutSweeps {
+    const NAME: &str = "cut_sweeps";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A volume of cubic voxels.")];
+    const OUTPUTS: &[Output] = &[
+        Output::new("transversal", Type::Volume, "A frame in each slice."),
+        Output::new("longitudinal", Type::Volume, "Likewise."),
+        Output::new("poses", Type::Table, "Each frame's true middle, in mm along the voxel axes."),
+    ];
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let ([transversal, longitudinal], poses) = cut_sweeps(inputs.get("volume")?, self, cx)?;
+        Ok(vec![transversal.into(), longitudinal.into(), poses.into()])
+    }
+}
+
+pub fn cut_sweeps(
+    volume: &Volume,
+    params: &CutSweeps,
+    cx: &Context,
+) -> Result<([Volume; 2], Table)> {
+    let (size, spacing) = (volume.grid().size(), volume.grid().spacing());
+    if spacing.max() > 1.001 * spacing.min() || params.frames.iter().any(|&count| count < 2) {
+        bail!("the voxels are not cubes, or a sweep has under 2 frames"; "`resample` the volume, and check `frames`");
+    }
+    let sampler = Sampler::new(
+        volume,
+        volume.grid().to_world() * Affine::translation(Vec3::repeat(0.5)),
+        Interpolation::Linear,
+    );
+    let mut rows = Vec::new();
+    let mut cut = |kind: usize, name: &str| {
+        let ([across, along], count, mut random) = (
+            [[0, 2], [2, 0]][kind],
+            usize::from(params.frames[kind]),
+            Random::new(params.seed, kind as u64),
+        );
+        let mut depths = vec![0.0];
+        (1..count).for_each(|n| {
+            depths.push(depths[n - 1] + 1.0 + params.unevenness * (2.0 * random.uniform() - 1.0))
+        });
+        let middle = Vec3::from(size.map(|side| side as f64 - 1.0)) / 2.0;
+        let mut poses = Vec::new();
+        for (frame, depth) in depths.iter().enumerate() {
+            let [shake, turn] = [(); 2].map(|()| Vec3::from_fn(|_, _| random.normal()));
+            let mut center = middle + shake * params.shake.0;
+            center[along] = middle[along]
+                * (1.0 + params.spans[kind].0 * (2.0 * depth / depths[count - 1] - 1.0));
+            let linear = rotation(turn, params.tilt.0 * turn.norm())
+                * Mat3::from_columns(&[Vec3::ith(across, 1.0), Vec3::y(), Vec3::zeros()]);
+            poses.push(Affine {
+                linear,
+                offset: center - linear * Vec3::new(middle[across], middle.y, 0.0),
+            });
+            let numbers =
+                [frame as f64, center.x * spacing.x, center.y * spacing.x, center.z * spacing.x];
+            rows.push([name.into()].into_iter().chain(numbers.map(Cell::Number)).collect());
+        }
+        let ([low, high], grid) = (
+            volume.scalar_type().range(),
+            Grid::axis_aligned([size[across], size[1], count], [spacing.x; 3], [0.0; 3])?,
+        );
+        Volume::from_rows(grid, volume.scalar_type(), Kind::Intensity, cx, &|j, frame, row| {
+            let mut random =
+                Random::new(params.seed, (2 + kind + 2 * (frame * size[1] + j)) as u64);
+            for (i, out) in row.iter_mut().enumerate() {
+                let value = sampler
+                    .at(poses[frame].apply(Vec3::new(i as f64, j as f64, 0.0)).add_scalar(-0.5));
+                *out = if params.speckle.0 > 0.0 {
+                    value * random.speckle(params.speckle.0)
+                } else {
+                    value
+                }
+                .clamp(low, high);
+            }
+        })
+    };
+    let sweeps = [cut(0, "transversal")?, cut(1, "longitudinal")?];
+    Ok((sweeps, Table::new(["sweep", "frame", "x", "y", "z"].map(String::from).into(), rows)?))
+}

@@ -1,0 +1,18 @@
+//! Finding the transform under which one image best matches another.
+
+mod level;
+mod model;
+mod optimize;
+mod register;
+mod shrink;
+mod similarity;
+
+pub use model::Model;
+pub use register::{Images, Register, Registered, StartFrom, register_images};
+pub use shrink::{Shrink, shrink};
+pub use similarity::Similarity;
+
+pub fn register(registry: &mut voxbake_core::Registry) {
+    registry.add::<Register>();
+    registry.add::<Shrink>();
+}

@@ -1,0 +1,115 @@
+use crate::between::{Between, Stack};
+use crate::series::{self, Series, extent};
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::{
+    Context, Inputs, Kind, Node, Output, Port, Result, Sweep, Type, Value, Vec3, Volume, vectorized,
+};
+
+/// Builds one volume from two placed sweeps.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct FuseSweeps {
+    /// `distance` weighs each sweep by the inverse distance to its nearest frame (Kvasova 2022,
+    /// section 4.7). `confidence` weighs it by how well it predicts the other's frames, and by how
+    /// alike its own are near the voxel.
+    pub method: Fusion,
+    /// As in `stack_frames`. By default each sweep takes `flow` or `linear`, whichever predicts the
+    /// other's frames better.
+    pub interpolation: Option<Between>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Fusion {
+    #[default]
+    Confidence,
+    Distance,
+}
+
+impl Node for FuseSweeps {
+    const NAME: &str = "fuse_sweeps";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[crate::TRANSVERSAL, crate::LONGITUDINAL];
+    const OUTPUTS: &[Output] = &[Output::new(
+        "volume",
+        Type::Volume,
+        "As wide and high as a transversal frame, and as long as a longitudinal one.",
+    )];
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        Ok(vec![fuse_sweeps(crate::both(inputs)?, self, cx)?.into()])
+    }
+}
+
+pub fn fuse_sweeps(sweeps: [&Sweep; 2], params: &FuseSweeps, cx: &Context) -> Result<Volume> {
+    let pair = Series::pair(sweeps, cx)?;
+    let size = extent(&pair);
+    let best = |side: usize| {
+        let methods =
+            params.interpolation.map_or(vec![Between::Linear, Between::Flow], |given| vec![given]);
+        let judged = |method| {
+            Stack::new(&pair[side], size, method)
+                .map(|stack| (prediction_error(&stack, &pair[1 - side], size), stack))
+        };
+        let stacks = methods.into_iter().map(judged).collect::<Result<Vec<_>>>()?;
+        Ok::<_, voxbake_core::Error>(
+            stacks.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a method"),
+        )
+    };
+    let ((first_error, first), (second_error, second)) = (best(0)?, best(1)?);
+    // Even on a frame there is noise, and an error of place.
+    let floor = 0.1 * first_error.min(second_error) + 1e-12;
+    let scalar = pair[0].frames.scalar_type().common(pair[1].frames.scalar_type());
+    Volume::from_rows(
+        series::grid(size, pair[0].pixel)?,
+        scalar,
+        Kind::Intensity,
+        cx,
+        &|j, k, row| {
+            let mut gaps = [0; 2];
+            vectorized!(for (i, out) in row.iter_mut().enumerate() {
+                let (a, b) =
+                    (first.at([i, j, k], &mut gaps[0]), second.at([i, j, k], &mut gaps[1]));
+                let [against_a, against_b] = match params.method {
+                    Fusion::Distance => [a.distance + 1e-3, b.distance + 1e-3],
+                    Fusion::Confidence => {
+                        [floor + a.doubt * first_error, floor + b.doubt * second_error]
+                    }
+                };
+                *out = (a.value + (b.value - a.value) * against_a / (against_a + against_b)).into();
+            })
+        },
+    )
+}
+
+/// The mean squared error with which a stack predicts the other sweep's frames, less what it has
+/// even on its own frames: noise, which no interpolation can help.
+fn prediction_error(stack: &Stack, other: &Series, size: [usize; 3]) -> f32 {
+    let of_frame = |frame: usize| {
+        let (plane, pose, mut sums) = (other.plane(frame), other.poses[frame], [[0.0f64; 2]; 2]);
+        let back = pose.inverse().expect("a pose is rigid");
+        for (x, y) in
+            (0..plane.height).step_by(2).flat_map(|y| (0..plane.width).map(move |x| (x, y)))
+        {
+            let point = pose.apply(Vec3::new(x as f64, y as f64, 0.0)).map(|x| (x + 0.5).floor());
+            if (0..3).all(|axis| (0.0..size[axis] as f64).contains(&point[axis])) {
+                let (estimate, place) = (
+                    stack.at([0, 1, 2].map(|axis| point[axis] as usize), &mut 0),
+                    back.apply(point),
+                );
+                let error = f64::from(estimate.value - plane.at(place.x as f32, place.y as f32));
+                if !estimate.is_beyond {
+                    let sums = &mut sums[usize::from(estimate.distance < 1.0)];
+                    *sums = [sums[0] + error * error, sums[1] + 1.0];
+                }
+            }
+        }
+        nalgebra::Matrix2::from(sums)
+    };
+    let sums: nalgebra::Matrix2<f64> =
+        (0..other.len()).into_par_iter().map(of_frame).collect::<Vec<_>>().into_iter().sum();
+    let [between, on] = [0, 1].map(|n| sums[(0, n)] / sums[(1, n)].max(1.0));
+    (between - 0.5 * on).max(0.25 * between.max(on)) as f32
+}

@@ -1,0 +1,58 @@
+//! A volume from ultrasound sweeps that have no positions (Kvasova 2022).
+//!
+//! Its x is the transversal frames' columns, y their rows, and z the longitudinal frames' columns.
+//! The transversal sweep advances along z and the longitudinal along x.
+
+mod align_frames;
+mod between;
+mod crop_frames;
+mod describe_sweeps;
+mod flow;
+mod fuse_sweeps;
+mod joint_fit;
+mod lines;
+mod plane;
+mod pose_error;
+mod refine_frames;
+mod search;
+mod series;
+mod solve_poses;
+mod space_frames;
+mod stack_frames;
+
+pub use align_frames::{AlignFrames, align_frames};
+pub use between::Between;
+pub use crop_frames::{CropFrames, crop_frames};
+pub use describe_sweeps::{DescribeSweeps, describe_sweeps};
+pub use fuse_sweeps::{FuseSweeps, Fusion, fuse_sweeps};
+pub use pose_error::{PoseError, pose_error};
+pub use refine_frames::{RefineFrames, refine_frames};
+pub use solve_poses::{SolvePoses, solve_poses};
+pub use space_frames::{SpaceFrames, space_frames};
+pub use stack_frames::{StackFrames, stack_frames};
+
+use voxbake_core::{Inputs, Output, Port, Result, Type};
+
+pub fn register(registry: &mut voxbake_core::Registry) {
+    registry.add::<AlignFrames>();
+    registry.add::<CropFrames>();
+    registry.add::<DescribeSweeps>();
+    registry.add::<FuseSweeps>();
+    registry.add::<PoseError>();
+    registry.add::<RefineFrames>();
+    registry.add::<SolvePoses>();
+    registry.add::<SpaceFrames>();
+    registry.add::<StackFrames>();
+}
+
+const TRANSVERSAL: Port =
+    Port::one("transversal", &[Type::Sweep], "The placed frames across the vessel.");
+const LONGITUDINAL: Port = Port::one("longitudinal", &[Type::Sweep], "The placed frames along it.");
+const BOTH_PLACED: &[Output] = &[
+    Output::new("transversal", Type::Sweep, "The frames across the vessel, with their places."),
+    Output::new("longitudinal", Type::Sweep, "The frames along it, with theirs."),
+];
+
+fn both<T: 'static>(inputs: &Inputs) -> Result<[&T; 2]> {
+    Ok([inputs.get("transversal")?, inputs.get("longitudinal")?])
+}

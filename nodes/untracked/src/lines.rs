@@ -1,0 +1,87 @@
+//! Where a transversal frame meets a longitudinal one, both should show the same.
+
+use crate::plane::Plane;
+use crate::series::{NAMES, Series};
+use rayon::prelude::*;
+use voxbake_core::{Affine, Context, Grid, Kind, Result, Vec3, Volume};
+use voxbake_image::{Compare, Metric};
+
+/// Below this correlation the sweeps do not show one object.
+const AGREEING: f64 = 0.8;
+const FEW_FRAMES: usize = 5;
+
+/// Points of the line that lie in both frames, `step` rows apart: each in the world, then in the
+/// two frames' pixels.
+pub(crate) fn meeting(
+    poses: [Affine; 2],
+    sizes: [[usize; 2]; 2],
+    step: f64,
+) -> impl Iterator<Item = (Vec3, [[f32; 2]; 2])> {
+    let other = poses[1].inverse().expect("a pose is rigid") * poses[0];
+    let [by_column, by_row, _, constant] = other.rows()[2];
+    (0..(sizes[0][1] as f64 / step) as usize).filter_map(move |n| {
+        let row = (n as f64 + 0.5) * step;
+        let first = Vec3::new(-(constant + by_row * row) / by_column, row, 0.0);
+        let places = [first, other.apply(first)];
+        let inside = |side: usize| {
+            (0..2).all(|axis| (-0.5..sizes[side][axis] as f64 - 0.5).contains(&places[side][axis]))
+        };
+        (inside(0) && inside(1))
+            .then(|| (poses[0].apply(first), places.map(|place| [place.x as f32, place.y as f32])))
+    })
+}
+
+/// Of the two sweeps' values along all their lines, with speckle smoothed away.
+pub(crate) fn correlation(pair: &[Series; 2]) -> Result<f64> {
+    let blur = (pair[0].size()[1] as f64 / 120.0).max(0.7);
+    let planes = pair.each_ref().map(|series| {
+        (0..series.len())
+            .into_par_iter()
+            .map(|frame| series.plane(frame).blurred([blur; 2]))
+            .collect::<Vec<Plane>>()
+    });
+    let mut values = [Vec::new(), Vec::new()];
+    for frames in
+        (0..pair[0].len()).flat_map(|first| (0..pair[1].len()).map(move |second| [first, second]))
+    {
+        for (_, places) in meeting(
+            [0, 1].map(|side| pair[side].poses[frames[side]]),
+            pair.each_ref().map(Series::size),
+            2.0 * blur,
+        ) {
+            (0..2).for_each(|side| {
+                values[side].push(planes[side][frames[side]].at(places[side][0], places[side][1]))
+            });
+        }
+    }
+    agreement(values, Metric::Ncc)
+}
+
+/// 0 if there are no values, or they are all alike.
+pub(crate) fn agreement([first, second]: [Vec<f32>; 2], metric: Metric) -> Result<f64> {
+    let Ok(grid) = Grid::axis_aligned([first.len(), 1, 1], [1.0; 3], [0.0; 3]) else {
+        return Ok(0.0);
+    };
+    let (first, second) =
+        (Volume::new(grid, first, Kind::Intensity)?, Volume::new(grid, second, Kind::Intensity)?);
+    let table = voxbake_image::compare(
+        &first,
+        &second,
+        &Compare { metrics: Some(vec![metric]), bins: 30 },
+        &Context::default(),
+    )?;
+    Ok(Some(table.metrics()[0].1).filter(|value| value.is_finite()).unwrap_or(0.0))
+}
+
+pub(crate) fn warn_if_poor(pair: &[Series; 2], cx: &Context) -> Result<()> {
+    let correlation = correlation(pair)?;
+    let fit =
+        format!("along the lines where the frames cross, their correlation is {correlation:.2}");
+    for (series, name) in pair.iter().zip(NAMES).filter(|(series, _)| series.len() < FEW_FRAMES) {
+        cx.warn(format!("the {name} sweep has too few slices, {}, so the fit is poorly determined and most of the volume is guessed; {fit}", series.len()));
+    }
+    if correlation < AGREEING {
+        cx.warn(format!("the sweeps do not agree, so the fit is poor: {fit}, where a good fit has over {AGREEING}; check that they show one object, and the order of their frames"));
+    }
+    Ok(())
+}
