@@ -9,7 +9,7 @@ inputs:
 params:
   level: {default: 55, about: The brightness at the surface.}
   points: {default: 100000, about: How many pixels to fit.}
-  smoothing: {default: 10, about: "In mm: 0 interpolates, and more is smoother."}
+  smoothing: {default: 5, about: "In mm: 0 interpolates, and more is smoother."}
   resolution: {default: 0.5, about: The mesh's spacing in mm.}
   trim: {default: 2.5, about: "How far from the data the surface may go, in mm."}
   method: {default: local, about: "local, or global (the paper's)."}

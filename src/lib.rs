@@ -24,6 +24,7 @@ mod words;
 pub use plan::{Instance, ListedCase, ListedCases, Plan, Request, plan};
 pub use run::{FileDigest, Observer, Options, Outcome, Status, Subject};
 pub use study::{Record, RunStatus, run};
+pub use voxbake_bone as bone;
 pub use voxbake_core as core;
 pub use voxbake_formats as formats;
 pub use voxbake_image as image;
@@ -46,6 +47,7 @@ pub fn registry() -> core::Registry {
     render::register(&mut registry);
     rig::register(&mut registry);
     surface::register(&mut registry);
+    bone::register(&mut registry);
     untracked::register(&mut registry);
     register::register(&mut registry);
     ultrasound::register(&mut registry);

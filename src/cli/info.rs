@@ -70,8 +70,10 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
             [("bones", words::some_of(&names, 24))].into_iter().chain(extent).collect()
         }
         Value::Sweep(sweep) => of_sweep(sweep),
-        Value::Weights(_) | Value::Field(_) => Facts::new(),
+
         Value::File(bytes) => vec![("size", words::bytes(bytes.len() as u64))],
+        // No file is read as one of the others.
+        _ => Facts::new(),
     });
     print(printable(&words::aligned(
         &facts.into_iter().map(|(name, fact)| vec![name.into(), fact]).collect::<Vec<_>>(),

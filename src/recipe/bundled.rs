@@ -23,7 +23,9 @@ bundle![
     "carotid",
     "carotid-paper",
     "single-sweep",
-    "carotid-study"
+    "carotid-study",
+    "unwind",
+    "unwind-study"
 ];
 
 pub fn text(name: &str) -> Option<&'static str> {

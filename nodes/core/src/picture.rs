@@ -45,3 +45,11 @@ impl Picture {
         })
     }
 }
+
+/// Pictures of one size, shown in a loop.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Animation {
+    pub frames: Vec<Picture>,
+    /// How long each is shown.
+    pub seconds: f64,
+}

@@ -64,6 +64,11 @@ impl<'a> Sampler<'a> {
         Self { volume, to_index, interpolation }
     }
 
+    /// For [`Self::at`], which may be asked about any point, even where the lattices match.
+    pub fn blending(self, interpolation: Interpolation) -> Self {
+        Self { interpolation, ..self }
+    }
+
     /// The map from the lattice to voxel indices, if voxels are really blended linearly.
     pub fn linear_map(&self) -> Option<Affine> {
         (self.interpolation == Interpolation::Linear).then_some(self.to_index)

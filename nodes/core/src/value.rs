@@ -1,7 +1,8 @@
 //! What flows between steps.
 
 use crate::{
-    Affine, Armature, Curves, Field, Mesh, Picture, Points, Sweep, Table, Volume, Weights,
+    Affine, Animation, Armature, Curves, Field, Mesh, Model, Picture, Points, Sweep, Table,
+    Unwinding, Volume, Weights,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -66,6 +67,9 @@ value_types! {
     Weights(Weights) = "weights",
     Sweep(Sweep) = "sweep",
     Field(Field) = "field",
+    Unwinding(Unwinding) = "unwinding",
+    Model(Model) = "model",
+    Animation(Animation) = "animation",
     /// Bytes that voxbake does not interpret, such as a script.
     File(Vec<u8>) = "file",
 }

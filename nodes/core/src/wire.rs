@@ -5,8 +5,8 @@
 
 use crate::sweep::Tracking;
 use crate::{
-    Affine, Armature, Curves, Error, Field, Grid, Kind, Mesh, Picture, Points, Result, ScalarType,
-    Sweep, Table, Value, Volume, Voxels, Weights, buffer,
+    Affine, Animation, Armature, Curves, Error, Field, Grid, Kind, Mesh, Model, Part, Picture,
+    Points, Result, ScalarType, Sweep, Table, Unwinding, Value, Volume, Voxels, Weights, buffer,
 };
 use bytemuck::{Pod, cast_slice};
 use serde::{Deserialize, Serialize};
@@ -30,6 +30,9 @@ enum Header<'a> {
     Weights(Box<Cow<'a, Weights>>),
     Sweep { pixels: Option<([usize; 2], ScalarType)>, tracking: Cow<'a, Tracking> },
     Field(Cow<'a, Field>),
+    Unwinding(Cow<'a, Unwinding>),
+    Model(Cow<'a, [Part]>),
+    Animation { widths: Vec<usize>, seconds: f64 },
 }
 
 pub struct Encoded<'a> {
@@ -107,6 +110,25 @@ impl Value {
                     cast_slice(&field.weights),
                 ],
             ),
+            Self::Unwinding(all) => {
+                let arrays = all.strips.iter().flat_map(|strip| {
+                    [cast_slice(&strip.frames), cast_slice(&strip.spans), cast_slice(&strip.values)]
+                });
+                (Header::Unwinding(Cow::Borrowed(all)), arrays.collect())
+            }
+            Self::Model(model) => {
+                let arrays = model.0.iter().flat_map(|part| {
+                    [cast_slice(part.mesh.vertices()), cast_slice(part.mesh.triangles())]
+                });
+                (Header::Model(Cow::Borrowed(&model.0)), arrays.collect())
+            }
+            Self::Animation(animation) => (
+                Header::Animation {
+                    widths: animation.frames.iter().map(Picture::width).collect(),
+                    seconds: animation.seconds,
+                },
+                animation.frames.iter().map(|frame| cast_slice(frame.pixels())).collect(),
+            ),
             Self::File(bytes) => (Header::File, vec![&bytes[..]]),
         };
         Encoded { header: serde_json::to_vec(&header).expect("headers are plain data"), arrays }
@@ -151,6 +173,25 @@ impl Value {
             Header::Field(field) => {
                 let (data, centers, terms) = (array(parts)?, array(parts)?, array(parts)?);
                 Field { data, centers, terms, weights: array(parts)?, ..field.into_owned() }.into()
+            }
+            Header::Unwinding(all) => {
+                let mut all = all.into_owned();
+                for strip in &mut all.strips {
+                    (strip.frames, strip.spans, strip.values) =
+                        (array(parts)?, array(parts)?, array(parts)?);
+                }
+                all.into()
+            }
+            Header::Model(named) => {
+                let mut named = named.into_owned();
+                for part in &mut named {
+                    part.mesh = Mesh::new(array(parts)?, array(parts)?)?;
+                }
+                Model(named).into()
+            }
+            Header::Animation { widths, seconds } => {
+                let frames = widths.into_iter().map(|width| Picture::new(width, array(parts)?));
+                Animation { frames: frames.collect::<Result<_>>()?, seconds }.into()
             }
             Header::File => array::<u8>(parts)?.into(),
         })

@@ -26,6 +26,7 @@ pub enum Format {
     ItkTransform,
     Matrix,
     PlusXml,
+    Gif,
 }
 
 /// A file name ending. A longer one stands before any that it ends with.
@@ -65,11 +66,12 @@ pub(crate) const ENDINGS: &[Ending] = &[
     ending(".bmp", Format::Bmp, &[]),
     ending(".tif", Format::Tiff, &[]),
     ending(".tiff", Format::Tiff, &[]),
-    ending(".ply", Format::Ply, &[Type::Mesh]),
+    ending(".gif", Format::Gif, &[Type::Animation]),
+    ending(".ply", Format::Ply, &[Type::Mesh, Type::Model]),
     ending(".stl", Format::Stl, &[Type::Mesh]),
     ending(".obj", Format::Obj, &[Type::Mesh]),
     ending(".vtk", Format::Vtk, &[Type::Mesh, Type::Armature]),
-    ending(".glb", Format::Glb, &[Type::Mesh]),
+    ending(".glb", Format::Glb, &[Type::Mesh, Type::Model]),
     ending(".csv", Format::Csv, &[Type::Table, Type::Points, Type::Curves, Type::Armature]),
     ending(".tsv", Format::Csv, &[]),
     ending(".mrk.json", Format::Markups, &[Type::Points, Type::Curves, Type::Armature]),
@@ -112,6 +114,7 @@ impl Format {
             Self::ItkTransform => "ITK transform",
             Self::Matrix => "4×4 text",
             Self::PlusXml => "PLUS XML",
+            Self::Gif => "GIF",
             Self::Stl => "STL",
             Self::Ply => "PLY",
             Self::Png => "PNG",

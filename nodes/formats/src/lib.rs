@@ -8,6 +8,7 @@ mod dicom;
 mod files;
 mod format;
 mod frame;
+mod gif;
 mod markups;
 mod mesh;
 mod options;

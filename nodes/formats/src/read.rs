@@ -87,6 +87,7 @@ impl Reader<'_> {
             Format::Stl | Format::Ply | Format::Obj | Format::Vtk => {
                 mesh::read(&bytes()?, format, wanted, self)?
             }
+            Format::Gif => bail!("GIF is written, but not read"; "save its frames as PNG"),
             Format::Glb => {
                 bail!("GLB is written, but not read"; "use the mesh as PLY, STL, OBJ or VTK")
             }

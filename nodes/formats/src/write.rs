@@ -71,7 +71,15 @@ pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<Enco
         (Value::Curves(curves), format) => one(markups::encode_curves(curves, format, cx)?),
         (Value::Armature(bones), format) => one(armature::encode(bones, format, cx)?),
         (Value::Sweep(sweep), format) => vec![crate::sequence::encode(sweep, format, cx)?],
-        (Value::Weights(_) | Value::Field(_), _) => unreachable!("no ending holds it"),
+        (Value::Model(model), Some(Format::Glb)) => vec![mesh::encode_model(model)?],
+        (Value::Model(model), format) => {
+            let pieces = mesh::encode(&model.merged(|_| true)?, format, cx)?.concat();
+            one(pieces)
+        }
+        (Value::Animation(animation), _) => one(crate::gif::encode(animation)?),
+        (Value::Weights(_) | Value::Field(_) | Value::Unwinding(_), _) => {
+            unreachable!("no ending holds it")
+        }
         (Value::Picture(picture), _) => one(picture::encode_png(picture)?),
         (Value::Table(table), _) => one(table::to_csv(table)),
         (Value::Transform(map), Some(Format::Matrix)) => one(transform::encode_matrix(map).into()),

@@ -5,11 +5,13 @@ mod fetus;
 mod fetus_figure;
 mod freehand_scan;
 mod phantom;
+mod rib_cage;
 mod solid;
 mod vessel;
 
 pub use cut_sweeps::{CutSweeps, cut_sweeps};
 pub use fetus::{Fetus, GeneratedFetus, fetus};
+pub use rib_cage::{RibCage, rib_cage};
 pub use vessel::{Vessel, vessel};
 
 pub use freehand_scan::{FreehandScan, freehand_scan};
@@ -20,5 +22,6 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     registry.add::<Fetus>();
     registry.add::<FreehandScan>();
     registry.add::<Phantom>();
+    registry.add::<RibCage>();
     registry.add::<Vessel>();
 }

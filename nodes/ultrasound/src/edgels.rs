@@ -19,8 +19,8 @@ pub(crate) struct Edgel {
     pub slope: f32,
     /// The share of its column's brightness that lies above it. A bone's shadow makes it large.
     pub depth: f32,
-    /// For the front of a thin echo, the row of its crest.
-    pub crest: Option<usize>,
+    /// For the front of a thin echo, the rows of the trough before it and of its crest.
+    pub front: Option<[usize; 2]>,
     /// Whether it is the back of a thin echo.
     pub is_back: bool,
 }
@@ -47,12 +47,15 @@ pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edge
             let crest = end
                 .filter(|_| slope(row) > 0.0)
                 .and_then(|end| (row..row + end).max_by(|&a, &b| line[a].total_cmp(&line[b])));
+            let trough = (row.saturating_sub(thin).max(1)..row)
+                .rfind(|&above| slope(above) <= 0.0)
+                .unwrap_or(row.saturating_sub(thin));
             edgels.push(Edgel {
                 column,
                 row,
                 slope: slope(row),
                 depth,
-                crest,
+                front: crest.map(|crest| [trough, crest]),
                 is_back: end.is_some() && slope(row) < 0.0,
             });
         }

@@ -122,7 +122,7 @@ pub fn track_boundary(
     };
     let fronts = first.iter().filter(|edgel| edgel.slope > 0.0);
     let front_only = params.echo == Echo::Front
-        && 2 * fronts.clone().filter(|edgel| edgel.crest.is_some()).count() > fronts.count();
+        && 2 * fronts.clone().filter(|edgel| edgel.front.is_some()).count() > fronts.count();
     let strength = |edgels: &[Edgel]| {
         edgels.iter().map(|edgel| edgel.slope.abs()).sum::<f32>() / edgels.len().max(1) as f32
     };
@@ -148,10 +148,10 @@ pub fn track_boundary(
                 continue;
             }
             band = next_band(&found, Some(&band), [width, height], params)?;
-            let crests = crests(if front_only { &found } else { &[] }, width, params.cutoff);
+            let rows = front_rows(if front_only { &found } else { &[] }, width, params.cutoff);
             let mut random = Random::new(params.seed, place as u64);
             for pixel in (0..band.len())
-                .filter(|&pixel| band[pixel] && pixel / width <= crests[pixel % width])
+                .filter(|&pixel| band[pixel] && rows[pixel % width].contains(&(pixel / width)))
             {
                 picked.extend(
                     Some((random.bits(), place as u32, pixel as u32))
@@ -211,7 +211,7 @@ fn strongest(edgels: &[Edgel], height: usize, params: &TrackBoundary) -> (f32, V
     // The skin and the fat under it are bright in every scan. Of thin echoes, one with a shadow counts most.
     let worth = |edgel: &Edgel| {
         let below_skin = (5.0 * edgel.row as f32 / height as f32).min(1.0).powi(4);
-        let shadow = if edgel.crest.is_some() || edgel.is_back { edgel.depth.powi(2) } else { 1.0 };
+        let shadow = if edgel.front.is_some() || edgel.is_back { edgel.depth.powi(2) } else { 1.0 };
         (edgel.slope * below_skin).powi(2) * shadow
     };
     chief(edgels::chains(edgels, 2 * params.cutoff), worth, 0.45)
@@ -247,21 +247,30 @@ fn next_band(
         .collect())
 }
 
-/// For each column, the last row to keep: the crest of the echoes nearest to it.
-fn crests(edgels: &[Edgel], width: usize, reach: usize) -> Vec<usize> {
+/// For each column, the rows to keep: the rising front of the echoes nearest to it.
+fn front_rows(
+    edgels: &[Edgel],
+    width: usize,
+    reach: usize,
+) -> Vec<std::ops::RangeInclusive<usize>> {
     let mut deepest = vec![None; width];
     for edgel in edgels {
-        deepest[edgel.column] =
-            deepest[edgel.column].max(Some(edgel.crest.unwrap_or(edgel.row + reach / 2)));
+        let front =
+            edgel.front.unwrap_or([edgel.row.saturating_sub(reach / 2), edgel.row + reach / 2]);
+        deepest[edgel.column] = deepest[edgel.column].max(Some(front));
     }
-    let crest = |column: usize| {
-        let near = (0..=reach).flat_map(|step| [column.wrapping_sub(step), column + step]);
-        let mut crests: Vec<usize> =
+    let rows = |column: usize| {
+        let near = (0..=reach / 4).flat_map(|step| [column.wrapping_sub(step), column + step]);
+        let fronts: Vec<[usize; 2]> =
             near.filter_map(|column| *deepest.get(column)?).take(9).collect();
-        crests.sort_unstable();
-        crests.get(crests.len() / 2).copied().unwrap_or(usize::MAX)
+        // The median of none is NaN, which leaves only the top row.
+        let [first, last] = [0, 1].map(|end| {
+            voxbake_core::statistics::quantile(fronts.iter().map(|front| front[end] as f64), 0.5)
+                as usize
+        });
+        if edgels.is_empty() { 0..=usize::MAX } else { first..=last }
     };
-    (0..width).map(crest).collect()
+    (0..width).map(rows).collect()
 }
 
 /// The pixels within `reach` of a curve, or inside a closed one.

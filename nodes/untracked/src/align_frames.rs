@@ -39,6 +39,9 @@ impl Node for AlignFrames {
     }
 }
 
+/// The largest shift between neighbours that is believed, as a share of their height.
+const FURTHEST: f64 = 0.1;
+
 pub fn align_frames(frames: &Volume, params: &AlignFrames, cx: &Context) -> Result<Sweep> {
     let mut series = Series::unplaced(frames, 0)?;
     let (count, middle) = (series.len(), (series.len() - 1) / 2);
@@ -46,7 +49,15 @@ pub fn align_frames(frames: &Volume, params: &AlignFrames, cx: &Context) -> Resu
         let inward = |frame: usize| if frame < middle { frame + 1 } else { frame - 1 };
         let outwards: Vec<usize> = (0..middle).rev().chain(middle + 1..count).collect();
         let to_inner = |&frame: &usize| {
-            matched(&series.plane(inward(frame)), &series.plane(frame), Model::Rigid)?.inverse()
+            let map = matched(&series.plane(inward(frame)), &series.plane(frame), Model::Rigid)?
+                .inverse()?;
+            // Along a vessel, frames can slide far at almost no cost. No hand shook that much.
+            let shift = map.apply(series.middle()) - series.middle();
+            let slid =
+                shift.map(
+                    |part| if part.abs() > FURTHEST * series.size()[1] as f64 { part } else { 0.0 },
+                );
+            Some(Affine::translation(-slid) * map)
         };
         let steps: Vec<Option<Affine>> = outwards.par_iter().map(to_inner).collect();
         if steps.contains(&None) {

@@ -159,16 +159,20 @@ fn add_priors(
     let (axis, height) = (ADVANCE[kind], series.size()[1] as f64);
     let depth = |frame: usize| series.poses[frame].apply(middle)[axis];
     let step = (depth(count - 1) - depth(0)) / (count - 1) as f64;
+    let tilt = |frame: usize, n: usize| {
+        let (turn, a, b) =
+            (series.poses[frame].linear * facing(kind).transpose(), (n + 1) % 3, (n + 2) % 3);
+        (turn[(b, a)] - turn[(a, b)]) / 2.0
+    };
+    // No picture shows a turn of everything, so the frames' mean directions define the axes.
+    for n in if kind == 0 { 2..3 } else { 0..2 } {
+        let terms: Vec<_> = (0..count).map(|frame| (6 * frame + 3 + n, 1.0)).collect();
+        expect(&terms, (0..count).map(|frame| tilt(frame, n)).sum(), 1e-4);
+    }
     for (frame, pose) in series.poses.iter().enumerate() {
-        let (shift, turn) =
-            (pose.apply(middle) - facing(kind) * middle, pose.linear * facing(kind).transpose());
+        let shift = pose.apply(middle) - facing(kind) * middle;
         for n in 0..3 {
-            let (a, b) = ((n + 1) % 3, (n + 2) % 3);
-            expect(
-                &[(6 * frame + 3 + n, 1.0)],
-                (turn[(b, a)] - turn[(a, b)]) / 2.0,
-                params.tilt.0.to_radians(),
-            );
+            expect(&[(6 * frame + 3 + n, 1.0)], tilt(frame, n), params.tilt.0.to_radians());
             match n == axis {
                 // Only damping: it keeps a frame that sees nothing where it is.
                 true => expect(&[(6 * frame + n, 1.0)], 0.0, height / 10.0),

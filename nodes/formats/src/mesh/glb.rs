@@ -4,56 +4,92 @@
 use super::SPACE_NOTE;
 use crate::write::Pieces;
 use bytemuck::cast_slice;
-use serde_json::json;
+use rayon::prelude::*;
+use serde_json::{Value as Json, json};
 use std::borrow::Cow;
-use voxbake_core::{Mesh, Result, bail};
+use voxbake_core::geometry::Bounds;
+use voxbake_core::{Mesh, Model, Result, bail};
 
 const FLOAT: u32 = 5126;
 const UNSIGNED_INT: u32 = 5125;
 const VERTEX_BUFFER: u32 = 34962;
 const INDEX_BUFFER: u32 = 34963;
 /// For a mesh without colours, in linear light.
-const BONE: [f32; 4] = [0.87, 0.76, 0.58, 1.0];
+const BONE: [f32; 3] = [0.87, 0.76, 0.58];
 
 pub(super) fn encode(mesh: &Mesh) -> Result<Pieces<'_>> {
+    encode_parts(
+        [("mesh", if mesh.colors().is_empty() { BONE } else { [1.0; 3] }, mesh)].into_iter(),
+    )
+}
+
+pub(crate) fn encode_model(model: &Model) -> Result<Pieces<'_>> {
+    encode_parts(model.0.iter().map(|part| (&*part.name, part.color.map(linear_light), &part.mesh)))
+}
+
+fn encode_parts<'a>(
+    parts: impl Iterator<Item = (&'a str, [f32; 3], &'a Mesh)>,
+) -> Result<Pieces<'a>> {
     let mut scene =
         json!({"asset": {"version": "2.0", "generator": SPACE_NOTE}, "scene": 0, "scenes": [{}]});
-    let mut arrays: Pieces = Vec::new();
-    if let Some(bounds) = mesh.bounds().filter(|_| !mesh.triangles().is_empty()) {
-        let colors: Vec<[f32; 3]> =
-            mesh.colors().iter().map(|color| color.map(linear_light)).collect();
-        let owned = |vectors: &[[f32; 3]]| Cow::Owned(cast_slice(vectors).to_vec());
-        arrays = vec![
-            Cow::Borrowed(cast_slice(mesh.triangles())),
-            Cow::Borrowed(cast_slice(mesh.vertices())),
-            owned(&mesh.vertex_normals()),
-        ];
-        let mut attributes = json!({"POSITION": 1, "NORMAL": 2});
-        if !colors.is_empty() {
-            arrays.push(owned(&colors));
-            attributes["COLOR_0"] = json!(3);
-        }
-        let (mut views, mut accessors, mut offset) = (Vec::new(), Vec::new(), 0);
-        for (view, array) in arrays.iter().enumerate() {
-            let (target, component, shape, width) = if view == 0 {
+    let parts: Vec<_> = parts.filter(|part| !part.2.triangles().is_empty()).collect();
+    let normals: Vec<_> = parts.par_iter().map(|part| part.2.vertex_normals()).collect();
+    let (mut arrays, mut offset) = (Pieces::new(), 0);
+    let mut append = |list: &str, item: Json| {
+        let mut items =
+            if let Json::Array(items) = scene[list].take() { items } else { Vec::new() };
+        items.push(item);
+        let number = items.len() - 1;
+        scene[list] = items.into();
+        number
+    };
+    for (&(name, [red, green, blue], mesh), normals) in parts.iter().zip(normals) {
+        let mut add = |array: Cow<'a, [u8]>, is_index: bool, bounds: Option<Bounds>| {
+            let (target, component, shape, width) = if is_index {
                 (INDEX_BUFFER, UNSIGNED_INT, "SCALAR", 4)
             } else {
                 (VERTEX_BUFFER, FLOAT, "VEC3", 12)
             };
-            views.push(json!({"buffer": 0, "byteOffset": offset, "byteLength": array.len(), "target": target}));
-            accessors.push(json!({"bufferView": view, "componentType": component, "type": shape, "count": array.len() / width}));
+            let view = append(
+                "bufferViews",
+                json!({"buffer": 0, "byteOffset": offset, "byteLength": array.len(), "target": target}),
+            );
+            let mut accessor = json!({"bufferView": view, "componentType": component, "type": shape, "count": array.len() / width});
+            if let Some(bounds) = bounds {
+                (accessor["min"], accessor["max"]) =
+                    (json!(bounds.low.as_slice()), json!(bounds.high.as_slice()));
+            }
             offset += array.len();
+            arrays.push(array);
+            append("accessors", accessor)
+        };
+        let owned = |vectors: &[[f32; 3]]| Cow::Owned(cast_slice(vectors).to_vec());
+        let indices = add(Cow::Borrowed(cast_slice(mesh.triangles())), true, None);
+        let positions = add(Cow::Borrowed(cast_slice(mesh.vertices())), false, mesh.bounds());
+        let mut attributes =
+            json!({"POSITION": positions, "NORMAL": add(owned(&normals), false, None)});
+        if !mesh.colors().is_empty() {
+            let colors: Vec<[f32; 3]> =
+                mesh.colors().iter().map(|color| color.map(linear_light)).collect();
+            attributes["COLOR_0"] = json!(add(owned(&colors), false, None));
         }
-        (accessors[1]["min"], accessors[1]["max"]) =
-            (json!(bounds.low.as_slice()), json!(bounds.high.as_slice()));
-        let color = if colors.is_empty() { BONE } else { [1.0; 4] };
-        scene["scenes"][0]["nodes"] = json!([0]);
-        scene["nodes"] = json!([{"mesh": 0, "matrix": [0.001, 0, 0, 0, 0, 0, -0.001, 0, 0, 0.001, 0, 0, 0, 0, 0, 1]}]);
-        scene["meshes"] =
-            json!([{"primitives": [{"attributes": attributes, "indices": 0, "material": 0}]}]);
-        scene["materials"] = json!([{"pbrMetallicRoughness": {"baseColorFactor": color, "metallicFactor": 0, "roughnessFactor": 0.7}, "doubleSided": true}]);
-        (scene["buffers"], scene["bufferViews"], scene["accessors"]) =
-            (json!([{"byteLength": offset}]), json!(views), json!(accessors));
+        let surface = json!({"baseColorFactor": [red, green, blue, 1.0], "metallicFactor": 0, "roughnessFactor": 0.7});
+        let material = append(
+            "materials",
+            json!({"name": name, "pbrMetallicRoughness": surface, "doubleSided": true}),
+        );
+        let mesh = append(
+            "meshes",
+            json!({"name": name, "primitives": [{"attributes": attributes, "indices": indices, "material": material}]}),
+        );
+        append(
+            "nodes",
+            json!({"name": name, "mesh": mesh, "matrix": [0.001, 0, 0, 0, 0, 0, -0.001, 0, 0, 0.001, 0, 0, 0, 0, 0, 1]}),
+        );
+    }
+    if !parts.is_empty() {
+        (scene["scenes"][0]["nodes"], scene["buffers"]) =
+            ((0..parts.len()).collect(), json!([{"byteLength": offset}]));
     }
     let mut text = scene.to_string().into_bytes();
     text.resize(text.len().next_multiple_of(4), b' ');

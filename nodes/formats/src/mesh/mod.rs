@@ -6,6 +6,8 @@ mod ply;
 mod stl;
 pub(crate) mod vtk;
 
+pub(crate) use glb::encode_model;
+
 use crate::Format;
 use crate::options::Space;
 use crate::read::Reader;

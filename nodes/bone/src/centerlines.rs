@@ -1,0 +1,109 @@
+use crate::cortex::Outline;
+use crate::evidence::Evidence;
+use crate::spine::Spine;
+use crate::{label_paths, numbering, path, ribs};
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::{
+    Context, Curve, Curves, Inputs, Node, Output, Port, Result, Type, Value, Vec3, Volume, bail,
+};
+
+/// Gives smooth centerlines of bones, sampled twice a voxel.
+///
+/// They come from `curves` if those are wired, else from `labels`, else from the scan alone. Ribs
+/// are named as in `rib_left_7` and run from the spine outwards. A rib that should be there but was
+/// not found has a curve without points. The curve `spine` runs down the vertebral bodies.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Centerlines {}
+
+impl Node for Centerlines {
+    const NAME: &str = "centerlines";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[
+        crate::CT,
+        Port::optional(
+            "labels",
+            &[Type::Volume],
+            "TotalSegmentator's labels, whose ribs are 92 to 115; or else a label for each bone.",
+        ),
+        Port::optional("curves", &[Type::Curves], "Points along each bone."),
+    ];
+    const OUTPUTS: &[Output] = &[Output::new("curves", Type::Curves, "The centerlines.")];
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        Ok(vec![
+            centerlines(
+                inputs.get("ct")?,
+                inputs.optional("labels"),
+                inputs.optional("curves"),
+                cx,
+            )?
+            .into(),
+        ])
+    }
+}
+
+/// Longer than any bone, in mm.
+const LONGEST: f64 = 3000.0;
+
+pub fn centerlines(
+    ct: &Volume,
+    labels: Option<&Volume>,
+    given: Option<&Curves>,
+    cx: &Context,
+) -> Result<Curves> {
+    let rough = match (given, labels) {
+        (Some(curves), _) => curves.to_vec(),
+        (None, Some(labels)) => label_paths::curves(labels, cx)?,
+        (None, None) => traced(ct, cx)?,
+    };
+    let even = |curve: &Curve| Ok(path::curve(&curve.name, &stations(curve, step_in(ct))?));
+    Curves::new(rough.iter().map(even).collect::<Result<_>>()?)
+}
+
+/// Twice a voxel, and fine enough to look at.
+pub(crate) fn step_in(ct: &Volume) -> f64 {
+    (ct.grid().spacing().min() / 2.0).clamp(0.02, 0.5)
+}
+
+pub(crate) fn stations(curve: &Curve, step: f64) -> Result<Vec<Vec3>> {
+    if curve.length() > LONGEST {
+        bail!("the curve `{}` is {:.0} mm long", curve.name, curve.length(); "give it in millimetres, with its points in order");
+    }
+    Ok(path::resampled(&path::of(curve), step))
+}
+
+fn traced(ct: &Volume, cx: &Context) -> Result<Vec<Curve>> {
+    let evidence = Evidence::new(ct, cx)?;
+    let hint =
+        "give a CT of the chest in Hounsfield units, or the bones' `labels` or `centerlines`";
+    let Some(spine) = Spine::find(&evidence) else {
+        bail!("no ribs were found, as the scan shows no spine"; "{hint}")
+    };
+    let sides = [1.0, -1.0].map(|side| ribs::trace(&evidence, &spine, side));
+    cx.check_cancelled()?;
+    if sides.iter().all(Vec::is_empty) {
+        bail!("no ribs were found beside the spine"; "{hint}");
+    }
+    let levels = numbering::number(&sides, &spine, cx);
+    let of_side = |(side, name): (usize, &'static str)| {
+        levels.iter().map(move |(number, ribs)| {
+            (format!("rib_{name}_{number}"), ribs[side].map_or(Vec::new(), |rib| rib.path.clone()))
+        })
+    };
+    let mut paths: Vec<_> = ["left", "right"].into_iter().enumerate().flat_map(of_side).collect();
+    paths.push((crate::SPINE.into(), spine.bodies(&evidence)));
+    let centered = |(name, rough): &(String, Vec<Vec3>)| {
+        let (even, is_spine) =
+            (path::resampled(&path::smoothed(rough, 2), 2.0), name == crate::SPINE);
+        if even.len() < 3 {
+            return path::curve(name, &even);
+        }
+        let frames = path::frames(&even);
+        let centers = Outline::from_values(ct, &frames, 2.0, is_spine).centers(&frames);
+        path::curve(name, &path::smoothed(&centers, if is_spine { 10 } else { 3 }))
+    };
+    Ok(paths.par_iter().map(centered).collect())
+}

@@ -1,0 +1,128 @@
+use crate::sheet::{LETTERS, Sheet, short_name};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::{
+    Context, Grid, Inputs, Kind, Node, Output, ParamError, Picture, Port, Result, Scalar, Type,
+    Unwinding, Value, Volume,
+};
+use voxbake_render::Pen;
+
+/// Lays unwound bones out in anatomical order, and projects a slab of their depth.
+///
+/// The pictures have the volume's columns and rows, a name at each bone, and a scale.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Layout {
+    /// The depths to project, from 0 at a ray's start to 1 at its end.
+    pub slab: [f64; 2],
+    /// The values shown as black and white in `mip`. The other two reach three fifths and two fifths as high.
+    pub window: [f64; 2],
+}
+
+impl Default for Layout {
+    fn default() -> Self {
+        Self { slab: [0.2, 1.0], window: [-50.0, 1250.0] }
+    }
+}
+
+impl Node for Layout {
+    const NAME: &str = "layout";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[crate::UNWINDING];
+    const OUTPUTS: &[Output] = &[
+        Output::new(
+            "volume",
+            Type::Volume,
+            "A slice for each depth, and -1024 where there is nothing.",
+        ),
+        Output::new("mip", Type::Picture, "The greatest value in the slab."),
+        Output::new("mean", Type::Picture, "The mean."),
+        Output::new("minip", Type::Picture, "The least."),
+    ];
+
+    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
+        let [near, far] = self.slab;
+        ParamError::when(
+            !(0.0 <= near && near <= far && far <= 1.0),
+            "slab",
+            "the slab is not within 0 to 1, in that order",
+            "give one such as [0.5, 1]",
+        )?;
+        ParamError::when(
+            self.window[0] >= self.window[1],
+            "window",
+            "the window must run from a lower value to a higher one",
+            "swap them",
+        )
+    }
+
+    fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
+        let (volume, pictures) = layout(inputs.get("unwinding")?, self)?;
+        Ok([volume.into()].into_iter().chain(pictures.map(Value::from)).collect())
+    }
+}
+
+const NOTHING: i16 = -1024;
+
+impl Layout {
+    pub(crate) fn depths(&self, count: usize) -> std::ops::Range<usize> {
+        let [first, end] = self.slab.map(|share| (share * count as f64).round() as usize);
+        first.min(count - 1)..end.clamp(first.min(count - 1) + 1, count)
+    }
+}
+
+/// The greatest, mean and least of the values that are there.
+pub(crate) fn projections(ray: &[f32]) -> [f32; 3] {
+    let values = ray.iter().copied().filter(|value| !value.is_nan());
+    [
+        values.clone().fold(f32::NAN, f32::max),
+        values.clone().sum::<f32>() / values.clone().count() as f32,
+        values.fold(f32::NAN, f32::min),
+    ]
+}
+
+pub fn layout(all: &Unwinding, params: &Layout) -> Result<(Volume, [Picture; 3])> {
+    params.check(&[])?;
+    let Sheet { size: [width, height], places } = Sheet::new(all);
+    let grid =
+        Grid::axis_aligned([width, height, all.depths], [all.step, all.step, 1.0], [0.0; 3])?;
+    let blank = Picture::new(width, vec![[0; 3]; width * height])?;
+    let (mut voxels, mut pictures) =
+        (vec![NOTHING; grid.voxel_count()], [blank.clone(), blank.clone(), blank]);
+    let ([black, white], slab) = (params.window, params.depths(all.depths));
+    for (strip, place) in all.strips.iter().zip(&places) {
+        for (ray, values) in strip.values.chunks(all.depths).enumerate() {
+            let [x, y, _] = place
+                .pixel([(ray / strip.angles) as f64, (ray % strip.angles) as f64, 0.0])
+                .map(|x| x as usize);
+            for (depth, &value) in values.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
+                voxels[grid.offset([x, y, depth])] = i16::from_f64(value.into());
+            }
+            for ((picture, value), share) in
+                pictures.iter_mut().zip(projections(&values[slab.clone()])).zip([1.0, 0.6, 0.4])
+            {
+                picture.pixels_mut()[y * width + x] =
+                    [(255.0 * (f64::from(value) - black) / (share * (white - black))) as u8; 3];
+            }
+        }
+    }
+    let (pen, y) = (Pen { color: [255, 200, 70], width: 1.4 }, height as f64 - 16.0);
+    let millimetres =
+        [50.0, 20.0, 10.0, 5.0].into_iter().find(|mm| mm / all.step <= 150.0).unwrap_or(1.0);
+    let (left, right) = (12.0, 12.0 + millimetres / all.step);
+    for picture in &mut pictures {
+        all.strips
+            .iter()
+            .zip(&places)
+            .for_each(|(strip, place)| pen.text(picture, &short_name(strip), place.label, LETTERS));
+        for (from, to) in [
+            ([left, y], [right, y]),
+            ([left, y - 5.0], [left, y + 5.0]),
+            ([right, y - 5.0], [right, y + 5.0]),
+        ] {
+            pen.line(picture, from, to);
+        }
+        pen.text(picture, &format!("{millimetres} mm"), [right + 36.0, y], LETTERS);
+    }
+    Ok((Volume::new(grid, voxels, Kind::Intensity)?, pictures))
+}

@@ -1,0 +1,149 @@
+use crate::layout::projections;
+use crate::{Layout, strip};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::statistics::quantile;
+use voxbake_core::{
+    Context, Groups, Inputs, Node, Output, Points, Port, Result, Strip, Table, Type, Unwinding,
+    Value, Vec3, Volume, bail,
+};
+
+/// Scores unwound ribs against the truth of a phantom.
+///
+/// `inside_bone` is the share of samples in bone. `false_dark_spots` counts patches of `mip` darker
+/// than `dark` that are no finding, and `false_dark_share` is their area. A finding's `contrast_` is
+/// the strongest change within 10 mm of it, in the mean over a quarter turn and the depth, against
+/// the same side of the bone nearby. Its `error_` is the distance to where that change is located.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ScoreUnwinding {
+    /// Below this, a pixel looks like a break.
+    pub dark: f32,
+}
+
+impl Default for ScoreUnwinding {
+    fn default() -> Self {
+        Self { dark: 200.0 }
+    }
+}
+
+impl Node for ScoreUnwinding {
+    const NAME: &str = "score_unwinding";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[
+        crate::UNWINDING,
+        Port::one("bone", &[Type::Volume], "The true mask."),
+        Port::one("findings", &[Type::Points], "The true places of named findings."),
+    ];
+    const OUTPUTS: &[Output] =
+        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+
+    fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
+        Ok(vec![
+            score_unwinding(
+                inputs.get("unwinding")?,
+                inputs.get("bone")?,
+                inputs.get("findings")?,
+                self.dark,
+            )?
+            .into(),
+        ])
+    }
+}
+
+const NEAR: f64 = 10.0;
+
+pub fn score_unwinding(
+    all: &Unwinding,
+    bone: &Volume,
+    findings: &Points,
+    dark: f32,
+) -> Result<Table> {
+    let ribs: Vec<&Strip> = all.strips.iter().filter(|strip| strip.name != crate::SPINE).collect();
+    let (to_index, slab) = (bone.grid().to_index(), Layout::default().depths(all.depths));
+    let (mut inside, mut rays, mut spots, mut dark_rays) = (0, 0, 0, 0);
+    for strip in &ribs {
+        let mut is_dark = Vec::new();
+        for (ray, values) in strip.values.chunks(all.depths).enumerate() {
+            let [start, step] =
+                strip::ray(all, strip, ray / strip.angles, (ray % strip.angles) as f64);
+            let voxel = |depth: usize| {
+                to_index.apply(start + step * depth as f64).map(|x| (x + 0.5) as usize).into()
+            };
+            inside += (0..all.depths)
+                .map(voxel)
+                .filter(|voxel: &[usize; 3]| {
+                    (0..3).all(|axis| voxel[axis] < bone.grid().size()[axis])
+                        && bone.get(*voxel) > 0.0
+                })
+                .count();
+            let is_explained = findings
+                .positions()
+                .iter()
+                .any(|&finding| (Vec3::from(finding) - start).norm() < 1.5 * NEAR);
+            is_dark.push(
+                !is_explained
+                    && projections(&values[slab.clone()])[0]
+                        .partial_cmp(&dark)
+                        .is_none_or(|order| order.is_lt()),
+            );
+        }
+        let mut patches = Groups::new(is_dark.len());
+        for ray in (0..is_dark.len()).filter(|&ray| is_dark[ray]) {
+            let round = ray / strip.angles * strip.angles + (ray + 1) % strip.angles;
+            [round, ray + strip.angles]
+                .into_iter()
+                .filter(|&next| is_dark.get(next) == Some(&true))
+                .for_each(|next| patches.join(ray, next));
+        }
+        spots += (0..is_dark.len()).filter(|&ray| is_dark[ray] && patches.of(ray) == ray).count();
+        (rays, dark_rays) =
+            (rays + is_dark.len(), dark_rays + is_dark.iter().filter(|&&dark| dark).count());
+    }
+    let mut table = Table::measurements();
+    table.add("ribs", ribs.len() as f64, "");
+    table.add("inside_bone", inside as f64 / (rays * all.depths) as f64, "");
+    table.add("false_dark_spots", spots as f64, "");
+    table.add("false_dark_share", dark_rays as f64 / rays as f64, "");
+    for (name, &place) in findings.labels().iter().zip(findings.positions()) {
+        let spots = ribs.iter().map(|strip| (strip::spot(all, strip, place.into()), *strip));
+        let Some(((spot, _), strip)) = spots.min_by(|a, b| a.0.1.total_cmp(&b.0.1)) else {
+            bail!("no rib was unwound")
+        };
+        let (contrast, found) = strongest_change(all, strip, spot[0].max(0.0) as usize);
+        table.add(format!("contrast_{name}"), contrast, "HU");
+        table.add(format!("error_{name}"), (found - Vec3::from(place)).norm(), "mm");
+    }
+    Ok(table)
+}
+
+/// Its size, and the centre of the samples that have over half of the greatest change.
+fn strongest_change(all: &Unwinding, strip: &Strip, station: usize) -> (f64, Vec3) {
+    let near = |mm: f64| {
+        station.saturating_sub((mm / all.step) as usize)
+            ..strip.frames.len().min(station + (mm / all.step) as usize)
+    };
+    let ring = strip.angles * all.depths;
+    let value = |station: usize, n: usize| f64::from(strip.values[station * ring + n].max(0.0));
+    let usual: Vec<f64> = (0..ring)
+        .map(|n| quantile(near(2.0 * NEAR).map(|station| value(station, n)), 0.5))
+        .collect();
+    let change = |station: usize, n: usize| value(station, n % ring) - usual[n % ring];
+    let quarter = |station: usize, angle: usize| {
+        (angle * all.depths..).take(ring / 4).map(|n| change(station, n)).sum::<f64>()
+            / (ring / 4) as f64
+    };
+    let quarters = near(NEAR)
+        .flat_map(|station| (0..strip.angles).map(move |angle| (quarter(station, angle), station)));
+    let (peak, at) = quarters.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs())).unwrap_or_default();
+    let strong = 0.5 * (0..ring).map(|n| change(at, n) * peak.signum()).fold(0.0, f64::max);
+    let samples = near(NEAR)
+        .flat_map(|station| (0..ring).map(move |n| (station, n)))
+        .filter(|&(station, n)| change(station, n) * peak.signum() > strong);
+    let places: Vec<Vec3> = samples
+        .map(|(station, n)| {
+            strip::position(all, strip, [station, n / all.depths, n % all.depths].map(|x| x as f64))
+        })
+        .collect();
+    (peak.abs(), places.iter().sum::<Vec3>() / places.len() as f64)
+}

@@ -1,0 +1,31 @@
+//! Several named meshes that belong together, such as the tissues of a body.
+
+use crate::{Mesh, Result};
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Model(pub Vec<Part>);
+
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Part {
+    pub name: String,
+    pub label: i64,
+    pub color: [u8; 3],
+    #[serde(skip)]
+    pub mesh: Mesh,
+}
+
+impl Model {
+    /// The chosen parts as one mesh, each in its colour.
+    pub fn merged(&self, chosen: impl Fn(&Part) -> bool) -> Result<Mesh> {
+        let (mut vertices, mut triangles, mut colors) = (Vec::new(), Vec::new(), Vec::new());
+        for part in self.0.iter().filter(|part| chosen(part)) {
+            let first = vertices.len() as u32;
+            triangles.extend(
+                part.mesh.triangles().iter().map(|triangle| triangle.map(|vertex| vertex + first)),
+            );
+            vertices.extend(part.mesh.vertices());
+            colors.resize(vertices.len(), part.color);
+        }
+        Mesh::new(vertices, triangles)?.with_colors(colors)
+    }
+}
