@@ -6,10 +6,11 @@ from pathlib import Path
 
 import engine
 import kernels
+import methods
 import pipeline
 from timing import THREADS
 
-SUITES = {"kernels": kernels.run, "pipeline": pipeline.surface, "files": pipeline.files, "engine": engine.run}
+SUITES = {"kernels": kernels.run, "pipeline": pipeline.surface, "files": pipeline.files, "engine": engine.run, **methods.SUITES}
 
 
 def main() -> None:

@@ -29,6 +29,7 @@ pub use voxbake_core as core;
 pub use voxbake_formats as formats;
 pub use voxbake_image as image;
 pub use voxbake_phantom as phantom;
+pub use voxbake_probe as probe;
 pub use voxbake_rbf as rbf;
 pub use voxbake_register as register;
 pub use voxbake_render as render;
@@ -47,6 +48,7 @@ pub fn registry() -> core::Registry {
     render::register(&mut registry);
     rig::register(&mut registry);
     surface::register(&mut registry);
+    probe::register(&mut registry);
     bone::register(&mut registry);
     untracked::register(&mut registry);
     register::register(&mut registry);

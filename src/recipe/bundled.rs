@@ -25,7 +25,11 @@ bundle![
     "single-sweep",
     "carotid-study",
     "unwind",
-    "unwind-study"
+    "unwind-study",
+    "body-meshes",
+    "probe",
+    "probe-study",
+    "closed-loop"
 ];
 
 pub fn text(name: &str) -> Option<&'static str> {

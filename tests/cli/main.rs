@@ -4,6 +4,7 @@ mod caching;
 mod commands;
 mod common;
 mod composition;
+mod methods;
 mod mistakes;
 mod peers;
 mod programs;

@@ -24,4 +24,4 @@ macro_rules! scripts {
     )+};
 }
 
-scripts!(dicom_files, geometry_files, metrics, operators, public_files, volume_files);
+scripts!(dicom_files, geometry_files, methods, metrics, operators, public_files, volume_files);

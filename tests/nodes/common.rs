@@ -80,3 +80,33 @@ pub fn assert_near(found: f64, expected: f64, tolerance: f64) {
 pub fn fetus(params: Json) -> voxbake::phantom::GeneratedFetus {
     voxbake::phantom::fetus(&serde_json::from_value(params).unwrap(), &Context::default()).unwrap()
 }
+
+pub type Examples = Vec<(Json, Vec<(&'static str, Value)>)>;
+
+/// All of a node's outputs.
+#[track_caller]
+pub fn outputs(name: &str, params: Json, ports: &[(&str, Value)]) -> Vec<Value> {
+    try_node(name, params, ports).unwrap().0
+}
+
+#[track_caller]
+pub fn refusal(name: &str, params: Json, ports: &[(&str, Value)]) -> String {
+    try_node(name, params, ports).map(|found| found.1).unwrap_err().to_string()
+}
+
+#[track_caller]
+pub fn metric(table: &Value, name: &str) -> f64 {
+    table.get::<voxbake::core::Table>().unwrap().metric(name).unwrap()
+}
+
+/// From rows of cells between commas.
+pub fn table(text: &str) -> Value {
+    let mut lines = text.lines().map(|line| line.split(','));
+    let columns = lines.next().unwrap().map(String::from).collect();
+    let cell = |text: &str| text.parse::<f64>().map_or(text.into(), Into::into);
+    voxbake::core::Table::new(columns, lines.map(|line| line.map(cell).collect()).collect()).unwrap().into()
+}
+
+pub fn points(places: impl IntoIterator<Item = Vec3>) -> Value {
+    voxbake::core::Points::new(places.into_iter().map(Into::into).collect(), Vec::new(), Vec::new()).unwrap().into()
+}

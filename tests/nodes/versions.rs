@@ -2,9 +2,7 @@
 
 use crate::common::*;
 use serde_json::{Value as Json, json};
-use voxbake::core::{Mesh, Picture, Value};
-
-type Examples = Vec<(Json, Vec<(&'static str, Value)>)>;
+use voxbake::core::{Mesh, Value};
 
 /// Parameters and ports that exercise each node.
 fn examples(name: &str) -> Examples {
@@ -63,9 +61,7 @@ fn examples(name: &str) -> Examples {
                 ("reference", apply::<Mesh>("isosurface", json!({}), &row(&[1u8])).into()),
             ],
         )],
-        "isosurface" => {
-            vec![on(&image, json!({"level": 100})), on(&regions, json!({"closed": false}))]
-        }
+        "isosurface" => [vec![on(&image, json!({"level": 100})), on(&regions, json!({"closed": false}))], crate::chains::examples(name)].concat(),
         "largest_component" => vec![on(&regions, json!({"count": 2}))],
         "merge" => vec![(
             json!({"mode": "mean"}),
@@ -74,6 +70,7 @@ fn examples(name: &str) -> Examples {
         "phantom" => vec![(json!({"size": 12, "noise": 9, "shape": "torus"}), vec![])],
         "render" => vec![
             on(&image, json!({"size": 64})),
+            on(&image, json!({"size": 64, "mode": "volume"})),
             on(&regions, json!({"size": 64, "mode": "surface"})),
             (json!({"size": 64, "azimuth": 20}), vec![("mesh", mesh)]),
         ],
@@ -85,47 +82,7 @@ fn examples(name: &str) -> Examples {
         "rotate" => vec![on(&image, json!({"axis": "y", "degrees": 31}))],
         "slice" => vec![(json!({"size": 64}), vec![("volume", image), ("overlay", regions)])],
         "threshold" => vec![on(&image, json!({"min": 35}))],
-        "fetus" => vec![(json!({"spacing": 3, "joint_error": 1}), vec![])],
-        "compare_tables" => {
-            let sizes = fetus(json!({"spacing": 9})).sizes;
-            vec![(json!({}), vec![("table", sizes.clone().into()), ("reference", sizes.into())])]
-        }
-        "montage" => {
-            let picture =
-                Value::from(apply::<Picture>("slice", json!({"size": 40}), &row(&[1u8, 2])));
-            vec![(
-                json!({"titles": ["a 1"]}),
-                vec![("pictures", picture.clone()), ("pictures", picture)],
-            )]
-        }
-        "bone_motion" | "center_joints" | "measure_body" | "pose" | "skin" | "weight_map" => {
-            rig_examples(name)
-        }
-        _ => panic!("give `{name}` an example here"),
-    }
-}
-
-fn rig_examples(name: &str) -> Examples {
-    let fetus = fetus(json!({"spacing": 4, "joint_error": 3}));
-    let body = filter("threshold", json!({"above": 60}), &fetus.scan);
-    let ports = vec![("volume", body.into()), ("armature", fetus.joints.into())];
-    let weights = || ("weights", try_node("skin", json!({}), &ports).unwrap().0.remove(1));
-    let each = |methods: &[&str], ports: Vec<_>| {
-        methods.iter().map(|method| (json!({"method": method}), ports.clone())).collect()
-    };
-    match name {
-        "bone_motion" => vec![(json!({"label": 12}), ports)],
-        "center_joints" => vec![(json!({"within": 9}), ports)],
-        "skin" => each(&["thickness", "nearest", "geodesic", "heat"], ports),
-        "weight_map" => vec![(json!({"bone": "neck"}), vec![weights()])],
-        "pose" => each(
-            &["linear", "dual_quaternion", "rigid"],
-            vec![weights(), ("volume", fetus.scan.into())],
-        ),
-        _ => {
-            let posed = try_node("pose", json!({}), &[weights()]).unwrap().0;
-            vec![(json!({}), vec![("segments", posed[1].clone()), ("armature", posed[2].clone())])]
-        }
+        _ => crate::chains::examples(name),
     }
 }
 

@@ -103,7 +103,8 @@ fn traced(ct: &Volume, cx: &Context) -> Result<Vec<Curve>> {
         }
         let frames = path::frames(&even);
         let centers = Outline::from_values(ct, &frames, 2.0, is_spine).centers(&frames);
-        path::curve(name, &path::smoothed(&centers, if is_spine { 10 } else { 3 }))
+        let smooth = path::smoothed(&centers, if is_spine { 10 } else { 3 });
+        path::curve(name, if is_spine { &smooth } else { &smooth[ribs::own_part(ct, &smooth)] })
     };
     Ok(paths.par_iter().map(centered).collect())
 }

@@ -9,7 +9,7 @@ use voxbake_core::{Affine, Interpolation, Mat3, Sampler, Vec3, Volume};
 
 pub(crate) const ANGLES: usize = 32;
 const SAMPLES: usize = 48;
-/// Darker than this is all just not bone: otherwise the lung's edge would be the strongest.
+/// Falls below this count for little: otherwise the lung's edge would be the strongest.
 const SOFT: f64 = 60.0;
 const DENSE: f64 = 1500.0;
 
@@ -129,8 +129,19 @@ fn profiles(ct: &Volume, frame: &Frame, unit: f64) -> [Profile; ANGLES] {
     std::array::from_fn(|angle| {
         let mut values = [0.0; SAMPLES];
         cast(ct, frame, angle, unit, &mut values);
-        values.map(|value| if value > SOFT { value.min(DENSE) } else { SOFT } as f32)
+        values.map(|value| if value > SOFT { value.min(DENSE) } else { SOFT + (value - SOFT).max(-500.0) / 5.0 } as f32)
     })
+}
+
+/// The mean value near the centerline, and the mean of each ray's greatest.
+pub(crate) fn densities(ct: &Volume, frame: &Frame) -> [f64; 2] {
+    let rays = profiles(ct, frame, 0.15);
+    let mean =
+        |of: fn(&Profile) -> f32| f64::from(rays.iter().map(of).sum::<f32>()) / ANGLES as f64;
+    [
+        mean(|ray| ray[..10].iter().sum::<f32>() / 10.0),
+        mean(|ray| ray.iter().copied().fold(f32::MIN, f32::max)),
+    ]
 }
 
 /// How far the rays must go, in mm: a rib's need less than a femur's.
@@ -140,7 +151,9 @@ pub(crate) fn reach(ct: &Volume, frames: &[Frame]) -> f64 {
         frames.iter().step_by(frames.len().div_ceil(24)).map(|frame| profiles(ct, frame, 0.8))
     {
         ring.iter().for_each(|profile| {
-            mean.iter_mut().zip(profile).for_each(|(sum, value)| *sum += value - SOFT as f32)
+            mean.iter_mut()
+                .zip(profile)
+                .for_each(|(sum, value)| *sum += (value - SOFT as f32).max(0.0))
         });
     }
     let densest =

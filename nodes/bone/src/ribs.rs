@@ -4,16 +4,17 @@
 
 use crate::evidence::Evidence;
 use crate::follow::{STEP, centered, follow, heading_at};
-use crate::path;
 use crate::spine::Spine;
+use crate::{cortex, path};
 use rayon::prelude::*;
 use voxbake_core::Vec3;
+use voxbake_core::Volume;
 use voxbake_core::statistics::quantile;
 
 /// Distances from the midline in mm: where seeds are sought, where a rib ends at its vertebra, how
 /// near it must come, and how far out it must reach, unlike a transverse process.
 const SEED_PLANES: [f64; 3] = [38.0, 48.0, 62.0];
-const HEAD: f64 = 17.0;
+const HEAD: f64 = 19.0;
 const NEAR: f64 = 33.0;
 const REACH: f64 = 47.0;
 
@@ -33,6 +34,10 @@ pub(crate) fn trace(evidence: &Evidence, spine: &Spine, side: f64) -> Vec<Rib> {
         let across = voxbake_core::geometry::perpendicular(heading);
         let seed = centered(evidence, seed, [across, heading.cross(&across)], 2.0);
         let mut path = follow(evidence, seed, -heading, |point| outwards(point) < HEAD);
+        // Past the head, a trace slides forwards along the vertebra's side.
+        let slides =
+            |pair: &[Vec3]| outwards(pair[3]) < 27.0 && outwards(pair[0]) - outwards(pair[3]) < 1.5;
+        path.truncate(path.windows(4).position(slides).map_or(path.len(), |n| n + 2));
         path.reverse();
         path.push(seed);
         let head = spine.place(path[0]);
@@ -64,6 +69,21 @@ pub(crate) fn trace(evidence: &Evidence, spine: &Spine, side: f64) -> Vec<Rib> {
     }
     ribs.sort_by(|a, b| b.height.total_cmp(&a.height));
     ribs
+}
+
+/// The points, a step apart, between the joint at the head and any calcified cartilage.
+pub(crate) fn own_part(ct: &Volume, path: &[Vec3]) -> std::ops::Range<usize> {
+    let (core, shell): (Vec<f64>, Vec<f64>) =
+        path::frames(path).iter().map(|frame| cortex::densities(ct, frame).into()).unzip();
+    let (count, median) = (path.len(), |values: &[f64]| quantile(values.iter().copied(), 0.5));
+    let joint =
+        (0..count.min(18) / 3).rfind(|&n| shell[n] < 0.65 * median(&shell[n..count.min(n + 12)]));
+    let is_calcified = |&n: &usize| {
+        let (usual, rest) = (median(&core[n - 12..n]), &core[n..]);
+        rest[0] > usual + 130.0 && rest.iter().sum::<f64>() / rest.len() as f64 > usual + 110.0
+    };
+    let cartilage = (count.saturating_sub(28).max(40)..count).find(is_calcified);
+    joint.map_or(0, |n| n + 2).min(count - 2)..cartilage.map_or(count, |n| n - 2)
 }
 
 /// The peaks of the ridge map in planes beside the spine.

@@ -118,6 +118,24 @@ impl<'a> Sampler<'a> {
         Line { start, step: to_index.axis(0) }.inside(size, len)
     }
 
+    /// The values at indices of the volume itself. Where an index is NaN, `out` is left untouched.
+    pub fn points(&self, indices: &[[f32; 3]], out: &mut [f32]) {
+        let size = self.volume.grid().size();
+        let points = indices.iter().zip(out).filter(|(index, _)| !index[0].is_nan());
+        let points = points.map(|(index, out)| (index.map(f64::from), out));
+        with_voxels!(self.volume.voxels(), data => {
+            let source = Source { data, size };
+            match self.interpolation {
+                Interpolation::Nearest => points.for_each(|(point, out)| *out = source.nearest(point) as f32),
+                Interpolation::Linear => points.for_each(|(point, out)| *out = source.linear(point) as f32),
+                Interpolation::Cubic => points.for_each(|(point, out)| *out = source.cubic(point) as f32),
+                Interpolation::Label => vectorized!(for (point, out) in points {
+                    *out = source.label(point) as f32;
+                }),
+            }
+        })
+    }
+
     /// The value at one point of the lattice's space, taken from the border if it is outside.
     pub fn at(&self, point: Vec3) -> f64 {
         let line = Line { start: self.to_index.apply(point), step: Vec3::zeros() };
@@ -266,10 +284,14 @@ impl<T: Scalar> Source<'_, T> {
         let weights: [f64; 8] = std::array::from_fn(|corner| {
             (0..3).map(|a| if corner >> a & 1 == 1 { t[a] } else { 1.0 - t[a] }).product()
         });
-        let mut best = (0.0, labels[0]);
-        for label in labels {
-            let votes: f64 =
-                (0..8).map(|n| if labels[n] == label { weights[n] } else { 0.0 }).sum();
+        let (mut best, mut left) = ((0.0, labels[0]), 255u32);
+        while left != 0 && best.0 <= 0.5 {
+            let first = left.trailing_zeros() as usize;
+            let (label, mut votes) = (labels[first], 0.0);
+            for n in 0..8 {
+                votes += if labels[n] == label { weights[n] } else { 0.0 };
+                left &= !(u32::from(labels[n] == label || n == first) << n);
+            }
             if (votes, label) > best {
                 best = (votes, label);
             }

@@ -3,6 +3,7 @@
 
 mod armature;
 mod collection;
+mod color_table;
 mod deflate;
 mod dicom;
 mod files;

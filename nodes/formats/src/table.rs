@@ -4,6 +4,9 @@ use crate::Sheet;
 use voxbake_core::{Cell, Result, Table, bail};
 
 pub(crate) fn read(bytes: &[u8]) -> Result<Table> {
+    if let Some(colors) = crate::color_table::read(&crate::decode_text(bytes)?) {
+        return Ok(colors);
+    }
     // A title fills one cell, so a row of several is looked for first.
     let several = |keys: &[String]| keys.iter().filter(|key| !key.is_empty()).count() > 1;
     let sheet = match Sheet::parse(bytes, several)? {

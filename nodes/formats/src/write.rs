@@ -72,6 +72,7 @@ pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<Enco
         (Value::Armature(bones), format) => one(armature::encode(bones, format, cx)?),
         (Value::Sweep(sweep), format) => vec![crate::sequence::encode(sweep, format, cx)?],
         (Value::Model(model), Some(Format::Glb)) => vec![mesh::encode_model(model)?],
+        (Value::Model(model), Some(Format::Zip)) => one(mesh::archive::encode(model)?),
         (Value::Model(model), format) => {
             let pieces = mesh::encode(&model.merged(|_| true)?, format, cx)?.concat();
             one(pieces)

@@ -16,7 +16,8 @@ use voxbake_core::{
 ///
 /// Values are compared over all voxels that are finite in both: `mae`, `rmse`, `snr_db` (the
 /// reference's power over the difference's), `ncc` (Pearson's correlation) and
-/// `mutual_information` (in nats).
+/// `mutual_information` (in nats). `mismatch`, given only if asked for, is the share of the voxels
+/// that are nonzero in either which differ.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Compare {
@@ -42,6 +43,7 @@ pub enum Metric {
     SnrDb,
     Ncc,
     MutualInformation,
+    Mismatch,
 }
 
 /// A metric's name and unit, and how to read it from `T`.
@@ -115,6 +117,14 @@ pub fn compare(
         for (_, name, unit, value) in OF_VALUES.iter().filter(|row| wanted(row.0)) {
             table.add(*name, value(&agreement), unit);
         }
+    }
+    if params.metrics.is_some() && wanted(Metric::Mismatch) {
+        let pairs =
+            volume.to_f64().into_iter().zip(reference.to_f64()).filter(|&pair| pair != (0.0, 0.0));
+        let (differing, all) = pairs.fold((0.0, 0.0), |(differing, all), (a, b)| {
+            (differing + f64::from(a != b), all + 1.0)
+        });
+        table.add("mismatch", differing / f64::max(all, 1.0), "");
     }
     Ok(table)
 }

@@ -4,6 +4,7 @@ mod cut_sweeps;
 mod fetus;
 mod fetus_figure;
 mod freehand_scan;
+mod layered_body;
 mod phantom;
 mod rib_cage;
 mod solid;
@@ -11,6 +12,7 @@ mod vessel;
 
 pub use cut_sweeps::{CutSweeps, cut_sweeps};
 pub use fetus::{Fetus, GeneratedFetus, fetus};
+pub use layered_body::{LayeredBody, layered_body};
 pub use rib_cage::{RibCage, rib_cage};
 pub use vessel::{Vessel, vessel};
 
@@ -21,6 +23,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     registry.add::<CutSweeps>();
     registry.add::<Fetus>();
     registry.add::<FreehandScan>();
+    registry.add::<LayeredBody>();
     registry.add::<Phantom>();
     registry.add::<RibCage>();
     registry.add::<Vessel>();

@@ -34,6 +34,17 @@ impl Solid {
         }
     }
 
+    pub fn thinner(self, by: f64) -> Self {
+        match self {
+            Self::Limb { ends, radii } => {
+                Self::Limb { ends, radii: radii.map(|radius| radius - by) }
+            }
+            Self::Ellipsoid { center, axes, radii } => {
+                Self::Ellipsoid { center, axes, radii: radii.add_scalar(-by) }
+            }
+        }
+    }
+
     /// Roughly the distance from the surface: negative inside, and exact in its sign.
     pub fn distance(&self, point: Vec3) -> f64 {
         match *self {

@@ -10,6 +10,7 @@ mod raycast;
 mod render;
 mod shade;
 mod slice;
+mod transfer;
 
 pub use camera::View;
 pub use montage::{Montage, montage};

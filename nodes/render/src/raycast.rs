@@ -2,6 +2,7 @@
 
 use crate::camera::Camera;
 use crate::shade;
+use crate::transfer::Transfer;
 use rayon::prelude::*;
 use voxbake_core::{Affine, Context, Interpolation, Mat3, Result, Sampler, Vec3, Volume};
 
@@ -39,6 +40,20 @@ impl<'a> Rays<'a> {
         cx: &Context,
     ) -> Result<Vec<f64>> {
         self.cast(interpolation, f64::NAN, cx, |_, _, values| reduce(values))
+    }
+
+    /// The distance between samples, in mm.
+    pub fn step(&self) -> f64 {
+        self.to_world.axis(0).norm()
+    }
+
+    pub fn composite(
+        &self,
+        interpolation: Interpolation,
+        transfer: &Transfer,
+        cx: &Context,
+    ) -> Result<Vec<[u8; 3]>> {
+        self.cast(interpolation, shade::BACKGROUND, cx, |_, _, values| transfer.composite(values))
     }
 
     /// Shades the place where each ray first reaches `level`.

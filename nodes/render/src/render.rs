@@ -1,5 +1,6 @@
 use crate::camera::{Axes, Camera, View};
 use crate::raycast::Rays;
+use crate::transfer::Transfer;
 use crate::{Overlay, letters, raster, shade};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -8,13 +9,14 @@ use voxbake_core::{
     Context, Inputs, Interpolation, Kind, Mesh, Node, Output, ParamError, Picture, Port, Result,
     Type, Value, Vec3, Volume, bail,
 };
+use voxbake_core::{Model, Tissues};
 use voxbake_surface::{Isosurface, SmoothMesh, Smoothing, color_mesh, isosurface, smooth_mesh};
 
 /// Draws a volume or a mesh in parallel projection.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Render {
-    /// The greatest, least or mean value along each ray, or a shaded surface. By default `mip` for
+    /// The greatest, least or mean value along each ray, a shaded surface, or a translucent `volume`. By default `mip` for
     /// a volume. A mesh is always a `surface`.
     pub mode: Option<Mode>,
     /// The side of the patient that faces the viewer.
@@ -32,6 +34,13 @@ pub struct Render {
     pub window: Option<[f64; 2]>,
     /// The red, green and blue of a surface that has no colours of its own.
     pub color: [u8; 3],
+    /// For an image's `volume`: rows of a value, red, green, blue and the share of light that a
+    /// millimetre stops, in rising order. Labels take these from `tissues`.
+    pub transfer: Vec<[f64; 5]>,
+    /// For labels in a `volume`, and for a model: the only ones to draw.
+    pub show: Vec<i64>,
+    /// Likewise, those not to draw.
+    pub hide: Vec<i64>,
     /// Mark the sides with the nearest anatomical directions.
     pub letters: bool,
 }
@@ -43,6 +52,7 @@ pub enum Mode {
     Minip,
     Mean,
     Surface,
+    Volume,
 }
 
 impl Default for Render {
@@ -56,6 +66,9 @@ impl Default for Render {
             level: None,
             window: None,
             color: [240, 226, 200],
+            transfer: Vec::new(),
+            show: Vec::new(),
+            hide: Vec::new(),
             letters: true,
         }
     }
@@ -66,7 +79,12 @@ impl Node for Render {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
         Port::optional("volume", &[Type::Volume], "A volume to draw."),
-        Port::optional("mesh", &[Type::Mesh], "A mesh to draw instead."),
+        Port::optional("mesh", &[Type::Mesh, Type::Model], "A mesh to draw instead."),
+        Port::optional(
+            "tissues",
+            &[Type::Table],
+            "The colours and opacities of labels in a `volume`.",
+        ),
         Port::optional("armature", &[Type::Armature], "Bones to draw over it."),
         Port::optional("curves", &[Type::Curves], "Curves to draw over it."),
     ];
@@ -96,15 +114,33 @@ impl Node for Render {
             "`level` applies only to a volume's surface",
             "remove it, or draw a volume with `mode: surface`",
         )?;
+        let is_sound = self.transfer.is_sorted_by(|a, b| a[0] <= b[0])
+            && self.transfer.iter().all(|stop| (0.0..=1.0).contains(&stop[4]));
+        ParamError::when(
+            !is_sound,
+            "transfer",
+            "the values must rise, and the opacities lie from 0 to 1",
+            "write rows such as [300, 255, 240, 220, 0.2]",
+        )?;
         shade::check_window(self.window)
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let overlay =
             Overlay { armature: inputs.optional("armature"), curves: inputs.optional("curves") };
-        let picture = match inputs.optional("mesh") {
+        let merged = inputs
+            .optional::<Model>("mesh")
+            .map(|model| model.merged(|part| self.shows(part.label)))
+            .transpose()?;
+        let picture = match inputs.optional("mesh").or(merged.as_ref()) {
             Some(mesh) => render_mesh(mesh, overlay, self, cx)?,
-            None => render_volume(inputs.get("volume")?, overlay, self, cx)?,
+            None => render_volume(
+                inputs.get("volume")?,
+                &Tissues::from_table(inputs.optional("tissues"))?,
+                overlay,
+                self,
+                cx,
+            )?,
         };
         Ok(vec![picture.into()])
     }
@@ -130,6 +166,7 @@ pub fn render_mesh(
 
 pub fn render_volume(
     volume: &Volume,
+    tissues: &Tissues,
     overlay: Overlay,
     params: &Render,
     cx: &Context,
@@ -140,6 +177,27 @@ pub fn render_volume(
         Mode::Mip => |ray| ray.iter().copied().fold(f64::NAN, f64::max),
         Mode::Minip => |ray| ray.iter().copied().fold(f64::NAN, f64::min),
         Mode::Mean => mean_of_numbers,
+        Mode::Volume => {
+            let rays = Rays::new(volume, camera, 1.0);
+            let pixels = match labels && params.transfer.is_empty() {
+                true => rays.composite(
+                    Interpolation::Nearest,
+                    &Transfer::of_labels(
+                        volume,
+                        tissues,
+                        |label| params.shows(label),
+                        rays.step(),
+                    )?,
+                    cx,
+                )?,
+                false => rays.composite(
+                    Interpolation::Linear,
+                    &Transfer::of_values(volume, &params.transfer, rays.step()),
+                    cx,
+                )?,
+            };
+            return params.finish(camera, overlay, pixels);
+        }
         Mode::Surface if labels && params.level.is_none() => {
             let steps = isosurface(volume, &Isosurface::default(), cx)?;
             let smoothing = SmoothMesh { method: Smoothing::Laplace, iterations: 4 };
@@ -168,6 +226,10 @@ pub fn render_volume(
 }
 
 impl Render {
+    fn shows(&self, label: i64) -> bool {
+        !self.hide.contains(&label) && (self.show.is_empty() || self.show.contains(&label))
+    }
+
     fn axes(&self) -> Axes {
         Axes::orbiting(self.view, self.azimuth, self.elevation)
     }

@@ -1,5 +1,6 @@
 //! Binding a body to an armature, moving it, and measuring it.
 
+mod back_map;
 mod body;
 mod bone_motion;
 mod center_joints;
@@ -8,6 +9,7 @@ mod geodesic;
 mod girth;
 mod heat;
 mod joint_blend;
+mod keyframes;
 mod lattice;
 mod measure_body;
 mod motion;
@@ -18,9 +20,11 @@ mod warp;
 mod watershed;
 mod weight_map;
 
+pub use back_map::{BackMap, Mapping, Rig};
 pub use bone_motion::BoneMotion;
 pub use center_joints::{CenterJoints, center_joints};
 pub use deform::Blend;
+pub use keyframes::{BREATH, Keyframes};
 pub use measure_body::{MeasureBody, measure_body};
 pub use motion::{Motion, Posture, t_pose};
 pub use pose::{Pose, Posed, Start, pose, pose_mesh};

@@ -18,12 +18,12 @@ pub struct Posture {
     /// The axis to turn about, as long as the angle in degrees. Children turn with it.
     pub rotation: Vec3,
     /// Children move with it, but keep their size.
-    pub scale: Vec3,
+    pub stretch: Mat3,
 }
 
 impl Default for Posture {
     fn default() -> Self {
-        Self { rotation: Vec3::zeros(), scale: Vec3::repeat(1.0) }
+        Self { rotation: Vec3::zeros(), stretch: Mat3::identity() }
     }
 }
 
@@ -40,7 +40,7 @@ impl Motion {
     pub fn chain(armature: &Armature, earlier: &[Self], postures: &[Posture]) -> Vec<Self> {
         let (mut motions, mut turns) = (earlier.to_vec(), vec![Mat3::identity(); armature.len()]);
         for bone in armature.parents_first() {
-            let (Posture { rotation: axis, scale }, head) =
+            let (Posture { rotation: axis, stretch }, head) =
                 (postures[bone], armature[bone].ends()[0]);
             let own =
                 if axis.norm() > 0.0 { rotation(axis, axis.norm()) } else { Mat3::identity() };
@@ -50,8 +50,7 @@ impl Motion {
             };
             turns[bone] = inherited * own;
             let before = earlier[bone].rigid.linear;
-            let stretch =
-                Affine::about(before.transpose() * Mat3::from_diagonal(&scale) * before, head);
+            let stretch = Affine::about(before.transpose() * stretch * before, head);
             let rigid = placed(turns[bone] * before, head, joint);
             motions[bone] = Self { stretch: stretch * earlier[bone].stretch, rigid };
         }

@@ -1,11 +1,12 @@
 use crate::deform::{Blend, Deformer};
 use crate::lattice::{Lattice, corner_shares, corners};
 use crate::warp::{Warp, whole_between};
-use crate::{Motion, Posture, t_pose};
+use crate::{Keyframes, Motion, t_pose};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use voxbake_core::Table;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
@@ -33,6 +34,8 @@ pub struct Pose {
     pub rotations: BTreeMap<String, [f64; 3]>,
     /// By bone: factors along the starting pose's x, y and z. Children keep their size.
     pub scales: BTreeMap<String, PerAxis<Positive>>,
+    /// For the port `pose`: the time in seconds.
+    pub time: f64,
     /// The T-pose's voxel size in mm. By default voxels keep their volume.
     pub spacing: Option<Positive>,
     /// The value outside the body.
@@ -63,6 +66,11 @@ impl Node for Pose {
             "Grey values or labels, on the skinned grid. By default the segments.",
         ),
         Port::optional("mesh", &[Type::Mesh], "A surface on or in the body."),
+        Port::optional(
+            "pose",
+            &[Type::Table],
+            "Keyframes from the rest pose: `bone`, and any of `time`, `rx`, `ry`, `rz`, `sx`, `sy`, `sz` and `scale`.",
+        ),
     ];
     const OUTPUTS: &[Output] = &[
         Output::new("volume", Type::Volume, "The posed values. Labels are never blended."),
@@ -76,31 +84,27 @@ impl Node for Pose {
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let weights = inputs.get("weights")?;
+        let (weights, keyframes) = (inputs.get("weights")?, inputs.optional("pose"));
         let Posed { volume, segments, armature } =
-            pose(inputs.optional("volume"), weights, self, cx)?;
-        let mesh =
-            inputs.optional("mesh").map(|mesh| pose_mesh(mesh, weights, self, cx)).transpose()?;
+            pose(inputs.optional("volume"), weights, keyframes, self, cx)?;
+        let mesh = inputs
+            .optional("mesh")
+            .map(|mesh| pose_mesh(mesh, weights, keyframes, self, cx))
+            .transpose()?;
         Ok(vec![volume.into(), segments.into(), armature.into(), mesh.unwrap_or_default().into()])
     }
 }
 
 impl Pose {
-    fn starts_in_t_pose(&self) -> bool {
-        self.start.map_or(self.rotations.is_empty() && self.scales.is_empty(), |start| {
-            start == Start::TPose
-        })
+    fn starts_in_t_pose(&self, keyframes: Option<&Table>) -> bool {
+        let is_idle = self.rotations.is_empty() && self.scales.is_empty() && keyframes.is_none();
+        self.start.map_or(is_idle, |start| start == Start::TPose)
     }
 
-    fn motions(&self, armature: &Armature) -> Result<Vec<Motion>> {
-        let mut postures = vec![Posture::default(); armature.len()];
-        for (bone, &rotation) in &self.rotations {
-            postures[armature.find(bone)?].rotation = rotation.into();
-        }
-        for (bone, scale) in &self.scales {
-            postures[armature.find(bone)?].scale = scale.vector();
-        }
-        let start = if self.starts_in_t_pose() {
+    fn motions(&self, armature: &Armature, keyframes: Option<&Table>) -> Result<Vec<Motion>> {
+        let postures =
+            Keyframes::new(armature, keyframes, &self.rotations, &self.scales)?.at(self.time);
+        let start = if self.starts_in_t_pose(keyframes) {
             t_pose(armature)?
         } else {
             vec![Motion::none(); armature.len()]
@@ -112,6 +116,7 @@ impl Pose {
 pub fn pose(
     volume: Option<&Volume>,
     weights: &Weights,
+    keyframes: Option<&Table>,
     params: &Pose,
     cx: &Context,
 ) -> Result<Posed> {
@@ -122,9 +127,9 @@ pub fn pose(
     if !boxed.scalar_type().holds(params.fill) {
         bail!("`fill: {}` does not fit the volume's type, {}", params.fill, boxed.scalar_type(); "choose a value that it can hold");
     }
-    let motions = params.motions(&weights.armature)?;
-    let warp = Warp::new(weights, &Deformer::new(&motions, params.method));
-    let lattice = if params.starts_in_t_pose() {
+    let motions = params.motions(&weights.armature, keyframes)?;
+    let warp = Warp::new(weights, &Warp::census(weights), &Deformer::new(&motions, params.method));
+    let lattice = if params.starts_in_t_pose(keyframes) {
         // Rounding keeps a spacing of 1 from becoming 0.9999999.
         let side = params
             .spacing
@@ -138,7 +143,7 @@ pub fn pose(
         warp.cells.iter().flat_map(|cell| cell.corners).map(|corner| to_index.apply(corner));
     let mut bounds = Bounds::of(reach).expect("a body has cells");
     (bounds.low, bounds.high) = (bounds.low.add_scalar(-1.0), bounds.high.add_scalar(1.0));
-    if !params.starts_in_t_pose() {
+    if !params.starts_in_t_pose(keyframes) {
         bounds = grown_only_if_needed(bounds, &warp, weights, &to_index);
     }
     let size =
@@ -241,8 +246,14 @@ fn carry<T: Scalar>(
     Ok((values, labels))
 }
 
-pub fn pose_mesh(mesh: &Mesh, weights: &Weights, params: &Pose, cx: &Context) -> Result<Mesh> {
-    let deformer = Deformer::new(&params.motions(&weights.armature)?, params.method);
+pub fn pose_mesh(
+    mesh: &Mesh,
+    weights: &Weights,
+    keyframes: Option<&Table>,
+    params: &Pose,
+    cx: &Context,
+) -> Result<Mesh> {
+    let deformer = Deformer::new(&params.motions(&weights.armature, keyframes)?, params.method);
     let (lattice, to_index) = (Lattice::of(weights), weights.grid.to_index());
     let moved = |vertex: &[f32; 3]| {
         let point = Vec3::from(vertex.map(f64::from));

@@ -5,7 +5,7 @@
 //! point of the posed body is found.
 
 use crate::deform::Deformer;
-use crate::lattice::{Lattice, corner_shares, corners};
+use crate::lattice::{Lattice, Occupied, corner_shares, corners};
 use rayon::prelude::*;
 use std::ops::Range;
 use voxbake_core::geometry::Bounds;
@@ -23,6 +23,8 @@ pub(crate) struct Warp<'a> {
 pub(crate) struct PosedCell {
     pub segment: usize,
     pub cell: [usize; 3],
+    /// Whether all its voxels are this segment's.
+    pub is_solid: bool,
     /// In the world.
     pub corners: [Vec3; 8],
 }
@@ -37,10 +39,15 @@ pub(crate) struct Found {
 }
 
 impl<'a> Warp<'a> {
-    pub fn new(weights: &'a Weights, deformer: &Deformer) -> Self {
-        let lattice = Lattice::of(weights);
-        let (grid, census) =
-            (lattice.corner_grid(), lattice.census(&weights.labels, weights.armature.len()));
+    pub fn census(weights: &Weights) -> Vec<Vec<Occupied>> {
+        Lattice::of(weights).census(&weights.labels, weights.armature.len())
+    }
+
+    pub fn new(weights: &'a Weights, census: &[Vec<Occupied>], deformer: &Deformer) -> Self {
+        let (grid, full) = (
+            Lattice::of(weights).corner_grid(),
+            weights.cell.iter().map(|side| side + 1).product::<usize>(),
+        );
         let mut cells = Vec::new();
         for segment in weights.armature.parents_first() {
             let moved = |corner| {
@@ -49,6 +56,7 @@ impl<'a> Warp<'a> {
             cells.par_extend(census[segment].par_iter().map(|occupied| PosedCell {
                 segment,
                 cell: occupied.cell,
+                is_solid: occupied.voxels == full,
                 corners: corners(occupied.cell).map(moved),
             }));
         }
@@ -134,6 +142,17 @@ impl<'a> Warp<'a> {
     /// The voxels round an index, if the body is there and that part of it is `segment`.
     #[inline(always)]
     pub fn find(&self, index: Vec3, segment: usize) -> Option<Found> {
+        self.near(index, segment).filter(|found| found.1 >= 0.5).map(|found| found.0)
+    }
+
+    /// How much of the body is round an index, if what is nearest of it is `segment`.
+    #[inline(always)]
+    pub fn share(&self, index: Vec3, segment: usize) -> Option<f64> {
+        self.near(index, segment).map(|found| found.1)
+    }
+
+    #[inline(always)]
+    fn near(&self, index: Vec3, segment: usize) -> Option<(Found, f64)> {
         let size = self.weights.grid.size();
         let low = [0, 1, 2].map(|axis| (index[axis] as i32).clamp(0, size[axis] as i32 - 2));
         let first = self.weights.grid.offset(low.map(|i| i as usize));
@@ -146,15 +165,16 @@ impl<'a> Warp<'a> {
         let mut shares = corner_shares(place);
         if labels == [label; 8] {
             let nearest = (0..3).map(|axis| usize::from(place[axis] >= 0.5) << axis).sum::<usize>();
-            return Some(Found { voxels, shares, nearest: voxels[nearest] });
+            return Some((Found { voxels, shares, nearest: voxels[nearest] }, 1.0));
         }
         (0..8).filter(|&n| labels[n] == 0).for_each(|n| shares[n] = 0.0);
         let total: f64 = shares.iter().sum();
         let best = (1..8).fold(0, |best, n| if shares[n] > shares[best] { n } else { best });
-        (total >= 0.5 && labels[best] == label).then(|| Found {
-            voxels,
-            shares: shares.map(|share| share / total),
-            nearest: voxels[best],
+        (total > 0.0 && labels[best] == label).then(|| {
+            (
+                Found { voxels, shares: shares.map(|share| share / total), nearest: voxels[best] },
+                total,
+            )
         })
     }
 }

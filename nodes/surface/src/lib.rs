@@ -6,16 +6,21 @@ mod cube_cases;
 mod decimate;
 mod flying_edges;
 mod isosurface;
+mod label_meshes;
 mod mesh_distance;
 mod mesh_pieces;
+mod model_part;
+mod nets;
 mod smooth_mesh;
 mod voxelize;
 
 pub use color_mesh::{ColorMesh, color_mesh};
 pub use decimate::{Decimate, decimate};
 pub use isosurface::{Isosurface, field_isosurface, isosurface};
+pub use label_meshes::{LabelMeshes, label_meshes};
 pub use mesh_distance::{MeshDistance, mesh_distance};
 pub use mesh_pieces::{MeshPieces, mesh_pieces};
+pub use model_part::ModelPart;
 pub use smooth_mesh::{SmoothMesh, Smoothing, smooth_mesh};
 pub use voxelize::{Voxelize, voxelize};
 
@@ -23,8 +28,10 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     registry.add::<ColorMesh>();
     registry.add::<Decimate>();
     registry.add::<Isosurface>();
+    registry.add::<LabelMeshes>();
     registry.add::<MeshDistance>();
     registry.add::<MeshPieces>();
+    registry.add::<ModelPart>();
     registry.add::<SmoothMesh>();
     registry.add::<Voxelize>();
 }

@@ -1,5 +1,6 @@
 //! Mesh formats. A file names its space as 3D Slicer does, with `SPACE=LPS` or `SPACE=RAS`.
 
+pub(crate) mod archive;
 mod glb;
 mod obj;
 mod ply;

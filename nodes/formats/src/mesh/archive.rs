@@ -1,0 +1,25 @@
+//! A model as a zip with an STL file for each part.
+
+use std::io::{Cursor, Write};
+use voxbake_core::{Error, Model, Result};
+use zip::write::SimpleFileOptions;
+
+pub(crate) fn encode(model: &Model) -> Result<Vec<u8>> {
+    let failed = |error: zip::result::ZipError| Error::new(error.to_string());
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let options = SimpleFileOptions::DEFAULT
+        .compression_method(zip::CompressionMethod::Stored)
+        .large_file(true);
+    for part in &model.0 {
+        // A tissue's name must not become a path.
+        let name: String = part
+            .name
+            .chars()
+            .take(80)
+            .map(|letter| if letter.is_alphanumeric() { letter } else { '_' })
+            .collect();
+        archive.start_file(format!("{}_{name}.stl", part.label), options).map_err(failed)?;
+        super::stl::encode(&part.mesh)?.iter().try_for_each(|piece| archive.write_all(piece))?;
+    }
+    Ok(archive.finish().map_err(failed)?.into_inner())
+}

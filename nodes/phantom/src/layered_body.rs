@@ -1,0 +1,99 @@
+use crate::fetus_figure as figure;
+use crate::solid::{Solid, grid_round};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::geometry::rotation;
+use voxbake_core::params::Positive;
+use voxbake_core::{
+    Affine, Armature, Cell, Context, Inputs, Kind, Node, Output, Port, Result, Table, Type, Value,
+    Vec3, Volume, buffer,
+};
+
+/// Generates a small labelled body in a T-pose, with skin, fat, muscle, bones, lungs and a liver.
+///
+/// It can be built with its left elbow and hip bent, by moving its solids whole.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct LayeredBody {
+    /// Voxel size in mm.
+    pub spacing: Positive,
+    /// The left forearm's turn about z, in degrees.
+    pub elbow: f64,
+    /// The left femur's turn about x.
+    pub hip: f64,
+}
+
+impl Default for LayeredBody {
+    fn default() -> Self {
+        Self { spacing: Positive(0.7), elbow: 0.0, hip: 0.0 }
+    }
+}
+
+impl Node for LayeredBody {
+    const NAME: &str = "layered_body";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[];
+    const OUTPUTS: &[Output] = &[
+        Output::new("body", Type::Volume, "The labels."),
+        Output::new("joints", Type::Armature, "Its bones."),
+        Output::new("tissues", Type::Table, "The labels' names and colours."),
+    ];
+
+    fn run(&self, _: &Inputs, _: &Context) -> Result<Vec<Value>> {
+        let (body, joints, tissues) = layered_body(self)?;
+        Ok(vec![body.into(), joints.into(), tissues.into()])
+    }
+}
+
+/// From label 1.
+const TISSUES: [(&str, &str); 6] = [
+    ("skin", "#e8b89a"),
+    ("fat", "#f0dc82"),
+    ("muscle", "#b5473f"),
+    ("liver", "#7a4030"),
+    ("lung", "#8fb8d8"),
+    ("bone", "#f4f0e0"),
+];
+
+pub fn layered_body(params: &LayeredBody) -> Result<(Volume, Armature, Table)> {
+    let rest = figure::armature();
+    let bends = [
+        (rest.find("left_forearm")?, rotation(Vec3::z(), params.elbow)),
+        (rest.find("left_femur")?, rotation(Vec3::x(), params.hip)),
+    ];
+    let motion = |bone: usize| {
+        let bend = bends.iter().find(|(joint, _)| rest.lineage(bone).any(|up| up == *joint));
+        bend.map_or(Affine::identity(), |&(joint, turn)| Affine::about(turn, rest[joint].ends()[0]))
+    };
+    let flesh: Vec<Solid> = figure::solids(&rest)
+        .iter()
+        .enumerate()
+        .map(|(bone, solid)| solid.moved(motion(bone)))
+        .collect();
+    let joints = rest.moved(|bone, end| motion(bone).apply(end))?;
+    let grid = grid_round(flesh.iter().copied(), 3.0, params.spacing.0)?;
+    let layers = [(1, 0.0), (2, 1.0), (3, 2.2)]
+        .into_iter()
+        .flat_map(|(label, depth)| flesh.iter().map(move |solid| (label, solid.thinner(depth))));
+    let organs = [
+        (4, [-4.0, -8.0, 38.0], [14.0, 9.0, 10.0]),
+        (5, [10.0, -2.0, 63.0], [7.0, 10.0, 13.0]),
+        (5, [-10.0, -2.0, 63.0], [7.0, 10.0, 13.0]),
+    ];
+    let bones = joints.iter().map(|bone| (6, Solid::Limb { ends: bone.ends(), radii: [1.8; 2] }));
+    let mut labels = buffer::zeroed::<u8>(grid.voxel_count())?;
+    for (label, solid) in layers
+        .chain(organs.map(|(label, center, radii)| (label, Solid::ellipsoid(center, radii))))
+        .chain(bones)
+    {
+        solid.paint(&grid, |voxel| labels[voxel] = label);
+    }
+    let rows = (1..).zip(TISSUES).map(|(label, (name, color))| {
+        vec![Cell::Number(f64::from(label)), name.into(), color.into()]
+    });
+    Ok((
+        Volume::new(grid, labels, Kind::Labels)?,
+        joints,
+        Table::new(["label", "name", "color"].map(String::from).into(), rows.collect())?,
+    ))
+}

@@ -1,0 +1,19 @@
+voxbake: 1
+about: A named, coloured surface for every tissue of a labelled body (after Stagnoli 2023).
+
+inputs:
+  body: {type: volume, kind: labels, about: "Labels, with 0 for air."}
+  tissues: {type: table, optional: true, about: "Names and colours, as CSV or a Slicer colour table."}
+
+params:
+  smoothing: {default: 6, about: "Rounds of smoothing; 0 gives the voxels' faces."}
+
+steps:
+  meshes:  {node: label_meshes, volume: body, tissues: tissues, smoothing: $smoothing}
+  outside: {node: render, mesh: meshes.skin, azimuth: 25, color: [232, 184, 154]}
+  inside:  {node: render, volume: body, tissues: tissues, mode: volume, azimuth: 25}
+  picture: {node: montage, pictures: [outside, inside]}
+
+outputs:
+  body.glb: meshes
+  preview.png: picture

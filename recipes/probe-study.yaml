@@ -1,0 +1,45 @@
+voxbake: 1
+about: Which way back to the rest pose keeps a bent joint whole? Needs no data.
+
+params:
+  elbow: 0
+  hip: 0
+  position: [65, 14, 76]
+  direction: [0, -1, 0]
+  across: [1, 0, 0]
+  mapping: skinning
+
+steps:
+  rest:    {node: layered_body}
+  skin:    {node: skin, volume: rest, armature: rest.joints}
+  # Two references: the voxels moved forwards by their weights, and the body built anew in the pose.
+  forward: {node: pose, volume: rest, weights: skin.weights, rotations: &bend {left_forearm: [0, 0, $elbow], left_femur: [$hip, 0, 0]}}
+  built:   {node: layered_body, elbow: $elbow, hip: $hip}
+
+  seen:
+    <<: &probe {node: probe, position: $position, direction: $direction, across: $across, width: 56, depth: 56, size: 280, tissues: rest.tissues}
+    volume: rest
+    weights: skin.weights
+    rotations: *bend
+    mapping: $mapping
+  in_forward: {<<: *probe, volume: forward}
+  in_built:   {<<: *probe, volume: built}
+  against_forward: {node: compare, volume: seen.volume, reference: in_forward.volume, metrics: [mismatch]}
+  against_built:   {node: compare, volume: seen.volume, reference: in_built.volume, metrics: [mismatch]}
+
+outputs:
+  frame.png: seen
+
+cases:
+  elbow-45:  {elbow: -45}
+  elbow-90:  {elbow: -90}
+  elbow-120: {elbow: -120}
+  hip-45:    {hip: -45, position: [14, 22, -6], across: [0, 0, -1]}
+  hip-90:    {hip: -90, position: [14, 22, -6], across: [0, 0, -1]}
+
+variants:
+  spheres:  {mapping: spheres}
+  hulls:    {mapping: hulls}
+  skinning: {}
+
+metrics: [against_forward, against_built]

@@ -1,0 +1,46 @@
+voxbake: 1
+about: Simulates an ultrasound probe on a posed, breathing voxel body (after Stagnoli 2023).
+
+inputs:
+  body: {type: volume, kind: labels, about: "Labels, with 0 for air."}
+  joints: {type: armature, about: "The 21 named joints, as CSV or Slicer markups."}
+  pose: {type: table, optional: true, about: "Keyframes: time,bone,rx,ry,rz,scale."}
+  tissues: {type: table, optional: true, about: "Names, colours and acoustic values."}
+
+params:
+  mode: {default: bmode, about: "bmode, tissues or grey."}
+  position: {default: null, about: "The middle of the probe's face, in LPS mm. By default on the lower chest."}
+  direction: {default: [0, 1, 0], about: Where the middle beam goes.}
+  across: {default: [1, 0, 0], about: Where the picture's columns go.}
+  width: {default: 50, about: "Of the probe's face, in mm."}
+  depth: {default: 160, about: "Of the picture, in mm."}
+  angle: {default: 60, about: "The fan's angle, or 0 for a linear probe."}
+  travel: {default: [0, 0, -40], about: "How far the sweep goes, in mm."}
+  breathing: {default: 0.05, about: "How much the chest swells, as a share of its size."}
+
+steps:
+  solid: {node: threshold, volume: body, above: 0}
+  whole: {node: fill_holes, volume: solid}
+  skin:  {node: skin, volume: whole, armature: joints}
+  frame:
+    <<: &probe
+      node: probe
+      volume: body
+      weights: skin.weights
+      pose: pose
+      tissues: tissues
+      mode: $mode
+      position: $position
+      direction: $direction
+      across: $across
+      width: $width
+      depth: $depth
+      angle: $angle
+  sweep:     {<<: *probe, frames: 60, travel: $travel}
+  breathing: {<<: *probe, frames: 32, size: 384, breathing: $breathing}
+
+outputs:
+  frame.png: frame
+  sweep.igs.mha: sweep.sweep
+  image_to_probe.txt: sweep.calibration
+  breathing.gif: breathing.animation
