@@ -24,7 +24,14 @@ def chest_folder(folder: Path, data: Path) -> Path:
 def austinman(data: Path, millimetres: int) -> list[str]:
     """The settings that make `scan` this body."""
     source = data / f"austinman/{millimetres}mm.zip"
-    return ["--set", f"scan={source}", "--set", f"scan.spacing={millimetres}", "--set", "scan.orientation=ALS"]
+    return [
+        "--set",
+        f"scan={source}",
+        "--set",
+        f"scan.spacing={millimetres}",
+        "--set",
+        "scan.orientation=ALS",
+    ]
 
 
 def each(folder: Path) -> Iterator[tuple[str, Path]]:
@@ -35,13 +42,23 @@ def each(folder: Path) -> Iterator[tuple[str, Path]]:
     yield "generated", save(folder / "generated", values, (1, 1, 1), values >= 300, values >= -300)
     if DATA is None:
         return
-    chest = sitk.ReadImage(sitk.ImageSeriesReader.GetGDCMSeriesFileNames(str(chest_folder(folder, DATA))))
+    chest = sitk.ReadImage(
+        sitk.ImageSeriesReader.GetGDCMSeriesFileNames(str(chest_folder(folder, DATA)))
+    )
     values = sitk.GetArrayFromImage(chest).astype("i2")
-    yield "chest CT", save(folder / "chest", values, chest.GetSpacing(), values >= 300, values >= -300)
-    (folder / "copy.yaml").write_text("voxbake: 1\ninputs: {scan: volume}\noutputs: {copy.nii: scan}")
+    yield (
+        "chest CT",
+        save(folder / "chest", values, chest.GetSpacing(), values >= 300, values >= -300),
+    )
+    (folder / "copy.yaml").write_text(
+        "voxbake: 1\ninputs: {scan: volume}\noutputs: {copy.nii: scan}"
+    )
     launch([VOXBAKE, "run", "copy.yaml", "--no-cache", *austinman(DATA, 2)], folder)
     values = sitk.GetArrayFromImage(sitk.ReadImage(folder / "out/copy/copy.nii"))
-    yield "AustinMan 2 mm", save(folder / "austinman", values, (2, 2, 2), np.isin(values, [84, 92]), values > 0)
+    yield (
+        "AustinMan 2 mm",
+        save(folder / "austinman", values, (2, 2, 2), np.isin(values, [84, 92]), values > 0),
+    )
 
 
 def save(folder: Path, values: Any, spacing: tuple[float, ...], bone: Any, body: Any) -> Path:

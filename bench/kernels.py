@@ -39,7 +39,9 @@ def kernels(spacing: Any) -> dict[str, Kernel]:
         # VTK's table cuts ambiguous cubes the other way.
         "isosurface": Kernel("bone", {"closed": False}, ["VTK"], 0.1),
         "distance": Kernel("body", {}, ["edt"], 1e-5),
-        "close": Kernel("bone", {"radius": list(5 * spacing), "shape": "box"}, ["SciPy", "SimpleITK"]),
+        "close": Kernel(
+            "bone", {"radius": list(5 * spacing), "shape": "box"}, ["SciPy", "SimpleITK"]
+        ),
         # SimpleITK's is a recursive approximation.
         "gaussian": Kernel("image", {"sigma": list(2 * spacing)}, ["SciPy", "SimpleITK"], 0.01),
         # VTK shrinks the box at the border.
@@ -88,19 +90,33 @@ def run(folder: Path, rounds: int) -> None:
     only = os.environ.get("KERNELS", "").split()
     for title, place in datasets.each(folder):
         image = sitk.ReadImage(place / "image.nii")
-        copy = in_turns({"NumPy": partial(theirs, place, "copy", "NumPy", "image")}, rounds)["NumPy"]
+        copy = in_turns({"NumPy": partial(theirs, place, "copy", "NumPy", "image")}, rounds)[
+            "NumPy"
+        ]
         size = "×".join(map(str, image.GetSize()))
-        heading(f"{title}, {size}; a copy takes {copy.seconds:.3f} s", "kernel", "voxbake", "fastest peer", "faster by", "copies", "peak MB, ours and theirs")
+        heading(
+            f"{title}, {size}; a copy takes {copy.seconds:.3f} s",
+            "kernel",
+            "voxbake",
+            "fastest peer",
+            "faster by",
+            "copies",
+            "peak MB, ours and theirs",
+        )
         for name, kernel in kernels(np.array(image.GetSpacing())).items():
             # VTK takes minutes over the generated volume's mesh.
             if name not in only if only else name == "decimate" and title == "generated":
                 continue
             output = write_recipe(place, name, kernel)
-            rivals = {peer: partial(theirs, place, name, peer, kernel.source) for peer in kernel.peers}
+            rivals = {
+                peer: partial(theirs, place, name, peer, kernel.source) for peer in kernel.peers
+            }
             costs = in_turns({"voxbake": partial(ours, place), **rivals}, rounds)
             for peer in kernel.peers:
                 apart = difference(output, place / f"{name}-{peer}.npy")
-                require(apart <= kernel.tolerance, f"{name} agrees with {peer}: they are {apart} apart")
+                require(
+                    apart <= kernel.tolerance, f"{name} agrees with {peer}: they are {apart} apart"
+                )
             own, best = costs["voxbake"], min(kernel.peers, key=lambda peer: costs[peer].seconds)
             row(
                 name,

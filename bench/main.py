@@ -10,7 +10,16 @@ import methods
 import pipeline
 from timing import THREADS
 
-SUITES = {"kernels": kernels.run, "pipeline": pipeline.surface, "files": pipeline.files, "engine": engine.run, **methods.SUITES}
+import viewer
+
+SUITES = {
+    "kernels": kernels.run,
+    "pipeline": pipeline.surface,
+    "files": pipeline.files,
+    "engine": engine.run,
+    "viewer": viewer.run,
+    **methods.SUITES,
+}
 
 
 def main() -> None:

@@ -23,7 +23,9 @@ def unfold() -> Work:
         total.CopyInformation(large)
         for label in range(2, 22):
             part = sitk.Threshold(large, label, label)
-            total += sitk.Resample(part, sitk.ReadTransform(f"motion-{label}.tfm"), sitk.sitkNearestNeighbor)
+            total += sitk.Resample(
+                part, sitk.ReadTransform(f"motion-{label}.tfm"), sitk.sitkNearestNeighbor
+            )
         return total
 
     return work
@@ -34,12 +36,22 @@ def ferreus(file: str) -> Work:
     from ferreus_rbf import interpolant_config as config
 
     table = np.loadtxt(file, delimiter=",", skiprows=1)
-    accuracy = config.FittingAccuracy(1e-3 * np.ptp(table[:, 3]), config.FittingAccuracyType.Absolute)
-    settings = config.InterpolantSettings(config.RBFKernelType.Linear, drift=config.Drift.Linear, nugget=1.0, fitting_accuracy=accuracy)
+    accuracy = config.FittingAccuracy(
+        1e-3 * np.ptp(table[:, 3]), config.FittingAccuracyType.Absolute
+    )
+    settings = config.InterpolantSettings(
+        config.RBFKernelType.Linear,
+        drift=config.Drift.Linear,
+        nugget=1.0,
+        fitting_accuracy=accuracy,
+    )
 
     def work() -> None:
         fit = RBFInterpolator(table[:, :3].copy(), table[:, 3].copy(), settings)
-        np.save("ferreus.npy", fit.build_isosurface(np.array([-27.0] * 3 + [27.0] * 3), 0.5, 0.0).vertices)
+        np.save(
+            "ferreus.npy",
+            fit.build_isosurface(np.array([-27.0] * 3 + [27.0] * 3), 0.5, 0.0).vertices,
+        )
 
     return work
 
@@ -57,11 +69,20 @@ def register(fixed_file: str, moving_file: str, settings: str) -> Work:
     if settings == "paper":
         method.SetOptimizerAsGradientDescent(0.1, 30)
     else:
-        method.SetOptimizerAsRegularStepGradientDescent(2, 0.01, 100, gradientMagnitudeTolerance=1e-8)
+        method.SetOptimizerAsRegularStepGradientDescent(
+            2, 0.01, 100, gradientMagnitudeTolerance=1e-8
+        )
     method.SetOptimizerScalesFromPhysicalShift()
 
     def work() -> None:
-        method.SetInitialTransform(sitk.CenteredTransformInitializer(fixed, moving, sitk.Euler3DTransform(), sitk.CenteredTransformInitializerFilter.GEOMETRY))
+        method.SetInitialTransform(
+            sitk.CenteredTransformInitializer(
+                fixed,
+                moving,
+                sitk.Euler3DTransform(),
+                sitk.CenteredTransformInitializerFilter.GEOMETRY,
+            )
+        )
         sitk.WriteTransform(method.Execute(fixed, moving), "theirs.tfm")
 
     return work
@@ -83,7 +104,13 @@ def with_vtk(job: str) -> Work:
     data = vtk.vtkImageData(dimensions=image.GetSize(), spacing=image.GetSpacing())
     data.GetPointData().SetScalars(numpy_to_vtk(values.ravel(), deep=True))
     if job == "reslice":
-        reslice = vtk.vtkImageReslice(input_data=data, interpolation_mode=1, output_spacing=[0.4] * 3, output_extent=[0, 511, 0, 511, 0, 0], output_origin=[0] * 3)
+        reslice = vtk.vtkImageReslice(
+            input_data=data,
+            interpolation_mode=1,
+            output_spacing=[0.4] * 3,
+            output_extent=[0, 511, 0, 511, 0, 0],
+            output_origin=[0] * 3,
+        )
         reslice.SetResliceAxesDirectionCosines(0.96, 0, 0.28, 0, 1, 0, -0.28, 0, 0.96)
 
         def frames() -> None:
@@ -92,13 +119,23 @@ def with_vtk(job: str) -> Work:
                 reslice.Update()
 
         return frames
-    mesher = vtk.vtkSurfaceNets3D() if job == "nets" else vtk.vtkDiscreteFlyingEdges3D(compute_normals=False)
+    mesher = (
+        vtk.vtkSurfaceNets3D()
+        if job == "nets"
+        else vtk.vtkDiscreteFlyingEdges3D(compute_normals=False)
+    )
     for number, label in enumerate(np.unique(values)[1:]):
         mesher.SetValue(number, int(label))
     return lambda: mesher(data)
 
 
-JOBS: dict[str, Callable[..., Work]] = {"unfold": unfold, "ferreus": ferreus, "register": register, "closing": closing, "vtk": with_vtk}
+JOBS: dict[str, Callable[..., Work]] = {
+    "unfold": unfold,
+    "ferreus": ferreus,
+    "register": register,
+    "closing": closing,
+    "vtk": with_vtk,
+}
 
 if __name__ == "__main__":
     prepared = JOBS[sys.argv[1]](*sys.argv[2:])

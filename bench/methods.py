@@ -16,12 +16,20 @@ PEERS = Path(__file__).with_name("method_peers.py")
 Step = dict[str, Any]
 
 
-def recipe(folder: Path, inputs: Mapping[str, Step], steps: Mapping[str, Step], outputs: Mapping[str, str], timed: str = "") -> Cost:
+def recipe(
+    folder: Path,
+    inputs: Mapping[str, Step],
+    steps: Mapping[str, Step],
+    outputs: Mapping[str, str],
+    timed: str = "",
+) -> Cost:
     """The compute time of the steps named in `timed`, or else the whole process's."""
     text = {"voxbake": 1, "inputs": inputs, "steps": steps, "outputs": outputs}
     (folder / "method.yaml").write_text(json.dumps(text, default=str))
     targets = [] if outputs else [f"--target={name}" for name in timed.split()]
-    cost = launch([VOXBAKE, "run", "method.yaml", "--no-cache", "--out", "made", "-q", *targets], folder)
+    cost = launch(
+        [VOXBAKE, "run", "method.yaml", "--no-cache", "--out", "made", "-q", *targets], folder
+    )
     done = json.loads((folder / "made/run.json").read_text())["steps"]
     seconds = sum(step["seconds"] for step in done if step["step"] in timed.split())
     return Cost(seconds if timed else cost.seconds, cost.megabytes)
@@ -42,7 +50,12 @@ def compare(title: str, rivals: Mapping[str, Callable[[], Cost]], rounds: int) -
     heading(title, "", "time", "faster by", "peak MB")
     first = next(iter(costs.values()))
     for name, cost in costs.items():
-        row(name, f"{cost.seconds:.2f} s", f"{first.seconds / cost.seconds:.2f}×", f"{cost.megabytes:.0f}")
+        row(
+            name,
+            f"{cost.seconds:.2f} s",
+            f"{first.seconds / cost.seconds:.2f}×",
+            f"{cost.megabytes:.0f}",
+        )
 
 
 def public(folder: Path, title: str) -> Path | None:
@@ -60,9 +73,19 @@ def tpose(folder: Path, rounds: int) -> None:
         "upright": {"node": "reorient", "volume": "sized", "orientation": "PSL"},
         "scan": {"node": "crop", "volume": "upright", "size": [400, 400, 255]},
         "all": {"recipe": "tpose", "scan": "scan", "joints": "fetus.joints"},
-        "motion": {"node": "bone_motion", "armature": "fetus.joints", "label": "$label", "for_each": labels},
+        "motion": {
+            "node": "bone_motion",
+            "armature": "fetus.joints",
+            "label": "$label",
+            "for_each": labels,
+        },
     }
-    files = {"scan.nii": "scan", "joints.csv": "fetus.joints", "segments.nii": "all.segments", "motion-{label}.tfm": "motion"}
+    files = {
+        "scan.nii": "scan",
+        "joints.csv": "fetus.joints",
+        "segments.nii": "all.segments",
+        "motion-{label}.tfm": "motion",
+    }
     recipe(folder, {}, scan, files)
     place = (folder / "made").rename(folder / "fetus")
     inputs = {"scan": volume("scan.nii"), "joints": {"type": "armature", "file": "joints.csv"}}
@@ -70,7 +93,9 @@ def tpose(folder: Path, rounds: int) -> None:
     rivals = {
         "SimpleITK, the paper's chain": partial(peer, place, "unfold"),
         "voxbake, `skin` and `pose`": partial(recipe, place, inputs, steps, {}, "a.skin a.pose"),
-        "voxbake, from file to T-pose file": partial(recipe, place, inputs, steps, {"a.nii.gz": "a"}),
+        "voxbake, from file to T-pose file": partial(
+            recipe, place, inputs, steps, {"a.nii.gz": "a"}
+        ),
     }
     compare("T-pose of 400×400×255 voxels", rivals, rounds)
 
@@ -90,7 +115,13 @@ def rbf(folder: Path, rounds: int) -> None:
 
     def ours(count: int, **params: Any) -> Cost:
         inputs = {"points": {"type": "points", "file": f"{count}.csv"}}
-        cost = recipe(folder, inputs, {"a": {"recipe": "rbf-surface", "points": "points", **params}}, {"a.ply": "a"}, "a.fit a.surface")
+        cost = recipe(
+            folder,
+            inputs,
+            {"a": {"recipe": "rbf-surface", "points": "points", **params}},
+            {"a.ply": "a"},
+            "a.fit a.surface",
+        )
         header, body = (folder / "made/a.ply").read_bytes().split(b"end_header\n", 1)
         vertices = int(header.split(b"element vertex ")[1].split()[0])
         errors[f"{count} {params}"] = error(np.frombuffer(body, "f4", 3 * vertices).reshape(-1, 3))
@@ -116,45 +147,131 @@ def registration(folder: Path, rounds: int) -> None:
         "t": {"node": "align_frames", "volume": "cut.transversal"},
         "l": {"node": "align_frames", "volume": "cut.longitudinal"},
         "even": {"node": "space_frames", "transversal": "t", "longitudinal": "l"},
-        "u": {"node": "stack_frames", "sweep": "even.transversal", "across": "even.longitudinal", "interpolation": "linear"},
-        "v": {"node": "stack_frames", "sweep": "even.longitudinal", "across": "even.transversal", "interpolation": "linear"},
+        "u": {
+            "node": "stack_frames",
+            "sweep": "even.transversal",
+            "across": "even.longitudinal",
+            "interpolation": "linear",
+        },
+        "v": {
+            "node": "stack_frames",
+            "sweep": "even.longitudinal",
+            "across": "even.transversal",
+            "interpolation": "linear",
+        },
     }
-    recipe(folder, {}, steps, {"t.nii": "cut.transversal", "l.nii": "cut.longitudinal", "u.nii": "u", "v.nii": "v"})
+    recipe(
+        folder,
+        {},
+        steps,
+        {"t.nii": "cut.transversal", "l.nii": "cut.longitudinal", "u.nii": "u", "v.nii": "v"},
+    )
     place = (folder / "made").rename(folder / "carotid")
-    whole = [VOXBAKE, "run", "carotid", "--no-cache", "--set", "transversal=t.nii", "--set", "longitudinal=l.nii"]
-    rivals = {"SimpleITK, one volume registration": partial(peer, place, "register", "u.nii", "v.nii", "paper"), "voxbake, all of `carotid`": partial(launch, whole, place)}
+    whole = [
+        VOXBAKE,
+        "run",
+        "carotid",
+        "--no-cache",
+        "--set",
+        "transversal=t.nii",
+        "--set",
+        "longitudinal=l.nii",
+    ]
+    rivals = {
+        "SimpleITK, one volume registration": partial(
+            peer, place, "register", "u.nii", "v.nii", "paper"
+        ),
+        "voxbake, all of `carotid`": partial(launch, whole, place),
+    }
     compare("Two sweeps of 14 and 13 frames, into 300×300×600 voxels", rivals, rounds)
     if (chest := public(folder, "chest")) is None:
         return
     image, centre = sitk.ReadImage(chest / "image.nii"), (177, 177, 152)
     motion = sitk.VersorRigid3DTransform((2, -1, 2), np.radians(10), (8, -6, 8), centre)
     sitk.WriteImage(sitk.Resample(image, motion, defaultPixelValue=-1024), chest / "moved.nii")
-    match = {"node": "register", "fixed": "a", "moving": "b", "levels": 3, "bins": 30, "sampling": 0.02, "start": "identity"}
-    ours = partial(recipe, chest, {"a": volume("moved.nii"), "b": volume("image.nii")}, {"r": match}, {"ours.tfm": "r"}, "r")
-    compare("Rigid registration of the chest CT", {"SimpleITK": partial(peer, chest, "register", "moved.nii", "image.nii", "regular"), "voxbake": ours}, rounds)
+    match = {
+        "node": "register",
+        "fixed": "a",
+        "moving": "b",
+        "levels": 3,
+        "bins": 30,
+        "sampling": 0.02,
+        "start": "identity",
+    }
+    ours = partial(
+        recipe,
+        chest,
+        {"a": volume("moved.nii"), "b": volume("image.nii")},
+        {"r": match},
+        {"ours.tfm": "r"},
+        "r",
+    )
+    compare(
+        "Rigid registration of the chest CT",
+        {
+            "SimpleITK": partial(peer, chest, "register", "moved.nii", "image.nii", "regular"),
+            "voxbake": ours,
+        },
+        rounds,
+    )
     for file in (chest / "theirs.tfm", chest / "made/ours.tfm"):
         found = sitk.ReadTransform(file).TransformPoint((60, 60, 30))
-        require(np.linalg.norm(np.subtract(found, motion.TransformPoint((60, 60, 30)))) < 1, f"{file.name} is the motion")
+        require(
+            np.linalg.norm(np.subtract(found, motion.TransformPoint((60, 60, 30)))) < 1,
+            f"{file.name} is the motion",
+        )
 
 
 def ribs(folder: Path, rounds: int) -> None:
     if (chest := public(folder, "chest")) is not None:
-        whole = partial(launch, [VOXBAKE, "run", "unwind", "--no-cache", "--set", "ct=image.nii"], chest)
-        compare("The chest CT", {"SimpleITK, one 11³ closing": partial(peer, chest, "closing"), "voxbake, all of `unwind`": whole}, rounds)
+        whole = partial(
+            launch, [VOXBAKE, "run", "unwind", "--no-cache", "--set", "ct=image.nii"], chest
+        )
+        compare(
+            "The chest CT",
+            {
+                "SimpleITK, one 11³ closing": partial(peer, chest, "closing"),
+                "voxbake, all of `unwind`": whole,
+            },
+            rounds,
+        )
 
 
 def probe(folder: Path, rounds: int) -> None:
     if datasets.DATA is None or (place := public(folder, "austinman")) is None:
         return
-    body = {"type": "volume", "file": datasets.DATA / "austinman/2mm.zip", "spacing": 2, "orientation": "ALS", "kind": "labels"}
-    inputs = {"body": body, "joints": {"type": "armature", "file": datasets.DATA / "austinman/joints.csv"}}
+    body = {
+        "type": "volume",
+        "file": datasets.DATA / "austinman/2mm.zip",
+        "spacing": 2,
+        "orientation": "ALS",
+        "kind": "labels",
+    }
+    inputs = {
+        "body": body,
+        "joints": {"type": "armature", "file": datasets.DATA / "austinman/joints.csv"},
+    }
     bend = {"left_forearm": [-90, 0, 0], "left_femur": [-90, 0, 0]}
 
     def frames(**params: Any) -> Cost:
-        held = {"position": [430, -290, 1020], "across": [0.28, 0, 0.96], "width": 205, "depth": 205, "frames": 100, "travel": [100, 0, 0]}
+        held = {
+            "position": [430, -290, 1020],
+            "across": [0.28, 0, 0.96],
+            "width": 205,
+            "depth": 205,
+            "frames": 100,
+            "travel": [100, 0, 0],
+        }
         steps: dict[str, Step] = {
             "skin": {"node": "skin", "volume": "body", "armature": "joints"},
-            "probe": {"node": "probe", "volume": "body", "weights": "skin.weights", "rotations": bend, **held, **params},
+            "probe": {
+                "node": "probe",
+                "volume": "body",
+                "weights": "skin.weights",
+                "rotations": bend,
+                **held,
+                **params,
+            },
         }
         return recipe(place, inputs, steps, {}, "probe")
 
@@ -165,8 +282,14 @@ def probe(folder: Path, rounds: int) -> None:
         "voxbake, B-mode while breathing": partial(frames, mode="bmode", breathing=0.05),
     }
     compare("100 frames of 512×512 through AustinMan's bent hip", rivals, rounds)
-    meshes = partial(recipe, place, {"body": body}, {"a": {"node": "label_meshes", "volume": "body"}}, {}, "a")
-    rivals = {"vtkSurfaceNets3D": partial(peer, place, "vtk", "nets"), "vtkDiscreteFlyingEdges3D": partial(peer, place, "vtk", "edges"), "voxbake": meshes}
+    meshes = partial(
+        recipe, place, {"body": body}, {"a": {"node": "label_meshes", "volume": "body"}}, {}, "a"
+    )
+    rivals = {
+        "vtkSurfaceNets3D": partial(peer, place, "vtk", "nets"),
+        "vtkDiscreteFlyingEdges3D": partial(peer, place, "vtk", "edges"),
+        "voxbake": meshes,
+    }
     compare("Meshing all tissues of AustinMan 2 mm", rivals, rounds)
 
 

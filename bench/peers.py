@@ -58,7 +58,11 @@ def finer_grid(image: Any) -> tuple[list[int], Any, Any]:
     """The size, origin and spacing that keep the image's centre."""
     size, spacing = np.array(image.GetSize()), np.array(image.GetSpacing())
     new_size = np.floor(size * ZOOM + 0.5)
-    return new_size.astype(int).tolist(), ((size - 1) - (new_size - 1) / ZOOM) * spacing / 2, spacing / ZOOM
+    return (
+        new_size.astype(int).tolist(),
+        ((size - 1) - (new_size - 1) / ZOOM) * spacing / 2,
+        spacing / ZOOM,
+    )
 
 
 def with_simpleitk(kernel: str, image: Any) -> Work:
@@ -69,9 +73,13 @@ def with_simpleitk(kernel: str, image: Any) -> Work:
         "threshold": lambda: image >= 84,
         "largest_component": lambda: sitk.RelabelComponent(sitk.ConnectedComponent(image)) == 1,
         "rotate": lambda: sitk.Resample(image, turn),
-        "resample": lambda: sitk.Resample(image, size, sitk.Transform(), sitk.sitkLinear, origin, spacing),
+        "resample": lambda: sitk.Resample(
+            image, size, sitk.Transform(), sitk.sitkLinear, origin, spacing
+        ),
         "close": lambda: sitk.GrayscaleMorphologicalClosing(image, [5] * 3, sitk.sitkBox),
-        "gaussian": lambda: sitk.SmoothingRecursiveGaussian(image, 2 * np.array(image.GetSpacing())),
+        "gaussian": lambda: sitk.SmoothingRecursiveGaussian(
+            image, 2 * np.array(image.GetSpacing())
+        ),
         "median": lambda: sitk.Median(image, [1] * 3),
         "fill_holes": lambda: sitk.BinaryFillhole(image),
     }
@@ -136,7 +144,9 @@ def main(kernel: str, peer: str, file: str) -> None:
     print(time.perf_counter() - began)
     saved = Path(f"{kernel}-{peer}.npy")
     if not saved.exists():
-        np.save(saved, sitk.GetArrayViewFromImage(result) if isinstance(result, sitk.Image) else result)
+        np.save(
+            saved, sitk.GetArrayViewFromImage(result) if isinstance(result, sitk.Image) else result
+        )
 
 
 if __name__ == "__main__":

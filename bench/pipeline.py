@@ -31,7 +31,9 @@ def cold(arguments: list[str], folder: Path) -> Cost:
 
 
 def same_voxels(first: Path, second: Path) -> bool:
-    return bool(np.array_equal(*[sitk.GetArrayFromImage(sitk.ReadImage(path)) for path in (first, second)]))
+    return bool(
+        np.array_equal(*[sitk.GetArrayFromImage(sitk.ReadImage(path)) for path in (first, second)])
+    )
 
 
 def surface(folder: Path, rounds: int) -> None:
@@ -47,39 +49,61 @@ def surface(folder: Path, rounds: int) -> None:
         "voxbake, nothing to do": partial(launch, [VOXBAKE, "run", *arguments], folder),
     }
     costs = in_turns(rivals, rounds)
-    require(same_voxels(folder / "mask.nii.gz", folder / "out/surface/mask.nii.gz"), "the masks are equal")
+    require(
+        same_voxels(folder / "mask.nii.gz", folder / "out/surface/mask.nii.gz"),
+        "the masks are equal",
+    )
     heading("`surface` on the chest CT's DICOM folder", "", "time", "of the row above", "peak MB")
     print_rows(costs)
     bodies = {
-        f"voxbake, {size} mm": partial(cold, ["surface", "--set", "min=1", *datasets.austinman(datasets.DATA, size)], folder)
+        f"voxbake, {size} mm": partial(
+            cold, ["surface", "--set", "min=1", *datasets.austinman(datasets.DATA, size)], folder
+        )
         for size in (2, 1)
     }
-    heading("`surface` on AustinMan's zip, whole body, cold cache", "", "time", "of the row above", "peak MB")
+    heading(
+        "`surface` on AustinMan's zip, whole body, cold cache",
+        "",
+        "time",
+        "of the row above",
+        "peak MB",
+    )
     print_rows(in_turns(bodies, rounds))
 
 
 def print_rows(costs: dict[str, Cost]) -> None:
     above = 0.0
     for name, cost in costs.items():
-        row(name, f"{cost.seconds:.3f} s", f"{cost.seconds / above:.3f}" if above else "", f"{cost.megabytes:.0f}")
+        row(
+            name,
+            f"{cost.seconds:.3f} s",
+            f"{cost.seconds / above:.3f}" if above else "",
+            f"{cost.megabytes:.0f}",
+        )
         above = cost.seconds
 
 
 def files(folder: Path, rounds: int) -> None:
     """voxbake's times take in its hashing, and for reading, its whole process."""
     heading("Files", "", "voxbake", "SimpleITK", "faster by", "size, ours to theirs")
-    (folder / "io.yaml").write_text("voxbake: 1\ninputs: {scan: volume}\noutputs: {ours.nii.gz: scan}")
+    (folder / "io.yaml").write_text(
+        "voxbake: 1\ninputs: {scan: volume}\noutputs: {ours.nii.gz: scan}"
+    )
     (folder / "read.yaml").write_text("voxbake: 1\ninputs: {scan: volume}")
 
     def theirs(*arguments: str | Path) -> Cost:
         return Cost(float(launch([sys.executable, "-c", TIMED, *arguments], folder).printed), 0)
 
     def read(source: Path) -> Cost:
-        return cold(["read.yaml", "--no-cache", "--target", "scan", "--set", f"scan={source}"], folder)
+        return cold(
+            ["read.yaml", "--no-cache", "--target", "scan", "--set", f"scan={source}"], folder
+        )
 
     def write(source: Path) -> Cost:
         cold(["io.yaml", "--no-cache", "--set", f"scan={source}"], folder)
-        return Cost(json.loads((folder / "out/io/run.json").read_text())["outputs"][0]["seconds"], 0)
+        return Cost(
+            json.loads((folder / "out/io/run.json").read_text())["outputs"][0]["seconds"], 0
+        )
 
     def show(title: str, costs: dict[str, Cost], sizes: str = "") -> None:
         own, peer = (cost.seconds for cost in costs.values())
@@ -89,10 +113,21 @@ def files(folder: Path, rounds: int) -> None:
         # Asked for image.nii.gz, ITK would take its voxels from the image.nii beside it.
         packed, written = place / "packed.nii.gz", folder / "out/io/ours.nii.gz"
         sitk.WriteImage(sitk.ReadImage(place / "image.nii"), packed)
-        show(f"read {title} .nii.gz", in_turns({"voxbake": partial(read, packed), "peer": partial(theirs, packed)}, rounds))
-        costs = in_turns({"voxbake": partial(write, packed), "peer": partial(theirs, packed, "theirs.nii.gz")}, rounds)
+        show(
+            f"read {title} .nii.gz",
+            in_turns({"voxbake": partial(read, packed), "peer": partial(theirs, packed)}, rounds),
+        )
+        costs = in_turns(
+            {"voxbake": partial(write, packed), "peer": partial(theirs, packed, "theirs.nii.gz")},
+            rounds,
+        )
         require(same_voxels(written, packed), "the written voxels are equal")
-        show(f"write {title} .nii.gz", costs, f"{written.stat().st_size / packed.stat().st_size:.2f}")
+        show(
+            f"write {title} .nii.gz", costs, f"{written.stat().st_size / packed.stat().st_size:.2f}"
+        )
     if datasets.DATA is not None:
         chest = datasets.chest_folder(folder, datasets.DATA)
-        show("read chest CT DICOM", in_turns({"voxbake": partial(read, chest), "peer": partial(theirs, chest)}, rounds))
+        show(
+            "read chest CT DICOM",
+            in_turns({"voxbake": partial(read, chest), "peer": partial(theirs, chest)}, rounds),
+        )

@@ -14,18 +14,20 @@ steps:
     mode: bmode
     immersed: true
     frequency: 7
-    position: [0, -34, 0]
+    position: [0, 0, 34]
+    direction: [0, 0, -1]
     width: 52
     depth: 60
     size: 400
     frames: $frames
-    travel: [0, 0, 46]
+    travel: [0, 40, 0]
     tilt: 6
 
   volume:  {node: compound, sweep: scan.sweep}
   blurred: {node: gaussian, volume: volume, sigma: 0.5}
 
-  band: {node: track_boundary, sweep: scan.sweep, echo: whole}
+  # A wide band also takes in the flanks, which no column crosses.
+  band: {node: track_boundary, sweep: scan.sweep, echo: whole, sigma: 40, cutoff: 80}
   fit:  {node: rbf_fit, points: band, smoothing: 3}
 
   level:   {node: isosurface, volume: blurred, level: 55}

@@ -18,7 +18,10 @@ mod plan;
 pub mod recipe;
 pub mod reference;
 mod run;
+mod slurm;
 pub mod study;
+mod summary;
+mod viewer;
 mod words;
 
 pub use plan::{Instance, ListedCase, ListedCases, Plan, Request, plan};

@@ -30,6 +30,27 @@ pub fn bytes(bytes: u64) -> String {
     format!("{scaled:.*} {}", usize::from(power > 0), ["B", "KiB", "MiB", "GiB", "TiB"][power])
 }
 
+/// Bytes, with K, M, G or T as powers of 1024.
+pub fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let upper = text.trim().to_ascii_uppercase();
+    let bare = upper.strip_suffix("IB").or(upper.strip_suffix('B')).unwrap_or(&upper);
+    let power =
+        "KMGT".chars().position(|unit| bare.ends_with(unit)).map_or(0, |position| position + 1);
+    match bare[..bare.len() - power.min(1)].trim().parse::<f64>() {
+        Ok(number) if number.is_finite() && number >= 0.0 => {
+            Ok((number * (1u64 << (10 * power)) as f64) as u64)
+        }
+        _ => Err("write a size such as 500M or 8G"),
+    }
+}
+
+/// One word for a POSIX shell, whatever it holds.
+pub fn shell_quoted(text: &str) -> String {
+    let is_plain = !text.is_empty()
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "_-+=./:,".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
 /// Four significant digits, and every digit of a whole number.
 pub fn number(value: f64) -> String {
     let size = value.abs();

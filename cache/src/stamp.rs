@@ -4,13 +4,14 @@ use crate::Hash;
 use std::fs::Metadata;
 use std::time::SystemTime;
 
-/// A file's size, modification time, change time and inode.
+/// A file's size, modification time, change time and inode. The device is left out, since hosts
+/// that share a file system number it differently.
 ///
 /// Programs can set the modification time but not the change time, so an edit always shows, as
 /// long as the clock has ticked since the last one: see [`Stamp::was_settled_at`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Stamp {
-    fields: [i128; 5],
+    fields: [i128; 4],
     /// Nanoseconds since 1970 after which any edit gives another stamp.
     settles: i128,
 }
@@ -26,7 +27,7 @@ impl Stamp {
         // A file system that keeps whole seconds ticks as slowly as every two.
         let tick = if file.ctime_nsec() == 0 { 3_000_000_000 } else { 100_000_000 };
         Self {
-            fields: [file.len().into(), modified, changed, file.ino().into(), file.dev().into()],
+            fields: [file.len().into(), modified, changed, file.ino().into()],
             settles: modified.max(changed) + tick,
         }
     }
@@ -35,7 +36,7 @@ impl Stamp {
     #[cfg(not(unix))]
     pub fn of(file: &Metadata) -> Self {
         let modified = file.modified().map_or(0, since_epoch);
-        Self { fields: [file.len().into(), modified, 0, 0, 0], settles: i128::MAX }
+        Self { fields: [file.len().into(), modified, 0, 0], settles: i128::MAX }
     }
 
     /// Whether the file was old enough at `time` that any later edit gives another stamp.

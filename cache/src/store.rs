@@ -114,7 +114,7 @@ impl Store {
     }
 
     /// Tells git and backup tools to pass over the cache, unless the folder is the user's own.
-    fn mark_new_root(&self) {
+    pub fn mark_new_root(&self) {
         if !self.root.exists() && fs::create_dir_all(&self.root).is_ok() {
             let tag = "Signature: 8a477f597d28d172789f06886806bc55\n";
             let _ = fs::write(self.root.join("CACHEDIR.TAG"), tag);

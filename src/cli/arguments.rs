@@ -21,7 +21,9 @@ pub(super) struct Arguments {
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Run a recipe
-    Run(Run),
+    Run(Box<Run>),
+    /// See every step's value, tune it and place joints, in a browser
+    View(View),
     /// Find every mistake in a recipe, without reading any data
     Check(Recipe),
     /// Print a recipe's graph
@@ -79,6 +81,14 @@ pub(super) enum Command {
         #[command(flatten)]
         cache: Cache,
     },
+    /// What `--executor slurm` runs on a compute node
+    #[command(hide = true)]
+    Task {
+        order: PathBuf,
+        index: usize,
+        #[command(flatten)]
+        resources: Resources,
+    },
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
@@ -121,6 +131,24 @@ pub(super) struct Run {
     /// After a failure, still run all that does not depend on it
     #[arg(short, long)]
     pub keep_going: bool,
+    /// Where the steps run
+    #[arg(long, value_enum, default_value = "local")]
+    pub executor: Executor,
+    #[command(flatten)]
+    pub cluster: crate::slurm::Cluster,
+}
+
+#[derive(Args)]
+pub(super) struct View {
+    #[command(flatten)]
+    pub recipe: Recipe,
+    /// The port on 127.0.0.1 [default: any that is free]
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub port: u16,
+    #[command(flatten)]
+    pub cache: Cache,
+    #[command(flatten)]
+    pub resources: Resources,
 }
 
 #[derive(Args)]
@@ -129,7 +157,7 @@ pub(super) struct Resources {
     #[arg(short, long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
     /// Hold steps back to stay within this, such as 8G [default: 80% of the machine or cgroup]
-    #[arg(long, value_name = "SIZE", value_parser = size)]
+    #[arg(long, value_name = "SIZE", value_parser = crate::words::parse_size)]
     pub memory: Option<u64>,
     /// Let `command` steps start programs
     #[arg(long)]
@@ -158,9 +186,15 @@ pub(super) enum CacheAction {
     Check,
     /// Remove damaged entries, then the least recently used down to a size
     Gc {
-        #[arg(long, value_name = "SIZE", value_parser = size, default_value = "20G")]
+        #[arg(long, value_name = "SIZE", value_parser = crate::words::parse_size, default_value = "20G")]
         max_size: u64,
     },
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Executor {
+    Local,
+    Slurm,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -168,18 +202,4 @@ pub(super) enum GraphFormat {
     Dot,
     Mermaid,
     Svg,
-}
-
-/// Bytes, with K, M, G or T as powers of 1024.
-fn size(text: &str) -> Result<u64, &'static str> {
-    let upper = text.trim().to_ascii_uppercase();
-    let bare = upper.strip_suffix("IB").or(upper.strip_suffix('B')).unwrap_or(&upper);
-    let power =
-        "KMGT".chars().position(|unit| bare.ends_with(unit)).map_or(0, |position| position + 1);
-    match bare[..bare.len() - power.min(1)].trim().parse::<f64>() {
-        Ok(number) if number.is_finite() && number >= 0.0 => {
-            Ok((number * (1u64 << (10 * power)) as f64) as u64)
-        }
-        _ => Err("write a size such as 500M or 8G"),
-    }
 }

@@ -7,6 +7,7 @@ mod info;
 mod proving;
 mod running;
 mod terminal;
+mod viewing;
 
 use crate::recipe::Mistakes;
 use crate::{Plan, Request, reference};
@@ -51,7 +52,11 @@ pub fn main(registry: &Registry) -> ExitCode {
 
 fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> Done {
     match command {
-        Command::Run(arguments) => running::run(arguments, registry, terminal),
+        Command::Run(arguments) => running::run(*arguments, registry, terminal),
+        Command::Task { order, index, resources } => {
+            Ok(crate::slurm::perform(&order, index, running::options(&resources), registry)?)
+        }
+        Command::View(arguments) => viewing::view(arguments, registry, terminal),
         Command::Check(recipe) => running::check(&recipe, registry, terminal),
         Command::Graph { recipe, format } => {
             let diagram = crate::study::diagram::Diagram::of(&recipe.plan(registry)?);
@@ -82,15 +87,18 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
 
 impl arguments::Recipe {
     fn plan(&self, registry: &Registry) -> Result<Plan, Failure> {
-        let request = Request {
+        crate::plan(&self.request(), registry).map_err(Failure::Wrong)
+    }
+
+    fn request(&self) -> Request {
+        Request {
             recipe: self.recipe.clone(),
             set: self.set.clone(),
             cases: self.cases.clone(),
             variants: self.variants.clone(),
             targets: self.targets.clone(),
             folder: Default::default(),
-        };
-        crate::plan(&request, registry).map_err(Failure::Wrong)
+        }
     }
 }
 

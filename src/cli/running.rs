@@ -1,6 +1,6 @@
 //! `run` and `check`.
 
-use super::arguments::{self, Resources};
+use super::arguments::{self, Executor, Resources};
 use super::terminal::{Terminal, printable};
 use super::{Done, Failure, print, wrong};
 use crate::study::Comparison;
@@ -8,7 +8,7 @@ use crate::words::{self, count};
 use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
-use voxbake_core::Registry;
+use voxbake_core::{Registry, bail};
 
 pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &Terminal) -> Done {
     let plan = recipe.plan(registry)?;
@@ -31,6 +31,7 @@ pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &
 }
 
 pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut Terminal) -> Done {
+    check_executor(&arguments).map_err(wrong)?;
     let plan = arguments.recipe.plan(registry)?;
     if !plan.unset.is_empty() {
         return Err(Failure::Wrong(plan.unset));
@@ -53,7 +54,10 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
         terminal.warning("there is nothing to do: add `outputs`, or pass `--target STEP`");
     }
     terminal.begin(plan.step_count(), &options);
-    let record = crate::run(plan, &options, terminal);
+    let record = match arguments.executor {
+        Executor::Local => crate::run(plan, &options, terminal),
+        Executor::Slurm => crate::slurm::run(plan, &options, &arguments.cluster, terminal),
+    };
     terminal.end();
     let record = record?;
     record.warnings.iter().for_each(|warning| terminal.warning(warning));
@@ -72,14 +76,30 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
     exit_status(&record)
 }
 
-/// Also makes Ctrl-C stop the run that gets these options.
-pub(super) fn options(resources: &Resources) -> Options {
-    let options = Options {
+fn check_executor(arguments: &arguments::Run) -> voxbake_core::Result<()> {
+    match arguments.executor {
+        Executor::Local if arguments.cluster.is_given() => {
+            bail!("Slurm's options were given to a local run"; "add `--executor slurm`")
+        }
+        Executor::Slurm if arguments.no_cache => {
+            bail!("Slurm's tasks hand their results over through the cache"; "leave out `--no-cache`; for a fresh start, give a new `--cache`")
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn limits(resources: &Resources) -> Options {
+    Options {
         threads: resources.jobs.map(usize::from),
         memory: resources.memory,
         allow_commands: resources.allow_commands,
         ..Options::default()
-    };
+    }
+}
+
+/// Also makes Ctrl-C stop the run that gets these options.
+pub(super) fn options(resources: &Resources) -> Options {
+    let options = limits(resources);
     let cancelled = options.cancelled.clone();
     // Without a handler Ctrl-C still ends the process, and the cache stays sound.
     let _ = ctrlc::set_handler(move || cancelled.store(true, Relaxed));

@@ -120,6 +120,14 @@ impl Terminal {
 }
 
 impl Observer for Terminal {
+    fn note(&mut self, text: &str) {
+        let line = if self.quiet { String::new() } else { printable(text) + "\n" };
+        match &self.bars {
+            Some((all, _)) => all.suspend(|| say(&line)),
+            None => say(&line),
+        }
+    }
+
     fn finished(&mut self, subject: Subject, label: &str, outcome: &Outcome) {
         let line = self.status_line(subject, label, outcome);
         self.lines.extend(line);
@@ -146,13 +154,9 @@ impl Observer for Terminal {
             let style = ProgressStyle::with_template(template)
                 .expect("the template is valid")
                 .progress_chars("=> ");
-            bars.push(
-                all.add(
-                    ProgressBar::new(if bars.is_empty() { total as u64 } else { 1000 })
-                        .with_style(style),
-                ),
-            );
+            bars.push(all.add(ProgressBar::new(1000).with_style(style)));
         }
+        bars[0].set_length(total as u64);
         bars[0].set_position(done as u64);
         for (bar, (label, share)) in bars[1..].iter().zip(running) {
             bar.set_message(label.clone());

@@ -14,15 +14,16 @@ mod planner;
 mod scope;
 mod settings;
 mod step;
+mod tuning;
 mod wiring;
 
 pub use cases::{ListedCase, ListedCases};
 pub(crate) use conform::describe;
 pub(crate) use inputs::reader_options;
 pub use planner::plan;
-pub(crate) use planner::replan;
+pub(crate) use planner::{everything, replan, replan_everything};
 
-use crate::recipe::Mistakes;
+use crate::recipe::{Mistakes, Recipe};
 use petgraph::graph::{DiGraph, NodeIndex};
 use serde_json::Value as Json;
 use std::collections::BTreeMap;
@@ -55,6 +56,7 @@ pub struct Plan {
     pub unset: Mistakes,
     pub warnings: Vec<String>,
     pub(crate) request: Request,
+    pub(crate) recipe: Arc<Recipe>,
     /// The recipe's file, unless it is bundled, and the case table.
     pub(crate) own_files: Vec<PathBuf>,
     pub(crate) texts: BTreeMap<String, String>,
@@ -101,6 +103,7 @@ pub(crate) enum Job {
     Collect,
 }
 
+#[derive(Clone)]
 pub(crate) struct Reading {
     pub path: PathBuf,
     pub value_type: Type,

@@ -3,6 +3,8 @@
 use super::outputs::Wanted;
 use super::planner::Planner;
 use super::{Entry, Job, Plan, Sink, Slot, Task, TaskId};
+use crate::recipe::Recipe;
+use std::collections::HashMap;
 use voxbake_core::{Error, did_you_mean};
 
 /// The entries to start from: the targets if there are any, or else the outputs and metrics.
@@ -32,6 +34,18 @@ pub(super) fn roots(planner: &mut Planner, targets: &[String]) -> Vec<usize> {
     }
     roots.sort_by_key(|&entry| entries[entry].instance);
     roots
+}
+
+/// Every entry, in the order of the recipe's inputs and steps.
+pub(super) fn as_written(entries: &[Entry], recipe: &Recipe) -> Vec<usize> {
+    let places: HashMap<&str, usize> =
+        recipe.inputs.iter().chain(&recipe.steps).map(|block| &*block.name.text).zip(0..).collect();
+    let place = |entry: &Entry| places.get(entry.name.split(['.', '[']).next()?).copied();
+    let mut all: Vec<usize> = (0..entries.len()).collect();
+    all.sort_by_key(|&entry| {
+        (entries[entry].instance, place(&entries[entry]).unwrap_or(usize::MAX))
+    });
+    all
 }
 
 pub(super) fn keep_needed(planner: Planner, roots: &[usize], plan: &mut Plan) {

@@ -36,7 +36,22 @@ pub(super) struct Planner<'a> {
 
 /// Checks a request and builds its graph, or gives every mistake in it.
 pub fn plan(request: &Request, registry: &Registry) -> Result<Plan, Mistakes> {
-    build(request, registry, Shelf::default(), None)
+    build(request, registry, Shelf::default(), None, Keep::Needed)
+}
+
+/// Like [`plan`], with every input and step, and no outputs.
+pub(crate) fn everything(request: &Request, registry: &Registry) -> Result<Plan, Mistakes> {
+    build(request, registry, Shelf::default(), None, Keep::Everything)
+}
+
+/// Like [`everything`], from other texts.
+pub(crate) fn replan_everything(
+    request: &Request,
+    registry: &Registry,
+    texts: BTreeMap<String, String>,
+    cases: Option<ListedCases>,
+) -> Result<Plan, Mistakes> {
+    build(request, registry, Shelf::replaying(texts), cases, Keep::Everything)
 }
 
 /// Like [`plan`], from the texts and cases that a run recorded.
@@ -46,9 +61,13 @@ pub(crate) fn replan(
     texts: BTreeMap<String, String>,
     cases: Option<ListedCases>,
 ) -> Result<Plan, Mistakes> {
-    let mut shelf = Shelf::default();
-    (shelf.texts, shelf.replaying) = (texts, true);
-    build(request, registry, shelf, cases)
+    build(request, registry, Shelf::replaying(texts), cases, Keep::Needed)
+}
+
+#[derive(PartialEq)]
+enum Keep {
+    Needed,
+    Everything,
 }
 
 fn build(
@@ -56,6 +75,7 @@ fn build(
     registry: &Registry,
     shelf: Shelf,
     mut listed: Option<ListedCases>,
+    keep: Keep,
 ) -> Result<Plan, Mistakes> {
     let mut planner = Planner {
         registry,
@@ -97,7 +117,13 @@ fn build(
         planner.want_results(&scope);
     }
     planner.mistakes.context.clear();
-    let roots = order::roots(&mut planner, &request.targets);
+    let mut roots = order::roots(&mut planner, &request.targets);
+    if keep == Keep::Everything {
+        (planner.outputs, planner.metrics) = (Vec::new(), Vec::new());
+        if request.targets.is_empty() {
+            roots = order::as_written(&planner.entries, &recipe);
+        }
+    }
     if !planner.mistakes.is_empty() {
         return Err(planner.mistakes);
     }
@@ -107,6 +133,7 @@ fn build(
         unset: Mistakes::default(),
         warnings: std::mem::take(&mut planner.warnings),
         request: request.clone(),
+        recipe: recipe.clone(),
         own_files: (!recipe.is_bundled())
             .then(|| name.span.path(&name.text))
             .into_iter()

@@ -2,6 +2,7 @@
 //! nothing about nodes.
 
 pub mod bundled;
+pub(crate) mod edit;
 mod mistake;
 mod parse;
 mod shelf;

@@ -16,11 +16,15 @@ pub(crate) struct Shelf {
     /// Every text used, under its path from the main recipe's folder.
     pub texts: BTreeMap<String, String>,
     /// Whether `texts` came from a record, so that the disk is not consulted.
-    pub replaying: bool,
+    replaying: bool,
     parsed: HashMap<String, Option<Arc<Recipe>>>,
 }
 
 impl Shelf {
+    pub fn replaying(texts: BTreeMap<String, String>) -> Self {
+        Self { texts, replaying: true, ..Self::default() }
+    }
+
     /// Opens the recipe that `name` names, from within `parent` or from the command line.
     pub fn open(
         &mut self,

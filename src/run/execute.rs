@@ -3,7 +3,7 @@
 use super::key::{History, Signature};
 use super::scheduler::lock;
 use super::values::{self, Values};
-use super::{Digest, FileDigest, Options, OutFolder, Outcome, Status, input};
+use super::{Digest, FileDigest, Options, Outcome, Setting, Status, input};
 use crate::plan::{Configured, Job, Plan, Reading, Slot, Task, TaskId};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
@@ -19,7 +19,7 @@ pub(super) struct Run {
     pub options: Options,
     pub values: Values,
     store: Option<Store>,
-    out: Option<Arc<OutFolder>>,
+    setting: Setting,
     history: History,
     outcomes: Vec<Mutex<Outcome>>,
     /// Outcomes that the observer has not yet seen.
@@ -37,9 +37,9 @@ struct StepResult {
 }
 
 impl Run {
-    pub fn new(plan: Arc<Plan>, options: Options, out: Option<Arc<OutFolder>>) -> Self {
+    pub fn new(plan: Arc<Plan>, options: Options, setting: Setting) -> Self {
         let store = options.cache.as_ref().map(Store::new);
-        out.iter().zip(&store).for_each(|(out, store)| out.recall(store));
+        setting.out.iter().zip(&store).for_each(|(out, store)| out.recall(store));
         Self {
             values: Values::new(&plan),
             history: History::load(store.as_ref(), &plan),
@@ -50,7 +50,7 @@ impl Run {
             plan,
             options,
             store,
-            out,
+            setting,
         }
     }
 
@@ -83,8 +83,8 @@ impl Run {
 
     /// Every task's outcome, and warnings about the run as a whole.
     pub fn close(&self) -> (Vec<Outcome>, Vec<String>) {
-        self.out.iter().for_each(|out| out.close(self.writable_store()));
-        if let Some(store) = self.writable_store() {
+        self.setting.out.iter().for_each(|out| out.close(self.writable_store()));
+        if let Some(store) = self.writable_store().filter(|_| !self.setting.is_part) {
             let key = |(index, entry): (usize, &crate::plan::Entry)| {
                 let outcome = self.outcome(entry.task);
                 Some((index, outcome.key.filter(|_| outcome.status.succeeded())?))
@@ -117,6 +117,7 @@ impl Run {
                 outcome.reason = Some(format!("if {} changes", self.plan.entries[source].name));
                 Ok(())
             }
+            _ if self.setting.is_part => Ok(()),
             (Job::Write(path), Ok(inputs)) if !self.options.dry_run => {
                 self.write(path, task.inputs[0].1, &inputs[0].hash, outcome, cx)
             }
@@ -142,13 +143,15 @@ impl Run {
         {
             outcome.status = Status::Cached;
             known
+        } else if self.is_settled_elsewhere(id, outcome)? {
+            return Ok(());
         } else {
             let (value, read) = input::read(reading, self.writable_store(), cx)?;
-            self.values.keep(Slot { task: id, port: 0 }, read.digest.size, value);
+            self.keep(Slot { task: id, port: 0 }, read.digest, value);
             outcome.seconds = began.elapsed().as_secs_f64();
             read
         };
-        if let Some(out) = &self.out {
+        if let Some(out) = &self.setting.out {
             out.protect(read.stamps.iter().filter_map(|(_, stamp)| stamp.clone()));
         }
         (outcome.values, outcome.files, outcome.warnings) =
@@ -168,8 +171,16 @@ impl Run {
         let signature = Signature::new(step, task, inputs);
         let key = *outcome.key.insert(signature.key());
         let result = if let Some(cached) = self.look_up(&key, step) {
-            outcome.status = Status::Cached;
+            outcome.reason = self
+                .setting
+                .elsewhere
+                .as_ref()
+                .and_then(|done| done.ran.get(&key.to_string()))
+                .cloned();
+            outcome.status = if outcome.reason.is_some() { Status::Ran } else { Status::Cached };
             cached
+        } else if self.is_settled_elsewhere(id, outcome)? {
+            return Ok(());
         } else {
             let explained =
                 self.store.as_ref().map(|_| self.history.explain(&self.plan, task, &signature));
@@ -184,6 +195,13 @@ impl Run {
         (outcome.values, outcome.seconds, outcome.warnings) =
             (result.values, result.seconds, result.warnings);
         Ok(())
+    }
+
+    fn is_settled_elsewhere(&self, id: TaskId, outcome: &mut Outcome) -> Result<bool> {
+        let elsewhere = self.setting.elsewhere.as_ref();
+        elsewhere.map_or(Ok(false), |elsewhere| {
+            elsewhere.settles(&self.plan, &self.plan.graph[id], outcome)
+        })
     }
 
     fn look_up(&self, key: &Hash, step: &Configured) -> Option<StepResult> {
@@ -235,7 +253,7 @@ impl Run {
             }
         }
         for (port, (value, digest)) in values.iter().zip(&result.values).enumerate() {
-            self.values.keep(Slot { task: id, port }, digest.size, value.clone());
+            self.keep(Slot { task: id, port }, *digest, value.clone());
         }
         tracing::debug!(step = self.plan.label(self.plan.graph[id].entry), %key, seconds, with_storing = began.elapsed().as_secs_f64(), "computed");
         Ok((result, values))
@@ -249,7 +267,7 @@ impl Run {
         outcome: &mut Outcome,
         cx: &Context,
     ) -> Result<()> {
-        if let Some(current) = self.out.as_ref().and_then(|out| out.current(path, hash)) {
+        if let Some(current) = self.setting.out.as_ref().and_then(|out| out.current(path, hash)) {
             (outcome.status, outcome.files, outcome.warnings) =
                 (Status::Cached, current.files, current.warnings);
             return Ok(());
@@ -267,7 +285,10 @@ impl Run {
         };
         let (files, warnings): (Vec<_>, _) =
             (encoded.iter().map(digest).collect(), cx.take_warnings());
-        self.out.iter().try_for_each(|out| out.publish(path, hash, &encoded, &files, &warnings))?;
+        self.setting
+            .out
+            .iter()
+            .try_for_each(|out| out.publish(path, hash, &encoded, &files, &warnings))?;
         (outcome.files, outcome.warnings, outcome.seconds) =
             (files, warnings, began.elapsed().as_secs_f64());
         Ok(())
@@ -295,13 +316,29 @@ impl Run {
 
     fn load(&self, slot: Slot) -> Result<Option<Value>> {
         let digest = self.outcome(slot.task).values[slot.port];
-        self.values.get_or(slot, digest.size, || match &self.plan.graph[slot.task].job {
-            Job::Read(reading) => match input::read(reading, None, &self.context())? {
-                (value, read) if read.digest == digest => Ok(Some(value)),
-                _ => Err(input::changed_meanwhile().about(reading.path.display())),
-            },
-            _ => Ok(self.store.as_ref().and_then(|store| values::load(store, &digest.hash))),
+        self.values.get_or(slot, digest.size, || {
+            let loaded = match (
+                self.setting.warm.as_ref().and_then(|warm| warm.get(&digest.hash)),
+                &self.plan.graph[slot.task].job,
+            ) {
+                (Some(value), _) => Some(value),
+                (_, Job::Read(reading)) => {
+                    Some(input::read_again(reading, digest, &self.context())?)
+                }
+                _ => self.store.as_ref().and_then(|store| values::load(store, &digest.hash)),
+            };
+            self.setting
+                .warm
+                .iter()
+                .zip(&loaded)
+                .for_each(|(warm, value)| warm.keep(digest, value));
+            Ok(loaded)
         })
+    }
+
+    fn keep(&self, slot: Slot, digest: Digest, value: Value) {
+        self.setting.warm.iter().for_each(|warm| warm.keep(digest, &value));
+        self.values.keep(slot, digest.size, value);
     }
 
     fn recompute(&self, slot: Slot, inputs: Vec<Value>) -> Result<Value> {

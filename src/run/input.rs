@@ -63,11 +63,19 @@ pub(super) fn read(
     Ok((loaded.value, read))
 }
 
-pub(super) fn changed_meanwhile() -> Error {
+/// Reads an input that is known to have had `digest`.
+pub(super) fn read_again(reading: &Reading, digest: Digest, cx: &Context) -> Result<Value> {
+    match read(reading, None, cx)? {
+        (value, read) if read.digest == digest => Ok(value),
+        _ => Err(changed_meanwhile().about(reading.path.display())),
+    }
+}
+
+fn changed_meanwhile() -> Error {
     Error::new("it changed during the run").hint("run again once it is written")
 }
 
-pub(super) fn stamp(file: &Metadata) -> String {
+pub(crate) fn stamp(file: &Metadata) -> String {
     Stamp::of(file).digest().to_string()
 }
 

@@ -1,5 +1,6 @@
 //! Runs a plan's tasks on one rayon pool, through the cache. Names no node.
 
+mod elsewhere;
 mod execute;
 mod input;
 mod key;
@@ -8,10 +9,15 @@ mod out_folder;
 mod queue;
 mod scheduler;
 mod values;
+mod warm;
 
+pub(crate) use elsewhere::Elsewhere;
+pub(crate) use input::stamp;
 pub(crate) use key::param_changes;
 pub(crate) use out_folder::OutFolder;
-pub(crate) use scheduler::{Executed, execute};
+pub(crate) use scheduler::{Executed, execute, lock};
+pub(crate) use values::size_of;
+pub(crate) use warm::Warm;
 
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -36,6 +42,17 @@ pub struct Options {
     pub allow_commands: bool,
     /// Set it to stop the run.
     pub cancelled: Arc<AtomicBool>,
+}
+
+/// What a run works with besides its plan and the cache.
+#[derive(Default)]
+pub(crate) struct Setting {
+    /// Without it, output files are hashed but not written.
+    pub out: Option<Arc<OutFolder>>,
+    pub warm: Option<Arc<Warm>>,
+    pub elsewhere: Option<Elsewhere>,
+    /// A part of a larger run leaves the outputs and the history to that run.
+    pub is_part: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -94,6 +111,8 @@ pub enum Subject {
 /// Told of a run's course, on the thread that started it.
 pub trait Observer {
     fn finished(&mut self, _subject: Subject, _label: &str, _outcome: &Outcome) {}
+    /// News that is about no one step.
+    fn note(&mut self, _text: &str) {}
     /// `running` has the label and progress, from 0 to 1, of each task under way.
     fn progress(&mut self, _done: usize, _total: usize, _running: &[(String, f64)]) {}
 }

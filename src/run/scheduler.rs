@@ -6,7 +6,7 @@
 
 use super::execute::Run;
 use super::queue::Queue;
-use super::{Observer, Options, OutFolder, Outcome, Status, Subject, memory};
+use super::{Observer, Options, Outcome, Setting, Status, Subject, memory};
 use crate::plan::{Job, Plan, TaskId};
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -42,7 +42,7 @@ pub(crate) struct Executed {
 pub(crate) fn execute(
     plan: &Arc<Plan>,
     options: &Options,
-    out: Option<Arc<OutFolder>>,
+    setting: Setting,
     observer: &mut dyn Observer,
 ) -> Result<Executed> {
     let threads = options
@@ -66,7 +66,7 @@ pub(crate) fn execute(
         failed: false,
     };
     let scheduler = Arc::new(Scheduler {
-        run: Run::new(plan.clone(), options.clone(), out),
+        run: Run::new(plan.clone(), options.clone(), setting),
         state: Mutex::new(state),
         work_may_wait: Condvar::new(),
         over: Condvar::new(),
@@ -178,6 +178,6 @@ fn describe(plan: &Plan, task: TaskId) -> (Subject, String) {
 }
 
 /// A panic in a node is caught as that step's failure, so a poisoned lock guards sound data.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

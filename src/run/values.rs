@@ -75,6 +75,10 @@ pub(super) fn digest(value: &Value) -> Digest {
     Digest { hash: hash_parts(&parts), size: parts.iter().map(|part| part.len() as u64).sum() }
 }
 
+pub(crate) fn size_of(value: &Value) -> u64 {
+    value.encode().parts().iter().map(|part| part.len() as u64).sum()
+}
+
 /// `None` if the value is absent or damaged.
 pub(super) fn load(store: &Store, hash: &Hash) -> Option<Value> {
     Value::decode(&mut Stored(store.get_value(hash)?)).ok()

@@ -20,7 +20,7 @@ pub use record::{
 pub use verify::{Recorded, Verdict};
 
 use crate::plan::Plan;
-use crate::run::{self, FileDigest, Observer, Options, OutFolder};
+use crate::run::{self, Elsewhere, FileDigest, Observer, Options, OutFolder, Setting};
 use std::sync::Arc;
 use std::time::Instant;
 use voxbake_core::{Result, bail};
@@ -31,11 +31,23 @@ pub(crate) const OWN_FILES: [&str; 4] = ["run.json", "report.html", "results.csv
 /// Runs a plan, and writes its record if `options.out` is set. A step's failure is in the record;
 /// an error means that the run could not start, or not be recorded.
 pub fn run(plan: Plan, options: &Options, observer: &mut dyn Observer) -> Result<Record> {
+    run_after(plan, options, observer, |_, _| Ok(None))
+}
+
+/// Once the output folder is held, `prepare` may have the steps computed elsewhere.
+pub(crate) fn run_after(
+    plan: Plan,
+    options: &Options,
+    observer: &mut dyn Observer,
+    prepare: impl FnOnce(&Arc<Plan>, &mut dyn Observer) -> Result<Option<Elsewhere>>,
+) -> Result<Record> {
     check_ready(&plan, options)?;
     let (plan, began) = (Arc::new(plan), Instant::now());
     let out_path = options.out.as_ref().filter(|_| !options.dry_run);
     let out = out_path.map(|path| OutFolder::open(path, &plan).map(Arc::new)).transpose()?;
-    let executed = run::execute(&plan, options, out.clone(), observer)?;
+    let setting =
+        Setting { out: out.clone(), elsewhere: prepare(&plan, observer)?, ..Setting::default() };
+    let executed = run::execute(&plan, options, setting, observer)?;
     let base = out
         .as_ref()
         .map_or_else(|| crate::paths::absolute("".as_ref()), |out| out.canonical.clone());

@@ -152,6 +152,13 @@ impl Ran {
     }
 }
 
+/// Presses Ctrl-C.
+#[cfg(unix)]
+pub fn interrupt(child: &std::process::Child) {
+    // SAFETY: `kill` takes no pointers, and the child is ours and not yet reaped.
+    unsafe { libc::kill(child.id() as i32, libc::SIGINT) };
+}
+
 /// A path in the public test data.
 pub fn data(name: &str) -> String {
     let root = std::env::var("VOXBAKE_DATA").expect("set VOXBAKE_DATA to the public test data");

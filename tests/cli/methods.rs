@@ -8,7 +8,10 @@ fn metric(lab: &Lab, file: &str, name: &str) -> f64 {
 }
 
 fn austinman(input: &str, millimetres: u32) -> String {
-    format!("--set {input}={} --set {input}.spacing={millimetres} --set {input}.orientation=ALS", data(&format!("austinman/{millimetres}mm.zip")))
+    format!(
+        "--set {input}={} --set {input}.spacing={millimetres} --set {input}.orientation=ALS",
+        data(&format!("austinman/{millimetres}mm.zip"))
+    )
 }
 
 #[test]
@@ -41,10 +44,15 @@ outputs: {score.csv: score, a.vtk: fetus.joints, a.csv: fetus.joints, a.mrk.json
 
 #[test]
 fn a_simulated_sweep_is_rebuilt_from_its_files() {
-    let lab = Lab::with("steps: {body: {node: layered_body, spacing: 2}}\noutputs: {b.nii: body, j.csv: body.joints, t.csv: body.tissues}");
+    let lab = Lab::with(
+        "steps: {body: {node: layered_body, spacing: 2}}\noutputs: {b.nii: body, j.csv: body.joints, t.csv: body.tissues}",
+    );
     lab.ok("run r.yaml");
     lab.ok("run body-meshes --set body=out/r/b.nii --set tissues=out/r/t.csv");
-    assert!(String::from_utf8_lossy(&lab.bytes("out/body-meshes/body.glb")).contains(r#""name":"liver""#));
+    assert!(
+        String::from_utf8_lossy(&lab.bytes("out/body-meshes/body.glb"))
+            .contains(r#""name":"liver""#)
+    );
     lab.ok("run probe --set body=out/r/b.nii --set joints=out/r/j.csv --set mode=grey --set depth=40 --set sweep.size=64 --set breathing.size=32");
     assert!(lab.bytes("out/probe/breathing.gif").starts_with(b"GIF89a"));
     lab.ok("run freehand-volume --set sweep=out/probe/sweep.igs.mha --set calibration=out/probe/image_to_probe.txt --set spacing=1");
@@ -57,9 +65,12 @@ fn a_simulated_sweep_is_rebuilt_from_its_files() {
 fn a_sequences_status_and_orientation_are_honoured() {
     let lab = Lab::new();
     let frame = |n: u8, image: &str, probe: &str| {
-        format!("Seq_Frame000{n}_ProbeToTrackerTransform = 1 0 0 {n} 0 1 0 0 0 0 1 0 0 0 0 1\nSeq_Frame000{n}_ProbeToTrackerTransformStatus = {probe}\nSeq_Frame000{n}_ImageStatus = {image}\n")
+        format!(
+            "Seq_Frame000{n}_ProbeToTrackerTransform = 1 0 0 {n} 0 1 0 0 0 0 1 0 0 0 0 1\nSeq_Frame000{n}_ProbeToTrackerTransformStatus = {probe}\nSeq_Frame000{n}_ImageStatus = {image}\n"
+        )
     };
-    let frames = [frame(0, "OK", "OK"), frame(1, "INVALID", "OK"), frame(2, "OK", "MISSING")].concat();
+    let frames =
+        [frame(0, "OK", "OK"), frame(1, "INVALID", "OK"), frame(2, "OK", "MISSING")].concat();
     lab.write("a.igs.mha", format!("NDims = 3\nDimSize = 2 2 3\nElementSpacing = 1 1 1\nElementType = MET_UCHAR\nUltrasoundImageOrientation = UN\n{frames}ElementDataFile = LOCAL\nabcdefghijkl"));
     lab.recipe("r.yaml", "inputs: {a: {type: sweep, file: a.igs.mha}}\noutputs: {b.igs.nrrd: a}");
     lab.ok("run r.yaml").says("1 of 3 frames were dropped");
@@ -96,11 +107,19 @@ outputs: {'t/{n}.png': t, 'l/{n}.png': l, ct.nii: ct}",
 fn austinman_keeps_his_organs_and_his_volume_in_the_t_pose() {
     let lab = Lab::with("inputs: {scan: volume}\noutputs: {scan.nii: scan}");
     lab.ok(&format!("run r.yaml {}", austinman("scan", 2)));
-    lab.ok(&format!("run tpose --set scan=out/r/scan.nii --set above=0 --set joints={}", data("austinman/joints.csv")));
-    let [scan, segments, posed] = ["r/scan.nii", "tpose/segments.nii.gz", "tpose/tpose.nii.gz"].map(|name| lab.load::<Volume>(&format!("out/{name}")));
-    let [scan, segments, posed] = [&scan, &segments, &posed].map(|volume| volume.data::<u8>().unwrap());
+    lab.ok(&format!(
+        "run tpose --set scan=out/r/scan.nii --set above=0 --set joints={}",
+        data("austinman/joints.csv")
+    ));
+    let [scan, segments, posed] = ["r/scan.nii", "tpose/segments.nii.gz", "tpose/tpose.nii.gz"]
+        .map(|name| lab.load::<Volume>(&format!("out/{name}")));
+    let [scan, segments, posed] =
+        [&scan, &segments, &posed].map(|volume| volume.data::<u8>().unwrap());
     let organs = || scan.iter().zip(segments).filter(|(value, _)| [108, 128].contains(*value));
-    assert!(organs().filter(|(_, segment)| (3..=9).contains(*segment)).count() as f64 > 0.995 * organs().count() as f64);
+    assert!(
+        organs().filter(|(_, segment)| (3..=9).contains(*segment)).count() as f64
+            > 0.995 * organs().count() as f64
+    );
     let filled = |values: &[u8]| values.iter().filter(|&&value| value > 0).count() as f64;
     assert!((filled(posed) / filled(scan) - 1.0).abs() < 0.03);
 }
@@ -117,7 +136,12 @@ steps:
 outputs: {score.csv: score}",
     );
     let file = |ending: &str| data(&format!("bender/man-arm-2mm{ending}"));
-    lab.ok(&format!("run r.yaml --set arm={} --set bones={} --set theirs={}", file(".mha"), file("-armature.vtk"), file("-skinned.mha")));
+    lab.ok(&format!(
+        "run r.yaml --set arm={} --set bones={} --set theirs={}",
+        file(".mha"),
+        file("-armature.vtk"),
+        file("-skinned.mha")
+    ));
     let mismatch = metric(&lab, "out/r/score.csv", "mismatch");
     assert!(mismatch < 0.05, "{mismatch}");
 }
@@ -126,15 +150,29 @@ outputs: {score.csv: score}",
 #[ignore = "needs VOXBAKE_DATA"]
 fn pluss_calibration_is_reproduced_and_the_bone_is_one_sheet() {
     let (lab, plus) = (Lab::new(), |name: &str| data(&format!("plus/{name}")));
-    let [fitted, tried] = ["Calibration", "Validation"].map(|part| plus(&format!("fCal_Test_{part}_3NWires_fCal2.0.igs.mha")));
-    lab.ok(&format!("run probe-calibration --set sweep={fitted} --set validation={tried} --set phantom={}", plus("PlusDeviceSet_fCal_Sim_SpatialCalibration_2.0.xml")));
-    let [ours, theirs] = ["out/probe-calibration/image_to_probe.txt", &plus("FreehandCalibration3NWires_fCal2.0.results.xml")].map(|file| lab.load::<Affine>(file));
-    for pixel in [[170.0, 120.0, 0.0], [650.0, 120.0, 0.0], [170.0, 520.0, 0.0], [650.0, 520.0, 0.0]].map(Vec3::from) {
+    let [fitted, tried] = ["Calibration", "Validation"]
+        .map(|part| plus(&format!("fCal_Test_{part}_3NWires_fCal2.0.igs.mha")));
+    lab.ok(&format!(
+        "run probe-calibration --set sweep={fitted} --set validation={tried} --set phantom={}",
+        plus("PlusDeviceSet_fCal_Sim_SpatialCalibration_2.0.xml")
+    ));
+    let [ours, theirs] = [
+        "out/probe-calibration/image_to_probe.txt",
+        &plus("FreehandCalibration3NWires_fCal2.0.results.xml"),
+    ]
+    .map(|file| lab.load::<Affine>(file));
+    for pixel in
+        [[170.0, 120.0, 0.0], [650.0, 120.0, 0.0], [170.0, 520.0, 0.0], [650.0, 520.0, 0.0]]
+            .map(Vec3::from)
+    {
         assert!((ours.apply(pixel) - theirs.apply(pixel)).norm() < 0.3);
     }
     assert!(metric(&lab, "out/probe-calibration/errors.csv", "validation_mean_error") <= 0.6);
     let calibration = plus("PlusDeviceSet_SpinePhantomFreehandReconstructionOnly.xml");
-    lab.ok(&format!("run freehand-surface --set sweep={} --set calibration={calibration}", plus("BoneUltrasound_L14.igs.mha")));
+    lab.ok(&format!(
+        "run freehand-surface --set sweep={} --set calibration={calibration}",
+        plus("BoneUltrasound_L14.igs.mha")
+    ));
     let sheet: Mesh = lab.load("out/freehand-surface/surface.ply");
     assert!(sheet.area() > 200.0 && voxbake::surface::mesh_pieces(&sheet, 1.0).unwrap() == sheet);
 }
@@ -143,7 +181,17 @@ fn pluss_calibration_is_reproduced_and_the_bone_is_one_sheet() {
 #[ignore = "needs VOXBAKE_DATA"]
 fn the_abdomens_labels_give_twelve_partial_ribs() {
     let lab = Lab::new();
-    lab.ok(&format!("run unwind --set ct={} --set labels={}", data("ct-abdomen/ct.nii.gz"), data("ct-abdomen/labels.nii.gz")));
-    assert_eq!(lab.text("out/unwind/bones.csv").lines().filter(|line| line.starts_with("rib_") && line.ends_with(",ok")).count(), 12);
+    lab.ok(&format!(
+        "run unwind --set ct={} --set labels={}",
+        data("ct-abdomen/ct.nii.gz"),
+        data("ct-abdomen/labels.nii.gz")
+    ));
+    assert_eq!(
+        lab.text("out/unwind/bones.csv")
+            .lines()
+            .filter(|line| line.starts_with("rib_") && line.ends_with(",ok"))
+            .count(),
+        12
+    );
     assert_eq!(lab.load::<Curves>("out/unwind/centerlines.mrk.json")[0].name, "rib_left_7");
 }

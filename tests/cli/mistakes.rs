@@ -30,8 +30,8 @@ fn unknown_names_get_a_suggestion() {
 #[test]
 fn ports_types_and_ranges_are_checked() {
     let cases = [
-        ("a: {node: isosurface}", "4:3", "missing the port `volume`"),
-        ("a: {node: render, mesh: ball}", "4:27", "takes a mesh, but `ball` is a volume"),
+        ("a: {node: largest_component}", "4:3", "missing the port `volume`"),
+        ("a: {node: render, mesh: ball}", "4:27", "takes a mesh or model, but `ball` is a volume"),
         ("a: {node: largest_component, volume: ball, connectivity: 8}", "4:60", "6 or 18 or 26"),
         ("a: {node: largest_component, volume: ball, count: 0}", "4:53", "whole number from 1"),
         ("a: {node: resample, volume: ball, spacing: [1, 0, 1]}", "4:46", "above 0"),

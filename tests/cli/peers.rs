@@ -17,11 +17,20 @@ fn check(script: &str) {
 macro_rules! scripts {
     ($($name:ident),+) => {$(
         #[test]
-        #[ignore = "needs VOXBAKE_DATA and the Python peers"]
+        #[ignore = "needs VOXBAKE_DATA and the Python peers; the viewer's also needs Chromium"]
         fn $name() {
             check(stringify!($name));
         }
     )+};
 }
 
-scripts!(dicom_files, geometry_files, methods, metrics, operators, public_files, volume_files);
+scripts!(
+    dicom_files,
+    geometry_files,
+    methods,
+    metrics,
+    operators,
+    public_files,
+    viewer,
+    volume_files
+);

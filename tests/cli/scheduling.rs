@@ -148,8 +148,7 @@ steps:
         .unwrap();
     let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
     assert!(lines.next().unwrap().unwrap().contains("quick"));
-    // SAFETY: `kill` takes no pointers, and the child is ours and not yet reaped.
-    unsafe { libc::kill(child.id() as i32, libc::SIGINT) };
+    crate::common::interrupt(&child);
     lines.for_each(drop);
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert_eq!(lab.json("out/r/run.json")["status"], "interrupted");

@@ -79,10 +79,16 @@ static EXAMPLES: LazyLock<HashMap<&str, Examples>> = LazyLock::new(|| {
     for line in STEPS.trim().lines() {
         let words: Vec<&str> = line.split_whitespace().collect();
         let port = |word: &&'static str| {
-            let (port, (step, output)) = word.split_once('=').map(|(port, source)| (port, source.split_once('.').unwrap())).unwrap();
+            let (port, (step, output)) = word
+                .split_once('=')
+                .map(|(port, source)| (port, source.split_once('.').unwrap()))
+                .unwrap();
             (port, values[step][output.parse::<usize>().unwrap()].clone())
         };
-        let (params, ports): (_, Vec<_>) = (serde_json::from_str(words[2]).unwrap_or(json!(null)), words[3..].iter().map(port).collect());
+        let (params, ports): (_, Vec<_>) = (
+            serde_json::from_str(words[2]).unwrap_or(json!(null)),
+            words[3..].iter().map(port).collect(),
+        );
         if words[0] != "_" {
             values.insert(words[0], outputs(words[1], params.clone(), &ports));
         }

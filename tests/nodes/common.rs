@@ -104,9 +104,13 @@ pub fn table(text: &str) -> Value {
     let mut lines = text.lines().map(|line| line.split(','));
     let columns = lines.next().unwrap().map(String::from).collect();
     let cell = |text: &str| text.parse::<f64>().map_or(text.into(), Into::into);
-    voxbake::core::Table::new(columns, lines.map(|line| line.map(cell).collect()).collect()).unwrap().into()
+    voxbake::core::Table::new(columns, lines.map(|line| line.map(cell).collect()).collect())
+        .unwrap()
+        .into()
 }
 
 pub fn points(places: impl IntoIterator<Item = Vec3>) -> Value {
-    voxbake::core::Points::new(places.into_iter().map(Into::into).collect(), Vec::new(), Vec::new()).unwrap().into()
+    voxbake::core::Points::new(places.into_iter().map(Into::into).collect(), Vec::new(), Vec::new())
+        .unwrap()
+        .into()
 }

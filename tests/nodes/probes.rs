@@ -22,8 +22,12 @@ fn rigged() -> [(&'static str, Value); 2] {
 #[test]
 fn at_rest_a_frame_is_a_plain_oblique_slice() {
     let ports = rigged();
-    let seen = frame(json!({"position": [1.1, -11.3, 0.7], "direction": [0.2, 1, 0.1], "across": [1, 0, 0.4]}), &ports);
-    let slice: Volume = node("resample", json!({}), &[ports[0].clone(), ("like", seen.clone().into())]);
+    let seen = frame(
+        json!({"position": [1.1, -11.3, 0.7], "direction": [0.2, 1, 0.1], "across": [1, 0, 0.4]}),
+        &ports,
+    );
+    let slice: Volume =
+        node("resample", json!({}), &[ports[0].clone(), ("like", seen.clone().into())]);
     assert!(seen.to_f64().contains(&2.0));
     assert_eq!(differing(&seen, &slice), 0);
 }
@@ -31,7 +35,10 @@ fn at_rest_a_frame_is_a_plain_oblique_slice() {
 #[test]
 fn a_probe_that_moves_with_a_limb_sees_the_same_picture_and_speckle() {
     for (mode, mapping) in [("tissues", "skinning"), ("tissues", "hulls"), ("bmode", "skinning")] {
-        let before = frame(json!({"mode": mode, "mapping": mapping, "position": [20.2, -11.1, 0], "across": "z"}), &rigged());
+        let before = frame(
+            json!({"mode": mode, "mapping": mapping, "position": [20.2, -11.1, 0], "across": "z"}),
+            &rigged(),
+        );
         let turned = json!({"mode": mode, "mapping": mapping, "position": [11.1, 20.2, 0], "direction": [-1, 0, 0], "across": "z", "rotations": {"lower": [0, 0, 90]}});
         assert!(differing(&before, &frame(turned, &rigged())) < 8, "{mode} {mapping}");
     }
@@ -41,13 +48,21 @@ fn a_probe_that_moves_with_a_limb_sees_the_same_picture_and_speckle() {
 fn smooth_mapping_matches_the_posed_body_where_hulls_do_not() {
     let (ports, bend) = (rigged(), json!({"lower": [0, 0, 90]}));
     let place = json!({"position": [-3, -10, 3], "rotations": bend});
-    let posed = frame(json!({"position": [-3, -10, 3]}), &[("volume", outputs("pose", json!({"rotations": bend}), &ports).remove(0))]);
+    let posed = frame(
+        json!({"position": [-3, -10, 3]}),
+        &[("volume", outputs("pose", json!({"rotations": bend}), &ports).remove(0))],
+    );
     let wrong = |mapping: &str| {
         let mut params = place.clone();
         params["mapping"] = mapping.into();
         differing(&frame(params, &ports), &posed)
     };
-    assert!(wrong("skinning") < wrong("hulls") && wrong("skinning") < 110, "{} {}", wrong("skinning"), wrong("hulls"));
+    assert!(
+        wrong("skinning") < wrong("hulls") && wrong("skinning") < 110,
+        "{} {}",
+        wrong("skinning"),
+        wrong("hulls")
+    );
 }
 
 #[test]
@@ -63,10 +78,18 @@ fn the_chest_swells_and_returns_in_four_seconds_while_its_child_keeps_its_size()
 #[test]
 fn bone_and_gas_reflect_and_cast_shadows() {
     let grid = Grid::axis_aligned([60, 60, 5], [1.0; 3], [-29.5, 0.5, -2.0]).unwrap();
-    let body = labels(from_fn(grid, |[i, j, _]| if (20..26).contains(&j) { [2u8, 1, 3][i / 20] } else { 1 }));
+    let body = labels(from_fn(
+        grid,
+        |[i, j, _]| if (20..26).contains(&j) { [2u8, 1, 3][i / 20] } else { 1 },
+    ));
     let ports = [("volume", body.into()), ("tissues", table("label,name\n1,liver\n2,bone\n3,gas"))];
-    let image = frame(json!({"mode": "bmode", "position": [0, 0, 0], "width": 60, "depth": 60, "size": 120}), &ports);
-    let grey = |column: usize, row: usize| (column..column + 20).map(|i| image.get([i, row, 0])).sum::<f64>() / 20.0;
+    let image = frame(
+        json!({"mode": "bmode", "position": [0, 0, 0], "width": 60, "depth": 60, "size": 120}),
+        &ports,
+    );
+    let grey = |column: usize, row: usize| {
+        (column..column + 20).map(|i| image.get([i, row, 0])).sum::<f64>() / 20.0
+    };
     for column in [10, 90] {
         assert!(grey(column, 41) > grey(50, 41) + 80.0 && grey(column, 90) < grey(50, 90) - 60.0);
     }
@@ -74,21 +97,49 @@ fn bone_and_gas_reflect_and_cast_shadows() {
 
 #[test]
 fn a_path_gives_a_tracked_sweep() {
-    let found = outputs("probe", json!({"frames": 5, "travel": [0, 0, 8], "position": [0, -9, 0], "size": 16}), &rigged()[..1]);
+    let found = outputs(
+        "probe",
+        json!({"frames": 5, "travel": [0, 0, 8], "position": [0, -9, 0], "size": 16}),
+        &rigged()[..1],
+    );
     let poses = &found[2].get::<Sweep>().unwrap().tracking().transforms["ProbeToReference"];
-    assert_eq!(poses.iter().map(|pose| pose.unwrap().offset.z).collect::<Vec<_>>(), [-4.0, -2.0, 0.0, 2.0, 4.0]);
+    assert_eq!(
+        poses.iter().map(|pose| pose.unwrap().offset.z).collect::<Vec<_>>(),
+        [-4.0, -2.0, 0.0, 2.0, 4.0]
+    );
 }
 
 #[test]
 fn each_label_gets_a_closed_mesh_of_its_voxels_volume() {
     let volume = labels(random(awkward_grid([9, 8, 37]), 1, &[0u16, 0, 3, 700]));
-    let voxels = |keep: &dyn Fn(f64) -> bool| volume.to_f64().into_iter().filter(|&value| keep(value)).count() as f64 * volume.grid().voxel_volume();
-    let meshes = |smoothing: usize| outputs("label_meshes", json!({"smoothing": smoothing}), &[("volume", volume.clone().into()), ("tissues", table("label,name,color\n3,liver,#ff0080"))]);
+    let voxels = |keep: &dyn Fn(f64) -> bool| {
+        volume.to_f64().into_iter().filter(|&value| keep(value)).count() as f64
+            * volume.grid().voxel_volume()
+    };
+    let meshes = |smoothing: usize| {
+        outputs(
+            "label_meshes",
+            json!({"smoothing": smoothing}),
+            &[
+                ("volume", volume.clone().into()),
+                ("tissues", table("label,name,color\n3,liver,#ff0080")),
+            ],
+        )
+    };
     let (faces, smooth) = (meshes(0), meshes(5));
     let parts = &faces[0].get::<Model>().unwrap().0;
-    assert_eq!((&*parts[0].name, parts[0].color, &*parts[1].name), ("liver", [255, 0, 128], "label_700"));
-    parts.iter().for_each(|part| assert_near(part.mesh.enclosed_volume(), voxels(&|value| value == part.label as f64), 0.01));
-    assert_near(faces[1].get::<Mesh>().unwrap().enclosed_volume(), voxels(&|value| value > 0.0), 0.01);
+    assert_eq!(
+        (&*parts[0].name, parts[0].color, &*parts[1].name),
+        ("liver", [255, 0, 128], "label_700")
+    );
+    parts.iter().for_each(|part| {
+        assert_near(part.mesh.enclosed_volume(), voxels(&|value| value == part.label as f64), 0.01)
+    });
+    assert_near(
+        faces[1].get::<Mesh>().unwrap().enclosed_volume(),
+        voxels(&|value| value > 0.0),
+        0.01,
+    );
     for (smooth, blocky) in smooth[0].get::<Model>().unwrap().0.iter().zip(parts) {
         assert!(smooth.mesh.open_edges() == 0 && smooth.mesh.area() < 0.8 * blocky.mesh.area());
     }
@@ -96,8 +147,18 @@ fn each_label_gets_a_closed_mesh_of_its_voxels_volume() {
 
 #[test]
 fn a_slab_absorbs_as_beer_and_lambert_say_unless_it_is_hidden() {
-    let slab = [("volume", labels(from_fn(unit_grid([9, 10, 9]), |_| 1u8)).into()), ("tissues", table("label,red,green,blue,opacity\n1,200,0,0,0.1"))];
-    let red = |hide: Json| node::<Picture>("render", json!({"mode": "volume", "size": 32, "letters": false, "hide": hide}), &slab).pixels()[528][0];
+    let slab = [
+        ("volume", labels(from_fn(unit_grid([9, 10, 9]), |_| 1u8)).into()),
+        ("tissues", table("label,red,green,blue,opacity\n1,200,0,0,0.1")),
+    ];
+    let red = |hide: Json| {
+        node::<Picture>(
+            "render",
+            json!({"mode": "volume", "size": 32, "letters": false, "hide": hide}),
+            &slab,
+        )
+        .pixels()[528][0]
+    };
     assert_near(red(json!([])).into(), 200.0 * (1.0 - 0.9f64.powi(10)), 1.0);
     assert_eq!(red(json!([1])), 0);
 }

@@ -87,14 +87,18 @@ fn smoothing_removes_the_steps_and_keeps_the_volume() {
 
 #[test]
 fn decimating_keeps_a_mesh_closed_and_in_place() {
-    let small: Mesh = node("decimate", json!({"triangles": 500}), &[("mesh", ball().into())]);
+    let grid = awkward_grid([70, 44, 28]);
+    let smooth: Mesh = apply(
+        "isosurface",
+        json!({"level": 0}),
+        &from_fn(grid, |at| 20.0 - (grid.position(at) - grid.center()).norm()),
+    );
+    let small: Mesh = node("decimate", json!({"triangles": 500}), &[("mesh", smooth.into())]);
     assert_eq!(
         (small.triangles().len(), small.vertices().len(), small.open_edges()),
         (500, 252, 0)
     );
-    small.positions().for_each(|vertex| {
-        assert_near((vertex - awkward_grid([70, 44, 28]).center()).norm(), 20.0, 1.0)
-    });
+    small.positions().for_each(|vertex| assert_near((vertex - grid.center()).norm(), 20.0, 0.4));
     let (least, warnings) =
         try_node("decimate", json!({"keep": 0}), &[("mesh", small.into())]).unwrap();
     assert!(

@@ -4,50 +4,96 @@ use voxbake::core::geometry::rotation;
 use voxbake::core::sweep::Tracking;
 use voxbake::core::{Affine, Curve, Curves, Points, Sweep, Value, Vec3, Volume, Voxels};
 
-fn sweep(name: &str, poses: Vec<Option<Affine>>, size: [usize; 2], value: impl Fn(usize, Vec3) -> f64) -> Value {
-    let pixels = indices([size[0], size[1], poses.len()]).map(|[i, j, k]| value(k, Vec3::new(i as f64, j as f64, 0.0)) as f32);
+fn sweep(
+    name: &str,
+    poses: Vec<Option<Affine>>,
+    size: [usize; 2],
+    value: impl Fn(usize, Vec3) -> f64,
+) -> Value {
+    let pixels = indices([size[0], size[1], poses.len()])
+        .map(|[i, j, k]| value(k, Vec3::new(i as f64, j as f64, 0.0)) as f32);
     let frames = (size[0] > 0).then(|| (size, Voxels::F32(pixels.collect())));
-    let tracking = Tracking { times: (0..poses.len()).map(|n| n as f64).collect(), transforms: [(name.into(), poses)].into() };
+    let tracking = Tracking {
+        times: (0..poses.len()).map(|n| n as f64).collect(),
+        transforms: [(name.into(), poses)].into(),
+    };
     Sweep::new(frames, tracking).unwrap().into()
 }
 
 /// Frames across a ball of radius 5 at (10, 12, 4), at level 55.
 pub fn ball_scan() -> Value {
-    let pose = |frame: usize| Affine::translation(Vec3::z() * frame as f64) * Affine::scaling(Vec3::repeat(0.2));
-    sweep("ImageToReference", (0..9).map(|frame| Some(pose(frame))).collect(), [100, 110], |frame, pixel| {
-        55.0 + 45.0 * (5.0 - (pose(frame).apply(pixel) - Vec3::new(10.0, 12.0, 4.0)).norm()).clamp(-1.0, 1.0)
-    })
+    let pose = |frame: usize| {
+        Affine::translation(Vec3::z() * frame as f64) * Affine::scaling(Vec3::repeat(0.2))
+    };
+    sweep(
+        "ImageToReference",
+        (0..9).map(|frame| Some(pose(frame))).collect(),
+        [100, 110],
+        |frame, pixel| {
+            55.0 + 45.0
+                * (5.0 - (pose(frame).apply(pixel) - Vec3::new(10.0, 12.0, 4.0)).norm())
+                    .clamp(-1.0, 1.0)
+        },
+    )
 }
 
 /// A stylus swivels about (5, 6, 7), and slips once.
 pub fn pivoting(tip: Vec3, sideways: f64) -> Value {
     let pose = |n: i32| {
-        let linear = rotation(Vec3::x(), f64::from(n % 7) * 6.0) * rotation(Vec3::y(), f64::from(n % 5) * 8.0 * sideways);
-        Some(Affine { linear, offset: Vec3::new(5.0, 6.0, if n == 9 { 30.0 } else { 7.0 }) - linear * tip })
+        let linear = rotation(Vec3::x(), f64::from(n % 7) * 6.0)
+            * rotation(Vec3::y(), f64::from(n % 5) * 8.0 * sideways);
+        Some(Affine {
+            linear,
+            offset: Vec3::new(5.0, 6.0, if n == 9 { 30.0 } else { 7.0 }) - linear * tip,
+        })
     };
     sweep("StylusToTracker", (0..35).map(pose).collect(), [0, 0], |_, _| 0.0)
 }
 
 /// Dots where frames cut three Ns, and the true calibration.
 pub fn wire_scan(count: usize, motion: f64) -> (Vec<(&'static str, Value)>, Affine) {
-    let ns = [(0.0, [30.0, 55.0, 35.0, 60.0]), (10.0, [30.0, 35.0, 55.0, 60.0]), (20.0, [35.0, 55.0, 40.0, 60.0])];
-    let ends = |(z, [first, from, to, last]): (f64, [f64; 4])| [[first; 2], [from, to], [last; 2]].map(|[a, b]| vec![[a, 0.0, z], [b, 40.0, z]]);
-    let wires: Vec<Curve> = ns.into_iter().flat_map(ends).map(|points| Curve { name: "wire".into(), points, closed: false }).collect();
-    let calibration = Affine { linear: rotation(Vec3::new(1.0, 0.2, 2.0), 70.0) * 0.2, offset: Vec3::new(11.0, 48.0, -2.0) };
+    let ns = [
+        (0.0, [30.0, 55.0, 35.0, 60.0]),
+        (10.0, [30.0, 35.0, 55.0, 60.0]),
+        (20.0, [35.0, 55.0, 40.0, 60.0]),
+    ];
+    let ends = |(z, [first, from, to, last]): (f64, [f64; 4])| {
+        [[first; 2], [from, to], [last; 2]].map(|[a, b]| vec![[a, 0.0, z], [b, 40.0, z]])
+    };
+    let wires: Vec<Curve> = ns
+        .into_iter()
+        .flat_map(ends)
+        .map(|points| Curve { name: "wire".into(), points, closed: false })
+        .collect();
+    let calibration = Affine {
+        linear: rotation(Vec3::new(1.0, 0.2, 2.0), 70.0) * 0.2,
+        offset: Vec3::new(11.0, 48.0, -2.0),
+    };
     let image = |frame: usize| {
         let wave = |rate: f64| motion * (frame as f64 * rate).sin();
-        let linear = rotation(Vec3::new(wave(1.0), wave(2.0), wave(3.0) + 1e-9), 7.0 * motion) * rotation(Vec3::x(), -90.0) * rotation(Vec3::y(), 180.0) * 0.2;
-        Affine { linear, offset: Vec3::new(69.0 + 2.0 * wave(0.7), 20.0 + 11.0 * wave(1.3), 30.0 + wave(1.9)) }
+        let linear = rotation(Vec3::new(wave(1.0), wave(2.0), wave(3.0) + 1e-9), 7.0 * motion)
+            * rotation(Vec3::x(), -90.0)
+            * rotation(Vec3::y(), 180.0)
+            * 0.2;
+        Affine {
+            linear,
+            offset: Vec3::new(69.0 + 2.0 * wave(0.7), 20.0 + 11.0 * wave(1.3), 30.0 + wave(1.9)),
+        }
     };
     let dots = |frame: usize| -> Vec<Vec3> {
         let cut = |wire: &Curve| {
-            let [a, b] = [0, 1].map(|end| image(frame).inverse().unwrap().apply(wire.points[end].into()));
+            let [a, b] =
+                [0, 1].map(|end| image(frame).inverse().unwrap().apply(wire.points[end].into()));
             a.lerp(&b, a.z / (a.z - b.z))
         };
         wires.iter().map(cut).collect()
     };
-    let (all, poses): (Vec<_>, _) = (0..count).map(|frame| (dots(frame), Some(image(frame) * calibration.inverse().unwrap()))).unzip();
-    let frames = sweep("ProbeToReference", poses, [240, 200], |frame, pixel| all[frame].iter().map(|dot| (200.0 - 12.0 * (dot - pixel).norm_squared()).max(0.0)).sum());
+    let (all, poses): (Vec<_>, _) = (0..count)
+        .map(|frame| (dots(frame), Some(image(frame) * calibration.inverse().unwrap())))
+        .unzip();
+    let frames = sweep("ProbeToReference", poses, [240, 200], |frame, pixel| {
+        all[frame].iter().map(|dot| (200.0 - 12.0 * (dot - pixel).norm_squared()).max(0.0)).sum()
+    });
     (vec![("sweep", frames), ("wires", Curves::new(wires).unwrap().into())], calibration)
 }
 
@@ -57,16 +103,41 @@ fn pivoting_finds_the_tip_despite_a_slip_and_refuses_a_hinge() {
     let found = outputs("pivot_calibration", json!({}), &[("sweep", pivoting(tip, 1.0))]);
     assert!((found[0].get::<Affine>().unwrap().offset - tip).norm() < 1e-6);
     assert_eq!(metric(&found[1], "rejected_points"), 1.0);
-    assert!(refusal("pivot_calibration", json!({}), &[("sweep", pivoting(tip, 0.0))]).contains("degenerate"));
+    assert!(
+        refusal("pivot_calibration", json!({}), &[("sweep", pivoting(tip, 0.0))])
+            .contains("degenerate")
+    );
 }
 
 #[test]
 fn landmarks_give_the_motion_between_them_and_a_line_is_refused() {
-    let motion = Affine { linear: rotation(Vec3::new(1.0, 2.0, 3.0), 140.0), offset: Vec3::new(4.0, -50.0, 6.0) };
-    let both = |places: &[Vec3]| [("fixed", points(places.iter().copied())), ("moving", points(places.iter().map(|&place| motion.apply(place))))];
-    let found: Affine = node("landmark_registration", json!({}), &both(&[Vec3::zeros(), Vec3::x() * 9.0, Vec3::y() * 5.0]));
-    assert!((found.linear - motion.linear).amax() < 1e-9 && (found.offset - motion.offset).amax() < 1e-9);
-    assert!(refusal("landmark_registration", json!({}), &both(&[Vec3::zeros(), Vec3::x(), Vec3::x() * 3.0])).contains("line"));
+    let motion = Affine {
+        linear: rotation(Vec3::new(1.0, 2.0, 3.0), 140.0),
+        offset: Vec3::new(4.0, -50.0, 6.0),
+    };
+    let both = |places: &[Vec3]| {
+        [
+            ("fixed", points(places.iter().copied())),
+            ("moving", points(places.iter().map(|&place| motion.apply(place)))),
+        ]
+    };
+    let found: Affine = node(
+        "landmark_registration",
+        json!({}),
+        &both(&[Vec3::zeros(), Vec3::x() * 9.0, Vec3::y() * 5.0]),
+    );
+    assert!(
+        (found.linear - motion.linear).amax() < 1e-9
+            && (found.offset - motion.offset).amax() < 1e-9
+    );
+    assert!(
+        refusal(
+            "landmark_registration",
+            json!({}),
+            &both(&[Vec3::zeros(), Vec3::x(), Vec3::x() * 3.0])
+        )
+        .contains("line")
+    );
 }
 
 #[test]
@@ -85,11 +156,21 @@ fn compounding_gives_back_a_ramp_fills_only_gaps_and_counts_lost_frames() {
     let depths = [0.0, 1.0, 2.0, 3.0, 5.0, 6.0, 20.0];
     let poses = depths.map(|z| (z != 3.0).then(|| pose(z))).into();
     let ramp = |point: Vec3| 10.0 + 2.0 * point.x + 3.0 * point.z;
-    let ports = [("sweep", sweep("ImageToReference", poses, [41, 41], |frame, pixel| ramp(pose(depths[frame]).apply(pixel))))];
-    for (method, tolerance) in [("linear", 1e-3), ("nearest", 0.3), ("voxel", 3.1), ("distance", 2.5), ("rbf", 0.3)] {
-        let (found, warnings) = try_node("compound", json!({"method": method, "spacing": 1}), &ports).unwrap();
+    let ports = [(
+        "sweep",
+        sweep("ImageToReference", poses, [41, 41], |frame, pixel| {
+            ramp(pose(depths[frame]).apply(pixel))
+        }),
+    )];
+    for (method, tolerance) in
+        [("linear", 1e-3), ("nearest", 0.3), ("voxel", 3.1), ("distance", 2.5), ("rbf", 0.3)]
+    {
+        let (found, warnings) =
+            try_node("compound", json!({"method": method, "spacing": 1}), &ports).unwrap();
         let volume: &Volume = found[0].get().unwrap();
-        (0..7).for_each(|z| assert_near(volume.get([4, 5, z]), ramp(Vec3::new(4.0, 5.0, z as f64)), tolerance));
+        (0..7).for_each(|z| {
+            assert_near(volume.get([4, 5, z]), ramp(Vec3::new(4.0, 5.0, z as f64)), tolerance)
+        });
         assert_eq!(volume.get([4, 5, 12]), 0.0, "{method}");
         assert!(warnings.concat().contains("1 of 7 frames"));
     }
@@ -97,7 +178,10 @@ fn compounding_gives_back_a_ramp_fills_only_gaps_and_counts_lost_frames() {
 
 #[test]
 fn three_markers_make_the_papers_frame() {
-    let ports = [("frames", from_fn(unit_grid([2, 2, 2]), |_| 1u8).into()), ("poses", table("x1,y1,z1,x2,y2,z2,x3,y3,z3\n1,2,3,1,7,3,0,4,3\n1,2,3,,,,0,4,3"))];
+    let ports = [
+        ("frames", from_fn(unit_grid([2, 2, 2]), |_| 1u8).into()),
+        ("poses", table("x1,y1,z1,x2,y2,z2,x3,y3,z3\n1,2,3,1,7,3,0,4,3\n1,2,3,,,,0,4,3")),
+    ];
     let sweep: Sweep = node("attach_poses", json!({}), &ports);
     let expected = Affine { linear: rotation(Vec3::z(), 90.0), offset: Vec3::new(1.0, 2.0, 3.0) };
     assert_eq!(sweep.tracking().transforms["ProbeToTracker"], [Some(expected), None]);
@@ -105,9 +189,17 @@ fn three_markers_make_the_papers_frame() {
 
 #[test]
 fn the_band_follows_a_ball_and_is_thinned_by_its_seed() {
-    let band = |seed: u64| node::<Points>("track_boundary", json!({"points": 3000, "seed": seed, "echo": "whole", "sigma": 4, "cutoff": 12}), &[("sweep", ball_scan())]);
-    let off = |&place: &[f64; 3]| ((Vec3::from(place) - Vec3::new(10.0, 12.0, 4.0)).norm() - 5.0).abs();
+    let band = |seed: u64| {
+        node::<Points>(
+            "track_boundary",
+            json!({"points": 3000, "seed": seed, "echo": "whole", "sigma": 4, "cutoff": 12}),
+            &[("sweep", ball_scan())],
+        )
+    };
+    let off =
+        |&place: &[f64; 3]| ((Vec3::from(place) - Vec3::new(10.0, 12.0, 4.0)).norm() - 5.0).abs();
     assert_eq!(band(1).positions().len(), 3000);
-    assert!(band(1).positions().iter().all(|place| off(place) < 2.2));
+    // An edgel lies within the 1 mm ramp, and the band reaches 4 √(-2 ln 0.15) pixels of 0.2 mm from it.
+    assert!(band(1).positions().iter().all(|place| off(place) < 1.0 + 1.56));
     assert!(band(1) == band(1) && band(1) != band(2));
 }

@@ -61,7 +61,11 @@ fn examples(name: &str) -> Examples {
                 ("reference", apply::<Mesh>("isosurface", json!({}), &row(&[1u8])).into()),
             ],
         )],
-        "isosurface" => [vec![on(&image, json!({"level": 100})), on(&regions, json!({"closed": false}))], crate::chains::examples(name)].concat(),
+        "isosurface" => [
+            vec![on(&image, json!({"level": 100})), on(&regions, json!({"closed": false}))],
+            crate::chains::examples(name),
+        ]
+        .concat(),
         "largest_component" => vec![on(&regions, json!({"count": 2}))],
         "merge" => vec![(
             json!({"mode": "mean"}),

@@ -81,7 +81,9 @@ def series(folder):
 
 
 def main(names):
+    """Runs the checks whose names hold the words on the command line."""
     checks = [check for name, check in names.items() if name.startswith("check_")]
+    checks = [check for check in checks if all(word in check.__name__ for word in sys.argv[1:])]
     failures = 0
     for check in checks:
         try:

@@ -147,6 +147,11 @@ fn through(labels: &Volume, voxels: &[[u32; 3]], cx: &Context) -> Result<Vec<Vec
     let cut = ((1.3 * radius / shell) as usize).min(centers.len().saturating_sub(2) / 2);
     let mut path =
         path::smoothed(&centers[cut..centers.len() - cut], (0.5 * radius / shell) as usize + 1);
+    let some = order.iter().step_by(order.len() / 40_000 + 1);
+    let places: Vec<Vec3> = some.map(|&(_, n)| grid.position([n % nx, n / nx % ny, n / nx / ny])).collect();
+    for _ in 0..4 {
+        path = path::smoothed(&centered(&path, &places), 2);
+    }
     for _ in 0..2 {
         let (end, heading) = (path[path.len() - 1], path::tangent(&path, path.len() - 1, 3));
         let onwards = (1..=cut).map(|n| end + heading * shell * n as f64);
@@ -157,4 +162,24 @@ fn through(labels: &Volume, voxels: &[[u32; 3]], cx: &Context) -> Result<Vec<Vec
         path.reverse();
     }
     Ok(path)
+}
+
+/// Moves each point sideways to the middle of the `places` that are nearest to it and its neighbours.
+fn centered(path: &[Vec3], places: &[Vec3]) -> Vec<Vec3> {
+    let mut cells = vec![(Vec3::zeros(), 1e-9); path.len()];
+    for place in places {
+        let apart = |n: &usize| (path[*n] - place).norm_squared();
+        let nearest = (0..path.len())
+            .min_by(|a, b| apart(a).total_cmp(&apart(b)))
+            .expect("a path has points");
+        cells[nearest] = (cells[nearest].0 + place - path[nearest], cells[nearest].1 + 1.0);
+    }
+    let moved = |n: usize| {
+        let near = &cells[n.saturating_sub(1)..path.len().min(n + 2)];
+        let shift = near.iter().map(|cell| cell.0).sum::<Vec3>()
+            / near.iter().map(|cell| cell.1).sum::<f64>();
+        let heading = path::tangent(path, n, 3);
+        path[n] + shift - heading * shift.dot(&heading)
+    };
+    (0..path.len()).map(moved).collect()
 }

@@ -14,7 +14,7 @@ use voxbake_core::statistics::quantile;
 /// Distances from the midline in mm: where seeds are sought, where a rib ends at its vertebra, how
 /// near it must come, and how far out it must reach, unlike a transverse process.
 const SEED_PLANES: [f64; 3] = [38.0, 48.0, 62.0];
-const HEAD: f64 = 19.0;
+const HEAD: f64 = 17.0;
 const NEAR: f64 = 33.0;
 const REACH: f64 = 47.0;
 
@@ -34,10 +34,7 @@ pub(crate) fn trace(evidence: &Evidence, spine: &Spine, side: f64) -> Vec<Rib> {
         let across = voxbake_core::geometry::perpendicular(heading);
         let seed = centered(evidence, seed, [across, heading.cross(&across)], 2.0);
         let mut path = follow(evidence, seed, -heading, |point| outwards(point) < HEAD);
-        // Past the head, a trace slides forwards along the vertebra's side.
-        let slides =
-            |pair: &[Vec3]| outwards(pair[3]) < 27.0 && outwards(pair[0]) - outwards(pair[3]) < 1.5;
-        path.truncate(path.windows(4).position(slides).map_or(path.len(), |n| n + 2));
+
         path.reverse();
         path.push(seed);
         let head = spine.place(path[0]);
@@ -67,6 +64,13 @@ pub(crate) fn trace(evidence: &Evidence, spine: &Spine, side: f64) -> Vec<Rib> {
             ribs.push(rib);
         }
     }
+    for rib in &mut ribs {
+        // Past the head, a trace slides forwards along the vertebra's side.
+        let slides =
+            |run: &[Vec3]| outwards(run[0]) < 27.0 && outwards(run[3]) - outwards(run[0]) < 1.5;
+        let head = rib.path[..rib.path.len().min(24)].windows(4).rposition(slides);
+        rib.path.drain(..head.map_or(0, |n| n + 2));
+    }
     ribs.sort_by(|a, b| b.height.total_cmp(&a.height));
     ribs
 }
@@ -77,38 +81,34 @@ pub(crate) fn own_part(ct: &Volume, path: &[Vec3]) -> std::ops::Range<usize> {
         path::frames(path).iter().map(|frame| cortex::densities(ct, frame).into()).unzip();
     let (count, median) = (path.len(), |values: &[f64]| quantile(values.iter().copied(), 0.5));
     let joint =
-        (0..count.min(18) / 3).rfind(|&n| shell[n] < 0.65 * median(&shell[n..count.min(n + 12)]));
+        (0..count.min(21) / 3).rfind(|&n| shell[n] < 0.8 * median(&shell[n..count.min(n + 12)]));
     let is_calcified = |&n: &usize| {
         let (usual, rest) = (median(&core[n - 12..n]), &core[n..]);
-        rest[0] > usual + 130.0 && rest.iter().sum::<f64>() / rest.len() as f64 > usual + 110.0
+        rest[0] > usual + 130.0 && quantile(rest.iter().copied(), 0.35) > usual + 90.0
     };
     let cartilage = (count.saturating_sub(28).max(40)..count).find(is_calcified);
     joint.map_or(0, |n| n + 2).min(count - 2)..cartilage.map_or(count, |n| n - 2)
 }
 
-/// The peaks of the ridge map in planes beside the spine.
+/// The peaks of the ridge map in planes beside the spine. Samples are held against each other, so
+/// that no ridge can slip between them where the spine bends.
 fn seeds(evidence: &Evidence, spine: &Spine, side: f64) -> Vec<Vec3> {
     let (bottom, top) = (spine.axis[0].z - 40.0, spine.axis[spine.axis.len() - 1].z + 10.0);
     let mut seeds = Vec::new();
     for distance in SEED_PLANES {
-        for row in 0..((top - bottom) / 1.5) as i32 {
-            let (foot, [left, back, up]) =
-                spine.beside(spine.at_height(bottom + 1.5 * f64::from(row)));
-            let is_peak =
-                |&point: &Vec3| {
-                    let own = evidence.ridge.at(point);
-                    own > 0.08
-                        && (0..9).all(|n| {
-                            evidence.ridge.at(point
-                                + (back * f64::from(n % 3 - 1) + up * f64::from(n / 3 - 1)) * 1.8)
-                                <= own
-                        })
-                };
-            seeds.extend(
-                (-34..40)
-                    .map(|column| foot + left * side * distance + back * 1.5 * f64::from(column))
-                    .filter(is_peak),
-            );
+        let row = |n: i32| {
+            let (foot, [left, back, _]) =
+                spine.beside(spine.at_height(bottom + 1.5 * f64::from(n)));
+            let places = (-35..41)
+                .map(|column| foot + left * side * distance + back * 1.5 * f64::from(column));
+            places.map(|place| (place, evidence.ridge.at(place))).collect::<Vec<_>>()
+        };
+        let rows: Vec<_> = (0..((top - bottom) / 1.5) as i32).map(row).collect();
+        for three in rows.windows(3) {
+            for (before, &(place, own)) in three[1][1..three[1].len() - 1].iter().enumerate() {
+                let mut around = three.iter().flat_map(|row| &row[before..before + 3]);
+                seeds.extend((own > 0.08 && around.all(|other| other.1 <= own)).then_some(place));
+            }
         }
     }
     seeds

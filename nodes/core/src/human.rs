@@ -50,13 +50,17 @@ pub const BONES: [[&str; 4]; 20] = [
     ["left_hand", "left_forearm", "left_wrist", "left_fingertip"],
 ];
 
-/// Names may be in any case and order, with spaces or dashes for the underscore.
+/// A joint's label may be in any case, with spaces or dashes for the underscore.
+pub fn joint_name(label: &str) -> String {
+    label.trim().to_lowercase().replace([' ', '-'], "_")
+}
+
+/// The points may be in any order.
 pub fn from_joints(points: &Points) -> Result<Armature> {
     if points.labels().is_empty() {
         bail!("the points have no names"; "name each one after its joint: {}", JOINTS.join(", "));
     }
-    let key = |label: &String| label.trim().to_lowercase().replace([' ', '-'], "_");
-    let names: Vec<String> = points.labels().iter().map(key).collect();
+    let names: Vec<String> = points.labels().iter().map(|label| joint_name(label)).collect();
     let count = |joint: &str| names.iter().filter(|name| *name == joint).count();
     if let Some(twice) = JOINTS.iter().find(|joint| count(joint) > 1) {
         bail!("the joint `{twice}` is given more than once"; "keep one, and check left and right");

@@ -83,10 +83,7 @@ pub enum Space {
 
 impl Space {
     /// The same call goes both ways.
-    pub(crate) fn to_lps<T: std::ops::Sub<Output = T> + Default>(
-        self,
-        [x, y, z]: [T; 3],
-    ) -> [T; 3] {
+    pub fn to_lps<T: std::ops::Sub<Output = T> + Default>(self, [x, y, z]: [T; 3]) -> [T; 3] {
         if self == Self::Ras { [T::default() - x, T::default() - y, z] } else { [x, y, z] }
     }
 }

@@ -11,13 +11,15 @@ mod render;
 mod shade;
 mod slice;
 mod transfer;
+mod viewport;
 
 pub use camera::View;
 pub use montage::{Montage, montage};
 pub use overlay::Overlay;
 pub use pen::Pen;
-pub use render::{Mode, Render, render_mesh, render_volume};
+pub use render::{Mode, Render, label_surface, render_mesh, render_volume};
 pub use slice::{Plane, Slice, slice};
+pub use viewport::Viewport;
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     registry.add::<Montage>();

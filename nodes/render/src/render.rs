@@ -171,61 +171,70 @@ pub fn render_volume(
     params: &Render,
     cx: &Context,
 ) -> Result<Picture> {
-    let camera = params.camera(volume.grid().bounds(params.axes().projection()));
-    let (mode, labels) = (params.mode.unwrap_or(Mode::Mip), volume.kind == Kind::Labels);
-    let reduce: fn(&[f64]) -> f64 = match mode {
-        Mode::Mip => |ray| ray.iter().copied().fold(f64::NAN, f64::max),
-        Mode::Minip => |ray| ray.iter().copied().fold(f64::NAN, f64::min),
-        Mode::Mean => mean_of_numbers,
-        Mode::Volume => {
-            let rays = Rays::new(volume, camera, 1.0);
-            let pixels = match labels && params.transfer.is_empty() {
-                true => rays.composite(
-                    Interpolation::Nearest,
-                    &Transfer::of_labels(
-                        volume,
-                        tissues,
-                        |label| params.shows(label),
-                        rays.step(),
-                    )?,
-                    cx,
-                )?,
-                false => rays.composite(
-                    Interpolation::Linear,
-                    &Transfer::of_values(volume, &params.transfer, rays.step()),
-                    cx,
-                )?,
-            };
-            return params.finish(camera, overlay, pixels);
-        }
-        Mode::Surface if labels && params.level.is_none() => {
-            let steps = isosurface(volume, &Isosurface::default(), cx)?;
-            let smoothing = SmoothMesh { method: Smoothing::Laplace, iterations: 4 };
-            let colors =
-                Some(volume).filter(|volume| voxbake_core::statistics::has_several_labels(volume));
-            let mesh = color_mesh(&smooth_mesh(&steps, &smoothing, cx)?, colors, params.color)?;
-            return render_mesh(&mesh, overlay, params, cx);
-        }
-        Mode::Surface => {
-            let Some(level) = params.level else {
-                bail!("the surface of an image needs a `level`"; "give the value at the surface, such as 300 for bone in CT");
-            };
-            let pixels =
-                Rays::new(volume, camera, 0.5).surface(level, params.color.map(f32::from), cx)?;
-            return params.finish(camera, overlay, pixels);
-        }
-    };
-    let colored = labels && mode != Mode::Mean && params.window.is_none();
-    let interpolation = if colored { Interpolation::Nearest } else { Interpolation::Linear };
-    let values = Rays::new(volume, camera, 1.0).project(interpolation, reduce, cx)?;
-    params.finish(
-        camera,
+    if volume.kind == Kind::Labels && params.mode == Some(Mode::Surface) && params.level.is_none() {
+        return render_mesh(&label_surface(volume, params.color, cx)?, overlay, params, cx);
+    }
+    params.cast(
+        volume,
+        tissues,
         overlay,
-        if colored { shade::labelled(&values) } else { shade::grey(&values, params.window) },
+        params.camera(volume.grid().bounds(params.axes().projection())),
+        cx,
     )
 }
 
+/// The smoothed outside of all labels: in their colours, or in `color` if there is only one.
+pub fn label_surface(labels: &Volume, color: [u8; 3], cx: &Context) -> Result<Mesh> {
+    let steps = isosurface(labels, &Isosurface::default(), cx)?;
+    let smoothing = SmoothMesh { method: Smoothing::Laplace, iterations: 4 };
+    let colors = Some(labels).filter(|labels| voxbake_core::statistics::has_several_labels(labels));
+    color_mesh(&smooth_mesh(&steps, &smoothing, cx)?, colors, color)
+}
+
 impl Render {
+    pub(crate) fn cast(
+        &self,
+        volume: &Volume,
+        tissues: &Tissues,
+        overlay: Overlay,
+        camera: Camera,
+        cx: &Context,
+    ) -> Result<Picture> {
+        let (mode, labels) = (self.mode.unwrap_or(Mode::Mip), volume.kind == Kind::Labels);
+        let rays = Rays::new(volume, camera, if mode == Mode::Surface { 0.5 } else { 1.0 });
+        let project = |reduce: fn(&[f64]) -> f64| {
+            let colored = labels && mode != Mode::Mean && self.window.is_none();
+            let values = rays.project(
+                if colored { Interpolation::Nearest } else { Interpolation::Linear },
+                reduce,
+                cx,
+            );
+            values.map(|values| {
+                if colored { shade::labelled(&values) } else { shade::grey(&values, self.window) }
+            })
+        };
+        let pixels = match (mode, self.level) {
+            (Mode::Mip, _) => project(|ray| ray.iter().copied().fold(f64::NAN, f64::max))?,
+            (Mode::Minip, _) => project(|ray| ray.iter().copied().fold(f64::NAN, f64::min))?,
+            (Mode::Mean, _) => project(mean_of_numbers)?,
+            (Mode::Volume, _) if labels && self.transfer.is_empty() => {
+                let transfer =
+                    Transfer::of_labels(volume, tissues, |label| self.shows(label), rays.step())?;
+                rays.composite(Interpolation::Nearest, &transfer, cx)?
+            }
+            (Mode::Volume, _) => rays.composite(
+                Interpolation::Linear,
+                &Transfer::of_values(volume, &self.transfer, rays.step()),
+                cx,
+            )?,
+            (Mode::Surface, Some(level)) => rays.surface(level, self.color.map(f32::from), cx)?,
+            (Mode::Surface, None) => {
+                bail!("the surface of an image needs a `level`"; "give the value at the surface, such as 300 for bone in CT")
+            }
+        };
+        self.finish(camera, overlay, pixels)
+    }
+
     fn shows(&self, label: i64) -> bool {
         !self.hide.contains(&label) && (self.show.is_empty() || self.show.contains(&label))
     }

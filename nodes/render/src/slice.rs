@@ -113,9 +113,24 @@ pub fn slice(
     }
     (bounds.low.z, bounds.high.z) = (depth, depth);
 
-    let interpolation = params.interpolation.unwrap_or(Interpolation::default_for(volume.kind));
-    let kind = if interpolation.blends() { Kind::Intensity } else { volume.kind };
-    let camera = Camera::framing(axes, bounds, params.size, params.letters);
+    let (interpolation, kind) = params.sampling(volume);
+    let picture =
+        draw(volume, overlay, params, Camera::framing(axes, bounds, params.size, params.letters))?;
+    let plane = plane_grid(grid, axes, bounds)?;
+    let sampler = Sampler::new(volume, plane.to_world(), interpolation);
+    let plane = Volume::from_rows(plane, volume.scalar_type(), kind, cx, &|j, k, row| {
+        sampler.row_or(j, k, 0.0, row);
+    })?;
+    Ok((picture, plane))
+}
+
+pub(crate) fn draw(
+    volume: &Volume,
+    overlay: Option<&Volume>,
+    params: &Slice,
+    camera: Camera,
+) -> Result<Picture> {
+    let (interpolation, kind) = params.sampling(volume);
     let values = sample(volume, camera, interpolation);
     let mut pixels = match (kind, params.window) {
         (Kind::Labels, None) => shade::labelled(&values),
@@ -131,18 +146,18 @@ pub fn slice(
     }
     let mut picture = Picture::new(camera.width, pixels)?;
     if params.letters {
-        letters::draw(&mut picture, axes);
+        letters::draw(&mut picture, camera.axes);
     }
-
-    let plane = plane_grid(grid, axes, bounds)?;
-    let sampler = Sampler::new(volume, plane.to_world(), interpolation);
-    let plane = Volume::from_rows(plane, volume.scalar_type(), kind, cx, &|j, k, row| {
-        sampler.row_or(j, k, 0.0, row);
-    })?;
-    Ok((picture, plane))
+    Ok(picture)
 }
 
 impl Slice {
+    /// How the volume is sampled, and what kind of values that gives.
+    fn sampling(&self, volume: &Volume) -> (Interpolation, Kind) {
+        let interpolation = self.interpolation.unwrap_or(Interpolation::default_for(volume.kind));
+        (interpolation, if interpolation.blends() { Kind::Intensity } else { volume.kind })
+    }
+
     fn away(&self) -> Result<Vec3, ParamError> {
         match (self.normal, self.plane.unwrap_or(Plane::Axial)) {
             (Some(normal), _) => normal.unit("normal"),

@@ -5,7 +5,7 @@ use crate::volumes::row;
 use proptest::prelude::*;
 use std::sync::LazyLock;
 use voxbake_core::sweep::Tracking;
-use voxbake_core::{Armature, Bone, Sweep, Voxels, Affine, Mesh, Picture, Points};
+use voxbake_core::{Affine, Armature, Bone, Mesh, Picture, Points, Sweep, Voxels};
 
 /// Explicit little-endian, with a nested sequence and two pixels.
 fn dicom(syntax: &str, pixels: &[u8]) -> Vec<u8> {
@@ -80,16 +80,29 @@ static SAMPLES: LazyLock<Vec<(&str, Vec<u8>, bool)>> = LazyLock::new(|| {
         ("text.ply", "ply\nformat ascii 1.0\nelement vertex 1\nproperty int x\nproperty int y\nproperty int z\nelement face 1\nproperty list uchar int vertex_index\nend_header\n1 2 3\n3 0 0 0\n".into(), true),
         ("text.vtk", "# vtk DataFile Version 5.1\n\nASCII\nDATASET POLYDATA\nPOINTS 1 float\n1 2 3\nPOLYGONS 2 3\nOFFSETS vtktypeint64\n0 3\nCONNECTIVITY vtktypeint64\n0 0 0\n".into(), true),
     ]);
-    let bone = |name: &str, parent, z| Bone { name: name.into(), parent, head: [0.0, 1.0, z], tail: [0.0, 2.0, z + 1.0] };
+    let bone = |name: &str, parent, z| Bone {
+        name: name.into(),
+        parent,
+        head: [0.0, 1.0, z],
+        tail: [0.0, 2.0, z + 1.0],
+    };
     let armature = Armature::new(vec![bone("a b", None, 0.0), bone("c", Some(0), 1.0)]).unwrap();
-    let tracking = Tracking { times: vec![0.5], transforms: [("ProbeToTracker".into(), vec![Some(Affine::identity())])].into() };
+    let tracking = Tracking {
+        times: vec![0.5],
+        transforms: [("ProbeToTracker".into(), vec![Some(Affine::identity())])].into(),
+    };
     let sweep = Sweep::new(Some(([2, 1], Voxels::U8(vec![3, 4]))), tracking).unwrap();
     samples.extend([
         ("bones.vtk", bytes_of(armature.clone(), "bones.vtk"), false),
         ("bones.csv", bytes_of(armature, "bones.csv"), false),
         ("a.igs.mha", bytes_of(sweep.clone(), "a.igs.mha"), true),
         ("a.igs.nrrd", bytes_of(sweep, "a.igs.nrrd"), true),
-        ("a.xml", "<P><Transform From='Image' To='Probe' Matrix='1 0 0 0 0 1 0 0 0 0 1 0 0 0 0 1'/></P>".into(), true),
+        (
+            "a.xml",
+            "<P><Transform From='Image' To='Probe' Matrix='1 0 0 0 0 1 0 0 0 0 1 0 0 0 0 1'/></P>"
+                .into(),
+            true,
+        ),
         ("a.ctbl", "# Color table\n1 bone 241 214 145 255\n".into(), false),
     ]);
     samples
@@ -123,9 +136,20 @@ fn a_cut_file_is_refused_or_loses_nothing() {
 #[ignore = "takes as long as it is told to"]
 fn fuzzing_finds_no_panic() {
     let seconds = std::env::var("VOXBAKE_FUZZ_SECONDS").map_or(0.5, |text| text.parse().unwrap());
-    let words: [&[u8]; 9] = [b"0", b"-1", b"1e308", b"nan", b"4294967296", b"\n", b" ", b"\xff\xff\xff\x7f", "é".as_bytes()];
+    let words: [&[u8]; 9] = [
+        b"0",
+        b"-1",
+        b"1e308",
+        b"nan",
+        b"4294967296",
+        b"\n",
+        b" ",
+        b"\xff\xff\xff\x7f",
+        "é".as_bytes(),
+    ];
     for (number, (name, sample, _)) in (0..).zip(SAMPLES.iter()) {
-        let (began, mut random) = (std::time::Instant::now(), voxbake_core::random::Random::new(number, 0));
+        let (began, mut random) =
+            (std::time::Instant::now(), voxbake_core::random::Random::new(number, 0));
         let mut below = |limit: usize| random.bits() as usize % limit;
         while began.elapsed().as_secs_f64() < seconds {
             let mut bytes = sample.clone();
@@ -133,10 +157,18 @@ fn fuzzing_finds_no_panic() {
                 let start = below(bytes.len() + 1);
                 let end = (start + below(4)).min(bytes.len());
                 let copied = &sample[below(sample.len())..];
-                let new = [words[below(words.len())], &copied[..copied.len().min(below(40))], &[below(256) as u8], &[]][below(4)].to_vec();
+                let new = [
+                    words[below(words.len())],
+                    &copied[..copied.len().min(below(40))],
+                    &[below(256) as u8],
+                    &[],
+                ][below(4)]
+                .to_vec();
                 bytes.splice(start..end, new);
             }
-            let wanted = [None, Some(voxbake_core::Type::ALL[below(voxbake_core::Type::ALL.len())])][below(2)];
+            let wanted =
+                [None, Some(voxbake_core::Type::ALL[below(voxbake_core::Type::ALL.len())])]
+                    [below(2)];
             let outcome = std::panic::catch_unwind(|| parse(name, &bytes, wanted, "{}").is_ok());
             assert!(outcome.is_ok(), "{name} as {wanted:?}: {}", bytes.escape_ascii());
         }

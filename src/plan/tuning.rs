@@ -1,0 +1,70 @@
+//! What a viewer asks of a plan: the files behind it, and how its parameters are set.
+
+use super::{Entry, Job, Plan};
+use crate::recipe::Yaml;
+use std::path::{Path, PathBuf};
+
+impl Plan {
+    /// `None` for a bundled recipe.
+    pub(crate) fn recipe_file(&self) -> Option<&Path> {
+        self.own_files.first().filter(|_| !self.recipe.is_bundled()).map(PathBuf::as_path)
+    }
+
+    /// The recipes, the case table and the inputs.
+    pub(crate) fn source_files(&self) -> Vec<PathBuf> {
+        let recipes = self.texts.keys().map(|key| self.recipe.source.folder.join(key));
+        let inputs = self.graph.node_weights().filter_map(|task| match &task.job {
+            Job::Read(reading) => Some(reading.path.clone()),
+            _ => None,
+        });
+        self.own_files.iter().cloned().chain(recipes).chain(inputs).collect()
+    }
+
+    /// The name that `--set` takes for a step's parameter: the recipe's own, if the step uses one.
+    pub(crate) fn setting_for(&self, entry: &Entry, key: &str) -> String {
+        let name: String = entry.name.split(['[', ']']).step_by(2).collect();
+        let written = self
+            .recipe
+            .steps
+            .iter()
+            .find(|step| *step.name.text == name)
+            .and_then(|step| step.get(key));
+        let variable = written.and_then(Yaml::text).and_then(|text| text.strip_prefix('$'));
+        match variable.filter(|variable| {
+            self.recipe.params.iter().any(|param| *param.name.text == **variable)
+        }) {
+            Some(param) => param.into(),
+            None => format!("{name}.{key}"),
+        }
+    }
+
+    /// Whether `name` sets a parameter of a step that starts no program.
+    pub(crate) fn is_tunable(&self, name: &str) -> bool {
+        self.entries.iter().any(|entry| match &self.graph[entry.task].job {
+            Job::Step(step) if !step.node.runs_programs => {
+                let mut keys = step.node.schema()["properties"]
+                    .as_object()
+                    .into_iter()
+                    .flat_map(|params| params.keys());
+                keys.any(|key| self.setting_for(entry, key) == name)
+            }
+            _ => false,
+        })
+    }
+
+    /// Whether every step has the same node and parameters in both.
+    pub(crate) fn does_the_same_as(&self, other: &Self) -> bool {
+        let steps = |plan: &Self| {
+            let step = |(index, entry): (usize, &Entry)| match &plan.graph[entry.task].job {
+                Job::Step(step) => Some((plan.label(index), step.identity.clone())),
+                _ => None,
+            };
+            plan.entries
+                .iter()
+                .enumerate()
+                .filter_map(step)
+                .collect::<std::collections::BTreeMap<_, _>>()
+        };
+        steps(self) == steps(other)
+    }
+}

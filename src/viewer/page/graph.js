@@ -1,0 +1,55 @@
+// The recipe's graph: a row for each step, and an arc from each to those that use it.
+
+import { byId, el, fill } from "./dom.js";
+
+const [ROW, DOT] = [40, 53];
+const SVG = "http://www.w3.org/2000/svg";
+let drawn = "";
+
+export function showGraph(steps, chosen, choose) {
+  const graph = byId("graph");
+  const shape = JSON.stringify(steps.map((step) => [step.name, step.node, step.sources]));
+  if (shape !== drawn) {
+    drawn = shape;
+    fill(graph, steps.map((step) => row(step, choose)), arcs(steps));
+  }
+  graph.querySelectorAll(".step").forEach((button, n) => {
+    const step = steps[n];
+    const state = step.status === "ran" && !step.node ? "read" : step.status;
+    Object.assign(button.dataset, { status: step.status });
+    button.style.setProperty("--progress", step.progress ?? 0);
+    button.querySelector(".state").textContent = (step.warnings.length ? "⚠ " : "") + state;
+    button.querySelector(".time").textContent = step.time ?? "";
+    button.title = step.error ?? step.name;
+    button.tabIndex = step.name === chosen ? 0 : -1;
+    if (step.name === chosen && button.ariaCurrent !== "true") {
+      button.scrollIntoView({ block: "nearest" });
+      if (graph.contains(document.activeElement)) button.focus();
+    }
+    button.ariaCurrent = String(step.name === chosen);
+  });
+  graph.querySelectorAll("path").forEach((arc) => arc.classList.toggle("near", arc.ends.includes(chosen)));
+}
+
+function row(step, choose) {
+  const kind = step.node ?? `${step.outputs[0].type} input`;
+  const parts = [el("b", {}, step.name), el("small.state"), el("small", {}, kind), el("small.time")];
+  return el(step.node ? "button.step" : "button.step.input", { "data-step": step.name, onclick: () => choose(step.name) }, parts);
+}
+
+function arcs(steps) {
+  const svg = document.createElementNS(SVG, "svg");
+  svg.setAttribute("width", DOT);
+  svg.setAttribute("height", ROW * steps.length);
+  const rows = new Map(steps.map((step, n) => [step.name, n]));
+  for (const step of steps) {
+    for (const source of step.sources) {
+      const [from, to] = [source.step, step.name].map((name) => (rows.get(name) + 0.5) * ROW);
+      const bulge = DOT - 68 * (1 - 1 / Math.sqrt(1 + (0.6 * Math.abs(to - from)) / ROW));
+      const arc = Object.assign(document.createElementNS(SVG, "path"), { ends: [source.step, step.name] });
+      arc.setAttribute("d", `M${DOT} ${from}C${bulge} ${from} ${bulge} ${to} ${DOT} ${to}`);
+      svg.append(arc);
+    }
+  }
+  return svg;
+}

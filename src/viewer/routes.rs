@@ -1,0 +1,132 @@
+//! What the page can ask for.
+
+use super::session::{Choice, Session};
+use super::{Answer, Refusal, facts, marks, pick, pictures, snapshot};
+use axum::extract::{Path, State};
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, get, post};
+use axum::{Json, Router};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use voxbake_core::Context;
+
+macro_rules! page_files {
+    ($($name:literal),+) => { [$(($name, include_str!(concat!("page/", $name)))),+] };
+}
+
+const PAGE: &[(&str, &str)] = &page_files!(
+    "index.html",
+    "style.css",
+    "api.js",
+    "bones.js",
+    "controls.js",
+    "dom.js",
+    "graph.js",
+    "main.js",
+    "marks.js",
+    "pane.js",
+    "probe.js",
+    "scenes.js",
+    "stage.js",
+    "vec.js"
+);
+
+#[derive(Deserialize)]
+struct After {
+    after: u64,
+}
+
+#[derive(Deserialize)]
+struct Named {
+    name: String,
+}
+
+#[derive(Deserialize)]
+struct Settings {
+    values: BTreeMap<String, serde_json::Value>,
+}
+
+#[derive(Deserialize)]
+struct Revision {
+    revision: String,
+}
+
+pub(super) fn all(session: Arc<Session>) -> Router {
+    Router::new()
+        .route("/", get(async || file("index.html")))
+        .route("/{name}", get(async |Path(name): Path<String>| file(&name)))
+        .route(
+            "/api/state",
+            call(|session, After { after }, _| Ok(Json(snapshot::of(&session.wait(after))))),
+        )
+        .route("/api/node", call(|session, Named { name }, _| session.schema(&name).map(Json)))
+        .route("/api/choose", call(|session, choice: Choice, _| session.choose(choice).map(Json)))
+        .route("/api/set", call(|session, Settings { values }, _| session.set(&values).map(Json)))
+        .route("/api/reset", call(|session, _: serde::de::IgnoredAny, _| session.reset().map(Json)))
+        .route(
+            "/api/save",
+            call(|session, Revision { revision }, _| session.save(&revision).map(Json)),
+        )
+        .route("/api/facts", call(|session, asked, _| facts::of(session, asked).map(Json)))
+        .route("/api/tissues", call(|session, asked, _| facts::tissues(session, asked).map(Json)))
+        .route("/api/sample", call(|session, asked, _| pick::sample(session, asked).map(Json)))
+        .route("/api/pick", call(|session, asked, _| pick::middle(session, asked).map(Json)))
+        .route("/api/locate", call(|session, asked, _| pick::locate(session, asked).map(Json)))
+        .route("/api/slice", call(|session, asked, _| pictures::slice(session, asked)))
+        .route("/api/render", call(|session, asked, cx| pictures::render(session, asked, cx)))
+        .route("/api/picture", call(|session, asked, _| pictures::stored(session, asked)))
+        .route("/api/probe", call(|session, asked, cx| pictures::probe(session, asked, cx)))
+        .route(
+            "/api/marks",
+            call(|session, Named { name }, _| marks::read(session, &name).map(Json)),
+        )
+        .route("/api/save-marks", call(|session, asked, _| marks::write(session, asked).map(Json)))
+        .with_state(session)
+}
+
+fn file(name: &str) -> Response {
+    let Some((_, text)) = PAGE.iter().find(|(known, _)| *known == name) else {
+        return Refusal::Unknown("such page".into()).into_response();
+    };
+    let kind = name.rsplit('.').next().unwrap_or_default().replace("js", "javascript");
+    ([(header::CONTENT_TYPE, format!("text/{kind}; charset=utf-8"))], *text).into_response()
+}
+
+/// Takes JSON, and works on a thread of its own until it is done or the page stops waiting.
+fn call<Asked: DeserializeOwned + Send + 'static, Reply: IntoResponse + Send + 'static>(
+    work: fn(&Arc<Session>, Asked, &Context) -> Answer<Reply>,
+) -> MethodRouter<Arc<Session>> {
+    post(move |State(session): State<Arc<Session>>, Json(asked): Json<Asked>| async move {
+        let waiting = CancelOnDrop::default();
+        let cx = Context::new(waiting.0.clone());
+        match tokio::task::spawn_blocking(move || work(&session, asked, &cx)).await {
+            Ok(answer) => answer.into_response(),
+            Err(_) => (StatusCode::INTERNAL_SERVER_ERROR, "this crashed: please report it")
+                .into_response(),
+        }
+    })
+}
+
+#[derive(Default)]
+struct CancelOnDrop(Arc<AtomicBool>);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        match self {
+            Self::Unknown(what) => (StatusCode::NOT_FOUND, format!("there is no {what}")),
+            Self::Conflict(error) => (StatusCode::CONFLICT, error.to_string()),
+            Self::Failed(error) => (StatusCode::BAD_REQUEST, error.to_string()),
+        }
+        .into_response()
+    }
+}

@@ -1,0 +1,360 @@
+//! The recipe being viewed: planned again, and run again, whenever it or a setting changes.
+
+use super::{Answer, Refusal, replace};
+use crate::plan::{self, Job, Plan, Reading, Request, TaskId};
+use crate::recipe::{Mistakes, edit};
+use crate::run::{self, Digest, Observer, Options, Outcome, Setting, Subject, Warm, lock};
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+use voxbake_cache::Store;
+use voxbake_core::{Error, Registry, Value};
+
+const LOOK_EVERY: Duration = Duration::from_millis(200);
+
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
+pub(crate) struct Session {
+    pub(super) warm: Arc<Warm>,
+    options: Options,
+    registry: Registry,
+    state: Mutex<State>,
+    changed: Condvar,
+    /// Every value that the recipe has given, by hash. Nothing else is served.
+    known: Mutex<HashMap<String, (Digest, Option<Reading>)>>,
+}
+
+/// What is shown: a case, a variant, and perhaps a second beside it.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Choice {
+    pub case: Option<String>,
+    pub variant: Option<String>,
+    pub beside: Option<String>,
+}
+
+#[derive(Clone)]
+pub(super) struct Tuning {
+    /// As on the command line.
+    pub request: Request,
+    pub choice: Choice,
+    /// Settings made on the page and not yet saved, as YAML by name.
+    pub edits: BTreeMap<String, String>,
+}
+
+pub(super) struct Planned {
+    pub plan: Arc<Plan>,
+    /// Of the recipe's file, just before it was planned.
+    pub revision: String,
+    pub cases: Vec<String>,
+    pub variants: Vec<String>,
+}
+
+pub(super) struct State {
+    /// Rises with every change.
+    pub version: u64,
+    pub tuning: Tuning,
+    /// The last that had no mistake.
+    pub planned: Planned,
+    pub mistakes: Option<String>,
+    pub outcomes: HashMap<TaskId, Outcome>,
+    /// By label.
+    pub progress: Vec<(String, f64)>,
+    pub running: bool,
+    cancelled: Arc<AtomicBool>,
+    watched: BTreeMap<PathBuf, Option<String>>,
+}
+
+impl Session {
+    /// Starts running, and watching the recipe's files.
+    pub fn start(
+        request: Request,
+        options: Options,
+        registry: &Registry,
+    ) -> Result<Arc<Self>, Mistakes> {
+        let mut tuning = Tuning { request, choice: Choice::default(), edits: BTreeMap::new() };
+        let planned = tuning.plan(registry, &options)?;
+        let session = Arc::new(Self {
+            warm: Arc::new(Warm::new(options.memory)),
+            options: Options { keep_going: true, ..options },
+            registry: registry.clone(),
+            state: Mutex::new(State {
+                version: 0,
+                tuning,
+                planned,
+                mistakes: None,
+                outcomes: HashMap::new(),
+                progress: Vec::new(),
+                running: false,
+                cancelled: Arc::default(),
+                watched: BTreeMap::new(),
+            }),
+            changed: Condvar::new(),
+            known: Mutex::default(),
+        });
+        session.run(&mut session.state());
+        let watcher = session.clone();
+        std::thread::spawn(move || {
+            loop {
+                std::thread::sleep(LOOK_EVERY);
+                watcher.notice_changes(&mut watcher.state());
+            }
+        });
+        Ok(session)
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.state)
+    }
+
+    /// The state, once it is newer than `version` or some time has passed.
+    pub(super) fn wait(&self, version: u64) -> MutexGuard<'_, State> {
+        let waited = self
+            .changed
+            .wait_timeout_while(self.state(), LONGEST_WAIT, |state| state.version == version);
+        waited.unwrap_or_else(PoisonError::into_inner).0
+    }
+
+    pub(super) fn value(&self, hash: &str) -> Answer<Value> {
+        let known = lock(&self.known).get(hash).cloned();
+        let (digest, reading) =
+            known.ok_or_else(|| Refusal::Unknown("such value in this recipe".into()))?;
+        Ok(self.warm.fetch(
+            digest,
+            reading.as_ref(),
+            self.options.cache.as_ref().map(Store::new).as_ref(),
+        )?)
+    }
+
+    pub(super) fn schema(&self, node: &str) -> Answer<Json> {
+        let known =
+            self.registry.get(node).ok_or_else(|| Refusal::Unknown(format!("node `{node}`")))?;
+        Ok(known.schema().clone())
+    }
+
+    pub(super) fn choose(self: &Arc<Self>, choice: Choice) -> Answer<()> {
+        self.tune(&mut self.state(), |tuning| tuning.choice = choice)
+    }
+
+    pub(super) fn set(self: &Arc<Self>, values: &BTreeMap<String, Json>) -> Answer<()> {
+        let mut state = self.state();
+        if let Some(other) = values.keys().find(|name| !state.planned.plan.is_tunable(name)) {
+            return Err(Refusal::Unknown(format!("parameter `{other}` to set")));
+        }
+        self.tune(&mut state, |tuning| {
+            tuning
+                .edits
+                .extend(values.iter().map(|(name, value)| (name.clone(), edit::spelled(value))));
+        })
+    }
+
+    pub(super) fn reset(self: &Arc<Self>) -> Answer<()> {
+        self.tune(&mut self.state(), |tuning| tuning.edits.clear())
+    }
+
+    /// Writes the edits into the recipe, if its file is still as in `revision`.
+    pub(super) fn save(self: &Arc<Self>, revision: &str) -> Answer<()> {
+        let mut state = self.state();
+        let (plan, mut tuning) = (state.planned.plan.clone(), state.tuning.clone());
+        let Some(path) = plan.recipe_file() else {
+            let hint = format!(
+                "make a copy with `voxbake new my.yaml --from {}`, and view that",
+                plan.name
+            );
+            return Err(Error::new("a bundled recipe cannot be changed").hint(hint).into());
+        };
+        replace::check_unchanged(path, revision)?;
+        replace::check_unchanged(path, &state.planned.revision)?;
+        let mut texts = plan.texts.clone();
+        let mut text = plan.recipe.source.text.clone();
+        let edits = tuning.edits.clone();
+        tuning.request.set.retain(|given| {
+            !edits.contains_key(given.split('=').next().unwrap_or_default().trim())
+        });
+
+        for (name, value) in edits {
+            tuning.edits.remove(&name);
+            // Anchors and aliases can make an edit reach other steps, so each is tried first.
+            let does_the_same = |edited: &String| {
+                texts.insert(plan.recipe.key.clone(), edited.clone());
+                plan::replan_everything(
+                    &tuning.chosen(),
+                    &self.registry,
+                    texts.clone(),
+                    plan.listed_cases.clone(),
+                )
+                .is_ok_and(|other| other.does_the_same_as(&plan))
+            };
+            text = edit::with_setting(&text, &name, &value)
+                .into_iter()
+                .find(does_the_same)
+                .ok_or_else(|| {
+                    Error::new(format!("`{name}` cannot be saved without changing something else"))
+                        .hint("edit the recipe by hand")
+                })?;
+        }
+        replace::replace(path, revision, replace::spelled_like(path, text).as_bytes())?;
+        self.tune(&mut state, |own| *own = tuning)
+    }
+
+    /// Plans and runs again if a file has changed.
+    pub(super) fn notice_changes(self: &Arc<Self>, state: &mut State) {
+        let before = state.watched.clone();
+        state.watched.iter_mut().for_each(|(path, then)| *then = stamp(path));
+        if state.watched != before
+            && let Err(Refusal::Failed(error)) = self.tune(state, |_| {})
+        {
+            state.mistakes = Some(error.message);
+            self.announce(state);
+        }
+    }
+
+    /// A change that makes a mistake is not taken.
+    fn tune(self: &Arc<Self>, state: &mut State, change: impl FnOnce(&mut Tuning)) -> Answer<()> {
+        let mut tuning = state.tuning.clone();
+        change(&mut tuning);
+        state.planned = tuning
+            .plan(&self.registry, &self.options)
+            .map_err(|mistakes| Error::new(mistakes.render(false)))?;
+        (state.tuning, state.mistakes) = (tuning, None);
+        self.run(state);
+        Ok(())
+    }
+
+    fn run(self: &Arc<Self>, state: &mut State) {
+        std::mem::take(&mut state.cancelled).store(true, Relaxed);
+        let plan = state.planned.plan.clone();
+        let watch = |path: PathBuf| {
+            let then = state.watched.get(&path).cloned().unwrap_or_else(|| stamp(&path));
+            (path, then)
+        };
+        state.watched = plan.source_files().into_iter().map(watch).collect();
+        (state.outcomes, state.progress, state.running) = (HashMap::new(), Vec::new(), true);
+        self.announce(state);
+        let options = Options { cancelled: state.cancelled.clone(), ..self.options.clone() };
+        let tasks = plan
+            .graph
+            .node_indices()
+            .map(|task| (plan.label(plan.graph[task].entry), task))
+            .collect();
+        let mut follower = Follower {
+            session: self.clone(),
+            plan: plan.clone(),
+            tasks,
+            cancelled: options.cancelled.clone(),
+        };
+        std::thread::spawn(move || {
+            let setting =
+                Setting { warm: Some(follower.session.warm.clone()), ..Setting::default() };
+            let executed = run::execute(&plan, &options, setting, &mut follower);
+            follower.update(|state| {
+                (state.running, state.progress) = (false, Vec::new());
+                state.mistakes =
+                    executed.err().map(|error| error.to_string()).or(state.mistakes.take());
+                true
+            });
+        });
+    }
+
+    fn announce(&self, state: &mut State) {
+        state.version += 1;
+        self.changed.notify_all();
+    }
+}
+
+impl Tuning {
+    /// The `--set` arguments that give what is shown.
+    pub fn settings(&self) -> Vec<String> {
+        let edits = self.edits.iter().map(|(name, value)| format!("{name}={value}"));
+        self.request.set.iter().cloned().chain(edits).collect()
+    }
+
+    fn chosen(&self) -> Request {
+        let Choice { case, variant, beside } = self.choice.clone();
+        Request {
+            set: self.settings(),
+            cases: case.into_iter().collect(),
+            variants: variant.into_iter().chain(beside).collect(),
+            ..self.request.clone()
+        }
+    }
+
+    /// Falls back on the first case and variant where the chosen ones are not there.
+    fn plan(&mut self, registry: &Registry, options: &Options) -> Result<Planned, Mistakes> {
+        let all = plan::plan(&Request { set: self.settings(), ..self.request.clone() }, registry)?;
+        let names = |of: fn(&crate::Instance) -> &Option<Arc<str>>| {
+            let mut seen = std::collections::HashSet::new();
+            all.instances
+                .iter()
+                .filter_map(|instance| of(instance).as_deref())
+                .filter(|name| seen.insert(*name))
+                .map(String::from)
+                .collect::<Vec<_>>()
+        };
+        let (cases, variants) =
+            (names(|instance| &instance.case), names(|instance| &instance.variant));
+        let Choice { case, variant, beside } = &mut self.choice;
+        *case = case.take().filter(|name| cases.contains(name)).or(cases.first().cloned());
+        *variant =
+            variant.take().filter(|name| variants.contains(name)).or(variants.first().cloned());
+        *beside =
+            beside.take().filter(|name| variants.contains(name) && variant.as_ref() != Some(name));
+        let revision = all.recipe_file().map(replace::revision).transpose()?.unwrap_or_default();
+        let plan = plan::everything(&self.chosen(), registry)?;
+        crate::study::check_permission(&plan, options)?;
+        Ok(Planned { plan: Arc::new(plan), revision, cases, variants })
+    }
+}
+
+/// Carries one run's news into the state, until a later run takes over.
+struct Follower {
+    session: Arc<Session>,
+    plan: Arc<Plan>,
+    tasks: HashMap<String, TaskId>,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl Follower {
+    fn update(&self, has_changed: impl FnOnce(&mut State) -> bool) {
+        let mut state = self.session.state();
+        if !self.cancelled.load(Relaxed) && has_changed(&mut state) {
+            self.session.announce(&mut state);
+        }
+    }
+}
+
+impl Observer for Follower {
+    fn finished(&mut self, _: Subject, label: &str, outcome: &Outcome) {
+        let Some(&task) = self.tasks.get(label) else { return };
+        let reading = if let Job::Read(reading) = &self.plan.graph[task].job {
+            Some(&**reading)
+        } else {
+            None
+        };
+        lock(&self.session.known).extend(
+            outcome
+                .values
+                .iter()
+                .map(|digest| (digest.hash.to_string(), (*digest, reading.cloned()))),
+        );
+        self.update(|state| {
+            state.outcomes.insert(task, outcome.clone());
+            true
+        });
+    }
+
+    fn progress(&mut self, _: usize, _: usize, running: &[(String, f64)]) {
+        let rounded: Vec<_> = running
+            .iter()
+            .map(|(label, share)| (label.clone(), (share * 20.0).round() / 20.0))
+            .collect();
+        self.update(|state| std::mem::replace(&mut state.progress, rounded) != state.progress);
+    }
+}
+
+fn stamp(path: &Path) -> Option<String> {
+    std::fs::metadata(path).ok().as_ref().map(run::stamp)
+}

@@ -1,0 +1,361 @@
+"""Drives the viewer's page in headless Chromium. With SHOTS set to a folder, it leaves screenshots there."""
+
+import contextlib
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+from harness import main, run
+from playwright.sync_api import expect, sync_playwright
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+expect.set_options(timeout=60_000)
+
+STUDY = """voxbake: 1
+params:
+  min:   500   # half way
+  shape: sphere
+steps:
+  scan:  {node: phantom, shape: $shape, size: 64, radius: 20, noise: 60}
+  found: {node: threshold, volume: scan, min: $min}
+  <b>x:  {node: isosurface, volume: found}
+  size:  {node: measure, volume: found}
+cases: {ball: {}, ring: {shape: torus}}
+variants:
+  plain: {}
+  inverse: {found: {node: threshold, volume: scan, below: 500}}
+"""
+
+
+@contextlib.contextmanager
+def viewing(recipe, *arguments):
+    if "\n" in recipe:
+        Path("viewed.yaml").write_text(recipe)
+        recipe = "viewed.yaml"
+    command = [os.environ["VOXBAKE"], "view", "-q", recipe, *arguments]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server,
+        sync_playwright() as driver,
+    ):
+        try:
+            address = server.stdout.readline().strip()
+            chromium = shutil.which("chromium")
+            assert chromium and address
+            browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
+            page = browser.new_page(
+                viewport={"width": 1366, "height": 768},
+                permissions=["clipboard-read", "clipboard-write"],
+            )
+            troubles = []
+            page.on("pageerror", lambda error: troubles.append(error.stack))
+            page.on(
+                "request",
+                lambda asked: (
+                    asked.url.startswith("http://127.0.0.1:") or troubles.append(asked.url)
+                ),
+            )
+            page.goto(address)
+            try:
+                yield page
+            finally:
+                shot(page, "last")
+                assert not troubles, troubles
+        finally:
+            server.kill()
+
+
+def shot(page, name):
+    if "SHOTS" in os.environ:
+        page.wait_for_timeout(2500)
+        page.screenshot(path=f"{os.environ['SHOTS']}/{name}.png")
+
+
+def step(page, name):
+    return page.locator(f'[data-step="{name}"]')
+
+
+def control(page, name):
+    return page.locator(f'[name="{name}"]')
+
+
+def enter(page, name, value):
+    control(page, name).fill(str(value))
+    control(page, name).press("Enter")
+
+
+def pane(page, title, side=0):
+    found = page.locator(f'[data-pane="{title}"]').nth(side)
+    expect(found).to_have_attribute("data-drawn", "full")
+    expect(found).to_have_attribute("aria-busy", "false")
+    return found
+
+
+def at(view, point):
+    box, (x, y, _) = (
+        view.bounding_box(),
+        view.evaluate("(canvas, point) => canvas.pane.toScreen(point)", list(point)),
+    )
+    return box["x"] + x, box["y"] + y
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=6)
+    page.mouse.up()
+
+
+@contextlib.contextmanager
+def redrawing(view):
+    """What is done inside must change the server's picture."""
+    digest = """({pane: {image: {bitmap}}}) => {
+        const pen = new OffscreenCanvas(bitmap.width, bitmap.height).getContext("2d");
+        pen.drawImage(bitmap, 0, 0);
+        return pen.getImageData(0, 0, bitmap.width, bitmap.height).data.reduce((sum, x) => (sum * 31 + x) | 0);
+    }"""
+    before = view.evaluate(digest)
+    yield
+    for _ in range(600):
+        view.page.wait_for_timeout(100)
+        if view.get_attribute("data-drawn") == "full" and view.evaluate(digest) != before:
+            return
+    raise AssertionError("the picture stayed the same")
+
+
+def reads(page, pattern):
+    expect(page.locator("#readout")).to_have_text(re.compile(pattern))
+    return [
+        float(part) for part in re.search(pattern, page.locator("#readout").inner_text()).groups()
+    ]
+
+
+def check_the_graph_follows_the_file_and_outlives_failures():
+    with viewing(STUDY) as page:
+        expect(step(page, "<b>x")).to_contain_text(re.compile("<b>x(ran|cached)"))
+        step(page, "scan").focus()
+        page.keyboard.press("ArrowDown")
+        expect(page.locator("#step h2")).to_have_text("found")
+        with redrawing(pane(page, "axial")):
+            control(page, "case").select_option("ring")
+        Path("viewed.yaml").write_text(STUDY.replace("measure", "measur"))
+        expect(page.locator("#mistakes")).to_contain_text("unknown node `measur`")
+        Path("viewed.yaml").write_text(
+            STUDY.replace("measure, volume: found", "slice, volume: found, index: 99")
+        )
+        expect(step(page, "size")).to_have_attribute("data-status", "failed")
+        expect(step(page, "scan")).to_have_attribute("data-status", "cached")
+        expect(page.locator("#mistakes")).to_be_hidden()
+        step(page, "size").click()
+        expect(page.locator("#stage")).to_contain_text("there is no slice 99")
+        enter(page, "index value", 30)
+        pane(page, "picture")
+
+
+def check_slices_3d_tables_the_ruler_and_two_variants():
+    with viewing(STUDY) as page:
+        axial, coronal, solid = (pane(page, title) for title in ("axial", "coronal", "3D"))
+        with redrawing(axial):
+            control(page, "overlay").select_option("found")
+        with redrawing(coronal):
+            page.mouse.click(*at(axial, (5.5, 10.5, 0)))
+        x, y, value = reads(page, r"LPS (\S+), (\S+), 0.5 mm.*value (\S+) +label 1")
+        assert abs(x - 5.5) < 0.4 and abs(y - 10.5) < 0.4 and abs(value - 1000) < 300
+        page.keyboard.press("ArrowUp")
+        reads(page, r", 1.5 mm")
+        with redrawing(axial):
+            enter(page, "window", 2000)
+        with redrawing(solid):
+            enter(page, "iso-level value", 700)
+        page.mouse.move(*at(solid, (0, 0, 0)))
+        page.mouse.down()
+        page.mouse.move(*at(solid, (15, 0, 5)), steps=4)
+        expect(solid).to_have_attribute("data-drawn", "rough")
+        page.mouse.up()
+        with redrawing(pane(page, "3D")):
+            page.mouse.wheel(0, -100)
+        page.keyboard.press("r")
+        drag(page, at(axial, (-12, -16, 0)), at(axial, (12, 16, 0)))
+        page.mouse.move(*at(axial, (0, 0, 0)))
+        assert abs(reads(page, r"ruler (\S+) mm")[0] - 40) < 0.5
+        shot(page, "slices")
+        page.keyboard.press("r")
+
+        step(page, "found").click()
+        control(page, "beside").select_option("inverse")
+        with redrawing(pane(page, "coronal", 1)):
+            page.mouse.click(*at(pane(page, "axial"), (0, -12, 0)))
+        reads(page, r"value 1 \| 0")
+        shot(page, "variants")
+        step(page, "size").click()
+        expect(page.locator("#stage table")).to_have_count(2)
+
+
+def check_parameters_are_tuned_copied_and_saved():
+    with viewing(STUDY) as page:
+        step(page, "found").click()
+        expect(page.locator("#activity")).to_have_text("up to date")
+        with redrawing(pane(page, "axial")):
+            enter(page, "min value", 987)
+        expect(step(page, "scan")).to_have_attribute("data-status", "cached")
+        control(page, "keep").select_option("values")
+        expect(page.locator("#copy")).to_have_attribute("title", re.compile("keep"))
+        page.locator("#copy").click()
+        assert (
+            page.evaluate("navigator.clipboard.readText()")
+            == "--set found.keep=values --set min=987"
+        )
+        page.locator("#reset").click()
+        expect(control(page, "min value")).to_have_value("500")
+        enter(page, "min value", 640)
+        page.locator("#save").click()
+        expect(page.locator("#toast")).to_contain_text("Saved")
+        assert Path("viewed.yaml").read_text() == STUDY.replace("500   #", "640   #")
+
+
+def check_a_fetus_is_rigged_from_no_file():
+    made, _ = run(
+        {},
+        {"fetus": {"node": "fetus", "spacing": 1.25}},
+        {"scan.nii": "fetus", "true.csv": "fetus.joints"},
+    )
+
+    def joints(file):
+        rows = csv.DictReader(Path(file).read_text().splitlines())
+        return {row["label"]: np.array([float(row[axis]) for axis in "xyz"]) for row in rows}
+
+    truth = joints(made / "true.csv")
+    with viewing(
+        "tpose", "--set", f"scan={made}/scan.nii", "--set", "joints=new/joints.csv"
+    ) as page:
+        expect(page.locator("#tool")).to_contain_text("0 of 21")
+        solid = pane(page, "3D")
+        control(page, "left_knee").click()
+        page.mouse.click(*at(solid, truth["left_knee"]))
+        assert np.linalg.norm(reads(page, r"LPS (\S+), (\S+), (\S+) mm") - truth["left_knee"]) < 4
+        page.keyboard.press("Control+z")
+        expect(page.locator("#tool")).to_contain_text("0 of 21")
+        axial, coronal = pane(page, "axial"), pane(page, "coronal")
+        for name, place in truth.items():
+            # A drag beside the body moves the slices to the joint's height.
+            drag(page, at(coronal, (-70, 0, place[2] + 5)), at(coronal, (-70, 0, place[2])))
+            control(page, name).click()
+            page.mouse.click(*at(axial, place))
+        expect(page.locator("#tool")).to_contain_text("21 of 21")
+        drag(page, at(solid, truth["crown"]), at(solid, truth["crown"] + (0, 0, 6)))
+        page.keyboard.press("Control+s")
+        expect(step(page, "pose")).to_have_attribute("data-status", "ran")
+        errors = {
+            name: np.linalg.norm(place - truth[name])
+            for name, place in joints("new/joints.csv").items()
+        }
+        assert abs(errors.pop("crown") - 6) < 1 and max(errors.values()) < 1, errors
+        control(page, "undo").click()
+        control(page, "pelvis").click()
+        shot(page, "rigging")
+        Path("new/joints.csv").write_text(edited := Path("new/joints.csv").read_text() + "\n")
+        control(page, "save points").click()
+        expect(page.locator("#toast")).to_contain_text("changed meanwhile")
+        assert Path("new/joints.csv").read_text() == edited
+        step(page, "picture").click()
+        pane(page, "picture")
+
+
+def check_an_outline_is_drawn_on_a_sweep():
+    recipe = """voxbake: 1
+inputs: {outline: {type: curves, file: outline.mrk.json}}
+steps: {scan: {node: freehand_scan, gap: 2}}
+"""
+    with viewing(recipe) as page:
+        frames = pane(page, "frames")
+        with redrawing(frames):
+            enter(page, "frame value", 6)
+        for place in (20, 30, 0), (80, 30, 0), (50, 90, 0):
+            page.mouse.click(*at(frames, place))
+        control(page, "closed").check()
+        control(page, "save points").click()
+        expect(step(page, "outline")).to_have_attribute("data-status", "ran")
+        (curve,) = json.loads(Path("outline.mrk.json").read_text())["markups"]
+        assert curve["type"] == "ClosedCurve"
+        np.testing.assert_allclose(curve["controlPoints"][2]["position"], (50, 90, 0), atol=1)
+
+
+def check_a_click_on_an_unwound_rib_finds_it_in_the_ct():
+    recipe = """voxbake: 1
+steps:
+  cage:   {node: rib_cage}
+  scan:   {node: shrink, volume: cage, factor: [1, 1, 2]}
+  trace:  {node: centerlines, ct: scan}
+  unwind: {node: unwind, ct: scan, centerlines: trace}
+  layout: {node: layout, unwinding: unwind}
+  found:  {node: locate, unwinding: unwind, points: cage.findings}
+"""
+    with viewing(recipe) as page:
+        step(page, "found").click()
+        cells = page.locator("#stage tbody tr").first.locator("td")
+        expect(cells).to_have_count(7)
+        bone, *numbers = cells.all_inner_texts()
+        column, row, _, *place = map(float, numbers)
+        step(page, "layout").click()
+        picture = pane(page, "unwound")
+        with redrawing(pane(page, "axial")):
+            page.mouse.click(*at(picture, (column, row, 0)))
+        assert (
+            np.linalg.norm(np.subtract(reads(page, bone + r" +LPS (\S+), (\S+), (\S+) mm"), place))
+            < 4
+        )
+        shot(page, "unwound")
+        with redrawing(picture):
+            enter(page, "slab to value", 0.5)
+        expect(step(page, "unwind")).to_have_attribute("data-status", "cached")
+        with redrawing(picture):
+            control(page, "output").select_option("minip")
+
+
+def check_the_probe_moves_bends_and_breathes():
+    recipe = """voxbake: 1
+steps:
+  body:  {node: layered_body}
+  skin:  {node: skin, volume: body, armature: body.joints}
+  frame: {node: probe, volume: body, weights: skin.weights, tissues: body.tissues, width: 150, depth: 90}
+"""
+    with viewing(recipe) as page:
+        step(page, "frame").click()
+        frame = pane(page, "frame")
+        for change in (
+            lambda: page.mouse.click(*at(pane(page, "3D"), (0, -10, 60))),
+            lambda: enter(page, "probe z value", 70),
+            lambda: enter(page, "probe tilt value", 15),
+            lambda: (control(page, "bone").select_option("torso"), enter(page, "bend y value", 15)),
+            lambda: page.locator('[name^="tissue"]').nth(1).uncheck(),
+            lambda: control(page, "probe mode").select_option("bmode"),
+            control(page, "breathe").check,
+            lambda: None,
+            control(page, "breathe").uncheck,
+        ):
+            with redrawing(frame):
+                change()
+        shot(page, "probe")
+        control(page, "keep").click()
+        expect(page.locator("#copy")).to_have_attribute(
+            "title", re.compile(r"frame.rotations=\{torso: \[0, 15, 0\]\}")
+        )
+
+
+def check_the_browser_is_refused_without_the_token():
+    with viewing(STUDY) as page:
+        address = page.url.split("#")[0]
+        root = address.rsplit("/", 2)[0]
+        assert page.goto(f"{root}/").status == page.goto(f"{root}/wrong/main.js").status == 403
+
+        foreign = page.request.post(
+            f"{address}api/reset", data={}, headers={"Origin": "http://localhost:1"}
+        )
+        assert foreign.status == 403
+
+
+main(globals())
