@@ -6,6 +6,8 @@
 mod cases;
 mod conform;
 mod flow;
+#[cfg(test)]
+mod fuzz;
 mod inputs;
 mod instances;
 mod order;

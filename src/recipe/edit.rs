@@ -80,10 +80,7 @@ fn replaced(text: &str, Entry { key, value: old }: &Entry, value: &str) -> Strin
             || !text[old.span.range.clone()].starts_with(&plain[..plain.ceil_char_boundary(1)])
     }) {
         (after_colon, after_colon, " ")
-    } else if rest.starts_with(['\n', '#'])
-        && !is_bracketed(text, old)
-        && old.text().is_none()
-    {
+    } else if rest.starts_with(['\n', '#']) && !is_bracketed(text, old) && old.text().is_none() {
         // A block on the lines below: the value goes after the colon, and a comment there stays.
         let line_end = rest.find('\n').map_or(text.len(), |n| start + n);
         return format!(

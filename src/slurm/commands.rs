@@ -69,10 +69,7 @@ impl Array {
         };
         // What follows the user's arguments overrides them.
         let cap = cluster.max_tasks.map(|most| format!("%{most}")).unwrap_or_default();
-        sbatch.args(&cluster.sbatch_arg).args([
-            "--parsable",
-            "--no-requeue",
-            "--ntasks=1"]);
+        sbatch.args(&cluster.sbatch_arg).args(["--parsable", "--no-requeue", "--ntasks=1"]);
         sbatch.arg(format!("--output={}/%A_%a.log", logs.replace('%', "%%")));
         sbatch
             .arg(format!("--array=0-{}{cap}", count - 1))

@@ -57,8 +57,14 @@ impl Observer for Journal {
 
     /// The log of a task that dies then ends with the step that it died in.
     fn progress(&mut self, _: usize, _: usize, running: &[(String, f64)]) {
-        let before = std::mem::replace(&mut self.running, running.iter().map(|(label, _)| label.clone()).collect());
-        running.iter().filter(|(label, _)| !before.contains(label)).for_each(|(label, _)| self.note(&format!("running {label}")));
+        let before = std::mem::replace(
+            &mut self.running,
+            running.iter().map(|(label, _)| label.clone()).collect(),
+        );
+        running
+            .iter()
+            .filter(|(label, _)| !before.contains(label))
+            .for_each(|(label, _)| self.note(&format!("running {label}")));
     }
 
     fn finished(&mut self, _: Subject, label: &str, outcome: &Outcome) {

@@ -11,6 +11,7 @@ mod routes;
 mod server;
 mod session;
 mod snapshot;
+mod tuning;
 
 pub(crate) use server::Server;
 pub(crate) use session::Session;

@@ -28,7 +28,8 @@ pub(super) fn check_unchanged(path: &Path, seen: &str) -> Answer<()> {
 pub(super) fn spelled_like(path: &Path, text: String) -> String {
     const MARK: &str = "\u{feff}";
     let old = fs::read(path).unwrap_or_default();
-    let text = if old.windows(2).any(|pair| pair == b"\r\n") { text.replace('\n', "\r\n") } else { text };
+    let text =
+        if old.windows(2).any(|pair| pair == b"\r\n") { text.replace('\n', "\r\n") } else { text };
     if old.starts_with(MARK.as_bytes()) { format!("{MARK}{text}") } else { text }
 }
 

@@ -1,6 +1,7 @@
 //! What the page can ask for.
 
-use super::session::{Choice, Session};
+use super::session::Session;
+use super::tuning::Choice;
 use super::{Answer, Refusal, facts, marks, pick, pictures, snapshot};
 use axum::extract::{Path, State};
 use axum::http::{StatusCode, header};

@@ -1,10 +1,10 @@
 //! The recipe being viewed: planned again, and run again, whenever it or a setting changes.
 
+use super::tuning::{Choice, Planned, Tuning};
 use super::{Answer, Refusal, replace};
-use crate::plan::{self, Job, Plan, Reading, Request, TaskId};
+use crate::plan::{Job, Plan, Reading, Request, TaskId};
 use crate::recipe::{Mistakes, edit};
 use crate::run::{self, Digest, Observer, Options, Outcome, Setting, Subject, Warm, lock};
-use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
@@ -26,31 +26,6 @@ pub(crate) struct Session {
     changed: Condvar,
     /// Every value that the recipe has given, by hash. Nothing else is served.
     known: Mutex<HashMap<String, (Digest, Option<Reading>)>>,
-}
-
-/// What is shown: a case, a variant, and perhaps a second beside it.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Choice {
-    pub case: Option<String>,
-    pub variant: Option<String>,
-    pub beside: Option<String>,
-}
-
-#[derive(Clone)]
-pub(super) struct Tuning {
-    /// As on the command line.
-    pub request: Request,
-    pub choice: Choice,
-    /// Settings made on the page and not yet saved, as YAML by name.
-    pub edits: BTreeMap<String, String>,
-}
-
-pub(super) struct Planned {
-    pub plan: Arc<Plan>,
-    /// Of the recipe's file, just before it was planned.
-    pub revision: String,
-    pub cases: Vec<String>,
-    pub variants: Vec<String>,
 }
 
 pub(super) struct State {
@@ -168,34 +143,7 @@ impl Session {
         };
         replace::check_unchanged(path, revision)?;
         replace::check_unchanged(path, &state.planned.revision)?;
-        let mut texts = plan.texts.clone();
-        let mut text = plan.recipe.source.text.clone();
-        let edits = tuning.edits.clone();
-        tuning.request.set.retain(|given| {
-            !edits.contains_key(given.split('=').next().unwrap_or_default().trim())
-        });
-
-        for (name, value) in edits {
-            tuning.edits.remove(&name);
-            // Anchors and aliases can make an edit reach other steps, so each is tried first.
-            let does_the_same = |edited: &String| {
-                texts.insert(plan.recipe.key.clone(), edited.clone());
-                plan::replan_everything(
-                    &tuning.chosen(),
-                    &self.registry,
-                    texts.clone(),
-                    plan.listed_cases.clone(),
-                )
-                .is_ok_and(|other| other.does_the_same_as(&plan))
-            };
-            text = edit::with_setting(&text, &name, &value)
-                .into_iter()
-                .find(does_the_same)
-                .ok_or_else(|| {
-                    Error::new(format!("`{name}` cannot be saved without changing something else"))
-                        .hint("edit the recipe by hand")
-                })?;
-        }
+        let text = tuning.move_edits_into(&plan, &self.registry)?;
         replace::replace(path, revision, replace::spelled_like(path, text).as_bytes())?;
         self.tune(&mut state, |own| *own = tuning)
     }
@@ -262,50 +210,6 @@ impl Session {
     fn announce(&self, state: &mut State) {
         state.version += 1;
         self.changed.notify_all();
-    }
-}
-
-impl Tuning {
-    /// The `--set` arguments that give what is shown.
-    pub fn settings(&self) -> Vec<String> {
-        let edits = self.edits.iter().map(|(name, value)| format!("{name}={value}"));
-        self.request.set.iter().cloned().chain(edits).collect()
-    }
-
-    fn chosen(&self) -> Request {
-        let Choice { case, variant, beside } = self.choice.clone();
-        Request {
-            set: self.settings(),
-            cases: case.into_iter().collect(),
-            variants: variant.into_iter().chain(beside).collect(),
-            ..self.request.clone()
-        }
-    }
-
-    /// Falls back on the first case and variant where the chosen ones are not there.
-    fn plan(&mut self, registry: &Registry, options: &Options) -> Result<Planned, Mistakes> {
-        let all = plan::plan(&Request { set: self.settings(), ..self.request.clone() }, registry)?;
-        let names = |of: fn(&crate::Instance) -> &Option<Arc<str>>| {
-            let mut seen = std::collections::HashSet::new();
-            all.instances
-                .iter()
-                .filter_map(|instance| of(instance).as_deref())
-                .filter(|name| seen.insert(*name))
-                .map(String::from)
-                .collect::<Vec<_>>()
-        };
-        let (cases, variants) =
-            (names(|instance| &instance.case), names(|instance| &instance.variant));
-        let Choice { case, variant, beside } = &mut self.choice;
-        *case = case.take().filter(|name| cases.contains(name)).or(cases.first().cloned());
-        *variant =
-            variant.take().filter(|name| variants.contains(name)).or(variants.first().cloned());
-        *beside =
-            beside.take().filter(|name| variants.contains(name) && variant.as_ref() != Some(name));
-        let revision = all.recipe_file().map(replace::revision).transpose()?.unwrap_or_default();
-        let plan = plan::everything(&self.chosen(), registry)?;
-        crate::study::check_permission(&plan, options)?;
-        Ok(Planned { plan: Arc::new(plan), revision, cases, variants })
     }
 }
 

@@ -78,8 +78,13 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
             step["file"] = json!(is_set.then(|| reading.path.display().to_string()));
             step["drawable"] = (is_set && super::marks::TYPES.contains(&reading.value_type)).into();
             if !is_set {
+                let or_new = if super::marks::TYPES.contains(&reading.value_type) {
+                    "; to draw it here, name a new .csv"
+                } else {
+                    ""
+                };
                 step["error"] = format!(
-                    "this input has no file\nhint: start again with `--set {}=FILE`",
+                    "this input has no file\nhint: start again with `--set {}=FILE`{or_new}",
                     entry.name
                 )
                 .into();

@@ -138,3 +138,10 @@ fn outputs_left_by_an_earlier_run_are_named() {
     lab.ok("run surface --set scan=a.nii --target largest")
         .says("left from an earlier run, and not part of this one: surface.stl, preview.png");
 }
+
+#[test]
+fn a_point_that_may_group_thousands_beside_decimal_commas_is_refused() {
+    let lab = Lab::new();
+    lab.write("p.csv", "label;x;y;z\na;342,5;-165;1.040\n");
+    lab.run("info p.csv").exits(1).says("could be 1040 or 1.040");
+}

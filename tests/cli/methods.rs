@@ -195,3 +195,40 @@ fn the_abdomens_labels_give_twelve_partial_ribs() {
     );
     assert_eq!(lab.load::<Curves>("out/unwind/centerlines.mrk.json")[0].name, "rib_left_7");
 }
+
+#[test]
+#[ignore = "needs VOXBAKE_DATA"]
+fn austinmans_bent_elbow_and_hip_are_seen_far_better_than_through_hulls() {
+    let lab = Lab::with(
+        "
+inputs:
+  body: {type: volume, kind: labels}
+  joints: armature
+params: {position: null, mapping: skinning}
+steps:
+  solid: {node: threshold, volume: body, above: 0}
+  whole: {node: fill_holes, volume: solid}
+  skin:  {node: skin, volume: whole, armature: joints}
+  forward: {node: pose, volume: body, weights: skin.weights, rotations: &bend {left_forearm: [-90, 0, 0], left_femur: [-90, 0, 0]}}
+  seen: {<<: &probe {node: probe, position: $position, across: z, width: 240, depth: 240, size: 400}, volume: body, weights: skin.weights, rotations: *bend, mapping: $mapping}
+  wanted: {<<: *probe, volume: forward}
+  score: {node: compare, volume: seen.volume, reference: wanted.volume, metrics: [mismatch]}
+cases:
+  elbow: {position: [580, -250, 1300]}
+  hip: {position: [428, -300, 1000]}
+variants: {hulls: {mapping: hulls}, skinning: {}}
+metrics: [score]",
+    );
+    lab.ok(&format!(
+        "run r.yaml {} --set joints={}",
+        austinman("body", 2),
+        data("austinman/joints.csv")
+    ));
+    let wrong: Vec<f64> = lab
+        .text("out/r/results.csv")
+        .lines()
+        .skip(1)
+        .map(|line| line.rsplit(',').next().unwrap().parse().unwrap())
+        .collect();
+    assert!(wrong.len() == 4 && wrong.chunks(2).all(|pair| 3.0 * pair[1] < pair[0]), "{wrong:?}");
+}

@@ -242,7 +242,7 @@ def check_a_fetus_is_rigged_from_no_file():
         axial, coronal = pane(page, "axial"), pane(page, "coronal")
         for name, place in truth.items():
             # A drag beside the body moves the slices to the joint's height.
-            drag(page, at(coronal, (-70, 0, place[2] + 5)), at(coronal, (-70, 0, place[2])))
+            drag(page, at(coronal, (120, 0, place[2] + 5)), at(coronal, (120, 0, place[2])))
             control(page, name).click()
             page.mouse.click(*at(axial, place))
         expect(page.locator("#tool")).to_contain_text("21 of 21")
@@ -253,7 +253,8 @@ def check_a_fetus_is_rigged_from_no_file():
             name: np.linalg.norm(place - truth[name])
             for name, place in joints("new/joints.csv").items()
         }
-        assert abs(errors.pop("crown") - 6) < 1 and max(errors.values()) < 1, errors
+        moved = {name: round(error) for name, error in errors.items() if error > 0.5}
+        assert moved == {"crown": 6}, moved
         control(page, "undo").click()
         control(page, "pelvis").click()
         shot(page, "rigging")

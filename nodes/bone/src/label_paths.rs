@@ -148,7 +148,8 @@ fn through(labels: &Volume, voxels: &[[u32; 3]], cx: &Context) -> Result<Vec<Vec
     let mut path =
         path::smoothed(&centers[cut..centers.len() - cut], (0.5 * radius / shell) as usize + 1);
     let some = order.iter().step_by(order.len() / 40_000 + 1);
-    let places: Vec<Vec3> = some.map(|&(_, n)| grid.position([n % nx, n / nx % ny, n / nx / ny])).collect();
+    let places: Vec<Vec3> =
+        some.map(|&(_, n)| grid.position([n % nx, n / nx % ny, n / nx / ny])).collect();
     for _ in 0..4 {
         path = path::smoothed(&centered(&path, &places), 2);
     }

@@ -84,7 +84,9 @@ pub(crate) fn own_part(ct: &Volume, path: &[Vec3]) -> std::ops::Range<usize> {
         (0..count.min(21) / 3).rfind(|&n| shell[n] < 0.8 * median(&shell[n..count.min(n + 12)]));
     let is_calcified = |&n: &usize| {
         let (usual, rest) = (median(&core[n - 12..n]), &core[n..]);
-        rest[0] > usual + 130.0 && quantile(rest.iter().copied(), 0.35) > usual + 90.0
+        // A rib that thins also gets a denser core, but only at its end does the cortex fade.
+        let fades = shell[n - 7..n].iter().any(|&own| own < 0.8 * median(&shell[n - 20..n - 7]));
+        fades && rest[0] > usual + 130.0 && quantile(rest.iter().copied(), 0.35) > usual + 90.0
     };
     let cartilage = (count.saturating_sub(28).max(40)..count).find(is_calcified);
     joint.map_or(0, |n| n + 2).min(count - 2)..cartilage.map_or(count, |n| n - 2)

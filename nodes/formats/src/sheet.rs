@@ -15,6 +15,8 @@ pub struct Sheet {
     /// Each has as many cells as the header. None is blank.
     pub rows: Vec<Row>,
     separator: u8,
+    /// By column: whether some number in it surely has a decimal comma.
+    decimal_commas: Vec<bool>,
 }
 
 #[derive(Debug, Clone)]
@@ -63,7 +65,10 @@ impl Sheet {
             }
             row.cells.resize(width, String::new());
         }
-        Ok(Some(Self { text, header, rows, separator }))
+        let has_comma =
+            |column: usize| rows.iter().take(1000).any(|row| has_decimal_comma(&row.cells[column]));
+        let decimal_commas = (0..width).map(has_comma).collect();
+        Ok(Some(Self { text, header, rows, separator, decimal_commas }))
     }
 
     /// A column's name without regard to case, spaces or hyphens.
@@ -81,9 +86,9 @@ impl Sheet {
     pub fn number_text(&self, row: &Row, column: usize) -> Result<Option<String>> {
         let cell = row.cells[column].replace('\u{2212}', "-");
         if cell.parse::<f64>().is_ok() {
-            if could_be_thousands(&cell, '.')
-                && self.separator == b';'
-                && self.has_decimal_comma(column)
+            if self.separator != b','
+                && self.decimal_commas.contains(&true)
+                && could_be_thousands(&cell, '.')
             {
                 return Err(ambiguous(row, &cell));
             }
@@ -93,7 +98,7 @@ impl Sheet {
         if pointed.parse::<f64>().is_ok() {
             let sure = self.separator == b';'
                 || !could_be_thousands(&cell, ',')
-                || self.has_decimal_comma(column);
+                || self.decimal_commas[column];
             return if sure { Ok(Some(pointed)) } else { Err(ambiguous(row, &cell)) };
         }
         Ok(None)
@@ -102,14 +107,12 @@ impl Sheet {
     pub fn number(&self, row: &Row, column: usize) -> Result<Option<f64>> {
         Ok(self.number_text(row, column)?.and_then(|text| text.parse().ok()))
     }
+}
 
-    fn has_decimal_comma(&self, column: usize) -> bool {
-        self.rows.iter().take(1000).map(|row| &row.cells[column]).any(|cell| {
-            cell.contains(',')
-                && !could_be_thousands(cell, ',')
-                && cell.replace(',', ".").parse::<f64>().is_ok()
-        })
-    }
+fn has_decimal_comma(cell: &str) -> bool {
+    cell.contains(',')
+        && !could_be_thousands(cell, ',')
+        && cell.replace(',', ".").parse::<f64>().is_ok()
 }
 
 fn ambiguous(row: &Row, cell: &str) -> voxbake_core::Error {

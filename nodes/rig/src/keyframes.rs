@@ -31,7 +31,12 @@ impl Keyframes {
                 ["bone", "time", "rx", "ry", "rz", "sx", "sy", "sz", "scale"];
             let titles: Vec<String> =
                 table.columns().iter().map(|title| title.trim().to_lowercase()).collect();
-            if let Some(odd) = titles.iter().find(|title| !COLUMNS.contains(&title.as_str())) {
+            // Another column of text is a note, but one of numbers is a misspelling.
+            let is_odd = |(column, title): &(usize, &String)| {
+                !COLUMNS.contains(&title.as_str())
+                    && table.rows().iter().any(|row| row[*column].number().is_some())
+            };
+            if let Some((_, odd)) = titles.iter().enumerate().find(is_odd) {
                 bail!("`{odd:.40}` is not a column of a pose"; "{}", voxbake_core::did_you_mean(odd, COLUMNS));
             }
             for (line, row) in (1..).zip(table.rows()) {

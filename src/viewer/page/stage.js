@@ -61,7 +61,7 @@ async function choose(side, isFirst, again) {
   const { step, shown } = side;
   if (!step) return { element: empty(isFirst ? "This recipe has no steps yet" : "This variant has no such step", isFirst && "Add one in your editor, and save.") };
   if (step.drawable && isFirst) return marksScene(side, look, again);
-  if (step.status === "failed") return { element: empty(`${step.name} failed`, el("pre.error", {}, step.error), "Change a parameter, or mend the recipe or the file: it runs again by itself.") };
+  if (step.status === "failed") return { element: empty(`${step.name} failed`, el("pre.error", {}, step.error), step.file !== null && "Change a parameter, or mend the recipe or the file: it runs again by itself.") };
   if (step.status === "skipped") return { element: empty(`${step.name} did not run`, `It waits for ${culprits(step, side).join(", ")}, which failed.`) };
   if (!shown) return { element: empty(step.status === "running" ? `${step.name} is running` : `${step.name} is waiting for earlier steps`) };
   const special = shown.facts.type === "picture" && { layout: bonesScene, probe: probeScene }[step.node];

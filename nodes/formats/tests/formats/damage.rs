@@ -131,11 +131,10 @@ fn a_cut_file_is_refused_or_loses_nothing() {
     }
 }
 
-/// Edits, insertions, deletions and awkward numbers, for `VOXBAKE_FUZZ_SECONDS` on each sample.
+/// Edits, insertions, deletions and awkward numbers, for `VOXBAKE_FUZZ_ROUNDS` on each sample.
 #[test]
-#[ignore = "takes as long as it is told to"]
 fn fuzzing_finds_no_panic() {
-    let seconds = std::env::var("VOXBAKE_FUZZ_SECONDS").map_or(0.5, |text| text.parse().unwrap());
+    let rounds = std::env::var("VOXBAKE_FUZZ_ROUNDS").map_or(300, |text| text.parse().unwrap());
     let words: [&[u8]; 9] = [
         b"0",
         b"-1",
@@ -148,10 +147,9 @@ fn fuzzing_finds_no_panic() {
         "é".as_bytes(),
     ];
     for (number, (name, sample, _)) in (0..).zip(SAMPLES.iter()) {
-        let (began, mut random) =
-            (std::time::Instant::now(), voxbake_core::random::Random::new(number, 0));
+        let mut random = voxbake_core::random::Random::new(number, 0);
         let mut below = |limit: usize| random.bits() as usize % limit;
-        while began.elapsed().as_secs_f64() < seconds {
+        for _ in 0..rounds {
             let mut bytes = sample.clone();
             for _ in 0..=below(4) {
                 let start = below(bytes.len() + 1);
