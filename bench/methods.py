@@ -275,7 +275,7 @@ def probe(folder: Path, rounds: int) -> None:
         }
         return recipe(place, inputs, steps, {}, "probe")
 
-    rivals = {
+    rivals: dict[str, Callable[[], Cost]] = {
         "VTK, reslicing the unposed body": partial(peer, place, "vtk", "reslice"),
         "voxbake, tissue colours": frames,
         "voxbake, B-mode": partial(frames, mode="bmode"),

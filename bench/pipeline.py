@@ -31,9 +31,8 @@ def cold(arguments: list[str], folder: Path) -> Cost:
 
 
 def same_voxels(first: Path, second: Path) -> bool:
-    return bool(
-        np.array_equal(*[sitk.GetArrayFromImage(sitk.ReadImage(path)) for path in (first, second)])
-    )
+    one, other = (sitk.GetArrayFromImage(sitk.ReadImage(path)) for path in (first, second))
+    return bool(np.array_equal(one, other))
 
 
 def surface(folder: Path, rounds: int) -> None:

@@ -22,7 +22,10 @@ def check_both_ways_with_itk():
     flat.SetSpacing((0.5, 2))
     flat.SetOrigin((3, 4))
     flat.SetDirection((0, -1, 1, 0))
-    images = [awkward(VALUES.astype(kind)) for kind in ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]]
+    images = [
+        awkward(VALUES.astype(kind))
+        for kind in ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]
+    ]
     for number, image in enumerate([*images, flat]):
         for name, to in zip([*names, "a.hdr"], [*names[1:], *names[:2]], strict=True):
             sitk.WriteImage(image, name, useCompression=number % 2 == 0)
