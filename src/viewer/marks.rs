@@ -5,7 +5,9 @@ use crate::plan::{Job, Reading};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use voxbake_core::{Context, Curve, Curves, Error, Points, Result, Type, Value, bail, human};
-use voxbake_formats::{Format, split_extension};
+use voxbake_formats::{
+    Change, Format, Loaded, Revision, Space, keep_curve_settings, split_extension,
+};
 
 pub(super) const TYPES: [Type; 3] = [Type::Armature, Type::Points, Type::Curves];
 
@@ -26,7 +28,7 @@ pub(super) fn read(session: &Session, name: &str) -> Answer<Marks> {
     let reading = declared(session, name)?;
     let revision = replace::revision(&reading.path)?;
     let curves =
-        if revision.is_empty() { Vec::new() } else { as_curves(&load(&reading)?, &reading) };
+        if revision.is_empty() { Vec::new() } else { as_curves(&load(&reading)?.value, &reading) };
     let mut marks =
         Marks { name: name.into(), revision, curves, joints: Vec::new(), bones: Vec::new() };
     if reading.value_type == Type::Armature {
@@ -41,7 +43,7 @@ pub(super) fn write(session: &Arc<Session>, marks: Marks) -> Answer<String> {
     let reading = declared(session, &marks.name)?;
     replace::check_unchanged(&reading.path, &marks.revision)?;
     let before = (!marks.revision.is_empty()).then(|| load(&reading)).transpose()?;
-    let bytes = encoded(marks.curves, before.as_ref().and_then(Value::get), &reading)
+    let bytes = saved(marks.curves, before, &reading)
         .map_err(|error| error.about(reading.path.display()))?;
     replace::replace(&reading.path, &marks.revision, &bytes)?;
     session.notice_changes(&mut session.state());
@@ -71,24 +73,20 @@ fn declared(session: &Session, name: &str) -> Answer<Reading> {
 }
 
 /// Points or curves. An armature is read as points where it can be, since some may still be missing.
-fn load(reading: &Reading) -> Result<Value> {
+fn load(reading: &Reading) -> Result<Loaded> {
     let read = |wanted| {
         voxbake_formats::read(&reading.path, Some(wanted), &reading.options, &Context::default())
     };
     match (reading.value_type, read(reading.value_type)) {
         (Type::Armature, Ok(loaded)) => {
-            match (loaded.value.get().and_then(human::joints), loaded.format) {
-                (None, _) => {
-                    bail!("{} is not the human armature", reading.path.display(); "edit other armatures as a table of bones")
-                }
-                (Some(joints), Some(Format::Vtk)) => Ok(joints.into()),
-                (Some(joints), _) => {
-                    Ok(read(Type::Points).map_or(joints.into(), |loaded| loaded.value))
-                }
-            }
+            let Some(joints) = loaded.value.get().and_then(human::joints) else {
+                bail!("{} is not the human armature", reading.path.display(); "edit other armatures as a table of bones")
+            };
+            let listed = (loaded.format != Some(Format::Vtk)).then(|| read(Type::Points).ok());
+            Ok(listed.flatten().unwrap_or(Loaded { value: joints.into(), ..loaded }))
         }
-        (Type::Armature, Err(_)) => Ok(read(Type::Points)?.value),
-        (_, loaded) => Ok(loaded?.value),
+        (Type::Armature, Err(_)) => read(Type::Points),
+        (_, loaded) => loaded,
     }
 }
 
@@ -112,43 +110,65 @@ fn label(points: &Points, n: usize, reading: &Reading) -> String {
     }
 }
 
-/// Points keep the columns of numbers that they had `before`.
-fn encoded(mut curves: Vec<Curve>, before: Option<&Points>, reading: &Reading) -> Result<Vec<u8>> {
+/// The file's new bytes, with as much as can be kept of what it held `before`.
+fn saved(mut curves: Vec<Curve>, before: Option<Loaded>, reading: &Reading) -> Result<Vec<u8>> {
     curves.retain(|curve| !curve.points.is_empty());
+    let new = || encoded(curves.clone(), reading);
+    let Some(Loaded { value, format: Some(format), .. }) = before else { return new() };
+    let old = std::fs::read(&reading.path)?;
+    let text = match value.get::<Points>() {
+        Some(points) => revision(points, &curves, reading).apply(&old, format, &reading.options)?,
+        None if format == Format::Markups => Some(keep_curve_settings(&new()?, &old)?),
+        None => None,
+    };
+    text.map_or_else(new, |text| Ok(replace::spelled_like(&reading.path, text).into_bytes()))
+}
+
+/// A point is known again by its name and its place, or failing that by either.
+fn revision(before: &Points, curves: &[Curve], reading: &Reading) -> Revision {
+    let mut unmatched: Vec<_> =
+        curves.iter().map(|own| (own.name.clone(), own.points[0])).collect();
+    let mut changes: Vec<Change> = before.positions().iter().map(|_| Change::Remove).collect();
+    for (by_name, by_place) in [(true, true), (true, false), (false, true)] {
+        for (n, change) in changes.iter_mut().enumerate() {
+            if !matches!(change, Change::Remove) {
+                continue;
+            }
+            let (name, place) = (label(before, n, reading), before.positions()[n]);
+            let found = unmatched
+                .iter()
+                .position(|new| (!by_name || new.0 == name) && (!by_place || new.1 == place));
+            *change = match found.map(|index| unmatched.remove(index)) {
+                None => Change::Remove,
+                Some(_) if by_name && by_place => Change::Keep,
+                // The file may spell a joint's name its own way.
+                Some((name, place)) if by_name => {
+                    Change::Set((before.labels().get(n).cloned().unwrap_or(name), place))
+                }
+                Some(renamed) => Change::Set(renamed),
+            };
+        }
+    }
+    Revision { changes, added: unmatched }
+}
+
+fn encoded(mut curves: Vec<Curve>, reading: &Reading) -> Result<Vec<u8>> {
     let name = reading.path.file_name().unwrap_or_default().to_string_lossy();
-    let extension = split_extension(&name).1.to_lowercase();
-    // Markups name their space, but a table is read as the recipe says.
-    if let (Some(space), ".csv") = (reading.options.space, &*extension) {
-        curves
-            .iter_mut()
-            .flat_map(|curve| &mut curve.points)
-            .for_each(|point| *point = space.to_lps(*point));
+    let is_bender = split_extension(&name).1.eq_ignore_ascii_case(".vtk")
+        && reading.value_type == Type::Armature;
+    // The file will be read in the space that the recipe gives, whichever it is written in.
+    if let Some(space) = reading.options.space {
+        let written = if is_bender { Space::Ras } else { Space::Lps };
+        for point in curves.iter_mut().flat_map(|curve| &mut curve.points) {
+            *point = written.to_lps(space.to_lps(*point));
+        }
     }
     let value: Value = if reading.value_type == Type::Curves {
         Curves::new(curves)?.into()
     } else {
-        let rows: std::collections::HashMap<String, usize> = before
-            .iter()
-            .flat_map(|old| (0..old.positions().len()).map(|n| (label(old, n, reading), n)))
-            .collect();
-        let column = |(name, old): &(String, Vec<f64>)| {
-            (
-                name.clone(),
-                curves
-                    .iter()
-                    .map(|curve| rows.get(&curve.name).map_or(f64::NAN, |&n| old[n]))
-                    .collect(),
-            )
-        };
-        let values = before.iter().flat_map(|old| old.values()).map(column).collect();
-        let (positions, labels) =
-            curves.iter().map(|curve| (curve.points[0], curve.name.clone())).unzip();
-        let points = Points::new(positions, labels, values)?;
-        if extension == ".vtk" && reading.value_type == Type::Armature {
-            human::from_joints(&points)?.into()
-        } else {
-            points.into()
-        }
+        let (positions, labels) = curves.into_iter().map(|own| (own.points[0], own.name)).unzip();
+        let points = Points::new(positions, labels, Vec::new())?;
+        if is_bender { human::from_joints(&points)?.into() } else { points.into() }
     };
     let files = voxbake_formats::encode(&value, &name, &Context::default())?;
     files

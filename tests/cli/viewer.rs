@@ -293,6 +293,84 @@ fn nothing_is_saved_over_an_edit_made_meanwhile() {
     assert_eq!(viewer.post("save-marks", marks).0, 409);
 }
 
+/// Moves `a` by 0.625 mm along LPS x, removes `b`, leaves `c` and adds `d`. Gives the file's new text.
+fn revised(file: &str, options: &str, text: &str) -> String {
+    let lab =
+        Lab::with(&format!("inputs: {{marks: {{type: points, file: {file}{options}}}}}{BALL}"));
+    lab.write(file, text);
+    let viewer = Viewer::start(&lab, "r.yaml");
+    let mut marks = viewer.ask("marks", json!({"name": "marks"}));
+    let curves = marks["curves"].as_array_mut().unwrap();
+    curves[0]["points"][0][0] = json!(curves[0]["points"][0][0].as_f64().unwrap() + 0.625);
+    curves.remove(1);
+    curves.push(json!({"name": "d", "points": [[4.0, 5.0, 6.0]], "closed": false}));
+    viewer.ask("save-marks", marks.clone());
+    let places = |marks: &Json| {
+        marks["curves"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|own| own["points"].clone())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(places(&viewer.ask("marks", json!({"name": "marks"}))), places(&marks));
+    lab.text(file)
+}
+
+#[test]
+fn saved_points_keep_all_else_in_their_file() {
+    let head = "\u{feff}Scan 7\r\nName;R;A;S;Note\r\n";
+    assert_eq!(
+        revised(
+            "p.csv",
+            "",
+            &format!("{head}a;-1,5;2;3;\"left; unsure\"\r\nb;0;0;0;\r\n c ;1,50;1;1;ok")
+        ),
+        format!("{head}a;-2,1250;2;3;\"left; unsure\"\r\n c ;1,50;1;1;ok\r\nd;-4;-5;6;\r\n")
+    );
+    assert_eq!(
+        revised("p.csv", "", "x,y,z\n1,2,3\n0,0,0\n1,1,1\n"),
+        "x,y,z,label\n1.625,2,3\n1,1,1\n4,5,6,d\n"
+    );
+    let head = "# CoordinateSystem = LPS\n# columns = id,x,y,z,label,desc\n# seen twice\n";
+    assert_eq!(
+        revised(
+            "p.fcsv",
+            ", space: ras",
+            &format!("{head}1,1,2,3,a,faint\n# b\n2,0,0,0,b,\n7,1.0,1,1,c,\n")
+        ),
+        format!("{head}1,0.375,2,3,a,faint\n# b\n7,1.0,1,1,c,\n8,-4,-5,6,d,\n")
+    );
+    let file = |points: Json| json!({"markups": [{"coordinateSystem": "RAS", "display": {"glyphScale": 2}, "controlPoints": points}]});
+    let c = json!({"label": "c", "position": [1, 1, 1]});
+    let before = file(json!([
+        {"label": "a", "position": [1, 2, 3], "description": "faint"}, {"label": "b", "position": [0, 0, 0]},
+        c, {"label": "d", "position": "", "positionStatus": "undefined"}
+    ]));
+    let after = file(json!([
+        {"label": "a", "position": [0.375, 2.0, 3.0], "description": "faint"},
+        c, {"label": "d", "position": [-4.0, -5.0, 6.0], "positionStatus": "defined"}
+    ]));
+    let found: Json =
+        serde_json::from_str(&revised("p.mrk.json", "", &before.to_string())).unwrap();
+    assert_eq!(found, after);
+}
+
+#[test]
+fn a_saved_curve_keeps_its_display_settings() {
+    let lab = Lab::with(&format!("inputs: {{marks: {{type: curves, file: c.mrk.json}}}}{BALL}"));
+    let points = json!([{"position": [1, 2, 3]}, {"position": [4, 5, 6]}]);
+    let curve = json!({"type": "Curve", "display": {"opacity": 0.5}, "controlPoints": points});
+    lab.write("c.mrk.json", json!({"markups": [curve]}).to_string());
+    let viewer = Viewer::start(&lab, "r.yaml");
+    let mut marks = viewer.ask("marks", json!({"name": "marks"}));
+    marks["curves"][0]["points"][1][2] = json!(9);
+    viewer.ask("save-marks", marks);
+    let saved: Json = serde_json::from_str(&lab.text("c.mrk.json")).unwrap();
+    assert_eq!(saved["markups"][0]["display"], json!({"opacity": 0.5}));
+    assert_eq!(saved["markups"][0]["controlPoints"][1]["position"], json!([4.0, 5.0, 9.0]));
+}
+
 #[test]
 fn a_click_lands_in_the_middle_of_a_limb_that_lies_on_the_trunk() {
     let lab = Lab::with(

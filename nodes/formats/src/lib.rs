@@ -28,7 +28,8 @@ mod write;
 
 pub use files::Touched;
 pub use format::{Format, split_extension};
-pub use options::ReadOptions;
+pub use markups::{Change, Revision, keep_curve_settings};
+pub use options::{ReadOptions, Space};
 pub use read::{Loaded, READER_VERSION, read};
 pub use sheet::{Row, Sheet};
 pub use table::to_csv;

@@ -1,7 +1,7 @@
 //! Delimited text as spreadsheets save it: in any common encoding, with any common separator, and
 //! with blank rows, a title above the header or decimal commas.
 
-use crate::decode_text;
+use crate::{decode_text, table};
 use std::ops::Range;
 use voxbake_core::{Result, bail};
 
@@ -107,6 +107,24 @@ impl Sheet {
     pub fn number(&self, row: &Row, column: usize) -> Result<Option<f64>> {
         Ok(self.number_text(row, column)?.and_then(|text| text.parse().ok()))
     }
+
+    /// `number` with this sheet's decimal mark, in a form that cannot be taken for thousands.
+    pub(crate) fn spell(&self, number: f64) -> String {
+        let text = number.to_string();
+        if !self.decimal_commas.contains(&true) {
+            return text;
+        }
+        text.replace('.', ",") + if could_be_thousands(&text, '.') { "0" } else { "" }
+    }
+
+    /// A row with this sheet's separator, without its line end.
+    pub(crate) fn line(&self, cells: &[String]) -> String {
+        let guarded = |cell: &String| match cell.replace(',', ".").parse::<f64>() {
+            Ok(_) => cell.clone(),
+            Err(_) => table::guarded(cell),
+        };
+        table::joined(cells.iter().map(guarded), self.separator.into())
+    }
 }
 
 fn has_decimal_comma(cell: &str) -> bool {
@@ -155,5 +173,5 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
 fn unquoted(cell: &str) -> &str {
     let quoted = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     let cell = quoted.filter(|inner| !inner.contains('"')).unwrap_or(cell);
-    cell.strip_prefix('\'').filter(|rest| crate::table::looks_like_formula(rest)).unwrap_or(cell)
+    cell.strip_prefix('\'').filter(|rest| table::looks_like_formula(rest)).unwrap_or(cell)
 }

@@ -29,8 +29,6 @@ pub(crate) fn read(bytes: &[u8]) -> Result<Table> {
 
 /// UTF-8 with commas. Text that a spreadsheet would run as a formula gets a leading apostrophe.
 pub fn to_csv(table: &Table) -> Vec<u8> {
-    let guarded =
-        |text: &str| if looks_like_formula(text) { format!("'{text}") } else { text.into() };
     let spelled =
         |cell: &Cell| if let Cell::Text(text) = cell { guarded(text) } else { cell.to_string() };
     let mut writer = csv::Writer::from_writer(Vec::new());
@@ -41,6 +39,19 @@ pub fn to_csv(table: &Table) -> Vec<u8> {
         writer.write_record(row).expect("rows are equally long, and memory takes every write");
     }
     writer.into_inner().expect("memory takes every write")
+}
+
+pub(crate) fn guarded(text: &str) -> String {
+    if looks_like_formula(text) { format!("'{text}") } else { text.into() }
+}
+
+/// One row, without its line end.
+pub(crate) fn joined(cells: impl IntoIterator<Item = String>, separator: char) -> String {
+    let quoted = |cell: String| match cell.contains([separator, '"', '\n']) {
+        true => format!("\"{}\"", cell.replace('"', "\"\"")),
+        false => cell,
+    };
+    cells.into_iter().map(quoted).collect::<Vec<_>>().join(&separator.to_string())
 }
 
 pub(crate) fn looks_like_formula(text: &str) -> bool {

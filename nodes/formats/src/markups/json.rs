@@ -1,7 +1,8 @@
 //! 3D Slicer's `.mrk.json`. A curve is read as its control points.
 
 use super::Markup;
-use crate::options::Space;
+use super::revise::{Change, Mark, Revision};
+use crate::options::{ReadOptions, Space};
 use crate::read::Reader;
 use serde_json::{Value as Json, json};
 use voxbake_core::{Error, Points, Result, bail};
@@ -10,10 +11,7 @@ use voxbake_core::{Error, Points, Result, bail};
 const SCHEMA: &str = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#";
 
 pub(super) fn read(bytes: &[u8], reader: &Reader) -> Result<Vec<Markup>> {
-    let root: Json = serde_json::from_str(&crate::decode_text(bytes)?).map_err(|error| {
-        Error::new(format!("this is not valid JSON ({error})"))
-            .hint("it may be cut short: save it again")
-    })?;
+    let root = parse(bytes)?;
     let Some(markups) = root["markups"].as_array() else {
         bail!("there is no list `markups`"; "save it from Slicer as .mrk.json")
     };
@@ -28,7 +26,7 @@ pub(super) fn read(bytes: &[u8], reader: &Reader) -> Result<Vec<Markup>> {
 
 pub(super) fn encode(markups: &[Markup]) -> Vec<u8> {
     let entry = |markup: &Markup| {
-        let point = |((label, position), id): ((&str, [f64; 3]), u32)| json!({"id": id.to_string(), "label": label, "position": position, "positionStatus": "defined"});
+        let point = |((label, position), id)| control_point(id, label, position);
         let kind =
             markup.closed.map_or("Fiducial", |closed| if closed { "ClosedCurve" } else { "Curve" });
         let points: Vec<Json> = super::labelled(&markup.points).zip(1..).map(point).collect();
@@ -41,7 +39,86 @@ pub(super) fn encode(markups: &[Markup]) -> Vec<u8> {
     .into_bytes()
 }
 
-fn markup(entry: &Json, number: usize, reader: &Reader) -> Result<Markup> {
+/// New points join the last list.
+pub(super) fn revise(bytes: &[u8], revision: &Revision, options: &ReadOptions) -> Result<String> {
+    let (mut root, mut index) = (parse(bytes)?, 0);
+    let Some(markups) = root.get_mut("markups").and_then(Json::as_array_mut) else {
+        bail!("there is no list `markups`"; "save it from Slicer as .mrk.json")
+    };
+    if markups.is_empty() {
+        markups.push(json!({"type": "Fiducial", "coordinateSystem": "LPS", "controlPoints": []}));
+    }
+    let last = markups.len() - 1;
+    for (number, entry) in markups.iter_mut().enumerate() {
+        let (space, millimetres) = space_and_unit(entry, options)?;
+        let stored = |(_, position): &Mark| space.to_lps(*position).map(|x| x / millimetres);
+        let Some(points) = entry.get_mut("controlPoints").and_then(Json::as_array_mut) else {
+            continue;
+        };
+        points.retain_mut(|point| {
+            if !is_placed(point) || !point.is_object() {
+                return true;
+            }
+            let change = revision.change(index);
+            index += 1;
+            if let Change::Set(mark) = change {
+                (point["label"], point["position"]) = (json!(mark.0), json!(stored(mark)));
+            }
+            !matches!(change, Change::Remove)
+        });
+        let ids = points.iter().filter_map(|point| point["id"].as_str()?.parse::<u32>().ok());
+        let ids = u64::from(ids.max().unwrap_or(0)) + 1..;
+        for (mark, id) in revision.added.iter().filter(|_| number == last).zip(ids) {
+            // A template names its points before they are placed.
+            match points.iter_mut().find(|point| !is_placed(point) && point["label"] == mark.0) {
+                Some(point) => {
+                    point["position"] = json!(stored(mark));
+                    point["positionStatus"] = json!("defined");
+                }
+                None => points.push(control_point(id, &mark.0, stored(mark))),
+            }
+        }
+    }
+    Ok(format!("{root:#}\n"))
+}
+
+/// Newly encoded curves, each with the settings that its namesake has in the `old` file.
+pub fn keep_curve_settings(new: &[u8], old: &[u8]) -> Result<String> {
+    let (mut new, old) = (parse(new)?, parse(old)?);
+    let olds = old["markups"].as_array().map_or(&[][..], Vec::as_slice);
+    for entry in new["markups"].as_array_mut().into_iter().flatten() {
+        let is_namesake = |(own, number): &(&Json, usize)| entry["name"] == name(own, *number);
+        let namesake = olds.iter().zip(1..).find(is_namesake).and_then(|(own, _)| own.as_object());
+        for (key, value) in namesake.into_iter().flatten() {
+            if entry.get(key).is_none() {
+                entry[key] = value.clone();
+            }
+        }
+    }
+    Ok(format!("{new:#}\n"))
+}
+
+fn parse(bytes: &[u8]) -> Result<Json> {
+    serde_json::from_str(&crate::decode_text(bytes)?).map_err(|error| {
+        Error::new(format!("this is not valid JSON ({error})"))
+            .hint("it may be cut short: save it again")
+    })
+}
+
+fn control_point(id: u64, label: &str, position: [f64; 3]) -> Json {
+    json!({"id": id.to_string(), "label": label, "position": position, "positionStatus": "defined"})
+}
+
+fn is_placed(point: &Json) -> bool {
+    !matches!(point["positionStatus"].as_str(), Some("undefined" | "missing" | "preview"))
+}
+
+fn name(entry: &Json, number: usize) -> String {
+    entry["name"].as_str().map_or_else(|| format!("curve_{number}"), String::from)
+}
+
+/// The unit is in millimetres.
+fn space_and_unit(entry: &Json, options: &ReadOptions) -> Result<(Space, f64)> {
     let space = match &entry["coordinateSystem"] {
         Json::Null => Space::Lps,
         stated => serde_json::from_value(
@@ -55,18 +132,20 @@ fn markup(entry: &Json, number: usize, reader: &Reader) -> Result<Markup> {
         "um" => 1e-3,
         other => bail!("the unit `{other:.20}` is not mm or um"),
     };
+    Ok((options.space.unwrap_or(space), millimetres))
+}
+
+fn markup(entry: &Json, number: usize, reader: &Reader) -> Result<Markup> {
+    let (space, millimetres) = space_and_unit(entry, reader.options)?;
     let Some(listed) = entry["controlPoints"].as_array() else {
         bail!("it has no list `controlPoints`"; "place its points, or remove it")
     };
     let (mut positions, mut labels) = (Vec::new(), Vec::new());
-    for (point, index) in listed.iter().zip(1..).filter(|(point, _)| {
-        !matches!(point["positionStatus"].as_str(), Some("undefined" | "missing" | "preview"))
-    }) {
+    for (point, index) in listed.iter().zip(1..).filter(|(point, _)| is_placed(point)) {
         let Ok(position) = serde_json::from_value::<[f64; 3]>(point["position"].clone()) else {
             bail!("point {index} does not have three numbers as its position"; "place it, or remove it");
         };
-        positions
-            .push(reader.options.space.unwrap_or(space).to_lps(position.map(|x| x * millimetres)));
+        positions.push(space.to_lps(position.map(|x| x * millimetres)));
         labels.push(match &point["label"] {
             Json::Number(label) => label.to_string(),
             label => label.as_str().unwrap_or_default().trim().into(),
@@ -79,6 +158,9 @@ fn markup(entry: &Json, number: usize, reader: &Reader) -> Result<Markup> {
         .as_str()
         .filter(|kind| matches!(*kind, "Curve" | "ClosedCurve" | "Line"))
         .map(|kind| kind == "ClosedCurve");
-    let name = entry["name"].as_str().map_or_else(|| format!("curve_{number}"), String::from);
-    Ok(Markup { name, points: Points::new(positions, labels, Vec::new())?, closed })
+    Ok(Markup {
+        name: name(entry, number),
+        points: Points::new(positions, labels, Vec::new())?,
+        closed,
+    })
 }

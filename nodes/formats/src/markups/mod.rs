@@ -3,6 +3,10 @@
 mod csv;
 mod fcsv;
 mod json;
+mod revise;
+
+pub use json::keep_curve_settings;
+pub use revise::{Change, Revision};
 
 use crate::Format;
 use crate::read::Reader;
