@@ -137,6 +137,7 @@ def check_every_rib_of_the_chest_is_traced():
     changes = [
         {"node": "noise", "sigma": 0},
         {"node": "noise", "sigma": 50},
+        {"node": "noise", "sigma": 80, "seed": 4},
         {"node": "resample", "spacing": [0.693, 0.693, 2]},
         {"node": "shrink", "factor": [1, 1, 3]},
         {"node": "rotate", "axis": "x", "degrees": 10, "fill": -1024},
@@ -161,10 +162,9 @@ def check_every_rib_of_the_chest_is_traced():
                 for number in range(1, 13)
             ]
         )
-        assert min(lengths[-1]) > 40 and np.abs(np.subtract(lengths[-1], lengths[0])).max() < 40, (
-            change,
-            ribs,
-        )
+        assert len(ribs) == 25, (change, ribs)
+        assert np.abs(np.subtract(lengths[-1], lengths[0])).max() < 20, (change, ribs)
+    assert min(lengths[0]) > 40
     # Adult ribs grow to the seventh or so, and are shortest at both ends.
     assert all(length > 220 for length in lengths[0][3:8] + lengths[0][15:20])
 

@@ -64,6 +64,11 @@ pub(crate) fn trace(evidence: &Evidence, spine: &Spine, side: f64) -> Vec<Rib> {
             ribs.push(rib);
         }
     }
+    // Noise lifts an organ with contrast over the threshold, but it stays far fainter than a rib.
+    let strength =
+        |rib: &Rib| quantile(rib.path.iter().map(|&point| evidence.ridge.at(point)), 0.5);
+    let usual = quantile(ribs.iter().map(strength), 0.5);
+    ribs.retain(|rib| strength(rib) > 0.35 * usual);
     for rib in &mut ribs {
         // Past the head, a trace slides forwards along the vertebra's side.
         let slides =
@@ -80,8 +85,6 @@ pub(crate) fn own_part(ct: &Volume, path: &[Vec3]) -> std::ops::Range<usize> {
     let (core, shell): (Vec<f64>, Vec<f64>) =
         path::frames(path).iter().map(|frame| cortex::densities(ct, frame).into()).unzip();
     let (count, median) = (path.len(), |values: &[f64]| quantile(values.iter().copied(), 0.5));
-    let joint =
-        (0..count.min(21) / 3).rfind(|&n| shell[n] < 0.8 * median(&shell[n..count.min(n + 12)]));
     let is_calcified = |&n: &usize| {
         let (usual, rest) = (median(&core[n - 12..n]), &core[n..]);
         // A rib that thins also gets a denser core, but only at its end does the cortex fade.
@@ -89,7 +92,25 @@ pub(crate) fn own_part(ct: &Volume, path: &[Vec3]) -> std::ops::Range<usize> {
         fades && rest[0] > usual + 130.0 && quantile(rest.iter().copied(), 0.35) > usual + 90.0
     };
     let cartilage = (count.saturating_sub(28).max(40)..count).find(is_calcified);
-    joint.map_or(0, |n| n + 2).min(count - 2)..cartilage.map_or(count, |n| n - 2)
+    past_joint(&core, &shell)..cartilage.map_or(count, |n| n - 2)
+}
+
+/// How many points lie in the vertebra and the joint. The joint shows as a gap in the shell, or as
+/// dense walls before the head's marrow. So does the tubercle, but by then the cortex is thick.
+fn past_joint(core: &[f64], shell: &[f64]) -> usize {
+    let count = core.len();
+    let marrow = core.iter().take(12).copied().fold(f64::MAX, f64::min);
+    let is_joint = |&n: &usize| {
+        let beyond = core[n + 1].min(core[n + 2]);
+        let after = shell[n + 1].max(shell[n + 2]);
+        let before = shell[n.saturating_sub(2)..n].iter().copied().reduce(f64::max);
+        beyond < marrow + 80.0 && core[n] > beyond + 150.0
+            || shell[n] < 0.8 * after.min(before.unwrap_or(after))
+    };
+    let is_thin = |&n: &usize| shell[n] < 0.8 * quantile(shell[n..].iter().take(12).copied(), 0.5);
+    let (joint, thin) =
+        ((0..count.min(30) / 3).rfind(is_joint), (0..count.min(21) / 3).rfind(is_thin));
+    joint.min(thin).map_or(0, |n| n + 2).min(count.saturating_sub(2))
 }
 
 /// The peaks of the ridge map in planes beside the spine. Samples are held against each other, so
