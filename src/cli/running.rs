@@ -2,7 +2,7 @@
 
 use super::arguments::{self, Executor, Resources};
 use super::terminal::{Terminal, printable};
-use super::{Done, Failure, print, wrong};
+use super::{Done, Failure, print, table, wrong};
 use crate::study::Comparison;
 use crate::words::{self, count};
 use crate::{Options, Plan, Record, RunStatus, Status};
@@ -70,7 +70,12 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
         ));
     }
     if !terminal.quiet {
-        comparison.iter().try_for_each(|comparison| print(printable(&table(comparison))))?;
+        let screen = console::Term::stdout()
+            .size_checked()
+            .map(|(rows, columns)| (rows.into(), columns.into()));
+        comparison
+            .iter()
+            .try_for_each(|own| print(printable(&table::fitted(own.readable(), screen))))?;
         print(summary(&record, &out, options.dry_run))?;
     }
     exit_status(&record)
@@ -118,23 +123,8 @@ pub(super) fn exit_status(record: &Record) -> Done {
     }
 }
 
-fn table(comparison: &Comparison) -> String {
-    const MOST_ROWS: usize = 80;
-    let rows = comparison.readable();
-    let cut = if rows.len() > MOST_ROWS { "the rest is in summary.csv\n" } else { "" };
-    let starred = rows.iter().flatten().any(|cell| cell.ends_with(" *"));
-    let key = if starred { "* the paired difference's interval excludes zero\n" } else { "" };
-    format!("\n{}{cut}{key}\n", words::aligned(&rows[..rows.len().min(MOST_ROWS)]))
-}
-
 fn summary(record: &Record, out: &Path, dry_run: bool) -> String {
-    let own = |status| {
-        record
-            .steps
-            .iter()
-            .filter(|step| step.status == status && step.shared_with.is_none())
-            .count()
-    };
+    let own = |status| record.count_unshared(status);
     let mut counts = format!(
         "{} {}, {} cached",
         own(Status::Ran),

@@ -160,6 +160,11 @@ impl Record {
         self.steps.iter().filter(|step| step.status == status).count()
     }
 
+    /// Leaves out the steps whose work was done by an identical one.
+    pub fn count_unshared(&self, status: Status) -> usize {
+        self.steps.iter().filter(|step| step.status == status && step.shared_with.is_none()).count()
+    }
+
     pub(super) fn new(
         plan: &Plan,
         executed: &Executed,

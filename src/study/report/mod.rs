@@ -67,7 +67,7 @@ fn headline(record: &Record, comparison: Option<&Comparison>) -> String {
         facts.extend((!names[0].is_empty()).then(|| count(names.len(), noun)));
     }
     let statuses = [Status::Ran, Status::Cached, Status::Failed, Status::Skipped]
-        .map(|status| (record.count(status), status.name()));
+        .map(|status| (record.count_unshared(status), status.name()));
     facts.extend(
         statuses
             .iter()
