@@ -285,6 +285,24 @@ steps: {scan: {node: freehand_scan, gap: 2}}
         np.testing.assert_allclose(curve["controlPoints"][2]["position"], (50, 90, 0), atol=1)
 
 
+def check_points_without_labels_keep_their_values_over_two_saves():
+    rows = ["x,y,z,value", "1,0,0,10", "2,0,0,20", "3,0,0,30", "4,0,0,40", "5,0,0,50"]
+    Path("samples.csv").write_text("\n".join(rows) + "\n")
+    recipe = """voxbake: 1
+inputs: {samples: {type: points, file: samples.csv}}
+steps: {scan: {node: phantom}}
+"""
+    with viewing(recipe) as page:
+        step(page, "samples").click()
+        for _ in range(2):
+            page.locator(".list .placed").nth(1).click()
+            page.keyboard.press("Delete")
+            control(page, "save points").click()
+            expect(control(page, "save points")).to_be_disabled()
+            del rows[2]
+            assert Path("samples.csv").read_text().split() == rows
+
+
 def check_a_click_on_an_unwound_rib_finds_it_in_the_ct():
     recipe = """voxbake: 1
 steps:

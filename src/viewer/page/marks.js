@@ -167,7 +167,12 @@ class Tool {
     const { draft } = this;
     const content = draft.content;
     draft.revision = await ask("save-marks", { name: draft.name, revision: draft.revision, curves: JSON.parse(content) });
-    draft.saved = content;
+    const stored = draft.type === "points" && (await ask("marks", { name: draft.name }));
+    const names = (curves) => JSON.stringify(curves.map((curve) => curve.name));
+    // Points without labels go by their row numbers, which a removal shifts.
+    const isRenumbered = stored && draft.content === content && names(stored.curves) !== names(JSON.parse(content));
+    if (isRenumbered) Object.assign(draft, new Draft(stored, draft.type));
+    else draft.saved = content;
     const missing = draft.type === "armature" ? draft.curves.filter((curve) => !curve.points.length).length : 0;
     toast(missing ? `Saved. Joints still to place: ${missing}.` : "Saved. The steps that use it run again.");
     this.look.changed();
