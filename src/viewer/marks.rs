@@ -3,6 +3,7 @@
 use super::{Answer, Refusal, Session, replace};
 use crate::plan::{Job, Reading};
 use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use voxbake_core::{Context, Curve, Curves, Error, Points, Result, Type, Value, bail, human};
 use voxbake_formats::{
@@ -126,7 +127,8 @@ fn saved(mut curves: Vec<Curve>, before: Option<Loaded>, reading: &Reading) -> R
 
 /// A point is known again by its name and its place, or failing that by either.
 fn revision(before: &Points, curves: &[Curve], reading: &Reading) -> Revision {
-    let mut unmatched: Vec<_> =
+    // Most points match the first one left, which a deque gives up at no cost.
+    let mut unmatched: VecDeque<_> =
         curves.iter().map(|own| (own.name.clone(), own.points[0])).collect();
     let mut changes: Vec<Change> = before.positions().iter().map(|_| Change::Remove).collect();
     for (by_name, by_place) in [(true, true), (true, false), (false, true)] {
@@ -138,7 +140,7 @@ fn revision(before: &Points, curves: &[Curve], reading: &Reading) -> Revision {
             let found = unmatched
                 .iter()
                 .position(|new| (!by_name || new.0 == name) && (!by_place || new.1 == place));
-            *change = match found.map(|index| unmatched.remove(index)) {
+            *change = match found.and_then(|index| unmatched.remove(index)) {
                 None => Change::Remove,
                 Some(_) if by_name && by_place => Change::Keep,
                 // The file may spell a joint's name its own way.
@@ -149,7 +151,7 @@ fn revision(before: &Points, curves: &[Curve], reading: &Reading) -> Revision {
             };
         }
     }
-    Revision { changes, added: unmatched }
+    Revision { changes, added: unmatched.into() }
 }
 
 fn encoded(mut curves: Vec<Curve>, reading: &Reading) -> Result<Vec<u8>> {

@@ -11,11 +11,7 @@ use voxbake_core::{Error, Points, Result, bail};
 const SCHEMA: &str = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#";
 
 pub(super) fn read(bytes: &[u8], reader: &Reader) -> Result<Vec<Markup>> {
-    let root = parse(bytes)?;
-    let Some(markups) = root["markups"].as_array() else {
-        bail!("there is no list `markups`"; "save it from Slicer as .mrk.json")
-    };
-    markups
+    markups(&mut parse(bytes)?)?
         .iter()
         .zip(1..)
         .map(|(entry, number)| {
@@ -42,9 +38,7 @@ pub(super) fn encode(markups: &[Markup]) -> Vec<u8> {
 /// New points join the last list.
 pub(super) fn revise(bytes: &[u8], revision: &Revision, options: &ReadOptions) -> Result<String> {
     let (mut root, mut index) = (parse(bytes)?, 0);
-    let Some(markups) = root.get_mut("markups").and_then(Json::as_array_mut) else {
-        bail!("there is no list `markups`"; "save it from Slicer as .mrk.json")
-    };
+    let markups = markups(&mut root)?;
     if markups.is_empty() {
         markups.push(json!({"type": "Fiducial", "coordinateSystem": "LPS", "controlPoints": []}));
     }
@@ -84,9 +78,9 @@ pub(super) fn revise(bytes: &[u8], revision: &Revision, options: &ReadOptions) -
 
 /// Newly encoded curves, each with the settings that its namesake has in the `old` file.
 pub fn keep_curve_settings(new: &[u8], old: &[u8]) -> Result<String> {
-    let (mut new, old) = (parse(new)?, parse(old)?);
-    let olds = old["markups"].as_array().map_or(&[][..], Vec::as_slice);
-    for entry in new["markups"].as_array_mut().into_iter().flatten() {
+    let (mut new, mut old) = (parse(new)?, parse(old)?);
+    let olds = markups(&mut old)?;
+    for entry in markups(&mut new)? {
         let is_namesake = |(own, number): &(&Json, usize)| entry["name"] == name(own, *number);
         let namesake = olds.iter().zip(1..).find(is_namesake).and_then(|(own, _)| own.as_object());
         for (key, value) in namesake.into_iter().flatten() {
@@ -102,6 +96,12 @@ fn parse(bytes: &[u8]) -> Result<Json> {
     serde_json::from_str(&crate::decode_text(bytes)?).map_err(|error| {
         Error::new(format!("this is not valid JSON ({error})"))
             .hint("it may be cut short: save it again")
+    })
+}
+
+fn markups(root: &mut Json) -> Result<&mut Vec<Json>> {
+    root.get_mut("markups").and_then(Json::as_array_mut).ok_or_else(|| {
+        Error::new("there is no list `markups`").hint("save it from Slicer as .mrk.json")
     })
 }
 
