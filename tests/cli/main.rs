@@ -11,6 +11,7 @@ mod peers;
 mod programs;
 mod proving;
 mod public_data;
+mod releases;
 mod report;
 mod scheduling;
 mod slurm;
