@@ -44,7 +44,7 @@ pub use voxbake_untracked as untracked;
 /// Every built-in node. Add your own with [`core::Registry::add`].
 pub fn registry() -> core::Registry {
     let mut registry = core::Registry::default();
-    registry.add::<command::Command>();
+    registry.of_crate(env!("VOXBAKE_CODE")).add::<command::Command>();
     image::register(&mut registry);
     phantom::register(&mut registry);
     rbf::register(&mut registry);

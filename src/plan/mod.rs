@@ -166,6 +166,17 @@ impl Plan {
         self.instances[entry.instance].path_of(&entry.name)
     }
 
+    /// The fingerprint of each node that the steps use.
+    pub(crate) fn node_codes(&self) -> BTreeMap<&str, &str> {
+        let mut codes = BTreeMap::new();
+        for task in self.graph.node_weights() {
+            if let Job::Step(step) = &task.job {
+                codes.extend(step.node.code().map(|code| (step.node.name, code)));
+            }
+        }
+        codes
+    }
+
     /// A step that starts other programs, if there is one.
     pub fn first_program_step(&self) -> Option<String> {
         let starts = |task: &&Task| matches!(&task.job, Job::Step(step) if step.node.runs_programs);

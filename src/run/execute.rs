@@ -1,6 +1,7 @@
 //! Doing one task: from the cache if it is there, and otherwise by computing and storing it.
 
-use super::key::{History, Signature};
+use super::history::History;
+use super::key::Signature;
 use super::scheduler::lock;
 use super::values::{self, Values};
 use super::{Digest, FileDigest, Options, Outcome, Setting, Status, input};
@@ -182,8 +183,10 @@ impl Run {
         } else if self.is_settled_elsewhere(id, outcome)? {
             return Ok(());
         } else {
-            let explained =
-                self.store.as_ref().map(|_| self.history.explain(&self.plan, task, &signature));
+            let explained = self
+                .store
+                .as_ref()
+                .map(|store| self.history.explain(store, &self.plan, task, &signature));
             outcome.reason = Some(explained.unwrap_or_else(|| "no cache".into()));
             if self.options.dry_run {
                 return Ok(());

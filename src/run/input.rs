@@ -91,10 +91,7 @@ fn note_name(Reading { path, value_type, options }: &Reading) -> Hash {
     let (whole, options) = (crate::paths::absolute(path), params::canonical(options));
     let options = serde_json::to_string(&options).expect("options are plain data");
     blake3::hash(
-        format!(
-            "input {} {path:?} {whole:?} {value_type} {options}",
-            voxbake_formats::READER_VERSION
-        )
-        .as_bytes(),
+        format!("input {} {path:?} {whole:?} {value_type} {options}", voxbake_formats::CODE)
+            .as_bytes(),
     )
 }

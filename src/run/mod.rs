@@ -2,6 +2,7 @@
 
 mod elsewhere;
 mod execute;
+mod history;
 mod input;
 mod key;
 mod memory;

@@ -14,7 +14,7 @@ use std::sync::{Mutex, PoisonError, RwLock};
 use std::time::Duration;
 use voxbake_cache::{Area, Hash, Store};
 use voxbake_core::{Error, Result, bail};
-use voxbake_formats::{EncodedFile, WRITER_VERSION};
+use voxbake_formats::{CODE, EncodedFile};
 
 pub(crate) struct OutFolder {
     /// As the user gave it.
@@ -149,7 +149,7 @@ impl OutFolder {
     }
 
     fn note_name(&self) -> Hash {
-        blake3::hash(format!("outputs {WRITER_VERSION} {:?}", self.canonical).as_bytes())
+        blake3::hash(format!("outputs {CODE} {:?}", self.canonical).as_bytes())
     }
 
     fn stamps(&self, files: &[FileDigest]) -> io::Result<Vec<String>> {

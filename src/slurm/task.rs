@@ -30,7 +30,8 @@ pub(super) struct Order {
     pieces: Vec<Piece>,
 }
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// A task of another build would store its results under keys that the submitter does not look up.
+const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " (", env!("VOXBAKE_CODE"), ")");
 
 impl Order {
     pub fn new(plan: &Plan, options: &Options, pieces: Vec<Piece>) -> Result<Self> {

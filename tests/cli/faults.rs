@@ -197,18 +197,3 @@ fn gc_on_the_wrong_folder_removes_nothing() {
     lab.run("cache gc --max-size 0 --cache mine");
     assert_eq!(lab.files("mine"), before);
 }
-
-#[test]
-fn what_format_1_stored_still_opens() {
-    let lab = Lab::new();
-    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1/.");
-    Ran::of(Command::new("cp").args(["-R", fixture]).arg(lab.path(""))).exits(0);
-    lab.ok("cache check --cache cache");
-    lab.ok("verify out/run.json");
-    assert_eq!(
-        lab.ok("run study.yaml --cache cache --out again").ran(&[]).steps("cached").len(),
-        8
-    );
-    lab.ok("diff out again");
-    assert_eq!(lab.bytes("out/results.csv"), lab.bytes("again/results.csv"));
-}

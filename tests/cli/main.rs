@@ -5,6 +5,7 @@ mod commands;
 mod common;
 mod composition;
 mod faults;
+mod fingerprints;
 mod methods;
 mod mistakes;
 mod peers;

@@ -3,6 +3,7 @@
 mod bones;
 mod chains;
 mod common;
+mod determinism;
 mod fields;
 mod filters;
 mod image;
@@ -13,4 +14,3 @@ mod registration;
 mod rigs;
 mod surfaces;
 mod sweeps;
-mod versions;

@@ -30,13 +30,14 @@ pub use unwind::{Layer, Surface, Unwind, unwind};
 use voxbake_core::{Port, Type};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<Centerlines>();
-    registry.add::<Layout>();
-    registry.add::<Locate>();
-    registry.add::<ScoreUnwinding>();
-    registry.add::<SegmentBones>();
-    registry.add::<Straighten>();
-    registry.add::<Unwind>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<Centerlines>();
+    nodes.add::<Layout>();
+    nodes.add::<Locate>();
+    nodes.add::<ScoreUnwinding>();
+    nodes.add::<SegmentBones>();
+    nodes.add::<Straighten>();
+    nodes.add::<Unwind>();
 }
 
 const CT: Port = Port::one("ct", &[Type::Volume], "The scan, in Hounsfield units.");

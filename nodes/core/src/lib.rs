@@ -51,7 +51,7 @@ pub use model::{Model, Part};
 pub use node::{Arity, Inputs, Node, Output, ParamError, Port};
 pub use picture::{Animation, Picture};
 pub use points::{Curve, Curves, Points};
-pub use registry::{NodeType, Operation, Registry};
+pub use registry::{CrateNodes, NodeType, Operation, Registry};
 pub use sample::{Interpolation, Sampler};
 pub use scalar::{Scalar, ScalarType, Voxels};
 pub use sweep::Sweep;

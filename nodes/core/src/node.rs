@@ -11,7 +11,8 @@ use std::borrow::Cow;
 /// ranges become the checks, the help text and the JSON Schema.
 pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'static {
     const NAME: &'static str;
-    /// Part of every cache key. Raise it whenever the same input would give other bytes.
+    /// Part of every cache key. Raise it whenever the same input would give other bytes, unless the
+    /// node is added with its source's fingerprint, by [`Registry::of_crate`](crate::Registry::of_crate).
     const VERSION: u32;
     const INPUTS: &'static [Port];
     /// The first is the main output.

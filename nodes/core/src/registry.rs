@@ -2,13 +2,19 @@
 
 use crate::{Context, Inputs, Node, Output, ParamError, Port, Result, Value};
 use serde_json::{Map, Value as Json};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
 #[derive(Default, Clone)]
 pub struct Registry(BTreeMap<&'static str, Arc<NodeType>>);
 
-impl Registry {
+/// Adds the nodes of one crate to a [`Registry`].
+pub struct CrateNodes<'a> {
+    registry: &'a mut Registry,
+    code: &'a str,
+}
+
+impl CrateNodes<'_> {
     /// Adds a node, in place of any other of its name.
     pub fn add<N: Node>(&mut self) -> &mut Self {
         let node = NodeType {
@@ -17,12 +23,32 @@ impl Registry {
             inputs: N::INPUTS,
             outputs: N::OUTPUTS,
             runs_programs: N::RUNS_PROGRAMS,
+            code: self.code.into(),
             schema: OnceLock::new(),
             make_schema: crate::params::schema_of::<N>,
             parse: |params| Ok(Arc::new(serde_json::from_value::<N>(params)?)),
         };
-        self.0.insert(N::NAME, Arc::new(node));
+        self.registry.0.insert(N::NAME, Arc::new(node));
         self
+    }
+}
+
+impl Registry {
+    /// Adds a node, in place of any other of its name.
+    ///
+    /// It may call any code that is here already, so its cached results last only until some of
+    /// that changes, or its own [`Node::VERSION`] does.
+    pub fn add<N: Node>(&mut self) -> &mut Self {
+        let known: BTreeSet<&str> =
+            self.iter().map(|node| &*node.code).chain([env!("VOXBAKE_CODE")]).collect();
+        let code = format!("{:016x}", fnv_1a(known.iter().flat_map(|code| code.bytes())));
+        self.of_crate(&code).add::<N>();
+        self
+    }
+
+    /// For adding nodes whose results depend on the source that has the fingerprint `code`.
+    pub fn of_crate<'a>(&'a mut self, code: &'a str) -> CrateNodes<'a> {
+        CrateNodes { registry: self, code }
     }
 
     pub fn get(&self, name: &str) -> Option<&Arc<NodeType>> {
@@ -39,6 +65,12 @@ impl Registry {
     }
 }
 
+fn fnv_1a(bytes: impl Iterator<Item = u8>) -> u64 {
+    const OFFSET: u64 = 0xcbf2_9ce4_8422_2325;
+    const PRIME: u64 = 0x0100_0000_01b3;
+    bytes.fold(OFFSET, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(PRIME))
+}
+
 /// A node's declaration.
 pub struct NodeType {
     pub name: &'static str,
@@ -46,12 +78,19 @@ pub struct NodeType {
     pub inputs: &'static [Port],
     pub outputs: &'static [Output],
     pub runs_programs: bool,
+    code: Box<str>,
     schema: OnceLock<Json>,
     make_schema: fn() -> Json,
     parse: fn(Json) -> serde_json::Result<Arc<dyn Operation>>,
 }
 
 impl NodeType {
+    /// The fingerprint of the source that its results depend on. `None` if it starts the user's
+    /// program, whose results may have taken hours and so outlast an upgrade.
+    pub fn code(&self) -> Option<&str> {
+        (!self.runs_programs).then_some(&self.code)
+    }
+
     /// The JSON Schema of the parameters.
     pub fn schema(&self) -> &Json {
         self.schema.get_or_init(self.make_schema)

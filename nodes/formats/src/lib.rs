@@ -17,6 +17,7 @@ pub mod paths;
 mod picture;
 mod plus_xml;
 mod read;
+mod released;
 mod sequence;
 mod sheet;
 mod stack;
@@ -30,8 +31,12 @@ pub use files::Touched;
 pub use format::{Format, split_extension};
 pub use markups::{Change, Revision, keep_curve_settings};
 pub use options::{ReadOptions, Space};
-pub use read::{Loaded, READER_VERSION, read};
+pub use read::{Loaded, read};
+pub use released::{READER_VERSION, WRITER_VERSION};
 pub use sheet::{Row, Sheet};
 pub use table::to_csv;
 pub use text::decode_text;
-pub use write::{EncodedFile, WRITER_VERSION, encode, files_written, save};
+pub use write::{EncodedFile, encode, files_written, save};
+
+/// The fingerprint of the source that every reader and writer depends on.
+pub const CODE: &str = env!("VOXBAKE_CODE");

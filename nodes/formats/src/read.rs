@@ -10,9 +10,6 @@ use crate::{
 use std::path::Path;
 use voxbake_core::{Context, Result, Type, Value, bail};
 
-/// Raise it whenever a file would be read as another value or with other warnings.
-pub const READER_VERSION: u32 = 1;
-
 pub struct Loaded {
     pub value: Value,
     /// `None` for a `file` value.

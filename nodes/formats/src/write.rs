@@ -7,9 +7,6 @@ use std::io::Write;
 use std::path::Path;
 use voxbake_core::{Context, Error, Result, Type, Value, bail};
 
-/// Raise it whenever a value would be written as other bytes.
-pub const WRITER_VERSION: u32 = 1;
-
 /// Large arrays are borrowed from the value.
 pub(crate) type Pieces<'a> = Vec<Cow<'a, [u8]>>;
 

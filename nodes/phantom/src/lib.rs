@@ -20,11 +20,12 @@ pub use freehand_scan::{FreehandScan, freehand_scan};
 pub use phantom::{Phantom, Shape, phantom};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<CutSweeps>();
-    registry.add::<Fetus>();
-    registry.add::<FreehandScan>();
-    registry.add::<LayeredBody>();
-    registry.add::<Phantom>();
-    registry.add::<RibCage>();
-    registry.add::<Vessel>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<CutSweeps>();
+    nodes.add::<Fetus>();
+    nodes.add::<FreehandScan>();
+    nodes.add::<LayeredBody>();
+    nodes.add::<Phantom>();
+    nodes.add::<RibCage>();
+    nodes.add::<Vessel>();
 }

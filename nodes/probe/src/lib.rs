@@ -8,5 +8,6 @@ mod scanner;
 pub use probe::{Probe, Recording, Shown, Subject, probe};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<Probe>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<Probe>();
 }

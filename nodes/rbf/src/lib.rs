@@ -17,5 +17,6 @@ pub use follow::{Meshing, mesh_level};
 pub use rbf_fit::{RbfFit, Solver, fit, rbf_fit};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<RbfFit>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<RbfFit>();
 }

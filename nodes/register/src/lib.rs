@@ -13,6 +13,7 @@ pub use shrink::{Shrink, shrink};
 pub use similarity::Similarity;
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<Register>();
-    registry.add::<Shrink>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<Register>();
+    nodes.add::<Shrink>();
 }

@@ -22,7 +22,8 @@ pub use slice::{Plane, Slice, slice};
 pub use viewport::Viewport;
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<Montage>();
-    registry.add::<Render>();
-    registry.add::<Slice>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<Montage>();
+    nodes.add::<Render>();
+    nodes.add::<Slice>();
 }

@@ -32,10 +32,11 @@ pub use skin::{Skin, Skinning, skin};
 pub use weight_map::{WeightMap, weight_map};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<BoneMotion>();
-    registry.add::<CenterJoints>();
-    registry.add::<MeasureBody>();
-    registry.add::<Pose>();
-    registry.add::<Skin>();
-    registry.add::<WeightMap>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<BoneMotion>();
+    nodes.add::<CenterJoints>();
+    nodes.add::<MeasureBody>();
+    nodes.add::<Pose>();
+    nodes.add::<Skin>();
+    nodes.add::<WeightMap>();
 }

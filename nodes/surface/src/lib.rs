@@ -25,13 +25,14 @@ pub use smooth_mesh::{SmoothMesh, Smoothing, smooth_mesh};
 pub use voxelize::{Voxelize, voxelize};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<ColorMesh>();
-    registry.add::<Decimate>();
-    registry.add::<Isosurface>();
-    registry.add::<LabelMeshes>();
-    registry.add::<MeshDistance>();
-    registry.add::<MeshPieces>();
-    registry.add::<ModelPart>();
-    registry.add::<SmoothMesh>();
-    registry.add::<Voxelize>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<ColorMesh>();
+    nodes.add::<Decimate>();
+    nodes.add::<Isosurface>();
+    nodes.add::<LabelMeshes>();
+    nodes.add::<MeshDistance>();
+    nodes.add::<MeshPieces>();
+    nodes.add::<ModelPart>();
+    nodes.add::<SmoothMesh>();
+    nodes.add::<Voxelize>();
 }

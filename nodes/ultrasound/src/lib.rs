@@ -27,14 +27,15 @@ pub use track_boundary::{Echo, TrackBoundary, track_boundary};
 use voxbake_core::{Port, Type};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<AttachPoses>();
-    registry.add::<Compound>();
-    registry.add::<DrawFrames>();
-    registry.add::<LandmarkRegistration>();
-    registry.add::<NwireCalibration>();
-    registry.add::<PivotCalibration>();
-    registry.add::<StylusPoints>();
-    registry.add::<TrackBoundary>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<AttachPoses>();
+    nodes.add::<Compound>();
+    nodes.add::<DrawFrames>();
+    nodes.add::<LandmarkRegistration>();
+    nodes.add::<NwireCalibration>();
+    nodes.add::<PivotCalibration>();
+    nodes.add::<StylusPoints>();
+    nodes.add::<TrackBoundary>();
 }
 
 const SWEEP: Port = Port::one("sweep", &[Type::Sweep], "The tracked frames.");

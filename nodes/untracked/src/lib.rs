@@ -34,15 +34,16 @@ pub use stack_frames::{StackFrames, stack_frames};
 use voxbake_core::{Inputs, Output, Port, Result, Type};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.add::<AlignFrames>();
-    registry.add::<CropFrames>();
-    registry.add::<DescribeSweeps>();
-    registry.add::<FuseSweeps>();
-    registry.add::<PoseError>();
-    registry.add::<RefineFrames>();
-    registry.add::<SolvePoses>();
-    registry.add::<SpaceFrames>();
-    registry.add::<StackFrames>();
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<AlignFrames>();
+    nodes.add::<CropFrames>();
+    nodes.add::<DescribeSweeps>();
+    nodes.add::<FuseSweeps>();
+    nodes.add::<PoseError>();
+    nodes.add::<RefineFrames>();
+    nodes.add::<SolvePoses>();
+    nodes.add::<SpaceFrames>();
+    nodes.add::<StackFrames>();
 }
 
 const TRANSVERSAL: Port =
