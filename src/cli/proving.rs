@@ -4,7 +4,7 @@ use super::arguments::Resources;
 use super::terminal::{Terminal, printable};
 use super::{Done, Failure, print, running};
 use crate::RunStatus;
-use crate::study::{Differences, Recorded};
+use crate::study::{Build, Differences, Recorded};
 use crate::words::count;
 use std::path::Path;
 use voxbake_core::Registry;
@@ -17,8 +17,14 @@ pub(super) fn verify(
     terminal: &mut Terminal,
 ) -> Done {
     let recorded = Recorded::open(path)?;
-    let (plan, options) =
-        (recorded.plan(registry, set).map_err(Failure::Wrong)?, running::options(resources));
+    let plan = recorded.plan(registry, set).map_err(|mistakes| {
+        terminal.mistakes(&mistakes);
+        if set.is_empty() {
+            let _ = print(printable(&recorded.build().how_to_install()));
+        }
+        Failure::Exit(2)
+    })?;
+    let (build, options) = (Build::of(&plan), running::options(resources));
     running::check_permission(&plan, &options)?;
     terminal.begin(plan.step_count(), &options);
     let verdict = recorded.verify(plan, &options, terminal);
@@ -44,15 +50,37 @@ pub(super) fn verify(
     } else {
         "the recorded run did not finish"
     };
-    print(format!("{differences}not verified: {cause}\n"))?;
+    let mut corrections = corrected(&recorded.corrections(&verdict.rerun, &build));
+    if !corrections.is_empty() {
+        corrections += "The upgrade notes give the reason for each correction.\n";
+        corrections += &printable(&recorded.build().how_to_install());
+    }
+    print(format!("{differences}{corrections}not verified: {cause}\n"))?;
     Err(Failure::Exit(1))
 }
 
 pub(super) fn diff(first: &Path, second: &Path, terminal: &Terminal) -> Done {
-    let differences =
-        Differences::between(&Recorded::open(first)?.record, &Recorded::open(second)?.record);
+    let (first, second) = (Recorded::open(first)?, Recorded::open(second)?);
+    let mut differences = Differences::between(&first.record, &second.record);
+    let [old, new] = [&first, &second].map(|recorded| recorded.build().name());
+    if old != new && first.record.voxbake == second.record.voxbake {
+        differences.setup.insert(0, format!("voxbake {old} -> {new}"));
+    }
     let same = differences.first_partings.is_empty() && differences.outputs.is_empty();
-    print(listed(&differences, terminal) + if same { "the results are the same\n" } else { "" })
+    let ending = match same {
+        true => "the results are the same\n".into(),
+        false => corrected(&first.corrections(&second.record, second.build())),
+    };
+    print(listed(&differences, terminal) + &ending)
+}
+
+fn corrected(corrections: &[String]) -> String {
+    let lines: String = corrections.iter().map(|line| format!("  {line}\n")).collect();
+    if lines.is_empty() {
+        lines
+    } else {
+        printable(&format!("voxbake's own code has changed, and gives other bytes:\n{lines}"))
+    }
 }
 
 fn listed(differences: &Differences, terminal: &Terminal) -> String {

@@ -4,6 +4,7 @@
 //! that would do the same work share one *task*.
 
 mod cases;
+mod configure;
 mod conform;
 mod flow;
 #[cfg(test)]
@@ -23,12 +24,12 @@ pub use cases::{ListedCase, ListedCases};
 pub(crate) use conform::describe;
 pub(crate) use inputs::reader_options;
 pub use planner::plan;
-pub(crate) use planner::{everything, replan, replan_everything};
+pub(crate) use planner::{Replay, everything, replan, replan_everything};
 
 use crate::recipe::{Mistakes, Recipe};
 use petgraph::graph::{DiGraph, NodeIndex};
 use serde_json::Value as Json;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 use voxbake_core::{NodeType, Operation, Output, Type};
@@ -63,6 +64,8 @@ pub struct Plan {
     pub(crate) own_files: Vec<PathBuf>,
     pub(crate) texts: BTreeMap<String, String>,
     pub(crate) listed_cases: Option<ListedCases>,
+    /// Where a replayed record overruled what the recipe gives today.
+    pub(crate) remarks: BTreeSet<String>,
     pub(crate) instances: Vec<Instance>,
     /// Only those that are needed, each after its sources.
     pub(crate) entries: Vec<Entry>,

@@ -1,15 +1,25 @@
 //! The walk over instances, and the state that they share.
 
 use super::flow::Wire;
-use super::{Configured, Entry, Job, ListedCases, Plan, Request, Slot, Task, TaskId};
+use super::{Configured, Entry, Instance, Job, ListedCases, Plan, Request, Slot, Task, TaskId};
 use super::{instances, order, outputs::Wanted, scope::Scope, settings};
 use crate::recipe::{Mistake, Mistakes, Recipe, Shelf, Source, Span, Word};
-use std::collections::{BTreeMap, HashMap};
+use serde_json::Value as Json;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use voxbake_core::{Registry, Type};
 
 /// Steps and inputs over all cases and variants.
 pub(super) const MAX_STEPS: usize = 1_000_000;
+
+/// What an earlier plan was made from, to be used in place of the disk and of today's defaults.
+#[derive(Default)]
+pub(crate) struct Replay {
+    pub texts: BTreeMap<String, String>,
+    pub cases: Option<ListedCases>,
+    /// By a step's label: its node and parameters.
+    pub params: HashMap<String, (String, Arc<BTreeMap<String, Json>>)>,
+}
 
 type TaskIdentity = (Arc<str>, Vec<(Arc<str>, Slot)>);
 
@@ -19,6 +29,9 @@ pub(super) struct Planner<'a> {
     pub mistakes: Mistakes,
     pub warnings: Vec<String>,
     pub case_table: Option<std::path::PathBuf>,
+    pub replay: Replay,
+    pub remarks: BTreeSet<String>,
+    pub instances: Vec<Instance>,
     pub instance: usize,
     /// The recipes being expanded, outermost first.
     pub includes: Vec<Arc<Recipe>>,
@@ -36,32 +49,30 @@ pub(super) struct Planner<'a> {
 
 /// Checks a request and builds its graph, or gives every mistake in it.
 pub fn plan(request: &Request, registry: &Registry) -> Result<Plan, Mistakes> {
-    build(request, registry, Shelf::default(), None, Keep::Needed)
+    build(request, registry, None, Keep::Needed)
 }
 
 /// Like [`plan`], with every input and step, and no outputs.
 pub(crate) fn everything(request: &Request, registry: &Registry) -> Result<Plan, Mistakes> {
-    build(request, registry, Shelf::default(), None, Keep::Everything)
+    build(request, registry, None, Keep::Everything)
 }
 
 /// Like [`everything`], from other texts.
 pub(crate) fn replan_everything(
     request: &Request,
     registry: &Registry,
-    texts: BTreeMap<String, String>,
-    cases: Option<ListedCases>,
+    replay: Replay,
 ) -> Result<Plan, Mistakes> {
-    build(request, registry, Shelf::replaying(texts), cases, Keep::Everything)
+    build(request, registry, Some(replay), Keep::Everything)
 }
 
-/// Like [`plan`], from the texts and cases that a run recorded.
+/// Like [`plan`], from what a run recorded.
 pub(crate) fn replan(
     request: &Request,
     registry: &Registry,
-    texts: BTreeMap<String, String>,
-    cases: Option<ListedCases>,
+    replay: Replay,
 ) -> Result<Plan, Mistakes> {
-    build(request, registry, Shelf::replaying(texts), cases, Keep::Needed)
+    build(request, registry, Some(replay), Keep::Needed)
 }
 
 #[derive(PartialEq)]
@@ -73,13 +84,18 @@ enum Keep {
 fn build(
     request: &Request,
     registry: &Registry,
-    shelf: Shelf,
-    mut listed: Option<ListedCases>,
+    mut replay: Option<Replay>,
     keep: Keep,
 ) -> Result<Plan, Mistakes> {
+    let shelf = replay.as_mut().map(|replay| Shelf::replaying(std::mem::take(&mut replay.texts)));
+    let mut replay = replay.unwrap_or_default();
+    let mut listed = replay.cases.take();
     let mut planner = Planner {
         registry,
-        shelf,
+        shelf: shelf.unwrap_or_default(),
+        replay,
+        remarks: BTreeSet::new(),
+        instances: Vec::new(),
         mistakes: Mistakes::default(),
         warnings: Vec::new(),
         case_table: None,
@@ -101,6 +117,7 @@ fn build(
     };
     let mut given = settings::from_arguments(request, &mut planner.mistakes);
     let study = instances::expand(&recipe, request, &mut given, &mut listed, &mut planner);
+    planner.instances = study.instances();
     planner.includes.push(recipe.clone());
     for (index, (case, variant)) in study.pairs().enumerate() {
         if planner.has_given_up() {
@@ -141,7 +158,8 @@ fn build(
             .collect(),
         texts: std::mem::take(&mut planner.shelf.texts),
         listed_cases: listed,
-        instances: study.instances(),
+        remarks: std::mem::take(&mut planner.remarks),
+        instances: std::mem::take(&mut planner.instances),
         entries: Vec::new(),
         graph: Default::default(),
         outputs: Vec::new(),

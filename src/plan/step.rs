@@ -1,15 +1,14 @@
 //! One step: its repetitions, and for each the node or recipe that it runs.
 
-use super::conform::conform_all;
+use super::Job;
 use super::flow::{Bindings, Flow, KnownPorts, Ports, Wire, suffix};
 use super::outputs::port_name;
 use super::planner::{MAX_STEPS, Planner};
 use super::scope::Scope;
-use super::{Configured, Job};
 use crate::recipe::{Block, Entry, Mistake, Recipe, Shape, Yaml, check_keys};
 use std::collections::HashSet;
 use std::sync::Arc;
-use voxbake_core::{Error, NodeType, Output, did_you_mean};
+use voxbake_core::{NodeType, Output, did_you_mean};
 
 const MAX_INCLUDE_DEPTH: usize = 32;
 const OWN_KEYS: [&str; 4] = ["node", "recipe", "for_each", "about"];
@@ -131,7 +130,7 @@ impl Planner<'_> {
             );
         }
         let wired = self.wire_ports(scope, repetition, node);
-        let configured = self.configure(node, step, written);
+        let configured = self.configure(node, repetition);
         let ports = |outputs: &[Output], wire: &dyn Fn(usize, &Output) -> Wire| {
             let port = |(index, output): (usize, &Output)| {
                 (output.name.as_ref().into(), Flow::One(wire(index, output)))
@@ -161,35 +160,6 @@ impl Planner<'_> {
             start.rotate_right(1);
         }
         Some(ports)
-    }
-
-    fn configure(
-        &mut self,
-        node: &Arc<NodeType>,
-        step: &Block,
-        written: &Block,
-    ) -> Option<Arc<Configured>> {
-        let given = conform_all(node.schema(), &step.entries, written, &mut self.mistakes)?;
-        let key = (node.name, serde_json::to_string(&given).expect("JSON serialises"));
-        if let Some(known) = self.configured.get(&key) {
-            return Some(known.clone());
-        }
-        let operation = node
-            .configure(given)
-            .map_err(|error| Mistake::at(&step.name.span, Error::new(error.to_string())));
-        let operation = self.mistakes.take(operation)?;
-        let params = Arc::new(operation.canonical_params());
-        let identity =
-            serde_json::to_string(&(node.name, &params)).expect("JSON serialises").into();
-        let configured = Arc::new(Configured {
-            node: node.clone(),
-            outputs: operation.outputs(),
-            operation,
-            params,
-            identity,
-        });
-        self.configured.insert(key, configured.clone());
-        Some(configured)
     }
 
     fn open(&mut self, scope: &Scope, step: &Block, name: &Yaml) -> Option<Arc<Recipe>> {

@@ -2,7 +2,7 @@
 
 use super::journal::Journal;
 use super::work::Piece;
-use crate::plan::{self, ListedCases, Plan, Request};
+use crate::plan::{self, ListedCases, Plan, Replay, Request};
 use crate::run::{self, Observer, Options, Setting};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -102,7 +102,8 @@ pub(crate) fn perform(
         targets,
         folder: order.folder,
     };
-    let plan = plan::replan(&request, registry, order.texts, order.listed_cases)
+    let replay = Replay { texts: order.texts, cases: order.listed_cases, ..Replay::default() };
+    let plan = plan::replan(&request, registry, replay)
         .map_err(|mistakes| Error::new(mistakes.render(false)))?;
 
     let options = Options {

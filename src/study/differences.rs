@@ -12,6 +12,7 @@ pub struct Differences {
     /// The program's version, recipe texts and the command line.
     pub setup: Vec<String>,
     pub inputs: Vec<String>,
+    /// What is new in the nodes: versions, parameters and ports. None of it is a difference in bytes.
     pub versions: Vec<String>,
     /// Steps that were added, removed or given other parameters.
     pub steps: Vec<String>,
@@ -54,7 +55,7 @@ impl Differences {
         let sections = [
             ("setup", &self.setup),
             ("inputs", &self.inputs),
-            ("node versions", &self.versions),
+            ("remarks", &self.versions),
             ("steps", &self.steps),
             ("results first part at", &self.first_partings),
             ("and so differ at", &self.later_partings),
@@ -82,6 +83,14 @@ impl Differences {
                 .collect()
         }
         let (mut parted, mut versions) = (HashSet::new(), BTreeSet::new());
+        let hashes = |record: &Record| -> HashSet<(String, Option<String>)> {
+            let inputs = record.inputs.iter();
+            inputs
+                .map(|own| (label(&own.case, &own.variant, &own.input), own.hash.clone()))
+                .collect()
+        };
+        let changed_inputs: HashSet<String> =
+            hashes(new).difference(&hashes(old)).map(|(name, _)| name.clone()).collect();
         for (name, old, new) in paired(steps(old), steps(new)) {
             let (Some(old), Some(new)) = (old, new) else {
                 self.steps.push(only_in(&name, old.is_some()));
@@ -103,22 +112,29 @@ impl Differences {
                 versions.insert(change.clone());
                 causes.push(change);
             }
-            if old.outputs == new.outputs {
+            if ports_agree(old, new) {
+                let gained = new.outputs.keys().filter(|port| !old.outputs.contains_key(*port));
+                versions.extend(
+                    gained.map(|port| format!("{} has gained the output `{port}`", new.node)),
+                );
                 continue;
             }
+            let uses_any = |names: &HashSet<String>| {
+                new.uses.iter().any(|used| names.contains(&label(&new.case, &new.variant, used)))
+            };
             if old.status.succeeded() != new.status.succeeded() {
                 causes.push(format!("{} -> {}", old.status.name(), new.status.name()));
             } else if causes.is_empty() {
                 causes.push(
-                    if old.key == new.key {
-                        "same inputs and parameters, another result"
-                    } else {
+                    if uses_any(&changed_inputs) {
                         "its input changed"
+                    } else {
+                        "same inputs and parameters, another result"
                     }
                     .into(),
                 );
             }
-            if new.uses.iter().any(|used| parted.contains(&label(&new.case, &new.variant, used))) {
+            if uses_any(&parted) {
                 self.later_partings.push(name.clone());
             } else {
                 self.first_partings.push(format!("{name} ({})", causes.join(", ")));
@@ -127,6 +143,12 @@ impl Differences {
         }
         self.versions = versions.into_iter().collect();
     }
+}
+
+/// Whether `new` has the same bytes in every port that `old` has.
+pub(super) fn ports_agree(old: &StepRecord, new: &StepRecord) -> bool {
+    old.status.succeeded() == new.status.succeeded()
+        && old.outputs.iter().all(|(port, hash)| new.outputs.get(port) == Some(hash))
 }
 
 pub(super) fn label(case: &Option<Arc<str>>, variant: &Option<Arc<str>>, name: &str) -> String {

@@ -1,5 +1,6 @@
 //! A whole run: executing a plan, and what is written about it.
 
+mod build;
 mod comparison;
 pub mod diagram;
 mod differences;
@@ -9,8 +10,10 @@ mod json_lines;
 mod layers;
 mod record;
 mod report;
+mod upgrade;
 mod verify;
 
+pub(crate) use build::Build;
 pub use comparison::{COMPUTE_TIME, Comparison, Metric, Sample, Summary};
 pub use differences::Differences;
 pub use interval::Estimate;
@@ -67,11 +70,12 @@ pub(crate) fn run_after(
         });
     }
     record.note_stale_files(&out.path);
-    out.write("run.json", &record.to_json()?)?;
+    let build = Build::of(&plan);
+    out.write("run.json", &record.to_json(&build)?)?;
     let diagram = diagram::Diagram::with_outcomes(&plan, &executed.outcomes);
     out.write(
         "report.html",
-        report::render(&record, comparison.as_ref(), &diagram, &out.path).as_bytes(),
+        report::render(&record, &build, comparison.as_ref(), &diagram, &out.path).as_bytes(),
     )?;
     Ok(record)
 }

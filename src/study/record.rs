@@ -1,5 +1,6 @@
 //! `run.json`: enough to say what happened, and to do it again. Paths are relative to its folder.
 
+use super::build::Build;
 use crate::paths::{absolute, relative};
 use crate::plan::{Instance, Job, ListedCases, Plan, Sink};
 use crate::run::{Executed, FileDigest, Options, Outcome, Status};
@@ -136,9 +137,15 @@ pub struct MetricRecord {
 
 impl Record {
     pub fn load(path: &Path) -> Result<Self> {
+        Ok(Self::load_with_build(path)?.0)
+    }
+
+    pub(super) fn load_with_build(path: &Path) -> Result<(Self, Build)> {
         #[derive(Deserialize)]
-        struct Versioned {
+        struct Head {
             format: u32,
+            #[serde(default = "Build::first_release")]
+            build: Build,
         }
         let read = || {
             let bytes = std::fs::read(path)?;
@@ -146,12 +153,11 @@ impl Record {
                 Error::new(format!("this is not a whole run record ({error})"))
                     .hint("give the run.json in a run's output folder")
             };
-            match serde_json::from_slice::<Versioned>(&bytes).map_err(invalid)?.format {
-                FORMAT => serde_json::from_slice(&bytes).map_err(invalid),
-                format => {
-                    bail!("this record has format {format}, and this voxbake reads {FORMAT}"; "install a newer voxbake")
-                }
+            let Head { format, build } = serde_json::from_slice(&bytes).map_err(invalid)?;
+            if format != FORMAT {
+                bail!("this record has format {format}, and this voxbake reads {FORMAT}"; "install a newer voxbake");
             }
+            Ok((serde_json::from_slice(&bytes).map_err(invalid)?, build))
         };
         read().map_err(|error| error.about(path.display()))
     }
@@ -246,13 +252,20 @@ impl Record {
     }
 
     /// Indented, with each item of the long lists on one line.
-    pub(super) fn to_json(&self) -> Result<Vec<u8>> {
+    pub(super) fn to_json(&self, build: &Build) -> Result<Vec<u8>> {
+        #[derive(Serialize)]
+        struct File<'a> {
+            #[serde(flatten)]
+            record: &'a Record,
+            build: &'a Build,
+        }
         let mut json = Vec::new();
         let mut serializer = serde_json::Serializer::with_formatter(
             &mut json,
             super::json_lines::TwoLevels::default(),
         );
-        self.serialize(&mut serializer)
+        File { record: self, build }
+            .serialize(&mut serializer)
             .map_err(|error| Error::new(format!("run.json: {error}")))?;
         json.push(b'\n');
         Ok(json)

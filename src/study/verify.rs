@@ -1,9 +1,10 @@
 //! Proving a run: doing it again from its record alone, and comparing hashes.
 
+use super::build::Build;
 use super::differences::label;
-use super::{Differences, Record};
+use super::{Differences, Record, upgrade};
 use crate::paths::normalized;
-use crate::plan::{self, Job, Plan, Request};
+use crate::plan::{self, Job, Plan, Replay, Request};
 use crate::recipe::Mistakes;
 use crate::run::{Observer, Options};
 use std::collections::HashMap;
@@ -13,6 +14,7 @@ use voxbake_core::{Registry, Result};
 /// A record, and the output folder that it lies in.
 pub struct Recorded {
     pub record: Record,
+    build: Build,
     folder: PathBuf,
 }
 
@@ -25,11 +27,11 @@ impl Recorded {
     /// Takes a `run.json`, or the folder that holds one.
     pub fn open(path: &Path) -> Result<Self> {
         let file = if path.is_dir() { path.join("run.json") } else { path.into() };
-        let record = Record::load(&file)?;
-        Ok(Self { record, folder: file.canonicalize()?.with_file_name("") })
+        let (record, build) = Record::load_with_build(&file)?;
+        Ok(Self { record, build, folder: file.canonicalize()?.with_file_name("") })
     }
 
-    /// The recorded plan. `set` may say where inputs have moved to, relative to the working directory.
+    /// The recorded plan, with each step's recorded parameters. `set` may say where inputs have moved to, relative to the working directory.
     pub fn plan(&self, registry: &Registry, set: &[String]) -> Result<Plan, Mistakes> {
         let settings = &self.record.settings;
         let from_here = |setting: &String| match setting.split_once('=') {
@@ -48,7 +50,11 @@ impl Recorded {
         };
         let mut cases = settings.listed_cases.clone();
         cases.iter_mut().for_each(|cases| cases.folder = self.resolve(&cases.folder));
-        let mut plan = plan::replan(&request, registry, self.record.recipes.clone(), cases)?;
+        let params = self.record.steps.iter().map(|step| {
+            (label(&step.case, &step.variant, &step.step), (step.node.clone(), step.params.clone()))
+        });
+        let replay = Replay { texts: self.record.recipes.clone(), cases, params: params.collect() };
+        let mut plan = plan::replan(&request, registry, replay)?;
         self.find_moved_inputs(&mut plan);
         Ok(plan)
     }
@@ -62,11 +68,24 @@ impl Recorded {
     ) -> Result<Verdict> {
         let options =
             Options { out: None, cache: None, keep_going: true, dry_run: false, ..options.clone() };
+        let replay_remarks = plan.remarks.clone();
         let rerun = super::run(plan, &options, observer)?;
-        let mut differences = Differences::between(&self.record, &rerun);
+        let mut comparable = rerun.clone();
+        let new_params = upgrade::set_new_params_aside(&self.record, &mut comparable);
+        let mut differences = Differences::between(&self.record, &comparable);
         differences.setup.clear();
+        differences.versions.extend(new_params.into_iter().chain(replay_remarks));
         differences.outputs.extend(self.altered_files());
         Ok(Verdict { differences, rerun })
+    }
+
+    pub(crate) fn build(&self) -> &Build {
+        &self.build
+    }
+
+    /// Where `other`, which `build` made, has other bytes because voxbake's own code differs.
+    pub(crate) fn corrections(&self, other: &Record, build: &Build) -> Vec<String> {
+        upgrade::corrections((&self.record, &self.build), (other, build))
     }
 
     /// A path that no longer leads anywhere, such as through a deleted recipe folder, gives way to
@@ -114,7 +133,7 @@ impl Recorded {
 }
 
 impl Verdict {
-    /// A new node version that gives the same bytes still proves the run.
+    /// Only bytes count: new code, parameters and ports that leave them the same still prove the run.
     pub fn holds(&self) -> bool {
         let Differences { inputs, steps, first_partings, outputs, metrics, .. } = &self.differences;
         self.rerun.status == super::RunStatus::Complete

@@ -1,7 +1,7 @@
 //! What the user has chosen and changed on the page, and the plan that it gives.
 
 use super::replace;
-use crate::plan::{self, Plan, Request};
+use crate::plan::{self, Plan, Replay, Request};
 use crate::recipe::{Mistakes, edit};
 use crate::run::Options;
 use serde::{Deserialize, Serialize};
@@ -55,13 +55,13 @@ impl Tuning {
             // Anchors and aliases can make an edit reach other steps, so each is tried first.
             let does_the_same = |edited: &String| {
                 texts.insert(plan.recipe.key.clone(), edited.clone());
-                plan::replan_everything(
-                    &self.chosen(),
-                    registry,
-                    texts.clone(),
-                    plan.listed_cases.clone(),
-                )
-                .is_ok_and(|other| other.does_the_same_as(plan))
+                let replay = Replay {
+                    texts: texts.clone(),
+                    cases: plan.listed_cases.clone(),
+                    ..Replay::default()
+                };
+                plan::replan_everything(&self.chosen(), registry, replay)
+                    .is_ok_and(|other| other.does_the_same_as(plan))
             };
             text = edit::with_setting(&text, &name, &value)
                 .into_iter()

@@ -4,6 +4,7 @@
 mod charts;
 mod gallery;
 
+use super::build::Build;
 use super::diagram::Diagram;
 use super::differences::label;
 use super::html::{Text, put};
@@ -20,6 +21,7 @@ const MOST_BOXES: usize = 400;
 /// `out` is the folder that holds the run's pictures.
 pub(super) fn render(
     record: &Record,
+    build: &Build,
     comparison: Option<&Comparison>,
     diagram: &Diagram,
     out: &Path,
@@ -42,7 +44,7 @@ pub(super) fn render(
         ("Warnings", warnings),
         ("Graph", graph(diagram)),
         ("Timeline", charts::timeline(record)),
-        ("Provenance", provenance(record)),
+        ("Provenance", provenance(record, build)),
     ];
     for (title, body) in sections.iter().filter(|(_, body)| !body.is_empty()) {
         put!(
@@ -146,11 +148,11 @@ fn notes(record: &Record) -> (String, String) {
     (list(failed, "failure"), list(warned, "warning"))
 }
 
-fn provenance(record: &Record) -> String {
+fn provenance(record: &Record, build: &Build) -> String {
     let command = format!("voxbake run {} {}", record.settings.recipe, record.settings.options());
     let mut html = format!(
         "<p>voxbake {}, {}, started {}.</p>\n<pre>{}</pre>\n<p class=\"note\">To prove this run: <code>voxbake verify run.json</code></p>\n",
-        Text(&record.voxbake),
+        Text(build.name()),
         count(record.threads, "thread"),
         words::utc(record.started),
         Text(command.trim())
