@@ -1,13 +1,14 @@
 //! A study's cases: from a table, from file patterns, or written in the recipe.
 
+use super::case_table;
 use super::instances::Choice;
 use super::planner::Planner;
-use crate::recipe::{Entry, Mistake, Recipe, Shape, Source, Span, Style, Word, Yaml, read_limited};
+use crate::recipe::{Block, Entry, Mistake, Recipe, Shape, Source, Span, Style, Word, Yaml};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use voxbake_core::{Error, did_you_mean};
-use voxbake_formats::{Sheet, paths, split_extension};
+use voxbake_core::did_you_mean;
+use voxbake_formats::{paths, split_extension};
 
 /// Cases that came from the disk, kept in `run.json` so that it alone can repeat the run.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -23,9 +24,10 @@ pub struct ListedCase {
     pub set: BTreeMap<String, String>,
 }
 
-/// Uses `listed` if it is there, and fills it if the disk is consulted.
+/// Uses `listed` if it is there, and fills it if the disk is consulted. `given` are the `--set` settings.
 pub(super) fn load(
     recipe: &Recipe,
+    given: &[Entry],
     written: &Yaml,
     listed: &mut Option<ListedCases>,
     planner: &mut Planner,
@@ -34,17 +36,35 @@ pub(super) fn load(
         let span = Source::new("run.json", "cases", &listed.folder).whole();
         return Ok(listed.cases.iter().map(|case| choice(case, &span)).collect());
     }
-    let found = match &written.shape {
+    let (found, inputs) = match &written.shape {
         Shape::Scalar(path, _) => {
-            from_table(recipe, &written.span.path(path), &written.span, planner)?
+            let path = written.span.path(path);
+            let table =
+                case_table::read(recipe, given, &path, &written.span, &mut planner.mistakes)?;
+            planner.warnings.extend(table.warnings);
+            planner.case_table = Some(path);
+            (table.cases, table.inputs)
         }
-        Shape::Map(entries) if entries.iter().any(|entry| is_pattern(recipe, entry)) => {
-            from_patterns(recipe, entries)?
-        }
+        Shape::Map(entries) if entries.iter().any(|entry| is_pattern(recipe, entry)) => (
+            from_patterns(recipe, entries)?,
+            entries.iter().map(|entry| entry.key.to_string()).collect(),
+        ),
         _ => return inline(written).and_then(|cases| some(cases, written)),
     };
+    if found.is_empty() && !planner.mistakes.is_empty() {
+        return Ok(Vec::new());
+    }
     let found = some(found, written)?;
-    let cases = found.iter().map(|(case, span)| choice(case, span)).collect();
+    let cases: Vec<Choice> = found.iter().map(|(case, span)| choice(case, span)).collect();
+    let settings: Vec<_> =
+        cases.iter().filter_map(|case| Some((case.name.as_ref()?, &case.settings[..]))).collect();
+    planner.warnings.extend(super::fallbacks::check(
+        recipe,
+        given,
+        &settings,
+        &inputs,
+        &mut planner.mistakes,
+    ));
     let folder = found[0].1.source.folder.clone();
     *listed =
         Some(ListedCases { folder, cases: found.into_iter().map(|(case, _)| case).collect() });
@@ -84,13 +104,9 @@ fn inline(written: &Yaml) -> Result<Vec<Choice>, Mistake> {
         .collect()
 }
 
-fn is_input(recipe: &Recipe, name: &str) -> bool {
-    recipe.inputs.iter().any(|input| &*input.name.text == name)
-}
-
 fn is_pattern(recipe: &Recipe, entry: &Entry) -> bool {
     entry.value.text().is_some_and(|text| {
-        paths::is_pattern(text) || is_input(recipe, &entry.key.text) && !entry.value.is_null()
+        paths::is_pattern(text) || recipe.input(&entry.key.text).is_some() && !entry.value.is_null()
     })
 }
 
@@ -98,12 +114,12 @@ fn is_pattern(recipe: &Recipe, entry: &Entry) -> bool {
 fn from_patterns(recipe: &Recipe, patterns: &[Entry]) -> Result<Vec<(ListedCase, Span)>, Mistake> {
     let mut cases = BTreeMap::<String, (ListedCase, Span)>::new();
     for Entry { key, value } in patterns {
-        if !is_input(recipe, &key.text) {
+        if recipe.input(&key.text).is_none() {
             let hint = did_you_mean(&key.text, recipe.inputs.iter().map(|input| &*input.name.text));
             return Err(Mistake::new(&key.span, format!("there is no input `{key}`"), hint));
         }
         let Word { text: pattern, span } = value.word("a file pattern")?;
-        let folder = &span.source.folder;
+        let (folder, pattern) = (&span.source.folder, pattern.replace('\\', "/"));
         let files = paths::matching(folder, &pattern).map_err(|error| Mistake::at(&span, error))?;
         if files.is_empty() {
             return Err(Mistake::new(
@@ -114,7 +130,7 @@ fn from_patterns(recipe: &Recipe, patterns: &[Entry]) -> Result<Vec<(ListedCase,
         }
         for file in files {
             let base = folder.strip_prefix(".").unwrap_or(folder);
-            let file = if Path::new(&*pattern).is_absolute() {
+            let file = if Path::new(&pattern).is_absolute() {
                 &file
             } else {
                 file.strip_prefix(base).unwrap_or(&file)
@@ -143,10 +159,7 @@ fn from_patterns(recipe: &Recipe, patterns: &[Entry]) -> Result<Vec<(ListedCase,
             .filter(|(_, (case, _))| !case.set.contains_key(&*key.text))
             .map(|(id, _)| &**id)
             .collect();
-        let optional = recipe.inputs.iter().any(|input| {
-            input.name.text == key.text
-                && input.get("optional").and_then(Yaml::boolean) == Some(true)
-        });
+        let optional = recipe.input(&key.text).is_some_and(Block::is_optional);
         if !lacking.is_empty() && !optional {
             let message =
                 format!("no `{key}` file matches for these cases: {}", lacking.join(", "));
@@ -192,83 +205,5 @@ fn case_id(pattern: &str, file: &Path, pairing: bool) -> String {
         // A folder's name has no extension, though it may be full of dots.
         None if after > 0 || !split_extension(id).1.contains(char::is_alphabetic) => id.into(),
         None => split_extension(id).0.into(),
-    }
-}
-
-fn from_table(
-    recipe: &Recipe,
-    path: &Path,
-    named_at: &Span,
-    planner: &mut Planner,
-) -> Result<Vec<(ListedCase, Span)>, Mistake> {
-    let unreadable = |error: Error| Mistake::at(named_at, error.about(path.display()));
-    let bytes = read_limited(path).map_err(unreadable)?;
-    let sheet =
-        Sheet::parse(&bytes, |keys| keys.iter().any(|key| key == "case")).map_err(unreadable)?;
-    let no_header = || {
-        unreadable(
-            Error::new("there is no column `case`")
-                .hint("start the table with a header such as `case,scan`"),
-        )
-    };
-    let sheet = sheet.ok_or_else(no_header)?;
-    planner.case_table = Some(path.into());
-    let id_column = sheet.column("case").ok_or_else(no_header)?;
-    let source =
-        Source::new(path.to_string_lossy(), &*sheet.text, path.parent().unwrap_or(Path::new("")));
-    let header = source.span(sheet.header.span.clone());
-    let mut columns = Vec::new();
-    for (column, title) in
-        sheet.header.cells.iter().enumerate().filter(|(column, _)| *column != id_column)
-    {
-        match setting_name(recipe, title) {
-            Ok(name) => columns.push((column, name)),
-            Err(hint) if hint.starts_with("did you mean") => {
-                planner.mistakes.note(
-                    &header,
-                    format!("the column `{title}` names no input or parameter"),
-                    hint,
-                );
-            }
-            Err(_) if sheet.rows.iter().all(|row| row.cells[column].is_empty()) => {}
-            Err(_) => planner.warnings.push(format!(
-                "{}: the column `{title}` names no input or parameter, and is ignored",
-                path.display()
-            )),
-        }
-    }
-    let case = |row: &voxbake_formats::Row| {
-        let span = source.span(row.span.clone());
-        let mut set = BTreeMap::new();
-        for (column, name) in columns.iter().filter(|(column, _)| !row.cells[*column].is_empty()) {
-            let number =
-                if is_input(recipe, name) { Ok(None) } else { sheet.number_text(row, *column) };
-            let text =
-                planner.mistakes.take(number.map_err(|error| Mistake::at(&span, error))).flatten();
-            set.insert(name.clone(), text.unwrap_or_else(|| row.cells[*column].clone()));
-        }
-        (ListedCase { case: row.cells[id_column].clone(), set }, span)
-    };
-    Ok(sheet.rows.iter().map(case).collect())
-}
-
-/// What a column sets, whatever its case and spaces. Fails with a hint.
-fn setting_name(recipe: &Recipe, title: &str) -> Result<String, String> {
-    let (owner, key) =
-        title.split_once('.').map_or((title, None), |(owner, key)| (owner, Some(key)));
-    let inputs = recipe.inputs.iter().map(|input| &*input.name.text);
-    let names: Vec<&str> = match key {
-        Some(_) => inputs.chain(recipe.steps.iter().map(|step| &*step.name.text)).collect(),
-        None => inputs.chain(recipe.params.iter().map(|param| &*param.name.text)).collect(),
-    };
-    let found = names
-        .iter()
-        .find(|name| **name == owner)
-        .or(names.iter().find(|name| Sheet::key(name) == Sheet::key(owner)));
-    match (found, key) {
-        (Some(name), Some(key)) => Ok(format!("{name}.{}", Sheet::key(key))),
-        (Some(name), None) => Ok(name.to_string()),
-        (None, _) if title.is_empty() => Err(String::new()),
-        (None, _) => Err(did_you_mean(owner, names)),
     }
 }

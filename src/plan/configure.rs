@@ -4,7 +4,7 @@ use super::Configured;
 use super::conform::conform_all;
 use super::planner::Planner;
 use super::step::Repetition;
-use crate::recipe::Mistake;
+use crate::recipe::{Mistake, Param};
 use crate::words;
 use serde_json::{Map, Value as Json};
 use std::sync::Arc;
@@ -15,9 +15,11 @@ impl Planner<'_> {
         &mut self,
         node: &Arc<NodeType>,
         repetition: &Repetition,
+        params: &[Param],
     ) -> Option<Arc<Configured>> {
         let Repetition { written, step, label, .. } = repetition;
-        let mut given = conform_all(node.schema(), &step.entries, written, &mut self.mistakes)?;
+        let mut given =
+            conform_all(node.schema(), &step.entries, written, params, &mut self.mistakes)?;
         let here = |error: Error| Mistake::at(&step.name.span, error);
         let today = self.configured(node, &given).map_err(here);
         let today = self.mistakes.take(today)?;

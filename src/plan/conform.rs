@@ -1,14 +1,20 @@
 //! Turns YAML into the JSON that a parameter's schema asks for, or says in words what would fit.
 
-use crate::recipe::{Block, Entry, Mistake, Mistakes, Shape, Yaml};
+use crate::recipe::{Block, Entry, Mistake, Mistakes, Param, Shape, Yaml};
 use serde_json::{Map, Value as Json};
 use voxbake_core::did_you_mean;
 
-/// The values of those `entries` that `schema` knows. `written` is the block before substitution.
+/// How people and programs write "no value" in a table.
+const BLANKS: [&str; 10] =
+    ["n/a", "na", "n.a.", "#n/a", "nan", "none", "missing", "unknown", "?", "-"];
+
+/// The values of those `entries` that `schema` knows. `written` is the block before substitution,
+/// and `params` are the recipe's parameters.
 pub(super) fn conform_all(
     schema: &Json,
     entries: &[Entry],
     written: &Block,
+    params: &[Param],
     mistakes: &mut Mistakes,
 ) -> Option<Map<String, Json>> {
     let (mut values, mut sound) = (Map::new(), true);
@@ -21,13 +27,16 @@ pub(super) fn conform_all(
         sound = false;
         let choices = choices(wanted);
         let hint = match value.text() {
+            Some(text) if BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank)) => {
+                "give a value; in a case table, an empty cell keeps the recipe's".into()
+            }
             Some(text) if !choices.is_empty() => {
                 did_you_mean(text, choices.iter().map(String::as_str))
             }
             Some(text) if number(text).is_some() && value.plain().is_none() => {
                 "remove the quotes".into()
             }
-            Some(text) if text.starts_with(char::is_alphabetic) => {
+            Some(text) if params.iter().any(|param| &*param.name.text == text) => {
                 format!("to use a parameter, write `${text:.40}`")
             }
             _ => summary(wanted).unwrap_or("change the value").into(),

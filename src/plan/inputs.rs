@@ -5,7 +5,7 @@ use super::flow::{Flow, Ports, Wire};
 use super::planner::Planner;
 use super::scope::Scope;
 use super::{Job, Reading, Request};
-use crate::recipe::{Block, Mistake, Mistakes, Shape, Style, check_keys};
+use crate::recipe::{Block, Mistake, Mistakes, Param, Shape, Style, check_keys};
 use serde_json::Value as Json;
 use std::path::PathBuf;
 use std::sync::LazyLock;
@@ -68,7 +68,9 @@ impl Planner<'_> {
                 )
             })
         })?;
-        let Some(options) = options(input, written, Some(value_type), &mut self.mistakes) else {
+        let Some(options) =
+            options(input, written, &scope.recipe.params, Some(value_type), &mut self.mistakes)
+        else {
             return Ok(Flow::One(Wire::only_type(value_type)));
         };
         match scope.wired.get(&name.text) {
@@ -138,16 +140,19 @@ pub(crate) fn reader_options(settings: &[String]) -> Result<ReadOptions, Mistake
     };
     check_keys(&entries, &option_names().collect::<Vec<_>>(), "the reader options", &mut mistakes);
     let block = Block { name: first.key.clone(), entries, broken: false };
-    options(&block, &block, None, &mut mistakes).filter(|_| mistakes.is_empty()).ok_or(mistakes)
+    options(&block, &block, &[], None, &mut mistakes)
+        .filter(|_| mistakes.is_empty())
+        .ok_or(mistakes)
 }
 
 fn options(
     input: &Block,
     written: &Block,
+    params: &[Param],
     value_type: Option<Type>,
     mistakes: &mut Mistakes,
 ) -> Option<ReadOptions> {
-    let given = conform_all(&OPTIONS, &input.entries, written, mistakes)?;
+    let given = conform_all(&OPTIONS, &input.entries, written, params, mistakes)?;
     let parsed = serde_json::from_value::<ReadOptions>(given.into());
     let options = mistakes.take(
         parsed.map_err(|error| Mistake::at(&input.name.span, Error::new(error.to_string()))),

@@ -49,7 +49,7 @@ pub(super) fn expand(
     let replacement = given.extract_if(.., replaces_cases).last().map(|setting| setting.value);
     let mut cases = match replacement.as_ref().or(recipe.cases.as_ref()) {
         Some(written) => {
-            let cases = cases::load(recipe, written, listed, planner);
+            let cases = cases::load(recipe, given, written, listed, planner);
             planner.mistakes.take(cases).unwrap_or_default()
         }
         None => Vec::new(),

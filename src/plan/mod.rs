@@ -3,9 +3,11 @@
 //! Each case and variant is an *instance*. Each of its inputs and steps is an *entry*, and entries
 //! that would do the same work share one *task*.
 
+mod case_table;
 mod cases;
 mod configure;
 mod conform;
+mod fallbacks;
 mod flow;
 #[cfg(test)]
 mod fuzz;
@@ -122,7 +124,7 @@ pub(crate) struct Configured {
     pub params: Arc<BTreeMap<String, Json>>,
     pub outputs: Vec<Output>,
     /// Equal for two that do the same.
-    identity: Arc<str>,
+    pub identity: Arc<str>,
 }
 
 pub(crate) struct Entry {

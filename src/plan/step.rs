@@ -130,7 +130,7 @@ impl Planner<'_> {
             );
         }
         let wired = self.wire_ports(scope, repetition, node);
-        let configured = self.configure(node, repetition);
+        let configured = self.configure(node, repetition, &scope.recipe.params);
         let ports = |outputs: &[Output], wire: &dyn Fn(usize, &Output) -> Wire| {
             let port = |(index, output): (usize, &Output)| {
                 (output.name.as_ref().into(), Flow::One(wire(index, output)))

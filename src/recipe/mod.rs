@@ -50,7 +50,18 @@ pub(crate) struct Param {
     pub default: Option<Yaml>,
 }
 
+impl Recipe {
+    pub fn input(&self, name: &str) -> Option<&Block> {
+        self.inputs.iter().find(|input| &*input.name.text == name)
+    }
+}
+
 impl Block {
+    /// For an input.
+    pub fn is_optional(&self) -> bool {
+        self.get("optional").and_then(Yaml::boolean) == Some(true)
+    }
+
     pub fn entry(&self, key: &str) -> Option<&Entry> {
         self.entries.iter().find(|entry| &*entry.key.text == key)
     }

@@ -38,9 +38,13 @@ impl Source {
 }
 
 impl Span {
-    /// A path written at this place.
+    /// A path written at this place. Backslashes part folders, unless a file has them in its name.
     pub fn path(&self, written: &str) -> PathBuf {
-        self.source.folder.join(written)
+        let literal = self.source.folder.join(written);
+        if written.contains('\\') && !literal.exists() {
+            return self.source.folder.join(written.replace('\\', "/"));
+        }
+        literal
     }
 
     pub fn same_place(&self, other: &Self) -> bool {

@@ -10,6 +10,7 @@ mod json_lines;
 mod layers;
 mod record;
 mod report;
+mod twins;
 mod upgrade;
 mod verify;
 
@@ -55,6 +56,7 @@ pub(crate) fn run_after(
         .as_ref()
         .map_or_else(|| crate::paths::absolute("".as_ref()), |out| out.canonical.clone());
     let mut record = Record::new(&plan, &executed, options, &base, began.elapsed());
+    record.warnings.extend(twins::warnings(&plan, &executed.outcomes));
     let Some(out) = out else { return Ok(record) };
     let comparison = plan.has_tables().then(|| Comparison::of(&record));
     for (name, table) in comparison

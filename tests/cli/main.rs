@@ -1,6 +1,7 @@
 //! The binary, run as users run it. One test program, so that it is linked once.
 
 mod caching;
+mod cohorts;
 mod commands;
 mod common;
 mod composition;

@@ -7,6 +7,8 @@ use voxbake_core::{Result, bail};
 
 /// How far down the header may stand.
 const HEADER_WITHIN: usize = 20;
+/// How many rows tell how a column spells its numbers.
+const ROWS_SAMPLED: usize = 1000;
 
 pub struct Sheet {
     /// The decoded file, which `Row::span` refers to.
@@ -17,6 +19,8 @@ pub struct Sheet {
     separator: u8,
     /// By column: whether some number in it surely has a decimal comma.
     decimal_commas: Vec<bool>,
+    /// By column: the mark that surely groups thousands in some number in it.
+    grouping_marks: Vec<Option<char>>,
 }
 
 #[derive(Debug, Clone)]
@@ -65,10 +69,14 @@ impl Sheet {
             }
             row.cells.resize(width, String::new());
         }
-        let has_comma =
-            |column: usize| rows.iter().take(1000).any(|row| has_decimal_comma(&row.cells[column]));
-        let decimal_commas = (0..width).map(has_comma).collect();
-        Ok(Some(Self { text, header, rows, separator, decimal_commas }))
+        let cells =
+            |column: usize| rows.iter().take(ROWS_SAMPLED).map(move |row| &*row.cells[column]);
+        let decimal_commas =
+            (0..width).map(|column| cells(column).any(has_decimal_comma)).collect();
+        let grouping_marks = (0..width)
+            .map(|column| cells(column).find_map(|cell| Some(ungrouped(cell)?.1)))
+            .collect();
+        Ok(Some(Self { text, header, rows, separator, decimal_commas, grouping_marks }))
     }
 
     /// A column's name without regard to case, spaces or hyphens.
@@ -85,6 +93,15 @@ impl Sheet {
     /// or point in it could either mark decimals or group thousands.
     pub fn number_text(&self, row: &Row, column: usize) -> Result<Option<String>> {
         let cell = row.cells[column].replace('\u{2212}', "-");
+        if let Some((number, _)) = ungrouped(&cell) {
+            return Ok(Some(number));
+        }
+        if let Some(mark) =
+            self.grouping_marks[column].filter(|&mark| could_be_thousands(&cell, mark))
+            && cell.replace(mark, "").parse::<i32>().is_ok()
+        {
+            return Ok(Some(cell.replace(mark, "")));
+        }
         if cell.parse::<f64>().is_ok() {
             if self.separator != b','
                 && self.decimal_commas.contains(&true)
@@ -125,6 +142,30 @@ impl Sheet {
         };
         table::joined(cells.iter().map(guarded), self.separator.into())
     }
+}
+
+/// A number whose thousands are surely grouped, as in `1,040.5`, `1.040,5`, `1 040,5` or `1,000,000`:
+/// its plain spelling, and the mark that groups them.
+fn ungrouped(cell: &str) -> Option<(String, char)> {
+    let unsigned = cell.strip_prefix(['-', '+']).unwrap_or(cell);
+    let mark = unsigned.chars().find(|c| !c.is_ascii_digit())?;
+    let decimal_marks = match mark {
+        ',' => &['.'][..],
+        '.' => &[','],
+        ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '\u{2019}' => &['.', ','],
+        _ => return None,
+    };
+    let (whole, fraction) = unsigned.split_once(decimal_marks).unwrap_or((unsigned, ""));
+    let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+    let (first, groups) = whole.split_once(mark)?;
+    let is_grouped = (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && groups.split(mark).all(|group| group.len() == 3 && is_digits(group))
+        && is_digits(fraction);
+    // Without decimals, points and spaces also part identifiers, and one comma may itself mark decimals.
+    let is_sure = !fraction.is_empty()
+        || !matches!(mark, '.' | ' ') && (mark != ',' || groups.contains(mark));
+    (is_grouped && is_sure).then(|| (cell.replace(mark, "").replace(',', "."), mark))
 }
 
 fn has_decimal_comma(cell: &str) -> bool {

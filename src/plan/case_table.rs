@@ -1,0 +1,234 @@
+//! Cases from a table. A row or column that would score one case on another's scan is refused.
+
+use super::ListedCase;
+use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Source, Span, read_limited};
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use voxbake_core::{Error, did_you_mean};
+use voxbake_formats::{Row, Sheet, paths};
+
+/// How many cells of an unknown column are looked up on the disk.
+const CELLS_TRIED: usize = 50;
+
+pub(super) struct CaseTable {
+    /// Each with its row.
+    pub cases: Vec<(ListedCase, Span)>,
+    /// The inputs whose files the columns give.
+    pub inputs: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// A column that sets something.
+struct Column {
+    index: usize,
+    setting: String,
+    /// The input whose file it gives.
+    input: Option<String>,
+}
+
+struct Table<'a> {
+    recipe: &'a Recipe,
+    sheet: Sheet,
+    source: Arc<Source>,
+    ids: usize,
+    columns: Vec<Column>,
+    /// The other columns, each with a hint at what it could have been.
+    unknown: Vec<(usize, String)>,
+}
+
+/// `given` are the `--set` settings.
+pub(super) fn read(
+    recipe: &Recipe,
+    given: &[Entry],
+    path: &Path,
+    named_at: &Span,
+    mistakes: &mut Mistakes,
+) -> Result<CaseTable, Mistake> {
+    let table = Table::open(recipe, path)
+        .map_err(|error| Mistake::at(named_at, error.about(path.display())))?;
+    let warnings = table.check_header(given, mistakes);
+    Ok(CaseTable {
+        cases: table
+            .sheet
+            .rows
+            .iter()
+            .filter_map(|row| {
+                let case = table.case(row);
+                mistakes.take(case)
+            })
+            .collect(),
+        inputs: table.columns.iter().filter_map(|column| column.input.clone()).collect(),
+        warnings,
+    })
+}
+
+impl<'a> Table<'a> {
+    fn open(recipe: &'a Recipe, path: &Path) -> Result<Self, Error> {
+        let no_header = || {
+            Error::new("there is no column `case`")
+                .hint("start the table with a header such as `case,scan`")
+        };
+        let sheet =
+            Sheet::parse(&read_limited(path)?, |keys| keys.iter().any(|key| key == "case"))?
+                .ok_or_else(no_header)?;
+        let ids = sheet.column("case").ok_or_else(no_header)?;
+        let (mut columns, mut unknown) = (Vec::new(), Vec::new());
+        for (index, title) in
+            sheet.header.cells.iter().enumerate().filter(|(index, _)| *index != ids)
+        {
+            match setting_name(recipe, title) {
+                Ok(setting) => {
+                    let input = recipe.input(setting.strip_suffix(".file").unwrap_or(&setting));
+                    columns.push(Column {
+                        index,
+                        input: input.map(|input| input.name.to_string()),
+                        setting,
+                    });
+                }
+                Err(hint) => unknown.push((index, hint)),
+            }
+        }
+        let source = Source::new(
+            path.to_string_lossy(),
+            &*sheet.text,
+            path.parent().unwrap_or(Path::new("")),
+        );
+        Ok(Self { recipe, sheet, source, ids, columns, unknown })
+    }
+
+    /// Gives a warning for each column that is ignored.
+    fn check_header(&self, given: &[Entry], mistakes: &mut Mistakes) -> Vec<String> {
+        let header = self.source.span(self.sheet.header.span.clone());
+        let (left_alone, mut warnings, mut is_refused) =
+            (self.inputs_left_alone(given), Vec::new(), false);
+        for (index, hint) in &self.unknown {
+            let title = &self.sheet.header.cells[*index];
+            let unknown = format!("the column `{title}` names no input or parameter");
+            if hint.starts_with("did you mean") {
+                mistakes.note(&header, unknown, hint);
+                is_refused = true;
+            } else if let Some(input) = left_alone.first().filter(|_| self.holds_paths(*index)) {
+                let names = left_alone
+                    .iter()
+                    .map(|name| format!("`{name}`"))
+                    .collect::<Vec<_>>()
+                    .join(" or ");
+                mistakes.note(
+                    &header,
+                    format!("{unknown}, yet it lists files, and no column gives {names}"),
+                    format!("rename the column to {names}; if it is no input, remove it, or pass `--set {input}=FILE`"),
+                );
+                is_refused = true;
+            } else if self.sheet.rows.iter().any(|row| !row.cells[*index].is_empty()) {
+                warnings.push(format!("{}: {unknown}, and is ignored", self.source.name));
+            }
+        }
+        if self.columns.is_empty() && !is_refused {
+            let inputs = self.recipe.inputs.iter().map(|input| &*input.name.text);
+            let names = inputs.chain(self.recipe.params.iter().map(|param| &*param.name.text));
+            mistakes.note(
+                &header,
+                "no column names an input or a parameter, so every case would be the same",
+                format!("name a column after what it sets: {}", did_you_mean("", names)),
+            );
+        }
+        warnings
+    }
+
+    /// The inputs that need a file, and that neither a column, `--set` nor every variant gives one.
+    fn inputs_left_alone(&self, given: &[Entry]) -> Vec<&str> {
+        let is_left_alone = |input: &&Block| {
+            let name = &*input.name.text;
+            let gives_it = |entry: &Entry| {
+                entry.key.text.strip_suffix(".file").unwrap_or(&entry.key.text) == name
+            };
+            let variants = &self.recipe.variants;
+            let varies = !variants.is_empty()
+                && variants.iter().all(|variant| variant.entries.iter().any(gives_it));
+            let file = input.get("file");
+            let parameter = file.and_then(|file| file.text()?.strip_prefix('$'));
+            let in_table = |column: &Column| {
+                column.input.as_deref() == Some(name) || Some(&*column.setting) == parameter
+            };
+            (file.is_some() || !input.is_optional())
+                && !varies
+                && !given.iter().chain(&self.recipe.sweep).any(gives_it)
+                && !self.columns.iter().any(in_table)
+        };
+        self.recipe.inputs.iter().filter(is_left_alone).map(|input| &*input.name.text).collect()
+    }
+
+    /// Whether most cells name something on the disk, other than a folder that holds the row's inputs.
+    fn holds_paths(&self, index: usize) -> bool {
+        let whole = self.source.whole();
+        let is_path = |row: &&Row| {
+            let path = whole.path(&row.cells[index]);
+            let holds = |column: &Column| {
+                column.input.is_some() && whole.path(&row.cells[column.index]).starts_with(&path)
+            };
+            !matches!(&*row.cells[index], "." | ".." | "/" | "?" | "*")
+                && paths::exists(&path)
+                && !self.columns.iter().any(holds)
+        };
+        let filled: Vec<&Row> = self
+            .sheet
+            .rows
+            .iter()
+            .filter(|row| !row.cells[index].is_empty())
+            .take(CELLS_TRIED)
+            .collect();
+        !filled.is_empty() && 2 * filled.iter().copied().filter(is_path).count() >= filled.len()
+    }
+
+    fn case(&self, row: &Row) -> Result<(ListedCase, Span), Mistake> {
+        let (span, id) = (self.source.span(row.span.clone()), &row.cells[self.ids]);
+        let is_bare =
+            row.cells.iter().enumerate().all(|(index, cell)| index == self.ids || cell.is_empty());
+        if let Some(input) =
+            self.columns.iter().find_map(|column| column.input.as_ref()).filter(|_| is_bare)
+        {
+            return Err(Mistake::new(
+                &span,
+                format!("line {}: the row `{id}` has nothing but an id", row.line),
+                format!("give it a file under `{input}`; if it is a note or a total, remove it"),
+            ));
+        }
+        let mut set = BTreeMap::new();
+        for column in self.columns.iter().filter(|column| !row.cells[column.index].is_empty()) {
+            let number = match column.input {
+                Some(_) => None,
+                None => self
+                    .sheet
+                    .number_text(row, column.index)
+                    .map_err(|error| Mistake::at(&span, error))?,
+            };
+            set.insert(
+                column.setting.clone(),
+                number.unwrap_or_else(|| row.cells[column.index].clone()),
+            );
+        }
+        Ok((ListedCase { case: id.clone(), set }, span))
+    }
+}
+
+/// What a column sets, whatever its case and spaces. Fails with a hint.
+fn setting_name(recipe: &Recipe, title: &str) -> Result<String, String> {
+    let (owner, key) =
+        title.split_once('.').map_or((title, None), |(owner, key)| (owner, Some(key)));
+    let inputs = recipe.inputs.iter().map(|input| &*input.name.text);
+    let names: Vec<&str> = match key {
+        Some(_) => inputs.chain(recipe.steps.iter().map(|step| &*step.name.text)).collect(),
+        None => inputs.chain(recipe.params.iter().map(|param| &*param.name.text)).collect(),
+    };
+    let found = names
+        .iter()
+        .find(|name| **name == owner)
+        .or(names.iter().find(|name| Sheet::key(name) == Sheet::key(owner)));
+    match (found, key) {
+        (Some(name), Some(key)) => Ok(format!("{name}.{}", Sheet::key(key))),
+        (Some(name), None) => Ok(name.to_string()),
+        (None, _) if title.is_empty() => Err(String::new()),
+        (None, _) => Err(did_you_mean(owner, names)),
+    }
+}
