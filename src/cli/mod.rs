@@ -6,6 +6,7 @@ mod catalog;
 mod info;
 mod proving;
 mod running;
+mod signals;
 mod table;
 mod terminal;
 mod viewing;

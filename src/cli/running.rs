@@ -106,8 +106,7 @@ pub(super) fn limits(resources: &Resources) -> Options {
 pub(super) fn options(resources: &Resources) -> Options {
     let options = limits(resources);
     let cancelled = options.cancelled.clone();
-    // Without a handler Ctrl-C still ends the process, and the cache stays sound.
-    let _ = ctrlc::set_handler(move || cancelled.store(true, Relaxed));
+    super::signals::on_stop(move || cancelled.store(true, Relaxed));
     options
 }
 

@@ -19,7 +19,7 @@ pub(super) fn view(
     let session =
         Session::start(arguments.recipe.request(), options, registry).map_err(Failure::Wrong)?;
     // The cache and the saved files are written by rename, so nothing needs finishing.
-    let _ = ctrlc::set_handler(|| std::process::exit(130));
+    super::signals::on_stop(|| std::process::exit(130));
     print(server.address()? + "\n")?;
     terminal.note("Open this address in a browser. Ctrl-C stops the viewer.");
     Ok(server.serve(session)?)

@@ -135,6 +135,15 @@ impl Node for Command {
         }
     }
 
+    /// Each argument, and its parts if it is an option with a value or a line for a shell.
+    fn possible_paths(&self) -> Vec<&str> {
+        let parts_words = |c: char| c.is_whitespace() || "=;&|'\"()".contains(c);
+        self.args
+            .iter()
+            .flat_map(|argument| argument.split(parts_words).chain([&**argument]))
+            .collect()
+    }
+
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let scratch = tempfile::Builder::new()
             .prefix("voxbake-")

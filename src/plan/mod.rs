@@ -17,6 +17,7 @@ mod order;
 mod outputs;
 mod planner;
 mod scope;
+mod scripts;
 mod settings;
 mod step;
 mod tuning;

@@ -149,6 +149,11 @@ impl Planner<'_> {
             let at = written.entry(wrong.key).map_or(&written.name.span, |entry| &entry.key.span);
             self.mistakes.add(Mistake::at(at, wrong.error));
         }
+        for warning in super::scripts::unlisted(node, &*configured.operation, step) {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
         let main = configured.operation.main_output(&port_names);
         let entry = self.add(label.clone(), configured.identity.clone(), wired, || {
             Job::Step(configured.clone())

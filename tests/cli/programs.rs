@@ -1,6 +1,7 @@
 #![cfg(unix)]
 
-use crate::common::Lab;
+use crate::common::{Lab, Ran};
+use std::os::unix::process::CommandExt;
 
 fn lab(script: &str, more: &str) -> Lab {
     let lab = Lab::with(&format!(
@@ -59,4 +60,44 @@ fn failures_say_what_happened() {
         lab(script, more).run("run r.yaml --allow-commands").exits(1).says(message);
     }
     lab("", "").run("check r.yaml --set mine.args=[sh,'{scna}']").exits(2).says("`scan`?");
+}
+
+#[test]
+fn check_warns_of_a_script_that_is_named_but_not_listed() {
+    let lab = lab(COPY, "");
+    lab.write("tools/mine.py", "");
+    lab.write("bare", "#!/bin/sh");
+    let warnings = |args: &str| {
+        Ran::of(lab.command("check r.yaml --set").arg(format!("mine.args={args}"))).exits(0).stderr
+    };
+    let whole = |name: &str| lab.path(name).display().to_string();
+    for (args, script) in [
+        ("[python3, tools/mine.py]".into(), "tools/mine.py".into()),
+        (format!("[sh, -c, 'python3 {} x']", whole("tools/mine.py")), whole("tools/mine.py")),
+        ("[env, --run=./bare]".into(), "./bare".into()),
+    ] {
+        assert!(
+            warnings(&args)
+                .contains(&format!("names the script {script}, which `scripts` does not list")),
+            "{args}"
+        );
+    }
+    assert_eq!(
+        warnings(&format!("[/bin/sh, ./tool.sh, {}, absent.py, a.nii]", whole("tool.sh"))),
+        ""
+    );
+}
+
+#[test]
+fn a_hang_up_stops_a_run_unless_it_was_started_under_nohup() {
+    let lab = lab(&format!("kill -HUP $PPID; sleep 0.7; {COPY}"), "");
+    let started_by = |starter: &[&str]| {
+        let mut command = std::process::Command::new(starter[0]);
+        command.args(&starter[1..]).arg(env!("CARGO_BIN_EXE_voxbake")).current_dir(lab.path(""));
+        // SAFETY: `signal` is safe to call between fork and exec. The tests may run under `nohup` too.
+        unsafe { command.pre_exec(|| Ok(_ = libc::signal(libc::SIGHUP, libc::SIG_DFL))) };
+        Ran::of(command.args(["run", "r.yaml", "--allow-commands", "--no-cache"]))
+    };
+    started_by(&["env"]).exits(130);
+    started_by(&["nohup"]).exits(0).ran(&["mine"]);
 }

@@ -37,6 +37,11 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
         Ok(())
     }
 
+    /// Words among the parameters that may be paths of scripts, which a program would read unseen.
+    fn possible_paths(&self) -> Vec<&str> {
+        Vec::new()
+    }
+
     /// Gives one value for each output. The result may depend on nothing but `self` and `inputs`.
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>>;
 }

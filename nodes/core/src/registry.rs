@@ -113,6 +113,9 @@ pub trait Operation: Send + Sync {
     fn outputs(&self) -> Vec<Output>;
     fn main_output(&self, wired: &[&str]) -> usize;
     fn check(&self, wired: &[&str]) -> Result<(), ParamError>;
+    fn possible_paths(&self) -> Vec<&str> {
+        Vec::new()
+    }
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>>;
 }
 
@@ -131,6 +134,10 @@ impl<N: Node> Operation for N {
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         Node::check(self, wired)
+    }
+
+    fn possible_paths(&self) -> Vec<&str> {
+        Node::possible_paths(self)
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
