@@ -17,6 +17,7 @@ mod paths;
 mod plan;
 pub mod recipe;
 pub mod reference;
+mod released;
 mod run;
 mod slurm;
 pub mod study;

@@ -3,7 +3,7 @@
 use super::arguments::{self, Executor, Resources};
 use super::terminal::{Terminal, printable};
 use super::{Done, Failure, print, table, wrong};
-use crate::study::Comparison;
+use crate::study::{Evaluation, Fate};
 use crate::words::{self, count};
 use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
@@ -61,13 +61,16 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
     terminal.end();
     let record = record?;
     record.warnings.iter().for_each(|warning| terminal.warning(warning));
-    let comparison = (!record.tables.is_empty()).then(|| Comparison::of(&record));
-    let unfinished = comparison.as_ref().map(Comparison::unfinished).unwrap_or_default();
-    if !unfinished.is_empty() && record.instances.len() > 1 {
-        terminal.warning(&format!(
-            "failed or unfinished, and so not in every mean: {}",
-            words::some_of(&unfinished, 20)
-        ));
+    let comparison = (!record.tables.is_empty()).then(|| Evaluation::of(&record));
+    for (fate, word) in [(Fate::Failed, "failed"), (Fate::NotRun, "not run")] {
+        let cases =
+            comparison.as_ref().map(|study| study.with_fate(|own| own == fate)).unwrap_or_default();
+        if !cases.is_empty() && record.instances.len() > 1 {
+            terminal.warning(&format!(
+                "{word}, and so not in every mean: {}",
+                words::some_of(&cases, 20)
+            ));
+        }
     }
     if !terminal.quiet {
         let screen = console::Term::stdout()

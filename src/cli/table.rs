@@ -7,7 +7,7 @@ const MOST_ROWS: usize = 80;
 /// For the key, the closing line and the prompt.
 const SPARE_ROWS: usize = 6;
 
-/// `rows` are [`Comparison::readable`](crate::study::Comparison::readable)'s. `screen` is the
+/// `rows` are [`Evaluation::readable`](crate::study::Evaluation::readable)'s. `screen` is the
 /// terminal's height and width.
 pub(super) fn fitted(mut rows: Vec<Vec<String>>, screen: Option<(usize, usize)>) -> String {
     let (height, width) = screen.unwrap_or((MOST_ROWS + SPARE_ROWS, usize::MAX));

@@ -1,9 +1,9 @@
 //! A whole run: executing a plan, and what is written about it.
 
 mod build;
-mod comparison;
 pub mod diagram;
 mod differences;
+mod evaluation;
 mod html;
 mod interval;
 mod json_lines;
@@ -14,9 +14,11 @@ mod twins;
 mod upgrade;
 mod verify;
 
+pub use crate::released::{Comparison, Metric, Sample, Summary};
 pub(crate) use build::Build;
-pub use comparison::{COMPUTE_TIME, Comparison, Metric, Sample, Summary};
 pub use differences::Differences;
+pub use evaluation::COMPUTE_TIME;
+pub(crate) use evaluation::{Evaluation, Fate, Score, Series, Tally};
 pub use interval::Estimate;
 pub use record::{
     InputRecord, MetricRecord, OutputRecord, Record, RunStatus, Settings, StepRecord,
@@ -58,7 +60,7 @@ pub(crate) fn run_after(
     let mut record = Record::new(&plan, &executed, options, &base, began.elapsed());
     record.warnings.extend(twins::warnings(&plan, &executed.outcomes));
     let Some(out) = out else { return Ok(record) };
-    let comparison = plan.has_tables().then(|| Comparison::of(&record));
+    let comparison = plan.has_tables().then(|| Evaluation::of(&record));
     for (name, table) in comparison
         .iter()
         .flat_map(|study| [("results.csv", study.results()), ("summary.csv", study.summary())])

@@ -181,3 +181,16 @@ fn a_variant_that_misspells_a_step_is_refused() {
     );
     lab.run("check r.yaml").exits(2).says("`bright`?");
 }
+
+#[test]
+fn cases_that_another_failure_stopped_are_not_run_rather_than_failed() {
+    let lab = study();
+    lab.write("data/b.nii", "broken");
+    lab.run("run r.yaml -j1")
+        .exits(1)
+        .says("warning: failed, and so not in every mean: b/all, b/high\n")
+        .says("warning: not run, and so not in every mean: 007/all, 007/high\n")
+        .says("1 failed, 1 not run");
+    assert_eq!(summary(&lab, "all,size.voxels")[9..], [1.0, 0.0, 1.0]);
+    assert!(lab.text("out/r/report.html").contains("1 failed, 1 not run"));
+}

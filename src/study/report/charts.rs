@@ -1,9 +1,9 @@
 //! The report's SVG charts.
 
-use crate::study::comparison::Metric;
 use crate::study::differences::label;
+use crate::study::evaluation::Series;
 use crate::study::html::{Text, put};
-use crate::study::{Comparison, Record};
+use crate::study::{Evaluation, Record};
 use crate::{Status, words};
 use std::collections::BTreeMap;
 use voxbake_core::Picture;
@@ -12,12 +12,11 @@ use voxbake_core::Picture;
 const MOST_MARKS: usize = 600;
 
 /// Each case's value under each variant. `None` if there is nothing to draw.
-pub(super) fn paired(metric: &Metric, study: &Comparison) -> Option<String> {
+pub(super) fn paired(metric: &Series, study: &Evaluation) -> Option<String> {
     const LEFT: f64 = 62.0;
     const HEIGHT: f64 = 170.0;
-    let values = || metric.samples.iter().filter_map(|sample| sample.finite());
-    let ends =
-        metric.summaries.iter().flat_map(|summary| [summary.values.low, summary.values.high]);
+    let values = || metric.scores.iter().filter_map(|sample| sample.finite());
+    let ends = metric.tallies.iter().flat_map(|summary| [summary.values.low, summary.values.high]);
     let ticks = ticks(
         values().chain(ends.clone()).reduce(f64::min).filter(|low| low.is_finite())?,
         values().chain(ends).reduce(f64::max)?,
@@ -48,7 +47,7 @@ pub(super) fn paired(metric: &Metric, study: &Comparison) -> Option<String> {
         );
     }
     let (mut lines, mut dots, mut marks) = (String::new(), String::new(), String::new());
-    for (case, samples) in study.cases.iter().zip(metric.samples.chunks(variants)) {
+    for (case, samples) in study.cases.iter().zip(metric.scores.chunks(variants)) {
         let mut pen = 'M';
         for (variant, sample) in samples.iter().enumerate() {
             let Some(value) = sample.finite() else {
@@ -57,7 +56,7 @@ pub(super) fn paired(metric: &Metric, study: &Comparison) -> Option<String> {
             };
             let (x, y) = (x(variant), y(value));
             put!(lines, "{}{x:.0} {y:.1}", std::mem::replace(&mut pen, 'L'));
-            if metric.samples.len() > MOST_MARKS {
+            if metric.scores.len() > MOST_MARKS {
                 put!(dots, "M{x:.0} {y:.1}h0");
             } else {
                 put!(
@@ -78,7 +77,7 @@ pub(super) fn paired(metric: &Metric, study: &Comparison) -> Option<String> {
         svg,
         "<path stroke=\"#2f6fb7\" stroke-width=\"3\" stroke-linecap=\"round\" d=\"{dots}\"/><g fill=\"#2f6fb7\" fill-opacity=\".7\">{marks}</g>"
     );
-    for (variant, (name, summary)) in study.variants.iter().zip(&metric.summaries).enumerate() {
+    for (variant, (name, summary)) in study.variants.iter().zip(&metric.tallies).enumerate() {
         let (x, estimate) = (x(variant), summary.values);
         if estimate.n > 1 {
             put!(

@@ -8,7 +8,7 @@ use super::build::Build;
 use super::diagram::Diagram;
 use super::differences::label;
 use super::html::{Text, put};
-use super::{Comparison, Record, RunStatus};
+use super::{Evaluation, Record, RunStatus};
 use crate::run::Status;
 use crate::words::{self, count};
 use std::collections::BTreeMap;
@@ -22,7 +22,7 @@ const MOST_BOXES: usize = 400;
 pub(super) fn render(
     record: &Record,
     build: &Build,
-    comparison: Option<&Comparison>,
+    comparison: Option<&Evaluation>,
     diagram: &Diagram,
     out: &Path,
 ) -> String {
@@ -56,7 +56,7 @@ pub(super) fn render(
     page + "</html>\n"
 }
 
-fn headline(record: &Record, comparison: Option<&Comparison>) -> String {
+fn headline(record: &Record, comparison: Option<&Evaluation>) -> String {
     let (class, word) = match record.status {
         RunStatus::Complete => ("ran", "complete"),
         RunStatus::Failed => ("failed", "failed"),
@@ -80,14 +80,14 @@ fn headline(record: &Record, comparison: Option<&Comparison>) -> String {
     format!("<p><span class=\"badge {class}\">{word}</span> {}</p>\n", facts.join(" · "))
 }
 
-fn summary(comparison: &Comparison) -> String {
+fn summary(comparison: &Evaluation) -> String {
     let note = "<p class=\"note\">Differences are paired by case. A * marks a 95% interval (Student's t) that excludes zero, \
                 with no correction for multiple comparisons. The numbers are in <a href=\"summary.csv\">summary.csv</a> and \
                 <a href=\"results.csv\">results.csv</a>.</p>\n";
     table(comparison.readable().into_iter(), "numbers") + note
 }
 
-fn plots(comparison: &Comparison) -> String {
+fn plots(comparison: &Evaluation) -> String {
     let shown = comparison.metrics.iter().take(MOST_PLOTS);
     let figures: String = shown.filter_map(|metric| charts::paired(metric, comparison)).collect();
     if figures.is_empty() || comparison.cases.len() * comparison.variants.len() == 1 {

@@ -11,48 +11,75 @@ use voxbake_core::{Cell, Table};
 pub const COMPUTE_TIME: &str = "compute_seconds";
 
 /// A level that the recipe does not have is one empty name.
-pub struct Comparison {
+pub(crate) struct Evaluation {
     pub cases: Vec<String>,
     /// The first is the baseline.
     pub variants: Vec<String>,
     /// Compute time comes last.
-    pub metrics: Vec<Metric>,
-    /// By case, then variant: whether any of its steps or inputs did not finish.
-    incomplete: Vec<bool>,
+    pub metrics: Vec<Series>,
+    /// By case, then variant.
+    fates: Vec<Fate>,
 }
 
-pub struct Metric {
+/// What became of one case under one variant. The worst of its parts' decides.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Fate {
+    Finished,
+    /// Nothing of its own failed, but the run stopped first.
+    NotRun,
+    Failed,
+}
+
+pub(crate) struct Series {
     pub name: String,
     /// By case, then variant.
-    pub samples: Vec<Sample>,
+    pub scores: Vec<Score>,
     /// By variant.
-    pub summaries: Vec<Summary>,
+    pub tallies: Vec<Tally>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Sample {
+pub(crate) enum Score {
     Value(f64),
     Failed,
+    NotRun,
     /// The table has no such row, as when a case lacks a label.
     Absent,
 }
 
-pub struct Summary {
+#[derive(Clone, Copy)]
+pub(crate) struct Tally {
     pub values: Estimate,
     /// From the baseline, over the cases that both have. `None` for the baseline itself.
     pub difference: Option<Estimate>,
     pub failed: usize,
+    pub not_run: usize,
     /// Absent, NaN or infinite.
     pub undefined: usize,
 }
 
-impl Sample {
+impl Fate {
+    fn of(is_done: bool, error: &Option<String>) -> Self {
+        match (is_done, error) {
+            (true, _) => Self::Finished,
+            (false, None) => Self::NotRun,
+            (false, Some(_)) => Self::Failed,
+        }
+    }
+
+    /// In place of a value that is missing.
+    fn score(self) -> Score {
+        if self == Self::Failed { Score::Failed } else { Score::NotRun }
+    }
+}
+
+impl Score {
     pub fn finite(self) -> Option<f64> {
         if let Self::Value(value) = self { value.is_finite().then_some(value) } else { None }
     }
 }
 
-impl Comparison {
+impl Evaluation {
     pub fn of(record: &Record) -> Self {
         let text = |name: &Option<Arc<str>>| name.as_deref().unwrap_or_default().to_owned();
         let instances = &record.instances;
@@ -63,42 +90,19 @@ impl Comparison {
             .collect();
         let positions: HashMap<_, usize> =
             instances.iter().enumerate().map(|(at, own)| ((&own.case, &own.variant), at)).collect();
-        let (mut seconds, mut incomplete) =
-            (vec![0.0; instances.len()], vec![false; instances.len()]);
-        let mut counted = HashSet::new();
-        for (step, &at) in record
-            .steps
-            .iter()
-            .filter_map(|step| Some((step, positions.get(&(&step.case, &step.variant))?)))
-        {
-            seconds[at] += if counted.insert((at, &step.key)) { step.seconds } else { 0.0 };
-            incomplete[at] |= !step.status.succeeded();
-        }
-        let unread = record
-            .inputs
-            .iter()
-            .filter(|input| input.hash.is_none())
-            .map(|input| (&input.case, &input.variant));
-        let unwritten = record
-            .outputs
-            .iter()
-            .filter(|output| output.hash.is_none())
-            .map(|output| (&output.case, &output.variant));
-        unread
-            .chain(unwritten)
-            .filter_map(|own| positions.get(&own))
-            .for_each(|&at| incomplete[at] = true);
-        let times = seconds.iter().zip(&incomplete).map(|(&seconds, &failed)| {
-            if failed { Sample::Failed } else { Sample::Value(seconds) }
-        });
+        let fates = fates(record, &positions);
+        let times =
+            compute_times(record, &positions).into_iter().zip(&fates).map(|(seconds, &fate)| {
+                if fate == Fate::Finished { Score::Value(seconds) } else { fate.score() }
+            });
         let mut critical = HashMap::new();
         let mut critical =
             |freedom| *critical.entry(freedom).or_insert_with(|| critical_t(freedom));
-        let metric = |(name, samples): (String, Vec<Sample>)| {
-            let summaries = (0..variants.len())
-                .map(|variant| summarize(&samples, variant, variants.len(), &mut critical))
+        let metric = |(name, scores): (String, Vec<Score>)| {
+            let tallies = (0..variants.len())
+                .map(|variant| summarize(&scores, variant, variants.len(), &mut critical))
                 .collect();
-            Metric { name, samples, summaries }
+            Series { name, scores, tallies }
         };
         Self {
             cases: instances
@@ -106,31 +110,31 @@ impl Comparison {
                 .step_by(variants.len().max(1))
                 .map(|own| text(&own.case))
                 .collect(),
-            metrics: samples(record, &positions)
+            metrics: scores(record, &positions, &fates)
                 .into_iter()
                 .chain([(COMPUTE_TIME.into(), times.collect())])
                 .map(metric)
                 .collect(),
             variants,
-            incomplete,
+            fates,
         }
     }
 
-    /// Each case and variant that did not finish, as `case/variant`.
-    pub fn unfinished(&self) -> Vec<String> {
+    /// Each case and variant with such a fate, as `case/variant`.
+    pub fn with_fate(&self, is_wanted: impl Fn(Fate) -> bool) -> Vec<String> {
         let name = |at: usize| {
             [self.case_at(at), self.variant_at(at)].join("/").trim_matches('/').to_owned()
         };
-        (0..self.incomplete.len()).filter(|&at| self.incomplete[at]).map(name).collect()
+        (0..self.fates.len()).filter(|&at| is_wanted(self.fates[at])).map(name).collect()
     }
 
-    /// A failed case has its rows, with empty values. Times are left out, so reruns give the same bytes.
+    /// An unfinished case has its rows, with empty values. Times are left out, so reruns give the same bytes.
     pub fn results(&self) -> Table {
-        let row = |at: usize, metric: &Metric| {
-            let value = match metric.samples[at] {
-                Sample::Value(value) => value.into(),
-                Sample::Failed => "".into(),
-                Sample::Absent => return None,
+        let row = |at: usize, metric: &Series| {
+            let value = match metric.scores[at] {
+                Score::Value(value) => value.into(),
+                Score::Failed | Score::NotRun => "".into(),
+                Score::Absent => return None,
             };
             Some(vec![
                 self.case_at(at).into(),
@@ -140,19 +144,22 @@ impl Comparison {
             ])
         };
         let measured = &self.metrics[..self.metrics.len() - 1];
-        let rows = (0..self.incomplete.len())
+        let rows = (0..self.fates.len())
             .flat_map(|at| measured.iter().filter_map(move |metric| row(at, metric)));
         table("case,variant,metric,value", rows.collect())
     }
 
     pub fn summary(&self) -> Table {
-        let row = |variant: usize, metric: &Metric| {
-            let Summary { values, difference, failed, undefined } = metric.summaries[variant];
+        let row = |variant: usize, metric: &Series| {
+            let Tally { values, difference, failed, not_run, undefined } = metric.tallies[variant];
             let own = [values.n as f64, values.mean, values.sd, values.low, values.high];
             let paired = difference.map_or([f64::NAN; 4], |paired| {
                 [paired.mean, paired.low, paired.high, paired.n as f64]
             });
-            let numbers = own.into_iter().chain(paired).chain([failed as f64, undefined as f64]);
+            let numbers = own
+                .into_iter()
+                .chain(paired)
+                .chain([failed, undefined, not_run].map(|count| count as f64));
             let cells = numbers
                 .map(|number| if number.is_nan() { "".into() } else { Cell::Number(number) });
             [self.variants[variant].as_str().into(), metric.name.as_str().into()]
@@ -163,7 +170,7 @@ impl Comparison {
         let rows = (0..self.variants.len())
             .flat_map(|variant| self.metrics.iter().map(move |metric| row(variant, metric)));
         table(
-            "variant,metric,n,mean,sd,ci_low,ci_high,diff,diff_ci_low,diff_ci_high,pairs,failed,undefined",
+            "variant,metric,n,mean,sd,ci_low,ci_high,diff,diff_ci_low,diff_ci_high,pairs,failed,undefined,not_run",
             rows.collect(),
         )
     }
@@ -191,10 +198,10 @@ impl Comparison {
             .to_vec(),
         ];
         for metric in &self.metrics {
-            for (index, (variant, Summary { values, difference, failed, undefined })) in
-                self.variants.iter().zip(&metric.summaries).enumerate()
+            for (index, (variant, Tally { values, difference, failed, not_run, undefined })) in
+                self.variants.iter().zip(&metric.tallies).enumerate()
             {
-                let left_out = [(failed, "failed"), (undefined, "undefined")]
+                let left_out = [(failed, "failed"), (not_run, "not run"), (undefined, "undefined")]
                     .into_iter()
                     .filter(|(count, _)| **count > 0);
                 let paired = difference.filter(|paired| paired.n > 0);
@@ -247,9 +254,46 @@ impl Comparison {
 
 type Positions<'a> = HashMap<(&'a Option<Arc<str>>, &'a Option<Arc<str>>), usize>;
 
-/// Each metric's samples, in order of first appearance.
-fn samples(record: &Record, positions: &Positions) -> Vec<(String, Vec<Sample>)> {
-    let (mut metrics, mut known) = (Vec::<(String, Vec<Sample>)>::new(), HashMap::new());
+fn fates(record: &Record, positions: &Positions) -> Vec<Fate> {
+    let inputs = record
+        .inputs
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.hash.is_some(), &own.error)));
+    let steps = record
+        .steps
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.status.succeeded(), &own.error)));
+    let outputs = record
+        .outputs
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.hash.is_some(), &own.error)));
+    let tables = record
+        .metrics
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.values.is_some(), &None)));
+    let mut fates = vec![Fate::Finished; record.instances.len()];
+    for (case, variant, fate) in inputs.chain(steps).chain(outputs).chain(tables) {
+        positions.get(&(case, variant)).iter().for_each(|&&at| fates[at] = fates[at].max(fate));
+    }
+    fates
+}
+
+/// A step that a case uses twice counts once.
+fn compute_times(record: &Record, positions: &Positions) -> Vec<f64> {
+    let (mut seconds, mut counted) = (vec![0.0; record.instances.len()], HashSet::new());
+    for step in &record.steps {
+        if let Some(&at) = positions.get(&(&step.case, &step.variant))
+            && counted.insert((at, &step.key))
+        {
+            seconds[at] += step.seconds;
+        }
+    }
+    seconds
+}
+
+/// Each metric's scores, in order of first appearance.
+fn scores(record: &Record, positions: &Positions, fates: &[Fate]) -> Vec<(String, Vec<Score>)> {
+    let (mut metrics, mut known) = (Vec::<(String, Vec<Score>)>::new(), HashMap::new());
     let mut by_step = HashMap::<&str, Vec<usize>>::new();
     let mut tables: Vec<_> = record
         .metrics
@@ -260,16 +304,18 @@ fn samples(record: &Record, positions: &Positions) -> Vec<(String, Vec<Sample>)>
     tables.sort_by_key(|(table, _)| table.values.is_none());
     for (table, at) in tables {
         let of_step = by_step.entry(&table.step).or_default();
-        let mut add = |name: String, metrics: &mut Vec<(String, Vec<Sample>)>| {
+        let mut add = |name: String, metrics: &mut Vec<(String, Vec<Score>)>| {
             of_step.push(metrics.len());
-            metrics.push((name, vec![Sample::Absent; record.instances.len()]));
+            metrics.push((name, vec![Score::Absent; record.instances.len()]));
             metrics.len() - 1
         };
         let Some(values) = &table.values else {
             if !known.keys().any(|(step, _, _)| *step == &table.step) {
                 known.insert((&table.step, &table.step, 0), add(table.step.clone(), &mut metrics));
             }
-            by_step[&*table.step].iter().for_each(|&metric| metrics[metric].1[at] = Sample::Failed);
+            by_step[&*table.step]
+                .iter()
+                .for_each(|&metric| metrics[metric].1[at] = fates[at].score());
             continue;
         };
         let mut repeats = HashMap::<&String, usize>::new();
@@ -279,28 +325,30 @@ fn samples(record: &Record, positions: &Positions) -> Vec<(String, Vec<Sample>)>
             let metric = *known
                 .entry((&table.step, name, repeat))
                 .or_insert_with(|| add(format!("{}.{name}{}", table.step, suffix()), &mut metrics));
-            metrics[metric].1[at] = Sample::Value(value.parse().unwrap_or(f64::NAN));
+            metrics[metric].1[at] = Score::Value(value.parse().unwrap_or(f64::NAN));
         }
     }
     metrics
 }
 
 fn summarize(
-    samples: &[Sample],
+    scores: &[Score],
     variant: usize,
     variants: usize,
     critical: &mut impl FnMut(usize) -> f64,
-) -> Summary {
-    let cases = || samples.chunks(variants);
+) -> Tally {
+    let cases = || scores.chunks(variants);
     let values: Vec<f64> = cases().filter_map(|case| case[variant].finite()).collect();
     let differences: Vec<f64> =
         cases().filter_map(|case| Some(case[variant].finite()? - case[0].finite()?)).collect();
-    let failed = cases().filter(|case| case[variant] == Sample::Failed).count();
-    Summary {
+    let [failed, not_run] = [Score::Failed, Score::NotRun]
+        .map(|score| cases().filter(|case| case[variant] == score).count());
+    Tally {
         values: Estimate::of(&values, critical),
         difference: (variant > 0).then(|| Estimate::of(&differences, critical)),
         failed,
-        undefined: cases().len() - values.len() - failed,
+        not_run,
+        undefined: cases().len() - values.len() - failed - not_run,
     }
 }
 
