@@ -86,5 +86,8 @@ fn gc_drops_the_least_recently_used_and_nothing_foreign() {
 fn a_file_dated_in_the_future_is_not_trusted() {
     let file = tempfile::tempfile().unwrap();
     file.set_modified(SystemTime::now() + Duration::from_secs(3600)).unwrap();
-    assert!(!Stamp::of(&file.metadata().unwrap()).was_settled_at(SystemTime::now()));
+    let stamp = Stamp::of(&file.metadata().unwrap());
+    let settled = |seconds| stamp.was_settled_at(SystemTime::now() + Duration::from_secs(seconds));
+    assert!(!settled(60));
+    assert_eq!(settled(7200), cfg!(unix));
 }

@@ -98,6 +98,7 @@ fn any_damaged_cache_file_is_a_miss() {
         .into_iter()
         .filter(|path| path.file_name().unwrap().len() == 64)
         .collect();
+    let sound: Vec<_> = entries.iter().map(|path| fs::read(path).unwrap()).collect();
     for damage in damages {
         for damaged in entries.chunks(1).chain([&entries[..]]) {
             for path in damaged {
@@ -106,10 +107,11 @@ fn any_damaged_cache_file_is_a_miss() {
                 damage(&mut bytes);
                 fs::write(path, bytes).unwrap();
             }
-            lab.run("cache check").exits(1).says("damaged: ");
+            lab.run("cache check").exits(1).says(&format!(", {} damaged", damaged.len()));
             fs::remove_dir_all(lab.path("out")).unwrap();
             lab.ok("run r.yaml");
             assert_eq!(outputs.each_ref().map(|name| lab.bytes(name)), expected);
+            entries.iter().zip(&sound).for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
         }
     }
 }

@@ -10,7 +10,7 @@ fn a_new_recipe_checks_and_is_never_overwritten() {
         lab.ok(&format!("check {name}.yaml"));
     }
     lab.run("new surface.yaml --from quickstart").exits(2).says("already exists");
-    assert!(lab.text("surface.yaml").contains("scan"));
+    assert!(lab.text("surface.yaml").contains("The largest bright structure"));
 }
 
 #[test]

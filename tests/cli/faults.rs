@@ -194,6 +194,6 @@ fn gc_on_the_wrong_folder_removes_nothing() {
         lab.write(&path, "precious");
     }
     let before = lab.files("mine");
-    lab.run("cache gc --max-size 0 --cache mine");
+    lab.ok("cache gc --max-size 0 --cache mine").says("removed 0 files");
     assert_eq!(lab.files("mine"), before);
 }

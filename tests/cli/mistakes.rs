@@ -104,6 +104,7 @@ fn checking_reads_no_data_and_running_needs_it() {
 #[test]
 fn oversized_recipes_are_refused() {
     check(&format!("about: {}{}", "[".repeat(5000), "]".repeat(5000)), "2", &[]);
+    check(&format!("about: {}{}", "[".repeat(200), "]".repeat(200)), "2", &["nested more than 32"]);
     let laughs: String = (1..12)
         .map(|n| format!("  p{n}: &p{n} [{}]\n", format!("*p{}, ", n - 1).repeat(9)))
         .collect();

@@ -54,7 +54,7 @@ fn failures_say_what_happened() {
     for (script, more, message) in [
         ("echo no licence >&2; exit 3", "", "exit status: 3\n  | no licence"),
         ("true", "", "did not write copy.mha"),
-        ("echo junk > \"$2\"; touch said", "", "copy.mha"),
+        ("echo junk > \"$2\"; touch said", "", "copy.mha: the header has no"),
         ("sleep 600 & wait", "timeout: 0.2", "timed out"),
     ] {
         lab(script, more).run("run r.yaml --allow-commands").exits(1).says(message);

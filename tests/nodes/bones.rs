@@ -38,8 +38,16 @@ fn adaptive_rays_end_on_an_ellipse_and_layers_part_cortex_from_marrow() {
     for surface in ["grey", "region", "resampled", "mesh"] {
         let all = unwound(json!({"surface": surface, "depths": 100}));
         let middle = locate_position(&all, Vec3::new(0.7, 1.0, 19.0)).unwrap().pixel;
-        for row in (0..100).map(f64::from) {
-            let Ok(found) = locate_pixel(&all, [middle[0], row, 99.5]) else { continue };
+        let on_rays =
+            (0..100).filter_map(|row| locate_pixel(&all, [middle[0], row.into(), 99.5]).ok());
+        let ends: Vec<_> = on_rays.collect();
+        assert!(
+            ends.len() >= all.strips[0].angles - 1,
+            "{surface}: {} of {} rays",
+            ends.len(),
+            all.strips[0].angles
+        );
+        for found in ends {
             assert_near(
                 ellipse_radius(found.position),
                 1.0,

@@ -11,6 +11,9 @@ const STEPS: &str = r#"
 fetus   fetus           {"spacing":4,"joint_error":3}
 body    threshold       {"above":60} volume=fetus.0
 bones   center_joints   {"within":9} volume=body.0 armature=fetus.1
+askew   fetus           {"spacing":4,"joint_error":5}
+solid   threshold       {"above":60} volume=askew.0
+_       center_joints   {"within":9} volume=solid.0 armature=askew.1
 _       bone_motion     {"label":12} armature=bones.0
 skin    skin            {} volume=body.0 armature=bones.0
 _       skin            {"method":"nearest"} volume=body.0 armature=bones.0

@@ -66,7 +66,9 @@ fn examples(name: &str) -> Examples {
             crate::chains::examples(name),
         ]
         .concat(),
-        "largest_component" => vec![on(&regions, json!({"count": 2}))],
+        "largest_component" => {
+            vec![on(&random(grid, 4, &[0u8, 0, 0, 5]).into(), json!({"count": 2}))]
+        }
         "merge" => vec![(
             json!({"mode": "mean"}),
             vec![("volumes", image), ("volumes", row(&[1u8, 2]).into())],

@@ -49,6 +49,12 @@ fn dilation_and_erosion_take_the_extremes_within_the_radius() {
                     (near().reduce(f64::max), near().reduce(f64::min))
                 );
                 assert!(opened.get(at) <= volume.get(at) && volume.get(at) <= closed.get(at));
+                let within =
+                    indices(size).filter(|&other| length(&apart(&volume, at, other)) <= 2.15);
+                assert_eq!(
+                    Some(opened.get(at)),
+                    within.map(|other| shrunk.get(other)).reduce(f64::max)
+                );
             }
         }
     }

@@ -107,7 +107,9 @@ fn resampling_and_rotating_labels_invent_none() {
         filter("resample", json!({"spacing": 0.6}), &volume),
         filter("rotate", json!({"axis": "x", "degrees": 33}), &volume),
     ] {
-        assert!(moved.to_f64().iter().all(|value| [0.0, 10.0, 200.0].contains(value)));
+        let found: std::collections::BTreeSet<u64> =
+            moved.to_f64().into_iter().map(f64::to_bits).collect();
+        assert_eq!(found, [0.0, 10.0, 200.0].map(f64::to_bits).into());
     }
 }
 

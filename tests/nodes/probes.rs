@@ -28,6 +28,9 @@ fn at_rest_a_frame_is_a_plain_oblique_slice() {
     );
     let slice: Volume =
         node("resample", json!({}), &[ports[0].clone(), ("like", seen.clone().into())]);
+    let (axes, at) = (seen.grid().direction(), voxbake::core::Vec3::new);
+    assert_near(axes.column(1).dot(&at(0.2, 1.0, 0.1).normalize()), 1.0, 1e-9);
+    assert_near(axes.column(2).dot(&at(1.0, 0.0, 0.4)), 0.0, 1e-9);
     assert!(seen.to_f64().contains(&2.0));
     assert_eq!(differing(&seen, &slice), 0);
 }
@@ -40,6 +43,7 @@ fn a_probe_that_moves_with_a_limb_sees_the_same_picture_and_speckle() {
             &rigged(),
         );
         let turned = json!({"mode": mode, "mapping": mapping, "position": [11.1, 20.2, 0], "direction": [-1, 0, 0], "across": "z", "rotations": {"lower": [0, 0, 90]}});
+        assert!(before.to_f64().iter().any(|&v| v != before.get([0; 3])), "{mode} {mapping}");
         assert!(differing(&before, &frame(turned, &rigged())) < 8, "{mode} {mapping}");
     }
 }
@@ -140,7 +144,9 @@ fn each_label_gets_a_closed_mesh_of_its_voxels_volume() {
         voxels(&|value| value > 0.0),
         0.01,
     );
+    assert_eq!(smooth[0].get::<Model>().unwrap().0.len(), 2);
     for (smooth, blocky) in smooth[0].get::<Model>().unwrap().0.iter().zip(parts) {
+        assert!(smooth.mesh.area() > 0.0);
         assert!(smooth.mesh.open_edges() == 0 && smooth.mesh.area() < 0.8 * blocky.mesh.area());
     }
 }

@@ -149,10 +149,42 @@ fn a_curled_fetus_unfolds_to_its_true_shape_and_sizes() {
             json!({}),
             &[("segments", posed[1].clone()), ("armature", posed[2].clone())],
         );
-        for (name, size) in truth.sizes.metrics().into_iter().filter(|_| error == 0.0) {
-            assert_near(metric(&sizes[0], &name) / size, 1.0, 0.02);
+        // `femur_length` would only give back the true joints, so it has a test of its own.
+        for name in
+            ["head_to_toe", "span", "crown_rump", "head_circumference", "abdominal_circumference"]
+        {
+            let tolerance = if error == 0.0 { 0.02 } else { 0.06 };
+            assert_near(
+                metric(&sizes[0], name) / truth.sizes.metric(name).unwrap(),
+                1.0,
+                tolerance,
+            );
         }
     }
+}
+
+#[test]
+fn femur_length_is_the_mean_of_both_sides_and_follows_the_body() {
+    let truth = fetus(json!({"spacing": 2, "speckle": 0, "debris": 0}));
+    let body = filter("threshold", json!({"above": 60}), &truth.scan);
+    let weights =
+        outputs("skin", json!({}), &[("volume", body.into()), ("armature", truth.joints.into())])
+            .remove(1);
+    let sizes = |scales| {
+        let posed = outputs("pose", json!({"start": "t_pose", "scales": scales}), &[("weights", weights.clone())]);
+        outputs(
+            "measure_body",
+            json!({}),
+            &[("segments", posed[1].clone()), ("armature", posed[2].clone())],
+        )
+        .remove(0)
+    };
+    let femur = truth.sizes.metric("femur_length").unwrap();
+    assert_near(metric(&sizes(json!({"left_femur": 1.5})), "femur_length"), 1.25 * femur, 1e-6);
+    // The voxels, which know nothing of the joints' distance, grow by as much.
+    let (usual, long) = (sizes(json!({})), sizes(json!({"left_femur": 1.5, "right_femur": 1.5})));
+    let growth = |name| metric(&long, name) - metric(&usual, name);
+    assert_near(growth("femur_length"), growth("head_to_toe"), 2.0);
 }
 
 #[test]
@@ -176,7 +208,6 @@ fn mistakes_in_the_joints_are_named() {
         ("volume", filter("threshold", json!({"above": 60}), &truth.scan).into()),
         ("armature", flipped.into()),
     ];
-    let said = try_node("skin", json!({}), &ports)
-        .map_or_else(|error| error.to_string(), |found| found.1.concat());
+    let said = try_node("skin", json!({}), &ports).unwrap().1.concat();
     assert!(said.contains("outside the body") && said.contains("RAS"), "{said}");
 }

@@ -112,8 +112,9 @@ def check_voxel_by_voxel():
 
 def check_geometry():
     expect("crop", GREY, IMAGE[3:8, 2:9, 1:4], start=[3, 2, 1], size=[5, 7, 3])
-    box = ndimage.find_objects((GREY > 750).astype("u1"))[0]
-    expect("crop", GREY, IMAGE[box[::-1]], ports={"mask": (GREY > 750).astype("u1")})
+    ends = np.zeros_like(MASK)
+    ends[3, 5, 8] = ends[11, 20, 40] = 1
+    expect("crop", GREY, IMAGE[8:41, 5:21, 3:12], ports={"mask": ends})
     expect(
         "pad",
         GREY,
@@ -141,6 +142,7 @@ def check_geometry():
 def check_resampling():
     image = awkward(GREY.astype("f4"))
     ours = sitk.ReadImage(step("resample", {"volume": image}, spacing=[1, 0.65, 1.2]))
+    np.testing.assert_allclose(ours.GetSpacing(), [1, 0.65, 1.2])
     same(ours, sitk.Resample(image, ours), "resample", 1e-3)
     ours = sitk.ReadImage(
         step("rotate", {"volume": image}, axis=[1, 2, 3], degrees=40, center=[1, 2, 3])
