@@ -10,6 +10,8 @@ use voxbake_formats::{Row, Sheet, paths};
 
 /// How many cells of an unknown column are looked up on the disk.
 const CELLS_TRIED: usize = 50;
+/// In characters, for a row of units under the header, such as `(years)`.
+const LONGEST_UNIT: usize = 8;
 
 pub(super) struct CaseTable {
     /// Each with its row.
@@ -69,10 +71,21 @@ impl<'a> Table<'a> {
             Error::new("there is no column `case`")
                 .hint("start the table with a header such as `case,scan`")
         };
-        let sheet =
+        let mut sheet =
             Sheet::parse(&read_limited(path)?, |keys| keys.iter().any(|key| key == "case"))?
                 .ok_or_else(no_header)?;
         let ids = sheet.column("case").ok_or_else(no_header)?;
+        let is_unit = |cell: &String| {
+            !cell.contains(|c: char| c.is_ascii_digit() || ".\\".contains(c))
+                && cell.chars().count() <= LONGEST_UNIT
+        };
+        if sheet
+            .rows
+            .first()
+            .is_some_and(|row| row.cells[ids].is_empty() && row.cells.iter().all(is_unit))
+        {
+            sheet.rows.remove(0);
+        }
         let (mut columns, mut unknown) = (Vec::new(), Vec::new());
         for (index, title) in
             sheet.header.cells.iter().enumerate().filter(|(index, _)| *index != ids)

@@ -45,7 +45,7 @@ fn build(
     for event in Parser::new_from_str(text) {
         let (event, place) = event.map_err(|error| {
             let at = error.marker().byte_offset().unwrap_or(0);
-            let hint = "check brackets, quotes and indentation; indent with spaces, not tabs";
+            let hint = syntax_hint(text);
             Mistake::new(
                 &span(at..at + 1),
                 format!("this is not valid YAML: {}", error.info()),
@@ -168,4 +168,16 @@ fn entries(mut values: impl Iterator<Item = Yaml>, mistakes: &mut Mistakes) -> V
         merged.into_iter().filter(|entry| positions.insert(entry.key.text.clone(), 0).is_none()),
     );
     entries
+}
+
+/// Pasting from a web page or a chat brings characters that look harmless.
+fn syntax_hint(text: &str) -> String {
+    let line_with = |is_odd: fn(&str) -> bool| text.lines().position(is_odd).map(|index| index + 1);
+    if let Some(line) = line_with(|line| line.starts_with("```")) {
+        format!("remove the ``` of line {line}, which is Markdown")
+    } else if let Some(line) = line_with(|line| line.contains('\u{a0}')) {
+        format!("line {line} has a non-breaking space; type a plain one in its place")
+    } else {
+        "check brackets, quotes and indentation; indent with spaces, not tabs".into()
+    }
 }

@@ -103,3 +103,22 @@ fn only_a_parameters_name_gets_the_hint_to_add_a_dollar() {
     assert!(said("n/a").contains("an empty cell keeps") && !said("n/a").contains("write `$"));
     assert!(!said("high").contains("write `$") && said("min").contains("write `$min`"));
 }
+
+#[test]
+fn a_row_of_units_under_the_header_is_passed_over() {
+    let lab = cohort("case,scan,min\n,,(HU)\n002,data/2.nii,1");
+    lab.ok("run r.yaml").ran(&["002/found", "002/score"]);
+    lab.write("p.csv", "label,x,y,z\n,mm,[mm],(mm)\na,1,2,3");
+    assert_eq!(lab.load::<voxbake::core::Points>("p.csv").positions(), [[1.0, 2.0, 3.0]]);
+    lab.write("p.csv", "label,x,y,z\n,cm,cm,cm\na,1,2,3");
+    lab.run("info p.csv").exits(1).says("line 2");
+}
+
+#[test]
+fn what_pasting_adds_to_a_recipe_is_named() {
+    Lab::with("about:\u{a0}x\nsteps:\u{a0}{a: b}\nparams: {}")
+        .run("check r.yaml")
+        .exits(2)
+        .says("line 2 has a non-breaking space");
+    Lab::with("steps: {}\n```").run("check r.yaml").exits(2).says("``` of line 3");
+}

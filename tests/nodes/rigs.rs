@@ -171,7 +171,11 @@ fn femur_length_is_the_mean_of_both_sides_and_follows_the_body() {
         outputs("skin", json!({}), &[("volume", body.into()), ("armature", truth.joints.into())])
             .remove(1);
     let sizes = |scales| {
-        let posed = outputs("pose", json!({"start": "t_pose", "scales": scales}), &[("weights", weights.clone())]);
+        let posed = outputs(
+            "pose",
+            json!({"start": "t_pose", "scales": scales}),
+            &[("weights", weights.clone())],
+        );
         outputs(
             "measure_body",
             json!({}),

@@ -37,11 +37,24 @@ impl Layout {
                 },
             )
         };
-        let Some(sheet) = Sheet::parse(bytes, |keys| coordinates(keys).is_some())? else {
+        let Some(mut sheet) = Sheet::parse(bytes, |keys| coordinates(keys).is_some())? else {
             return Ok(None);
         };
         let keys: Vec<String> = sheet.header.cells.iter().map(|title| Sheet::key(title)).collect();
         let (axes, stated) = coordinates(&keys).expect("the header was chosen for it");
+        let says_millimetres =
+            |cell: &str| matches!(cell.trim_matches(['(', ')', '[', ']']), "mm" | "-" | "");
+        let has_name = |row: &Row| {
+            (0..keys.len()).any(|column| {
+                !axes.contains(&column) && row.cells[column].contains(char::is_alphanumeric)
+            })
+        };
+        let is_units = |row: &Row| {
+            axes.iter().all(|&axis| says_millimetres(&row.cells[axis])) && !has_name(row)
+        };
+        if sheet.rows.first().is_some_and(is_units) {
+            sheet.rows.remove(0);
+        }
         let label =
             ["label", "name", "joint", "curve", "id"].iter().find_map(|name| sheet.column(name));
         Ok(Some(Self { sheet, keys, axes, label, space: options.space.unwrap_or(stated) }))
