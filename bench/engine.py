@@ -5,6 +5,7 @@ import shutil
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from timing import THREADS, VOXBAKE, Cost, heading, in_turns, launch, require, row
 
@@ -45,6 +46,25 @@ def study(cases: int, size: int) -> str:
     )
 
 
+def commands() -> str:
+    """The Snakefile's work: each step starts a shell, which copies the file before."""
+    first = ["sh", "-c", 'echo "$0" > {made}', "$case"]
+    steps: dict[str, Any] = {"s0": {"node": "command", "args": first, "outputs": {"made": "file"}}}
+    for n in range(1, STEPS):
+        # Its number keeps each step from being found in the cache as the one before.
+        copy = ["sh", "-c", "cp {before} {made}", str(n)]
+        steps[f"s{n}"] = {**steps["s0"], "args": copy, "inputs": {"before": f"s{n - 1}"}}
+    return json.dumps(
+        {
+            "voxbake": 1,
+            "params": {"case": 0},
+            "steps": steps,
+            "cases": {f"c{case}": {"case": case} for case in range(CASES)},
+            "outputs": {f"{name}.txt": name for name in steps},
+        }
+    )
+
+
 def ninja_file() -> str:
     lines = ["rule first\n  command = echo $out > $out", "rule next\n  command = cp $in $out"]
     for case in range(CASES):
@@ -55,11 +75,16 @@ def ninja_file() -> str:
 
 def tiny_steps(folder: Path, rounds: int) -> None:
     (folder / "tiny.yaml").write_text(study(CASES, 4))
+    (folder / "shells.yaml").write_text(commands())
     (folder / "Snakefile").write_text(SNAKEFILE)
     (folder / "build.ninja").write_text(ninja_file())
     tools = Path(sys.executable).parent
     rivals = {
-        "voxbake": ([VOXBAKE, "run", "tiny.yaml", f"-j{THREADS}"], ["out", ".voxbake"]),
+        "voxbake, built-in nodes": ([VOXBAKE, "run", "tiny.yaml"], ["out/tiny", ".voxbake"]),
+        "voxbake, `command`": (
+            [VOXBAKE, "run", "shells.yaml", "--allow-commands", "--cache=shells"],
+            ["out/shells", "shells"],
+        ),
         "Snakemake": ([str(tools / "snakemake"), f"-c{THREADS}"], ["made", ".snakemake"]),
         "Ninja": ([str(tools / "ninja"), f"-j{THREADS}"], ["built"]),
     }
@@ -69,18 +94,19 @@ def tiny_steps(folder: Path, rounds: int) -> None:
             shutil.rmtree(folder / leftover, ignore_errors=True)
         return launch(rivals[name][0], folder)
 
-    def count(status: str) -> int:
-        steps = json.loads((folder / "out/tiny/run.json").read_text())["steps"]
+    def count(recipe: str, status: str) -> int:
+        steps = json.loads((folder / "out" / recipe / "run.json").read_text())["steps"]
         return sum(step["status"] == status for step in steps)
 
-    heading(f"{CASES} cases × {STEPS} tiny steps", "", *rivals, "faster than Snakemake")
+    heading(f"{CASES} cases × {STEPS} tiny steps", "", *rivals, "`command` over Snakemake")
     idle = {name: partial(launch, command, folder) for name, (command, _) in rivals.items()}
     first = {name: partial(cold, name) for name in rivals}
     for title, turns, status in [("cold", first, "ran"), ("nothing to do", idle, "cached")]:
         costs = in_turns(turns, rounds)
         made = [len(list((folder / name).iterdir())) for name in ["made", "built"]]
-        require([count(status), *made] == [CASES * STEPS] * 3, "each tool has every step")
-        ratio = costs["Snakemake"].seconds / costs["voxbake"].seconds
+        made += [count(recipe, status) for recipe in ["tiny", "shells"]]
+        require(made == [CASES * STEPS] * 4, "each tool has every step")
+        ratio = costs["Snakemake"].seconds / costs["voxbake, `command`"].seconds
         row(title, *[f"{cost.seconds:.3f} s" for cost in costs.values()], f"{ratio:.0f}×")
 
 

@@ -43,12 +43,14 @@ def kernels(spacing: Any) -> dict[str, Kernel]:
             "bone", {"radius": list(5 * spacing), "shape": "box"}, ["SciPy", "SimpleITK"]
         ),
         # SimpleITK's is a recursive approximation.
-        "gaussian": Kernel("image", {"sigma": list(2 * spacing)}, ["SciPy", "SimpleITK"], 0.01),
+        "gaussian": Kernel(
+            "image", {"sigma": list(2 * spacing)}, ["SciPy", "SimpleITK", "VTK"], 0.01
+        ),
         # VTK shrinks the box at the border.
         "median": Kernel("image", {"radius": 1}, ["SimpleITK", "VTK"], 0.002),
-        "fill_holes": Kernel("body", {}, ["SimpleITK"]),
+        "fill_holes": Kernel("body", {}, ["SimpleITK", "fill_voids"]),
         "smooth_mesh": Kernel("bone", {"iterations": 10}, ["VTK"], 0.1),
-        "decimate": Kernel("bone", {"keep": 0.2}, ["VTK"], 0.1),
+        "decimate": Kernel("bone", {"keep": 0.2}, ["fast_simplification"], 0.1),
     }
 
 
@@ -86,6 +88,14 @@ def difference(output: Path, saved: Path) -> float:
     return float(np.abs(found - expected).mean() / found.std())
 
 
+def moved_share(mesh: Path, spacing: Any) -> float:
+    """The share of vertices that are off the half-voxel lattice, where a mask's surface has them."""
+    header, body = mesh.read_bytes().split(b"end_header\n", 1)
+    count = int(header.split(b"element vertex ")[1].split()[0])
+    halves = 2 * np.frombuffer(body, "f4", 3 * count).reshape(-1, 3) / spacing
+    return float((np.abs(halves - halves.round()) > 0.01).any(axis=1).mean())
+
+
 def run(folder: Path, rounds: int) -> None:
     only = os.environ.get("KERNELS", "").split()
     for title, place in datasets.each(folder):
@@ -104,8 +114,7 @@ def run(folder: Path, rounds: int) -> None:
             "peak MB, ours and theirs",
         )
         for name, kernel in kernels(np.array(image.GetSpacing())).items():
-            # VTK takes minutes over the generated volume's mesh.
-            if name not in only if only else name == "decimate" and title == "generated":
+            if only and name not in only:
                 continue
             output = write_recipe(place, name, kernel)
             rivals = {
@@ -117,6 +126,8 @@ def run(folder: Path, rounds: int) -> None:
                 require(
                     apart <= kernel.tolerance, f"{name} agrees with {peer}: they are {apart} apart"
                 )
+            if name == "smooth_mesh":
+                require(moved_share(output, image.GetSpacing()) > 0.5, "smoothing moves vertices")
             own, best = costs["voxbake"], min(kernel.peers, key=lambda peer: costs[peer].seconds)
             row(
                 name,

@@ -1,31 +1,57 @@
 """Times another tool at one of the methods' jobs: `method_peers.py JOB ARGUMENT...`. Prints the time last."""
 
+import itertools
 import os
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
 
 Work = Callable[[], Any]
+THREADS = len(os.sched_getaffinity(0))
 
 
 def unfold() -> Work:
-    """The paper's chain: double the grid, then threshold, resample and add each segment."""
+    """The paper's chain: threshold, resample and add each segment, here within its bounding box."""
     segments = sitk.ReadImage("segments.nii")
-    margin = [side // 2 for side in segments.GetSize()]
+    motions = {label: sitk.ReadTransform(f"motion-{label}.tfm") for label in range(2, 22)}
+
+    def moved(label: int, box: Any) -> tuple[Any, Any]:
+        """The first index and the voxels of one segment in the T-pose, in array order."""
+        part = sitk.Threshold(sitk.RegionOfInterest(segments, box[3:], box[:3]), label, label)
+        forward = motions[label].GetInverse()
+        corners = [
+            segments.TransformPhysicalPointToContinuousIndex(
+                forward.TransformPoint(part.TransformContinuousIndexToPhysicalPoint(corner))
+            )
+            for corner in itertools.product(*[(-0.5, side - 0.5) for side in box[3:]])
+        ]
+        low, high = np.floor(np.min(corners, 0)).astype(int), np.ceil(np.max(corners, 0))
+        placed = sitk.Resample(
+            part,
+            (high - low + 1).astype(int).tolist(),
+            motions[label],
+            sitk.sitkNearestNeighbor,
+            segments.TransformIndexToPhysicalPoint(low.tolist()),
+            segments.GetSpacing(),
+            segments.GetDirection(),
+        )
+        return low[::-1], sitk.GetArrayFromImage(placed)
 
     def work() -> Any:
-        large = sitk.ConstantPad(segments, margin, margin)
-        total = sitk.Image(large.GetSize(), large.GetPixelID())
-        total.CopyInformation(large)
-        for label in range(2, 22):
-            part = sitk.Threshold(large, label, label)
-            total += sitk.Resample(
-                part, sitk.ReadTransform(f"motion-{label}.tfm"), sitk.sitkNearestNeighbor
-            )
+        shapes = sitk.LabelShapeStatisticsImageFilter()
+        shapes.ComputePerimeterOff()
+        shapes.Execute(segments)
+        parts = [moved(n, shapes.GetBoundingBox(n)) for n in motions if shapes.HasLabel(n)]
+        first = np.min([start for start, _ in parts], 0)
+        total = np.zeros(np.max([start + part.shape for start, part in parts], 0) - first, "u1")
+        for start, part in parts:
+            total[tuple(map(slice, start - first, start - first + part.shape))] += part
+        Path("unfolded.txt").write_text(str(np.count_nonzero(total)))
         return total
 
     return work
@@ -56,41 +82,29 @@ def ferreus(file: str) -> Work:
     return work
 
 
-def register(fixed_file: str, moving_file: str, settings: str) -> Work:
-    fixed, moving = (sitk.ReadImage(file, sitk.sitkFloat32) for file in (fixed_file, moving_file))
-    method = sitk.ImageRegistrationMethod()
-    method.SetMetricAsMattesMutualInformation(30)
-    method.SetMetricSamplingStrategy(method.RANDOM)
-    method.SetMetricSamplingPercentage(0.02, 1)
-    method.SetInterpolator(sitk.sitkLinear)
-    method.SetShrinkFactorsPerLevel([4, 2, 1])
-    method.SetSmoothingSigmasPerLevel([2, 1, 0])
-    method.SmoothingSigmasAreSpecifiedInPhysicalUnitsOff()
-    if settings == "paper":
-        method.SetOptimizerAsGradientDescent(0.1, 30)
-    else:
-        method.SetOptimizerAsRegularStepGradientDescent(
-            2, 0.01, 100, gradientMagnitudeTolerance=1e-8
-        )
-    method.SetOptimizerScalesFromPhysicalShift()
+def elastix(fixed_file: str, moving_file: str) -> Work:
+    """Its own rigid settings, with three levels that shrink both images as voxbake's do."""
+    import itk
+
+    fixed, moving = (itk.imread(file, itk.F) for file in (fixed_file, moving_file))
+    settings = itk.ParameterObject.New()
+    rigid = settings.GetDefaultParameterMap("rigid", 3)
+    rigid["FixedImagePyramid"] = ["FixedShrinkingImagePyramid"]
+    rigid["MovingImagePyramid"] = ["MovingShrinkingImagePyramid"]
+    rigid["WriteResultImage"] = ["false"]
+    settings.AddParameterMap(rigid)
+    method = itk.ElastixRegistrationMethod.New(fixed, moving, parameter_object=settings)
+    method.SetLogToConsole(False)
+    method.SetNumberOfThreads(THREADS)
 
     def work() -> None:
-        method.SetInitialTransform(
-            sitk.CenteredTransformInitializer(
-                fixed,
-                moving,
-                sitk.Euler3DTransform(),
-                sitk.CenteredTransformInitializerFilter.GEOMETRY,
-            )
-        )
-        sitk.WriteTransform(method.Execute(fixed, moving), "theirs.tfm")
+        method.UpdateLargestPossibleRegion()
+        found = method.GetTransformParameterObject().GetParameterMap(0)
+        motion = sitk.Euler3DTransform([float(x) for x in found["CenterOfRotationPoint"]])
+        motion.SetParameters([float(x) for x in found["TransformParameters"]])
+        sitk.WriteTransform(motion, "theirs.tfm")
 
     return work
-
-
-def closing() -> Work:
-    image = sitk.ReadImage("image.nii")
-    return lambda: sitk.GrayscaleMorphologicalClosing(image, [5] * 3, sitk.sitkBox)
 
 
 def with_vtk(job: str) -> Work:
@@ -98,7 +112,7 @@ def with_vtk(job: str) -> Work:
     from vtk.util.numpy_support import numpy_to_vtk
 
     vtk.vtkSMPTools.SetBackend("STDThread")
-    vtk.vtkSMPTools.Initialize(len(os.sched_getaffinity(0)))
+    vtk.vtkSMPTools.Initialize(THREADS)
     image = sitk.ReadImage("image.nii")
     values = sitk.GetArrayFromImage(image)
     data = vtk.vtkImageData(dimensions=image.GetSize(), spacing=image.GetSpacing())
@@ -106,7 +120,7 @@ def with_vtk(job: str) -> Work:
     if job == "reslice":
         reslice = vtk.vtkImageReslice(
             input_data=data,
-            interpolation_mode=1,
+            interpolation_mode=0,
             output_spacing=[0.4] * 3,
             output_extent=[0, 511, 0, 511, 0, 0],
             output_origin=[0] * 3,
@@ -119,11 +133,7 @@ def with_vtk(job: str) -> Work:
                 reslice.Update()
 
         return frames
-    mesher = (
-        vtk.vtkSurfaceNets3D()
-        if job == "nets"
-        else vtk.vtkDiscreteFlyingEdges3D(compute_normals=False)
-    )
+    mesher = vtk.vtkSurfaceNets3D(number_of_iterations=6)
     for number, label in enumerate(np.unique(values)[1:]):
         mesher.SetValue(number, int(label))
     return lambda: mesher(data)
@@ -132,8 +142,7 @@ def with_vtk(job: str) -> Work:
 JOBS: dict[str, Callable[..., Work]] = {
     "unfold": unfold,
     "ferreus": ferreus,
-    "register": register,
-    "closing": closing,
+    "elastix": elastix,
     "vtk": with_vtk,
 }
 

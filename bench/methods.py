@@ -1,6 +1,8 @@
 """The five methods beside the tools that would otherwise do their jobs."""
 
+import itertools
 import json
+import math
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -45,7 +47,7 @@ def volume(file: str) -> Step:
 
 
 def compare(title: str, rivals: Mapping[str, Callable[[], Cost]], rounds: int) -> None:
-    """The first is the one to beat."""
+    """The first is the peer, and the second does the same work."""
     costs = in_turns(rivals, rounds)
     heading(title, "", "time", "faster by", "peak MB")
     first = next(iter(costs.values()))
@@ -89,15 +91,27 @@ def tpose(folder: Path, rounds: int) -> None:
     recipe(folder, {}, scan, files)
     place = (folder / "made").rename(folder / "fetus")
     inputs = {"scan": volume("scan.nii"), "joints": {"type": "armature", "file": "joints.csv"}}
-    steps = {"a": {"recipe": "tpose", "scan": "scan", "joints": "joints"}}
+    inputs["body"] = volume("segments.nii")
+    steps: dict[str, Step] = {"a": {"recipe": "tpose", "scan": "scan", "joints": "joints"}}
+    steps["skin"] = {"node": "skin", "volume": "body", "armature": "joints"}
+    steps["rigid"] = {"node": "pose", "weights": "skin.weights", "method": "rigid"}
+    rigid = partial(recipe, place, inputs, steps, {"rigid.nii": "rigid.segments"}, "rigid")
     rivals = {
-        "SimpleITK, the paper's chain": partial(peer, place, "unfold"),
-        "voxbake, `skin` and `pose`": partial(recipe, place, inputs, steps, {}, "a.skin a.pose"),
+        "SimpleITK, the paper's chain on bounding boxes": partial(peer, place, "unfold"),
+        "voxbake, rigid `pose` of the same segments": rigid,
+        "voxbake, `skin` and blended `pose`": partial(
+            recipe, place, inputs, steps, {}, "a.skin a.pose"
+        ),
         "voxbake, from file to T-pose file": partial(
             recipe, place, inputs, steps, {"a.nii.gz": "a"}
         ),
     }
     compare("T-pose of 400×400×255 voxels", rivals, rounds)
+    ours = np.count_nonzero(sitk.GetArrayFromImage(sitk.ReadImage(place / "made/rigid.nii")))
+    require(
+        abs(ours / int((place / "unfolded.txt").read_text()) - 1) < 0.02,
+        "both rigid T-poses fill as many voxels",
+    )
 
 
 def rbf(folder: Path, rounds: int) -> None:
@@ -137,53 +151,33 @@ def rbf(folder: Path, rounds: int) -> None:
     compare("Fitting 100,000 points round a sphere, and meshing at 0.5 mm", rivals, rounds)
     errors["ferreus_rbf"] = error(np.load(folder / "ferreus.npy"))
     print("\nRMS error in mm:", "; ".join(f"{name}: {value:.3f}" for name, value in errors.items()))
-    require(max(errors.values()) < 0.1, "every surface is the sphere")
+    require(all(value < 0.1 for value in errors.values()), "every surface is the sphere")
 
 
-def registration(folder: Path, rounds: int) -> None:
+def alone(title: str, run: Callable[[], Cost], rounds: int) -> None:
+    """For a recipe whose job no other tool does."""
+    cost = in_turns({"voxbake": run}, rounds)["voxbake"]
+    print(f"\n{title}: {cost.seconds:.2f} s, {cost.megabytes:.0f} MB", flush=True)
+
+
+def carotid(folder: Path, rounds: int) -> None:
     steps: dict[str, Step] = {
         "vessel": {"node": "vessel", "diseased": True},
         "cut": {"node": "cut_sweeps", "volume": "vessel"},
-        "t": {"node": "align_frames", "volume": "cut.transversal"},
-        "l": {"node": "align_frames", "volume": "cut.longitudinal"},
-        "even": {"node": "space_frames", "transversal": "t", "longitudinal": "l"},
-        "u": {
-            "node": "stack_frames",
-            "sweep": "even.transversal",
-            "across": "even.longitudinal",
-            "interpolation": "linear",
-        },
-        "v": {
-            "node": "stack_frames",
-            "sweep": "even.longitudinal",
-            "across": "even.transversal",
-            "interpolation": "linear",
-        },
     }
-    recipe(
-        folder,
-        {},
-        steps,
-        {"t.nii": "cut.transversal", "l.nii": "cut.longitudinal", "u.nii": "u", "v.nii": "v"},
-    )
-    place = (folder / "made").rename(folder / "carotid")
+    recipe(folder, {}, steps, {"t.nii": "cut.transversal", "l.nii": "cut.longitudinal"})
     whole = [
         VOXBAKE,
         "run",
         "carotid",
         "--no-cache",
-        "--set",
-        "transversal=t.nii",
-        "--set",
-        "longitudinal=l.nii",
+        "--set=transversal=t.nii",
+        "--set=longitudinal=l.nii",
     ]
-    rivals = {
-        "SimpleITK, one volume registration": partial(
-            peer, place, "register", "u.nii", "v.nii", "paper"
-        ),
-        "voxbake, all of `carotid`": partial(launch, whole, place),
-    }
-    compare("Two sweeps of 14 and 13 frames, into 300×300×600 voxels", rivals, rounds)
+    alone("`carotid` on 14 and 13 frames", partial(launch, whole, folder / "made"), rounds)
+
+
+def registration(folder: Path, rounds: int) -> None:
     if (chest := public(folder, "chest")) is None:
         return
     image, centre = sitk.ReadImage(chest / "image.nii"), (177, 177, 152)
@@ -209,17 +203,19 @@ def registration(folder: Path, rounds: int) -> None:
     compare(
         "Rigid registration of the chest CT",
         {
-            "SimpleITK": partial(peer, chest, "register", "moved.nii", "image.nii", "regular"),
+            "elastix": partial(peer, chest, "elastix", "moved.nii", "image.nii"),
             "voxbake": ours,
         },
         rounds,
     )
+    corners = list(itertools.product((60, 290), (60, 290), (30, 270)))
     for file in (chest / "theirs.tfm", chest / "made/ours.tfm"):
-        found = sitk.ReadTransform(file).TransformPoint((60, 60, 30))
-        require(
-            np.linalg.norm(np.subtract(found, motion.TransformPoint((60, 60, 30)))) < 1,
-            f"{file.name} is the motion",
+        found = sitk.ReadTransform(file)
+        error = max(
+            math.dist(found.TransformPoint(at), motion.TransformPoint(at)) for at in corners
         )
+        print(f"{file.name} errs by at most {error:.3f} mm")
+        require(error < 1, f"{file.name} is the motion")
 
 
 def ribs(folder: Path, rounds: int) -> None:
@@ -227,14 +223,7 @@ def ribs(folder: Path, rounds: int) -> None:
         whole = partial(
             launch, [VOXBAKE, "run", "unwind", "--no-cache", "--set", "ct=image.nii"], chest
         )
-        compare(
-            "The chest CT",
-            {
-                "SimpleITK, one 11³ closing": partial(peer, chest, "closing"),
-                "voxbake, all of `unwind`": whole,
-            },
-            rounds,
-        )
+        alone("`unwind` on the chest CT", whole, rounds)
 
 
 def probe(folder: Path, rounds: int) -> None:
@@ -276,21 +265,28 @@ def probe(folder: Path, rounds: int) -> None:
         return recipe(place, inputs, steps, {}, "probe")
 
     rivals: dict[str, Callable[[], Cost]] = {
-        "VTK, reslicing the unposed body": partial(peer, place, "vtk", "reslice"),
-        "voxbake, tissue colours": frames,
+        "VTK, nearest voxels of the unposed body": partial(peer, place, "vtk", "reslice"),
+        "voxbake, the same": partial(frames, weights=None, rotations=None, interpolation="nearest"),
+        "voxbake, posed, in tissue colours": frames,
         "voxbake, B-mode": partial(frames, mode="bmode"),
         "voxbake, B-mode while breathing": partial(frames, mode="bmode", breathing=0.05),
     }
-    compare("100 frames of 512×512 through AustinMan's bent hip", rivals, rounds)
+    compare("100 frames of 512×512 through AustinMan's hip", rivals, rounds)
     meshes = partial(
         recipe, place, {"body": body}, {"a": {"node": "label_meshes", "volume": "body"}}, {}, "a"
     )
     rivals = {
         "vtkSurfaceNets3D": partial(peer, place, "vtk", "nets"),
-        "vtkDiscreteFlyingEdges3D": partial(peer, place, "vtk", "edges"),
         "voxbake": meshes,
     }
     compare("Meshing all tissues of AustinMan 2 mm", rivals, rounds)
 
 
-SUITES = {"tpose": tpose, "rbf": rbf, "registration": registration, "ribs": ribs, "probe": probe}
+SUITES = {
+    "tpose": tpose,
+    "rbf": rbf,
+    "registration": registration,
+    "carotid": carotid,
+    "ribs": ribs,
+    "probe": probe,
+}

@@ -44,7 +44,44 @@ def with_cc3d(kernel: str, image: Any) -> Work:
     import cc3d
 
     values = sitk.GetArrayFromImage(image).view(bool)
-    return lambda: cc3d.largest_k(values, 1, connectivity=6, binary_image=True)
+
+    def largest() -> Any:
+        pieces = cc3d.connected_components(values, connectivity=6, binary_image=True)
+        return pieces == np.bincount(pieces[values]).argmax()
+
+    return largest
+
+
+def with_fill_voids(kernel: str, image: Any) -> Work:
+    import fill_voids
+
+    # It works in Fortran order, and would copy anything else.
+    values = sitk.GetArrayFromImage(image).view(bool).T
+    return lambda: fill_voids.fill(values, in_place=True).T
+
+
+def with_fast_simplification(kernel: str, image: Any) -> Work:
+    import fast_simplification
+    import vtk
+    from vtk.util.numpy_support import vtk_to_numpy
+
+    edges = vtk.vtkFlyingEdges3D(compute_normals=False, compute_scalars=False)
+    edges.SetValue(0, 0.5)
+    mesh = edges(as_vtk(image))
+    points = vtk_to_numpy(mesh.GetPoints().GetData()).astype("f8")
+    faces = vtk_to_numpy(mesh.GetPolys().GetConnectivityArray()).reshape(-1, 3)
+    return lambda: np.array(len(fast_simplification.simplify(points, faces, 0.8)[1]))
+
+
+def as_vtk(image: Any) -> Any:
+    import vtk
+    from vtk.util.numpy_support import numpy_to_vtk
+
+    vtk.vtkSMPTools.SetBackend("STDThread")
+    vtk.vtkSMPTools.Initialize(THREADS)
+    data = vtk.vtkImageData(dimensions=image.GetSize(), spacing=image.GetSpacing())
+    data.GetPointData().SetScalars(numpy_to_vtk(sitk.GetArrayViewFromImage(image).ravel()))
+    return data
 
 
 def with_edt(kernel: str, image: Any) -> Work:
@@ -88,25 +125,25 @@ def with_simpleitk(kernel: str, image: Any) -> Work:
 
 def with_vtk(kernel: str, image: Any) -> Work:
     import vtk
-    from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+    from vtk.util.numpy_support import vtk_to_numpy
 
-    vtk.vtkSMPTools.SetBackend("STDThread")
-    vtk.vtkSMPTools.Initialize(THREADS)
-    data = vtk.vtkImageData(dimensions=image.GetSize(), spacing=image.GetSpacing())
-    data.GetPointData().SetScalars(numpy_to_vtk(sitk.GetArrayViewFromImage(image).ravel()))
-    if kernel in ("isosurface", "smooth_mesh", "decimate"):
+    data = as_vtk(image)
+    if kernel in ("isosurface", "smooth_mesh"):
         edges = vtk.vtkFlyingEdges3D(compute_normals=False, compute_scalars=False)
         edges.SetValue(0, 0.5)
         algorithm = {
             "isosurface": edges,
             "smooth_mesh": vtk.vtkWindowedSincPolyDataFilter(number_of_iterations=20),
-            "decimate": vtk.vtkQuadricDecimation(target_reduction=0.8),
         }[kernel]
         source = data if algorithm is edges else edges(data)
         return lambda: np.array(algorithm(source).GetNumberOfCells())
     algorithm = vtk.vtkImageReslice(interpolation_mode=1)
     if kernel == "median":
         algorithm = vtk.vtkImageMedian3D(kernel_size=(3, 3, 3))
+    elif kernel == "gaussian":
+        # Its result has its input's type, and the others give floats.
+        data = vtk.vtkImageCast(output_scalar_type=vtk.VTK_FLOAT)(data)
+        algorithm = vtk.vtkImageGaussianSmooth(standard_deviations=[2] * 3, radius_factors=[4] * 3)
     elif kernel == "rotate":
         turn = vtk.vtkTransform()
         turn.Translate(data.GetCenter())
@@ -131,6 +168,8 @@ PEERS = {
     "SciPy": with_scipy,
     "cc3d": with_cc3d,
     "edt": with_edt,
+    "fill_voids": with_fill_voids,
+    "fast_simplification": with_fast_simplification,
     "SimpleITK": with_simpleitk,
     "VTK": with_vtk,
 }

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import SimpleITK as sitk
 from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
 
 SCRIPT = Path(__file__).with_name("surface_script.py")
-TIMED = """
+WITH_SIMPLEITK = """
 import sys, time, SimpleITK as sitk
 source = sys.argv[1]
 began = time.perf_counter()
@@ -22,6 +23,17 @@ for name in sys.argv[2:]:
     sitk.WriteImage(image, name)
 print(time.perf_counter() - read if sys.argv[2:] else read - began)
 """
+WITH_NIBABEL = """
+import sys, time, nibabel, numpy
+began = time.perf_counter()
+image = nibabel.load(sys.argv[1])
+image = nibabel.Nifti1Image(numpy.asanyarray(image.dataobj), image.affine, image.header)
+read = time.perf_counter()
+for name in sys.argv[2:]:
+    nibabel.save(image, name)
+print(time.perf_counter() - read if sys.argv[2:] else read - began)
+"""
+READERS = {"SimpleITK": WITH_SIMPLEITK, "nibabel": WITH_NIBABEL}
 
 
 def cold(arguments: list[str], folder: Path) -> Cost:
@@ -84,14 +96,16 @@ def print_rows(costs: dict[str, Cost]) -> None:
 
 def files(folder: Path, rounds: int) -> None:
     """voxbake's times take in its hashing, and for reading, its whole process."""
-    heading("Files", "", "voxbake", "SimpleITK", "faster by", "size, ours to theirs")
+    heading("Files", "", "voxbake", "fastest peer", "faster by", "size, ours to theirs")
     (folder / "io.yaml").write_text(
         "voxbake: 1\ninputs: {scan: volume}\noutputs: {ours.nii.gz: scan}"
     )
     (folder / "read.yaml").write_text("voxbake: 1\ninputs: {scan: volume}")
 
-    def theirs(*arguments: str | Path) -> Cost:
-        return Cost(float(launch([sys.executable, "-c", TIMED, *arguments], folder).printed), 0)
+    def theirs(peer: str, *arguments: str | Path) -> Cost:
+        return Cost(
+            float(launch([sys.executable, "-c", READERS[peer], *arguments], folder).printed), 0
+        )
 
     def read(source: Path) -> Cost:
         return cold(
@@ -104,29 +118,31 @@ def files(folder: Path, rounds: int) -> None:
             json.loads((folder / "out/io/run.json").read_text())["outputs"][0]["seconds"], 0
         )
 
-    def show(title: str, costs: dict[str, Cost], sizes: str = "") -> None:
-        own, peer = (cost.seconds for cost in costs.values())
-        row(title, f"{own:.3f} s", f"{peer:.3f} s", f"{peer / own:.1f}×", sizes)
+    def show(
+        title: str, rivals: dict[str, Callable[[], Cost]], written: Path | None = None
+    ) -> None:
+        costs = in_turns(rivals, rounds)
+        own = costs.pop("voxbake").seconds
+        best, peer = min((cost.seconds, name) for name, cost in costs.items())
+        sizes = (
+            f"{written.stat().st_size / (folder / f'{peer}.nii.gz').stat().st_size:.2f}"
+            if written
+            else ""
+        )
+        row(title, f"{own:.3f} s", f"{peer} {best:.3f} s", f"{best / own:.1f}×", sizes)
 
     for title, place in datasets.each(folder):
         # Asked for image.nii.gz, ITK would take its voxels from the image.nii beside it.
         packed, written = place / "packed.nii.gz", folder / "out/io/ours.nii.gz"
         sitk.WriteImage(sitk.ReadImage(place / "image.nii"), packed)
-        show(
-            f"read {title} .nii.gz",
-            in_turns({"voxbake": partial(read, packed), "peer": partial(theirs, packed)}, rounds),
-        )
-        costs = in_turns(
-            {"voxbake": partial(write, packed), "peer": partial(theirs, packed, "theirs.nii.gz")},
-            rounds,
-        )
+        readers = {peer: partial(theirs, peer, packed) for peer in READERS}
+        show(f"read {title} .nii.gz", {"voxbake": partial(read, packed), **readers})
+        writers = {peer: partial(theirs, peer, packed, f"{peer}.nii.gz") for peer in READERS}
+        show(f"write {title} .nii.gz", {"voxbake": partial(write, packed), **writers}, written)
         require(same_voxels(written, packed), "the written voxels are equal")
-        show(
-            f"write {title} .nii.gz", costs, f"{written.stat().st_size / packed.stat().st_size:.2f}"
-        )
     if datasets.DATA is not None:
         chest = datasets.chest_folder(folder, datasets.DATA)
         show(
             "read chest CT DICOM",
-            in_turns({"voxbake": partial(read, chest), "peer": partial(theirs, chest)}, rounds),
+            {"voxbake": partial(read, chest), "SimpleITK": partial(theirs, "SimpleITK", chest)},
         )
