@@ -58,6 +58,30 @@ impl Error {
     }
 }
 
+/// A mistake in a step's parameters, and the key to point at.
+#[derive(Debug, Clone)]
+pub struct ParamError {
+    pub key: &'static str,
+    pub error: Error,
+}
+
+impl ParamError {
+    pub fn new(key: &'static str, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self { key, error: Error::new(message).hint(hint) }
+    }
+
+    /// Fails with this error if `wrong` holds.
+    pub fn when(wrong: bool, key: &'static str, message: &str, hint: &str) -> Result<(), Self> {
+        if wrong { Err(Self::new(key, message, hint)) } else { Ok(()) }
+    }
+}
+
+impl From<ParamError> for Error {
+    fn from(mistake: ParamError) -> Self {
+        mistake.error
+    }
+}
+
 /// Returns an [`Error`]: `bail!("cause {x}")` or `bail!("cause"; "fix")`.
 #[macro_export]
 macro_rules! bail {

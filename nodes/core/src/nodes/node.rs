@@ -1,6 +1,6 @@
 //! The declaration of a node: parameters, ports, a version and a function.
 
-use crate::{Context, Error, Result, Type, Value};
+use crate::{Context, Error, ParamError, Result, Type, Value};
 use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
 use std::borrow::Cow;
@@ -100,30 +100,6 @@ pub struct Output {
 impl Output {
     pub const fn new(name: &'static str, value_type: Type, about: &'static str) -> Self {
         Self { name: Cow::Borrowed(name), value_type, about }
-    }
-}
-
-/// A mistake in a step's parameters, and the key to point at.
-#[derive(Debug, Clone)]
-pub struct ParamError {
-    pub key: &'static str,
-    pub error: Error,
-}
-
-impl ParamError {
-    pub fn new(key: &'static str, message: impl Into<String>, hint: impl Into<String>) -> Self {
-        Self { key, error: Error::new(message).hint(hint) }
-    }
-
-    /// Fails with this error if `wrong` holds.
-    pub fn when(wrong: bool, key: &'static str, message: &str, hint: &str) -> Result<(), Self> {
-        if wrong { Err(Self::new(key, message, hint)) } else { Ok(()) }
-    }
-}
-
-impl From<ParamError> for Error {
-    fn from(mistake: ParamError) -> Self {
-        mistake.error
     }
 }
 

@@ -1,0 +1,8 @@
+//! What everything else rests on: errors, a step's context, large buffers, parallel loops and seeded randomness.
+
+pub mod buffer;
+pub mod context;
+pub mod error;
+pub mod groups;
+pub mod random;
+pub mod simd;

@@ -1,0 +1,5 @@
+//! Where things are: maps, grids and nearest-item queries, in LPS millimetres.
+
+pub mod geometry;
+pub mod grid;
+pub mod nearest;
