@@ -11,7 +11,7 @@ mod voxels;
 pub use base::context::Context;
 pub use base::error::{Error, ParamError, Result, did_you_mean};
 pub use base::groups::Groups;
-pub use base::{buffer, random, simd};
+pub use base::{buffer, parallel, random, simd};
 pub use nodes::node::{Arity, Inputs, Node, Output, Port};
 pub use nodes::params;
 pub use nodes::registry::{CrateNodes, NodeType, Operation, Registry};

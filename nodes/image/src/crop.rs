@@ -1,4 +1,3 @@
-use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroU32;
@@ -6,7 +5,7 @@ use voxbake_core::geometry::Bounds;
 use voxbake_core::params::NotNegative;
 use voxbake_core::{
     BitVolume, Context, Inputs, Node, Output, ParamError, Port, Result, Scalar, Type, Value, Vec3,
-    Volume, bail, buffer, with_voxels,
+    Volume, bail, buffer, parallel, with_voxels,
 };
 
 /// Cuts a box out of a volume. The voxels stay where they are in the world.
@@ -111,7 +110,7 @@ pub fn window(volume: &Volume, start: [i64; 3], size: [usize; 3], fill: f64) -> 
         let mut voxels = buffer::zeroed::<T>(size.iter().product())?;
         let [first, end] =
             [0, nx as i64].map(|column| (column - start[0]).clamp(0, size[0] as i64) as usize);
-        voxels.par_chunks_mut(size[0]).enumerate().with_min_len(256).for_each(|(row, out)| {
+        parallel::chunks(&mut voxels, size[0], |row, out| {
             let [j, k] = [(row % size[1]) as i64 + start[1], (row / size[1]) as i64 + start[2]]
                 .map(|index| index as usize);
             if j >= ny || k >= nz || first == end {

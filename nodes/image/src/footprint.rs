@@ -4,8 +4,7 @@
 //! result is widened before narrower ones are added, so each row is read once and never widened alone.
 
 use bytemuck::Pod;
-use rayon::prelude::*;
-use voxbake_core::{Context, Result, Vec3, buffer, vectorized};
+use voxbake_core::{Context, Result, Vec3, buffer, parallel, vectorized};
 
 /// Spacings come from single precision, and a voxel exactly at the radius should count.
 const SLACK: f64 = 1.0 + 1e-5;
@@ -58,41 +57,38 @@ impl Footprint {
         let mut swept = buffer::zeroed::<E>(data.len())?;
         let scratch = || (Vec::new(), vec![J::NOTHING; len + 2]);
         cx.begin(nz);
-        swept.par_chunks_mut(len * ny).enumerate().try_for_each_init(
-            scratch,
-            |(joined, padded), (k, slice)| {
-                let (data, k, nz) = if self.flat {
-                    joined.clear();
-                    joined.resize(len * ny, J::NOTHING);
-                    let near = data
-                        .chunks(len * ny)
-                        .take(k + self.reach[2] + 1)
-                        .skip(k.saturating_sub(self.reach[2]));
-                    vectorized!(near.for_each(|other| join_into::<E, J>(joined, other)));
-                    (&joined[..], 0, 1)
-                } else {
-                    (data, k, nz)
-                };
-                vectorized!(for (j, out) in slice.chunks_mut(len).enumerate() {
-                    out.fill(J::NOTHING);
-                    for (half_width, offsets) in self.rows.iter().enumerate().rev() {
-                        for &[dj, dk] in offsets {
-                            let (j, k) = (j.wrapping_add_signed(dj), k.wrapping_add_signed(dk));
-                            if j < ny && k < nz {
-                                join_into::<E, J>(out, &data[(k * ny + j) * len..][..len]);
-                            }
-                        }
-                        if half_width > 0 {
-                            padded[1..=len].copy_from_slice(out);
-                            for (i, out) in out.iter_mut().enumerate() {
-                                *out = J::widen(padded[i], padded[i + 1], padded[i + 2]);
-                            }
+        parallel::try_chunks_with(&mut swept, len * ny, scratch, |(joined, padded), k, slice| {
+            let (data, k, nz) = if self.flat {
+                joined.clear();
+                joined.resize(len * ny, J::NOTHING);
+                let near = data
+                    .chunks(len * ny)
+                    .take(k + self.reach[2] + 1)
+                    .skip(k.saturating_sub(self.reach[2]));
+                vectorized!(near.for_each(|other| join_into::<E, J>(joined, other)));
+                (&joined[..], 0, 1)
+            } else {
+                (data, k, nz)
+            };
+            vectorized!(for (j, out) in slice.chunks_mut(len).enumerate() {
+                out.fill(J::NOTHING);
+                for (half_width, offsets) in self.rows.iter().enumerate().rev() {
+                    for &[dj, dk] in offsets {
+                        let (j, k) = (j.wrapping_add_signed(dj), k.wrapping_add_signed(dk));
+                        if j < ny && k < nz {
+                            join_into::<E, J>(out, &data[(k * ny + j) * len..][..len]);
                         }
                     }
-                });
-                cx.tick()
-            },
-        )?;
+                    if half_width > 0 {
+                        padded[1..=len].copy_from_slice(out);
+                        for (i, out) in out.iter_mut().enumerate() {
+                            *out = J::widen(padded[i], padded[i + 1], padded[i + 2]);
+                        }
+                    }
+                }
+            });
+            cx.tick()
+        })?;
         Ok(swept)
     }
 }

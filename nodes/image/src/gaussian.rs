@@ -1,11 +1,10 @@
-use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::ops::{Add, Mul};
 use voxbake_core::params::{NotNegative, PerAxis};
 use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, Scalar, ScalarType, Type, Value, Vec3,
-    Volume, bail, buffer, vectorized, with_voxels,
+    Context, Inputs, Kind, Node, Output, Port, Result, Scalar, Type, Value, Vec3, Volume, Voxels,
+    bail, buffer, parallel, vectorized,
 };
 
 /// Where the kernel is cut, in standard deviations.
@@ -43,10 +42,16 @@ pub fn gaussian(volume: &Volume, sigma: Vec3, cx: &Context) -> Result<Volume> {
         bail!("`sigma` is {:.0} voxels", in_voxels.max(); "check that it and the spacing are in millimetres");
     }
     let kernels = [0, 1, 2].map(|axis| half_kernel(in_voxels[axis], size[axis]));
-    let voxels = with_voxels!(volume.voxels(), data => match volume.scalar_type().common(ScalarType::F32) {
-        ScalarType::F32 => f32::wrap(blur(data, size, &kernels, cx)?),
-        _ => f64::wrap(blur(data, size, &kernels, cx)?),
-    });
+    let voxels = match volume.voxels() {
+        Voxels::U8(data) => f32::wrap(blur(data, size, &kernels, cx)?),
+        Voxels::I8(data) => f32::wrap(blur(data, size, &kernels, cx)?),
+        Voxels::U16(data) => f32::wrap(blur(data, size, &kernels, cx)?),
+        Voxels::I16(data) => f32::wrap(blur(data, size, &kernels, cx)?),
+        Voxels::F32(data) => f32::wrap(blur(data, size, &kernels, cx)?),
+        Voxels::U32(data) => f64::wrap(blur(data, size, &kernels, cx)?),
+        Voxels::I32(data) => f64::wrap(blur(data, size, &kernels, cx)?),
+        Voxels::F64(data) => f64::wrap(blur(data, size, &kernels, cx)?),
+    };
     Volume::from_voxels(grid, voxels, Kind::Intensity)
 }
 
@@ -96,29 +101,24 @@ fn blur<T: Scalar, R: Real>(
     let (mut blurred, reach) = (buffer::zeroed::<R>(data.len())?, along_x.len() - 1);
     let scratch = || (vec![R::default(); nx * ny], vec![R::default(); nx + 2 * reach]);
     cx.begin(nz);
-    blurred.par_chunks_mut(nx * ny).enumerate().try_for_each_init(
-        scratch,
-        |(slice, padded), (k, out)| {
-            convolve(slice, &along_z, data, |d| {
-                [k.saturating_sub(d), (k + d).min(nz - 1)].map(|k| k * nx * ny)
+    parallel::try_chunks_with(&mut blurred, nx * ny, scratch, |(slice, padded), k, out| {
+        convolve(slice, &along_z, data, |d| {
+            [k.saturating_sub(d), (k + d).min(nz - 1)].map(|k| k * nx * ny)
+        });
+        for (j, out) in out.chunks_mut(nx).enumerate() {
+            convolve(&mut padded[reach..reach + nx], &along_y, slice, |d| {
+                [j.saturating_sub(d), (j + d).min(ny - 1)].map(|j| j * nx)
             });
-            for (j, out) in out.chunks_mut(nx).enumerate() {
-                convolve(&mut padded[reach..reach + nx], &along_y, slice, |d| {
-                    [j.saturating_sub(d), (j + d).min(ny - 1)].map(|j| j * nx)
-                });
-                let (first, last) = (padded[reach], padded[reach + nx - 1]);
-                padded[..reach].fill(first);
-                padded[reach + nx..].fill(last);
-                convolve(out, &along_x, padded, |d| [reach - d, reach + d]);
-                if T::IS_FLOAT {
-                    vectorized!(
-                        out.iter_mut().for_each(|value| *value = R::from_f64(value.to_f64()))
-                    );
-                }
+            let (first, last) = (padded[reach], padded[reach + nx - 1]);
+            padded[..reach].fill(first);
+            padded[reach + nx..].fill(last);
+            convolve(out, &along_x, padded, |d| [reach - d, reach + d]);
+            if T::IS_FLOAT {
+                vectorized!(out.iter_mut().for_each(|value| *value = R::from_f64(value.to_f64())));
             }
-            cx.tick()
-        },
-    )?;
+        }
+        cx.tick()
+    })?;
     Ok(blurred)
 }
 

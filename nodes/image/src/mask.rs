@@ -1,9 +1,8 @@
-use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
     BitVolume, Context, Inputs, Node, Output, Port, Result, Scalar, Type, Value, Volume, buffer,
-    vectorized, with_voxels,
+    parallel, vectorized, with_voxels,
 };
 
 /// Keeps a volume's values where a mask is nonzero.
@@ -43,11 +42,9 @@ pub fn mask(volume: &Volume, mask: &Volume, params: &Mask) -> Result<Volume> {
 
 fn select<T: Scalar>(data: &[T], kept: &BitVolume, outside: T) -> Result<Vec<T>> {
     let (nx, mut masked) = (kept.size()[0], buffer::zeroed::<T>(data.len())?);
-    let rows = masked
-        .par_chunks_mut(nx)
-        .zip(data.par_chunks(nx))
-        .zip(kept.words.par_chunks(kept.row_words()));
-    rows.with_min_len(256).for_each(|((out, values), words)| {
+    let row_words = kept.row_words();
+    parallel::chunks(&mut masked, nx, |row, out| {
+        let (values, words) = (&data[row * nx..][..nx], &kept.words[row * row_words..]);
         vectorized!(for ((out, values), &word) in
             out.chunks_mut(64).zip(values.chunks(64)).zip(words)
         {

@@ -1,10 +1,9 @@
-use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::PerAxis;
 use voxbake_core::{
-    Context, Inputs, Node, Output, Port, Result, Scalar, Type, Value, Volume, buffer, vectorized,
-    with_voxels,
+    Context, Inputs, Node, Output, Port, Result, Scalar, Type, Value, Volume, buffer, parallel,
+    vectorized, with_voxels,
 };
 
 /// Voxels of a row that are sorted side by side.
@@ -58,7 +57,7 @@ fn filter<T: Scalar>(
     let network = (count <= LARGEST_NETWORK).then(|| median_network(count));
     let mut medians = buffer::zeroed::<T>(data.len())?;
     cx.begin(nz);
-    medians.par_chunks_mut(nx * ny).enumerate().try_for_each(|(k, slice)| {
+    parallel::try_chunks(&mut medians, nx * ny, |k, slice| {
         let mut padded = buffer::zeroed::<T>(rows * padded_len)?;
         let mut wires = vec![[T::default(); LANES]; if network.is_some() { count } else { 0 }];
         for (j, out) in slice.chunks_mut(nx).enumerate() {
@@ -134,10 +133,11 @@ fn by_selection<T: Scalar>(padded: &[T], padded_len: usize, width: usize, out: &
     let mut window = Vec::new();
     for (i, out) in out.iter_mut().enumerate() {
         window.clear();
-        padded.chunks(padded_len).for_each(|row| window.extend_from_slice(&row[i..i + width]));
+        padded
+            .chunks(padded_len)
+            .for_each(|row| window.extend(row[i..i + width].iter().map(|value| value.to_f64())));
         let middle = window.len() / 2;
-        *out =
-            *window.select_nth_unstable_by(middle, |a: &T, b| a.to_f64().total_cmp(&b.to_f64())).1;
+        *out = T::from_f64(*window.select_nth_unstable_by(middle, f64::total_cmp).1);
     }
 }
 

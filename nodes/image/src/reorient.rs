@@ -1,10 +1,9 @@
-use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::axes_from_letters;
 use voxbake_core::{
     Affine, Context, Grid, Inputs, Mat3, Node, Output, ParamError, Port, Result, Scalar, Type,
-    Value, Vec3, Volume, buffer, with_voxels,
+    Value, Vec3, Volume, buffer, parallel, with_voxels,
 };
 
 /// Swaps and flips the voxel axes. No value changes, and none moves in the world.
@@ -70,7 +69,7 @@ fn gather<T: Scalar>(
     const TILE: usize = 16;
     let (mut voxels, columns) =
         (buffer::zeroed::<T>(data.len())?, if steps[0].abs() == 1 { nx } else { 4 * TILE });
-    voxels.par_chunks_mut(nx * ny * TILE).enumerate().for_each(|(slab, out)| {
+    parallel::chunks(&mut voxels, nx * ny * TILE, |slab, out| {
         let slices = out.len() / (nx * ny);
         for (rows, start) in (0..ny)
             .step_by(TILE)

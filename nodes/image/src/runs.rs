@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 use std::ops::Range;
 use voxbake_core::params::Connectivity;
-use voxbake_core::{BitVolume, Context, Result, Scalar, buffer, set_bits, vectorized};
+use voxbake_core::{BitVolume, Context, Result, Scalar, buffer, parallel, set_bits, vectorized};
 
 const SLAB_SLICES: usize = 16;
 
@@ -200,7 +200,7 @@ impl Components {
     ) -> Result<Vec<T>> {
         let [nx, ny, nz] = self.runs.size;
         let mut voxels = buffer::zeroed(nx * ny * nz)?;
-        voxels.par_chunks_mut(nx * ny).enumerate().for_each(|(k, slice)| {
+        parallel::chunks(&mut voxels, nx * ny, |k, slice| {
             for (j, row) in slice.chunks_mut(nx).enumerate() {
                 for run in self.runs.in_row(j, k) {
                     let columns = self.runs.columns(run);

@@ -1,9 +1,8 @@
 //! Linear resampling of 8- and 16-bit volumes, for which single precision is enough.
 
-use rayon::prelude::*;
 use std::ops::Range;
 use voxbake_core::{
-    Affine, Context, Result, Sampler, Scalar, Vec3, Volume, Voxels, buffer, vectorized,
+    Affine, Context, Result, Sampler, Scalar, Vec3, Volume, Voxels, buffer, parallel, vectorized,
 };
 
 /// Points that share a whole-numbered origin, which keeps their coordinates small and precise.
@@ -70,31 +69,29 @@ impl<T: Narrow> Source<'_, T> {
         let steps = self.map.linear;
         let upright = (steps - voxbake_core::Mat3::from_diagonal(&steps.diagonal())).amax() < 1e-9;
         cx.begin(nz.div_ceil(SLAB));
-        voxels.par_chunks_mut(nx * ny * SLAB).with_max_len(1).enumerate().try_for_each(
-            |(slab, out)| {
-                let slices = slab * SLAB..nz.min((slab + 1) * SLAB);
-                let mut planes = Planes::new(self, [nx, ny]);
-                // An oblique row shares its voxels with the rows beside it both ways, so go in tiles.
-                let tile = if upright { ny } else { 8 };
-                for (first, k) in
-                    (0..ny).step_by(tile).flat_map(|first| slices.clone().map(move |k| (first, k)))
-                {
-                    for j in first..ny.min(first + tile) {
-                        let row = &mut out[((k - slices.start) * ny + j) * nx..][..nx];
-                        let inside = Sampler::covered(self.map, self.size, j, k, nx);
-                        if fill != 0.0 {
-                            row.fill(T::from_f64(fill));
-                        }
-                        match upright {
-                            _ if inside.is_empty() => {}
-                            true => planes.row(self, j, k, inside, row),
-                            false => self.oblique_row(j, k, inside, row),
-                        }
+        parallel::try_chunks(&mut voxels, nx * ny * SLAB, |slab, out| {
+            let slices = slab * SLAB..nz.min((slab + 1) * SLAB);
+            let mut planes = Planes::new(self, [nx, ny]);
+            // An oblique row shares its voxels with the rows beside it both ways, so go in tiles.
+            let tile = if upright { ny } else { 8 };
+            for (first, k) in
+                (0..ny).step_by(tile).flat_map(|first| slices.clone().map(move |k| (first, k)))
+            {
+                for j in first..ny.min(first + tile) {
+                    let row = &mut out[((k - slices.start) * ny + j) * nx..][..nx];
+                    let inside = Sampler::covered(self.map, self.size, j, k, nx);
+                    if fill != 0.0 {
+                        row.fill(T::from_f64(fill));
+                    }
+                    match upright {
+                        _ if inside.is_empty() => {}
+                        true => planes.row(self, j, k, inside, row),
+                        false => self.oblique_row(j, k, inside, row),
                     }
                 }
-                cx.tick()
-            },
-        )?;
+            }
+            cx.tick()
+        })?;
         Ok(T::wrap(voxels))
     }
 

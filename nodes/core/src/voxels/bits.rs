@@ -2,10 +2,9 @@
 
 use crate::geometry::Bounds;
 use crate::{
-    Interval, Result, Scalar, ScalarType, Volume, Voxels, buffer, vectorized, with_type,
+    Interval, Result, Scalar, ScalarType, Volume, Voxels, buffer, parallel, vectorized, with_type,
     with_voxels,
 };
-use rayon::prelude::*;
 
 /// Each row starts a new word, lowest bit first. Bits past a row's end are zero.
 #[derive(Debug, Clone, PartialEq)]
@@ -38,7 +37,7 @@ impl BitVolume {
     ) -> Result<Self> {
         let mut bits = Self::empty(size)?;
         let ([nx, ny, _], row_words) = (size, bits.row_words());
-        bits.words.par_chunks_mut(row_words * ny).enumerate().for_each(|(k, slice)| {
+        parallel::chunks(&mut bits.words, row_words * ny, |k, slice| {
             vectorized!(for (j, words) in slice.chunks_exact_mut(row_words).enumerate() {
                 // Reading on into the next row keeps the last word on the vector path.
                 let rest = &data[(k * ny + j) * nx..];
@@ -131,7 +130,7 @@ impl BitVolume {
         let mut window = Self::empty(size)?;
         let (row_words, skipped, shift) =
             (window.row_words(), start[0].div_euclid(64) as isize, start[0].rem_euclid(64));
-        window.words.par_chunks_mut(row_words * size[1]).enumerate().for_each(|(k, slice)| {
+        parallel::chunks(&mut window.words, row_words * size[1], |k, slice| {
             for (j, words) in slice.chunks_mut(row_words).enumerate() {
                 let [j, k] = [j as i64 + start[1], k as i64 + start[2]].map(|index| index as usize);
                 if j < self.size[1] && k < self.size[2] {
@@ -161,8 +160,9 @@ impl BitVolume {
                 std::array::from_fn(|bit| if byte >> bit & 1 == 1 { value } else { T::default() })
             })
             .collect();
-        let rows = voxels.par_chunks_mut(self.size[0]).zip(self.words.par_chunks(self.row_words()));
-        rows.with_min_len(1024).for_each(|(row, words)| {
+        let row_words = self.row_words();
+        parallel::chunks(&mut voxels, self.size[0], |number, row| {
+            let words = &self.words[number * row_words..][..row_words];
             for (out, word) in row.chunks_mut(64).zip(words).filter(|(_, word)| **word != 0) {
                 out.copy_from_slice(
                     &word.to_le_bytes().map(|byte| bytes[usize::from(byte)]).as_flattened()

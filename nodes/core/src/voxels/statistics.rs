@@ -1,7 +1,10 @@
 //! Cheap facts about a volume's values.
 
-use crate::{Kind, Scalar, Volume, vectorized, with_voxels};
+use crate::{Kind, Scalar, Volume, parallel, vectorized, with_voxels};
 use rayon::prelude::*;
+
+/// Voxels that a thread looks at in one go.
+const BLOCK: usize = 1 << 16;
 
 /// The least and greatest finite values, if there are any.
 pub fn value_range(volume: &Volume) -> Option<[f64; 2]> {
@@ -9,7 +12,7 @@ pub fn value_range(volume: &Volume) -> Option<[f64; 2]> {
 }
 
 pub fn range_of<T: Scalar>(data: &[T]) -> Option<[f64; 2]> {
-    let blocks = data.par_chunks(1 << 16).map(|block| {
+    let blocks = parallel::try_map_blocks(data, BLOCK, |block| {
         vectorized!({
             let (mut low, mut high) = (T::HIGHEST, T::LOWEST);
             for &value in block {
@@ -18,10 +21,13 @@ pub fn range_of<T: Scalar>(data: &[T]) -> Option<[f64; 2]> {
                 high = if finite & (value > high) { value } else { high };
             }
             // Adding zero makes -0 and 0 the same, whichever block is merged first.
-            [low.to_f64() + 0.0, high.to_f64() + 0.0]
+            Some([low.to_f64() + 0.0, high.to_f64() + 0.0])
         })
     });
-    blocks.reduce_with(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).filter(|[low, high]| low <= high)
+    blocks?
+        .into_iter()
+        .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+        .filter(|[low, high]| low <= high)
 }
 
 /// Whether every value is a whole number, zero or more.
@@ -30,7 +36,7 @@ pub fn could_be_labels(volume: &Volume) -> bool {
         value >= T::default() && (!T::IS_FLOAT || value.to_f64().fract() == 0.0)
     }
     with_voxels!(volume.voxels(), data => {
-        data.par_chunks(1 << 16).all(|block| block.iter().all(|&value| whole(value)))
+        parallel::try_map_blocks(data, BLOCK, |block| block.iter().all(|&value| whole(value)).then_some(())).is_some()
     })
 }
 
@@ -88,7 +94,7 @@ pub fn mask_value(volume: &Volume) -> Option<f64> {
             })
         };
         let agreed = |a: f64, b: f64| (a == b || a.min(b) == 0.0).then_some(a.max(b));
-        data.par_chunks(1 << 14).map(of_block).try_reduce(|| 0.0, agreed)
+        parallel::try_map_blocks(data, BLOCK / 4, of_block)?.into_iter().try_fold(0.0, agreed)
     }
     with_voxels!(volume.voxels(), data => of(data))
         .map(|value| if value > 0.0 { value } else { 1.0 })
@@ -98,7 +104,8 @@ pub fn mask_value(volume: &Volume) -> Option<f64> {
 pub fn has_several_labels(volume: &Volume) -> bool {
     with_voxels!(volume.voxels(), data => {
         let first = data.iter().find(|value| value.is_foreground());
-        data.par_chunks(1 << 16).any(|block| block.iter().any(|value| value.is_foreground() && Some(value) != first))
+        let is_alike = |block: &[_]| block.iter().all(|value| !Scalar::is_foreground(*value) || Some(value) == first);
+        parallel::try_map_blocks(data, BLOCK, |block| is_alike(block).then_some(())).is_none()
     })
 }
 

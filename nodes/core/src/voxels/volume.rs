@@ -1,7 +1,8 @@
 //! A 3D or 2D image with its geometry.
 
 use crate::{
-    Context, Grid, Result, Scalar, ScalarType, Voxels, bail, buffer, vectorized, with_type,
+    Context, Grid, Result, Scalar, ScalarType, Voxels, bail, buffer, parallel, vectorized,
+    with_type,
 };
 use ndarray::ArrayView3;
 use rayon::prelude::*;
@@ -75,7 +76,8 @@ impl Volume {
     ) -> Result<Self> {
         const BLOCK: usize = 1 << 18;
         let mut mapped = buffer::zeroed::<U>(data.len())?;
-        mapped.par_chunks_mut(BLOCK).zip(data.par_chunks(BLOCK)).for_each(|(out, values)| {
+        parallel::chunks(&mut mapped, BLOCK, |block, out| {
+            let values = &data[block * BLOCK..][..out.len()];
             vectorized!({
                 // A local copy lets the compiler keep what `map` captures in registers.
                 let local = map;

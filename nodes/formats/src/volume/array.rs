@@ -2,11 +2,10 @@
 
 use crate::options::Channel;
 use crate::read::Reader;
-use rayon::prelude::*;
 use std::io::{self, Read};
 use voxbake_core::{
-    Affine, Error, Grid, Result, Scalar, ScalarType, Voxels, bail, buffer, statistics, vectorized,
-    with_type, with_voxels,
+    Affine, Error, Grid, Result, Scalar, ScalarType, Voxels, bail, buffer, parallel, statistics,
+    vectorized, with_type, with_voxels,
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -267,7 +266,7 @@ fn rescaled_type(stored: ScalarType, range: [f64; 2], slope: f64, intercept: f64
 fn convert(voxels: &Voxels, scalar: ScalarType, slope: f64, intercept: f64) -> Result<Voxels> {
     with_type!(scalar, T => {
         let mut converted = buffer::zeroed::<T>(voxels.count())?;
-        converted.par_chunks_mut(4096).enumerate().for_each(|(block, out)| {
+        parallel::chunks(&mut converted, 4096, |block, out| {
             let values = &mut [0.0; 4096][..out.len()];
             voxels.read(block * 4096, values);
             vectorized!(for (out, value) in out.iter_mut().zip(values) {
