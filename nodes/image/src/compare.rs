@@ -94,7 +94,7 @@ pub fn compare(
     params: &Compare,
     cx: &Context,
 ) -> Result<Table> {
-    crate::check_same_grid(volume, reference, "reference")?;
+    crate::checks::check_same_grid(volume, reference, "reference")?;
     let wanted =
         |metric: Metric| params.metrics.as_ref().is_none_or(|metrics| metrics.contains(&metric));
     let mut table = Table::measurements();

@@ -76,7 +76,7 @@ pub fn crop(volume: &Volume, mask: Option<&Volume>, params: &Crop, cx: &Context)
         }
         Bounds { low, high }
     } else {
-        mask.map_or(Ok(()), |mask| crate::check_same_grid(volume, mask, "mask"))?;
+        mask.map_or(Ok(()), |mask| crate::checks::check_same_grid(volume, mask, "mask"))?;
         BitVolume::foreground(mask.unwrap_or(volume))?.bounds().unwrap_or_else(|| {
             cx.warn("there is no content, so nothing is cropped");
             Bounds { low: Vec3::zeros(), high: last }

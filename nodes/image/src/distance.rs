@@ -33,7 +33,7 @@ impl Node for Distance {
 
 pub fn distance(volume: &Volume, params: &Distance, cx: &Context) -> Result<Volume> {
     let (grid, mut bits) = (*volume.grid(), BitVolume::foreground(volume)?);
-    crate::warn_if_sheared(&grid, cx);
+    crate::checks::warn_if_sheared(&grid, cx);
     if bits.count() == grid.voxel_count() || params.signed && bits.count() == 0 {
         cx.warn("the volume is all foreground or all background, so every distance is infinite");
     }

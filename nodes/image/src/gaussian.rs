@@ -36,7 +36,7 @@ impl Node for Gaussian {
 
 pub fn gaussian(volume: &Volume, sigma: Vec3, cx: &Context) -> Result<Volume> {
     let (grid, size) = (*volume.grid(), volume.grid().size());
-    crate::warn_if_sheared(&grid, cx);
+    crate::checks::warn_if_sheared(&grid, cx);
     let in_voxels = sigma.component_div(&grid.spacing());
     if in_voxels.max() > 1e5 {
         bail!("`sigma` is {:.0} voxels", in_voxels.max(); "check that it and the spacing are in millimetres");

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod cast;
+mod checks;
 mod compare;
 mod compare_tables;
 mod components;
@@ -57,7 +58,7 @@ pub use rotate::{Rotate, RotateGrid, rotate};
 pub use select_labels::{SelectLabels, select_labels};
 pub use threshold::{Keep, Outside, Threshold, threshold};
 
-use voxbake_core::{Context, Grid, Registry, Result, ScalarType, Volume, bail};
+use voxbake_core::Registry;
 
 pub fn register(registry: &mut Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
@@ -89,39 +90,4 @@ pub fn register(registry: &mut Registry) {
     nodes.add::<Rotate>();
     nodes.add::<SelectLabels>();
     nodes.add::<Threshold>();
-}
-
-/// For operators that measure millimetres along the voxel axes.
-fn warn_if_sheared(grid: &Grid, cx: &Context) {
-    if grid.is_sheared() {
-        cx.warn("the grid is sheared, so distances across its axes are not exact; `resample` it onto an upright grid first");
-    }
-}
-
-/// Refuses a second volume, wired to `port`, whose voxels lie elsewhere.
-fn check_same_grid(volume: &Volume, other: &Volume, port: &str) -> Result<()> {
-    if !volume.grid().matches(other.grid()) {
-        let place = |volume: &Volume| {
-            let (grid, origin) = (volume.grid(), volume.grid().position([0; 3]));
-            format!(
-                "{:?} voxels of {:.4?} mm, {}, from {:.3?}",
-                grid.size(),
-                grid.spacing().as_slice(),
-                grid.orientation(),
-                origin.as_slice()
-            )
-        };
-        bail!("`{port}` is on another grid: {}, against {}", place(other), place(volume);
-            "`resample` one with `like` set to the other");
-    }
-    Ok(())
-}
-
-/// Refuses a parameter's value that the volume's type would silently change.
-fn check_fits(name: &str, value: f64, scalar: ScalarType) -> Result<()> {
-    if !scalar.holds(value) {
-        bail!("`{name}: {value}` does not fit the volume's type, {scalar}";
-            "choose a value that {scalar} can hold");
-    }
-    Ok(())
 }

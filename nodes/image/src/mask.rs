@@ -31,8 +31,8 @@ impl Node for Mask {
 }
 
 pub fn mask(volume: &Volume, mask: &Volume, params: &Mask) -> Result<Volume> {
-    crate::check_same_grid(volume, mask, "mask")?;
-    crate::check_fits("outside", params.outside, volume.scalar_type())?;
+    crate::checks::check_same_grid(volume, mask, "mask")?;
+    crate::checks::check_fits("outside", params.outside, volume.scalar_type())?;
     let mut kept = BitVolume::foreground(mask)?;
     if params.invert {
         kept.invert();

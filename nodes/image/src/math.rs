@@ -85,7 +85,7 @@ pub fn math(
     params: &Math,
     cx: &Context,
 ) -> Result<Volume> {
-    other.map_or(Ok(()), |other| crate::check_same_grid(volume, other, "other"))?;
+    other.map_or(Ok(()), |other| crate::checks::check_same_grid(volume, other, "other"))?;
     let (grid, value, lost) = (*volume.grid(), params.value.unwrap_or(0.0), AtomicUsize::new(0));
     let is_logic = matches!(params.op, And | Or | Xor | AndNot | Not | Equal | Greater | Less);
     let keeps_labels = matches!(params.op, Add | Subtract | Multiply | Min | Max)

@@ -65,7 +65,7 @@ impl Node for Measure {
 
 /// Measures `volume` where `mask` is nonzero, or everywhere.
 pub fn measure(volume: &Volume, mask: Option<&Volume>, cx: &Context) -> Result<Table> {
-    mask.map_or(Ok(()), |mask| crate::check_same_grid(volume, mask, "mask"))?;
+    mask.map_or(Ok(()), |mask| crate::checks::check_same_grid(volume, mask, "mask"))?;
     let per_label = mask.is_some_and(|mask| {
         statistics::has_several_labels(mask) && statistics::has_few_labels(mask)
     });

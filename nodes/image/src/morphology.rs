@@ -75,7 +75,7 @@ pub fn morphology(
     cx: &Context,
 ) -> Result<Volume> {
     let grid = volume.grid();
-    crate::warn_if_sheared(grid, cx);
+    crate::checks::warn_if_sheared(grid, cx);
     let footprint =
         Footprint::new(radius.component_div(&grid.spacing()), shape == Shape::Ball, grid.size());
     if footprint.reach == [0; 3] && radius.max() > 0.0 {

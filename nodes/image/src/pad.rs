@@ -28,7 +28,7 @@ impl Node for Pad {
 }
 
 pub fn pad(volume: &Volume, params: &Pad) -> Result<Volume> {
-    crate::check_fits("fill", params.fill, volume.scalar_type())?;
+    crate::checks::check_fits("fill", params.fill, volume.scalar_type())?;
     let [before, after] = [params.voxels, params.after.unwrap_or(params.voxels)]
         .map(|PerAxis([x, y, z])| [x, y, if volume.grid().is_two_dimensional() { 0 } else { z }]);
     let size = [0, 1, 2]

@@ -54,7 +54,7 @@ impl Node for RegionGrow {
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let volume: &Volume = inputs.get("volume")?;
         let mut seeds = match inputs.optional("from") {
-            Some(mask) => crate::check_same_grid(volume, mask, "from")
+            Some(mask) => crate::checks::check_same_grid(volume, mask, "from")
                 .and_then(|()| BitVolume::foreground(mask))?,
             None => BitVolume::empty(volume.grid().size())?,
         };

@@ -66,7 +66,7 @@ pub fn resample(
     fill: f64,
     cx: &Context,
 ) -> Result<Volume> {
-    crate::check_fits("fill", fill, volume.scalar_type())?;
+    crate::checks::check_fits("fill", fill, volume.scalar_type())?;
     let interpolation = choose_interpolation(volume, interpolation, cx);
     let sampler = Sampler::new(volume, transform * grid.to_world(), interpolation);
     let kind = if interpolation.blends() { Kind::Intensity } else { volume.kind };

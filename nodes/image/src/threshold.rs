@@ -112,7 +112,7 @@ fn select<T: Scalar>(volume: &Volume, data: &[T], params: &Threshold) -> Result<
         Outside::Select(invert) => (invert, 0.0),
         Outside::Value(value) => (false, value),
     };
-    crate::check_fits("outside", rest, T::TYPE)?;
+    crate::checks::check_fits("outside", rest, T::TYPE)?;
     let selected = move |value: T| (within(value) != invert) & (value >= T::LOWEST);
     let (grid, rest) = (*volume.grid(), T::from_f64(rest));
     match params.keep {
