@@ -9,7 +9,7 @@ use voxbake_core::{
     Volume, with_voxels,
 };
 use voxbake_image::{Morphology, Shape, morphology, region_grow, resample, respaced, window};
-use voxbake_surface::{Isosurface, SmoothMesh, Smoothing, isosurface, smooth_mesh, voxelize};
+use voxbake_mesh::{SmoothMesh, Smoothing, level_surface, smooth_mesh, voxelize};
 
 /// Half the width of a vertebra's box, in mm.
 const VERTEBRA: f64 = 30.0;
@@ -129,11 +129,7 @@ impl Region {
         let grid = respaced(self.whole.grid(), Vec3::repeat(self.whole.grid().spacing().min()))?;
         let smoothing = SmoothMesh { method: Smoothing::Hc, iterations: 10 };
         self.with(|mask| {
-            voxelize(
-                &smooth_mesh(&isosurface(mask, &Isosurface::default(), cx)?, &smoothing, cx)?,
-                grid,
-                cx,
-            )
+            voxelize(&smooth_mesh(&level_surface(mask, 0.5, true, cx)?, &smoothing, cx)?, grid, cx)
         })
     }
 

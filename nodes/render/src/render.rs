@@ -10,7 +10,7 @@ use voxbake_core::{
     Type, Value, Vec3, Volume, bail,
 };
 use voxbake_core::{Model, Tissues};
-use voxbake_surface::{Isosurface, SmoothMesh, Smoothing, color_mesh, isosurface, smooth_mesh};
+use voxbake_mesh::{SmoothMesh, Smoothing, color_mesh, level_surface, smooth_mesh};
 
 /// Draws a volume or a mesh in parallel projection.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -185,7 +185,7 @@ pub fn render_volume(
 
 /// The smoothed outside of all labels: in their colours, or in `color` if there is only one.
 pub fn label_surface(labels: &Volume, color: [u8; 3], cx: &Context) -> Result<Mesh> {
-    let steps = isosurface(labels, &Isosurface::default(), cx)?;
+    let steps = level_surface(labels, 0.5, true, cx)?;
     let smoothing = SmoothMesh { method: Smoothing::Laplace, iterations: 4 };
     let colors = Some(labels).filter(|labels| voxbake_core::statistics::has_several_labels(labels));
     color_mesh(&smooth_mesh(&steps, &smoothing, cx)?, colors, color)

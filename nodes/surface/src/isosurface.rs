@@ -3,7 +3,6 @@ use serde::{Deserialize, Serialize};
 use voxbake_core::params::Positive;
 use voxbake_core::{
     Context, Field, Inputs, Mesh, Node, Output, ParamError, Port, Result, Type, Value, Volume,
-    statistics,
 };
 use voxbake_rbf::{Meshing, mesh_level};
 
@@ -72,15 +71,7 @@ impl Node for Isosurface {
 }
 
 pub fn isosurface(volume: &Volume, params: &Isosurface, cx: &Context) -> Result<Mesh> {
-    let mesh = crate::flying_edges::extract(volume, params.level, params.closed, cx)?;
-    if mesh.triangles().is_empty() {
-        let [low, high] = statistics::value_range(volume).unwrap_or([f64::NAN; 2]);
-        cx.warn(format!(
-            "the mesh is empty at level {}; the values run from {low} to {high}",
-            params.level
-        ));
-    }
-    Ok(mesh)
+    voxbake_mesh::level_surface(volume, params.level, params.closed, cx)
 }
 
 pub fn field_isosurface(field: &Field, params: &Isosurface, cx: &Context) -> Result<Mesh> {

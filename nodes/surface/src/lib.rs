@@ -1,38 +1,16 @@
-//! Operators that make or take meshes.
+//! Everything about meshes in one place: `isosurface`, which takes a volume or a fitted field, and
+//! the operators of `voxbake-mesh`. Crates that need no fields depend on that one alone.
 
-mod adjacency;
-mod color_mesh;
-mod cube_cases;
-mod decimate;
-mod flying_edges;
 mod isosurface;
-mod label_meshes;
-mod mesh_distance;
-mod mesh_pieces;
-mod model_part;
-mod nets;
-mod smooth_mesh;
-mod voxelize;
 
-pub use color_mesh::{ColorMesh, color_mesh};
-pub use decimate::{Decimate, decimate};
 pub use isosurface::{Isosurface, field_isosurface, isosurface};
-pub use label_meshes::{LabelMeshes, label_meshes};
-pub use mesh_distance::{MeshDistance, mesh_distance};
-pub use mesh_pieces::{MeshPieces, mesh_pieces};
-pub use model_part::ModelPart;
-pub use smooth_mesh::{SmoothMesh, Smoothing, smooth_mesh};
-pub use voxelize::{Voxelize, voxelize};
+pub use voxbake_mesh::{
+    ColorMesh, Decimate, LabelMeshes, MeshDistance, MeshPieces, ModelPart, SmoothMesh, Smoothing,
+    Voxelize, color_mesh, decimate, label_meshes, mesh_distance, mesh_pieces, smooth_mesh,
+    voxelize,
+};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
-    nodes.add::<ColorMesh>();
-    nodes.add::<Decimate>();
-    nodes.add::<Isosurface>();
-    nodes.add::<LabelMeshes>();
-    nodes.add::<MeshDistance>();
-    nodes.add::<MeshPieces>();
-    nodes.add::<ModelPart>();
-    nodes.add::<SmoothMesh>();
-    nodes.add::<Voxelize>();
+    voxbake_mesh::register(registry);
+    registry.of_crate(env!("VOXBAKE_CODE")).add::<Isosurface>();
 }

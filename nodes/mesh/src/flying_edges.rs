@@ -12,14 +12,24 @@ use crate::cube_cases::{CASES, Case};
 use rayon::prelude::*;
 use voxbake_core::{
     BitVolume, Context, Grid, Interval, Mesh, Result, Scalar, Vec3, Volume, bail, buffer, set_bits,
-    vectorized, with_voxels,
+    statistics, vectorized, with_voxels,
 };
 
 /// Keeps a vertex off the voxel centre when a value equals the level. Otherwise several would
 /// coincide there, and programs that weld vertices by position would see a pinched mesh.
 const END_CLEARANCE: f64 = 1e-3;
 
-pub(crate) fn extract(volume: &Volume, level: f64, closed: bool, cx: &Context) -> Result<Mesh> {
+/// The surface where `volume` crosses `level`. With `closed`, it is capped at the volume's border.
+pub fn level_surface(volume: &Volume, level: f64, closed: bool, cx: &Context) -> Result<Mesh> {
+    let mesh = extract(volume, level, closed, cx)?;
+    if mesh.triangles().is_empty() {
+        let [low, high] = statistics::value_range(volume).unwrap_or([f64::NAN; 2]);
+        cx.warn(format!("the mesh is empty at level {level}; the values run from {low} to {high}"));
+    }
+    Ok(mesh)
+}
+
+fn extract(volume: &Volume, level: f64, closed: bool, cx: &Context) -> Result<Mesh> {
     let mut bits = BitVolume::within(volume, Interval::between(Some(level), None))?;
     if closed {
         bits = bits.window([-1; 3], volume.grid().size().map(|side| side + 2))?;

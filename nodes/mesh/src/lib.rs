@@ -1,0 +1,36 @@
+//! Operators that make or take meshes.
+
+mod adjacency;
+mod color_mesh;
+mod cube_cases;
+mod decimate;
+mod flying_edges;
+mod label_meshes;
+mod mesh_distance;
+mod mesh_pieces;
+mod model_part;
+mod nets;
+mod smooth_mesh;
+mod voxelize;
+
+pub use color_mesh::{ColorMesh, color_mesh};
+pub use decimate::{Decimate, decimate};
+pub use flying_edges::level_surface;
+pub use label_meshes::{LabelMeshes, label_meshes};
+pub use mesh_distance::{MeshDistance, mesh_distance};
+pub use mesh_pieces::{MeshPieces, mesh_pieces};
+pub use model_part::ModelPart;
+pub use smooth_mesh::{SmoothMesh, Smoothing, smooth_mesh};
+pub use voxelize::{Voxelize, voxelize};
+
+pub fn register(registry: &mut voxbake_core::Registry) {
+    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<ColorMesh>();
+    nodes.add::<Decimate>();
+    nodes.add::<LabelMeshes>();
+    nodes.add::<MeshDistance>();
+    nodes.add::<MeshPieces>();
+    nodes.add::<ModelPart>();
+    nodes.add::<SmoothMesh>();
+    nodes.add::<Voxelize>();
+}
