@@ -14,7 +14,7 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
     cx.take_warnings().iter().for_each(|warning| terminal.warning(warning));
     let mut facts = vec![("file", file.display().to_string())];
     facts.extend(loaded.format.map(|format| ("format", format.name().into())));
-    facts.push(("type", loaded.value.value_type().to_string()));
+    facts.push(("type", loaded.value.type_name().into()));
     facts.extend(crate::summary::of(&loaded.value));
     print(printable(&words::aligned(
         &facts.into_iter().map(|(name, fact)| vec![name.into(), fact]).collect::<Vec<_>>(),

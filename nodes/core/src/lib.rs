@@ -12,6 +12,8 @@ pub use base::context::Context;
 pub use base::error::{Error, ParamError, Result, did_you_mean};
 pub use base::groups::Groups;
 pub use base::{buffer, parallel, random, simd};
+/// The version that [`Volume::array`] and [`Volume::from_array`] use.
+pub use ndarray;
 pub use nodes::node::{Arity, Inputs, Node, Output, Port};
 pub use nodes::params;
 pub use nodes::registry::{CrateNodes, NodeType, Operation, Registry};
@@ -26,6 +28,7 @@ pub use values::picture::{Animation, Picture};
 pub use values::points::{Curve, Curves, Points};
 pub use values::sweep::Sweep;
 pub use values::table::{Cell, Table};
+pub use values::tagged::{Custom, Tagged};
 pub use values::tissues::{Sound, Tissue, Tissues};
 pub use values::unwinding::{Rays, Strip, Unwinding};
 pub use values::value::{Type, Value};

@@ -1,6 +1,6 @@
 //! The declaration of a node: parameters, ports, a version and a function.
 
-use crate::{Context, Error, ParamError, Result, Type, Value};
+use crate::{Context, Custom, Error, ParamError, Result, Tagged, Type, Value};
 use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
 use std::borrow::Cow;
@@ -122,6 +122,15 @@ impl Inputs {
     /// `None` if the port is not wired, or holds another type.
     pub fn optional<T: 'static>(&self, port: &str) -> Option<&T> {
         self.0.iter().find(|(name, _)| name == port).and_then(|(_, value)| value.get())
+    }
+
+    /// The value of a `file` port, as a type of your own.
+    pub fn custom<T: Custom>(&self, port: &str) -> Result<T> {
+        let wired = self.0.iter().find(|(name, _)| name == port);
+        let (_, value) = wired.ok_or_else(|| Error::new(format!("port `{port}` has no value")))?;
+        let Tagged(value) =
+            Tagged::try_from(value).map_err(|error| error.about(format!("port `{port}`")))?;
+        Ok(value)
     }
 
     /// The names and values of an [`Arity::Named`] or [`Arity::Files`] port.

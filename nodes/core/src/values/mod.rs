@@ -9,6 +9,7 @@ pub mod picture;
 pub mod points;
 pub mod sweep;
 pub mod table;
+pub mod tagged;
 pub mod tissues;
 pub mod unwinding;
 pub mod value;

@@ -70,7 +70,7 @@ value_types! {
     Unwinding(Unwinding) = "unwinding",
     Model(Model) = "model",
     Animation(Animation) = "animation",
-    /// Bytes that voxbake does not interpret, such as a script.
+    /// Bytes that voxbake does not interpret: a script, or a [`Custom`](crate::Custom) value.
     File(Vec<u8>) = "file",
 }
 

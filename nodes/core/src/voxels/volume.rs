@@ -4,7 +4,7 @@ use crate::{
     Context, Grid, Result, Scalar, ScalarType, Voxels, bail, buffer, parallel, vectorized,
     with_type,
 };
-use ndarray::ArrayView3;
+use ndarray::{Array3, ArrayView3, ArrayViewMut3};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -34,6 +34,21 @@ impl Volume {
             bail!("{} values cannot fill a grid of {:?}", voxels.count(), grid.size());
         }
         Ok(Self { grid, voxels, kind })
+    }
+
+    /// Takes an array indexed `[k, j, i]`. One in the standard layout is not copied.
+    pub fn from_array<T: Scalar>(grid: Grid, array: Array3<T>, kind: Kind) -> Result<Self> {
+        if array.shape() != shape(&grid) {
+            bail!("an array of shape {:?} cannot fill a grid of {:?}", array.shape(), grid.size(); "index it by slice, row and column");
+        }
+        if !array.is_standard_layout() {
+            return Self::new(grid, array.iter().copied().collect(), kind);
+        }
+        // A sliced array still owns what was cut off.
+        let (mut data, first) = array.into_raw_vec_and_offset();
+        data.drain(..first.unwrap_or(0));
+        data.truncate(grid.voxel_count());
+        Self::new(grid, data, kind)
     }
 
     /// Builds a volume in parallel. `fill(j, k, row)` sets every value of one row, which is then
@@ -108,10 +123,15 @@ impl Volume {
         T::view(&self.voxels)
     }
 
-    /// The voxels indexed `[k, j, i]`, if they have type `T`.
+    /// The voxels indexed `[k, j, i]`, if they have type `T`. Nothing is copied.
     pub fn array<T: Scalar>(&self) -> Option<ArrayView3<'_, T>> {
-        let [nx, ny, nz] = self.grid.size();
-        ArrayView3::from_shape([nz, ny, nx], self.data()?).ok()
+        ArrayView3::from_shape(shape(&self.grid), self.data()?).ok()
+    }
+
+    /// Like [`Self::array`], to change the voxels.
+    pub fn array_mut<T: Scalar>(&mut self) -> Option<ArrayViewMut3<'_, T>> {
+        let bytes = (self.scalar_type() == T::TYPE).then(|| self.voxels.bytes_mut())?;
+        ArrayViewMut3::from_shape(shape(&self.grid), bytemuck::cast_slice_mut(bytes)).ok()
     }
 
     pub fn get(&self, index: [usize; 3]) -> f64 {
@@ -127,6 +147,11 @@ impl Volume {
     }
 }
 
+fn shape(grid: &Grid) -> [usize; 3] {
+    let [nx, ny, nz] = grid.size();
+    [nz, ny, nx]
+}
+
 /// Rounds `values` into `out`, and counts those that saturated.
 fn store<T: Scalar>(values: &[f64], out: &mut [T]) -> usize {
     vectorized!({
@@ -137,4 +162,33 @@ fn store<T: Scalar>(values: &[f64], out: &mut [T]) -> usize {
         }
         clipped
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::s;
+
+    #[test]
+    fn arrays_go_in_and_out_uncopied_and_keep_their_indices_in_any_layout() {
+        let grid = |size| Grid::axis_aligned(size, [1.0; 3], [0.0; 3]).unwrap();
+        let array = || Array3::from_shape_fn([4, 3, 2], |(k, j, i)| (100 * k + 10 * j + i) as i16);
+        let (given, kind) = (array(), Kind::Intensity);
+        let place = given.as_ptr();
+        let mut volume = Volume::from_array(grid([2, 3, 4]), given, kind).unwrap();
+        assert_eq!(
+            (volume.array::<i16>().unwrap().as_ptr(), volume.get([1, 2, 3])),
+            (place, 321.0)
+        );
+        volume.array_mut::<i16>().unwrap()[[3, 0, 1]] = 7;
+        assert_eq!(volume.get([1, 0, 3]), 7.0);
+        assert!(volume.array_mut::<u16>().is_none());
+
+        let turned = Volume::from_array(grid([4, 3, 2]), array().reversed_axes(), kind).unwrap();
+        let middle =
+            Volume::from_array(grid([2, 3, 2]), array().slice_move(s![1..3, .., ..]), kind)
+                .unwrap();
+        assert_eq!((turned.get([3, 2, 1]), middle.get([1, 2, 1])), (321.0, 221.0));
+        assert!(Volume::from_array(grid([4, 3, 2]), array(), kind).is_err());
+    }
 }
