@@ -10,7 +10,7 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
     let mut options = crate::plan::reader_options(settings).map_err(Failure::Wrong)?;
     options.first_by_default = true;
     let cx = Context::default();
-    let loaded = voxbake_formats::read(file, None, &options, &cx)?;
+    let loaded = voxbake_formats::load(file, None, &options, &cx)?;
     cx.take_warnings().iter().for_each(|warning| terminal.warning(warning));
     let mut facts = vec![("file", file.display().to_string())];
     facts.extend(loaded.format.map(|format| ("format", format.name().into())));

@@ -13,7 +13,7 @@ use voxbake_core::{
     Arity, Context, Error, Inputs, Kind, Node, Output, ParamError, Port, Result, Type, Value, bail,
     did_you_mean,
 };
-use voxbake_formats::{Format, ReadOptions, split_extension};
+use voxbake_formats::{ReadOptions, split_extension, usual_extension};
 
 const LABELS: &str = "labels";
 
@@ -197,15 +197,11 @@ impl Command {
 
 fn read_output(path: &Path, value_type: Type, labels: bool, cx: &Context) -> Result<Value> {
     let options = ReadOptions { kind: labels.then_some(Kind::Labels), ..ReadOptions::default() };
-    Ok(voxbake_formats::read(path, Some(value_type), &options, cx)?.value)
+    Ok(voxbake_formats::load(path, Some(value_type), &options, cx)?.value)
 }
 
 fn file_name(name: &str, value_type: Type) -> String {
-    if name.contains('.') {
-        name.into()
-    } else {
-        format!("{name}{}", Format::usual_extension(value_type))
-    }
+    if name.contains('.') { name.into() } else { format!("{name}{}", usual_extension(value_type)) }
 }
 
 fn output_types(_: &mut SchemaGenerator) -> Schema {

@@ -32,7 +32,7 @@ pub(super) fn read(
 ) -> Result<(Value, Read)> {
     let began = SystemTime::now();
     let loaded =
-        voxbake_formats::read(&reading.path, Some(reading.value_type), &reading.options, cx)?;
+        voxbake_formats::load(&reading.path, Some(reading.value_type), &reading.options, cx)?;
     let file = |touched: &voxbake_formats::Touched| {
         let (hash, size) = (touched.hash?.to_string(), touched.metadata.as_ref()?.len());
         Some(FileDigest { path: touched.path.clone(), hash, size })

@@ -6,9 +6,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use voxbake_core::{Context, Curve, Curves, Error, Points, Result, Type, Value, bail, human};
-use voxbake_formats::{
-    Change, Format, Loaded, Revision, Space, keep_curve_settings, split_extension,
-};
+use voxbake_formats::{Change, Content, Revision, Space, keep_curve_settings, split_extension};
 
 pub(super) const TYPES: [Type; 3] = [Type::Armature, Type::Points, Type::Curves];
 
@@ -74,17 +72,19 @@ fn declared(session: &Session, name: &str) -> Answer<Reading> {
 }
 
 /// Points or curves. An armature is read as points where it can be, since some may still be missing.
-fn load(reading: &Reading) -> Result<Loaded> {
+fn load(reading: &Reading) -> Result<Content> {
     let read = |wanted| {
-        voxbake_formats::read(&reading.path, Some(wanted), &reading.options, &Context::default())
+        voxbake_formats::load(&reading.path, Some(wanted), &reading.options, &Context::default())
     };
     match (reading.value_type, read(reading.value_type)) {
-        (Type::Armature, Ok(loaded)) => {
+        (Type::Armature, Ok(mut loaded)) => {
             let Some(joints) = loaded.value.get().and_then(human::joints) else {
                 bail!("{} is not the human armature", reading.path.display(); "edit other armatures as a table of bones")
             };
-            let listed = (loaded.format != Some(Format::Vtk)).then(|| read(Type::Points).ok());
-            Ok(listed.flatten().unwrap_or(Loaded { value: joints.into(), ..loaded }))
+            let listed = (loaded.format.is_none_or(|format| format.name() != "VTK"))
+                .then(|| read(Type::Points).ok());
+            loaded.value = joints.into();
+            Ok(listed.flatten().unwrap_or(loaded))
         }
         (Type::Armature, Err(_)) => read(Type::Points),
         (_, loaded) => loaded,
@@ -112,14 +112,16 @@ fn label(points: &Points, n: usize, reading: &Reading) -> String {
 }
 
 /// The file's new bytes, with as much as can be kept of what it held `before`.
-fn saved(mut curves: Vec<Curve>, before: Option<Loaded>, reading: &Reading) -> Result<Vec<u8>> {
+fn saved(mut curves: Vec<Curve>, before: Option<Content>, reading: &Reading) -> Result<Vec<u8>> {
     curves.retain(|curve| !curve.points.is_empty());
     let new = || encoded(curves.clone(), reading);
-    let Some(Loaded { value, format: Some(format), .. }) = before else { return new() };
+    let Some(Content { value, format: Some(format), .. }) = before else { return new() };
     let old = std::fs::read(&reading.path)?;
     let text = match value.get::<Points>() {
-        Some(points) => revision(points, &curves, reading).apply(&old, format, &reading.options)?,
-        None if format == Format::Markups => Some(keep_curve_settings(&new()?, &old)?),
+        Some(points) => {
+            format.revised(&old, &revision(points, &curves, reading), &reading.options)?
+        }
+        None if format.name() == "Slicer markups" => Some(keep_curve_settings(&new()?, &old)?),
         None => None,
     };
     text.map_or_else(new, |text| Ok(replace::spelled_like(&reading.path, text).into_bytes()))

@@ -62,7 +62,7 @@ impl Lab {
     }
 
     pub fn load<T: Clone + 'static>(&self, name: &str) -> T {
-        let loaded = voxbake::formats::read(
+        let loaded = voxbake::formats::load(
             &self.path(name),
             None,
             &Default::default(),

@@ -1,0 +1,14 @@
+//! What lies beneath the formats: opening and hashing files, limits, options, text and numbers.
+
+pub mod collection;
+pub mod deflate;
+pub mod files;
+pub mod format;
+pub mod frame;
+pub mod options;
+pub mod paths;
+pub mod reader;
+pub mod revision;
+pub mod sheet;
+pub mod stored;
+pub mod text;

@@ -1,0 +1,66 @@
+//! What every reader is handed, and picking a frame or a channel by its options.
+
+use super::files::Files;
+use super::options::{Channel, ReadOptions};
+use std::path::Path;
+use voxbake_core::{Context, Result, Scalar, bail};
+
+pub(crate) struct Reader<'a> {
+    pub path: &'a Path,
+    pub options: &'a ReadOptions,
+    pub files: Files,
+    pub cx: &'a Context,
+}
+
+impl Reader<'_> {
+    /// The whole file.
+    pub fn bytes(&self) -> Result<Vec<u8>> {
+        self.files.read(self.path)
+    }
+}
+
+/// Checks the option `name` against an axis of `count` items.
+pub(crate) fn pick(
+    name: &str,
+    given: Option<Channel>,
+    count: usize,
+    reader: &Reader,
+) -> Result<Channel> {
+    let last = count - 1;
+    match given {
+        None if count > 1 && reader.options.first_by_default => {
+            reader.cx.warn(format!("the file has {count} {name}s, and this is the first; pick one with the option `{name}`"));
+            Ok(Channel::Number(0))
+        }
+        None if count > 1 => {
+            let grey =
+                if name == "channel" && (3..=4).contains(&count) { ", or to `grey`" } else { "" };
+            bail!("the file has {count} {name}s, and a volume holds one";
+                "set `{name}` on the input to a number from 0 to {last}{grey}")
+        }
+        Some(Channel::Number(index)) if index > last => {
+            bail!("there is no {name} {index}"; "the file's {name}s run from 0 to {last}")
+        }
+        Some(Channel::Mix(_)) if count > 4 => {
+            bail!("{count} {name}s are not a colour"; "pick one by its number, from 0 to {last}")
+        }
+        given => Ok(given.unwrap_or(Channel::Number(0))),
+    }
+}
+
+/// Takes one of every `count` runs of `stride` values, or their luminance (ITU-R BT.601).
+pub(crate) fn select<T: Scalar>(data: &[T], stride: usize, count: usize, pick: Channel) -> Vec<T> {
+    let groups = data.chunks_exact(stride * count);
+    match pick {
+        Channel::Number(index) => {
+            groups.flat_map(|group| &group[index * stride..][..stride]).copied().collect()
+        }
+        Channel::Mix(_) => {
+            let luminance = |group: &[T], i: usize| {
+                let [r, g, b] = [0, 1, 2].map(|channel| group[channel * stride + i].to_f64());
+                T::from_f64(0.299 * r + 0.587 * g + 0.114 * b)
+            };
+            groups.flat_map(|group| (0..stride).map(move |i| luminance(group, i))).collect()
+        }
+    }
+}

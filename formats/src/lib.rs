@@ -1,0 +1,34 @@
+//! File readers and writers: the only crate that opens data files, and the only place where RAS
+//! becomes LPS.
+//!
+//! `base` lies beneath the formats, each of which is a file with a `FORMAT`. `table` lists them, and
+//! `read` and `write` pick from it.
+
+mod base;
+mod dicom;
+mod markups;
+mod mesh;
+mod picture;
+mod read;
+mod released;
+mod table;
+mod transform;
+mod volume;
+mod write;
+
+pub use base::files::Touched;
+pub use base::format::FileFormat;
+pub use base::options::{ReadOptions, Space};
+pub use base::paths;
+pub use base::revision::{Change, Revision};
+pub use base::sheet::{Row, Sheet};
+pub use base::text::decode_text;
+pub use markups::json::keep_curve_settings;
+pub use markups::table::to_csv;
+pub use read::{Content, load};
+pub use released::{Format, Loaded, READER_VERSION, WRITER_VERSION, read};
+pub use table::{split_extension, usual_extension};
+pub use write::{EncodedFile, encode, files_written, save};
+
+/// The fingerprint of the source that every reader and writer depends on.
+pub const CODE: &str = env!("VOXBAKE_CODE");

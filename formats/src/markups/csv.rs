@@ -1,0 +1,48 @@
+//! CSV: a table, points, curves or an armature, by its columns and by what is wanted.
+
+use super::markup::{self, Markup};
+use super::{bone_table, point_table, table};
+use crate::base::format::{Ending, FileFormat, Reading, whole};
+use crate::base::reader::Reader;
+use voxbake_core::{Result, Type, Value, bail, human};
+
+/// What a table can stand for.
+pub(crate) const TYPES: &[Type] = &[Type::Table, Type::Points, Type::Curves, Type::Armature];
+
+pub(crate) static FORMAT: FileFormat = FileFormat {
+    name: "CSV",
+    endings: &[Ending::written(".csv", TYPES), Ending::read(".ctbl"), Ending::read(".tsv")],
+    reading: Reading::File(read),
+    write: |value, _| encode(value).map(whole),
+    revise: point_table::revise,
+    ..FileFormat::BLANK
+};
+
+fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
+    let bytes = reader.bytes()?;
+    if wanted == Some(Type::Table) {
+        return Ok(table::read(&bytes)?.into());
+    }
+    if wanted == Some(Type::Armature)
+        && let Some(armature) = bone_table::read(&bytes, reader)?
+    {
+        return Ok(armature.into());
+    }
+    match point_table::read(&bytes, wanted == Some(Type::Curves), reader)? {
+        Some(points) => markup::into_value(&Markup::alone(points), wanted),
+        None if wanted.is_some_and(|wanted| TYPES.contains(&wanted)) => {
+            bail!("there are no columns `x,y,z`, `l,p,s` or `r,a,s`"; "start the file with a header such as `label,x,y,z`")
+        }
+        None => Ok(table::read(&bytes)?.into()),
+    }
+}
+
+fn encode(value: &Value) -> Result<Vec<u8>> {
+    match value {
+        Value::Table(table) => Ok(table::to_csv(table)),
+        Value::Armature(armature) if human::joints(armature).is_none() => {
+            bone_table::encode(armature)
+        }
+        _ => Ok(point_table::encode(&markup::as_points(value)?)),
+    }
+}

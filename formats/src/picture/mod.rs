@@ -1,0 +1,8 @@
+//! Picture formats, whose files are also the slices of volumes.
+
+pub mod bmp;
+pub mod gif;
+pub mod jpeg;
+pub mod png;
+pub mod stack;
+pub mod tiff;

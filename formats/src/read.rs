@@ -1,0 +1,160 @@
+//! From a path to a value.
+
+use crate::base::collection::Collection;
+use crate::base::files::{Files, Touched};
+use crate::base::format::{FileFormat, Reading, SNIFF_LEN};
+use crate::base::options::ReadOptions;
+use crate::base::paths;
+use crate::base::reader::Reader;
+use crate::dicom;
+use crate::markups::csv;
+use crate::mesh::archive;
+use crate::picture::stack;
+use crate::table::{self, FORMATS};
+use crate::transform::matrix;
+use crate::volume::raw;
+use std::path::Path;
+use voxbake_core::{Context, Result, Type, Value, bail};
+
+/// A DICOM file's preamble and signature.
+const DICOM_START: usize = 132;
+
+#[non_exhaustive]
+pub struct Content {
+    pub value: Value,
+    /// `None` for a `file` value.
+    pub format: Option<&'static FileFormat>,
+    /// Every path that the value depends on.
+    pub touched: Vec<Touched>,
+}
+
+/// Reads a file as `wanted`, or as whatever it holds. Errors name the path.
+pub fn load(
+    path: &Path,
+    wanted: Option<Type>,
+    options: &ReadOptions,
+    cx: &Context,
+) -> Result<Content> {
+    let reader = Reader { path, options, files: Files::default(), cx };
+    let read = match wanted {
+        Some(Type::File) => reader.bytes().map(|bytes| (bytes.into(), None)),
+        _ => read_checked(&reader, wanted).map(|(value, format)| (value, Some(format))),
+    };
+    let (value, format) = read.map_err(|error| error.about(path.display()))?;
+    Ok(Content { value, format, touched: reader.files.into_touched() })
+}
+
+fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'static FileFormat)> {
+    let (value, format) = read_as(detect(reader, wanted)?, reader, wanted)?;
+    if *format != dicom::FORMAT
+        && (reader.options.series.is_some() || reader.options.uneven.is_some())
+    {
+        reader.cx.warn("`series` and `uneven` apply only to DICOM, and were ignored");
+    }
+    if let Some(wanted) = wanted.filter(|&wanted| wanted != value.value_type()) {
+        bail!("this {} file holds a {}, not a {wanted}", format.name, value.value_type();
+            "check the path, and the input's `type`");
+    }
+    Ok((value, format))
+}
+
+/// For an archive, the format that comes back is that of its slices.
+fn read_as(
+    format: &'static FileFormat,
+    reader: &Reader,
+    wanted: Option<Type>,
+) -> Result<(Value, &'static FileFormat)> {
+    let collection = match format.reading {
+        Reading::File(read) => return Ok((read(reader, wanted)?, format)),
+        Reading::Pictures(decode) if wanted == Some(Type::Picture) => {
+            return Ok((stack::read_one(&reader.bytes()?, format.name, decode)?.into(), format));
+        }
+        Reading::Pictures(_) | Reading::Series(_) => {
+            Collection::of_file(reader, format.name, is_picture(format))
+        }
+        Reading::Archive => Collection::open(reader, identify_member)?,
+    };
+    // A series if there is any, or else the commonest kind of picture.
+    let rank = |format: &&FileFormat| match (format.reading, collection.of(format.name).len()) {
+        (Reading::Series(_), 1..) => usize::MAX,
+        (Reading::Pictures(_), count) => count,
+        _ => 0,
+    };
+    match FORMATS.iter().copied().filter(|format| rank(format) > 0).max_by_key(rank) {
+        Some(format @ &FileFormat { reading: Reading::Series(read), .. }) => {
+            Ok((read(&collection, reader)?.into(), format))
+        }
+        Some(format @ &FileFormat { reading: Reading::Pictures(decode), .. }) => {
+            Ok((stack::read(&collection, format.name, decode, reader)?.into(), format))
+        }
+        _ => match collection
+            .members
+            .iter()
+            .find(|member| member.format.is_some_and(holds_whole_volume))
+        {
+            Some(whole) => {
+                bail!("it holds no DICOM files or pictures"; "to read {}, give that file's own path, outside any zip", whole.name)
+            }
+            None => {
+                bail!("it holds no DICOM files or pictures"; "check the path; unpack archives other than zip first")
+            }
+        },
+    }
+}
+
+/// Content is trusted before the name.
+fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> {
+    if reader.options.size.is_some() {
+        return Ok(&raw::FORMAT);
+    }
+    let (metadata, name) = (reader.files.metadata(reader.path), reader.path.to_string_lossy());
+    if metadata.as_ref().map_or(paths::is_pattern(&name), |found| found.is_dir()) {
+        // A folder or pattern is read as a zip is.
+        return Ok(&archive::FORMAT);
+    }
+    let (start, len) =
+        (reader.files.peek(reader.path, SNIFF_LEN)?, metadata.map_or(0, |file| file.len()));
+    if start.is_empty() {
+        bail!("the file is empty"; "copy or export it again");
+    }
+    let is_table = wanted.is_some_and(|wanted| csv::TYPES.contains(&wanted));
+    // Tables are saved as `.txt` too.
+    let may_be = |format: &&FileFormat| !is_table || **format != matrix::FORMAT;
+    let found = table::by_content(&start)
+        .or(table::by_name(&name).map(|(format, _)| format).filter(may_be))
+        .or_else(|| table::first(|format| (format.resembles)(&start, len)).filter(may_be));
+    match found {
+        // A workbook is a zip, and the reader of tables says what to do with one.
+        _ if is_table && found.is_none_or(|format| *format == archive::FORMAT) => Ok(&csv::FORMAT),
+        Some(format) => Ok(format),
+        None => {
+            bail!("the format is not one that voxbake reads"; "for bare voxels, set `size` and `dtype` on the input; otherwise convert it to NIfTI")
+        }
+    }
+}
+
+/// A slice that is cut short or empty must be an error, and not be passed over as a stray file.
+fn identify_member(name: &str, start: &[u8]) -> Option<(&'static str, bool)> {
+    let is_short = start.len() < DICOM_START;
+    let is_cut_preamble =
+        is_short && !start.is_empty() && start.iter().take(128).all(|&byte| byte == 0);
+    let format = table::by_content(start)
+        .or((dicom::FORMAT.resembles)(start, 0).then_some(&dicom::FORMAT))
+        .or(table::by_name(name)
+            .map(|(format, _)| format)
+            .filter(|format| is_short || **format != dicom::FORMAT))
+        .or((is_cut_preamble && !name.contains('.')).then_some(&dicom::FORMAT))?;
+    Some((format.name, is_picture(format)))
+}
+
+fn is_picture(format: &FileFormat) -> bool {
+    matches!(format.reading, Reading::Pictures(_))
+}
+
+fn holds_whole_volume(name: &str) -> bool {
+    let holds_one = |format: &FileFormat| {
+        format.endings.iter().any(|ending| ending.holds.contains(&Type::Volume))
+    };
+    name == archive::FORMAT.name
+        || table::first(|format| format.name == name && holds_one(format)).is_some()
+}

@@ -1,0 +1,98 @@
+//! What earlier releases exported, kept so that programs written against them compile.
+
+use crate::{
+    Content, FileFormat, ReadOptions, Revision, Touched, dicom, markups, mesh, picture, transform,
+    volume,
+};
+use std::path::Path;
+use voxbake_core::{Context, Result, Type, Value};
+
+/// [`CODE`](crate::CODE) tells readers apart in its place.
+pub const READER_VERSION: u32 = 1;
+/// [`CODE`](crate::CODE) tells writers apart in its place.
+pub const WRITER_VERSION: u32 = 1;
+
+macro_rules! formats {
+    ($($variant:ident = $format:expr,)+) => {
+        /// The formats of the first release. [`FileFormat`] covers them all.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum Format {
+            $($variant,)+
+        }
+
+        static SUCCESSORS: &[(Format, &FileFormat)] = &[$((Format::$variant, &$format),)+];
+    };
+}
+
+formats! {
+    Nifti = volume::nifti::FORMAT,
+    MetaImage = volume::metaimage::FORMAT,
+    Nrrd = volume::nrrd::FORMAT,
+    Dicom = dicom::FORMAT,
+    Raw = volume::raw::FORMAT,
+    Zip = mesh::archive::FORMAT,
+    Png = picture::png::FORMAT,
+    Jpeg = picture::jpeg::FORMAT,
+    Bmp = picture::bmp::FORMAT,
+    Tiff = picture::tiff::FORMAT,
+    Stl = mesh::stl::FORMAT,
+    Ply = mesh::ply::FORMAT,
+    Obj = mesh::obj::FORMAT,
+    Vtk = mesh::vtk::FORMAT,
+    Glb = mesh::glb::FORMAT,
+    Csv = markups::csv::FORMAT,
+    Markups = markups::json::FORMAT,
+    Fcsv = markups::fcsv::FORMAT,
+    ItkTransform = transform::itk::FORMAT,
+    Matrix = transform::matrix::FORMAT,
+    PlusXml = transform::plus_xml::FORMAT,
+    Gif = picture::gif::FORMAT,
+}
+
+impl Format {
+    pub fn name(self) -> &'static str {
+        self.successor().name()
+    }
+
+    /// The extension that a value is usually written with.
+    pub fn usual_extension(value_type: Type) -> &'static str {
+        crate::usual_extension(value_type)
+    }
+
+    fn successor(self) -> &'static FileFormat {
+        SUCCESSORS[self as usize].1
+    }
+}
+
+pub struct Loaded {
+    pub value: Value,
+    /// `None` for a `file` value, and for a format that [`Format`] lacks.
+    pub format: Option<Format>,
+    /// Every path that the value depends on.
+    pub touched: Vec<Touched>,
+}
+
+/// Like [`load`](crate::load).
+pub fn read(
+    path: &Path,
+    wanted: Option<Type>,
+    options: &ReadOptions,
+    cx: &Context,
+) -> Result<Loaded> {
+    let Content { value, format, touched } = crate::load(path, wanted, options, cx)?;
+    let format =
+        SUCCESSORS.iter().find(|(_, successor)| Some(*successor) == format).map(|(old, _)| *old);
+    Ok(Loaded { value, format, touched })
+}
+
+impl Revision {
+    /// Like [`FileFormat::revised`].
+    pub fn apply(
+        &self,
+        bytes: &[u8],
+        format: Format,
+        options: &ReadOptions,
+    ) -> Result<Option<String>> {
+        format.successor().revised(bytes, self, options)
+    }
+}

@@ -1,0 +1,12 @@
+//! Volume formats. Each reader finds an array and a placement, and shares the rest.
+
+pub mod array;
+pub mod header;
+pub mod metaimage;
+pub mod nifti;
+mod nifti_header;
+pub mod nrrd;
+mod nrrd_space;
+pub mod placement;
+pub mod raw;
+mod sequence;

@@ -1,0 +1,72 @@
+//! From a value to the bytes of its files. The name's extension picks the format.
+
+use crate::base::files::Pieces;
+use crate::base::format::{Ending, FileFormat, Target};
+use crate::table::{self, split_extension};
+use std::borrow::Cow;
+use std::io::Write;
+use std::path::Path;
+use voxbake_core::{Context, Error, Result, Type, Value, bail};
+
+pub struct EncodedFile<'a> {
+    pub name: String,
+    pub pieces: Pieces<'a>,
+}
+
+/// The names that writing a `value_type` as `name` makes, with `name` last. Fails if the format
+/// cannot hold such a value.
+pub fn files_written(name: &str, value_type: Type) -> Result<Vec<String>> {
+    if value_type == Type::File {
+        return Ok(vec![name.into()]);
+    }
+    let data_file = writer_of(name, value_type)?.1.data_file;
+    let data_file = data_file.map(|ending| split_extension(name).0.to_owned() + ending);
+    Ok(data_file.into_iter().chain([name.into()]).collect())
+}
+
+/// The files that hold `value` under the file name `name`.
+pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<EncodedFile<'a>>> {
+    let names = files_written(name, value.value_type())?;
+    let contents = if let Value::File(bytes) = value {
+        vec![vec![Cow::Borrowed(&bytes[..])]]
+    } else {
+        let (format, ending) = writer_of(name, value.value_type())?;
+        (format.write)(
+            value,
+            &Target { ending, data_file: ending.data_file.map(|_| &*names[0]), cx },
+        )?
+    };
+    Ok(names.into_iter().zip(contents).map(|(name, pieces)| EncodedFile { name, pieces }).collect())
+}
+
+/// Writes `value` straight to `path`, for scratch files and for Rust programs.
+pub fn save(value: &Value, path: &Path, cx: &Context) -> Result<()> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    for file in encode(value, &name, cx)? {
+        let path = path.with_file_name(&file.name);
+        std::fs::File::create(&path)
+            .and_then(|mut out| file.pieces.iter().try_for_each(|piece| out.write_all(piece)))
+            .map_err(|error| Error::from(error).about(path.display()))?;
+    }
+    Ok(())
+}
+
+fn writer_of(name: &str, value_type: Type) -> Result<(&'static FileFormat, &'static Ending)> {
+    let choices = || table::extensions_for(value_type).collect::<Vec<_>>().join(", ");
+    match table::by_name(name) {
+        Some((format, ending)) if ending.holds.contains(&value_type) => Ok((format, ending)),
+        _ if choices().is_empty() => {
+            bail!("no file holds a value of type {value_type}"; "write what a later step makes of it")
+        }
+        Some((_, ending)) if !ending.holds.is_empty() => {
+            let can_be_drawn = matches!(value_type, Type::Volume | Type::Mesh)
+                && ending.holds.contains(&Type::Picture);
+            let draw =
+                if can_be_drawn { "; for a picture, add a `render` or `slice` step" } else { "" };
+            bail!("a {} file cannot hold a {value_type}", split_extension(name).1; "use {}{draw}", choices())
+        }
+        _ => {
+            bail!("voxbake writes no format named like `{name}`"; "for a {value_type}, use {}", choices())
+        }
+    }
+}
