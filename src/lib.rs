@@ -13,6 +13,7 @@
 
 pub mod cli;
 mod command;
+mod lock;
 mod paths;
 mod plan;
 pub mod recipe;

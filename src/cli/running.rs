@@ -56,7 +56,7 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
     terminal.begin(plan.step_count(), &options);
     let record = match arguments.executor {
         Executor::Local => crate::run(plan, &options, terminal),
-        Executor::Slurm => crate::slurm::run(plan, &options, &arguments.cluster, terminal),
+        Executor::Slurm => crate::study::run_with(plan, &options, &arguments.cluster, terminal),
     };
     terminal.end();
     let record = record?;

@@ -38,8 +38,13 @@ fn no_text_panics_the_planner_or_the_editor() {
             }
             let texts = included().chain([("r.yaml".into(), text.clone())]).collect();
             let outcome = catch_unwind(AssertUnwindSafe(|| {
-                let _ = replan(&request, &registry, Replay { texts, ..Replay::default() })
-                    .map_err(|mistakes| mistakes.render(false));
+                let _ = replan(
+                    &request,
+                    &registry,
+                    Replay { texts, ..Replay::default() },
+                    super::Keep::Needed,
+                )
+                .map_err(|mistakes| mistakes.render(false));
                 for (step, key) in [keys[below(keys.len())], keys[below(keys.len())]]
                     .map(|step| (step, keys[below(keys.len())]))
                 {

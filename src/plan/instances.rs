@@ -1,10 +1,10 @@
 //! A study's cases crossed with its variants and sweep.
 
+use super::ACCOUNT_FILES;
 use super::planner::{MAX_STEPS, Planner};
 use super::{Instance, ListedCases, Request, cases};
 use crate::paths::name_problem;
 use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Span, Word};
-use crate::study::OWN_FILES;
 use std::collections::HashMap;
 use voxbake_core::{Error, did_you_mean};
 
@@ -135,7 +135,7 @@ fn check_names(choices: &[Choice], what: &str, mistakes: &mut Mistakes) {
     let mut seen = HashMap::new();
     for name in choices.iter().filter_map(|choice| choice.name.as_ref()) {
         let folded = name.text.to_lowercase();
-        let own = OWN_FILES.contains(&&*folded).then_some("voxbake writes a file of that name");
+        let own = ACCOUNT_FILES.contains(&&*folded).then_some("voxbake writes a file of that name");
         if let Some(problem) = name_problem(&name.text).or(own) {
             let message = format!("the {what} `{name}` cannot name a folder: {problem}");
             mistakes.note(&name.span, message, "rename it");

@@ -27,7 +27,7 @@ pub use cases::{ListedCase, ListedCases};
 pub(crate) use conform::describe;
 pub(crate) use inputs::reader_options;
 pub use planner::plan;
-pub(crate) use planner::{Replay, everything, replan, replan_everything};
+pub(crate) use planner::{Keep, Replay, everything, replan};
 
 use crate::recipe::{Mistakes, Recipe};
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -37,6 +37,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use voxbake_core::{NodeType, Operation, Output, Type};
 use voxbake_formats::ReadOptions;
+
+/// The files that a run writes beside its outputs.
+const ACCOUNT_FILES: [&str; 4] = ["run.json", "report.html", "results.csv", "summary.csv"];
 
 /// What to plan, as on the command line.
 #[derive(Debug, Clone, Default)]
@@ -145,6 +148,12 @@ pub(crate) struct Sink {
     pub task: TaskId,
 }
 
+impl Job {
+    pub fn reading(&self) -> Option<&Reading> {
+        if let Self::Read(reading) = self { Some(reading) } else { None }
+    }
+}
+
 impl Instance {
     /// `name` with the case and variant before it: a label, and also a path under OUT.
     pub fn path_of(&self, name: &str) -> String {
@@ -165,6 +174,11 @@ impl Plan {
     /// Whether there is anything to compare.
     pub(crate) fn has_tables(&self) -> bool {
         !self.metrics.is_empty() || self.instances[0] != Instance::default()
+    }
+
+    /// Those of [`ACCOUNT_FILES`] that this plan's run writes.
+    pub(crate) fn account_files<'a>(&self) -> impl Iterator<Item = &'a str> {
+        ACCOUNT_FILES.into_iter().take(if self.has_tables() { 4 } else { 2 })
     }
 
     pub(crate) fn label(&self, entry: usize) -> String {

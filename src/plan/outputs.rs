@@ -1,11 +1,11 @@
 //! What leaves a recipe: files that stay inside OUT and never collide, and tables of metrics.
 
+use super::ACCOUNT_FILES;
 use super::flow::{Bindings, Flow, Wire, suffix};
 use super::planner::Planner;
 use super::scope::Scope;
 use crate::paths::name_problem;
 use crate::recipe::{Entry, Mistake, Mistakes, Word};
-use crate::study::OWN_FILES;
 use std::collections::HashMap;
 use voxbake_core::Type;
 use voxbake_formats::{files_written, split_extension};
@@ -148,7 +148,7 @@ fn claim(
     let folders = path.match_indices('/').map(|(end, _)| (&path[..end], true));
     for (name, is_folder) in folders.chain(files.iter().map(|file| (file.as_str(), false))) {
         let folded = name.to_lowercase();
-        if at_top && OWN_FILES.contains(&&*folded) {
+        if at_top && ACCOUNT_FILES.contains(&&*folded) {
             return Err(Mistake::new(
                 &key.span,
                 format!("voxbake writes `{name}` itself"),

@@ -57,27 +57,21 @@ pub(crate) fn everything(request: &Request, registry: &Registry) -> Result<Plan,
     build(request, registry, None, Keep::Everything)
 }
 
-/// Like [`everything`], from other texts.
-pub(crate) fn replan_everything(
-    request: &Request,
-    registry: &Registry,
-    replay: Replay,
-) -> Result<Plan, Mistakes> {
-    build(request, registry, Some(replay), Keep::Everything)
-}
-
 /// Like [`plan`], from what a run recorded.
 pub(crate) fn replan(
     request: &Request,
     registry: &Registry,
     replay: Replay,
+    keep: Keep,
 ) -> Result<Plan, Mistakes> {
-    build(request, registry, Some(replay), Keep::Needed)
+    build(request, registry, Some(replay), keep)
 }
 
 #[derive(PartialEq)]
-enum Keep {
+pub(crate) enum Keep {
     Needed,
+    /// The steps that the outputs and metrics need, for another process to gather from the cache.
+    StepsOnly,
     Everything,
 }
 
@@ -135,11 +129,11 @@ fn build(
     }
     planner.mistakes.context.clear();
     let mut roots = order::roots(&mut planner, &request.targets);
-    if keep == Keep::Everything {
+    if keep != Keep::Needed {
         (planner.outputs, planner.metrics) = (Vec::new(), Vec::new());
-        if request.targets.is_empty() {
-            roots = order::as_written(&planner.entries, &recipe);
-        }
+    }
+    if keep == Keep::Everything && request.targets.is_empty() {
+        roots = order::as_written(&planner.entries, &recipe);
     }
     if !planner.mistakes.is_empty() {
         return Err(planner.mistakes);

@@ -1,7 +1,8 @@
 //! What the cache remembers of earlier runs. It only explains why a step ran; it never decides.
 
 use super::key::{Signature, param_changes};
-use crate::plan::{Job, Plan, Task};
+use super::{Options, Outcome};
+use crate::plan::{Entry, Job, Plan, Task};
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use voxbake_cache::{Area, Hash, Store};
@@ -19,6 +20,13 @@ pub(super) struct History {
     stored: Vec<u8>,
     parsed: OnceLock<BTreeMap<String, Signature>>,
     codes: Codes,
+}
+
+/// Notes a run of the whole of `plan`, by which the next one explains itself.
+pub(crate) fn remember(plan: &Plan, options: &Options, outcomes: &[Outcome]) {
+    if let Some(store) = options.cache.as_ref().filter(|_| !options.dry_run).map(Store::new) {
+        History::load(Some(&store), plan).save(&store, plan, outcomes);
+    }
 }
 
 impl History {
@@ -69,17 +77,24 @@ impl History {
         }
     }
 
-    /// `keys` holds each finished step's entry and key, and `signature` gives an entry's.
-    pub fn save(
-        &self,
-        store: &Store,
-        plan: &Plan,
-        keys: &[(usize, Hash)],
-        signature: impl Fn(usize) -> Option<Signature>,
-    ) {
+    fn save(&self, store: &Store, plan: &Plan, outcomes: &[Outcome]) {
         self.save_codes(store, plan);
+        let key = |(index, entry): (usize, &Entry)| {
+            let outcome = &outcomes[entry.task.index()];
+            Some((index, outcome.key.filter(|_| outcome.status.succeeded())?))
+        };
+        let keys: Vec<_> = plan.entries.iter().enumerate().filter_map(key).collect();
+        let signature = |entry: usize| {
+            let task = &plan.graph[plan.entries[entry].task];
+            let Job::Step(step) = &task.job else { return None };
+            let inputs = task
+                .inputs
+                .iter()
+                .map(|(_, slot)| outcomes[slot.task.index()].values.get(slot.port).copied());
+            Some(Signature::new(step, task, &inputs.collect::<Option<Vec<_>>>()?))
+        };
         let mut digest = blake3::Hasher::new();
-        for (entry, key) in keys {
+        for (entry, key) in &keys {
             digest.update(plan.label(*entry).as_bytes()).update(key.as_bytes());
         }
         let digest = digest.finalize();

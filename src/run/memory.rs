@@ -7,7 +7,7 @@ use std::path::Path;
 const ASSUMED: u64 = 8 << 30;
 
 /// Four fifths of the machine's memory, or of the tightest cgroup limit above this process.
-pub(super) fn default_budget() -> u64 {
+pub(crate) fn default_budget() -> u64 {
     let machine = read_to_string("/proc/meminfo").ok().and_then(|text| {
         let line = text.lines().find_map(|line| line.strip_prefix("MemTotal:"))?;
         Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)

@@ -3,7 +3,7 @@
 
 use super::FileDigest;
 use super::input::stamp;
-use super::scheduler::lock;
+use crate::lock::lock;
 use crate::plan::{Job, Plan};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashSet};
@@ -69,7 +69,7 @@ impl OutFolder {
             _ => None,
         });
         outputs
-            .chain(crate::study::own_files(plan))
+            .chain(plan.account_files())
             .try_for_each(|name| folder.check_not_an_input(&path.join(name)))?;
         Ok(folder)
     }

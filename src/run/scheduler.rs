@@ -4,13 +4,14 @@
 //! when it has none. Tasks are never rayon jobs: a thread waiting inside one kernel could steal
 //! such a job, and the first task would then wait for the whole of the second.
 
-use super::execute::Run;
+use super::perform::Run;
 use super::queue::Queue;
 use super::{Observer, Options, Outcome, Setting, Status, Subject, memory};
+use crate::lock::lock;
 use crate::plan::{Job, Plan, TaskId};
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Barrier, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Barrier, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use voxbake_core::{Context, Error, Result};
 
@@ -89,7 +90,7 @@ impl Scheduler {
             let next = if self.is_stopping(&state) {
                 None
             } else {
-                state.queue.start_next(plan, self.run.values.held_bytes())
+                state.queue.start_next(plan, self.run.supply.values.held_bytes())
             };
             if let Some(task) = next {
                 let cx = Arc::new(Context::new(self.run.options.cancelled.clone()));
@@ -146,7 +147,7 @@ impl Scheduler {
             let (over, total) = (self.is_over(&state), plan.graph.node_count());
             let done = total - state.queue.unfinished;
             drop(state);
-            for (task, outcome) in self.run.take_news() {
+            for (task, outcome) in self.run.supply.board.take_news() {
                 let (subject, label) = describe(plan, task);
                 observer.finished(subject, &label, &outcome);
             }
@@ -175,9 +176,4 @@ fn describe(plan: &Plan, task: TaskId) -> (Subject, String) {
         Job::Write(path) => (Subject::Output, path.clone()),
         Job::Collect => (Subject::Metrics, label()),
     }
-}
-
-/// A panic in a node is caught as that step's failure, so a poisoned lock guards sound data.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,7 +1,7 @@
 //! Values in memory, each until its last use, and their way to and from the cache.
 
 use super::Digest;
-use super::scheduler::lock;
+use crate::lock::lock;
 use crate::plan::{Plan, Slot};
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -73,10 +73,6 @@ pub(super) fn digest(value: &Value) -> Digest {
     let encoded = value.encode();
     let parts = encoded.parts();
     Digest { hash: hash_parts(&parts), size: parts.iter().map(|part| part.len() as u64).sum() }
-}
-
-pub(crate) fn size_of(value: &Value) -> u64 {
-    value.encode().parts().iter().map(|part| part.len() as u64).sum()
 }
 
 /// `None` if the value is absent or damaged.

@@ -2,13 +2,16 @@
 
 use super::Cluster;
 use super::commands::{self, Array, SCRIPT};
+use super::elsewhere::Elsewhere;
 use super::journal::{self, Ending};
 use super::task::{Order, journal_path};
 use super::work::{self, Piece};
 use crate::plan::Plan;
-use crate::run::{Elsewhere, Observer, Options};
+use crate::run::{Observer, Options, Site};
+use crate::study::Executor;
 use crate::words::count;
 use std::collections::{BTreeSet, VecDeque};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -37,8 +40,25 @@ struct Dispatcher<'a> {
     elsewhere: Elsewhere,
 }
 
+/// `options` must have a cache.
+impl Executor for Cluster {
+    fn start(
+        &self,
+        plan: &Arc<Plan>,
+        options: &Options,
+        observer: &mut dyn Observer,
+    ) -> Result<Arc<dyn Site>> {
+        let cluster = Self {
+            mem: self.mem.or(options.memory),
+            cpus: self.cpus.or(options.threads.and_then(NonZeroUsize::new)),
+            ..self.clone()
+        };
+        Ok(Arc::new(all(plan, options, &cluster, observer)?))
+    }
+}
+
 /// Has Slurm compute all that the cache lacks.
-pub(super) fn all(
+fn all(
     plan: &Arc<Plan>,
     options: &Options,
     cluster: &Cluster,

@@ -1,7 +1,8 @@
 //! What a task tells the submitter: a line of JSON for each event, so that a killed task's
 //! journal is good as far as it goes.
 
-use crate::run::{Elsewhere, Observer, Outcome, Status, Subject};
+use super::elsewhere::Elsewhere;
+use crate::run::{Observer, Outcome, Status, Subject};
 use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::io::Write;

@@ -103,7 +103,7 @@ pub(crate) fn perform(
         folder: order.folder,
     };
     let replay = Replay { texts: order.texts, cases: order.listed_cases, ..Replay::default() };
-    let plan = plan::replan(&request, registry, replay)
+    let plan = plan::replan(&request, registry, replay, plan::Keep::StepsOnly)
         .map_err(|mistakes| Error::new(mistakes.render(false)))?;
 
     let options = Options {
@@ -113,12 +113,7 @@ pub(crate) fn perform(
         ..options
     };
     crate::study::check_permission(&plan, &options)?;
-    let executed = run::execute(
-        &Arc::new(plan),
-        &options,
-        Setting { is_part: true, ..Setting::default() },
-        &mut journal,
-    )?;
+    let executed = run::execute(&Arc::new(plan), &options, Setting::default(), &mut journal)?;
     if let Some(trouble) = executed.warnings.first() {
         bail!("{trouble}"; "give a `--cache` with room, that the compute nodes can write");
     }

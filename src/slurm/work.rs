@@ -1,7 +1,8 @@
 //! What is still to do, cut into the pieces that tasks take.
 
+use super::elsewhere::Elsewhere;
 use crate::plan::{Job, Plan};
-use crate::run::{self, Elsewhere, Options, Setting};
+use crate::run::{self, Options, Setting};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -22,10 +23,10 @@ pub(super) struct Work {
 
 /// Consults the cache alone: an input that it does not know is not read here.
 pub(super) fn left(plan: &Arc<Plan>, options: &Options, cases_per_task: usize) -> Result<Work> {
-    let elsewhere = Some(Elsewhere { is_partial: true, ..Elsewhere::default() });
+    let site = Arc::new(Elsewhere { is_partial: true, ..Elsewhere::default() });
     let survey = Options { dry_run: true, keep_going: true, ..options.clone() };
     let outcomes =
-        run::execute(plan, &survey, Setting { elsewhere, ..Setting::default() }, &mut ())?.outcomes;
+        run::execute(plan, &survey, Setting { site, ..Setting::default() }, &mut ())?.outcomes;
     let case_of = |instance: usize| plan.instances[instance].case.as_deref();
     let mut cases: Vec<Option<&str>> = (0..plan.instances.len()).map(case_of).collect();
     cases.dedup();

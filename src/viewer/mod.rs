@@ -12,6 +12,7 @@ mod server;
 mod session;
 mod snapshot;
 mod tuning;
+mod warm;
 
 pub(crate) use server::Server;
 pub(crate) use session::Session;

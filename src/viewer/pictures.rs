@@ -2,7 +2,7 @@
 
 use super::{Answer, Refusal, Session};
 use crate::plan::Job;
-use crate::run::{self, Digest};
+use crate::run::{Digest, Keeper};
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::{Map, Value as Json, json};
@@ -82,7 +82,7 @@ pub(super) fn render(session: &Session, look: Look, cx: &Context) -> Answer<Draw
         session.warm.get(&hash).map_or_else(
             || {
                 make().inspect(|made| {
-                    session.warm.keep(Digest { hash, size: run::size_of(made) }, made)
+                    session.warm.keep(Digest { hash, size: made.size_in_bytes() }, made)
                 })
             },
             Ok,

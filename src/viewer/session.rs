@@ -1,10 +1,12 @@
 //! The recipe being viewed: planned again, and run again, whenever it or a setting changes.
 
 use super::tuning::{Choice, Planned, Tuning};
+use super::warm::Warm;
 use super::{Answer, Refusal, replace};
-use crate::plan::{Job, Plan, Reading, Request, TaskId};
+use crate::lock::lock;
+use crate::plan::{Plan, Reading, Request, TaskId};
 use crate::recipe::{Mistakes, edit};
-use crate::run::{self, Digest, Observer, Options, Outcome, Setting, Subject, Warm, lock};
+use crate::run::{self, Digest, Observer, Options, Outcome, Setting, Subject};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
@@ -12,7 +14,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use voxbake_cache::Store;
-use voxbake_core::{Error, Registry, Value};
+use voxbake_core::{Context, Error, Registry, Value};
 
 const LOOK_EVERY: Duration = Duration::from_millis(200);
 
@@ -97,11 +99,12 @@ impl Session {
         let known = lock(&self.known).get(hash).cloned();
         let (digest, reading) =
             known.ok_or_else(|| Refusal::Unknown("such value in this recipe".into()))?;
-        Ok(self.warm.fetch(
-            digest,
-            reading.as_ref(),
-            self.options.cache.as_ref().map(Store::new).as_ref(),
-        )?)
+        let store = self.options.cache.as_ref().map(Store::new);
+        let value =
+            run::fetch(digest, reading.as_ref(), store.as_ref(), &*self.warm, &Context::default())?;
+        Ok(value.ok_or_else(|| {
+            Error::new("the value is no longer in the cache").hint("start the viewer again")
+        })?)
     }
 
     pub(super) fn schema(&self, node: &str) -> Answer<Json> {
@@ -195,9 +198,9 @@ impl Session {
             cancelled: options.cancelled.clone(),
         };
         std::thread::spawn(move || {
-            let setting =
-                Setting { warm: Some(follower.session.warm.clone()), ..Setting::default() };
+            let setting = Setting { keeper: follower.session.warm.clone(), ..Setting::default() };
             let executed = run::execute(&plan, &options, setting, &mut follower);
+            executed.iter().for_each(|done| run::remember(&plan, &options, &done.outcomes));
             follower.update(|state| {
                 (state.running, state.progress) = (false, Vec::new());
                 state.mistakes =
@@ -233,11 +236,7 @@ impl Follower {
 impl Observer for Follower {
     fn finished(&mut self, _: Subject, label: &str, outcome: &Outcome) {
         let Some(&task) = self.tasks.get(label) else { return };
-        let reading = if let Job::Read(reading) = &self.plan.graph[task].job {
-            Some(&**reading)
-        } else {
-            None
-        };
+        let reading = self.plan.graph[task].job.reading();
         lock(&self.session.known).extend(
             outcome
                 .values

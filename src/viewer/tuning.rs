@@ -60,7 +60,7 @@ impl Tuning {
                     cases: plan.listed_cases.clone(),
                     ..Replay::default()
                 };
-                plan::replan_everything(&self.chosen(), registry, replay)
+                plan::replan(&self.chosen(), registry, replay, plan::Keep::Everything)
                     .is_ok_and(|other| other.does_the_same_as(plan))
             };
             text = edit::with_setting(&text, &name, &value)

@@ -1,0 +1,213 @@
+//! Doing one task: from the cache if it is there, and otherwise by reading, computing or writing.
+
+use super::history::History;
+use super::key::Signature;
+use super::supply::Supply;
+use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input};
+use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+use voxbake_cache::Hash;
+use voxbake_core::{Context, Error, Result, Table};
+use voxbake_formats::EncodedFile;
+
+pub(super) struct Run {
+    pub plan: Arc<Plan>,
+    pub options: Options,
+    pub supply: Supply,
+    out: Option<Arc<OutFolder>>,
+    site: Arc<dyn Site>,
+    history: History,
+    began: Instant,
+}
+
+impl Run {
+    pub fn new(plan: Arc<Plan>, options: Options, Setting { out, site, keeper }: Setting) -> Self {
+        let supply = Supply::new(plan.clone(), &options, keeper);
+        let store = supply.results.store.as_ref();
+        out.iter().zip(store).for_each(|(out, store)| out.recall(store));
+        Self {
+            history: History::load(store, &plan),
+            began: Instant::now(),
+            plan,
+            options,
+            supply,
+            out,
+            site,
+        }
+    }
+
+    /// Gives the task's status and the sizes of its results.
+    pub fn perform(&self, id: TaskId, worker: usize, cx: &Context) -> (Status, Vec<u64>) {
+        let (task, start) = (&self.plan.graph[id], self.began.elapsed().as_secs_f64());
+        let mut outcome = Outcome::default();
+        if task
+            .inputs
+            .iter()
+            .all(|(_, slot)| self.supply.board.outcome(slot.task).status.succeeded())
+        {
+            let attempt = catch_unwind(AssertUnwindSafe(|| self.attempt(id, &mut outcome, cx)));
+            match attempt.unwrap_or_else(|panic| Err(crashed(&*panic))) {
+                Ok(()) => {}
+                Err(_) if cx.check_cancelled().is_err() => outcome = Outcome::default(),
+                Err(error) => {
+                    outcome.warnings.extend(cx.take_warnings());
+                    (outcome.status, outcome.error, outcome.values) =
+                        (Status::Failed, Some(error), Vec::new());
+                }
+            }
+        }
+        task.inputs.iter().for_each(|(_, slot)| self.supply.values.release(*slot));
+        outcome.timing = (worker, start, self.began.elapsed().as_secs_f64());
+        let summary = (outcome.status, outcome.values.iter().map(|value| value.size).collect());
+        self.supply.board.announce(id, outcome);
+        summary
+    }
+
+    /// Every task's outcome, and warnings about the run as a whole.
+    pub fn close(&self) -> (Vec<Outcome>, Vec<String>) {
+        self.out.iter().for_each(|out| out.close(self.supply.results.writable_store()));
+        (self.supply.board.all(), self.supply.results.warning().into_iter().collect())
+    }
+
+    fn attempt(&self, id: TaskId, outcome: &mut Outcome, cx: &Context) -> Result<()> {
+        let task = &self.plan.graph[id];
+        outcome.status = Status::Ran;
+        match (&task.job, self.supply.board.input_digests(task)) {
+            (Job::Read(reading), _) => self.read(id, reading, outcome, cx),
+            (Job::Step(step), Ok(inputs)) => self.step(id, step, &inputs, outcome, cx),
+            (Job::Step(_), Err(unknown)) => {
+                let source = self.plan.entries[task.entry].sources[unknown];
+                outcome.reason = Some(format!("if {} changes", self.plan.entries[source].name));
+                Ok(())
+            }
+            (Job::Write(path), Ok(inputs)) if !self.options.dry_run => {
+                self.write(path, task.inputs[0].1, &inputs[0].hash, outcome, cx)
+            }
+            (Job::Collect, _) if !self.options.dry_run => {
+                outcome.metrics = self
+                    .supply
+                    .value(task.inputs[0].1)?
+                    .get()
+                    .map(Table::metrics)
+                    .unwrap_or_default();
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn read(
+        &self,
+        id: TaskId,
+        reading: &Reading,
+        outcome: &mut Outcome,
+        cx: &Context,
+    ) -> Result<()> {
+        let (began, results) = (Instant::now(), &self.supply.results);
+        let read = if let Some(known) =
+            results.store.as_ref().and_then(|store| input::recall(store, reading))
+        {
+            outcome.status = Status::Cached;
+            known
+        } else if self.site.on_miss(&self.plan, id, None)? == Miss::LeaveUndone {
+            outcome.status = Status::Skipped;
+            return Ok(());
+        } else {
+            let (value, read) = input::read(reading, results.writable_store(), cx)?;
+            self.supply.keep(Slot { task: id, port: 0 }, read.digest, value);
+            outcome.seconds = began.elapsed().as_secs_f64();
+            read
+        };
+        if let Some(out) = &self.out {
+            out.protect(read.stamps.iter().filter_map(|(_, stamp)| stamp.clone()));
+        }
+        (outcome.values, outcome.files, outcome.warnings) =
+            (vec![read.digest], read.files, read.warnings);
+        Ok(())
+    }
+
+    fn step(
+        &self,
+        id: TaskId,
+        step: &Configured,
+        inputs: &[Digest],
+        outcome: &mut Outcome,
+        cx: &Context,
+    ) -> Result<()> {
+        let (task, results) = (&self.plan.graph[id], &self.supply.results);
+        let signature = Signature::new(step, task, inputs);
+        let key = *outcome.key.insert(signature.key());
+        let result = if let Some(cached) = results.get(&key, step.outputs.len()) {
+            outcome.reason = self.site.why_it_ran(&key);
+            outcome.status = if outcome.reason.is_some() { Status::Ran } else { Status::Cached };
+            cached
+        } else if self.site.on_miss(&self.plan, id, Some(&key))? == Miss::LeaveUndone {
+            outcome.status = Status::Skipped;
+            return Ok(());
+        } else {
+            let explained = results
+                .store
+                .as_ref()
+                .map(|store| self.history.explain(store, &self.plan, task, &signature));
+            outcome.reason = Some(explained.unwrap_or_else(|| "no cache".into()));
+            if self.options.dry_run {
+                return Ok(());
+            }
+            let inputs = task
+                .inputs
+                .iter()
+                .map(|(_, slot)| self.supply.value(*slot))
+                .collect::<Result<_>>()?;
+            self.supply.compute(id, step, inputs, &key, cx)?.0
+        };
+        (outcome.values, outcome.seconds, outcome.warnings) =
+            (result.values, result.seconds, result.warnings);
+        Ok(())
+    }
+
+    fn write(
+        &self,
+        path: &str,
+        slot: Slot,
+        hash: &Hash,
+        outcome: &mut Outcome,
+        cx: &Context,
+    ) -> Result<()> {
+        if let Some(current) = self.out.as_ref().and_then(|out| out.current(path, hash)) {
+            (outcome.status, outcome.files, outcome.warnings) =
+                (Status::Cached, current.files, current.warnings);
+            return Ok(());
+        }
+        let (value, began) = (self.supply.value(slot)?, Instant::now());
+        let encoded = voxbake_formats::encode(&value, path.rsplit('/').next().unwrap_or(path), cx)?;
+        let files: Vec<_> = encoded.iter().map(|file| file_digest(path, file)).collect();
+        let warnings = cx.take_warnings();
+        self.out.iter().try_for_each(|out| out.publish(path, hash, &encoded, &files, &warnings))?;
+        (outcome.files, outcome.warnings, outcome.seconds) =
+            (files, warnings, began.elapsed().as_secs_f64());
+        Ok(())
+    }
+}
+
+/// Of one of the files of the output `path`.
+fn file_digest(path: &str, file: &EncodedFile) -> FileDigest {
+    let mut hasher = blake3::Hasher::new();
+    file.pieces.iter().for_each(|piece| _ = hasher.update(piece));
+    FileDigest {
+        path: Path::new(path).with_file_name(&file.name),
+        hash: hasher.finalize().to_string(),
+        size: hasher.count(),
+    }
+}
+
+fn crashed(panic: &(dyn std::any::Any + Send)) -> Error {
+    let text = panic
+        .downcast_ref::<String>()
+        .map(String::as_str)
+        .or(panic.downcast_ref::<&str>().copied());
+    Error::new(format!("it crashed: {}", text.unwrap_or("no message")))
+        .hint("this is a fault in the node: please report it")
+}

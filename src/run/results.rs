@@ -1,0 +1,66 @@
+//! Steps' results in the cache.
+
+use super::{Digest, Options};
+use serde::{Deserialize, Serialize};
+use std::sync::OnceLock;
+use voxbake_cache::{Area, Hash, Store};
+use voxbake_core::{Error, Value};
+
+/// What the cache keeps under a step's key.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StepResult {
+    pub values: Vec<Digest>,
+    pub seconds: f64,
+    pub warnings: Vec<String>,
+}
+
+/// The run's cache, if it has one.
+pub(super) struct Results {
+    pub store: Option<Store>,
+    is_writable: bool,
+    trouble: OnceLock<Error>,
+}
+
+impl Results {
+    pub fn new(options: &Options) -> Self {
+        Self {
+            store: options.cache.as_ref().map(Store::new),
+            is_writable: !options.dry_run,
+            trouble: OnceLock::new(),
+        }
+    }
+
+    pub fn writable_store(&self) -> Option<&Store> {
+        self.store.as_ref().filter(|_| self.is_writable)
+    }
+
+    /// Only a result with all its `outputs` still there counts.
+    pub fn get(&self, key: &Hash, outputs: usize) -> Option<StepResult> {
+        let store = self.store.as_ref()?;
+        let result: StepResult = serde_json::from_slice(&store.get(Area::Results, key)?).ok()?;
+        let whole = result.values.len() == outputs
+            && result.values.iter().all(|value| store.has_value(&value.hash));
+        whole.then_some(result)
+    }
+
+    /// A failure costs only time later, so it ends as a [`Self::warning`].
+    pub fn put(&self, key: &Hash, result: &StepResult, values: &[Value]) {
+        let Some(store) = self.writable_store() else { return };
+        let put = |(value, digest): (&Value, &Digest)| {
+            store.put_value(&digest.hash, &value.encode().parts())
+        };
+        let json = serde_json::to_vec(result).expect("a result is plain data");
+        let stored = values
+            .iter()
+            .zip(&result.values)
+            .try_for_each(put)
+            .and_then(|()| store.put(Area::Results, key, &[&json]));
+        if let Err(error) = stored {
+            let _ = self.trouble.set(Error::from(error).about(store.root().display()));
+        }
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        self.trouble.get().map(|error| format!("results were not kept: {}", error.message))
+    }
+}
