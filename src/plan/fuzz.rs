@@ -1,6 +1,6 @@
 //! Damages the bundled recipes at random. `VOXBAKE_FUZZ_ROUNDS` makes the search longer.
 
-use super::{Replay, Request, replan};
+use super::{Replay, Request, build};
 use crate::recipe::{bundled, edit};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use voxbake_core::random::Random;
@@ -38,11 +38,11 @@ fn no_text_panics_the_planner_or_the_editor() {
             }
             let texts = included().chain([("r.yaml".into(), text.clone())]).collect();
             let outcome = catch_unwind(AssertUnwindSafe(|| {
-                let _ = replan(
+                let _ = build(
                     &request,
                     &registry,
-                    Replay { texts, ..Replay::default() },
                     super::Keep::Needed,
+                    Some(Replay { texts, ..Replay::default() }),
                 )
                 .map_err(|mistakes| mistakes.render(false));
                 for (step, key) in [keys[below(keys.len())], keys[below(keys.len())]]

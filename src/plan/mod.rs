@@ -1,219 +1,25 @@
 //! From a recipe and its settings to one checked graph of tasks. Reads no data, and names no node.
 //!
-//! Each case and variant is an *instance*. Each of its inputs and steps is an *entry*, and entries
-//! that would do the same work share one *task*.
+//! [`stages`] goes from the text through [`instances`], [`expand`] and [`order`] to the [`graph`].
 
-mod case_table;
-mod cases;
-mod configure;
-mod conform;
-mod fallbacks;
+mod expand;
 mod flow;
 #[cfg(test)]
 mod fuzz;
-mod inputs;
+mod graph;
 mod instances;
+mod limit;
 mod order;
-mod outputs;
-mod planner;
+mod request;
 mod scope;
-mod scripts;
 mod settings;
-mod step;
+mod stages;
 mod tuning;
-mod wiring;
 
-pub use cases::{ListedCase, ListedCases};
-pub(crate) use conform::describe;
-pub(crate) use inputs::reader_options;
-pub use planner::plan;
-pub(crate) use planner::{Keep, Replay, everything, replan};
-
-use crate::recipe::{Mistakes, Recipe};
-use petgraph::graph::{DiGraph, NodeIndex};
-use serde_json::Value as Json;
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
-use std::sync::Arc;
-use voxbake_core::{NodeType, Operation, Output, Type};
-use voxbake_formats::ReadOptions;
-
-/// The files that a run writes beside its outputs.
-const ACCOUNT_FILES: [&str; 4] = ["run.json", "report.html", "results.csv", "summary.csv"];
-
-/// What to plan, as on the command line.
-#[derive(Debug, Clone, Default)]
-pub struct Request {
-    /// A path, or the name of a bundled recipe.
-    pub recipe: String,
-    /// Each is `NAME=VALUE`.
-    pub set: Vec<String>,
-    /// Only these cases, unless empty.
-    pub cases: Vec<String>,
-    /// Only these variants, unless empty.
-    pub variants: Vec<String>,
-    /// Only what these steps need, unless empty.
-    pub targets: Vec<String>,
-    /// What paths here are relative to. Empty means the working directory.
-    pub folder: PathBuf,
-}
-
-pub struct Plan {
-    pub name: String,
-    pub about: String,
-    /// Inputs that still need a file. A plan with any can be shown but not run.
-    pub unset: Mistakes,
-    pub warnings: Vec<String>,
-    pub(crate) request: Request,
-    pub(crate) recipe: Arc<Recipe>,
-    /// The recipe's file, unless it is bundled, and the case table.
-    pub(crate) own_files: Vec<PathBuf>,
-    pub(crate) texts: BTreeMap<String, String>,
-    pub(crate) listed_cases: Option<ListedCases>,
-    /// Where a replayed record overruled what the recipe gives today.
-    pub(crate) remarks: BTreeSet<String>,
-    pub(crate) instances: Vec<Instance>,
-    /// Only those that are needed, each after its sources.
-    pub(crate) entries: Vec<Entry>,
-    /// Edges run from a task to those that use it. Tasks are numbered depth first, in the order in
-    /// which they should start.
-    pub(crate) graph: DiGraph<Task, ()>,
-    pub(crate) outputs: Vec<Sink>,
-    pub(crate) metrics: Vec<Sink>,
-}
-
-#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
-pub struct Instance {
-    pub case: Option<Arc<str>>,
-    pub variant: Option<Arc<str>>,
-}
-
-pub(crate) type TaskId = NodeIndex;
-
-/// One output of a task.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Slot {
-    pub task: TaskId,
-    pub port: usize,
-}
-
-pub(crate) struct Task {
-    pub job: Job,
-    /// By port, in the order that the node declares them.
-    pub inputs: Vec<(Arc<str>, Slot)>,
-    /// The first entry that needs it.
-    pub entry: usize,
-}
-
-pub(crate) enum Job {
-    Read(Box<Reading>),
-    Step(Arc<Configured>),
-    /// To this path under OUT.
-    Write(String),
-    /// Takes the numbers of a table for the study's results.
-    Collect,
-}
-
-#[derive(Clone)]
-pub(crate) struct Reading {
-    pub path: PathBuf,
-    pub value_type: Type,
-    pub options: ReadOptions,
-}
-
-/// A node with its parameters.
-pub(crate) struct Configured {
-    pub node: Arc<NodeType>,
-    pub operation: Arc<dyn Operation>,
-    pub params: Arc<BTreeMap<String, Json>>,
-    pub outputs: Vec<Output>,
-    /// Equal for two that do the same.
-    pub identity: Arc<str>,
-}
-
-pub(crate) struct Entry {
-    pub instance: usize,
-    /// Such as `bright`, `clean.bright` in a sub-recipe, or `part[label=2]` under `for_each`.
-    pub name: Arc<str>,
-    pub task: TaskId,
-    /// The entry behind each of the task's inputs.
-    pub sources: Vec<usize>,
-}
-
-/// An output file or a table of metrics.
-pub(crate) struct Sink {
-    /// The file's path in its instance's folder, or the metrics' prefix.
-    pub name: String,
-    pub entry: usize,
-    pub task: TaskId,
-}
-
-impl Job {
-    pub fn reading(&self) -> Option<&Reading> {
-        if let Self::Read(reading) = self { Some(reading) } else { None }
-    }
-}
-
-impl Instance {
-    /// `name` with the case and variant before it: a label, and also a path under OUT.
-    pub fn path_of(&self, name: &str) -> String {
-        let parts = [self.case.as_deref(), self.variant.as_deref(), Some(name)];
-        parts.into_iter().flatten().collect::<Vec<_>>().join("/")
-    }
-}
-
-impl Plan {
-    pub fn step_count(&self) -> usize {
-        self.graph.node_weights().filter(|task| matches!(task.job, Job::Step(_))).count()
-    }
-
-    pub fn output_count(&self) -> usize {
-        self.outputs.len()
-    }
-
-    /// Whether there is anything to compare.
-    pub(crate) fn has_tables(&self) -> bool {
-        !self.metrics.is_empty() || self.instances[0] != Instance::default()
-    }
-
-    /// Those of [`ACCOUNT_FILES`] that this plan's run writes.
-    pub(crate) fn account_files<'a>(&self) -> impl Iterator<Item = &'a str> {
-        ACCOUNT_FILES.into_iter().take(if self.has_tables() { 4 } else { 2 })
-    }
-
-    pub(crate) fn label(&self, entry: usize) -> String {
-        let entry = &self.entries[entry];
-        self.instances[entry.instance].path_of(&entry.name)
-    }
-
-    /// The fingerprint of each node that the steps use.
-    pub(crate) fn node_codes(&self) -> BTreeMap<&str, &str> {
-        let mut codes = BTreeMap::new();
-        for task in self.graph.node_weights() {
-            if let Job::Step(step) = &task.job {
-                codes.extend(step.node.code().map(|code| (step.node.name, code)));
-            }
-        }
-        codes
-    }
-
-    /// A step that starts other programs, if there is one.
-    pub fn first_program_step(&self) -> Option<String> {
-        let starts = |task: &&Task| matches!(&task.job, Job::Step(step) if step.node.runs_programs);
-        self.graph.node_weights().find(starts).map(|task| self.label(task.entry))
-    }
-
-    /// A line for each input whose file is not there.
-    pub fn missing_files(&self) -> Vec<String> {
-        let line = |task: &Task| match &task.job {
-            Job::Read(reading)
-                if !reading.path.as_os_str().is_empty()
-                    && !voxbake_formats::paths::exists(&reading.path) =>
-            {
-                Some(format!("{}: {}", self.label(task.entry), reading.path.display()))
-            }
-            _ => None,
-        };
-        self.graph.node_weights().filter_map(line).collect()
-    }
-}
+pub(crate) use expand::{describe, reader_options};
+pub(crate) use graph::{Configured, Entry, Job, Reading, Sink, Slot, Task, TaskId};
+pub use graph::{Instance, Plan};
+pub(crate) use request::{Keep, Replay};
+pub use request::{ListedCase, ListedCases, Request};
+pub(crate) use stages::build;
+pub use stages::plan;

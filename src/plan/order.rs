@@ -1,19 +1,35 @@
-//! Keeps what the results need, numbered depth first so that values are freed early.
+//! The last stage: keeps what the results need, numbered depth first so that values are freed early.
 
-use super::outputs::Wanted;
-use super::planner::Planner;
-use super::{Entry, Job, Plan, Sink, Slot, Task, TaskId};
-use crate::recipe::Recipe;
+use super::expand::{Draft, Wanted};
+use super::graph::{Entry, Instance, Job, Sink, Slot, Task, TaskId};
+use super::request::Keep;
+use crate::recipe::{Mistakes, Recipe};
+use petgraph::graph::DiGraph;
 use std::collections::HashMap;
 use voxbake_core::{Error, did_you_mean};
 
-/// The entries to start from: the targets if there are any, or else the outputs and metrics.
-pub(super) fn roots(planner: &mut Planner, targets: &[String]) -> Vec<usize> {
-    let entries = &planner.entries;
-    let mut roots: Vec<usize> = match targets {
-        _ if !planner.mistakes.is_empty() => return Vec::new(),
-        [] => {
-            planner.outputs.iter().chain(&planner.metrics).map(|wanted| wanted.wire.entry).collect()
+/// The parts of a [`Plan`](super::Plan) that have these names.
+#[derive(Default)]
+pub(super) struct Ordered {
+    pub entries: Vec<Entry>,
+    pub graph: DiGraph<Task, ()>,
+    pub outputs: Vec<Sink>,
+    pub metrics: Vec<Sink>,
+    pub unset: Mistakes,
+}
+
+/// The entries to start from: the targets if there are any, or else what `keep` says.
+pub(super) fn roots(
+    draft: &Draft,
+    recipe: &Recipe,
+    targets: &[String],
+    keep: Keep,
+) -> Result<Vec<usize>, Mistakes> {
+    let (entries, mut mistakes) = (&draft.entries, Mistakes::default());
+    let mut roots: Vec<usize> = match (targets, keep) {
+        ([], Keep::Everything) => return Ok(as_written(entries, recipe)),
+        ([], _) => {
+            draft.outputs.iter().chain(&draft.metrics).map(|wanted| wanted.wire.entry).collect()
         }
         _ => Vec::new(),
     };
@@ -29,15 +45,15 @@ pub(super) fn roots(planner: &mut Planner, targets: &[String]) -> Vec<usize> {
                 entries.iter().take_while(|entry| entry.instance == 0).map(|entry| &*entry.name);
             let error = Error::new(format!("--target: there is no step `{target}`"))
                 .hint(did_you_mean(target, names));
-            planner.mistakes.add(error.into());
+            mistakes.add(error.into());
         }
     }
     roots.sort_by_key(|&entry| entries[entry].instance);
-    roots
+    if mistakes.is_empty() { Ok(roots) } else { Err(mistakes) }
 }
 
 /// Every entry, in the order of the recipe's inputs and steps.
-pub(super) fn as_written(entries: &[Entry], recipe: &Recipe) -> Vec<usize> {
+fn as_written(entries: &[Entry], recipe: &Recipe) -> Vec<usize> {
     let places: HashMap<&str, usize> =
         recipe.inputs.iter().chain(&recipe.steps).map(|block| &*block.name.text).zip(0..).collect();
     let place = |entry: &Entry| places.get(entry.name.split(['.', '[']).next()?).copied();
@@ -48,8 +64,14 @@ pub(super) fn as_written(entries: &[Entry], recipe: &Recipe) -> Vec<usize> {
     all
 }
 
-pub(super) fn keep_needed(planner: Planner, roots: &[usize], plan: &mut Plan) {
-    let Planner { entries, tasks, outputs, metrics, unset, .. } = planner;
+pub(super) fn keep_needed(
+    draft: Draft,
+    roots: &[usize],
+    instances: &[Instance],
+    keep: Keep,
+) -> Ordered {
+    let Draft { entries, tasks, outputs, metrics, unset, .. } = draft;
+    let mut plan = Ordered::default();
     let order = post_order(&entries, roots);
     let mut kept_entries = vec![None; entries.len()];
     let mut kept_tasks: Vec<Option<TaskId>> = vec![None; tasks.len()];
@@ -59,7 +81,9 @@ pub(super) fn keep_needed(planner: Planner, roots: &[usize], plan: &mut Plan) {
         .into_iter()
         .map(|file| (file, true))
         .chain(metrics.into_iter().map(|table| (table, false)));
-    tagged.for_each(|(wanted, is_file)| sinks[wanted.wire.entry].push((wanted, is_file)));
+    tagged
+        .filter(|_| keep == Keep::Needed)
+        .for_each(|(wanted, is_file)| sinks[wanted.wire.entry].push((wanted, is_file)));
 
     for old in order {
         let (entry, Entry { instance, name, task: old_task, sources }) =
@@ -68,7 +92,7 @@ pub(super) fn keep_needed(planner: Planner, roots: &[usize], plan: &mut Plan) {
             inputs.iter_mut().for_each(|(_, slot)| {
                 slot.task = kept_tasks[slot.task.index()].expect("sources come first")
             });
-            kept_tasks[old_task.index()] = Some(add_task(plan, Task { job, inputs, entry }));
+            kept_tasks[old_task.index()] = Some(add_task(&mut plan, Task { job, inputs, entry }));
         }
         let task = kept_tasks[old_task.index()].expect("it was just added");
         let sources = sources.iter().filter_map(|&source| kept_entries[source]).collect();
@@ -76,21 +100,22 @@ pub(super) fn keep_needed(planner: Planner, roots: &[usize], plan: &mut Plan) {
         kept_entries[old] = Some(entry);
         for (Wanted { name, wire }, is_file) in sinks[old].drain(..) {
             let job = if is_file {
-                Job::Write(plan.instances[*instance].path_of(&name))
+                Job::Write(instances[*instance].path_of(&name))
             } else {
                 Job::Collect
             };
             let inputs = vec![("value".into(), Slot { task, port: wire.slot.port })];
-            let sink = Sink { name, entry, task: add_task(plan, Task { job, inputs, entry }) };
+            let sink = Sink { name, entry, task: add_task(&mut plan, Task { job, inputs, entry }) };
             if is_file { &mut plan.outputs } else { &mut plan.metrics }.push(sink);
         }
     }
     for (_, mistake) in unset.into_iter().filter(|(entry, _)| kept_entries[*entry].is_some()) {
         plan.unset.add(mistake);
     }
+    plan
 }
 
-fn add_task(plan: &mut Plan, task: Task) -> TaskId {
+fn add_task(plan: &mut Ordered, task: Task) -> TaskId {
     let id = plan.graph.add_node(task);
     for input in 0..plan.graph[id].inputs.len() {
         plan.graph.add_edge(plan.graph[id].inputs[input].1.task, id, ());

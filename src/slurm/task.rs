@@ -103,7 +103,7 @@ pub(crate) fn perform(
         folder: order.folder,
     };
     let replay = Replay { texts: order.texts, cases: order.listed_cases, ..Replay::default() };
-    let plan = plan::replan(&request, registry, replay, plan::Keep::StepsOnly)
+    let plan = plan::build(&request, registry, plan::Keep::StepsOnly, Some(replay))
         .map_err(|mistakes| Error::new(mistakes.render(false)))?;
 
     let options = Options {

@@ -54,7 +54,7 @@ impl Recorded {
             (label(&step.case, &step.variant, &step.step), (step.node.clone(), step.params.clone()))
         });
         let replay = Replay { texts: self.record.recipes.clone(), cases, params: params.collect() };
-        let mut plan = plan::replan(&request, registry, replay, plan::Keep::Needed)?;
+        let mut plan = plan::build(&request, registry, plan::Keep::Needed, Some(replay))?;
         self.find_moved_inputs(&mut plan);
         Ok(plan)
     }

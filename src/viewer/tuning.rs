@@ -60,7 +60,7 @@ impl Tuning {
                     cases: plan.listed_cases.clone(),
                     ..Replay::default()
                 };
-                plan::replan(&self.chosen(), registry, replay, plan::Keep::Everything)
+                plan::build(&self.chosen(), registry, plan::Keep::Everything, Some(replay))
                     .is_ok_and(|other| other.does_the_same_as(plan))
             };
             text = edit::with_setting(&text, &name, &value)
@@ -105,7 +105,7 @@ impl Tuning {
         *beside =
             beside.take().filter(|name| variants.contains(name) && variant.as_ref() != Some(name));
         let revision = all.recipe_file().map(replace::revision).transpose()?.unwrap_or_default();
-        let plan = plan::everything(&self.chosen(), registry)?;
+        let plan = plan::build(&self.chosen(), registry, plan::Keep::Everything, None)?;
         crate::study::check_permission(&plan, options)?;
         Ok(Planned { plan: Arc::new(plan), revision, cases, variants })
     }

@@ -1,85 +1,67 @@
 //! What leaves a recipe: files that stay inside OUT and never collide, and tables of metrics.
 
-use super::ACCOUNT_FILES;
-use super::flow::{Bindings, Flow, Wire, suffix};
-use super::planner::Planner;
-use super::scope::Scope;
+use super::draft::{Draft, Wanted};
 use crate::paths::name_problem;
-use crate::recipe::{Entry, Mistake, Mistakes, Word};
+use crate::plan::flow::{Bindings, Flow, Wire, suffix};
+use crate::plan::graph::ACCOUNT_FILES;
+use crate::plan::scope::Scope;
+use crate::recipe::{Mistake, Mistakes, Word, Yaml};
 use std::collections::HashMap;
 use voxbake_core::Type;
 use voxbake_formats::{files_written, split_extension};
 
-pub(super) struct Wanted {
-    pub name: String,
-    pub wire: Wire,
-}
-
 /// The paths taken in one instance's folder, in lower case, and whether each is a folder.
 type Taken = HashMap<String, (Word, bool)>;
 
-impl Scope<'_> {
-    pub fn output_flow(&self, output: &Entry, mistakes: &mut Mistakes) -> Flow {
-        let reference = mistakes.take(self.substitute(&output.value, &Vec::new()));
-        reference.map_or(Flow::Broken, |reference| self.resolve(&reference, mistakes))
+/// Notes the outermost recipe's outputs and metrics for this instance.
+pub(super) fn want_results(scope: &Scope, draft: &mut Draft, mistakes: &mut Mistakes) {
+    let recipe = scope.recipe;
+    let at_top = recipe.cases.is_none() && recipe.variants.is_empty() && recipe.sweep.is_empty();
+    let mut taken = Taken::new();
+    for output in &recipe.outputs {
+        let flow = scope.output_flow(output, mistakes);
+        mistakes.take(checked_path(&output.key, &output.key.text));
+        for (bindings, wire) in items(flow, &output.value, mistakes) {
+            let path = file_name(&output.key, &bindings)
+                .and_then(|name| checked_path(&output.key, &name))
+                .and_then(|path| claim(&output.key, path, wire.value_type, at_top, &mut taken));
+            draft.outputs.extend(mistakes.take(path).map(|name| Wanted { name, wire }));
+        }
+    }
+    for (index, metric) in recipe.metrics.iter().enumerate() {
+        if recipe.metrics[..index].iter().any(|earlier| earlier.text() == metric.text()) {
+            mistakes.note(
+                &metric.span,
+                format!("{} is listed twice", metric.brief()),
+                "remove one",
+            );
+        }
+        let flow = scope.resolve(metric, mistakes);
+        for (bindings, wire) in items(flow, metric, mistakes) {
+            if wire.value_type != Type::Table {
+                let message = format!(
+                    "`metrics` takes tables, but {} is a {}",
+                    metric.brief(),
+                    wire.value_type
+                );
+                mistakes.note(&metric.span, message, "name a `compare` or `measure` step");
+            }
+            draft.metrics.push(Wanted { name: metric.spelled() + &suffix(&bindings), wire });
+        }
     }
 }
 
-impl Planner<'_> {
-    /// Notes the outermost recipe's outputs and metrics for this instance.
-    pub fn want_results(&mut self, scope: &Scope) {
-        if self.has_given_up() {
-            return;
+fn items(flow: Flow, reference: &Yaml, mistakes: &mut Mistakes) -> Vec<(Bindings, Wire)> {
+    match flow {
+        Flow::One(wire) => return vec![(Vec::new(), wire)],
+        Flow::List(items) => return items.to_vec(),
+        Flow::Absent => {
+            let message = format!("{} is an optional input with no file", reference.brief());
+            mistakes.note(&reference.span, message, "give it one with `--set`");
         }
-        let recipe = scope.recipe;
-        let at_top =
-            recipe.cases.is_none() && recipe.variants.is_empty() && recipe.sweep.is_empty();
-        let mut taken = Taken::new();
-        for output in &recipe.outputs {
-            let flow = scope.output_flow(output, &mut self.mistakes);
-            self.mistakes.take(checked_path(&output.key, &output.key.text));
-            for (bindings, wire) in self.items(flow, &output.value) {
-                let path = file_name(&output.key, &bindings)
-                    .and_then(|name| checked_path(&output.key, &name))
-                    .and_then(|path| claim(&output.key, path, wire.value_type, at_top, &mut taken));
-                self.outputs.extend(self.mistakes.take(path).map(|name| Wanted { name, wire }));
-            }
-        }
-        for (index, metric) in recipe.metrics.iter().enumerate() {
-            if recipe.metrics[..index].iter().any(|earlier| earlier.text() == metric.text()) {
-                self.mistakes.note(
-                    &metric.span,
-                    format!("{} is listed twice", metric.brief()),
-                    "remove one",
-                );
-            }
-            let flow = scope.resolve(metric, &mut self.mistakes);
-            for (bindings, wire) in self.items(flow, metric) {
-                if wire.value_type != Type::Table {
-                    let message = format!(
-                        "`metrics` takes tables, but {} is a {}",
-                        metric.brief(),
-                        wire.value_type
-                    );
-                    self.mistakes.note(&metric.span, message, "name a `compare` or `measure` step");
-                }
-                self.metrics.push(Wanted { name: metric.spelled() + &suffix(&bindings), wire });
-            }
-        }
+        Flow::Broken => {}
     }
-
-    fn items(&mut self, flow: Flow, reference: &crate::recipe::Yaml) -> Vec<(Bindings, Wire)> {
-        match flow {
-            Flow::One(wire) => return vec![(Vec::new(), wire)],
-            Flow::List(items) => return items.to_vec(),
-            Flow::Absent => {
-                let message = format!("{} is an optional input with no file", reference.brief());
-                self.mistakes.note(&reference.span, message, "give it one with `--set`");
-            }
-            Flow::Broken => {}
-        }
-        Vec::new()
-    }
+    Vec::new()
 }
 
 /// The port that an output file gives its recipe as a step: its stem, less any `{placeholder}`.

@@ -1,7 +1,8 @@
 //! Cases that give no file for an input, and so fall back on the recipe's.
 
-use super::scope::Scope;
+use super::choice::Choice;
 use crate::paths::absolute;
+use crate::plan::scope::Scope;
 use crate::recipe::{Entry, Mistakes, Recipe, Word};
 use crate::words::some_of;
 use std::collections::{BTreeMap, HashMap};
@@ -12,17 +13,17 @@ const MOST_NAMED: usize = 20;
 
 /// Refuses a fallback that is another case's file, and gives warnings about the others.
 ///
-/// `cases` are names with their settings, `inputs` those that cases are meant to give, and `given`
-/// the `--set` settings.
+/// `inputs` are those that cases are meant to give, and `given` the `--set` settings.
 pub(super) fn check(
     recipe: &Recipe,
     given: &[Entry],
-    cases: &[(&Word, &[Entry])],
+    cases: &[Choice],
     inputs: &[String],
     mistakes: &mut Mistakes,
 ) -> Vec<String> {
+    let named = || cases.iter().filter_map(|case| Some((case.name.as_ref()?, &case.settings)));
     let mut fallbacks = Vec::new();
-    for &(case, settings) in cases {
+    for (case, settings) in named() {
         for input in inputs.iter().filter(|input| own_file(settings, input).is_none()) {
             fallbacks.extend(
                 fallback(recipe, given.iter().chain(settings), input)
@@ -34,7 +35,7 @@ pub(super) fn check(
         return Vec::new();
     }
     let mut owners = HashMap::<PathBuf, Vec<&Word>>::new();
-    for &(case, settings) in cases {
+    for (case, settings) in named() {
         for path in inputs.iter().filter_map(|input| own_file(settings, input)) {
             owners.entry(identity(&path)).or_default().push(case);
         }

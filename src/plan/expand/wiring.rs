@@ -1,24 +1,27 @@
 //! Connecting a step's ports, with their types and counts checked.
 
-use super::flow::{Flow, Wire};
-use super::planner::Planner;
-use super::scope::Scope;
-use super::step::Repetition;
-use crate::recipe::{Mistake, Yaml};
+use super::draft::Draft;
+use super::repetition::Repetition;
+use crate::plan::flow::{Flow, Wire};
+use crate::plan::scope::Scope;
+use crate::recipe::{Mistake, Mistakes, Yaml};
 use std::sync::Arc;
 use voxbake_core::{Arity, NodeType, Port, Type};
 
 type Wired = Vec<(Arc<str>, Wire)>;
 
-impl Planner<'_> {
+/// Wires one repetition of a step.
+pub(super) struct Wiring<'a> {
+    pub scope: &'a Scope<'a>,
+    pub repetition: &'a Repetition<'a>,
+    pub draft: &'a mut Draft,
+    pub mistakes: &'a mut Mistakes,
+}
+
+impl Wiring<'_> {
     /// `None` if any port is wrong. All are checked.
-    pub fn wire_ports(
-        &mut self,
-        scope: &Scope,
-        repetition: &Repetition,
-        node: &NodeType,
-    ) -> Option<Wired> {
-        let (mut wired, mut sound) = (Vec::new(), true);
+    pub fn wire_ports(&mut self, node: &NodeType) -> Option<Wired> {
+        let (repetition, mut wired, mut sound) = (self.repetition, Vec::new(), true);
         for port in node.inputs {
             let before = wired.len();
             let given = repetition.step.get(port.name);
@@ -27,9 +30,7 @@ impl Planner<'_> {
                     repetition.written.entry(port.name).is_some()
                         == repetition.step.entry(port.name).is_some()
                 }
-                (Some(files), Arity::Files) => {
-                    self.wire_files(repetition, port, files, &mut wired).is_some()
-                }
+                (Some(files), Arity::Files) => self.wire_files(port, files, &mut wired).is_some(),
                 (Some(map), Arity::Named) => {
                     let entries = self
                         .mistakes
@@ -38,16 +39,13 @@ impl Planner<'_> {
                     sorted.sort_by_key(|entry| &entry.key.text);
                     sorted.into_iter().fold(entries.is_some(), |sound, entry| {
                         let name = format!("{}.{}", port.name, entry.key);
-                        sound
-                            & self.connect(scope, repetition, port, &name, &entry.value, &mut wired)
+                        sound & self.connect(port, &name, &entry.value, &mut wired)
                     })
                 }
                 (Some(list), Arity::List) => list.items().iter().fold(true, |sound, reference| {
-                    sound & self.connect(scope, repetition, port, port.name, reference, &mut wired)
+                    sound & self.connect(port, port.name, reference, &mut wired)
                 }),
-                (Some(reference), _) => {
-                    self.connect(scope, repetition, port, port.name, reference, &mut wired)
-                }
+                (Some(reference), _) => self.connect(port, port.name, reference, &mut wired),
             };
             let missing = connected && port.is_required() && wired.len() == before;
             if missing {
@@ -58,18 +56,10 @@ impl Planner<'_> {
         sound.then_some(wired)
     }
 
-    fn connect(
-        &mut self,
-        scope: &Scope,
-        repetition: &Repetition,
-        port: &Port,
-        name: &str,
-        reference: &Yaml,
-        wired: &mut Wired,
-    ) -> bool {
-        let flow = scope.resolve(reference, &mut self.mistakes);
+    fn connect(&mut self, port: &Port, name: &str, reference: &Yaml, wired: &mut Wired) -> bool {
+        let flow = self.scope.resolve(reference, self.mistakes);
         let flow =
-            if port.arity == Arity::List { flow } else { flow.narrowed(&repetition.bindings) };
+            if port.arity == Arity::List { flow } else { flow.narrowed(&self.repetition.bindings) };
         let (before, text) = (wired.len(), reference.text().unwrap_or_default());
         match flow {
             Flow::Broken => return false,
@@ -104,19 +94,13 @@ impl Planner<'_> {
         wrong.is_none()
     }
 
-    fn wire_files(
-        &mut self,
-        repetition: &Repetition,
-        port: &Port,
-        files: &Yaml,
-        wired: &mut Wired,
-    ) -> Option<()> {
+    fn wire_files(&mut self, port: &Port, files: &Yaml, wired: &mut Wired) -> Option<()> {
         for file in files.items() {
             let file = self.mistakes.take(file.word("a path"))?;
             let path = file.span.path(&file.text);
             let name = format!("{}.{}", port.name, path.file_name().unwrap_or_default().display());
-            let label = format!("{}.{name}", repetition.label);
-            wired.push((name.into(), self.read(label, path, Type::File, Default::default())));
+            let label = format!("{}.{name}", self.repetition.label);
+            wired.push((name.into(), self.draft.read(label, path, Type::File, Default::default())));
         }
         Some(())
     }

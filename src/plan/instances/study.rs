@@ -1,89 +1,90 @@
 //! A study's cases crossed with its variants and sweep.
 
-use super::ACCOUNT_FILES;
-use super::planner::{MAX_STEPS, Planner};
-use super::{Instance, ListedCases, Request, cases};
+use super::cases::{self, Listing};
+use super::choice::Choice;
 use crate::paths::name_problem;
-use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Span, Word};
+use crate::plan::graph::{ACCOUNT_FILES, Instance};
+use crate::plan::limit::{Budget, MAX_STEPS};
+use crate::plan::request::{ListedCases, Request};
+use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word};
 use std::collections::HashMap;
 use voxbake_core::{Error, did_you_mean};
 
-/// A case or a variant. One without a name stands in for a level that the recipe does not have.
-#[derive(Clone, Default)]
-pub(super) struct Choice {
-    pub name: Option<Word>,
-    pub settings: Vec<Entry>,
-    /// Where a variant that changes something is written, to show beside its mistakes.
-    pub place: Option<Span>,
-}
-
-pub(super) struct Study {
+pub(in crate::plan) struct Study {
+    /// The `--set` settings, less the one that replaces `cases`.
+    pub given: Vec<Entry>,
+    pub listing: Listing,
+    /// Spent already if the instances are too many to look at.
+    pub budget: Budget,
     cases: Vec<Choice>,
     variants: Vec<Choice>,
 }
 
 impl Study {
+    /// `listed` are the cases that a record holds.
+    pub fn new(
+        recipe: &Recipe,
+        request: &Request,
+        mut given: Vec<Entry>,
+        listed: Option<ListedCases>,
+        mistakes: &mut Mistakes,
+    ) -> Self {
+        let replaces_cases =
+            |setting: &mut Entry| recipe.cases.is_some() && &*setting.key.text == "cases";
+        let replacement = given.extract_if(.., replaces_cases).last().map(|setting| setting.value);
+        let written = replacement.as_ref().or(recipe.cases.as_ref());
+        let loaded = written.map(|written| cases::load(recipe, &given, written, listed, mistakes));
+        let (mut cases, listing) =
+            loaded.and_then(|loaded| mistakes.take(loaded)).unwrap_or_default();
+        let mut variants = mistakes.take(variants(recipe)).unwrap_or_default();
+        for (choices, what, wanted) in
+            [(&mut cases, "case", &request.cases), (&mut variants, "variant", &request.variants)]
+        {
+            check_names(choices, what, mistakes);
+            select(choices, what, wanted, mistakes);
+            check_effect(&given, choices, what, mistakes);
+            if choices.is_empty() {
+                choices.push(Choice::default());
+            }
+        }
+        let least =
+            cases.len().saturating_mul(variants.len()).saturating_mul(recipe.steps.len() + 1);
+        let mut budget = Budget::default();
+        if least > MAX_STEPS {
+            budget.spend(least, &recipe.source.span(0..1), mistakes);
+        }
+        Self { given, listing, budget, cases, variants }
+    }
+
     /// Case by case, so that each can be finished and forgotten.
     pub fn pairs(&self) -> impl Iterator<Item = (&Choice, &Choice)> {
         self.cases.iter().flat_map(|case| self.variants.iter().map(move |variant| (case, variant)))
     }
 
     pub fn instances(&self) -> Vec<Instance> {
+        self.pairs().map(|(case, variant)| Self::instance(case, variant)).collect()
+    }
+
+    pub fn instance(case: &Choice, variant: &Choice) -> Instance {
         let name = |choice: &Choice| choice.name.as_ref().map(|name| name.text.clone());
-        self.pairs()
-            .map(|(case, variant)| Instance { case: name(case), variant: name(variant) })
-            .collect()
+        Instance { case: name(case), variant: name(variant) }
     }
 }
 
-/// `given` holds the `--set` settings, and loses the one that replaces `cases`.
-pub(super) fn expand(
-    recipe: &Recipe,
-    request: &Request,
-    given: &mut Vec<Entry>,
-    listed: &mut Option<ListedCases>,
-    planner: &mut Planner,
-) -> Study {
-    let replaces_cases =
-        |setting: &mut Entry| recipe.cases.is_some() && &*setting.key.text == "cases";
-    let replacement = given.extract_if(.., replaces_cases).last().map(|setting| setting.value);
-    let mut cases = match replacement.as_ref().or(recipe.cases.as_ref()) {
-        Some(written) => {
-            let cases = cases::load(recipe, given, written, listed, planner);
-            planner.mistakes.take(cases).unwrap_or_default()
-        }
-        None => Vec::new(),
-    };
-    let mistakes = &mut planner.mistakes;
-    let mut variants = mistakes.take(variants(recipe)).unwrap_or_default();
-    for (choices, what, wanted) in
-        [(&mut cases, "case", &request.cases), (&mut variants, "variant", &request.variants)]
-    {
-        check_names(choices, what, mistakes);
-        select(choices, what, wanted, mistakes);
-        for Entry { key, .. } in given.iter() {
-            let sets_it = |choice: &Choice| {
-                choice.settings.iter().any(|setting| setting.key.text == key.text)
-            };
-            if !choices.is_empty() && choices.iter().all(sets_it) {
-                let message =
-                    format!("every {what} sets `{key}`, so this setting would have no effect");
-                mistakes.note(
-                    &key.span,
-                    message,
-                    format!("pick one with `--{what}`, or edit the recipe"),
-                );
-            }
-        }
-        if choices.is_empty() {
-            choices.push(Choice::default());
+fn check_effect(given: &[Entry], choices: &[Choice], what: &str, mistakes: &mut Mistakes) {
+    for Entry { key, .. } in given {
+        let sets_it =
+            |choice: &Choice| choice.settings.iter().any(|setting| setting.key.text == key.text);
+        if !choices.is_empty() && choices.iter().all(sets_it) {
+            let message =
+                format!("every {what} sets `{key}`, so this setting would have no effect");
+            mistakes.note(
+                &key.span,
+                message,
+                format!("pick one with `--{what}`, or edit the recipe"),
+            );
         }
     }
-    let least = cases.len().saturating_mul(variants.len()).saturating_mul(recipe.steps.len() + 1);
-    if least > MAX_STEPS {
-        planner.spend(least, &recipe.source.span(0..1));
-    }
-    Study { cases, variants }
 }
 
 fn variants(recipe: &Recipe) -> Result<Vec<Choice>, Mistake> {

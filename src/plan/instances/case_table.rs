@@ -1,6 +1,6 @@
 //! Cases from a table. A row or column that would score one case on another's scan is refused.
 
-use super::ListedCase;
+use crate::plan::request::ListedCase;
 use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Source, Span, read_limited};
 use std::collections::BTreeMap;
 use std::path::Path;

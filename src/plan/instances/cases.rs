@@ -1,74 +1,61 @@
 //! A study's cases: from a table, from file patterns, or written in the recipe.
 
-use super::case_table;
-use super::instances::Choice;
-use super::planner::Planner;
-use crate::recipe::{Block, Entry, Mistake, Recipe, Shape, Source, Span, Style, Word, Yaml};
-use serde::{Deserialize, Serialize};
+use super::choice::Choice;
+use super::{case_table, fallbacks};
+use crate::plan::request::{ListedCase, ListedCases};
+use crate::recipe::{
+    Block, Entry, Mistake, Mistakes, Recipe, Shape, Source, Span, Style, Word, Yaml,
+};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use voxbake_core::did_you_mean;
 use voxbake_formats::{paths, split_extension};
 
-/// Cases that came from the disk, kept in `run.json` so that it alone can repeat the run.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct ListedCases {
-    /// What their paths are relative to.
-    pub folder: PathBuf,
-    pub cases: Vec<ListedCase>,
+/// Where cases came from, if from the disk.
+#[derive(Default)]
+pub(in crate::plan) struct Listing {
+    pub listed: Option<ListedCases>,
+    pub table: Option<PathBuf>,
+    pub warnings: Vec<String>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct ListedCase {
-    pub case: String,
-    pub set: BTreeMap<String, String>,
-}
-
-/// Uses `listed` if it is there, and fills it if the disk is consulted. `given` are the `--set` settings.
+/// Uses `listed` if it is there, and otherwise what is `written`. `given` are the `--set` settings.
 pub(super) fn load(
     recipe: &Recipe,
     given: &[Entry],
     written: &Yaml,
-    listed: &mut Option<ListedCases>,
-    planner: &mut Planner,
-) -> Result<Vec<Choice>, Mistake> {
+    listed: Option<ListedCases>,
+    mistakes: &mut Mistakes,
+) -> Result<(Vec<Choice>, Listing), Mistake> {
+    let mut listing = Listing::default();
     if let Some(listed) = listed {
         let span = Source::new("run.json", "cases", &listed.folder).whole();
-        return Ok(listed.cases.iter().map(|case| choice(case, &span)).collect());
+        let cases = listed.cases.iter().map(|case| choice(case, &span)).collect();
+        return Ok((cases, Listing { listed: Some(listed), ..listing }));
     }
     let (found, inputs) = match &written.shape {
         Shape::Scalar(path, _) => {
             let path = written.span.path(path);
-            let table =
-                case_table::read(recipe, given, &path, &written.span, &mut planner.mistakes)?;
-            planner.warnings.extend(table.warnings);
-            planner.case_table = Some(path);
+            let table = case_table::read(recipe, given, &path, &written.span, mistakes)?;
+            (listing.warnings, listing.table) = (table.warnings, Some(path));
             (table.cases, table.inputs)
         }
         Shape::Map(entries) if entries.iter().any(|entry| is_pattern(recipe, entry)) => (
             from_patterns(recipe, entries)?,
             entries.iter().map(|entry| entry.key.to_string()).collect(),
         ),
-        _ => return inline(written).and_then(|cases| some(cases, written)),
+        _ => return Ok((some(inline(written)?, written)?, listing)),
     };
-    if found.is_empty() && !planner.mistakes.is_empty() {
-        return Ok(Vec::new());
+    if found.is_empty() && !mistakes.is_empty() {
+        return Ok(Default::default());
     }
     let found = some(found, written)?;
     let cases: Vec<Choice> = found.iter().map(|(case, span)| choice(case, span)).collect();
-    let settings: Vec<_> =
-        cases.iter().filter_map(|case| Some((case.name.as_ref()?, &case.settings[..]))).collect();
-    planner.warnings.extend(super::fallbacks::check(
-        recipe,
-        given,
-        &settings,
-        &inputs,
-        &mut planner.mistakes,
-    ));
+    listing.warnings.extend(fallbacks::check(recipe, given, &cases, &inputs, mistakes));
     let folder = found[0].1.source.folder.clone();
-    *listed =
+    listing.listed =
         Some(ListedCases { folder, cases: found.into_iter().map(|(case, _)| case).collect() });
-    Ok(cases)
+    Ok((cases, listing))
 }
 
 fn some<T>(cases: Vec<T>, written: &Yaml) -> Result<Vec<T>, Mistake> {

@@ -1,32 +1,53 @@
 //! A step's parameters: those that the recipe gives, or those that a record holds.
 
-use super::Configured;
 use super::conform::conform_all;
-use super::planner::Planner;
-use super::step::Repetition;
-use crate::recipe::{Mistake, Param};
+use super::repetition::Repetition;
+use crate::plan::graph::{Configured, Instance};
+use crate::plan::request::RecordedParams;
+use crate::recipe::{Mistake, Mistakes, Param};
 use crate::words;
 use serde_json::{Map, Value as Json};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use voxbake_core::{Error, NodeType};
 
-impl Planner<'_> {
+pub(super) struct Configurer<'a> {
+    /// The one whose steps are being planned.
+    pub instance: Instance,
+    /// Where the record overruled what the recipe gives today.
+    pub remarks: BTreeSet<String>,
+    recorded: &'a RecordedParams,
+    /// By node name and the parameters as given.
+    configured: HashMap<(&'static str, String), Arc<Configured>>,
+}
+
+impl<'a> Configurer<'a> {
+    pub fn new(recorded: &'a RecordedParams) -> Self {
+        Self {
+            instance: Instance::default(),
+            remarks: BTreeSet::new(),
+            recorded,
+            configured: HashMap::new(),
+        }
+    }
+
+    /// `params` are the recipe's own.
     pub fn configure(
         &mut self,
         node: &Arc<NodeType>,
         repetition: &Repetition,
         params: &[Param],
+        mistakes: &mut Mistakes,
     ) -> Option<Arc<Configured>> {
         let Repetition { written, step, label, .. } = repetition;
-        let mut given =
-            conform_all(node.schema(), &step.entries, written, params, &mut self.mistakes)?;
+        let mut given = conform_all(node.schema(), &step.entries, written, params, mistakes)?;
         let here = |error: Error| Mistake::at(&step.name.span, error);
         let today = self.configured(node, &given).map_err(here);
-        let today = self.mistakes.take(today)?;
-        if self.replay.params.is_empty() {
+        let today = mistakes.take(today)?;
+        if self.recorded.is_empty() {
             return Some(today);
         }
-        let recorded = match self.replay.params.get(&self.instances[self.instance].path_of(label)) {
+        let recorded = match self.recorded.get(&self.instance.path_of(label)) {
             Some((name, params)) if name == node.name && *params != today.params => params.clone(),
             _ => return Some(today),
         };
@@ -46,7 +67,7 @@ impl Planner<'_> {
                 node.name
             )))
         });
-        self.mistakes.take(replayed)
+        mistakes.take(replayed)
     }
 
     /// Steps that are given the same share one.

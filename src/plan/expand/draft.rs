@@ -1,0 +1,72 @@
+//! The entries and tasks made so far, whether or not anything needs them.
+
+use crate::plan::flow::Wire;
+use crate::plan::graph::{Entry, Job, Reading, Slot, Task, TaskId};
+use crate::recipe::Mistake;
+use std::collections::{BTreeSet, HashMap};
+use std::path::PathBuf;
+use std::sync::Arc;
+use voxbake_core::Type;
+use voxbake_formats::ReadOptions;
+
+type TaskIdentity = (Arc<str>, Vec<(Arc<str>, Slot)>);
+
+#[derive(Default)]
+pub(in crate::plan) struct Draft {
+    /// The one that new entries belong to.
+    pub instance: usize,
+    pub entries: Vec<Entry>,
+    pub tasks: Vec<Task>,
+    pub outputs: Vec<Wanted>,
+    pub metrics: Vec<Wanted>,
+    /// By entry: inputs with no file, which matter only if they are needed.
+    pub unset: Vec<(usize, Mistake)>,
+    pub warnings: BTreeSet<String>,
+    known_tasks: HashMap<TaskIdentity, TaskId>,
+}
+
+/// An output file or a table of metrics.
+pub(in crate::plan) struct Wanted {
+    pub name: String,
+    pub wire: Wire,
+}
+
+impl Draft {
+    /// Adds an entry, and a task for it unless one with the same identity and inputs exists.
+    pub fn add(
+        &mut self,
+        name: String,
+        identity: Arc<str>,
+        wired: Vec<(Arc<str>, Wire)>,
+        job: impl FnOnce() -> Job,
+    ) -> usize {
+        let sources = wired.iter().map(|(_, wire)| wire.entry).collect();
+        let inputs = wired.into_iter().map(|(port, wire)| (port, wire.slot)).collect();
+        let (entry, tasks) = (self.entries.len(), &mut self.tasks);
+        let task = *self.known_tasks.entry((identity, inputs)).or_insert_with_key(|(_, inputs)| {
+            tasks.push(Task { job: job(), inputs: inputs.clone(), entry });
+            TaskId::new(tasks.len() - 1)
+        });
+        self.entries.push(Entry { instance: self.instance, name: name.into(), task, sources });
+        entry
+    }
+
+    pub fn wire(&self, entry: usize, port: usize, value_type: Type) -> Wire {
+        Wire { slot: Slot { task: self.entries[entry].task, port }, value_type, entry }
+    }
+
+    /// Adds an entry that reads a file.
+    pub fn read(
+        &mut self,
+        name: String,
+        path: PathBuf,
+        value_type: Type,
+        options: ReadOptions,
+    ) -> Wire {
+        let unset_name = if path.as_os_str().is_empty() { &*name } else { "" };
+        let identity = format!("{unset_name} {path:?} {value_type} {options:?}");
+        let reading = || Job::Read(Box::new(Reading { path, value_type, options }));
+        let entry = self.add(name, identity.into(), Vec::new(), reading);
+        self.wire(entry, 0, value_type)
+    }
+}

@@ -1,0 +1,68 @@
+//! A step that runs a node: its keys, ports and parameters, checked and added to the draft.
+
+use super::configure::Configurer;
+use super::draft::Draft;
+use super::repetition::{OWN_KEYS, Repetition};
+use super::scripts;
+use super::wiring::Wiring;
+use crate::plan::flow::{Flow, KnownPorts, Ports, Wire};
+use crate::plan::graph::Job;
+use crate::plan::scope::Scope;
+use crate::recipe::{Block, Mistake, Mistakes, check_keys};
+use std::sync::Arc;
+use voxbake_core::{NodeType, Output};
+
+/// A step with a mistake still gives its ports' types, so that its users can be checked.
+pub(super) fn add(
+    scope: &Scope,
+    repetition: &Repetition,
+    node: &Arc<NodeType>,
+    configurer: &mut Configurer,
+    draft: &mut Draft,
+    mistakes: &mut Mistakes,
+) -> Ports {
+    let Repetition { written, step, label, .. } = repetition;
+    let is_complete =
+        knows_every_key(node, step, mistakes) && step.entries.len() == written.entries.len();
+    let wired = Wiring { scope, repetition, draft, mistakes }.wire_ports(node);
+    let configured = configurer.configure(node, repetition, &scope.recipe.params, mistakes);
+    let (Some(wired), Some(configured), true) = (wired, &configured, is_complete) else {
+        let outputs = configured.as_ref().map_or(node.outputs, |configured| &configured.outputs);
+        return (!outputs.is_empty())
+            .then(|| ports(outputs, |_, output| Wire::only_type(output.value_type)));
+    };
+    let port_names: Vec<&str> = wired.iter().map(|(port, _)| &**port).collect();
+    if let Err(wrong) = configured.operation.check(&port_names) {
+        let at = written.entry(wrong.key).map_or(&written.name.span, |entry| &entry.key.span);
+        mistakes.add(Mistake::at(at, wrong.error));
+    }
+    draft.warnings.extend(scripts::unlisted(node, &*configured.operation, step));
+    let main = configured.operation.main_output(&port_names);
+    let entry = draft
+        .add(label.clone(), configured.identity.clone(), wired, || Job::Step(configured.clone()));
+    let mut ports =
+        ports(&configured.outputs, |index, output| draft.wire(entry, index, output.value_type));
+    if let Some(start) = ports.get_mut(..=main) {
+        start.rotate_right(1);
+    }
+    Some(ports)
+}
+
+fn knows_every_key(node: &NodeType, step: &Block, mistakes: &mut Mistakes) -> bool {
+    let params =
+        node.schema()["properties"].as_object().into_iter().flat_map(|params| params.keys());
+    let ports = node.inputs.iter().map(|port| port.name);
+    let known: Vec<&str> = ports.chain(params.map(String::as_str)).chain(OWN_KEYS).collect();
+    let knows_all = step.entries.iter().all(|entry| known.contains(&&*entry.key.text));
+    if !knows_all {
+        check_keys(&step.entries, &known, &format!("a `{}` step", node.name), mistakes);
+    }
+    knows_all
+}
+
+fn ports(outputs: &[Output], wire: impl Fn(usize, &Output) -> Wire) -> KnownPorts {
+    let port = |(index, output): (usize, &Output)| {
+        (output.name.as_ref().into(), Flow::One(wire(index, output)))
+    };
+    outputs.iter().enumerate().map(port).collect()
+}
