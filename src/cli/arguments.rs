@@ -1,8 +1,11 @@
 //! The command line.
 
+use super::ending::Failure;
+use crate::{Plan, Request};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use voxbake_core::Registry;
 
 /// Run 3D medical imaging studies from YAML recipes.
 #[derive(Parser)]
@@ -109,6 +112,23 @@ pub(super) struct Recipe {
     /// Only this step and what it needs; repeat for more
     #[arg(long = "target", value_name = "STEP")]
     pub targets: Vec<String>,
+}
+
+impl Recipe {
+    pub fn plan(&self, registry: &Registry) -> Result<Plan, Failure> {
+        crate::plan(&self.request(), registry).map_err(Failure::Wrong)
+    }
+
+    pub fn request(&self) -> Request {
+        Request {
+            recipe: self.recipe.clone(),
+            set: self.set.clone(),
+            cases: self.cases.clone(),
+            variants: self.variants.clone(),
+            targets: self.targets.clone(),
+            folder: Default::default(),
+        }
+    }
 }
 
 #[derive(Args)]

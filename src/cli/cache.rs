@@ -1,7 +1,7 @@
 //! `cache stats`, `check` and `gc`.
 
 use super::arguments::CacheAction;
-use super::{Done, print};
+use super::ending::{Done, print};
 use crate::words::{aligned, bytes, count};
 use std::path::Path;
 use voxbake_cache::{Area, Store, Usage};

@@ -1,6 +1,6 @@
 //! `nodes`, `recipes` and `new`: what comes with voxbake.
 
-use super::{Done, Failure, print, wrong};
+use super::ending::{Done, Failure, print, wrong};
 use crate::recipe::bundled;
 use crate::{Request, reference, words};
 use std::io::Write;

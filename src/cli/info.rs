@@ -1,7 +1,7 @@
 //! `info`: a data file as voxbake reads it.
 
+use super::ending::{Done, Failure, print};
 use super::terminal::{Terminal, printable};
-use super::{Done, Failure, print};
 use crate::words;
 use std::path::Path;
 use voxbake_core::Context;

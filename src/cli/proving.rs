@@ -1,8 +1,9 @@
 //! `verify` and `diff`.
 
 use super::arguments::Resources;
+use super::ending::{Done, Failure, print};
+use super::running;
 use super::terminal::{Terminal, printable};
-use super::{Done, Failure, print, running};
 use crate::RunStatus;
 use crate::study::{Build, Differences, Recorded};
 use crate::words::count;

@@ -1,8 +1,9 @@
 //! `run` and `check`.
 
 use super::arguments::{self, Executor, Resources};
+use super::ending::{Done, Failure, print, wrong};
+use super::table;
 use super::terminal::{Terminal, printable};
-use super::{Done, Failure, print, table, wrong};
 use crate::study::{Evaluation, Fate};
 use crate::words::{self, count};
 use crate::{Options, Plan, Record, RunStatus, Status};

@@ -1,7 +1,8 @@
 //! `view`.
 
+use super::ending::{Done, Failure, print};
 use super::terminal::Terminal;
-use super::{Done, Failure, arguments, print, running};
+use super::{arguments, running};
 use crate::Observer;
 use crate::viewer::{Server, Session};
 use voxbake_core::Registry;

@@ -7,6 +7,7 @@ mod mistake;
 mod parse;
 mod shelf;
 mod source;
+mod tree;
 mod yaml;
 mod yaml_reader;
 
@@ -14,65 +15,6 @@ pub use mistake::{Mistake, Mistakes};
 pub(crate) use parse::{check_keys, check_name};
 pub(crate) use shelf::{Shelf, read_limited};
 pub(crate) use source::{Source, Span};
+pub use tree::FORMAT;
+pub(crate) use tree::{Block, Param, Recipe};
 pub(crate) use yaml::{Entry, Shape, Style, Word, Yaml};
-
-use std::sync::Arc;
-
-/// The value of the `voxbake` key.
-pub const FORMAT: u32 = 1;
-
-pub(crate) struct Recipe {
-    pub source: Arc<Source>,
-    /// What `run.json` files its text under.
-    pub key: String,
-    pub about: String,
-    pub inputs: Vec<Block>,
-    pub params: Vec<Param>,
-    pub steps: Vec<Block>,
-    pub outputs: Vec<Entry>,
-    pub cases: Option<Yaml>,
-    pub variants: Vec<Block>,
-    pub sweep: Vec<Entry>,
-    pub metrics: Vec<Yaml>,
-}
-
-/// A named map: an input, a step or a variant.
-#[derive(Clone)]
-pub(crate) struct Block {
-    pub name: Word,
-    pub entries: Vec<Entry>,
-    /// Its text was not a map, which has been reported.
-    pub broken: bool,
-}
-
-pub(crate) struct Param {
-    pub name: Word,
-    pub default: Option<Yaml>,
-}
-
-impl Recipe {
-    pub fn input(&self, name: &str) -> Option<&Block> {
-        self.inputs.iter().find(|input| &*input.name.text == name)
-    }
-}
-
-impl Block {
-    /// For an input.
-    pub fn is_optional(&self) -> bool {
-        self.get("optional").and_then(Yaml::boolean) == Some(true)
-    }
-
-    pub fn entry(&self, key: &str) -> Option<&Entry> {
-        self.entries.iter().find(|entry| &*entry.key.text == key)
-    }
-
-    /// A null counts as not given.
-    pub fn get(&self, key: &str) -> Option<&Yaml> {
-        self.entry(key).map(|entry| &entry.value).filter(|value| !value.is_null())
-    }
-
-    pub fn set(&mut self, entry: Entry) {
-        self.entries.retain(|old| old.key.text != entry.key.text);
-        self.entries.push(entry);
-    }
-}

@@ -1,7 +1,7 @@
 //! A YAML tree that keeps each scalar as it was written, so that `007` and `y` stay what they are
 //! until something asks for a number or a truth value.
 
-use super::{Mistake, Mistakes, Source, Span};
+use super::{Mistake, Span};
 use std::sync::Arc;
 
 /// Cloning shares the contents.
@@ -95,17 +95,6 @@ impl Yaml {
                 format!("expected {what}, found {}", self.brief()),
                 "give a single name",
             )),
-        }
-    }
-
-    /// Reads [`Style::Unparsed`] text as YAML.
-    pub fn parsed(&self, mistakes: &mut Mistakes) -> Self {
-        let Shape::Scalar(text, Style::Unparsed) = &self.shape else { return self.clone() };
-        let source = Source::new("", &**text, &self.span.source.folder);
-        match super::yaml_reader::read(&source, Some(&self.span), mistakes) {
-            // A comment alone, such as `#fff`, was meant as text.
-            Some(value) if !text.starts_with('#') => value,
-            _ => Self::scalar(text, Style::Quoted, self.span.clone()),
         }
     }
 

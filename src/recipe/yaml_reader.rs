@@ -24,6 +24,19 @@ struct Open {
     children: Vec<Sized>,
 }
 
+impl Yaml {
+    /// Reads [`Style::Unparsed`] text as YAML.
+    pub fn parsed(&self, mistakes: &mut Mistakes) -> Self {
+        let Shape::Scalar(text, Style::Unparsed) = &self.shape else { return self.clone() };
+        let source = Source::new("", &**text, &self.span.source.folder);
+        match read(&source, Some(&self.span), mistakes) {
+            // A comment alone, such as `#fff`, was meant as text.
+            Some(value) if !text.starts_with('#') => value,
+            _ => Self::scalar(text, Style::Quoted, self.span.clone()),
+        }
+    }
+}
+
 /// Parses one document. With `shown_at`, every value is reported at that one place.
 pub(super) fn read(
     source: &Arc<Source>,

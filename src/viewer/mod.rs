@@ -6,6 +6,7 @@ mod facts;
 mod marks;
 mod pick;
 mod pictures;
+mod refusal;
 mod replace;
 mod routes;
 mod server;
@@ -17,21 +18,4 @@ mod warm;
 pub(crate) use server::Server;
 pub(crate) use session::Session;
 
-use voxbake_core::Error;
-
-/// Why a request was not met.
-enum Refusal {
-    /// It asks for something that this recipe does not have.
-    Unknown(String),
-    /// A file changed since the page last saw it.
-    Conflict(Error),
-    Failed(Error),
-}
-
-type Answer<T> = Result<T, Refusal>;
-
-impl From<Error> for Refusal {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
+use refusal::{Answer, Refusal};

@@ -1,0 +1,66 @@
+//! From the arguments to the command that they name, and from its ending to the exit code.
+
+use super::arguments::{Arguments, Command, GraphFormat};
+use super::ending::{Done, Failure, print};
+use super::terminal::Terminal;
+use super::{cache, catalog, info, proving, running, viewing};
+use crate::reference;
+use clap::{CommandFactory, Parser};
+use std::process::ExitCode;
+use voxbake_core::Registry;
+
+/// The whole program, with the nodes of `registry`.
+pub fn main(registry: &Registry) -> ExitCode {
+    let Arguments { command, verbose, quiet } = Arguments::parse();
+    let mut terminal = Terminal::new(verbose, quiet);
+    voxbake_core::simd::force_portable(
+        std::env::var_os("VOXBAKE_SIMD").is_some_and(|value| value == "off"),
+    );
+    ExitCode::from(match dispatch(command, registry, &mut terminal) {
+        Ok(()) => 0,
+        Err(Failure::Exit(code)) => code,
+        Err(Failure::Failed(error)) => {
+            terminal.error(&error);
+            1
+        }
+        Err(Failure::Wrong(mistakes)) => {
+            terminal.mistakes(&mistakes);
+            2
+        }
+    })
+}
+
+fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> Done {
+    match command {
+        Command::Run(arguments) => running::run(*arguments, registry, terminal),
+        Command::Task { order, index, resources } => {
+            Ok(crate::slurm::perform(&order, index, running::options(&resources), registry)?)
+        }
+        Command::View(arguments) => viewing::view(arguments, registry, terminal),
+        Command::Check(recipe) => running::check(&recipe, registry, terminal),
+        Command::Graph { recipe, format } => {
+            let diagram = crate::study::diagram::Diagram::of(&recipe.plan(registry)?);
+            print(match format {
+                GraphFormat::Dot => diagram.dot(),
+                GraphFormat::Mermaid => diagram.mermaid(),
+                GraphFormat::Svg => diagram.svg(),
+            })
+        }
+        Command::Verify { record, set, resources } => {
+            proving::verify(&record, &set, &resources, registry, terminal)
+        }
+        Command::Diff { first, second } => proving::diff(&first, &second, terminal),
+        Command::Nodes { markdown: true, .. } => print(reference::markdown(registry)),
+        Command::Nodes { name, .. } => catalog::nodes(name.as_deref(), registry),
+        Command::Recipes { name } => catalog::recipes(name.as_deref(), registry),
+        Command::New { file, from } => catalog::new(&file, &from),
+        Command::Schema => print(format!("{:#}\n", reference::schema(registry))),
+        Command::Info { file, set } => info::info(&file, &set, terminal),
+        Command::Cache { action, cache } => cache::maintain(action, &cache.folder),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "voxbake", &mut script);
+            print(script)
+        }
+    }
+}
