@@ -11,26 +11,39 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bundled;
+mod catalog;
 pub mod cli;
-mod command;
-mod lock;
-mod paths;
-mod plan;
-pub mod recipe;
-pub mod reference;
+mod programs;
 mod released;
-mod run;
 mod slurm;
-pub mod study;
-mod summary;
-mod viewer;
-mod words;
 
-pub use plan::{Instance, ListedCase, ListedCases, Plan, Request, plan};
-pub use run::{FileDigest, Observer, Options, Outcome, Status, Subject};
+/// Recipe text, and what can be wrong with it.
+pub mod recipe {
+    pub use voxbake_engine::recipe::{FORMAT, Mistake, Mistakes};
+
+    /// The recipes compiled into the binary.
+    pub mod bundled {
+        pub use crate::bundled::{ALL, names, text};
+    }
+}
+
+/// What is written about a run, and proving and comparing runs.
+pub mod study {
+    pub use crate::released::{Comparison, Metric, Sample, Summary};
+    pub use voxbake_engine::study::{
+        COMPUTE_TIME, Differences, Estimate, InputRecord, MetricRecord, OutputRecord, Record,
+        Recorded, RunStatus, Settings, StepRecord, Verdict, diagram, run,
+    };
+}
+
+pub use catalog::{plan, registry};
 pub use study::{Record, RunStatus, run};
 pub use voxbake_bone as bone;
 pub use voxbake_core as core;
+pub use voxbake_engine::describe::reference;
+pub use voxbake_engine::plan::{Instance, ListedCase, ListedCases, Plan, Request};
+pub use voxbake_engine::run::{FileDigest, Observer, Options, Outcome, Status, Subject};
 pub use voxbake_formats as formats;
 pub use voxbake_image as image;
 pub use voxbake_phantom as phantom;
@@ -42,21 +55,3 @@ pub use voxbake_rig as rig;
 pub use voxbake_surface as surface;
 pub use voxbake_ultrasound as ultrasound;
 pub use voxbake_untracked as untracked;
-
-/// Every built-in node. Add your own with [`core::Registry::add`].
-pub fn registry() -> core::Registry {
-    let mut registry = core::Registry::default();
-    registry.of_crate(env!("VOXBAKE_CODE")).add::<command::Command>();
-    image::register(&mut registry);
-    phantom::register(&mut registry);
-    rbf::register(&mut registry);
-    render::register(&mut registry);
-    rig::register(&mut registry);
-    surface::register(&mut registry);
-    probe::register(&mut registry);
-    bone::register(&mut registry);
-    untracked::register(&mut registry);
-    register::register(&mut registry);
-    ultrasound::register(&mut registry);
-    registry
-}

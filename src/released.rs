@@ -1,7 +1,7 @@
 //! What earlier releases exported, as thin conversions, so that programs written against them compile.
 
-use crate::study::{Estimate, Evaluation, Fate, Record, Score, Series, Tally};
 use voxbake_core::Table;
+use voxbake_engine::study::{Estimate, Evaluation, Fate, Record, Score, Series, Tally};
 
 /// A study's numbers. A level that the recipe does not have is one empty name.
 pub struct Comparison {

@@ -177,7 +177,7 @@ pub(super) struct Resources {
     #[arg(short, long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
     /// Hold steps back to stay within this, such as 8G [default: 80% of the machine or cgroup]
-    #[arg(long, value_name = "SIZE", value_parser = crate::words::parse_size)]
+    #[arg(long, value_name = "SIZE", value_parser = voxbake_engine::support::words::parse_size)]
     pub memory: Option<u64>,
     /// Let `command` steps start programs
     #[arg(long)]
@@ -206,7 +206,7 @@ pub(super) enum CacheAction {
     Check,
     /// Remove damaged entries, then the least recently used down to a size
     Gc {
-        #[arg(long, value_name = "SIZE", value_parser = crate::words::parse_size, default_value = "20G")]
+        #[arg(long, value_name = "SIZE", value_parser = voxbake_engine::support::words::parse_size, default_value = "20G")]
         max_size: u64,
     },
 }

@@ -2,10 +2,10 @@
 
 use super::arguments::CacheAction;
 use super::ending::{Done, print};
-use crate::words::{aligned, bytes, count};
 use std::path::Path;
 use voxbake_cache::{Area, Store, Usage};
 use voxbake_core::Error;
+use voxbake_engine::support::words::{aligned, bytes, count};
 
 pub(super) fn maintain(action: CacheAction, folder: &Path) -> Done {
     let store = Store::new(folder);

@@ -1,11 +1,12 @@
 //! `nodes`, `recipes` and `new`: what comes with voxbake.
 
 use super::ending::{Done, Failure, print, wrong};
-use crate::recipe::bundled;
-use crate::{Request, reference, words};
+use crate::bundled;
+use crate::{Request, reference};
 use std::io::Write;
 use std::path::Path;
 use voxbake_core::{Error, Registry, did_you_mean};
+use voxbake_engine::support::words;
 
 pub(super) fn nodes(name: Option<&str>, registry: &Registry) -> Done {
     let Some(name) = name else { return print(reference::node_list(registry)) };

@@ -39,7 +39,7 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
         Command::View(arguments) => viewing::view(arguments, registry, terminal),
         Command::Check(recipe) => running::check(&recipe, registry, terminal),
         Command::Graph { recipe, format } => {
-            let diagram = crate::study::diagram::Diagram::of(&recipe.plan(registry)?);
+            let diagram = voxbake_engine::study::diagram::Diagram::of(&recipe.plan(registry)?);
             print(match format {
                 GraphFormat::Dot => diagram.dot(),
                 GraphFormat::Mermaid => diagram.mermaid(),

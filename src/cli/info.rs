@@ -2,12 +2,12 @@
 
 use super::ending::{Done, Failure, print};
 use super::terminal::{Terminal, printable};
-use crate::words;
 use std::path::Path;
 use voxbake_core::Context;
+use voxbake_engine::support::words;
 
 pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Done {
-    let mut options = crate::plan::reader_options(settings).map_err(Failure::Wrong)?;
+    let mut options = voxbake_engine::plan::reader_options(settings).map_err(Failure::Wrong)?;
     options.first_by_default = true;
     let cx = Context::default();
     let loaded = voxbake_formats::load(file, None, &options, &cx)?;
@@ -15,7 +15,7 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
     let mut facts = vec![("file", file.display().to_string())];
     facts.extend(loaded.format.map(|format| ("format", format.name().into())));
     facts.push(("type", loaded.value.type_name().into()));
-    facts.extend(crate::summary::of(&loaded.value));
+    facts.extend(voxbake_engine::describe::summary::of(&loaded.value));
     print(printable(&words::aligned(
         &facts.into_iter().map(|(name, fact)| vec![name.into(), fact]).collect::<Vec<_>>(),
     )))

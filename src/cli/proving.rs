@@ -5,10 +5,10 @@ use super::ending::{Done, Failure, print};
 use super::running;
 use super::terminal::{Terminal, printable};
 use crate::RunStatus;
-use crate::study::{Build, Differences, Recorded};
-use crate::words::count;
 use std::path::Path;
 use voxbake_core::Registry;
+use voxbake_engine::study::{Build, Differences, Recorded};
+use voxbake_engine::support::words::count;
 
 pub(super) fn verify(
     path: &Path,

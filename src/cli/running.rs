@@ -4,12 +4,12 @@ use super::arguments::{self, Executor, Resources};
 use super::ending::{Done, Failure, print, wrong};
 use super::table;
 use super::terminal::{Terminal, printable};
-use crate::study::{Evaluation, Fate};
-use crate::words::{self, count};
 use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use voxbake_core::{Registry, bail};
+use voxbake_engine::study::{Evaluation, Fate};
+use voxbake_engine::support::words::{self, count};
 
 pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &Terminal) -> Done {
     let plan = recipe.plan(registry)?;
@@ -57,7 +57,9 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
     terminal.begin(plan.step_count(), &options);
     let record = match arguments.executor {
         Executor::Local => crate::run(plan, &options, terminal),
-        Executor::Slurm => crate::study::run_with(plan, &options, &arguments.cluster, terminal),
+        Executor::Slurm => {
+            voxbake_engine::study::run_with(plan, &options, &arguments.cluster, terminal)
+        }
     };
     terminal.end();
     let record = record?;
@@ -115,7 +117,7 @@ pub(super) fn options(resources: &Resources) -> Options {
 }
 
 pub(super) fn check_permission(plan: &Plan, options: &Options) -> Done {
-    crate::study::check_permission(plan, options).map_err(wrong)
+    voxbake_engine::study::check_permission(plan, options).map_err(wrong)
 }
 
 pub(super) fn exit_status(record: &Record) -> Done {

@@ -1,13 +1,13 @@
 //! The comparison of variants, cut to fit the terminal.
 
-use crate::words;
+use voxbake_engine::support::words;
 
 /// Without a terminal, lines may be of any length.
 const MOST_ROWS: usize = 80;
 /// For the key, the closing line and the prompt.
 const SPARE_ROWS: usize = 6;
 
-/// `rows` are [`Evaluation::readable`](crate::study::Evaluation::readable)'s. `screen` is the
+/// `rows` are [`Evaluation::readable`](voxbake_engine::study::Evaluation::readable)'s. `screen` is the
 /// terminal's height and width.
 pub(super) fn fitted(mut rows: Vec<Vec<String>>, screen: Option<(usize, usize)>) -> String {
     let (height, width) = screen.unwrap_or((MOST_ROWS + SPARE_ROWS, usize::MAX));

@@ -1,10 +1,11 @@
 //! Progress and messages on stderr: bars on a terminal, plain lines elsewhere.
 
 use crate::recipe::Mistakes;
-use crate::{Observer, Options, Outcome, Status, Subject, words};
+use crate::{Observer, Options, Outcome, Status, Subject};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
 use voxbake_core::Error;
+use voxbake_engine::support::words;
 
 /// With more steps than this a terminal shows the bars alone, unless asked for more.
 const MOST_LISTED: usize = 60;

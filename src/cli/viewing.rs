@@ -4,8 +4,8 @@ use super::ending::{Done, Failure, print};
 use super::terminal::Terminal;
 use super::{arguments, running};
 use crate::Observer;
-use crate::viewer::{Server, Session};
 use voxbake_core::Registry;
+use voxbake_viewer::{Server, Session};
 
 pub(super) fn view(
     arguments: arguments::View,
@@ -18,7 +18,8 @@ pub(super) fn view(
         ..running::limits(&arguments.resources)
     };
     let session =
-        Session::start(arguments.recipe.request(), options, registry).map_err(Failure::Wrong)?;
+        Session::start(arguments.recipe.request(), options, crate::catalog::with_nodes(registry))
+            .map_err(Failure::Wrong)?;
     // The cache and the saved files are written by rename, so nothing needs finishing.
     super::signals::on_stop(|| std::process::exit(130));
     print(server.address()? + "\n")?;

@@ -16,7 +16,7 @@ pub(crate) struct Cluster {
     #[arg(long, value_name = "TIME")]
     pub time: Option<String>,
     /// Each task's memory [default: that of --memory]
-    #[arg(long, value_name = "SIZE", value_parser = crate::words::parse_size)]
+    #[arg(long, value_name = "SIZE", value_parser = voxbake_engine::support::words::parse_size)]
     pub mem: Option<u64>,
     /// Each task's CPUs [default: that of --jobs]
     #[arg(long, visible_alias = "cpus-per-task", value_name = "N")]

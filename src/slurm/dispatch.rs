@@ -6,10 +6,6 @@ use super::elsewhere::Elsewhere;
 use super::journal::{self, Ending};
 use super::task::{Order, journal_path};
 use super::work::{self, Piece};
-use crate::plan::Plan;
-use crate::run::{Observer, Options, Site};
-use crate::study::Executor;
-use crate::words::count;
 use std::collections::{BTreeSet, VecDeque};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -17,6 +13,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use voxbake_core::{Error, Result};
+use voxbake_engine::plan::Plan;
+use voxbake_engine::run::{Observer, Options, Site};
+use voxbake_engine::study::Executor;
+use voxbake_engine::support::words::count;
 
 /// How long a file written on another host may take to show here.
 const FILE_LAG: Duration = Duration::from_secs(90);
@@ -248,7 +248,7 @@ fn loss(state: &str, tries: usize, log: &Path) -> Error {
 }
 
 fn new_folder(cache: &Path) -> std::io::Result<PathBuf> {
-    let parent = crate::paths::absolute(&cache.join("slurm"));
+    let parent = voxbake_engine::support::paths::absolute(&cache.join("slurm"));
     voxbake_cache::Store::new(cache).mark_new_root();
     std::fs::create_dir_all(&parent)?;
     let folder = tempfile::Builder::new().prefix("run-").tempdir_in(parent)?;

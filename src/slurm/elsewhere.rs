@@ -1,10 +1,10 @@
 //! Gathering a run whose steps other processes compute into the shared cache.
 
-use crate::plan::{Plan, TaskId};
-use crate::run::{Miss, Site};
 use std::collections::HashMap;
 use voxbake_cache::Hash;
 use voxbake_core::{Error, Result};
+use voxbake_engine::plan::{Plan, TaskId};
+use voxbake_engine::run::{Miss, Site};
 
 #[derive(Default)]
 pub(super) struct Elsewhere {

@@ -2,12 +2,12 @@
 //! journal is good as far as it goes.
 
 use super::elsewhere::Elsewhere;
-use crate::run::{Observer, Outcome, Status, Subject};
 use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 use voxbake_core::{Error, Result};
+use voxbake_engine::run::{Observer, Outcome, Status, Subject};
 
 #[derive(Serialize, Deserialize)]
 enum Event {

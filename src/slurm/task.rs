@@ -2,14 +2,14 @@
 
 use super::journal::Journal;
 use super::work::Piece;
-use crate::plan::{self, ListedCases, Plan, Replay, Request};
-use crate::run::{self, Observer, Options, Setting};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use voxbake_core::{Error, Registry, Result, bail};
+use voxbake_engine::plan::{self, ListedCases, Plan, Replay, Request};
+use voxbake_engine::run::{self, Observer, Options, Setting};
 
 /// All that the tasks of one array need. It holds the recipe's text and the cases, so that an edit
 /// made while they wait does not reach them.
@@ -36,6 +36,7 @@ const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " (", env!("VOXBAKE_COD
 impl Order {
     pub fn new(plan: &Plan, options: &Options, pieces: Vec<Piece>) -> Result<Self> {
         let Request { recipe, set, variants, targets, folder, .. } = plan.request.clone();
+        let Replay { texts, cases, .. } = plan.replay(plan.recipe_text());
         let wanted: std::collections::HashSet<&String> =
             pieces.iter().flat_map(|piece| &piece.cases).collect();
         let own_cases = |all: &ListedCases| ListedCases {
@@ -55,8 +56,8 @@ impl Order {
             variants,
             targets,
             folder,
-            texts: plan.texts.clone(),
-            listed_cases: plan.listed_cases.as_ref().map(own_cases),
+            texts,
+            listed_cases: cases.as_ref().map(own_cases),
             cache: options.cache.clone(),
             keep_going: options.keep_going,
             allow_commands: options.allow_commands,
@@ -103,8 +104,13 @@ pub(crate) fn perform(
         folder: order.folder,
     };
     let replay = Replay { texts: order.texts, cases: order.listed_cases, ..Replay::default() };
-    let plan = plan::build(&request, registry, plan::Keep::StepsOnly, Some(replay))
-        .map_err(|mistakes| Error::new(mistakes.render(false)))?;
+    let plan = plan::plan(
+        &request,
+        &crate::catalog::with_nodes(registry),
+        plan::Keep::StepsOnly,
+        Some(replay),
+    )
+    .map_err(|mistakes| Error::new(mistakes.render(false)))?;
 
     let options = Options {
         cache: order.cache,
@@ -112,7 +118,7 @@ pub(crate) fn perform(
         allow_commands: order.allow_commands,
         ..options
     };
-    crate::study::check_permission(&plan, &options)?;
+    voxbake_engine::study::check_permission(&plan, &options)?;
     let executed = run::execute(&Arc::new(plan), &options, Setting::default(), &mut journal)?;
     if let Some(trouble) = executed.warnings.first() {
         bail!("{trouble}"; "give a `--cache` with room, that the compute nodes can write");

@@ -1,12 +1,12 @@
 //! What is still to do, cut into the pieces that tasks take.
 
 use super::elsewhere::Elsewhere;
-use crate::plan::{Job, Plan};
-use crate::run::{self, Options, Setting};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use voxbake_core::Result;
+use voxbake_engine::plan::{Job, Plan};
+use voxbake_engine::run::{self, Options, Setting};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Piece {
@@ -35,8 +35,9 @@ pub(super) fn left(plan: &Arc<Plan>, options: &Options, cases_per_task: usize) -
     let mut users = HashMap::<_, BTreeSet<_>>::new();
     undone()
         .for_each(|entry| _ = users.entry(entry.task).or_default().insert(case_of(entry.instance)));
-    let is_shared =
-        |entry: &&crate::plan::Entry| cases.len() > 1 && users[&entry.task].len() == cases.len();
+    let is_shared = |entry: &&voxbake_engine::plan::Entry| {
+        cases.len() > 1 && users[&entry.task].len() == cases.len()
+    };
     let shared: BTreeSet<&str> = undone()
         .filter(|entry| is_shared(entry) && case_of(entry.instance) == cases[0])
         .filter(|entry| matches!(plan.graph[entry.task].job, Job::Step(_)))
@@ -64,7 +65,7 @@ impl Piece {
         match self.cases.len() {
             _ if !self.shared.is_empty() => "the steps that all cases share".into(),
             0 => "the recipe".into(),
-            _ => crate::words::some_of(&self.cases, 3),
+            _ => voxbake_engine::support::words::some_of(&self.cases, 3),
         }
     }
 }

@@ -7,6 +7,7 @@ mod common;
 mod composition;
 mod faults;
 mod fingerprints;
+mod fuzz;
 mod methods;
 mod mistakes;
 mod peers;

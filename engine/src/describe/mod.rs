@@ -1,0 +1,4 @@
+//! Nodes and values in words, for the command line, the docs and the viewer.
+
+pub mod reference;
+pub mod summary;

@@ -1,0 +1,249 @@
+//! The walk over instances, their steps, and the recipes that steps include.
+
+use super::configure::Configurer;
+use super::draft::Draft;
+use super::outputs::{port_name, want_results};
+use super::repetition::{OWN_KEYS, Repetition, gather, repetitions};
+use super::{dependencies, inputs, node_step};
+use crate::plan::flow::{KnownPorts, Ports};
+use crate::plan::instances::Study;
+use crate::plan::limit::Budget;
+use crate::plan::request::RecordedParams;
+use crate::plan::scope::Scope;
+use crate::recipe::{Block, Mistake, Mistakes, Recipe, Shape, Shelf, Yaml};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use voxbake_core::{Registry, did_you_mean};
+
+const MAX_INCLUDE_DEPTH: usize = 32;
+
+pub(in crate::plan) struct Expanded {
+    pub draft: Draft,
+    pub warnings: Vec<String>,
+    /// Where a record overruled what the recipe gives today.
+    pub remarks: BTreeSet<String>,
+}
+
+struct Expander<'a> {
+    registry: &'a Registry,
+    shelf: &'a mut Shelf,
+    mistakes: &'a mut Mistakes,
+    configurer: Configurer<'a>,
+    draft: Draft,
+    budget: Budget,
+    /// The recipes being expanded, outermost first.
+    includes: Vec<Arc<Recipe>>,
+}
+
+pub(in crate::plan) fn expand(
+    recipe: &Arc<Recipe>,
+    study: &Study,
+    registry: &Registry,
+    recorded: &RecordedParams,
+    shelf: &mut Shelf,
+    mistakes: &mut Mistakes,
+) -> Expanded {
+    let (configurer, draft, includes) =
+        (Configurer::new(recorded), Draft::default(), vec![recipe.clone()]);
+    let mut expander =
+        Expander { registry, shelf, mistakes, configurer, draft, budget: study.budget, includes };
+    for (index, (case, variant)) in study.pairs().enumerate() {
+        if expander.has_given_up() {
+            break;
+        }
+        (expander.draft.instance, expander.configurer.instance) =
+            (index, Study::instance(case, variant));
+        expander.mistakes.context =
+            variant.place.iter().map(|at| (at.clone(), "with this variant".into())).collect();
+        let mut scope = Scope::new(recipe, String::new());
+        for setting in study.given.iter().chain(&case.settings).chain(&variant.settings) {
+            scope.apply(setting, expander.mistakes);
+        }
+        expander.expand(&mut scope);
+        if !expander.has_given_up() {
+            want_results(&scope, &mut expander.draft, expander.mistakes);
+        }
+    }
+    expander.mistakes.context.clear();
+    let warnings = std::mem::take(&mut expander.draft.warnings).into_iter().collect();
+    Expanded { draft: expander.draft, warnings, remarks: expander.configurer.remarks }
+}
+
+impl Expander<'_> {
+    /// Plans the scope's inputs, then its steps, each after those that it uses.
+    fn expand(&mut self, scope: &mut Scope) {
+        let count = scope.inputs.len() + scope.steps.len();
+        if !self.budget.spend(count + 1, &scope.recipe.source.span(0..1), self.mistakes) {
+            return;
+        }
+        scope.names.reserve(count);
+        scope.names.extend(scope.steps.iter().map(|step| (step.name.text.clone(), None)));
+        for index in 0..scope.inputs.len() {
+            let ports = inputs::input(scope, &scope.inputs[index], &mut self.draft, self.mistakes);
+            scope.names.insert(scope.inputs[index].name.text.clone(), ports);
+        }
+        let references: Vec<_> =
+            scope.steps.iter().map(|step| self.references(scope, step)).collect();
+        for step in dependencies::in_order(scope, &references, self.mistakes) {
+            if self.has_given_up() {
+                return;
+            }
+            let ports = self.step(scope, &scope.steps[step]);
+            scope.names.insert(scope.steps[step].name.text.clone(), ports);
+        }
+    }
+
+    fn has_given_up(&self) -> bool {
+        self.budget.is_exceeded() || self.mistakes.is_full()
+    }
+
+    fn step(&mut self, scope: &Scope, written: &Block) -> Ports {
+        if written.broken {
+            return None;
+        }
+        let repetitions = self.mistakes.take(repetitions(scope, written))?;
+        if !self.budget.spend(repetitions.len() - 1, &written.name.span, self.mistakes) {
+            return None;
+        }
+        let mut results = Vec::with_capacity(repetitions.len());
+        for bindings in repetitions {
+            let repetition = Repetition::new(scope, written, bindings, self.mistakes);
+            let ports = self.run_once(scope, &repetition)?;
+            results.push((repetition.bindings, ports));
+        }
+        match written.get("for_each") {
+            Some(_) => Some(gather(&results)),
+            None => results.pop().map(|(_, ports)| ports),
+        }
+    }
+
+    /// Every name that the step's ports may use. Mistakes are left for [`Self::step`] to report.
+    fn references(&mut self, scope: &Scope, step: &Block) -> Vec<Yaml> {
+        let mut references = Vec::new();
+        for bindings in repetitions(scope, step).unwrap_or_default() {
+            let value = |key: &str| scope.substitute(step.get(key)?, &bindings).ok();
+            let mut wired = Vec::new();
+            if let Some(node) = value("node").and_then(|name| self.registry.get(name.text()?)) {
+                let ports =
+                    node.inputs.iter().filter(|port| port.arity != voxbake_core::Arity::Files);
+                wired.extend(ports.filter_map(|port| value(port.name)));
+            } else if let Some(recipe) =
+                value("recipe").and_then(|name| self.open(scope, step, &name))
+            {
+                wired.extend(recipe.inputs.iter().filter_map(|input| value(&input.name.text)));
+            }
+            for value in wired {
+                match &value.shape {
+                    Shape::Map(entries) => {
+                        references.extend(entries.iter().map(|entry| entry.value.clone()))
+                    }
+                    _ => references.extend_from_slice(value.items()),
+                }
+            }
+        }
+        references
+    }
+
+    fn run_once(&mut self, scope: &Scope, repetition: &Repetition) -> Ports {
+        let (step, name) = (&repetition.step, &repetition.written.name);
+        match (step.get("node"), step.get("recipe")) {
+            (Some(node), None) => {
+                let word = self.mistakes.take(node.word("a node"))?;
+                let node = self.registry.get(&word.text).ok_or_else(|| {
+                    let hint = match self.shelf.bundled(&word.text) {
+                        Some(_) => format!("that is a recipe: write `recipe: {word}`"),
+                        None => did_you_mean(&word.text, self.registry.names()),
+                    };
+                    Mistake::new(&word.span, format!("unknown node `{word}`"), hint)
+                });
+                let node = self.mistakes.take(node)?;
+                node_step::add(
+                    scope,
+                    repetition,
+                    node,
+                    &mut self.configurer,
+                    &mut self.draft,
+                    self.mistakes,
+                )
+            }
+            (None, Some(recipe)) => {
+                let recipe = self.open(scope, step, recipe)?;
+                self.include(scope, repetition, recipe)
+            }
+            (None, None) if step.entries.len() < repetition.written.entries.len() => None,
+            _ => {
+                let message = format!("the step `{name}` needs exactly one of `node` and `recipe`");
+                self.mistakes.note(&name.span, message, "`voxbake nodes` lists the nodes");
+                None
+            }
+        }
+    }
+
+    fn open(&mut self, scope: &Scope, step: &Block, name: &Yaml) -> Option<Arc<Recipe>> {
+        let name = self.mistakes.take(name.word("a recipe"))?;
+        self.mistakes.context.push((step.name.span.clone(), "included by this step".into()));
+        let recipe = self.shelf.open(&name, Some(scope.recipe), self.mistakes);
+        self.mistakes.context.pop();
+        recipe
+    }
+
+    fn include(&mut self, scope: &Scope, repetition: &Repetition, recipe: Arc<Recipe>) -> Ports {
+        let Repetition { step, bindings, label, .. } = repetition;
+        self.mistakes.take(self.check_includable(&recipe, step))?;
+        let mut inner = Scope::new(&recipe, format!("{label}."));
+        for entry in step.entries.iter().filter(|entry| !OWN_KEYS.contains(&&*entry.key.text)) {
+            if !recipe.inputs.iter().any(|input| input.name.text == entry.key.text) {
+                inner.apply(entry, self.mistakes);
+            } else if !entry.value.is_null() {
+                let flow = scope.resolve(&entry.value, self.mistakes).narrowed(bindings);
+                inner.wired.insert(
+                    entry.key.text.clone(),
+                    (self.mistakes.take(entry.value.word("an input or a step"))?, flow),
+                );
+            }
+        }
+        self.mistakes.context.push((step.name.span.clone(), "included by this step".into()));
+        self.includes.push(recipe.clone());
+        self.expand(&mut inner);
+        let mut ports = KnownPorts::new();
+        for output in recipe.outputs.iter() {
+            let mut name = port_name(&output.key.text);
+            if ports.iter().any(|(taken, _)| **taken == name) {
+                name += &voxbake_formats::split_extension(&output.key.text).1.replace('.', "_");
+            }
+            ports.push((name.into(), inner.output_flow(output, self.mistakes)));
+        }
+        self.includes.pop();
+        self.mistakes.context.pop();
+        Some(ports).filter(|_| !self.has_given_up())
+    }
+
+    fn check_includable(&self, recipe: &Recipe, step: &Block) -> Result<(), Mistake> {
+        let at = step.get("recipe").map_or(&step.name.span, |name| &name.span);
+        if let Some(first) = self.includes.iter().position(|outer| outer.key == recipe.key) {
+            let chain: Vec<&str> = self.includes[first..]
+                .iter()
+                .map(|outer| &*outer.key)
+                .chain([&*recipe.key])
+                .collect();
+            let message = format!("a recipe includes itself: {}", chain.join(" -> "));
+            return Err(Mistake::new(
+                at,
+                message,
+                "move the steps that they share into a recipe of their own",
+            ));
+        }
+        if self.includes.len() > MAX_INCLUDE_DEPTH {
+            let message = format!("recipes include each other more than {MAX_INCLUDE_DEPTH} deep");
+            return Err(Mistake::new(at, message, "flatten them"));
+        }
+        if recipe.cases.is_some() || !recipe.variants.is_empty() || !recipe.sweep.is_empty() {
+            let message = format!(
+                "`{}` has cases, variants or a sweep, so it cannot be a step",
+                recipe.name()
+            );
+            return Err(Mistake::new(at, message, "keep those keys in the outermost recipe"));
+        }
+        Ok(())
+    }
+}

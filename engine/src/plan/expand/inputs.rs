@@ -1,0 +1,152 @@
+//! A recipe's inputs: wired by an including recipe, read from a file, or left out.
+
+use super::conform::conform_all;
+use super::draft::Draft;
+use crate::plan::flow::{Flow, Ports, Wire};
+use crate::plan::request::Request;
+use crate::plan::scope::Scope;
+use crate::recipe::{Block, Mistake, Mistakes, Param, Shape, Style, check_keys};
+use serde_json::Value as Json;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+use voxbake_core::{Error, Type, did_you_mean, params};
+use voxbake_formats::ReadOptions;
+
+const OWN_KEYS: [&str; 4] = ["type", "file", "about", "optional"];
+static OPTIONS: LazyLock<Json> = LazyLock::new(params::schema_of::<ReadOptions>);
+
+pub(super) fn input(
+    scope: &Scope,
+    written: &Block,
+    draft: &mut Draft,
+    mistakes: &mut Mistakes,
+) -> Ports {
+    if written.broken {
+        return None;
+    }
+    let known: Vec<&str> = OWN_KEYS.into_iter().chain(option_names()).collect();
+    check_keys(&written.entries, &known, "an input", mistakes);
+    let mut input = written.clone();
+    for entry in &mut input.entries {
+        let literal = matches!(entry.value.shape, Shape::Scalar(_, Style::Unparsed));
+        if !literal && &*entry.key.text != "about" {
+            entry.value = mistakes.take(scope.substitute(&entry.value, &Vec::new()))?;
+        }
+    }
+    let value_type = mistakes.take(declared_type(&input))?;
+    let flow = input_flow(scope, &input, written, value_type, draft, mistakes);
+    let flow = mistakes.take(flow).unwrap_or(Flow::One(Wire::only_type(value_type)));
+
+    Some(vec![(value_type.name().into(), flow)])
+}
+
+fn input_flow(
+    scope: &Scope,
+    input: &Block,
+    written: &Block,
+    value_type: Type,
+    draft: &mut Draft,
+    mistakes: &mut Mistakes,
+) -> Result<Flow, Mistake> {
+    let name = &input.name;
+    let optional = input.get("optional").map_or(Ok(false), |value| {
+        value.boolean().ok_or_else(|| {
+            Mistake::new(&value.span, "`optional` must be true or false", "write `optional: true`")
+        })
+    })?;
+    let Some(options) = options(input, written, &scope.recipe.params, Some(value_type), mistakes)
+    else {
+        return Ok(Flow::One(Wire::only_type(value_type)));
+    };
+    match scope.wired.get(&name.text) {
+        None | Some((_, Flow::Absent)) => {}
+        Some((by, Flow::One(Wire { value_type: found, .. }))) if *found != value_type => {
+            let message =
+                format!("the input `{name}` takes a {value_type}, but `{by}` is a {found}");
+            return Err(Mistake::new(&by.span, message, format!("wire a {value_type}")));
+        }
+        Some((_, flow)) => return Ok(flow.clone()),
+    }
+    let label = format!("{}{name}", scope.prefix);
+    if let Some(file) = input.get("file") {
+        let file = file.word("a path")?;
+        return Ok(Flow::One(draft.read(label, file.span.path(&file.text), value_type, options)));
+    }
+    if optional {
+        return Ok(Flow::Absent);
+    }
+    if !scope.prefix.is_empty() {
+        let hint = format!("add `{name}: <a {value_type}>` to the step");
+        return Err(Mistake::new(&name.span, format!("the input `{name}` is not wired"), hint));
+    }
+    let wire = draft.read(label, PathBuf::new(), value_type, options);
+    let column = if scope.recipe.cases.is_some() { ", or give every case one" } else { "" };
+    let hint = format!("pass `--set {name}=FILE`{column}");
+    draft.unset.push((
+        wire.entry,
+        Mistake::new(&name.span, format!("the input `{name}` has no file"), hint),
+    ));
+    Ok(Flow::One(wire))
+}
+
+fn declared_type(input: &Block) -> Result<Type, Mistake> {
+    let name = &input.name;
+    let missing = || {
+        Mistake::new(
+            &name.span,
+            format!("the input `{name}` has no type"),
+            "add `type: volume`, or another",
+        )
+    };
+    let word = input.get("type").ok_or_else(missing)?.word("a type")?;
+    Type::from_name(&word.text).ok_or_else(|| {
+        let hint = match word.text.contains(['.', '/']) {
+            true => format!("to give a file, write `{name}: {{type: volume, file: {word}}}`"),
+            false => did_you_mean(&word.text, Type::ALL.iter().map(|known| known.name())),
+        };
+        Mistake::new(&word.span, format!("unknown type `{word}`"), hint)
+    })
+}
+
+/// Reader options from `NAME=VALUE` arguments.
+pub fn reader_options(settings: &[String]) -> Result<ReadOptions, Mistakes> {
+    let mut mistakes = Mistakes::default();
+    let request = Request { set: settings.into(), ..Request::default() };
+    let mut entries = crate::plan::settings::from_arguments(&request, &mut mistakes);
+    entries.iter_mut().for_each(|entry| entry.value = entry.value.parsed(&mut mistakes));
+    let Some(first) = entries.first() else {
+        return if mistakes.is_empty() { Ok(Default::default()) } else { Err(mistakes) };
+    };
+    check_keys(&entries, &option_names().collect::<Vec<_>>(), "the reader options", &mut mistakes);
+    let block = Block { name: first.key.clone(), entries, broken: false };
+    options(&block, &block, &[], None, &mut mistakes)
+        .filter(|_| mistakes.is_empty())
+        .ok_or(mistakes)
+}
+
+fn options(
+    input: &Block,
+    written: &Block,
+    params: &[Param],
+    value_type: Option<Type>,
+    mistakes: &mut Mistakes,
+) -> Option<ReadOptions> {
+    let given = conform_all(&OPTIONS, &input.entries, written, params, mistakes)?;
+    let parsed = serde_json::from_value::<ReadOptions>(given.into());
+    let options = mistakes.take(
+        parsed.map_err(|error| Mistake::at(&input.name.span, Error::new(error.to_string()))),
+    )?;
+    let place = |key: &str| input.entry(key).map_or(&input.name.span, |entry| &entry.key.span);
+    mistakes.take(
+        options.check(value_type).map_err(|wrong| Mistake::at(place(wrong.key), wrong.error)),
+    )?;
+    Some(options)
+}
+
+fn option_names() -> impl Iterator<Item = &'static str> {
+    OPTIONS["properties"]
+        .as_object()
+        .into_iter()
+        .flat_map(|options| options.keys())
+        .map(String::as_str)
+}

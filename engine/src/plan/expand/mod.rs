@@ -1,0 +1,18 @@
+//! The second stage: every instance's inputs and steps, with their types checked, in one draft.
+
+mod configure;
+mod conform;
+mod dependencies;
+mod draft;
+mod expander;
+mod inputs;
+mod node_step;
+mod outputs;
+mod repetition;
+mod scripts;
+mod wiring;
+
+pub use conform::describe;
+pub(super) use draft::{Draft, Wanted};
+pub(super) use expander::{Expanded, expand};
+pub use inputs::reader_options;

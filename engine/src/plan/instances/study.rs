@@ -1,0 +1,176 @@
+//! A study's cases crossed with its variants and sweep.
+
+use super::cases::{self, Listing};
+use super::choice::Choice;
+use crate::plan::graph::{ACCOUNT_FILES, Instance};
+use crate::plan::limit::{Budget, MAX_STEPS};
+use crate::plan::request::{ListedCases, Request};
+use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word};
+use crate::support::paths::name_problem;
+use std::collections::HashMap;
+use voxbake_core::{Error, did_you_mean};
+
+pub(in crate::plan) struct Study {
+    /// The `--set` settings, less the one that replaces `cases`.
+    pub given: Vec<Entry>,
+    pub listing: Listing,
+    /// Spent already if the instances are too many to look at.
+    pub budget: Budget,
+    cases: Vec<Choice>,
+    variants: Vec<Choice>,
+}
+
+impl Study {
+    /// `listed` are the cases that a record holds.
+    pub fn new(
+        recipe: &Recipe,
+        request: &Request,
+        mut given: Vec<Entry>,
+        listed: Option<ListedCases>,
+        mistakes: &mut Mistakes,
+    ) -> Self {
+        let replaces_cases =
+            |setting: &mut Entry| recipe.cases.is_some() && &*setting.key.text == "cases";
+        let replacement = given.extract_if(.., replaces_cases).last().map(|setting| setting.value);
+        let written = replacement.as_ref().or(recipe.cases.as_ref());
+        let loaded = written.map(|written| cases::load(recipe, &given, written, listed, mistakes));
+        let (mut cases, listing) =
+            loaded.and_then(|loaded| mistakes.take(loaded)).unwrap_or_default();
+        let mut variants = mistakes.take(variants(recipe)).unwrap_or_default();
+        for (choices, what, wanted) in
+            [(&mut cases, "case", &request.cases), (&mut variants, "variant", &request.variants)]
+        {
+            check_names(choices, what, mistakes);
+            select(choices, what, wanted, mistakes);
+            check_effect(&given, choices, what, mistakes);
+            if choices.is_empty() {
+                choices.push(Choice::default());
+            }
+        }
+        let least =
+            cases.len().saturating_mul(variants.len()).saturating_mul(recipe.steps.len() + 1);
+        let mut budget = Budget::default();
+        if least > MAX_STEPS {
+            budget.spend(least, &recipe.source.span(0..1), mistakes);
+        }
+        Self { given, listing, budget, cases, variants }
+    }
+
+    /// Case by case, so that each can be finished and forgotten.
+    pub fn pairs(&self) -> impl Iterator<Item = (&Choice, &Choice)> {
+        self.cases.iter().flat_map(|case| self.variants.iter().map(move |variant| (case, variant)))
+    }
+
+    pub fn instances(&self) -> Vec<Instance> {
+        self.pairs().map(|(case, variant)| Self::instance(case, variant)).collect()
+    }
+
+    pub fn instance(case: &Choice, variant: &Choice) -> Instance {
+        let name = |choice: &Choice| choice.name.as_ref().map(|name| name.text.clone());
+        Instance { case: name(case), variant: name(variant) }
+    }
+}
+
+fn check_effect(given: &[Entry], choices: &[Choice], what: &str, mistakes: &mut Mistakes) {
+    for Entry { key, .. } in given {
+        let sets_it =
+            |choice: &Choice| choice.settings.iter().any(|setting| setting.key.text == key.text);
+        if !choices.is_empty() && choices.iter().all(sets_it) {
+            let message =
+                format!("every {what} sets `{key}`, so this setting would have no effect");
+            mistakes.note(
+                &key.span,
+                message,
+                format!("pick one with `--{what}`, or edit the recipe"),
+            );
+        }
+    }
+}
+
+fn variants(recipe: &Recipe) -> Result<Vec<Choice>, Mistake> {
+    let written = |block: &crate::recipe::Block| Choice {
+        name: Some(block.name.clone()),
+        settings: block.entries.clone(),
+        place: Some(block.name.span.clone()).filter(|_| !block.entries.is_empty()),
+    };
+    let mut all: Vec<Choice> = recipe.variants.iter().map(written).collect();
+    let mut count = all.len().max(1);
+    for Entry { key, value } in &recipe.sweep {
+        count = count.saturating_mul(value.items().len());
+        if !(1..=MAX_STEPS).contains(&count) {
+            let message = "a sweep must give from 1 to 1,000,000 variants";
+            return Err(Mistake::new(&key.span, message, "write it like `min: [200, 300]`"));
+        }
+        if let Some(clash) = all
+            .iter()
+            .flat_map(|variant| &variant.settings)
+            .find(|setting| setting.key.text == key.text)
+        {
+            let mistake = Mistake::new(
+                &key.span,
+                format!("the sweep and a variant both set `{key}`"),
+                "keep one",
+            );
+            return Err(mistake.see(&clash.key.span, "the variant's"));
+        }
+    }
+    for Entry { key, value } in &recipe.sweep {
+        let bases = if all.is_empty() { vec![Choice::default()] } else { all };
+        let crossed = bases
+            .iter()
+            .flat_map(|base| value.items().iter().map(move |item| (base.clone(), item)));
+        let extend = |(mut variant, item): (Choice, &crate::recipe::Yaml)| {
+            let before = variant.name.iter().map(|name| format!("{name},")).collect::<String>();
+            let text = format!("{before}{key}={}", item.spelled().replace(['/', '\\'], "_"));
+            variant.name = Some(Word { text: text.into(), span: item.span.clone() });
+            variant.settings.push(Entry { key: key.clone(), value: item.clone() });
+            variant
+        };
+        all = crossed.map(extend).collect();
+    }
+    Ok(all)
+}
+
+/// Each name becomes a folder.
+fn check_names(choices: &[Choice], what: &str, mistakes: &mut Mistakes) {
+    let mut seen = HashMap::new();
+    for name in choices.iter().filter_map(|choice| choice.name.as_ref()) {
+        let folded = name.text.to_lowercase();
+        let own = ACCOUNT_FILES.contains(&&*folded).then_some("voxbake writes a file of that name");
+        if let Some(problem) = name_problem(&name.text).or(own) {
+            let message = format!("the {what} `{name}` cannot name a folder: {problem}");
+            mistakes.note(&name.span, message, "rename it");
+        } else if let Some(first) = seen.insert(folded, name) {
+            let message = match first.text == name.text {
+                true => format!("duplicate {what} `{name}`"),
+                false => format!(
+                    "the {what}s `{first}` and `{name}` would share a folder on a disk that ignores case"
+                ),
+            };
+            mistakes.add(
+                Mistake::new(&name.span, message, "rename or remove one")
+                    .see(&first.span, "the other"),
+            );
+        }
+    }
+}
+
+/// A variant's name also picks all its swept forms.
+fn select(choices: &mut Vec<Choice>, what: &str, wanted: &[String], mistakes: &mut Mistakes) {
+    let picks = |wanted: &str, choice: &Choice| {
+        let rest = choice.name.as_ref().and_then(|name| name.text.strip_prefix(wanted));
+        rest.is_some_and(|rest| rest.is_empty() || what == "variant" && rest.starts_with(','))
+    };
+    for unknown in
+        wanted.iter().filter(|wanted| !choices.iter().any(|choice| picks(wanted, choice)))
+    {
+        let names =
+            choices.iter().filter_map(|choice| choice.name.as_ref()).map(|name| &*name.text);
+        mistakes.add(
+            Error::new(format!("--{what}: there is no {what} `{unknown}`"))
+                .hint(did_you_mean(unknown, names))
+                .into(),
+        );
+    }
+    choices.retain(|choice| wanted.is_empty() || wanted.iter().any(|wanted| picks(wanted, choice)));
+}

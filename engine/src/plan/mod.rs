@@ -1,0 +1,22 @@
+//! From a recipe and its settings to one checked graph of tasks. Reads no data, and names no node.
+//!
+//! [`stages`] goes from the text through [`instances`], [`expand`] and [`order`] to the [`graph`].
+
+mod expand;
+mod flow;
+mod graph;
+mod instances;
+mod limit;
+mod order;
+mod request;
+mod scope;
+mod settings;
+mod stages;
+mod tuning;
+
+pub use expand::{describe, reader_options};
+pub use graph::{Configured, Entry, Job, Reading, Sink, Slot, Task, TaskId};
+pub use graph::{Instance, Plan};
+pub use request::{Catalog, Keep, Origin, Replay};
+pub use request::{ListedCase, ListedCases, Request};
+pub use stages::plan;

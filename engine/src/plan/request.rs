@@ -1,0 +1,78 @@
+//! What a plan is made from.
+
+use crate::recipe::Bundle;
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::sync::Arc;
+use voxbake_core::Registry;
+
+/// What to plan, as on the command line.
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    /// A path, or the name of a bundled recipe.
+    pub recipe: String,
+    /// Each is `NAME=VALUE`.
+    pub set: Vec<String>,
+    /// Only these cases, unless empty.
+    pub cases: Vec<String>,
+    /// Only these variants, unless empty.
+    pub variants: Vec<String>,
+    /// Only what these steps need, unless empty.
+    pub targets: Vec<String>,
+    /// What paths here are relative to. Empty means the working directory.
+    pub folder: PathBuf,
+}
+
+/// What a program offers to recipes.
+#[derive(Clone, Default)]
+pub struct Catalog {
+    pub nodes: Registry,
+    pub recipes: Bundle,
+    pub origin: Origin,
+}
+
+/// The source that a program was built from.
+#[derive(Clone, Copy, Default)]
+pub struct Origin {
+    pub commit: Option<&'static str>,
+    /// Whether the source differed from that commit.
+    pub is_modified: bool,
+}
+
+/// Which parts of a recipe a plan holds.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keep {
+    /// The outputs and metrics, and the steps that they need.
+    Needed,
+    /// Those steps alone, for another process to gather from the cache.
+    StepsOnly,
+    /// Every input and step, and no outputs.
+    Everything,
+}
+
+/// Cases that came from the disk, kept in `run.json` so that it alone can repeat the run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ListedCases {
+    /// What their paths are relative to.
+    pub folder: PathBuf,
+    pub cases: Vec<ListedCase>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ListedCase {
+    pub case: String,
+    pub set: BTreeMap<String, String>,
+}
+
+/// What an earlier plan was made from, to be used in place of the disk and of today's defaults.
+#[derive(Default)]
+pub struct Replay {
+    pub texts: BTreeMap<String, String>,
+    pub cases: Option<ListedCases>,
+    pub params: RecordedParams,
+}
+
+/// By a step's label: its node and parameters.
+pub type RecordedParams = HashMap<String, (String, Arc<BTreeMap<String, Json>>)>;

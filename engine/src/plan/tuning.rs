@@ -1,0 +1,89 @@
+//! What a viewer and an executor ask of a plan: the files behind it, and how its parameters are set.
+
+use super::{Entry, Job, Plan, Replay};
+use crate::recipe::Yaml;
+use std::path::{Path, PathBuf};
+
+impl Plan {
+    /// `None` for a bundled recipe.
+    #[doc(hidden)]
+    pub fn recipe_file(&self) -> Option<&Path> {
+        self.own_files.first().filter(|_| !self.recipe.is_bundled()).map(PathBuf::as_path)
+    }
+
+    /// The outermost recipe's.
+    #[doc(hidden)]
+    pub fn recipe_text(&self) -> &str {
+        &self.recipe.source.text
+    }
+
+    /// What plans it again without the disk, with `recipe_text` as the outermost recipe.
+    #[doc(hidden)]
+    pub fn replay(&self, recipe_text: &str) -> Replay {
+        let mut texts = self.texts.clone();
+        texts.insert(self.recipe.key.clone(), recipe_text.into());
+        Replay { texts, cases: self.listed_cases.clone(), ..Replay::default() }
+    }
+
+    /// The recipes, the case table and the inputs.
+    #[doc(hidden)]
+    pub fn source_files(&self) -> Vec<PathBuf> {
+        let recipes = self.texts.keys().map(|key| self.recipe.source.folder.join(key));
+        let inputs = self.graph.node_weights().filter_map(|task| match &task.job {
+            Job::Read(reading) => Some(reading.path.clone()),
+            _ => None,
+        });
+        self.own_files.iter().cloned().chain(recipes).chain(inputs).collect()
+    }
+
+    /// The name that `--set` takes for a step's parameter: the recipe's own, if the step uses one.
+    #[doc(hidden)]
+    pub fn setting_for(&self, entry: &Entry, key: &str) -> String {
+        let name: String = entry.name.split(['[', ']']).step_by(2).collect();
+        let written = self
+            .recipe
+            .steps
+            .iter()
+            .find(|step| *step.name.text == name)
+            .and_then(|step| step.get(key));
+        let variable = written.and_then(Yaml::text).and_then(|text| text.strip_prefix('$'));
+        match variable.filter(|variable| {
+            self.recipe.params.iter().any(|param| *param.name.text == **variable)
+        }) {
+            Some(param) => param.into(),
+            None => format!("{name}.{key}"),
+        }
+    }
+
+    /// Whether `name` sets a parameter of a step that starts no program.
+    #[doc(hidden)]
+    pub fn is_tunable(&self, name: &str) -> bool {
+        self.entries.iter().any(|entry| match &self.graph[entry.task].job {
+            Job::Step(step) if !step.node.runs_programs => {
+                let mut keys = step.node.schema()["properties"]
+                    .as_object()
+                    .into_iter()
+                    .flat_map(|params| params.keys());
+                keys.any(|key| self.setting_for(entry, key) == name)
+            }
+            _ => false,
+        })
+    }
+
+    /// Whether every step has the same node and parameters in both.
+    #[doc(hidden)]
+    pub fn does_the_same_as(&self, other: &Self) -> bool {
+        let steps = |plan: &Self| {
+            let step = |(index, entry): (usize, &Entry)| match &plan.graph[entry.task].job {
+                Job::Step(step) => Some((plan.label(index), step.identity.clone())),
+                _ => None,
+            };
+            plan.entries
+                .iter()
+                .enumerate()
+                .filter_map(step)
+                .collect::<std::collections::BTreeMap<_, _>>()
+        };
+        steps(self) == steps(other)
+    }
+}

@@ -1,0 +1,20 @@
+//! Recipe text to a [`Recipe`], with the place of every word kept for error messages. Knows
+//! nothing about nodes.
+
+pub mod edit;
+mod mistake;
+mod parse;
+mod shelf;
+mod source;
+mod tree;
+mod yaml;
+mod yaml_reader;
+
+pub use mistake::{Mistake, Mistakes};
+pub(crate) use parse::{check_keys, check_name};
+pub use shelf::Bundle;
+pub(crate) use shelf::{Shelf, read_limited};
+pub(crate) use source::{Source, Span};
+pub use tree::FORMAT;
+pub(crate) use tree::{Block, Param, Recipe};
+pub(crate) use yaml::{Entry, Shape, Style, Word, Yaml};

@@ -1,0 +1,116 @@
+//! Where recipe texts come from: the disk, the binary, or the record of an earlier run.
+
+use super::{Mistake, Mistakes, Recipe, Source, Word, parse::parse};
+use crate::support::paths::normalized;
+use std::collections::{BTreeMap, HashMap};
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+use voxbake_core::{Error, Result, bail, did_you_mean};
+
+const MAX_BYTES: u64 = 16 << 20;
+const BUNDLED: &str = "bundled:";
+
+/// The recipes that come with a program: each one's name and text.
+pub type Bundle = &'static [(&'static str, &'static str)];
+
+#[derive(Default)]
+pub(crate) struct Shelf {
+    /// Every text used, under its path from the main recipe's folder.
+    pub texts: BTreeMap<String, String>,
+    /// Whether `texts` came from a record, so that the disk is not consulted.
+    replaying: bool,
+    bundle: Bundle,
+    parsed: HashMap<String, Option<Arc<Recipe>>>,
+}
+
+impl Shelf {
+    pub fn new(bundle: Bundle) -> Self {
+        Self { bundle, ..Self::default() }
+    }
+
+    pub fn bundled(&self, name: &str) -> Option<&'static str> {
+        self.bundle.iter().find(|(own, _)| *own == name).map(|(_, text)| *text)
+    }
+
+    pub fn replaying(texts: BTreeMap<String, String>) -> Self {
+        Self { texts, replaying: true, ..Self::default() }
+    }
+
+    /// Opens the recipe that `name` names, from within `parent` or from the command line.
+    pub fn open(
+        &mut self,
+        name: &Word,
+        parent: Option<&Recipe>,
+        mistakes: &mut Mistakes,
+    ) -> Option<Arc<Recipe>> {
+        let path = name.span.path(&name.text);
+        let bare = !name.text.contains(['/', '\\', '.']);
+        let bundled_key = format!("{BUNDLED}{name}");
+        let is_bundled = match self.replaying {
+            true => self.texts.contains_key(&bundled_key),
+            false => self.bundled(&name.text).is_some() || bare && !path.is_file(),
+        };
+        let key = match parent {
+            _ if is_bundled => bundled_key,
+            None => path.file_name().unwrap_or_default().to_string_lossy().into(),
+            Some(parent) => normalized(&Path::new(&parent.key).with_file_name(&*name.text))
+                .to_string_lossy()
+                .into(),
+        };
+        if let Some(known) = self.parsed.get(&key) {
+            return known.clone();
+        }
+        let text = match self.texts.get(&key) {
+            Some(text) => Ok(text.clone()),
+            None if self.replaying => {
+                Err(Error::new(format!("the record holds no recipe `{name}`")))
+            }
+            None if is_bundled => self.bundled(&name.text).map(String::from).ok_or_else(|| {
+                Error::new(format!("there is no bundled recipe `{name}`"))
+                    .hint(did_you_mean(&name.text, self.bundle.iter().map(|(name, _)| *name)))
+            }),
+            None => read_text(&path).map_err(|error| error.about(path.display())),
+        };
+        let text = mistakes.take(text.map_err(|error| match parent {
+            Some(_) => Mistake::at(&name.span, error),
+            None => error.into(),
+        }))?;
+        self.texts.insert(key.clone(), text.clone());
+        let source = match is_bundled {
+            true => Source::new(&*key, text, &name.span.source.folder),
+            false => {
+                Source::new(path.to_string_lossy(), text, path.parent().unwrap_or(Path::new("")))
+            }
+        };
+        let recipe = parse(source, key.clone(), mistakes).map(Arc::new);
+        self.parsed.insert(key, recipe.clone());
+        recipe
+    }
+}
+
+impl Recipe {
+    pub fn is_bundled(&self) -> bool {
+        self.key.starts_with(BUNDLED)
+    }
+
+    /// The file's stem, or the bundled name.
+    pub fn name(&self) -> String {
+        let file = Path::new(self.key.trim_start_matches(BUNDLED));
+        file.file_stem().unwrap_or_default().to_string_lossy().into()
+    }
+}
+
+/// Reads a recipe or a case table, within the size limit.
+pub(crate) fn read_limited(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_BYTES {
+        bail!("the file is over the limit of 16 MB"; "check the path; repeat steps with `for_each` or `cases`");
+    }
+    Ok(bytes)
+}
+
+fn read_text(path: &Path) -> Result<String> {
+    voxbake_formats::decode_text(&read_limited(path)?)
+}

@@ -1,0 +1,97 @@
+//! Reading an input, and knowing its hash without reading it when its files are unchanged.
+
+use super::{Digest, FileDigest, values};
+use crate::plan::Reading;
+use serde::{Deserialize, Serialize};
+use std::fs::Metadata;
+use std::path::PathBuf;
+use std::time::SystemTime;
+use voxbake_cache::{Area, Hash, Stamp, Store};
+use voxbake_core::{Context, Error, Result, Value, params};
+
+/// What reading gave. Inputs are not copied into the cache: their files are the better copy.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Read {
+    pub digest: Digest,
+    pub files: Vec<FileDigest>,
+    pub warnings: Vec<String>,
+    /// Each path that the reader looked at, and its stamp if something was there.
+    pub stamps: Vec<(PathBuf, Option<String>)>,
+}
+
+pub(super) fn recall(store: &Store, reading: &Reading) -> Option<Read> {
+    let read: Read = serde_json::from_slice(&store.get(Area::Notes, &note_name(reading))?).ok()?;
+    changed_path(&read).is_none().then_some(read)
+}
+
+/// Reads the input, and notes the result in `store` if its stamps can be trusted later.
+pub(super) fn read(
+    reading: &Reading,
+    store: Option<&Store>,
+    cx: &Context,
+) -> Result<(Value, Read)> {
+    let began = SystemTime::now();
+    let loaded =
+        voxbake_formats::load(&reading.path, Some(reading.value_type), &reading.options, cx)?;
+    let file = |touched: &voxbake_formats::Touched| {
+        let (hash, size) = (touched.hash?.to_string(), touched.metadata.as_ref()?.len());
+        Some(FileDigest { path: touched.path.clone(), hash, size })
+    };
+    let read = Read {
+        digest: values::digest(&loaded.value),
+        files: loaded.touched.iter().filter_map(file).collect(),
+        warnings: cx.take_warnings(),
+        stamps: loaded
+            .touched
+            .iter()
+            .map(|touched| (touched.path.clone(), touched.metadata.as_ref().map(stamp)))
+            .collect(),
+    };
+    let unchanged = match changed_path(&read) {
+        Some(path) if read.files.iter().any(|file| file.path == *path) => {
+            return Err(changed_meanwhile().about(path.display()));
+        }
+        changed => changed.is_none(),
+    };
+    let mut seen = loaded.touched.iter().filter_map(|touched| touched.metadata.as_ref());
+    if let Some(store) =
+        store.filter(|_| unchanged && seen.all(|file| Stamp::of(file).was_settled_at(began)))
+        && let Ok(note) = serde_json::to_vec(&read)
+    {
+        let _ = store.put(Area::Notes, &note_name(reading), &[&note]);
+    }
+    Ok((loaded.value, read))
+}
+
+/// Reads an input that is known to have had `digest`.
+pub(super) fn read_again(reading: &Reading, digest: Digest, cx: &Context) -> Result<Value> {
+    match read(reading, None, cx)? {
+        (value, read) if read.digest == digest => Ok(value),
+        _ => Err(changed_meanwhile().about(reading.path.display())),
+    }
+}
+
+fn changed_meanwhile() -> Error {
+    Error::new("it changed during the run").hint("run again once it is written")
+}
+
+pub fn stamp(file: &Metadata) -> String {
+    Stamp::of(file).digest().to_string()
+}
+
+fn changed_path(read: &Read) -> Option<&PathBuf> {
+    let changed = |(path, then): &&(PathBuf, Option<String>)| {
+        std::fs::metadata(path).ok().as_ref().map(stamp) != *then
+    };
+    read.stamps.iter().find(changed).map(|(path, _)| path)
+}
+
+/// The note holds paths as they were given, so both spellings name it.
+fn note_name(Reading { path, value_type, options }: &Reading) -> Hash {
+    let (whole, options) = (crate::support::paths::absolute(path), params::canonical(options));
+    let options = serde_json::to_string(&options).expect("options are plain data");
+    blake3::hash(
+        format!("input {} {path:?} {whole:?} {value_type} {options}", voxbake_formats::CODE)
+            .as_bytes(),
+    )
+}

@@ -1,0 +1,53 @@
+//! A step's cache key. The reason that it ran comes from the same signature, so they cannot disagree.
+
+use super::Digest;
+use crate::plan::{Configured, Task};
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use voxbake_cache::Hash;
+
+/// Everything that a result depends on. Its JSON is what is hashed, and without `code` that must
+/// stay as it is, so that the results of users' programs are found in any release's cache.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Signature {
+    pub node: String,
+    pub version: u32,
+    pub params: Arc<BTreeMap<String, Json>>,
+    pub inputs: Vec<(Arc<str>, String)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub code: Option<String>,
+}
+
+impl Signature {
+    pub fn new(step: &Configured, task: &Task, inputs: &[Digest]) -> Self {
+        let input = |((port, _), digest): (&(Arc<str>, _), &Digest)| {
+            (port.clone(), digest.hash.to_string())
+        };
+        Self {
+            node: step.node.name.into(),
+            version: step.node.version,
+            params: step.params.clone(),
+            inputs: task.inputs.iter().zip(inputs).map(input).collect(),
+            code: step.node.code().map(String::from),
+        }
+    }
+
+    pub fn key(&self) -> Hash {
+        blake3::hash(&serde_json::to_vec(self).expect("a signature is plain data"))
+    }
+}
+
+/// How one set of parameters became another: `min: 300 -> 250`.
+pub(crate) fn param_changes(
+    old: &BTreeMap<String, Json>,
+    new: &BTreeMap<String, Json>,
+) -> Vec<String> {
+    let names: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
+    let shown = |value: Option<&Json>| value.map_or("unset".into(), crate::support::words::json);
+    let changed = names.into_iter().filter(|name| old.get(*name) != new.get(*name));
+    changed
+        .map(|name| format!("{name}: {} -> {}", shown(old.get(name)), shown(new.get(name))))
+        .collect()
+}

@@ -1,0 +1,27 @@
+//! Runs a plan's tasks on one rayon pool, through the cache. Names no node.
+
+mod board;
+mod history;
+mod hooks;
+mod input;
+mod key;
+mod memory;
+mod out_folder;
+mod outcome;
+mod perform;
+mod queue;
+mod results;
+mod scheduler;
+mod supply;
+mod values;
+
+pub use history::remember;
+pub use hooks::{Here, Keeper, Miss, Setting, Site};
+pub use input::stamp;
+pub(crate) use key::param_changes;
+pub use memory::default_budget;
+pub use out_folder::OutFolder;
+pub use outcome::Digest;
+pub use outcome::{FileDigest, Observer, Options, Outcome, Status, Subject};
+pub use scheduler::{Executed, execute};
+pub use supply::fetch;

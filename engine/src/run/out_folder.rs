@@ -1,0 +1,204 @@
+//! The output folder: held by one run at a time, and written by rename so that no file under its
+//! final name is ever partial.
+
+use super::FileDigest;
+use super::input::stamp;
+use crate::plan::{Job, Plan};
+use crate::support::lock;
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, HashSet};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError, RwLock};
+use std::time::Duration;
+use voxbake_cache::{Area, Hash, Store};
+use voxbake_core::{Error, Result, bail};
+use voxbake_formats::{CODE, EncodedFile};
+
+pub struct OutFolder {
+    /// As the user gave it.
+    pub path: PathBuf,
+    pub canonical: PathBuf,
+    /// The stamps of the run's own inputs, which it must not overwrite.
+    protected: Mutex<HashSet<String>>,
+    /// What earlier runs wrote, by output path, and whether that has changed.
+    written: Mutex<(BTreeMap<String, Written>, bool)>,
+    /// Writers share it. Taking it alone waits for them, and `false` turns later ones away.
+    accepting: RwLock<bool>,
+    _lock: Option<File>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Written {
+    value: String,
+    stamps: Vec<String>,
+    pub files: Vec<FileDigest>,
+    pub warnings: Vec<String>,
+}
+
+impl OutFolder {
+    pub fn open(path: &Path, plan: &Plan) -> Result<Self> {
+        let about = |error: io::Error| {
+            Error::from(error).about(format!("the output folder {}", path.display()))
+        };
+        if path.is_file() {
+            bail!("{} is a file, so it cannot hold the outputs", path.display(); "choose another folder with `--out`");
+        }
+        fs::create_dir_all(path).map_err(about)?;
+        // A file system without locks is no reason to refuse.
+        let folder_lock = File::open(path).ok();
+        if let Some(Err(TryLockError::WouldBlock)) = folder_lock.as_ref().map(File::try_lock) {
+            bail!("another run is writing to {}", path.display(); "wait for it, or choose another folder with `--out`");
+        }
+        let inputs = plan.graph.node_weights().filter_map(|task| match &task.job {
+            Job::Read(reading) => Some(&reading.path),
+            _ => None,
+        });
+        let own_files = inputs.chain(&plan.own_files).filter_map(|path| fs::metadata(path).ok());
+        let folder = Self {
+            path: path.into(),
+            canonical: path.canonicalize().map_err(about)?,
+            protected: Mutex::new(own_files.map(|file| stamp(&file)).collect()),
+            written: Mutex::default(),
+            accepting: RwLock::new(true),
+            _lock: folder_lock,
+        };
+        let outputs = plan.graph.node_weights().filter_map(|task| match &task.job {
+            Job::Write(path) => Some(path.as_str()),
+            _ => None,
+        });
+        outputs
+            .chain(plan.account_files())
+            .try_for_each(|name| folder.check_not_an_input(&path.join(name)))?;
+        Ok(folder)
+    }
+
+    /// Writes one of the run's own files.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        let path = self.path.join(name);
+        Partial::write(&path, [bytes])
+            .and_then(Partial::publish)
+            .map_err(|error| Error::from(error).about(path.display()))
+    }
+
+    pub(super) fn protect(&self, stamps: impl Iterator<Item = String>) {
+        lock(&self.protected).extend(stamps);
+    }
+
+    /// What is at `name`, if it is `value` as an earlier run left it.
+    pub(super) fn current(&self, name: &str, value: &Hash) -> Option<Written> {
+        let written = lock(&self.written)
+            .0
+            .get(name)
+            .filter(|written| written.value == value.to_string())?
+            .clone();
+        (self.stamps(&written.files).ok()? == written.stamps).then_some(written)
+    }
+
+    /// Writes the files of the output `name`. All are complete before any takes its place.
+    pub(super) fn publish(
+        &self,
+        name: &str,
+        value: &Hash,
+        encoded: &[EncodedFile],
+        files: &[FileDigest],
+        warnings: &[String],
+    ) -> Result<()> {
+        let accepting = self.accepting.read().unwrap_or_else(PoisonError::into_inner);
+        if !*accepting {
+            bail!("interrupted");
+        }
+        let paths: Vec<PathBuf> = files.iter().map(|file| self.path.join(&file.path)).collect();
+        paths.iter().try_for_each(|path| self.check_not_an_input(path))?;
+        let partial = paths
+            .iter()
+            .zip(encoded)
+            .map(|(path, file)| Partial::write(path, file.pieces.iter().map(|piece| &**piece)));
+        let stamps = (partial.collect::<io::Result<Vec<_>>>())
+            .and_then(|partial| partial.into_iter().try_for_each(Partial::publish))
+            .and_then(|()| self.stamps(files))
+            .map_err(|error| Error::from(error).about(self.path.join(name).display()))?;
+        let mut written = lock(&self.written);
+        written.0.insert(
+            name.into(),
+            Written {
+                value: value.to_string(),
+                stamps,
+                files: files.into(),
+                warnings: warnings.into(),
+            },
+        );
+        written.1 = true;
+        Ok(())
+    }
+
+    pub(super) fn recall(&self, store: &Store) {
+        let note = store.get(Area::Notes, &self.note_name()).unwrap_or_default();
+        lock(&self.written).0 = serde_json::from_slice(&note).unwrap_or_default();
+    }
+
+    /// Waits for outputs that are being written, and takes no more.
+    pub(super) fn close(&self, store: Option<&Store>) {
+        *self.accepting.write().unwrap_or_else(PoisonError::into_inner) = false;
+        if let (Some(store), (written, true)) = (store, &*lock(&self.written))
+            && let Ok(note) = serde_json::to_vec(written)
+        {
+            let _ = store.put(Area::Notes, &self.note_name(), &[&note]);
+        }
+    }
+
+    fn note_name(&self) -> Hash {
+        blake3::hash(format!("outputs {CODE} {:?}", self.canonical).as_bytes())
+    }
+
+    fn stamps(&self, files: &[FileDigest]) -> io::Result<Vec<String>> {
+        files.iter().map(|file| Ok(stamp(&fs::metadata(self.path.join(&file.path))?))).collect()
+    }
+
+    fn check_not_an_input(&self, path: &Path) -> Result<()> {
+        if fs::metadata(path).is_ok_and(|file| lock(&self.protected).contains(&stamp(&file))) {
+            bail!("{} is an input of this run, and would be overwritten", path.display();
+                "rename the output, or choose another folder with `--out`");
+        }
+        Ok(())
+    }
+}
+
+/// A complete file under a hidden name, removed unless it is published.
+struct Partial<'a> {
+    hidden: PathBuf,
+    path: &'a Path,
+}
+
+impl<'a> Partial<'a> {
+    /// The hidden name is always the same, so a rerun clears up after a killed run.
+    fn write<'b>(path: &'a Path, pieces: impl IntoIterator<Item = &'b [u8]>) -> io::Result<Self> {
+        let hidden = path
+            .with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().display()));
+        let mut file = File::create_new(&hidden).or_else(|_| {
+            let _ = fs::remove_file(&hidden);
+            fs::create_dir_all(path.parent().unwrap_or(path))?;
+            File::create_new(&hidden)
+        })?;
+        let partial = Self { hidden, path };
+        pieces.into_iter().try_for_each(|piece| file.write_all(piece))?;
+        // Set back by a hair, so that an edit within the same clock tick still changes the stamp.
+        let _ = file
+            .metadata()
+            .and_then(|own| file.set_modified(own.modified()? - Duration::from_micros(1)));
+        Ok(partial)
+    }
+
+    fn publish(mut self) -> io::Result<()> {
+        fs::rename(&self.hidden, self.path).inspect(|()| self.hidden.clear())
+    }
+}
+
+impl Drop for Partial<'_> {
+    fn drop(&mut self) {
+        if !self.hidden.as_os_str().is_empty() {
+            let _ = fs::remove_file(&self.hidden);
+        }
+    }
+}

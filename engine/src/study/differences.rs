@@ -1,0 +1,264 @@
+//! How two runs differ, and where their results first part.
+
+use super::{InputRecord, Record, StepRecord};
+use crate::run::param_changes;
+use crate::support::words::some_of;
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+/// Each field is a list of lines.
+#[derive(Debug, Default)]
+pub struct Differences {
+    /// The program's version, recipe texts and the command line.
+    pub setup: Vec<String>,
+    pub inputs: Vec<String>,
+    /// What is new in the nodes: versions, parameters and ports. None of it is a difference in bytes.
+    pub versions: Vec<String>,
+    /// Steps that were added, removed or given other parameters.
+    pub steps: Vec<String>,
+    /// Steps with another result, though all the steps that they use gave the same.
+    pub first_partings: Vec<String>,
+    /// Steps with another result because one before them had.
+    pub later_partings: Vec<String>,
+    pub outputs: Vec<String>,
+    pub metrics: Vec<String>,
+}
+
+impl Differences {
+    pub fn between(old: &Record, new: &Record) -> Self {
+        let mut found = Self {
+            setup: setup(old, new),
+            inputs: inputs(old, new),
+            metrics: metrics(old, new),
+            ..Self::default()
+        };
+        found.compare_steps(old, new);
+        let outputs = |record: &'_ Record| {
+            record
+                .outputs
+                .iter()
+                .map(|file| (file.path.display().to_string(), file.hash.clone()))
+                .collect()
+        };
+        for (path, old, new) in paired::<Option<String>>(outputs(old), outputs(new)) {
+            found.outputs.extend(match (old.flatten(), new.flatten()) {
+                (old, new) if old == new => None,
+                (Some(_), Some(_)) => Some(format!("{path} differs")),
+                (old, _) => Some(only_in(&path, old.is_some())),
+            });
+        }
+        found
+    }
+
+    /// Headed lists, each cut at `most` lines.
+    pub fn render(&self, most: usize) -> String {
+        let sections = [
+            ("setup", &self.setup),
+            ("inputs", &self.inputs),
+            ("remarks", &self.versions),
+            ("steps", &self.steps),
+            ("results first part at", &self.first_partings),
+            ("and so differ at", &self.later_partings),
+            ("outputs", &self.outputs),
+            ("metrics", &self.metrics),
+        ];
+        let mut text = String::new();
+        for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
+            text += &format!("{title}:\n");
+            text.extend(lines.iter().take(most).map(|line| format!("  {line}\n")));
+            text.extend(
+                (lines.len() > most)
+                    .then(|| format!("  and {} more; `-v` lists all\n", lines.len() - most)),
+            );
+        }
+        text
+    }
+
+    fn compare_steps(&mut self, old: &Record, new: &Record) {
+        fn steps(record: &Record) -> Vec<(String, &StepRecord)> {
+            record
+                .steps
+                .iter()
+                .map(|step| (label(&step.case, &step.variant, &step.step), step))
+                .collect()
+        }
+        let (mut parted, mut versions) = (HashSet::new(), BTreeSet::new());
+        let hashes = |record: &Record| -> HashSet<(String, Option<String>)> {
+            let inputs = record.inputs.iter();
+            inputs
+                .map(|own| (label(&own.case, &own.variant, &own.input), own.hash.clone()))
+                .collect()
+        };
+        let changed_inputs: HashSet<String> =
+            hashes(new).difference(&hashes(old)).map(|(name, _)| name.clone()).collect();
+        for (name, old, new) in paired(steps(old), steps(new)) {
+            let (Some(old), Some(new)) = (old, new) else {
+                self.steps.push(only_in(&name, old.is_some()));
+                continue;
+            };
+            let mut causes = if old.node == new.node {
+                param_changes(&old.params, &new.params)
+            } else {
+                vec![format!("node: {} -> {}", old.node, new.node)]
+            };
+            causes.extend(
+                (old.uses != new.uses)
+                    .then(|| format!("uses: {} -> {}", old.uses.join(", "), new.uses.join(", "))),
+            );
+            self.steps
+                .extend((!causes.is_empty()).then(|| format!("{name}: {}", causes.join(", "))));
+            if old.node == new.node && old.version != new.version {
+                let change = format!("{} version: {} -> {}", new.node, old.version, new.version);
+                versions.insert(change.clone());
+                causes.push(change);
+            }
+            if ports_agree(old, new) {
+                let gained = new.outputs.keys().filter(|port| !old.outputs.contains_key(*port));
+                versions.extend(
+                    gained.map(|port| format!("{} has gained the output `{port}`", new.node)),
+                );
+                continue;
+            }
+            let uses_any = |names: &HashSet<String>| {
+                new.uses.iter().any(|used| names.contains(&label(&new.case, &new.variant, used)))
+            };
+            if old.status.succeeded() != new.status.succeeded() {
+                causes.push(format!("{} -> {}", old.status.name(), new.status.name()));
+            } else if causes.is_empty() {
+                causes.push(
+                    if uses_any(&changed_inputs) {
+                        "its input changed"
+                    } else {
+                        "same inputs and parameters, another result"
+                    }
+                    .into(),
+                );
+            }
+            if uses_any(&parted) {
+                self.later_partings.push(name.clone());
+            } else {
+                self.first_partings.push(format!("{name} ({})", causes.join(", ")));
+            }
+            parted.insert(name);
+        }
+        self.versions = versions.into_iter().collect();
+    }
+}
+
+/// Whether `new` has the same bytes in every port that `old` has.
+pub(super) fn ports_agree(old: &StepRecord, new: &StepRecord) -> bool {
+    old.status.succeeded() == new.status.succeeded()
+        && old.outputs.iter().all(|(port, hash)| new.outputs.get(port) == Some(hash))
+}
+
+pub(super) fn label(case: &Option<Arc<str>>, variant: &Option<Arc<str>>, name: &str) -> String {
+    crate::plan::Instance { case: case.clone(), variant: variant.clone() }.path_of(name)
+}
+
+/// Items matched by name: those of `new` in order, then those that only `old` has.
+fn paired<T>(old: Vec<(String, T)>, new: Vec<(String, T)>) -> Vec<(String, Option<T>, Option<T>)> {
+    let order: Vec<String> = old.iter().map(|(name, _)| name.clone()).collect();
+    let mut old: HashMap<String, T> = old.into_iter().collect();
+    let mut pairs: Vec<_> =
+        new.into_iter().map(|(name, new)| (name.clone(), old.remove(&name), Some(new))).collect();
+    pairs.extend(
+        order.into_iter().filter_map(|name| Some((name.clone(), Some(old.remove(&name)?), None))),
+    );
+    pairs
+}
+
+fn only_in(name: &str, first: bool) -> String {
+    format!("{name} is only in the {} run", if first { "first" } else { "second" })
+}
+
+fn setup(old: &Record, new: &Record) -> Vec<String> {
+    let mut lines = Vec::new();
+    lines.extend(
+        (old.voxbake != new.voxbake).then(|| format!("voxbake {} -> {}", old.voxbake, new.voxbake)),
+    );
+    let [old_options, new_options] = [old, new].map(|record| record.settings.options());
+    let shown =
+        |options: &str| if options.is_empty() { "no options".into() } else { options.to_owned() };
+    lines.extend(
+        (old_options != new_options)
+            .then(|| format!("{} -> {}", shown(&old_options), shown(&new_options))),
+    );
+    for (name, old, new) in
+        paired(old.recipes.clone().into_iter().collect(), new.recipes.clone().into_iter().collect())
+    {
+        let (Some(old), Some(new)) = (&old, &new) else {
+            lines.push(only_in(&name, old.is_some()));
+            continue;
+        };
+        for (sign, text, other) in [('-', old, new), ('+', new, old)] {
+            let other: HashSet<&str> = other.lines().collect();
+            lines.extend(
+                text.lines()
+                    .zip(1..)
+                    .filter(|(line, _)| !other.contains(line))
+                    .map(|(line, number)| format!("{name}:{number} {sign} {}", line.trim())),
+            );
+        }
+    }
+    lines
+}
+
+fn inputs(old: &Record, new: &Record) -> Vec<String> {
+    fn named(record: &Record) -> Vec<(String, &InputRecord)> {
+        record
+            .inputs
+            .iter()
+            .map(|input| (label(&input.case, &input.variant, &input.input), input))
+            .collect()
+    }
+    let line = |(name, old, new): (String, Option<&InputRecord>, Option<&InputRecord>)| {
+        let (Some(old), Some(new)) = (old, new) else { return Some(only_in(&name, old.is_some())) };
+        let lacking = |files: &'_ InputRecord, from: &InputRecord| -> Vec<String> {
+            let known: HashSet<&String> = from.files.iter().map(|file| &file.hash).collect();
+            files
+                .files
+                .iter()
+                .filter(|file| !known.contains(&file.hash) && !known.is_empty())
+                .map(|file| file.path.display().to_string())
+                .collect()
+        };
+        let mut files = [lacking(old, new), lacking(new, old)]
+            .into_iter()
+            .find(|files| !files.is_empty())
+            .unwrap_or_default();
+        let how = match (&old.hash, &new.hash) {
+            (_, None) if new.error.is_some() && old.hash.is_some() => "cannot be read",
+            (Some(old), Some(new)) if old != new => "changed",
+            _ if !files.is_empty() => "changed, though it reads as the same value",
+            _ => return None,
+        };
+        files.extend(files.is_empty().then(|| old.path.display().to_string()));
+        let other_path = (old.path.file_name() != new.path.file_name())
+            .then(|| format!(" -> {}", new.path.display()));
+        Some(format!(
+            "input {name} {how}: {}{}",
+            some_of(&files, 3),
+            other_path.unwrap_or_default()
+        ))
+    };
+    paired(named(old), named(new)).into_iter().filter_map(line).collect()
+}
+
+fn metrics(old: &Record, new: &Record) -> Vec<String> {
+    fn values(record: &Record) -> Vec<(String, &String)> {
+        let rows = record
+            .metrics
+            .iter()
+            .flat_map(|table| table.values.iter().flatten().map(move |row| (table, row)));
+        rows.map(|(table, (name, value))| {
+            (label(&table.case, &table.variant, &format!("{}.{name}", table.step)), value)
+        })
+        .collect()
+    }
+    let line = |(name, old, new): (String, Option<&String>, Option<&String>)| {
+        old.zip(new)
+            .filter(|(old, new)| old != new)
+            .map(|(old, new)| format!("{name}: {old} -> {new}"))
+    };
+    paired(values(old), values(new)).into_iter().filter_map(line).collect()
+}

@@ -1,0 +1,358 @@
+//! A study's numbers by metric, variant and case, and the tables made from them.
+
+use super::Record;
+use super::interval::{Estimate, critical_t};
+use crate::support::words;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use voxbake_core::{Cell, Table};
+
+/// The metric that holds each case's compute time.
+pub const COMPUTE_TIME: &str = "compute_seconds";
+
+/// A level that the recipe does not have is one empty name.
+pub struct Evaluation {
+    pub cases: Vec<String>,
+    /// The first is the baseline.
+    pub variants: Vec<String>,
+    /// Compute time comes last.
+    pub metrics: Vec<Series>,
+    /// By case, then variant.
+    fates: Vec<Fate>,
+}
+
+/// What became of one case under one variant. The worst of its parts' decides.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fate {
+    Finished,
+    /// Nothing of its own failed, but the run stopped first.
+    NotRun,
+    Failed,
+}
+
+pub struct Series {
+    pub name: String,
+    /// By case, then variant.
+    pub scores: Vec<Score>,
+    /// By variant.
+    pub tallies: Vec<Tally>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Score {
+    Value(f64),
+    Failed,
+    NotRun,
+    /// The table has no such row, as when a case lacks a label.
+    Absent,
+}
+
+#[derive(Clone, Copy)]
+pub struct Tally {
+    pub values: Estimate,
+    /// From the baseline, over the cases that both have. `None` for the baseline itself.
+    pub difference: Option<Estimate>,
+    pub failed: usize,
+    pub not_run: usize,
+    /// Absent, NaN or infinite.
+    pub undefined: usize,
+}
+
+impl Fate {
+    fn of(is_done: bool, error: &Option<String>) -> Self {
+        match (is_done, error) {
+            (true, _) => Self::Finished,
+            (false, None) => Self::NotRun,
+            (false, Some(_)) => Self::Failed,
+        }
+    }
+
+    /// In place of a value that is missing.
+    fn score(self) -> Score {
+        if self == Self::Failed { Score::Failed } else { Score::NotRun }
+    }
+}
+
+impl Score {
+    pub fn finite(self) -> Option<f64> {
+        if let Self::Value(value) = self { value.is_finite().then_some(value) } else { None }
+    }
+}
+
+impl Evaluation {
+    pub fn of(record: &Record) -> Self {
+        let text = |name: &Option<Arc<str>>| name.as_deref().unwrap_or_default().to_owned();
+        let instances = &record.instances;
+        let variants: Vec<String> = instances
+            .iter()
+            .take_while(|own| own.case == instances[0].case)
+            .map(|own| text(&own.variant))
+            .collect();
+        let positions: HashMap<_, usize> =
+            instances.iter().enumerate().map(|(at, own)| ((&own.case, &own.variant), at)).collect();
+        let fates = fates(record, &positions);
+        let times =
+            compute_times(record, &positions).into_iter().zip(&fates).map(|(seconds, &fate)| {
+                if fate == Fate::Finished { Score::Value(seconds) } else { fate.score() }
+            });
+        let mut critical = HashMap::new();
+        let mut critical =
+            |freedom| *critical.entry(freedom).or_insert_with(|| critical_t(freedom));
+        let metric = |(name, scores): (String, Vec<Score>)| {
+            let tallies = (0..variants.len())
+                .map(|variant| summarize(&scores, variant, variants.len(), &mut critical))
+                .collect();
+            Series { name, scores, tallies }
+        };
+        Self {
+            cases: instances
+                .iter()
+                .step_by(variants.len().max(1))
+                .map(|own| text(&own.case))
+                .collect(),
+            metrics: scores(record, &positions, &fates)
+                .into_iter()
+                .chain([(COMPUTE_TIME.into(), times.collect())])
+                .map(metric)
+                .collect(),
+            variants,
+            fates,
+        }
+    }
+
+    /// Each case and variant with such a fate, as `case/variant`.
+    pub fn with_fate(&self, is_wanted: impl Fn(Fate) -> bool) -> Vec<String> {
+        let name = |at: usize| {
+            [self.case_at(at), self.variant_at(at)].join("/").trim_matches('/').to_owned()
+        };
+        (0..self.fates.len()).filter(|&at| is_wanted(self.fates[at])).map(name).collect()
+    }
+
+    /// An unfinished case has its rows, with empty values. Times are left out, so reruns give the same bytes.
+    pub fn results(&self) -> Table {
+        let row = |at: usize, metric: &Series| {
+            let value = match metric.scores[at] {
+                Score::Value(value) => value.into(),
+                Score::Failed | Score::NotRun => "".into(),
+                Score::Absent => return None,
+            };
+            Some(vec![
+                self.case_at(at).into(),
+                self.variant_at(at).into(),
+                metric.name.as_str().into(),
+                value,
+            ])
+        };
+        let measured = &self.metrics[..self.metrics.len() - 1];
+        let rows = (0..self.fates.len())
+            .flat_map(|at| measured.iter().filter_map(move |metric| row(at, metric)));
+        table("case,variant,metric,value", rows.collect())
+    }
+
+    pub fn summary(&self) -> Table {
+        let row = |variant: usize, metric: &Series| {
+            let Tally { values, difference, failed, not_run, undefined } = metric.tallies[variant];
+            let own = [values.n as f64, values.mean, values.sd, values.low, values.high];
+            let paired = difference.map_or([f64::NAN; 4], |paired| {
+                [paired.mean, paired.low, paired.high, paired.n as f64]
+            });
+            let numbers = own
+                .into_iter()
+                .chain(paired)
+                .chain([failed, undefined, not_run].map(|count| count as f64));
+            let cells = numbers
+                .map(|number| if number.is_nan() { "".into() } else { Cell::Number(number) });
+            [self.variants[variant].as_str().into(), metric.name.as_str().into()]
+                .into_iter()
+                .chain(cells)
+                .collect()
+        };
+        let rows = (0..self.variants.len())
+            .flat_map(|variant| self.metrics.iter().map(move |metric| row(variant, metric)));
+        table(
+            "variant,metric,n,mean,sd,ci_low,ci_high,diff,diff_ci_low,diff_ci_high,pairs,failed,undefined,not_run",
+            rows.collect(),
+        )
+    }
+
+    /// The summary for people: a header, then a row for each metric and variant. Empty columns are left out.
+    pub fn readable(&self) -> Vec<Vec<String>> {
+        let interval = |estimate: &Estimate| match estimate.n {
+            0 | 1 => String::new(),
+            _ => format!("{} to {}", words::number(estimate.low), words::number(estimate.high)),
+        };
+        let against = format!("vs {}", self.variants[0]);
+        let mut rows = vec![
+            [
+                "metric",
+                "variant",
+                "n",
+                "mean",
+                "sd",
+                "95% interval",
+                &against,
+                "95% interval",
+                "left out",
+            ]
+            .map(String::from)
+            .to_vec(),
+        ];
+        for metric in &self.metrics {
+            for (index, (variant, Tally { values, difference, failed, not_run, undefined })) in
+                self.variants.iter().zip(&metric.tallies).enumerate()
+            {
+                let left_out = [(failed, "failed"), (not_run, "not run"), (undefined, "undefined")]
+                    .into_iter()
+                    .filter(|(count, _)| **count > 0);
+                let paired = difference.filter(|paired| paired.n > 0);
+                rows.push(vec![
+                    if index == 0 { metric.name.clone() } else { String::new() },
+                    variant.clone(),
+                    values.n.to_string(),
+                    words::number(values.mean),
+                    if values.n > 1 { words::number(values.sd) } else { String::new() },
+                    interval(values),
+                    paired
+                        .map(|paired| {
+                            format!(
+                                "{}{}",
+                                if paired.mean > 0.0 { "+" } else { "" },
+                                words::number(paired.mean)
+                            )
+                        })
+                        .unwrap_or_default(),
+                    paired
+                        .map(|paired| {
+                            interval(&paired) + if paired.excludes_zero() { " *" } else { "" }
+                        })
+                        .unwrap_or_default(),
+                    left_out
+                        .map(|(count, why)| format!("{count} {why}"))
+                        .collect::<Vec<_>>()
+                        .join(", "),
+                ]);
+            }
+        }
+        let used: Vec<bool> = (0..rows[0].len())
+            .map(|column| rows[1..].iter().any(|row| !row[column].is_empty()))
+            .collect();
+        rows.into_iter()
+            .map(|row| {
+                row.into_iter().zip(&used).filter_map(|(cell, used)| used.then_some(cell)).collect()
+            })
+            .collect()
+    }
+
+    fn case_at(&self, at: usize) -> &str {
+        &self.cases[at / self.variants.len()]
+    }
+
+    fn variant_at(&self, at: usize) -> &str {
+        &self.variants[at % self.variants.len()]
+    }
+}
+
+type Positions<'a> = HashMap<(&'a Option<Arc<str>>, &'a Option<Arc<str>>), usize>;
+
+fn fates(record: &Record, positions: &Positions) -> Vec<Fate> {
+    let inputs = record
+        .inputs
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.hash.is_some(), &own.error)));
+    let steps = record
+        .steps
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.status.succeeded(), &own.error)));
+    let outputs = record
+        .outputs
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.hash.is_some(), &own.error)));
+    let tables = record
+        .metrics
+        .iter()
+        .map(|own| (&own.case, &own.variant, Fate::of(own.values.is_some(), &None)));
+    let mut fates = vec![Fate::Finished; record.instances.len()];
+    for (case, variant, fate) in inputs.chain(steps).chain(outputs).chain(tables) {
+        positions.get(&(case, variant)).iter().for_each(|&&at| fates[at] = fates[at].max(fate));
+    }
+    fates
+}
+
+/// A step that a case uses twice counts once.
+fn compute_times(record: &Record, positions: &Positions) -> Vec<f64> {
+    let (mut seconds, mut counted) = (vec![0.0; record.instances.len()], HashSet::new());
+    for step in &record.steps {
+        if let Some(&at) = positions.get(&(&step.case, &step.variant))
+            && counted.insert((at, &step.key))
+        {
+            seconds[at] += step.seconds;
+        }
+    }
+    seconds
+}
+
+/// Each metric's scores, in order of first appearance.
+fn scores(record: &Record, positions: &Positions, fates: &[Fate]) -> Vec<(String, Vec<Score>)> {
+    let (mut metrics, mut known) = (Vec::<(String, Vec<Score>)>::new(), HashMap::new());
+    let mut by_step = HashMap::<&str, Vec<usize>>::new();
+    let mut tables: Vec<_> = record
+        .metrics
+        .iter()
+        .filter_map(|table| Some((table, *positions.get(&(&table.case, &table.variant))?)))
+        .collect();
+    // Failed tables come last, when the names that they would have had are known.
+    tables.sort_by_key(|(table, _)| table.values.is_none());
+    for (table, at) in tables {
+        let of_step = by_step.entry(&table.step).or_default();
+        let mut add = |name: String, metrics: &mut Vec<(String, Vec<Score>)>| {
+            of_step.push(metrics.len());
+            metrics.push((name, vec![Score::Absent; record.instances.len()]));
+            metrics.len() - 1
+        };
+        let Some(values) = &table.values else {
+            if !known.keys().any(|(step, _, _)| *step == &table.step) {
+                known.insert((&table.step, &table.step, 0), add(table.step.clone(), &mut metrics));
+            }
+            by_step[&*table.step]
+                .iter()
+                .for_each(|&metric| metrics[metric].1[at] = fates[at].score());
+            continue;
+        };
+        let mut repeats = HashMap::<&String, usize>::new();
+        for (name, value) in values {
+            let repeat = *repeats.entry(name).and_modify(|count| *count += 1).or_insert(1);
+            let suffix = || if repeat > 1 { format!("#{repeat}") } else { String::new() };
+            let metric = *known
+                .entry((&table.step, name, repeat))
+                .or_insert_with(|| add(format!("{}.{name}{}", table.step, suffix()), &mut metrics));
+            metrics[metric].1[at] = Score::Value(value.parse().unwrap_or(f64::NAN));
+        }
+    }
+    metrics
+}
+
+fn summarize(
+    scores: &[Score],
+    variant: usize,
+    variants: usize,
+    critical: &mut impl FnMut(usize) -> f64,
+) -> Tally {
+    let cases = || scores.chunks(variants);
+    let values: Vec<f64> = cases().filter_map(|case| case[variant].finite()).collect();
+    let differences: Vec<f64> =
+        cases().filter_map(|case| Some(case[variant].finite()? - case[0].finite()?)).collect();
+    let [failed, not_run] = [Score::Failed, Score::NotRun]
+        .map(|score| cases().filter(|case| case[variant] == score).count());
+    Tally {
+        values: Estimate::of(&values, critical),
+        difference: (variant > 0).then(|| Estimate::of(&differences, critical)),
+        failed,
+        not_run,
+        undefined: cases().len() - values.len() - failed - not_run,
+    }
+}
+
+fn table(header: &str, rows: Vec<Vec<Cell>>) -> Table {
+    Table::new(header.split(',').map(String::from).collect(), rows)
+        .expect("each row fills the header")
+}

@@ -1,0 +1,7 @@
+//! Small helpers that every stage uses.
+
+mod lock;
+pub mod paths;
+pub mod words;
+
+pub use lock::lock;

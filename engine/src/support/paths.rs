@@ -1,0 +1,57 @@
+//! Path arithmetic, so that records hold relative paths and a study folder can move.
+
+use std::path::{Component, Path, PathBuf};
+
+/// Without `.`, and with `..` resolved by name alone.
+pub(crate) fn normalized(path: &Path) -> PathBuf {
+    let mut clean = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir if clean.file_name().is_some() => drop(clean.pop()),
+            _ => clean.push(part),
+        }
+    }
+    clean
+}
+
+/// An absolute path that follows links only where a `..` depends on them.
+pub fn absolute(path: &Path) -> PathBuf {
+    let mut whole = if path.is_absolute() {
+        PathBuf::new()
+    } else {
+        std::env::current_dir().unwrap_or_default()
+    };
+    for part in path.components() {
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir => {
+                whole = whole.canonicalize().unwrap_or(whole);
+                whole.pop();
+            }
+            _ => whole.push(part),
+        }
+    }
+    whole
+}
+
+/// The way from the folder `base`, which must be canonical, to `path`.
+pub(crate) fn relative(path: &Path, base: &Path) -> String {
+    let path = absolute(path);
+    let shared = path.components().zip(base.components()).take_while(|(a, b)| a == b).count();
+    let up = base.components().skip(shared).map(|_| Component::ParentDir);
+    let way: PathBuf = up.chain(path.components().skip(shared)).collect();
+    if way.as_os_str().is_empty() { ".".into() } else { way.to_string_lossy().into() }
+}
+
+/// Why `name` cannot be one file's or folder's name, if it cannot.
+pub(crate) fn name_problem(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "" => "it is empty",
+        _ if name.contains(['/', '\\']) => "it holds a slash",
+        _ if name.contains(char::is_control) => "it holds a control character",
+        _ if name.ends_with(['.', ' ']) => "it ends with a dot or a space",
+        _ if name.len() > 200 => "it is longer than 200 bytes",
+        _ => return None,
+    })
+}

@@ -1,0 +1,41 @@
+//! The recipes compiled into the binary.
+
+macro_rules! bundle {
+    ($($name:literal),+ $(,)?) => {
+        /// Each recipe's name and text.
+        pub const ALL: &[(&str, &str)] =
+            &[$(($name, include_str!(concat!("../recipes/", $name, ".yaml")))),+];
+    };
+}
+
+bundle![
+    "quickstart",
+    "surface",
+    "threshold-study",
+    "tpose",
+    "tpose-network",
+    "tpose-study",
+    "freehand-volume",
+    "freehand-surface",
+    "rbf-surface",
+    "probe-calibration",
+    "freehand-study",
+    "carotid",
+    "carotid-paper",
+    "single-sweep",
+    "carotid-study",
+    "unwind",
+    "unwind-study",
+    "body-meshes",
+    "probe",
+    "probe-study",
+    "closed-loop"
+];
+
+pub fn text(name: &str) -> Option<&'static str> {
+    ALL.iter().find(|(found, _)| *found == name).map(|(_, text)| *text)
+}
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    ALL.iter().map(|(name, _)| *name)
+}

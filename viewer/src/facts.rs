@@ -1,0 +1,136 @@
+//! What the page must know about a value to show it.
+
+use super::{Answer, Session};
+use serde::Deserialize;
+use serde_json::{Value as Json, json};
+use std::collections::BTreeSet;
+use voxbake_core::geometry::Bounds;
+use voxbake_core::statistics::{percentile, value_range};
+use voxbake_core::{
+    Affine, Armature, Error, Kind, Scalar, Tissues, Value, Vec3, Volume, with_voxels,
+};
+
+const MOST_ROWS: usize = 2000;
+const MOST_POINTS: usize = 20_000;
+const MOST_TISSUES: usize = 300;
+
+#[derive(Deserialize)]
+pub(super) struct Asked {
+    value: String,
+    tissues: Option<String>,
+}
+
+pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
+    let value = session.value(&asked.value)?;
+    let mut facts = match &value {
+        Value::Volume(volume) => of_volume(volume),
+        Value::Sweep(sweep) => sweep.frames().map_or_else(|_| json!({}), of_volume),
+        Value::Mesh(mesh) => json!({"bounds": corners(mesh.bounds())}),
+        Value::Model(model) => {
+            json!({"bounds": corners(model.0.iter().filter_map(|part| part.mesh.bounds()).reduce(Bounds::union))})
+        }
+        Value::Picture(picture) => json!({"size": [picture.width(), picture.height(), 1]}),
+        Value::Animation(animation) => {
+            let size = animation
+                .frames
+                .first()
+                .map(|first| [first.width(), first.height(), animation.frames.len()]);
+            json!({"size": size, "seconds": animation.seconds})
+        }
+        Value::Table(table) => {
+            let row = |row: &Vec<voxbake_core::Cell>| {
+                row.iter()
+                    .map(|cell| {
+                        cell.number().map_or_else(
+                            || cell.to_string(),
+                            voxbake_engine::support::words::number,
+                        )
+                    })
+                    .collect::<Vec<_>>()
+            };
+            json!({"columns": table.columns(), "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(), "count": table.rows().len()})
+        }
+        Value::Points(points) => {
+            let every = points.positions().len() / MOST_POINTS + 1;
+            lines(points.positions().iter().step_by(every).map(|&point| vec![point]).collect())
+        }
+        Value::Curves(curves) => lines(
+            curves
+                .iter()
+                .map(|curve| {
+                    curve
+                        .points
+                        .iter()
+                        .chain(curve.points.first().filter(|_| curve.closed))
+                        .copied()
+                        .collect()
+                })
+                .collect(),
+        ),
+        Value::Armature(armature) => of_armature(armature),
+        Value::Weights(weights) => of_armature(&weights.armature),
+        _ => json!({}),
+    };
+    facts["type"] = json!(value.value_type());
+    facts["summary"] = json!(voxbake_engine::describe::summary::of(&value));
+    Ok(facts)
+}
+
+/// The labels in a volume, with their names and colours.
+pub(super) fn tissues(session: &Session, asked: Asked) -> Answer<Json> {
+    let (value, table) =
+        (session.value(&asked.value)?, asked.tissues.map(|hash| session.value(&hash)).transpose()?);
+    let volume: &Volume = value.get().ok_or_else(|| Error::new("only a volume has tissues"))?;
+    let (tissues, mut labels) =
+        (Tissues::from_table(table.as_ref().and_then(Value::get))?, BTreeSet::new());
+    if volume.kind == Kind::Labels {
+        with_voxels!(volume.voxels(), data => labels.extend(data.chunk_by(PartialEq::eq).map(|run| run[0].to_f64() as i64)));
+    }
+    let tissue = |label: i64| json!({"label": label, "name": tissues.get(label).name, "color": tissues.get(label).color});
+    Ok(labels.into_iter().filter(|&label| label != 0).take(MOST_TISSUES).map(tissue).collect())
+}
+
+fn of_volume(volume: &Volume) -> Json {
+    let grid = volume.grid();
+    let mut some: Vec<f64> = with_voxels!(volume.voxels(), data => data.iter().step_by((data.len() / 200_000) | 1).map(|value| value.to_f64()).filter(|value| value.is_finite()).collect());
+    some.sort_by(f64::total_cmp);
+    let range =
+        value_range(volume).filter(|[low, high]| (high - low).is_finite()).unwrap_or([0.0, 1.0]);
+    let window = [[percentile(&some, 0.002), percentile(&some, 0.998)], range]
+        .into_iter()
+        .find(|[low, high]| low < high);
+    json!({
+        "size": grid.size(),
+        "axes": ([0, 1, 2].map(|axis| <[f64; 3]>::from(grid.to_world().axis(axis)))),
+        "middle": <[f64; 3]>::from(grid.position(grid.size().map(|side| side / 2))),
+        "bounds": corners(Some(grid.bounds(Affine::identity()))),
+        "labels": volume.kind == Kind::Labels,
+        "range": range,
+        "window": window.unwrap_or([range[0] - 1.0, range[0] + 1.0]),
+        "level": parting_value(&some),
+    })
+}
+
+/// Half way between the means of what lies below and above it (Ridler and Calvard 1978).
+fn parting_value(sorted: &[f64]) -> f64 {
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let better = |level: f64, _| {
+        let (below, above) = sorted.split_at(sorted.partition_point(|&value| value < level));
+        Some((mean(below) + mean(above)) / 2.0).filter(|level| level.is_finite()).unwrap_or(level)
+    };
+    (0..12).fold(mean(sorted), better)
+}
+
+fn of_armature(armature: &Armature) -> Json {
+    let mut facts = lines(armature.iter().map(|bone| vec![bone.head, bone.tail]).collect());
+    facts["bones"] = armature.iter().map(|bone| bone.name.clone()).collect();
+    facts
+}
+
+fn lines(lines: Vec<Vec<[f64; 3]>>) -> Json {
+    json!({"bounds": corners(Bounds::of(lines.iter().flatten().map(|&point| Vec3::from(point)))), "lines": lines})
+}
+
+fn corners(bounds: Option<Bounds>) -> Option<[[f64; 3]; 2]> {
+    bounds.map(|Bounds { low, high }| [low.into(), high.into()])
+}

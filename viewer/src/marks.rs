@@ -1,0 +1,182 @@
+//! The recipe's joint, point and curve files, which the page draws.
+
+use super::{Answer, Refusal, Session, replace};
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+use std::sync::Arc;
+use voxbake_core::{Context, Curve, Curves, Error, Points, Result, Type, Value, bail, human};
+use voxbake_engine::plan::{Job, Reading};
+use voxbake_formats::{Change, Content, Revision, Space, keep_curve_settings, split_extension};
+
+pub(super) const TYPES: [Type; 3] = [Type::Armature, Type::Points, Type::Curves];
+
+/// A joint or a landmark is a curve of one point.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Marks {
+    name: String,
+    revision: String,
+    curves: Vec<Curve>,
+    /// For an armature: every joint, and each bone's two.
+    #[serde(default)]
+    joints: Vec<String>,
+    #[serde(default)]
+    bones: Vec<[String; 2]>,
+}
+
+pub(super) fn read(session: &Session, name: &str) -> Answer<Marks> {
+    let reading = declared(session, name)?;
+    let revision = replace::revision(&reading.path)?;
+    let curves =
+        if revision.is_empty() { Vec::new() } else { as_curves(&load(&reading)?.value, &reading) };
+    let mut marks =
+        Marks { name: name.into(), revision, curves, joints: Vec::new(), bones: Vec::new() };
+    if reading.value_type == Type::Armature {
+        marks.joints = human::JOINTS.map(String::from).into();
+        marks.bones = human::BONES.map(|[_, _, head, tail]| [head.into(), tail.into()]).into();
+    }
+    Ok(marks)
+}
+
+/// Gives the file's new revision.
+pub(super) fn write(session: &Arc<Session>, marks: Marks) -> Answer<String> {
+    let reading = declared(session, &marks.name)?;
+    replace::check_unchanged(&reading.path, &marks.revision)?;
+    let before = (!marks.revision.is_empty()).then(|| load(&reading)).transpose()?;
+    let bytes = saved(marks.curves, before, &reading)
+        .map_err(|error| error.about(reading.path.display()))?;
+    replace::replace(&reading.path, &marks.revision, &bytes)?;
+    session.notice_changes(&mut session.state());
+    Ok(blake3::hash(&bytes).to_string())
+}
+
+fn declared(session: &Session, name: &str) -> Answer<Reading> {
+    let plan = session.state().planned.plan.clone();
+    let reading = |entry: &voxbake_engine::plan::Entry| match &plan.graph[entry.task].job {
+        Job::Read(reading)
+            if *entry.name == *name
+                && TYPES.contains(&reading.value_type)
+                && reading.path.file_name().is_some() =>
+        {
+            Some((**reading).clone())
+        }
+        _ => None,
+    };
+    let chosen = session.state().tuning.choice.variant.clone();
+    let mut entries = plan
+        .entries
+        .iter()
+        .filter(|entry| plan.instances[entry.instance].variant.as_deref() == chosen.as_deref());
+    entries.find_map(reading).ok_or_else(|| {
+        Refusal::Unknown(format!("file of joints, points or curves called `{name}` in this recipe"))
+    })
+}
+
+/// Points or curves. An armature is read as points where it can be, since some may still be missing.
+fn load(reading: &Reading) -> Result<Content> {
+    let read = |wanted| {
+        voxbake_formats::load(&reading.path, Some(wanted), &reading.options, &Context::default())
+    };
+    match (reading.value_type, read(reading.value_type)) {
+        (Type::Armature, Ok(mut loaded)) => {
+            let Some(joints) = loaded.value.get().and_then(human::joints) else {
+                bail!("{} is not the human armature", reading.path.display(); "edit other armatures as a table of bones")
+            };
+            let listed = (loaded.format.is_none_or(|format| format.name() != "VTK"))
+                .then(|| read(Type::Points).ok());
+            loaded.value = joints.into();
+            Ok(listed.flatten().unwrap_or(loaded))
+        }
+        (Type::Armature, Err(_)) => read(Type::Points),
+        (_, loaded) => loaded,
+    }
+}
+
+fn as_curves(value: &Value, reading: &Reading) -> Vec<Curve> {
+    let Some(points) = value.get::<Points>() else {
+        return value.get::<Curves>().map(|curves| curves.to_vec()).unwrap_or_default();
+    };
+    let mark = |(n, &point): (usize, &[f64; 3])| Curve {
+        name: label(points, n, reading),
+        points: vec![point],
+        closed: false,
+    };
+    points.positions().iter().enumerate().map(mark).collect()
+}
+
+fn label(points: &Points, n: usize, reading: &Reading) -> String {
+    match points.labels().get(n) {
+        Some(label) if reading.value_type == Type::Armature => human::joint_name(label),
+        Some(label) => label.clone(),
+        None => (n + 1).to_string(),
+    }
+}
+
+/// The file's new bytes, with as much as can be kept of what it held `before`.
+fn saved(mut curves: Vec<Curve>, before: Option<Content>, reading: &Reading) -> Result<Vec<u8>> {
+    curves.retain(|curve| !curve.points.is_empty());
+    let new = || encoded(curves.clone(), reading);
+    let Some(Content { value, format: Some(format), .. }) = before else { return new() };
+    let old = std::fs::read(&reading.path)?;
+    let text = match value.get::<Points>() {
+        Some(points) => {
+            format.revised(&old, &revision(points, &curves, reading), &reading.options)?
+        }
+        None if format.name() == "Slicer markups" => Some(keep_curve_settings(&new()?, &old)?),
+        None => None,
+    };
+    text.map_or_else(new, |text| Ok(replace::spelled_like(&reading.path, text).into_bytes()))
+}
+
+/// A point is known again by its name and its place, or failing that by either.
+fn revision(before: &Points, curves: &[Curve], reading: &Reading) -> Revision {
+    // Most points match the first one left, which a deque gives up at no cost.
+    let mut unmatched: VecDeque<_> =
+        curves.iter().map(|own| (own.name.clone(), own.points[0])).collect();
+    let mut changes: Vec<Change> = before.positions().iter().map(|_| Change::Remove).collect();
+    for (by_name, by_place) in [(true, true), (true, false), (false, true)] {
+        for (n, change) in changes.iter_mut().enumerate() {
+            if !matches!(change, Change::Remove) {
+                continue;
+            }
+            let (name, place) = (label(before, n, reading), before.positions()[n]);
+            let found = unmatched
+                .iter()
+                .position(|new| (!by_name || new.0 == name) && (!by_place || new.1 == place));
+            *change = match found.and_then(|index| unmatched.remove(index)) {
+                None => Change::Remove,
+                Some(_) if by_name && by_place => Change::Keep,
+                // The file may spell a joint's name its own way.
+                Some((name, place)) if by_name => {
+                    Change::Set((before.labels().get(n).cloned().unwrap_or(name), place))
+                }
+                Some(renamed) => Change::Set(renamed),
+            };
+        }
+    }
+    Revision { changes, added: unmatched.into() }
+}
+
+fn encoded(mut curves: Vec<Curve>, reading: &Reading) -> Result<Vec<u8>> {
+    let name = reading.path.file_name().unwrap_or_default().to_string_lossy();
+    let is_bender = split_extension(&name).1.eq_ignore_ascii_case(".vtk")
+        && reading.value_type == Type::Armature;
+    // The file will be read in the space that the recipe gives, whichever it is written in.
+    if let Some(space) = reading.options.space {
+        let written = if is_bender { Space::Ras } else { Space::Lps };
+        for point in curves.iter_mut().flat_map(|curve| &mut curve.points) {
+            *point = written.to_lps(space.to_lps(*point));
+        }
+    }
+    let value: Value = if reading.value_type == Type::Curves {
+        Curves::new(curves)?.into()
+    } else {
+        let (positions, labels) = curves.into_iter().map(|own| (own.points[0], own.name)).unzip();
+        let points = Points::new(positions, labels, Vec::new())?;
+        if is_bender { human::from_joints(&points)?.into() } else { points.into() }
+    };
+    let files = voxbake_formats::encode(&value, &name, &Context::default())?;
+    files
+        .first()
+        .map(|file| file.pieces.concat())
+        .ok_or_else(|| Error::new("there is nothing to write"))
+}

@@ -1,0 +1,96 @@
+//! The session's state, as the page gets it.
+
+use super::session::State;
+use serde_json::{Value as Json, json};
+use voxbake_engine::plan::{Entry, Job, Plan};
+use voxbake_engine::support::words;
+
+pub(super) fn of(state: &State) -> Json {
+    let (plan, choice) = (&*state.planned.plan, &state.tuning.choice);
+    let side = |variant: &Option<String>| {
+        let own = |entry: &&Entry| {
+            plan.instances[entry.instance].variant.as_deref() == variant.as_deref()
+        };
+        plan.entries.iter().filter(own).map(|entry| step(state, plan, entry)).collect::<Vec<_>>()
+    };
+    let sides: Vec<_> = [&choice.variant]
+        .into_iter()
+        .chain(choice.beside.is_some().then_some(&choice.beside))
+        .map(side)
+        .collect();
+    let settings: Vec<String> = state
+        .tuning
+        .settings()
+        .iter()
+        .map(|setting| format!("--set {}", words::shell_quoted(setting)))
+        .collect();
+    json!({
+        "version": state.version,
+        "name": plan.name,
+        "about": plan.about,
+        "file": plan.recipe_file().map(|path| path.display().to_string()),
+        "revision": state.planned.revision,
+        "mistakes": state.mistakes,
+        "running": state.running,
+        "cases": state.planned.cases,
+        "variants": state.planned.variants,
+        "choice": choice,
+        "edits": state.tuning.edits,
+        "settings": settings.join(" "),
+        "sides": sides,
+    })
+}
+
+fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
+    let (task, outcome) = (&plan.graph[entry.task], state.outcomes.get(&entry.task));
+    let label = plan.label(task.entry);
+    let progress =
+        state.progress.iter().find(|(running, _)| *running == label).map(|(_, share)| share);
+    let source = |((port, slot), &source): (&(_, voxbake_engine::plan::Slot), &usize)| json!({"port": port, "step": plan.entries[source].name, "output": slot.port});
+    let hash = |port: usize| Some(outcome?.values.get(port)?.hash.to_string());
+    let mut step = json!({
+        "name": entry.name,
+        "status": outcome.map_or(if progress.is_some() { "running" } else { "waiting" }, |outcome| outcome.status.name()),
+        "progress": progress,
+        "time": outcome.filter(|outcome| outcome.seconds > 0.0).map(|outcome| words::seconds(outcome.seconds)),
+        "reason": outcome.and_then(|outcome| outcome.reason.as_ref()),
+        "error": outcome.and_then(|outcome| outcome.error.as_ref()).map(ToString::to_string),
+        "warnings": outcome.map_or(&[][..], |outcome| &outcome.warnings),
+        "sources": task.inputs.iter().zip(&entry.sources).map(source).collect::<Vec<_>>(),
+    });
+    match &task.job {
+        Job::Step(configured) => {
+            let output = |(port, output): (usize, &voxbake_core::Output)| json!({"name": output.name, "type": output.value_type, "value": hash(port)});
+            let keys = configured.node.schema()["properties"]
+                .as_object()
+                .into_iter()
+                .flat_map(|params| params.keys());
+            step["node"] = configured.node.name.into();
+            step["outputs"] = configured.outputs.iter().enumerate().map(output).collect();
+            step["params"] = json!(configured.params);
+            step["settings"] =
+                keys.map(|key| (key.clone(), plan.setting_for(entry, key))).collect();
+        }
+        Job::Read(reading) => {
+            let is_set = !reading.path.as_os_str().is_empty();
+            step["outputs"] =
+                json!([{"name": reading.value_type, "type": reading.value_type, "value": hash(0)}]);
+            step["file"] = json!(is_set.then(|| reading.path.display().to_string()));
+            step["drawable"] = (is_set && super::marks::TYPES.contains(&reading.value_type)).into();
+            if !is_set {
+                let or_new = if super::marks::TYPES.contains(&reading.value_type) {
+                    "; to draw it here, name a new .csv"
+                } else {
+                    ""
+                };
+                step["error"] = format!(
+                    "this input has no file\nhint: start again with `--set {}=FILE`{or_new}",
+                    entry.name
+                )
+                .into();
+            }
+        }
+        Job::Write(_) | Job::Collect => {}
+    }
+    step
+}
