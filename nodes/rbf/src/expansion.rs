@@ -2,6 +2,9 @@
 
 use voxbake_core::Vec3;
 
+/// Room for the powers of one coordinate. It must exceed the highest order in use.
+const MAX_POWERS: usize = 24;
+/// Far clusters that are taken together, one in each lane of the vector instructions.
 pub(crate) const LANES: usize = 8;
 type Lanes = [f64; LANES];
 
@@ -49,7 +52,7 @@ impl Expansion {
     /// Each power of `offset`, over its factorial.
     #[inline(always)]
     pub fn monomials(&self, offset: Vec3, out: &mut [f64]) {
-        let mut along = [[1.0; 24]; 3];
+        let mut along = [[1.0; MAX_POWERS]; 3];
         for n in 1..=self.powers[self.len() - 1][0] {
             (0..3).for_each(|axis| along[axis][n] = along[axis][n - 1] * offset[axis] / n as f64);
         }

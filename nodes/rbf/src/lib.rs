@@ -1,15 +1,22 @@
 //! Fitting one function to scattered values, evaluating it, and meshing a level of it.
 
+mod cholesky;
 mod dense;
 mod evaluate;
 mod expansion;
 mod follow;
 mod global;
+mod hashing;
+mod lattice;
 mod local;
 mod multipole;
+mod preconditioner;
+mod pyramid;
 mod rbf_fit;
 mod regularize;
 mod sample;
+mod seeds;
+mod smoothing;
 mod tree;
 
 pub use evaluate::Evaluator;

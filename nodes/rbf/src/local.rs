@@ -4,20 +4,35 @@
 //! across gaps, where its own points may all lie in one frame.
 
 use crate::dense::{self, Solution};
+use crate::pyramid::Pyramid;
 use crate::sample::Sample;
-use crate::tree::Tree;
 use rayon::prelude::*;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::{Context, Field, FieldPart, Result, Vec3};
 
+/// The most points of its own that a piece has. More make fewer seams, but a piece's cost grows
+/// with their cube.
 const PIECE_POINTS: usize = 96;
-/// A piece gets no slope across a direction in which its points are this thin.
-const FLAT: f64 = 1e-3;
+/// A piece gets no slope across a direction in which its points are this thin, relative to their width.
+pub(crate) const FLAT: f64 = 1e-3;
+/// A cluster's smoothing is its radius over this: its mean differs from the value at its centre,
+/// the more the larger it is.
+const RADIUS_PER_NOISE: f64 = 4.0;
+/// The least smoothing of a cluster in mm, since its mean may coincide with a point.
+const LEAST_NOISE: f64 = 1e-6;
+/// A cluster is merged if the smoothing of its mean is this many times its radius. Less leaves
+/// fewer points to fit, and loses more detail.
+const MERGING_MARGIN: f64 = 4.0;
+/// How far a split's band reaches each way, in layers of points. Wider bands blend more gently,
+/// and make more pieces.
+const SHARED_LAYERS: f64 = 0.5;
 
-/// Samples, and the means of the clusters of a tree over them.
-struct Pyramid {
-    tree: Tree,
-    means: Vec<Sample>,
+struct Piece {
+    /// Numbers among the samples, which are followed by the means of all clusters.
+    terms: Vec<u32>,
+    solution: Solution,
+    /// How far its first equation is from holding.
+    missed: f64,
 }
 
 /// Also gives the samples that remain after merging, and the most that the first equation of any
@@ -28,19 +43,39 @@ pub(crate) fn fit(samples: &[Sample], smoothing: f64, cx: &Context) -> Result<(F
     let (mut tree, pieces) = divide(samples, (0..samples.len() as u32).collect());
     let all = [samples, &pyramid.means[..]].concat();
     cx.begin(pieces.len());
-    let solve = |own: Vec<u32>| {
-        let around = pyramid.around(
-            Bounds::of(own.iter().map(|&n| samples[n as usize].place)).expect("a piece has points"),
-        );
-        // A cluster's mean differs from the value at its centre, the more the larger it is.
-        let sizes = own.iter().map(|_| 0.0).chain(
-            around.iter().map(|&cluster| pyramid.tree.clusters[cluster].radius / 4.0 + 1e-6),
-        );
-        let terms: Vec<u32> = own
-            .iter()
-            .copied()
-            .chain(around.iter().map(|cluster| (samples.len() + cluster) as u32))
-            .collect();
+    let solve = |own: Vec<u32>| Piece::solve(&own, &all, &pyramid, smoothing, cx);
+    let solved = pieces.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?;
+    let missed = solved.iter().map(|piece| piece.missed).fold(0.0, f64::max);
+    let mut field = Field::default();
+    let places = tree.iter_mut().filter(|part| matches!(part, FieldPart::Piece { .. }));
+    for (part, Piece { terms, solution, .. }) in places.zip(solved) {
+        let first = field.terms.len();
+        *part = FieldPart::Piece { terms: first..first + terms.len(), trend: solution.trend };
+        field.terms.extend(terms);
+        field.weights.extend(solution.weights);
+    }
+    let centers = all.iter().map(|sample| sample.place.into()).collect();
+    Ok((Field { tree, centers, ..field }, samples.len(), missed))
+}
+
+impl Piece {
+    /// Fits its `own` samples and the clusters round them. `all` holds the samples, then the means.
+    fn solve(
+        own: &[u32],
+        all: &[Sample],
+        pyramid: &Pyramid,
+        smoothing: f64,
+        cx: &Context,
+    ) -> Result<Self> {
+        let bounds = Bounds::of(own.iter().map(|&n| all[n as usize].place));
+        let around = pyramid.around(bounds.expect("a piece has points"));
+        let first_mean = all.len() - pyramid.means.len();
+        let means = around.iter().map(|cluster| (first_mean + cluster) as u32);
+        let terms: Vec<u32> = own.iter().copied().chain(means).collect();
+        let size = |&cluster: &usize| {
+            pyramid.tree.clusters[cluster].radius / RADIUS_PER_NOISE + LEAST_NOISE
+        };
+        let sizes = own.iter().map(|_| 0.0).chain(around.iter().map(size));
         let row = |(&term, size): (&u32, f64)| {
             let sample = all[term as usize];
             (sample.place, sample.value, smoothing / sample.count + size)
@@ -49,62 +84,17 @@ pub(crate) fn fit(samples: &[Sample], smoothing: f64, cx: &Context) -> Result<(F
             terms.iter().zip(sizes).map(row).collect();
         cx.tick()?;
         let solution = dense::solve(&places, &values, &noise, FLAT, cx)?;
-        let ([constant, x, y, z], weights) = (solution.trend, &solution.weights);
-        let sum: f64 = places
-            .iter()
-            .zip(weights)
-            .map(|(place, weight)| weight * (place - places[0]).norm())
-            .sum();
-        let missed =
-            constant + places[0].dot(&Vec3::new(x, y, z)) - sum + noise[0] * weights[0] - values[0];
-        Ok((terms, solution, missed.abs()))
-    };
-    let solved = pieces.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?;
-    let (mut field, missed) =
-        (Field::default(), solved.iter().map(|piece| piece.2).fold(0.0, f64::max));
-    let places = tree.iter_mut().filter(|part| matches!(part, FieldPart::Piece { .. }));
-    for (part, (terms, Solution { weights, trend, .. }, _)) in places.zip(solved) {
-        *part =
-            FieldPart::Piece { terms: field.terms.len()..field.terms.len() + terms.len(), trend };
-        field.terms.extend(terms);
-        field.weights.extend(weights);
+        let missed = first_value(&solution, &places) + noise[0] * solution.weights[0] - values[0];
+        Ok(Self { terms, solution, missed: missed.abs() })
     }
-    let centers = all.iter().map(|sample| sample.place.into()).collect();
-    Ok((Field { tree, centers, ..field }, samples.len(), missed))
 }
 
-/// The smoothing under which some small neighbourhoods of the data are most likely, taking the
-/// kernel as a variogram and the smoothing as noise (restricted maximum likelihood).
-pub(crate) fn likeliest_smoothing(samples: &[Sample], cx: &Context) -> Result<f64> {
-    const NEIGHBOURHOODS: usize = 24;
-    let tree = Tree::new(samples.iter().map(|sample| sample.place), 128);
-    let leaves = tree.clusters.len() / 2..tree.clusters.len();
-    let chosen: Vec<usize> =
-        leaves.clone().step_by(leaves.len().div_ceil(NEIGHBOURHOODS)).collect();
-    let radius =
-        chosen.iter().map(|&leaf| tree.clusters[leaf].radius).sum::<f64>() / chosen.len() as f64;
-    let cost = |smoothing: f64| {
-        let mut sums = Vec3::zeros();
-        for &leaf in &chosen {
-            let own = tree.points_of(leaf).iter().map(|point| samples[point.1 as usize]);
-            let (places, values, noise): (Vec<_>, Vec<_>, Vec<_>) =
-                own.map(|sample| (sample.place, sample.value, smoothing / sample.count)).collect();
-            sums += Vec3::from(dense::solve(&places, &values, &noise, FLAT, cx)?.evidence);
-        }
-        Ok((sums.x * libm::log(sums.y + 1e-18) + sums.z, smoothing))
-    };
-    // Beyond the last, a neighbourhood cannot tell one smoothing from another.
-    let tries = (0..14)
-        .into_par_iter()
-        .map(|n| if n == 0 { 0.0 } else { radius * f64::from(1 << n) / 512.0 });
-    let costs = tries.map(cost).collect::<Result<Vec<_>>>()?;
-    let size: f64 = chosen.iter().flat_map(|&leaf| tree.points_of(leaf)).count() as f64;
-    // Too few points show nothing, and are interpolated.
-    let best = costs
-        .iter()
-        .filter(|_| size > 20.0)
-        .fold(costs[0], |best, &next| if next.0 < best.0 { next } else { best });
-    Ok(best.1)
+/// A solution's function at the first of its places.
+fn first_value(solution: &Solution, places: &[Vec3]) -> f64 {
+    let [constant, x, y, z] = solution.trend;
+    let terms = places.iter().zip(&solution.weights);
+    let sum: f64 = terms.map(|(place, weight)| weight * (place - places[0]).norm()).sum();
+    constant + places[0].dot(&Vec3::new(x, y, z)) - sum
 }
 
 /// Replaces each cluster by its mean, if the smoothing would erase what lies within it anyway.
@@ -117,7 +107,7 @@ fn merged(samples: &[Sample], smoothing: f64) -> Vec<Sample> {
     while let Some(cluster) = waiting.pop() {
         // Enough must remain to give the trend.
         if cluster > PIECE_POINTS
-            && tree.clusters[cluster].radius * means[cluster].count <= smoothing / 4.0
+            && tree.clusters[cluster].radius * means[cluster].count <= smoothing / MERGING_MARGIN
         {
             kept.push(means[cluster]);
         } else if let Some(children) = tree.children(cluster) {
@@ -129,52 +119,6 @@ fn merged(samples: &[Sample], smoothing: f64) -> Vec<Sample> {
     kept
 }
 
-impl Pyramid {
-    fn new(samples: &[Sample]) -> Self {
-        let tree = Tree::new(samples.iter().map(|sample| sample.place), 4);
-        let mut means = vec![samples[0]; tree.clusters.len()];
-        for cluster in (0..means.len()).rev() {
-            let join = |a: Sample, b: Sample| {
-                let (count, share) = (a.count + b.count, b.count / (a.count + b.count));
-                Sample {
-                    place: a.place.lerp(&b.place, share),
-                    value: a.value + (b.value - a.value) * share,
-                    count,
-                }
-            };
-            means[cluster] = match tree.children(cluster) {
-                Some([low, high]) => join(means[low], means[high]),
-                None => tree
-                    .points_of(cluster)
-                    .iter()
-                    .map(|point| samples[point.1 as usize])
-                    .reduce(join)
-                    .expect("a leaf has points"),
-            };
-        }
-        Self { tree, means }
-    }
-
-    /// The clusters that stand for the data outside a box: finer near it, and the nearest first.
-    fn around(&self, own: Bounds) -> Vec<usize> {
-        const MOST: usize = 56;
-        let (mut found, mut waiting, size) = (Vec::new(), vec![0], own.extent().norm());
-        while let Some(cluster) = waiting.pop() {
-            let place = self.means[cluster].place;
-            let gap = (own.low - place).sup(&(place - own.high)).sup(&Vec3::zeros()).norm();
-            match self.tree.children(cluster) {
-                Some(children) if self.tree.clusters[cluster].radius > 0.8 * gap + 0.2 * size => {
-                    waiting.extend(children)
-                }
-                _ if gap > 0.0 => found.push((gap, cluster)),
-                _ => {}
-            }
-        }
-        found.sort_by(|a, b| a.0.total_cmp(&b.0));
-        found.into_iter().take(MOST).map(|(_, cluster)| cluster).collect()
-    }
-}
-
 /// The tree of splits, and the samples of each of its pieces.
 fn divide(samples: &[Sample], own: Vec<u32>) -> (Vec<FieldPart>, Vec<Vec<u32>>) {
     let (count, place) = (own.len(), |n: &u32| samples[*n as usize].place);
@@ -182,20 +126,11 @@ fn divide(samples: &[Sample], own: Vec<u32>) -> (Vec<FieldPart>, Vec<Vec<u32>>) 
         return (vec![FieldPart::Piece { terms: 0..0, trend: [0.0; 4] }], vec![own]);
     }
     let axis = Bounds::of(own.iter().map(place)).expect("there are points").extent().imax();
-    let mut along: Vec<f64> = own.iter().map(|n| place(n)[axis]).collect();
-    // About one layer of points belongs to both sides.
-    let shared = (0.5 * libm::cbrt(count as f64).powi(2)) as usize;
-    let mut band = [count / 2 - shared, count / 2 + shared]
-        .map(|rank| *along.select_nth_unstable_by(rank, f64::total_cmp).1);
-    if band[0] == band[1] {
-        let above = along.iter().copied().filter(|&x| x > band[1]).reduce(f64::min);
-        let below = along.iter().copied().filter(|&x| x < band[0]).fold(f64::MIN, f64::max);
-        band = above.map_or([below, band[1]], |above| [band[0], above]);
-    }
+    let band = middle_band(own.iter().map(|n| place(n)[axis]).collect());
     let side =
         |keep: &dyn Fn(f64) -> bool| own.iter().copied().filter(|n| keep(place(n)[axis])).collect();
     let (lower, upper) = (side(&|x| x < band[1]), side(&|x| x > band[0]));
-    drop((own, along));
+    drop(own);
     let (lower, upper) = rayon::join(|| divide(samples, lower), || divide(samples, upper));
     let mut tree = vec![FieldPart::Split { axis, band, upper: 1 + lower.0.len() }];
     for parts in [lower.0, upper.0] {
@@ -208,4 +143,18 @@ fn divide(samples: &[Sample], own: Vec<u32>) -> (Vec<FieldPart>, Vec<Vec<u32>>) 
         }));
     }
     (tree, lower.1.into_iter().chain(upper.1).collect())
+}
+
+/// The range round the median whose points belong to both sides. It always has some width.
+fn middle_band(mut along: Vec<f64>) -> [f64; 2] {
+    let count = along.len();
+    let shared = (SHARED_LAYERS * libm::cbrt(count as f64).powi(2)) as usize;
+    let band = [count / 2 - shared, count / 2 + shared]
+        .map(|rank| *along.select_nth_unstable_by(rank, f64::total_cmp).1);
+    if band[0] != band[1] {
+        return band;
+    }
+    let above = along.iter().copied().filter(|&x| x > band[1]).reduce(f64::min);
+    let below = along.iter().copied().filter(|&x| x < band[0]).fold(f64::MIN, f64::max);
+    above.map_or([below, band[1]], |above| [band[0], above])
 }

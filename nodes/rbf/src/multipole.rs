@@ -2,12 +2,14 @@
 
 use crate::expansion::Expansion;
 use crate::sample::{Columns, add_scaled, dot};
-use crate::tree::Tree;
+use crate::tree::{Cluster, Tree};
 use rayon::prelude::*;
 use voxbake_core::{Vec3, vectorized};
 
+/// The most points in a leaf. Larger leaves mean fewer expansions, and more direct sums.
 const LEAF: usize = 100;
 /// Two clusters are far apart if their radii add up to less than this share of their distance.
+/// Less is more precise at one order, and slower.
 const OPENING: f64 = 0.6;
 
 pub(crate) struct Sources {
@@ -47,11 +49,8 @@ impl Sources {
                 let cluster = &tree.clusters[first + n];
                 if let Some(children) = tree.children(first + n) {
                     for (child, own) in children.into_iter().zip(below[2 * n * len..].chunks(len)) {
-                        self.expansion.shift_moments(
-                            own,
-                            cluster.center - tree.clusters[child].center,
-                            moments,
-                        );
+                        let offset = cluster.center - tree.clusters[child].center;
+                        self.expansion.shift_moments(own, offset, moments);
                     }
                     return;
                 }
@@ -82,25 +81,13 @@ impl Sources {
         &self,
         targets: &Tree,
         target: usize,
-        mut waiting: Vec<usize>,
+        waiting: Vec<usize>,
         mut derivatives: Vec<f64>,
         out: &mut [f64],
     ) {
         let (own, halves, len) =
             (&targets.clusters[target], targets.children(target), self.expansion.len());
-        let (mut far, mut near) = (Vec::new(), Vec::new());
-        while let Some(source) = waiting.pop() {
-            let other = &self.tree.clusters[source];
-            match self.tree.children(source) {
-                _ if own.radius + other.radius < OPENING * (own.center - other.center).norm() => {
-                    far.push(source)
-                }
-                Some(children) if halves.is_none() || other.radius > own.radius => {
-                    waiting.extend(children)
-                }
-                _ => near.push(source),
-            }
-        }
+        let (far, near) = self.far_and_near(own, halves.is_none(), waiting);
         let far = far.iter().map(|&source| {
             (&self.moments[source * len..][..len], own.center - self.tree.clusters[source].center)
         });
@@ -114,8 +101,43 @@ impl Sources {
                 self.descend(targets, half, near.clone(), shifted, out)
             };
             rayon::join(|| descend(low, lower), || descend(high, upper));
-            return;
+        } else {
+            self.sum_leaf(targets, target, &near, &derivatives, out);
         }
+    }
+
+    /// Opens the `waiting` sources until each is far from `own`, or is left for its children or for
+    /// a direct sum.
+    fn far_and_near(
+        &self,
+        own: &Cluster,
+        is_leaf: bool,
+        mut waiting: Vec<usize>,
+    ) -> (Vec<usize>, Vec<usize>) {
+        let (mut far, mut near) = (Vec::new(), Vec::new());
+        while let Some(source) = waiting.pop() {
+            let other = &self.tree.clusters[source];
+            match self.tree.children(source) {
+                _ if own.radius + other.radius < OPENING * (own.center - other.center).norm() => {
+                    far.push(source)
+                }
+                Some(children) if is_leaf || other.radius > own.radius => waiting.extend(children),
+                _ => near.push(source),
+            }
+        }
+        (far, near)
+    }
+
+    /// At a leaf's points: the expansion of what is far, plus the direct sum over what is near.
+    fn sum_leaf(
+        &self,
+        targets: &Tree,
+        target: usize,
+        near: &[usize],
+        derivatives: &[f64],
+        out: &mut [f64],
+    ) {
+        let (own, len) = (&targets.clusters[target], self.expansion.len());
         let ranges = near.iter().map(|&source| self.tree.clusters[source].points.clone());
         let gather = |column: &[f64]| {
             ranges.clone().map(|range| &column[range]).collect::<Vec<_>>().concat()
@@ -125,7 +147,7 @@ impl Sources {
         let mut monomials = vec![0.0; len];
         vectorized!(for (out, &(point, _)) in out.iter_mut().zip(targets.points_of(target)) {
             self.expansion.monomials(point - own.center, &mut monomials);
-            *out = dot(&monomials, &derivatives) + columns.weighted_distances(0, &weights, point);
+            *out = dot(&monomials, derivatives) + columns.weighted_distances(0, &weights, point);
         })
     }
 }

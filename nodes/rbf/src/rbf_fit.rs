@@ -1,5 +1,6 @@
 use crate::sample::{Sample, Trend};
-use crate::{Evaluator, dense, global, local};
+use crate::tree::Tree;
+use crate::{Evaluator, dense, global, local, smoothing};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -57,9 +58,29 @@ impl Node for RbfFit {
     }
 }
 
+/// The most points for `direct`, whose matrix then takes over a gigabyte.
 const MAX_DIRECT: usize = 12_000;
 /// Points this thin, relative to their width, count as a plane.
 const FLAT: f64 = 1e-6;
+/// The default accuracy, as a share of the values' range. Less takes more iterations and centres.
+const DEFAULT_ACCURACY: f64 = 1e-3;
+/// That range counts as at least this share of the highest value, so that nearly equal values
+/// ask for nothing that rounding forbids.
+const LEAST_RELATIVE_RANGE: f64 = 1e-6;
+/// And as at least this, in the values' unit, for values that are all 0.
+const LEAST_RANGE: f64 = 1e-12;
+/// The most points at which the accuracy is measured, since each takes an exact sum.
+const TRIED: usize = 2000;
+/// With `reduce`, the share of the accuracy that the full fit and the reduction may each use up.
+const REDUCING_SHARE: f64 = 0.5;
+/// Reducing starts from about this many centres. Fewer need more rounds.
+const FIRST_CENTERS: usize = 100;
+/// The most points in the finest clusters that offer a centre. Fewer let a round add more.
+const PATCH_POINTS: usize = 8;
+/// A round is fitted this many times more accurately than asked, which leaves room between centres.
+const ROUND_SAFETY: f64 = 2.0;
+/// Places are rounded to this many steps a millimetre to find repeats, which no matrix tells apart.
+const STEPS_PER_MM: f64 = 1e7;
 
 pub fn rbf_fit(points: &Points, params: &RbfFit, cx: &Context) -> Result<(Field, Table)> {
     let (columns, name) =
@@ -77,37 +98,20 @@ pub fn fit(
     params: &RbfFit,
     cx: &Context,
 ) -> Result<(Field, Table)> {
-    if let Some(point) = values.iter().position(|value| !value.is_finite()) {
-        bail!("point {} has no finite value", point + 1; "correct or remove it");
-    }
-    let (samples, conflicts) = distinct(positions, values);
-    if samples.len() < 4 {
-        bail!("there are only {} distinct points", samples.len(); "a fit needs at least 4");
-    }
-    if params.method == Solver::Direct && samples.len() > MAX_DIRECT {
-        bail!("`direct` would need {:.1} GB for {} points, and takes at most {MAX_DIRECT}", 8e-9 * (samples.len() as f64).powi(2), samples.len();
-            "use `method: local` or `global`");
-    }
-    if Trend::over(samples.iter().map(|sample| sample.place), FLAT).len() < 4 {
-        cx.warn("the points lie in one plane, so the function is only a guess away from it");
-    }
-    let smoothing = params
-        .smoothing
-        .map_or_else(|| local::likeliest_smoothing(&samples, cx), |given| Ok(given.0))?;
+    let (samples, conflicts) = checked_samples(positions, values, params.method, cx)?;
+    let smoothing =
+        params.smoothing.map_or_else(|| smoothing::likeliest(&samples, cx), |given| Ok(given.0))?;
     if conflicts > 0 && smoothing == 0.0 {
         cx.warn(format!(
             "{conflicts} points repeat another's place with a different value, and were averaged"
         ));
     }
-    let [low, high] = voxbake_core::statistics::range_of(values).expect("there are finite values");
-    let accuracy = params
-        .accuracy
-        .map_or(1e-3 * (high - low).max(1e-6 * high.abs()).max(1e-12), |given| given.0);
-    let share = if params.reduce { 0.5 } else { 1.0 };
+    let accuracy = params.accuracy.map_or_else(|| default_accuracy(values), |given| given.0);
+    let share = if params.reduce { REDUCING_SHARE } else { 1.0 };
     let (mut field, mut centers, missed) =
         solve(&samples, smoothing, accuracy * share, params.method, cx)?;
 
-    let tried: Vec<usize> = (0..samples.len()).step_by(samples.len().div_ceil(2000)).collect();
+    let tried: Vec<usize> = (0..samples.len()).step_by(samples.len().div_ceil(TRIED)).collect();
     let places: Vec<Vec3> = tried.iter().map(|&n| samples[n].place).collect();
     let mut found = Evaluator::new(&field).exact_values(&places);
     let demanded = |(&n, &found): (&usize, &f64)| match params.method {
@@ -135,6 +139,35 @@ pub fn fit(
     table.add("rms_residual", (squares / tried.len() as f64).sqrt(), "");
     field.data = samples.iter().map(|sample| sample.place.cast::<f32>().into()).collect();
     Ok((field, table))
+}
+
+/// What [`distinct`] gives, if `method` can fit it.
+fn checked_samples(
+    positions: &[[f64; 3]],
+    values: &[f64],
+    method: Solver,
+    cx: &Context,
+) -> Result<(Vec<Sample>, usize)> {
+    if let Some(point) = values.iter().position(|value| !value.is_finite()) {
+        bail!("point {} has no finite value", point + 1; "correct or remove it");
+    }
+    let (samples, conflicts) = distinct(positions, values);
+    if samples.len() < 4 {
+        bail!("there are only {} distinct points", samples.len(); "a fit needs at least 4");
+    }
+    if method == Solver::Direct && samples.len() > MAX_DIRECT {
+        bail!("`direct` would need {:.1} GB for {} points, and takes at most {MAX_DIRECT}", 8e-9 * (samples.len() as f64).powi(2), samples.len();
+            "use `method: local` or `global`");
+    }
+    if Trend::over(samples.iter().map(|sample| sample.place), FLAT).len() < 4 {
+        cx.warn("the points lie in one plane, so the function is only a guess away from it");
+    }
+    Ok((samples, conflicts))
+}
+
+fn default_accuracy(values: &[f64]) -> f64 {
+    let [low, high] = voxbake_core::statistics::range_of(values).expect("there are finite values");
+    DEFAULT_ACCURACY * (high - low).max(LEAST_RELATIVE_RANGE * high.abs()).max(LEAST_RANGE)
 }
 
 /// Gives what [`local::fit`] gives.
@@ -178,13 +211,13 @@ fn reduced(
     let places: Vec<Vec3> = samples.iter().map(|sample| sample.place).collect();
     let wanted = Evaluator::new(full).values(&places);
     let mut chosen: Vec<bool> =
-        (0..places.len()).map(|n| n % places.len().div_ceil(100) == 0).collect();
+        (0..places.len()).map(|n| n % places.len().div_ceil(FIRST_CENTERS) == 0).collect();
     // Errors come in patches, so each small cluster offers only its worst point.
-    let tree = crate::tree::Tree::new(places.iter().copied(), 8);
+    let tree = Tree::new(places.iter().copied(), PATCH_POINTS);
     loop {
         let own = (0..places.len()).filter(|&n| chosen[n]);
         let centers: Vec<Sample> = own.map(|n| Sample { value: wanted[n], ..samples[n] }).collect();
-        let field = solve(&centers, 0.0, accuracy / 2.0, method, cx)?.0;
+        let field = solve(&centers, 0.0, accuracy / ROUND_SAFETY, method, cx)?.0;
         let found = Evaluator::new(&field).values(&places);
         let level = (centers.len() / 2).next_power_of_two().min(tree.clusters.len().div_ceil(2));
         let worst = |cluster| {
@@ -207,7 +240,7 @@ fn reduced(
 
 /// One sample for each place, to a ten-thousandth of a micron, and how many values disagreed.
 fn distinct(positions: &[[f64; 3]], values: &[f64]) -> (Vec<Sample>, usize) {
-    let key = |n: u32| positions[n as usize].map(|x| (x * 1e7).round() as i64);
+    let key = |n: u32| positions[n as usize].map(|x| (x * STEPS_PER_MM).round() as i64);
     let mut order: Vec<([i64; 3], u32)> =
         (0..positions.len() as u32).map(|n| (key(n), n)).collect();
     order.par_sort_unstable();

@@ -1,8 +1,19 @@
 //! Points halved again and again along their longest side.
 
+use rayon::prelude::*;
 use std::ops::Range;
 use voxbake_core::Vec3;
 use voxbake_core::geometry::Bounds;
+
+/// The most points in a leaf of a tree that is searched for a few neighbours. Larger leaves mean
+/// a shorter descent, and more distances.
+pub(crate) const SEARCH_LEAF: usize = 16;
+/// A cluster's longest side is judged from at most this many points, since any side is correct.
+const SIDE_SAMPLES: usize = 128;
+/// Halves of up to this many points stay on one thread: there is too little work to share.
+const SERIAL_POINTS: usize = 1024;
+/// Room for the clusters that a search has put off, one a level, so that its list need not grow.
+const SEARCH_DEPTH: usize = 32;
 
 pub(crate) struct Tree {
     /// The points in an order that gives each cluster a range, each with its first number.
@@ -22,20 +33,6 @@ pub(crate) struct Cluster {
 impl Tree {
     /// Leaves hold at most `leaf` points, which is 2 or more, and at least half as many.
     pub fn new(places: impl Iterator<Item = Vec3>, leaf: usize) -> Self {
-        fn sort(points: &mut [(Vec3, u32)], levels: u32) {
-            if levels > 0 {
-                let sample = points.iter().step_by(points.len().div_ceil(128)).map(|point| point.0);
-                let axis = Bounds::of(sample).map_or(0, |bounds| bounds.extent().imax());
-                let middle = points.len() / 2;
-                points.select_nth_unstable_by(middle, |a, b| a.0[axis].total_cmp(&b.0[axis]));
-                let (low, high) = points.split_at_mut(middle);
-                match middle > 1024 {
-                    true => drop(rayon::join(|| sort(low, levels - 1), || sort(high, levels - 1))),
-                    false => [low, high].into_iter().for_each(|half| sort(half, levels - 1)),
-                }
-            }
-        }
-        use rayon::prelude::*;
         let mut points: Vec<(Vec3, u32)> = places.zip(0..).collect();
         let leaves = points.len().div_ceil(leaf).next_power_of_two();
         sort(&mut points, leaves.ilog2());
@@ -68,7 +65,7 @@ impl Tree {
     /// The distances and numbers of the `count` nearest points among those numbered below `below`.
     pub fn nearest(&self, point: Vec3, count: usize, below: u32) -> Vec<(f64, u32)> {
         let mut found = Vec::<(f64, u32)>::with_capacity(count + 1);
-        let mut waiting = Vec::with_capacity(32);
+        let mut waiting = Vec::with_capacity(SEARCH_DEPTH);
         waiting.push((0.0, 0));
         while let Some((gap, cluster)) = waiting.pop() {
             let worst =
@@ -98,5 +95,21 @@ impl Tree {
         }
         found.iter_mut().for_each(|held| held.0 = held.0.sqrt());
         found
+    }
+}
+
+/// Halves the points `levels` times over.
+fn sort(points: &mut [(Vec3, u32)], levels: u32) {
+    if levels > 0 {
+        let sample =
+            points.iter().step_by(points.len().div_ceil(SIDE_SAMPLES)).map(|point| point.0);
+        let axis = Bounds::of(sample).map_or(0, |bounds| bounds.extent().imax());
+        let middle = points.len() / 2;
+        points.select_nth_unstable_by(middle, |a, b| a.0[axis].total_cmp(&b.0[axis]));
+        let (low, high) = points.split_at_mut(middle);
+        match middle > SERIAL_POINTS {
+            true => drop(rayon::join(|| sort(low, levels - 1), || sort(high, levels - 1))),
+            false => [low, high].into_iter().for_each(|half| sort(half, levels - 1)),
+        }
     }
 }
