@@ -1,5 +1,6 @@
 //! Pictures of volumes and meshes, drawn on the CPU with true aspect and orientation letters.
 
+mod axes;
 mod camera;
 mod letters;
 mod montage;
@@ -13,7 +14,7 @@ mod slice;
 mod transfer;
 mod viewport;
 
-pub use camera::View;
+pub use axes::View;
 pub use montage::{Montage, montage};
 pub use overlay::Overlay;
 pub use pen::Pen;

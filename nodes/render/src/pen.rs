@@ -10,6 +10,13 @@ pub struct Pen {
     pub width: f64,
 }
 
+/// The height of a glyph's box, in the units of [`GLYPHS`].
+const GLYPH_HEIGHT: f64 = 8.0;
+/// The space between two boxes in those units, which keeps thick strokes apart.
+const GLYPH_GAP: f64 = 2.5;
+/// From one glyph to the next: a box's width and that space.
+const ADVANCE: f64 = 4.0 + GLYPH_GAP;
+
 /// Each glyph's polylines, as digit pairs of column and row in a box 4 wide and 8 high.
 const GLYPHS: &str = "A:082048 1535,B:0800304142330434454738 0838,C:4130100107183847,D:002031424637280800,\
     E:40000848 0434,F:400008 0434,G:41301001071838474424,H:0008 4048 0444,I:1030 2028 1838,J:4047381807,\
@@ -48,15 +55,15 @@ impl Pen {
 
     /// Capitals `height` pixels high, centred on a point. Unknown characters leave a gap.
     pub fn text(&self, picture: &mut Picture, text: &str, [x, y]: [f64; 2], height: f64) {
-        let unit = height / 8.0;
+        let unit = height / GLYPH_HEIGHT;
         let left = x - Self::text_width(text, height) / 2.0;
         for (place, letter) in text.to_ascii_uppercase().chars().enumerate() {
             let glyph =
                 GLYPHS.split(',').find_map(|glyph| glyph.strip_prefix(letter)?.strip_prefix(':'));
             let point = |[column, row]: [u8; 2]| {
                 [
-                    left + (6.5 * place as f64 + f64::from(column - b'0')) * unit,
-                    y + (f64::from(row - b'0') - 4.0) * unit,
+                    left + (ADVANCE * place as f64 + f64::from(column - b'0')) * unit,
+                    y + (f64::from(row - b'0') - GLYPH_HEIGHT / 2.0) * unit,
                 ]
             };
             for stroke in glyph.unwrap_or_default().split(' ') {
@@ -68,6 +75,6 @@ impl Pen {
     }
 
     pub fn text_width(text: &str, height: f64) -> f64 {
-        (6.5 * text.chars().count() as f64 - 2.5) * height / 8.0
+        (ADVANCE * text.chars().count() as f64 - GLYPH_GAP) * height / GLYPH_HEIGHT
     }
 }

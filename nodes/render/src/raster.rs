@@ -6,10 +6,16 @@
 use crate::camera::Camera;
 use crate::shade;
 use rayon::prelude::*;
-use voxbake_core::{Context, Mesh, Result, Vec3, vectorized};
+use voxbake_core::{Context, Mesh, Result, vectorized};
 
+/// Samples along a pixel's side. More smooth the edges further, and the time grows with the square.
 const FINE: usize = 2;
+/// Rows of samples in a band. Thinner bands share out more evenly, but repeat more triangles.
 const BAND_ROWS: usize = 32;
+/// Triangles that one thread sorts into bands at a time: many, since each block has its own bins.
+const BLOCK: usize = 1 << 16;
+/// In mm. Keeps the share of the depth finite for a flat mesh.
+const LEAST_THICKNESS: f64 = 1e-6;
 const NO_TRIANGLE: u32 = u32::MAX;
 
 pub(crate) fn draw(
@@ -22,19 +28,19 @@ pub(crate) fn draw(
     let (normals, (points, bins)) = rayon::join(
         || mesh.vertex_normals(),
         || {
-            let to_picture = fine.to_picture();
-            let place =
-                |vertex: &[f32; 3]| to_picture.apply(vertex.map(f64::from).into()).cast().into();
-            let points: Vec<[f32; 3]> = mesh.vertices().par_iter().map(place).collect();
+            let points = projected(mesh, fine);
             let bins = bin_by_band(mesh, &points, fine.height.div_ceil(BAND_ROWS));
             (points, bins)
         },
     );
-    let (to_camera, thickness) =
-        (camera.axes.0.transpose().cast::<f32>(), camera.bounds.extent().z.max(1e-6) as f32);
-    let corners =
-        |triangle: u32| mesh.triangles()[triangle as usize].map(|vertex| points[vertex as usize]);
-
+    let scene = Scene {
+        mesh,
+        points: &points,
+        normals: &normals,
+        color,
+        axes: camera.axes.0.cast::<f32>().into(),
+        thickness: camera.bounds.extent().z.max(LEAST_THICKNESS) as f32,
+    };
     let mut pixels = vec![shade::BACKGROUND; camera.width * camera.height];
     let bands = pixels.par_chunks_mut(camera.width * BAND_ROWS / FINE);
     cx.begin(bands.len());
@@ -45,40 +51,73 @@ pub(crate) fn draw(
             nearest: vec![(f32::INFINITY, NO_TRIANGLE); pixels.len() * FINE * FINE],
         };
         vectorized!(for &triangle in bins.iter().flat_map(|block| &block[number]) {
-            band.cover(triangle, corners(triangle));
+            band.cover(triangle, scene.corners(triangle));
         });
-        let sample = |column: usize, row: usize| {
-            let (depth, triangle) = band.nearest[row * fine.width + column];
-            if triangle == NO_TRIANGLE {
-                return shade::BACKGROUND;
-            }
-            let weights = edge_areas(corners(triangle), column as f32, (band.top + row) as f32);
-            let vertices =
-                mesh.triangles()[triangle as usize].map(|vertex| normals[vertex as usize]);
-            let normal = Vec3::zeros().cast::<f32>().map_with_location(|axis, _, _| {
-                (0..3).map(|n| weights[n] * vertices[n][axis]).sum::<f32>()
-            });
-            let corner = mesh.triangles()[triangle as usize]
-                [usize::from(weights[1].abs() > weights[0].abs())];
-            let color = mesh.colors().get(corner as usize).map_or(color, |own| own.map(f32::from));
-            shade::lit(color, (to_camera * normal).into(), depth / thickness)
-        };
         for (n, pixel) in pixels.iter_mut().enumerate() {
-            let (column, row) = (n % camera.width * FINE, n / camera.width * FINE);
-            let samples: [_; FINE * FINE] =
-                std::array::from_fn(|s| sample(column + s % FINE, row + s / FINE));
-            *pixel = [0, 1, 2].map(|channel| {
-                (samples.iter().map(|s| s[channel] as usize).sum::<usize>() / samples.len()) as u8
-            });
+            *pixel = scene.pixel(&band, n % camera.width * FINE, n / camera.width * FINE);
         }
         cx.tick()
     })?;
     Ok(pixels)
 }
 
+/// Each vertex's column, row and depth.
+fn projected(mesh: &Mesh, camera: Camera) -> Vec<[f32; 3]> {
+    let to_picture = camera.to_picture();
+    let place = |vertex: &[f32; 3]| to_picture.apply(vertex.map(f64::from).into()).cast().into();
+    mesh.vertices().par_iter().map(place).collect()
+}
+
+/// A mesh as the camera sees it.
+struct Scene<'a> {
+    mesh: &'a Mesh,
+    points: &'a [[f32; 3]],
+    normals: &'a [[f32; 3]],
+    /// For a mesh that has no colours of its own.
+    color: [f32; 3],
+    /// The camera's right, down and away directions.
+    axes: [[f32; 3]; 3],
+    /// From the nearest point to the furthest, in mm.
+    thickness: f32,
+}
+
+impl Scene<'_> {
+    #[inline(always)]
+    fn corners(&self, triangle: u32) -> [[f32; 3]; 3] {
+        self.mesh.triangles()[triangle as usize].map(|vertex| self.points[vertex as usize])
+    }
+
+    /// The mean of a pixel's samples, the first of which is at `column` and `row` of the band.
+    #[inline]
+    fn pixel(&self, band: &Band, column: usize, row: usize) -> [u8; 3] {
+        let samples: [_; FINE * FINE] =
+            std::array::from_fn(|s| self.sample(band, column + s % FINE, row + s / FINE));
+        [0, 1, 2].map(|channel| {
+            (samples.iter().map(|s| s[channel] as usize).sum::<usize>() / samples.len()) as u8
+        })
+    }
+
+    #[inline]
+    fn sample(&self, band: &Band, column: usize, row: usize) -> [u8; 3] {
+        let (depth, triangle) = band.nearest[row * band.width + column];
+        if triangle == NO_TRIANGLE {
+            return shade::BACKGROUND;
+        }
+        let weights = edge_areas(self.corners(triangle), column as f32, (band.top + row) as f32);
+        let vertices = self.mesh.triangles()[triangle as usize];
+        let normals = vertices.map(|vertex| self.normals[vertex as usize]);
+        let [x, y, z] =
+            [0, 1, 2].map(|axis| (0..3).map(|n| weights[n] * normals[n][axis]).sum::<f32>());
+        let normal = self.axes.map(|axis| axis[0] * x + axis[1] * y + axis[2] * z);
+        let corner = vertices[usize::from(weights[1].abs() > weights[0].abs())];
+        let own = self.mesh.colors().get(corner as usize);
+        let color = own.map_or(self.color, |own| own.map(f32::from));
+        shade::lit(color, normal, depth / self.thickness)
+    }
+}
+
 /// For each block of triangles, those that touch each band.
 fn bin_by_band(mesh: &Mesh, points: &[[f32; 3]], bands: usize) -> Vec<Vec<Vec<u32>>> {
-    const BLOCK: usize = 1 << 16;
     let blocks = mesh.triangles().par_chunks(BLOCK).enumerate().map(|(block, triangles)| {
         let mut bins = vec![Vec::new(); bands];
         vectorized!(for (number, triangle) in (block * BLOCK..).zip(triangles) {

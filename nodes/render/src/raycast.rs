@@ -6,6 +6,14 @@ use crate::transfer::Transfer;
 use rayon::prelude::*;
 use voxbake_core::{Affine, Context, Interpolation, Mat3, Result, Sampler, Vec3, Volume};
 
+/// In samples. Keeps rounding from adding one to a ray.
+const ROUNDING: f64 = 1e-6;
+/// The most samples on a ray, which bounds the time and memory for an odd grid.
+const MAX_SAMPLES: f64 = 1e6;
+
+/// From a ray's column and row, its first sample's number and its samples, to a pixel.
+type Shader<'a, P> = dyn Fn([usize; 2], usize, &[f64]) -> P + Sync + 'a;
+
 pub(crate) struct Rays<'a> {
     volume: &'a Volume,
     camera: Camera,
@@ -20,8 +28,9 @@ impl<'a> Rays<'a> {
         let pixels = camera.to_world();
         let voxels_per_mm = (volume.grid().to_index().linear * pixels.axis(2)).amax();
         let depth = camera.bounds.extent().z;
-        let samples =
-            (depth * voxels_per_mm / voxels_per_step - 1e-6).ceil().clamp(1.0, 1e6) as usize;
+        let samples = (depth * voxels_per_mm / voxels_per_step - ROUNDING)
+            .ceil()
+            .clamp(1.0, MAX_SAMPLES) as usize;
         let step = pixels.axis(2) * depth / samples as f64;
         let linear = Mat3::from_columns(&[step, pixels.axis(0), pixels.axis(1)]);
         Self {
@@ -39,7 +48,7 @@ impl<'a> Rays<'a> {
         reduce: fn(&[f64]) -> f64,
         cx: &Context,
     ) -> Result<Vec<f64>> {
-        self.cast(interpolation, f64::NAN, cx, |_, _, values| reduce(values))
+        self.cast(interpolation, f64::NAN, cx, &|_, _, values| reduce(values))
     }
 
     /// The distance between samples, in mm.
@@ -53,7 +62,7 @@ impl<'a> Rays<'a> {
         transfer: &Transfer,
         cx: &Context,
     ) -> Result<Vec<[u8; 3]>> {
-        self.cast(interpolation, shade::BACKGROUND, cx, |_, _, values| transfer.composite(values))
+        self.cast(interpolation, shade::BACKGROUND, cx, &|_, _, values| transfer.composite(values))
     }
 
     /// Shades the place where each ray first reaches `level`.
@@ -70,7 +79,7 @@ impl<'a> Rays<'a> {
             grid.to_index() * self.to_world,
             (grid.to_index().linear * self.camera.axes.0).transpose(),
         );
-        self.cast(Interpolation::Linear, shade::BACKGROUND, cx, |[column, row], first, values| {
+        self.cast(Interpolation::Linear, shade::BACKGROUND, cx, &|[column, row], first, values| {
             let Some(hit) = values.iter().position(|&value| value >= level) else {
                 return shade::BACKGROUND;
             };
@@ -89,13 +98,14 @@ impl<'a> Rays<'a> {
         })
     }
 
-    /// Calls `pixel([column, row], first sample's number, samples)` for each ray that meets the volume.
+    /// Calls `pixel` for each ray that meets the volume. It is `dyn` so that the parallel loop is
+    /// compiled once for each type of pixel; a call is nothing beside sampling the ray.
     fn cast<P: Copy + Send + Sync>(
         &self,
         interpolation: Interpolation,
         miss: P,
         cx: &Context,
-        pixel: impl Fn([usize; 2], usize, &[f64]) -> P + Sync,
+        pixel: &Shader<P>,
     ) -> Result<Vec<P>> {
         let sampler = Sampler::new(self.volume, self.to_world, interpolation);
         let mut pixels = vec![miss; self.camera.width * self.camera.height];

@@ -1,4 +1,5 @@
-use crate::camera::{Axes, Camera, View};
+use crate::axes::{Axes, View};
+use crate::camera::Camera;
 use crate::raycast::Rays;
 use crate::transfer::Transfer;
 use crate::{Overlay, letters, raster, shade};
@@ -146,6 +147,11 @@ impl Node for Render {
     }
 }
 
+/// Voxels between a ray's samples. At 1, none is passed over along an axis.
+const STEP: f64 = 1.0;
+/// The same for a surface: finer, since a ray that steps over a thin wall leaves a hole.
+const SURFACE_STEP: f64 = 0.5;
+
 pub fn render_mesh(
     mesh: &Mesh,
     overlay: Overlay,
@@ -201,17 +207,17 @@ impl Render {
         cx: &Context,
     ) -> Result<Picture> {
         let (mode, labels) = (self.mode.unwrap_or(Mode::Mip), volume.kind == Kind::Labels);
-        let rays = Rays::new(volume, camera, if mode == Mode::Surface { 0.5 } else { 1.0 });
+        let rays =
+            Rays::new(volume, camera, if mode == Mode::Surface { SURFACE_STEP } else { STEP });
         let project = |reduce: fn(&[f64]) -> f64| {
             let colored = labels && mode != Mode::Mean && self.window.is_none();
-            let values = rays.project(
-                if colored { Interpolation::Nearest } else { Interpolation::Linear },
-                reduce,
-                cx,
-            );
-            values.map(|values| {
-                if colored { shade::labelled(&values) } else { shade::grey(&values, self.window) }
-            })
+            if colored {
+                rays.project(Interpolation::Nearest, reduce, cx)
+                    .map(|values| shade::labelled(&values))
+            } else {
+                let values = rays.project(Interpolation::Linear, reduce, cx);
+                values.map(|values| shade::grey(&values, self.window))
+            }
         };
         let pixels = match (mode, self.level) {
             (Mode::Mip, _) => project(|ray| ray.iter().copied().fold(f64::NAN, f64::max))?,

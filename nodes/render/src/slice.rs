@@ -1,4 +1,5 @@
-use crate::camera::{Axes, Camera};
+use crate::axes::Axes;
+use crate::camera::Camera;
 use crate::{letters, shade};
 use rayon::prelude::*;
 use schemars::JsonSchema;

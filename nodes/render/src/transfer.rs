@@ -2,7 +2,26 @@
 
 use voxbake_core::{Result, Tissues, Volume, bail, statistics};
 
+/// Steps of the table between the first and last stop: more than a colour's 256 levels.
 const ENTRIES: usize = 1024;
+/// A volume with values below this, in HU, holds air and is taken for CT.
+const AIR: f64 = -500.0;
+/// The stops for CT: air is clear, soft tissue a faint red, and bone a dense ivory.
+const CT_STOPS: [[f64; 5]; 3] = [
+    [-300.0, 200.0, 110.0, 80.0, 0.0],
+    [100.0, 210.0, 120.0, 100.0, 0.004],
+    [400.0, 255.0, 245.0, 220.0, 0.3],
+];
+/// For other images, shares of the range with their opacities per mm. The dark background is clear.
+const IMAGE_STOPS: [[f64; 2]; 3] = [[0.2, 0.0], [0.5, 0.02], [1.0, 0.2]];
+/// The colour of their highest value, a warm white.
+const IMAGE_COLOR: [f64; 3] = [255.0, 240.0, 215.0];
+/// In the values' unit. Keeps the scale finite when all the stops have one value.
+const LEAST_RANGE: f64 = 1e-12;
+/// The table has an entry for every label up to the greatest, so that is bounded.
+const MAX_LABEL: f64 = 65535.0;
+/// A ray ends when it lets less than this share through: about half a grey level.
+const OPAQUE: f32 = 0.002;
 
 /// Red, green, blue and the share of light stopped, for a sample of one length.
 pub(crate) struct Transfer {
@@ -14,26 +33,10 @@ pub(crate) struct Transfer {
 impl Transfer {
     /// `stops` are a value, red, green, blue and opacity per mm. Without any, bright is opaque.
     pub fn of_values(volume: &Volume, stops: &[[f64; 5]], step: f64) -> Self {
-        let [least, most] = statistics::value_range(volume).unwrap_or_default();
-        let usual = match least < -500.0 {
-            true => [
-                [-300.0, 200.0, 110.0, 80.0, 0.0],
-                [100.0, 210.0, 120.0, 100.0, 0.004],
-                [400.0, 255.0, 245.0, 220.0, 0.3],
-            ],
-            false => [[0.2, 0.0], [0.5, 0.02], [1.0, 0.2]].map(|[share, opacity]| {
-                [
-                    least + share * (most - least),
-                    255.0 * share,
-                    240.0 * share,
-                    215.0 * share,
-                    opacity,
-                ]
-            }),
-        };
+        let usual = usual_stops(volume);
         let stops = if stops.is_empty() { &usual[..] } else { stops };
         let (low, high) = (stops[0][0], stops[stops.len() - 1][0]);
-        let scale = (ENTRIES - 1) as f64 / (high - low).max(1e-12);
+        let scale = (ENTRIES - 1) as f64 / (high - low).max(LEAST_RANGE);
         let entry = |n: usize| {
             let value = low + n as f64 / scale;
             let after = stops.partition_point(|stop| stop[0] <= value).min(stops.len() - 1);
@@ -53,7 +56,7 @@ impl Transfer {
         step: f64,
     ) -> Result<Self> {
         let most = statistics::value_range(volume).unwrap_or_default()[1];
-        if most > 65535.0 {
+        if most > MAX_LABEL {
             bail!("a label is {most}"; "keep labels under 65,536");
         }
         let entry = |label: i64| {
@@ -75,12 +78,23 @@ impl Transfer {
                 [(((value - self.low) * self.scale + 0.5) as usize).min(self.table.len() - 1)];
             light = [light[0] + clear * red, light[1] + clear * green, light[2] + clear * blue];
             clear *= 1.0 - stopped;
-            if clear < 0.002 {
+            if clear < OPAQUE {
                 break;
             }
         }
         light.map(|part| (part + 0.5) as u8)
     }
+}
+
+fn usual_stops(volume: &Volume) -> [[f64; 5]; 3] {
+    let [least, most] = statistics::value_range(volume).unwrap_or_default();
+    if least < AIR {
+        return CT_STOPS;
+    }
+    IMAGE_STOPS.map(|[share, opacity]| {
+        let [red, green, blue] = IMAGE_COLOR.map(|part| part * share);
+        [least + share * (most - least), red, green, blue, opacity]
+    })
 }
 
 fn entry([red, green, blue]: [f64; 3], opacity: f64, step: f64) -> [f32; 4] {

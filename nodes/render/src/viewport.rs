@@ -1,9 +1,18 @@
 //! The pictures of `slice` and `render`, through a camera that the caller moves.
 
-use crate::camera::{Axes, Camera};
+use crate::axes::Axes;
+use crate::camera::Camera;
 use crate::{Overlay, Render, Slice, letters, raster};
+use std::ops::{Range, RangeInclusive};
 use voxbake_core::geometry::Bounds;
 use voxbake_core::{Context, Mat3, Mesh, Picture, Result, Tissues, Vec3, Volume, bail};
+
+/// In mm. A centre this far out is a mistake, and the test also turns NaN away.
+const FURTHEST: f64 = 1e9;
+/// A pixel's side in mm: any at which the camera's arithmetic stays finite.
+const PIXELS: Range<f64> = 1e-9..1e9;
+/// A side in pixels. The upper end bounds the work for one picture. The error message names both.
+const SIDES: RangeInclusive<usize> = 16..=4096;
 
 /// A parallel projection.
 #[derive(Debug, Clone, Copy)]
@@ -24,9 +33,9 @@ impl Viewport {
         size: [usize; 2],
     ) -> Result<Self> {
         let (away, right) = (right.cross(&down).normalize(), right.normalize());
-        let is_sound = away.iter().chain(&center).all(|x| x.abs() < 1e9)
-            && (1e-9..1e9).contains(&pixel)
-            && size.iter().all(|side| (16..=4096).contains(side));
+        let is_sound = away.iter().chain(&center).all(|x| x.abs() < FURTHEST)
+            && PIXELS.contains(&pixel)
+            && size.iter().all(|side| SIDES.contains(side));
         if !is_sound {
             bail!("this is no viewport"; "give two directions that differ, a pixel above 0, and sides of 16 to 4096 pixels");
         }
