@@ -43,25 +43,18 @@ impl Node for AttachPoses {
     }
 }
 
+/// A quaternion, or a distance in mm between markers, that is no longer than this has no direction.
+const LEAST_LENGTH: f64 = 1e-6;
+/// Three markers lie on a line if the sine of their angle is no more than this.
+const LEAST_SINE: f64 = 1e-3;
+
+/// The names of some columns, and the pose that their numbers give.
 type Layout = (&'static str, fn(&[f64]) -> Option<Affine>);
 
 const LAYOUTS: [Layout; 3] = [
-    ("m00 m01 m02 m03 m10 m11 m12 m13 m20 m21 m22 m23", |m| {
-        Some(Affine::from([0, 1, 2].map(|row| [0, 1, 2, 3].map(|n| m[4 * row + n]))))
-    }),
-    ("x y z qw qx qy qz", |n| {
-        let turn = UnitQuaternion::try_new(Quaternion::new(n[3], n[4], n[5], n[6]), 1e-6)?;
-        Some(Affine {
-            linear: turn.to_rotation_matrix().into_inner(),
-            offset: Vec3::from_row_slice(&n[..3]),
-        })
-    }),
-    ("x1 y1 z1 x2 y2 z2 x3 y3 z3", |n| {
-        let [origin, first, second] = [0, 3, 6].map(|at| Vec3::from_row_slice(&n[at..at + 3]));
-        let x = (first - origin).try_normalize(1e-6)?;
-        let z = x.cross(&(second - origin).try_normalize(1e-6)?).try_normalize(1e-3)?;
-        Some(Affine { linear: Mat3::from_columns(&[x, z.cross(&x), z]), offset: origin })
-    }),
+    ("m00 m01 m02 m03 m10 m11 m12 m13 m20 m21 m22 m23", of_matrix),
+    ("x y z qw qx qy qz", of_quaternion),
+    ("x1 y1 z1 x2 y2 z2 x3 y3 z3", of_markers),
 ];
 
 pub fn attach_poses(frames: &Volume, table: &Table, of: Tracked) -> Result<Sweep> {
@@ -80,14 +73,12 @@ pub fn attach_poses(frames: &Volume, table: &Table, of: Tracked) -> Result<Sweep
     }
     let (mut times, mut poses): (Vec<f64>, _) =
         ((0..count).map(|frame| frame as f64).collect(), vec![None; count]);
+    let pixels = Affine::scaling(match of {
+        Tracked::Image => frames.grid().spacing(),
+        Tracked::Probe => Vec3::repeat(1.0),
+    });
     for (number, row) in table.rows().iter().enumerate() {
-        let value = |column: usize| {
-            match &row[column] {
-            Cell::Number(value) => Ok(*value),
-            Cell::Text(text) if text.is_empty() => Ok(f64::NAN),
-            Cell::Text(text) => text.parse().or_else(|_| bail!("row {}: `{text:.40}` is not a number", number + 1; "correct it, or leave it blank")),
-        }
-        };
+        let value = |column: usize| number_in(&row[column], number);
         let frame = column("frame").map_or(Ok(number as f64), value)?;
         if frame.fract() != 0.0
             || !(0.0..count as f64).contains(&frame)
@@ -96,11 +87,6 @@ pub fn attach_poses(frames: &Volume, table: &Table, of: Tracked) -> Result<Sweep
             bail!("row {}: frame {frame} is repeated, or is not one of 0 to {}", number + 1, count - 1; "correct it");
         }
         let numbers = columns.iter().map(|&column| value(column)).collect::<Result<Vec<_>>>()?;
-        let pixels = Affine::scaling(if of == Tracked::Image {
-            frames.grid().spacing()
-        } else {
-            Vec3::repeat(1.0)
-        });
         poses[frame as usize] =
             pose(&numbers).map(|pose| pose * pixels).filter(|pose| pose.inverse().is_some());
         times[frame as usize] =
@@ -111,4 +97,34 @@ pub fn attach_poses(frames: &Volume, table: &Table, of: Tracked) -> Result<Sweep
         Some(([width, height], frames.voxels().clone())),
         Tracking { times, transforms: [(name.into(), poses)].into() },
     )
+}
+
+/// A blank cell gives NaN. `row` is counted from 0.
+fn number_in(cell: &Cell, row: usize) -> Result<f64> {
+    match cell {
+        Cell::Number(value) => Ok(*value),
+        Cell::Text(text) if text.is_empty() => Ok(f64::NAN),
+        Cell::Text(text) => text.parse().or_else(|_| {
+            bail!("row {}: `{text:.40}` is not a number", row + 1; "correct it, or leave it blank")
+        }),
+    }
+}
+
+fn of_matrix(m: &[f64]) -> Option<Affine> {
+    Some(Affine::from([0, 1, 2].map(|row| [0, 1, 2, 3].map(|n| m[4 * row + n]))))
+}
+
+fn of_quaternion(n: &[f64]) -> Option<Affine> {
+    let turn = UnitQuaternion::try_new(Quaternion::new(n[3], n[4], n[5], n[6]), LEAST_LENGTH)?;
+    Some(Affine {
+        linear: turn.to_rotation_matrix().into_inner(),
+        offset: Vec3::from_row_slice(&n[..3]),
+    })
+}
+
+fn of_markers(n: &[f64]) -> Option<Affine> {
+    let [origin, first, second] = [0, 3, 6].map(|at| Vec3::from_row_slice(&n[at..at + 3]));
+    let x = (first - origin).try_normalize(LEAST_LENGTH)?;
+    let z = x.cross(&(second - origin).try_normalize(LEAST_LENGTH)?).try_normalize(LEAST_SINE)?;
+    Some(Affine { linear: Mat3::from_columns(&[x, z.cross(&x), z]), offset: origin })
 }

@@ -1,4 +1,5 @@
-use crate::splat::{self, Sum};
+use crate::ports;
+use crate::splat::{Scan, Sum};
 use crate::sticks;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -67,8 +68,8 @@ impl Node for Compound {
     const NAME: &str = "compound";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        crate::SWEEP,
-        crate::CALIBRATION,
+        ports::SWEEP,
+        ports::CALIBRATION,
         Port::optional(
             "like",
             &[Type::Volume],
@@ -92,6 +93,19 @@ impl Node for Compound {
     }
 }
 
+/// For `max`, the least share of a pixel that may set a voxel. One that barely touches should not,
+/// and the nearest of its eight voxels always gets this much.
+const LEAST_SHARE: f32 = 0.125;
+/// In mm. Keeps the inverse distance finite for a voxel that lies on a frame.
+const LEAST_DISTANCE: f32 = 1e-6;
+/// For `distance`, a voxel's side over this is added to each distance. More lets the nearest frame
+/// dominate, and less averages more noise away.
+const SOFTENING: f32 = 4.0;
+/// In voxels. Keeps rounding from adding a layer to the grid.
+const ROUNDING: f64 = 1e-6;
+/// A larger grid suggests a calibration in the wrong unit. The error message names this number.
+const MAX_VOXELS: f64 = 1e9;
+
 pub fn compound(
     sweep: &Sweep,
     calibration: Option<&Affine>,
@@ -101,76 +115,24 @@ pub fn compound(
 ) -> Result<(Volume, Volume)> {
     let (mut frames, mut poses) = (sweep.frames()?, sweep.image_poses(calibration, cx)?);
     let cut;
-    if let Some([column, row, width, height]) = params.region {
-        let [columns, rows, count] = frames.grid().size();
-        if column.saturating_add(width) > columns || row.saturating_add(height) > rows {
-            bail!("the `region` reaches outside the frames"; "they have {columns} columns and {rows} rows");
-        }
-        let voxels = voxbake_image::window(
-            frames,
-            [column as i64, row as i64, 0],
-            [width, height, count],
-            0.0,
-        )?
-        .into_voxels();
-        cut = Volume::from_voxels(
-            Grid::new([width, height, count], Affine::identity())?,
-            voxels,
-            frames.kind,
-        )?;
+    if let Some(region @ [column, row, ..]) = params.region {
+        cut = cropped(frames, region)?;
         frames = &cut;
-        poses.iter_mut().for_each(|(_, pose)| {
-            *pose = *pose * Affine::translation(Vec3::new(column as f64, row as f64, 0.0))
-        });
+        let corner = Affine::translation(Vec3::new(column as f64, row as f64, 0.0));
+        poses.iter_mut().for_each(|(_, pose)| *pose = *pose * corner);
     }
     let grid = like.map_or_else(|| grid_round(frames, &poses, params.spacing.0), Ok)?;
-    let means =
-        |sums: Vec<Sum>| sums.into_iter().map(|[sum, weight]| sum / weight).collect::<Vec<f32>>();
+    let scan = Scan { frames, poses: &poses, grid: &grid };
     let linear = params.method != Compounding::Nearest;
     let reached = means(match params.mode {
-        Mixing::Mean => splat::pixels(frames, &poses, &grid, linear, add_weighted, cx)?,
-        // A pixel that barely touches a voxel should not set it.
-        Mixing::Max => splat::pixels(
-            frames,
-            &poses,
-            &grid,
-            linear,
-            |sum, value, weight| {
-                if weight >= 0.125 && (sum[1] == 0.0 || value > sum[0]) {
-                    *sum = [value, 1.0];
-                }
-            },
-            cx,
-        )?,
+        Mixing::Mean => scan.pixels(linear, add_weighted, cx)?,
+        Mixing::Max => scan.pixels(linear, keep_greatest, cx)?,
     });
     if reached.iter().all(|value| value.is_nan()) {
         bail!("no frame reaches the grid"; "check `like` and the calibration");
     }
     let filled = sticks::fill(&reached, &grid, params.gap.0, cx)?;
-    let reach = params.gap.0 / 2.0 + grid.spacing().max();
-    let better = match params.method {
-        Compounding::Linear | Compounding::Nearest => Vec::new(),
-        Compounding::Voxel => {
-            let nearer = |sum: &mut Sum, value, distance: f32| {
-                if 1.0 / (distance + 1e-6) > sum[1] {
-                    *sum = [value / (distance + 1e-6), 1.0 / (distance + 1e-6)];
-                }
-            };
-            means(splat::voxels(frames, &poses, &grid, reach, nearer, cx)?)
-        }
-        Compounding::Distance => {
-            // Franke and Nielson's weight, which fades to nothing at the reach.
-            let (reach32, least) = (reach as f32, grid.spacing().min() as f32 / 4.0);
-            let weigh = |sum: &mut Sum, value, distance: f32| {
-                add_weighted(sum, value, ((reach32 - distance) / (distance + least)).powi(2))
-            };
-            means(splat::voxels(frames, &poses, &grid, reach, weigh, cx)?)
-        }
-        Compounding::Rbf => {
-            let binned = means(splat::pixels(frames, &poses, &grid, false, add_weighted, cx)?);
-            fitted(&binned, &filled, &grid, params.smoothing, cx)?
-        }
-    };
+    let better = better_values(scan, &filled, params, cx)?;
     let [low, high] = voxbake_core::statistics::value_range(frames).unwrap_or_default();
     let volume =
         Volume::from_rows(grid, frames.scalar_type(), Kind::Intensity, cx, &|j, k, row| {
@@ -187,9 +149,62 @@ pub fn compound(
     Ok((volume, Volume::new(grid, coverage.collect(), Kind::Labels)?))
 }
 
+fn cropped(frames: &Volume, [column, row, width, height]: [usize; 4]) -> Result<Volume> {
+    let [columns, rows, count] = frames.grid().size();
+    if column.saturating_add(width) > columns || row.saturating_add(height) > rows {
+        bail!("the `region` reaches outside the frames"; "they have {columns} columns and {rows} rows");
+    }
+    let size = [width, height, count];
+    let voxels =
+        voxbake_image::window(frames, [column as i64, row as i64, 0], size, 0.0)?.into_voxels();
+    Volume::from_voxels(Grid::new(size, Affine::identity())?, voxels, frames.kind)
+}
+
+/// The values that the method puts in place of those `filled`: NaN or none where it has no better.
+fn better_values(scan: Scan, filled: &[f32], params: &Compound, cx: &Context) -> Result<Vec<f32>> {
+    let spacing = scan.grid.spacing();
+    let reach = params.gap.0 / 2.0 + spacing.max();
+    match params.method {
+        Compounding::Linear | Compounding::Nearest => Ok(Vec::new()),
+        Compounding::Voxel => scan.voxels(reach, keep_nearest, cx).map(means),
+        Compounding::Distance => {
+            // Franke and Nielson's weight, which fades to nothing at the reach.
+            let (reach32, least) = (reach as f32, spacing.min() as f32 / SOFTENING);
+            let weigh = |sum: &mut Sum, value, distance: f32| {
+                add_weighted(sum, value, ((reach32 - distance) / (distance + least)).powi(2))
+            };
+            scan.voxels(reach, weigh, cx).map(means)
+        }
+        Compounding::Rbf => {
+            let binned = means(scan.pixels(false, add_weighted, cx)?);
+            fitted(&binned, filled, scan.grid, params.smoothing, cx)
+        }
+    }
+}
+
+/// NaN where nothing was added.
+fn means(sums: Vec<Sum>) -> Vec<f32> {
+    sums.into_iter().map(|[sum, weight]| sum / weight).collect()
+}
+
 #[inline]
 fn add_weighted(sum: &mut Sum, value: f32, weight: f32) {
     *sum = [sum[0] + weight * value, sum[1] + weight];
+}
+
+#[inline]
+fn keep_greatest(sum: &mut Sum, value: f32, weight: f32) {
+    if weight >= LEAST_SHARE && (sum[1] == 0.0 || value > sum[0]) {
+        *sum = [value, 1.0];
+    }
+}
+
+#[inline]
+fn keep_nearest(sum: &mut Sum, value: f32, distance: f32) {
+    let distance = distance + LEAST_DISTANCE;
+    if 1.0 / distance > sum[1] {
+        *sum = [value / distance, 1.0 / distance];
+    }
 }
 
 /// Starts at the least corner of the frames, as PLUS's does.
@@ -201,8 +216,8 @@ fn grid_round(frames: &Volume, poses: &[(usize, Affine)], spacing: f64) -> Resul
         Bounds::of(poses.iter().flat_map(|(_, pose)| corners.map(|corner| pose.apply(corner))))
             .expect("there are poses");
     let size =
-        [0, 1, 2].map(|axis| ((bounds.extent()[axis] / spacing - 1e-6).ceil() + 1.0) as usize);
-    if size.iter().map(|&side| side as f64).product::<f64>() > 1e9 {
+        [0, 1, 2].map(|axis| ((bounds.extent()[axis] / spacing - ROUNDING).ceil() + 1.0) as usize);
+    if size.iter().map(|&side| side as f64).product::<f64>() > MAX_VOXELS {
         bail!("the frames span {:.0?} mm, which is over a billion voxels", bounds.extent().as_slice();
             "check that the calibration is in mm per pixel, or use a coarser `spacing`");
     }

@@ -1,3 +1,4 @@
+use crate::ports;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
@@ -31,8 +32,8 @@ impl Node for DrawFrames {
     const NAME: &str = "draw_frames";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        crate::SWEEP,
-        crate::CALIBRATION,
+        ports::SWEEP,
+        ports::CALIBRATION,
         Port::optional("mesh", &[Type::Mesh], "A surface to draw on them."),
     ];
     const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "The frames.")];
@@ -50,6 +51,9 @@ impl Node for DrawFrames {
         ])
     }
 }
+
+/// Orange stands out on grey, and a thin line leaves the echo under it in view.
+const CONTOUR: Pen = Pen { color: [255, 150, 40], width: 1.2 };
 
 pub fn draw_frames(
     sweep: &Sweep,
@@ -81,18 +85,7 @@ pub fn draw_frames(
             values.iter().map(|value| [((value - low) / (high - low) * 255.0) as u8; 3]).collect(),
         )?;
         if let Some((mesh, to_picture)) = mesh.zip((pose * to_pixels).inverse()) {
-            let points: Vec<Vec3> = mesh.positions().map(|point| to_picture.apply(point)).collect();
-            for triangle in mesh.triangles() {
-                let sides =
-                    [0, 1, 2].map(|n| [n, (n + 1) % 3].map(|end| points[triangle[end] as usize]));
-                let mut crossings = sides
-                    .iter()
-                    .filter(|[a, b]| (a.z < 0.0) != (b.z < 0.0))
-                    .map(|[a, b]| a.lerp(b, a.z / (a.z - b.z)).xy().into());
-                if let Some((from, to)) = crossings.next().zip(crossings.next()) {
-                    Pen { color: [255, 150, 40], width: 1.2 }.line(&mut picture, from, to);
-                }
-            }
+            draw_contour(&mut picture, mesh, to_picture);
         }
         Ok((picture, format!("frame {frame}")))
     };
@@ -102,4 +95,19 @@ pub fn draw_frames(
         &pictures.iter().collect::<Vec<_>>(),
         &Montage { columns: Some(params.columns), titles },
     )
+}
+
+/// Draws where the mesh crosses the plane that `to_picture` takes to z = 0.
+fn draw_contour(picture: &mut Picture, mesh: &Mesh, to_picture: Affine) {
+    let points: Vec<Vec3> = mesh.positions().map(|point| to_picture.apply(point)).collect();
+    for triangle in mesh.triangles() {
+        let sides = [0, 1, 2].map(|n| [n, (n + 1) % 3].map(|end| points[triangle[end] as usize]));
+        let mut crossings = sides
+            .iter()
+            .filter(|[a, b]| (a.z < 0.0) != (b.z < 0.0))
+            .map(|[a, b]| a.lerp(b, a.z / (a.z - b.z)).xy().into());
+        if let Some((from, to)) = crossings.next().zip(crossings.next()) {
+            CONTOUR.line(picture, from, to);
+        }
+    }
 }

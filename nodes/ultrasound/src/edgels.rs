@@ -5,10 +5,21 @@ use voxbake_core::{Groups, Result, Volume};
 
 /// The blur that edges are found at, in pixels. It favours a bone's echo over a muscle's thin lines.
 const SCALE: f64 = 5.0;
+/// An edge must exceed its column's steepest over this. Fainter ones are mostly speckle.
+const FAINTNESS: f32 = 8.0;
+/// An echo is over where it is as dark as this many blurs outside its edge, going by the slope.
+/// More asks for a darker far side.
+const OUTSIDE: f32 = 0.5;
+/// The quantile of the columns' steepest edges that counts as strong: high, since the boundary may
+/// cross only some columns.
+const STRONG: f64 = 0.9;
 /// An edgel is weak below this share of the strong ones.
 const WEAK: f32 = 0.25;
 /// Edgels in neighbouring columns are one edge if their rows are this close.
 const LINK: usize = 4;
+/// Columns this far apart still count as neighbours, so that a chain survives a short dropout.
+const LINK_COLUMNS: usize = 3;
+/// In edgels. A shorter chain is taken for speckle.
 const SHORTEST_CHAIN: usize = 12;
 
 #[derive(Clone, Copy)]
@@ -31,59 +42,55 @@ pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edge
     let mut edgels = Vec::new();
     for column in 0..width {
         let line: Vec<f32> = image[column..].iter().step_by(width).copied().collect();
-        let slope = |row: usize| line[row + 1] - line[row - 1];
-        let is_steepest = |&row: &usize| {
-            slope(row).abs() > slope(row - 1).abs() && slope(row).abs() >= slope(row + 1).abs()
-        };
+        let slope = |row: usize| slope(&line, row).abs();
+        let is_steepest =
+            |&row: &usize| slope(row) > slope(row - 1) && slope(row) >= slope(row + 1);
         let rows: Vec<usize> = (2..height.saturating_sub(2)).filter(is_steepest).collect();
-        let steepest = rows.iter().map(|&row| slope(row).abs()).fold(0.0, f32::max);
-        for row in rows.into_iter().filter(|&row| slope(row).abs() > steepest / 8.0) {
-            let depth = line[..row].iter().sum::<f32>() / line.iter().sum::<f32>();
-            // Into the bright side: is it as dark again as at the edge, soon?
-            let into =
-                |n: usize| line.get(if slope(row) > 0.0 { row + n } else { row.wrapping_sub(n) });
-            let dark = line[row] - 0.5 * SCALE as f32 * slope(row).abs() / 2.0;
-            let end = (1..thin).find(|&n| into(n).is_some_and(|&value| value < dark));
-            let crest = end
-                .filter(|_| slope(row) > 0.0)
-                .and_then(|end| (row..row + end).max_by(|&a, &b| line[a].total_cmp(&line[b])));
-            let trough = (row.saturating_sub(thin).max(1)..row)
-                .rfind(|&above| slope(above) <= 0.0)
-                .unwrap_or(row.saturating_sub(thin));
-            edgels.push(Edgel {
-                column,
-                row,
-                slope: slope(row),
-                depth,
-                front: crest.map(|crest| [trough, crest]),
-                is_back: end.is_some() && slope(row) < 0.0,
-            });
-        }
+        let steepest = rows.iter().map(|&row| slope(row)).fold(0.0, f32::max);
+        let clear = rows.into_iter().filter(|&row| slope(row) > steepest / FAINTNESS);
+        edgels.extend(clear.map(|row| edgel(&line, column, row, thin)));
     }
     Ok(edgels)
+}
+
+/// The change over two rows.
+#[inline]
+fn slope(line: &[f32], row: usize) -> f32 {
+    line[row + 1] - line[row - 1]
+}
+
+/// Describes the edge at `row` of a column whose values are `line`.
+fn edgel(line: &[f32], column: usize, row: usize, thin: usize) -> Edgel {
+    let own = slope(line, row);
+    // Into the bright side: is it as dark again as at the edge, soon?
+    let into = |n: usize| line.get(if own > 0.0 { row + n } else { row.wrapping_sub(n) });
+    let dark = line[row] - OUTSIDE * SCALE as f32 * own.abs() / 2.0;
+    let end = (1..thin).find(|&n| into(n).is_some_and(|&value| value < dark));
+    let crest = end
+        .filter(|_| own > 0.0)
+        .and_then(|end| (row..row + end).max_by(|&a, &b| line[a].total_cmp(&line[b])));
+    let trough = (row.saturating_sub(thin).max(1)..row)
+        .rfind(|&above| slope(line, above) <= 0.0)
+        .unwrap_or(row.saturating_sub(thin));
+    Edgel {
+        column,
+        row,
+        slope: own,
+        depth: line[..row].iter().sum::<f32>() / line.iter().sum::<f32>(),
+        front: crest.map(|crest| [trough, crest]),
+        is_back: end.is_some() && own < 0.0,
+    }
 }
 
 /// The strong edgels, as chains across columns. Isolated ones are speckle, and of two alike within
 /// `apart` rows the weaker is a neighbouring layer: both are dropped.
 pub(crate) fn chains(edgels: &[Edgel], apart: usize) -> Vec<Vec<Edgel>> {
-    let columns = || edgels.chunk_by(|a, b| a.column == b.column);
-    let strongest =
-        |column: &[Edgel]| column.iter().map(|edgel| edgel.slope.abs().into()).fold(0.0, f64::max);
-    let least = WEAK * voxbake_core::statistics::quantile(columns().map(strongest), 0.9) as f32;
-    let outshines = |other: &Edgel, edgel: &Edgel| {
-        other.slope / edgel.slope > 1.0 && other.row.abs_diff(edgel.row) < apart
-    };
-    let chief = columns().flat_map(|column| {
-        column.iter().filter(|edgel| !column.iter().any(|other| outshines(other, edgel)))
-    });
-    let edgels: Vec<Edgel> = chief.copied().filter(|edgel| edgel.slope.abs() > least).collect();
+    let edgels = strong(edgels, apart);
     let mut groups = Groups::new(edgels.len());
     for (number, edgel) in edgels.iter().enumerate() {
-        for (earlier, other) in edgels[..number]
-            .iter()
-            .enumerate()
-            .rev()
-            .take_while(|(_, other)| other.column + 3 >= edgel.column)
+        let before = edgels[..number].iter().enumerate().rev();
+        for (earlier, other) in
+            before.take_while(|(_, other)| other.column + LINK_COLUMNS >= edgel.column)
         {
             if other.row.abs_diff(edgel.row) <= LINK && other.slope * edgel.slope > 0.0 {
                 groups.join(number, earlier);
@@ -94,4 +101,19 @@ pub(crate) fn chains(edgels: &[Edgel], apart: usize) -> Vec<Vec<Edgel>> {
     edgels.iter().enumerate().for_each(|(number, &edgel)| chains[groups.of(number)].push(edgel));
     chains.retain(|chain| chain.len() >= SHORTEST_CHAIN);
     chains
+}
+
+/// Those that are not weak, and that no like one within `apart` rows outshines.
+fn strong(edgels: &[Edgel], apart: usize) -> Vec<Edgel> {
+    let columns = || edgels.chunk_by(|a, b| a.column == b.column);
+    let strongest =
+        |column: &[Edgel]| column.iter().map(|edgel| edgel.slope.abs().into()).fold(0.0, f64::max);
+    let least = WEAK * voxbake_core::statistics::quantile(columns().map(strongest), STRONG) as f32;
+    let outshines = |other: &Edgel, edgel: &Edgel| {
+        other.slope / edgel.slope > 1.0 && other.row.abs_diff(edgel.row) < apart
+    };
+    let chief = columns().flat_map(|column| {
+        column.iter().filter(|edgel| !column.iter().any(|other| outshines(other, edgel)))
+    });
+    chief.copied().filter(|edgel| edgel.slope.abs() > least).collect()
 }

@@ -35,6 +35,12 @@ impl Node for LandmarkRegistration {
     }
 }
 
+/// Landmarks lie on a line if their second variance is at most this share of their first: a
+/// hundredth as wide as they are long.
+const COLLINEAR: f64 = 1e-4;
+/// An RMS error above this share of the landmarks' RMS radius suggests that they are paired wrongly.
+const POOR_FIT: f64 = 0.1;
+
 pub fn landmark_registration(
     fixed: &Points,
     moving: &Points,
@@ -45,40 +51,8 @@ pub fn landmark_registration(
     if count != moving.positions().len() || count < 3 {
         bail!("there are {count} fixed and {} moving points", moving.positions().len(); "give the same three or more landmarks in both");
     }
-    let [names, others] =
-        [fixed, moving].map(|points| points.labels().iter().collect::<BTreeSet<_>>());
-    let by_name = names.len() == count && names == others;
-    let partner = |n: usize| {
-        moving.labels().iter().position(|name| by_name && *name == fixed.labels()[n]).unwrap_or(n)
-    };
-    let pairs: Vec<[Vec3; 2]> = (0..count)
-        .map(|n| [fixed.positions()[n].into(), moving.positions()[partner(n)].into()])
-        .collect();
-    let centers =
-        [0, 1].map(|side| pairs.iter().map(|pair| pair[side]).sum::<Vec3>() / count as f64);
-    let moment = |a: usize, b: usize| {
-        pairs
-            .iter()
-            .map(|pair| (pair[a] - centers[a]) * (pair[b] - centers[b]).transpose())
-            .sum::<Mat3>()
-    };
-    for side in [0, 1] {
-        let spread = moment(side, side).singular_values();
-        if spread[1] <= 1e-4 * spread[0] {
-            bail!("the landmarks are degenerate: they lie on a line, so the turn about it is unknown"; "add one well away from that line");
-        }
-    }
-    let parts = moment(1, 0).svd(true, true);
-    let (left, right) = parts.u.zip(parts.v_t).expect("both were asked for");
-    let no_mirror = Vec3::new(1.0, 1.0, (left * right).determinant().signum());
-    let scale = if params.scale {
-        parts.singular_values.dot(&no_mirror) / moment(0, 0).trace()
-    } else {
-        1.0
-    };
-    let linear = left * Mat3::from_diagonal(&no_mirror) * right * scale;
-    let transform = Affine { linear, offset: centers[1] - linear * centers[0] };
-
+    let pairs = paired(fixed, moving);
+    let transform = best_transform(&pairs, params.scale)?;
     let errors: Vec<f64> =
         pairs.iter().map(|[from, to]| (transform.apply(*from) - to).norm()).collect();
     let mut table = Table::measurements();
@@ -86,9 +60,52 @@ pub fn landmark_registration(
     (1..)
         .zip(&errors)
         .for_each(|(number, &error)| table.add(format!("error_{number}"), error, "mm"));
-    let size = (moment(1, 1).trace() / count as f64).sqrt();
-    if let Some(error) = table.metric("rms_error").filter(|&error| error > 0.1 * size) {
+    let size = (moment(&pairs, 1, 1).trace() / count as f64).sqrt();
+    if let Some(error) = table.metric("rms_error").filter(|&error| error > POOR_FIT * size) {
         cx.warn(format!("the landmarks are still {error:.1} mm apart; check their order, and that neither list is mirrored"));
     }
     Ok((transform, table))
+}
+
+/// Each fixed point with its moving partner. The lists are as long as each other.
+fn paired(fixed: &Points, moving: &Points) -> Vec<[Vec3; 2]> {
+    let count = fixed.positions().len();
+    let [names, others] =
+        [fixed, moving].map(|points| points.labels().iter().collect::<BTreeSet<_>>());
+    let by_name = names.len() == count && names == others;
+    let partner = |n: usize| {
+        moving.labels().iter().position(|name| by_name && *name == fixed.labels()[n]).unwrap_or(n)
+    };
+    (0..count)
+        .map(|n| [fixed.positions()[n].into(), moving.positions()[partner(n)].into()])
+        .collect()
+}
+
+fn best_transform(pairs: &[[Vec3; 2]], scaled: bool) -> Result<Affine> {
+    for side in [0, 1] {
+        let spread = moment(pairs, side, side).singular_values();
+        if spread[1] <= COLLINEAR * spread[0] {
+            bail!("the landmarks are degenerate: they lie on a line, so the turn about it is unknown"; "add one well away from that line");
+        }
+    }
+    let parts = moment(pairs, 1, 0).svd(true, true);
+    let (left, right) = parts.u.zip(parts.v_t).expect("both were asked for");
+    let no_mirror = Vec3::new(1.0, 1.0, (left * right).determinant().signum());
+    let scale = if scaled {
+        parts.singular_values.dot(&no_mirror) / moment(pairs, 0, 0).trace()
+    } else {
+        1.0
+    };
+    let linear = left * Mat3::from_diagonal(&no_mirror) * right * scale;
+    Ok(Affine { linear, offset: center(pairs, 1) - linear * center(pairs, 0) })
+}
+
+fn center(pairs: &[[Vec3; 2]], side: usize) -> Vec3 {
+    pairs.iter().map(|pair| pair[side]).sum::<Vec3>() / pairs.len() as f64
+}
+
+/// The sum of the outer products of sides `a` and `b`, each about its centre.
+fn moment(pairs: &[[Vec3; 2]], a: usize, b: usize) -> Mat3 {
+    let (first, second) = (center(pairs, a), center(pairs, b));
+    pairs.iter().map(|pair| (pair[a] - first) * (pair[b] - second).transpose()).sum()
 }

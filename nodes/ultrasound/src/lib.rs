@@ -1,13 +1,16 @@
 //! Freehand ultrasound: from frames to volumes and surfaces.
 
 mod attach_poses;
+mod band;
 mod compound;
 mod draw_frames;
 mod edgels;
 mod frame;
 mod landmark_registration;
 mod nwire_calibration;
+mod nwires;
 mod pivot_calibration;
+mod ports;
 mod residuals;
 mod splat;
 mod sticks;
@@ -24,8 +27,6 @@ pub use pivot_calibration::{PivotCalibration, pivot_calibration};
 pub use stylus_points::{StylusPoints, stylus_points};
 pub use track_boundary::{Echo, TrackBoundary, track_boundary};
 
-use voxbake_core::{Port, Type};
-
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<AttachPoses>();
@@ -37,10 +38,3 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<StylusPoints>();
     nodes.add::<TrackBoundary>();
 }
-
-const SWEEP: Port = Port::one("sweep", &[Type::Sweep], "The tracked frames.");
-const CALIBRATION: Port = Port::optional(
-    "calibration",
-    &[Type::Transform],
-    "From a pixel's column and row to the probe. Not needed if the sweep tracks the image itself.",
-);

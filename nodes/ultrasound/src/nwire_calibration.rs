@@ -1,3 +1,5 @@
+use crate::nwires::{Diagonal, Phantom, Reading};
+use crate::ports;
 use crate::residuals::{fit_robustly, outlier_limit, report};
 use crate::wire_dots::{self, Dot};
 use rayon::prelude::*;
@@ -22,7 +24,7 @@ impl Node for NwireCalibration {
     const NAME: &str = "nwire_calibration";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        crate::SWEEP,
+        ports::SWEEP,
         Port::one(
             "wires",
             &[Type::Curves],
@@ -53,18 +55,26 @@ impl Node for NwireCalibration {
     }
 }
 
-/// The points where the diagonal, if long enough, would meet the first and the last wire.
-type Diagonal = [Vec3; 2];
+/// In mm. Unless the wires move this far as the probe sees them, every reading fits alike.
+const LEAST_MOTION: f64 = 2.0;
+/// A mean error above this is no calibration, in mm.
+const POOR_FIT: f64 = 2.0;
+/// The wires must be found in one of this many frames, or the finds are likely to be chance.
+const FRAMES_PER_VIEW: usize = 10;
+/// The least variance of the middle dots in any direction, in pixels squared. With less, the
+/// scale that way would rest on their noise.
+const LEAST_VARIANCE: f64 = 25.0;
+/// The share of the points in `mean_error_of_best_95_percent`.
+const BEST_SHARE: f64 = 0.95;
+
 /// A pixel, and where it lies as the probe sees it.
 type Pair = (Dot, Vec3);
 
+/// A frame in which all the wires were found.
 struct View {
     rows: Vec<[Dot; 3]>,
     to_probe: Affine,
 }
-
-/// Which N each row of dots is, and whether its wires run from right to left.
-type Reading = Vec<(usize, bool)>;
 
 pub fn nwire_calibration(
     sweep: &Sweep,
@@ -73,124 +83,94 @@ pub fn nwire_calibration(
     placement: Affine,
     cx: &Context,
 ) -> Result<(Affine, Table)> {
-    let diagonals = diagonals(wires, placement)?;
-    let (seen, readings) = (views(sweep, diagonals.len(), cx)?, readings(&diagonals));
-    let probe_at = |view: &View| diagonals[0].map(|end| view.to_probe.apply(end));
-    let moved = |view: &View| {
-        (0..2).any(|end| (probe_at(view)[end] - probe_at(&seen[0])[end]).norm() > 2.0)
-    };
-    if !seen.iter().any(moved) {
-        bail!("the motion is degenerate: the probe hardly moved, so the order of the wires cannot be told"; "slide and tilt it over the wires while recording");
-    }
-    let error = |image: &Affine, (dot, point): &Pair| (image.apply(dot.push(0.0)) - point).norm();
-    let median = |image: &Affine, pairs: &[Pair]| {
-        outlier_limit(&pairs.iter().map(|pair| error(image, pair)).collect::<Vec<_>>())
-    };
-    // The probe may be turned round between frames, so each frame then picks its own reading.
-    let best_pairs = |image: &Affine, views: &[View]| -> Vec<Pair> {
-        let misfit = |pairs: &Vec<Pair>| pairs.iter().map(|pair| error(image, pair)).sum::<f64>();
-        let best = |view: &View| {
-            readings
-                .iter()
-                .map(|reading| view.pairs(reading, &diagonals))
-                .min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
-        };
-        views.iter().filter_map(best).flatten().collect()
-    };
-    let attempt = |reading: &Reading| {
-        let alike: Vec<Pair> =
-            seen.iter().flat_map(|view| view.pairs(reading, &diagonals)).collect();
-        let pairs = best_pairs(&fit_robustly(&alike, fit, error)?.0, &seen);
-        let (image, errors) = fit_robustly(&pairs, fit, error)?;
-        Ok((median(&image, &pairs), image, errors))
-    };
-    let attempts: Vec<Result<_>> = readings.par_iter().map(attempt).collect();
-    let misfit =
-        |attempt: &Result<(f64, _, _)>| attempt.as_ref().map_or(f64::INFINITY, |found| found.0);
-    let (_, image, errors) = attempts
-        .into_iter()
-        .min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
-        .expect("there are readings")?;
+    let phantom = Phantom::new(wires, placement)?;
+    let seen = views(sweep, phantom.diagonals.len(), cx)?;
+    check_motion(&seen, &phantom)?;
+    let (image, kept) = best_fit(&seen, &phantom)?;
 
     let mut table = Table::measurements();
-    let mut score = |prefix: &str, sweep: &Sweep, views: &[View], kept: Option<Vec<f64>>| {
-        let all: Vec<f64> =
-            best_pairs(&image, views).iter().map(|pair| error(&image, pair)).collect();
-        let limit = outlier_limit(&all);
-        let kept =
-            kept.unwrap_or_else(|| all.iter().copied().filter(|&error| error <= limit).collect());
-        report(&mut table, prefix, &kept, all.len());
-        table.add(
-            format!("{prefix}mean_error_with_rejected"),
-            all.iter().sum::<f64>() / all.len() as f64,
-            "mm",
-        );
-        let cut = voxbake_core::statistics::quantile(all.iter().copied(), 0.95);
-        let best = all.iter().filter(|&&error| error <= cut);
-        table.add(
-            format!("{prefix}mean_error_of_best_95_percent"),
-            best.clone().sum::<f64>() / best.count() as f64,
-            "mm",
-        );
-        table.add(format!("{prefix}frames"), views.len() as f64, "");
-        table.add(
-            format!("{prefix}rejected_frames"),
-            (sweep.tracking().times.len() - views.len()) as f64,
-            "",
-        );
-    };
     if let Some(validation) = validation {
-        let views =
-            views(validation, diagonals.len(), cx).map_err(|error| error.about("validation"))?;
-        score("validation_", validation, &views, None);
+        let views = views(validation, phantom.diagonals.len(), cx)
+            .map_err(|error| error.about("validation"))?;
+        let all = errors(&image, &best_pairs(&image, &views, &phantom));
+        let limit = outlier_limit(&all);
+        let kept: Vec<f64> = all.iter().copied().filter(|&error| error <= limit).collect();
+        report_errors(&mut table, "validation_", &kept, &all);
+        report_frames(&mut table, "validation_", validation, &views);
     }
-    score("calibration_", sweep, &seen, Some(errors));
+    let all = errors(&image, &best_pairs(&image, &seen, &phantom));
+    report_errors(&mut table, "calibration_", &kept, &all);
+    report_frames(&mut table, "calibration_", sweep, &seen);
     table.add("pixel_width", image.axis(0).norm(), "mm");
     table.add("pixel_height", image.axis(1).norm(), "mm");
-    if let Some(error) = table.metric("calibration_mean_error").filter(|&error| error > 2.0) {
+    if let Some(error) = table.metric("calibration_mean_error").filter(|&error| error > POOR_FIT) {
         cx.warn(format!("the mean error is {error:.1} mm, which is no calibration; check the phantom's wires and its registration"));
     }
     Ok((image, table))
 }
 
-fn diagonals(wires: &Curves, placement: Affine) -> Result<Vec<Diagonal>> {
-    if wires.is_empty()
-        || !wires.len().is_multiple_of(3)
-        || wires.iter().any(|wire| wire.points.len() != 2)
-    {
-        bail!("the {} wires do not make patterns of three straight ones", wires.len(); "give each N's side, diagonal and other side");
-    }
-    let diagonal = |three: &[voxbake_core::Curve]| {
-        let [first, slant, last] =
-            [0, 1, 2].map(|wire| [0, 1].map(|end| placement.apply(three[wire].points[end].into())));
-        let along = (first[1] - first[0]).normalize();
-        let across = |point: Vec3| (point - first[0]) - along * along.dot(&(point - first[0]));
-        let width = across(last[0]);
-        let [start, end] = slant.map(|point| across(point).dot(&width) / width.norm_squared());
-        if !((end - start).abs() > 1e-3 && (across(last[1]) - width).norm() < 0.05 * width.norm()) {
-            bail!("`{}` does not run slantwise between two parallel wires", three[1].name; "list each N as side, diagonal, side");
-        }
-        Ok([0.0, 1.0].map(|share| slant[0].lerp(&slant[1], (share - start) / (end - start))))
+fn check_motion(seen: &[View], phantom: &Phantom) -> Result<()> {
+    let probe_at = |view: &View| phantom.diagonals[0].map(|end| view.to_probe.apply(end));
+    let moved = |view: &View| {
+        (0..2).any(|end| (probe_at(view)[end] - probe_at(&seen[0])[end]).norm() > LEAST_MOTION)
     };
-    wires.chunks(3).map(diagonal).collect()
+    if !seen.iter().any(moved) {
+        bail!("the motion is degenerate: the probe hardly moved, so the order of the wires cannot be told"; "slide and tilt it over the wires while recording");
+    }
+    Ok(())
 }
 
-/// The layers are seen in their stacking order or its reverse, and all from one side.
-fn readings(diagonals: &[Diagonal]) -> Vec<Reading> {
-    let middle = |n: usize| (diagonals[n][0] + diagonals[n][1]) / 2.0;
-    let ends = (0..diagonals.len().pow(2))
-        .map(|n| middle(n % diagonals.len()) - middle(n / diagonals.len()));
-    let stacking = ends.max_by(|a, b| a.norm().total_cmp(&b.norm())).unwrap_or_default();
-    let mut order: Vec<usize> = (0..diagonals.len()).collect();
-    order.sort_by(|&a, &b| middle(a).dot(&stacking).total_cmp(&middle(b).dot(&stacking)));
-    let reading = |choice: usize| {
-        let mut reading: Reading = order.iter().map(|&n| (n, choice & 1 == 1)).collect();
-        if choice >= 2 {
-            reading.reverse();
-        }
-        reading
+/// Starts from each reading in turn. Gives the best calibration, and the errors of what it kept.
+fn best_fit(seen: &[View], phantom: &Phantom) -> Result<(Affine, Vec<f64>)> {
+    let attempt = |reading: &Reading| {
+        let alike: Vec<Pair> =
+            seen.iter().flat_map(|view| view.pairs(reading, &phantom.diagonals)).collect();
+        let pairs = best_pairs(&fit_robustly(&alike, fit, error)?.0, seen, phantom);
+        let (image, kept) = fit_robustly(&pairs, fit, error)?;
+        Ok((outlier_limit(&errors(&image, &pairs)), image, kept))
     };
-    (0..4).map(reading).collect()
+    let attempts: Vec<Result<_>> = phantom.readings.par_iter().map(attempt).collect();
+    let misfit =
+        |attempt: &Result<(f64, _, _)>| attempt.as_ref().map_or(f64::INFINITY, |found| found.0);
+    let (_, image, kept) = attempts
+        .into_iter()
+        .min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
+        .expect("there are readings")?;
+    Ok((image, kept))
+}
+
+/// The probe may be turned round between frames, so each frame picks its own reading.
+fn best_pairs(image: &Affine, views: &[View], phantom: &Phantom) -> Vec<Pair> {
+    let misfit = |pairs: &Vec<Pair>| pairs.iter().map(|pair| error(image, pair)).sum::<f64>();
+    let best = |view: &View| {
+        let read = phantom.readings.iter().map(|reading| view.pairs(reading, &phantom.diagonals));
+        read.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
+    };
+    views.iter().filter_map(best).flatten().collect()
+}
+
+fn error(image: &Affine, (dot, point): &Pair) -> f64 {
+    (image.apply(dot.push(0.0)) - point).norm()
+}
+
+fn errors(image: &Affine, pairs: &[Pair]) -> Vec<f64> {
+    pairs.iter().map(|pair| error(image, pair)).collect()
+}
+
+fn report_errors(table: &mut Table, prefix: &str, kept: &[f64], all: &[f64]) {
+    report(table, prefix, kept, all.len());
+    let mean = all.iter().sum::<f64>() / all.len() as f64;
+    table.add(format!("{prefix}mean_error_with_rejected"), mean, "mm");
+    let cut = voxbake_core::statistics::quantile(all.iter().copied(), BEST_SHARE);
+    let best = all.iter().filter(|&&error| error <= cut);
+    let mean = best.clone().sum::<f64>() / best.count() as f64;
+    table.add(format!("{prefix}mean_error_of_best_95_percent"), mean, "mm");
+}
+
+fn report_frames(table: &mut Table, prefix: &str, sweep: &Sweep, views: &[View]) {
+    let rejected = sweep.tracking().times.len() - views.len();
+    table.add(format!("{prefix}frames"), views.len() as f64, "");
+    table.add(format!("{prefix}rejected_frames"), rejected as f64, "");
 }
 
 fn views(sweep: &Sweep, rows: usize, cx: &Context) -> Result<Vec<View>> {
@@ -204,7 +184,7 @@ fn views(sweep: &Sweep, rows: usize, cx: &Context) -> Result<Vec<View>> {
     };
     let views: Vec<View> =
         poses.par_iter().map(view).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-    if views.len() * 10 < poses.len() || views.is_empty() {
+    if views.len() * FRAMES_PER_VIEW < poses.len() || views.is_empty() {
         bail!("only {} of {} frames show {rows} rows of three dots", views.len(), poses.len(); "check that this is a scan of this phantom, with every wire in view");
     }
     Ok(views)
@@ -235,8 +215,9 @@ fn fit(pairs: &[Pair]) -> Result<Affine> {
         pairs.iter().map(|pair| (pair.0 - dot) * (pair.0 - dot).transpose()).sum();
     let pull: nalgebra::Matrix3x2<f64> =
         pairs.iter().map(|pair| (pair.1 - point) * (pair.0 - dot).transpose()).sum();
-    let Some(inverse) =
-        spread.try_inverse().filter(|_| spread.symmetric_eigenvalues().min() > 25.0 * count)
+    let Some(inverse) = spread
+        .try_inverse()
+        .filter(|_| spread.symmetric_eigenvalues().min() > LEAST_VARIANCE * count)
     else {
         bail!("the motion is degenerate: the middle dots stay on one line of the image"; "move the probe so that they cover the image, across and in depth");
     };

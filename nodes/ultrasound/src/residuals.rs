@@ -5,10 +5,18 @@ use voxbake_core::{Result, Table};
 
 /// Errors this small are never outliers, in mm.
 const NEGLIGIBLE: f64 = 0.05;
+/// An outlier's error is over this many times the median. Less rejects more sound points too.
+const OUTLIER_MEDIANS: f64 = 3.0;
+/// How often the outliers are chosen afresh. A fixed count ends even if the choice alternates.
+const ROUNDS: usize = 8;
+/// Gross outliers inflate the median of the first fits, so this many rounds keep fewer points.
+const STRICT_ROUNDS: usize = 3;
+/// The share of the usual limit that holds in those rounds.
+const STRICT_SHARE: f64 = 0.5;
 
-/// The error beyond which an observation is an outlier: three times the median.
+/// The error beyond which an observation is an outlier.
 pub(crate) fn outlier_limit(errors: &[f64]) -> f64 {
-    (3.0 * quantile(errors.iter().copied(), 0.5)).max(NEGLIGIBLE)
+    (OUTLIER_MEDIANS * quantile(errors.iter().copied(), 0.5)).max(NEGLIGIBLE)
 }
 
 /// Fits again and again without the outliers. Gives the model, and the errors of what was kept.
@@ -18,11 +26,11 @@ pub(crate) fn fit_robustly<T: Copy, M>(
     error: impl Fn(&M, &T) -> f64,
 ) -> Result<(M, Vec<f64>)> {
     let (mut model, mut kept) = (fit(observations)?, observations.to_vec());
-    for round in 0..8 {
+    for round in 0..ROUNDS {
         let errors: Vec<f64> =
             observations.iter().map(|observation| error(&model, observation)).collect();
-        // Gross outliers inflate the median of the first fits, so those keep fewer.
-        let limit = (outlier_limit(&errors) * if round < 3 { 0.5 } else { 1.0 }).max(NEGLIGIBLE);
+        let share = if round < STRICT_ROUNDS { STRICT_SHARE } else { 1.0 };
+        let limit = (outlier_limit(&errors) * share).max(NEGLIGIBLE);
         kept = observations
             .iter()
             .zip(errors)

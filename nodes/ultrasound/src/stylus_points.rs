@@ -42,6 +42,10 @@ impl Node for StylusPoints {
     }
 }
 
+/// Rests this many times `within` apart are different places. A tip put back lands less exactly
+/// than it holds still.
+const APART: f64 = 5.0;
+
 pub fn stylus_points(
     sweep: &Sweep,
     tip: Vec3,
@@ -62,7 +66,7 @@ pub fn stylus_points(
             continue;
         }
         let place = rest[..stay].iter().map(|(_, point)| point).sum::<Vec3>() / stay as f64;
-        if places.iter().all(|known| (known - place).norm() > 5.0 * params.within.0) {
+        if places.iter().all(|known| (known - place).norm() > APART * params.within.0) {
             places.push(place);
         }
         rest = &rest[stay..];

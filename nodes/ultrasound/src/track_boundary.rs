@@ -1,14 +1,15 @@
+use crate::band;
 use crate::edgels::{self, Edgel};
+use crate::ports;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
-use voxbake_core::nearest::squared_distance_to_segment;
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
 use voxbake_core::{
-    Affine, BitVolume, Context, Curves, Inputs, Node, Output, Points, Port, Result, Sweep, Type,
-    Value, Vec3, bail,
+    Affine, Context, Curves, Inputs, Node, Output, Points, Port, Result, Sweep, Type, Value, Vec3,
+    Volume, bail,
 };
 
 /// Follows a boundary from frame to frame, and gives the pixels in a band round it (Zhang 2003, chapter 6).
@@ -68,8 +69,8 @@ impl Node for TrackBoundary {
     const NAME: &str = "track_boundary";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        crate::SWEEP,
-        crate::CALIBRATION,
+        ports::SWEEP,
+        ports::CALIBRATION,
         Port::optional(
             "outline",
             &[Type::Curves],
@@ -93,6 +94,27 @@ impl Node for TrackBoundary {
     }
 }
 
+/// The boundary is lost where its edges are this many times weaker than in the first frame: in a
+/// frame without it, the strongest edges are noise.
+const FADING: f32 = 4.0;
+/// A warning is given if it is lost in more than one of this many frames.
+const FRAMES_PER_LOSS: usize = 4;
+/// Within a band, chains with this share of the best one's worth are kept. It is low, since the
+/// band already shuts most other edges out.
+const BAND_SHARE: f32 = 0.1;
+/// The same for a whole frame, where nothing else shuts them out.
+const FRAME_SHARE: f32 = 0.45;
+/// The top one of this many layers of a frame counts less: the skin and the fat under it are
+/// bright in every scan.
+const SKIN_LAYERS: f32 = 5.0;
+/// The power of the depth by which it counts less. Higher shuts more of that layer out.
+const SKIN_POWER: i32 = 4;
+/// Keeps the logarithm finite when `outside` alone passes the threshold.
+const LEAST_LIKELIHOOD: f64 = 1e-300;
+
+/// A pixel's lot, its frame's place among the poses, and its number. The lowest lots are kept.
+type Pick = (u64, u32, u32);
+
 pub fn track_boundary(
     sweep: &Sweep,
     calibration: Option<&Affine>,
@@ -107,93 +129,141 @@ pub fn track_boundary(
         cx.tick().and_then(|()| edgels::all(frames, pose.0, 2 * params.cutoff))
     };
     let edgels = poses.par_iter().map(find).collect::<Result<Vec<_>>>()?;
-    let (start, first_band, first) = match outline {
-        Some(outline) => {
-            let band = outlined(outline, [width, height], params.cutoff as f64)?;
-            let first = within(&edgels[0], &band, width, params);
-            (0, Some(band), first)
-        }
-        None => {
-            let found = edgels.iter().map(|edgels| strongest(edgels, height, params)).enumerate();
-            let (start, (_, first)) =
-                found.max_by(|a, b| a.1.0.total_cmp(&b.1.0)).expect("there are frames");
-            (start, None, first)
-        }
-    };
-    let fronts = first.iter().filter(|edgel| edgel.slope > 0.0);
-    let front_only = params.echo == Echo::Front
-        && 2 * fronts.clone().filter(|edgel| edgel.front.is_some()).count() > fronts.count();
-    let strength = |edgels: &[Edgel]| {
-        edgels.iter().map(|edgel| edgel.slope.abs()).sum::<f32>() / edgels.len().max(1) as f32
-    };
-    let first_band =
-        first_band.map_or_else(|| next_band(&first, None, [width, height], params), Ok)?;
-
-    let count = params.points.get();
-    // Each pixel draws a lot, and the lowest lots are kept.
-    let follow = |places: Vec<usize>| {
-        let (mut band, mut picked, mut lost, mut highest) =
-            (first_band.clone(), Vec::<(u64, u32, u32)>::new(), 0, u64::MAX);
-        for place in places {
-            cx.tick()?;
-            let candidates: Vec<Edgel> = edgels[place]
-                .iter()
-                .copied()
-                .filter(|edgel| !(front_only && edgel.slope < 0.0))
-                .collect();
-            let found = within(&candidates, &band, width, params);
-            // In a frame without the boundary, the strongest edges are noise.
-            if strength(&found) <= strength(&first) / 4.0 {
-                lost += 1;
-                continue;
-            }
-            band = next_band(&found, Some(&band), [width, height], params)?;
-            let rows = front_rows(if front_only { &found } else { &[] }, width, params.cutoff);
-            let mut random = Random::new(params.seed, place as u64);
-            for pixel in (0..band.len())
-                .filter(|&pixel| band[pixel] && rows[pixel % width].contains(&(pixel / width)))
-            {
-                picked.extend(
-                    Some((random.bits(), place as u32, pixel as u32))
-                        .filter(|pixel| pixel.0 <= highest),
-                );
-            }
-            if picked.len() / 2 > count {
-                highest = picked.select_nth_unstable(count).1.0;
-                picked.truncate(count);
-            }
-        }
-        Ok::<_, voxbake_core::Error>((picked, lost))
-    };
+    let tracker = Tracker::new(&edgels, outline, [width, height], params)?;
     let (onwards, back) = rayon::join(
-        || follow((start..poses.len()).collect()),
-        || follow((0..start).rev().collect()),
+        || tracker.follow((tracker.start..poses.len()).collect(), cx),
+        || tracker.follow((0..tracker.start).rev().collect(), cx),
     );
     let (onwards, back) = (onwards?, back?);
     let (mut picked, lost) = ([onwards.0, back.0].concat(), onwards.1 + back.1);
     if picked.is_empty() {
         bail!("no boundary was found in any frame"; "give an `outline` along it in the first frame, in pixels");
     }
-    if 4 * lost > poses.len() {
+    if FRAMES_PER_LOSS * lost > poses.len() {
         cx.warn(format!("the boundary was not found in {lost} of {} frames", poses.len()));
     }
     picked.sort_unstable();
-    picked.truncate(count);
+    picked.truncate(params.points.get());
     picked.sort_unstable_by_key(|&(_, place, pixel)| (place, pixel));
-    let of_frame = |picked: &[(u64, u32, u32)]| {
-        let (frame, pose) = poses[picked[0].1 as usize];
-        let (image, pixels) = (
-            crate::frame::blurred(frames, frame, params.blur.0)?,
-            picked.iter().map(|pixel| pixel.2 as usize),
-        );
-        let place = |pixel: usize| {
-            <[f64; 3]>::from(pose.apply(Vec3::new(
-                (pixel % width) as f64,
-                (pixel / width) as f64,
-                0.0,
-            )))
+    in_world(&picked, frames, &poses, params.blur.0)
+}
+
+/// What is followed from frame to frame, and where that starts.
+struct Tracker<'a> {
+    /// For each pose.
+    edgels: &'a [Vec<Edgel>],
+    size: [usize; 2],
+    params: &'a TrackBoundary,
+    /// The first frame's place among the poses, its band, and the strength of its boundary.
+    start: usize,
+    first_band: Vec<bool>,
+    first_strength: f32,
+    /// Whether the boundary is a thin echo, of which only the front is wanted.
+    front_only: bool,
+}
+
+impl<'a> Tracker<'a> {
+    fn new(
+        edgels: &'a [Vec<Edgel>],
+        outline: Option<&Curves>,
+        size @ [width, height]: [usize; 2],
+        params: &'a TrackBoundary,
+    ) -> Result<Self> {
+        let (start, first_band, first) = match outline {
+            Some(outline) => {
+                let band = band::outlined(outline, size, params.cutoff as f64)?;
+                let first = within(&edgels[0], &band, width, params);
+                (0, band, first)
+            }
+            None => {
+                let found =
+                    edgels.iter().map(|edgels| strongest(edgels, height, params)).enumerate();
+                let (start, (_, first)) =
+                    found.max_by(|a, b| a.1.0.total_cmp(&b.1.0)).expect("there are frames");
+                (start, band::round(&first, None, size, params.reaches())?, first)
+            }
         };
-        Ok(pixels.map(|pixel| (place(pixel), f64::from(image[pixel]))).collect::<Vec<_>>())
+        let front_only = params.echo == Echo::Front && is_mostly_thin(&first);
+        Ok(Self {
+            edgels,
+            size,
+            params,
+            start,
+            first_band,
+            first_strength: strength(&first),
+            front_only,
+        })
+    }
+
+    /// Goes through some frames in order. Gives the pixels picked, and how often it was lost.
+    fn follow(&self, places: Vec<usize>, cx: &Context) -> Result<(Vec<Pick>, usize)> {
+        let (params, width, count) = (self.params, self.size[0], self.params.points.get());
+        let (mut band, mut lost) = (self.first_band.clone(), 0);
+        let (mut picked, mut highest) = (Vec::<Pick>::new(), u64::MAX);
+        for place in places {
+            cx.tick()?;
+            let Some(found) = self.boundary(place, &band) else {
+                lost += 1;
+                continue;
+            };
+            band = band::round(&found, Some(&band), self.size, params.reaches())?;
+            let fronts: &[Edgel] = if self.front_only { &found } else { &[] };
+            let rows = band::front_rows(fronts, width, params.cutoff);
+            let is_wanted =
+                |&pixel: &usize| band[pixel] && rows[pixel % width].contains(&(pixel / width));
+            let mut random = Random::new(params.seed, place as u64);
+            for pixel in (0..band.len()).filter(is_wanted) {
+                let lot = random.bits();
+                if lot <= highest {
+                    picked.push((lot, place as u32, pixel as u32));
+                }
+            }
+            // Dropping the losers as it goes bounds the memory.
+            if picked.len() / 2 > count {
+                highest = picked.select_nth_unstable(count).1.0;
+                picked.truncate(count);
+            }
+        }
+        Ok((picked, lost))
+    }
+
+    /// The boundary's edgels in one frame, unless it is lost there.
+    fn boundary(&self, place: usize, band: &[bool]) -> Option<Vec<Edgel>> {
+        let all = self.edgels[place].iter().copied();
+        let candidates: Vec<Edgel> =
+            all.filter(|edgel| !(self.front_only && edgel.slope < 0.0)).collect();
+        let found = within(&candidates, band, self.size[0], self.params);
+        if strength(&found) <= self.first_strength / FADING { None } else { Some(found) }
+    }
+}
+
+impl TrackBoundary {
+    /// How far from an edge a pixel passes `threshold`: within the last band, and outside it.
+    fn reaches(&self) -> [f32; 2] {
+        [self.inside, self.outside].map(|prior| {
+            let likelihood = ((self.threshold.0 - self.outside.0) / prior.0).max(LEAST_LIKELIHOOD);
+            let distance = self.sigma.0 * (-2.0 * libm::log(likelihood)).max(0.0).sqrt();
+            distance.min(self.cutoff as f64) as f32
+        })
+    }
+}
+
+/// The picked pixels as points with blurred values. They must be in order of their frames.
+fn in_world(
+    picked: &[Pick],
+    frames: &Volume,
+    poses: &[(usize, Affine)],
+    blur: f64,
+) -> Result<Points> {
+    let width = frames.grid().size()[0];
+    let of_frame = |picked: &[Pick]| {
+        let (frame, pose) = poses[picked[0].1 as usize];
+        let image = crate::frame::blurred(frames, frame, blur)?;
+        let point = |pixel: usize| {
+            let place = pose.apply(Vec3::new((pixel % width) as f64, (pixel / width) as f64, 0.0));
+            (<[f64; 3]>::from(place), f64::from(image[pixel]))
+        };
+        Ok(picked.iter().map(|pick| point(pick.2 as usize)).collect::<Vec<_>>())
     };
     let points =
         picked.par_chunk_by(|a, b| a.1 == b.1).map(of_frame).collect::<Result<Vec<_>>>()?;
@@ -201,20 +271,31 @@ pub fn track_boundary(
     Points::new(positions, Vec::new(), vec![("value".into(), values)])
 }
 
+/// Whether most of the edges that brighten with depth are the fronts of thin echoes.
+fn is_mostly_thin(edgels: &[Edgel]) -> bool {
+    let rising = edgels.iter().filter(|edgel| edgel.slope > 0.0);
+    2 * rising.clone().filter(|edgel| edgel.front.is_some()).count() > rising.count()
+}
+
+fn strength(edgels: &[Edgel]) -> f32 {
+    edgels.iter().map(|edgel| edgel.slope.abs()).sum::<f32>() / edgels.len().max(1) as f32
+}
+
 fn within(edgels: &[Edgel], band: &[bool], width: usize, params: &TrackBoundary) -> Vec<Edgel> {
     let inside: Vec<Edgel> =
         edgels.iter().copied().filter(|edgel| band[edgel.row * width + edgel.column]).collect();
-    chief(edgels::chains(&inside, 2 * params.cutoff), |edgel| edgel.slope * edgel.slope, 0.1).1
+    chief(edgels::chains(&inside, 2 * params.cutoff), |edgel| edgel.slope * edgel.slope, BAND_SHARE)
+        .1
 }
 
 fn strongest(edgels: &[Edgel], height: usize, params: &TrackBoundary) -> (f32, Vec<Edgel>) {
-    // The skin and the fat under it are bright in every scan. Of thin echoes, one with a shadow counts most.
+    // Of thin echoes, one with a shadow counts most.
     let worth = |edgel: &Edgel| {
-        let below_skin = (5.0 * edgel.row as f32 / height as f32).min(1.0).powi(4);
+        let below_skin = (SKIN_LAYERS * edgel.row as f32 / height as f32).min(1.0).powi(SKIN_POWER);
         let shadow = if edgel.front.is_some() || edgel.is_back { edgel.depth.powi(2) } else { 1.0 };
         (edgel.slope * below_skin).powi(2) * shadow
     };
-    chief(edgels::chains(edgels, 2 * params.cutoff), worth, 0.45)
+    chief(edgels::chains(edgels, 2 * params.cutoff), worth, FRAME_SHARE)
 }
 
 /// The best chain's worth, and the edgels of the chains that have at least `share` of it.
@@ -222,78 +303,4 @@ fn chief(chains: Vec<Vec<Edgel>>, worth: impl Fn(&Edgel) -> f32, share: f32) -> 
     let total = |chain: &Vec<Edgel>| chain.iter().map(&worth).sum::<f32>();
     let best = chains.iter().map(total).fold(0.0, f32::max);
     (best, chains.into_iter().filter(|chain| total(chain) >= share * best).flatten().collect())
-}
-
-fn next_band(
-    edgels: &[Edgel],
-    band: Option<&[bool]>,
-    [width, height]: [usize; 2],
-    params: &TrackBoundary,
-) -> Result<Vec<bool>> {
-    let mut elsewhere = BitVolume::empty([width, height, 1])?;
-    edgels.iter().for_each(|edgel| elsewhere.set([edgel.column, edgel.row, 0]));
-    elsewhere.invert();
-    let distances =
-        voxbake_image::distances_to_unset(&elsewhere, Vec3::repeat(1.0), &Context::default())?;
-    let [far, near] = [params.inside, params.outside].map(|prior| {
-        let likelihood = ((params.threshold.0 - params.outside.0) / prior.0).max(1e-300);
-        (params.sigma.0 * (-2.0 * libm::log(likelihood)).max(0.0).sqrt()).min(params.cutoff as f64)
-            as f32
-    });
-    Ok((0..distances.len())
-        .map(|pixel| {
-            distances[pixel] < if band.is_none_or(|band| band[pixel]) { far } else { near }
-        })
-        .collect())
-}
-
-/// For each column, the rows to keep: the rising front of the echoes nearest to it.
-fn front_rows(
-    edgels: &[Edgel],
-    width: usize,
-    reach: usize,
-) -> Vec<std::ops::RangeInclusive<usize>> {
-    let mut deepest = vec![None; width];
-    for edgel in edgels {
-        let front =
-            edgel.front.unwrap_or([edgel.row.saturating_sub(reach / 2), edgel.row + reach / 2]);
-        deepest[edgel.column] = deepest[edgel.column].max(Some(front));
-    }
-    let rows = |column: usize| {
-        let near = (0..=reach / 4).flat_map(|step| [column.wrapping_sub(step), column + step]);
-        let fronts: Vec<[usize; 2]> =
-            near.filter_map(|column| *deepest.get(column)?).take(9).collect();
-        // The median of none is NaN, which leaves only the top row.
-        let [first, last] = [0, 1].map(|end| {
-            voxbake_core::statistics::quantile(fronts.iter().map(|front| front[end] as f64), 0.5)
-                as usize
-        });
-        if edgels.is_empty() { 0..=usize::MAX } else { first..=last }
-    };
-    (0..width).map(rows).collect()
-}
-
-/// The pixels within `reach` of a curve, or inside a closed one.
-fn outlined(outline: &Curves, [width, height]: [usize; 2], reach: f64) -> Result<Vec<bool>> {
-    let covers = |curve: &voxbake_core::Curve, pixel: Vec3| {
-        let last = if curve.closed { curve.points.first() } else { curve.points.last() };
-        let sides = curve.points.iter().zip(curve.points.iter().skip(1).chain(last));
-        let mut sides = sides.map(|(a, b)| [a, b].map(|end| Vec3::new(end[0], end[1], 0.0)));
-        let crosses = |[a, b]: &[Vec3; 2]| {
-            (a.y > pixel.y) != (b.y > pixel.y)
-                && pixel.x < a.x + (b.x - a.x) * (pixel.y - a.y) / (b.y - a.y)
-        };
-        curve.closed && sides.clone().filter(crosses).count() % 2 == 1
-            || sides.any(|[a, b]| squared_distance_to_segment(pixel, a, b) < reach * reach)
-    };
-    let inside = |pixel: usize| {
-        outline.iter().any(|curve| {
-            covers(curve, Vec3::new((pixel % width) as f64, (pixel / width) as f64, 0.0))
-        })
-    };
-    let band: Vec<bool> = (0..width * height).into_par_iter().map(inside).collect();
-    if !band.contains(&true) {
-        bail!("the outline lies outside the frames, which have {width} columns and {height} rows"; "give it in pixels: x is the column and y the row");
-    }
-    Ok(band)
 }

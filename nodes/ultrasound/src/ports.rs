@@ -1,0 +1,10 @@
+//! The ports that several nodes share.
+
+use voxbake_core::{Port, Type};
+
+pub(crate) const SWEEP: Port = Port::one("sweep", &[Type::Sweep], "The tracked frames.");
+pub(crate) const CALIBRATION: Port = Port::optional(
+    "calibration",
+    &[Type::Transform],
+    "From a pixel's column and row to the probe. Not needed if the sweep tracks the image itself.",
+);
