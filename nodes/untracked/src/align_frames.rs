@@ -1,4 +1,4 @@
-use crate::between::matched;
+use crate::matching::matched;
 use crate::series::Series;
 use rayon::prelude::*;
 use schemars::JsonSchema;
@@ -48,17 +48,7 @@ pub fn align_frames(frames: &Volume, params: &AlignFrames, cx: &Context) -> Resu
     if params.align {
         let inward = |frame: usize| if frame < middle { frame + 1 } else { frame - 1 };
         let outwards: Vec<usize> = (0..middle).rev().chain(middle + 1..count).collect();
-        let to_inner = |&frame: &usize| {
-            let map = matched(&series.plane(inward(frame)), &series.plane(frame), Model::Rigid)?
-                .inverse()?;
-            // Along a vessel, frames can slide far at almost no cost. No hand shook that much.
-            let shift = map.apply(series.middle()) - series.middle();
-            let slid =
-                shift.map(
-                    |part| if part.abs() > FURTHEST * series.size()[1] as f64 { part } else { 0.0 },
-                );
-            Some(Affine::translation(-slid) * map)
-        };
+        let to_inner = |&frame: &usize| step(&series, frame, inward(frame));
         let steps: Vec<Option<Affine>> = outwards.par_iter().map(to_inner).collect();
         if steps.contains(&None) {
             cx.warn(format!(
@@ -73,4 +63,14 @@ pub fn align_frames(frames: &Volume, params: &AlignFrames, cx: &Context) -> Resu
     series
         .spread([0.0, params.length.map_or(count as f64 - 1.0, |length| length.0 / series.pixel)]);
     series.sweep()
+}
+
+/// From the pixels of `frame` to those of its neighbour `inner`. `None` if one is blank.
+fn step(series: &Series, frame: usize, inner: usize) -> Option<Affine> {
+    let map = matched(&series.plane(inner), &series.plane(frame), Model::Rigid)?.inverse()?;
+    // Along a vessel, frames can slide far at almost no cost. No hand shook that much.
+    let shift = map.apply(series.middle()) - series.middle();
+    let furthest = FURTHEST * series.size()[1] as f64;
+    let slid = shift.map(|part| if part.abs() > furthest { part } else { 0.0 });
+    Some(Affine::translation(-slid) * map)
 }

@@ -1,13 +1,29 @@
 //! The values between the frames of one sweep.
 
 use crate::flow;
+use crate::matching::matched;
 use crate::plane::Plane;
 use crate::series::{ADVANCE, COLUMNS, Series};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Result, Vec3, bail};
-use voxbake_register::{Images, Model, Register, Similarity, StartFrom, register_images};
+use voxbake_core::{Result, Vec3, bail};
+use voxbake_register::Model;
+
+/// The least cosine between a frame's normal and its sweep's axis, which allows 60°. Seen along
+/// that axis, a steeper frame shrinks to less than half.
+const LEAST_FACING: f64 = 0.5;
+/// In pixels. Keeps a voxel's place in a gap finite where two frames meet.
+const LEAST_GAP: f32 = 1e-3;
+/// The doubt added for each gap's width beyond the ends: large, so that the other sweep takes over.
+const DOUBT_BEYOND: f32 = 20.0;
+/// The share of a usual gap's doubt that remains where its two sides are alike, since something
+/// may still lie between them.
+const DOUBT_IF_ALIKE: f32 = 0.5;
+/// In the values' unit. Keeps the scaling finite when all the frames are the same.
+const LEAST_UNLIKE: f32 = 1e-12;
+/// Differences are blurred over the frame's height divided by this, so that speckle averages out.
+const BLURS_PER_HEIGHT: f64 = 60.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -46,33 +62,17 @@ impl Stack {
         let mut order: Vec<usize> = (0..series.len()).collect();
         let depth = |frame: usize| series.poses[frame].apply(series.middle())[axis];
         order.sort_by(|&a, &b| depth(a).total_cmp(&depth(b)));
-        let seen = |&frame: &usize| {
-            let Some(to_frame) = series.poses[frame]
-                .inverse()
-                .filter(|to_frame| to_frame.linear[(2, axis)].abs() > 0.5)
-            else {
-                bail!("frame {frame} does not face along its sweep"; "use `compound` for a sweep that turns");
-            };
-            let row = to_frame.rows()[2];
-            let depth = [row[3], row[COLUMNS[kind]], row[1]].map(|part| -part / row[axis]);
-            let pixels = series.plane(frame);
-            let plane = Plane::from_fn([extent[COLUMNS[kind]], extent[1]], |x, y| {
-                let mut point = Vec3::new(x as f64, y as f64, x as f64);
-                point[axis] = depth[0] + depth[1] * x as f64 + depth[2] * y as f64;
-                let place = to_frame.apply(point);
-                pixels.at(place.x as f32, place.y as f32)
-            });
-            Ok((plane, depth.map(|part| part as f32)))
-        };
+        let seen = |&frame: &usize| seen_along_axis(series, frame, extent);
         let (planes, depths): (Vec<Plane>, Vec<_>) =
             order.par_iter().map(seen).collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let mut gaps: Vec<Vec<[f32; 3]>> =
             planes.par_windows(2).map(|pair| gap(&pair[0], &pair[1], method)).collect();
         let usual = gaps.iter().flatten().map(|gap| f64::from(gap[2])).sum::<f64>()
             / (gaps.len() * gaps[0].len()) as f64;
-        gaps.iter_mut()
-            .flatten()
-            .for_each(|gap| gap[2] = 0.5 + 0.5 * gap[2] / (usual as f32 + 1e-12));
+        for gap in gaps.iter_mut().flatten() {
+            gap[2] =
+                DOUBT_IF_ALIKE + (1.0 - DOUBT_IF_ALIKE) * gap[2] / (usual as f32 + LEAST_UNLIKE);
+        }
         Ok(Self { kind, method, planes, depths, gaps })
     }
 
@@ -92,7 +92,7 @@ impl Stack {
             *gap += 1;
         }
         let (before, after) = (along - depth(*gap), depth(*gap + 1) - along);
-        let place = before / (before + after).max(1e-3);
+        let place = before / (before + after).max(LEAST_GAP);
         let (share, [first, second]) =
             (place.clamp(0.0, 1.0), [&self.planes[*gap], &self.planes[*gap + 1]]);
         let [across, down, unlike] = self.gaps[*gap][voxel[1] * first.width + column];
@@ -107,7 +107,7 @@ impl Stack {
                 (1.0 - share) * moved(first, -share) + share * moved(second, 1.0 - share)
             }
         };
-        let doubt = 4.0 * share * (1.0 - share) * unlike + 20.0 * (place - share).abs();
+        let doubt = 4.0 * share * (1.0 - share) * unlike + DOUBT_BEYOND * (place - share).abs();
         Estimate {
             value,
             distance: before.abs().min(after.abs()),
@@ -117,6 +117,26 @@ impl Stack {
     }
 }
 
+/// A frame on the volume's own pixels, and its entry for [`Stack::depths`].
+fn seen_along_axis(series: &Series, frame: usize, extent: [usize; 3]) -> Result<(Plane, [f32; 3])> {
+    let (axis, columns) = (ADVANCE[series.kind()], COLUMNS[series.kind()]);
+    let to_frame = series.poses[frame].inverse();
+    let Some(to_frame) = to_frame.filter(|map| map.linear[(2, axis)].abs() > LEAST_FACING) else {
+        bail!("frame {frame} does not face along its sweep"; "use `compound` for a sweep that turns");
+    };
+    let row = to_frame.rows()[2];
+    let depth = [row[3], row[columns], row[1]].map(|part| -part / row[axis]);
+    let pixels = series.plane(frame);
+    let plane = Plane::from_fn([extent[columns], extent[1]], |x, y| {
+        let mut point = Vec3::new(x as f64, y as f64, x as f64);
+        point[axis] = depth[0] + depth[1] * x as f64 + depth[2] * y as f64;
+        let place = to_frame.apply(point);
+        pixels.at(place.x as f32, place.y as f32)
+    });
+    Ok((plane, depth.map(|part| part as f32)))
+}
+
+/// For each pixel: the shift across and down between two planes, and how unlike they then are.
 fn gap(first: &Plane, second: &Plane, method: Between) -> Vec<[f32; 3]> {
     let field = |shift: &dyn Fn(Vec3) -> Vec3| {
         [0, 1].map(|axis| {
@@ -135,27 +155,8 @@ fn gap(first: &Plane, second: &Plane, method: Between) -> Vec<[f32; 3]> {
     };
     let [a, b] = flow::halfway(first, second, &shifts);
     let unlike = Plane::from_fn(a.size(), |x, y| (a.get(x, y) - b.get(x, y)).abs())
-        .blurred([a.height as f64 / 60.0; 2]);
+        .blurred([a.height as f64 / BLURS_PER_HEIGHT; 2]);
     (0..a.values.len())
         .map(|n| [shifts[0].values[n], shifts[1].values[n], unlike.values[n]])
         .collect()
-}
-
-/// From pixels of `fixed` to those of `moving`, by correlation. `None` if one is blank.
-pub(crate) fn matched(
-    fixed: &Plane,
-    moving: &Plane,
-    transform: Model,
-) -> Option<voxbake_core::Affine> {
-    let params = Register {
-        transform,
-        metric: Similarity::Correlation,
-        start: StartFrom::Identity,
-        sampling: Some(0.2),
-        ..Register::default()
-    };
-    let [fixed, moving] = [fixed, moving].map(|plane| plane.blurred([1.0; 2]).volume());
-    register_images(Images::new(&fixed, &moving), &params, &Context::default())
-        .ok()
-        .map(|found| found.transform)
 }

@@ -1,5 +1,6 @@
 use crate::between::{Between, Stack};
 use crate::lines;
+use crate::ports;
 use crate::series::{NAMES, Series, extent, facing};
 use crate::space_frames::spread_evenly;
 use schemars::JsonSchema;
@@ -22,7 +23,7 @@ pub struct DescribeSweeps {}
 impl Node for DescribeSweeps {
     const NAME: &str = "describe_sweeps";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[crate::TRANSVERSAL, crate::LONGITUDINAL];
+    const INPUTS: &[Port] = &[ports::TRANSVERSAL, ports::LONGITUDINAL];
     const OUTPUTS: &[Output] = &[
         Output::new("table", Type::Table, "The agreement."),
         Output::new(
@@ -33,9 +34,12 @@ impl Node for DescribeSweeps {
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(describe_sweeps(crate::both(inputs)?, cx)?.map(Value::from).into())
+        Ok(describe_sweeps(ports::both(inputs)?, cx)?.map(Value::from).into())
     }
 }
+
+/// Random voxels that the mutual information is taken from. More are steadier, and slower.
+const SAMPLES: usize = 100_000;
 
 pub fn describe_sweeps(sweeps: [&Sweep; 2], cx: &Context) -> Result<[Table; 2]> {
     let after = Series::pair(sweeps, cx)?;
@@ -45,52 +49,56 @@ pub fn describe_sweeps(sweeps: [&Sweep; 2], cx: &Context) -> Result<[Table; 2]> 
     });
     spread_evenly(&mut before, None);
     let mut table = Table::measurements();
-    for (when, pair) in [("before", &before), ("after", &after)] {
-        let stacks = [
-            Stack::new(&pair[0], size, Between::Linear)?,
-            Stack::new(&pair[1], size, Between::Linear)?,
-        ];
-        for (stack, name) in stacks.iter().zip(NAMES) {
-            let pixels =
-                stack.planes.windows(2).flat_map(|pair| pair[0].values.iter().zip(&pair[1].values));
-            let sum: f64 = pixels.map(|(a, b)| f64::from((a - b).abs())).sum();
-            table.add(
-                format!("neighbor_difference_{name}_{when}"),
-                sum / ((stack.planes.len() - 1) * stack.planes[0].values.len()) as f64,
-                "",
-            );
-        }
-        let mut random = Random::new(0, 0);
-        let voxels: Vec<[usize; 3]> = (0..100_000)
-            .map(|_| size.map(|side| (random.uniform() * side as f64) as usize))
-            .collect();
-        let values =
-            stacks.map(|stack| voxels.iter().map(|&voxel| stack.at(voxel, &mut 0).value).collect());
-        table.add(
-            format!("mutual_information_{when}"),
-            lines::agreement(values, Metric::MutualInformation)?,
-            "nats",
-        );
-        table.add(format!("line_correlation_{when}"), lines::correlation(pair)?, "");
+    add_agreement(&mut table, "before", &before, size)?;
+    add_agreement(&mut table, "after", &after, size)?;
+    Ok([table, pose_table(&after)?])
+}
+
+fn add_agreement(
+    table: &mut Table,
+    when: &str,
+    pair: &[Series; 2],
+    size: [usize; 3],
+) -> Result<()> {
+    let stack = |series| Stack::new(series, size, Between::Linear);
+    let stacks = [stack(&pair[0])?, stack(&pair[1])?];
+    for (stack, name) in stacks.iter().zip(NAMES) {
+        table.add(format!("neighbor_difference_{name}_{when}"), neighbor_difference(stack), "");
     }
+    table.add(format!("mutual_information_{when}"), mutual_information(stacks, size)?, "nats");
+    table.add(format!("line_correlation_{when}"), lines::correlation(pair)?, "");
+    Ok(())
+}
+
+fn neighbor_difference(stack: &Stack) -> f64 {
+    let pixels =
+        stack.planes.windows(2).flat_map(|pair| pair[0].values.iter().zip(&pair[1].values));
+    let sum: f64 = pixels.map(|(a, b)| f64::from((a - b).abs())).sum();
+    sum / ((stack.planes.len() - 1) * stack.planes[0].values.len()) as f64
+}
+
+fn mutual_information(stacks: [Stack; 2], size: [usize; 3]) -> Result<f64> {
+    let mut random = Random::new(0, 0);
+    let voxels: Vec<[usize; 3]> =
+        (0..SAMPLES).map(|_| size.map(|side| (random.uniform() * side as f64) as usize)).collect();
+    let values =
+        stacks.map(|stack| voxels.iter().map(|&voxel| stack.at(voxel, &mut 0).value).collect());
+    lines::agreement(values, Metric::MutualInformation)
+}
+
+fn pose_table(pair: &[Series; 2]) -> Result<Table> {
     let mut rows = Vec::new();
-    for (series, name) in after.iter().zip(NAMES) {
+    for (series, name) in pair.iter().zip(NAMES) {
         for (frame, &pose) in series.poses.iter().enumerate() {
             let pose = Affine::scaling(Vec3::repeat(series.pixel)) * pose;
-            let numbers = [
-                &[frame as f64][..],
-                pose.apply(series.middle()).as_slice(),
-                pose.rows().as_flattened(),
-            ]
-            .concat();
-            rows.push(
-                [name.into()].into_iter().chain(numbers.into_iter().map(Cell::Number)).collect(),
-            );
+            let middle = pose.apply(series.middle());
+            let numbers =
+                [&[frame as f64][..], middle.as_slice(), pose.rows().as_flattened()].concat();
+            let cells = numbers.into_iter().map(Cell::Number);
+            rows.push([name.into()].into_iter().chain(cells).collect());
         }
     }
-    let columns = ["sweep", "frame", "x", "y", "z"]
-        .map(String::from)
-        .into_iter()
-        .chain((0..12).map(|n| format!("m{}{}", n / 4, n % 4)));
-    Ok([table, Table::new(columns.collect(), rows)?])
+    let matrix = (0..12).map(|n| format!("m{}{}", n / 4, n % 4));
+    let columns = ["sweep", "frame", "x", "y", "z"].map(String::from).into_iter().chain(matrix);
+    Table::new(columns.collect(), rows)
 }

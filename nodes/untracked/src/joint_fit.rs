@@ -3,102 +3,143 @@
 //! A frame has six unknowns: the shift of its middle, and a turn about it. Moving a frame slides its
 //! picture, and also moves the line within both frames.
 
-use crate::SolvePoses;
 use crate::lines::meeting;
+use crate::normal_equations::NormalEquations;
 use crate::plane::Plane;
-use crate::series::{ADVANCE, Series, facing};
-use nalgebra::{DMatrix, DVector, SMatrix, SVector};
+use crate::priors::{self, Hand};
+use crate::series::Series;
+use nalgebra::{DVector, SMatrix, SVector};
 use rayon::prelude::*;
 use voxbake_core::geometry::rotation;
-use voxbake_core::{Affine, Context, Result, Vec3};
+use voxbake_core::{Affine, Context, Mat3, Result, Vec3};
 
+/// The blurs in turn, in pixels: a wide one reaches far, and a narrow one places precisely.
+const BLURS: [f64; 3] = [6.0, 3.0, 1.5];
+/// The frame's height in pixels for which those are given. They scale with it.
+const USUAL_HEIGHT: f64 = 300.0;
+/// In pixels. With less blur, the slopes of a small frame would be rough.
+const LEAST_BLUR: f64 = 0.8;
+/// Blur across the columns differs between the sweeps, so there is this many times less of it.
+const LESS_ACROSS: f64 = 2.0;
+/// Steps at each blur. More let a frame travel further, and take longer.
 const STEPS: usize = 10;
-/// The most frames of the other sweep that a frame is compared with.
+/// The furthest that a frame moves in a step, in blurs. Beyond that its slopes say little.
+const LONGEST_STEP: f64 = 2.0;
+/// The most frames of the other sweep that a frame is compared with, which bounds a step's time.
 const PARTNERS: usize = 24;
+/// A sample's error of place, in blurs. At an edge, a small one is a large error of value.
+const PLACE_ERROR: f64 = 0.15;
+/// What a sample counts for against the priors: under 1, as neighbouring samples share their errors.
+const SAMPLE_WEIGHT: f64 = 0.15;
+/// For Cauchy's weight: a squared residual of this many variances counts half, as an outlier.
+const OUTLIER_VARIANCES: f64 = 9.0;
+/// In the values' unit squared. Keeps the weights finite when the sweeps agree exactly.
+const LEAST_NOISE: f64 = 1e-12;
+/// The factor on the diagonal of gain and offset, which have no prior and can stand in for each other.
+const TONE_DAMPING: f64 = 1.01;
+/// Added to that diagonal, so that it is positive even if no lines meet.
+const LEAST_TONE_DAMPING: f64 = 1e-9;
+/// The least and greatest gain, so that a poor fit cannot explain itself by fading one sweep out.
+const GAINS: [f64; 2] = [0.3, 3.0];
 
 /// One line's unknowns: the two frames', the longitudinal sweep's gain and offset, then the residual.
 type Row = SVector<f64, 15>;
+const GAIN: usize = 12;
+const OFFSET: usize = 13;
+const RESIDUAL: usize = 14;
 
-pub(crate) fn refine(pair: &mut [Series; 2], params: &SolvePoses, cx: &Context) -> Result<()> {
-    let (counts, scale) = (pair.each_ref().map(Series::len), pair[0].size()[1] as f64 / 300.0);
-    let thinning = counts[0].min(counts[1]).div_ceil(PARTNERS);
-    let crossings: Vec<[usize; 2]> = (0..counts[0] * counts[1])
-        .map(|n| [n / counts[1], n % counts[1]])
-        .filter(|[a, b]| (a + b) % thinning == 0)
-        .collect();
-    let (unknowns, mut tone) = (6 * (counts[0] + counts[1]) + 2, [1.0, 0.0]);
-    for blur in [6.0, 3.0, 1.5].map(|blur: f64| (blur * scale).max(0.8)) {
-        // Blur across the columns differs between the sweeps, so there is less of it.
-        let blurred = |series: &Series| {
-            (0..series.len())
-                .into_par_iter()
-                .map(|frame| series.plane(frame).blurred([blur / 2.0, blur]))
-                .collect()
-        };
-        let planes: [Vec<Plane>; 2] = pair.each_ref().map(blurred);
+/// A line's samples, each with the steepness of the pictures there.
+type Line = Vec<(Row, f64)>;
+
+pub(crate) fn refine(pair: &mut [Series; 2], hand: Hand, cx: &Context) -> Result<()> {
+    let counts = pair.each_ref().map(Series::len);
+    let scale = pair[0].size()[1] as f64 / USUAL_HEIGHT;
+    let (crossings, mut tone) = (crossings(counts), [1.0, 0.0]);
+    for blur in BLURS.map(|blur| (blur * scale).max(LEAST_BLUR)) {
+        let planes = pair.each_ref().map(|series| series.blurred([blur / LESS_ACROSS, blur]));
         for _ in 0..STEPS {
-            let lines: Vec<_> = crossings
-                .par_iter()
-                .map(|&frames| line(pair, &planes, frames, tone, blur))
-                .collect();
-            let samples = lines.iter().map(Vec::len).sum::<usize>().max(1);
-            let noise = lines.iter().flatten().map(|(row, _)| row[14] * row[14]).sum::<f64>()
-                / samples as f64
-                + 1e-12;
-            let weighted = |line: &Vec<(Row, f64)>| {
-                let mut sums = SMatrix::<f64, 15, 15>::zeros();
-                for (row, steepness) in line {
-                    // At an edge, a small error of place is a large one of value. Neighbouring
-                    // samples share their errors, and outliers get Cauchy's weight.
-                    let variance = noise + (0.15 * blur * steepness).powi(2);
-                    sums.ger(0.15 / (variance + row[14] * row[14] / 9.0), row, row, 1.0);
-                }
-                sums
-            };
-            let (mut normal, mut pull) =
-                (DMatrix::zeros(unknowns, unknowns), DVector::zeros(unknowns));
-            for ([first, second], sums) in
-                crossings.iter().zip(lines.par_iter().map(weighted).collect::<Vec<_>>())
-            {
-                let place =
-                    |n: usize| [6 * first, 6 * (counts[0] + second), unknowns - 2][n / 6] + n % 6;
-                for row in 0..14 {
-                    pull[place(row)] -= sums[(row, 14)];
-                    (0..14).for_each(|column| {
-                        normal[(place(row), place(column))] += sums[(row, column)]
-                    });
-                }
-            }
-            (unknowns - 2..unknowns).for_each(|n| normal[(n, n)] = normal[(n, n)] * 1.01 + 1e-9);
-            add_priors(&pair[0], 0, params, &mut normal, &mut pull);
-            add_priors(&pair[1], 6 * counts[0], params, &mut normal, &mut pull);
-            let Some(step) = normal.cholesky().map(|factor| factor.solve(&pull)) else {
-                return Ok(());
-            };
-            let mut moves = step
-                .as_slice()
-                .chunks_exact(6)
-                .map(|six| [&six[..3], &six[3..]].map(Vec3::from_row_slice));
-            for series in pair.iter_mut() {
-                let middle = series.middle();
-                for (pose, [shift, turn]) in series.poses.iter_mut().zip(&mut moves) {
-                    let share =
-                        (2.0 * blur / (shift.norm() + turn.norm() * middle.norm() / 2.0)).min(1.0);
-                    let linear = if turn.norm() > 0.0 {
-                        rotation(turn, share * turn.norm().to_degrees())
-                    } else {
-                        voxbake_core::Mat3::identity()
-                    };
-                    *pose = Affine::translation(shift * share)
-                        * Affine::about(linear, pose.apply(middle))
-                        * *pose;
-                }
-            }
-            tone = [(tone[0] + step[unknowns - 2]).clamp(0.3, 3.0), tone[1] + step[unknowns - 1]];
+            let line = |&frames: &[usize; 2]| line(pair, &planes, frames, tone, blur);
+            let lines: Vec<Line> = crossings.par_iter().map(line).collect();
+            let mut equations = equations(&lines, &crossings, counts, blur);
+            priors::add(&pair[0], 0, hand, &mut equations);
+            priors::add(&pair[1], 6 * counts[0], hand, &mut equations);
+            let Some(step) = equations.solve() else { return Ok(()) };
+            move_frames(pair, &step, blur);
+            let (gain, offset) = (step[step.len() - 2], step[step.len() - 1]);
+            tone = [(tone[0] + gain).clamp(GAINS[0], GAINS[1]), tone[1] + offset];
             cx.check_cancelled()?;
         }
     }
     Ok(())
+}
+
+/// The pairs of frames that are compared, spread evenly over all.
+fn crossings(counts: [usize; 2]) -> Vec<[usize; 2]> {
+    let thinning = counts[0].min(counts[1]).div_ceil(PARTNERS);
+    let all = (0..counts[0] * counts[1]).map(|n| [n / counts[1], n % counts[1]]);
+    all.filter(|[a, b]| (a + b) % thinning == 0).collect()
+}
+
+/// What the lines say of the unknowns: each frame's six in turn, then the gain and the offset.
+fn equations(
+    lines: &[Line],
+    crossings: &[[usize; 2]],
+    counts: [usize; 2],
+    blur: f64,
+) -> NormalEquations {
+    let samples = lines.iter().map(Vec::len).sum::<usize>().max(1);
+    let squares = lines.iter().flatten().map(|(row, _)| row[RESIDUAL] * row[RESIDUAL]);
+    let noise = squares.sum::<f64>() / samples as f64 + LEAST_NOISE;
+    let products: Vec<_> =
+        lines.par_iter().map(|line| weighted_products(line, noise, blur)).collect();
+    let unknowns = 6 * (counts[0] + counts[1]) + 2;
+    let mut equations = NormalEquations::new(unknowns);
+    let NormalEquations { normal, pull } = &mut equations;
+    for ([first, second], sums) in crossings.iter().zip(products) {
+        let place = |n: usize| [6 * first, 6 * (counts[0] + second), unknowns - 2][n / 6] + n % 6;
+        for row in 0..RESIDUAL {
+            pull[place(row)] -= sums[(row, RESIDUAL)];
+            for column in 0..RESIDUAL {
+                normal[(place(row), place(column))] += sums[(row, column)];
+            }
+        }
+    }
+    for n in unknowns - 2..unknowns {
+        normal[(n, n)] = normal[(n, n)] * TONE_DAMPING + LEAST_TONE_DAMPING;
+    }
+    equations
+}
+
+/// The sum of each row times itself, weighted by how far its sample is trusted.
+fn weighted_products(line: &Line, noise: f64, blur: f64) -> SMatrix<f64, 15, 15> {
+    let mut sums = SMatrix::<f64, 15, 15>::zeros();
+    for (row, steepness) in line {
+        let variance = noise + (PLACE_ERROR * blur * steepness).powi(2);
+        let outlying = row[RESIDUAL] * row[RESIDUAL] / OUTLIER_VARIANCES;
+        sums.ger(SAMPLE_WEIGHT / (variance + outlying), row, row, 1.0);
+    }
+    sums
+}
+
+/// Each frame takes as much of its step as [`LONGEST_STEP`] allows.
+fn move_frames(pair: &mut [Series; 2], step: &DVector<f64>, blur: f64) {
+    let mut moves =
+        step.as_slice().chunks_exact(6).map(|six| [&six[..3], &six[3..]].map(Vec3::from_row_slice));
+    for series in pair {
+        let middle = series.middle();
+        for (pose, [shift, turn]) in series.poses.iter_mut().zip(&mut moves) {
+            let travel = shift.norm() + turn.norm() * middle.norm() / 2.0;
+            let share = (LONGEST_STEP * blur / travel).min(1.0);
+            let linear = if turn.norm() > 0.0 {
+                rotation(turn, share * turn.norm().to_degrees())
+            } else {
+                Mat3::identity()
+            };
+            *pose = Affine::translation(shift * share)
+                * Affine::about(linear, pose.apply(middle))
+                * *pose;
+        }
+    }
 }
 
 /// Each sample's derivatives and residual, and the steepness of the pictures there.
@@ -108,7 +149,7 @@ fn line(
     frames: [usize; 2],
     [gain, offset]: [f64; 2],
     blur: f64,
-) -> Vec<(Row, f64)> {
+) -> Line {
     let poses = [0, 1].map(|side| pair[side].poses[frames[side]]);
     let (normals, middles) =
         (poses.map(|pose| pose.axis(2)), [0, 1].map(|side| poses[side].apply(pair[side].middle())));
@@ -132,60 +173,10 @@ fn line(
                 .copy_from(&(point - middles[side]).cross(&effect));
         }
         // The mean of both stands in for the value, so that noise does not shrink the gain.
-        (row[12], row[13], row[14]) =
-            (-(second + (first - offset) / gain) / 2.0, -1.0, first - gain * second - offset);
+        row[GAIN] = -(second + (first - offset) / gain) / 2.0;
+        row[OFFSET] = -1.0;
+        row[RESIDUAL] = first - gain * second - offset;
         (row, slopes[0].norm().max(slopes[1].norm()))
     };
     meeting(poses, pair.each_ref().map(Series::size), blur).map(sample).collect()
-}
-
-/// A hand holds the probe nearly still and upright, and takes nearly even steps.
-fn add_priors(
-    series: &Series,
-    first: usize,
-    params: &SolvePoses,
-    normal: &mut DMatrix<f64>,
-    pull: &mut DVector<f64>,
-) {
-    let (kind, middle, count) = (series.kind(), series.middle(), series.len());
-    let mut expect = |terms: &[(usize, f64)], excess: f64, deviation: f64| {
-        for &(row, factor) in terms {
-            pull[first + row] -= factor * excess / (deviation * deviation);
-            terms.iter().for_each(|&(column, other)| {
-                normal[(first + row, first + column)] += factor * other / (deviation * deviation)
-            });
-        }
-    };
-    let (axis, height) = (ADVANCE[kind], series.size()[1] as f64);
-    let depth = |frame: usize| series.poses[frame].apply(middle)[axis];
-    let step = (depth(count - 1) - depth(0)) / (count - 1) as f64;
-    let tilt = |frame: usize, n: usize| {
-        let (turn, a, b) =
-            (series.poses[frame].linear * facing(kind).transpose(), (n + 1) % 3, (n + 2) % 3);
-        (turn[(b, a)] - turn[(a, b)]) / 2.0
-    };
-    // No picture shows a turn of everything, so the frames' mean directions define the axes.
-    for n in if kind == 0 { 2..3 } else { 0..2 } {
-        let terms: Vec<_> = (0..count).map(|frame| (6 * frame + 3 + n, 1.0)).collect();
-        expect(&terms, (0..count).map(|frame| tilt(frame, n)).sum(), 1e-4);
-    }
-    for (frame, pose) in series.poses.iter().enumerate() {
-        let shift = pose.apply(middle) - facing(kind) * middle;
-        for n in 0..3 {
-            expect(&[(6 * frame + 3 + n, 1.0)], tilt(frame, n), params.tilt.0.to_radians());
-            match n == axis {
-                // Only damping: it keeps a frame that sees nothing where it is.
-                true => expect(&[(6 * frame + n, 1.0)], 0.0, height / 10.0),
-                false => expect(&[(6 * frame + n, 1.0)], shift[n], params.shake.0 * height),
-            }
-        }
-        if frame > 0 {
-            let terms = [(6 * frame + axis, 1.0), (6 * frame - 6 + axis, -1.0)];
-            expect(
-                &terms,
-                depth(frame) - depth(frame - 1) - step,
-                params.unevenness.0 * step.abs() + 0.1,
-            );
-        }
-    }
 }

@@ -11,8 +11,13 @@ mod flow;
 mod fuse_sweeps;
 mod joint_fit;
 mod lines;
+mod matching;
+mod mismatches;
+mod normal_equations;
 mod plane;
+mod ports;
 mod pose_error;
+mod priors;
 mod refine_frames;
 mod search;
 mod series;
@@ -31,8 +36,6 @@ pub use solve_poses::{SolvePoses, solve_poses};
 pub use space_frames::{SpaceFrames, space_frames};
 pub use stack_frames::{StackFrames, stack_frames};
 
-use voxbake_core::{Inputs, Output, Port, Result, Type};
-
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<AlignFrames>();
@@ -44,16 +47,4 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<SolvePoses>();
     nodes.add::<SpaceFrames>();
     nodes.add::<StackFrames>();
-}
-
-const TRANSVERSAL: Port =
-    Port::one("transversal", &[Type::Sweep], "The placed frames across the vessel.");
-const LONGITUDINAL: Port = Port::one("longitudinal", &[Type::Sweep], "The placed frames along it.");
-const BOTH_PLACED: &[Output] = &[
-    Output::new("transversal", Type::Sweep, "The frames across the vessel, with their places."),
-    Output::new("longitudinal", Type::Sweep, "The frames along it, with theirs."),
-];
-
-fn both<T: 'static>(inputs: &Inputs) -> Result<[&T; 2]> {
-    Ok([inputs.get("transversal")?, inputs.get("longitudinal")?])
 }

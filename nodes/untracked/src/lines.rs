@@ -1,14 +1,22 @@
 //! Where a transversal frame meets a longitudinal one, both should show the same.
 
-use crate::plane::Plane;
 use crate::series::{NAMES, Series};
-use rayon::prelude::*;
 use voxbake_core::{Affine, Context, Grid, Kind, Result, Vec3, Volume};
 use voxbake_image::{Compare, Metric};
 
 /// Below this correlation the sweeps do not show one object.
 const AGREEING: f64 = 0.8;
+/// A sweep with fewer frames than this crosses the other too seldom to place it.
 const FEW_FRAMES: usize = 5;
+/// For the correlation, frames are blurred over their height divided by this. More blur hides
+/// more speckle, and more misfit too.
+const BLURS_PER_HEIGHT: f64 = 120.0;
+/// In pixels, so that small frames are still smoothed.
+const LEAST_BLUR: f64 = 0.7;
+/// Its samples lie this many blurs apart, since closer ones would repeat each other.
+const SAMPLE_BLURS: f64 = 2.0;
+/// The histogram's bins for mutual information, as in Kvasova 2022.
+const BINS: usize = 30;
 
 /// Points of the line that lie in both frames, `step` rows apart: each in the world, then in the
 /// two frames' pixels.
@@ -33,25 +41,17 @@ pub(crate) fn meeting(
 
 /// Of the two sweeps' values along all their lines, with speckle smoothed away.
 pub(crate) fn correlation(pair: &[Series; 2]) -> Result<f64> {
-    let blur = (pair[0].size()[1] as f64 / 120.0).max(0.7);
-    let planes = pair.each_ref().map(|series| {
-        (0..series.len())
-            .into_par_iter()
-            .map(|frame| series.plane(frame).blurred([blur; 2]))
-            .collect::<Vec<Plane>>()
-    });
-    let mut values = [Vec::new(), Vec::new()];
+    let blur = (pair[0].size()[1] as f64 / BLURS_PER_HEIGHT).max(LEAST_BLUR);
+    let planes = pair.each_ref().map(|series| series.blurred([blur; 2]));
+    let (sizes, mut values) = (pair.each_ref().map(Series::size), [Vec::new(), Vec::new()]);
     for frames in
         (0..pair[0].len()).flat_map(|first| (0..pair[1].len()).map(move |second| [first, second]))
     {
-        for (_, places) in meeting(
-            [0, 1].map(|side| pair[side].poses[frames[side]]),
-            pair.each_ref().map(Series::size),
-            2.0 * blur,
-        ) {
-            (0..2).for_each(|side| {
-                values[side].push(planes[side][frames[side]].at(places[side][0], places[side][1]))
-            });
+        let poses = [0, 1].map(|side| pair[side].poses[frames[side]]);
+        for (_, places) in meeting(poses, sizes, SAMPLE_BLURS * blur) {
+            for (side, [x, y]) in places.into_iter().enumerate() {
+                values[side].push(planes[side][frames[side]].at(x, y));
+            }
         }
     }
     agreement(values, Metric::Ncc)
@@ -67,7 +67,7 @@ pub(crate) fn agreement([first, second]: [Vec<f32>; 2], metric: Metric) -> Resul
     let table = voxbake_image::compare(
         &first,
         &second,
-        &Compare { metrics: Some(vec![metric]), bins: 30 },
+        &Compare { metrics: Some(vec![metric]), bins: BINS },
         &Context::default(),
     )?;
     Ok(Some(table.metrics()[0].1).filter(|value| value.is_finite()).unwrap_or(0.0))

@@ -4,199 +4,183 @@
 //! sweeps take turns: with one held still, the other's best places in order are found exactly by
 //! dynamic programming. That is done from the likeliest few spans of the two sweeps.
 
+use crate::mismatches::{Mismatches, Place, SHIFT, offset};
 use crate::plane::Plane;
 use rayon::prelude::*;
-use voxbake_core::vectorized;
 
-/// How far a frame may be shifted, in coarse pixels.
-const SHIFT: isize = 4;
-const OFFSETS: usize = 4 * SHIFT as usize + 1;
+/// Each end of a sweep is tried at this many insets. The time grows with the fourth power.
+const INSETS: usize = 8;
+/// One inset, as a share of the other sweep's columns, so that an end lies within the outer 35%.
+const INSET: f64 = 0.05;
+/// The share of its mismatch that a span pays for each inset: where the object is the same all
+/// along, the widest is the best guess.
+const INSET_COST: f32 = 0.01;
+/// Spans that are refined. More escape more false fits, and take longer.
 const STARTS: usize = 6;
+/// Spans that differ by no more than this many insets in all count as the same start.
+const SAME_START: usize = 2;
+/// Turns that the two sweeps take in all. More give them longer to settle.
+const ROUNDS: usize = 10;
+/// In this many first turns, one for each sweep, a line takes its best offset of the rows, since
+/// the other sweep's shifts are not known yet.
+const FREE_ROUNDS: usize = 2;
 /// What a usual mismatch on one line weighs against the priors.
 const LINE_WEIGHT: f32 = 5.0;
+/// In the values' unit. Keeps that weight finite when the sweeps agree exactly.
+const LEAST_MISMATCH: f32 = 1e-9;
+/// The cost of each squared coarse pixel of shift, so that a frame moves only for a better match.
+const SHIFT_COST: f32 = 0.25;
+/// The least mean step, in coarse pixels, so that frames that have bunched up can spread again.
+const LEAST_STEP: f32 = 0.5;
+/// Added to a step's deviation, in coarse pixels, since depths are rounded to whole ones.
+const ROUNDING: f32 = 0.3;
 
-/// In coarse pixels: along the sweep, and the shift of columns and rows.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Place {
-    pub depth: isize,
-    pub across: isize,
-    pub down: isize,
-}
-
-struct Mismatches {
-    counts: [usize; 2],
-    widths: [usize; 2],
-    /// By pair of frames, then by pair of columns: for each offset of the rows, and then the least.
-    table: Vec<Vec<[f32; OFFSETS + 1]>>,
-}
+/// The insets of the first sweep's start and end, then of the second's.
+#[derive(Clone, Copy)]
+struct Spans([usize; 4]);
 
 pub(crate) fn search(planes: &[Vec<Plane>; 2], unevenness: f64) -> [Vec<Place>; 2] {
     let mismatches = Mismatches::new(planes);
-    // Each sweep starts and ends within the outer 35% of the other's columns.
-    let spread = |side: usize, choice: usize| {
-        let (last, steps) =
-            (mismatches.widths[1 - side] as f64 - 1.0, mismatches.counts[side] as f64 - 1.0);
-        let [first, end] = [(choice % 8) as f64 * 0.05, 1.0 - (choice / 8) as f64 * 0.05];
-        let place = |n: usize| Place {
-            depth: (last * (first + (end - first) * n as f64 / steps)).round() as isize,
-            across: 0,
-            down: 0,
-        };
-        (0..mismatches.counts[side]).map(place).collect::<Vec<_>>()
-    };
-    let places = |choice: usize| [spread(0, choice % 64), spread(1, choice / 64)];
-    // Where the object is the same all along, the widest span is the best guess.
-    let narrowing = |choice: usize| {
-        1.0 + 0.01 * (0..4).map(|digit| choice >> (3 * digit) & 7).sum::<usize>() as f32
-    };
-    let mut choices: Vec<(f32, usize)> = (0..4096)
-        .into_par_iter()
-        .map(|choice| (mismatches.mean(&places(choice), true) * narrowing(choice), choice))
-        .collect();
-    choices.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut starts = Vec::<usize>::new();
-    for (_, choice) in choices {
-        let apart = |other: &usize| {
-            (0..4)
-                .map(|digit| (choice >> (3 * digit) & 7).abs_diff(other >> (3 * digit) & 7))
-                .sum::<usize>()
-                > 2
-        };
-        if starts.len() < STARTS && starts.iter().all(apart) {
-            starts.push(choice);
+    let refined = |spans: &Spans| {
+        let mut places = spans.places(&mismatches);
+        for round in 0..ROUNDS {
+            let (side, any_offset) = ((round + 1) % 2, round < FREE_ROUNDS);
+            places[side] =
+                Turn::new(&mismatches, &places, side, any_offset).best_order(unevenness as f32);
         }
-    }
-    let refined = |&choice: &usize| {
-        let mut places = places(choice);
-        for round in 0..10 {
-            let (side, any_offset) = ((round + 1) % 2, round < 2);
-            places[side] = mismatches.best_order(side, &places, any_offset, unevenness as f32);
-        }
-        (mismatches.mean(&places, false) * narrowing(choice).sqrt(), places)
+        (mismatches.mean(&places, false) * spans.narrowing().sqrt(), places)
     };
-    let found: Vec<_> = starts.par_iter().map(refined).collect();
+    let found: Vec<_> = starts(&mismatches).par_iter().map(refined).collect();
     found.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).expect("there are starts").1
 }
 
-impl Mismatches {
-    fn new(planes: &[Vec<Plane>; 2]) -> Self {
-        let (counts, widths) =
-            (planes.each_ref().map(Vec::len), planes.each_ref().map(|planes| planes[0].width));
-        let rows = planes[0][0].height.min(planes[1][0].height);
-        let column = |plane: &Plane, x: usize, margin: isize| -> Vec<f32> {
-            (-margin..rows as isize + margin)
-                .map(|y| plane.get(x, y.clamp(0, plane.height as isize - 1) as usize))
-                .collect()
-        };
-        let of_pair = |pair: usize| {
-            let (first, second) = (&planes[0][pair / counts[1]], &planes[1][pair % counts[1]]);
-            let others: Vec<_> = (0..widths[1]).map(|x| column(second, x, 2 * SHIFT)).collect();
-            let mut table = Vec::with_capacity(widths[0] * widths[1]);
-            vectorized!(for own in (0..widths[0]).map(|x| column(first, x, 0)) {
-                for other in &others {
-                    let mut sums = [0.0f32; OFFSETS];
-                    for (value, window) in own.iter().zip(other.array_windows::<OFFSETS>()) {
-                        sums = std::array::from_fn(|n| {
-                            sums[n] + (value - window[n]) * (value - window[n])
-                        });
-                    }
-                    let least = sums.into_iter().fold(f32::INFINITY, f32::min);
-                    table.push(std::array::from_fn(|n| sums.get(n).unwrap_or(&least).sqrt()));
-                }
-            });
-            table
-        };
-        Self {
-            counts,
-            widths,
-            table: (0..counts[0] * counts[1]).into_par_iter().map(of_pair).collect(),
+/// The likeliest spans that differ from each other.
+fn starts(mismatches: &Mismatches) -> Vec<Spans> {
+    let judged = |number: usize| {
+        let spans = Spans([0, 1, 2, 3].map(|digit| number / INSETS.pow(digit) % INSETS));
+        (mismatches.mean(&spans.places(mismatches), true) * spans.narrowing(), spans)
+    };
+    let mut all: Vec<(f32, Spans)> = (0..INSETS.pow(4)).into_par_iter().map(judged).collect();
+    all.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut starts = Vec::<Spans>::new();
+    for (_, spans) in all {
+        if starts.len() < STARTS && starts.iter().all(|other| spans.distance(other) > SAME_START) {
+            starts.push(spans);
         }
     }
+    starts
+}
 
-    #[inline]
-    fn line(&self, frames: [usize; 2], places: [Place; 2]) -> &[f32; OFFSETS + 1] {
-        let [a, b] = [0, 1].map(|side| {
-            (places[1 - side].depth - places[side].across).clamp(0, self.widths[side] as isize - 1)
-                as usize
-        });
-        &self.table[frames[0] * self.counts[1] + frames[1]][a * self.widths[1] + b]
+impl Spans {
+    /// Unshifted frames at even steps.
+    fn places(&self, mismatches: &Mismatches) -> [Vec<Place>; 2] {
+        [0, 1].map(|side| {
+            let count = mismatches.counts[side];
+            let (last, steps) = (mismatches.widths[1 - side] as f64 - 1.0, count as f64 - 1.0);
+            let first = self.0[2 * side] as f64 * INSET;
+            let end = 1.0 - self.0[2 * side + 1] as f64 * INSET;
+            let depth = |n: usize| (last * (first + (end - first) * n as f64 / steps)).round();
+            (0..count).map(|n| Place { depth: depth(n) as isize, across: 0, down: 0 }).collect()
+        })
     }
 
-    fn mean(&self, places: &[Vec<Place>; 2], any_offset: bool) -> f32 {
-        let line = |pair: usize| {
-            let frames = [pair / self.counts[1], pair % self.counts[1]];
-            let both = [places[0][frames[0]], places[1][frames[1]]];
-            self.line(frames, both)[offset(both, any_offset)]
-        };
-        (0..self.table.len()).map(line).sum::<f32>() / self.table.len() as f32
+    /// The factor on their mismatch.
+    fn narrowing(&self) -> f32 {
+        1.0 + INSET_COST * self.0.iter().sum::<usize>() as f32
     }
 
-    fn best_order(
-        &self,
-        side: usize,
-        places: &[Vec<Place>; 2],
-        any_offset: bool,
-        unevenness: f32,
-    ) -> Vec<Place> {
-        let (depths, count) = (self.widths[1 - side], self.counts[side]);
-        let weight = LINE_WEIGHT / (self.mean(places, any_offset) + 1e-9);
-        let best_at = |frame: usize, depth: usize| {
-            let mut best = (f32::INFINITY, places[side][frame]);
-            for across in -SHIFT..=SHIFT {
-                let mut sums = [0.0; 2 * SHIFT as usize + 1];
-                let own = |down: isize| Place { depth: depth as isize, across, down };
-                for (number, &other) in places[1 - side].iter().enumerate() {
-                    let ordered = |own| if side == 0 { [own, other] } else { [other, own] };
-                    let line = self.line(
-                        if side == 0 { [frame, number] } else { [number, frame] },
-                        ordered(own(0)),
-                    );
-                    (-SHIFT..).zip(&mut sums).for_each(|(down, sum)| {
-                        *sum += line[offset(ordered(own(down)), any_offset)]
-                    });
-                }
-                for (down, sum) in (-SHIFT..).zip(sums) {
-                    let cost = weight * sum + 0.25 * (across * across + down * down) as f32;
-                    if cost < best.0 {
-                        best = (cost, own(down));
-                    }
-                }
-            }
-            best
-        };
-        let step = ((places[side][count - 1].depth - places[side][0].depth) as f32
-            / (count - 1) as f32)
-            .max(0.5);
-        let irregular = |from: usize, to: usize| {
-            0.5 * (((to - from) as f32 - step) / (unevenness * step + 0.3)).powi(2)
-        };
-        // For each frame and depth: the least cost so far, the place, and the depth before.
-        let mut paths = Vec::<Vec<(f32, Place, usize)>>::new();
-        for frame in 0..count {
-            let extend = |depth: usize| {
-                let ways = paths.last().into_iter().flat_map(|earlier| {
-                    (0..=depth).map(move |from| (earlier[from].0 + irregular(from, depth), from))
-                });
-                let ((so_far, from), (cost, place)) = (
-                    ways.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default(),
-                    best_at(frame, depth),
-                );
-                (so_far + cost, place, from)
-            };
-            paths.push((0..depths).map(extend).collect());
-        }
-        let mut depth = (0..depths)
-            .min_by(|&a, &b| paths[count - 1][a].0.total_cmp(&paths[count - 1][b].0))
-            .unwrap_or(0);
-        let mut found = places[side].clone();
-        for (place, path) in found.iter_mut().zip(&paths).rev() {
-            (_, *place, depth) = path[depth];
-        }
-        found
+    fn distance(&self, other: &Self) -> usize {
+        self.0.iter().zip(other.0).map(|(own, other)| own.abs_diff(other)).sum()
     }
 }
 
+/// One sweep's move, while the other is held still.
+struct Turn<'a> {
+    mismatches: &'a Mismatches,
+    places: &'a [Vec<Place>; 2],
+    side: usize,
+    any_offset: bool,
+    /// The cost of a unit of mismatch.
+    weight: f32,
+}
+
+/// The cheapest way to put a frame at one depth, with all the frames before it.
+#[derive(Clone, Copy)]
+struct Way {
+    cost: f32,
+    place: Place,
+    /// The depth of the frame before.
+    from: usize,
+}
+
+impl<'a> Turn<'a> {
+    fn new(
+        mismatches: &'a Mismatches,
+        places: &'a [Vec<Place>; 2],
+        side: usize,
+        any_offset: bool,
+    ) -> Self {
+        let weight = LINE_WEIGHT / (mismatches.mean(places, any_offset) + LEAST_MISMATCH);
+        Self { mismatches, places, side, any_offset, weight }
+    }
+
+    /// The cheapest places whose depths never go back.
+    fn best_order(&self, unevenness: f32) -> Vec<Place> {
+        let (own, depths) = (&self.places[self.side], self.mismatches.widths[1 - self.side]);
+        let last = own.len() - 1;
+        let step = ((own[last].depth - own[0].depth) as f32 / last as f32).max(LEAST_STEP);
+        let irregular = |from: usize, to: usize| {
+            0.5 * (((to - from) as f32 - step) / (unevenness * step + ROUNDING)).powi(2)
+        };
+        // By frame, then depth.
+        let mut ways = Vec::<Vec<Way>>::new();
+        for frame in 0..=last {
+            let extend = |depth: usize| {
+                let before = ways.last().into_iter().flat_map(|earlier| {
+                    (0..=depth).map(move |from| (earlier[from].cost + irregular(from, depth), from))
+                });
+                let (so_far, from) = before.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+                let (cost, place) = self.best_at(frame, depth);
+                Way { cost: so_far + cost, place, from }
+            };
+            ways.push((0..depths).map(extend).collect());
+        }
+        let total = |depth: usize| ways[last][depth].cost;
+        let mut depth = (0..depths).min_by(|&a, &b| total(a).total_cmp(&total(b))).unwrap_or(0);
+        let mut found = own.clone();
+        for (place, ways) in found.iter_mut().zip(&ways).rev() {
+            (*place, depth) = (ways[depth].place, ways[depth].from);
+        }
+        found
+    }
+
+    /// The cheapest shift of a frame at one depth, after its cost.
+    fn best_at(&self, frame: usize, depth: usize) -> (f32, Place) {
+        let Self { mismatches, places, side, any_offset, weight } = *self;
+        let mut best = (f32::INFINITY, places[side][frame]);
+        for across in -SHIFT..=SHIFT {
+            let mut sums = [0.0; 2 * SHIFT as usize + 1];
+            let own = |down: isize| Place { depth: depth as isize, across, down };
+            for (number, &other) in places[1 - side].iter().enumerate() {
+                let line =
+                    mismatches.line(ordered(side, frame, number), ordered(side, own(0), other));
+                for (down, sum) in (-SHIFT..).zip(&mut sums) {
+                    *sum += line[offset(ordered(side, own(down), other), any_offset)];
+                }
+            }
+            for (down, sum) in (-SHIFT..).zip(sums) {
+                let cost = weight * sum + SHIFT_COST * (across * across + down * down) as f32;
+                if cost < best.0 {
+                    best = (cost, own(down));
+                }
+            }
+        }
+        best
+    }
+}
+
+/// The transversal sweep's first.
 #[inline]
-fn offset([first, second]: [Place; 2], any: bool) -> usize {
-    if any { OFFSETS } else { (first.down - second.down + 2 * SHIFT) as usize }
+fn ordered<T>(side: usize, own: T, other: T) -> [T; 2] {
+    if side == 0 { [own, other] } else { [other, own] }
 }

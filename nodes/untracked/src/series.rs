@@ -1,6 +1,7 @@
 //! The frames of one sweep, each with its place.
 
 use crate::plane::Plane;
+use rayon::prelude::*;
 use voxbake_core::sweep::Tracking;
 use voxbake_core::{Affine, Context, Grid, Mat3, Result, Sweep, Vec3, Volume, bail};
 
@@ -8,6 +9,12 @@ pub(crate) const NAMES: [&str; 2] = ["transversal", "longitudinal"];
 /// The world axis that each sweep advances along, and the one that its columns follow.
 pub(crate) const ADVANCE: [usize; 2] = [2, 0];
 pub(crate) const COLUMNS: [usize; 2] = [0, 2];
+/// In pixels. A smaller frame leaves nothing to match once it is blurred.
+const LEAST_SIDE: usize = 8;
+/// A pixel's size is rounded to this many steps a millimetre, which gives back what was typed.
+const STEPS_PER_MM: f64 = 1e9;
+/// The share by which two sweeps' pixels may differ: one pixel across a thousand.
+const PIXEL_TOLERANCE: f64 = 1e-3;
 
 #[derive(Clone)]
 pub(crate) struct Series<'a> {
@@ -22,8 +29,8 @@ impl<'a> Series<'a> {
     /// Every frame lies at the origin, facing as the sweep numbered `kind` does.
     pub fn unplaced(frames: &'a Volume, kind: usize) -> Result<Self> {
         let [width, height, count] = frames.grid().size();
-        if count < 2 || width.min(height) < 8 {
-            bail!("the sweep has {count} frames of {width}×{height} pixels"; "it needs 2 or more, of at least 8×8");
+        if count < 2 || width.min(height) < LEAST_SIDE {
+            bail!("the sweep has {count} frames of {width}×{height} pixels"; "it needs 2 or more, of at least {LEAST_SIDE}×{LEAST_SIDE}");
         }
         Ok(Self {
             frames,
@@ -42,8 +49,7 @@ impl<'a> Series<'a> {
             .into_iter()
             .map(|(_, pose)| Affine::scaling(Vec3::repeat(1.0 / pixel)) * pose)
             .collect();
-        // Rounding gives back the size that was typed.
-        Ok(Self { poses, pixel: (pixel * 1e9).round() / 1e9, ..series })
+        Ok(Self { poses, pixel: (pixel * STEPS_PER_MM).round() / STEPS_PER_MM, ..series })
     }
 
     pub fn pair([first, second]: [&'a Sweep; 2], cx: &Context) -> Result<[Self; 2]> {
@@ -82,6 +88,11 @@ impl<'a> Series<'a> {
         Plane::of_frame(self.frames, frame)
     }
 
+    /// Every frame, blurred by so many pixels across and down.
+    pub fn blurred(&self, blur: [f64; 2]) -> Vec<Plane> {
+        (0..self.len()).into_par_iter().map(|frame| self.plane(frame).blurred(blur)).collect()
+    }
+
     /// 0 if it is transversal, and 1 if longitudinal.
     pub fn kind(&self) -> usize {
         let normal = self.poses[0].axis(2);
@@ -105,7 +116,7 @@ pub(crate) fn facing(kind: usize) -> Mat3 {
 }
 
 pub(crate) fn check_pixels([first, second]: &[Series; 2]) -> Result<()> {
-    if (first.pixel / second.pixel - 1.0).abs() > 1e-3 {
+    if (first.pixel / second.pixel - 1.0).abs() > PIXEL_TOLERANCE {
         bail!("the sweeps' pixels are {} and {} mm", first.pixel, second.pixel; "`resample` one to match the other");
     }
     Ok(())

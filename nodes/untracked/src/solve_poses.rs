@@ -1,4 +1,8 @@
-use crate::search::{Place, search};
+use crate::mismatches::Place;
+use crate::plane::Plane;
+use crate::ports;
+use crate::priors::Hand;
+use crate::search::search;
 use crate::series::{ADVANCE, COLUMNS, NAMES, Series, check_pixels};
 use crate::{joint_fit, lines};
 use rayon::prelude::*;
@@ -41,15 +45,20 @@ impl Node for SolvePoses {
         ),
         Port::one("longitudinal", &[Type::Volume], "The frames along it, likewise."),
     ];
-    const OUTPUTS: &[Output] = crate::BOTH_PLACED;
+    const OUTPUTS: &[Output] = ports::BOTH_PLACED;
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(solve_poses(crate::both(inputs)?, self, cx)?.map(Value::from).into())
+        Ok(solve_poses(ports::both(inputs)?, self, cx)?.map(Value::from).into())
     }
 }
 
-/// The coarse search takes at most this many frames of a sweep.
+/// The coarse search takes at most this many frames of a sweep, as its table has every pair of them.
 const SEARCHED: usize = 18;
+/// It shrinks them to at most this many rows. Finer frames place better, but cost time and memory.
+const COARSE_ROWS: f64 = 48.0;
+/// And to at most this many columns, since the table has every pair of those too.
+const COARSE_COLUMNS: f64 = 110.0;
+/// The most frames of a sweep. The time of a joint step grows with their cube.
 const MAX_FRAMES: usize = 120;
 
 pub fn solve_poses(frames: [&Volume; 2], params: &SolvePoses, cx: &Context) -> Result<[Sweep; 2]> {
@@ -61,36 +70,44 @@ pub fn solve_poses(frames: [&Volume; 2], params: &SolvePoses, cx: &Context) -> R
     if let Some(long) = pair.iter().find(|series| series.len() > MAX_FRAMES) {
         bail!("a sweep has {} frames, and at most {MAX_FRAMES} are solved together", long.len(); "thin it with `most` in `crop_frames`");
     }
-    let step = pair
-        .iter()
-        .map(|series| (series.size()[1] as f64 / 48.0).max(series.size()[0] as f64 / 110.0))
-        .fold(1.0, f64::max);
-    // For a frame's number, its number among those searched.
-    let rank =
-        |series: &Series| (series.len().min(SEARCHED) - 1) as f64 / (series.len() - 1) as f64;
-    let coarse = |series: &Series| {
-        (0..series.len().min(SEARCHED))
-            .into_par_iter()
-            .map(|n| series.plane((n as f64 / rank(series)).round() as usize).coarser(step))
-            .collect()
+    let shrinking = |[width, height]: [usize; 2]| {
+        (height as f64 / COARSE_ROWS).max(width as f64 / COARSE_COLUMNS)
     };
-    let found = search(&pair.each_ref().map(coarse), params.unevenness.0);
+    let step = pair.iter().map(|series| shrinking(series.size())).fold(1.0, f64::max);
+    let found = search(&pair.each_ref().map(|series| coarse(series, step)), params.unevenness.0);
     cx.check_cancelled()?;
     for (kind, (series, places)) in pair.iter_mut().zip(found).enumerate() {
-        let offset = |Place { depth, across, down }: Place| {
-            (Vec3::ith(ADVANCE[kind], depth as f64)
-                + Vec3::ith(COLUMNS[kind], across as f64)
-                + Vec3::y() * down as f64)
-                * step
-        };
-        let rank = rank(series);
-        for (frame, pose) in series.poses.iter_mut().enumerate() {
-            let before = ((frame as f64 * rank) as usize).min(places.len() - 2);
-            pose.offset = offset(places[before])
-                .lerp(&offset(places[before + 1]), frame as f64 * rank - before as f64);
-        }
+        place_frames(series, kind, &places, step);
     }
-    joint_fit::refine(&mut pair, params, cx)?;
+    let hand = Hand { shake: params.shake.0, tilt: params.tilt.0, unevenness: params.unevenness.0 };
+    joint_fit::refine(&mut pair, hand, cx)?;
     lines::warn_if_poor(&pair, cx)?;
     Ok([pair[0].sweep()?, pair[1].sweep()?])
+}
+
+/// The factor from a frame's number to its number among those searched.
+fn rank(series: &Series) -> f64 {
+    (series.len().min(SEARCHED) - 1) as f64 / (series.len() - 1) as f64
+}
+
+/// The frames that are searched, with pixels `step` times as large.
+fn coarse(series: &Series, step: f64) -> Vec<Plane> {
+    let plane = |n: usize| series.plane((n as f64 / rank(series)).round() as usize).coarser(step);
+    (0..series.len().min(SEARCHED)).into_par_iter().map(plane).collect()
+}
+
+/// Puts every frame between the `places` of the searched ones round it.
+fn place_frames(series: &mut Series, kind: usize, places: &[Place], step: f64) {
+    let offset = |Place { depth, across, down }: Place| {
+        (Vec3::ith(ADVANCE[kind], depth as f64)
+            + Vec3::ith(COLUMNS[kind], across as f64)
+            + Vec3::y() * down as f64)
+            * step
+    };
+    let rank = rank(series);
+    for (frame, pose) in series.poses.iter_mut().enumerate() {
+        let before = ((frame as f64 * rank) as usize).min(places.len() - 2);
+        pose.offset = offset(places[before])
+            .lerp(&offset(places[before + 1]), frame as f64 * rank - before as f64);
+    }
 }

@@ -1,3 +1,4 @@
+use crate::ports;
 use crate::series::{Series, extent, facing};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -21,12 +22,17 @@ impl Node for SpaceFrames {
         Port::one("transversal", &[Type::Sweep], "From `align_frames`."),
         Port::one("longitudinal", &[Type::Sweep], "From `align_frames`."),
     ];
-    const OUTPUTS: &[Output] = crate::BOTH_PLACED;
+    const OUTPUTS: &[Output] = ports::BOTH_PLACED;
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(space_frames(crate::both(inputs)?, self, cx)?.map(Value::from).into())
+        Ok(space_frames(ports::both(inputs)?, self, cx)?.map(Value::from).into())
     }
 }
+
+/// In pixels. It keeps speckle from passing for the vessel.
+const BLUR: f64 = 3.0;
+/// A column is in the vessel above this share of the greatest difference. Less finds it wider.
+const VESSEL_SHARE: f32 = 0.3;
 
 pub fn space_frames(sweeps: [&Sweep; 2], params: &SpaceFrames, cx: &Context) -> Result<[Sweep; 2]> {
     let mut pair = Series::pair(sweeps, cx)?;
@@ -43,13 +49,13 @@ pub fn space_frames(sweeps: [&Sweep; 2], params: &SpaceFrames, cx: &Context) -> 
 
 pub(crate) fn spread_evenly(pair: &mut [Series; 2], diameter: Option<f64>) {
     // The vessel is in the columns that differ from those at the frame's sides.
-    let plane = pair[0].plane((pair[0].len() - 1) / 2).blurred([3.0; 2]);
+    let plane = pair[0].plane((pair[0].len() - 1) / 2).blurred([BLUR; 2]);
     let unlike = |x: usize, side: usize| {
         (0..plane.height).map(|y| (plane.get(x, y) - plane.get(side, y)).abs()).sum::<f32>()
     };
     let excess: Vec<f32> =
         (0..plane.width).map(|x| unlike(x, 0).min(unlike(x, plane.width - 1))).collect();
-    let least = 0.3 * excess.iter().copied().fold(0.0, f32::max);
+    let least = VESSEL_SHARE * excess.iter().copied().fold(0.0, f32::max);
     let first = excess.iter().position(|&excess| excess > least).unwrap_or(0) as f64;
     let last = excess.iter().rposition(|&excess| excess > least).unwrap_or(plane.width - 1) as f64;
     let (half, length) = (diameter.unwrap_or(last - first) / 2.0, extent(pair)[2] as f64);
