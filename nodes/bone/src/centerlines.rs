@@ -1,5 +1,6 @@
 use crate::cortex::Outline;
 use crate::evidence::Evidence;
+use crate::ports::{self, SPINE};
 use crate::spine::Spine;
 use crate::{label_paths, numbering, path, ribs};
 use rayon::prelude::*;
@@ -22,7 +23,7 @@ impl Node for Centerlines {
     const NAME: &str = "centerlines";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        crate::CT,
+        ports::CT,
         Port::optional(
             "labels",
             &[Type::Volume],
@@ -47,6 +48,18 @@ impl Node for Centerlines {
 
 /// Longer than any bone, in mm.
 const LONGEST: f64 = 3000.0;
+/// The least step between stations in mm, which bounds their number in a very fine scan.
+const FINEST_STEP: f64 = 0.02;
+/// The greatest in mm, so that a strip from a coarse scan is still large enough to look at.
+const COARSEST_STEP: f64 = 0.5;
+/// A traced path is centred every so many mm. `ribs::own_part` counts in these steps.
+const CENTERING_STEP: f64 = 2.0;
+/// In points. It takes the tracer's jitter out, which would tilt the rings.
+const ROUGH_SMOOTHING: usize = 2;
+/// In points, for a rib's centres. More is steadier, but rounds the bend at its neck.
+const RIB_SMOOTHING: usize = 3;
+/// The same for the spine: long, so that the line does not follow each vertebra.
+const SPINE_SMOOTHING: usize = 10;
 
 pub fn centerlines(
     ct: &Volume,
@@ -65,7 +78,7 @@ pub fn centerlines(
 
 /// Twice a voxel, and fine enough to look at.
 pub(crate) fn step_in(ct: &Volume) -> f64 {
-    (ct.grid().spacing().min() / 2.0).clamp(0.02, 0.5)
+    (ct.grid().spacing().min() / 2.0).clamp(FINEST_STEP, COARSEST_STEP)
 }
 
 pub(crate) fn stations(curve: &Curve, step: f64) -> Result<Vec<Vec3>> {
@@ -94,17 +107,18 @@ fn traced(ct: &Volume, cx: &Context) -> Result<Vec<Curve>> {
         })
     };
     let mut paths: Vec<_> = ["left", "right"].into_iter().enumerate().flat_map(of_side).collect();
-    paths.push((crate::SPINE.into(), spine.bodies(&evidence)));
-    let centered = |(name, rough): &(String, Vec<Vec3>)| {
-        let (even, is_spine) =
-            (path::resampled(&path::smoothed(rough, 2), 2.0), name == crate::SPINE);
-        if even.len() < 3 {
-            return path::curve(name, &even);
-        }
-        let frames = path::frames(&even);
-        let centers = Outline::from_values(ct, &frames, 2.0, is_spine).centers(&frames);
-        let smooth = path::smoothed(&centers, if is_spine { 10 } else { 3 });
-        path::curve(name, if is_spine { &smooth } else { &smooth[ribs::own_part(ct, &smooth)] })
-    };
-    Ok(paths.par_iter().map(centered).collect())
+    paths.push((SPINE.into(), spine.bodies(&evidence)));
+    Ok(paths.par_iter().map(|(name, rough)| centered(ct, name, rough)).collect())
+}
+
+/// Moves a traced path to the middle of its bone, and cuts from a rib what is not its own.
+fn centered(ct: &Volume, name: &str, rough: &[Vec3]) -> Curve {
+    let even = path::resampled(&path::smoothed(rough, ROUGH_SMOOTHING), CENTERING_STEP);
+    if even.len() < 3 {
+        return path::curve(name, &even);
+    }
+    let (frames, is_spine) = (path::frames(&even), name == SPINE);
+    let centers = Outline::from_values(ct, &frames, CENTERING_STEP, is_spine).centers(&frames);
+    let smooth = path::smoothed(&centers, if is_spine { SPINE_SMOOTHING } else { RIB_SMOOTHING });
+    path::curve(name, if is_spine { &smooth } else { &smooth[ribs::own_part(ct, &smooth)] })
 }

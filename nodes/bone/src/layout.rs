@@ -1,3 +1,4 @@
+use crate::ports;
 use crate::sheet::{LETTERS, Sheet, short_name};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -28,7 +29,7 @@ impl Default for Layout {
 impl Node for Layout {
     const NAME: &str = "layout";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[crate::UNWINDING];
+    const INPUTS: &[Port] = &[ports::UNWINDING];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "volume",
@@ -62,7 +63,25 @@ impl Node for Layout {
     }
 }
 
+/// In HU: air, as CT viewers expect it.
 const NOTHING: i16 = -1024;
+/// The share of the window that the greatest, mean and least value span, since marrow darkens the
+/// last two.
+const WINDOW_SHARES: [f64; 3] = [1.0, 0.6, 0.4];
+/// Amber stands out on grey.
+const PEN: Pen = Pen { color: [255, 200, 70], width: 1.4 };
+/// Round lengths for the scale in mm, of which the first that fits is drawn.
+const SCALES: [f64; 4] = [50.0, 20.0, 10.0, 5.0];
+/// The length in mm if none does.
+const LEAST_SCALE: f64 = 1.0;
+/// In pixels, so that the scale and its text fit the narrowest sheet.
+const LONGEST_SCALE: f64 = 150.0;
+/// The pixels from the picture's left and bottom to the scale, which put it in the sheet's foot.
+const SCALE_INSET: [f64; 2] = [12.0, 16.0];
+/// The pixels that its end marks reach up and down.
+const TICK: f64 = 5.0;
+/// The pixels from its end to the middle of its text, which clears the longest text.
+const TEXT_OFFSET: f64 = 36.0;
 
 impl Layout {
     pub(crate) fn depths(&self, count: usize) -> std::ops::Range<usize> {
@@ -99,30 +118,31 @@ pub fn layout(all: &Unwinding, params: &Layout) -> Result<(Volume, [Picture; 3])
                 voxels[grid.offset([x, y, depth])] = i16::from_f64(value.into());
             }
             for ((picture, value), share) in
-                pictures.iter_mut().zip(projections(&values[slab.clone()])).zip([1.0, 0.6, 0.4])
+                pictures.iter_mut().zip(projections(&values[slab.clone()])).zip(WINDOW_SHARES)
             {
                 picture.pixels_mut()[y * width + x] =
                     [(255.0 * (f64::from(value) - black) / (share * (white - black))) as u8; 3];
             }
         }
     }
-    let (pen, y) = (Pen { color: [255, 200, 70], width: 1.4 }, height as f64 - 16.0);
-    let millimetres =
-        [50.0, 20.0, 10.0, 5.0].into_iter().find(|mm| mm / all.step <= 150.0).unwrap_or(1.0);
-    let (left, right) = (12.0, 12.0 + millimetres / all.step);
     for picture in &mut pictures {
-        all.strips
-            .iter()
-            .zip(&places)
-            .for_each(|(strip, place)| pen.text(picture, &short_name(strip), place.label, LETTERS));
-        for (from, to) in [
-            ([left, y], [right, y]),
-            ([left, y - 5.0], [left, y + 5.0]),
-            ([right, y - 5.0], [right, y + 5.0]),
-        ] {
-            pen.line(picture, from, to);
+        for (strip, place) in all.strips.iter().zip(&places) {
+            PEN.text(picture, &short_name(strip), place.label, LETTERS);
         }
-        pen.text(picture, &format!("{millimetres} mm"), [right + 36.0, y], LETTERS);
+        draw_scale(picture, all.step);
     }
     Ok((Volume::new(grid, voxels, Kind::Intensity)?, pictures))
+}
+
+/// `pixel` is a pixel's length along the bones, in mm.
+fn draw_scale(picture: &mut Picture, pixel: f64) {
+    let millimetres =
+        SCALES.into_iter().find(|mm| mm / pixel <= LONGEST_SCALE).unwrap_or(LEAST_SCALE);
+    let (left, y) = (SCALE_INSET[0], picture.height() as f64 - SCALE_INSET[1]);
+    let right = left + millimetres / pixel;
+    PEN.line(picture, [left, y], [right, y]);
+    for x in [left, right] {
+        PEN.line(picture, [x, y - TICK], [x, y + TICK]);
+    }
+    PEN.text(picture, &format!("{millimetres} mm"), [right + TEXT_OFFSET, y], LETTERS);
 }

@@ -4,11 +4,13 @@ mod centerlines;
 mod cortex;
 mod evidence;
 mod follow;
+mod geodesic;
 mod label_paths;
 mod layout;
 mod locate;
 mod numbering;
 mod path;
+mod ports;
 mod region;
 mod ribs;
 mod score_unwinding;
@@ -27,8 +29,6 @@ pub use segment_bones::{SegmentBones, segment_bones};
 pub use straighten::{Straighten, straighten};
 pub use unwind::{Layer, Surface, Unwind, unwind};
 
-use voxbake_core::{Port, Type};
-
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<Centerlines>();
@@ -39,9 +39,3 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<Straighten>();
     nodes.add::<Unwind>();
 }
-
-const CT: Port = Port::one("ct", &[Type::Volume], "The scan, in Hounsfield units.");
-const CENTERLINES: Port = Port::one("centerlines", &[Type::Curves], "One for each bone.");
-const UNWINDING: Port = Port::one("unwinding", &[Type::Unwinding], "From `unwind`.");
-/// The name of the curve through the vertebral bodies.
-const SPINE: &str = "spine";

@@ -1,3 +1,4 @@
+use crate::ports;
 use crate::sheet::Sheet;
 use crate::strip;
 use schemars::JsonSchema;
@@ -21,7 +22,7 @@ impl Node for Locate {
     const NAME: &str = "locate";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] =
-        &[crate::UNWINDING, Port::optional("points", &[Type::Points], "More places.")];
+        &[ports::UNWINDING, Port::optional("points", &[Type::Points], "More places.")];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "table",
@@ -62,16 +63,7 @@ impl Node for Locate {
             .map(pixel)
             .chain(positions.map(|&point| locate_position(all, point.into())))
             .collect::<Result<Vec<_>>>()?;
-        let row = |found: &Located| {
-            [Cell::Text(found.bone.clone())]
-                .into_iter()
-                .chain(found.pixel.iter().chain(&found.position).map(|&x| x.into()))
-                .collect()
-        };
-        let table = Table::new(
-            ["bone", "column", "row", "depth", "x", "y", "z"].map(String::from).into(),
-            found.iter().map(row).collect(),
-        )?;
+        let table = table(&found)?;
         let (positions, bones) =
             found.into_iter().map(|found| (<[f64; 3]>::from(found.position), found.bone)).unzip();
         Ok(vec![table.into(), Points::new(positions, bones, Vec::new())?.into()])
@@ -116,4 +108,17 @@ pub fn locate_position(all: &Unwinding, position: Vec3) -> Result<Located> {
             bail!("{:.1?} is near no unwound bone", position.as_slice(); "give LPS millimetres")
         }
     }
+}
+
+fn table(found: &[Located]) -> Result<Table> {
+    let row = |found: &Located| {
+        [Cell::Text(found.bone.clone())]
+            .into_iter()
+            .chain(found.pixel.iter().chain(&found.position).map(|&x| x.into()))
+            .collect()
+    };
+    Table::new(
+        ["bone", "column", "row", "depth", "x", "y", "z"].map(String::from).into(),
+        found.iter().map(row).collect(),
+    )
 }

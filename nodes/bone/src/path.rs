@@ -3,6 +3,20 @@
 use voxbake_core::geometry::{perpendicular, rotation_between};
 use voxbake_core::{Curve, Vec3};
 
+/// The most pieces that a span of the spline is cut into, which bounds the time for a long one.
+const MAX_PIECES: f64 = 1e4;
+/// In mm. Keeps rounding from losing a point that falls on the end of a piece.
+const ROUNDING: f64 = 1e-9;
+/// A path that turns by more than this, in radians, has a bend to face. A lesser one may be noise.
+const LEAST_BEND: f64 = 0.9;
+/// A path whose middle has this cosine to the body's axis is upright, like the spine, and faces
+/// backwards however it bends.
+const UPRIGHT: f64 = 0.85;
+/// A sum of unit vectors that is no longer than this has no direction.
+const LEAST_LENGTH: f64 = 1e-9;
+/// Up leans this far to the left, which decides the side on an upright bone.
+const LEAN: f64 = 0.01;
+
 /// A point, and two unit vectors across the path.
 pub(crate) type Frame = [Vec3; 3];
 
@@ -35,11 +49,11 @@ pub(crate) fn resampled(path: &[Vec3], step: f64) -> Vec<Vec3> {
         (path[..path.len().min(1)].to_vec(), path.first().copied().unwrap_or_default(), step);
     for n in 1..path.len() {
         let (from, to, chord) = (path[n - 1], path[n], (path[n] - path[n - 1]).norm());
-        let pieces = (chord / step).ceil().min(1e4);
+        let pieces = (chord / step).ceil().min(MAX_PIECES);
         for t in (1..=pieces as u32).map(|piece| f64::from(piece) / pieces) {
             let bulge = (tangent(n - 1) * (1.0 - t) - tangent(n) * t) * chord * t * (1.0 - t);
             let next = from.lerp(&to, t * t * (3.0 - 2.0 * t)) + bulge;
-            while (next - last).norm() >= owed - 1e-9 {
+            while (next - last).norm() >= owed - ROUNDING {
                 last += (next - last).normalize() * owed;
                 even.push(last);
                 owed = step;
@@ -80,26 +94,23 @@ pub(crate) fn frames(path: &[Vec3]) -> Vec<Frame> {
     for n in 1..path.len() {
         normals.push(rotation_between(tangents[n - 1], tangents[n]) * normals[n - 1]);
     }
+    // A direction at each point, summed in the coordinates of the frames so far.
     let sideways = |wanted: &dyn Fn(usize) -> Vec3| {
-        (1..path.len())
-            .map(|n| {
-                Vec3::new(
-                    wanted(n).dot(&normals[n]),
-                    wanted(n).dot(&tangents[n].cross(&normals[n])),
-                    0.0,
-                )
-            })
-            .sum::<Vec3>()
+        let across = |n: usize| {
+            let second = tangents[n].cross(&normals[n]);
+            Vec3::new(wanted(n).dot(&normals[n]), wanted(n).dot(&second), 0.0)
+        };
+        (1..path.len()).map(across).sum::<Vec3>()
     };
     let bend = sideways(&|n| tangents[n] - tangents[n - 1]);
-    let turn = if bend.norm() > 0.9 && tangents[path.len() / 2].z.abs() < 0.85 {
+    let turn = if bend.norm() > LEAST_BEND && tangents[path.len() / 2].z.abs() < UPRIGHT {
         bend
     } else {
         sideways(&|_| Vec3::y())
     };
-    let turn = turn.try_normalize(1e-9).unwrap_or(Vec3::x());
+    let turn = turn.try_normalize(LEAST_LENGTH).unwrap_or(Vec3::x());
     let upwards =
-        sideways(&|_| Vec3::new(0.01, 0.0, 1.0)).dot(&Vec3::new(-turn.y, turn.x, 0.0)).signum();
+        sideways(&|_| Vec3::new(LEAN, 0.0, 1.0)).dot(&Vec3::new(-turn.y, turn.x, 0.0)).signum();
     let frame = |n: usize| {
         let normal = normals[n] * turn.x + tangents[n].cross(&normals[n]) * turn.y;
         [path[n], normal, tangents[n].cross(&normal) * upwards]

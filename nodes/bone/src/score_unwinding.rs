@@ -1,4 +1,5 @@
 use crate::layout::projections;
+use crate::ports::{self, SPINE};
 use crate::{Layout, strip};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -31,7 +32,7 @@ impl Node for ScoreUnwinding {
     const NAME: &str = "score_unwinding";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        crate::UNWINDING,
+        ports::UNWINDING,
         Port::one("bone", &[Type::Volume], "The true mask."),
         Port::one("findings", &[Type::Points], "The true places of named findings."),
     ];
@@ -51,7 +52,14 @@ impl Node for ScoreUnwinding {
     }
 }
 
+/// A finding's change is sought within this many mm of it. Further would find its neighbours'.
 const NEAR: f64 = 10.0;
+/// A dark ray that starts within this many mm of a finding belongs to it, and is not false.
+const EXPLAINED: f64 = 1.5 * NEAR;
+/// The usual values are medians over this many mm each way, of which the finding is the lesser part.
+const USUAL: f64 = 2.0 * NEAR;
+/// Samples with over this share of the greatest change locate it, as in a width at half maximum.
+const STRONG: f64 = 0.5;
 
 pub fn score_unwinding(
     all: &Unwinding,
@@ -59,44 +67,12 @@ pub fn score_unwinding(
     findings: &Points,
     dark: f32,
 ) -> Result<Table> {
-    let ribs: Vec<&Strip> = all.strips.iter().filter(|strip| strip.name != crate::SPINE).collect();
-    let (to_index, slab) = (bone.grid().to_index(), Layout::default().depths(all.depths));
+    let ribs: Vec<&Strip> = all.strips.iter().filter(|strip| strip.name != SPINE).collect();
     let (mut inside, mut rays, mut spots, mut dark_rays) = (0, 0, 0, 0);
     for strip in &ribs {
-        let mut is_dark = Vec::new();
-        for (ray, values) in strip.values.chunks(all.depths).enumerate() {
-            let [start, step] =
-                strip::ray(all, strip, ray / strip.angles, (ray % strip.angles) as f64);
-            let voxel = |depth: usize| {
-                to_index.apply(start + step * depth as f64).map(|x| (x + 0.5) as usize).into()
-            };
-            inside += (0..all.depths)
-                .map(voxel)
-                .filter(|voxel: &[usize; 3]| {
-                    (0..3).all(|axis| voxel[axis] < bone.grid().size()[axis])
-                        && bone.get(*voxel) > 0.0
-                })
-                .count();
-            let is_explained = findings
-                .positions()
-                .iter()
-                .any(|&finding| (Vec3::from(finding) - start).norm() < 1.5 * NEAR);
-            is_dark.push(
-                !is_explained
-                    && projections(&values[slab.clone()])[0]
-                        .partial_cmp(&dark)
-                        .is_none_or(|order| order.is_lt()),
-            );
-        }
-        let mut patches = Groups::new(is_dark.len());
-        for ray in (0..is_dark.len()).filter(|&ray| is_dark[ray]) {
-            let round = ray / strip.angles * strip.angles + (ray + 1) % strip.angles;
-            [round, ray + strip.angles]
-                .into_iter()
-                .filter(|&next| is_dark.get(next) == Some(&true))
-                .for_each(|next| patches.join(ray, next));
-        }
-        spots += (0..is_dark.len()).filter(|&ray| is_dark[ray] && patches.of(ray) == ray).count();
+        let is_dark = falsely_dark(all, strip, findings, dark);
+        inside += samples_inside(all, strip, bone);
+        spots += count_patches(&is_dark, strip.angles);
         (rays, dark_rays) =
             (rays + is_dark.len(), dark_rays + is_dark.iter().filter(|&&dark| dark).count());
     }
@@ -117,6 +93,49 @@ pub fn score_unwinding(
     Ok(table)
 }
 
+/// Each ray's first place and step, with its values.
+fn rays<'a>(all: &'a Unwinding, strip: &'a Strip) -> impl Iterator<Item = ([Vec3; 2], &'a [f32])> {
+    strip.values.chunks(all.depths).enumerate().map(|(ray, values)| {
+        (strip::ray(all, strip, ray / strip.angles, (ray % strip.angles) as f64), values)
+    })
+}
+
+fn samples_inside(all: &Unwinding, strip: &Strip, bone: &Volume) -> usize {
+    let (to_index, size) = (bone.grid().to_index(), bone.grid().size());
+    let is_inside = |point: &Vec3| {
+        let voxel: [usize; 3] = to_index.apply(*point).map(|x| (x + 0.5) as usize).into();
+        (0..3).all(|axis| voxel[axis] < size[axis]) && bone.get(voxel) > 0.0
+    };
+    let samples = |[start, step]: [Vec3; 2]| (0..all.depths).map(move |n| start + step * n as f64);
+    rays(all, strip).flat_map(|(ray, _)| samples(ray)).filter(is_inside).count()
+}
+
+/// For each ray, whether it is dark or empty in `mip` with no finding near.
+fn falsely_dark(all: &Unwinding, strip: &Strip, findings: &Points, dark: f32) -> Vec<bool> {
+    let slab = Layout::default().depths(all.depths);
+    let is_explained = |start: Vec3| {
+        findings.positions().iter().any(|&finding| (Vec3::from(finding) - start).norm() < EXPLAINED)
+    };
+    let is_dark = |values: &[f32]| {
+        projections(&values[slab.clone()])[0].partial_cmp(&dark).is_none_or(|order| order.is_lt())
+    };
+    rays(all, strip).map(|([start, _], values)| !is_explained(start) && is_dark(values)).collect()
+}
+
+/// Dark rays join along the bone and round it, across the seam too.
+fn count_patches(is_dark: &[bool], angles: usize) -> usize {
+    let mut patches = Groups::new(is_dark.len());
+    for ray in (0..is_dark.len()).filter(|&ray| is_dark[ray]) {
+        let round = ray / angles * angles + (ray + 1) % angles;
+        for next in [round, ray + angles] {
+            if is_dark.get(next) == Some(&true) {
+                patches.join(ray, next);
+            }
+        }
+    }
+    (0..is_dark.len()).filter(|&ray| is_dark[ray] && patches.of(ray) == ray).count()
+}
+
 /// Its size, and the centre of the samples that have over half of the greatest change.
 fn strongest_change(all: &Unwinding, strip: &Strip, station: usize) -> (f64, Vec3) {
     let near = |mm: f64| {
@@ -125,9 +144,8 @@ fn strongest_change(all: &Unwinding, strip: &Strip, station: usize) -> (f64, Vec
     };
     let ring = strip.angles * all.depths;
     let value = |station: usize, n: usize| f64::from(strip.values[station * ring + n].max(0.0));
-    let usual: Vec<f64> = (0..ring)
-        .map(|n| quantile(near(2.0 * NEAR).map(|station| value(station, n)), 0.5))
-        .collect();
+    let usual: Vec<f64> =
+        (0..ring).map(|n| quantile(near(USUAL).map(|station| value(station, n)), 0.5)).collect();
     let change = |station: usize, n: usize| value(station, n % ring) - usual[n % ring];
     let quarter = |station: usize, angle: usize| {
         (angle * all.depths..).take(ring / 4).map(|n| change(station, n)).sum::<f64>()
@@ -136,7 +154,7 @@ fn strongest_change(all: &Unwinding, strip: &Strip, station: usize) -> (f64, Vec
     let quarters = near(NEAR)
         .flat_map(|station| (0..strip.angles).map(move |angle| (quarter(station, angle), station)));
     let (peak, at) = quarters.max_by(|a, b| a.0.abs().total_cmp(&b.0.abs())).unwrap_or_default();
-    let strong = 0.5 * (0..ring).map(|n| change(at, n) * peak.signum()).fold(0.0, f64::max);
+    let strong = STRONG * (0..ring).map(|n| change(at, n) * peak.signum()).fold(0.0, f64::max);
     let samples = near(NEAR)
         .flat_map(|station| (0..ring).map(move |n| (station, n)))
         .filter(|&(station, n)| change(station, n) * peak.signum() > strong);

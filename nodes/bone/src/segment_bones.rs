@@ -1,5 +1,6 @@
 use crate::centerlines::stations;
 use crate::path;
+use crate::ports::{self, SPINE};
 use crate::region::Region;
 use rayon::prelude::*;
 use schemars::JsonSchema;
@@ -28,7 +29,7 @@ impl Default for SegmentBones {
 impl Node for SegmentBones {
     const NAME: &str = "segment_bones";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[crate::CT, crate::CENTERLINES];
+    const INPUTS: &[Port] = &[ports::CT, ports::CENTERLINES];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "labels",
@@ -46,24 +47,29 @@ impl Node for SegmentBones {
     }
 }
 
+/// Labels are bytes, and 0 is the background.
+const MOST_BONES: usize = 255;
+/// The mm between stations. They only guide the growing, so they need not be as fine as a strip's.
+const STEP: f64 = 1.0;
+
 pub fn segment_bones(
     ct: &Volume,
     centerlines: &Curves,
     threshold: f64,
     cx: &Context,
 ) -> Result<[Volume; 3]> {
-    if centerlines.len() > 255 {
-        bail!("there are {} centerlines", centerlines.len(); "give at most 255");
+    if centerlines.len() > MOST_BONES {
+        bail!("there are {} centerlines", centerlines.len(); "give at most {MOST_BONES}");
     }
-    let spine = centerlines.iter().find(|curve| curve.name == crate::SPINE).map(path::of);
+    let spine = centerlines.iter().find(|curve| curve.name == SPINE).map(path::of);
     let grow = |curve: &voxbake_core::Curve| {
-        let path = stations(curve, 1.0)?;
+        let path = stations(curve, STEP)?;
         let grown = (path.len() > 1).then(|| {
             Region::grow(
                 ct,
                 &path::frames(&path),
                 spine.as_deref(),
-                curve.name == crate::SPINE,
+                curve.name == SPINE,
                 threshold,
                 cx,
             )

@@ -3,14 +3,23 @@
 //! As in a view from the front, the right ribs are on the left, and all have their heads at the
 //! spine, which runs down the middle. Other bones follow below the ribs.
 
+use crate::ports::SPINE;
 use crate::strip::Spot;
 use voxbake_core::{Strip, Unwinding};
 use voxbake_render::Pen;
 
+/// The pixels between strips and round names, so that each bone stands apart.
 const GAP: usize = 12;
+/// The height of a name in pixels: readable, and lower than a usual strip.
 pub(crate) const LETTERS: f64 = 13.0;
-/// Room for the scale.
+/// Room for the scale, in pixels.
 const FOOT: usize = 44;
+/// In pixels, so that the scale fits under short bones too.
+const LEAST_WIDTH: usize = 240;
+/// In characters. A longer name is cut, since it would widen the whole sheet.
+const LONGEST_NAME: usize = 24;
+/// A rib's number is below this. Each number gets a row, so a huge one would make a huge sheet.
+const RIB_NUMBERS: usize = 100;
 
 pub(crate) struct Sheet {
     pub size: [usize; 2],
@@ -39,48 +48,55 @@ fn rib(strip: &Strip) -> Option<(bool, usize)> {
     let (side, number) = strip.name.strip_prefix("rib_")?.split_once('_')?;
     Some((
         side == "right",
-        number.parse().ok().filter(|&number| number < 100 && ["left", "right"].contains(&side))?,
+        number
+            .parse()
+            .ok()
+            .filter(|&number| number < RIB_NUMBERS && ["left", "right"].contains(&side))?,
     ))
 }
 
 pub(crate) fn short_name(strip: &Strip) -> String {
     rib(strip).map_or_else(
-        || strip.name.chars().take(24).collect(),
+        || strip.name.chars().take(LONGEST_NAME).collect(),
         |(right, number)| format!("{}{number}", if right { 'R' } else { 'L' }),
     )
 }
 
+/// In pixels, with a gap at each side.
+fn name_width(strip: &Strip) -> usize {
+    Pen::text_width(&short_name(strip), LETTERS) as usize + 2 * GAP
+}
+
+/// Each strip's direction and row, and the number of rows. A strip that has no cell of its own, or
+/// whose cell is taken, gets a new row.
+fn cells(strips: &[Strip]) -> (Vec<(Run, usize)>, usize) {
+    let numbers = || strips.iter().filter_map(rib).map(|rib| rib.1);
+    let first = numbers().min().unwrap_or(0);
+    let mut rows = numbers().max().map_or(0, |last| last + 1 - first);
+    let mut cells = Vec::new();
+    for strip in strips {
+        let wanted = match rib(strip) {
+            Some((right, number)) => {
+                Some((if right { Run::Left } else { Run::Right }, number - first))
+            }
+            None => (strip.name == SPINE).then_some((Run::Down, 0)),
+        };
+        if let Some(cell) = wanted.filter(|cell| !cells.contains(cell)) {
+            cells.push(cell);
+        } else {
+            cells.push((Run::Right, rows));
+            rows += 1;
+        }
+    }
+    (cells, rows)
+}
+
 impl Sheet {
     pub fn new(all: &Unwinding) -> Self {
-        let numbers = || all.strips.iter().filter_map(rib).map(|rib| rib.1);
-        let (first, mut rows) = (
-            numbers().min().unwrap_or(0),
-            numbers().max().map_or(0, |last| last + 1 - numbers().min().unwrap_or(0)),
-        );
-        let mut cells = Vec::<(Run, usize)>::new();
-        for strip in &all.strips {
-            let wanted = match rib(strip) {
-                Some((right, number)) => {
-                    Some((if right { Run::Left } else { Run::Right }, number - first))
-                }
-                None => (strip.name == crate::SPINE).then_some((Run::Down, 0)),
-            };
-            cells.push(
-                wanted
-                    .filter(|cell| !cells.contains(cell))
-                    .unwrap_or_else(|| (Run::Right, (rows, rows += 1).0)),
-            );
-        }
-        let name_width =
-            |strip: &Strip| Pen::text_width(&short_name(strip), LETTERS) as usize + 2 * GAP;
+        let (cells, rows) = cells(&all.strips);
         let most = |run: Run, measure: &dyn Fn(&Strip) -> usize| {
-            all.strips
-                .iter()
-                .zip(&cells)
-                .filter(|(_, cell)| cell.0 == run)
-                .map(|(strip, _)| measure(strip))
-                .max()
-                .unwrap_or(0)
+            let own = all.strips.iter().zip(&cells).filter(|(_, cell)| cell.0 == run);
+            own.map(|(strip, _)| measure(strip)).max().unwrap_or(0)
         };
         let [left, right] = [Run::Left, Run::Right]
             .map(|run| most(run, &|strip| strip.frames.len() + name_width(strip)) + GAP);
@@ -108,7 +124,7 @@ impl Sheet {
         };
         let height = top + (rows * pitch).max(most(Run::Down, &|strip| strip.frames.len())) + FOOT;
         Self {
-            size: [(left + middle + right).max(240), height],
+            size: [(left + middle + right).max(LEAST_WIDTH), height],
             places: all.strips.iter().zip(&cells).map(place).collect(),
         }
     }

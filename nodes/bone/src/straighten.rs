@@ -1,5 +1,6 @@
 use crate::centerlines::{stations, step_in};
 use crate::path;
+use crate::ports;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::Positive;
@@ -27,7 +28,7 @@ impl Default for Straighten {
 impl Node for Straighten {
     const NAME: &str = "straighten";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[crate::CT, crate::CENTERLINES];
+    const INPUTS: &[Port] = &[ports::CT, ports::CENTERLINES];
     const OUTPUTS: &[Output] =
         &[Output::new("volume", Type::Volume, "Columns run along the bones.")];
 
@@ -38,6 +39,9 @@ impl Node for Straighten {
     }
 }
 
+/// In voxels. Keeps an absurd `width` from overflowing the size of the grid.
+const MAX_HALF_WIDTH: f64 = 1e6;
+
 pub fn straighten(ct: &Volume, centerlines: &Curves, width: f64, cx: &Context) -> Result<Volume> {
     let (step, fill) = (step_in(ct), statistics::value_range(ct).unwrap_or_default()[0]);
     let paths =
@@ -47,7 +51,7 @@ pub fn straighten(ct: &Volume, centerlines: &Curves, width: f64, cx: &Context) -
     let Some(longest) = bones.iter().map(Vec::len).max() else {
         bail!("no centerline has a length"; "give each two or more points");
     };
-    let half = (width / step / 2.0).min(1e6) as usize;
+    let half = (width / step / 2.0).min(MAX_HALF_WIDTH) as usize;
     let (side, sampler) =
         (2 * half + 1, Sampler::new(ct, Affine::identity(), Interpolation::Linear));
     let grid = Grid::axis_aligned([longest, side * bones.len(), side], [step; 3], [0.0; 3])?;

@@ -3,6 +3,13 @@
 use crate::path::{Frame, direction};
 use voxbake_core::{Rays, Strip, Unwinding, Vec3};
 
+/// The share of a clapped half's width that a point is kept within, so that it stays on its own half.
+const WITHIN_HALF: f64 = 0.999;
+/// In stations: just under a half, so that a spot still rounds to the station that is nearest.
+const WITHIN_STATION: f64 = 0.49;
+/// In mm squared. Keeps the depth finite on a ray that has no length.
+const LEAST_STEP: f64 = 1e-12;
+
 /// A station, an angle's number and a depth's number, each with a fraction.
 pub(crate) type Spot = [f64; 3];
 
@@ -46,7 +53,8 @@ pub(crate) fn spot(all: &Unwinding, strip: &Strip, point: Vec3) -> (Spot, f64) {
     let (x, y) = ((point - center).dot(&first), (point - center).dot(&second));
     let turn = match all.rays {
         Rays::Clapping => {
-            0.5 - x.signum() * (1.0 - (y / f64::from(strip.spans[0][1])).clamp(-0.999, 0.999)) / 4.0
+            let height = (y / f64::from(strip.spans[0][1])).clamp(-WITHIN_HALF, WITHIN_HALF);
+            0.5 - x.signum() * (1.0 - height) / 4.0
         }
         _ => (libm::atan2(y, x) / std::f64::consts::TAU).rem_euclid(1.0),
     };
@@ -54,13 +62,8 @@ pub(crate) fn spot(all: &Unwinding, strip: &Strip, point: Vec3) -> (Spot, f64) {
     let [start, step] = ray(all, strip, station, angle);
     let onwards = frame(strip, (station + 1).min(strip.frames.len() - 1))[0]
         - frame(strip, station.saturating_sub(1))[0];
-    let fraction = ((point - center).dot(&onwards.normalize()) / all.step).clamp(-0.49, 0.49);
-    (
-        [
-            station as f64 + fraction,
-            angle,
-            (point - start).dot(&step) / step.norm_squared().max(1e-12),
-        ],
-        away(station),
-    )
+    let fraction = ((point - center).dot(&onwards.normalize()) / all.step)
+        .clamp(-WITHIN_STATION, WITHIN_STATION);
+    let depth = (point - start).dot(&step) / step.norm_squared().max(LEAST_STEP);
+    ([station as f64 + fraction, angle, depth], away(station))
 }

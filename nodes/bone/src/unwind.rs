@@ -1,5 +1,7 @@
 use crate::centerlines::{stations, step_in};
 use crate::cortex::{self, Outline};
+use crate::path::Frame;
+use crate::ports::{self, SPINE};
 use crate::region::Region;
 use crate::{path, strip};
 use rayon::prelude::*;
@@ -72,7 +74,7 @@ impl Default for Unwind {
 impl Node for Unwind {
     const NAME: &str = "unwind";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[crate::CT, crate::CENTERLINES];
+    const INPUTS: &[Port] = &[ports::CT, ports::CENTERLINES];
     const OUTPUTS: &[Output] = &[
         Output::new("unwinding", Type::Unwinding, "The strips, for `layout` and `locate`."),
         Output::new("table", Type::Table, "Each bone's `name`, `length_mm` and `status`."),
@@ -84,9 +86,23 @@ impl Node for Unwind {
     }
 }
 
-/// The surface is found every so many mm.
+/// The surface is found every so many mm. It changes slowly, so stations between can share it.
 const OUTLINE_STEP: f64 = 1.5;
+/// In mm. A shorter centerline gives no direction to unroll round.
 const SHORTEST: f64 = 5.0;
+/// The spine gets this many times the rays, since it is thicker.
+const SPINE_ANGLES: usize = 2;
+/// The test for bone takes one in this many of the outline's rays, since it needs only the densest.
+const PROBE_STRIDE: usize = 4;
+/// Its samples within the bone's usual radius.
+const PROBES_PER_RADIUS: f64 = 32.0;
+/// Its samples in all, which reach a quarter further so as to cross the cortex.
+const PROBES: usize = 40;
+/// The quantile of the stations that must be dense. Higher accepts a line with less of it in bone.
+const DENSE_STATIONS: f64 = 0.75;
+/// The share of `threshold` that they must reach. Thick slices dilute the cortex, so less than the
+/// threshold is still bone.
+const DILUTION: f64 = 0.55;
 
 pub fn unwind(
     ct: &Volume,
@@ -100,7 +116,7 @@ pub fn unwind(
         depths: params.depths,
         strips: Vec::new(),
     };
-    let spine = centerlines.iter().find(|curve| curve.name == crate::SPINE).map(path::of);
+    let spine = centerlines.iter().find(|curve| curve.name == SPINE).map(path::of);
     cx.begin(centerlines.len());
     let one = |curve| cx.tick().and_then(|()| strip(ct, curve, spine.as_deref(), &all, params, cx));
     let strips = centerlines.par_iter().with_max_len(1).map(one).collect::<Result<Vec<_>>>()?;
@@ -133,7 +149,7 @@ fn strip(
     params: &Unwind,
     cx: &Context,
 ) -> Result<Result<Strip, &'static str>> {
-    let (path, is_spine) = (stations(curve, all.step)?, curve.name == crate::SPINE);
+    let (path, is_spine) = (stations(curve, all.step)?, curve.name == SPINE);
     match () {
         _ if path.is_empty() => return Ok(Err("not found")),
         _ if path.len() < 3 || path::length(&path) < SHORTEST => return Ok(Err("too short")),
@@ -142,101 +158,142 @@ fn strip(
         }
         _ => {}
     }
-    let (frames, stride) = (path::frames(&path), (OUTLINE_STEP / all.step) as usize);
-    let sparse: Vec<_> = frames.iter().step_by(stride).copied().collect();
-    let region = match params.surface {
-        Surface::Grey => None,
-        surface => {
-            Some(Region::grow(ct, &sparse, spine, is_spine, params.threshold, cx).and_then(
-                |region| match surface {
-                    Surface::Resampled => region.resampled(cx),
-                    Surface::Mesh => region.meshed(&Context::default()),
-                    _ => Ok(region),
-                },
-            )?)
-        }
-    };
-    let outline = match &region {
-        Some(region) => {
-            region.outline(&sparse, if is_spine { 28.0 } else { cortex::reach(ct, &sparse) })
-        }
-        None => Outline::from_values(ct, &sparse, stride as f64 * all.step, is_spine),
-    };
-    let angles = params.angles * if is_spine { 2 } else { 1 };
-    let faces = |ray: usize| {
-        outline.at(
-            (ray / angles) as f64 / stride as f64,
-            ((ray % angles) as f64 + 0.5) / angles as f64,
-        )
-    };
-    let widest = quantile(
-        outline.0.iter().map(|ring| ring.iter().map(|radii| radii[1]).fold(0.0, f32::max).into()),
-        0.5,
-    ) as f32;
-    let span = |ray: usize| match (params.method, params.layer, faces(ray)) {
-        (Rays::Adaptive, Layer::All, [_, outer]) => [0.0, outer],
-        (Rays::Adaptive, Layer::Cortical, both) => both,
-        (Rays::Adaptive, Layer::Spongy, [inner, _]) => [0.0, inner],
-        _ => [0.0, widest],
-    };
-    let spans = (0..frames.len() * angles).map(span).collect();
+    let bone = Bone::new(ct, &path, all.step, spine, is_spine, params, cx)?;
+    let angles = params.angles * if is_spine { SPINE_ANGLES } else { 1 };
     let mut strip = Strip {
         name: curve.name.clone(),
         angles,
-        frames: frames.iter().map(|frame| frame.map(Into::into)).collect(),
-        spans,
+        frames: bone.frames.iter().map(|frame| frame.map(Into::into)).collect(),
+        spans: bone.spans(angles, params),
         values: Vec::new(),
     };
-
-    let mut values = voxbake_core::buffer::zeroed::<f32>(strip.spans.len() * all.depths)?;
-    let (mut samples, mut inside) = (vec![0.0; all.depths], vec![0.0; all.depths]);
-    for (ray, out) in values.chunks_mut(all.depths).enumerate() {
-        let [start, step] = strip::ray(all, &strip, ray / angles, (ray % angles) as f64);
-        let line = Affine {
-            linear: Mat3::from_columns(&[step, Vec3::zeros(), Vec3::zeros()]),
-            offset: start,
-        };
-        Sampler::new(ct, line, params.interpolation).row_or(0, 0, f64::NAN, &mut samples);
-        if let Some(region) = &region {
-            Sampler::new(&region.whole, line, Interpolation::Linear).row_or(0, 0, 0.0, &mut inside);
-            samples
-                .iter_mut()
-                .zip(&inside)
-                .filter(|(_, inside)| **inside < 0.5)
-                .for_each(|(sample, _)| *sample = f64::NAN);
-        }
-        for (depth, (out, &sample)) in out.iter_mut().zip(&samples).enumerate() {
-            let is_in_layer = params.method == Rays::Adaptive || params.layer == Layer::All || {
-                let ([center, first, second], point) =
-                    (frames[ray / angles], start + step * depth as f64);
-                let turn = libm::atan2((point - center).dot(&second), (point - center).dot(&first))
-                    / std::f64::consts::TAU
-                    + 1.0;
-                let ([inner, outer], radius) = (
-                    outline.at((ray / angles) as f64 / stride as f64, turn),
-                    (point - center).norm() as f32,
-                );
-                if params.layer == Layer::Spongy {
-                    radius < inner
-                } else {
-                    (inner..outer).contains(&radius)
-                }
-            };
-            *out = if is_in_layer && !sample.is_nan() { sample as f32 } else { f32::NAN };
-        }
-    }
-    let densest = |frame: &path::Frame| {
-        let mut ray = [0.0; 40];
-        let along = |angle: usize| {
-            cortex::cast(ct, frame, 4 * angle, f64::from(widest) / 32.0, &mut ray);
-            ray.into_iter().fold(f64::MIN, f64::max)
-        };
-        (0..cortex::ANGLES / 4).map(along).fold(f64::MIN, f64::max)
-    };
-    // Thick slices dilute the cortex, so less than the threshold is still bone.
-    if quantile(sparse.iter().map(densest), 0.75) < 0.55 * params.threshold {
+    strip.values = bone.sample(ct, all, &strip, params)?;
+    if bone.density(ct) < DILUTION * params.threshold {
         return Ok(Err("no bone along it"));
     }
-    strip.values = values;
     Ok(Ok(strip))
+}
+
+/// One bone's stations and surface.
+struct Bone {
+    frames: Vec<Frame>,
+    /// The outline has a ring at one in this many of them.
+    stride: usize,
+    outline: Outline,
+    /// The median of the rings' greatest radii, in mm.
+    widest: f32,
+    /// For the paper's surfaces, what may be shown.
+    region: Option<Region>,
+}
+
+impl Bone {
+    /// The points of `path` are `step` mm apart.
+    fn new(
+        ct: &Volume,
+        path: &[Vec3],
+        step: f64,
+        spine: Option<&[Vec3]>,
+        is_spine: bool,
+        params: &Unwind,
+        cx: &Context,
+    ) -> Result<Self> {
+        let (frames, stride) = (path::frames(path), (OUTLINE_STEP / step) as usize);
+        let sparse: Vec<_> = frames.iter().step_by(stride).copied().collect();
+        let grow = || Region::grow(ct, &sparse, spine, is_spine, params.threshold, cx);
+        let region = match params.surface {
+            Surface::Grey => None,
+            Surface::Region => Some(grow()?),
+            Surface::Resampled => Some(grow()?.resampled(cx)?),
+            Surface::Mesh => Some(grow()?.meshed(&Context::default())?),
+        };
+        let outline = match &region {
+            Some(region) if is_spine => region.outline(&sparse, cortex::SPINE_REACH),
+            Some(region) => region.outline(&sparse, cortex::reach(ct, &sparse)),
+            None => Outline::from_values(ct, &sparse, stride as f64 * step, is_spine),
+        };
+        let greatest =
+            outline.0.iter().map(|ring| ring.iter().map(|radii| radii[1]).fold(0.0, f32::max));
+        let widest = quantile(greatest.map(f64::from), 0.5) as f32;
+        Ok(Self { frames, stride, outline, widest, region })
+    }
+
+    /// The radii of the cortex's inner and outer face. `turn` is a share of the full one.
+    fn faces(&self, station: usize, turn: f64) -> [f32; 2] {
+        self.outline.at(station as f64 / self.stride as f64, turn)
+    }
+
+    /// Where each ray starts and ends, in mm from the centerline.
+    fn spans(&self, angles: usize, params: &Unwind) -> Vec<[f32; 2]> {
+        let span = |ray: usize| {
+            let faces = self.faces(ray / angles, ((ray % angles) as f64 + 0.5) / angles as f64);
+            match (params.method, params.layer, faces) {
+                (Rays::Adaptive, Layer::All, [_, outer]) => [0.0, outer],
+                (Rays::Adaptive, Layer::Cortical, both) => both,
+                (Rays::Adaptive, Layer::Spongy, [inner, _]) => [0.0, inner],
+                _ => [0.0, self.widest],
+            }
+        };
+        (0..self.frames.len() * angles).map(span).collect()
+    }
+
+    /// The values on the strip's rays: NaN outside the scan, the region or the layer.
+    fn sample(
+        &self,
+        ct: &Volume,
+        all: &Unwinding,
+        strip: &Strip,
+        params: &Unwind,
+    ) -> Result<Vec<f32>> {
+        let mut values = voxbake_core::buffer::zeroed::<f32>(strip.spans.len() * all.depths)?;
+        let (mut samples, mut inside) = (vec![0.0; all.depths], vec![0.0; all.depths]);
+        // Adaptive rays span only their layer.
+        let keeps_all = params.method == Rays::Adaptive || params.layer == Layer::All;
+        for (ray, out) in values.chunks_mut(all.depths).enumerate() {
+            let station = ray / strip.angles;
+            let [start, step] = strip::ray(all, strip, station, (ray % strip.angles) as f64);
+            let linear = Mat3::from_columns(&[step, Vec3::zeros(), Vec3::zeros()]);
+            let line = Affine { linear, offset: start };
+            Sampler::new(ct, line, params.interpolation).row_or(0, 0, f64::NAN, &mut samples);
+            if let Some(region) = &self.region {
+                Sampler::new(&region.whole, line, Interpolation::Linear).row_or(
+                    0,
+                    0,
+                    0.0,
+                    &mut inside,
+                );
+                let outside = samples.iter_mut().zip(&inside).filter(|(_, inside)| **inside < 0.5);
+                outside.for_each(|(sample, _)| *sample = f64::NAN);
+            }
+            for (depth, (out, &sample)) in out.iter_mut().zip(&samples).enumerate() {
+                let is_kept = keeps_all
+                    || self.is_in_layer(params.layer, station, start + step * depth as f64);
+                *out = if is_kept && !sample.is_nan() { sample as f32 } else { f32::NAN };
+            }
+        }
+        Ok(values)
+    }
+
+    /// For the cortical or the spongy layer, and a point in the plane of a station.
+    fn is_in_layer(&self, layer: Layer, station: usize, point: Vec3) -> bool {
+        let [center, first, second] = self.frames[station];
+        let offset = point - center;
+        let turn =
+            libm::atan2(offset.dot(&second), offset.dot(&first)) / std::f64::consts::TAU + 1.0;
+        let ([inner, outer], radius) = (self.faces(station, turn), offset.norm() as f32);
+        if layer == Layer::Spongy { radius < inner } else { (inner..outer).contains(&radius) }
+    }
+
+    /// The value that the densest part of a ring reaches at the denser stations.
+    fn density(&self, ct: &Volume) -> f64 {
+        let unit = f64::from(self.widest) / PROBES_PER_RADIUS;
+        let densest = |frame: &Frame| {
+            let mut ray = [0.0; PROBES];
+            let along = |angle: usize| {
+                cortex::cast(ct, frame, angle, unit, &mut ray);
+                ray.into_iter().fold(f64::MIN, f64::max)
+            };
+            (0..cortex::ANGLES).step_by(PROBE_STRIDE).map(along).fold(f64::MIN, f64::max)
+        };
+        quantile(self.frames.iter().step_by(self.stride).map(densest), DENSE_STATIONS)
+    }
 }
