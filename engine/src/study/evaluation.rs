@@ -1,7 +1,7 @@
 //! A study's numbers by metric, variant and case, and the tables made from them.
 
 use super::Record;
-use super::interval::{Estimate, critical_t};
+use super::interval::Estimate;
 use crate::support::words;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -95,12 +95,9 @@ impl Evaluation {
             compute_times(record, &positions).into_iter().zip(&fates).map(|(seconds, &fate)| {
                 if fate == Fate::Finished { Score::Value(seconds) } else { fate.score() }
             });
-        let mut critical = HashMap::new();
-        let mut critical =
-            |freedom| *critical.entry(freedom).or_insert_with(|| critical_t(freedom));
         let metric = |(name, scores): (String, Vec<Score>)| {
             let tallies = (0..variants.len())
-                .map(|variant| summarize(&scores, variant, variants.len(), &mut critical))
+                .map(|variant| summarize(&scores, variant, variants.len()))
                 .collect();
             Series { name, scores, tallies }
         };
@@ -331,12 +328,7 @@ fn scores(record: &Record, positions: &Positions, fates: &[Fate]) -> Vec<(String
     metrics
 }
 
-fn summarize(
-    scores: &[Score],
-    variant: usize,
-    variants: usize,
-    critical: &mut impl FnMut(usize) -> f64,
-) -> Tally {
+fn summarize(scores: &[Score], variant: usize, variants: usize) -> Tally {
     let cases = || scores.chunks(variants);
     let values: Vec<f64> = cases().filter_map(|case| case[variant].finite()).collect();
     let differences: Vec<f64> =
@@ -344,8 +336,8 @@ fn summarize(
     let [failed, not_run] = [Score::Failed, Score::NotRun]
         .map(|score| cases().filter(|case| case[variant] == score).count());
     Tally {
-        values: Estimate::of(&values, critical),
-        difference: (variant > 0).then(|| Estimate::of(&differences, critical)),
+        values: Estimate::of(&values),
+        difference: (variant > 0).then(|| Estimate::of(&differences)),
         failed,
         not_run,
         undefined: cases().len() - values.len() - failed - not_run,

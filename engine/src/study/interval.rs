@@ -1,6 +1,6 @@
 //! A sample's mean with its 95% confidence interval, by Student's t.
 
-use std::f64::consts::FRAC_PI_2;
+use statrs::distribution::{ContinuousCDF, StudentsT};
 
 /// What cannot be estimated from so few values is NaN.
 #[derive(Debug, Clone, Copy)]
@@ -13,8 +13,7 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// `critical` gives [`critical_t`], which callers remember since it takes a while.
-    pub(super) fn of(values: &[f64], critical: &mut impl FnMut(usize) -> f64) -> Self {
+    pub(super) fn of(values: &[f64]) -> Self {
         let n = values.len();
         // Measuring from the first value makes the mean of equal values exact.
         let first = values.first().copied().unwrap_or(f64::NAN);
@@ -25,7 +24,7 @@ impl Estimate {
         let sd = (values.iter().map(|value| (value - mean) * (value - mean)).sum::<f64>()
             / (n - 1) as f64)
             .sqrt();
-        let reach = critical(n - 1) * sd / (n as f64).sqrt();
+        let reach = critical_t(n - 1) * sd / (n as f64).sqrt();
         Self { n, mean, sd, low: mean - reach, high: mean + reach }
     }
 
@@ -34,25 +33,11 @@ impl Estimate {
     }
 }
 
-/// The t that 95% of the distribution lies within, found by bisection.
-pub(super) fn critical_t(freedom: usize) -> f64 {
-    let (mut low, mut high) = (0.0, FRAC_PI_2);
-    for _ in 0..56 {
-        let middle = (low + high) / 2.0;
-        *(if share_within(middle, freedom) < 0.95 { &mut low } else { &mut high }) = middle;
-    }
-    libm::tan(low) * (freedom as f64).sqrt()
-}
-
-/// P(|T| < √freedom · tan(angle)): Abramowitz and Stegun (1964), 26.7.3 and 26.7.4.
-fn share_within(angle: f64, freedom: usize) -> f64 {
-    let ((sin, cos), odd) = (libm::sincos(angle), freedom % 2 == 1);
-    let (mut term, mut sum) = (if odd { cos } else { 1.0 }, 0.0);
-    for power in (usize::from(odd)..freedom - 1).step_by(2) {
-        sum += term;
-        term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
-    }
-    if odd { (angle + sin * sum) / FRAC_PI_2 } else { sin * sum }
+/// The t that 95% of the distribution lies within.
+fn critical_t(freedom: usize) -> f64 {
+    StudentsT::new(0.0, 1.0, freedom as f64)
+        .expect("there is a degree of freedom")
+        .inverse_cdf(0.975)
 }
 
 #[cfg(test)]
