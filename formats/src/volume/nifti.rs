@@ -10,6 +10,8 @@ use crate::base::format::{Ending, FileFormat, Reading, Target, held, split_name}
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
 use nalgebra::{Rotation3, UnitQuaternion};
+use nifti::header::MAGIC_CODE_NIP1;
+use nifti::{Intent, NiftiType, Unit, XForm};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use voxbake_core::{Context, Kind, Result, ScalarType::*, Type, Value, Volume, bail};
@@ -30,21 +32,22 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
     ..FileFormat::BLANK
 };
 
-const LABEL_INTENT: i16 = 1002;
-/// Each type's code, and the channels in a voxel.
-const TYPES: [(i16, Stored, usize); 12] = [
-    (2, Stored::Plain(U8), 1),
-    (4, Stored::Plain(I16), 1),
-    (8, Stored::Plain(I32), 1),
-    (16, Stored::Plain(F32), 1),
-    (64, Stored::Plain(F64), 1),
-    (256, Stored::Plain(I8), 1),
-    (512, Stored::Plain(U16), 1),
-    (768, Stored::Plain(U32), 1),
-    (1024, Stored::I64, 1),
-    (1280, Stored::U64, 1),
-    (128, Stored::Plain(U8), 3),
-    (2304, Stored::Plain(U8), 4),
+const COMPLEX: [NiftiType; 3] =
+    [NiftiType::Complex64, NiftiType::Complex128, NiftiType::Complex256];
+/// How each type is stored, and the channels in a voxel.
+const TYPES: [(NiftiType, Stored, usize); 12] = [
+    (NiftiType::Uint8, Stored::Plain(U8), 1),
+    (NiftiType::Int16, Stored::Plain(I16), 1),
+    (NiftiType::Int32, Stored::Plain(I32), 1),
+    (NiftiType::Float32, Stored::Plain(F32), 1),
+    (NiftiType::Float64, Stored::Plain(F64), 1),
+    (NiftiType::Int8, Stored::Plain(I8), 1),
+    (NiftiType::Uint16, Stored::Plain(U16), 1),
+    (NiftiType::Uint32, Stored::Plain(U32), 1),
+    (NiftiType::Int64, Stored::I64, 1),
+    (NiftiType::Uint64, Stored::U64, 1),
+    (NiftiType::Rgb24, Stored::Plain(U8), 3),
+    (NiftiType::Rgba32, Stored::Plain(U8), 4),
 ];
 
 fn read(reader: &Reader) -> Result<Volume> {
@@ -81,7 +84,7 @@ fn read(reader: &Reader) -> Result<Volume> {
             voxels = rescale(voxels, header.slope, intercept)?;
         }
         let mut placement = header.placement(array.size(), reader);
-        placement.labels = header.intent == i32::from(LABEL_INTENT);
+        placement.labels = header.intent == Intent::Label as i32;
         placement.volume(array.size(), voxels, reader)
     })
 }
@@ -107,8 +110,9 @@ fn has_signature(start: &[u8]) -> bool {
 }
 
 fn array(header: &NiftiHeader) -> Result<Array> {
-    let Some(&(_, stored, channels)) = TYPES.iter().find(|known| known.0 == header.datatype) else {
-        if matches!(header.datatype, 32 | 1792 | 2048) {
+    let Some(&(_, stored, channels)) = TYPES.iter().find(|known| known.0 as i16 == header.datatype)
+    else {
+        if COMPLEX.iter().any(|&known| known as i16 == header.datatype) {
             bail!("the voxels are complex numbers"; "save their magnitude or real part as a new image");
         }
         bail!("NIfTI data type {} is not supported", header.datatype; "save it with integer or float voxels");
@@ -187,7 +191,7 @@ fn header_bytes(volume: &Volume, cx: &Context) -> Result<Vec<u8>> {
         .find(|known| known.1 == Stored::Plain(scalar))
         .expect("every type is listed")
         .0;
-    let intent = if volume.kind == Kind::Labels { LABEL_INTENT } else { 0 };
+    let intent = if volume.kind == Kind::Labels { Intent::Label } else { Intent::None };
     let (spacing, offset) = (grid.spacing(), to_ras.offset);
 
     let mut header = vec![0; 352];
@@ -198,14 +202,15 @@ fn header_bytes(volume: &Volume, cx: &Context) -> Result<Vec<u8>> {
     };
     put(0, &348i32.to_le_bytes());
     put(40, &shorts(&[if grid.is_two_dimensional() { 2 } else { 3 }, nx, ny, nz, 1, 1, 1, 1]));
-    put(68, &shorts(&[intent, code, 8 * scalar.bytes() as i16]));
+    put(68, &shorts(&[intent as i16, code as i16, 8 * scalar.bytes() as i16]));
     put(76, &floats(&[handedness, spacing.x, spacing.y, spacing.z]));
-    // The voxels' offset, slope and intercept, then millimetres as the unit.
+    // The voxels' offset, slope and intercept, then the unit.
     put(108, &floats(&[352.0, 1.0, 0.0]));
-    put(123, &[2]);
-    put(252, &shorts(&[i16::from(!grid.is_sheared()), 1]));
+    put(123, &[Unit::Mm as u8]);
+    let qform = if grid.is_sheared() { XForm::Unknown } else { XForm::ScannerAnat };
+    put(252, &shorts(&[qform as i16, XForm::ScannerAnat as i16]));
     put(256, &floats(&[turn.x, turn.y, turn.z, offset.x, offset.y, offset.z]));
     put(280, &floats(to_ras.rows().as_flattened()));
-    put(344, b"n+1\0");
+    put(344, MAGIC_CODE_NIP1);
     Ok(header)
 }

@@ -3,6 +3,7 @@
 use super::placement::{Placement, flip_ras};
 use crate::base::files::damaged;
 use crate::base::reader::Reader;
+use nifti::Unit;
 use std::io::Read;
 use voxbake_core::{Affine, Error, Mat3, Result, Vec3, bail};
 
@@ -105,8 +106,8 @@ impl NiftiHeader {
     pub fn placement(&self, size: [usize; 3], reader: &Reader) -> Placement {
         let cx = reader.cx;
         let millimetres = match self.units & 7 {
-            1 => 1000.0,
-            3 => 0.001,
+            unit if unit == Unit::Meter as i32 => 1000.0,
+            unit if unit == Unit::Micron as i32 => 0.001,
             _ => 1.0,
         };
         let usable = |axis: usize| Some(self.pixdim[axis + 1].abs()).filter(|d| d.is_normal());
