@@ -1,15 +1,20 @@
 //! For each pixel of a plane through a posed body, where it was at rest.
 
 use crate::Motion;
+use crate::collider::Collider;
+use crate::cover::{Cover, whole_between};
 use crate::deform::{Blend, Deformer};
 use crate::lattice::Occupied;
-use crate::warp::{Warp, whole_between};
+use crate::warp::{PosedCell, SKIN_SHARE, Warp};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::geometry::{Bounds, sin_cos};
-use voxbake_core::statistics::quantile;
 use voxbake_core::{Affine, Armature, Vec3, Weights, vectorized};
+
+/// Rows that a thread fills at a time. Fewer share the work better, but cut more cells twice.
+const BAND: usize = 32;
+/// Added to the radius of a cell's ball, in mm, to allow for rounding to `f32`.
+const BALL_MARGIN: f64 = 0.01;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -34,15 +39,6 @@ pub struct BackMap<'a> {
     colliders: Option<Vec<(Collider, Affine)>>,
 }
 
-enum Collider {
-    Sphere(Vec3, f64),
-    /// Each plane's outward normal and offset.
-    Hull(Vec<(Vec3, f64)>),
-}
-
-const BAND: usize = 32;
-const HULL_PLANES: u32 = 200;
-
 impl<'a> Rig<'a> {
     pub fn new(weights: &'a Weights) -> Self {
         Self { weights, census: Warp::census(weights) }
@@ -53,62 +49,32 @@ impl<'a> Rig<'a> {
     }
 
     pub fn posed(&self, motions: &[Motion], blend: Blend, mapping: Mapping) -> BackMap<'a> {
-        let (weights, warp) =
-            (self.weights, Warp::new(self.weights, &self.census, &Deformer::new(motions, blend)));
-        let ball = |corners: &[Vec3; 8]| {
-            let center = (corners[0] + corners[7]) / 2.0;
-            center
-                .push(
-                    corners
-                        .iter()
-                        .map(|corner| (corner - center).norm_squared())
-                        .fold(0.0, f64::max)
-                        .sqrt()
-                        + 0.01,
-                )
-                .cast()
-                .into()
-        };
-        let of_bone = |cells: &[crate::warp::PosedCell]| {
-            let (bone, corners) =
-                (cells[0].segment, || cells.iter().flat_map(|cell| &cell.corners));
-            let [head, tail] =
-                weights.armature[bone].ends().map(|end| motions[bone].map().apply(end));
-            let colliders = if mapping == Mapping::Hulls {
-                // Section 4.2.2: the hull, as its supporting planes in evenly spread directions.
-                let plane = |n: u32| {
-                    let (z, (sin, cos)) = (
-                        (2.0 * f64::from(n) + 1.0) / f64::from(HULL_PLANES) - 1.0,
-                        sin_cos(137.507_764 * f64::from(n)),
-                    );
-                    let normal = (Vec3::new(cos, sin, 0.0) * (1.0 - z * z).sqrt()) + Vec3::z() * z;
-                    (normal, corners().map(|corner| corner.dot(&normal)).fold(f64::MIN, f64::max))
-                };
-                vec![Collider::Hull((0..HULL_PLANES).map(plane).collect())]
-            } else {
-                // Section 4.2.1: a row of spheres as thick as the limb.
-                let distances = corners().step_by(7).map(|&corner| {
-                    voxbake_core::nearest::squared_distance_to_segment(corner, head, tail).sqrt()
-                });
-                let radius = quantile(distances, 0.9);
-                let steps = ((tail - head).norm() / radius * 2.0).ceil().clamp(1.0, 100.0);
-                (0..=steps as u32)
-                    .map(|n| Collider::Sphere(head.lerp(&tail, f64::from(n) / steps), radius))
-                    .collect()
-            };
-            let back = weights.source.to_index()
-                * motions[bone].map().inverse().unwrap_or(Affine::identity());
-            colliders.into_iter().map(move |collider| (collider, back))
-        };
+        let weights = self.weights;
+        let warp = Warp::new(weights, &self.census, &Deformer::new(motions, blend));
         let colliders = (mapping != Mapping::Skinning).then(|| {
-            warp.cells.par_chunk_by(|a, b| a.segment == b.segment).flat_map_iter(of_bone).collect()
+            let segments = warp.cells.par_chunk_by(|a, b| a.segment == b.segment);
+            segments.flat_map_iter(|cells| self.colliders(cells, motions, mapping)).collect()
         });
-        BackMap {
-            weights,
-            balls: warp.cells.par_iter().map(|cell| ball(&cell.corners)).collect(),
-            warp,
-            colliders,
-        }
+        let balls = warp.cells.par_iter().map(|cell| ball_round(&cell.corners)).collect();
+        BackMap { weights, warp, balls, colliders }
+    }
+
+    /// The colliders round one segment's cells, each with its bone's map back.
+    fn colliders(
+        &self,
+        cells: &[PosedCell],
+        motions: &[Motion],
+        mapping: Mapping,
+    ) -> Vec<(Collider, Affine)> {
+        let bone = cells[0].segment;
+        let map = motions[bone].map();
+        let colliders = if mapping == Mapping::Hulls {
+            vec![Collider::hull(cells)]
+        } else {
+            Collider::spheres(cells, self.armature()[bone].ends().map(|end| map.apply(end)))
+        };
+        let back = self.weights.source.to_index() * map.inverse().unwrap_or(Affine::identity());
+        colliders.into_iter().map(|collider| (collider, back)).collect()
     }
 }
 
@@ -119,93 +85,91 @@ impl BackMap<'_> {
         let mut places = vec![[f32::NAN; 3]; width * height];
         let Some(to_pixel) = plane.inverse() else { return places };
         if let Some(colliders) = &self.colliders {
-            places.par_chunks_mut(width).enumerate().for_each(|(row, places)| {
-                let (start, step) = (plane.apply(Vec3::y() * row as f64), plane.axis(0));
-                for (collider, back) in colliders {
-                    let [low, high] = collider.crossing(start, step);
-                    whole_between(low, high, &(0..width)).for_each(|i| {
-                        places[i] = back.apply(start + step * i as f64).cast().into()
-                    });
-                }
+            let rows = places.par_chunks_mut(width).enumerate();
+            rows.for_each(|(row, places)| fill_row_rigidly(colliders, plane, row, places));
+        } else {
+            let cells = self.cells_by_band(&to_pixel, [width, height]);
+            let bands = places.par_chunks_mut(width * BAND).zip(cells).enumerate();
+            bands.for_each(|(band, (places, cells))| {
+                self.fill_band(&cells, &to_pixel, width, band * BAND, places);
             });
-            return places;
         }
+        places
+    }
+
+    /// The cells that the plane may cut, for each band of rows.
+    fn cells_by_band(
+        &self,
+        to_pixel: &Affine,
+        [width, height]: [usize; 2],
+    ) -> Vec<Vec<&PosedCell>> {
         let [x, y, z, offset] =
             to_pixel.rows()[2].map(|part| (part / to_pixel.linear.row(2).norm()) as f32);
+        let is_cut =
+            |ball: &[f32; 4]| (x * ball[0] + y * ball[1] + z * ball[2] + offset).abs() <= ball[3];
         let mut bands = vec![Vec::new(); height.div_ceil(BAND)];
-        for (_, cell) in
-            self.balls.iter().zip(&self.warp.cells).filter(|(ball, _)| {
-                (x * ball[0] + y * ball[1] + z * ball[2] + offset).abs() <= ball[3]
-            })
-        {
-            let bounds = Bounds::of(cell.corners.map(|corner| to_pixel.apply(corner)))
-                .expect("a cell has corners");
+        for (_, cell) in self.balls.iter().zip(&self.warp.cells).filter(|(ball, _)| is_cut(ball)) {
+            let bounds = cell.bounds(to_pixel);
             let rows = whole_between(bounds.low.y, bounds.high.y, &(0..height));
             if !rows.is_empty() && bounds.high.x >= 0.0 && bounds.low.x <= width as f64 {
-                bands[rows.start / BAND..rows.end.div_ceil(BAND)]
-                    .iter_mut()
-                    .for_each(|band| band.push(cell));
+                for band in &mut bands[rows.start / BAND..rows.end.div_ceil(BAND)] {
+                    band.push(cell);
+                }
             }
         }
+        bands
+    }
+
+    /// `places` are whole rows, from row `top`.
+    fn fill_band(
+        &self,
+        cells: &[&PosedCell],
+        to_pixel: &Affine,
+        width: usize,
+        top: usize,
+        places: &mut [[f32; 3]],
+    ) {
         let start = Vec3::from(self.weights.start.map(|index| index as f64));
-        places.par_chunks_mut(width * BAND).zip(bands).enumerate().for_each(
-            |(band, (places, cells))| {
-                let (window, mut firm) = (
-                    [0..width, band * BAND..height.min((band + 1) * BAND), 0..1],
-                    vec![false; places.len()],
-                );
-                vectorized!(for cell in cells {
-                    self.warp.cover(
-                        cell,
-                        &to_pixel,
-                        &window,
-                        #[inline(always)]
-                        |[i, j, _], index| {
-                            let at = (j - band * BAND) * width + i;
-                            // The rim of the skin gives way to any flesh that lies against it.
-                            if !firm[at]
-                                && let Some(share) = if cell.is_solid {
-                                    Some(1.0)
-                                } else {
-                                    self.warp.share(index, cell.segment)
-                                }
-                            {
-                                (places[at], firm[at]) =
-                                    ((index + start).cast().into(), share >= 0.5);
-                            }
-                        },
-                    );
-                });
-            },
-        );
-        places
+        let window = [0..width, top..top + places.len() / width, 0..1];
+        let mut cover = Cover::new(self.weights, to_pixel, window);
+        // The rim of the skin gives way to any flesh that lies against it.
+        let mut firm = vec![false; places.len()];
+        vectorized!(for cell in cells {
+            cover.visit(
+                cell,
+                #[inline(always)]
+                |[i, j, _], index| {
+                    let at = (j - top) * width + i;
+                    if !firm[at]
+                        && let Some(share) = self.warp.share(index, cell)
+                    {
+                        places[at] = (index + start).cast().into();
+                        firm[at] = share >= SKIN_SHARE;
+                    }
+                },
+            );
+        });
     }
 }
 
-impl Collider {
-    /// The numbers of steps between which a line is inside.
-    fn crossing(&self, start: Vec3, step: Vec3) -> [f64; 2] {
-        match self {
-            Self::Sphere(center, radius) => {
-                let nearest = (center - start).dot(&step) / step.norm_squared();
-                let squared = (radius * radius - (start + step * nearest - center).norm_squared())
-                    / step.norm_squared();
-                if squared > 0.0 {
-                    [nearest - squared.sqrt(), nearest + squared.sqrt()]
-                } else {
-                    [1.0, -1.0]
-                }
-            }
-            Self::Hull(planes) => {
-                planes.iter().fold([-1e9, 1e9], |[low, high], (normal, offset)| {
-                    let (slope, room) = (normal.dot(&step), offset - normal.dot(&start));
-                    if slope >= 0.0 {
-                        [low, high.min(room / slope.abs())]
-                    } else {
-                        [f64::max(low, room / slope), high]
-                    }
-                })
-            }
+/// The centre, then the radius.
+fn ball_round(corners: &[Vec3; 8]) -> [f32; 4] {
+    let center = (corners[0] + corners[7]) / 2.0;
+    let squared = corners.iter().map(|corner| (corner - center).norm_squared()).fold(0.0, f64::max);
+    center.push(squared.sqrt() + BALL_MARGIN).cast().into()
+}
+
+fn fill_row_rigidly(
+    colliders: &[(Collider, Affine)],
+    plane: Affine,
+    row: usize,
+    places: &mut [[f32; 3]],
+) {
+    let (start, step) = (plane.apply(Vec3::y() * row as f64), plane.axis(0));
+    for (collider, back) in colliders {
+        let [low, high] = collider.crossing(start, step);
+        for i in whole_between(low, high, &(0..places.len())) {
+            places[i] = back.apply(start + step * i as f64).cast().into();
         }
     }
 }

@@ -1,10 +1,11 @@
 use crate::body::Body;
 use crate::girth::{self, ANGLES, Girth, STATIONS};
+use crate::girth_fit;
 use nalgebra::{DMatrix, DVector, SMatrix, SVector};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::NotNegative;
-use voxbake_core::statistics::percentile;
+use voxbake_core::statistics::quantile;
 use voxbake_core::{
     Armature, Context, Inputs, Node, Output, Port, Result, Type, Value, Vec3, Volume,
 };
@@ -40,9 +41,19 @@ impl Node for CenterJoints {
     }
 }
 
+/// Times that the girths are measured and the joints moved. More settle further, at a fit each.
 const ROUNDS: usize = 3;
 /// How firmly a joint holds to where it was given, counted in rays.
 const ANCHOR: f64 = 2.0;
+/// How firmly a limb is held to be round, in rays, so that a few cannot pass a shift off as
+/// flattening.
+const ROUNDNESS: f64 = 5.0 * ANCHOR;
+/// A ring counts if one ray in this many was measured. A short arc says little about its centre.
+const RAYS_PER_MEASURED: usize = 3;
+/// A median shift under this many voxels is within the skin's own steps: the joints are central.
+const ALREADY_CENTRAL: f64 = 0.5;
+/// A median shift over this share of `within` shows that the joints follow the skeleton.
+const OFF_CENTRE_ON_PURPOSE: f64 = 0.8;
 
 pub fn center_joints(
     volume: &Volume,
@@ -51,45 +62,74 @@ pub fn center_joints(
     cx: &Context,
 ) -> Result<Armature> {
     let (body, within) = (Body::of(volume)?, params.within.0);
-    let mut joints: Vec<Vec3> = Vec::new();
-    for end in armature.iter().flat_map(|bone| bone.ends()) {
-        if !joints.contains(&end) {
-            joints.push(end);
-        }
-    }
-    let number =
-        |end: Vec3| joints.iter().position(|&joint| joint == end).expect("every end is listed");
-    let (mut centered, mut shifts) = (armature.clone(), DVector::zeros(3 * joints.len()));
+    let joints = Joints::of(armature);
+    let worth_moving =
+        ALREADY_CENTRAL * body.grid().spacing().mean()..OFF_CENTRE_ON_PURPOSE * within;
+    let (mut centered, mut shifts) = (armature.clone(), DVector::zeros(3 * joints.0.len()));
     for round in 0..ROUNDS {
-        let girths = girth::fit(&body, &centered);
-        let mut normal = DMatrix::identity(shifts.len(), shifts.len()) * ANCHOR;
-        let mut pull = -&shifts * ANCHOR;
-        for bone in (0..armature.len()).filter(|&bone| !girth::is_buried(bone, &girths, &centered))
-        {
-            let (own, wanted) = evidence(&girths[bone]);
-            let place = |n: usize| 3 * number(armature[bone].ends()[n / 3]) + n % 3;
-            for row in 0..6 {
-                pull[place(row)] += wanted[row];
-                (0..6).for_each(|column| normal[(place(row), place(column))] += own[(row, column)]);
-            }
-        }
-        let Some(solved) = normal.cholesky() else { break };
-        shifts += solved.solve(&pull);
-        let mut lengths: Vec<f64> =
-            shifts.as_slice().chunks(3).map(|shift| Vec3::from_row_slice(shift).norm()).collect();
-        for (joint, &length) in lengths.iter().enumerate().filter(|(_, length)| **length > within) {
-            shifts.rows_mut(3 * joint, 3).scale_mut(within / length);
-        }
-        lengths.sort_by(f64::total_cmp);
-        let worth_it =
-            (0.5 * body.grid().spacing().mean()..0.8 * within).contains(&percentile(&lengths, 0.5));
-        if round == 0 && !worth_it {
+        let girths = girth_fit::fit(&body, &centered);
+        let Some(correction) = correction(armature, &centered, &girths, &joints, &shifts) else {
+            break;
+        };
+        shifts += correction;
+        let median = limit_shifts(&mut shifts, within);
+        if round == 0 && !worth_moving.contains(&median) {
             break;
         }
-        centered = armature.moved(|_, end| end + shifts.fixed_rows::<3>(3 * number(end)))?;
+        centered = armature.moved(|_, end| end + shifts.fixed_rows::<3>(3 * joints.number(end)))?;
         cx.check_cancelled()?;
     }
     Ok(centered)
+}
+
+/// The distinct ends of the bones. Bones that share one move it together.
+struct Joints(Vec<Vec3>);
+
+impl Joints {
+    fn of(armature: &Armature) -> Self {
+        let mut joints = Vec::new();
+        for end in armature.iter().flat_map(|bone| bone.ends()) {
+            if !joints.contains(&end) {
+                joints.push(end);
+            }
+        }
+        Self(joints)
+    }
+
+    fn number(&self, end: Vec3) -> usize {
+        self.0.iter().position(|&joint| joint == end).expect("every end is listed")
+    }
+}
+
+/// The least-squares change to `shifts`, which took the `given` bones to the `centered` ones.
+fn correction(
+    given: &Armature,
+    centered: &Armature,
+    girths: &[Girth],
+    joints: &Joints,
+    shifts: &DVector<f64>,
+) -> Option<DVector<f64>> {
+    let mut normal = DMatrix::identity(shifts.len(), shifts.len()) * ANCHOR;
+    let mut pull = -shifts * ANCHOR;
+    for bone in (0..given.len()).filter(|&bone| !girth::is_buried(bone, girths, centered)) {
+        let (own, wanted) = evidence(&girths[bone]);
+        let place = |n: usize| 3 * joints.number(given[bone].ends()[n / 3]) + n % 3;
+        for row in 0..6 {
+            pull[place(row)] += wanted[row];
+            (0..6).for_each(|column| normal[(place(row), place(column))] += own[(row, column)]);
+        }
+    }
+    Some(normal.cholesky()?.solve(&pull))
+}
+
+/// Shortens each shift to `within`, and gives their median length before that.
+fn limit_shifts(shifts: &mut DVector<f64>, within: f64) -> f64 {
+    let lengths: Vec<f64> =
+        shifts.as_slice().chunks(3).map(|shift| Vec3::from_row_slice(shift).norm()).collect();
+    for (joint, &length) in lengths.iter().enumerate().filter(|(_, length)| **length > within) {
+        shifts.rows_mut(3 * joint, 3).scale_mut(within / length);
+    }
+    quantile(lengths, 0.5)
 }
 
 /// The normal equations for the shifts of a bone's head and tail. Each ring of measured radii is
@@ -114,14 +154,14 @@ fn evidence(girth: &Girth) -> (SMatrix<f64, 6, 6>, SVector<f64, 6>) {
             .filter(|&ray| girth.measured[ray])
             .map(row)
             .collect();
-        if 3 * rows.len() >= ANGLES {
+        if RAYS_PER_MEASURED * rows.len() >= ANGLES {
             let mean = rows.iter().sum::<Row>() / rows.len() as f64;
             rows.iter().for_each(|row| sums += (row - mean) * (row - mean).transpose());
         }
     }
     for flattening in [6, 7] {
         let column = sums.column(flattening).into_owned();
-        sums -= column * column.transpose() / (column[flattening] + 5.0 * ANCHOR);
+        sums -= column * column.transpose() / (column[flattening] + ROUNDNESS);
     }
     (sums.fixed_view::<6, 6>(0, 0).into(), sums.fixed_view::<6, 1>(0, 8).into())
 }

@@ -1,6 +1,7 @@
 //! Moving a point that follows several bones.
 
 use crate::Motion;
+use crate::lattice::FULL_SHARE;
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -45,7 +46,8 @@ impl Deformer {
             return self.maps[segment].apply(point);
         };
         let shares = influence.iter().take_while(|pair| pair[1] > 0);
-        let shares = shares.map(|&[bone, share]| (usize::from(bone), f64::from(share) / 65535.0));
+        let shares = shares
+            .map(|&[bone, share]| (usize::from(bone), f64::from(share) / f64::from(FULL_SHARE)));
         let mean = |maps: &[Affine]| {
             shares.clone().map(|(bone, share)| maps[bone].apply(point) * share).sum::<Vec3>()
         };

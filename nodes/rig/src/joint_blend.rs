@@ -8,10 +8,34 @@ use crate::girth::{Girth, is_buried};
 use crate::lattice::{Lattice, Occupied, corners, patches};
 use rayon::prelude::*;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::nearest::squared_distance_to_segment;
 use voxbake_core::{Armature, Grid, Patch, Vec3};
 
 /// The two sides have parted fully at this many times the joint's reach.
 const PARTED: f64 = 1.6;
+/// The share of the rays at a joint within its radius: nearly all, but for a few strays.
+const RADIUS_SHARE: f64 = 0.95;
+/// Limits on the cosine of half a joint's bend, which divides its radius. The lower keeps a folded
+/// limb from joining along its length, and the upper gives a straight one a margin.
+const HALF_BEND_COSINES: [f64; 2] = [0.45, 0.85];
+/// A buried bone's reach in its parent's widest radii. It must join all the flesh round it.
+const BURIED_REACH: f64 = 1.5;
+/// The factor on the reach where a limb leaves a buried bone, as at a shoulder. More blends more of
+/// the trunk with the limb.
+const SOCKET_REACH: f64 = 1.3;
+/// The most that a seam widens the reach to, in radii. Further off, the parts only touch.
+const MAX_SEAM: f64 = 2.0;
+/// A bone, its parent and its grandparent take part in its joint however long they are.
+const GENERATIONS: usize = 3;
+/// Another bone takes part if its way along the skeleton is under this many times the reach plus its
+/// own radius. More would join parts that only touch.
+const NEARBY: f64 = 1.3;
+/// A joint's box goes this many deviations of the blur further, so that its sides matter little.
+const BLUR_MARGIN: f64 = 2.0;
+/// And this many cells, for the corners of cells at its edge and for rounding.
+const CELL_MARGIN: f64 = 2.0;
+/// The most passes of the blur along an axis, which bounds the time for a very wide one.
+const MAX_PASSES: f64 = 200.0;
 
 struct Joint {
     /// By bone: whether it lies beyond the joint, and whether it takes part in the blend.
@@ -21,6 +45,15 @@ struct Joint {
     patch: Patch,
     /// At each of them, how firmly the sides are joined, and the share that lies beyond.
     blend: Vec<[f32; 2]>,
+}
+
+/// The size of a joint, in mm.
+struct Extent {
+    radius: f64,
+    /// How far from the core the two sides are joined firmly.
+    reach: f64,
+    /// The joint itself, or the whole of a buried bone.
+    core: [Vec3; 2],
 }
 
 /// `width` is the blur's deviation, in radii of the joint.
@@ -35,7 +68,7 @@ pub(crate) fn weights(
     let joint = |bone| Joint::new(bone, &grid, census, armature, girths, width);
     let joints: Vec<Joint> = (0..armature.len()).into_par_iter().map(joint).collect();
     let order = armature.parents_first();
-    patches(census, |segment, corner, weights| {
+    patches(census, &|segment, corner, weights| {
         // Until its own turn, a bone's entry adds up what its children took.
         let mut taken = [0.0f32; Armature::MAX_BONES];
         for &bone in order.iter().rev() {
@@ -57,9 +90,8 @@ impl Joint {
         girths: &[Girth],
         width: f64,
     ) -> Self {
-        let bones = 0..armature.len();
         let beyond: Vec<bool> =
-            bones.clone().map(|other| armature.lineage(other).any(|up| up == bone)).collect();
+            (0..armature.len()).map(|other| armature.lineage(other).any(|up| up == bone)).collect();
         let Some(parent) = armature[bone].parent else {
             return Self {
                 takes_part: beyond.clone(),
@@ -68,85 +100,117 @@ impl Joint {
                 blend: Vec::new(),
             };
         };
-        let [head, tail] = armature[bone].ends();
-        let end = girths[parent].end_near(head);
-        let radius = girths[bone].radius_at(0, 0.95).min(girths[parent].radius_at(end, 0.95));
-        let buried = is_buried(bone, girths, armature);
-        // The crease of a bent joint lies further out than its radius.
-        let cosine =
-            girths[bone].axes[2].dot(&girths[parent].axes[2]) * if end == 1 { 1.0 } else { -1.0 };
-        let reach = match buried {
-            true => 1.5 * girths[parent].radius_at(end, 1.0).max(girths[parent].typical),
-            false => radius / ((1.0 + cosine) / 2.0).sqrt().clamp(0.45, 0.85),
-        };
-        // Flesh that is thicker than the girths say must not crack either.
-        let seam = seam_reach(&census[bone], &census[parent], grid, head)
-            .min(2.0 * radius.max(girths[bone].typical));
-        let reach = if is_buried(parent, girths, armature) { 1.3 * reach } else { reach.max(seam) };
-        let core = [head, if buried { tail } else { head }];
-        let paths = along_skeleton(bone, armature);
-        let takes_part: Vec<bool> = bones
-            .map(|other| {
-                let kin = armature.lineage(bone).take(3).any(|up| up == other)
-                    || armature[other].parent == Some(parent);
-                kin || paths[other] < 1.3 * (reach + girths[other].typical)
-            })
-            .collect();
-
-        let spacing = grid.spacing();
-        let margin = Vec3::repeat(PARTED * reach + 2.0 * width * radius)
-            .component_div(&spacing)
-            .add_scalar(2.0);
-        let ends = Bounds::of(core.map(|end| grid.to_index().apply(end))).expect("there are two");
-        let index =
-            |place: Vec3| [0, 1, 2].map(|axis| (place[axis] as usize).min(grid.size()[axis]));
-        let (start, stop) = (index(ends.low - margin), index(ends.high + margin));
-        let patch = Patch {
-            start,
-            size: [0, 1, 2].map(|axis| stop[axis] - start[axis]),
-            corners: Vec::new(),
-        };
-        let mut flesh = vec![[0.0f32; 2]; patch.size.iter().product()];
-        for (other, cells) in census.iter().enumerate().filter(|(other, _)| takes_part[*other]) {
-            for occupied in cells {
-                for offset in
-                    corners(occupied.cell).into_iter().filter_map(|corner| patch.offset(corner))
-                {
-                    flesh[offset][usize::from(beyond[other])] += occupied.voxels as f32;
-                }
+        let extent = Extent::new(bone, parent, grid, census, armature, girths);
+        let takes_part = taking_part(bone, extent.reach, armature, girths);
+        let patch = extent.patch(grid, width);
+        let mut flesh = flesh_by_side(&patch, census, &takes_part, &beyond);
+        for axis in 0..3 {
+            // Each pass adds a variance of half a cell squared.
+            let passes = 2.0 * (width * extent.radius / grid.spacing()[axis]).powi(2);
+            for _ in 0..passes.round().min(MAX_PASSES) as usize {
+                blur(&mut flesh, patch.size, axis);
             }
         }
-        for axis in 0..3 {
-            let passes = 2.0 * (width * radius / spacing[axis]).powi(2);
-            (0..passes.round().min(200.0) as usize)
-                .for_each(|_| blur(&mut flesh, patch.size, axis));
-        }
-        let [nx, ny, _] = patch.size;
-        let blend = flesh.iter().enumerate().map(|(n, &[before, after])| {
-            let point =
-                grid.position([start[0] + n % nx, start[1] + n / nx % ny, start[2] + n / nx / ny]);
-            let distance =
-                voxbake_core::nearest::squared_distance_to_segment(point, core[0], core[1]).sqrt();
-            // A cell that holds joined flesh must have all its corners joined.
-            let firm =
-                ((PARTED - (distance - spacing.max()) / reach) / (PARTED - 1.0)).clamp(0.0, 1.0);
-            if before + after > 0.0 { [firm as f32, after / (before + after)] } else { [0.0; 2] }
-        });
-        Self { beyond, takes_part, blend: blend.collect(), patch }
+        let blend = extent.blend(&flesh, &patch, grid);
+        Self { beyond, takes_part, patch, blend }
     }
 
     fn share_beyond(&self, segment: usize, corner: [usize; 3]) -> f32 {
         let own = f32::from(self.beyond[segment]);
-        match self
-            .patch
-            .offset(corner)
-            .filter(|_| self.takes_part[segment])
-            .map(|at| self.blend[at])
-        {
+        let at = self.patch.offset(corner).filter(|_| self.takes_part[segment]);
+        match at.map(|at| self.blend[at]) {
             Some([firm, shared]) => firm * shared + (1.0 - firm) * own,
             None => own,
         }
     }
+}
+
+impl Extent {
+    fn new(
+        bone: usize,
+        parent: usize,
+        grid: &Grid,
+        census: &[Vec<Occupied>],
+        armature: &Armature,
+        girths: &[Girth],
+    ) -> Self {
+        let ([head, tail], own, outer) = (armature[bone].ends(), &girths[bone], &girths[parent]);
+        let end = outer.end_near(head);
+        let radius = own.radius_at(0, RADIUS_SHARE).min(outer.radius_at(end, RADIUS_SHARE));
+        let buried = is_buried(bone, girths, armature);
+        let reach = if buried {
+            BURIED_REACH * outer.radius_at(end, 1.0).max(outer.typical)
+        } else {
+            // The crease of a bent joint lies further out than its radius.
+            let cosine = own.axes[2].dot(&outer.axes[2]) * if end == 1 { 1.0 } else { -1.0 };
+            let [least, most] = HALF_BEND_COSINES;
+            radius / ((1.0 + cosine) / 2.0).sqrt().clamp(least, most)
+        };
+        let reach = if is_buried(parent, girths, armature) {
+            SOCKET_REACH * reach
+        } else {
+            // Flesh that is thicker than the girths say must not crack either.
+            let seam = seam_reach(&census[bone], &census[parent], grid, head);
+            reach.max(seam.min(MAX_SEAM * radius.max(own.typical)))
+        };
+        Self { radius, reach, core: [head, if buried { tail } else { head }] }
+    }
+
+    /// The box of corners that the blend needs.
+    fn patch(&self, grid: &Grid, width: f64) -> Patch {
+        let margin = Vec3::repeat(PARTED * self.reach + BLUR_MARGIN * width * self.radius)
+            .component_div(&grid.spacing())
+            .add_scalar(CELL_MARGIN);
+        let ends =
+            Bounds::of(self.core.map(|end| grid.to_index().apply(end))).expect("there are two");
+        let index =
+            |place: Vec3| [0, 1, 2].map(|axis| (place[axis] as usize).min(grid.size()[axis]));
+        let (start, stop) = (index(ends.low - margin), index(ends.high + margin));
+        Patch { start, size: [0, 1, 2].map(|axis| stop[axis] - start[axis]), corners: Vec::new() }
+    }
+
+    /// At each corner, how firmly the sides are joined, and the share of `flesh` that lies beyond.
+    fn blend(&self, flesh: &[[f32; 2]], patch: &Patch, grid: &Grid) -> Vec<[f32; 2]> {
+        let ([nx, ny, _], start, cell) = (patch.size, patch.start, grid.spacing().max());
+        let at = |(n, &[before, after]): (usize, &[f32; 2])| {
+            let point =
+                grid.position([start[0] + n % nx, start[1] + n / nx % ny, start[2] + n / nx / ny]);
+            let distance = squared_distance_to_segment(point, self.core[0], self.core[1]).sqrt();
+            // A cell that holds joined flesh must have all its corners joined.
+            let firm = ((PARTED - (distance - cell) / self.reach) / (PARTED - 1.0)).clamp(0.0, 1.0);
+            if before + after > 0.0 { [firm as f32, after / (before + after)] } else { [0.0; 2] }
+        };
+        flesh.iter().enumerate().map(at).collect()
+    }
+}
+
+/// By bone: whether it is close kin to `bone`, or near its head along the skeleton.
+fn taking_part(bone: usize, reach: f64, armature: &Armature, girths: &[Girth]) -> Vec<bool> {
+    let paths = along_skeleton(bone, armature);
+    let takes_part = |other: usize| {
+        let kin = armature.lineage(bone).take(GENERATIONS).any(|up| up == other)
+            || armature[other].parent == armature[bone].parent;
+        kin || paths[other] < NEARBY * (reach + girths[other].typical)
+    };
+    (0..armature.len()).map(takes_part).collect()
+}
+
+/// At each corner of a patch, the voxels round it that lie before the joint and beyond it.
+fn flesh_by_side(
+    patch: &Patch,
+    census: &[Vec<Occupied>],
+    takes_part: &[bool],
+    beyond: &[bool],
+) -> Vec<[f32; 2]> {
+    let mut flesh = vec![[0.0f32; 2]; patch.size.iter().product()];
+    for (bone, cells) in census.iter().enumerate().filter(|(bone, _)| takes_part[*bone]) {
+        for occupied in cells {
+            for at in corners(occupied.cell).into_iter().filter_map(|corner| patch.offset(corner)) {
+                flesh[at][usize::from(beyond[bone])] += occupied.voxels as f32;
+            }
+        }
+    }
+    flesh
 }
 
 /// How far from a joint two segments share cells.

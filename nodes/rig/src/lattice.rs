@@ -3,6 +3,12 @@
 use rayon::prelude::*;
 use voxbake_core::{Armature, BitVolume, Grid, Influence, Patch, Result, Vec3, Weights, buffer};
 
+/// What the shares of an [`Influence`] add up to.
+pub(crate) const FULL_SHARE: u16 = u16::MAX;
+
+/// `weigh(segment, corner, weights)` gives every bone a weight, of any scale.
+type Weigh<'a> = dyn Fn(usize, [usize; 3], &mut [f32]) + Sync + 'a;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Lattice {
     pub grid: Grid,
@@ -49,68 +55,88 @@ impl Lattice {
         bits: &BitVolume,
         for_cell: impl Fn([usize; 3]) -> F + Sync,
     ) -> Result<Vec<u8>> {
-        let ([nx, ny, _], [cx, cy, cz]) = (self.grid.size(), self.cell);
+        self.fill_layers(&|layer, slab| self.label_layer(bits, layer, slab, &for_cell))
+    }
+
+    /// Not generic, so that the parallel loop is compiled once.
+    fn fill_layers(&self, fill: &(dyn Fn(usize, &mut [u8]) + Sync)) -> Result<Vec<u8>> {
+        let [nx, ny, _] = self.grid.size();
         let mut labels = buffer::zeroed(self.grid.voxel_count())?;
-        labels.par_chunks_mut(nx * ny * cz).enumerate().for_each(|(layer, slab)| {
-            for row in 0..self.cells()[1] {
-                let mut answers: Vec<Option<F>> = (0..self.cells()[0]).map(|_| None).collect();
-                for (j, k) in (0..slab.len() / (nx * ny))
-                    .flat_map(|k| (row * cy..(row + 1) * cy).map(move |j| (j, k)))
-                {
-                    for (word, &set) in bits.row(j, layer * cz + k).iter().enumerate() {
-                        for i in voxbake_core::set_bits(set).map(|bit| word * 64 + bit) {
-                            let column = (i as u32 / cx as u32) as usize;
-                            let answer = answers[column]
-                                .get_or_insert_with(|| for_cell([column, row, layer]));
-                            slab[(k * ny + j) * nx + i] = answer([i, j, layer * cz + k]);
-                        }
+        let slabs = labels.par_chunks_mut(nx * ny * self.cell[2]);
+        slabs.enumerate().for_each(|(layer, slab)| fill(layer, slab));
+        Ok(labels)
+    }
+
+    /// `slab` holds the slices of one layer of cells.
+    fn label_layer<F: Fn([usize; 3]) -> u8>(
+        &self,
+        bits: &BitVolume,
+        layer: usize,
+        slab: &mut [u8],
+        for_cell: &impl Fn([usize; 3]) -> F,
+    ) {
+        let ([nx, ny, _], [cx, cy, cz]) = (self.grid.size(), self.cell);
+        let ([columns, rows, _], slices) = (self.cells(), slab.len() / (nx * ny));
+        for row in 0..rows {
+            let mut answers: Vec<Option<F>> = (0..columns).map(|_| None).collect();
+            for (j, k) in (0..slices).flat_map(|k| (row * cy..(row + 1) * cy).map(move |j| (j, k)))
+            {
+                for (word, &set) in bits.row(j, layer * cz + k).iter().enumerate() {
+                    for i in voxbake_core::set_bits(set).map(|bit| word * 64 + bit) {
+                        let column = (i as u32 / cx as u32) as usize;
+                        let answer =
+                            answers[column].get_or_insert_with(|| for_cell([column, row, layer]));
+                        slab[(k * ny + j) * nx + i] = answer([i, j, layer * cz + k]);
                     }
                 }
             }
-        });
-        Ok(labels)
+        }
     }
 
     /// For each bone, the cells that its segment reaches.
     pub fn census(&self, labels: &[u8], bones: usize) -> Vec<Vec<Occupied>> {
-        let ([columns, rows, layers], [cx, cy, cz]) = (self.cells(), self.cell);
-        let of_layer = |layer: usize| {
-            let mut found = Vec::new();
-            let mut counts = vec![Vec::<(u8, usize)>::new(); columns];
-            for row in 0..rows {
-                for (j, k) in (layer * cz..=(layer + 1) * cz)
-                    .flat_map(|k| (row * cy..=(row + 1) * cy).map(move |j| (j, k)))
-                {
-                    let line = &labels[self.grid.offset([0, j, k])..][..self.grid.size()[0]];
-                    for (run, label) in runs(line) {
-                        let first = (run.start - 1) / cx;
-                        for (column, counts) in
-                            (first..).zip(&mut counts[first..=(run.end - 1) / cx])
-                        {
-                            let voxels =
-                                run.end.min((column + 1) * cx + 1) - run.start.max(column * cx);
-                            match counts.iter_mut().find(|count| count.0 == label) {
-                                Some(count) => count.1 += voxels,
-                                None => counts.push((label, voxels)),
-                            }
-                        }
-                    }
-                }
-                for (column, counts) in counts.iter_mut().enumerate() {
-                    let cell = [column, row, layer];
-                    found.extend(
-                        counts.drain(..).map(|(label, voxels)| (label, Occupied { cell, voxels })),
-                    );
-                }
-            }
-            found
-        };
+        let of_layer = |layer| self.census_of_layer(labels, layer);
+        let layers: Vec<_> = (0..self.cells()[2]).into_par_iter().map(of_layer).collect();
         let mut census = vec![Vec::new(); bones];
-        let layers: Vec<_> = (0..layers).into_par_iter().map(of_layer).collect();
         for (label, occupied) in layers.into_iter().flatten() {
             census[Armature::bone_of(label)].push(occupied);
         }
         census
+    }
+
+    fn census_of_layer(&self, labels: &[u8], layer: usize) -> Vec<(u8, Occupied)> {
+        let ([columns, rows, _], [cx, cy, cz]) = (self.cells(), self.cell);
+        let (mut found, mut counts) = (Vec::new(), vec![Vec::new(); columns]);
+        for row in 0..rows {
+            for k in layer * cz..=(layer + 1) * cz {
+                for j in row * cy..=(row + 1) * cy {
+                    let line = &labels[self.grid.offset([0, j, k])..][..self.grid.size()[0]];
+                    count_line(line, cx, &mut counts);
+                }
+            }
+            for (column, counts) in counts.iter_mut().enumerate() {
+                let cell = [column, row, layer];
+                found.extend(
+                    counts.drain(..).map(|(label, voxels)| (label, Occupied { cell, voxels })),
+                );
+            }
+        }
+        found
+    }
+}
+
+/// Adds a line's voxels to each cell's counts by label. One on a face counts for both its cells.
+#[inline]
+fn count_line(line: &[u8], side: usize, counts: &mut [Vec<(u8, usize)>]) {
+    for (run, label) in runs(line) {
+        let (first, last) = ((run.start - 1) / side, (run.end - 1) / side);
+        for (column, counts) in (first..).zip(&mut counts[first..=last]) {
+            let voxels = run.end.min((column + 1) * side + 1) - run.start.max(column * side);
+            match counts.iter_mut().find(|count| count.0 == label) {
+                Some(count) => count.1 += voxels,
+                None => counts.push((label, voxels)),
+            }
+        }
     }
 }
 
@@ -143,11 +169,8 @@ pub(crate) fn corner_shares([u, v, w]: [f64; 3]) -> [f64; 8] {
     [a * (1.0 - w), b * (1.0 - w), c * (1.0 - w), d * (1.0 - w), a * w, b * w, c * w, d * w]
 }
 
-/// Each segment's patch. `weigh(segment, corner, weights)` gives every bone a weight, of any scale.
-pub(crate) fn patches(
-    census: &[Vec<Occupied>],
-    weigh: impl Fn(usize, [usize; 3], &mut [f32]) + Sync,
-) -> Vec<Patch> {
+/// Each segment's patch.
+pub(crate) fn patches(census: &[Vec<Occupied>], weigh: &Weigh) -> Vec<Patch> {
     let patch = |(segment, cells): (usize, &Vec<Occupied>)| {
         let along = |axis: usize| cells.iter().map(move |occupied| occupied.cell[axis]);
         let start = [0, 1, 2].map(|axis| along(axis).min().unwrap_or(0));
@@ -174,11 +197,12 @@ fn strongest(weights: &[f32], fallback: usize) -> Influence {
         }
     }
     let total: f32 = best.iter().map(|held| held.0).sum();
-    let mut influence = best.map(|(weight, bone)| match (weight / total * 65535.0) as u16 {
-        0 => [0; 2],
-        share => [bone as u16, share],
-    });
+    let mut influence =
+        best.map(|(weight, bone)| match (weight / total * f32::from(FULL_SHARE)) as u16 {
+            0 => [0; 2],
+            share => [bone as u16, share],
+        });
     influence[0] =
-        [best[0].1 as u16, 65535 - influence[1..].iter().map(|pair| pair[1]).sum::<u16>()];
+        [best[0].1 as u16, FULL_SHARE - influence[1..].iter().map(|pair| pair[1]).sum::<u16>()];
     influence
 }

@@ -2,10 +2,11 @@ use crate::lattice::runs;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
+use std::ops::Range;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::{
-    Armature, Context, Inputs, Node, Output, Port, Result, Table, Type, Value, Vec3, Volume, bail,
-    human,
+    Armature, Context, Grid, Inputs, Mat3, Node, Output, Port, Result, Table, Type, Value, Vec3,
+    Volume, bail, human,
 };
 
 /// Measures a body in the T-pose.
@@ -39,104 +40,145 @@ type Moments = nalgebra::Vector6<f64>;
 
 const TRUNK: [&str; 6] =
     ["belly", "left_pelvis", "right_pelvis", "torso", "left_shoulder", "right_shoulder"];
+/// The labels of the 20 human bones.
+const HUMAN_LABELS: Range<u8> = 2..22;
+/// How far a T-pose grid's direction cosines may be from the world's axes: only by rounding.
+const ALIGNED: f64 = 1e-6;
+/// The least cosine between the spine and +z, about 2.5°. Level sections of a leaning body are too
+/// wide.
+const UPRIGHT: f64 = 0.999;
+/// Where the abdomen starts, as a share of the belly's bone. Lower down, the hips would count.
+const ABOVE_HIPS: f64 = 0.45;
 
 pub fn measure_body(segments: &Volume, armature: &Armature, cx: &Context) -> Result<Table> {
-    let (grid, find) = (segments.grid(), |name: &str| armature.find(name));
-    let upright = (grid.direction() - voxbake_core::Mat3::identity()).amax() < 1e-6
+    let grid = segments.grid();
+    let upright = (grid.direction() - Mat3::identity()).amax() < ALIGNED
         && human::joints(armature).is_some()
-        && armature[find("belly")?].vector().normalize().z > 0.999;
+        && armature[armature.find("belly")?].vector().normalize().z > UPRIGHT;
     let Some(labels) = segments.data::<u8>().filter(|_| upright) else {
         bail!("these are not the segments and bones of a human T-pose"; "wire both ports to a `pose` step");
     };
-    let ([nx, ny, nz], spacing) = (grid.size(), grid.spacing());
-    let mut sections = vec![vec![Moments::zeros(); nz]; armature.len()];
-    let mut boxes: Vec<Option<Bounds>> = vec![None; armature.len()];
-    for (row, line) in labels.chunks(nx).enumerate() {
-        for (run, label) in runs(line).filter(|run| (2..22).contains(&run.1)) {
-            let (bone, j, k, count) =
-                (Armature::bone_of(label), (row % ny) as f64, row / ny, run.len() as f64);
-            let i = (run.start + run.end - 1) as f64 / 2.0;
-            sections[bone][k] +=
-                Moments::new(1.0, i, j, i * i + count * count / 12.0, i * j, j * j + 1.0 / 12.0)
-                    * count;
-            let own = Bounds {
-                low: Vec3::new(run.start as f64, j, k as f64),
-                high: Vec3::new(run.end as f64, j + 1.0, k as f64 + 1.0),
-            };
-            boxes[bone] = Some(boxes[bone].map_or(own, |bounds| bounds.union(own)));
-        }
-    }
-    let empty: Vec<&str> = armature
-        .iter()
-        .zip(&boxes)
-        .filter(|(_, bounds)| bounds.is_none())
-        .map(|(bone, _)| &*bone.name)
-        .collect();
-    if empty.iter().any(|name| !TRUNK.contains(name) && *name != "neck") {
-        cx.warn(format!(
-            "these bones have no voxels, so the measurements may be short: {}",
-            empty.join(", ")
-        ));
-    }
-    let extent = |bones: &[usize]| {
-        let bounds = bones.iter().filter_map(|&bone| boxes[bone]).reduce(Bounds::union);
-        bounds.map_or(Vec3::repeat(f64::NAN), |bounds| bounds.extent().component_mul(&spacing))
-    };
-    let widest = |bones: &[usize], slices: std::ops::Range<usize>| {
-        let girth = |k: usize| {
-            ellipse_perimeter(bones.iter().map(|&bone| sections[bone][k]).sum(), spacing)
-        };
-        slices.map(girth).fold(f64::NAN, f64::max)
-    };
-    let (all, trunk) = (
-        Vec::from_iter(0..armature.len()),
-        TRUNK.map(find).into_iter().collect::<Result<Vec<_>>>()?,
-    );
-    let (head, belly) = (find("head")?, &armature[find("belly")?]);
-    let slice = |share: f64| {
-        (grid.to_index().apply(belly.ends()[0] + belly.vector() * share).z.round() as usize).min(nz)
-    };
-    let length = |side: &str, parts: &[&str]| {
-        parts
-            .iter()
-            .map(|part| Ok(armature[find(&format!("{side}_{part}"))?].length()))
-            .sum::<Result<f64>>()
-    };
-    let volume = |bone: usize| {
-        sections[bone].iter().map(|section| section[0]).sum::<f64>() * grid.voxel_volume()
-    };
-
+    let parts = Parts::new(labels, grid, armature);
+    parts.warn_of_empty(cx);
     let mut table = Table::measurements();
-    table.add("head_to_toe", extent(&all).z, "mm");
-    table.add("span", extent(&all).x, "mm");
-    table.add("crown_rump", extent(&[&trunk[..], &[head]].concat()).z, "mm");
-    table.add("head_circumference", widest(&[head], 0..nz), "mm");
-    // Lower down, the hips would count.
-    table.add("abdominal_circumference", widest(&trunk, slice(0.45)..slice(1.0)), "mm");
-    table.add(
-        "femur_length",
-        (length("left", &["femur"])? + length("right", &["femur"])?) / 2.0,
-        "mm",
-    );
-    table.add("volume", all.iter().map(|&bone| volume(bone)).sum(), "mm3");
-    all.iter().for_each(|&bone| {
-        table.add(format!("volume_{}", armature[bone].name), volume(bone), "mm3")
-    });
-    for (limb, parts) in
-        [("arm", ["upper_arm", "forearm", "hand"]), ("leg", ["femur", "tibia", "foot"])]
-    {
-        for part in parts {
-            let ratio =
-                volume(find(&format!("left_{part}"))?) / volume(find(&format!("right_{part}"))?);
-            table.add(format!("ratio_{part}"), ratio, "");
-        }
-        table.add(
-            format!("ratio_{limb}_length"),
-            length("left", &parts)? / length("right", &parts)?,
-            "",
-        );
-    }
+    parts.add_lengths(&mut table)?;
+    parts.add_volumes(&mut table);
+    parts.add_ratios(&mut table)?;
     Ok(table)
+}
+
+/// What is known of each bone's segment.
+struct Parts<'a> {
+    grid: &'a Grid,
+    armature: &'a Armature,
+    /// By bone, then slice.
+    sections: Vec<Vec<Moments>>,
+    /// By bone, in voxels.
+    boxes: Vec<Option<Bounds>>,
+}
+
+impl<'a> Parts<'a> {
+    fn new(labels: &[u8], grid: &'a Grid, armature: &'a Armature) -> Self {
+        let [nx, ny, nz] = grid.size();
+        let mut sections = vec![vec![Moments::zeros(); nz]; armature.len()];
+        let mut boxes: Vec<Option<Bounds>> = vec![None; armature.len()];
+        for (row, line) in labels.chunks(nx).enumerate() {
+            for (run, label) in runs(line).filter(|run| HUMAN_LABELS.contains(&run.1)) {
+                let (bone, j, k) = (Armature::bone_of(label), (row % ny) as f64, row / ny);
+                sections[bone][k] += moments(&run, j);
+                let own = Bounds {
+                    low: Vec3::new(run.start as f64, j, k as f64),
+                    high: Vec3::new(run.end as f64, j + 1.0, k as f64 + 1.0),
+                };
+                boxes[bone] = Some(boxes[bone].map_or(own, |bounds| bounds.union(own)));
+            }
+        }
+        Self { grid, armature, sections, boxes }
+    }
+
+    fn warn_of_empty(&self, cx: &Context) {
+        let bones = self.armature.iter().zip(&self.boxes);
+        let empty: Vec<&str> =
+            bones.filter(|(_, bounds)| bounds.is_none()).map(|(bone, _)| &*bone.name).collect();
+        if empty.iter().any(|name| !TRUNK.contains(name) && *name != "neck") {
+            cx.warn(format!(
+                "these bones have no voxels, so the measurements may be short: {}",
+                empty.join(", ")
+            ));
+        }
+    }
+
+    fn add_lengths(&self, table: &mut Table) -> Result<()> {
+        let (find, nz) = (|name: &str| self.armature.find(name), self.grid.size()[2]);
+        let all = Vec::from_iter(0..self.armature.len());
+        let trunk = TRUNK.map(find).into_iter().collect::<Result<Vec<_>>>()?;
+        let (head, belly) = (find("head")?, &self.armature[find("belly")?]);
+        let slice = |share: f64| {
+            let point = belly.ends()[0] + belly.vector() * share;
+            (self.grid.to_index().apply(point).z.round() as usize).min(nz)
+        };
+        let abdomen = slice(ABOVE_HIPS)..slice(1.0);
+        let femurs = self.length("left", &["femur"])? + self.length("right", &["femur"])?;
+        table.add("head_to_toe", self.extent(&all).z, "mm");
+        table.add("span", self.extent(&all).x, "mm");
+        table.add("crown_rump", self.extent(&[&trunk[..], &[head]].concat()).z, "mm");
+        table.add("head_circumference", self.widest(&[head], 0..nz), "mm");
+        table.add("abdominal_circumference", self.widest(&trunk, abdomen), "mm");
+        table.add("femur_length", femurs / 2.0, "mm");
+        Ok(())
+    }
+
+    fn add_volumes(&self, table: &mut Table) {
+        let bones = 0..self.armature.len();
+        table.add("volume", bones.clone().map(|bone| self.volume(bone)).sum(), "mm3");
+        for bone in bones {
+            table.add(format!("volume_{}", self.armature[bone].name), self.volume(bone), "mm3");
+        }
+    }
+
+    /// Left over right.
+    fn add_ratios(&self, table: &mut Table) -> Result<()> {
+        let volume = |name: String| self.armature.find(&name).map(|bone| self.volume(bone));
+        for (limb, parts) in
+            [("arm", ["upper_arm", "forearm", "hand"]), ("leg", ["femur", "tibia", "foot"])]
+        {
+            for part in parts {
+                let ratio = volume(format!("left_{part}"))? / volume(format!("right_{part}"))?;
+                table.add(format!("ratio_{part}"), ratio, "");
+            }
+            let ratio = self.length("left", &parts)? / self.length("right", &parts)?;
+            table.add(format!("ratio_{limb}_length"), ratio, "");
+        }
+        Ok(())
+    }
+
+    /// In mm, or NaN if the bones have no voxels.
+    fn extent(&self, bones: &[usize]) -> Vec3 {
+        let bounds = bones.iter().filter_map(|&bone| self.boxes[bone]).reduce(Bounds::union);
+        let in_mm = |bounds: Bounds| bounds.extent().component_mul(&self.grid.spacing());
+        bounds.map_or(Vec3::repeat(f64::NAN), in_mm)
+    }
+
+    /// The greatest circumference of the bones' joint section in any of the slices.
+    fn widest(&self, bones: &[usize], slices: Range<usize>) -> f64 {
+        let section = |k: usize| bones.iter().map(|&bone| self.sections[bone][k]).sum();
+        slices.map(|k| ellipse_perimeter(section(k), self.grid.spacing())).fold(f64::NAN, f64::max)
+    }
+
+    fn length(&self, side: &str, parts: &[&str]) -> Result<f64> {
+        let find = |part: &&str| self.armature.find(&format!("{side}_{part}"));
+        parts.iter().map(|part| Ok(self.armature[find(part)?].length())).sum()
+    }
+
+    fn volume(&self, bone: usize) -> f64 {
+        self.sections[bone].iter().map(|section| section[0]).sum::<f64>() * self.grid.voxel_volume()
+    }
+}
+
+/// Of a run in row `j`, as a solid bar: one of length n has a variance of n²/12.
+fn moments(run: &Range<usize>, j: f64) -> Moments {
+    let (i, count) = ((run.start + run.end - 1) as f64 / 2.0, run.len() as f64);
+    Moments::new(1.0, i, j, i * i + count * count / 12.0, i * j, j * j + 1.0 / 12.0) * count
 }
 
 /// Of the ellipse with the section's area and elongation, by Ramanujan's formula.

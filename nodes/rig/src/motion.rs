@@ -3,6 +3,9 @@
 use voxbake_core::geometry::{rotation, rotation_between};
 use voxbake_core::{Affine, Armature, Mat3, Result, Vec3, bail, human};
 
+/// The least distance between the hips across the spine, in mm. Less is rounding, with no direction.
+const LEAST_HIP_WIDTH: f64 = 1e-6;
+
 /// One bone's move from the pose that was skinned.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Motion {
@@ -66,7 +69,8 @@ pub fn t_pose(armature: &Armature) -> Result<Vec<Motion>> {
     }
     let hip = |side: &str| Ok::<_, voxbake_core::Error>(armature[armature.find(side)?].ends()[0]);
     let up = armature[armature.find("belly")?].vector().normalize();
-    let Some(back) = up.cross(&(hip("left_femur")? - hip("right_femur")?)).try_normalize(1e-6)
+    let Some(back) =
+        up.cross(&(hip("left_femur")? - hip("right_femur")?)).try_normalize(LEAST_HIP_WIDTH)
     else {
         bail!("the hips do not lie across the spine, so the body's front is unknown"; "check `left_hip` and `right_hip`");
     };

@@ -1,18 +1,23 @@
+use crate::carry::carry;
+use crate::carry_mesh::carry_mesh;
 use crate::deform::{Blend, Deformer};
-use crate::lattice::{Lattice, corner_shares, corners};
-use crate::warp::{Warp, whole_between};
+use crate::lattice::{Lattice, corners};
+use crate::warp::Warp;
 use crate::{Keyframes, Motion, t_pose};
-use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use voxbake_core::Table;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
-    Affine, Armature, Context, Grid, Inputs, Kind, Mesh, Node, Output, Port, Result, Scalar, Type,
-    Value, Vec3, Volume, Weights, bail, buffer, statistics, vectorized, with_voxels,
+    Affine, Armature, Context, Grid, Inputs, Kind, Mesh, Node, Output, Port, Result, Table, Type,
+    Value, Vec3, Volume, Weights, bail, statistics,
 };
+
+/// Empty voxels round the posed body, so that its surface closes within the grid.
+const BORDER: f64 = 1.0;
+/// A corner that shifts by less than this many mm has only been rounded, and must not grow the grid.
+const UNMOVED: f64 = 1e-6;
 
 /// Moves a skinned volume or mesh to the T-pose, or to given rotations and scales of its bones.
 ///
@@ -129,31 +134,9 @@ pub fn pose(
     }
     let motions = params.motions(&weights.armature, keyframes)?;
     let warp = Warp::new(weights, &Warp::census(weights), &Deformer::new(&motions, params.method));
-    let lattice = if params.starts_in_t_pose(keyframes) {
-        // Rounding keeps a spacing of 1 from becoming 0.9999999.
-        let side = params
-            .spacing
-            .map_or(f64::from(libm::cbrt(weights.grid.voxel_volume()) as f32), |side| side.0);
-        Grid::axis_aligned([1; 3], [side; 3], [0.0; 3])?
-    } else {
-        weights.source
-    };
-    let to_index = lattice.to_index();
-    let reach =
-        warp.cells.iter().flat_map(|cell| cell.corners).map(|corner| to_index.apply(corner));
-    let mut bounds = Bounds::of(reach).expect("a body has cells");
-    (bounds.low, bounds.high) = (bounds.low.add_scalar(-1.0), bounds.high.add_scalar(1.0));
-    if !params.starts_in_t_pose(keyframes) {
-        bounds = grown_only_if_needed(bounds, &warp, weights, &to_index);
-    }
-    let size =
-        [0, 1, 2].map(|axis| (bounds.high[axis].ceil() - bounds.low[axis].floor()) as usize + 1);
-    let grid = lattice.window([0, 1, 2].map(|axis| bounds.low[axis].floor() as i64), size)?;
+    let grid = posed_grid(&warp, params.starts_in_t_pose(keyframes), params.spacing)?;
     let blends = boxed.kind == Kind::Intensity && !statistics::looks_like_labels(&boxed);
-    let (voxels, labels) = with_voxels!(boxed.voxels(), data => {
-        let (values, labels) = carry(data, &warp, &grid, blends, params.fill, cx)?;
-        (Scalar::wrap(values), labels)
-    });
+    let (voxels, labels) = carry(boxed.voxels(), &warp, &grid, blends, params.fill, cx)?;
     Ok(Posed {
         volume: Volume::from_voxels(grid, voxels, boxed.kind)?,
         segments: Volume::new(grid, labels, Kind::Labels)?,
@@ -161,12 +144,46 @@ pub fn pose(
     })
 }
 
+pub fn pose_mesh(
+    mesh: &Mesh,
+    weights: &Weights,
+    keyframes: Option<&Table>,
+    params: &Pose,
+    cx: &Context,
+) -> Result<Mesh> {
+    let deformer = Deformer::new(&params.motions(&weights.armature, keyframes)?, params.method);
+    carry_mesh(mesh, weights, &deformer, cx)
+}
+
 /// The part of a volume that the weights cover.
-pub(crate) fn in_box(volume: &Volume, weights: &Weights) -> Result<Volume> {
+fn in_box(volume: &Volume, weights: &Weights) -> Result<Volume> {
     if !volume.grid().matches(&weights.source) {
         bail!("the volume is not on the grid that was skinned"; "`resample` it with `like` set to the skinned volume");
     }
     voxbake_image::window(volume, weights.start, weights.grid.size(), 0.0)
+}
+
+/// A grid that holds the posed body: along the world's axes for a T-pose, or else the scan's.
+fn posed_grid(warp: &Warp, is_t_pose: bool, spacing: Option<Positive>) -> Result<Grid> {
+    let weights = warp.weights;
+    let lattice = if is_t_pose {
+        // Rounding keeps a spacing of 1 from becoming 0.9999999.
+        let same_volume = f64::from(libm::cbrt(weights.grid.voxel_volume()) as f32);
+        Grid::axis_aligned([1; 3], [spacing.map_or(same_volume, |side| side.0); 3], [0.0; 3])?
+    } else {
+        weights.source
+    };
+    let to_index = lattice.to_index();
+    let reach =
+        warp.cells.iter().flat_map(|cell| cell.corners).map(|corner| to_index.apply(corner));
+    let Bounds { low, high } = Bounds::of(reach).expect("a body has cells");
+    let mut bounds = Bounds { low: low.add_scalar(-BORDER), high: high.add_scalar(BORDER) };
+    if !is_t_pose {
+        bounds = grown_only_if_needed(bounds, warp, weights, &to_index);
+    }
+    let size =
+        [0, 1, 2].map(|axis| (bounds.high[axis].ceil() - bounds.low[axis].floor()) as usize + 1);
+    lattice.window([0, 1, 2].map(|axis| bounds.low[axis].floor() as i64), size)
 }
 
 /// The scan's own grid, widened on the sides where the body has moved out of its box.
@@ -180,7 +197,7 @@ fn grown_only_if_needed(
     let rest = Lattice::of(weights).corner_grid();
     let moved = warp.cells.iter().filter(|cell| {
         let unmoved = corners(cell.cell).map(|corner| rest.position(corner));
-        cell.corners.iter().zip(unmoved).any(|(posed, rest)| (posed - rest).amax() > 1e-6)
+        cell.corners.iter().zip(unmoved).any(|(posed, rest)| (posed - rest).amax() > UNMOVED)
     });
     let reach =
         Bounds::of(moved.flat_map(|cell| cell.corners).map(|corner| to_index.apply(corner)));
@@ -188,114 +205,4 @@ fn grown_only_if_needed(
     reach.map_or(own, |reach| {
         own.union(Bounds { low: reach.low.sup(&posed.low), high: reach.high.inf(&posed.high) })
     })
-}
-
-fn carry<T: Scalar>(
-    data: &[T],
-    warp: &Warp,
-    grid: &Grid,
-    blends: bool,
-    fill: f64,
-    cx: &Context,
-) -> Result<(Vec<T>, Vec<u8>)> {
-    const SLAB: usize = 16;
-    let ([nx, ny, nz], to_index) = (grid.size(), grid.to_index());
-    let mut slabs = vec![Vec::new(); nz.div_ceil(SLAB)];
-    for cell in &warp.cells {
-        let bounds = Bounds::of(cell.corners.map(|corner| to_index.apply(corner)))
-            .expect("a cell has corners");
-        let slices = whole_between(bounds.low.z, bounds.high.z, &(0..nz));
-        if !slices.is_empty() {
-            slabs[slices.start / SLAB..slices.end.div_ceil(SLAB)]
-                .iter_mut()
-                .for_each(|slab| slab.push(cell));
-        }
-    }
-    let (mut values, mut labels) =
-        (buffer::zeroed::<T>(grid.voxel_count())?, buffer::zeroed::<u8>(grid.voxel_count())?);
-    cx.begin(slabs.len());
-    let parts = values.par_chunks_mut(nx * ny * SLAB).zip(labels.par_chunks_mut(nx * ny * SLAB));
-    parts.with_max_len(1).enumerate().try_for_each(|(slab, (values, labels))| {
-        if fill != 0.0 {
-            values.fill(T::from_f64(fill));
-        }
-        let window = [0..nx, 0..ny, slab * SLAB..nz.min((slab + 1) * SLAB)];
-        vectorized!(for cell in &slabs[slab] {
-            warp.cover(
-                cell,
-                &to_index,
-                &window,
-                #[inline(always)]
-                |[i, j, k], index| {
-                    let at = ((k - slab * SLAB) * ny + j) * nx + i;
-                    if labels[at] == 0
-                        && let Some(found) = warp.find(index, cell.segment)
-                    {
-                        labels[at] = Armature::label(cell.segment);
-                        values[at] = if blends {
-                            T::from_f64(found.blend(data))
-                        } else {
-                            data[found.nearest]
-                        };
-                    }
-                },
-            );
-        });
-        cx.tick()
-    })?;
-    Ok((values, labels))
-}
-
-pub fn pose_mesh(
-    mesh: &Mesh,
-    weights: &Weights,
-    keyframes: Option<&Table>,
-    params: &Pose,
-    cx: &Context,
-) -> Result<Mesh> {
-    let deformer = Deformer::new(&params.motions(&weights.armature, keyframes)?, params.method);
-    let (lattice, to_index) = (Lattice::of(weights), weights.grid.to_index());
-    let moved = |vertex: &[f32; 3]| {
-        let point = Vec3::from(vertex.map(f64::from));
-        let index = to_index.apply(point);
-        let segment =
-            segment_near(index, weights).unwrap_or_else(|| weights.armature.nearest_bone(point));
-        let (cell, place) = lattice.locate(index);
-        let (mut sum, mut total) = (deformer.apply(segment, None, point) * 1e-9, 1e-9);
-        for (corner, share) in corners(cell).into_iter().zip(corner_shares(place)) {
-            if let Some(influence) = weights.patches[segment].at(corner) {
-                sum += deformer.apply(segment, Some(influence), point) * share;
-                total += share;
-            }
-        }
-        (sum / total).cast::<f32>().into()
-    };
-    let posed =
-        Mesh::new(mesh.vertices().par_iter().map(moved).collect(), mesh.triangles().into())?;
-    let girth = |mesh: &Mesh, triangle| {
-        let [a, b, c] = mesh.corners(triangle);
-        (a - b).norm() + (b - c).norm() + (c - a).norm()
-    };
-    let far = 4.0 * lattice.corner_grid().spacing().sum();
-    let webs =
-        mesh.triangles().iter().filter(|&&t| girth(&posed, t) > 4.0 * girth(mesh, t) + far).count();
-    if webs > 0 {
-        cx.warn(format!("{webs} triangles join parts that have moved apart; for a clean surface, pose the volume and mesh that"));
-    }
-    posed.with_colors(mesh.colors().into())
-}
-
-/// The segment of the nearest voxel of the body within two voxels.
-fn segment_near(index: Vec3, weights: &Weights) -> Option<usize> {
-    let span = |axis: usize| {
-        whole_between(index[axis] - 2.0, index[axis] + 2.0, &(0..weights.grid.size()[axis]))
-    };
-    let voxels = span(2).flat_map(|k| span(1).flat_map(move |j| span(0).map(move |i| [i, j, k])));
-    let label = |voxel: [usize; 3]| weights.labels[weights.grid.offset(voxel)];
-    let distance =
-        |voxel: &[usize; 3]| (Vec3::from(voxel.map(|i| i as f64)) - index).norm_squared();
-    let nearest = voxels
-        .filter(|&voxel| label(voxel) > 0)
-        .min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-    Some(Armature::bone_of(label(nearest)))
 }

@@ -1,5 +1,5 @@
 use crate::body::Body;
-use crate::{geodesic, girth, heat, joint_blend, thickness};
+use crate::{geodesic, girth_fit, heat, joint_blend, thickness};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
@@ -69,7 +69,7 @@ pub fn skin(
             (labels, patches)
         }
         Skinning::Thickness | Skinning::Nearest => {
-            let girths = girth::fit(&body, armature);
+            let girths = girth_fit::fit(&body, armature);
             let labels = match params.method {
                 Skinning::Nearest => nearest_segments(&body, armature)?,
                 _ => thickness::segments(&body, armature, &girths, cx)?,

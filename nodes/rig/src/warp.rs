@@ -1,21 +1,16 @@
-//! From a point of the posed body back to the pose that was skinned.
-//!
-//! The corners of each cell are moved forwards. A bent cell is cut into six tetrahedra, in each of
-//! which the map is linear and so can be inverted exactly. Neighbours share their faces, so every
-//! point of the posed body is found.
+//! The cells of a skinned body, moved forwards into a pose, and the voxels that they hold.
 
 use crate::deform::Deformer;
 use crate::lattice::{Lattice, Occupied, corner_shares, corners};
 use rayon::prelude::*;
-use std::ops::Range;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::{Affine, Armature, Mat3, Vec3, Weights};
+use voxbake_core::{Affine, Armature, Vec3, Weights};
 
-/// Points on a shared face belong to both sides.
-const OVERLAP: f64 = 1e-6;
+/// The body's share of the voxels round a point on its skin, which lies half way to the outside.
+pub(crate) const SKIN_SHARE: f64 = 0.5;
 
 pub(crate) struct Warp<'a> {
-    weights: &'a Weights,
+    pub weights: &'a Weights,
     /// Bones nearer the root come first, and win where the posed parts overlap.
     pub cells: Vec<PosedCell>,
 }
@@ -44,10 +39,8 @@ impl<'a> Warp<'a> {
     }
 
     pub fn new(weights: &'a Weights, census: &[Vec<Occupied>], deformer: &Deformer) -> Self {
-        let (grid, full) = (
-            Lattice::of(weights).corner_grid(),
-            weights.cell.iter().map(|side| side + 1).product::<usize>(),
-        );
+        let grid = Lattice::of(weights).corner_grid();
+        let full: usize = weights.cell.iter().map(|side| side + 1).product();
         let mut cells = Vec::new();
         for segment in weights.armature.parents_first() {
             let moved = |corner| {
@@ -63,92 +56,16 @@ impl<'a> Warp<'a> {
         Self { weights, cells }
     }
 
-    /// Calls `visit` for the whole-numbered points within `window` that a posed cell covers, with
-    /// the index of the weights' grid that each came from. `to_index` leads there from the world.
-    #[inline(always)]
-    pub fn cover(
-        &self,
-        posed: &PosedCell,
-        to_index: &Affine,
-        window: &[Range<usize>; 3],
-        mut visit: impl FnMut([usize; 3], Vec3),
-    ) {
-        let points = posed.corners.map(|corner| to_index.apply(corner));
-        let sides = Lattice::of(self.weights).sides();
-        let first = Vec3::from(posed.cell.map(|i| i as f64)).component_mul(&sides);
-        let handedness =
-            to_index.linear.determinant() * self.weights.grid.to_world().linear.determinant();
-        let mut fill = |edges: [Vec3; 3], hull: &[Vec3], faces: &[(Vec3, f64)]| {
-            let linear = Mat3::from_columns(&edges);
-            // A piece turned inside out lies under others.
-            let Some(to_cell) =
-                linear.try_inverse().filter(|_| linear.determinant() * handedness > 0.0)
-            else {
-                return;
-            };
-            let bounds = Bounds::of(hull.iter().copied()).expect("a piece has corners");
-            let span =
-                |axis: usize| whole_between(bounds.low[axis], bounds.high[axis], &window[axis]);
-            let step = to_cell.column(0).into_owned();
-            let mut slopes = [0.0; 6];
-            slopes
-                .iter_mut()
-                .zip(faces)
-                .for_each(|(slope, face)| *slope = -1.0 / face.0.dot(&step));
-            for k in span(2) {
-                for j in span(1) {
-                    let start = to_cell * (Vec3::new(0.0, j as f64, k as f64) - points[0]);
-                    let (mut low, mut high) = (bounds.low.x, bounds.high.x);
-                    for ((normal, offset), slope) in faces.iter().zip(slopes) {
-                        let crossing = (normal.dot(&start) + offset + OVERLAP) * slope;
-                        if slope < 0.0 {
-                            low = low.max(crossing)
-                        } else {
-                            high = high.min(crossing)
-                        }
-                    }
-                    for i in whole_between(low, high, &window[0]) {
-                        visit([i, j, k], first + (start + step * i as f64).component_mul(&sides));
-                    }
-                }
-            }
-        };
-        let edges = [1, 2, 4].map(|corner| points[corner] - points[0]);
-        let straight = |corner: usize| {
-            (0..3).filter(|axis| corner >> axis & 1 == 1).map(|axis| edges[axis]).sum::<Vec3>()
-        };
-        let [x, y, z] = [Vec3::x(), Vec3::y(), Vec3::z()];
-        if [3, 5, 6, 7]
-            .iter()
-            .all(|&corner| (points[0] + straight(corner) - points[corner]).amax() < OVERLAP / 8.0)
-        {
-            return fill(
-                edges,
-                &points,
-                &[(x, 0.0), (y, 0.0), (z, 0.0), (-x, 1.0), (-y, 1.0), (-z, 1.0)],
-            );
-        }
-        // Each tetrahedron follows one way along the edges from the first corner to the last.
-        for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
-            let hull =
-                [0, 1 << order[0], 7 - (1 << order[2]), 7].map(|corner: usize| points[corner]);
-            let mut edges = [Vec3::zeros(); 3];
-            (0..3).for_each(|leg| edges[order[leg]] = hull[leg + 1] - hull[leg]);
-            let [a, b, c] = order.map(|axis| [x, y, z][axis]);
-            fill(edges, &hull, &[(-a, 1.0), (a - b, 0.0), (b - c, 0.0), (c, 0.0)]);
-        }
-    }
-
     /// The voxels round an index, if the body is there and that part of it is `segment`.
     #[inline(always)]
     pub fn find(&self, index: Vec3, segment: usize) -> Option<Found> {
-        self.near(index, segment).filter(|found| found.1 >= 0.5).map(|found| found.0)
+        self.near(index, segment).filter(|found| found.1 >= SKIN_SHARE).map(|found| found.0)
     }
 
-    /// How much of the body is round an index, if what is nearest of it is `segment`.
+    /// How much of the body is round an index, if what is nearest of it is the cell's segment.
     #[inline(always)]
-    pub fn share(&self, index: Vec3, segment: usize) -> Option<f64> {
-        self.near(index, segment).map(|found| found.1)
+    pub fn share(&self, index: Vec3, cell: &PosedCell) -> Option<f64> {
+        if cell.is_solid { Some(1.0) } else { self.near(index, cell.segment).map(|found| found.1) }
     }
 
     #[inline(always)]
@@ -179,10 +96,12 @@ impl<'a> Warp<'a> {
     }
 }
 
-#[inline(always)]
-pub(crate) fn whole_between(low: f64, high: f64, within: &Range<usize>) -> Range<usize> {
-    let (first, end) = ((low - OVERLAP).ceil() as i32, (high + OVERLAP + 1.0).floor() as i32);
-    (first.max(0) as usize).max(within.start)..(end.max(0) as usize).min(within.end)
+impl PosedCell {
+    /// Its box under a map from the world.
+    #[inline]
+    pub fn bounds(&self, to_index: &Affine) -> Bounds {
+        Bounds::of(self.corners.map(|corner| to_index.apply(corner))).expect("a cell has corners")
+    }
 }
 
 impl Found {

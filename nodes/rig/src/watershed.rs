@@ -4,15 +4,19 @@ use crate::body::Body;
 use crate::lattice::runs;
 use rayon::prelude::*;
 use std::collections::VecDeque;
+use std::ops::Range;
 use voxbake_core::{Context, Grid, Groups, Result};
 
 pub(crate) const UNDECIDED: u8 = 1;
+/// Steps of depth in the smallest spacing. More order the flood more finely, but reach less deep.
+const LEVELS_PER_VOXEL: f64 = 8.0;
+/// Steps of depth, each with a queue. Anything deeper shares the last.
 const LEVELS: usize = 1024;
 
 pub(crate) fn flood(labels: &mut [u8], body: &Body, cx: &Context) -> Result<()> {
     let ([nx, ny, _], spacing) = (body.grid().size(), body.grid().spacing());
     let depths = voxbake_image::distances_to_unset(&body.bits, spacing, cx)?;
-    let per_mm = (8.0 / spacing.min()) as f32;
+    let per_mm = (LEVELS_PER_VOXEL / spacing.min()) as f32;
     let level = |voxel: usize| ((depths[voxel] * per_mm) as usize).min(LEVELS - 1);
     let around = |voxel: usize| {
         [voxel - 1, voxel + 1, voxel - nx, voxel + nx, voxel - nx * ny, voxel + nx * ny]
@@ -54,14 +58,7 @@ pub(crate) fn undecide_islands(labels: &mut [u8], grid: &Grid) {
     let mut pieces = Groups::new(all.len());
     for row in ny..row_starts.len() - 1 {
         for earlier in [row - 1, row - ny] {
-            let (mut own, mut other) = (in_row(row), in_row(earlier));
-            while !own.is_empty() && !other.is_empty() {
-                let ((a, label), (b, other_label)) = (&all[own.start], &all[other.start]);
-                if label == other_label && a.start < b.end && b.start < a.end {
-                    pieces.join(own.start, other.start);
-                }
-                if a.end < b.end { own.start += 1 } else { other.start += 1 }
-            }
+            join_touching(&all, in_row(row), in_row(earlier), &mut pieces);
         }
     }
     let (mut sizes, mut largest) = (vec![0; all.len()], [0; 256]);
@@ -77,5 +74,21 @@ pub(crate) fn undecide_islands(labels: &mut [u8], grid: &Grid) {
                 line[columns].fill(UNDECIDED);
             }
         }
+    }
+}
+
+/// Joins the runs of two neighbouring rows where they touch and have the same label.
+fn join_touching(
+    runs: &[(Range<usize>, u8)],
+    mut own: Range<usize>,
+    mut other: Range<usize>,
+    pieces: &mut Groups,
+) {
+    while !own.is_empty() && !other.is_empty() {
+        let ((a, label), (b, other_label)) = (&runs[own.start], &runs[other.start]);
+        if label == other_label && a.start < b.end && b.start < a.end {
+            pieces.join(own.start, other.start);
+        }
+        if a.end < b.end { own.start += 1 } else { other.start += 1 }
     }
 }
