@@ -15,6 +15,28 @@ const LIVER: f64 = 23.0;
 const MIRROR: f32 = 45.0;
 /// The side of the cube of scatterers, which repeats.
 const TILE: usize = 64;
+/// In soft tissue, in mm per µs, and so the wavelength in mm at 1 MHz.
+const SOUND_SPEED: f64 = 1.54;
+/// The length of a pulse in wavelengths. A longer one gives coarser speckle and thicker borders.
+const PULSE: f64 = 1.5;
+/// The cm that sound travels, there and back, for each mm of depth.
+const ROUND_TRIP: f64 = 0.2;
+/// The deviation of a scatterer's two parts. Interpolation keeps (2/3)³ of each variance, so this
+/// makes the mean power about 1.
+const SCATTERER: f32 = 1.3;
+/// The share of a reflection's power that speckle varies. Less draws cleaner borders.
+const ROUGHNESS: f32 = 0.5;
+/// In MRayl. An impedance of 0 would be taken for gel.
+const LEAST_IMPEDANCE: f64 = 1e-6;
+/// The least amplitude, far below black. Numbers that are nearly zero are slow to compute with.
+const FAINTEST: f32 = 1e-6;
+/// The most that the gain raises a beam to. More brightens what lies behind fluid.
+const STRONGEST: f32 = 2.0;
+/// In columns from the width: just short of the last, so that there is a next to blend with.
+const LAST_COLUMN: f32 = 1.001;
+/// The bits of a power that pick its grey: the exponent and 4 more, for steps of under 0.3 dB.
+const GREY_BITS: u32 = 12;
+const GREY_SHIFT: u32 = 31 - GREY_BITS;
 
 /// A tissue's effect on a beam within one pixel.
 #[derive(Clone, Copy)]
@@ -22,6 +44,16 @@ pub(crate) struct Medium {
     impedance: f32,
     passes: f32,
     scatter: f32,
+}
+
+/// A beam as it leaves a pixel.
+#[derive(Clone, Copy)]
+struct Beam {
+    strength: f32,
+    /// Of what it is in, or 0 for gel.
+    impedance: f32,
+    /// The amplitude of the latest reflection, as it dies away.
+    ringing: f32,
 }
 
 pub(crate) struct Echo {
@@ -38,25 +70,27 @@ pub(crate) struct Echo {
 
 impl Echo {
     pub fn new(pixel: f64, megahertz: f64, spacing: [f64; 3], seed: u64) -> Self {
-        let (grain, mut random) = ((1.54 * 1.5 / megahertz).max(pixel), Random::new(seed, 0));
+        let (grain, mut random) =
+            ((SOUND_SPEED * PULSE / megahertz).max(pixel), Random::new(seed, 0));
         let grey = |bits: u32| {
-            (255.0 * (10.0 * libm::log10(f32::from_bits(bits << 19).into()) + LIVER) / RANGE) as u8
+            let decibels = 10.0 * libm::log10(f32::from_bits(bits << GREY_SHIFT).into());
+            (255.0 * (decibels + LIVER) / RANGE) as u8
         };
         Self {
-            path: 0.2 * pixel * megahertz,
+            path: ROUND_TRIP * pixel * megahertz,
             ringing: libm::exp(-pixel / grain) as f32,
             density: spacing.map(|side| (side / grain) as f32),
             scatterers: (0..TILE.pow(3))
-                .map(|_| [(); 2].map(|()| 1.3 * random.normal() as f32))
+                .map(|_| [(); 2].map(|()| SCATTERER * random.normal() as f32))
                 .collect(),
-            greys: (0..1 << 12).map(grey).collect(),
+            greys: (0..1 << GREY_BITS).map(grey).collect(),
         }
     }
 
     pub fn medium(&self, sound: Sound) -> Medium {
         let passes = libm::pow(10.0, (GAIN - sound.attenuation) * self.path / 20.0);
         Medium {
-            impedance: sound.impedance.max(1e-6) as f32,
+            impedance: sound.impedance.max(LEAST_IMPEDANCE) as f32,
             passes: passes as f32,
             scatter: sound.scatter as f32,
         }
@@ -72,62 +106,53 @@ impl Echo {
         beyond: Medium,
     ) -> Vec<u8> {
         let ([width, _], mut greys) = (aperture.size, vec![0; places.len()]);
-        // For each column: the beam's strength, the impedance it is in (0 for gel), and its ringing.
-        let (mut beams, mut next) = (vec![[1.0f32, 0.0, 0.0]; width], vec![[0.0; 3]; width]);
-        let mut powers = vec![0.0f32; width + 2];
+        let mut beams = vec![Beam { strength: 1.0, impedance: 0.0, ringing: 0.0 }; width];
+        let (mut next, mut powers) = (beams.clone(), vec![0.0f32; width + 2]);
         for (row, greys) in greys.chunks_mut(width).enumerate() {
-            vectorized!(for (column, (next, power)) in
-                next.iter_mut().zip(&mut powers[1..]).enumerate()
-            {
+            let columns = next.iter_mut().zip(&mut powers[1..]).enumerate();
+            vectorized!(for (column, (next, power)) in columns {
                 let at = row * width + column;
-                let [strength, before, ringing] = match aperture.apex {
-                    Some([x, y]) => {
-                        let from = (column as f32
-                            - (column as f32 - x) / (row as f32 - y).max(1.0))
-                        .clamp(0.0, width as f32 - 1.001);
-                        let ([a, b], t) = (
-                            [beams[from as usize], beams[from as usize + 1]],
-                            from - from as usize as f32,
-                        );
-                        [
-                            a[0] + t * (b[0] - a[0]),
-                            if t < 0.5 { a[1] } else { b[1] },
-                            a[2] + t * (b[2] - a[2]),
-                        ]
-                    }
-                    None => beams[column],
+                let beam = arriving(&beams, aperture.apex, column, row);
+                let here = medium(at).or((beam.impedance > 0.0).then_some(beyond));
+                (*next, *power) = match here.filter(|_| aperture.inside[at]) {
+                    Some(here) => self.cross(beam, here, places[at]),
+                    None => (Beam { ringing: 0.0, ..beam }, 0.0),
                 };
-                let Some(here) =
-                    medium(at).or((before > 0.0).then_some(beyond)).filter(|_| aperture.inside[at])
-                else {
-                    (*next, *power) = ([strength, before, 0.0], 0.0);
-                    continue;
-                };
-                let before = if before > 0.0 { before } else { Sound::WATER.impedance as f32 };
-                let reflected = ((here.impedance - before) / (here.impedance + before)).abs();
-                let ringing = (ringing * self.ringing).max(MIRROR * reflected * strength);
-                let speckle = if places[at][0].is_nan() { 1.0 } else { self.speckle(places[at]) };
-                *power = (strength * here.scatter).powi(2) * speckle
-                    + ringing * ringing * (0.5 + 0.5 * speckle);
-                *next = [
-                    (strength * (1.0 - reflected * reflected) * here.passes).clamp(1e-6, 2.0),
-                    here.impedance,
-                    ringing.max(1e-6),
-                ];
             });
             std::mem::swap(&mut beams, &mut next);
-            // A beam is wider than a pulse is long.
-            for ((grey, near), &inside) in greys
-                .iter_mut()
-                .zip(powers.array_windows::<3>())
-                .zip(&aperture.inside[row * width..])
-            {
-                *grey = self.greys
-                    [((near[0] + near[1] + near[2]) / 3.0).to_bits() as usize >> 19 & 0xfff]
-                    * u8::from(inside);
-            }
+            self.shade(&powers, &aperture.inside[row * width..], greys);
         }
         greys
+    }
+
+    /// The beam after a pixel, and the power that the pixel sends back.
+    #[inline(always)]
+    fn cross(&self, beam: Beam, here: Medium, place: [f32; 3]) -> (Beam, f32) {
+        let before =
+            if beam.impedance > 0.0 { beam.impedance } else { Sound::WATER.impedance as f32 };
+        let reflected = ((here.impedance - before) / (here.impedance + before)).abs();
+        let ringing = (beam.ringing * self.ringing).max(MIRROR * reflected * beam.strength);
+        let speckle = if place[0].is_nan() { 1.0 } else { self.speckle(place) };
+        let power = (beam.strength * here.scatter).powi(2) * speckle
+            + ringing * ringing * (1.0 - ROUGHNESS + ROUGHNESS * speckle);
+        let strength = beam.strength * (1.0 - reflected * reflected) * here.passes;
+        let next = Beam {
+            strength: strength.clamp(FAINTEST, STRONGEST),
+            impedance: here.impedance,
+            ringing: ringing.max(FAINTEST),
+        };
+        (next, power)
+    }
+
+    /// A row's greys. `powers` has a spare column at each end.
+    fn shade(&self, powers: &[f32], inside: &[bool], greys: &mut [u8]) {
+        // A beam is wider than a pulse is long.
+        for ((grey, near), &inside) in greys.iter_mut().zip(powers.array_windows::<3>()).zip(inside)
+        {
+            let power = (near[0] + near[1] + near[2]) / 3.0;
+            let entry = (power.to_bits() as usize >> GREY_SHIFT) % (1 << GREY_BITS);
+            *grey = self.greys[entry] * u8::from(inside);
+        }
     }
 
     /// The power of the scatterers' summed waves: about 1 on average.
@@ -150,16 +175,17 @@ impl Echo {
     }
 }
 
-/// A rough guess at what lies behind a CT number.
-pub(crate) fn sound_of(hounsfield: f64) -> Sound {
-    match hounsfield {
-        ..-900.0 => Sound::GAS,
-        ..-400.0 => Sound { impedance: 0.18, attenuation: 30.0, scatter: 1.5 },
-        ..250.0 => Sound {
-            impedance: 1.55 + 0.0015 * hounsfield.max(-120.0),
-            attenuation: 0.55,
-            scatter: 1.0,
-        },
-        _ => Sound { impedance: 7.0, attenuation: 15.0, scatter: 1.0 },
+/// The beam that enters a pixel from the row above. In a fan it comes from towards the apex.
+#[inline(always)]
+fn arriving(above: &[Beam], apex: Option<[f32; 2]>, column: usize, row: usize) -> Beam {
+    let Some([x, y]) = apex else { return above[column] };
+    let from = column as f32 - (column as f32 - x) / (row as f32 - y).max(1.0);
+    let from = from.clamp(0.0, above.len() as f32 - LAST_COLUMN);
+    let (a, b, t) = (above[from as usize], above[from as usize + 1], from - from as usize as f32);
+    Beam {
+        strength: a.strength + t * (b.strength - a.strength),
+        // A blend of two impedances would reflect where there is no border.
+        impedance: if t < 0.5 { a.impedance } else { b.impedance },
+        ringing: a.ringing + t * (b.ringing - a.ringing),
     }
 }

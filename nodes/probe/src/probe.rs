@@ -1,4 +1,7 @@
-use crate::scanner::Scanner;
+use crate::aperture::Aperture;
+use crate::moving_body::MovingBody;
+use crate::placement::{along, on_skin, rest_places};
+use crate::scanner::{Scanner, Settings, Shown};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -8,10 +11,14 @@ use voxbake_core::params::{Direction, NotNegative, PerAxis, Positive};
 use voxbake_core::sweep::Tracking;
 use voxbake_core::{
     Affine, Animation, Context, Curves, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output,
-    ParamError, Picture, Port, Result, Sampler, Sweep, Table, Tissues, Type, Value, Vec3, Volume,
-    Voxels, Weights, bail,
+    ParamError, Picture, Port, Result, Sweep, Table, Tissues, Type, Value, Vec3, Volume, Voxels,
+    Weights, bail,
 };
-use voxbake_rig::{BackMap, Blend, Keyframes, Mapping, Motion, Rig};
+use voxbake_rig::{Blend, Keyframes, Mapping};
+
+/// `across` counts as parallel to the beam if the sine between them is under this: what is left is
+/// rounding, and gives no direction.
+const PARALLEL: f64 = 1e-6;
 
 /// Simulates an ultrasound probe on a body, at rest or in any pose (Stagnoli 2023).
 ///
@@ -74,14 +81,6 @@ pub struct Probe {
     pub immersed: bool,
     /// Picks the speckle.
     pub seed: u64,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Shown {
-    Tissues,
-    Grey,
-    BMode,
 }
 
 impl Default for Probe {
@@ -186,13 +185,13 @@ pub struct Recording {
     pub animation: Animation,
 }
 
-impl Probe {
-    /// Across, along the beam, and normal to the picture.
-    fn axes(&self) -> Result<Mat3, ParamError> {
-        let (beam, across) = (self.direction.unit("direction")?, self.across.unit("across")?);
-        let normal = across.cross(&beam).try_normalize(1e-6).unwrap_or_else(|| perpendicular(beam));
-        Ok(Mat3::from_columns(&[beam.cross(&normal), beam, normal]))
-    }
+/// One frame of a recording.
+struct Frame {
+    time: f64,
+    /// From the probe to the world.
+    held: Affine,
+    values: Voxels,
+    picture: Picture,
 }
 
 pub fn probe(
@@ -201,151 +200,120 @@ pub fn probe(
     params: &Probe,
     cx: &Context,
 ) -> Result<Recording> {
-    let Subject { volume, weights, .. } = subject;
+    check_subject(subject, params, cx)?;
+    let volume = subject.volume;
+    let scanner = params.scanner(volume, &Tissues::from_table(subject.tissues)?)?;
+    let (size, calibration) = (scanner.aperture.size, scanner.aperture.to_probe);
+    let axes = params.axes()?;
+    let body = subject.weights.map(|weights| params.body(weights, subject.pose)).transpose()?;
+    let first = body.as_ref().map(|body| body.posed(params.time));
+    let route = params.given_route(path).unwrap_or_else(|| {
+        let chest = body.as_ref().map(|body| body.aim(&params.chest, params.time));
+        vec![on_skin(volume, first.as_ref(), chest.unwrap_or(volume.grid().center()), axes)]
+    });
+    let moving = body.as_ref().filter(|body| !body.is_still());
+    let frame = |number: usize| {
+        let time = params.time + params.seconds.0 * number as f64 / params.frames as f64;
+        let held = params.held(number, &route, axes);
+        let own = moving.map(|body| body.posed(time));
+        let posed = own.as_ref().or(first.as_ref());
+        let (values, colors) = scanner.frame(&rest_places(volume, posed, held * calibration, size));
+        cx.tick()?;
+        Ok(Frame { time, held, values, picture: Picture::new(size[0], colors)? })
+    };
+    cx.begin(params.frames);
+    let frames = (0..params.frames).into_par_iter().map(frame).collect::<Result<Vec<_>>>()?;
+    if frames.iter().all(|frame| frame.picture.pixels().iter().all(|&pixel| pixel == [0; 3])) {
+        cx.warn("the probe sees nothing of the body; check its `position` and `direction`");
+    }
+    record(frames, &scanner, params.seconds.0)
+}
+
+impl Probe {
+    /// Across, along the beam, and normal to the picture.
+    fn axes(&self) -> Result<Mat3, ParamError> {
+        let (beam, across) = (self.direction.unit("direction")?, self.across.unit("across")?);
+        let normal =
+            across.cross(&beam).try_normalize(PARALLEL).unwrap_or_else(|| perpendicular(beam));
+        Ok(Mat3::from_columns(&[beam.cross(&normal), beam, normal]))
+    }
+
+    fn scanner<'a>(&self, volume: &'a Volume, tissues: &Tissues) -> Result<Scanner<'a>> {
+        let settings = Settings {
+            mode: self.mode,
+            hide: &self.hide,
+            window: self.window,
+            interpolation: self.interpolation,
+            megahertz: self.frequency.0,
+            immersed: self.immersed,
+            seed: self.seed,
+        };
+        let aperture = Aperture::new(self.width.0, self.depth.0, self.angle, self.size);
+        Scanner::new(volume, tissues, aperture, &settings)
+    }
+
+    fn body<'a>(&self, weights: &'a Weights, pose: Option<&Table>) -> Result<MovingBody<'a>> {
+        let keyframes = Keyframes::new(&weights.armature, pose, &self.rotations, &self.scales)?
+            .breathing(&weights.armature, &self.chest, self.breathing.0)?;
+        Ok(MovingBody::new(weights, keyframes, self.blend, self.mapping))
+    }
+
+    /// The first curve of `path`, or else `position`.
+    fn given_route(&self, path: Option<&Curves>) -> Option<Vec<Vec3>> {
+        match path.and_then(|curves| curves.first()) {
+            Some(curve) if !curve.points.is_empty() => {
+                Some(curve.points.iter().map(|&point| point.into()).collect())
+            }
+            _ => self.position.map(|position| vec![position.into()]),
+        }
+    }
+
+    /// From the probe to the world, in one frame.
+    fn held(&self, frame: usize, route: &[Vec3], axes: Mat3) -> Affine {
+        let share = if self.frames > 1 { frame as f64 / (self.frames - 1) as f64 } else { 0.5 };
+        Affine {
+            linear: axes * rotation(Vec3::x(), self.tilt * (share - 0.5)),
+            offset: along(route, share) + Vec3::from(self.travel) * (share - 0.5),
+        }
+    }
+}
+
+fn check_subject(subject: Subject, params: &Probe, cx: &Context) -> Result<()> {
+    let Subject { volume, weights, tissues, .. } = subject;
     if weights.is_some_and(|weights| !weights.source.matches(volume.grid())) {
         bail!("the volume is not on the grid that was skinned"; "`resample` it with `like` set to the skinned volume");
     }
     if params.mode == Some(Shown::BMode)
         && volume.kind == Kind::Labels
-        && subject.tissues.is_none()
+        && tissues.is_none()
         && voxbake_core::statistics::has_several_labels(volume)
     {
         cx.warn("without `tissues` every label is soft tissue, so bone and lung cast no shadow");
     }
-    let scanner = Scanner::new(volume, &Tissues::from_table(subject.tissues)?, params)?;
-    let (size, calibration, axes) =
-        (scanner.aperture.size, scanner.aperture.to_probe, params.axes()?);
-    let rigged = |weights: &'_ Weights| {
-        Keyframes::new(&weights.armature, subject.pose, &params.rotations, &params.scales)?
-            .breathing(&weights.armature, &params.chest, params.breathing.0)
-    };
-    let rig = weights.map(Rig::new).zip(weights.map(rigged).transpose()?);
-    let motions = |(rig, keyframes): &(Rig, Keyframes), time| {
-        Motion::chain(
-            rig.armature(),
-            &vec![Motion::none(); rig.armature().len()],
-            &keyframes.at(time),
-        )
-    };
-    let posed = |time: f64| {
-        rig.as_ref()
-            .map(|rigged| rigged.0.posed(&motions(rigged, time), params.blend, params.mapping))
-    };
-    let (first, is_still) =
-        (posed(params.time), rig.as_ref().is_none_or(|(_, keyframes)| keyframes.is_still()));
-    let chest = rig.as_ref().map(|rigged| {
-        let (armature, bone) =
-            (rigged.0.armature(), rigged.0.armature().find(&params.chest).unwrap_or(0));
-        motions(rigged, params.time)[bone]
-            .map()
-            .apply(armature[bone].ends()[0] + armature[bone].vector() * 0.15)
-    });
-    let route: Vec<Vec3> = match (path.and_then(|curves| curves.first()), params.position) {
-        (Some(curve), _) if !curve.points.is_empty() => {
-            curve.points.iter().map(|&point| point.into()).collect()
-        }
-        (_, Some(position)) => vec![position.into()],
-        _ => vec![on_skin(volume, first.as_ref(), chest.unwrap_or(volume.grid().center()), axes)],
-    };
-    let frame = |number: usize| {
-        let (time, share) = (
-            params.time + params.seconds.0 * number as f64 / params.frames as f64,
-            if params.frames > 1 { number as f64 / (params.frames - 1) as f64 } else { 0.5 },
-        );
-        let held = Affine {
-            linear: axes * rotation(Vec3::x(), params.tilt * (share - 0.5)),
-            offset: along(&route, share) + Vec3::from(params.travel) * (share - 0.5),
-        };
-        let own = if is_still { None } else { posed(time) };
-        let (values, colors) = scanner.frame(&rest_places(
-            volume,
-            own.as_ref().or(first.as_ref()),
-            held * calibration,
-            size,
-        ));
-        cx.tick()?;
-        Ok((values, Picture::new(size[0], colors)?, (time, Some(held))))
-    };
-    cx.begin(params.frames);
-    let (values, pictures, tracked): (Vec<Voxels>, Vec<Picture>, Vec<_>) = (0..params.frames)
-        .into_par_iter()
-        .map(frame)
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .collect();
-    if pictures.iter().all(|picture| picture.pixels().iter().all(|&pixel| pixel == [0; 3])) {
-        cx.warn("the probe sees nothing of the body; check its `position` and `direction`");
-    }
-    let (times, held): (Vec<f64>, Vec<Option<Affine>>) = tracked.into_iter().unzip();
-    let images: Vec<Option<Affine>> =
-        held.iter().map(|held| held.map(|held| held * calibration)).collect();
-    let plane = Grid::new(
-        [size[0], size[1], 1],
-        images[params.frames / 2].expect("every frame is tracked"),
-    )?;
-    let mut all = Voxels::zeroed(scanner.scalar, plane.voxel_count() * params.frames)?;
-    all.bytes_mut()
-        .par_chunks_mut(values[0].bytes().len())
-        .zip(&values)
-        .for_each(|(out, frame)| out.copy_from_slice(frame.bytes()));
+    Ok(())
+}
+
+/// `seconds` is how long all the frames take.
+fn record(frames: Vec<Frame>, scanner: &Scanner, seconds: f64) -> Result<Recording> {
+    let (size, calibration) = (scanner.aperture.size, scanner.aperture.to_probe);
+    let (count, middle) = (frames.len(), &frames[frames.len() / 2]);
+    let plane = Grid::new([size[0], size[1], 1], middle.held * calibration)?;
+    let mut all = Voxels::zeroed(scanner.scalar, plane.voxel_count() * count)?;
+    let slices = all.bytes_mut().par_chunks_mut(middle.values.bytes().len());
+    slices.zip(&frames).for_each(|(out, frame)| out.copy_from_slice(frame.values.bytes()));
+    let images = frames.iter().map(|frame| Some(frame.held * calibration)).collect();
+    let held = frames.iter().map(|frame| Some(frame.held)).collect();
     let tracking = Tracking {
-        times,
+        times: frames.iter().map(|frame| frame.time).collect(),
         transforms: [("ImageToReference".into(), images), ("ProbeToReference".into(), held)].into(),
     };
     Ok(Recording {
-        middle: Volume::from_voxels(plane, values[params.frames / 2].clone(), scanner.kind)?,
+        middle: Volume::from_voxels(plane, middle.values.clone(), scanner.kind)?,
         sweep: Sweep::new(Some((size, all)), tracking)?,
         calibration,
-        animation: Animation { frames: pictures, seconds: params.seconds.0 / params.frames as f64 },
+        animation: Animation {
+            frames: frames.into_iter().map(|frame| frame.picture).collect(),
+            seconds: seconds / count as f64,
+        },
     })
-}
-
-/// Voxel indices by rows, or NaN.
-fn rest_places(
-    volume: &Volume,
-    posed: Option<&BackMap>,
-    plane: Affine,
-    size @ [width, height]: [usize; 2],
-) -> Vec<[f32; 3]> {
-    if let Some(posed) = posed {
-        return posed.plane(plane, size);
-    }
-    let (to_index, mut places) =
-        (volume.grid().to_index() * plane, vec![[f32::NAN; 3]; width * height]);
-    for (row, places) in places.chunks_mut(width).enumerate() {
-        for i in Sampler::covered(to_index, volume.grid().size(), row, 0, width) {
-            places[i] = to_index.apply(Vec3::new(i as f64, row as f64, 0.0)).cast().into();
-        }
-    }
-    places
-}
-
-/// Where a line along the beam through `target` enters the body.
-fn on_skin(volume: &Volume, posed: Option<&BackMap>, target: Vec3, axes: Mat3) -> Vec3 {
-    let (step, corners) = (volume.grid().spacing().min() / 2.0, volume.grid().corners());
-    let count = ((corners[7] - corners[0]).norm() / step).min(1e5) as usize + 1;
-    let line =
-        Affine { linear: axes * step, offset: target - axes.column(1) * step * count as f64 };
-    let mut values = vec![f32::NAN; count];
-    Sampler::new(volume, volume.grid().to_world(), Interpolation::Nearest)
-        .points(&rest_places(volume, posed, line, [1, count]), &mut values);
-    let [least, most] = voxbake_core::statistics::range_of(&values).unwrap_or_default();
-    let level = if volume.kind == Kind::Labels { 0.0 } else { least + 0.25 * (most - least) };
-    values
-        .iter()
-        .position(|&value| f64::from(value) > level)
-        .map_or(target, |n| line.apply(Vec3::y() * n as f64))
-}
-
-/// The point at a share of a polyline's length.
-fn along(route: &[Vec3], share: f64) -> Vec3 {
-    let mut left = share * route.windows(2).map(|leg| (leg[1] - leg[0]).norm()).sum::<f64>();
-    for leg in route.windows(2) {
-        let length = (leg[1] - leg[0]).norm();
-        if left < length {
-            return leg[0].lerp(&leg[1], left / length);
-        }
-        left -= length;
-    }
-    route[route.len() - 1]
 }
