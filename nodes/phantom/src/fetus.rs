@@ -1,4 +1,4 @@
-use crate::fetus_figure::{self as figure, BELLY_RADII, HEAD_RADII};
+use crate::fetus_figure::{self as figure, BELLY_RADII, HEAD_RADII, POSES};
 use crate::solid::{Solid, grid_round};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -6,8 +6,8 @@ use voxbake_core::geometry::{Bounds, rotation, sin_cos};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
 use voxbake_core::{
-    Affine, Armature, Context, Inputs, Kind, Node, Output, Port, Result, ScalarType, Table, Type,
-    Value, Vec3, Volume, buffer,
+    Affine, Armature, Context, Grid, Inputs, Kind, Node, Output, Port, Result, ScalarType, Table,
+    Type, Value, Vec3, Volume, buffer,
 };
 
 /// Generates an ultrasound scan of a curled fetus, whose limbs rest on its trunk and head.
@@ -73,59 +73,84 @@ pub struct GeneratedFetus {
     pub sizes: Table,
 }
 
+/// The grey value of fluid, and how much brighter tissue is.
+const FLUID: u8 = 20;
+const CONTRAST: u8 = 130;
+/// The fluid round the curled body, in mm. More leaves more room for debris, in a larger scan.
+const SCAN_MARGIN: f64 = 6.0;
+/// The space round the true T-pose, in mm, so that a result which strays still lies on its grid.
+const TRUTH_MARGIN: f64 = 15.0;
+/// A speck's least radius in mm, and how much larger it may be: all are thinner than any limb.
+const SPECK_RADIUS: f64 = 1.0;
+const SPECK_SPREAD: f64 = 2.5;
+/// The fluid between a speck and the body, in mm, so that the two stay separate pieces.
+const SPECK_CLEARANCE: f64 = 2.0;
+
 pub fn fetus(params: &Fetus, cx: &Context) -> Result<GeneratedFetus> {
     let rest = figure::armature();
-    let (solids, pose) = (figure::solids(&rest), params.pose.clamp(1, 7) - 1);
-    let lie = rotation(Vec3::z(), 25.0 + 9.0 * pose as f64)
-        * rotation(Vec3::new(-1.0, 0.5, 0.0), 12.0 + 3.0 * pose as f64);
-    let lie = Affine { linear: lie, offset: Vec3::new(11.3, 40.7, -23.1) };
+    let (solids, pose) = (figure::solids(&rest), params.pose.clamp(1, POSES.len()) - 1);
+    let lie = lie(pose);
     let motions: Vec<Affine> =
         figure::curl(&rest, &solids, pose).into_iter().map(|motion| lie * motion).collect();
     let curled: Vec<Solid> =
         solids.iter().zip(&motions).map(|(solid, &motion)| solid.moved(motion)).collect();
+    let seed = params.seed.wrapping_mul(POSES.len() as u64).wrapping_add(pose as u64);
+    Ok(GeneratedFetus {
+        scan: scan(&curled, params, seed, cx)?,
+        truth: mask(&solids, params.spacing.0)?,
+        joints: placed_joints(&rest, &motions, params.joint_error.0, seed)?,
+        sizes: sizes(&rest, &solids)?,
+    })
+}
 
-    let grid = grid_round(curled.iter().copied(), 6.0, params.spacing.0)?;
+/// How the whole body lies. The numbers are arbitrary, and keep it off the grid's axes and origin.
+fn lie(pose: usize) -> Affine {
+    let linear = rotation(Vec3::z(), 25.0 + 9.0 * pose as f64)
+        * rotation(Vec3::new(-1.0, 0.5, 0.0), 12.0 + 3.0 * pose as f64);
+    Affine { linear, offset: Vec3::new(11.3, 40.7, -23.1) }
+}
+
+fn scan(body: &[Solid], params: &Fetus, seed: u64, cx: &Context) -> Result<Volume> {
+    let grid = grid_round(body.iter().copied(), SCAN_MARGIN, params.spacing.0)?;
     let mut echo = buffer::zeroed::<u8>(grid.voxel_count())?;
-    let seed = params.seed.wrapping_mul(7).wrapping_add(pose as u64);
     let mut random = Random::new(seed, u64::MAX);
-    let speck = || {
-        let center =
-            grid.to_world().apply(grid.size().map(|side| random.uniform() * side as f64).into());
-        let radius = 1.0 + 2.5 * random.uniform();
-        let floats = curled.iter().all(|solid| solid.distance(center) > radius + 2.0);
-        floats.then(|| Solid::ellipsoid(center.into(), [radius; 3]))
-    };
-    for solid in
-        std::iter::repeat_with(speck).flatten().take(params.debris).chain(curled.iter().copied())
-    {
-        solid.paint(&grid, |voxel| echo[voxel] = 130);
+    let debris = std::iter::repeat_with(|| speck(body, &grid, &mut random)).flatten();
+    for solid in debris.take(params.debris).chain(body.iter().copied()) {
+        solid.paint(&grid, |voxel| echo[voxel] = CONTRAST);
     }
-    let scan = Volume::from_rows(grid, ScalarType::U8, Kind::Intensity, cx, &|j, k, row| {
+    Volume::from_rows(grid, ScalarType::U8, Kind::Intensity, cx, &|j, k, row| {
         let first = grid.offset([0, j, k]);
         let mut random = Random::new(seed, first as u64);
         for (value, &echo) in row.iter_mut().zip(&echo[first..]) {
-            *value = (f64::from(20 + echo) * random.speckle(params.speckle.0)).min(255.0);
+            *value = (f64::from(FLUID + echo) * random.speckle(params.speckle.0)).min(255.0);
         }
-    })?;
+    })
+}
 
-    let placed = |bone: usize, end: Vec3| {
+/// A ball at a random place, unless that is too near the body.
+fn speck(body: &[Solid], grid: &Grid, random: &mut Random) -> Option<Solid> {
+    let center =
+        grid.to_world().apply(grid.size().map(|side| random.uniform() * side as f64).into());
+    let radius = SPECK_RADIUS + SPECK_SPREAD * random.uniform();
+    let floats = body.iter().all(|solid| solid.distance(center) > radius + SPECK_CLEARANCE);
+    floats.then(|| Solid::ellipsoid(center.into(), [radius; 3]))
+}
+
+fn mask(solids: &[Solid], spacing: f64) -> Result<Volume> {
+    let grid = grid_round(solids.iter().copied(), TRUTH_MARGIN, spacing)?;
+    let mut mask = buffer::zeroed::<u8>(grid.voxel_count())?;
+    solids.iter().for_each(|solid| solid.paint(&grid, |voxel| mask[voxel] = 1));
+    Volume::new(grid, mask, Kind::Labels)
+}
+
+/// The bones in the scan, with each joint `error` mm from its true place.
+fn placed_joints(rest: &Armature, motions: &[Affine], error: f64, seed: u64) -> Result<Armature> {
+    rest.moved(|bone, end| {
         // Bones that share a joint must agree on it to the last digit.
         let first = rest.iter().position(|other| other.ends().contains(&end)).unwrap_or(bone);
-        let mut random = Random::new(
-            seed,
-            u64::MAX - 1 - 2 * first as u64 - u64::from(rest[first].ends()[0] == end),
-        );
-        motions[first].apply(end)
-            + Vec3::from_fn(|_, _| random.normal()).normalize() * params.joint_error.0
-    };
-    let flat = grid_round(solids.iter().copied(), 15.0, params.spacing.0)?;
-    let mut truth = buffer::zeroed::<u8>(flat.voxel_count())?;
-    solids.iter().for_each(|solid| solid.paint(&flat, |voxel| truth[voxel] = 1));
-    Ok(GeneratedFetus {
-        scan,
-        joints: rest.moved(placed)?,
-        truth: Volume::new(flat, truth, Kind::Labels)?,
-        sizes: sizes(&rest, &solids)?,
+        let stream = u64::MAX - 1 - 2 * first as u64 - u64::from(rest[first].ends()[0] == end);
+        let mut random = Random::new(seed, stream);
+        motions[first].apply(end) + Vec3::from_fn(|_, _| random.normal()).normalize() * error
     })
 }
 

@@ -2,7 +2,7 @@
 
 use crate::solid::Solid;
 use voxbake_core::geometry::{rotation, rotation_between};
-use voxbake_core::{Affine, Armature, Points, Vec3, human};
+use voxbake_core::{Affine, Armature, Bone, Points, Vec3, human};
 
 /// The joints of the T-pose in mm: the spine's, then the left side's.
 const JOINTS: [[f64; 3]; 13] = [
@@ -24,6 +24,12 @@ pub(crate) const HEAD_RADII: [f64; 3] = [25.0, 31.0, 30.0];
 pub(crate) const BELLY_RADII: [f64; 3] = [26.0, 23.5, 46.0];
 /// How deep a limb is pressed into what it rests on, in mm.
 const PRESSED: f64 = 1.2;
+/// Steps of a limb's swing that are tried. More bring it to rest nearer that depth.
+const SWING_STEPS: i32 = 100;
+/// Steps along a limb at which its depth is measured. More would notice a thinner obstacle.
+const DEPTH_STEPS: i32 = 10;
+/// The bones of an arm, then of a leg.
+const LINKS: [&str; 6] = ["upper_arm", "forearm", "hand", "femur", "tibia", "foot"];
 
 /// Where the bones of a limb point, as seen from the trunk: outwards, forwards and upwards.
 type Limb = [[f64; 3]; 3];
@@ -59,7 +65,7 @@ pub(crate) fn armature() -> Armature {
 
 /// Each bone's flesh in the T-pose.
 pub(crate) fn solids(armature: &Armature) -> Vec<Solid> {
-    let solid = |bone: &voxbake_core::Bone| {
+    let solid = |bone: &Bone| {
         let radii = match bone.name.trim_start_matches("left_").trim_start_matches("right_") {
             "head" => return Solid::ellipsoid([0.0, 0.0, 125.0], HEAD_RADII),
             "torso" => return Solid::ellipsoid([0.0, 0.0, 60.0], [24.0, 21.0, 30.0]),
@@ -94,42 +100,42 @@ pub(crate) fn curl(armature: &Armature, solids: &[Solid], pose: usize) -> Vec<Af
             let to = rotation(Vec3::x(), forwards) * rotation(Vec3::y(), sideways) * Vec3::z();
             parent * Affine::about(rotation_between(Vec3::z(), to), joint)
         };
-        let link = ["upper_arm", "forearm", "hand", "femur", "tibia", "foot"]
-            .iter()
-            .position(|name| *name == part);
+        let link = LINKS.iter().position(|name| *name == part);
         motions[number] = Some(match (part, link) {
             ("torso", _) => bent(torso, 0.0),
             ("neck", _) => bent(neck, 0.0),
             ("head", _) => bent(head, sideways),
             (_, None) => parent,
             (_, Some(link)) => {
-                let [out, forwards, up] =
-                    limbs[link / 3 * 2 + usize::from(side == "right")][link % 3];
+                let is_right = side == "right";
+                let [out, forwards, up] = limbs[link / 3 * 2 + usize::from(is_right)][link % 3];
                 let trunk =
                     armature.lineage(number).nth(link % 3 + 1).and_then(|trunk| motions[trunk]);
                 let trunk = trunk.expect("parents come first").linear;
-                let aim =
-                    trunk * Vec3::new(if side == "right" { -out } else { out }, -forwards, up);
-                let (straight, aim) =
-                    (bone.vector().normalize(), parent.linear.tr_mul(&aim).normalize());
-                let swung = |percent: i32| {
-                    let to = straight.lerp(&aim, f64::from(percent) / 100.0);
-                    parent * Affine::about(rotation_between(straight, to), joint)
-                };
-                let others = (0..armature.len()).filter(|&other| Some(other) != bone.parent);
-                let others: Vec<Solid> =
-                    others.filter_map(|other| Some(solids[other].moved(motions[other]?))).collect();
-                let depth =
-                    |motion: &Affine| depth_in(solids[number].moved(*motion), &others).max(PRESSED);
-                (0..=100)
-                    .rev()
-                    .map(swung)
-                    .min_by(|a, b| depth(a).total_cmp(&depth(b)))
-                    .expect("there are tries")
+                let aim = trunk * Vec3::new(if is_right { -out } else { out }, -forwards, up);
+                swing(bone, solids[number], parent, aim, &obstacles(bone, solids, &motions))
             }
         });
     }
     motions.into_iter().flatten().collect()
+}
+
+/// The solids placed so far, but for the one that a bone grows from.
+fn obstacles(bone: &Bone, solids: &[Solid], motions: &[Option<Affine>]) -> Vec<Solid> {
+    let others = (0..solids.len()).filter(|&other| Some(other) != bone.parent);
+    others.filter_map(|other| Some(solids[other].moved(motions[other]?))).collect()
+}
+
+/// The furthest swing towards `aim` that sinks no deeper than [`PRESSED`], or else the shallowest.
+fn swing(bone: &Bone, flesh: Solid, parent: Affine, aim: Vec3, obstacles: &[Solid]) -> Affine {
+    let (straight, aim) = (bone.vector().normalize(), parent.linear.tr_mul(&aim).normalize());
+    let swung = |step: i32| {
+        let to = straight.lerp(&aim, f64::from(step) / f64::from(SWING_STEPS));
+        parent * Affine::about(rotation_between(straight, to), bone.ends()[0])
+    };
+    let depth = |motion: &Affine| depth_in(flesh.moved(*motion), obstacles).max(PRESSED);
+    let tries = (0..=SWING_STEPS).rev().map(swung);
+    tries.min_by(|a, b| depth(a).total_cmp(&depth(b))).expect("there are tries")
 }
 
 /// How far the outer half of a limb sinks into other solids.
@@ -139,5 +145,7 @@ fn depth_in(limb: Solid, others: &[Solid]) -> f64 {
         let radius = radii[0] + (radii[1] - radii[0]) * along;
         others.iter().map(move |other| radius - other.distance(a.lerp(&b, along)))
     };
-    (5..=10).flat_map(|tenths| at(f64::from(tenths) / 10.0)).fold(0.0, f64::max)
+    (DEPTH_STEPS / 2..=DEPTH_STEPS)
+        .flat_map(|step| at(f64::from(step) / f64::from(DEPTH_STEPS)))
+        .fold(0.0, f64::max)
 }

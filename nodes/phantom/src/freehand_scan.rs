@@ -1,3 +1,4 @@
+use crate::egg;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -48,99 +49,72 @@ impl Node for FreehandScan {
     }
 }
 
+/// A frame's columns and rows, and their spacing in mm: enough to hold the egg as the probe sways.
 const SIZE: [usize; 2] = [300, 280];
 const PIXEL: f64 = 0.12;
 /// Speckle is alike over this many pixels.
 const GRAIN: [usize; 2] = [3, 2];
-
-/// The egg's radius in a unit direction.
-fn radius(direction: Vec3) -> f64 {
-    let smooth = 1.0 / direction.component_div(&Vec3::new(13.0, 9.0, 16.0)).norm();
-    smooth
-        + 0.7 * sin_cos(330.0 * direction.z).0 * direction.y
-        + 0.8 * sin_cos(250.0 * direction.x).1 * direction.y.abs()
-}
+/// The mm between frames, and the frames each side of the middle: they pass both ends of the egg.
+const FRAME_STEP: f64 = 0.4;
+const FRAMES_EACH_WAY: i32 = 45;
+/// Only the frames' times depend on it.
+const FRAMES_PER_SECOND: f64 = 20.0;
+/// The middles of the stretches that are skipped, in mm along the sweep. Both cross the egg.
+const GAPS: [f64; 2] = [-6.0, 5.0];
+/// The grey value on the surface. The egg is `CONTRAST` brighter, and the water as much darker.
+const SURFACE_LEVEL: f64 = 55.0;
+const CONTRAST: f64 = 45.0;
+/// Contrasts per mm across the surface: the beam blurs the edge over a millimetre.
+const SHARPNESS: f64 = 2.0;
+/// The tracker's error in degrees, for each mm of its error in position.
+const DEGREES_PER_MM: f64 = 2.0;
 
 pub fn freehand_scan(params: &FreehandScan) -> Result<(Sweep, Affine, Mesh)> {
+    // Arbitrary, and far enough from the identity that leaving it out shows.
     let calibration = Affine {
         linear: rotation(Vec3::new(0.1, 0.2, 1.0), -88.0) * PIXEL,
         offset: Vec3::new(12.0, 45.0, -3.0),
     };
     let from_probe = calibration.inverse().expect("it is a similarity");
-    let depths = (-45..=45)
-        .map(|n| 0.4 * f64::from(n))
-        .filter(|z| [-6.0, 5.0].iter().all(|skipped| (z - skipped).abs() >= params.gap / 2.0));
+    let in_plane = Affine::scaling(Vec3::repeat(PIXEL))
+        * Affine::translation(-Vec3::new(SIZE[0] as f64, SIZE[1] as f64, 0.0) / 2.0);
+    let depths = (-FRAMES_EACH_WAY..=FRAMES_EACH_WAY)
+        .map(|n| FRAME_STEP * f64::from(n))
+        .filter(|z| GAPS.iter().all(|skipped| (z - skipped).abs() >= params.gap / 2.0));
     let frame = |(number, z): (usize, f64)| {
-        let sway = rotation(Vec3::x(), 4.0 * sin_cos(14.0 * z).0)
-            * rotation(Vec3::y(), 3.0 * sin_cos(9.0 * z).1);
-        let held = Affine { linear: sway, offset: Vec3::new(sin_cos(20.0 * z).0, 0.0, z) };
-        let in_plane = Affine::scaling(Vec3::repeat(PIXEL))
-            * Affine::translation(-Vec3::new(SIZE[0] as f64, SIZE[1] as f64, 0.0) / 2.0);
-        let mut random = Random::new(params.seed, number as u64);
-        let grains: Vec<f64> = (0..SIZE[0] / GRAIN[0] * SIZE[1] / GRAIN[1])
-            .map(|_| random.speckle(params.speckle.0))
-            .collect();
-        let to_world = held * in_plane;
-        let pixel = |n: usize| {
-            let (column, row) = (n % SIZE[0], n / SIZE[0]);
-            let point = to_world.apply(Vec3::new(column as f64, row as f64, 0.0));
-            let depth = if (6.0..18.5).contains(&point.norm()) {
-                radius(point.normalize()) - point.norm()
-            } else {
-                12.0 - point.norm()
-            };
-            // The beam blurs the edge over a millimetre.
-            let echo = 55.0 + 45.0 * (2.0 * depth).clamp(-1.0, 1.0);
-            (echo * grains[row / GRAIN[1] * (SIZE[0] / GRAIN[0]) + column / GRAIN[0]]).round() as u8
-        };
-        let [shift, turn] = [(); 2].map(|()| Vec3::from_fn(|_, _| random.normal()));
-        let noise = params.tracking_noise.0;
-        let error =
-            Affine { linear: rotation(turn, 2.0 * noise * turn.norm()), offset: shift * noise };
-        (
-            (0..SIZE[0] * SIZE[1]).map(pixel).collect::<Vec<u8>>(),
-            Some(held * error * in_plane * from_probe),
-        )
+        let (held, mut random) = (held_at(z), Random::new(params.seed, number as u64));
+        let pixels = image(held * in_plane, params.speckle.0, &mut random);
+        let error = tracking_error(params.tracking_noise.0, &mut random);
+        (pixels, Some(held * error * in_plane * from_probe))
     };
     let (frames, poses): (Vec<_>, Vec<_>) =
         depths.enumerate().collect::<Vec<_>>().into_par_iter().map(frame).unzip();
-    let times = (0..poses.len()).map(|frame| frame as f64 / 20.0).collect();
+    let times = (0..poses.len()).map(|frame| frame as f64 / FRAMES_PER_SECOND).collect();
     let tracking = Tracking { times, transforms: [("ProbeToReference".into(), poses)].into() };
-    Ok((Sweep::new(Some((SIZE, Voxels::U8(frames.concat()))), tracking)?, calibration, surface()?))
+    let sweep = Sweep::new(Some((SIZE, Voxels::U8(frames.concat()))), tracking)?;
+    Ok((sweep, calibration, egg::surface()?))
 }
 
-/// Rings of latitude between two poles.
-fn surface() -> Result<Mesh> {
-    const RINGS: u32 = 120;
-    const ROUND: u32 = 180;
-    let vertex = |ring: u32, step: u32| {
-        let ((width, z), (y, x)) = (
-            sin_cos(180.0 * f64::from(ring) / f64::from(RINGS)),
-            sin_cos(360.0 * f64::from(step) / f64::from(ROUND)),
-        );
-        let direction = Vec3::new(width * x, width * y, z);
-        (direction * radius(direction)).cast::<f32>().into()
+/// The hand sways by a few degrees and a millimetre, at unrelated rates, as it moves along z.
+fn held_at(z: f64) -> Affine {
+    let sway = rotation(Vec3::x(), 4.0 * sin_cos(14.0 * z).0)
+        * rotation(Vec3::y(), 3.0 * sin_cos(9.0 * z).1);
+    Affine { linear: sway, offset: Vec3::new(sin_cos(20.0 * z).0, 0.0, z) }
+}
+
+fn image(to_world: Affine, speckle: f64, random: &mut Random) -> Vec<u8> {
+    let grains: Vec<f64> =
+        (0..SIZE[0] / GRAIN[0] * SIZE[1] / GRAIN[1]).map(|_| random.speckle(speckle)).collect();
+    let pixel = |n: usize| {
+        let (column, row) = (n % SIZE[0], n / SIZE[0]);
+        let depth = egg::depth(to_world.apply(Vec3::new(column as f64, row as f64, 0.0)));
+        let echo = SURFACE_LEVEL + CONTRAST * (SHARPNESS * depth).clamp(-1.0, 1.0);
+        (echo * grains[row / GRAIN[1] * (SIZE[0] / GRAIN[0]) + column / GRAIN[0]]).round() as u8
     };
-    let between = (1..RINGS).flat_map(|ring| (0..ROUND).map(move |step| (ring, step)));
-    let vertices = [(0, 0), (RINGS, 0)]
-        .into_iter()
-        .chain(between)
-        .map(|(ring, step)| vertex(ring, step))
-        .collect();
-    let number = |ring: u32, step: u32| {
-        if ring.is_multiple_of(RINGS) {
-            ring / RINGS
-        } else {
-            2 + (ring - 1) * ROUND + step % ROUND
-        }
-    };
-    let quad = |n: u32| {
-        let [a, b, c, d] = [(0, 0), (1, 0), (1, 1), (0, 1)]
-            .map(|(down, on)| number(n / ROUND + down, n % ROUND + on));
-        [[a, b, c], [a, c, d]]
-    };
-    Mesh::new(
-        vertices,
-        (0..RINGS * ROUND).flat_map(quad).filter(|[a, b, c]| b != c && a != c).collect(),
-    )
+    (0..SIZE[0] * SIZE[1]).map(pixel).collect()
+}
+
+fn tracking_error(noise: f64, random: &mut Random) -> Affine {
+    let [shift, turn] = [(); 2].map(|()| Vec3::from_fn(|_, _| random.normal()));
+    Affine { linear: rotation(turn, DEGREES_PER_MM * noise * turn.norm()), offset: shift * noise }
 }

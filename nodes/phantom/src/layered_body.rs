@@ -54,6 +54,19 @@ const TISSUES: [(&str, &str); 6] = [
     ("lung", "#8fb8d8"),
     ("bone", "#f4f0e0"),
 ];
+/// The label of each layer, and the mm under the surface at which it starts.
+const LAYERS: [(u8, f64); 3] = [(1, 0.0), (2, 1.0), (3, 2.2)];
+/// Each organ's label, centre and radii, in mm.
+const ORGANS: [(u8, [f64; 3], [f64; 3]); 3] = [
+    (4, [-4.0, -8.0, 38.0], [14.0, 9.0, 10.0]),
+    (5, [10.0, -2.0, 63.0], [7.0, 10.0, 13.0]),
+    (5, [-10.0, -2.0, 63.0], [7.0, 10.0, 13.0]),
+];
+const BONE_LABEL: u8 = 6;
+/// In mm, which fits within the muscle of the thinnest limb.
+const BONE_RADIUS: f64 = 1.8;
+/// The air round the body in mm, so that its surface closes within the grid.
+const MARGIN: f64 = 3.0;
 
 pub fn layered_body(params: &LayeredBody) -> Result<(Volume, Armature, Table)> {
     let rest = figure::armature();
@@ -71,29 +84,29 @@ pub fn layered_body(params: &LayeredBody) -> Result<(Volume, Armature, Table)> {
         .map(|(bone, solid)| solid.moved(motion(bone)))
         .collect();
     let joints = rest.moved(|bone, end| motion(bone).apply(end))?;
-    let grid = grid_round(flesh.iter().copied(), 3.0, params.spacing.0)?;
-    let layers = [(1, 0.0), (2, 1.0), (3, 2.2)]
+    Ok((paint(&flesh, &joints, params.spacing.0)?, joints, tissues()?))
+}
+
+/// From the outside in, each over the last.
+fn paint(flesh: &[Solid], joints: &Armature, spacing: f64) -> Result<Volume> {
+    let grid = grid_round(flesh.iter().copied(), MARGIN, spacing)?;
+    let layers = LAYERS
         .into_iter()
         .flat_map(|(label, depth)| flesh.iter().map(move |solid| (label, solid.thinner(depth))));
-    let organs = [
-        (4, [-4.0, -8.0, 38.0], [14.0, 9.0, 10.0]),
-        (5, [10.0, -2.0, 63.0], [7.0, 10.0, 13.0]),
-        (5, [-10.0, -2.0, 63.0], [7.0, 10.0, 13.0]),
-    ];
-    let bones = joints.iter().map(|bone| (6, Solid::Limb { ends: bone.ends(), radii: [1.8; 2] }));
+    let organs = ORGANS.map(|(label, center, radii)| (label, Solid::ellipsoid(center, radii)));
+    let bones = joints
+        .iter()
+        .map(|bone| (BONE_LABEL, Solid::Limb { ends: bone.ends(), radii: [BONE_RADIUS; 2] }));
     let mut labels = buffer::zeroed::<u8>(grid.voxel_count())?;
-    for (label, solid) in layers
-        .chain(organs.map(|(label, center, radii)| (label, Solid::ellipsoid(center, radii))))
-        .chain(bones)
-    {
+    for (label, solid) in layers.chain(organs).chain(bones) {
         solid.paint(&grid, |voxel| labels[voxel] = label);
     }
+    Volume::new(grid, labels, Kind::Labels)
+}
+
+fn tissues() -> Result<Table> {
     let rows = (1..).zip(TISSUES).map(|(label, (name, color))| {
         vec![Cell::Number(f64::from(label)), name.into(), color.into()]
     });
-    Ok((
-        Volume::new(grid, labels, Kind::Labels)?,
-        joints,
-        Table::new(["label", "name", "color"].map(String::from).into(), rows.collect())?,
-    ))
+    Table::new(["label", "name", "color"].map(String::from).into(), rows.collect())
 }

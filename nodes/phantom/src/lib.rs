@@ -1,6 +1,8 @@
 //! Generated objects whose true shape is known.
 
+mod chest;
 mod cut_sweeps;
+mod egg;
 mod fetus;
 mod fetus_figure;
 mod freehand_scan;

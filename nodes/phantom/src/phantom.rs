@@ -77,12 +77,20 @@ impl Node for Phantom {
     }
 }
 
+/// The default radius as a share of the grid's shortest side, which leaves background all round.
+const DEFAULT_RADIUS: f64 = 0.35;
+/// The radii of a torus's tube and of its centre line, which add up to the solid's radius of 1.
+const TORUS_TUBE: f64 = 0.3;
+const TORUS_RING: f64 = 0.7;
+
 /// The image and its true mask.
 pub fn phantom(params: &Phantom, cx: &Context) -> Result<(Volume, Volume)> {
     let (size, spacing) = (params.size.0.map(NonZeroUsize::get), params.spacing.vector());
     let grid = Grid::centered(size, Mat3::from_diagonal(&spacing), Vec3::zeros())?;
     let shortest_side = Vec3::from_fn(|axis, _| size[axis] as f64 * spacing[axis]).min();
-    let radius = params.radius.map_or(Vec3::repeat(0.35 * shortest_side), |radius| radius.vector());
+    let radius = params
+        .radius
+        .map_or(Vec3::repeat(DEFAULT_RADIUS * shortest_side), |radius| radius.vector());
     let depth = |index| {
         params
             .shape
@@ -110,7 +118,9 @@ impl Shape {
             Self::Sphere => 1.0 - point.norm(),
             Self::Box => 1.0 - point.amax(),
             Self::Cylinder => 1.0 - point.xy().norm().max(point.z.abs()),
-            Self::Torus => 0.3 - Vec3::new(point.xy().norm() - 0.7, point.z, 0.0).norm(),
+            Self::Torus => {
+                TORUS_TUBE - Vec3::new(point.xy().norm() - TORUS_RING, point.z, 0.0).norm()
+            }
         }
     }
 }
