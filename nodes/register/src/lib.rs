@@ -1,11 +1,15 @@
 //! Finding the transform under which one image best matches another.
 
+mod curvature;
+mod histogram;
 mod level;
 mod model;
 mod optimize;
+mod pyramid;
 mod register;
 mod shrink;
 mod similarity;
+mod trilinear;
 
 pub use model::Model;
 pub use register::{Images, Register, Registered, StartFrom, register_images};

@@ -8,6 +8,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{Affine, Mat3, Vec3};
 
+/// A map that leaves no more than this share of a volume has collapsed, and is no match.
+const LEAST_DETERMINANT: f64 = 0.01;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Model {
@@ -48,14 +51,14 @@ impl Family {
         }
     }
 
+    /// The sum of the generators, each by its parameter.
+    pub fn change(&self, parameters: &DVector<f64>) -> Change {
+        self.generators.iter().zip(parameters).map(|(generator, &amount)| generator * amount).sum()
+    }
+
     /// The map, and its derivative by each parameter. `None` if it has degenerated.
     pub fn at(&self, parameters: &DVector<f64>) -> Option<(Affine, Vec<Change>)> {
-        let sum: Change = self
-            .generators
-            .iter()
-            .zip(parameters)
-            .map(|(generator, &amount)| generator * amount)
-            .sum();
+        let sum = self.change(parameters);
         let half = sum.fixed_columns::<3>(0) / 2.0;
         let inverse = (Mat3::identity() - half).try_inverse()?;
         let linear = inverse * (Mat3::identity() + half);
@@ -66,7 +69,7 @@ impl Family {
             )
         };
         let map = Affine::translation(sum.column(3).into()) * Affine::about(linear, self.center);
-        (linear.determinant() > 0.01)
+        (linear.determinant() > LEAST_DETERMINANT)
             .then(|| (map, self.generators.iter().map(derivative).collect()))
     }
 }

@@ -1,14 +1,42 @@
 //! BFGS on one level. Its first guess of the curvature comes from the image's slopes, so parameters
 //! of any scale need no tuning.
 
-use crate::level::{Level, Reading};
-use crate::model::{Change, Family};
+use crate::curvature::InverseCurvature;
+use crate::level::Level;
+use crate::model::Family;
 use crate::similarity::Cost;
-use nalgebra::{DMatrix, DVector};
+use crate::trilinear::Reading;
+use nalgebra::DVector;
 use voxbake_core::{Affine, Context, Mat3, Result, Vec3};
 
 /// The least share of the samples that must fall in the moving image.
 const LEAST_OVERLAP: f64 = 0.02;
+/// The share of its first overlap that a search must keep. Sliding out of the other image lowers
+/// some costs, and is no match.
+const KEPT_OVERLAP: f64 = 0.3;
+/// The first step in voxels: short, because nothing has yet shown the cost's scale.
+const FIRST_STEP: f64 = 0.5;
+/// The longest step in voxels. Longer ones arrive sooner, but may jump past the match.
+const LONGEST_STEP: f64 = 3.0;
+/// In voxels. It keeps a gradient of zero from dividing by zero.
+const NO_STEP: f64 = 1e-300;
+/// The least and most that is kept of a step that raised the cost, so that a poor parabola neither
+/// ends the search nor stalls it.
+const BACKTRACK: [f64; 2] = [0.05, 0.5];
+/// The share that is kept of a step that lost the overlap, and so gave no cost to fit a parabola to.
+const RETREAT: f64 = 0.25;
+/// One sample in this many sizes the image. It is prime, so as not to fall in step with the rows.
+const RADIUS_STRIDE: usize = 97;
+/// Turns a matrix's norm into the movement at a unit radius: about 1/√2, as for a small rotation.
+const MOVEMENT_PER_NORM: f64 = 0.7;
+
+/// When to stop.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    pub iterations: usize,
+    /// It has converged once no sample moves this many voxels.
+    pub tolerance: f64,
+}
 
 pub(crate) struct Outcome {
     pub map: Affine,
@@ -27,136 +55,118 @@ struct Point {
     overlap: f64,
 }
 
-/// `None` if the images do not overlap at the start. Stops once no sample moves `tolerance` voxels.
+/// The cost as a function of a family's parameters.
+struct Objective<'a> {
+    level: &'a Level<'a>,
+    cost: &'a Cost,
+    family: &'a Family,
+    start: Affine,
+    /// From a change of place to one of the moving image's index.
+    to_index: Mat3,
+    /// Those of the latest point.
+    readings: Vec<Reading>,
+    /// In mm: the moving image's pixel, and how far the samples reach from the centre.
+    voxel: f64,
+    radius: f64,
+}
+
+/// `None` if the images do not overlap at the start.
 pub(crate) fn optimize(
     level: &Level,
     cost: &Cost,
     family: &Family,
     start: Affine,
-    (most, tolerance): (usize, f64),
+    limits: Limits,
     cx: &Context,
 ) -> Result<Option<Outcome>> {
-    let mut readings = vec![[0.0; 4]; level.samples.len()];
-    let to_index = level.moving.grid().to_index().linear * start.linear;
-    let evaluate = |parameters: DVector<f64>, readings: &mut [Reading]| {
-        let (change, derivatives) = family.at(&parameters)?;
-        let score = cost.score(level, start * change, readings);
-        let gradient =
-            derivatives.iter().map(|derivative| score.gradient.dot(&(to_index * derivative)));
-        let (gradient, overlap) = (
-            DVector::from_iterator(derivatives.len(), gradient),
-            score.overlapping as f64 / readings.len() as f64,
-        );
-        (overlap >= LEAST_OVERLAP && score.cost.is_finite()).then(|| Point {
-            parameters,
-            map: start * change,
-            cost: score.cost,
-            gradient,
-            overlap,
-        })
-    };
-    let Some(mut here) = evaluate(DVector::zeros(family.generators.len()), &mut readings) else {
+    let mut objective = Objective::new(level, cost, family, start);
+    let Some(mut here) = objective.at(DVector::zeros(family.generators.len())) else {
         return Ok(None);
     };
-    let (first_overlap, voxel) = (here.overlap, level.moving.grid().spacing().xy().min());
-    let radius = level
-        .samples
-        .iter()
-        .step_by(97)
-        .map(|sample| Vec3::from(sample.place.map(f64::from)).norm())
-        .fold(voxel, f64::max);
-    let in_voxels = |step: &DVector<f64>| {
-        let change: Change =
-            family.generators.iter().zip(step).map(|(generator, &amount)| generator * amount).sum();
-        (change.column(3).norm() + change.fixed_columns::<3>(0).norm() * radius * 0.7) / voxel
-    };
-    let mut inverse = inverse_curvature(level, &readings, family, to_index, radius);
-    inverse *= 0.5 / in_voxels(&(&inverse * &here.gradient)).max(1e-300);
-    let (mut iterations, mut converged, mut is_scaled) = (0, false, false);
-    while iterations < most && !converged {
+    let least_overlap = KEPT_OVERLAP * here.overlap;
+    let mut inverse = objective.first_curvature(&here);
+    let (mut iterations, mut converged) = (0, false);
+    while iterations < limits.iterations {
         cx.check_cancelled()?;
         iterations += 1;
-        let mut step = -&inverse * &here.gradient;
-        step *= (3.0 / in_voxels(&step)).min(1.0);
-        let next = loop {
-            if in_voxels(&step).is_nan() || in_voxels(&step) < tolerance {
-                break None;
-            }
-            // Sliding out of the other image lowers some costs, and is no match.
-            match evaluate(&here.parameters + &step, &mut readings)
-                .filter(|next| next.overlap > 0.3 * first_overlap)
-            {
-                Some(next) if next.cost < here.cost => break Some(next),
-                Some(next) => {
-                    let slope = here.gradient.dot(&step);
-                    step *= (-slope / (2.0 * (next.cost - here.cost - slope))).clamp(0.05, 0.5);
-                }
-                None => step *= 0.25,
-            }
-        };
-        let Some(next) = next else {
+        let mut step = inverse.step(&here.gradient);
+        step *= (LONGEST_STEP / objective.in_voxels(&step)).min(1.0);
+        let Some(next) = objective.descend(&here, &mut step, limits.tolerance, least_overlap)
+        else {
             converged = true;
             break;
         };
-        let turn = &next.gradient - &here.gradient;
-        let bend = turn.dot(&step);
-        if bend > 0.0 {
-            if !std::mem::replace(&mut is_scaled, true) {
-                inverse *= bend / turn.dot(&(&inverse * &turn));
-            }
-            let keep = DMatrix::identity(step.len(), step.len()) - &step * turn.transpose() / bend;
-            inverse = product(&product(&keep, &inverse), &keep.transpose())
-                + &step * step.transpose() / bend;
-        } else {
-            inverse *= 2.0;
-        }
+        inverse.update(&step, &(&next.gradient - &here.gradient));
         here = next;
     }
-    Ok(Some(Outcome {
-        map: here.map,
-        cost: here.cost,
-        overlap: here.overlap,
-        iterations,
-        converged,
-    }))
+    let Point { map, cost, overlap, .. } = here;
+    Ok(Some(Outcome { map, cost, overlap, iterations, converged }))
 }
 
-/// nalgebra's own product of large matrices depends on the processor in its last digits.
-fn product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
-    DMatrix::from_fn(a.nrows(), b.ncols(), |row, column| a.row(row).tr_dot(&b.column(column)))
-}
-
-/// Of the sum of squared differences, up to a factor.
-fn inverse_curvature(
-    level: &Level,
-    readings: &[Reading],
-    family: &Family,
-    to_index: Mat3,
-    radius: f64,
-) -> DMatrix<f64> {
-    let count = family.generators.len();
-    let moves: Vec<Change> =
-        family.generators.iter().map(|generator| to_index * generator).collect();
-    let mut curvature = DMatrix::zeros(count, count);
-    let some = level.samples.iter().zip(readings).step_by(readings.len().div_ceil(8000));
-    for (sample, &[_, x, y, z]) in some.filter(|(_, reading)| reading.iter().all(|x| x.is_finite()))
-    {
-        let (slope, lever) = (
-            Vec3::from([x, y, z].map(f64::from)),
-            Vec3::from(sample.place.map(f64::from)).push(1.0),
-        );
-        let effects =
-            DVector::from_iterator(count, moves.iter().map(|change| slope.dot(&(change * lever))));
-        curvature.ger(1.0, &effects, &effects, 1.0);
+impl<'a> Objective<'a> {
+    fn new(level: &'a Level, cost: &'a Cost, family: &'a Family, start: Affine) -> Self {
+        let grid = level.moving.grid();
+        let (to_index, voxel) = (grid.to_index().linear * start.linear, grid.spacing().xy().min());
+        let some = level.samples.iter().step_by(RADIUS_STRIDE);
+        let radius =
+            some.map(|sample| Vec3::from(sample.place.map(f64::from)).norm()).fold(voxel, f64::max);
+        let readings = vec![[0.0; 4]; level.samples.len()];
+        Self { level, cost, family, start, to_index, readings, voxel, radius }
     }
-    // A direction that the image does not constrain, such as along a tube, must not take huge steps.
-    let sizes: Vec<f64> = family
-        .generators
-        .iter()
-        .map(|generator| if generator.column(3).norm() > 0.0 { 1.0 } else { radius * radius / 3.0 })
-        .collect();
-    let damping =
-        0.01 * (0..count).map(|n| curvature[(n, n)] / sizes[n]).sum::<f64>() / count as f64 + 1e-30;
-    (0..count).for_each(|n| curvature[(n, n)] += damping * sizes[n]);
-    curvature.cholesky().map_or(DMatrix::identity(count, count), |factor| factor.inverse())
+
+    /// `None` if the map has degenerated, or the images hardly overlap under it.
+    fn at(&mut self, parameters: DVector<f64>) -> Option<Point> {
+        let (change, derivatives) = self.family.at(&parameters)?;
+        let map = self.start * change;
+        let score = self.cost.score(self.level, map, &mut self.readings);
+        let slopes =
+            derivatives.iter().map(|derivative| score.gradient.dot(&(self.to_index * derivative)));
+        let gradient = DVector::from_iterator(derivatives.len(), slopes);
+        let (cost, overlap) = (score.cost, score.overlapping as f64 / self.readings.len() as f64);
+        let is_usable = overlap >= LEAST_OVERLAP && cost.is_finite();
+        is_usable.then_some(Point { parameters, map, cost, gradient, overlap })
+    }
+
+    /// Roughly the furthest that a step moves a sample.
+    fn in_voxels(&self, step: &DVector<f64>) -> f64 {
+        let change = self.family.change(step);
+        let turned = change.fixed_columns::<3>(0).norm() * self.radius * MOVEMENT_PER_NORM;
+        (change.column(3).norm() + turned) / self.voxel
+    }
+
+    /// `here` must be the latest point.
+    fn first_curvature(&self, here: &Point) -> InverseCurvature {
+        let mut inverse = InverseCurvature::guess(
+            self.level,
+            &self.readings,
+            self.family,
+            self.to_index,
+            self.radius,
+        );
+        inverse.scale(FIRST_STEP / self.in_voxels(&inverse.step(&here.gradient)).max(NO_STEP));
+        inverse
+    }
+
+    /// Shortens `step` until it lowers the cost. `None` once it is under `tolerance` voxels.
+    fn descend(
+        &mut self,
+        here: &Point,
+        step: &mut DVector<f64>,
+        tolerance: f64,
+        least_overlap: f64,
+    ) -> Option<Point> {
+        while self.in_voxels(step) >= tolerance {
+            match self.at(&here.parameters + &*step).filter(|next| next.overlap > least_overlap) {
+                Some(next) if next.cost < here.cost => return Some(next),
+                Some(next) => {
+                    // The lowest point of the parabola through both costs and the slope here.
+                    let slope = here.gradient.dot(step);
+                    let share = -slope / (2.0 * (next.cost - here.cost - slope));
+                    *step *= share.clamp(BACKTRACK[0], BACKTRACK[1]);
+                }
+                None => *step *= RETREAT,
+            }
+        }
+        None
+    }
 }

@@ -1,7 +1,7 @@
 use crate::level::Level;
 use crate::model::{Family, Model};
-use crate::optimize::{Outcome, optimize};
-use crate::shrink;
+use crate::optimize::{Limits, Outcome, optimize};
+use crate::pyramid::Pyramid;
 use crate::similarity::{Cost, Similarity};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -112,127 +112,154 @@ pub struct Registered {
     pub table: Table,
 }
 
+/// Samples within the mask on each level. More steady the cost, and take longer in proportion.
+const DEFAULT_SAMPLES: f64 = 100_000.0;
+/// The fewest that `sampling` gives, so that a coarse level still fills the histogram.
+const LEAST_SAMPLES: f64 = 20_000.0;
+/// A mask counts as at least this share of the image, which bounds the samples drawn to hit it.
+const LEAST_MASK_SHARE: f64 = 0.01;
+/// The step in voxels at which the finest level has converged. Less is more exact, and slower.
+const FINE_TOLERANCE: f64 = 0.005;
+/// The same for the other levels, which need only give the next its start.
+const COARSE_TOLERANCE: f64 = 0.02;
+/// A start is dropped if it ends with no more than this share of the widest overlap: a small
+/// overlap can have a low cost by chance.
+const RIVAL_OVERLAP: f64 = 0.5;
+
 pub fn register_images(images: Images, params: &Register, cx: &Context) -> Result<Registered> {
-    let Images { fixed, moving, .. } = images;
-    let is_flat = |volume: &Volume| volume.grid().size()[2] == 1;
-    if is_flat(moving) && !is_flat(fixed) {
-        bail!("`moving` is one slice, but `fixed` is a volume"; "swap them");
-    }
-    let longest = fixed.grid().size().into_iter().max().unwrap_or(1);
-    let levels = params.levels.unwrap_or((longest / 24).max(1).ilog2() as usize + 1);
-    let (coarse_fixed, coarse_moving) = (pyramid(fixed, levels)?, pyramid(moving, levels)?);
-    let at = |level: usize| {
-        [(fixed, &coarse_fixed), (moving, &coarse_moving)]
-            .map(|(whole, coarse)| coarse[..level.min(coarse.len())].last().unwrap_or(whole))
-    };
-    let axes = match is_flat(moving) {
-        true => {
-            let [across, down] = [0, 1].map(|axis| fixed.grid().to_world().axis(axis).normalize());
-            vec![across, across.cross(&down).cross(&across).normalize()]
-        }
-        false => vec![Vec3::x(), Vec3::y(), Vec3::z()],
-    };
-    let center = fixed.grid().center();
-    let [from, to] = at(levels - 1).map(center_of_mass);
-    let by_mass = Affine::translation(axes.iter().map(|axis| axis * axis.dot(&(to - from))).sum());
-    let mut starts = match (images.initial, params.start) {
+    let axes = free_axes(images.fixed.grid(), images.moving.grid())?;
+    let levels = params.levels.unwrap_or(Pyramid::default_levels(images.fixed.grid()));
+    let (fixed, moving) =
+        (Pyramid::new(images.fixed, levels)?, Pyramid::new(images.moving, levels)?);
+    let by_mass = shift_by_mass(fixed.at(levels - 1), moving.at(levels - 1), &axes);
+    let starts = match (images.initial, params.start) {
         (Some(initial), _) => vec![initial],
         (None, StartFrom::Both) => vec![Affine::identity(), by_mass],
         (None, StartFrom::CenterOfMass) => vec![by_mass],
         (None, StartFrom::Identity) => vec![Affine::identity()],
     };
-    let share =
-        images.fixed_mask.map(|mask| share_of(mask, fixed.grid())).transpose()?.unwrap_or(1.0);
-    let (mut iterations, mut last) = (0, None);
+    let share = images.fixed_mask.map_or(Ok(1.0), |mask| share_of(mask, images.fixed.grid()))?;
+    let mut search = Search { images, params, axes, share, starts, best: None, iterations: 0 };
     cx.begin(levels);
     for number in (0..levels).rev() {
-        let [fixed, moving] = at(number);
+        let level = search.level(number, fixed.at(number), moving.at(number));
+        let ranges = match value_ranges(&level) {
+            Ok(ranges) => ranges,
+            // Finer levels may have detail that this one has averaged away.
+            Err(_) if number > 0 => continue,
+            Err(error) => return Err(error),
+        };
+        let cost = Cost { similarity: params.metric, bins: params.bins, ranges };
+        let tolerance = if number == 0 { FINE_TOLERANCE } else { COARSE_TOLERANCE };
+        search.refine(&level, &cost, Limits { iterations: params.iterations, tolerance }, cx)?;
+        cx.tick()?;
+    }
+    search.finish(cx)
+}
+
+/// A registration on its way from the coarsest level to the finest.
+struct Search<'a> {
+    images: Images<'a>,
+    params: &'a Register,
+    axes: Vec<Vec3>,
+    /// How much of the fixed image its mask covers.
+    share: f64,
+    /// Where the next level starts from.
+    starts: Vec<Affine>,
+    /// Of the latest level.
+    best: Option<Outcome>,
+    iterations: usize,
+}
+
+impl<'a> Search<'a> {
+    fn level(&self, number: usize, fixed: &Volume, moving: &'a Volume) -> Level<'a> {
         let voxels = fixed.grid().voxel_count();
-        let count = params
-            .sampling
-            .map_or(100_000.0 / share, |sampling| (sampling * voxels as f64).max(20_000.0 / share));
-        let samples = Level::samples(
-            fixed,
-            images.fixed_mask,
-            (count as usize).min(voxels),
-            center,
-            params.seed.wrapping_add(number as u64),
-        );
-        let ranges = [
-            statistics::range_of(&samples.iter().map(|sample| sample.value).collect::<Vec<_>>()),
-            statistics::value_range(moving),
-        ];
-        let [Some(fixed_range), Some(moving_range)] =
-            ranges.map(|range| range.filter(|[low, high]| low < high))
-        else {
-            if number > 0 {
-                continue;
-            }
-            let name =
-                if ranges[1].is_some_and(|[low, high]| low < high) { "fixed" } else { "moving" };
-            bail!("the {name} image is flat, or its mask is empty: there is nothing to match"; "check the image and its mask");
+        let count = match self.params.sampling {
+            Some(sampling) => (sampling * voxels as f64).max(LEAST_SAMPLES / self.share),
+            None => DEFAULT_SAMPLES / self.share,
         };
-        let cost = Cost {
-            similarity: params.metric,
-            bins: params.bins,
-            ranges: [fixed_range, moving_range],
-        };
-        let level = Level { samples, moving, moving_mask: images.moving_mask, center };
-        let limits = (params.iterations, if number == 0 { 0.005 } else { 0.02 });
-        let mut outcomes = Vec::<Outcome>::new();
-        for &start in &starts {
-            // Far from the match, scale and shear would fit the wrong things.
-            let simpler =
-                Some(Model::Rigid).filter(|&rigid| last.is_none() && params.transform > rigid);
+        let count = (count as usize).min(voxels);
+        let center = self.images.fixed.grid().center();
+        let seed = self.params.seed.wrapping_add(number as u64);
+        let samples = Level::samples(fixed, self.images.fixed_mask, count, center, seed);
+        Level { samples, moving, moving_mask: self.images.moving_mask, center }
+    }
+
+    /// Optimizes from each start, and keeps the best as the next level's.
+    fn refine(&mut self, level: &Level, cost: &Cost, limits: Limits, cx: &Context) -> Result<()> {
+        // Far from the match, scale and shear would fit the wrong things.
+        let rigid_first = self.best.is_none() && self.params.transform > Model::Rigid;
+        let mut outcomes = Vec::new();
+        for &start in &self.starts {
             let mut outcome = None;
-            for model in simpler.into_iter().chain([params.transform]) {
+            for model in
+                rigid_first.then_some(Model::Rigid).into_iter().chain([self.params.transform])
+            {
                 let start = outcome.map_or(start, |earlier: Outcome| earlier.map);
-                outcome =
-                    optimize(&level, &cost, &Family::new(model, &axes, center), start, limits, cx)?;
-                iterations += outcome.as_ref().map_or(0, |outcome| outcome.iterations);
+                let family = Family::new(model, &self.axes, level.center);
+                outcome = optimize(level, cost, &family, start, limits, cx)?;
+                self.iterations += outcome.as_ref().map_or(0, |outcome| outcome.iterations);
             }
             outcomes.extend(outcome);
         }
-        let widest = outcomes.iter().map(|outcome| outcome.overlap).fold(0.0, f64::max);
-        last = outcomes
-            .into_iter()
-            .filter(|outcome| outcome.overlap > 0.5 * widest)
-            .min_by(|a, b| a.cost.total_cmp(&b.cost));
-        starts = last.as_ref().map_or(starts, |best| vec![best.map]);
-        cx.tick()?;
+        self.best = best_of(outcomes);
+        if let Some(best) = &self.best {
+            self.starts = vec![best.map];
+        }
+        Ok(())
     }
-    let Some(outcome) = last else {
-        bail!("the images do not overlap, or are flat where they do"; "check their positions and masks; `start: center_of_mass` or an `initial` transform brings them together");
-    };
-    if !outcome.converged {
-        cx.warn(format!(
-            "the registration had not converged after {} iterations",
-            params.iterations
-        ));
+
+    fn finish(self, cx: &Context) -> Result<Registered> {
+        let Some(outcome) = self.best else {
+            bail!("the images do not overlap, or are flat where they do"; "check their positions and masks; `start: center_of_mass` or an `initial` transform brings them together");
+        };
+        if !outcome.converged {
+            let most = self.params.iterations;
+            cx.warn(format!("the registration had not converged after {most} iterations"));
+        }
+        let mut table = Table::measurements();
+        table.add("cost", outcome.cost, "");
+        table.add("overlap", outcome.overlap, "");
+        table.add("iterations", self.iterations as f64, "");
+        table.add("converged", outcome.converged.into(), "");
+        Ok(Registered { transform: outcome.map, table })
     }
-    let mut table = Table::measurements();
-    table.add("cost", outcome.cost, "");
-    table.add("overlap", outcome.overlap, "");
-    table.add("iterations", iterations as f64, "");
-    table.add("converged", outcome.converged.into(), "");
-    Ok(Registered { transform: outcome.map, table })
 }
 
-/// The levels after the first. Axes with finer spacing are halved first.
-fn pyramid(volume: &Volume, levels: usize) -> Result<Vec<Volume>> {
-    let mut coarse = Vec::<Volume>::new();
-    while coarse.len() + 1 < levels {
-        let finer = coarse.last().unwrap_or(volume);
-        let (size, spacing) = (finer.grid().size(), finer.grid().spacing());
-        let finest = (0..3)
-            .filter(|&axis| size[axis] >= 16)
-            .map(|axis| spacing[axis])
-            .fold(f64::INFINITY, f64::min);
-        let factors = [0, 1, 2]
-            .map(|axis| if size[axis] >= 16 && spacing[axis] < 1.9 * finest { 2 } else { 1 });
-        coarse.push(shrink(finer, factors)?);
+fn best_of(outcomes: Vec<Outcome>) -> Option<Outcome> {
+    let widest = outcomes.iter().map(|outcome| outcome.overlap).fold(0.0, f64::max);
+    let rivals = outcomes.into_iter().filter(|outcome| outcome.overlap > RIVAL_OVERLAP * widest);
+    rivals.min_by(|a, b| a.cost.total_cmp(&b.cost))
+}
+
+/// The orthonormal axes that the transform moves along: two for a pair of slices, or else three.
+fn free_axes(fixed: &Grid, moving: &Grid) -> Result<Vec<Vec3>> {
+    if moving.size()[2] != 1 {
+        return Ok(vec![Vec3::x(), Vec3::y(), Vec3::z()]);
     }
-    Ok(coarse)
+    if fixed.size()[2] != 1 {
+        bail!("`moving` is one slice, but `fixed` is a volume"; "swap them");
+    }
+    let [across, down] = [0, 1].map(|axis| fixed.to_world().axis(axis).normalize());
+    Ok(vec![across, across.cross(&down).cross(&across).normalize()])
+}
+
+/// Of the fixed samples and of the moving image. It fails if either is flat.
+fn value_ranges(level: &Level) -> Result<[[f64; 2]; 2]> {
+    let values: Vec<f32> = level.samples.iter().map(|sample| sample.value).collect();
+    let ranges = [statistics::range_of(&values), statistics::value_range(level.moving)];
+    let name = match ranges.map(|range| range.filter(|[low, high]| low < high)) {
+        [Some(fixed), Some(moving)] => return Ok([fixed, moving]),
+        [None, Some(_)] => "fixed",
+        [_, None] => "moving",
+    };
+    bail!("the {name} image is flat, or its mask is empty: there is nothing to match"; "check the image and its mask")
+}
+
+/// From one centre of mass to the other, as far as `axes` allow.
+fn shift_by_mass(fixed: &Volume, moving: &Volume, axes: &[Vec3]) -> Affine {
+    let [from, to] = [fixed, moving].map(center_of_mass);
+    Affine::translation(axes.iter().map(|axis| axis * axis.dot(&(to - from))).sum())
 }
 
 /// Weighted by the excess over the least value, so that CT's air has no mass.
@@ -253,5 +280,5 @@ fn center_of_mass(volume: &Volume) -> Vec3 {
 /// Roughly how much of a grid a mask covers.
 fn share_of(mask: &Volume, grid: &Grid) -> Result<f64> {
     let covered = BitVolume::foreground(mask)?.count() as f64 * mask.grid().voxel_volume();
-    Ok((covered / (grid.voxel_count() as f64 * grid.voxel_volume())).clamp(0.01, 1.0))
+    Ok((covered / (grid.voxel_count() as f64 * grid.voxel_volume())).clamp(LEAST_MASK_SHARE, 1.0))
 }

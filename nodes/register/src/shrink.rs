@@ -29,6 +29,9 @@ impl Node for Shrink {
     }
 }
 
+/// The fewest rows that a thread takes. Fewer share the work better, at more cost in handing out.
+const LEAST_ROWS: usize = 64;
+
 pub fn shrink(volume: &Volume, factors: [usize; 3]) -> Result<Volume> {
     let from = volume.grid();
     let factors @ [fx, fy, fz] = [0, 1, 2].map(|axis| factors[axis].clamp(1, from.size()[axis]));
@@ -40,17 +43,38 @@ pub fn shrink(volume: &Volume, factors: [usize; 3]) -> Result<Volume> {
     let grid = Grid::new(size, to_world)?.two_dimensional(from.is_two_dimensional());
     let (mut means, scale) =
         (buffer::zeroed::<f32>(grid.voxel_count())?, 1.0 / (fx * fy * fz) as f32);
-    means.par_chunks_mut(nx).enumerate().with_min_len(64).for_each_init(|| vec![0.0f32; nx * fx], |sums, (row, out)| {
-        sums.fill(0.0);
-        for n in 0..fy * fz {
-            let first = from.offset([0, row % ny * fy + n % fy, row / ny * fz + n / fy]);
-            with_voxels!(volume.voxels(), data => vectorized!(sums.iter_mut().zip(&data[first..]).for_each(|(sum, value)| *sum += value.to_f32())));
-        }
-        vectorized!(match fx {
-            2 => out.iter_mut().zip(sums.as_chunks::<2>().0).for_each(|(out, [a, b])| *out = (a + b) * scale),
-            _ => out.iter_mut().zip(sums.chunks(fx)).for_each(|(out, block)| *out = block.iter().sum::<f32>() * scale),
-        });
-        out.iter_mut().filter(|mean| mean.is_nan()).for_each(|mean| *mean = f32::NAN);
-    });
+    let rows = means.par_chunks_mut(nx).enumerate().with_min_len(LEAST_ROWS);
+    rows.for_each_init(
+        || vec![0.0f32; nx * fx],
+        |sums, (row, out)| {
+            sums.fill(0.0);
+            for n in 0..fy * fz {
+                let first = from.offset([0, row % ny * fy + n % fy, row / ny * fz + n / fy]);
+                with_voxels!(volume.voxels(), data => add_row(sums, &data[first..]));
+            }
+            average_blocks(sums, fx, scale, out);
+        },
+    );
     Volume::new(grid, means, Kind::Intensity)
+}
+
+#[inline]
+fn add_row<T: Scalar>(sums: &mut [f32], row: &[T]) {
+    vectorized!(sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += value.to_f32()));
+}
+
+/// Each mean is the sum of `side` of `sums`, times `scale`.
+#[inline]
+fn average_blocks(sums: &[f32], side: usize, scale: f32, means: &mut [f32]) {
+    vectorized!(if side == 2 {
+        for (mean, [a, b]) in means.iter_mut().zip(sums.as_chunks::<2>().0) {
+            *mean = (a + b) * scale;
+        }
+    } else {
+        for (mean, block) in means.iter_mut().zip(sums.chunks(side)) {
+            *mean = block.iter().sum::<f32>() * scale;
+        }
+    });
+    // The bits of a computed NaN depend on the processor.
+    means.iter_mut().filter(|mean| mean.is_nan()).for_each(|mean| *mean = f32::NAN);
 }

@@ -1,7 +1,9 @@
 //! The costs, each with its exact derivative by the moving image's value at a sample.
 
-use crate::level::{Level, Reading, Sample};
+use crate::histogram::Bins;
+use crate::level::{Level, Sample};
 use crate::model::Change;
+use crate::trilinear::Reading;
 use nalgebra::Vector6;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -56,63 +58,16 @@ impl Cost {
         Score { cost: -shared / spread, gradient, overlapping: count as usize }
     }
 
-    /// Mattes et al. 2003: fixed values fall in one bin, and moving ones are spread by a cubic B-spline.
     fn mutual_information(&self, level: &Level, map: Affine, readings: &mut [Reading]) -> Score {
-        let (bins, width) = (self.bins, self.bins + 3);
-        let [[f0, f_scale], [m0, m_scale]] = self
-            .ranges
-            .map(|[low, high]| [low, (bins as f64 - 1e-3) / (high - low)].map(|x| x as f32));
-        let place = |f: f32, m: f32| {
-            let spot = ((m - m0) * m_scale).clamp(0.0, bins as f32 - 1e-3);
-            let (row, column) =
-                ((((f - f0) * f_scale) as i32).clamp(0, bins as i32 - 1), spot as i32);
-            (row as usize * width + column as usize, spot - column as f32)
-        };
-        let parts = level.read(map, readings, |samples, readings| {
-            let (mut counts, mut total) = (vec![0.0f32; bins * width], 0);
-            for (first, t) in pairs(samples, readings).map(|(f, m)| place(f, m)) {
-                let spline = [
-                    [-1.0, 3.0, -3.0, 1.0],
-                    [3.0, -6.0, 0.0, 4.0],
-                    [-3.0, 3.0, 3.0, 1.0],
-                    [1.0, 0.0, 0.0, 0.0],
-                ];
-                let shares = spline.map(|[a, b, c, d]: [f32; 4]| ((a * t + b) * t + c) * t + d);
-                counts[first..first + 4]
-                    .iter_mut()
-                    .zip(shares)
-                    .for_each(|(count, share)| *count += share);
-                total += 1;
-            }
-            (counts, total)
-        });
-        let (mut joint, overlapping) =
-            (vec![0.0; bins * width], parts.iter().map(|part| part.1).sum::<usize>());
-        for (counts, _) in parts {
-            joint
-                .iter_mut()
-                .zip(counts)
-                .for_each(|(sum, count)| *sum += f64::from(count) / (6.0 * overlapping as f64));
-        }
-        let of_moving: Vec<f64> =
-            (0..width).map(|column| joint[column..].iter().step_by(width).sum()).collect();
-        let (mut information, mut logs) = (0.0, Vec::new());
-        for row in joint.chunks(width) {
-            let of_fixed: f64 = row.iter().sum();
-            for (&both, moving) in row.iter().zip(&of_moving) {
-                let log = if both > 1e-14 { libm::log(both / (of_fixed * moving)) } else { 0.0 };
-                information += both * log;
-                logs.push(log as f32);
-            }
-        }
-        let gradient = level.pull(readings, |f, m| {
-            let (first, t) = place(f, m);
-            let &[a, b, c, d] = logs[first..].first_chunk().expect("a row has room for the spline");
-            ((d - a + 3.0 * (b - c)) * t + 2.0 * (a + c) - 4.0 * b) * t + c - a
-        });
+        let bins = Bins::new(self.bins, self.ranges);
+        let parts =
+            level.read(map, readings, |samples, readings| bins.count(pairs(samples, readings)));
+        let overlapping = parts.iter().map(|part| part.total).sum();
+        let (information, logs) = bins.information(&bins.joint(parts, overlapping));
+        let gradient = level.pull(readings, |f, m| bins.slope(&logs, f, m));
         Score {
             cost: -information,
-            gradient: gradient * (-0.5 * f64::from(m_scale) / overlapping as f64),
+            gradient: gradient * bins.slope_scale(overlapping),
             overlapping,
         }
     }
