@@ -9,16 +9,27 @@ use std::collections::BTreeMap;
 
 /// The self-contained JSON Schema of a parameter struct.
 pub fn schema_of<T: JsonSchema>() -> Json {
-    let settings = schemars::generate::SchemaSettings::draft2020_12().with(|settings| {
-        settings.inline_subschemas = true;
-        settings.meta_schema = None;
-    });
-    settings.into_generator().into_root_schema_for::<T>().to_value()
+    inlining_generator().into_root_schema_for::<T>().to_value()
 }
 
 /// The fields of a parameter struct that have a value, sorted by name.
 pub fn canonical(params: &impl Serialize) -> BTreeMap<String, Json> {
-    match serde_json::to_value(params) {
+    fields_with_values(serde_json::to_value(params))
+}
+
+/// This and [`fields_with_values`] stand apart so that they are not compiled again for every node.
+#[inline(never)]
+fn inlining_generator() -> SchemaGenerator {
+    let settings = schemars::generate::SchemaSettings::draft2020_12().with(|settings| {
+        settings.inline_subschemas = true;
+        settings.meta_schema = None;
+    });
+    settings.into_generator()
+}
+
+#[inline(never)]
+fn fields_with_values(params: serde_json::Result<Json>) -> BTreeMap<String, Json> {
+    match params {
         Ok(Json::Object(fields)) => {
             fields.into_iter().filter(|(_, value)| !value.is_null()).collect()
         }

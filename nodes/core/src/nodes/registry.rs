@@ -17,7 +17,7 @@ pub struct CrateNodes<'a> {
 impl CrateNodes<'_> {
     /// Adds a node, in place of any other of its name.
     pub fn add<N: Node>(&mut self) -> &mut Self {
-        let node = NodeType {
+        self.insert(NodeType {
             name: N::NAME,
             version: N::VERSION,
             inputs: N::INPUTS,
@@ -27,8 +27,12 @@ impl CrateNodes<'_> {
             schema: OnceLock::new(),
             make_schema: crate::params::schema_of::<N>,
             parse: |params| Ok(Arc::new(serde_json::from_value::<N>(params)?)),
-        };
-        self.registry.0.insert(N::NAME, Arc::new(node));
+        })
+    }
+
+    #[inline(never)]
+    fn insert(&mut self, node: NodeType) -> &mut Self {
+        self.registry.0.insert(node.name, Arc::new(node));
         self
     }
 }

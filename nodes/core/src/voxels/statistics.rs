@@ -58,9 +58,12 @@ pub fn looks_like_labels(volume: &Volume) -> bool {
 
 /// [`percentile`] of values in any order.
 pub fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
-    let mut sorted: Vec<f64> = values.into_iter().collect();
-    sorted.sort_by(f64::total_cmp);
-    percentile(&sorted, fraction)
+    // Not generic, so that the sort is compiled once.
+    fn of(mut values: Vec<f64>, fraction: f64) -> f64 {
+        values.sort_unstable_by(f64::total_cmp);
+        percentile(&values, fraction)
+    }
+    of(values.into_iter().collect(), fraction)
 }
 
 /// The value below which `fraction` of `sorted` lies, interpolated as NumPy does.
