@@ -75,17 +75,6 @@ impl<'a> Table<'a> {
             Sheet::parse(&read_limited(path)?, |keys| keys.iter().any(|key| key == "case"))?
                 .ok_or_else(no_header)?;
         let ids = sheet.column("case").ok_or_else(no_header)?;
-        let is_unit = |cell: &String| {
-            !cell.contains(|c: char| c.is_ascii_digit() || ".\\".contains(c))
-                && cell.chars().count() <= LONGEST_UNIT
-        };
-        if sheet
-            .rows
-            .first()
-            .is_some_and(|row| row.cells[ids].is_empty() && row.cells.iter().all(is_unit))
-        {
-            sheet.rows.remove(0);
-        }
         let (mut columns, mut unknown) = (Vec::new(), Vec::new());
         for (index, title) in
             sheet.header.cells.iter().enumerate().filter(|(index, _)| *index != ids)
@@ -101,6 +90,13 @@ impl<'a> Table<'a> {
                 }
                 Err(hint) => unknown.push((index, hint)),
             }
+        }
+        if sheet
+            .rows
+            .first()
+            .is_some_and(|row| row.cells[ids].is_empty() && gives_units(row, &columns))
+        {
+            sheet.rows.remove(0);
         }
         let source = Source::new(
             path.to_string_lossy(),
@@ -223,6 +219,16 @@ impl<'a> Table<'a> {
         }
         Ok((ListedCase { case: id.clone(), set }, span))
     }
+}
+
+/// Whether a row has no number, and nothing that could be a file.
+fn gives_units(row: &Row, columns: &[Column]) -> bool {
+    let is_short_word = |cell: &String| {
+        !cell.contains(|c: char| c.is_ascii_digit()) && cell.chars().count() <= LONGEST_UNIT
+    };
+    let is_blank = |cell: &str| matches!(cell, "" | "-") || cell.starts_with(['(', '[']);
+    row.cells.iter().all(is_short_word)
+        && columns.iter().all(|column| column.input.is_none() || is_blank(&row.cells[column.index]))
 }
 
 /// What a column sets, whatever its case and spaces. Fails with a hint.
