@@ -24,6 +24,9 @@ const MOST_PLACES: usize = 40_000;
 const CENTERINGS: usize = 4;
 /// The smoothing after each, in points, which evens out their unequal shares of the voxels.
 const CENTERED_SMOOTHING: usize = 2;
+/// And at least this many radii. A bend's outer side gets more voxels, so centring makes a wiggle
+/// grow that is shorter than the bone is thick.
+const STEADYING_RADII: f64 = 0.7;
 /// A heading is taken over this many points each way. More is steadier, but lags in a bend.
 const HEADING_REACH: usize = 3;
 /// In voxels. Keeps the mean finite for a point that no voxel is nearest to.
@@ -50,8 +53,9 @@ pub(crate) fn centerline(grid: &Grid, voxels: &[[u32; 3]], cx: &Context) -> Resu
     let mut path = path::smoothed(&centers[cut..centers.len() - cut], reach);
     let some = order.iter().step_by(order.len() / MOST_PLACES + 1);
     let places: Vec<Vec3> = some.map(|&(_, n)| solid.position(n)).collect();
+    let steadying = CENTERED_SMOOTHING.max((STEADYING_RADII * radius / shell) as usize);
     for _ in 0..CENTERINGS {
-        path = path::smoothed(&centered(&path, &places), CENTERED_SMOOTHING);
+        path = path::smoothed(&centered(&path, &places), steadying);
     }
     // In place of what was cut, each end goes straight on until the bone's own surface.
     for _ in 0..2 {
