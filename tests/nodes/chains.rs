@@ -61,12 +61,16 @@ listed  describe_sweeps {} transversal=solved.0 longitudinal=solved.1
 _       pose_error      {} poses=listed.1 reference=cut.2
 cage    rib_cage        {"pairs":3}
 ct      shrink          {"factor":[2,2,4]} volume=cage.0
+thick   shrink          {"factor":[1,1,6]} volume=cage.0
 ribs    centerlines     {} ct=ct.0
 strips  unwind          {"angles":8,"depths":4} ct=ct.0 centerlines=ribs.0
 _       segment_bones   {} ct=ct.0 centerlines=ribs.0
 _       straighten      {"width":4} ct=ct.0 centerlines=ribs.0
 _       layout          {} unwinding=strips.0
 _       locate          {} unwinding=strips.0 points=cage.2
+_       unwind_sharp    {"angles":8,"depths":4} ct=thick.0 centerlines=ribs.0
+one     show_bone       {"bone":"L2"} ct=ct.0 unwinding=strips.0
+_       unwound_length  {"from":[40,38],"to":[90,42,1]} unwinding=one.1
 _       score_unwinding {} unwinding=strips.0 bone=cage.1 findings=cage.2
 "#;
 

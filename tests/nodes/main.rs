@@ -14,3 +14,4 @@ mod registration;
 mod rigs;
 mod surfaces;
 mod sweeps;
+mod unwound;

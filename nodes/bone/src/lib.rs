@@ -2,6 +2,7 @@
 
 mod centerlines;
 mod cortex;
+mod dents;
 mod evidence;
 mod follow;
 mod geodesic;
@@ -14,20 +15,28 @@ mod ports;
 mod region;
 mod ribs;
 mod score_unwinding;
+mod section;
 mod segment_bones;
 mod sheet;
+mod show_bone;
 mod spine;
 mod straighten;
 mod strip;
+mod thick_slices;
 mod unwind;
+mod unwind_sharp;
+mod unwound_length;
 
 pub use centerlines::{Centerlines, centerlines};
 pub use layout::{Layout, layout};
 pub use locate::{Locate, Located, locate_pixel, locate_position};
 pub use score_unwinding::{ScoreUnwinding, score_unwinding};
 pub use segment_bones::{SegmentBones, segment_bones};
+pub use show_bone::{ShowBone, show_bone};
 pub use straighten::{Straighten, straighten};
 pub use unwind::{Layer, Surface, Unwind, unwind};
+pub use unwind_sharp::{UnwindSharp, unwind_sharp};
+pub use unwound_length::{UnwoundLength, unwound_length};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
@@ -36,6 +45,9 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<Locate>();
     nodes.add::<ScoreUnwinding>();
     nodes.add::<SegmentBones>();
+    nodes.add::<ShowBone>();
     nodes.add::<Straighten>();
     nodes.add::<Unwind>();
+    nodes.add::<UnwindSharp>();
+    nodes.add::<UnwoundLength>();
 }

@@ -3,10 +3,12 @@ use crate::cortex::{self, Outline};
 use crate::path::Frame;
 use crate::ports::{self, SPINE};
 use crate::region::Region;
-use crate::{path, strip};
+use crate::thick_slices::Deblurring;
+use crate::{dents, path, strip};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::geometry::sin_cos;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{
     Affine, Cell, Context, Curve, Curves, Inputs, Interpolation, Mat3, Node, Output, Port, Rays,
@@ -104,7 +106,24 @@ const DENSE_STATIONS: f64 = 0.75;
 /// threshold is still bone.
 const DILUTION: f64 = 0.55;
 
+/// Whether adaptive rays to the grey surface undo the blur of thick slices, and follow dents.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    Plain,
+    Sharp,
+}
+
 pub fn unwind(
+    ct: &Volume,
+    centerlines: &Curves,
+    params: &Unwind,
+    cx: &Context,
+) -> Result<(Unwinding, Table)> {
+    unwind_in(Detail::Plain, ct, centerlines, params, cx)
+}
+
+pub(crate) fn unwind_in(
+    detail: Detail,
     ct: &Volume,
     centerlines: &Curves,
     params: &Unwind,
@@ -118,7 +137,9 @@ pub fn unwind(
     };
     let spine = centerlines.iter().find(|curve| curve.name == SPINE).map(path::of);
     cx.begin(centerlines.len());
-    let one = |curve| cx.tick().and_then(|()| strip(ct, curve, spine.as_deref(), &all, params, cx));
+    let one = |curve| {
+        cx.tick().and_then(|()| strip(detail, ct, curve, spine.as_deref(), &all, params, cx))
+    };
     let strips = centerlines.par_iter().with_max_len(1).map(one).collect::<Result<Vec<_>>>()?;
     let (mut rows, mut failed) = (Vec::new(), Vec::new());
     for (curve, strip) in centerlines.iter().zip(strips) {
@@ -142,6 +163,7 @@ pub fn unwind(
 
 /// The strip, or why there is none.
 fn strip(
+    detail: Detail,
     ct: &Volume,
     curve: &Curve,
     spine: Option<&[Vec3]>,
@@ -158,7 +180,7 @@ fn strip(
         }
         _ => {}
     }
-    let bone = Bone::new(ct, &path, all.step, spine, is_spine, params, cx)?;
+    let mut bone = Bone::new(ct, &path, all.step, spine, is_spine, params, cx)?;
     let angles = params.angles * if is_spine { SPINE_ANGLES } else { 1 };
     let mut strip = Strip {
         name: curve.name.clone(),
@@ -167,6 +189,15 @@ fn strip(
         spans: bone.spans(angles, params),
         values: Vec::new(),
     };
+    // The spine's surface must span its discs, and it runs through the slices.
+    let can_sharpen =
+        params.method == Rays::Adaptive && params.surface == Surface::Grey && !is_spine;
+    if detail == Detail::Sharp && can_sharpen {
+        bone.deblurring = Deblurring::new(ct, &bone.frames, all.step, bone.widest.into());
+        if params.layer != Layer::Spongy {
+            bone.follow_dents(ct, &mut strip, all.step);
+        }
+    }
     strip.values = bone.sample(ct, all, &strip, params)?;
     if bone.density(ct) < DILUTION * params.threshold {
         return Ok(Err("no bone along it"));
@@ -184,6 +215,7 @@ struct Bone {
     widest: f32,
     /// For the paper's surfaces, what may be shown.
     region: Option<Region>,
+    deblurring: Option<Deblurring>,
 }
 
 impl Bone {
@@ -214,7 +246,7 @@ impl Bone {
         let greatest =
             outline.0.iter().map(|ring| ring.iter().map(|radii| radii[1]).fold(0.0, f32::max));
         let widest = quantile(greatest.map(f64::from), 0.5) as f32;
-        Ok(Self { frames, stride, outline, widest, region })
+        Ok(Self { frames, stride, outline, widest, region, deblurring: None })
     }
 
     /// The radii of the cortex's inner and outer face. `turn` is a share of the full one.
@@ -234,6 +266,25 @@ impl Bone {
             }
         };
         (0..self.frames.len() * angles).map(span).collect()
+    }
+
+    fn follow_dents(&self, ct: &Volume, strip: &mut Strip, step: f64) {
+        let sampler = Sampler::new(ct, Affine::identity(), Interpolation::Linear)
+            .blending(Interpolation::Linear);
+        let angles = strip.angles;
+        let turns: Vec<_> = (0..angles)
+            .map(|angle| sin_cos(360.0 * (angle as f64 + 0.5) / angles as f64))
+            .collect();
+        dents::follow(&mut strip.spans, angles, step, |ray, radius| {
+            let ([center, first, second], (sin, cos)) =
+                (self.frames[ray / angles], turns[ray % angles]);
+            let point = center + (first * cos + second * sin) * radius;
+            self.restored(ray / angles, point, sampler.at(point))
+        });
+    }
+
+    fn restored(&self, station: usize, point: Vec3, value: f64) -> f64 {
+        self.deblurring.as_ref().map_or(value, |slices| slices.restored(station, point, value))
     }
 
     /// The values on the strip's rays: NaN outside the scan, the region or the layer.
@@ -265,8 +316,9 @@ impl Bone {
                 outside.for_each(|(sample, _)| *sample = f64::NAN);
             }
             for (depth, (out, &sample)) in out.iter_mut().zip(&samples).enumerate() {
-                let is_kept = keeps_all
-                    || self.is_in_layer(params.layer, station, start + step * depth as f64);
+                let point = start + step * depth as f64;
+                let is_kept = keeps_all || self.is_in_layer(params.layer, station, point);
+                let sample = self.restored(station, point, sample);
                 *out = if is_kept && !sample.is_nan() { sample as f32 } else { f32::NAN };
             }
         }
