@@ -25,6 +25,8 @@ bundle![
     "single-sweep",
     "carotid-study",
     "unwind",
+    "unwind-bone",
+    "unwind-femur",
     "unwind-study",
     "body-meshes",
     "probe",

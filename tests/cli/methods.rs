@@ -100,6 +100,19 @@ outputs: {'t/{n}.png': t, 'l/{n}.png': l, ct.nii: ct}",
     assert_eq!(lab.load::<Volume>("out/single-sweep/volume.nii.gz").grid().size(), [60, 60, 31]);
     lab.ok("run unwind --set ct=out/r/ct.nii");
     lab.ok("run unwind --set ct=out/r/ct.nii --set slab=[0.5,1]").ran(&["layout"]);
+    lab.ok("run unwind-bone --set ct=out/r/ct.nii");
+    lab.ok("run unwind-bone --set ct=out/r/ct.nii --set bone=R2").ran(&["show"]);
+}
+
+#[test]
+#[ignore = "needs VOXBAKE_DATA"]
+fn austinmans_femur_is_as_long_as_from_his_hip_to_the_cut() {
+    let lab = Lab::new();
+    lab.ok(&format!("run unwind-femur {}", austinman("body", 2)));
+    let table = lab.text("out/unwind-femur/bones.csv");
+    let row: Vec<&str> = table.lines().nth(1).unwrap().split(',').collect();
+    // The hip's centre is 380 mm above the cut. The neck and head add less than a third.
+    assert!((380.0..505.0).contains(&row[1].parse::<f64>().unwrap()) && row[2] == "ok", "{table}");
 }
 
 #[test]
