@@ -36,6 +36,12 @@ pub fn split_extension(name: &str) -> (&str, &str) {
     split_name(name, endings().map(|(_, ending)| ending))
 }
 
+/// Whether a name ends as some format's files do.
+pub fn has_known_ending(name: &str) -> bool {
+    let name = name.to_lowercase();
+    endings().any(|(_, ending)| name.ends_with(ending.text))
+}
+
 /// The extension that a value is usually written with.
 pub fn usual_extension(value_type: Type) -> &'static str {
     extensions_for(value_type).next().unwrap_or_default()

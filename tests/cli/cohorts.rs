@@ -39,6 +39,8 @@ fn rows_and_columns_that_would_borrow_a_scan_are_refused() {
             "case,image\n001,data/1.nii\n002,data/2.nii",
             "the column `image` names no input or parameter, yet it lists files",
         ),
+        ("case,image,min\n001,C:\\study\\1.nii.gz,1", "yet it lists files"),
+        ("case,scan,min\n002,data/2.nii,1\nMean,,1", "seems to sum up the others"),
         ("case,age\n001,41\n002,7", "every case would be the same"),
         ("case\n001\n002", "every case would be the same"),
         ("case,scan,mask\n002,data/2.nii,data/3.nii", "rename the column to `truth`"),
@@ -121,4 +123,33 @@ fn what_pasting_adds_to_a_recipe_is_named() {
         .exits(2)
         .says("line 2 has a non-breaking space");
     Lab::with("steps: {}\n```").run("check r.yaml").exits(2).says("``` of line 3");
+}
+
+#[test]
+fn a_column_of_reports_is_no_input() {
+    let lab = cohort("case,scan,report\n002,data/2.nii,2.pdf");
+    lab.write("2.pdf", "a report");
+    lab.ok("run r.yaml").says("`report` names no input");
+}
+
+#[test]
+fn a_scan_that_is_borrowed_or_pasted_by_other_ways_is_noticed() {
+    let recipe = |cases: &str| {
+        let lab = cohort("case,path,min\na,data/1.nii,1\nb,,2");
+        let inputs =
+            "inputs: {scan: {type: volume, file: $path}}\nparams: {path: data/1.nii, min: 1}";
+        let steps = "steps: {found: {node: threshold, volume: scan, min: $min}}";
+        lab.write(
+            "r.yaml",
+            format!("voxbake: 1\n{inputs}\n{steps}\noutputs: {{f.nii: found}}\ncases: {cases}"),
+        );
+        lab
+    };
+    recipe("cohort.csv").run("run r.yaml").exits(2).says("is that of the case `a`");
+    recipe("{a: {scan: data/1.nii}, b: {min: 2}}")
+        .ok("run r.yaml")
+        .says("no `scan` is given for the case b");
+    cohort("case,scan,min\na,data/2.nii,1\nb,data/2.nii,2\nc,data/3.nii,1")
+        .ok("run r.yaml")
+        .says("the cases a and b have the same `scan`");
 }

@@ -226,8 +226,15 @@ fn inputs(old: &Record, new: &Record) -> Vec<String> {
             .into_iter()
             .find(|files| !files.is_empty())
             .unwrap_or_default();
+        let hashes = |input: &InputRecord| {
+            input.files.iter().map(|file| file.hash.clone()).collect::<Vec<_>>()
+        };
+        let is_same_file = !old.files.is_empty() && hashes(old) == hashes(new);
         let how = match (&old.hash, &new.hash) {
             (_, None) if new.error.is_some() && old.hash.is_some() => "cannot be read",
+            (Some(a), Some(b)) if a != b && is_same_file => {
+                "has the same bytes, but is read as another value"
+            }
             (Some(old), Some(new)) if old != new => "changed",
             _ if !files.is_empty() => "changed, though it reads as the same value",
             _ => return None,

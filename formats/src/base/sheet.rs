@@ -93,11 +93,14 @@ impl Sheet {
     /// or point in it could either mark decimals or group thousands.
     pub fn number_text(&self, row: &Row, column: usize) -> Result<Option<String>> {
         let cell = row.cells[column].replace('\u{2212}', "-");
-        if let Some((number, _)) = ungrouped(&cell) {
+        // Beside `1,2`, the cell `100,200,300` is a list and no number.
+        let is_sound = |(_, mark): &(String, char)| *mark != ',' || !self.decimal_commas[column];
+        if let Some((number, _)) = ungrouped(&cell).filter(is_sound) {
             return Ok(Some(number));
         }
         if let Some(mark) =
             self.grouping_marks[column].filter(|&mark| could_be_thousands(&cell, mark))
+            && (mark != ',' || !self.decimal_commas[column])
             && cell.replace(mark, "").parse::<i32>().is_ok()
         {
             return Ok(Some(cell.replace(mark, "")));

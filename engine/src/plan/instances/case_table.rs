@@ -1,17 +1,21 @@
 //! Cases from a table. A row or column that would score one case on another's scan is refused.
 
+use super::fallbacks::gives_file;
 use crate::plan::request::ListedCase;
 use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Source, Span, read_limited};
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use voxbake_core::{Error, did_you_mean};
-use voxbake_formats::{Row, Sheet, paths};
+use voxbake_formats::{Row, Sheet, has_known_ending, paths};
 
 /// How many cells of an unknown column are looked up on the disk.
 const CELLS_TRIED: usize = 50;
 /// In characters, for a row of units under the header, such as `(years)`.
 const LONGEST_UNIT: usize = 8;
+/// The ids that spreadsheets give to rows that are no case.
+const SUMMARIES: [&str; 9] =
+    ["total", "totals", "sum", "mean", "average", "median", "sd", "min", "max"];
 
 pub(super) struct CaseTable {
     /// Each with its row.
@@ -81,7 +85,7 @@ impl<'a> Table<'a> {
         {
             match setting_name(recipe, title) {
                 Ok(setting) => {
-                    let input = recipe.input(setting.strip_suffix(".file").unwrap_or(&setting));
+                    let input = recipe.inputs.iter().find(|input| gives_file(&setting, input));
                     columns.push(Column {
                         index,
                         input: input.map(|input| input.name.to_string()),
@@ -149,18 +153,12 @@ impl<'a> Table<'a> {
     fn inputs_left_alone(&self, given: &[Entry]) -> Vec<&str> {
         let is_left_alone = |input: &&Block| {
             let name = &*input.name.text;
-            let gives_it = |entry: &Entry| {
-                entry.key.text.strip_suffix(".file").unwrap_or(&entry.key.text) == name
-            };
+            let gives_it = |entry: &Entry| gives_file(&entry.key.text, input);
             let variants = &self.recipe.variants;
             let varies = !variants.is_empty()
                 && variants.iter().all(|variant| variant.entries.iter().any(gives_it));
-            let file = input.get("file");
-            let parameter = file.and_then(|file| file.text()?.strip_prefix('$'));
-            let in_table = |column: &Column| {
-                column.input.as_deref() == Some(name) || Some(&*column.setting) == parameter
-            };
-            (file.is_some() || !input.is_optional())
+            let in_table = |column: &Column| column.input.as_deref() == Some(name);
+            needs_file(input)
                 && !varies
                 && !given.iter().chain(&self.recipe.sweep).any(gives_it)
                 && !self.columns.iter().any(in_table)
@@ -168,17 +166,15 @@ impl<'a> Table<'a> {
         self.recipe.inputs.iter().filter(is_left_alone).map(|input| &*input.name.text).collect()
     }
 
-    /// Whether most cells name something on the disk, other than a folder that holds the row's inputs.
+    /// Whether most cells name a scan or the like. If no column gives an input, anything on the disk counts.
     fn holds_paths(&self, index: usize) -> bool {
         let whole = self.source.whole();
         let is_path = |row: &&Row| {
-            let path = whole.path(&row.cells[index]);
-            let holds = |column: &Column| {
-                column.input.is_some() && whole.path(&row.cells[column.index]).starts_with(&path)
-            };
-            !matches!(&*row.cells[index], "." | ".." | "/" | "?" | "*")
-                && paths::exists(&path)
-                && !self.columns.iter().any(holds)
+            let cell = &*row.cells[index];
+            let is_on_disk =
+                !matches!(cell, "." | ".." | "/" | "?" | "*") && paths::exists(&whole.path(cell));
+            has_known_ending(cell)
+                || is_on_disk && self.columns.iter().all(|column| column.input.is_none())
         };
         let filled: Vec<&Row> = self
             .sheet
@@ -194,12 +190,19 @@ impl<'a> Table<'a> {
         let (span, id) = (self.source.span(row.span.clone()), &row.cells[self.ids]);
         let is_bare =
             row.cells.iter().enumerate().all(|(index, cell)| index == self.ids || cell.is_empty());
-        if let Some(input) =
-            self.columns.iter().find_map(|column| column.input.as_ref()).filter(|_| is_bare)
-        {
+        let sums_up = SUMMARIES.contains(&&*Sheet::key(id.trim_end_matches(':')));
+        let needs = |name: &&String| self.recipe.input(name).is_some_and(needs_file);
+        let empty = self.columns.iter().filter(|column| row.cells[column.index].is_empty());
+        let lacking = empty.filter_map(|column| column.input.as_ref()).find(needs);
+        if let Some(input) = lacking.filter(|_| is_bare || sums_up) {
+            let has = if is_bare {
+                "nothing but an id"
+            } else {
+                "no file, and seems to sum up the others"
+            };
             return Err(Mistake::new(
                 &span,
-                format!("line {}: the row `{id}` has nothing but an id", row.line),
+                format!("line {}: the row `{id}` has {has}", row.line),
                 format!("give it a file under `{input}`; if it is a note or a total, remove it"),
             ));
         }
@@ -219,6 +222,10 @@ impl<'a> Table<'a> {
         }
         Ok((ListedCase { case: id.clone(), set }, span))
     }
+}
+
+fn needs_file(input: &Block) -> bool {
+    input.get("file").is_some() || !input.is_optional()
 }
 
 /// Whether a row has no number, and nothing that could be a file.

@@ -44,14 +44,23 @@ pub(super) fn load(
             from_patterns(recipe, entries)?,
             entries.iter().map(|entry| entry.key.to_string()).collect(),
         ),
-        _ => return Ok((some(inline(written)?, written)?, listing)),
+        _ => {
+            let cases = some(inline(written)?, written)?;
+            let inputs: Vec<String> =
+                recipe.inputs.iter().map(|input| input.name.to_string()).collect();
+            listing.warnings = fallbacks::check(recipe, given, &cases, &inputs, None);
+            return Ok((cases, listing));
+        }
     };
     if found.is_empty() && !mistakes.is_empty() {
         return Ok(Default::default());
     }
     let found = some(found, written)?;
     let cases: Vec<Choice> = found.iter().map(|(case, span)| choice(case, span)).collect();
-    listing.warnings.extend(fallbacks::check(recipe, given, &cases, &inputs, mistakes));
+    listing.warnings.extend(fallbacks::check(recipe, given, &cases, &inputs, Some(mistakes)));
+    listing
+        .warnings
+        .extend(inputs.iter().filter_map(|input| fallbacks::pasted_twice(recipe, &cases, input)));
     let folder = found[0].1.source.folder.clone();
     listing.listed =
         Some(ListedCases { folder, cases: found.into_iter().map(|(case, _)| case).collect() });

@@ -2,7 +2,7 @@
 
 use super::choice::Choice;
 use crate::plan::scope::Scope;
-use crate::recipe::{Entry, Mistakes, Recipe, Word};
+use crate::recipe::{Block, Entry, Mistakes, Recipe, Word};
 use crate::support::paths::absolute;
 use crate::support::words::some_of;
 use std::collections::{BTreeMap, HashMap};
@@ -13,18 +13,19 @@ const MOST_NAMED: usize = 20;
 
 /// Refuses a fallback that is another case's file, and gives warnings about the others.
 ///
-/// `inputs` are those that cases are meant to give, and `given` the `--set` settings.
+/// `inputs` are those that cases are meant to give, and `given` the `--set` settings. Without
+/// `mistakes` nothing is refused: cases written in a recipe may mean to share a scan.
 pub(super) fn check(
     recipe: &Recipe,
     given: &[Entry],
     cases: &[Choice],
     inputs: &[String],
-    mistakes: &mut Mistakes,
+    mut mistakes: Option<&mut Mistakes>,
 ) -> Vec<String> {
     let named = || cases.iter().filter_map(|case| Some((case.name.as_ref()?, &case.settings)));
     let mut fallbacks = Vec::new();
     for (case, settings) in named() {
-        for input in inputs.iter().filter(|input| own_file(settings, input).is_none()) {
+        for input in inputs.iter().filter(|input| own_file(recipe, settings, input).is_none()) {
             fallbacks.extend(
                 fallback(recipe, given.iter().chain(settings), input)
                     .map(|path| (case, input, path)),
@@ -36,7 +37,7 @@ pub(super) fn check(
     }
     let mut owners = HashMap::<PathBuf, Vec<&Word>>::new();
     for (case, settings) in named() {
-        for path in inputs.iter().filter_map(|input| own_file(settings, input)) {
+        for path in inputs.iter().filter_map(|input| own_file(recipe, settings, input)) {
             owners.entry(identity(&path)).or_default().push(case);
         }
     }
@@ -45,8 +46,12 @@ pub(super) fn check(
         let owner = owners
             .get(&identity(&path))
             .and_then(|owners| owners.iter().find(|owner| owner.text != case.text));
-        match owner {
-            Some(owner) => mistakes.note(
+        // A recipe's own case is worth a word only if it shares its file.
+        if mistakes.is_none() && owner.is_none() {
+            continue;
+        }
+        match owner.zip(mistakes.as_deref_mut()) {
+            Some((owner, mistakes)) => mistakes.note(
                 &case.span,
                 format!("the case `{case}` has no `{input}`, and the recipe's own, {}, is that of the case `{owner}`", path.display()),
                 format!("give `{case}` its file, or remove it"),
@@ -65,9 +70,32 @@ pub(super) fn check(
     kept.into_iter().map(warning).collect()
 }
 
-fn own_file(settings: &[Entry], input: &str) -> Option<PathBuf> {
-    let gives_it =
-        |entry: &&Entry| entry.key.text.strip_suffix(".file").unwrap_or(&entry.key.text) == input;
+/// Whether a setting is an input's file: by its name, or by the parameter that its `file` is.
+pub(super) fn gives_file(setting: &str, input: &Block) -> bool {
+    let parameter = input.get("file").and_then(|file| file.text()?.strip_prefix('$'));
+    setting.strip_suffix(".file").unwrap_or(setting) == &*input.name.text
+        || parameter == Some(setting)
+}
+
+/// A warning if just two of several cases have the same file, as after a slip in pasting.
+pub(super) fn pasted_twice(recipe: &Recipe, cases: &[Choice], input: &str) -> Option<String> {
+    let mut owners = BTreeMap::<PathBuf, Vec<&Word>>::new();
+    for case in cases {
+        if let Some(path) = own_file(recipe, &case.settings, input) {
+            owners.entry(identity(&path)).or_default().extend(&case.name);
+        }
+    }
+    let shared: Vec<_> = owners.values().filter(|cases| cases.len() > 1).collect();
+    let [pair] = shared[..] else { return None };
+    let [first, second] = pair[..] else { return None };
+    (owners.len() > 1).then(|| {
+        format!("the cases {first} and {second} have the same `{input}`, unlike any others")
+    })
+}
+
+fn own_file(recipe: &Recipe, settings: &[Entry], input: &str) -> Option<PathBuf> {
+    let input = recipe.input(input)?;
+    let gives_it = |entry: &&Entry| gives_file(&entry.key.text, input);
     let file = &settings.iter().find(gives_it)?.value;
     Some(file.span.path(file.text()?))
 }
