@@ -1,5 +1,8 @@
 //! Finds the spine and the ribs in CT, as one cage, and says what it doubts.
 
+mod canal;
 mod evidence;
+mod facing;
 mod line;
 mod map;
+mod spine;
