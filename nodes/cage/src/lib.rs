@@ -1,8 +1,10 @@
 //! Finds the spine and the ribs in CT, as one cage, and says what it doubts.
 
+mod arcs;
 mod canal;
 mod evidence;
 mod facing;
 mod line;
 mod map;
+mod ridges;
 mod spine;
