@@ -2,9 +2,12 @@
 
 mod arcs;
 mod canal;
+mod centering;
 mod evidence;
 mod facing;
+mod junction;
 mod line;
 mod map;
 mod ridges;
 mod spine;
+mod trace;
