@@ -3,11 +3,17 @@
 mod arcs;
 mod canal;
 mod centering;
+mod comb;
 mod evidence;
 mod facing;
 mod junction;
+mod levels;
 mod line;
 mod map;
+mod neighbours;
+mod numbering;
 mod ridges;
+mod slots;
+mod solution;
 mod spine;
 mod trace;
