@@ -1,8 +1,10 @@
 //! Finds the spine and the ribs in CT, as one cage, and says what it doubts.
 
 mod arcs;
+mod cage;
 mod canal;
 mod centering;
+mod checks;
 mod comb;
 mod evidence;
 mod facing;
