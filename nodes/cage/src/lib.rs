@@ -6,6 +6,7 @@ mod canal;
 mod centering;
 mod checks;
 mod comb;
+mod discs;
 mod evidence;
 mod facing;
 mod junction;
@@ -19,3 +20,8 @@ mod slots;
 mod solution;
 mod spine;
 mod trace;
+mod vertebra_labels;
+mod vertebrae;
+
+pub use cage::{Traced, find_ribs};
+pub use vertebrae::find_vertebrae;
