@@ -71,6 +71,9 @@ _       locate          {} unwinding=strips.0 points=cage.2
 _       unwind_sharp    {"angles":8,"depths":4} ct=thick.0 centerlines=ribs.0
 one     show_bone       {"bone":"L2"} ct=ct.0 unwinding=strips.0
 _       unwound_length  {"from":[40,38],"to":[90,42,1]} unwinding=one.1
+traced  trace_bones     {} ct=ct.0
+_       vertebrae       {} ct=ct.0
+_       score_ribs      {} ct=ct.0 centerlines=traced.0 checks=traced.1 labels=cage.1
 _       score_unwinding {} unwinding=strips.0 bone=cage.1 findings=cage.2
 "#;
 

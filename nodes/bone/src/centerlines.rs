@@ -15,6 +15,9 @@ use voxbake_core::{
 /// They come from `curves` if those are wired, else from `labels`, else from the scan alone. Ribs
 /// are named as in `rib_left_7` and run from the spine outwards. A rib that should be there but was
 /// not found has a curve without points. The curve `spine` runs down the vertebral bodies.
+///
+/// From the scan alone it follows each rib from its head, checks nothing, and is often wrong on real
+/// scans. Use `trace_bones` for those.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Centerlines {}
@@ -34,15 +37,12 @@ impl Node for Centerlines {
     const OUTPUTS: &[Output] = &[Output::new("curves", Type::Curves, "The centerlines.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(vec![
-            centerlines(
-                inputs.get("ct")?,
-                inputs.optional("labels"),
-                inputs.optional("curves"),
-                cx,
-            )?
-            .into(),
-        ])
+        let (labels, given) = (inputs.optional("labels"), inputs.optional("curves"));
+        let curves = centerlines(inputs.get("ct")?, labels, given, cx)?;
+        if labels.is_none() && given.is_none() {
+            cx.warn("these ribs and their numbers are unchecked; the node `trace_bones` checks them, and is right more often");
+        }
+        Ok(vec![curves.into()])
     }
 }
 

@@ -1,5 +1,6 @@
 use crate::ports;
-use crate::sheet::{LETTERS, Sheet, short_name};
+use crate::sheet::{LETTERS, Place, Sheet, short_name};
+use crate::status::{self, Statuses};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
@@ -10,7 +11,8 @@ use voxbake_render::Pen;
 
 /// Lays unwound bones out in anatomical order, and projects a slab of their depth.
 ///
-/// The pictures have the volume's columns and rows, a name at each bone, and a scale.
+/// The pictures have the volume's columns and rows, a name at each bone, and a scale. With `checks`, a
+/// doubtful bone gets a red frame and name, and a partial one a blue name.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Layout {
@@ -29,7 +31,7 @@ impl Default for Layout {
 impl Node for Layout {
     const NAME: &str = "layout";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[ports::UNWINDING];
+    const INPUTS: &[Port] = &[ports::UNWINDING, status::PORT];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "volume",
@@ -58,7 +60,8 @@ impl Node for Layout {
     }
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
-        let (volume, pictures) = layout(inputs.get("unwinding")?, self)?;
+        let statuses = Statuses::new(inputs.optional("checks"))?;
+        let (volume, pictures) = marked(inputs.get("unwinding")?, &statuses, self)?;
         Ok([volume.into()].into_iter().chain(pictures.map(Value::from)).collect())
     }
 }
@@ -70,6 +73,10 @@ const NOTHING: i16 = -1024;
 const WINDOW_SHARES: [f64; 3] = [1.0, 0.6, 0.4];
 /// Amber stands out on grey.
 const PEN: Pen = Pen { color: [255, 200, 70], width: 1.4 };
+const DOUBT_PEN: Pen = Pen { color: [255, 80, 80], ..PEN };
+const PARTIAL_PEN: Pen = Pen { color: [110, 190, 255], ..PEN };
+/// The pixels from a strip to its frame, which hides none of it.
+const FRAME_GAP: f64 = 3.0;
 /// Round lengths for the scale in mm, of which the first that fits is drawn.
 const SCALES: [f64; 4] = [50.0, 20.0, 10.0, 5.0];
 /// The length in mm if none does.
@@ -101,6 +108,10 @@ pub(crate) fn projections(ray: &[f32]) -> [f32; 3] {
 }
 
 pub fn layout(all: &Unwinding, params: &Layout) -> Result<(Volume, [Picture; 3])> {
+    marked(all, &Statuses::default(), params)
+}
+
+fn marked(all: &Unwinding, statuses: &Statuses, params: &Layout) -> Result<(Volume, [Picture; 3])> {
     params.check(&[])?;
     let Sheet { size: [width, height], places } = Sheet::new(all);
     let grid =
@@ -127,11 +138,23 @@ pub fn layout(all: &Unwinding, params: &Layout) -> Result<(Volume, [Picture; 3])
     }
     for picture in &mut pictures {
         for (strip, place) in all.strips.iter().zip(&places) {
-            PEN.text(picture, &short_name(strip), place.label, LETTERS);
+            draw_name(picture, &short_name(strip), place, statuses.of(&strip.name));
         }
         draw_scale(picture, all.step);
     }
     Ok((Volume::new(grid, voxels, Kind::Intensity)?, pictures))
+}
+
+fn draw_name(picture: &mut Picture, name: &str, place: &Place, status: &str) {
+    match status {
+        status::OK => return PEN.text(picture, name, place.label, LETTERS),
+        status::PARTIAL => return PARTIAL_PEN.text(picture, name, place.label, LETTERS),
+        _ => DOUBT_PEN.text(picture, name, place.label, LETTERS),
+    }
+    let [left, top] = place.corner.map(|x| x as f64 - FRAME_GAP);
+    let [right, bottom] = [0, 1].map(|n| (place.corner[n] + place.size[n] - 1) as f64 + FRAME_GAP);
+    let corners = [[left, top], [right, top], [right, bottom], [left, bottom], [left, top]];
+    corners.windows(2).for_each(|side| DOUBT_PEN.line(picture, side[0], side[1]));
 }
 
 /// `pixel` is a pixel's length along the bones, in mm.

@@ -1,10 +1,12 @@
 //! Where each strip lies in the unwound picture.
 //!
 //! As in a view from the front, the right ribs are on the left, and all have their heads at the
-//! spine, which runs down the middle. Other bones follow below the ribs.
+//! spine, which runs down the middle. Other bones follow below the ribs. Single vertebrae are
+//! stacked in place of the spine.
 
 use crate::ports::SPINE;
 use crate::strip::Spot;
+use crate::vertebrae::is_vertebra;
 use voxbake_core::{Strip, Unwinding};
 use voxbake_render::Pen;
 
@@ -41,6 +43,8 @@ enum Run {
     Left,
     Right,
     Down,
+    /// Down too, under the vertebra before.
+    Stacked,
 }
 
 /// For a rib, whether it is a right one, and its number.
@@ -68,13 +72,22 @@ fn name_width(strip: &Strip) -> usize {
 }
 
 /// Each strip's direction and row, and the number of rows. A strip that has no cell of its own, or
-/// whose cell is taken, gets a new row.
+/// whose cell is taken, gets a new row. A vertebra has the pixels above it in place of a row.
 fn cells(strips: &[Strip]) -> (Vec<(Run, usize)>, usize) {
     let numbers = || strips.iter().filter_map(rib).map(|rib| rib.1);
     let first = numbers().min().unwrap_or(0);
     let mut rows = numbers().max().map_or(0, |last| last + 1 - first);
-    let mut cells = Vec::new();
+    let (mut cells, mut stacked) = (Vec::new(), 0);
+    let has_spine = strips.iter().any(|strip| strip.name == SPINE);
     for strip in strips {
+        let ends = strip.frames.first().zip(strip.frames.last());
+        if !has_spine
+            && ends.is_some_and(|(a, b)| is_vertebra(&strip.name, [a[0].into(), b[0].into()]))
+        {
+            cells.push((Run::Stacked, stacked));
+            stacked += strip.frames.len() + GAP;
+            continue;
+        }
         let wanted = match rib(strip) {
             Some((right, number)) => {
                 Some((if right { Run::Left } else { Run::Right }, number - first))
@@ -100,7 +113,10 @@ impl Sheet {
         };
         let [left, right] = [Run::Left, Run::Right]
             .map(|run| most(run, &|strip| strip.frames.len() + name_width(strip)) + GAP);
-        let (middle, top) = (most(Run::Down, &|strip| strip.angles), 2 * GAP + LETTERS as usize);
+        let names = most(Run::Stacked, &name_width);
+        let stack = most(Run::Stacked, &|strip| strip.angles) + names;
+        let (middle, top) =
+            (most(Run::Down, &|strip| strip.angles) + stack, 2 * GAP + LETTERS as usize);
         let pitch = most(Run::Left, &|strip| strip.angles)
             .max(most(Run::Right, &|strip| strip.angles))
             .max(LETTERS as usize)
@@ -119,14 +135,18 @@ impl Sheet {
                     [left + middle + GAP + length + half, y + strip.angles / 2],
                 ),
                 Run::Down => ([left, top], [strip.angles, length], [left + middle / 2, top / 2]),
+                Run::Stacked => (
+                    [left + names, top + row],
+                    [strip.angles, length],
+                    [left + names / 2, top + row + length / 2],
+                ),
             };
             Place { corner, size, run, label: label.map(|x| x as f64) }
         };
-        let height = top + (rows * pitch).max(most(Run::Down, &|strip| strip.frames.len())) + FOOT;
-        Self {
-            size: [(left + middle + right).max(LEAST_WIDTH), height],
-            places: all.strips.iter().zip(&cells).map(place).collect(),
-        }
+        let places: Vec<Place> = all.strips.iter().zip(&cells).map(place).collect();
+        let bottoms = places.iter().map(|place| place.corner[1] + place.size[1]);
+        let height = bottoms.fold(top + rows * pitch, usize::max) + FOOT;
+        Self { size: [(left + middle + right).max(LEAST_WIDTH), height], places }
     }
 }
 
@@ -139,7 +159,7 @@ impl Place {
         inside.then(|| match self.run {
             Run::Left => [self.size[0] as f64 - 1.0 - x, y, depth],
             Run::Right => [x, y, depth],
-            Run::Down => [y, x, depth],
+            Run::Down | Run::Stacked => [y, x, depth],
         })
     }
 
@@ -147,7 +167,7 @@ impl Place {
         let [x, y] = match self.run {
             Run::Left => [self.size[0] as f64 - 1.0 - station, angle],
             Run::Right => [station, angle],
-            Run::Down => [angle, station],
+            Run::Down | Run::Stacked => [angle, station],
         };
         [self.corner[0] as f64 + x, self.corner[1] as f64 + y, depth]
     }

@@ -3,7 +3,9 @@ use crate::cortex::{self, Outline};
 use crate::path::Frame;
 use crate::ports::{self, SPINE};
 use crate::region::Region;
+use crate::status::{self, Statuses};
 use crate::thick_slices::Deblurring;
+use crate::vertebrae::is_vertebra;
 use crate::{dents, path, strip};
 use rayon::prelude::*;
 use schemars::JsonSchema;
@@ -11,8 +13,8 @@ use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::sin_cos;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{
-    Affine, Cell, Context, Curve, Curves, Inputs, Interpolation, Mat3, Node, Output, Port, Rays,
-    Result, Sampler, Strip, Table, Type, Unwinding, Value, Vec3, Volume, bail,
+    Affine, Context, Curve, Curves, Inputs, Interpolation, Mat3, Node, Output, Port, Rays, Result,
+    Sampler, Strip, Table, Type, Unwinding, Value, Vec3, Volume, bail,
 };
 
 /// Unrolls each bone round its centerline (Martinke 2017, section 4.5).
@@ -119,13 +121,14 @@ pub fn unwind(
     params: &Unwind,
     cx: &Context,
 ) -> Result<(Unwinding, Table)> {
-    unwind_in(Detail::Plain, ct, centerlines, params, cx)
+    unwind_in(Detail::Plain, ct, centerlines, &Statuses::default(), params, cx)
 }
 
 pub(crate) fn unwind_in(
     detail: Detail,
     ct: &Volume,
     centerlines: &Curves,
+    statuses: &Statuses,
     params: &Unwind,
     cx: &Context,
 ) -> Result<(Unwinding, Table)> {
@@ -145,11 +148,7 @@ pub(crate) fn unwind_in(
     for (curve, strip) in centerlines.iter().zip(strips) {
         let status = strip.map(|strip| all.strips.push(strip)).err();
         failed.extend(status.map(|reason| format!("{} ({reason})", curve.name)));
-        rows.push(vec![
-            Cell::Text(curve.name.clone()),
-            Cell::Number((curve.length() * 10.0).round() / 10.0),
-            status.unwrap_or("ok").into(),
-        ]);
+        rows.push((&*curve.name, curve.length(), status.unwrap_or(statuses.of(&curve.name))));
     }
     if all.strips.is_empty() {
         bail!("no bone could be unwound: {}", failed.join(", ");
@@ -158,7 +157,7 @@ pub(crate) fn unwind_in(
     if !failed.is_empty() {
         cx.warn(format!("not unwound: {}", failed.join(", ")));
     }
-    Ok((all, Table::new(["name", "length_mm", "status"].map(String::from).into(), rows)?))
+    Ok((all, status::table(rows.into_iter())?))
 }
 
 /// The strip, or why there is none.
@@ -171,7 +170,7 @@ fn strip(
     params: &Unwind,
     cx: &Context,
 ) -> Result<Result<Strip, &'static str>> {
-    let (path, is_spine) = (stations(curve, all.step)?, curve.name == SPINE);
+    let path = stations(curve, all.step)?;
     match () {
         _ if path.is_empty() => return Ok(Err("not found")),
         _ if path.len() < 3 || path::length(&path) < SHORTEST => return Ok(Err("too short")),
@@ -180,6 +179,8 @@ fn strip(
         }
         _ => {}
     }
+    let is_spine = curve.name == SPINE
+        || detail == Detail::Sharp && is_vertebra(&curve.name, [path[0], path[path.len() - 1]]);
     let mut bone = Bone::new(ct, &path, all.step, spine, is_spine, params, cx)?;
     let angles = params.angles * if is_spine { SPINE_ANGLES } else { 1 };
     let mut strip = Strip {

@@ -1,3 +1,5 @@
+use crate::ports;
+use crate::status::{self, Statuses};
 use crate::unwind::{Detail, Unwind, unwind_in};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -10,7 +12,7 @@ use voxbake_core::{
 /// Thick slices then leave few false dark spots, and a buckle shows brighter. Both apply to `adaptive`
 /// rays with the `grey` surface; the paper's methods come out as from `unwind`. A slice is taken to be
 /// as thick as the voxels are long. Where it is over 1.5 pixels thick, the values are estimates of
-/// what thin slices would show: measure densities in the scan.
+/// what thin slices would show: measure densities in the scan. The statuses in `checks` pass to the table.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
 pub struct UnwindSharp(pub Unwind);
@@ -18,12 +20,13 @@ pub struct UnwindSharp(pub Unwind);
 impl Node for UnwindSharp {
     const NAME: &str = "unwind_sharp";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = Unwind::INPUTS;
+    const INPUTS: &[Port] = &[ports::CT, ports::CENTERLINES, status::PORT];
     const OUTPUTS: &[Output] = Unwind::OUTPUTS;
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (unwinding, table) =
-            unwind_sharp(inputs.get("ct")?, inputs.get("centerlines")?, &self.0, cx)?;
+        let (ct, curves) = (inputs.get("ct")?, inputs.get("centerlines")?);
+        let statuses = Statuses::new(inputs.optional("checks"))?;
+        let (unwinding, table) = unwind_in(Detail::Sharp, ct, curves, &statuses, &self.0, cx)?;
         Ok(vec![unwinding.into(), table.into()])
     }
 }
@@ -34,5 +37,5 @@ pub fn unwind_sharp(
     params: &Unwind,
     cx: &Context,
 ) -> Result<(Unwinding, Table)> {
-    unwind_in(Detail::Sharp, ct, centerlines, params, cx)
+    unwind_in(Detail::Sharp, ct, centerlines, &Statuses::default(), params, cx)
 }
