@@ -1,6 +1,7 @@
 //! Each node's plain function against mathematics or a brute-force reference.
 
 mod bones;
+mod cage;
 mod chains;
 mod common;
 mod determinism;
@@ -14,4 +15,5 @@ mod registration;
 mod rigs;
 mod surfaces;
 mod sweeps;
+mod thorax;
 mod unwound;
