@@ -13,8 +13,8 @@ params:
   window: {default: [-50, 1250], about: The values shown as black and white.}
 
 steps:
-  trace:  {node: centerlines, ct: ct, labels: labels, curves: centerlines}
-  unwind: {node: unwind_sharp, ct: ct, centerlines: trace, angles: $angles}
+  trace:  {node: trace_bones, ct: ct, labels: labels, curves: centerlines}
+  unwind: {node: unwind_sharp, ct: ct, centerlines: trace, checks: trace.checks, angles: $angles}
   show:   {node: show_bone, ct: ct, unwinding: unwind, bone: $bone, slab: $slab, window: $window}
 
 outputs:

@@ -10,7 +10,7 @@ steps:
   cage:   {node: rib_cage}
   thick:  {node: shrink, volume: cage, factor: [1, 1, $merged]}
   scan:   {node: noise, volume: thick, sigma: 20}
-  trace:  {node: centerlines, ct: scan}
+  trace:  {node: trace_bones, ct: scan}
   unwind: {node: unwind_sharp, ct: scan, centerlines: trace, method: $method, surface: $surface}
   layout: {node: layout, unwinding: unwind}
   score:  {node: score_unwinding, unwinding: unwind, bone: cage.bone, findings: cage.findings}
