@@ -29,8 +29,11 @@ impl Study {
         listed: Option<ListedCases>,
         mistakes: &mut Mistakes,
     ) -> Self {
-        let replaces_cases =
-            |setting: &mut Entry| recipe.cases.is_some() && &*setting.key.text == "cases";
+        let is_taken = recipe.input("cases").is_some()
+            || recipe.params.iter().any(|param| &*param.name.text == "cases");
+        let replaces_cases = |setting: &mut Entry| {
+            (recipe.cases.is_some() || !is_taken) && &*setting.key.text == "cases"
+        };
         let replacement = given.extract_if(.., replaces_cases).last().map(|setting| setting.value);
         let written = replacement.as_ref().or(recipe.cases.as_ref());
         let loaded = written.map(|written| cases::load(recipe, &given, written, listed, mistakes));
