@@ -192,6 +192,29 @@ fn pluss_calibration_is_reproduced_and_the_bone_is_one_sheet() {
 
 #[test]
 #[ignore = "needs VOXBAKE_DATA"]
+fn the_labelled_ribs_of_five_chests_and_an_abdomen_are_traced_and_no_wrong_one_is_trusted() {
+    let (lab, points) = (Lab::new(), data("ct-ribs/rib-points.csv"));
+    let chests = ["contrast", "veins", "rods", "low-dose", "cartilage"].map(|name| {
+        format!("{name},{},{points},,{name}\n", data(&format!("ct-ribs/{name}.nii.gz")))
+    });
+    let [ct, labels] = ["ct", "labels"].map(|name| data(&format!("ct-abdomen/{name}.nii.gz")));
+    lab.write(
+        "scans.csv",
+        format!("case,ct,points,labels,scan\n{}abdomen,{ct},,{labels},", chests.concat()),
+    );
+    lab.ok("run rib-study --set cases=scans.csv --variant as-is");
+    let results = lab.text("out/rib-study/results.csv");
+    let total = |metric: &str| -> f64 {
+        let values =
+            results.lines().filter_map(|line| line.split_once(&format!(",score.{metric},")));
+        values.map(|(_, value)| value.parse::<f64>().unwrap()).sum()
+    };
+    assert_eq!([total("labelled"), total("wrong_but_ok")], [114.0, 0.0], "{results}");
+    assert!(total("right") >= 0.98 * 114.0, "{results}");
+}
+
+#[test]
+#[ignore = "needs VOXBAKE_DATA"]
 fn the_abdomens_labels_give_twelve_partial_ribs() {
     let lab = Lab::new();
     lab.ok(&format!(

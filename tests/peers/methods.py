@@ -153,7 +153,7 @@ def check_every_rib_of_the_chest_is_traced():
         ribs = {
             row["name"]: float(row["length_mm"])
             for row in rows(out / "a.csv")
-            if row["status"] == "ok"
+            if not row["status"].startswith(("not", "no bone"))
         }
         lengths.append(
             [

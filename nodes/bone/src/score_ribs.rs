@@ -60,26 +60,21 @@ impl Node for ScoreRibs {
         "How many ribs are `labelled`, `right`, `doubted` and `wrong_but_ok`; and the mean `distance` from the right ones' reference to their traces.",
     )];
 
-    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(
             self.axis == [0.0; 3],
             "axis",
             "the axis has no direction",
             "give one such as [1, 0, 0]",
-        )?;
-        ParamError::when(
-            !wired.contains(&"points") && !wired.contains(&"labels"),
-            "points",
-            "there is no reference",
-            "give `points` or `labels`",
         )
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let labels: Option<&Volume> = inputs.optional("labels");
-        let mut reference = match labels {
-            Some(labels) => of_labels(labels, cx)?,
-            None => of_points(inputs.get("points")?, self.scan.as_deref())?,
+        let mut reference = match (labels, inputs.optional("points")) {
+            (Some(labels), _) => of_labels(labels, cx)?,
+            (None, Some(points)) => of_points(points, self.scan.as_deref())?,
+            (None, None) => bail!("there is no reference"; "give `points` or `labels`"),
         };
         let grid = inputs.get::<Volume>("ct")?.grid();
         let turn = rotation(self.axis.into(), self.degrees);
@@ -164,6 +159,10 @@ fn of_points(table: &Table, scan: Option<&str>) -> Result<Reference> {
             bail!("row {} of `points` lacks a number", n + 1; "give `x`, `y` and `z` in mm")
         };
         reference.entry(row[rib].to_string()).or_default().push(Vec3::new(x, y, z));
+    }
+    let scans = column("scan").filter(|_| scan.is_none());
+    if scans.is_some_and(|n| table.rows().windows(2).any(|rows| rows[0][n] != rows[1][n])) {
+        bail!("`points` has rows for several scans"; "set `scan` to this scan's value in that column");
     }
     if reference.is_empty() {
         bail!("`points` has no row for the scan `{}`", scan.unwrap_or_default(); "set `scan` to a value of that column");

@@ -47,6 +47,8 @@ const TRACED_STEP: f64 = 2.0;
 const SMOOTHING: usize = 3;
 /// The most mm that a point moves. An outline that suggests more has taken in another bone.
 const LONGEST_MOVE: f64 = 3.0;
+/// In mm from the middle of a vertebra. A rib that starts further out has no head in view.
+const HEAD_REACH: f64 = 40.0;
 /// The points from a rib's start within which its joint lies.
 const JOINT_REACH: usize = 9;
 /// The joint has less than this share of the cortex on either side.
@@ -64,9 +66,15 @@ pub fn trace_bones(
         return status::table(rows).map(|checks| (curves.clone(), checks));
     }
     let bones = voxbake_cage::find_ribs(ct, cx)?;
+    let spine = bones.iter().find(|bone| bone.name == SPINE).map_or(&[][..], |spine| &spine.points);
     let curve = |bone: &Traced| {
-        let middle =
-            if bone.name == SPINE { bone.points.clone() } else { centered(ct, &bone.points) };
+        let mut middle = bone.points.clone();
+        if bone.name != SPINE && middle.len() > 2 {
+            // Twice, since an outline round a line at the edge of a wide rib is lopsided.
+            middle = centered(ct, &centered(ct, &middle));
+            let has_head = spine.iter().any(|body| (body - middle[0]).norm() < HEAD_REACH);
+            middle.drain(..if has_head { past_joint(ct, &middle) } else { 0 });
+        }
         Ok(path::curve(&bone.name, &stations(&path::curve(&bone.name, &middle), step_in(ct))?))
     };
     let curves = Curves::new(bones.par_iter().map(curve).collect::<Result<_>>()?)?;
@@ -76,15 +84,13 @@ pub fn trace_bones(
 
 /// Moves a path from the coarse maps to the middle of its cortex in the scan.
 fn centered(ct: &Volume, rough: &[Vec3]) -> Vec<Vec3> {
-    if rough.len() < 3 {
-        return rough.to_vec();
-    }
     let frames = path::frames(rough);
     let centers = Outline::from_values(ct, &frames, TRACED_STEP, false).centers(&frames);
-    let moved = |(from, to): (&Vec3, Vec3)| from + (to - from).cap_magnitude(LONGEST_MOVE);
-    let smooth =
-        path::smoothed(&rough.iter().zip(centers).map(moved).collect::<Vec<_>>(), SMOOTHING);
-    smooth[past_joint(ct, &smooth)..].to_vec()
+    let moved = |(from, to): (&Vec3, Vec3)| {
+        let moved = from + (to - from).cap_magnitude(LONGEST_MOVE);
+        if ct.grid().nearest_voxel(moved).is_some() { moved } else { *from }
+    };
+    path::smoothed(&rough.iter().zip(centers).map(moved).collect::<Vec<_>>(), SMOOTHING)
 }
 
 /// How many points lie in the vertebra and the joint, which would look like a fracture.

@@ -20,6 +20,8 @@ const TURN: (f64, usize) = (48.0, 5);
 const NECK: f64 = 44.0;
 /// The same for a rib without a head, which may enter the scan along its border.
 const ENTRY: f64 = 16.0;
+/// In mm: the least of such a rib that can be trusted.
+const FRAGMENT: f64 = 45.0;
 /// Standard deviations by which a length may miss the usual one.
 const LENGTH_DEVIATIONS: f64 = 3.0;
 /// The least share of its fellow's length that a rib has, unless it is the last.
@@ -58,7 +60,12 @@ pub(crate) fn doubts(rib: &Trace, around: &Surroundings, smooth: &Map) -> Vec<&'
         .map(|(other, upwards)| other.map(|other| Beside::new(shaft, other, around.up * upwards)));
     let beside = || beside.iter().flatten();
     let checks = [
-        (!rib.has_head && !rib.is_cut[0], "its head was not found"),
+        // Without its head, a first rib cannot be told from a collar bone or a vein.
+        (!rib.has_head && (!rib.is_cut[0] || around.number == 1), "its head was not found"),
+        (
+            !rib.has_head && rib.length() < FRAGMENT,
+            "too little of it shows to tell it from cartilage",
+        ),
         (lasts(GAP.0, &|bone| bone < GAP.1 * usual), "it has a gap without bone"),
         (lasts(DENSE.0, &|bone| bone > DENSE.1 * usual), "it runs through something denser"),
         (turns_sharply(shaft), "it turns sharply"),

@@ -26,7 +26,7 @@ const HEAD_REACH: [f64; 2] = [46.0, 62.0];
 /// The most mm that it may start ahead of a usual head, and beyond the canal's ends.
 const HEAD_PLAY: f64 = 20.0;
 /// In mm from the midline. Necks are compared here, where ribs do not yet slope.
-const NECK: f64 = 30.0;
+const NECK: f64 = 27.0;
 /// In mm: just clear of a rib's edges, and short of its neighbours.
 const CLEARANCE: f64 = 12.0;
 /// Bone there counts if it has this share of the rib's.
@@ -53,7 +53,7 @@ pub(crate) struct Trace {
 }
 
 impl Trace {
-    /// `None` if it is too short to have a direction.
+    /// `None` if it is too short to be anything.
     pub fn new(
         arc: &[Vec3],
         evidence: &Evidence,
@@ -62,7 +62,14 @@ impl Trace {
         side: f64,
     ) -> Option<Self> {
         let arc = &arc[..before_border(arc, evidence, spine, side)];
-        let whole = Some(centered(arc, &evidence.bone)).filter(|whole| whole.len() > 4)?;
+        let mut whole = centered(arc, &evidence.bone);
+        // Bone repeats beyond the border, and draws the ends of a cut rib out there.
+        let is_shown = |point: &Vec3| evidence.shows(*point);
+        whole.truncate(whole.iter().rposition(is_shown)? + 1);
+        whole.drain(..whole.iter().position(is_shown)?);
+        if whole.len() <= 4 {
+            return None;
+        }
         let stops = junction::stops(&whole, smooth, spine, side);
         let longest = &whole[..stops[stops.len() - 1].count];
         let enters = !evidence.shows(longest[0] - line::tangent(longest, 0, 8) * FADING_IN);
@@ -71,7 +78,8 @@ impl Trace {
         let count = if is_cut[1] { longest.len() } else { junction::likeliest(&stops).count };
         let points = longest[..count].to_vec();
         let out = |point: &Vec3| spine.place(*point, side).out;
-        let neck = points.iter().find(|point| out(point) >= NECK).unwrap_or(&points[count - 1]);
+        // What never gets as far out as a neck runs along a vertebra.
+        let neck = points.iter().find(|point| out(point) >= NECK)?;
         let (mut start, height) = (spine.place(points[0], side), spine.height(*neck));
         // Square to a spine that leans, as it does below the neck.
         start.ahead *= spine.direction(spine.index_at(points[0].z)).z;
