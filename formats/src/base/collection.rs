@@ -13,6 +13,9 @@ use zip::ZipArchive;
 /// Enough for every signature, and little enough for thousands of slices.
 const MEMBER_SNIFF_LEN: u64 = 600;
 
+/// From a member's name and start, gives its format's name and whether it is a picture.
+type Identify = fn(&str, &[u8]) -> Option<(&'static str, bool)>;
+
 pub(crate) struct Collection<'a> {
     /// In natural order.
     pub members: Vec<Member>,
@@ -55,11 +58,7 @@ impl<'a> Collection<'a> {
         }
     }
 
-    /// From a member's name and start, `identify` gives its format's name and whether it is a picture.
-    pub fn open(
-        reader: &'a Reader,
-        identify: fn(&str, &[u8]) -> Option<(&'static str, bool)>,
-    ) -> Result<Self> {
+    pub fn open(reader: &'a Reader, identify: Identify) -> Result<Self> {
         let mut collection = Self { members: Vec::new(), archive: None, reader };
         match reader.files.metadata(reader.path) {
             Some(folder) if folder.is_dir() => {

@@ -87,8 +87,11 @@ impl Blocks {
                         [j * factors[1] + line % factors[1], k * factors[2] + line / factors[1]];
                     ct.voxels().read(ct.grid().offset([0, j, k]), &mut row);
                     for (column, &value) in columns.iter_mut().zip(&row) {
-                        // `max` first, which also turns NaN into air.
-                        let value = (value as f32).max(AIR).min(BONE_RANGE[1]);
+                        let value = if value.is_nan() {
+                            AIR
+                        } else {
+                            (value as f32).clamp(AIR, BONE_RANGE[1])
+                        };
                         *column = [column[0] + value, column[1] + value.max(BONE_RANGE[0])];
                     }
                 }
