@@ -125,7 +125,7 @@ fn a_lost_rib_shifts_no_number_and_a_short_one_is_doubted_and_framed() {
 #[test]
 fn a_scan_without_ribs_or_in_other_units_says_so() {
     for (ct, message) in [
-        (thorax(false), "no ribs were found beside the spine"),
+        (thorax(false), "no ribs were found that join a spine"),
         (remade(|_, value| value.min(30.0)), "shows no spine"),
         (remade(|_, value| value + 1024.0), "not in Hounsfield units"),
         (remade(|_, value| (value + 1000.0) / 8.0), "not in Hounsfield units"),

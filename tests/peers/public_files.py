@@ -18,7 +18,6 @@ REFUSED = {
     "complex64.nii": "complex",
     "avg152T1_LR_nifti.hdr.gz": "is missing",
     "BallBinary30x30x30_byteskip_minus_five.nhdr": "byte skip",
-    "EightLandmarkPointsTrackedForPhantomRegistration.igs.mha": "no pixels",
 }
 ENDINGS = (
     ".nii",
@@ -40,10 +39,17 @@ def check_volumes():
     for path in files:
         if path.name in REFUSED:
             assert REFUSED[path.name] in said(path), path
+        elif has_tracking_alone(path):
+            assert "no pixels" in said(path), path
         elif path.name == "BallBinary30x30x30_nifti.nhdr":
             assert "header may be wrong" in said(path, code=0)
         else:
             compare_with_a_peer(path)
+
+
+def has_tracking_alone(path):
+    with open(path, "rb") as file:
+        return b"\nDimSize = 0 0 " in file.read(4096)
 
 
 def compare_with_a_peer(path):

@@ -111,7 +111,11 @@ pub fn layout(all: &Unwinding, params: &Layout) -> Result<(Volume, [Picture; 3])
     marked(all, &Statuses::default(), params)
 }
 
-fn marked(all: &Unwinding, statuses: &Statuses, params: &Layout) -> Result<(Volume, [Picture; 3])> {
+pub(crate) fn marked(
+    all: &Unwinding,
+    statuses: &Statuses,
+    params: &Layout,
+) -> Result<(Volume, [Picture; 3])> {
     params.check(&[])?;
     let Sheet { size: [width, height], places } = Sheet::new(all);
     let grid =

@@ -12,6 +12,7 @@ mod locate;
 mod numbering;
 mod path;
 mod ports;
+mod refine;
 mod region;
 mod ribs;
 mod score_ribs;

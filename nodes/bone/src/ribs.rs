@@ -97,7 +97,7 @@ pub(crate) fn own_part(ct: &Volume, path: &[Vec3]) -> std::ops::Range<usize> {
 
 /// How many points lie in the vertebra and the joint. The joint shows as a gap in the shell, or as
 /// dense walls before the head's marrow. So does the tubercle, but by then the cortex is thick.
-fn past_joint(core: &[f64], shell: &[f64]) -> usize {
+pub(crate) fn past_joint(core: &[f64], shell: &[f64]) -> usize {
     let count = core.len();
     let marrow = core.iter().take(12).copied().fold(f64::MAX, f64::min);
     let is_joint = |&n: &usize| {

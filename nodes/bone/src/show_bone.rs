@@ -1,6 +1,8 @@
+use crate::layout::marked;
 use crate::ports::{self, SPINE};
 use crate::sheet::{LETTERS, Sheet, short_name};
-use crate::{Layout, layout, strip};
+use crate::status::{self, Statuses};
+use crate::{Layout, strip};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
@@ -18,7 +20,7 @@ use voxbake_render::Pen;
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ShowBone {
-    /// Its name, such as `rib_left_7` or `L7`. By default the longest.
+    /// Its name, such as `rib_left_7`, or its short name in the pictures. By default the longest.
     pub bone: Option<String>,
     /// The depths to project, from 0 at a ray's start to 1 at its end.
     pub slab: [f64; 2],
@@ -36,7 +38,7 @@ impl Default for ShowBone {
 impl Node for ShowBone {
     const NAME: &str = "show_bone";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[ports::CT, ports::UNWINDING];
+    const INPUTS: &[Port] = &[ports::CT, ports::UNWINDING, status::PORT];
     const OUTPUTS: &[Output] = &[
         Output::new("picture", Type::Picture, "The strip and the two cuts."),
         Output::new(
@@ -51,7 +53,8 @@ impl Node for ShowBone {
     }
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
-        let (picture, alone) = show_bone(inputs.get("ct")?, inputs.get("unwinding")?, self)?;
+        let statuses = Statuses::new(inputs.optional("checks"))?;
+        let (picture, alone) = shown(inputs.get("ct")?, inputs.get("unwinding")?, &statuses, self)?;
         Ok(vec![picture.into(), alone.into()])
     }
 }
@@ -75,9 +78,18 @@ const PEN: Pen = Pen { color: [110, 190, 255], width: 1.1 };
 const MARKS: [[&str; 2]; 2] = [["A", "C"], ["B", "D"]];
 
 pub fn show_bone(ct: &Volume, all: &Unwinding, params: &ShowBone) -> Result<(Picture, Unwinding)> {
+    shown(ct, all, &Statuses::default(), params)
+}
+
+fn shown(
+    ct: &Volume,
+    all: &Unwinding,
+    statuses: &Statuses,
+    params: &ShowBone,
+) -> Result<(Picture, Unwinding)> {
     let bone = chosen(all, params.bone.as_deref())?;
     let alone = Unwinding { strips: vec![bone.clone()], ..*all };
-    let (_, [_, unwound, _]) = layout(&alone, &params.layout())?;
+    let (_, [_, unwound, _]) = marked(&alone, statuses, &params.layout())?;
     let longest = bone.spans.iter().map(|span| span[1]).fold(0.0, f32::max);
     let half = (SURROUNDINGS * f64::from(longest) / all.step).ceil() as usize;
     let pitch = 2 * half + 1 + GAP;

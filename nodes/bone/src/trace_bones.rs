@@ -1,13 +1,12 @@
 use crate::centerlines::{self, Centerlines, stations, step_in};
-use crate::cortex::{self, Outline};
 use crate::ports::SPINE;
-use crate::{path, status};
+use crate::{path, refine, status};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_cage::Traced;
 use voxbake_core::{
-    Context, Curves, Inputs, Node, Output, Port, Result, Table, Type, Value, Vec3, Volume,
+    Context, Curves, Inputs, Node, Output, Port, Result, Table, Type, Value, Volume,
 };
 
 /// Gives smooth centerlines of bones, and says of each whether it can be trusted.
@@ -41,19 +40,6 @@ impl Node for TraceBones {
     }
 }
 
-/// The mm between the points of a traced rib.
-const TRACED_STEP: f64 = 2.0;
-/// In points. More is steadier, but rounds the bend at a rib's neck.
-const SMOOTHING: usize = 3;
-/// The most mm that a point moves. An outline that suggests more has taken in another bone.
-const LONGEST_MOVE: f64 = 3.0;
-/// In mm from the middle of a vertebra. A rib that starts further out has no head in view.
-const HEAD_REACH: f64 = 40.0;
-/// The points from a rib's start within which its joint lies.
-const JOINT_REACH: usize = 9;
-/// The joint has less than this share of the cortex on either side.
-const JOINT: f64 = 0.85;
-
 pub fn trace_bones(
     ct: &Volume,
     labels: Option<&Volume>,
@@ -68,40 +54,11 @@ pub fn trace_bones(
     let bones = voxbake_cage::find_ribs(ct, cx)?;
     let spine = bones.iter().find(|bone| bone.name == SPINE).map_or(&[][..], |spine| &spine.points);
     let curve = |bone: &Traced| {
-        let mut middle = bone.points.clone();
-        if bone.name != SPINE && middle.len() > 2 {
-            // Twice, since an outline round a line at the edge of a wide rib is lopsided.
-            middle = centered(ct, &centered(ct, &middle));
-            let has_head = spine.iter().any(|body| (body - middle[0]).norm() < HEAD_REACH);
-            middle.drain(..if has_head { past_joint(ct, &middle) } else { 0 });
-        }
+        let middle =
+            if bone.name == SPINE { spine.to_vec() } else { refine::rib(ct, &bone.points, spine) };
         Ok(path::curve(&bone.name, &stations(&path::curve(&bone.name, &middle), step_in(ct))?))
     };
     let curves = Curves::new(bones.par_iter().map(curve).collect::<Result<_>>()?)?;
     let checks = status::of_traced(&bones, &curves, cx)?;
     Ok((curves, checks))
-}
-
-/// Moves a path from the coarse maps to the middle of its cortex in the scan.
-fn centered(ct: &Volume, rough: &[Vec3]) -> Vec<Vec3> {
-    let frames = path::frames(rough);
-    let centers = Outline::from_values(ct, &frames, TRACED_STEP, false).centers(&frames);
-    let moved = |(from, to): (&Vec3, Vec3)| {
-        let moved = from + (to - from).cap_magnitude(LONGEST_MOVE);
-        if ct.grid().nearest_voxel(moved).is_some() { moved } else { *from }
-    };
-    path::smoothed(&rough.iter().zip(centers).map(moved).collect::<Vec<_>>(), SMOOTHING)
-}
-
-/// How many points lie in the vertebra and the joint, which would look like a fracture.
-fn past_joint(ct: &Volume, rib: &[Vec3]) -> usize {
-    if rib.len() < 2 * JOINT_REACH {
-        return 0;
-    }
-    let frames = path::frames(&rib[..2 * JOINT_REACH]);
-    let shell: Vec<f64> = frames.iter().map(|frame| cortex::densities(ct, frame)[1]).collect();
-    let most = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
-    let depth = |n: usize| shell[n] / most(&shell[..n]).min(most(&shell[n + 1..n + 5]));
-    let deepest = (1..JOINT_REACH).min_by(|&a, &b| depth(a).total_cmp(&depth(b)));
-    deepest.filter(|&n| depth(n) < JOINT).map_or(0, |n| n + 2)
 }

@@ -20,11 +20,14 @@ const TURN: (f64, usize) = (48.0, 5);
 const NECK: f64 = 44.0;
 /// The same for a rib without a head, which may enter the scan along its border.
 const ENTRY: f64 = 16.0;
-/// In mm: the least of such a rib that can be trusted.
+/// Such a rib has more bone than this, which is about 110 HU.
+const FAINTEST: f64 = 0.11;
+/// In mm: the least of a partial rib that can be trusted.
 const FRAGMENT: f64 = 45.0;
 /// Standard deviations by which a length may miss the usual one.
 const LENGTH_DEVIATIONS: f64 = 3.0;
-/// The least share of its fellow's length that a rib has, unless it is the last.
+/// The least share of its fellow's length that a rib has, unless it is the last; and of its
+/// shorter neighbour's.
 const SYMMETRY: f64 = 0.75;
 /// In mm: ribs that come nearer than this cross, or share a bone.
 const TOUCHING: f64 = 6.5;
@@ -62,10 +65,8 @@ pub(crate) fn doubts(rib: &Trace, around: &Surroundings, smooth: &Map) -> Vec<&'
     let checks = [
         // Without its head, a first rib cannot be told from a collar bone or a vein.
         (!rib.has_head && (!rib.is_cut[0] || around.number == 1), "its head was not found"),
-        (
-            !rib.has_head && rib.length() < FRAGMENT,
-            "too little of it shows to tell it from cartilage",
-        ),
+        (rib.is_partial() && rib.length() < FRAGMENT, "too little of it shows"),
+        (!rib.has_head && usual < FAINTEST, "it is as faint as cartilage"),
         (lasts(GAP.0, &|bone| bone < GAP.1 * usual), "it has a gap without bone"),
         (lasts(DENSE.0, &|bone| bone > DENSE.1 * usual), "it runs through something denser"),
         (turns_sharply(shaft), "it turns sharply"),
@@ -118,6 +119,8 @@ fn length_doubt(rib: &Trace, around: &Surroundings) -> Option<&'static str> {
     let deviation =
         around.size.map_or(0.0, |size| libm::log(rib.length() / (usual * size)) / spread);
     let fellow = around.fellow.filter(|_| around.number < PAIRS).map_or(0.0, Trace::length);
+    let neighbours =
+        around.above.zip(around.below).map_or(0.0, |(a, b)| a.length().min(b.length()));
     match () {
         _ if deviation > LENGTH_DEVIATIONS => Some("it is too long for its number"),
         _ if rib.is_partial() => None,
@@ -126,6 +129,7 @@ fn length_doubt(rib: &Trace, around: &Surroundings) -> Option<&'static str> {
         }
         _ if deviation < -LENGTH_DEVIATIONS => Some("it is too short for its number"),
         _ if rib.length() < SYMMETRY * fellow => Some("it is much shorter than its fellow"),
+        _ if rib.length() < SYMMETRY * neighbours => Some("it is much shorter than its neighbours"),
         _ => None,
     }
 }

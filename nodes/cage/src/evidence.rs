@@ -1,7 +1,9 @@
 //! The scan as coarse maps of tissue and bone.
 
 use crate::map::{Map, VOXEL, trilinear};
-use voxbake_core::{Affine, Grid, Result, Vec3, Volume, bail, parallel};
+use voxbake_core::{
+    Affine, Context, Grid, Result, Scalar, Vec3, Volume, bail, parallel, with_voxels,
+};
 
 /// In HU. Values are cut off below this before they are averaged, so that lung beside a rib does
 /// not cancel it; and above the second, so that metal does not swell.
@@ -27,15 +29,18 @@ pub(crate) struct Evidence {
 }
 
 impl Evidence {
-    pub fn new(ct: &Volume) -> Result<Self> {
+    pub fn new(ct: &Volume, cx: &Context) -> Result<Self> {
         let scan = *ct.grid();
         let bounds = scan.bounds(Affine::identity());
         let size = [0, 1, 2].map(|axis| (bounds.extent()[axis] / VOXEL) as usize + 1);
         if !size.iter().all(|side| SIDES.contains(side)) {
-            bail!("the scan measures {:.0?} mm, which cannot be a rib cage", bounds.extent().as_slice(); "check its spacing");
+            bail!("the scan measures {:.0?} mm, which cannot be a rib cage", bounds.extent().as_slice(); "give a scan of 24 mm to 2.4 m each way; if it is one, check its spacing");
         }
         let blocks = Blocks::new(ct);
         check_units(&blocks.means[0])?;
+        if with_voxels!(ct.voxels(), data => data.iter().any(|value| value.to_f32().is_nan())) {
+            cx.warn("the scan has NaN values, which count as air; within the body they can cut the spine or a rib short");
+        }
         let to_index = scan.to_index();
         let index = |voxel: [usize; 3]| {
             to_index.apply(bounds.low + Vec3::from(voxel.map(|n| n as f64)) * VOXEL)

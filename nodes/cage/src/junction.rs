@@ -14,9 +14,8 @@ use voxbake_core::statistics::quantile;
 const REACH: usize = 23;
 /// A place with more than this share of the bone before it is no dip.
 const DIP: f64 = 0.85;
-/// An end with less than this share of the rib's usual bone is none: behind, where a floating
-/// rib tapers to a point; and in front, where it is cartilage.
-const FAINT: [f64; 2] = [0.3, 0.42];
+/// An end with less than this share of the rib's usual bone is cartilage.
+const FAINT: f64 = 0.42;
 /// In mm. An arc that climbs again by this much has turned into its cartilage.
 const CLIMB: f64 = 5.0;
 /// A slope up to this is no climb, since the patient may lean.
@@ -49,9 +48,7 @@ pub(crate) fn stops(points: &[Vec3], smooth: &Map, spine: &Spine, side: f64) -> 
         bone.truncate(lowest + 1);
     }
     let usual = quantile(bone.iter().copied(), 0.6);
-    while bone.len() > 3
-        && bone[bone.len() - 1] < FAINT[usize::from(in_front(&(bone.len() - 1)))] * usual
-    {
+    while bone.len() > 3 && bone[bone.len() - 1] < FAINT * usual {
         bone.pop();
     }
     let stop = |n: usize| {

@@ -9,7 +9,7 @@ use crate::trace::Trace;
 pub(crate) const PAIRS: i32 = 12;
 /// A usual adult's ribs as they are traced, in mm, and the spread of their logarithms.
 pub(crate) const LENGTHS: [(f64, f64); 12] = [
-    (115.0, 0.25),
+    (107.0, 0.25),
     (195.0, 0.14),
     (240.0, 0.12),
     (265.0, 0.12),

@@ -13,8 +13,7 @@ use voxbake_core::{Context, Result, Vec3, Volume, bail};
 
 /// In mm. Where no trace at the spine is as long, there are only transverse processes.
 const SHORTEST_CAGE: f64 = 45.0;
-const HINT: &str =
-    "give a CT that shows ribs and their vertebrae, or the bones' `labels` or `centerlines`";
+const HINT: &str = "give a CT that shows where ribs join the spine; other bones can be unwound from `labels` or `centerlines` by the recipe `unwind`";
 
 pub(crate) struct Solution {
     pub evidence: Evidence,
@@ -29,7 +28,7 @@ pub(crate) struct Solution {
 
 impl Solution {
     pub fn new(ct: &Volume, cx: &Context) -> Result<Self> {
-        let evidence = Evidence::new(ct)?;
+        let evidence = Evidence::new(ct, cx)?;
         cx.check_cancelled()?;
         let Some(spine) = Spine::find(&evidence) else {
             bail!("no ribs were found, as the scan shows no spine"; "{HINT}")
@@ -50,7 +49,7 @@ impl Solution {
         }
         let is_rib = |trace: &Trace| trace.length() > SHORTEST_CAGE && trace.is_clear();
         if !slots.iter().flatten().flatten().any(is_rib) {
-            bail!("no ribs were found beside the spine"; "{HINT}");
+            bail!("no ribs were found that join a spine"; "{HINT}");
         }
         Ok(Self { evidence, smooth, spine, levels, numbering, slots })
     }

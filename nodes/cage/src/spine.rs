@@ -12,6 +12,9 @@ use voxbake_core::statistics::quantile;
 pub(crate) const SIDES: [(&str, f64); 2] = [("left", 1.0), ("right", -1.0)];
 /// In mm. A shorter canal is no spine.
 const SHORTEST: f64 = 30.0;
+/// Nor is one that is shorter than this and less symmetric than this, such as the wall between the
+/// chambers of a heart full of contrast. Real spines have over 0.8.
+const LOPSIDED: (f64, f64) = (140.0, 0.74);
 /// Rounds of smoothing, which take the voxels' steps out of the canal.
 const SMOOTHING: usize = 12;
 /// The points each way that give the canal's direction.
@@ -45,12 +48,20 @@ impl Spine {
     pub fn find(evidence: &Evidence) -> Option<Self> {
         let (canal, pooled) = canal::find(evidence);
         let canal = line::smoothed(&canal, SMOOTHING);
-        let canal =
-            facing::mirrored_part(&pooled, &canal, facing::front(evidence, &pooled, &canal));
+        let canal = facing::mirrored_part(
+            evidence,
+            &pooled,
+            &canal,
+            facing::front(evidence, &pooled, &canal),
+        );
         if line::length(&canal) < SHORTEST {
             return None;
         }
         let front = facing::front(evidence, &pooled, &canal);
+        let symmetry = facing::symmetry(evidence, &pooled, &canal, front);
+        if line::length(&canal) < LOPSIDED.0 && symmetry < LOPSIDED.1 {
+            return None;
+        }
         let left = Vec3::z().cross(&front);
         let lean = (canal[canal.len() - 1] - canal[0]).normalize().dot(&left);
         let up = (Vec3::z() + left * lean).normalize();

@@ -14,6 +14,10 @@ use voxbake_core::geometry::{perpendicular, rotation};
 const BORDER: f64 = 5.0;
 /// In mm. A rib that enters the scan at a slant may be this long before it shows whole.
 const FADING_IN: f64 = 24.0;
+/// The same for one that leaves it.
+const FADING_OUT: f64 = 16.0;
+/// An end with less than this share of the bone further back is a true tip, even there.
+const TAPERED: f64 = 0.7;
 /// Degrees round the chest up to which a rib may graze the top of the scan and come back.
 const BEHIND: f64 = 70.0;
 /// In HU. A rib that heads into this has met the edge of the field of view.
@@ -73,8 +77,14 @@ impl Trace {
         let stops = junction::stops(&whole, smooth, spine, side);
         let longest = &whole[..stops[stops.len() - 1].count];
         let enters = !evidence.shows(longest[0] - line::tangent(longest, 0, 8) * FADING_IN);
-        let is_cut =
-            [enters || is_cut(evidence, longest.iter()), is_cut(evidence, longest.iter().rev())];
+        let last = longest.len() - 1;
+        let has_tapered = smooth.at(longest[last]) < TAPERED * smooth.at(longest[last * 2 / 3]);
+        let leaves = !has_tapered
+            && !evidence.shows(longest[last] + line::tangent(longest, last, 8) * FADING_OUT);
+        let is_cut = [
+            enters || is_cut(evidence, longest.iter()),
+            leaves || is_cut(evidence, longest.iter().rev()),
+        ];
         let count = if is_cut[1] { longest.len() } else { junction::likeliest(&stops).count };
         let points = longest[..count].to_vec();
         let out = |point: &Vec3| spine.place(*point, side).out;
@@ -101,6 +111,10 @@ impl Trace {
 
     /// Moves its end to the junction that best suits a length in mm.
     pub fn end_near(&mut self, expected: f64) {
+        // A cut rib that is not yet as long as it should be has no end in view.
+        if self.is_cut[1] && self.length() < 1.1 * expected {
+            return;
+        }
         let count = junction::nearest(&self.stops, expected).count;
         self.is_cut[1] &= count == self.points.len();
         self.points = self.whole[..count].to_vec();
