@@ -3,6 +3,7 @@
 use crate::evidence::Evidence;
 use crate::line::{self, best};
 use crate::map::Map;
+use rayon::prelude::*;
 use voxbake_core::Vec3;
 use voxbake_core::geometry::rotation;
 
@@ -30,9 +31,13 @@ pub(crate) fn front(evidence: &Evidence, pooled: &Map, canal: &[Vec3]) -> Vec3 {
     let sparse: Vec<Vec3> = canal.iter().copied().step_by(2).collect();
     let towards = towards_trunk(evidence, &sparse);
     let guess = towards.try_normalize(0.0).unwrap_or(-Vec3::y());
-    let turns = (-SYMMETRY_RANGE..=SYMMETRY_RANGE).step_by(3);
-    let fronts = turns.map(|turn| rotation(Vec3::z(), turn.into()) * guess);
-    let front = best(fronts, |front| symmetry(evidence, pooled, &sparse, *front)).unwrap_or(guess);
+    let turns: Vec<i32> = (-SYMMETRY_RANGE..=SYMMETRY_RANGE).step_by(3).collect();
+    let scored = |turn: &i32| {
+        let front = rotation(Vec3::z(), f64::from(*turn)) * guess;
+        (front, symmetry(evidence, pooled, &sparse, front))
+    };
+    let fronts: Vec<(Vec3, f64)> = turns.par_iter().map(scored).collect();
+    let front = best(fronts, |front| front.1).map_or(guess, |front| front.0);
     // At the neck the trunk may lie behind. The vertebral bodies and the header can outvote it.
     let is_outvoted = towards.norm() < PLAIN_TRUNK
         && front.y > 0.0
