@@ -11,9 +11,8 @@ const TRACED_STEP: f64 = 2.0;
 const SMOOTHING: usize = 3;
 /// The most mm that a point moves. An outline that suggests more has taken in another bone.
 const LONGEST_MOVE: f64 = 3.0;
-/// In mm from the middle of a vertebra. A dip further out is the rib's own neck. The
-/// second is for floating ribs, which join wide vertebrae and have no tubercle to mislead.
-const JOINT_RADII: [f64; 2] = [27.0, 42.0];
+/// In mm from the middle of a vertebra. A dip further out is the rib's own neck.
+const JOINT_RADIUS: f64 = 27.0;
 /// The points from a rib's start within which its joint lies.
 const JOINT_REACH: usize = 9;
 /// The joint has less than this share of the density on either side.
@@ -23,14 +22,14 @@ const PULL_REACH: i32 = 9;
 /// In HU: what does not pull, as an organ full of contrast must not; and what pulls fully.
 const PULLING: [f64; 2] = [170.0, 500.0];
 
-pub(crate) fn rib(ct: &Volume, rough: &[Vec3], spine: &[Vec3], floats: bool) -> Vec<Vec3> {
+pub(crate) fn rib(ct: &Volume, rough: &[Vec3], spine: &[Vec3]) -> Vec<Vec3> {
     if rough.len() < 3 {
         return rough.to_vec();
     }
     // An outline round a line in a thin rib's cortex would take that cortex for the whole bone.
     let mut line = balanced(ct, &balanced(ct, rough));
     line = centered(ct, &line);
-    line.split_off(past_joint(ct, &line, spine, JOINT_RADII[usize::from(floats)]))
+    line.split_off(past_joint(ct, &line, spine))
 }
 
 /// Moves each point to the centre of the dense bone round it.
@@ -68,7 +67,7 @@ fn moved(ct: &Volume, rough: &[Vec3], centers: Vec<Vec3>) -> Vec<Vec3> {
 }
 
 /// How many points lie in the vertebra and the joint, which would look like a fracture.
-fn past_joint(ct: &Volume, rib: &[Vec3], spine: &[Vec3], radius: f64) -> usize {
+fn past_joint(ct: &Volume, rib: &[Vec3], spine: &[Vec3]) -> usize {
     if rib.len() < 2 * JOINT_REACH {
         return 0;
     }
@@ -80,7 +79,7 @@ fn past_joint(ct: &Volume, rib: &[Vec3], spine: &[Vec3], radius: f64) -> usize {
         |values: &[f64], n: usize| values[n] / most(&values[..n]).min(most(&values[n + 1..n + 5]));
     // Thick slices fill the joint's shell with the walls on either side, but not its core.
     let depth = |n: usize| dip(&shell, n).min(dip(&core, n));
-    let is_near = |&n: &usize| spine.iter().any(|body| (body - rib[n]).norm() < radius);
+    let is_near = |&n: &usize| spine.iter().any(|body| (body - rib[n]).norm() < JOINT_RADIUS);
     let deepest = (1..JOINT_REACH).filter(is_near).min_by(|&a, &b| depth(a).total_cmp(&depth(b)));
     let past_gap = deepest.filter(|&n| depth(n) < JOINT).map_or(0, |n| n + 2);
     // In thin slices the joint shows by its dense walls instead.

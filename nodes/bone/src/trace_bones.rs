@@ -54,12 +54,8 @@ pub fn trace_bones(
     let bones = voxbake_cage::find_ribs(ct, cx)?;
     let spine = bones.iter().find(|bone| bone.name == SPINE).map_or(&[][..], |spine| &spine.points);
     let curve = |bone: &Traced| {
-        let floats = bone.name.ends_with("_11") || bone.name.ends_with("_12");
-        let middle = if bone.name == SPINE {
-            spine.to_vec()
-        } else {
-            refine::rib(ct, &bone.points, spine, floats)
-        };
+        let middle =
+            if bone.name == SPINE { spine.to_vec() } else { refine::rib(ct, &bone.points, spine) };
         Ok(path::curve(&bone.name, &stations(&path::curve(&bone.name, &middle), step_in(ct))?))
     };
     let curves = Curves::new(bones.par_iter().map(curve).collect::<Result<_>>()?)?;
