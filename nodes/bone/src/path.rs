@@ -1,5 +1,6 @@
 //! Polylines: even steps, smoothing, and frames that do not twist.
 
+pub(crate) use voxbake_cage::{length, tangent};
 use voxbake_core::geometry::{perpendicular, rotation_between};
 use voxbake_core::{Curve, Vec3};
 
@@ -30,10 +31,6 @@ pub(crate) fn curve(name: impl Into<String>, path: &[Vec3]) -> Curve {
         points: path.iter().map(|&point| point.into()).collect(),
         closed: false,
     }
-}
-
-pub(crate) fn length(path: &[Vec3]) -> f64 {
-    path.windows(2).map(|pair| (pair[1] - pair[0]).norm()).sum()
 }
 
 /// Points `step` apart along a Catmull-Rom spline, so that a few clicks give a round curve.
@@ -77,12 +74,6 @@ pub(crate) fn smoothed(path: &[Vec3], reach: usize) -> Vec<Vec3> {
     };
     let once = blur(path);
     once.iter().zip(blur(&once)).map(|(once, twice)| 2.0 * once - twice).collect()
-}
-
-pub(crate) fn tangent(path: &[Vec3], n: usize, reach: usize) -> Vec3 {
-    (path[(n + reach).min(path.len() - 1)] - path[n.saturating_sub(reach)])
-        .try_normalize(0.0)
-        .unwrap_or(Vec3::z())
 }
 
 /// Rotation-minimising frames. On the whole the first vector points into the bend, so that a rib's

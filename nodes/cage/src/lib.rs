@@ -24,4 +24,5 @@ mod vertebra_labels;
 mod vertebrae;
 
 pub use cage::{Traced, find_ribs};
+pub use line::{length, tangent};
 pub use vertebrae::find_vertebrae;

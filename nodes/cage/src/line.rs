@@ -2,7 +2,8 @@
 
 use voxbake_core::Vec3;
 
-pub(crate) fn length(line: &[Vec3]) -> f64 {
+/// In mm.
+pub fn length(line: &[Vec3]) -> f64 {
     line.windows(2).map(|pair| (pair[1] - pair[0]).norm()).sum()
 }
 
@@ -32,7 +33,7 @@ pub(crate) fn smoothed(line: &[Vec3], rounds: usize) -> Vec<Vec3> {
 }
 
 /// The direction at a point, over `reach` points each way.
-pub(crate) fn tangent(line: &[Vec3], n: usize, reach: usize) -> Vec3 {
+pub fn tangent(line: &[Vec3], n: usize, reach: usize) -> Vec3 {
     let chord = line[(n + reach).min(line.len() - 1)] - line[n.saturating_sub(reach)];
     chord.try_normalize(0.0).unwrap_or(Vec3::z())
 }
