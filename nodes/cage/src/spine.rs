@@ -47,17 +47,15 @@ pub(crate) struct Place {
 impl Spine {
     pub fn find(evidence: &Evidence) -> Option<Self> {
         let (canal, pooled) = canal::find(evidence);
-        let canal = line::smoothed(&canal, SMOOTHING);
-        let canal = facing::mirrored_part(
-            evidence,
-            &pooled,
-            &canal,
-            facing::front(evidence, &pooled, &canal),
-        );
+        let whole = line::smoothed(&canal, SMOOTHING);
+        let mut front = facing::front(evidence, &pooled, &whole);
+        let canal = facing::mirrored_part(evidence, &pooled, &whole, front);
         if line::length(&canal) < SHORTEST {
             return None;
         }
-        let front = facing::front(evidence, &pooled, &canal);
+        if canal.len() < whole.len() {
+            front = facing::front(evidence, &pooled, &canal);
+        }
         let symmetry = facing::symmetry(evidence, &pooled, &canal, front);
         if line::length(&canal) < LOPSIDED.0 && symmetry < LOPSIDED.1 {
             return None;
