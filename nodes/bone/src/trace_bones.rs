@@ -49,7 +49,8 @@ pub fn trace_bones(
     if labels.is_some() || given.is_some() {
         let curves = centerlines::centerlines(ct, labels, given, cx)?;
         let rows = curves.iter().map(|curve| (&*curve.name, curve.length(), status::OK));
-        return status::table(rows).map(|checks| (curves.clone(), checks));
+        let checks = status::table(rows)?;
+        return Ok((curves, checks));
     }
     let bones = voxbake_cage::find_ribs(ct, cx)?;
     let spine = bones.iter().find(|bone| bone.name == SPINE).map_or(&[][..], |spine| &spine.points);
