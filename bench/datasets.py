@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
+
 from timing import VOXBAKE, launch
 
 DATA = Path(os.environ["VOXBAKE_DATA"]).resolve() if "VOXBAKE_DATA" in os.environ else None

@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import datasets
 import numpy as np
 import SimpleITK as sitk
+
+import datasets
 from peers import AXIS, DEGREES, ZOOM
 from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
 

@@ -8,9 +8,8 @@ import engine
 import kernels
 import methods
 import pipeline
-from timing import THREADS
-
 import viewer
+from timing import THREADS
 
 SUITES = {
     "kernels": kernels.run,

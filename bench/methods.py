@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import datasets
 import numpy as np
 import SimpleITK as sitk
+
+import datasets
 from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
 
 PEERS = Path(__file__).with_name("method_peers.py")

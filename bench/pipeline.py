@@ -7,9 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import datasets
 import numpy as np
 import SimpleITK as sitk
+
+import datasets
 from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
 
 SCRIPT = Path(__file__).with_name("surface_script.py")

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pydicom
 import SimpleITK as sitk
-from harness import NUMBERS, RANDOM, array, load, main, said, same, series
 from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
+
+from harness import NUMBERS, RANDOM, array, load, main, said, same, series
 
 VALUES = RANDOM.integers(-2000, 2000, (4, 34, 40)).astype("i2")
 AXES = [0, 0.6, 0.8, 1, 0, 0]

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 import vtk
-from harness import RANDOM, convert, main, run
 from vtk.util.numpy_support import vtk_to_numpy
+
+from harness import RANDOM, convert, main, run
 
 FORMATS = {
     "stl": (vtk.vtkSTLWriter, vtk.vtkSTLReader),

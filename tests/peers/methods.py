@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 import vtk
-from harness import DATA, RANDOM, array, main, run, series
 from scipy.interpolate import RBFInterpolator
 from vtk.util.numpy_support import vtk_to_numpy
+
+from harness import DATA, RANDOM, array, main, run, series
 
 with tarfile.open(DATA / "ct-chest/dicom.tar.bz2") as archive:
     archive.extractall("dicom", filter="data")

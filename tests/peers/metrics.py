@@ -5,8 +5,9 @@ import csv
 import numpy as np
 import SimpleITK as sitk
 import vtk
-from harness import RANDOM, awkward, main, run, step
 from scipy import ndimage, stats
+
+from harness import RANDOM, awkward, main, run, step
 
 SMOOTH = ndimage.gaussian_filter(RANDOM.normal(size=(20, 30, 70)), 2) * 1000
 NOISY = SMOOTH + ndimage.gaussian_filter(RANDOM.normal(size=SMOOTH.shape), 1) * 200

@@ -4,9 +4,10 @@ import nrrd
 import numpy as np
 import SimpleITK as sitk
 import vtk
-from harness import RANDOM, array, awkward, main, run, same, step
 from scipy import ndimage
 from vtk.util.numpy_support import vtk_to_numpy
+
+from harness import RANDOM, array, awkward, main, run, same, step
 
 STEPS = np.array([1.9, 1.1, 0.7])
 GREY = (ndimage.gaussian_filter(RANDOM.normal(size=(18, 26, 70)), 1.2) * 3000).astype("i2")

@@ -10,8 +10,9 @@ import nrrd
 import numpy as np
 import pydicom
 import SimpleITK as sitk
-from harness import DATA, array, convert, load, main, run, said, same, series
 from PIL import Image
+
+from harness import DATA, array, convert, load, main, run, said, same, series
 
 REFUSED = {
     "complex32.nii": "complex",

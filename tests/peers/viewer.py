@@ -10,8 +10,9 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from harness import main, run
 from playwright.sync_api import expect, sync_playwright
+
+from harness import main, run
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 expect.set_options(timeout=60_000)

@@ -9,8 +9,9 @@ import nibabel
 import nrrd
 import numpy as np
 import SimpleITK as sitk
-from harness import RANDOM, array, awkward, convert, load, main, said, same
 from PIL import Image
+
+from harness import RANDOM, array, awkward, convert, load, main, said, same
 
 VALUES = RANDOM.integers(0, 120, (4, 5, 6))
 TO_RAS = np.array([[0, -2, 0, 10], [1.5, 0, 0, -20], [0, 0, -3, 30], [0, 0, 0, 1]])
