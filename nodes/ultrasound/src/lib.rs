@@ -30,7 +30,6 @@ pub use track_boundary::{Echo, TrackBoundary, track_boundary};
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<AttachPoses>();
-    nodes.add::<Compound>();
     nodes.add::<DrawFrames>();
     nodes.add::<LandmarkRegistration>();
     nodes.add::<NwireCalibration>();

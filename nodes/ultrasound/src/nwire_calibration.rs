@@ -175,12 +175,15 @@ fn report_frames(table: &mut Table, prefix: &str, sweep: &Sweep, views: &[View])
 
 fn views(sweep: &Sweep, rows: usize, cx: &Context) -> Result<Vec<View>> {
     let (frames, poses) = (sweep.frames()?, sweep.poses("Probe", cx)?);
+    let crops = sweep.crops();
     cx.begin(poses.len());
     let view = |&(frame, pose): &(usize, Affine)| {
         cx.tick()?;
-        Ok(wire_dots::find(frames, frame, rows)?
-            .zip(pose.inverse())
-            .map(|(rows, to_probe)| View { rows, to_probe }))
+        let mut found = wire_dots::find(frames, frame, rows)?;
+        if let Some((crops, rows)) = crops.as_ref().zip(found.as_mut()) {
+            rows.iter_mut().flatten().for_each(|dot| *dot = crops[frame].apply(dot.push(0.0)).xy());
+        }
+        Ok(found.zip(pose.inverse()).map(|(rows, to_probe)| View { rows, to_probe }))
     };
     let views: Vec<View> =
         poses.par_iter().map(view).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();

@@ -85,17 +85,30 @@ impl Sweep {
         Ok(poses)
     }
 
-    /// Like [`Self::poses`], from a frame's column and row. `calibration` maps those to the probe.
+    /// Like [`Self::poses`], from a frame's column and row. `calibration` maps those of the image
+    /// as it was recorded to the probe.
     pub fn image_poses(
         &self,
         calibration: Option<&Affine>,
         cx: &Context,
     ) -> Result<Vec<(usize, Affine)>> {
         let poses = self.poses(if calibration.is_some() { "Probe" } else { "Image" }, cx)?;
+        let crops = self.crops();
         let placed = |(frame, pose): (usize, Affine)| {
-            (frame, calibration.map_or(pose, |&image| pose * image).with_normal())
+            let pose = calibration.map_or(pose, |&image| pose * image);
+            (frame, crops.as_ref().map_or(pose, |crops| pose * crops[frame]).with_normal())
         };
         Ok(poses.into_iter().map(placed).collect())
+    }
+
+    /// If PLUS cropped the frames: for each, the map from its pixels to those that were recorded.
+    pub fn crops(&self) -> Option<Vec<Affine>> {
+        let transforms = &self.tracking.transforms;
+        let route = route(transforms.keys().map(String::as_str), "CroppedImage", "Image")?;
+        let crop = |frame: usize| follow(&route, |name| transforms[name][frame]);
+        // A crop is the same throughout, so a frame whose own is marked invalid takes another's.
+        let usual = (0..self.tracking.times.len()).find_map(crop)?;
+        Some((0..self.tracking.times.len()).map(|frame| crop(frame).unwrap_or(usual)).collect())
     }
 }
 
