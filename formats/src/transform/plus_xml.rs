@@ -1,12 +1,15 @@
-//! PLUS's configurations and results: calibrations, and a phantom's wires and landmarks.
+//! PLUS's configurations and results: calibrations, how to reconstruct, and a phantom's wires and
+//! landmarks.
 
-use super::matrix::{checked, read_matrix};
+use super::matrix::{checked, encode_matrix, read_matrix};
 use crate::base::format::{Ending, FileFormat, Reading, opening_text};
 use crate::base::reader::Reader;
 use roxmltree::{Document, Node};
 use std::collections::BTreeMap;
 use voxbake_core::sweep::{follow, route};
-use voxbake_core::{Affine, Curve, Curves, Error, Points, Result, Type, Value, Vec3, bail};
+use voxbake_core::{
+    Affine, Cell, Curve, Curves, Error, Points, Result, Table, Type, Value, Vec3, bail,
+};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "PLUS XML",
@@ -29,7 +32,7 @@ fn read(bytes: &[u8], wanted: Option<Type>, reader: &Reader) -> Result<Value> {
         document.descendants().filter(move |node| node.tag_name().name() == name)
     };
     let mut transforms = BTreeMap::new();
-    for node in all("Transform") {
+    for node in all("Transform").filter(is_definition) {
         let name = format!("{}To{}", attribute(node, "From")?, attribute(node, "To")?);
         let matrix = read_matrix(attribute(node, "Matrix")?).map_err(|error| error.about(&name))?;
         transforms.entry(name).or_insert(matrix);
@@ -88,8 +91,61 @@ fn read(bytes: &[u8], wanted: Option<Type>, reader: &Reader) -> Result<Value> {
             }
             Points::new(positions, names, Vec::new())?.into()
         }
-        _ => checked(between(from.unwrap_or("Image"), to.unwrap_or("Probe"))?)?.into(),
+        Type::Table => settings(&transforms, all("VolumeReconstruction").collect(), reader)?.into(),
+        _ => {
+            let from = from.unwrap_or("Image");
+            if from == "Image" && all("VolumeReconstruction").any(clips) {
+                reader.cx.warn("its clip rectangle or fan is not used, as it is read as a calibration alone; give it as `config` for that");
+            }
+            checked(between(from, to.unwrap_or("Probe"))?)?.into()
+        }
     })
+}
+
+/// A server's lists of what it sends hold `Transform`s too, which only name one.
+fn is_definition(node: &Node) -> bool {
+    ["From", "To", "Matrix"].iter().any(|name| attribute(*node, name).is_ok())
+}
+
+fn clips(reconstruction: Node) -> bool {
+    let is_set = |name| {
+        let mut numbers = attribute(reconstruction, name).unwrap_or("").split_whitespace();
+        numbers.any(|number| number.parse() != Ok(0.0))
+    };
+    ["ClipRectangleSize", "FanAnglesDeg", "FanAngles"].into_iter().any(is_set)
+}
+
+/// A row for each transform, and for each attribute of `VolumeReconstruction` and the elements in it.
+fn settings(
+    transforms: &BTreeMap<String, Affine>,
+    reconstructions: Vec<Node>,
+    reader: &Reader,
+) -> Result<Table> {
+    let row = |cells: [&str; 3]| Vec::from(cells.map(Cell::from));
+    let transform = |(name, map): (&String, &Affine)| {
+        row(["Transform", name, encode_matrix(map).replace('\n', " ").trim_end()])
+    };
+    let mut rows: Vec<_> = transforms.iter().map(transform).collect();
+    if reconstructions.len() > 1 {
+        reader.cx.warn(format!(
+            "of its {} `VolumeReconstruction`s, only {} is used",
+            reconstructions.len(),
+            described(reconstructions[0])
+        ));
+    }
+    let elements = reconstructions.iter().take(1).flat_map(Node::descendants);
+    let elements = elements.filter(|node| node.is_element() && node.attributes().len() > 0);
+    let mut seen = BTreeMap::new();
+    for node in elements {
+        let name = node.tag_name().name();
+        let count = seen.entry(name).and_modify(|count| *count += 1).or_insert(1);
+        let element = if *count == 1 { name.to_owned() } else { format!("{name} {count}") };
+        rows.extend(node.attributes().map(|it| row([&element, it.name(), it.value().trim()])));
+    }
+    if rows.is_empty() {
+        bail!("there is no `Transform` and no `VolumeReconstruction`"; "give PLUS's device set configuration");
+    }
+    Table::new(["element", "name", "value"].map(String::from).into(), rows)
 }
 
 fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Result<&'a str> {

@@ -3,6 +3,9 @@
 use crate::base::reader::Reader;
 use voxbake_core::{Affine, Grid, Kind, Mat3, Result, Vec3, Volume, Voxels};
 
+pub(super) const NO_SPACING: &str =
+    "the file gives no voxel size, so 1 mm is assumed; set `spacing` on the input";
+
 /// What a file leaves unsaid is `None`, and is guessed with a warning.
 #[derive(Default)]
 pub(crate) struct Placement {
@@ -30,7 +33,7 @@ impl Placement {
         let (options, cx) = (reader.options, reader.cx);
         let given_direction = options.direction()?;
         if self.spacing.is_none() && options.spacing.is_none() {
-            cx.warn("the file gives no voxel size, so 1 mm is assumed; set `spacing` on the input");
+            cx.warn(NO_SPACING);
         }
         if self.direction.or(given_direction).is_none() && !self.two_dimensional {
             cx.warn(

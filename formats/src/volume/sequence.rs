@@ -1,6 +1,7 @@
 //! PLUS sequence files: MetaImage or NRRD, with a frame in each slice and its tracking in the header.
 
 use super::header::Header;
+use super::placement::NO_SPACING;
 use crate::base::files::Pieces;
 use crate::base::format::SNIFF_LEN;
 use crate::base::reader::Reader;
@@ -25,6 +26,9 @@ pub(super) fn is_wanted(reader: &Reader, wanted: Option<Type>) -> Result<bool> {
 }
 
 pub(super) fn read(header: Header, volume: Option<Volume>, reader: &Reader) -> Result<Sweep> {
+    // Frames are placed by their transforms, so nothing was guessed.
+    let others = reader.cx.take_warnings().into_iter().filter(|warning| warning != NO_SPACING);
+    others.for_each(|warning| reader.cx.warn(warning));
     let fields = frame_fields(&header)?;
     if fields.is_empty() {
         bail!("the header has no `Seq_Frame` lines, so this is not a tracked sweep";
