@@ -11,6 +11,9 @@ mod mesh_pieces;
 mod model_part;
 mod nets;
 mod smooth_mesh;
+mod subset;
+mod surface_error;
+mod trim_mesh;
 mod voxelize;
 
 pub use color_mesh::{ColorMesh, color_mesh};
@@ -21,6 +24,8 @@ pub use mesh_distance::{MeshDistance, mesh_distance};
 pub use mesh_pieces::{MeshPieces, mesh_pieces};
 pub use model_part::ModelPart;
 pub use smooth_mesh::{SmoothMesh, Smoothing, smooth_mesh};
+pub use surface_error::{SurfaceError, surface_error};
+pub use trim_mesh::{TrimMesh, trim_mesh};
 pub use voxelize::{Voxelize, voxelize};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
@@ -32,5 +37,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<MeshPieces>();
     nodes.add::<ModelPart>();
     nodes.add::<SmoothMesh>();
+    nodes.add::<SurfaceError>();
+    nodes.add::<TrimMesh>();
     nodes.add::<Voxelize>();
 }

@@ -50,7 +50,8 @@ pub fn mesh_distance(mesh: &Mesh, reference: &Mesh, cx: &Context) -> Result<Tabl
     Ok(table)
 }
 
-fn distances(from: &Mesh, to: &Mesh, cx: &Context) -> Result<Vec<f64>> {
+/// From each vertex to the nearest point of the other surface.
+pub(crate) fn distances(from: &Mesh, to: &Mesh, cx: &Context) -> Result<Vec<f64>> {
     let triangles = to
         .triangles()
         .iter()

@@ -1,3 +1,4 @@
+use crate::subset::subset;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Type, Value};
@@ -41,12 +42,6 @@ pub fn mesh_pieces(mesh: &Mesh, share: f64) -> Result<Mesh> {
     }
     let least = share * areas.iter().copied().fold(0.0, f64::max);
     let kept: Vec<bool> = (0..count).map(|vertex| areas[pieces.of(vertex)] >= least).collect();
-    let numbers = voxbake_core::buffer::prefix_sums(kept.iter().map(|&kept| usize::from(kept)));
-    fn only<T: Copy>(items: &[T], kept: &[bool]) -> Vec<T> {
-        items.iter().zip(kept).filter(|(_, kept)| **kept).map(|(&item, _)| item).collect()
-    }
     let triangles = mesh.triangles().iter().filter(|triangle| kept[triangle[0] as usize]);
-    let triangles =
-        triangles.map(|triangle| triangle.map(|vertex| numbers[vertex as usize] as u32)).collect();
-    Mesh::new(only(mesh.vertices(), &kept), triangles)?.with_colors(only(mesh.colors(), &kept))
+    subset(mesh, &kept, &triangles.copied().collect::<Vec<_>>())
 }
