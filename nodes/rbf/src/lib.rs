@@ -1,5 +1,6 @@
 //! Fitting one function to scattered values, evaluating it, and meshing a level of it.
 
+mod boundary_points;
 mod cholesky;
 mod dense;
 mod evaluate;
@@ -19,11 +20,13 @@ mod seeds;
 mod smoothing;
 mod tree;
 
+pub use boundary_points::{BoundaryPoints, boundary_points};
 pub use evaluate::Evaluator;
 pub use follow::{Meshing, mesh_level};
 pub use rbf_fit::{RbfFit, Solver, fit, rbf_fit};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<BoundaryPoints>();
     nodes.add::<RbfFit>();
 }
