@@ -5,13 +5,16 @@ mod band;
 mod compound;
 mod draw_frames;
 mod edgels;
+mod floor_line;
 mod frame;
 mod landmark_registration;
 mod nwire_calibration;
 mod nwires;
 mod pivot_calibration;
 mod ports;
+mod probe_delay;
 mod residuals;
+mod retime_sweep;
 mod splat;
 mod sticks;
 mod stylus_points;
@@ -24,6 +27,8 @@ pub use draw_frames::{DrawFrames, draw_frames};
 pub use landmark_registration::{LandmarkRegistration, landmark_registration};
 pub use nwire_calibration::{NwireCalibration, nwire_calibration};
 pub use pivot_calibration::{PivotCalibration, pivot_calibration};
+pub use probe_delay::{ProbeDelay, probe_delay};
+pub use retime_sweep::{RetimeSweep, retime_sweep};
 pub use stylus_points::{StylusPoints, stylus_points};
 pub use track_boundary::{Echo, TrackBoundary, track_boundary};
 
@@ -34,6 +39,8 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<LandmarkRegistration>();
     nodes.add::<NwireCalibration>();
     nodes.add::<PivotCalibration>();
+    nodes.add::<ProbeDelay>();
+    nodes.add::<RetimeSweep>();
     nodes.add::<StylusPoints>();
     nodes.add::<TrackBoundary>();
 }

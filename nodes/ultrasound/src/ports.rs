@@ -8,3 +8,13 @@ pub(crate) const CALIBRATION: Port = Port::optional(
     &[Type::Transform],
     "From a pixel's column and row to the probe. Not needed if the sweep tracks the image itself.",
 );
+pub(crate) const CONFIG: Port = Port::optional(
+    "config",
+    &[Type::Table],
+    "A PLUS configuration, for its transforms and its `VolumeReconstruction`.",
+);
+pub(crate) const TRACKER: Port = Port::optional(
+    "tracker",
+    &[Type::Sweep],
+    "The tracking, if it was recorded apart from the frames, on the same clock.",
+);
