@@ -1,16 +1,52 @@
 //! One frame on its own.
 
-use voxbake_core::{Context, Result, Scalar, Vec3, Volume, with_voxels};
+use crate::placed::Placed;
+use voxbake_core::{Context, Grid, Kind, Result, Vec3, Volume};
 
 /// The frame's pixels by rows, blurred by a Gaussian of `sigma` pixels.
 pub(crate) fn blurred(frames: &Volume, frame: usize, sigma: f64) -> Result<Vec<f32>> {
     let [width, height, _] = frames.grid().size();
-    let pixels = with_voxels!(frames.voxels(), data => {
-        data[frame * width * height..][..width * height].iter().map(|value| value.to_f32()).collect::<Vec<_>>()
+    let pixels = voxbake_core::with_voxels!(frames.voxels(), data => {
+        data[frame * width * height..][..width * height].iter().map(|&value| voxbake_core::Scalar::to_f32(value)).collect::<Vec<_>>()
     });
-    let grid = voxbake_core::Grid::axis_aligned([width, height, 1], [1.0; 3], [0.0; 3])?;
-    let image = Volume::new(grid, pixels, frames.kind)?;
-    let blurred =
-        voxbake_image::gaussian(&image, Vec3::new(sigma, sigma, 0.0), &Context::default())?;
+    blur(pixels, [width, height], [sigma; 2])
+}
+
+/// The same, with no edge where the frame is clipped.
+pub(crate) fn blurred_scan(placed: &Placed, frame: usize, sigma: f64) -> Result<Vec<f32>> {
+    let mut pixels = placed.pixels(frame);
+    fill_clipped(&mut pixels, placed.size()[0]);
+    blur(pixels, placed.size(), [sigma; 2])
+}
+
+/// With deviations in pixels, across and down.
+pub(crate) fn blur(
+    pixels: Vec<f32>,
+    [width, height]: [usize; 2],
+    [x, y]: [f64; 2],
+) -> Result<Vec<f32>> {
+    let image = Volume::new(
+        Grid::axis_aligned([width, height, 1], [1.0; 3], [0.0; 3])?,
+        pixels,
+        Kind::Intensity,
+    )?;
+    let blurred = voxbake_image::gaussian(&image, Vec3::new(x, y, 0.0), &Context::default())?;
     Ok(blurred.data::<f32>().expect("floats stay floats").into())
+}
+
+/// Gives each NaN the value above it, or else below it, or else beside it.
+pub(crate) fn fill_clipped(pixels: &mut [f32], width: usize) {
+    if !pixels.iter().any(|value| value.is_nan()) {
+        return;
+    }
+    let last = pixels.len() - 1;
+    for (step, backwards) in [(width, false), (width, true), (1, false), (1, true)] {
+        for n in (step..=last).filter(|n| step > 1 || n % width > 0) {
+            let (to, from) = if backwards { (last - n, last - n + step) } else { (n, n - step) };
+            if pixels[to].is_nan() {
+                pixels[to] = pixels[from];
+            }
+        }
+    }
+    pixels.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
 }

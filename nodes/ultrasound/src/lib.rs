@@ -2,6 +2,7 @@
 
 mod attach_poses;
 mod band;
+mod bone;
 mod compound;
 mod draw_frames;
 mod edgels;

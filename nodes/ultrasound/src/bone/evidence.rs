@@ -1,0 +1,117 @@
+//! How much a ridge looks like bone. Fat and fascia are as bright, but tissue goes on beneath them.
+
+use super::plane::{PIXEL, Plane, pixels_in};
+use voxbake_core::Result;
+use voxbake_core::statistics::quantile;
+
+/// The blur at which ridges are found, in mm across and down. It suits an echo a millimetre thick.
+const RIDGE_BLUR: [f64; 2] = [0.7, 0.5];
+/// What lies beneath is blurred this much more sideways, so that no single speckle counts.
+const SIDEWAYS_BLUR: [f64; 2] = [1.0, 0.0];
+/// The squared cosine of a ridge's tilt below which it counts less: the beam only grazes it.
+const GRAZING: f32 = 0.25;
+/// Depths from the ridge in mm: the tissue above it, the start of its shadow, and all of that.
+const ABOVE: [f64; 2] = [-6.0, -1.5];
+const JUST_BELOW: [f64; 2] = [2.0, 8.0];
+const BELOW: [f64; 2] = [2.0, 22.0];
+/// An echo has faded this many mm under its crest.
+const FADED: f64 = 2.5;
+/// A shadow is compared with the brightest tissue within this many mm to either side.
+const BESIDE: f64 = 18.0;
+/// A depth's usual brightness is this quantile of its row, blurred over so many mm of depth.
+const USUAL: f64 = 0.75;
+const USUAL_BLUR: [f64; 2] = [0.0, 3.0];
+/// It is taken from one column of this many.
+const THINNING: usize = 4;
+/// Added to brightness and to ridge strength, so that ratios in the dark are not noise.
+const DARK: f32 = 0.03;
+const FLAT: f32 = 0.002;
+/// The darkening from above to below counts as at least this: over a bone just under the skin
+/// there is only dark gel.
+const LEAST_STEP: f32 = 0.1;
+
+pub(super) struct Evidence {
+    /// How sharply brightness peaks at each pixel.
+    pub ridges: Plane,
+    brightness: Plane,
+    above: Plane,
+    just_below: Plane,
+    below: Plane,
+    brightest_below: Plane,
+    sharpest_below: Plane,
+    usual: Plane,
+}
+
+impl Evidence {
+    pub fn of(image: &Plane) -> Result<Self> {
+        let brightness = image.blurred(RIDGE_BLUR)?;
+        let ridges = brightness.mapped(|x, y| ridge(&brightness, x, y));
+        let tissue = brightness.blurred(SIDEWAYS_BLUR)?;
+        // Scanners put black margins beside the picture.
+        let is_lit = |&x: &usize| (0..image.size[1]).any(|y| image.row(y)[x] > DARK);
+        let columns: Vec<usize> = (0..image.size[0]).step_by(THINNING).filter(is_lit).collect();
+        let usual =
+            |y| quantile(columns.iter().map(|&x| tissue.row(y)[x].into()), USUAL).max(0.0) as f32;
+        let height = image.size[1];
+        Ok(Self {
+            above: tissue.means_between(ABOVE),
+            just_below: tissue.means_between(JUST_BELOW),
+            below: tissue.means_between(BELOW),
+            usual: Plane { size: [1, height], values: (0..height).map(usual).collect() }
+                .blurred(USUAL_BLUR)?,
+            sharpest_below: ridges.blurred(SIDEWAYS_BLUR)?.greatest_below(),
+            brightest_below: tissue.greatest_below(),
+            brightness,
+            ridges,
+        })
+    }
+
+    /// The row of the top of the parabola through a peak and its neighbours.
+    pub fn crest(&self, x: isize, y: isize) -> f64 {
+        let [before, own, after] = [-1, 0, 1].map(|dy| self.ridges.at(x, y + dy));
+        y as f64 + f64::from((before - after) / (2.0 * (before + after - 2.0 * own)))
+    }
+
+    /// By what share of its brightness a ridge outshines the tissue above it.
+    pub fn prominence(&self, x: isize, y: isize) -> f32 {
+        1.0 - (self.above.at(x, y) + DARK) / (self.brightness.at(x, y) + DARK)
+    }
+
+    /// For a pixel on a ridge: 0 unless every sign of bone is there.
+    pub fn at(&self, x: isize, y: isize) -> f32 {
+        let share = |value: f32| value.clamp(0.0, 1.0);
+        let darker = |dark: f32, light: f32| share(1.0 - (dark + DARK) / (light + DARK));
+        let (ridge, brightness, faded) =
+            (self.ridges.at(x, y), self.brightness.at(x, y), y + pixels_in(FADED));
+        let last_bright =
+            share(1.0 - self.brightest_below.at(x, faded) / (brightness + DARK / 3.0));
+        let last_ridge = share(1.0 - self.sharpest_below.at(x, faded) / (ridge + FLAT));
+        if last_bright * last_ridge == 0.0 {
+            return 0.0;
+        }
+        let beside = (x - pixels_in(BESIDE)..=x + pixels_in(BESIDE)).map(|x| self.below.at(x, y));
+        let shadow = darker(self.below.at(x, y), beside.fold(0.0, f32::max));
+        let step = darker(self.just_below.at(x, y), self.above.at(x, y));
+        // A bone that fills the frame has no lit tissue beside it. The picture's lower edge darkens
+        // as much, but does not stand out from what is above it.
+        let wide_shadow = step.powi(3) * share(4.0 * self.prominence(x, y) - 0.4);
+        // Mirror images and reverberations lie within a shadow, and are dim for their depth.
+        let lit = share(brightness / (self.usual.at(0, y) + DARK)).powi(3);
+        ridge.sqrt()
+            * last_bright
+            * last_ridge
+            * shadow.max(wide_shadow)
+            * step.max(LEAST_STEP)
+            * lit
+    }
+}
+
+/// The most negative curvature, scaled so that it does not depend on the blur.
+fn ridge(image: &Plane, x: isize, y: isize) -> f32 {
+    let at = |dx: isize, dy: isize| image.at(x + dx, y + dy);
+    let (xx, yy) = (at(-1, 0) + at(1, 0) - 2.0 * at(0, 0), at(0, -1) + at(0, 1) - 2.0 * at(0, 0));
+    let xy = (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4.0;
+    let least = (xx + yy) / 2.0 - ((xx - yy).powi(2) / 4.0 + xy * xy).sqrt();
+    let facing = (least - xx).powi(2) / ((least - xx).powi(2) + xy * xy + f32::MIN_POSITIVE);
+    (-least).max(0.0) * (facing / GRAZING).min(1.0) * (RIDGE_BLUR[1] / PIXEL).powi(2) as f32
+}

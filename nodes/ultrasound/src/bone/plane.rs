@@ -1,0 +1,129 @@
+//! A frame at one pixel size, whatever the scanner's, so that every length can be in mm.
+
+use crate::frame::{blur, fill_clipped};
+use crate::placed::Placed;
+use voxbake_core::statistics::quantile;
+use voxbake_core::{Affine, Result, Vec3, bail};
+
+/// In mm. A bone's echo is about five of these thick.
+pub(super) const PIXEL: f64 = 0.2;
+/// In mm. No probe's picture is smaller or larger.
+const SIDES: std::ops::Range<f64> = 3.0..500.0;
+/// The quantiles of a frame that count as black and as white.
+const BLACK_AND_WHITE: [f64; 2] = [0.005, 0.995];
+/// They are taken from one pixel of this many.
+const THINNING: usize = 7;
+
+/// So many pixels make `mm`.
+pub(super) fn pixels_in(mm: f64) -> isize {
+    (mm / PIXEL).round() as isize
+}
+
+#[derive(Clone)]
+pub(super) struct Plane {
+    pub size: [usize; 2],
+    pub values: Vec<f32>,
+}
+
+/// A frame's brightness from about 0 to 1, whether each pixel is in the scan, and their place.
+pub(super) fn resampled(
+    placed: &Placed,
+    (frame, pose): (usize, Affine),
+) -> Result<(Plane, Vec<bool>, Affine)> {
+    let own = placed.size();
+    let sides = [0, 1].map(|axis| pose.axis(axis).norm() * own[axis] as f64);
+    if !sides.iter().all(|side| SIDES.contains(side)) {
+        bail!("the frames measure {:.1} by {:.1} mm", sides[0], sides[1]; "give the calibration, in mm per pixel");
+    }
+    let size = sides.map(|side| (side / PIXEL) as usize);
+    let steps = [0, 1].map(|axis| PIXEL / pose.axis(axis).norm());
+    let mut pixels = placed.pixels(frame);
+    let is_scan = |n: usize| {
+        let [x, y] =
+            [(n % size[0], 0), (n / size[0], 1)].map(|(n, axis)| (n as f64 * steps[axis]) as usize);
+        !pixels[y * own[0] + x].is_nan()
+    };
+    let scanned: Vec<bool> = (0..size[0] * size[1]).map(is_scan).collect();
+    fill_clipped(&mut pixels, own[0]);
+    let shrunk = turned(&turned(&pixels, own[0], size[0], steps[0]), own[1], size[1], steps[1]);
+    let some = || shrunk.iter().step_by(THINNING).map(|&value| f64::from(value));
+    let [black, white] = BLACK_AND_WHITE.map(|share| quantile(some(), share) as f32);
+    let values =
+        shrunk.iter().map(|value| (value - black) / (white - black).max(f32::MIN_POSITIVE));
+    let to_world = (pose * Affine::scaling(Vec3::new(steps[0], steps[1], 1.0))).with_normal();
+    Ok((
+        Plane { size, values: values.map(|value| value.clamp(0.0, 2.0)).collect() },
+        scanned,
+        to_world,
+    ))
+}
+
+/// Takes `count` samples `step` apart along each row, under a tent, and swaps rows with columns.
+fn turned(values: &[f32], width: usize, count: usize, step: f64) -> Vec<f32> {
+    let reach = step.max(1.0);
+    let mut out = Vec::with_capacity(values.len() / width * count);
+    for middle in (0..count).map(|n| n as f64 * step) {
+        let near = (middle - reach).ceil() as usize..((middle + reach) as usize + 1).min(width);
+        let weights: Vec<f32> =
+            near.clone().map(|n| (reach - (n as f64 - middle).abs()) as f32).collect();
+        let total: f32 = weights.iter().sum();
+        out.extend(values.chunks(width).map(|row| {
+            row[near.clone()]
+                .iter()
+                .zip(&weights)
+                .map(|(value, weight)| value * weight)
+                .sum::<f32>()
+                / total
+        }));
+    }
+    out
+}
+
+impl Plane {
+    /// The border's value outside.
+    #[inline]
+    pub fn at(&self, x: isize, y: isize) -> f32 {
+        let [x, y] = [(x, self.size[0]), (y, self.size[1])]
+            .map(|(n, side)| n.clamp(0, side as isize - 1) as usize);
+        self.values[y * self.size[0] + x]
+    }
+
+    pub fn row(&self, y: usize) -> &[f32] {
+        &self.values[y * self.size[0]..][..self.size[0]]
+    }
+
+    pub fn mapped(&self, value: impl Fn(isize, isize) -> f32) -> Self {
+        let [width, height] = self.size.map(|side| side as isize);
+        let places = (0..height).flat_map(|y| (0..width).map(move |x| (x, y)));
+        Self { size: self.size, values: places.map(|(x, y)| value(x, y)).collect() }
+    }
+
+    /// With deviations in mm, across and down.
+    pub fn blurred(&self, sigmas: [f64; 2]) -> Result<Self> {
+        let values = blur(self.values.clone(), self.size, sigmas.map(|sigma| sigma / PIXEL))?;
+        Ok(Self { size: self.size, values })
+    }
+
+    /// The greatest value at each pixel or under it.
+    pub fn greatest_below(mut self) -> Self {
+        for n in (self.size[0]..self.values.len()).rev() {
+            self.values[n - self.size[0]] = self.values[n - self.size[0]].max(self.values[n]);
+        }
+        self
+    }
+
+    /// The mean of each pixel's column between two depths from it, in mm, as far as the frame goes.
+    pub fn means_between(&self, depths: [f64; 2]) -> Self {
+        let ([width, height], mut sums) = (self.size, vec![0.0; self.size[0]]);
+        for (n, value) in self.values.iter().enumerate() {
+            sums.push(sums[n] + value);
+        }
+        let [from, to] = depths.map(pixels_in);
+        self.mapped(|x, y| {
+            let first = (y + from).clamp(0, height as isize - 1) as usize;
+            let end = (y + to).clamp(first as isize + 1, height as isize) as usize;
+            (sums[end * width + x as usize] - sums[first * width + x as usize])
+                / (end - first) as f32
+        })
+    }
+}
