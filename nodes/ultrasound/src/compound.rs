@@ -1,33 +1,37 @@
+use crate::mixing::{Mode, Sum, add_weighted, keep_greatest, keep_latest, keep_nearest, means};
+use crate::placed::Placed;
+use crate::plus::{Config, fill_holes};
 use crate::ports;
-use crate::splat::{Scan, Sum};
+use crate::splat::Scan;
 use crate::sticks;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::{
-    Affine, Context, Grid, Inputs, Kind, Node, Output, Port, Result, Sweep, Type, Value, Vec3,
-    Volume, bail,
+    Affine, Context, Grid, Inputs, Kind, Node, Output, Port, Result, Sweep, Table, Type, Value,
+    Vec3, Volume, bail,
 };
 use voxbake_rbf::{Evaluator, RbfFit};
 
 /// Builds a volume from tracked frames, in the Reference frame if there is one.
 ///
 /// Every method fills the same voxels: those that pixels reach, and those between two such voxels
-/// at most `gap` apart. All others are 0.
+/// at most `gap` apart. All others are 0. What is left unset is taken from `config`.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Compound {
-    /// `linear` shares each pixel among eight voxels, and `nearest` gives it to one; holes are then
-    /// filled along straight lines. `voxel` reads the nearest frame, `distance` weighs the frames
-    /// round a voxel by their inverse distance, and `rbf` fits a smooth function.
-    pub method: Compounding,
-    /// For `linear` and `nearest`: how the pixels in a voxel combine.
-    pub mode: Mixing,
-    /// Voxel size in mm.
-    pub spacing: Positive,
-    /// The widest hole that is filled, in mm. 0 fills none.
-    pub gap: NotNegative,
+#[non_exhaustive]
+pub struct Reconstruct {
+    /// `linear`, the default, shares each pixel among eight voxels, and `nearest` gives it to one;
+    /// holes are then filled along straight lines. `voxel` reads the nearest frame, `distance` weighs
+    /// the frames round a voxel by their inverse distance, and `rbf` fits a smooth function.
+    pub method: Option<Compounding>,
+    /// For `linear` and `nearest`: how the pixels in a voxel combine. By default `mean`.
+    pub mode: Option<Mode>,
+    /// Voxel size in mm. By default 0.5.
+    pub spacing: Option<Positive>,
+    /// The widest hole that is filled, in mm. 0 fills none. By default 5.
+    pub gap: Option<NotNegative>,
     /// For `rbf`, as in `rbf_fit`.
     pub smoothing: NotNegative,
     /// The part of each frame to use: first column, first row, width and height.
@@ -44,32 +48,26 @@ pub enum Compounding {
     Rbf,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Mixing {
-    Mean,
-    Max,
-}
-
-impl Default for Compound {
+impl Default for Reconstruct {
     fn default() -> Self {
         Self {
-            method: Compounding::Linear,
-            mode: Mixing::Mean,
-            spacing: Positive(0.5),
-            gap: NotNegative(5.0),
+            method: None,
+            mode: None,
+            spacing: None,
+            gap: None,
             smoothing: NotNegative(0.2),
             region: None,
         }
     }
 }
 
-impl Node for Compound {
+impl Node for Reconstruct {
     const NAME: &str = "compound";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
         ports::SWEEP,
         ports::CALIBRATION,
+        ports::CONFIG,
         Port::optional(
             "like",
             &[Type::Volume],
@@ -87,17 +85,23 @@ impl Node for Compound {
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let like = inputs.optional::<Volume>("like").map(|like| *like.grid());
-        let (volume, coverage) =
-            compound(inputs.get("sweep")?, inputs.optional("calibration"), like, self, cx)?;
+        let (volume, coverage) = reconstruct(
+            inputs.get("sweep")?,
+            inputs.optional("calibration"),
+            inputs.optional("config"),
+            like,
+            self,
+            cx,
+        )?;
         Ok(vec![volume.into(), coverage.into()])
     }
 }
 
-/// For `max`, the least share of a pixel that may set a voxel. One that barely touches should not,
-/// and the nearest of its eight voxels always gets this much.
-const LEAST_SHARE: f32 = 0.125;
-/// In mm. Keeps the inverse distance finite for a voxel that lies on a frame.
-const LEAST_DISTANCE: f32 = 1e-6;
+/// In mm.
+const DEFAULT_SPACING: f64 = 0.5;
+const DEFAULT_GAP: f64 = 5.0;
+/// PLUS counts weights in 256ths, and fills a voxel whose weight rounds to none.
+const PLUS_LEAST_WEIGHT: f32 = 1.0 / 512.0;
 /// For `distance`, a voxel's side over this is added to each distance. More lets the nearest frame
 /// dominate, and less averages more noise away.
 const SOFTENING: f32 = 4.0;
@@ -106,33 +110,72 @@ const ROUNDING: f64 = 1e-6;
 /// A larger grid suggests a calibration in the wrong unit. The error message names this number.
 const MAX_VOXELS: f64 = 1e9;
 
-pub fn compound(
+pub fn reconstruct(
     sweep: &Sweep,
     calibration: Option<&Affine>,
+    config: Option<&Table>,
     like: Option<Grid>,
-    params: &Compound,
+    params: &Reconstruct,
     cx: &Context,
 ) -> Result<(Volume, Volume)> {
-    let (mut frames, mut poses) = (sweep.frames()?, sweep.image_poses(calibration, cx)?);
-    let cut;
-    if let Some(region @ [column, row, ..]) = params.region {
-        cut = cropped(frames, region)?;
-        frames = &cut;
+    let (config, cut) = (
+        Config::read(config, cx)?,
+        params.region.map(|region| cropped(sweep.frames()?, region)).transpose()?,
+    );
+    let mut placed = Placed::new(sweep, calibration, &config, cx)?;
+    if let Some((cut, [column, row, ..])) = cut.as_ref().zip(params.region) {
         let corner = Affine::translation(Vec3::new(column as f64, row as f64, 0.0));
-        poses.iter_mut().for_each(|(_, pose)| *pose = *pose * corner);
+        placed.frames = cut;
+        placed.poses.iter_mut().for_each(|(_, pose)| *pose = *pose * corner);
+        let crops = placed.crops.unwrap_or(vec![Affine::identity(); placed.times.len()]);
+        placed.crops = Some(crops.into_iter().map(|crop| crop * corner).collect());
     }
-    let grid = like.map_or_else(|| grid_round(frames, &poses, params.spacing.0), Ok)?;
-    let scan = Scan { frames, poses: &poses, grid: &grid };
-    let linear = params.method != Compounding::Nearest;
-    let reached = means(match params.mode {
-        Mixing::Mean => scan.pixels(linear, add_weighted, cx)?,
-        Mixing::Max => scan.pixels(linear, keep_greatest, cx)?,
-    });
-    if reached.iter().all(|value| value.is_nan()) {
-        bail!("no frame reaches the grid"; "check `like` and the calibration");
+    compounded(&placed, &config, like, params, cx)
+}
+
+pub(crate) fn compounded(
+    placed: &Placed,
+    config: &Config,
+    like: Option<Grid>,
+    params: &Reconstruct,
+    cx: &Context,
+) -> Result<(Volume, Volume)> {
+    let (frames, plus) = (placed.frames, config.voxels.as_ref());
+    let grid = match like {
+        Some(grid) => grid,
+        None => output_grid(placed, config, params.spacing)?,
+    };
+    let usual = if plus.is_none_or(|plus| plus.linear) {
+        Compounding::Linear
+    } else {
+        Compounding::Nearest
+    };
+    let (scan, method) = (Scan { placed, grid: &grid }, params.method.unwrap_or(usual));
+    let linear = method != Compounding::Nearest;
+    let mut sums = match params.mode.or(plus.map(|plus| plus.mode)).unwrap_or(Mode::Mean) {
+        Mode::Mean => scan.pixels(linear, add_weighted, cx)?,
+        Mode::Max => scan.pixels(linear, keep_greatest, cx)?,
+        Mode::Latest => scan.pixels(linear, keep_latest, cx)?,
+    };
+    if sums.iter().all(|sum| sum[1] == 0.0) {
+        bail!("no frame reaches the grid"; "check `like` and the calibration, or the extent and clipping in `config`");
     }
-    let filled = sticks::fill(&reached, &grid, params.gap.0, cx)?;
-    let better = better_values(scan, &filled, params, cx)?;
+    let gap = params.gap.map_or(DEFAULT_GAP, |gap| gap.0);
+    let (filled, reached) = match plus.filter(|_| params.gap.is_none()) {
+        Some(plus) => {
+            if !plus.fillers.is_empty() {
+                sums.iter_mut()
+                    .filter(|sum| sum[1] < PLUS_LEAST_WEIGHT)
+                    .for_each(|sum| *sum = [0.0; 2]);
+            }
+            (fill_holes(&sums, grid.size(), &plus.fillers, cx)?, means(sums))
+        }
+        None => {
+            let reached = means(sums);
+            (sticks::fill(&reached, &grid, gap, cx)?, reached)
+        }
+    };
+    let better = better_values(scan, &filled, method, gap, params.smoothing, cx)?;
     let [low, high] = voxbake_core::statistics::value_range(frames).unwrap_or_default();
     let volume =
         Volume::from_rows(grid, frames.scalar_type(), Kind::Intensity, cx, &|j, k, row| {
@@ -161,10 +204,17 @@ fn cropped(frames: &Volume, [column, row, width, height]: [usize; 4]) -> Result<
 }
 
 /// The values that the method puts in place of those `filled`: NaN or none where it has no better.
-fn better_values(scan: Scan, filled: &[f32], params: &Compound, cx: &Context) -> Result<Vec<f32>> {
+fn better_values(
+    scan: Scan,
+    filled: &[f32],
+    method: Compounding,
+    gap: f64,
+    smoothing: NotNegative,
+    cx: &Context,
+) -> Result<Vec<f32>> {
     let spacing = scan.grid.spacing();
-    let reach = params.gap.0 / 2.0 + spacing.max();
-    match params.method {
+    let reach = gap / 2.0 + spacing.max();
+    match method {
         Compounding::Linear | Compounding::Nearest => Ok(Vec::new()),
         Compounding::Voxel => scan.voxels(reach, keep_nearest, cx).map(means),
         Compounding::Distance => {
@@ -177,51 +227,41 @@ fn better_values(scan: Scan, filled: &[f32], params: &Compound, cx: &Context) ->
         }
         Compounding::Rbf => {
             let binned = means(scan.pixels(false, add_weighted, cx)?);
-            fitted(&binned, filled, scan.grid, params.smoothing, cx)
+            fitted(&binned, filled, scan.grid, smoothing, cx)
         }
     }
 }
 
-/// NaN where nothing was added.
-fn means(sums: Vec<Sum>) -> Vec<f32> {
-    sums.into_iter().map(|[sum, weight]| sum / weight).collect()
-}
-
-#[inline]
-fn add_weighted(sum: &mut Sum, value: f32, weight: f32) {
-    *sum = [sum[0] + weight * value, sum[1] + weight];
-}
-
-#[inline]
-fn keep_greatest(sum: &mut Sum, value: f32, weight: f32) {
-    if weight >= LEAST_SHARE && (sum[1] == 0.0 || value > sum[0]) {
-        *sum = [value, 1.0];
+/// Unless `config` fixes it, it starts at the least corner of the frames, as PLUS's does.
+fn output_grid(placed: &Placed, config: &Config, spacing: Option<Positive>) -> Result<Grid> {
+    let plus = config.voxels.as_ref();
+    let fixed = plus.and_then(|plus| plus.grid);
+    if let (Some(grid), None) = (fixed, spacing) {
+        return Ok(grid);
     }
-}
-
-#[inline]
-fn keep_nearest(sum: &mut Sum, value: f32, distance: f32) {
-    let distance = distance + LEAST_DISTANCE;
-    if 1.0 / distance > sum[1] {
-        *sum = [value / distance, 1.0 / distance];
-    }
-}
-
-/// Starts at the least corner of the frames, as PLUS's does.
-fn grid_round(frames: &Volume, poses: &[(usize, Affine)], spacing: f64) -> Result<Grid> {
-    let [width, height, _] = frames.grid().size().map(|side| side as f64 - 1.0);
-    let corners = [[0.0, 0.0], [width, 0.0], [0.0, height], [width, height]]
-        .map(|[x, y]| Vec3::new(x, y, 0.0));
-    let bounds =
-        Bounds::of(poses.iter().flat_map(|(_, pose)| corners.map(|corner| pose.apply(corner))))
-            .expect("there are poses");
-    let size =
-        [0, 1, 2].map(|axis| ((bounds.extent()[axis] / spacing - ROUNDING).ceil() + 1.0) as usize);
+    let spacing = spacing.map(|side| Vec3::repeat(side.0)).or(plus.and_then(|plus| plus.spacing));
+    let spacing = spacing.unwrap_or(Vec3::repeat(DEFAULT_SPACING));
+    let corners = |&(frame, pose): &(usize, Affine)| {
+        let [a, b] = placed.corners(frame);
+        [[a.x, a.y], [b.x, a.y], [a.x, b.y], [b.x, b.y]]
+            .map(|[x, y]| pose.apply(Vec3::new(x, y, 0.0)))
+    };
+    let bounds = match fixed {
+        Some(grid) => {
+            Bounds::of([[0; 3], grid.size().map(|n| n - 1)].map(|end| grid.position(end)))
+        }
+        None => Bounds::of(placed.poses.iter().flat_map(corners)),
+    };
+    let bounds = bounds.expect("there are poses");
+    let steps = bounds.extent().component_div(&spacing);
+    // PLUS rounds to the nearest, and so may lose the last sliver of the frames.
+    let whole = |steps: f64| if plus.is_some() { steps.round() } else { (steps - ROUNDING).ceil() };
+    let size = [0, 1, 2].map(|axis| (whole(steps[axis]) + 1.0) as usize);
     if size.iter().map(|&side| side as f64).product::<f64>() > MAX_VOXELS {
         bail!("the frames span {:.0?} mm, which is over a billion voxels", bounds.extent().as_slice();
             "check that the calibration is in mm per pixel, or use a coarser `spacing`");
     }
-    Grid::axis_aligned(size, [spacing; 3], bounds.low.into())
+    Grid::axis_aligned(size, spacing.into(), bounds.low.into())
 }
 
 /// A function through the voxels that are `known`, at those that are `wanted` (Rohling et al. 1999).

@@ -1,7 +1,8 @@
 //! Edge elements: the places down each column where brightness changes fastest.
 
-use crate::frame::blurred;
-use voxbake_core::{Groups, Result, Volume};
+use crate::frame::blurred_scan;
+use crate::placed::Placed;
+use voxbake_core::{Groups, Result, Vec3};
 
 /// The blur that edges are found at, in pixels. It favours a bone's echo over a muscle's thin lines.
 const SCALE: f64 = 5.0;
@@ -36,9 +37,15 @@ pub(crate) struct Edgel {
     pub is_back: bool,
 }
 
+impl Edgel {
+    pub fn pixel(&self) -> Vec3 {
+        Vec3::new(self.column as f64, self.row as f64, 0.0)
+    }
+}
+
 /// All of a frame's edgels, by column. An echo is thin if it is over within `thin` rows.
-pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edgel>> {
-    let ([width, height, _], image) = (frames.grid().size(), blurred(frames, frame, SCALE)?);
+pub(crate) fn all(placed: &Placed, frame: usize, thin: usize) -> Result<Vec<Edgel>> {
+    let ([width, height], image) = (placed.size(), blurred_scan(placed, frame, SCALE)?);
     let mut edgels = Vec::new();
     for column in 0..width {
         let line: Vec<f32> = image[column..].iter().step_by(width).copied().collect();
@@ -50,6 +57,7 @@ pub(crate) fn all(frames: &Volume, frame: usize, thin: usize) -> Result<Vec<Edge
         let clear = rows.into_iter().filter(|&row| slope(row) > steepest / FAINTNESS);
         edgels.extend(clear.map(|row| edgel(&line, column, row, thin)));
     }
+    edgels.retain(|edgel| placed.keeps(frame, edgel.pixel(), f64::INFINITY));
     Ok(edgels)
 }
 

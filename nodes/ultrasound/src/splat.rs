@@ -1,8 +1,10 @@
 //! Putting pixels into voxels, and reading frames at voxels. A thread owns a slab of slices and
 //! takes the frames in order, so sums come out the same on any number of threads.
 
+use crate::mixing::Sum;
+use crate::placed::Placed;
 use rayon::prelude::*;
-use voxbake_core::{Affine, Context, Grid, Interpolation, Result, Sampler, Vec3, Volume, buffer};
+use voxbake_core::{Affine, Context, Grid, Interpolation, Result, Sampler, Vec3, buffer};
 
 /// Slices in a slab. Thinner ones share out more evenly, but each goes through all the frames.
 const SLAB: usize = 8;
@@ -10,14 +12,10 @@ const SLAB: usize = 8;
 const CORNERS: [[usize; 3]; 8] =
     [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1], [1, 1, 1]];
 
-/// A weighted sum, and the sum of the weights.
-pub(crate) type Sum = [f32; 2];
-
 /// Placed frames, and the grid that they go into.
 #[derive(Clone, Copy)]
 pub(crate) struct Scan<'a> {
-    pub frames: &'a Volume,
-    pub poses: &'a [(usize, Affine)],
+    pub placed: &'a Placed<'a>,
     pub grid: &'a Grid,
 }
 
@@ -51,7 +49,8 @@ impl Scan<'_> {
         linear: bool,
         add: &impl Fn(&mut Sum, f32, f32),
     ) {
-        let Self { frames, poses, grid } = self;
+        let Self { placed: placed @ Placed { frames, poses, .. }, grid } = self;
+        let is_clipped = placed.is_clipped();
         let ([nx, ny, _], [width, height, _]) = (grid.size(), frames.grid().size());
         let (size, mut values) = ([nx, ny, sums.len() / (nx * ny)], vec![0.0; width]);
         for &(frame, pose) in poses {
@@ -66,8 +65,11 @@ impl Scan<'_> {
                 for (column, &value) in
                     reaching.zip(&*values).filter(|(_, value)| value.is_finite())
                 {
-                    let place = to_index.apply(Vec3::new(column as f64, row as f64, 0.0));
-                    share_out(place, linear, |voxel, weight| {
+                    let pixel = Vec3::new(column as f64, row as f64, 0.0);
+                    if is_clipped && !placed.keeps(frame, pixel, value) {
+                        continue;
+                    }
+                    share_out(to_index.apply(pixel), linear, |voxel, weight| {
                         let [i, j, k] = voxel.map(|index| (index - 1) as usize);
                         if i < nx && j < ny && k < size[2] && weight > 0.0 {
                             add(&mut sums[(k * ny + j) * nx + i], value as f32, weight);
@@ -86,7 +88,8 @@ impl Scan<'_> {
         reach: f64,
         add: &impl Fn(&mut Sum, f32, f32),
     ) {
-        let Self { frames, poses, grid } = self;
+        let Self { placed: placed @ Placed { frames, poses, .. }, grid } = self;
+        let is_clipped = placed.is_clipped();
         let ([nx, ny, _], [width, height, _]) = (grid.size(), frames.grid().size());
         let mut values = vec![0.0; nx];
         for &(frame, pose) in poses {
@@ -104,10 +107,10 @@ impl Scan<'_> {
                 let near = Sampler::covered(to_layer, [width, height, 1], j, k, nx);
                 sampler.row(j, k, &mut values[..near.end]);
                 for i in near.filter(|&i| values[i].is_finite()) {
-                    let distance = to_layer.apply(Vec3::new(i as f64, j as f64, k as f64)).z.abs()
-                        * 2.0
-                        * reach;
-                    add(&mut sums[i], values[i] as f32, distance as f32);
+                    let place = to_layer.apply(Vec3::new(i as f64, j as f64, k as f64));
+                    if !is_clipped || placed.keeps(frame, place.xy().push(0.0), values[i]) {
+                        add(&mut sums[i], values[i] as f32, (place.z.abs() * 2.0 * reach) as f32);
+                    }
                 }
             }
         }
