@@ -3,10 +3,13 @@
 mod attach_poses;
 mod band;
 mod bone;
+mod check_surface;
 mod compound;
 mod doubts;
 mod draw_frames;
+mod draw_surface;
 mod edgels;
+mod find_bone;
 mod floor_line;
 mod frame;
 mod landmark_registration;
@@ -30,8 +33,11 @@ mod tracker;
 mod wire_dots;
 
 pub use attach_poses::{AttachPoses, Tracked, attach_poses};
+pub use check_surface::{CheckSurface, check_surface};
 pub use compound::{Compounding, Reconstruct, reconstruct};
 pub use draw_frames::{DrawFrames, draw_frames};
+pub use draw_surface::{DrawSurface, draw_surface};
+pub use find_bone::{FindBone, FoundBone, find_bone};
 pub use landmark_registration::{LandmarkRegistration, landmark_registration};
 pub use mixing::Mode;
 pub use nwire_calibration::{NwireCalibration, nwire_calibration};
@@ -45,7 +51,10 @@ pub use track_boundary::{Echo, Estimate, FollowBoundary, Level, follow_boundary}
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<AttachPoses>();
+    nodes.add::<CheckSurface>();
     nodes.add::<DrawFrames>();
+    nodes.add::<DrawSurface>();
+    nodes.add::<FindBone>();
     nodes.add::<FollowBoundary>();
     nodes.add::<LandmarkRegistration>();
     nodes.add::<NwireCalibration>();
