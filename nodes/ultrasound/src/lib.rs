@@ -1,5 +1,6 @@
 //! Freehand ultrasound: from frames to volumes and surfaces.
 
+mod align_sweeps;
 mod attach_poses;
 mod band;
 mod bone;
@@ -12,12 +13,14 @@ mod edgels;
 mod find_bone;
 mod floor_line;
 mod frame;
+mod joined;
 mod landmark_registration;
 mod local_level;
 mod mixing;
 mod nwire_calibration;
 mod nwires;
 mod pivot_calibration;
+mod place_sweeps;
 mod placed;
 mod plus;
 mod ports;
@@ -42,6 +45,7 @@ pub use landmark_registration::{LandmarkRegistration, landmark_registration};
 pub use mixing::Mode;
 pub use nwire_calibration::{NwireCalibration, nwire_calibration};
 pub use pivot_calibration::{PivotCalibration, pivot_calibration};
+pub use place_sweeps::{AlignBy, PlaceSweeps, place_sweeps};
 pub use probe_delay::{ProbeDelay, probe_delay};
 pub use released::{Compound, Mixing, TrackBoundary, compound, track_boundary};
 pub use retime_sweep::{RetimeSweep, retime_sweep};
@@ -59,6 +63,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<LandmarkRegistration>();
     nodes.add::<NwireCalibration>();
     nodes.add::<PivotCalibration>();
+    nodes.add::<PlaceSweeps>();
     nodes.add::<ProbeDelay>();
     nodes.add::<Reconstruct>();
     nodes.add::<RetimeSweep>();
