@@ -39,6 +39,7 @@ variants:
   compounded:         {level: {node: isosurface, volume: volume, level: 55}}
   compounded-blurred: {level: {node: isosurface, volume: blurred, level: 55}}
   rbf:                {}
+  rbf-local-level:    {band.level: local, level.level: 0}
   rbf-global:         {method: global, points: 30000, smoothing: 1}
   rbf-10k-points:     {points: 10000, smoothing: 0.3}
   rbf-300k-points:    {points: 300000, smoothing: 9}
