@@ -1,5 +1,6 @@
 //! Each node's plain function against mathematics or a brute-force reference.
 
+mod bone_echoes;
 mod bones;
 mod cage;
 mod chains;
@@ -9,6 +10,7 @@ mod fields;
 mod filters;
 mod image;
 mod metrics;
+mod patches;
 mod pictures;
 mod probes;
 mod registration;

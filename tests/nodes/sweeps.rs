@@ -4,7 +4,7 @@ use voxbake::core::geometry::rotation;
 use voxbake::core::sweep::Tracking;
 use voxbake::core::{Affine, Curve, Curves, Points, Sweep, Value, Vec3, Volume, Voxels};
 
-fn sweep(
+pub fn sweep(
     name: &str,
     poses: Vec<Option<Affine>>,
     size: [usize; 2],
