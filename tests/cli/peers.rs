@@ -31,6 +31,7 @@ scripts!(
     metrics,
     operators,
     public_files,
+    ultrasound,
     viewer,
     volume_files
 );

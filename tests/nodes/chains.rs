@@ -40,6 +40,19 @@ field   rbf_fit         {} points=band.0
 _       rbf_fit         {"method":"global","smoothing":1} points=band.0
 _       rbf_fit         {"method":"direct","reduce":true} points=band.0
 _       isosurface      {"level":55,"resolution":1} field=field.0
+level   track_boundary  {"points":400,"level":"local"} sweep=ball.0
+fitted  rbf_fit         {} points=level.0
+sheet   isosurface      {"level":0,"resolution":1} field=fitted.0
+_       check_surface   {} mesh=sheet.0 points=level.0
+_       surface_error   {} mesh=sheet.0 reference=model.1
+_       draw_surface    {"size":40} mesh=sheet.0 sweep=ball.0
+_       boundary_points {"level":60} volume=fetus.0
+_       trim_mesh       {} mesh=model.1 mask=body.0
+_       find_bone       {} sweep=leg.0
+_       place_sweeps    {"align":"bone"} sweeps=leg.0 sweeps=leg.1
+_       place_sweeps    {"align":"brightness"} sweeps=leg.0 sweeps=leg.1
+_       probe_delay     {} sweep=tank.0 tracker=tank.1
+_       retime_sweep    {"lag":0.01} sweep=tank.0 tracker=tank.1
 _       attach_poses    {} frames=echo.1 poses=markers.0
 tip     pivot_calibration {} sweep=pivoting.0
 _       stylus_points   {} sweep=pivoting.0 tip=tip.0
@@ -81,6 +94,15 @@ static EXAMPLES: LazyLock<HashMap<&str, Examples>> = LazyLock::new(|| {
     let (wires, _) = crate::sweeps::wire_scan(6, 1.0);
     let mut values: HashMap<&str, Vec<Value>> = HashMap::from([
         ("ball", vec![crate::sweeps::ball_scan()]),
+        (
+            "leg",
+            [0, 1]
+                .map(|seed| {
+                    crate::bone_echoes::Leg { seed, frames: 8, ..Default::default() }.scan()
+                })
+                .into(),
+        ),
+        ("tank", crate::timing::tank(0.05).into()),
         ("markers", vec![table("x1,y1,z1,x2,y2,z2,x3,y3,z3\n1,2,3,4,2,3,1,9,4")]),
         ("pivoting", vec![crate::sweeps::pivoting(Vec3::new(3.0, 1.0, 90.0), 1.0)]),
         ("wires", wires.into_iter().map(|port| port.1).collect()),
