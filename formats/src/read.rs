@@ -1,6 +1,6 @@
 //! From a path to a value.
 
-use crate::base::collection::Collection;
+use crate::base::collection::{Collection, Member};
 use crate::base::files::{Files, Touched};
 use crate::base::format::{FileFormat, Reading, SNIFF_LEN};
 use crate::base::options::ReadOptions;
@@ -9,12 +9,12 @@ use crate::base::reader::Reader;
 use crate::dicom;
 use crate::markups::csv;
 use crate::mesh::archive;
-use crate::picture::stack;
+use crate::picture::{stack, video};
 use crate::table::{self, FORMATS};
 use crate::transform::matrix;
 use crate::volume::raw;
 use std::path::Path;
-use voxbake_core::{Context, Result, Type, Value, bail};
+use voxbake_core::{Context, Error, Result, Type, Value, bail};
 
 /// A DICOM file's preamble and signature.
 const DICOM_START: usize = 132;
@@ -87,18 +87,19 @@ fn read_as(
         Some(format @ &FileFormat { reading: Reading::Pictures(decode), .. }) => {
             Ok((stack::read(&collection, format.name, decode, reader)?.into(), format))
         }
-        _ => match collection
-            .members
-            .iter()
-            .find(|member| member.format.is_some_and(holds_whole_volume))
-        {
-            Some(whole) => {
-                bail!("it holds no DICOM files or pictures"; "to read {}, give that file's own path, outside any zip", whole.name)
-            }
-            None => {
-                bail!("it holds no DICOM files or pictures"; "check the path; unpack archives other than zip first")
-            }
-        },
+        _ => Err(no_slices(&collection)),
+    }
+}
+
+fn no_slices(collection: &Collection) -> Error {
+    let (members, error) = (&collection.members, Error::new("it holds no DICOM files or pictures"));
+    let whole = members.iter().find(|member| member.format.is_some_and(holds_whole_volume));
+    let video = members.iter().filter_map(Member::path).find(|path| video::has_extension(path));
+    match (whole, video) {
+        (Some(whole), _) => error
+            .hint(format!("to read {}, give that file's own path, outside any zip", whole.name)),
+        (_, Some(video)) => video::refusal(video),
+        _ => error.hint("check the path; unpack archives other than zip first"),
     }
 }
 
@@ -116,6 +117,11 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
         (reader.files.peek(reader.path, SNIFF_LEN)?, metadata.map_or(0, |file| file.len()));
     if start.is_empty() {
         bail!("the file is empty"; "copy or export it again");
+    }
+    // Bare voxels may start as a video does, so a name that is known wins.
+    let is_video = video::has_signature(&start) || video::has_extension(reader.path);
+    if is_video && table::by_content(&start).is_none() && table::by_name(&name).is_none() {
+        return Err(video::refusal(reader.path));
     }
     let is_table = wanted.is_some_and(|wanted| csv::TYPES.contains(&wanted));
     // Tables are saved as `.txt` too.

@@ -35,6 +35,11 @@ pub(crate) struct Member {
 }
 
 impl Member {
+    /// `None` inside an archive.
+    pub fn path(&self) -> Option<&Path> {
+        self.place.as_deref().ok()
+    }
+
     pub fn blame(&self, error: Error) -> Error {
         if self.name.is_empty() { error } else { error.about(&self.name) }
     }

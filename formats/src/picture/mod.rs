@@ -4,5 +4,7 @@ pub mod bmp;
 pub mod gif;
 pub mod jpeg;
 pub mod png;
+pub mod runs;
 pub mod stack;
 pub mod tiff;
+pub mod video;

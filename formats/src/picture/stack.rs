@@ -1,15 +1,18 @@
 //! Picture files as one picture, or as the slices of a volume.
 
 use crate::base::collection::{Collection, Member};
-use crate::base::format::split_name;
 use crate::base::frame::{self, Decode, Frame};
 use crate::base::options::Channel;
 use crate::base::reader::Reader;
 use crate::base::reader::pick;
+use crate::picture::runs::{self, Run, number, stem};
 use crate::volume::placement::Placement;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
-use voxbake_core::{Affine, Context, Grid, Kind, Picture, Result, Volume, Voxels, bail};
+use voxbake_core::{Affine, Error, Grid, Kind, Picture, Result, Volume, Voxels, bail};
+
+/// A message lists at most this many names.
+const LISTED: usize = 6;
 
 pub(crate) fn read_one(bytes: &[u8], name: &str, decode: Decode) -> Result<Picture> {
     let Frame { size, channels, samples } =
@@ -30,7 +33,33 @@ pub(crate) fn read(
     reader: &Reader,
 ) -> Result<Volume> {
     pick("frame", reader.options.frame.map(Channel::Number), 1, reader)?;
-    let members = ordered(collection, format, reader.cx)?;
+    let read = |members: Vec<&Member>, strays: Option<String>| {
+        let (members, gap) = ordered(members)?;
+        let volume = stacked(collection, &members, format, decode, reader)?;
+        strays.into_iter().chain(gap).for_each(|warning| reader.cx.warn(warning));
+        Ok(volume)
+    };
+    let (members, strays) = without_unnumbered(collection, format);
+    // Only pictures that make no stack are sorted further, so those that do keep their value.
+    read(members.clone(), strays).or_else(|error: Error| {
+        reader.cx.check_cancelled()?;
+        match &runs::plausible(&members)[..] {
+            [run] if run.members.len() < members.len() => {
+                read(run.members.clone(), Some(left_out(collection, run)))
+            }
+            runs @ [_, _, ..] => Err(error.hint(choice(runs))),
+            _ => Err(error),
+        }
+    })
+}
+
+fn stacked(
+    collection: &Collection,
+    members: &[&Member],
+    format: &str,
+    decode: Decode,
+    reader: &Reader,
+) -> Result<Volume> {
     let pages_of = |member: &Member, bytes: &mut Vec<u8>| -> Result<Vec<([usize; 2], Voxels)>> {
         collection.read(member, bytes)?;
         let frames =
@@ -71,8 +100,11 @@ pub(crate) fn read(
     Placement { two_dimensional: size[2] == 1, ..Placement::default() }.volume(size, voxels, reader)
 }
 
-/// The pictures that are slices, in order.
-fn ordered<'a>(collection: &'a Collection, format: &str, cx: &Context) -> Result<Vec<&'a Member>> {
+/// The pictures of one format, less the unnumbered if most are numbered, and a warning of the others.
+fn without_unnumbered<'a>(
+    collection: &'a Collection,
+    format: &str,
+) -> (Vec<&'a Member>, Option<String>) {
     let mut members = collection.of(format);
     let mut strays: Vec<&Member> = collection
         .members
@@ -83,20 +115,25 @@ fn ordered<'a>(collection: &'a Collection, format: &str, cx: &Context) -> Result
     if 2 * members.iter().filter(|member| is_numbered(member)).count() > members.len() {
         strays.extend(members.extract_if(.., |member| !is_numbered(member)));
     }
-    if let Some(stray) = strays.first() {
-        cx.warn(format!(
+    let warning = strays.first().map(|_| {
+        format!(
             "passed over {} pictures that are unnumbered or in another format, such as {}",
             strays.len(),
-            stray.name
-        ));
-    }
+            listed(strays.iter().map(|stray| stray.name.clone()))
+        )
+    });
+    (members, warning)
+}
+
+/// The slices in order, and a warning if their numbering is uneven.
+fn ordered(mut members: Vec<&Member>) -> Result<(Vec<&Member>, Option<String>)> {
     let folders: BTreeSet<&str> = members
         .iter()
         .map(|member| member.name.rsplit_once('/').map_or("", |(folder, _)| folder))
         .collect();
     if folders.len() > 1 && folders.len() < members.len() {
         let names: Vec<String> =
-            folders.iter().take(6).map(|folder| format!("`{folder}/`")).collect();
+            folders.iter().take(LISTED).map(|folder| format!("`{folder}/`")).collect();
         bail!("there are pictures in several folders: {}", names.join(", "); "give one of them");
     }
     if members.iter().all(|member| stem(&member.name).parse::<i64>().is_ok()) && folders.len() == 1
@@ -108,30 +145,50 @@ fn ordered<'a>(collection: &'a Collection, format: &str, cx: &Context) -> Result
         .filter_map(|pair| Some(number(&pair[1].name)? - number(&pair[0].name)?))
         .collect();
     let usual = steps.iter().filter(|&&step| step > 0).min();
-    if let Some(gap) =
-        steps.iter().position(|step| Some(step) != usual).filter(|_| folders.len() == 1)
-    {
-        cx.warn(format!(
+    let gap = steps.iter().position(|step| Some(step) != usual).filter(|_| folders.len() == 1);
+    let warning = gap.map(|gap| {
+        format!(
             "the numbering has a gap or starts again between {} and {}",
             members[gap].name,
             members[gap + 1].name
-        ));
+        )
+    });
+    Ok((members, warning))
+}
+
+fn left_out(collection: &Collection, run: &Run) -> String {
+    let taken: BTreeSet<&String> = run.members.iter().map(|member| &member.name).collect();
+    let pictures = collection.members.iter().filter(|member| member.is_picture);
+    let others = pictures.filter(|member| !taken.contains(&member.name));
+    format!(
+        "took {} as the frames, and passed over {}",
+        span(run),
+        listed(others.map(|other| other.name.clone()))
+    )
+}
+
+fn choice(runs: &[Run]) -> String {
+    // The longest pattern is the least likely to match another run too.
+    let pattern = runs.iter().map(|run| &run.pattern).max_by_key(|pattern| pattern.len());
+    format!(
+        "the frames could be any of {} runs: {}. Move all but one away, or pick one with a pattern such as `{}`",
+        runs.len(),
+        listed(runs.iter().map(span)),
+        pattern.map_or("", String::as_str)
+    )
+}
+
+fn span(run: &Run) -> String {
+    match run.members[..] {
+        [first, .., last] => format!("{} to {}", first.name, last.name),
+        _ => listed(run.members.iter().map(|member| member.name.clone())),
     }
-    Ok(members)
 }
 
-fn stem(name: &str) -> &str {
-    split_name(name.rsplit('/').next().unwrap_or(name), []).0
-}
-
-/// The last number in a name. A minus counts only if the name is nothing else.
-fn number(name: &str) -> Option<i128> {
-    let digits = || {
-        stem(name)
-            .rsplit(|c: char| !c.is_ascii_digit())
-            .find(|digits| !digits.is_empty())?
-            .parse::<u64>()
-            .ok()
-    };
-    stem(name).parse::<i64>().ok().map(i128::from).or_else(|| digits().map(i128::from))
+fn listed(mut names: impl Iterator<Item = String>) -> String {
+    let shown = names.by_ref().take(LISTED).collect::<Vec<_>>().join(", ");
+    match names.count() {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
 }
