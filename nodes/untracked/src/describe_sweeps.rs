@@ -1,14 +1,13 @@
 use crate::between::{Between, Stack};
 use crate::lines;
 use crate::ports;
-use crate::series::{NAMES, Series, extent, facing};
-use crate::space_frames::spread_evenly;
+use crate::pose_table::pose_table;
+use crate::series::{NAMES, Series, extent};
+use crate::space_frames::unmoved;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::random::Random;
-use voxbake_core::{
-    Affine, Cell, Context, Inputs, Node, Output, Port, Result, Sweep, Table, Type, Value, Vec3,
-};
+use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Sweep, Table, Type, Value};
 use voxbake_image::Metric;
 
 /// Lists the frames' poses, and how well the sweeps agree before and after they were placed.
@@ -24,14 +23,7 @@ impl Node for DescribeSweeps {
     const NAME: &str = "describe_sweeps";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::TRANSVERSAL, ports::LONGITUDINAL];
-    const OUTPUTS: &[Output] = &[
-        Output::new("table", Type::Table, "The agreement."),
-        Output::new(
-            "poses",
-            Type::Table,
-            "For each `sweep` and `frame`: its middle `x`, `y`, `z` in mm, and the matrix `m00` to `m23` from column and row.",
-        ),
-    ];
+    const OUTPUTS: &[Output] = &[Output::new("table", Type::Table, "The agreement."), ports::POSES];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(describe_sweeps(ports::both(inputs)?, cx)?.map(Value::from).into())
@@ -43,11 +35,7 @@ const SAMPLES: usize = 100_000;
 
 pub fn describe_sweeps(sweeps: [&Sweep; 2], cx: &Context) -> Result<[Table; 2]> {
     let after = Series::pair(sweeps, cx)?;
-    let (mut before, size) = (after.clone(), extent(&after));
-    (0..2).for_each(|kind| {
-        before[kind].poses.fill(Affine { linear: facing(kind), offset: Vec3::zeros() })
-    });
-    spread_evenly(&mut before, None);
+    let (before, size) = (unmoved(&after), extent(&after));
     let mut table = Table::measurements();
     add_agreement(&mut table, "before", &before, size)?;
     add_agreement(&mut table, "after", &after, size)?;
@@ -84,21 +72,4 @@ fn mutual_information(stacks: [Stack; 2], size: [usize; 3]) -> Result<f64> {
     let values =
         stacks.map(|stack| voxels.iter().map(|&voxel| stack.at(voxel, &mut 0).value).collect());
     lines::agreement(values, Metric::MutualInformation)
-}
-
-fn pose_table(pair: &[Series; 2]) -> Result<Table> {
-    let mut rows = Vec::new();
-    for (series, name) in pair.iter().zip(NAMES) {
-        for (frame, &pose) in series.poses.iter().enumerate() {
-            let pose = Affine::scaling(Vec3::repeat(series.pixel)) * pose;
-            let middle = pose.apply(series.middle());
-            let numbers =
-                [&[frame as f64][..], middle.as_slice(), pose.rows().as_flattened()].concat();
-            let cells = numbers.into_iter().map(Cell::Number);
-            rows.push([name.into()].into_iter().chain(cells).collect());
-        }
-    }
-    let matrix = (0..12).map(|n| format!("m{}{}", n / 4, n % 4));
-    let columns = ["sweep", "frame", "x", "y", "z"].map(String::from).into_iter().chain(matrix);
-    Table::new(columns.collect(), rows)
 }

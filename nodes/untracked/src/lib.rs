@@ -3,11 +3,14 @@
 //! Its x is the transversal frames' columns, y their rows, and z the longitudinal frames' columns.
 //! The transversal sweep advances along z and the longitudinal along x.
 
+mod advance;
 mod align_frames;
 mod between;
+mod chain;
 mod crop_frames;
 mod describe_sweeps;
 mod flow;
+mod follow_speckle;
 mod fuse_sweeps;
 mod joint_fit;
 mod lines;
@@ -17,18 +20,22 @@ mod normal_equations;
 mod plane;
 mod ports;
 mod pose_error;
+mod pose_table;
 mod priors;
 mod refine_frames;
 mod search;
 mod series;
+mod slide;
 mod solve_poses;
 mod space_frames;
+mod speckle;
 mod stack_frames;
 
 pub use align_frames::{AlignFrames, align_frames};
 pub use between::Between;
 pub use crop_frames::{CropFrames, crop_frames};
 pub use describe_sweeps::{DescribeSweeps, describe_sweeps};
+pub use follow_speckle::{FollowSpeckle, follow_speckle};
 pub use fuse_sweeps::{FuseSweeps, Fusion, fuse_sweeps};
 pub use pose_error::{PoseError, pose_error};
 pub use refine_frames::{RefineFrames, refine_frames};
@@ -41,6 +48,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<AlignFrames>();
     nodes.add::<CropFrames>();
     nodes.add::<DescribeSweeps>();
+    nodes.add::<FollowSpeckle>();
     nodes.add::<FuseSweeps>();
     nodes.add::<PoseError>();
     nodes.add::<RefineFrames>();

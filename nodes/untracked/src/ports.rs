@@ -10,6 +10,11 @@ pub(crate) const BOTH_PLACED: &[Output] = &[
     Output::new("transversal", Type::Sweep, "The frames across the vessel, with their places."),
     Output::new("longitudinal", Type::Sweep, "The frames along it, with theirs."),
 ];
+pub(crate) const POSES: Output = Output::new(
+    "poses",
+    Type::Table,
+    "For each `sweep` and `frame`: its middle `x`, `y`, `z` in mm, and the matrix `m00` to `m23` from column and row.",
+);
 
 pub(crate) fn both<T: 'static>(inputs: &Inputs) -> Result<[&T; 2]> {
     Ok([inputs.get("transversal")?, inputs.get("longitudinal")?])

@@ -47,7 +47,17 @@ pub fn space_frames(sweeps: [&Sweep; 2], params: &SpaceFrames, cx: &Context) -> 
     Ok([pair[0].sweep()?, pair[1].sweep()?])
 }
 
-pub(crate) fn spread_evenly(pair: &mut [Series; 2], diameter: Option<f64>) {
+/// The same frames before anything placed them: upright, unshifted and at even steps.
+pub(crate) fn unmoved<'a>(placed: &[Series<'a>; 2]) -> [Series<'a>; 2] {
+    let mut pair = placed.clone();
+    for (kind, series) in pair.iter_mut().enumerate() {
+        series.poses.fill(Affine { linear: facing(kind), offset: Vec3::zeros() });
+    }
+    spread_evenly(&mut pair, None);
+    pair
+}
+
+fn spread_evenly(pair: &mut [Series; 2], diameter: Option<f64>) {
     // The vessel is in the columns that differ from those at the frame's sides.
     let plane = pair[0].plane((pair[0].len() - 1) / 2).blurred([BLUR; 2]);
     let unlike = |x: usize, side: usize| {
