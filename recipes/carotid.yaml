@@ -13,7 +13,8 @@ params:
 steps:
   across:   {node: crop_frames, volume: transversal, region: $crop, pixel: $pixel, most: 60}
   along:    {node: crop_frames, volume: longitudinal, region: $crop, pixel: $pixel, most: 60}
-  placed:   {node: solve_poses, transversal: across, longitudinal: along}
+  solved:   {node: solve_poses, transversal: across, longitudinal: along}
+  placed:   {node: check_sweeps, transversal: solved.transversal, longitudinal: solved.longitudinal}
   volume:   {node: fuse_sweeps, transversal: placed.transversal, longitudinal: placed.longitudinal}
   describe: {node: describe_sweeps, transversal: placed.transversal, longitudinal: placed.longitudinal}
 
@@ -25,6 +26,8 @@ steps:
   shaded:   {node: render, mesh: surface, view: inferior, azimuth: 40, elevation: 20, size: 420, letters: false}
   sections: {node: slice, volume: volume, plane: $plane, size: 420, letters: false, for_each: {plane: [axial, sagittal, coronal]}}
   picture:  {node: montage, pictures: [shaded, sections], columns: 2, titles: [surface, transversal, longitudinal, from above]}
+  colors:   {node: overlay_sweeps, transversal: placed.transversal, longitudinal: placed.longitudinal}
+  overlay:  {node: montage, pictures: [colors.before, colors.after], columns: 1, titles: [before, after]}
 
 outputs:
   volume.nii.gz: volume
@@ -32,3 +35,4 @@ outputs:
   agreement.csv: describe
   surface.stl: surface
   preview.png: picture
+  overlay.png: overlay

@@ -1,5 +1,6 @@
 //! Where a transversal frame meets a longitudinal one, both should show the same.
 
+use crate::plane::Plane;
 use crate::series::{NAMES, Series};
 use voxbake_core::{Affine, Context, Grid, Kind, Result, Vec3, Volume};
 use voxbake_image::{Compare, Metric};
@@ -15,6 +16,8 @@ const BLURS_PER_HEIGHT: f64 = 120.0;
 const LEAST_BLUR: f64 = 0.7;
 /// Its samples lie this many blurs apart, since closer ones would repeat each other.
 const SAMPLE_BLURS: f64 = 2.0;
+/// Detail is what a blur down the rows, this many times as wide, would remove.
+const DETAIL_BLURS: f64 = 3.0;
 /// The histogram's bins for mutual information, as in Kvasova 2022.
 const BINS: usize = 30;
 
@@ -41,8 +44,23 @@ pub(crate) fn meeting(
 
 /// Of the two sweeps' values along all their lines, with speckle smoothed away.
 pub(crate) fn correlation(pair: &[Series; 2]) -> Result<f64> {
+    correlation_of(pair, |plane, _| plane)
+}
+
+/// The same of their layers and edges alone, without the shadows and the fading with depth.
+pub(crate) fn detail_correlation(pair: &[Series; 2]) -> Result<f64> {
+    correlation_of(pair, |plane, blur| {
+        let shading = plane.blurred([0.0, DETAIL_BLURS * blur]);
+        Plane::from_fn(plane.size(), |x, y| plane.get(x, y) - shading.get(x, y))
+    })
+}
+
+/// `filter` takes each smoothed frame, and its blur.
+fn correlation_of(pair: &[Series; 2], filter: fn(Plane, f64) -> Plane) -> Result<f64> {
     let blur = (pair[0].size()[1] as f64 / BLURS_PER_HEIGHT).max(LEAST_BLUR);
-    let planes = pair.each_ref().map(|series| series.blurred([blur; 2]));
+    let planes = pair.each_ref().map(|series| {
+        series.blurred([blur; 2]).into_iter().map(|plane| filter(plane, blur)).collect::<Vec<_>>()
+    });
     let (sizes, mut values) = (pair.each_ref().map(Series::size), [Vec::new(), Vec::new()]);
     for frames in
         (0..pair[0].len()).flat_map(|first| (0..pair[1].len()).map(move |second| [first, second]))
