@@ -27,6 +27,8 @@ bundle![
     "carotid-paper",
     "single-sweep",
     "carotid-study",
+    "single-sweep-study",
+    "carotid-tracked-study",
     "unwind",
     "unwind-bone",
     "unwind-femur",

@@ -32,6 +32,8 @@ mod solve_poses;
 mod space_frames;
 mod speckle;
 mod stack_frames;
+mod tracking_error;
+mod withhold_tracking;
 
 pub use align_frames::{AlignFrames, align_frames};
 pub use between::Between;
@@ -46,6 +48,8 @@ pub use refine_frames::{RefineFrames, refine_frames};
 pub use solve_poses::{SolvePoses, solve_poses};
 pub use space_frames::{SpaceFrames, space_frames};
 pub use stack_frames::{StackFrames, stack_frames};
+pub use tracking_error::{TrackingError, tracking_error};
+pub use withhold_tracking::{WithholdTracking, withhold_tracking};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
@@ -61,4 +65,6 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<SolvePoses>();
     nodes.add::<SpaceFrames>();
     nodes.add::<StackFrames>();
+    nodes.add::<TrackingError>();
+    nodes.add::<WithholdTracking>();
 }
