@@ -96,12 +96,35 @@ outputs: {'t/{n}.png': t, 'l/{n}.png': l, ct.nii: ct}",
     lab.ok("run carotid --set transversal=out/r/t --set longitudinal=out/r/l --set pixel=0.75");
     let grid = *lab.load::<Volume>("out/carotid/volume.nii.gz").grid();
     assert_eq!((grid.size(), grid.spacing().x), ([60, 60, 120], 0.75));
+    assert!(lab.path("out/carotid/overlay.png").exists());
     lab.ok("run single-sweep --set frames=out/r/t --set length=30 --set pixel=1");
     assert_eq!(lab.load::<Volume>("out/single-sweep/volume.nii.gz").grid().size(), [60, 60, 31]);
     lab.ok("run unwind --set ct=out/r/ct.nii");
     lab.ok("run unwind --set ct=out/r/ct.nii --set slab=[0.5,1]").ran(&["layout"]);
     lab.ok("run unwind-bone --set ct=out/r/ct.nii");
     lab.ok("run unwind-bone --set ct=out/r/ct.nii --set bone=R2").ran(&["show"]);
+}
+
+#[test]
+#[ignore = "needs VOXBAKE_DATA"]
+fn real_sweeps_are_placed_by_their_speckle_or_said_to_be_unsure() {
+    let (lab, pass) = (Lab::new(), |n: u8| data(&format!("fibula/pass-{n}.igs.mha")));
+    let gain = |study: &str| {
+        let results = lab.text(&format!("out/{study}/results.csv"));
+        let error = |variant: &str| -> f64 {
+            let start = format!(",{variant},score.position_error,");
+            results.lines().find_map(|line| line.strip_prefix(&start)).unwrap().parse().unwrap()
+        };
+        error("default") / error("stacked")
+    };
+    let variants = "--variant stacked --variant default";
+    for n in [1, 2] {
+        lab.ok(&format!("run single-sweep-study {variants} --set sweep={}", pass(n)));
+        assert!(gain("single-sweep-study") < 0.55);
+    }
+    let sweeps = format!("--set sweep={} --set second={}", pass(1), pass(2));
+    lab.ok(&format!("run carotid-tracked-study {variants} {sweeps}")).says("share little detail");
+    assert!(gain("carotid-tracked-study") < 1.1);
 }
 
 #[test]

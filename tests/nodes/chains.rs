@@ -72,6 +72,11 @@ solved  solve_poses     {} transversal=cut.0 longitudinal=cut.1
 _       fuse_sweeps     {} transversal=solved.0 longitudinal=solved.1
 listed  describe_sweeps {} transversal=solved.0 longitudinal=solved.1
 _       pose_error      {} poses=listed.1 reference=cut.2
+_       check_sweeps    {} transversal=solved.0 longitudinal=solved.1
+_       overlay_sweeps  {} transversal=solved.0 longitudinal=solved.1
+blind   withhold_tracking {} sweep=uneven.0
+found   follow_speckle  {} volume=blind.0
+_       tracking_error  {} poses=found.1 reference=blind.1
 cage    rib_cage        {"pairs":3}
 ct      shrink          {"factor":[2,2,4]} volume=cage.0
 thick   shrink          {"factor":[1,1,6]} volume=cage.0
@@ -105,6 +110,7 @@ static EXAMPLES: LazyLock<HashMap<&str, Examples>> = LazyLock::new(|| {
         ("tank", crate::timing::tank(0.05).into()),
         ("markers", vec![table("x1,y1,z1,x2,y2,z2,x3,y3,z3\n1,2,3,4,2,3,1,9,4")]),
         ("pivoting", vec![crate::sweeps::pivoting(Vec3::new(3.0, 1.0, 90.0), 1.0)]),
+        ("uneven", vec![crate::untracked::uneven_scan()]),
         ("wires", wires.into_iter().map(|port| port.1).collect()),
     ]);
     let mut examples = HashMap::<&str, Examples>::new();

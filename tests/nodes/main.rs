@@ -20,4 +20,5 @@ mod surfaces;
 mod sweeps;
 mod thorax;
 mod timing;
+mod untracked;
 mod unwound;

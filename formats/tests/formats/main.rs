@@ -1,4 +1,5 @@
 mod common;
 mod damage;
+mod folders;
 mod geometry;
 mod volumes;
