@@ -198,3 +198,15 @@ fn frames_that_only_brightness_drew_together_are_spread_again() {
     assert!(bunched.0 == 40.0 && bunched.1.contains("even steps"), "{bunched:?}");
     assert!(wide.0 == 36.0 && wide.1.contains("unsure"), "{wide:?}");
 }
+
+#[test]
+fn tiny_blank_and_broken_frames_get_finite_places() {
+    for size in [[8, 8, 2], [9, 500, 3], [50, 50, 4]] {
+        for values in [&[0.0f32][..], &[0.0, 1.0, f32::NAN], &[f32::MAX, f32::MIN]] {
+            let ports = [("volume", random(unit_grid(size), 1, values).into())];
+            let sweep: Sweep = node("follow_speckle", json!({"length": 7}), &ports);
+            let poses = sweep.image_poses(None, &Context::default()).unwrap();
+            assert_near(poses[size[2] - 1].1.offset.z, 7.0, 1e-9);
+        }
+    }
+}

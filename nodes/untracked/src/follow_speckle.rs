@@ -68,11 +68,12 @@ pub fn follow_speckle(frames: &Volume, params: &FollowSpeckle, cx: &Context) -> 
     let mut series = Series::unplaced(frames, 0)?;
     let slices = frames.grid().spacing().z * (series.len() - 1) as f64;
     let length = params.length.unwrap_or(Positive(slices));
-    if params.align && params.speckle {
-        if let Some(places) = places(&series, length.0 / series.pixel, cx)? {
-            series.poses.iter_mut().zip(places).for_each(|(pose, place)| pose.offset = place);
-            return series.sweep();
-        }
+    if params.align
+        && params.speckle
+        && let Some(places) = places(&series, length.0 / series.pixel, cx)?
+    {
+        series.poses.iter_mut().zip(places).for_each(|(pose, place)| pose.offset = place);
+        return series.sweep();
     }
     align_frames(frames, &AlignFrames { align: params.align, length: Some(length) }, cx)
 }
