@@ -19,7 +19,7 @@ const END_SHARE: f64 = 0.18;
 const EVIDENCE_REACH: usize = 5;
 const ROW_REACH: usize = 3;
 /// What a clear bone has at least. The far side of any bright thing can have the score.
-const CLEAR_SCORE: f64 = 0.13;
+const CLEAR_SCORE: f64 = 0.15;
 const CLEAR_PROMINENCE: f64 = 0.07;
 /// The most arcs kept of a frame.
 const MOST: usize = 8;

@@ -92,17 +92,15 @@ impl Evidence {
         let beside = (x - pixels_in(BESIDE)..=x + pixels_in(BESIDE)).map(|x| self.below.at(x, y));
         let shadow = darker(self.below.at(x, y), beside.fold(0.0, f32::max));
         let step = darker(self.just_below.at(x, y), self.above.at(x, y));
-        // A bone that fills the frame has no lit tissue beside it. The picture's lower edge darkens
-        // as much, but does not stand out from what is above it.
-        let wide_shadow = step.powi(3) * share(4.0 * self.prominence(x, y) - 0.4);
+        // A bone that fills the frame has no lit tissue beside it, so all else must be plainer: a
+        // fascia over dark muscle darkens as much. So does the picture's lower edge, which does not
+        // stand out from what is above it.
+        let stands_out = share(4.0 * self.prominence(x, y) - 0.4);
+        let wide_shadow = step.powi(2) * (last_bright * last_ridge).powi(2) * stands_out;
         // Mirror images and reverberations lie within a shadow, and are dim for their depth.
         let lit = share(brightness / (self.usual.at(0, y) + DARK)).powi(3);
-        ridge.sqrt()
-            * last_bright
-            * last_ridge
-            * shadow.max(wide_shadow)
-            * step.max(LEAST_STEP)
-            * lit
+        let beneath = last_bright * last_ridge.powi(2) * shadow.max(wide_shadow);
+        (ridge * step.max(LEAST_STEP)).sqrt() * beneath * lit
     }
 }
 
