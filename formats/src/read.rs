@@ -87,18 +87,18 @@ fn read_as(
         Some(format @ &FileFormat { reading: Reading::Pictures(decode), .. }) => {
             Ok((stack::read(&collection, format.name, decode, reader)?.into(), format))
         }
-        _ => Err(no_slices(&collection)),
+        _ => Err(no_slices(&collection, wanted)),
     }
 }
 
-fn no_slices(collection: &Collection) -> Error {
+fn no_slices(collection: &Collection, wanted: Option<Type>) -> Error {
     let (members, error) = (&collection.members, Error::new("it holds no DICOM files or pictures"));
     let whole = members.iter().find(|member| member.format.is_some_and(holds_whole_volume));
     let video = members.iter().filter_map(Member::path).find(|path| video::has_extension(path));
     match (whole, video) {
         (Some(whole), _) => error
             .hint(format!("to read {}, give that file's own path, outside any zip", whole.name)),
-        (_, Some(video)) => video::refusal(video),
+        (_, Some(video)) => video::refusal(video, wanted),
         _ => error.hint("check the path; unpack archives other than zip first"),
     }
 }
@@ -121,7 +121,7 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
     // Bare voxels may start as a video does, so a name that is known wins.
     let is_video = video::has_signature(&start) || video::has_extension(reader.path);
     if is_video && table::by_content(&start).is_none() && table::by_name(&name).is_none() {
-        return Err(video::refusal(reader.path));
+        return Err(video::refusal(reader.path, wanted));
     }
     let is_table = wanted.is_some_and(|wanted| csv::TYPES.contains(&wanted));
     // Tables are saved as `.txt` too.

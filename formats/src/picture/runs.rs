@@ -27,13 +27,31 @@ pub(crate) fn plausible<'a>(pictures: &[&'a Member]) -> Vec<Run<'a>> {
     let runs: Vec<Run> =
         named.into_iter().flat_map(|(pattern, members)| parted(&pattern, members)).collect();
     // Names with two counters, as times have, part one sweep into runs. None of those is a stray.
-    let letters = |run: &Run| run.pattern.replace(|c: char| c.is_ascii_digit(), "");
+    let letters = |run: &Run| letters(&run.pattern);
     let long: Vec<(String, String)> = (runs.iter().filter(|run| run.members.len() >= LEAST_RUN))
         .map(|run| (letters(run), run.pattern.clone()))
         .collect();
     let is_kin =
         |run: &Run| long.iter().any(|long| long.0 == letters(run) && long.1 != run.pattern);
     runs.into_iter().filter(|run| run.members.len() >= LEAST_RUN || is_kin(run)).collect()
+}
+
+/// Whether a run is most of the pictures, and the others are named quite differently.
+pub(crate) fn has_strangers(run: &Run, pictures: &[&Member]) -> bool {
+    let is_stranger = |picture: &&&Member| {
+        pattern(&picture.name).is_none_or(|own| letters(&own) != letters(&run.pattern))
+    };
+    let others = pictures.len() - run.members.len();
+    (1..run.members.len()).contains(&others)
+        && pictures.iter().filter(is_stranger).count() == others
+}
+
+pub(crate) fn are_kin(a: &Run, b: &Run) -> bool {
+    letters(&a.pattern) == letters(&b.pattern)
+}
+
+fn letters(pattern: &str) -> String {
+    pattern.replace(|c: char| c.is_ascii_digit(), "")
 }
 
 /// Parts pictures of one pattern where their numbers jump.

@@ -40,17 +40,23 @@ pub(crate) fn read(
         Ok(volume)
     };
     let (members, strays) = without_unnumbered(collection, format);
-    // Only pictures that make no stack are sorted further, so those that do keep their value.
-    read(members.clone(), strays).or_else(|error: Error| {
-        reader.cx.check_cancelled()?;
-        match &runs::plausible(&members)[..] {
-            [run] if run.members.len() < members.len() => {
-                read(run.members.clone(), Some(left_out(collection, run)))
-            }
-            runs @ [_, _, ..] => Err(error.hint(choice(runs))),
-            _ => Err(error),
+    let runs = runs::plausible(&members);
+    if let [run] = &runs[..]
+        && runs::has_strangers(run, &members)
+    {
+        return read(run.members.clone(), Some(left_out(collection, run)));
+    }
+    match (read(members.clone(), strays), &runs[..]) {
+        (Ok(volume), [first, ..]) if runs.iter().any(|run| !runs::are_kin(run, first)) => {
+            reader.cx.warn(format!("all its pictures were stacked, but {}", choice(&runs)));
+            Ok(volume)
         }
-    })
+        (Err(_), [run]) if run.members.len() < members.len() => {
+            read(run.members.clone(), Some(left_out(collection, run)))
+        }
+        (Err(error), [_, _, ..]) => Err(error.hint(choice(&runs))),
+        (result, _) => result,
+    }
 }
 
 fn stacked(

@@ -1,7 +1,7 @@
 //! Video files are not read, but the error gives the command that makes frames of one.
 
 use std::path::Path;
-use voxbake_core::Error;
+use voxbake_core::{Error, Type};
 
 /// Each container's mark and its place: MP4 and QuickTime, AVI, Matroska and WebM, WMV, MPEG, FLV.
 const SIGNATURES: [(usize, &[u8]); 6] = [
@@ -29,13 +29,19 @@ pub(crate) fn has_extension(path: &Path) -> bool {
 }
 
 /// The frames go into the working folder, since the video's own may be read-only.
-pub(crate) fn refusal(path: &Path) -> Error {
+pub(crate) fn refusal(path: &Path, wanted: Option<Type>) -> Error {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let folder = format!("frames-{}", stem.replace(|c: char| !c.is_ascii_alphanumeric(), "-"));
     // After `./`, ffmpeg takes no name for an option or a protocol.
     let video = Path::new(".").join(path).to_string_lossy().replace('\'', r"'\''");
+    let what = match wanted {
+        Some(Type::Sweep) => {
+            "a sweep needs tracking too: use `single-sweep`, or `attach_poses` with a table of poses, on"
+        }
+        _ => "give",
+    };
     Error::new("voxbake does not read video").hint(format!(
-        "give the folder of frames that this makes: \
+        "{what} the folder of frames that this makes: \
          mkdir {folder} && ffmpeg -i '{video}' -pix_fmt gray {folder}/%05d.png"
     ))
 }

@@ -37,8 +37,15 @@ fn one_run_of_frames_is_taken_and_the_other_pictures_are_named() {
 }
 
 #[test]
-fn pictures_that_are_all_alike_stay_one_stack() {
-    assert_eq!(slices(&[&FRAMES[..], &[("g1.png", 4)]].concat()).unwrap().0, [0, 1, 2, 3]);
+fn of_pictures_that_are_all_alike_a_stranger_is_left_out_and_a_second_run_is_named() {
+    let with = |others: &[&str]| {
+        slices(&FRAMES.into_iter().chain(others.iter().map(|&name| (name, 4))).collect::<Vec<_>>())
+            .unwrap()
+    };
+    assert_eq!(with(&["Screenshot 2024-01-05.png"]).0, [0, 1, 2]);
+    assert_eq!(with(&["f9999.png"]).0, [0, 1, 2, 3]);
+    let (values, said) = with(&["f8_mask.png", "f9_mask.png", "f10_mask.png"]);
+    assert!(values.len() == 6 && said.contains("any of 2 runs"), "{said}");
 }
 
 #[test]

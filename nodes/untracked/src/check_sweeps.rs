@@ -29,19 +29,25 @@ impl Node for CheckSweeps {
 const SHARING: f64 = 0.5;
 /// Transversal frames within this share of the longitudinal frames' width are bunched.
 const BUNCHED: f64 = 0.6;
+/// Within this share they make no volume, however well they agree.
+const COLLAPSED: f64 = 0.15;
 
 pub fn check_sweeps(sweeps: [&Sweep; 2], cx: &Context) -> Result<[Sweep; 2]> {
     let pair = Series::pair(sweeps, cx)?;
     let detail = lines::detail_correlation(&pair)?;
+    let depth = |frame: usize| pair[0].poses[frame].apply(pair[0].middle())[ADVANCE[0]];
+    let span = (depth(pair[0].len() - 1) - depth(0)).abs() / extent(&pair)[2] as f64;
     if detail >= SHARING {
+        if span < COLLAPSED {
+            cx.warn("the fit put the transversal frames almost in one plane; check that the sweeps cross at right angles, and are not the same one");
+        }
         return Ok(sweeps.map(Sweep::clone));
     }
     let cause = format!(
         "the sweeps share little detail where they cross (a correlation of {detail:.2}, where a sound fit has over {SHARING})"
     );
     let fix = "hold the probe at the same angle and pressure in both, or give one dense sweep to `single-sweep`";
-    let depth = |frame: usize| pair[0].poses[frame].apply(pair[0].middle())[ADVANCE[0]];
-    if (depth(pair[0].len() - 1) - depth(0)).abs() >= BUNCHED * extent(&pair)[2] as f64 {
+    if span >= BUNCHED {
         cx.warn(format!("{cause}, so the frames' places are unsure; {fix}"));
         return Ok(sweeps.map(Sweep::clone));
     }
