@@ -178,6 +178,13 @@ def carotid(folder: Path, rounds: int) -> None:
     alone("`carotid` on 14 and 13 frames", partial(launch, whole, folder / "made"), rounds)
 
 
+def bone(folder: Path, rounds: int) -> None:
+    if datasets.DATA is not None:
+        sweep = f"--set=sweep={datasets.DATA / 'fibula/pass-2.igs.mha'}"
+        whole = [VOXBAKE, "run", "bone-surface", "--no-cache", sweep]
+        alone("`bone-surface` on 140 frames", partial(launch, whole, folder), rounds)
+
+
 def registration(folder: Path, rounds: int) -> None:
     if (chest := public(folder, "chest")) is None:
         return
@@ -288,6 +295,7 @@ SUITES = {
     "rbf": rbf,
     "registration": registration,
     "carotid": carotid,
+    "bone": bone,
     "ribs": ribs,
     "probe": probe,
 }

@@ -19,13 +19,13 @@ fn pose(time: f64) -> Affine {
 
 /// Frames of a sloping floor under the probe's own bright face, and tracking that is `lag` late.
 pub fn tank(lag: f64) -> [Value; 2] {
-    let times: Vec<f64> = (0..60).map(|n| 101.0 + 0.09 * f64::from(n)).collect();
+    let times: Vec<f64> = (0..100).map(|n| 101.0 + 0.09 * f64::from(n)).collect();
     let pixel = |[i, j, k]: [usize; 3]| {
         let floor = 40.0 + 2.0 * height(times[k]) + 0.1 * i as f64;
         if j < 3 { 255 } else { (150.0 * (-(j as f64 - floor).powi(2) / 4.0).exp()) as u8 }
     };
-    let frames = ([30, 90], Voxels::U8(indices([30, 90, 60]).map(pixel).collect()));
-    let read: Vec<f64> = (0..400).map(|n| 100.0 + 0.02 * f64::from(n)).collect();
+    let frames = ([30, 90], Voxels::U8(indices([30, 90, 100]).map(pixel).collect()));
+    let read: Vec<f64> = (0..600).map(|n| 100.0 + 0.02 * f64::from(n)).collect();
     let poses = read.iter().map(|time| Some(pose(time - lag))).collect();
     [
         Sweep::new(Some(frames), Tracking { times, ..Default::default() }),
@@ -65,14 +65,16 @@ fn tracking_that_is_missing_late_or_interrupted_is_not_made_up() {
     };
     assert!(refusal("probe_delay", json!({}), &[("sweep", sweep.clone())]).contains("no tracking"));
     assert!(
-        refusal("probe_delay", json!({"most": 0.25}), &with(&|_| {})).contains("0.25 s or longer")
+        refusal("probe_delay", json!({"most": 0.25}), &with(&|_| {}))
+            .contains("a lag of 0.30 s fits much better")
     );
     let later = with(&|it| it.times.iter_mut().for_each(|time| *time += 50.0));
-    assert!(refusal("retime_sweep", json!({}), &later).contains("from 150.0 to 158.0 s"));
+    assert!(refusal("retime_sweep", json!({}), &later).contains("from 150.0 to 162.0 s"));
     // No reading from 102.98 to 104 s, when frames 23 to 33 are taken.
     let interrupted = with(&|it| it.times[150..].iter_mut().for_each(|time| *time += 1.0));
     let retimed: Sweep = node("retime_sweep", json!({"lag": -0.001}), &interrupted);
-    let lost: Vec<usize> =
-        (0..60).filter(|&n| retimed.tracking().transforms["ProbeToTracker"][n].is_none()).collect();
+    let lost: Vec<usize> = (0..100)
+        .filter(|&n| retimed.tracking().transforms["ProbeToTracker"][n].is_none())
+        .collect();
     assert_eq!(lost, (23..=33).collect::<Vec<_>>());
 }

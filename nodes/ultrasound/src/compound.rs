@@ -152,13 +152,20 @@ pub(crate) fn compounded(
     };
     let (scan, method) = (Scan { placed, grid: &grid }, params.method.unwrap_or(usual));
     let linear = method != Compounding::Nearest;
-    let mut sums = match params.mode.or(plus.map(|plus| plus.mode)).unwrap_or(Mode::Mean) {
+    let mode = params.mode.or(plus.map(|plus| plus.mode)).unwrap_or(Mode::Mean);
+    if mode != Mode::Mean && !matches!(method, Compounding::Linear | Compounding::Nearest) {
+        cx.warn("only the methods `linear` and `nearest` keep the greatest or the latest pixel, so the compounding mode is not used");
+    }
+    let mut sums = match mode {
         Mode::Mean => scan.pixels(linear, add_weighted, cx)?,
         Mode::Max => scan.pixels(linear, keep_greatest, cx)?,
         Mode::Latest => scan.pixels(linear, keep_latest, cx)?,
     };
     if sums.iter().all(|sum| sum[1] == 0.0) {
-        bail!("no frame reaches the grid"; "check `like` and the calibration, or the extent and clipping in `config`");
+        if like.is_none() {
+            bail!("no pixel is left within the clip rectangle, fan and extent of `config`"; "check them against the frames, which have {} columns and {} rows", placed.size()[0], placed.size()[1]);
+        }
+        bail!("no frame reaches the grid"; "check `like` and the calibration");
     }
     let gap = params.gap.map_or(DEFAULT_GAP, |gap| gap.0);
     let (filled, reached) = match plus.filter(|_| params.gap.is_none()) {

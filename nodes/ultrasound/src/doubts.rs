@@ -1,6 +1,6 @@
 //! Signs that a followed boundary is not the one meant.
 
-use crate::bone::arcs_in;
+use crate::bone::{arcs_in, margins};
 use crate::edgels::Edgel;
 use crate::placed::Placed;
 use rayon::prelude::*;
@@ -25,7 +25,7 @@ const THINNING: usize = 8;
 pub(crate) fn warn_if_weak(contrasts: impl Iterator<Item = f64>, cx: &Context) {
     let contrast = quantile(contrasts, 0.5);
     if contrast < WEAK {
-        cx.warn(format!("the boundary is weak: its sides differ by {:.0}% in brightness; look at it on the frames, and give an `outline` if it is the wrong one", 100.0 * contrast));
+        cx.warn(format!("the boundary is weak: its sides differ by {:.0}% in brightness, and under {:.0}% the tissue beside it crosses the level too; look at it on the frames", 100.0 * contrast, 100.0 * WEAK));
     }
 }
 
@@ -46,24 +46,28 @@ pub(crate) fn warn_if_jumpy(placed: &Placed, found: &[Vec<Edgel>], cx: &Context)
     }
 }
 
-/// Unless `is_front`, the band takes in the tissue on both sides even of the right echo.
+/// Unless `is_front`, the band takes in the tissue on both sides even of the right echo. An
+/// outline that is drawn away from the bone means something else.
 pub(crate) fn warn_if_beside_bone(
     placed: &Placed,
     found: &[Vec<Edgel>],
     is_front: bool,
+    is_outlined: bool,
     cx: &Context,
 ) {
+    let margins = margins(placed, &placed.poses);
     let away = |place: usize| {
         // Frames of a size that no probe has hold no bone.
-        let arcs = arcs_in(placed, placed.poses[place]).ok()?;
+        let arcs = arcs_in(placed, placed.poses[place], &margins).ok()?;
         let bone: Vec<Vec3> = arcs.first().filter(|arc| arc.is_clear())?.points().collect();
-        (!found[place].is_empty())
-            .then(|| distance(&in_world(placed, found, place), &bone, ON_BONE))
+        let followed = Some(in_world(placed, found, place)).filter(|it| !it.is_empty())?;
+        Some([distance(&followed, &bone, ON_BONE), distance(&bone, &followed, 0.5)])
     };
     let places: Vec<usize> = (0..found.len()).step_by(found.len().div_ceil(SEARCHED)).collect();
-    let distances: Vec<f64> = places.par_iter().filter_map(|&place| away(place)).collect();
-    let distance = quantile(distances.iter().copied(), 0.5);
-    if 3 * distances.len() >= places.len() && (distance > OFF_BONE || !is_front) {
+    let distances: Vec<[f64; 2]> = places.par_iter().filter_map(|&place| away(place)).collect();
+    let [strays, misses] =
+        [0, 1].map(|n| quantile(distances.iter().map(|it| it[n]), 0.5) > OFF_BONE);
+    if 3 * distances.len() >= places.len() && (strays || !is_front) && !(is_outlined && misses) {
         cx.warn("the frames show a bone, and what was followed is not its surface alone; `bone-surface` follows the bone");
     }
 }

@@ -8,8 +8,8 @@ use voxbake_core::{Affine, Vec3};
 const SIDE: usize = 8;
 /// Edgels in a square of this many pixels are read as one, which averages their speckle away.
 const SQUARE: usize = 32;
-/// In pixels. Readings within about this distance count alike.
-const SMOOTHING: f64 = 40.0;
+/// In mm. Readings within about this distance count alike.
+const SMOOTHING: f64 = 4.5;
 /// Readings are taken from this many frames to each side.
 const FRAMES: usize = 12;
 
@@ -58,14 +58,13 @@ pub(crate) fn contrast(readings: &[Reading]) -> f64 {
     1.0 - total(|it| it.dark) / total(|it| it.bright)
 }
 
-/// Halfway between the sides, near a place in one of the frames, whose pixels measure `pixel` mm.
-pub(crate) fn level_at(frames: &[Vec<Reading>], frame: usize, place: Vec3, pixel: f64) -> f64 {
+/// Halfway between the sides, near a place in one of the frames.
+pub(crate) fn level_at(frames: &[Vec<Reading>], frame: usize, place: Vec3) -> f64 {
     let (mut sum, mut total) = (0.0, 0.0);
     for reading in
         frames[frame.saturating_sub(FRAMES)..].iter().take(frame.min(FRAMES) + FRAMES + 1).flatten()
     {
-        let nearness =
-            (1.0 + (reading.place - place).norm_squared() / (SMOOTHING * pixel).powi(2)).powi(-3);
+        let nearness = (1.0 + (reading.place - place).norm_squared() / SMOOTHING.powi(2)).powi(-3);
         // Where a frame only grazes the boundary, neither side is seen in full.
         let weight =
             reading.edgels * nearness * ((reading.bright - reading.dark).powi(2) + f64::EPSILON);

@@ -109,7 +109,7 @@ fn chained_poses(
     };
     let Some((route, recorded)) = targets.iter().find_map(way) else {
         bail!("no chain of transforms leads from `{from:.60}` to `{:.60}`; the sweep and `config` hold {:.500}", targets[0], names(true).collect::<Vec<_>>().join(", ");
-            "give the configuration that this sweep was recorded with");
+            "if `ImageToProbe` is not among them, give a `calibration`; otherwise give the configuration that this sweep was recorded with");
     };
     let pose = |frame: usize| {
         let transform = |name: &str| match (tracked.get(name), fixed.get(name)) {

@@ -55,6 +55,11 @@ impl Node for ProbeDelay {
 }
 
 const LAGS_PER_SECOND: f64 = 2000.0;
+/// Beyond `most`, this many lags are looked at either way, so many seconds apart.
+const FAR_LAGS: i32 = 500;
+const FAR_STEP: f64 = 0.01;
+/// In seconds. Over a shorter time the probe's tilting does not average out.
+const LEAST_DURATION: f64 = 8.0;
 /// Fewer frames with a floor and tracking tell nothing.
 const LEAST_FRAMES: usize = 15;
 /// In mm. Less motion is the tracker's noise.
@@ -74,6 +79,9 @@ pub fn probe_delay(
     params: &ProbeDelay,
     cx: &Context,
 ) -> Result<(Table, Table)> {
+    if sweep.frames().is_err() && tracker.is_some_and(|tracker| tracker.frames().is_ok()) {
+        bail!("`sweep` has no frames, but `tracker` has"; "swap them");
+    }
     let tracker = tracker.unwrap_or(sweep);
     let clock = Clock::new(sweep.tracking(), tracker.tracking())?;
     let (heights, floor) = (heights(tracker, params.tool.as_deref())?, floor_rows(sweep, cx)?);
@@ -90,6 +98,16 @@ pub fn probe_delay(
     let lags = (-steps..=steps).into_par_iter().map(|step| f64::from(step) / LAGS_PER_SECOND);
     let fits: Vec<(f64, f64)> = lags.map(|lag| (lag, fit(lag))).collect();
     let best = fits.iter().map(|fit| fit.1).fold(0.0, f64::max);
+    let beyond = (1..=FAR_LAGS)
+        .flat_map(|step| [-1.0, 1.0].map(|sign| sign * (params.most + FAR_STEP * f64::from(step))));
+    let far =
+        beyond.filter(|&lag| 4 * signals(lag).len() >= 3 * floor.len()).map(|lag| (lag, fit(lag)));
+    if let Some((lag, found)) = far.max_by(|a, b| a.1.total_cmp(&b.1))
+        && found > UNRELATED
+        && REPEAT * (1.0 - found) < 1.0 - best
+    {
+        bail!("a lag of {lag:.2} s fits much better than any within {} s", params.most; "raise `most`");
+    }
     if best < UNRELATED {
         bail!("the floor does not move as the probe does: they correlate {best:.2} at best"; "move the probe up and down over a flat floor for 10 s, or raise `most` if the lag may exceed {} s", params.most);
     }
@@ -103,11 +121,15 @@ pub fn probe_delay(
         bail!("the lag is {} s or longer", params.most; "raise `most`");
     }
     if found < ROUGH {
-        cx.warn(format!("the floor and the probe correlate only {found:.2}, so the lag is rough; keep the probe upright as it moves"));
+        cx.warn(format!("the floor and the probe correlate only {found:.2}, so the lag is rough; keep the probe upright as it moves, and check that both recordings have one clock"));
     } else if [-SHARPNESS, SHARPNESS].iter().any(|off| is_good(&(0.0, fit(lag + off)))) {
         cx.warn(format!("lags {SHARPNESS} s away fit nearly as well; move the probe up and down about once a second"));
     }
     let (signals, mut table) = (signals(lag), Table::measurements());
+    let duration = signals[signals.len() - 1][0] - signals[0][0];
+    if duration < LEAST_DURATION {
+        cx.warn(format!("only {duration:.1} s could be used, so the lag may be off by some hundredths of a second; record for 10 s or more"));
+    }
     table.add("tracker_lag", lag, "s");
     table.add("correlation", found, "");
     table.add("frames", signals.len() as f64, "");

@@ -165,9 +165,7 @@ pub fn follow_boundary(
         cx.warn(format!("the boundary was not found in {lost} of {count} frames"));
     }
     doubts::warn_if_jumpy(&placed, &found, cx);
-    if outline.is_none() {
-        doubts::warn_if_beside_bone(&placed, &found, tracker.front_only, cx);
-    }
+    doubts::warn_if_beside_bone(&placed, &found, tracker.front_only, outline.is_some(), cx);
     let mut table = Table::measurements();
     table.add("frames", count as f64, "");
     table.add("frames_left_out", lost as f64, "");
@@ -226,9 +224,7 @@ fn in_world(
         let level = match params.level {
             None => 0.0,
             Some(Level::Given(level)) => level,
-            Some(Level::Estimated(_)) => {
-                local_level::level_at(&readings, pick.1 as usize, place, pose.axis(2).norm())
-            }
+            Some(Level::Estimated(_)) => local_level::level_at(&readings, pick.1 as usize, place),
         };
         (<[f64; 3]>::from(place), brightness - level)
     };

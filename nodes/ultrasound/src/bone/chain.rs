@@ -1,11 +1,11 @@
 //! Picking one arc a frame, so that together they make the likeliest continuous surface.
 
 use super::echoes::{Arc, SHORTEST, arcs_in, best_stretch};
-use super::plane::PIXEL;
+use super::plane::{PIXEL, margins};
 use crate::placed::Placed;
 use rayon::prelude::*;
 use voxbake_core::statistics::quantile;
-use voxbake_core::{Context, Result, Vec3};
+use voxbake_core::{Affine, Context, Result, Vec3};
 
 /// Scores. An arc below the first is not bone, and nor is a chain whose median is below the second.
 const LEAST_SCORE: f64 = 0.03;
@@ -41,17 +41,17 @@ type Link = (usize, usize);
 
 pub(crate) fn follow(placed: &Placed, cx: &Context) -> Result<Bone> {
     cx.begin(placed.poses.len());
-    let find = |&pose: &_| cx.tick().and_then(|()| arcs_in(placed, pose));
-    let mut found = placed.poses.par_iter().map(find).collect::<Result<Vec<_>>>()?;
-    found.iter_mut().for_each(|arcs| arcs.retain(|arc| arc.score >= LEAST_SCORE));
-    let mut bone = Bone { arcs: vec![None; found.len()], rival: (0.0, 0.0) };
-    let is_one_pass = |a: &(usize, voxbake_core::Affine), b: &(usize, voxbake_core::Affine)| {
+    let mut bone = Bone { arcs: vec![None; placed.poses.len()], rival: (0.0, 0.0) };
+    let is_one_pass = |a: &(usize, Affine), b: &(usize, Affine)| {
         placed.times[a.0] <= placed.times[b.0] && (a.1.offset - b.1.offset).norm() < LIFTED
     };
     let mut first = 0;
     for pass in placed.poses.chunk_by(is_one_pass) {
-        let found = &mut found[first..first + pass.len()];
-        let (score, chain) = best_chain(found);
+        let margins = margins(placed, pass);
+        let find = |&pose: &_| cx.tick().and_then(|()| arcs_in(placed, pose, &margins));
+        let mut found = pass.par_iter().map(find).collect::<Result<Vec<_>>>()?;
+        found.iter_mut().for_each(|arcs| arcs.retain(|arc| arc.score >= LEAST_SCORE));
+        let (score, chain) = best_chain(&found);
         let arcs: Vec<Arc> = chain.iter().map(|&(frame, n)| found[frame].remove(n)).collect();
         if quantile(arcs.iter().map(|arc| arc.score), 0.5) >= LEAST_MEDIAN {
             // What shows in the bone's shadow is an artefact, and no rival.
@@ -59,7 +59,7 @@ pub(crate) fn follow(placed: &Placed, cx: &Context) -> Result<Bone> {
                 .iter()
                 .zip(&arcs)
                 .for_each(|(link, bone)| found[link.0].retain(|arc| !arc.is_under(bone)));
-            let (rival_score, rivals) = best_chain(found);
+            let (rival_score, rivals) = best_chain(&found);
             let away = |&(frame, n): &Link| {
                 let own = &arcs[chain.partition_point(|link| link.0 < frame).min(arcs.len() - 1)];
                 (found[frame][n].middle() - own.middle()).norm()

@@ -68,8 +68,12 @@ impl Arc {
 }
 
 /// The likeliest first.
-pub(crate) fn arcs_in(placed: &Placed, pose: (usize, Affine)) -> Result<Vec<Arc>> {
-    let (image, scanned, to_world) = resampled(placed, pose)?;
+pub(crate) fn arcs_in(
+    placed: &Placed,
+    pose: (usize, Affine),
+    margins: &[usize],
+) -> Result<Vec<Arc>> {
+    let (image, scanned, to_world) = resampled(placed, pose, margins)?;
     let evidence = Evidence::of(&image)?;
     let arc = |ridge: Vec<[isize; 2]>| {
         let found: Vec<f64> = ridge.iter().map(|&[x, y]| evidence.at(x, y).into()).collect();

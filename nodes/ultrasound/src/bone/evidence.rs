@@ -18,6 +18,9 @@ const BELOW: [f64; 2] = [2.0, 22.0];
 const FADED: f64 = 2.5;
 /// A shadow is compared with the brightest tissue within this many mm to either side.
 const BESIDE: f64 = 18.0;
+/// Plain tissue is darker than that by the first share, which a long fascia would add up. From the
+/// second a shadow counts in full.
+const UNEVEN: [f32; 2] = [0.1, 0.25];
 /// A depth's usual brightness is this quantile of its row, blurred over so many mm of depth.
 const USUAL: f64 = 0.75;
 const USUAL_BLUR: [f64; 2] = [0.0, 3.0];
@@ -91,6 +94,7 @@ impl Evidence {
         }
         let beside = (x - pixels_in(BESIDE)..=x + pixels_in(BESIDE)).map(|x| self.below.at(x, y));
         let shadow = darker(self.below.at(x, y), beside.fold(0.0, f32::max));
+        let shadow = shadow * share((shadow - UNEVEN[0]) / (UNEVEN[1] - UNEVEN[0]));
         let step = darker(self.just_below.at(x, y), self.above.at(x, y));
         // A bone that fills the frame has no lit tissue beside it, so all else must be plainer: a
         // fascia over dark muscle darkens as much. So does the picture's lower edge, which does not

@@ -9,3 +9,4 @@ mod plane;
 pub(crate) use band::{band_points, band_sweep};
 pub(crate) use chain::follow;
 pub(crate) use echoes::{Arc, arcs_in};
+pub(crate) use plane::margins;

@@ -25,10 +25,33 @@ pub(super) struct Plane {
     pub values: Vec<f32>,
 }
 
+/// For each column, the row at which a black margin starts, which would pass for a shadow. Unlike
+/// a shadow's, its edge is in one place in most frames.
+pub(crate) fn margins(placed: &Placed, poses: &[(usize, Affine)]) -> Vec<usize> {
+    const SAMPLES: usize = 9;
+    let [width, height] = placed.size();
+    let ends = |pose: &(usize, Affine)| {
+        let pixels = placed.pixels(pose.0);
+        let black = pixels.iter().copied().fold(f32::INFINITY, f32::min);
+        let end = |column| {
+            (0..height).rfind(|row| pixels[row * width + column] > black).map_or(0, |row| row + 1)
+        };
+        (0..width).map(end).collect::<Vec<_>>()
+    };
+    let frames: Vec<_> = poses.iter().step_by(poses.len().div_ceil(SAMPLES)).map(ends).collect();
+    let margin = |column: usize| {
+        let last = frames.iter().map(|ends| ends[column]).max().unwrap_or(0);
+        let is_fixed = 2 * frames.iter().filter(|ends| ends[column] == last).count() > frames.len();
+        if is_fixed && last > 0 { last } else { height }
+    };
+    (0..width).map(margin).collect()
+}
+
 /// A frame's brightness from about 0 to 1, whether each pixel is in the scan, and their place.
 pub(super) fn resampled(
     placed: &Placed,
     (frame, pose): (usize, Affine),
+    margins: &[usize],
 ) -> Result<(Plane, Vec<bool>, Affine)> {
     let own = placed.size();
     let sides = [0, 1].map(|axis| pose.axis(axis).norm() * own[axis] as f64);
@@ -38,6 +61,9 @@ pub(super) fn resampled(
     let size = sides.map(|side| (side / PIXEL) as usize);
     let steps = [0, 1].map(|axis| PIXEL / pose.axis(axis).norm());
     let mut pixels = placed.pixels(frame);
+    for (column, &row) in margins.iter().enumerate() {
+        (row..own[1]).for_each(|row| pixels[row * own[0] + column] = f32::NAN);
+    }
     let is_scan = |n: usize| {
         let [x, y] =
             [(n % size[0], 0), (n / size[0], 1)].map(|(n, axis)| (n as f64 * steps[axis]) as usize);

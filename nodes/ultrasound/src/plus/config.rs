@@ -90,7 +90,7 @@ impl Config {
 
     /// For a node that makes no voxels.
     pub fn warn_of_voxels(&self, cx: &Context) {
-        if self.voxels.is_some() {
+        if self.voxels.as_ref().is_some_and(|voxels| voxels.spacing.is_some()) {
             cx.warn("a surface is fitted with no voxels, so the spacing, interpolation, compounding and hole filling in `config` do not apply; its calibration, clipping and extent do");
         }
     }
