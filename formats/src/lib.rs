@@ -26,7 +26,7 @@ pub use base::text::decode_text;
 pub use markups::json::keep_curve_settings;
 pub use markups::table::to_csv;
 pub use read::{Content, load};
-pub use released::{Format, Loaded, READER_VERSION, WRITER_VERSION, read};
+pub use released::{Format, Loaded, READER_VERSION, ReadOptions, WRITER_VERSION, read};
 pub use table::{has_known_ending, split_extension, usual_extension};
 pub use write::{EncodedFile, encode, files_written, save};
 

@@ -1,11 +1,16 @@
 //! What earlier releases exported, kept so that programs written against them compile.
 
+use crate::base::options::{Channel, Endian, Space, Uneven};
 use crate::{
-    Content, FileFormat, ReadOptions, Revision, Touched, dicom, markups, mesh, picture, transform,
+    Content, FileFormat, InputOptions, Revision, Touched, dicom, markups, mesh, picture, transform,
     volume,
 };
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::num::NonZeroUsize;
 use std::path::Path;
-use voxbake_core::{Context, Result, Type, Value};
+use voxbake_core::params::{PerAxis, Positive};
+use voxbake_core::{Context, Kind, ParamError, Result, Type, Value};
 
 /// [`CODE`](crate::CODE) tells readers apart in its place.
 pub const READER_VERSION: u32 = 1;
@@ -64,6 +69,51 @@ impl Format {
     }
 }
 
+macro_rules! read_options {
+    ($($(#[$attribute:meta])? $name:ident: $type:ty,)+) => {
+        /// [`InputOptions`] succeeds it.
+        #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct ReadOptions {
+            $($(#[$attribute])? pub $name: $type,)+
+        }
+
+        impl From<&ReadOptions> for InputOptions {
+            fn from(old: &ReadOptions) -> Self {
+                let ReadOptions { $($name,)+ } = old.clone();
+                Self { $($name,)+ ..Self::default() }
+            }
+        }
+    };
+}
+
+read_options! {
+    kind: Option<Kind>,
+    spacing: Option<PerAxis<Positive>>,
+    orientation: Option<String>,
+    origin: Option<[f64; 3]>,
+    frame: Option<usize>,
+    channel: Option<Channel>,
+    series: Option<String>,
+    uneven: Option<Uneven>,
+    size: Option<Vec<NonZeroUsize>>,
+    dtype: Option<String>,
+    endian: Option<Endian>,
+    skip: Option<u64>,
+    space: Option<Space>,
+    from: Option<String>,
+    to: Option<String>,
+    #[serde(skip)]
+    first_by_default: bool,
+}
+
+impl ReadOptions {
+    /// Finds the mistakes that show without the file.
+    pub fn check(&self, value_type: Option<Type>) -> Result<(), ParamError> {
+        InputOptions::from(self).check(value_type)
+    }
+}
+
 pub struct Loaded {
     pub value: Value,
     /// `None` for a `file` value, and for a format that [`Format`] lacks.
@@ -79,7 +129,7 @@ pub fn read(
     options: &ReadOptions,
     cx: &Context,
 ) -> Result<Loaded> {
-    let Content { value, format, touched } = crate::load(path, wanted, options, cx)?;
+    let Content { value, format, touched, .. } = crate::load(path, wanted, &options.into(), cx)?;
     let format =
         SUCCESSORS.iter().find(|(_, successor)| Some(*successor) == format).map(|(old, _)| *old);
     Ok(Loaded { value, format, touched })
@@ -93,6 +143,6 @@ impl Revision {
         format: Format,
         options: &ReadOptions,
     ) -> Result<Option<String>> {
-        format.successor().revised(bytes, self, options)
+        format.successor().revised(bytes, self, &options.into())
     }
 }

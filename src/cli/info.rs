@@ -16,6 +16,9 @@ pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Don
     facts.extend(loaded.format.map(|format| ("format", format.name().into())));
     facts.push(("type", loaded.value.type_name().into()));
     facts.extend(voxbake_engine::describe::summary::of(&loaded.value));
+    for (n, (name, fact)) in loaded.facts.iter().enumerate() {
+        facts.push((if n > 0 && loaded.facts[n - 1].0 == *name { "" } else { name }, fact.clone()));
+    }
     print(printable(&words::aligned(
         &facts.into_iter().map(|(name, fact)| vec![name.into(), fact]).collect::<Vec<_>>(),
     )))

@@ -10,7 +10,7 @@ use voxbake_core::{
     Arity, Context, Error, Inputs, Kind, Node, Output, ParamError, Port, Result, Type, Value, bail,
     did_you_mean,
 };
-use voxbake_formats::{ReadOptions, split_extension, usual_extension};
+use voxbake_formats::{InputOptions, split_extension, usual_extension};
 
 const LABELS: &str = "labels";
 
@@ -193,7 +193,8 @@ impl Command {
 }
 
 fn read_output(path: &Path, value_type: Type, labels: bool, cx: &Context) -> Result<Value> {
-    let options = ReadOptions { kind: labels.then_some(Kind::Labels), ..ReadOptions::default() };
+    let mut options = InputOptions::default();
+    options.kind = labels.then_some(Kind::Labels);
     Ok(voxbake_formats::load(path, Some(value_type), &options, cx)?.value)
 }
 

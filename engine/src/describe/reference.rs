@@ -4,7 +4,7 @@ use crate::plan::describe;
 use crate::support::words;
 use serde_json::{Map, Value as Json, json};
 use voxbake_core::{Arity, NodeType, Port, Registry, Type, params};
-use voxbake_formats::ReadOptions;
+use voxbake_formats::InputOptions;
 
 /// One line for each node.
 pub fn node_list(registry: &Registry) -> String {
@@ -44,7 +44,7 @@ pub fn markdown(registry: &Registry) -> String {
         "\n## Reader options\n\nAn input may carry these beside `type` and `file`.\n\n{table}"
     );
     text.extend(
-        parameters(&params::schema_of::<ReadOptions>()).iter().map(|cells| row("Option", cells)),
+        parameters(&params::schema_of::<InputOptions>()).iter().map(|cells| row("Option", cells)),
     );
     text
 }
@@ -53,7 +53,7 @@ pub fn markdown(registry: &Registry) -> String {
 pub fn schema(registry: &Registry) -> Json {
     let map_of = |value: Json| json!({"type": ["object", "null"], "additionalProperties": value});
     let types: Vec<&str> = Type::ALL.iter().map(|known| known.name()).collect();
-    let mut input = with_variables(&params::schema_of::<ReadOptions>());
+    let mut input = with_variables(&params::schema_of::<InputOptions>());
     input.insert("type".into(), json!({"enum": types}));
     input.insert("file".into(), json!({"type": "string"}));
     input.insert("about".into(), json!({"type": "string"}));

@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 use voxbake_core::{NodeType, Operation, Output, Type};
-use voxbake_formats::ReadOptions;
+use voxbake_formats::InputOptions;
 
 /// The files that a run writes beside its outputs.
 pub(super) const ACCOUNT_FILES: [&str; 4] =
@@ -82,7 +82,7 @@ pub enum Job {
 pub struct Reading {
     pub path: PathBuf,
     pub value_type: Type,
-    pub options: ReadOptions,
+    pub options: InputOptions,
 }
 
 /// A node with its parameters.

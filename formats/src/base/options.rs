@@ -9,7 +9,8 @@ use voxbake_core::{Kind, Mat3, ParamError, Type};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct ReadOptions {
+#[non_exhaustive]
+pub struct InputOptions {
     /// Whether a volume holds `labels` or `intensity`, in place of what the file says.
     pub kind: Option<Kind>,
     /// Voxel size in mm, in place of the file's.
@@ -18,12 +19,16 @@ pub struct ReadOptions {
     pub orientation: Option<String>,
     /// The first voxel's centre in LPS mm, in place of the file's.
     pub origin: Option<[f64; 3]>,
-    /// Which volume of a 4D file to read, from 0.
+    /// Which volume of a 4D file or a DICOM series to read, from 0.
     pub frame: Option<usize>,
     /// Which channel of a colour or vector image to read, from 0, or `grey` for its luminance.
     pub channel: Option<Channel>,
     /// Which DICOM series to read: its number, description or UID.
     pub series: Option<String>,
+    /// Which segment of a DICOM SEG, an RT structure set or a `.seg.nrrd` to read: its number or name.
+    pub segment: Option<String>,
+    /// With `type: file`: read what `dicom_seg` needs to know of a DICOM series, and not its bytes.
+    pub source: Option<bool>,
     /// What to do with DICOM slices that are unevenly spaced. By default `refuse`.
     pub uneven: Option<Uneven>,
     /// A raw file's columns, rows and slices.
@@ -88,13 +93,16 @@ impl Space {
     }
 }
 
-impl ReadOptions {
+impl InputOptions {
     /// Finds the mistakes that show without the file.
     pub fn check(&self, value_type: Option<Type>) -> Result<(), ParamError> {
         let given = voxbake_core::params::canonical(self);
         let applies = |name: &str, to: Type| match to {
             _ if name == "from" => to == Type::Transform,
             _ if name == "to" => matches!(to, Type::Transform | Type::Curves | Type::Points),
+            _ if name == "source" => to == Type::File,
+            Type::Table => name == "series",
+            Type::File => self.source == Some(true) && matches!(name, "series" | "frame"),
             Type::Sweep => name == "channel",
             Type::Volume => name != "space",
             Type::Mesh | Type::Points | Type::Curves | Type::Transform | Type::Armature => {

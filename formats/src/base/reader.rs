@@ -1,18 +1,25 @@
 //! What every reader is handed, and picking a frame or a channel by its options.
 
 use super::files::Files;
-use super::options::{Channel, ReadOptions};
+use super::options::{Channel, InputOptions};
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 use voxbake_core::{Context, Result, Scalar, bail};
 
 pub(crate) struct Reader<'a> {
     pub path: &'a Path,
-    pub options: &'a ReadOptions,
+    pub options: &'a InputOptions,
     pub files: Files,
     pub cx: &'a Context,
+    /// What the file holds besides the value, for describing it.
+    pub facts: Mutex<Vec<(&'static str, String)>>,
 }
 
 impl Reader<'_> {
+    pub fn note(&self, name: &'static str, fact: String) {
+        self.facts.lock().unwrap_or_else(PoisonError::into_inner).push((name, fact));
+    }
+
     /// The whole file.
     pub fn bytes(&self) -> Result<Vec<u8>> {
         self.files.read(self.path)

@@ -2,7 +2,7 @@
 
 use super::markup::{self, Markup};
 use crate::base::format::{Ending, FileFormat, Reading, whole};
-use crate::base::options::{ReadOptions, Space};
+use crate::base::options::{InputOptions, Space};
 use crate::base::reader::Reader;
 use crate::base::revision::{Change, Mark, Revision, with_lines};
 use crate::base::sheet::joined;
@@ -61,7 +61,7 @@ fn encode(points: &Points) -> Vec<u8> {
     text.into_bytes()
 }
 
-fn revise(bytes: &[u8], revision: &Revision, options: &ReadOptions) -> Result<String> {
+fn revise(bytes: &[u8], revision: &Revision, options: &InputOptions) -> Result<String> {
     let text = crate::decode_text(bytes)?;
     let (columns, space) = (columns(&text), space(&text, options)?.unwrap_or(Space::Ras));
     let edit = |(index, (span, row))| match revision.change(index) {
@@ -87,7 +87,7 @@ fn columns(text: &str) -> Vec<String> {
     setting(text, "columns").unwrap_or(COLUMNS).split(',').map(|name| name.trim().into()).collect()
 }
 
-fn space(text: &str, options: &ReadOptions) -> Result<Option<Space>> {
+fn space(text: &str, options: &InputOptions) -> Result<Option<Space>> {
     Ok(match (options.space, setting(text, "CoordinateSystem")) {
         (Some(given), _) => Some(given),
         (_, Some("1" | "LPS")) => Some(Space::Lps),

@@ -2,7 +2,7 @@
 
 use super::markup::{self, Markup};
 use crate::base::format::{Ending, FileFormat, Reading, opening_text, whole};
-use crate::base::options::{ReadOptions, Space};
+use crate::base::options::{InputOptions, Space};
 use crate::base::reader::Reader;
 use crate::base::revision::{Change, Mark, Revision};
 use serde_json::{Value as Json, json};
@@ -68,7 +68,7 @@ fn encode(markups: &[Markup]) -> Vec<u8> {
 }
 
 /// New points join the last list.
-fn revise(bytes: &[u8], revision: &Revision, options: &ReadOptions) -> Result<String> {
+fn revise(bytes: &[u8], revision: &Revision, options: &InputOptions) -> Result<String> {
     let (mut root, mut index) = (parse(bytes)?, 0);
     let markups = markups(&mut root)?;
     if markups.is_empty() {
@@ -150,7 +150,7 @@ fn name(entry: &Json, number: usize) -> String {
 }
 
 /// The unit is in millimetres.
-fn space_and_unit(entry: &Json, options: &ReadOptions) -> Result<(Space, f64)> {
+fn space_and_unit(entry: &Json, options: &InputOptions) -> Result<(Space, f64)> {
     let space = match &entry["coordinateSystem"] {
         Json::Null => Space::Lps,
         stated => serde_json::from_value(

@@ -1,6 +1,6 @@
 //! Points as `label,x,y,z`, with further columns of numbers as their values.
 
-use crate::base::options::{ReadOptions, Space};
+use crate::base::options::{InputOptions, Space};
 use crate::base::reader::Reader;
 use crate::base::revision::{Change, Mark, Revision};
 use crate::{Row, Sheet, to_csv};
@@ -25,7 +25,7 @@ struct Layout {
 
 impl Layout {
     /// `None` if no row is a header with coordinates. With `may_be_flat`, two are enough.
-    fn find(bytes: &[u8], may_be_flat: bool, options: &ReadOptions) -> Result<Option<Self>> {
+    fn find(bytes: &[u8], may_be_flat: bool, options: &InputOptions) -> Result<Option<Self>> {
         let coordinates = |keys: &[String]| {
             let flat =
                 FLAT_HEADERS.iter().filter(|_| may_be_flat).map(|names| (&names[..], Space::Lps));
@@ -134,7 +134,7 @@ pub(super) fn encode(points: &Points) -> Vec<u8> {
 pub(super) fn revise(
     bytes: &[u8],
     revision: &Revision,
-    options: &ReadOptions,
+    options: &InputOptions,
 ) -> Result<Option<String>> {
     let Some(layout) = Layout::find(bytes, false, options)? else { return Ok(None) };
     let (sheet, mut edits) = (&layout.sheet, Vec::new());

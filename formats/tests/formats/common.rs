@@ -1,7 +1,7 @@
 use proptest::test_runner::{Config, RngSeed};
 use std::path::Path;
 use voxbake_core::{Context, Result, Type, Value, Volume};
-use voxbake_formats::{ReadOptions, load, save};
+use voxbake_formats::{InputOptions, load, save};
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -9,7 +9,7 @@ pub fn seeded(cases: u32) -> Config {
 
 /// A value and its warnings. `options` is JSON.
 pub fn open(path: &Path, wanted: Option<Type>, options: &str) -> Result<(Value, Vec<String>)> {
-    let (cx, options): (_, ReadOptions) =
+    let (cx, options): (_, InputOptions) =
         (Context::default(), serde_json::from_str(options).unwrap());
     Ok((load(path, wanted, &options, &cx)?.value, cx.take_warnings()))
 }

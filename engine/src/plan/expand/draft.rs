@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 use voxbake_core::Type;
-use voxbake_formats::ReadOptions;
+use voxbake_formats::InputOptions;
 
 type TaskIdentity = (Arc<str>, Vec<(Arc<str>, Slot)>);
 
@@ -61,7 +61,7 @@ impl Draft {
         name: String,
         path: PathBuf,
         value_type: Type,
-        options: ReadOptions,
+        options: InputOptions,
     ) -> Wire {
         let unset_name = if path.as_os_str().is_empty() { &*name } else { "" };
         let identity = format!("{unset_name} {path:?} {value_type} {options:?}");

@@ -10,10 +10,10 @@ use serde_json::Value as Json;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 use voxbake_core::{Error, Type, did_you_mean, params};
-use voxbake_formats::ReadOptions;
+use voxbake_formats::InputOptions;
 
 const OWN_KEYS: [&str; 4] = ["type", "file", "about", "optional"];
-static OPTIONS: LazyLock<Json> = LazyLock::new(params::schema_of::<ReadOptions>);
+static OPTIONS: LazyLock<Json> = LazyLock::new(params::schema_of::<InputOptions>);
 
 pub(super) fn input(
     scope: &Scope,
@@ -109,7 +109,7 @@ fn declared_type(input: &Block) -> Result<Type, Mistake> {
 }
 
 /// Reader options from `NAME=VALUE` arguments.
-pub fn reader_options(settings: &[String]) -> Result<ReadOptions, Mistakes> {
+pub fn reader_options(settings: &[String]) -> Result<InputOptions, Mistakes> {
     let mut mistakes = Mistakes::default();
     let request = Request { set: settings.into(), ..Request::default() };
     let mut entries = crate::plan::settings::from_arguments(&request, &mut mistakes);
@@ -130,9 +130,9 @@ fn options(
     params: &[Param],
     value_type: Option<Type>,
     mistakes: &mut Mistakes,
-) -> Option<ReadOptions> {
+) -> Option<InputOptions> {
     let given = conform_all(&OPTIONS, &input.entries, written, params, mistakes)?;
-    let parsed = serde_json::from_value::<ReadOptions>(given.into());
+    let parsed = serde_json::from_value::<InputOptions>(given.into());
     let options = mistakes.take(
         parsed.map_err(|error| Mistake::at(&input.name.span, Error::new(error.to_string()))),
     )?;
