@@ -1,12 +1,15 @@
 //! DICOM series as volumes. A first pass reads only headers, to choose and order the slices; a
 //! second decodes each file straight into its place.
 //!
-//! Only geometry and pixel tags are looked at, so nothing about the patient can leave this module.
+//! Only `source` looks at tags about the patient, which a SEG that we write has to repeat.
 
 mod codecs;
 mod dataset;
 mod format;
 mod image;
+mod jpeg_12;
+mod jpeg_ls;
+mod jpeg_markers;
 mod layout;
 mod pixels;
 mod series;
