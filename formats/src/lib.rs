@@ -28,6 +28,7 @@ pub use markups::table::to_csv;
 pub use read::{Content, load};
 pub use released::{Format, Loaded, READER_VERSION, ReadOptions, WRITER_VERSION, read};
 pub use table::{has_known_ending, split_extension, usual_extension};
+pub use volume::seg_nrrd::encode_seg_nrrd;
 pub use write::{EncodedFile, encode, files_written, save};
 
 /// The fingerprint of the source that every reader and writer depends on.

@@ -9,6 +9,7 @@ pub mod options;
 pub mod paths;
 pub mod reader;
 pub mod revision;
+pub mod segments;
 pub mod sheet;
 pub mod stored;
 pub mod text;

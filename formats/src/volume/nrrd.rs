@@ -2,6 +2,7 @@
 
 use super::array::{Array, skip};
 use super::header::{Header, joined, missing};
+use super::nrrd_layers::Layers;
 use super::nrrd_space;
 use super::sequence;
 use crate::base::deflate;
@@ -34,6 +35,10 @@ const MAX_PREFIX: u64 = 1 << 26;
 const MAX_DATA_FILES: usize = 100_000;
 
 fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
+    if wanted == Some(Type::Table) {
+        let header = reader.files.stream(reader.path, |text, _| Ok(read_header(text)?.0))?;
+        return Ok(Layers::table(&header)?.into());
+    }
     Ok(match (sequence::is_wanted(reader, wanted)?, read_with_header(reader)?) {
         (true, (header, frames)) => sequence::read(header, Some(frames), reader)?.into(),
         (false, (_, volume)) => volume.into(),
@@ -69,7 +74,8 @@ fn read_with_header(reader: &Reader) -> Result<(Header, Volume)> {
             Some(order @ ("big" | "little")) => order == "big",
             _ => return Err(missing("endian")),
         };
-        let array = Array { axes, stored, big_endian };
+        let mut array = Array { axes, stored, big_endian };
+        let (size, layers) = (array.size(), Layers::prepare(&header, &mut array.axes, reader)?);
         let part = Part {
             header: &header,
             encoding,
@@ -100,13 +106,21 @@ fn read_with_header(reader: &Reader) -> Result<(Header, Volume)> {
                 array.read(&mut &all[..], all.len() as u64, reader)?
             }
         };
-        let volume = placement.volume(array.size(), voxels, reader)?;
+        let voxels = match layers {
+            Some(layers) => layers.flatten(&voxels, reader)?,
+            None => voxels,
+        };
+        let volume = placement.volume(size, voxels, reader)?;
         Ok((header, volume))
     })
 }
 
 /// The data file first if there is one, then the file with the header.
-fn encode(volume: &Volume, data_file: Option<&str>, cx: &Context) -> Result<Vec<Pieces<'static>>> {
+pub(super) fn encode(
+    volume: &Volume,
+    data_file: Option<&str>,
+    cx: &Context,
+) -> Result<Vec<Pieces<'static>>> {
     let (grid, data) = (volume.grid(), deflate::gzip(&[volume.voxels().bytes()], cx)?);
     let rank = if grid.is_two_dimensional() { 2 } else { 3 };
     let vector =

@@ -108,6 +108,11 @@ impl Tissues {
         Ok(Self(tissues))
     }
 
+    /// Those that the table lists, each from 0 to 65,535.
+    pub fn labels(&self) -> impl Iterator<Item = i64> {
+        self.0.keys().copied()
+    }
+
     pub fn get(&self, label: i64) -> Tissue {
         self.0.get(&label).cloned().unwrap_or_else(|| Tissue::guessed(label, None))
     }
