@@ -3,19 +3,26 @@
 
 use super::dataset::File;
 use super::image::Image;
+use super::{jpeg_12, jpeg_ls};
 use crate::base::frame::{guarded, undecodable};
 use crate::base::text::Scanner;
 use crate::picture::jpeg;
+use rayon::prelude::*;
 use std::borrow::Cow;
 use voxbake_core::{Error, Result, bail};
 
 /// Each frame's bytes as they are stored.
 pub(super) fn split<'a>(file: &File<'a>, image: &Image) -> Result<Vec<Cow<'a, [u8]>>> {
-    let (pixels, frames) = (file.pixels.as_ref().ok_or_else(Error::cut_short)?, image.planes.len());
+    let (pixels, frames) =
+        (file.pixels.as_ref().ok_or_else(Error::cut_short)?, image.stored_frames());
     if let Some(len) = pixels.len {
+        let all = Scanner(pixels.rest).take(len)?;
+        if image.storage.is_packed || pixels.has_swapped_pairs && image.storage.width == 1 {
+            return unpacked(all, pixels.has_swapped_pairs, image);
+        }
         let frame_len =
             if is_subsampled(file, image) { frame_len(image) / 3 * 2 } else { frame_len(image) };
-        let all = Scanner(Scanner(pixels.rest).take(len)?).take(frames * frame_len)?;
+        let all = Scanner(all).take(frames * frame_len)?;
         return Ok(all.chunks(frame_len).map(Cow::Borrowed).collect());
     }
     let fragments = &pixels.fragments()?[1..];
@@ -37,6 +44,19 @@ pub(super) fn split<'a>(file: &File<'a>, image: &Image) -> Result<Vec<Cow<'a, [u
     Ok(joined)
 }
 
+/// Frames of bits, or of bytes that are swapped in pairs. Neither need start on a boundary.
+fn unpacked<'a>(all: &[u8], is_swapped: bool, image: &Image) -> Result<Vec<Cow<'a, [u8]>>> {
+    let (len, per_byte) = (frame_len(image), if image.storage.is_packed { 8 } else { 1 });
+    let bytes = (image.stored_frames() * len).div_ceil(per_byte);
+    let all = Scanner(all).take(bytes.next_multiple_of(1 + usize::from(is_swapped)))?;
+    let sample = |n: usize| match per_byte {
+        1 => all[n ^ usize::from(is_swapped)],
+        _ => all[(n / 8) ^ usize::from(is_swapped)] >> (n % 8) & 1,
+    };
+    let frame = |frame: usize| (frame * len..(frame + 1) * len).map(sample).collect();
+    Ok((0..image.stored_frames()).into_par_iter().map(frame).collect())
+}
+
 pub(super) fn decode<'a>(stored: &'a [u8], file: &File, image: &Image) -> Result<Cow<'a, [u8]>> {
     let (storage, compressed) =
         (&image.storage, file.pixels.as_ref().is_some_and(|pixels| pixels.len.is_none()));
@@ -45,22 +65,25 @@ pub(super) fn decode<'a>(stored: &'a [u8], file: &File, image: &Image) -> Result
     let mut samples = match &*file.syntax {
         _ if !compressed => native(stored, file, image),
         ".5" => run_length(stored, image)?.into(),
-        ".4.50" | ".4.51" if storage.bits <= 8 => {
+        ".4.50" | ".4.51" if !jpeg_12::is_deep(stored) => {
             is_ybr = false;
-            let decoded = guarded("JPEG", || jpeg::decode(stored))?;
+            let decoded =
+                guarded("JPEG", || jpeg::decode_as(stored, storage.photometric == "RGB"))?;
             check_size(decoded.size, image)?;
             widened(decoded.samples.bytes().to_vec(), image).into()
+        }
+        ".4.50" | ".4.51" => narrowed(jpeg_12::decode(stored, image.stored_size)?, image).into(),
+        ".4.80" | ".4.81" => {
+            narrowed(jpeg_ls::decode(stored, image.stored_size, storage.samples)?, image).into()
         }
         ".4.57" | ".4.70" => guarded("JPEG", || lossless_jpeg(stored, image))?.into(),
         ".4.90" | ".4.91" => guarded("JPEG 2000", || jpeg_2000(stored, image))?.into(),
         other => {
             let name = match other {
-                ".4.80" | ".4.81" => "JPEG-LS",
-                ".4.50" | ".4.51" => "12-bit lossy JPEG",
-                ".4.201" | ".4.202" | ".4.203" => "High-Throughput JPEG 2000",
+                ".4.201" | ".4.202" | ".4.203" => "High-Throughput JPEG 2000, or HTJ2K",
                 _ => "this transfer syntax",
             };
-            bail!("pixels compressed with {name} (1.2.840.10008.1.2{other:.24}) are not supported"; "decompress the files first, such as with `gdcmconv --raw`");
+            bail!("pixels compressed with {name} (1.2.840.10008.1.2{other:.24}) are not supported"; "decompress the files first, such as with `gdcmconv --raw`, or with pydicom's `Dataset.decompress` and pylibjpeg-openjpeg");
         }
     };
     if samples.len() != frame_len(image) {
@@ -79,19 +102,19 @@ pub(super) fn decode<'a>(stored: &'a [u8], file: &File, image: &Image) -> Result
 }
 
 fn frame_len(image: &Image) -> usize {
-    image.size[0] * image.size[1] * image.storage.samples * image.storage.width
+    image.stored_size[0] * image.stored_size[1] * image.storage.samples * image.storage.width
 }
 
 fn is_subsampled(file: &File, image: &Image) -> bool {
-    let short = |len: usize| len < frame_len(image) * image.planes.len();
+    let short = |len: usize| len < frame_len(image) * image.stored_frames();
     image.storage.photometric == "YBR_FULL_422"
         && image.storage.samples == 3
         && file.pixels.as_ref().and_then(|pixels| pixels.len).is_some_and(short)
 }
 
 fn check_size(found: [usize; 2], image: &Image) -> Result<()> {
-    if found != image.size {
-        bail!("the compressed picture is {found:?}, but the header says {:?}", image.size; "export the file again");
+    if found != image.stored_size {
+        bail!("the compressed picture is {found:?}, but the header says {:?}", image.stored_size; "export the file again");
     }
     Ok(())
 }
@@ -171,6 +194,13 @@ fn lossless_jpeg(stored: &[u8], image: &Image) -> Result<Vec<u8>> {
 fn widened(samples: Vec<u8>, image: &Image) -> Vec<u8> {
     let narrow = image.storage.width == 2 && 2 * samples.len() == frame_len(image);
     if narrow { samples.iter().flat_map(|&sample| [sample, 0]).collect() } else { samples }
+}
+
+fn narrowed(samples: Vec<u16>, image: &Image) -> Vec<u8> {
+    samples
+        .into_iter()
+        .flat_map(|sample| sample.to_le_bytes().into_iter().take(image.storage.width))
+        .collect()
 }
 
 fn jpeg_2000(stored: &[u8], image: &Image) -> Result<Vec<u8>> {

@@ -26,6 +26,8 @@ pub(super) struct PixelData<'a> {
     pub tag: Tag,
     /// `None` if the data comes in compressed fragments.
     pub len: Option<usize>,
+    /// Whether it is stored as big-endian words, which swaps each pair of smaller samples.
+    pub has_swapped_pairs: bool,
     /// To the end of what was read.
     pub rest: &'a [u8],
 }
@@ -37,6 +39,8 @@ pub(super) struct DataSet<'a>(Vec<(Tag, &'a [u8], Coding)>);
 struct Coding {
     explicit: bool,
     big_endian: bool,
+    /// Whether the value is declared to be 16-bit words.
+    words: bool,
 }
 
 /// Whether a file starts straight away with a low tag of group 2 or 8, as old ones do.
@@ -61,7 +65,8 @@ impl<'a> File<'a> {
         });
         let mut meta = DataSet::default();
         while rest.0.starts_with(&[2, 0]) {
-            let (tag, len, coding) = head(&mut rest, Coding { explicit: true, big_endian: false })?;
+            let (tag, len, coding) =
+                head(&mut rest, Coding { explicit: true, ..Coding::default() })?;
             meta.0.push((tag, value(&mut rest, len, coding, 0)?, coding));
         }
         let syntax = meta
@@ -75,14 +80,18 @@ impl<'a> File<'a> {
         }
         // Files misstate this often enough that the data itself is asked.
         let explicit = rest.0.get(4..6).is_some_and(|kind| kind.iter().all(u8::is_ascii_uppercase));
-        let (coding, mut data, mut pixels) =
-            (Coding { explicit, big_endian: syntax == ".2" }, DataSet::default(), None);
+        let (coding, mut data, mut pixels) = (
+            Coding { explicit, big_endian: syntax == ".2", words: false },
+            DataSet::default(),
+            None,
+        );
         while pixels.is_none() && !rest.0.is_empty() {
             match head(&mut rest, coding)? {
-                (tag @ (0x7fe0_0008 | 0x7fe0_0009 | INTEGER_PIXELS), len, _) => {
+                (tag @ (0x7fe0_0008 | 0x7fe0_0009 | INTEGER_PIXELS), len, own) => {
                     pixels = Some(PixelData {
                         tag,
                         len: (len != UNDEFINED).then_some(len as usize),
+                        has_swapped_pairs: own.big_endian && own.words,
                         rest: rest.0,
                     });
                 }
@@ -115,6 +124,29 @@ impl<'a> DataSet<'a> {
     pub fn text(&self, tag: Tag) -> Option<&'a str> {
         let text = self.bytes(tag)?.utf8_chunks().next()?.valid();
         Some(text.trim_matches([' ', '\0'])).filter(|text| !text.is_empty())
+    }
+
+    /// Text that a person wrote, in UTF-8 or else Latin-1.
+    pub fn label(&self, tag: Tag) -> String {
+        let bytes = self.bytes(tag).unwrap_or_default();
+        let text = str::from_utf8(bytes)
+            .map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), String::from);
+        text.trim_matches([' ', '\0']).into()
+    }
+
+    /// Where a vendor's private element is, since its block has no fixed place in the group.
+    pub fn private(&self, group: u32, creator: &str, element: u32) -> Option<Tag> {
+        let is_creator = |tag: &Tag| {
+            (group << 16 | 0x10..=group << 16 | 0xff).contains(tag)
+                && self.text(*tag).is_some_and(|name| name.eq_ignore_ascii_case(creator))
+        };
+        let block = self.0.iter().map(|entry| entry.0).find(is_creator)? & 0xff;
+        Some(group << 16 | block << 8 | element)
+    }
+
+    /// Binary numbers of double precision.
+    pub fn doubles(&self, tag: Tag) -> Vec<f64> {
+        self.binary::<8>(tag).map(f64::from_bits).take_while(|number| number.is_finite()).collect()
     }
 
     /// A list of numbers written as text. Fails if it is there but is not one.
@@ -191,7 +223,9 @@ fn head(rest: &mut Scanner, coding: Coding) -> Result<(Tag, u32, Coding)> {
             | b"UV"
     );
     let len = if long { &rest.take(6)?[2..] } else { rest.take(2)? };
-    Ok((tag, unsigned(len, coding) as u32, if &kind == b"UN" { Coding::default() } else { coding }))
+    let inner =
+        if &kind == b"UN" { Coding::default() } else { Coding { words: &kind == b"OW", ..coding } };
+    Ok((tag, unsigned(len, coding) as u32, inner))
 }
 
 /// An element's content, without the mark that ends one of undefined length.

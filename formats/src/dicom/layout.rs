@@ -1,14 +1,10 @@
 //! Ordering a stack's slices by their position along its normal, and placing the grid.
 
 use super::slice::Slice;
-use crate::base::options::{Channel, Uneven};
+use crate::base::options::Uneven;
 use crate::base::reader::Reader;
-use crate::base::reader::pick;
 use crate::volume::placement::Placement;
 use voxbake_core::{Kind, Mat3, Result, Vec3, Volume, Voxels, bail};
-
-/// Slices nearer than this, in mm, are at one position.
-const SAME_PLACE: f64 = 1e-4;
 
 pub(super) struct Layout<'a> {
     pub slices: Vec<Slice<'a>>,
@@ -17,8 +13,9 @@ pub(super) struct Layout<'a> {
     uneven: Option<Vec<f64>>,
 }
 
-pub(super) fn arrange<'a>(mut slices: Vec<Slice<'a>>, reader: &Reader) -> Result<Layout<'a>> {
-    slices.sort_by_key(|slice| slice.image.order);
+/// The slices are those of one volume, in order.
+pub(super) fn arrange<'a>(slices: Vec<Slice<'a>>, reader: &Reader) -> Result<Layout<'a>> {
+    slices.iter().filter_map(|slice| slice.image.doubt).for_each(|doubt| reader.cx.warn(doubt));
     let first = slices[0].plane().clone();
     let ([row, column], [dx, dy]) =
         (first.axes.unwrap_or([Vec3::x(), Vec3::y()]), first.spacing.unwrap_or([1.0; 2]));
@@ -31,22 +28,15 @@ pub(super) fn arrange<'a>(mut slices: Vec<Slice<'a>>, reader: &Reader) -> Result
     };
     let positioned = slices.iter().all(|slice| slice.plane().position.is_some());
     let position = |slice: &Slice| slice.plane().position.unwrap_or_default();
-    if positioned {
-        slices = one_at_each_position(slices, |slice| position(slice).dot(&normal), reader)?;
-    } else if let Some(lost) =
-        slices.iter().find(|slice| slice.plane().position.is_none()).filter(|_| {
-            slices.iter().any(|s| s.plane().position.is_some() && s.image.planes.len() == 1)
-        })
-    {
+    if let Some(lost) = slices.iter().find(|slice| slice.plane().position.is_none()).filter(|_| {
+        slices.iter().any(|s| s.plane().position.is_some() && s.image.planes.len() == 1)
+    }) {
         bail!("{} has no position, unlike other slices", lost.name(); "move it away, or export the series again");
-    } else if slices.len() > 1 {
-        pick("frame", reader.options.frame.map(Channel::Number), 1, reader)?;
-        if reader.options.spacing.is_none() {
-            reader.cx.warn(format!(
-                "the frames have no positions, so they are stacked in order, {} mm apart",
-                first.thickness.unwrap_or(1.0)
-            ));
-        }
+    } else if !positioned && slices.len() > 1 && reader.options.spacing.is_none() {
+        reader.cx.warn(format!(
+            "the frames have no positions, so they are stacked in order, {} mm apart",
+            first.thickness.unwrap_or(1.0)
+        ));
     }
     let origin = position(&slices[0]);
     if !positioned || slices.len() == 1 {
@@ -99,31 +89,10 @@ pub(super) fn arrange<'a>(mut slices: Vec<Slice<'a>>, reader: &Reader) -> Result
     Ok(Layout { placement: placed(origin, span.normalize() * usual), slices, uneven })
 }
 
-/// Where every position repeats, as in a time series, `frame` picks one of the repeats.
-fn one_at_each_position<'a>(
-    mut slices: Vec<Slice<'a>>,
-    height: impl Fn(&Slice) -> f64,
-    reader: &Reader,
-) -> Result<Vec<Slice<'a>>> {
-    slices.sort_by(|a, b| height(a).total_cmp(&height(b)));
-    let mut places: Vec<&mut [Slice]> =
-        slices.chunk_by_mut(|a, b| height(b) - height(a) < SAME_PLACE).collect();
-    let repeats = places.iter().map(|place| place.len()).min().unwrap_or(1);
-    if let Some(crowded) = places.iter().find(|place| place.len() > repeats) {
-        bail!("{} and {} lie at the same position, and other slices do not repeat as often", crowded[0].name(), crowded[1].name();
-            "move one away, or find the missing files");
-    }
-    let Channel::Number(frame) =
-        pick("frame", reader.options.frame.map(Channel::Number), repeats, reader)?
-    else {
-        unreachable!("a frame is a number")
-    };
-    places.iter_mut().for_each(|place| place.sort_by_key(|slice| (slice.image.order, slice.frame)));
-    Ok(places.iter().map(|place| place[frame]).collect())
-}
-
 impl Layout<'_> {
-    pub fn into_volume(self, voxels: Voxels, reader: &Reader) -> Result<Volume> {
+    /// `kind` is what the voxels are, unless the options say otherwise.
+    pub fn into_volume(mut self, voxels: Voxels, kind: Kind, reader: &Reader) -> Result<Volume> {
+        self.placement.labels = kind == Kind::Labels;
         let [nx, ny] = self.slices[0].image.size;
         let Some(heights) = &self.uneven else {
             return self.placement.volume([nx, ny, self.slices.len()], voxels, reader);
@@ -132,7 +101,7 @@ impl Layout<'_> {
             [nx, ny, ((heights[heights.len() - 1] + 0.01) as usize).saturating_add(1)],
             reader,
         )?;
-        let kind = reader.options.kind.unwrap_or(Kind::Intensity);
+        let kind = reader.options.kind.unwrap_or(kind);
         Volume::from_rows(grid, voxels.scalar_type(), kind, reader.cx, &|j, k, row| {
             let above =
                 heights.partition_point(|&height| height <= k as f64).clamp(1, heights.len() - 1);

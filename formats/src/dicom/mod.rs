@@ -4,15 +4,21 @@
 //! Only `source` looks at tags about the patient, which a SEG that we write has to repeat.
 
 mod codecs;
+mod colors;
 mod dataset;
 mod format;
+mod frames;
 mod image;
 mod jpeg_12;
 mod jpeg_ls;
 mod jpeg_markers;
 mod layout;
 mod pixels;
+mod plane;
+mod segment_list;
 mod series;
 mod slice;
+mod tiles;
+mod traits;
 
 pub(crate) use format::FORMAT;

@@ -2,7 +2,8 @@
 
 use super::codecs;
 use super::dataset::File;
-use super::image::{Image, Plane, Storage};
+use super::image::{Image, Storage};
+use super::plane::Plane;
 use super::slice::Slice;
 use crate::base::collection::Collection;
 use crate::base::frame::Frame;
@@ -12,7 +13,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxbake_core::ScalarType::{self, F32, F64, I8, I16, I32, U8, U16, U32};
-use voxbake_core::{Affine, Grid, Result, Scalar, Voxels, bail, vectorized, with_type};
+use voxbake_core::{Affine, Grid, Kind, Result, Scalar, Voxels, bail, vectorized, with_type};
 
 const INVERTED: &str = "MONOCHROME1";
 const PALETTE: &str = "PALETTE COLOR";
@@ -29,7 +30,7 @@ pub(super) fn read(slices: &[Slice], collection: &Collection, reader: &Reader) -
                 .hint("convert the series first, such as with dcm2niix"),
         ));
     }
-    if storage.photometric == INVERTED {
+    if is_inverted(storage, reader) {
         reader.cx.warn(
             "the pixels are MONOCHROME1, and were inverted so that bright is high, as in ITK",
         );
@@ -74,9 +75,16 @@ fn fill(
         collection.read(member, bytes)?;
         let file = File::parse(bytes, &mut inflated)?;
         let stored = codecs::split(&file, image)?;
+        let samples_of = |frame: usize| {
+            one_channel(codecs::decode(&stored[frame], &file, image)?, &file, image, reader)
+        };
+        let tiled = image.is_tiled().then(|| samples_of(0)).transpose()?;
         places.into_par_iter().filter(|_| fits.load(Relaxed)).try_for_each(|(slice, out)| {
-            let samples = one_channel(codecs::decode(&stored[slice.frame], &file, image)?, &file, image, reader)?;
-            if !with_type!(scalar, T => convert::<T>(&samples, &image.storage, slice.plane(), bytemuck::cast_slice_mut(out))) {
+            let samples = match &tiled {
+                Some(whole) => tile(whole, slice.frame, image).into(),
+                None => samples_of(slice.frame)?,
+            };
+            if !with_type!(scalar, T => convert::<T>(&samples, &image.storage, slice.plane(), is_inverted(&image.storage, reader), bytemuck::cast_slice_mut(out))) {
                 fits.store(false, Relaxed);
             }
             reader.cx.tick()
@@ -90,6 +98,25 @@ fn fill(
         fill_file(bytes, places).map_err(|error| member.blame(error))
     });
     filled.find_first(Result::is_err).unwrap_or(Ok(())).map(|()| fits.into_inner())
+}
+
+/// Labels are the stored numbers, however they are meant to be shown.
+fn wants_labels(reader: &Reader) -> bool {
+    reader.options.kind == Some(Kind::Labels) && reader.options.channel.is_none()
+}
+
+fn is_inverted(storage: &Storage, reader: &Reader) -> bool {
+    storage.photometric == INVERTED && !wants_labels(reader)
+}
+
+fn tile(whole: &[u8], number: usize, image: &Image) -> Vec<u8> {
+    let ([columns, rows], width) = (image.size, image.storage.width);
+    let across = image.stored_size[0] / columns;
+    let lines = whole.chunks(image.stored_size[0] * width).skip(number / across * rows).take(rows);
+    lines
+        .flat_map(|line| &line[number % across * columns * width..][..columns * width])
+        .copied()
+        .collect()
 }
 
 fn stored_type(storage: &Storage) -> ScalarType {
@@ -113,7 +140,12 @@ fn one_channel<'a>(
 ) -> Result<Cow<'a, [u8]>> {
     let storage = &image.storage;
     let colors = match storage.samples {
-        1 if storage.photometric == PALETTE => through_palette(&samples, file, storage)?.into(),
+        1 if storage.photometric == PALETTE
+            && image.segmentation.is_none()
+            && !wants_labels(reader) =>
+        {
+            through_palette(&samples, file, storage)?.into()
+        }
         1 => {
             return crate::base::reader::pick("channel", reader.options.channel, 1, reader)
                 .map(|_| samples);
@@ -122,7 +154,7 @@ fn one_channel<'a>(
     };
     let mut typed = Voxels::zeroed(stored_type(storage), colors.len() / storage.width)?;
     typed.bytes_mut().copy_from_slice(&colors);
-    Ok(Frame { size: image.size, channels: 3, samples: typed }
+    Ok(Frame { size: image.stored_size, channels: 3, samples: typed }
         .into_channel(reader)?
         .bytes()
         .to_vec()
@@ -156,14 +188,20 @@ fn through_palette(indices: &[u8], file: &File, storage: &Storage) -> Result<Vec
 }
 
 /// `false` if a value does not fit `T` exactly.
-fn convert<T: Scalar>(samples: &[u8], storage: &Storage, plane: &Plane, out: &mut [T]) -> bool {
+fn convert<T: Scalar>(
+    samples: &[u8],
+    storage: &Storage,
+    plane: &Plane,
+    inverts: bool,
+    out: &mut [T],
+) -> bool {
     let (slope, intercept) = (plane.slope, plane.intercept);
     let (up, down, signed) = (
         (32 - storage.shift).saturating_sub(storage.bits) as u32,
         32usize.saturating_sub(storage.bits) as u32,
         storage.signed,
     );
-    let flip = if storage.photometric == INVERTED { u32::MAX } else { 0 };
+    let flip = if inverts { u32::MAX } else { 0 };
     let whole = move |raw: u32| {
         if signed {
             ((raw ^ flip) << up) as i32 >> down

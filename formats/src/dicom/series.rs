@@ -1,16 +1,16 @@
 //! Sorting images into stacks that could each be a volume, and picking one.
 
-use super::image::Image;
+use super::image::{Image, Series};
 use super::slice::Slice;
 use crate::base::collection::Member;
 use crate::base::reader::Reader;
 use std::collections::HashMap;
 use voxbake_core::{Result, bail};
 
-pub(super) fn choose<'a>(
+pub(super) fn stacks<'a>(
     images: &'a [(&'a Member, Image)],
     reader: &Reader,
-) -> Result<Vec<Slice<'a>>> {
+) -> Vec<Vec<Slice<'a>>> {
     let (mut stacks, mut seen) = (Vec::<Vec<Slice>>::new(), HashMap::<_, &Image>::new());
     for (member, image) in images {
         // Some anonymisers give every image one UID, so a copy must be equal in all else too.
@@ -32,34 +32,58 @@ pub(super) fn choose<'a>(
     stacks.sort_by_key(|stack| {
         (stack[0].image.series.number.parse::<i64>().ok(), &stack[0].image.series.uid)
     });
+    stacks
+}
+
+/// Gives a place among the stacks, or counting on from there, among the structure sets.
+/// `segments_wanted` passes over plain images. Without it a structure set has to be named.
+pub(super) fn choose(
+    stacks: &[Vec<Slice>],
+    structures: &[&Series],
+    segments_wanted: bool,
+    reader: &Reader,
+) -> Result<usize> {
     let wanted = reader.options.series.as_deref();
+    let all: Vec<&Series> = stacks
+        .iter()
+        .map(|stack| &stack[0].image.series)
+        .chain(structures.iter().copied())
+        .collect();
+    let has_segments =
+        |index: usize| stacks.get(index).is_none_or(|stack| stack[0].image.segmentation.is_some());
     let is_wanted = |&index: &usize| {
-        let series = &stacks[index][0].image.series;
         wanted.is_none_or(|wanted| {
-            [&series.uid, &series.number, &series.description, &format!("stack{}", index + 1)]
-                .iter()
-                .any(|name| name.eq_ignore_ascii_case(wanted))
+            all[index].is_named(wanted)
+                || wanted.eq_ignore_ascii_case(&format!("stack{}", index + 1))
         })
     };
-    let fitting: Vec<usize> = (0..stacks.len()).filter(is_wanted).collect();
-    let line = |(index, stack): (usize, &Vec<Slice>)| {
-        let Image { series, size: [columns, rows], .. } = stack[0].image;
-        let (number, modality, description, uid) =
-            (&series.number, &series.modality, &series.description, &series.uid);
+    let mut fitting: Vec<usize> = (0..all.len()).filter(is_wanted).collect();
+    let is_preferred =
+        |&index: &usize| if segments_wanted { has_segments(index) } else { index < stacks.len() };
+    if fitting.iter().any(is_preferred) {
+        fitting.retain(is_preferred);
+    }
+    let line = |(index, Series { number, modality, description, uid, .. }): (usize, &&Series)| {
+        let size = stacks.get(index).map(|stack| {
+            let [columns, rows] = stack[0].image.size;
+            format!("{columns}×{rows}×{}, ", stack.len())
+        });
         format!(
-            "\n  stack{}: number {number}, {modality} \"{description}\", {columns}×{rows}×{}, UID {uid}",
+            "stack{}: number {number}, {modality} \"{description}\", {}UID {uid}",
             index + 1,
-            stack.len()
+            size.unwrap_or_default()
         )
     };
-    let listed: String = stacks.iter().enumerate().take(100).map(line).collect();
+    let lines: Vec<String> = all.iter().enumerate().take(100).map(line).collect();
+    let listed: String = lines.iter().map(|line| format!("\n  {line}")).collect();
+    lines.into_iter().filter(|_| all.len() > 1).for_each(|line| reader.note("series", line));
     match (&fitting[..], wanted) {
-        ([only], _) => Ok(stacks.swap_remove(*only)),
+        ([only], _) => Ok(*only),
         ([], Some(wanted)) => {
             bail!("there is no series `{wanted}` among:{listed}"; "set `series` to a number, description, UID or stack name above")
         }
         _ => {
-            bail!("there are {} series, or stacks that differ in size or orientation:{listed}", stacks.len();
+            bail!("there are {} series, or stacks that differ in size or orientation:{listed}", all.len();
             "set `series` on the input to one's number, description, UID or stack name")
         }
     }
@@ -75,7 +99,7 @@ fn belong_together(a: &Slice, b: &Slice) -> bool {
         (Some(own), Some(other)) => own.iter().zip(other).all(|(x, y)| (x / y - 1.0).abs() < 1e-3),
         (own, other) => own == other,
     };
-    // Each cine is a recording of its own.
+    // Each cine is a recording of its own, and each SEG a segmentation.
     let is_cine =
         |slice: &Slice| slice.image.planes.len() > 1 && slice.image.planes[1].position.is_none();
     let same_file = std::ptr::eq(a.image, b.image);
@@ -84,4 +108,5 @@ fn belong_together(a: &Slice, b: &Slice) -> bool {
         && parallel
         && same_scale
         && (same_file || !is_cine(a) && !is_cine(b))
+        && (same_file || a.image.segmentation.is_none() && b.image.segmentation.is_none())
 }

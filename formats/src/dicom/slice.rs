@@ -1,6 +1,7 @@
 //! A slice of the volume, and where it comes from.
 
-use super::image::{Image, Plane};
+use super::image::Image;
+use super::plane::Plane;
 use crate::base::collection::Member;
 
 /// One frame of one file.

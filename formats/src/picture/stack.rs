@@ -9,7 +9,7 @@ use crate::picture::runs::{self, Run, number, stem};
 use crate::volume::placement::Placement;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
-use voxbake_core::{Affine, Error, Grid, Kind, Picture, Result, Volume, Voxels, bail};
+use voxbake_core::{Affine, Grid, Kind, Picture, Result, Volume, Voxels, bail};
 
 /// A message lists at most this many names.
 const LISTED: usize = 6;
