@@ -18,7 +18,7 @@ mod write;
 
 pub use base::files::Touched;
 pub use base::format::FileFormat;
-pub use base::options::{ReadOptions, Space};
+pub use base::options::{InputOptions, Space};
 pub use base::paths;
 pub use base::revision::{Change, Revision};
 pub use base::sheet::{Row, Sheet};

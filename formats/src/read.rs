@@ -3,9 +3,9 @@
 use crate::base::collection::{Collection, Member};
 use crate::base::files::{Files, Touched};
 use crate::base::format::{FileFormat, Reading, SNIFF_LEN};
-use crate::base::options::ReadOptions;
-use crate::base::paths;
+use crate::base::options::InputOptions;
 use crate::base::reader::Reader;
+use crate::base::{paths, segments};
 use crate::dicom;
 use crate::markups::csv;
 use crate::mesh::archive;
@@ -26,22 +26,27 @@ pub struct Content {
     pub format: Option<&'static FileFormat>,
     /// Every path that the value depends on.
     pub touched: Vec<Touched>,
+    /// The file's frames and segments, a line each, under a name.
+    pub facts: Vec<(&'static str, String)>,
 }
 
 /// Reads a file as `wanted`, or as whatever it holds. Errors name the path.
 pub fn load(
     path: &Path,
     wanted: Option<Type>,
-    options: &ReadOptions,
+    options: &InputOptions,
     cx: &Context,
 ) -> Result<Content> {
-    let reader = Reader { path, options, files: Files::default(), cx };
+    let reader = Reader { path, options, files: Files::default(), cx, facts: Default::default() };
     let read = match wanted {
-        Some(Type::File) => reader.bytes().map(|bytes| (bytes.into(), None)),
+        Some(Type::File) if options.source != Some(true) => {
+            reader.bytes().map(|bytes| (bytes.into(), None))
+        }
         _ => read_checked(&reader, wanted).map(|(value, format)| (value, Some(format))),
     };
     let (value, format) = read.map_err(|error| error.about(path.display()))?;
-    Ok(Content { value, format, touched: reader.files.into_touched() })
+    let facts = reader.facts.into_inner().unwrap_or_default();
+    Ok(Content { value, format, touched: reader.files.into_touched(), facts })
 }
 
 fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'static FileFormat)> {
@@ -50,6 +55,11 @@ fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'stati
         && (reader.options.series.is_some() || reader.options.uneven.is_some())
     {
         reader.cx.warn("`series` and `uneven` apply only to DICOM, and were ignored");
+    }
+    let has_segments =
+        reader.facts.lock().is_ok_and(|facts| facts.iter().any(|it| it.0 == segments::FACT));
+    if reader.options.segment.is_some() && !has_segments {
+        bail!("`segment` is set, but this is no DICOM SEG, RT structure set or .seg.nrrd"; "remove it; the node `select_labels` picks a label");
     }
     if let Some(wanted) = wanted.filter(|&wanted| wanted != value.value_type()) {
         bail!("this {} file holds a {}, not a {wanted}", format.name, value.value_type();
@@ -82,7 +92,7 @@ fn read_as(
     };
     match FORMATS.iter().copied().filter(|format| rank(format) > 0).max_by_key(rank) {
         Some(format @ &FileFormat { reading: Reading::Series(read), .. }) => {
-            Ok((read(&collection, reader)?.into(), format))
+            Ok((read(&collection, reader, wanted)?, format))
         }
         Some(format @ &FileFormat { reading: Reading::Pictures(decode), .. }) => {
             Ok((stack::read(&collection, format.name, decode, reader)?.into(), format))
@@ -131,7 +141,13 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
         .or_else(|| table::first(|format| (format.resembles)(&start, len)).filter(may_be));
     match found {
         // A workbook is a zip, and the reader of tables says what to do with one.
-        _ if is_table && found.is_none_or(|format| *format == archive::FORMAT) => Ok(&csv::FORMAT),
+        _ if is_table
+            && found.is_none_or(|format| {
+                *format == archive::FORMAT && !name.to_lowercase().ends_with(".zip")
+            }) =>
+        {
+            Ok(&csv::FORMAT)
+        }
         Some(format) => Ok(format),
         None => {
             bail!("the format is not one that voxbake reads"; "for bare voxels, set `size` and `dtype` on the input; otherwise convert it to NIfTI")

@@ -72,6 +72,19 @@ impl<'a> Collection<'a> {
             Some(_) => collection.unzip()?,
             None => collection.match_pattern()?,
         }
+        collection.identified(identify)
+    }
+
+    /// The folder that holds the reader's file.
+    pub fn beside(reader: &'a Reader, identify: Identify) -> Result<Self> {
+        let mut collection = Self { members: Vec::new(), archive: None, reader };
+        let folder = reader.path.with_file_name(".");
+        collection.walk(&folder, &folder, &mut HashSet::new())?;
+        collection.identified(identify)
+    }
+
+    fn identified(self, identify: Identify) -> Result<Self> {
+        let mut collection = self;
         let sniff = |member: &Member| {
             let start =
                 collection.start(member, MEMBER_SNIFF_LEN).map_err(|error| member.blame(error))?;

@@ -3,10 +3,10 @@
 use super::collection::Collection;
 use super::files::Pieces;
 use super::frame::Decode;
-use super::options::ReadOptions;
+use super::options::InputOptions;
 use super::reader::Reader;
 use super::revision::Revision;
-use voxbake_core::{Context, Result, Type, Value, Volume};
+use voxbake_core::{Context, Result, Type, Value};
 
 /// How many of a file's first bytes are looked at to tell its format.
 pub(crate) const SNIFF_LEN: u64 = 4096;
@@ -23,7 +23,7 @@ pub struct FileFormat {
     pub(crate) reading: Reading,
     /// Is given only what an ending holds. Gives the data file first if there is one.
     pub(crate) write: for<'a> fn(&'a Value, &Target) -> Result<Vec<Pieces<'a>>>,
-    pub(crate) revise: fn(&[u8], &Revision, &ReadOptions) -> Result<Option<String>>,
+    pub(crate) revise: fn(&[u8], &Revision, &InputOptions) -> Result<Option<String>>,
 }
 
 /// A file name's ending, in lower case.
@@ -42,7 +42,7 @@ pub(crate) enum Reading {
     /// Pictures, which also stack into a volume.
     Pictures(Decode),
     /// Files that make a volume together.
-    Series(fn(&Collection, &Reader) -> Result<Volume>),
+    Series(fn(&Collection, &Reader, Option<Type>) -> Result<Value>),
     /// Holds pictures or a series.
     Archive,
 }
@@ -76,7 +76,7 @@ impl FileFormat {
         &self,
         bytes: &[u8],
         revision: &Revision,
-        options: &ReadOptions,
+        options: &InputOptions,
     ) -> Result<Option<String>> {
         (self.revise)(bytes, revision, options)
     }

@@ -1,49 +1,124 @@
-//! The two passes over a series.
+//! The two passes over a series, and what is made of the one that is chosen.
 
 use super::dataset::{File, starts_without_preamble};
-use super::image::Image;
-use super::{layout, pixels, series};
+use super::image::{Image, Series};
+use super::rtstruct::{self, StructureSet};
+use super::slice::Slice;
+use super::source::SourceSeries;
+use super::{frames, layout, pixels, seg, series};
 use crate::base::collection::{Collection, Member};
 use crate::base::format::{Ending, FileFormat, Reading};
 use crate::base::reader::Reader;
+use crate::base::segments;
 use rayon::prelude::*;
-use voxbake_core::{Error, Result, Volume, bail};
+use voxbake_core::{Error, Kind, Result, Tagged, Type, Value, bail};
+
+const NAME: &str = "DICOM";
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
-    name: "DICOM",
+    name: NAME,
     endings: &[Ending::read(".dcm")],
-    has_signature: |start| start.get(128..132) == Some(b"DICM"),
+    has_signature,
     resembles: |start, _| starts_without_preamble(start),
     reading: Reading::Series(read),
     ..FileFormat::BLANK
 };
 
-fn read(collection: &Collection, reader: &Reader) -> Result<Volume> {
-    let members = collection.of(FORMAT.name);
-    let headers: Vec<Result<_>> = members
+fn has_signature(start: &[u8]) -> bool {
+    start.get(128..132) == Some(b"DICM")
+}
+
+enum Header {
+    Image(Box<Image>),
+    Structures(Series),
+    Other,
+}
+
+#[derive(Default)]
+struct Headers<'a> {
+    images: Vec<(&'a Member, Image)>,
+    structures: Vec<(&'a Member, Series)>,
+}
+
+fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Result<Value> {
+    let Headers { images, structures } = headers(collection)?;
+    if images.is_empty() && structures.is_empty() {
+        bail!("the DICOM data holds no image"; "give the folder of a series, not a report or a DICOMDIR");
+    }
+    let (mut stacks, is_table) = (series::stacks(&images, reader), wanted == Some(Type::Table));
+    if wanted == Some(Type::File)
+        && reader.options.series.is_none()
+        && stacks.iter().any(|it| it[0].image.segmentation.is_none())
+    {
+        stacks.retain(|stack| stack[0].image.segmentation.is_none());
+    }
+    let named: Vec<&Series> = structures.iter().map(|it| &it.1).collect();
+    let chosen =
+        series::choose(&stacks, &named, is_table || reader.options.segment.is_some(), reader)?;
+    if let Some(number) = chosen.checked_sub(stacks.len()) {
+        let member = structures[number].0;
+        let set = StructureSet::read(collection, member).map_err(|error| member.blame(error))?;
+        if is_table {
+            return Ok(segments::table(&set.segments)?.into());
+        }
+        if !member.name.is_empty() {
+            return Ok(rtstruct::volume(&set, &stacks, reader)?.into());
+        }
+        let is_dicom = |_: &str, start: &[u8]| {
+            (has_signature(start) || starts_without_preamble(start)).then_some((NAME, false))
+        };
+        let folder = Collection::beside(reader, is_dicom)?;
+        let images = headers(&folder)?.images;
+        return Ok(rtstruct::volume(&set, &series::stacks(&images, reader), reader)?.into());
+    }
+    let stack: Vec<Slice> = stacks.remove(chosen);
+    match (&stack[0].image.segmentation, wanted) {
+        (Some(found), Some(Type::Table)) => Ok(segments::table(&found.segments)?.into()),
+        (None, Some(Type::Table)) => {
+            bail!("this DICOM series has no segments, so it holds no table"; "give a SEG or an RT structure set, or read it as a volume")
+        }
+        (Some(_), _) => Ok(seg::volume(&stack, &stacks, collection, reader)?.into()),
+        (None, Some(Type::File)) => {
+            Ok(Tagged(SourceSeries::of(&frames::pick(stack, reader)?, collection)?).into())
+        }
+        (None, _) => {
+            let layout = layout::arrange(frames::pick(stack, reader)?, reader)?;
+            let voxels = pixels::read(&layout.slices, collection, reader)?;
+            Ok(layout.into_volume(voxels, Kind::Intensity, reader)?.into())
+        }
+    }
+}
+
+fn headers<'a>(collection: &'a Collection) -> Result<Headers<'a>> {
+    let (members, mut all) = (collection.of(NAME), Headers::default());
+    let found: Vec<Result<_>> = members
         .par_iter()
         .map(|member| header(collection, member).map_err(|error| member.blame(error)))
         .collect();
-    let mut images = Vec::new();
-    for (member, header) in members.into_iter().zip(headers) {
-        images.extend(header?.map(|image| (member, image)));
+    for (member, header) in members.into_iter().zip(found) {
+        match header? {
+            Header::Image(image) => all.images.push((member, *image)),
+            Header::Structures(series) => all.structures.push((member, series)),
+            Header::Other => {}
+        }
     }
-    if images.is_empty() {
-        bail!("the DICOM data holds no image"; "give the folder of a series, not a report or a DICOMDIR");
-    }
-    let layout = layout::arrange(series::choose(&images, reader)?, reader)?;
-    let voxels = pixels::read(&layout.slices, collection, reader)?;
-    layout.into_volume(voxels, reader)
+    Ok(all)
 }
 
-/// Reads more of the file until its header is whole. `None` if it is not an image.
-fn header(collection: &Collection, member: &Member) -> Result<Option<Image>> {
+/// Reads more of the file until its header is whole.
+fn header(collection: &Collection, member: &Member) -> Result<Header> {
     let mut len = 1 << 14;
     loop {
         let (start, whole) = (collection.start(member, len)?, len >= member.len);
         let mut inflated = Vec::new();
         match File::parse(&start, &mut inflated) {
-            Ok(file) if whole || file.pixels.is_some() => return Image::of(&file, member.len),
+            Ok(file) if whole && StructureSet::is_in(&file.data) => {
+                return Ok(Header::Structures(Series::of(&file.data)));
+            }
+            Ok(file) if whole || file.pixels.is_some() => {
+                return Ok(Image::of(&file, member.len)?
+                    .map_or(Header::Other, |image| Header::Image(image.into())));
+            }
             Err(error) if whole || error != Error::cut_short() => return Err(error),
             _ => len *= 16,
         }

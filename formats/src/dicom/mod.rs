@@ -5,6 +5,7 @@
 
 mod codecs;
 mod colors;
+mod contours;
 mod dataset;
 mod format;
 mod frames;
@@ -15,10 +16,14 @@ mod jpeg_markers;
 mod layout;
 mod pixels;
 mod plane;
+mod rtstruct;
+mod seg;
 mod segment_list;
 mod series;
 mod slice;
+mod source;
 mod tiles;
 mod traits;
 
 pub(crate) use format::FORMAT;
+pub use source::SourceSeries;
