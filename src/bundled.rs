@@ -12,6 +12,7 @@ bundle![
     "quickstart",
     "surface",
     "threshold-study",
+    "dicom-seg",
     "tpose",
     "tpose-network",
     "tpose-study",

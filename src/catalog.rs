@@ -1,6 +1,7 @@
 //! What this program offers to recipes: its nodes and its bundled recipes.
 
 use crate::bundled;
+use crate::exchange::{DicomSeg, SegNrrd};
 use crate::programs::Command;
 use voxbake_core::Registry;
 use voxbake_engine::plan::{Catalog, Keep, Origin, Plan, Request};
@@ -9,7 +10,7 @@ use voxbake_engine::recipe::Mistakes;
 /// Every built-in node. Add your own with [`Registry::add`].
 pub fn registry() -> Registry {
     let mut registry = Registry::default();
-    registry.of_crate(env!("VOXBAKE_CODE")).add::<Command>();
+    registry.of_crate(env!("VOXBAKE_CODE")).add::<Command>().add::<DicomSeg>().add::<SegNrrd>();
     voxbake_image::register(&mut registry);
     voxbake_phantom::register(&mut registry);
     voxbake_rbf::register(&mut registry);

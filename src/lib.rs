@@ -14,6 +14,7 @@
 mod bundled;
 mod catalog;
 pub mod cli;
+mod exchange;
 mod programs;
 mod released;
 mod slurm;

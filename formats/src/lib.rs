@@ -23,6 +23,7 @@ pub use base::paths;
 pub use base::revision::{Change, Revision};
 pub use base::sheet::{Row, Sheet};
 pub use base::text::decode_text;
+pub use dicom::{SegEncoding, SourceSeries, encode_dicom_seg, names_a_patient};
 pub use markups::json::keep_curve_settings;
 pub use markups::table::to_csv;
 pub use read::{Content, load};

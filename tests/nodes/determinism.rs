@@ -87,6 +87,22 @@ fn examples(name: &str) -> Examples {
         ],
         "rotate" => vec![on(&image, json!({"axis": "y", "degrees": 31}))],
         "slice" => vec![(json!({"size": 64}), vec![("volume", image), ("overlay", regions)])],
+        "seg_nrrd" => vec![on(&regions, json!({}))],
+        "dicom_seg" => {
+            let slice = json!({"class": "1", "instance": "2", "position": [0, 0, 0]});
+            let source = json!({"tags": [], "uid": "3", "size": [2, 1], "axes": [[1, 0, 0], [0, 1, 0]], "spacing": [1, 1], "slices": [slice]});
+            let source = <voxbake::formats::SourceSeries as voxbake::core::Custom>::read(
+                source.to_string().as_bytes(),
+            )
+            .unwrap();
+            vec![(
+                json!({}),
+                vec![
+                    ("volume", row(&[1u8, 2]).into()),
+                    ("source", voxbake::core::Tagged(source).into()),
+                ],
+            )]
+        }
         "threshold" => vec![on(&image, json!({"min": 35}))],
         _ => crate::chains::examples(name),
     }

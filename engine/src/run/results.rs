@@ -43,9 +43,13 @@ impl Results {
         whole.then_some(result)
     }
 
-    /// A failure costs only time later, so it ends as a [`Self::warning`].
+    /// A failure costs only time later, so it ends as a [`Self::warning`]. What names a patient is
+    /// not kept, since caches are shared.
     pub fn put(&self, key: &Hash, result: &StepResult, values: &[Value]) {
         let Some(store) = self.writable_store() else { return };
+        if values.iter().any(voxbake_formats::names_a_patient) {
+            return;
+        }
         let put = |(value, digest): (&Value, &Digest)| {
             store.put_value(&digest.hash, &value.encode().parts())
         };
