@@ -1,5 +1,6 @@
 mod common;
 mod damage;
+mod dicom;
 mod folders;
 mod geometry;
 mod volumes;
