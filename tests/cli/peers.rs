@@ -26,11 +26,13 @@ macro_rules! scripts {
 
 scripts!(
     dicom_files,
+    dicom_volumes,
     geometry_files,
     methods,
     metrics,
     operators,
     public_files,
+    segmentations,
     ultrasound,
     viewer,
     volume_files

@@ -1,68 +1,19 @@
 """DICOM written by pydicom and GDCM, in each encoding and layout."""
 
+import itertools
 import shutil
 from pathlib import Path
 
+import imagecodecs
+import jpeg_ls
 import numpy as np
 import pydicom
 import SimpleITK as sitk
 from pydicom import uid
-from pydicom.dataset import Dataset, FileMetaDataset
+from scipy import ndimage
 
-from harness import NUMBERS, RANDOM, array, load, main, said, same, series
-
-VALUES = RANDOM.integers(-2000, 2000, (4, 34, 40)).astype("i2")
-AXES = [0, 0.6, 0.8, 1, 0, 0]
-NORMAL = np.cross(AXES[:3], AXES[3:])
-SECRET = "Zzyzx^Quux"
-
-
-def dataset(**tags):
-    made = Dataset()
-    for name, value in tags.items():
-        setattr(made, name, value)
-    return made
-
-
-def position(height):
-    return [round(x, 6) for x in NORMAL * height + (1, 2, 3)]
-
-
-def image(pixels, height=0, photometric="MONOCHROME2", bits=None, **tags):
-    made = dataset(
-        PatientName=SECRET,
-        SOPClassUID=uid.CTImageStorage,
-        Modality="CT",
-        SeriesInstanceUID="1.2.3",
-        SeriesNumber=1,
-    )
-    made.update(
-        dataset(
-            ImageOrientationPatient=AXES,
-            ImagePositionPatient=position(height),
-            PixelSpacing=[0.5, 0.75],
-        )
-    )
-    made.ReferencedImageSequence = [dataset(ReferencedSOPInstanceUID="1.2")]
-    made["ReferencedImageSequence"].is_undefined_length = True
-    made.file_meta = FileMetaDataset()
-    made.set_pixel_data(pixels, photometric, bits or 8 * pixels.itemsize)
-    made.update(dataset(SpacingBetweenSlices=9, **tags))
-    return made
-
-
-def save(images):
-    """Under names that run against the positions, in subfolders."""
-    folder = Path(f"dicom{next(NUMBERS)}")
-    (folder / "in").mkdir(parents=True)
-    (folder / "README").write_text("stray")
-    for number, made in enumerate(images):
-        pydicom.dcmwrite(folder / f"in/{90 - number}", made, enforce_file_format=True)
-    return folder
-
-
-def stack(values=VALUES, heights=(0, 2, 4, 6), **tags):
-    return [image(plane, height, **tags) for plane, height in zip(values, heights, strict=True)]
+from dicom_series import AXES, SECRET, VALUES, dataset, image, position, save, stack
+from harness import DATA, RANDOM, array, load, main, run, said, same, series
 
 
 def check_transfer_syntaxes():
@@ -73,6 +24,7 @@ def check_transfer_syntaxes():
         uid.DeflatedExplicitVRLittleEndian,
         uid.RLELossless,
         uid.JPEG2000Lossless,
+        uid.JPEGLSLossless,
     ]:
         images = stack(bits=12)
         for made, plane in zip(images, VALUES, strict=True):
@@ -94,6 +46,63 @@ def check_what_gdcm_compresses():
             same(load("g.dcm"), sitk.ReadImage("g.dcm"), f"{kind} {compressor}")
 
 
+def encapsulated(pixels, stream, syntax, **tags):
+    made = image(pixels, **tags)
+    made.file_meta.TransferSyntaxUID = syntax
+    made.PixelData = pydicom.encaps.encapsulate([bytes(stream)])
+    made["PixelData"].is_undefined_length = True
+    return save([made])
+
+
+def smooth(shape, most):
+    """With flat stretches, edges and noise, so that every kind of code is used."""
+    values = ndimage.gaussian_filter(RANDOM.normal(size=shape), 2)
+    values = np.clip(values / values.max(), 0, 0.7) / 0.7 * most
+    return np.where(RANDOM.random(shape) < 0.03, RANDOM.integers(0, most + 1, shape), values)
+
+
+def check_jpeg_ls_is_charls():
+    for bits, near in itertools.product([2, 7, 8, 12, 16], [0, 1, 3]):
+        pixels = smooth((37, 51), 2**bits - 1).astype("u1" if bits <= 8 else "u2")
+        if 2 * near < 2**bits:
+            stream = jpeg_ls.encode_buffer(pixels.tobytes(), 37, 51, 1, bits, near)
+            folder = encapsulated(pixels, stream, uid.JPEGLSNearLossless, bits=bits)
+            assert np.array_equal(
+                array(load(folder))[0], jpeg_ls.decode(np.frombuffer(stream, "u1"))
+            ), (bits, near)
+    colours = smooth((21, 30, 3), 255).astype("u1")
+    for interleaving, near in itertools.product([0, 1, 2], [0, 2]):
+        stored = colours if interleaving else colours.transpose(2, 0, 1)
+        stream = jpeg_ls.encode_buffer(stored.tobytes(), 21, 30, 3, 8, near, interleaving)
+        folder = encapsulated(colours, stream, uid.JPEGLSNearLossless, photometric="RGB")
+        ours = np.stack([array(load(folder, channel=n))[0] for n in range(3)], -1)
+        assert np.abs(ours.astype(int) - colours).max() == near, (interleaving, near)
+
+
+def check_twelve_bit_and_true_rgb_jpeg_are_libjpegs():
+    for quality in [100, 30]:
+        pixels = smooth((37, 51), 4095).astype("u2")
+        stream = imagecodecs.jpeg8_encode(pixels, quality, bitspersample=12)
+        ours = array(load(encapsulated(pixels, stream, uid.JPEGExtended12Bit, bits=12)))[0]
+        assert np.abs(ours.astype(int) - imagecodecs.jpeg8_decode(stream)).max() <= 1
+    for name, channel, total in [
+        ("SC_jpeg_no_color_transform", 2, 15_988_353),
+        ("SC_rgb_small_odd_big_endian", 0, 1161),
+        ("MR_small_jpeg_ls_lossless", 0, 2_125_338),
+        ("JPGExtended", 0, 3_767_007),
+    ]:
+        ours = array(load(DATA / f"interchange/pydicom/{name}.dcm", channel=channel))
+        assert abs(ours.sum() / total - 1) < 1e-3, name
+
+
+def check_bytes_in_big_endian_words():
+    pixels = VALUES[:3, :5, :7].astype("u1")
+    made = image(pixels)
+    made.file_meta.TransferSyntaxUID = uid.ExplicitVRBigEndian
+    made.add_new("PixelData", "OW", np.frombuffer(made.PixelData, "u2").byteswap().tobytes())
+    assert np.array_equal(array(load(save([made]))), pixels)
+
+
 def check_rescale_and_inversion():
     for slopes, values in [
         ([1, 2, 30, 1], VALUES),
@@ -109,6 +118,9 @@ def check_rescale_and_inversion():
     for values, bits in [(VALUES, 16), (abs(VALUES).astype("u2"), 12), (VALUES.astype("u1"), 8)]:
         folder = save(stack(values, photometric="MONOCHROME1", bits=bits))
         same(load(folder), series(folder / "in"), bits)
+        labels = {"a": {"type": "volume", "file": folder, "kind": "labels"}}
+        out, _ = run(labels, {}, {"a.nrrd": "a"})
+        assert np.array_equal(array(sitk.ReadImage(out / "a.nrrd")), values)
 
 
 def check_enhanced_multi_frame():

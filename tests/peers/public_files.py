@@ -68,7 +68,7 @@ def compare_with_a_peer(path):
         options["channel"] = 1
         theirs = sitk.VectorIndexSelectionCast(theirs, 1)
     if any(options.values()):
-        assert "a volume holds one" in said(path), path
+        assert any(why in said(path) for why in ["a volume holds one", "segments overlap"]), path
     same(load(path, **options), theirs, path)
 
 
