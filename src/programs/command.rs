@@ -58,6 +58,7 @@ impl Node for Command {
     ];
     const OUTPUTS: &[Output] = &[];
     const RUNS_PROGRAMS: bool = true;
+    const NON_LINEAR_PORTS: &[&str] = &["inputs"];
 
     fn outputs(&self) -> Vec<Output> {
         self.declared()

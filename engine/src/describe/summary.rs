@@ -2,7 +2,10 @@
 
 use crate::support::words;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::{Curve, Kind, Mesh, Scalar, Value, Volume, statistics, with_voxels};
+use voxbake_core::{
+    Affine, Basis, Curve, Kind, Mesh, Scalar, Stage, Transform, Value, Vec3, Volume, statistics,
+    with_voxels,
+};
 
 type Facts = Vec<(&'static str, String)>;
 
@@ -41,12 +44,7 @@ pub fn of(value: &Value) -> Facts {
                 .chain(extent)
                 .collect()
         }
-        Value::Transform(map) => map
-            .rows()
-            .iter()
-            .zip(["matrix", "", ""])
-            .map(|(row, name)| (name, numbers(row)))
-            .collect(),
+        Value::Transform(map) => of_matrix(map),
         Value::Picture(picture) => {
             vec![("size", format!("{}×{}", picture.width(), picture.height()))]
         }
@@ -59,6 +57,11 @@ pub fn of(value: &Value) -> Facts {
             [("bones", words::some_of(&names, 24))].into_iter().chain(extent).collect()
         }
         Value::Sweep(sweep) => of_sweep(sweep),
+        Value::File(_) if value.is_non_linear() => Transform::try_from(value)
+            .iter()
+            .flat_map(Transform::stages)
+            .flat_map(of_stage)
+            .collect(),
         Value::File(bytes) => vec![("size", words::bytes(bytes.len() as u64))],
         Value::Model(model) => vec![(
             "parts",
@@ -107,6 +110,27 @@ fn of_volume(volume: &Volume) -> Facts {
     facts.extend([("sum", number(sum)), ("nonzero", nonzero.to_string())]);
     facts.extend((not_finite > 0).then(|| ("not finite", not_finite.to_string())));
     facts
+}
+
+fn of_matrix(map: &Affine) -> Facts {
+    map.rows().iter().zip(["matrix", "", ""]).map(|(row, name)| (name, numbers(row))).collect()
+}
+
+fn of_stage(stage: &Stage) -> Facts {
+    let shifts = match stage {
+        Stage::Linear(map) => return of_matrix(map),
+        Stage::Displace(shifts) => shifts,
+        _ => return Facts::new(),
+    };
+    let (grid, rank) = (shifts.grid(), shifts.rank());
+    let size = grid.size().map(|side| side.to_string())[..rank].join("×");
+    let apart = numbers(grid.spacing().iter().take(rank));
+    let longest = shifts.vectors().iter().map(|&it| Vec3::from(it).norm()).fold(0.0, f64::max);
+    let vectors = format!("{size} vectors of up to {} mm, {apart} mm apart", number(longest));
+    match shifts.basis() {
+        Basis::Spline(order) => vec![("B-spline", format!("order {order}, {vectors}"))],
+        _ => vec![("field", vectors)],
+    }
 }
 
 fn of_sweep(sweep: &voxbake_core::Sweep) -> Facts {

@@ -52,7 +52,7 @@ pub use pad::{Pad, pad};
 pub use project::{Axis, Project, Projection, project};
 pub use region_grow::{RegionGrow, region_grow};
 pub use reorient::{Reorient, reorient};
-pub use resample::{Resample, resample, respaced};
+pub use resample::{Resample, resample, respaced, warp};
 pub use rescale::{Rescale, rescale};
 pub use rotate::{Rotate, RotateGrid, rotate};
 pub use select_labels::{SelectLabels, select_labels};

@@ -1,11 +1,15 @@
 use crate::trilinear;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
     Affine, Context, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output, ParamError, Port,
-    Result, Sampler, Type, Value, Vec3, Volume, statistics,
+    Result, Sampler, Transform, Type, Value, Vec3, Volume, statistics,
 };
+
+const NO_OVERLAP: &str =
+    "the new grid does not overlap the volume, so every voxel has the fill value";
 
 /// Moves a volume onto another grid, optionally through a transform.
 ///
@@ -30,11 +34,12 @@ impl Node for Resample {
         Port::optional(
             "transform",
             &[Type::Transform],
-            "Maps each output point to where it is read in the volume.",
+            "Maps each output point to where it is read in the volume. It need not be linear.",
         ),
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("volume", Type::Volume, "The volume on the new grid.")];
+    const NON_LINEAR_PORTS: &[&str] = &["transform"];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let idle = self.spacing.is_none() && wired == ["volume"];
@@ -52,8 +57,8 @@ impl Node for Resample {
         if let Some(spacing) = self.spacing {
             grid = respaced(&grid, spacing.vector())?;
         }
-        let transform = inputs.optional("transform").copied().unwrap_or_else(Affine::identity);
-        Ok(vec![resample(volume, grid, transform, self.interpolation, self.fill, cx)?.into()])
+        let transform = inputs.transforms("transform")?;
+        Ok(vec![warp(volume, grid, &transform, self.interpolation, self.fill, cx)?.into()])
     }
 }
 
@@ -75,7 +80,7 @@ pub fn resample(
     let misses =
         |row| Sampler::covered(to_index, volume.grid().size(), row % ny, row / ny, nx).is_empty();
     if (0..ny * nz).all(misses) {
-        cx.warn("the new grid does not overlap the volume, so every voxel has the fill value");
+        cx.warn(NO_OVERLAP);
     }
     match sampler
         .linear_map()
@@ -86,6 +91,36 @@ pub fn resample(
             sampler.row_or(j, k, fill, row);
         }),
     }
+}
+
+/// Like [`resample`], through a transform that need not be linear.
+pub fn warp(
+    volume: &Volume,
+    grid: Grid,
+    transform: &Transform,
+    interpolation: Option<Interpolation>,
+    fill: f64,
+    cx: &Context,
+) -> Result<Volume> {
+    if let Some(map) = transform.linear() {
+        return resample(volume, grid, map, interpolation, fill, cx);
+    }
+    crate::checks::check_fits("fill", fill, volume.scalar_type())?;
+    let interpolation = choose_interpolation(volume, interpolation, cx);
+    let sampler = Sampler::new(volume, Affine::identity(), interpolation).blending(interpolation);
+    let kind = if interpolation.blends() { Kind::Intensity } else { volume.kind };
+    let overlaps = AtomicBool::new(false);
+    let warped = Volume::from_rows(grid, volume.scalar_type(), kind, cx, &|j, k, row| {
+        let mut points: Vec<Vec3> = (0..row.len()).map(|i| grid.position([i, j, k])).collect();
+        transform.apply_all(&mut points);
+        if sampler.scattered(&points, fill, row) {
+            overlaps.store(true, Relaxed);
+        }
+    })?;
+    if !overlaps.into_inner() {
+        cx.warn(NO_OVERLAP);
+    }
+    Ok(warped)
 }
 
 /// A grid with the same axes and centre, and as nearly the same extent as `spacing` allows.

@@ -1,6 +1,6 @@
 //! The declaration of a node: parameters, ports, a version and a function.
 
-use crate::{Context, Custom, Error, ParamError, Result, Tagged, Type, Value};
+use crate::{Context, Custom, Error, ParamError, Result, Tagged, Transform, Type, Value, bail};
 use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
 use std::borrow::Cow;
@@ -19,6 +19,9 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     const OUTPUTS: &'static [Output];
     /// Whether it starts other programs, which the user must allow.
     const RUNS_PROGRAMS: bool = false;
+    /// The ports that take any transform, through [`Inputs::transforms`]. On the others, one that is
+    /// not linear fails the step before [`Self::run`].
+    const NON_LINEAR_PORTS: &'static [&'static str] = &[];
 
     /// The outputs, for a node whose parameters decide them.
     fn outputs(&self) -> Vec<Output> {
@@ -131,6 +134,27 @@ impl Inputs {
         let Tagged(value) =
             Tagged::try_from(value).map_err(|error| error.about(format!("port `{port}`")))?;
         Ok(value)
+    }
+
+    /// The transforms on a port, linear or not, as one that applies them in the order they were
+    /// wired. With none, it is the identity.
+    pub fn transforms(&self, port: &str) -> Result<Transform> {
+        let mut wired = self.0.iter().filter(|(name, _)| name == port);
+        wired.try_fold(Transform::default(), |before, (_, value)| {
+            Ok(Transform::try_from(value)? * before)
+        })
+    }
+
+    /// To [`Self::optional`], a transform that is not linear would look like none at all.
+    pub(super) fn check_linear(&self, node: &str, exempt: &[&str]) -> Result<()> {
+        for (name, value) in &self.0 {
+            let port = name.split('.').next().unwrap_or(name);
+            if value.is_non_linear() && !exempt.contains(&port) {
+                bail!("`{node}` needs a linear transform as `{name}`, and this one is not linear";
+                    "give a rigid or affine one; `resample` and `transform_points` take any");
+            }
+        }
+        Ok(())
     }
 
     /// The names and values of an [`Arity::Named`] or [`Arity::Files`] port.

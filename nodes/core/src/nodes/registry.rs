@@ -145,6 +145,7 @@ impl<N: Node> Operation for N {
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        inputs.check_linear(N::NAME, N::NON_LINEAR_PORTS)?;
         Node::run(self, inputs, cx)
     }
 }

@@ -11,6 +11,7 @@ pub mod sweep;
 pub mod table;
 pub mod tagged;
 pub mod tissues;
+mod transform;
 pub mod unwinding;
 pub mod value;
 pub mod weights;

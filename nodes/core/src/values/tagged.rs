@@ -1,9 +1,7 @@
 //! Value types of your own. They travel as `file` values: bytes behind the name of their type.
 
+use super::value::MAGIC;
 use crate::{Error, Result, Value, bail};
-
-/// Starts with a byte that no text has.
-const MAGIC: &[u8] = b"\x89voxbake value: ";
 
 /// A type that can flow between steps. Its ports and outputs are declared as
 /// [`Type::File`](crate::Type::File).

@@ -7,6 +7,11 @@ use crate::{
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
+/// Starts the bytes of a tagged value, with a byte that no text has.
+pub(super) const MAGIC: &[u8] = b"\x89voxbake value: ";
+/// The tag of the one tagged value whose type is not `file`.
+pub(super) const NON_LINEAR: &str = "non-linear transform";
+
 macro_rules! value_types {
     ($($(#[$doc:meta])* $variant:ident($inner:ty) = $name:literal,)+) => {
         /// A step's input or output. Cloning shares it.
@@ -34,6 +39,7 @@ macro_rules! value_types {
         impl Value {
             pub fn value_type(&self) -> Type {
                 match self {
+                    _ if self.is_non_linear() => Type::Transform,
                     $(Self::$variant(_) => Type::$variant,)+
                 }
             }
@@ -59,7 +65,8 @@ value_types! {
     Mesh(Mesh) = "mesh",
     Points(Points) = "points",
     Curves(Curves) = "curves",
-    /// Maps points of an output (fixed) space to the input (moving) space, as in ITK.
+    /// Maps points of an output (fixed) space to the input (moving) space, as in ITK. This is a
+    /// linear one; [`Transform`](crate::Transform) converts to and from a value of either kind.
     Transform(Affine) = "transform",
     Picture(Picture) = "picture",
     Table(Table) = "table",
@@ -70,8 +77,17 @@ value_types! {
     Unwinding(Unwinding) = "unwinding",
     Model(Model) = "model",
     Animation(Animation) = "animation",
-    /// Bytes that voxbake does not interpret: a script, or a [`Custom`](crate::Custom) value.
+    /// Bytes: a script, a [`Custom`](crate::Custom) value, or a transform that is not linear.
     File(Vec<u8>) = "file",
+}
+
+impl Value {
+    /// Whether it is of type `transform`, and yet no [`Affine`].
+    pub fn is_non_linear(&self) -> bool {
+        let Self::File(bytes) = self else { return false };
+        let rest = bytes.strip_prefix(MAGIC).and_then(|it| it.strip_prefix(NON_LINEAR.as_bytes()));
+        rest.is_some_and(|rest| rest.starts_with(b"\n"))
+    }
 }
 
 impl Type {

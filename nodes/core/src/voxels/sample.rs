@@ -136,6 +136,30 @@ impl<'a> Sampler<'a> {
         })
     }
 
+    /// The values at any points of the lattice's space. Returns whether any lies in the volume, and
+    /// gives the others `fill`.
+    pub fn scattered(&self, points: &[Vec3], fill: f64, out: &mut [f64]) -> bool {
+        let (size, mut any) = (self.volume.grid().size(), false);
+        let mut index_of = |point: &Vec3| {
+            let index: [f64; 3] = self.to_index.apply(*point).into();
+            let inside = (0..3).all(|a| (0.0..size[a] as f64).contains(&(index[a] + 0.5 + 1e-9)));
+            any |= inside;
+            inside.then_some(index)
+        };
+        with_voxels!(self.volume.voxels(), data => {
+            let source = Source { data, size };
+            for (point, out) in points.iter().zip(out) {
+                *out = index_of(point).map_or(fill, |index| match self.interpolation {
+                    Interpolation::Nearest => source.nearest(index),
+                    Interpolation::Linear => source.linear(index),
+                    Interpolation::Cubic => source.cubic(index),
+                    Interpolation::Label => source.label(index),
+                });
+            }
+        });
+        any
+    }
+
     /// The value at one point of the lattice's space, taken from the border if it is outside.
     pub fn at(&self, point: Vec3) -> f64 {
         let line = Line { start: self.to_index.apply(point), step: Vec3::zeros() };
