@@ -80,7 +80,13 @@ fn examples(name: &str) -> Examples {
             on(&regions, json!({"size": 64, "mode": "surface"})),
             (json!({"size": 64, "azimuth": 20}), vec![("mesh", mesh)]),
         ],
+        "compose_transforms" | "displacement_field" | "fsl_transform" | "transform_curves"
+        | "transform_mesh" | "transform_points" => crate::transforms::examples(name, image, mesh),
         "resample" => vec![
+            (
+                json!({}),
+                vec![("volume", image.clone()), ("transform", crate::transforms::wavy().into())],
+            ),
             on(&image, json!({"spacing": 1.3})),
             on(&image, json!({"spacing": 2, "interpolation": "cubic"})),
             on(&regions, json!({"spacing": 1.3})),

@@ -20,5 +20,6 @@ mod surfaces;
 mod sweeps;
 mod thorax;
 mod timing;
+mod transforms;
 mod untracked;
 mod unwound;

@@ -1,23 +1,42 @@
-//! Finding the transform under which one image best matches another.
+//! Finding the transform under which one image best matches another, and using transforms.
 
+mod compose_transforms;
 mod curvature;
+mod displacement_field;
+mod fsl_transform;
 mod histogram;
 mod level;
 mod model;
+mod moving;
 mod optimize;
 mod pyramid;
 mod register;
 mod shrink;
 mod similarity;
+mod transform_curves;
+mod transform_mesh;
+mod transform_points;
 mod trilinear;
 
+pub use compose_transforms::ComposeTransforms;
+pub use displacement_field::{DisplacementField, displacement_field};
+pub use fsl_transform::{FslTransform, fsl_transform};
 pub use model::Model;
 pub use register::{Images, Register, Registered, StartFrom, register_images};
 pub use shrink::{Shrink, shrink};
 pub use similarity::Similarity;
+pub use transform_curves::{TransformCurves, transform_curves};
+pub use transform_mesh::{TransformMesh, transform_mesh};
+pub use transform_points::{TransformPoints, transform_points};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.add::<ComposeTransforms>();
+    nodes.add::<DisplacementField>();
+    nodes.add::<FslTransform>();
     nodes.add::<Register>();
     nodes.add::<Shrink>();
+    nodes.add::<TransformCurves>();
+    nodes.add::<TransformMesh>();
+    nodes.add::<TransformPoints>();
 }
