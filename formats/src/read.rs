@@ -11,7 +11,7 @@ use crate::markups::csv;
 use crate::mesh::archive;
 use crate::picture::{stack, video};
 use crate::table::{self, FORMATS};
-use crate::transform::matrix;
+use crate::transform::{field, matrix};
 use crate::volume::raw;
 use std::path::Path;
 use voxbake_core::{Context, Error, Result, Type, Value, bail};
@@ -74,6 +74,11 @@ fn read_as(
     reader: &Reader,
     wanted: Option<Type>,
 ) -> Result<(Value, &'static FileFormat)> {
+    if wanted == Some(Type::Transform)
+        && let Some(field) = field::read(format, reader)?
+    {
+        return Ok((field, format));
+    }
     let collection = match format.reading {
         Reading::File(read) => return Ok((read(reader, wanted)?, format)),
         Reading::Pictures(decode) if wanted == Some(Type::Picture) => {

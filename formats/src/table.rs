@@ -8,6 +8,7 @@ use voxbake_core::Type;
 /// type's usual one.
 pub(crate) static FORMATS: &[&FileFormat] = &[
     &dicom::FORMAT,
+    &transform::itk::FORMAT,
     &volume::nifti::FORMAT,
     &volume::metaimage::FORMAT,
     &volume::nrrd::FORMAT,
@@ -27,7 +28,8 @@ pub(crate) static FORMATS: &[&FileFormat] = &[
     &markups::json::FORMAT,
     &markups::fcsv::FORMAT,
     &transform::plus_xml::FORMAT,
-    &transform::itk::FORMAT,
+    &transform::itk_mat::FORMAT,
+    &transform::hdf5::FORMAT,
     &transform::matrix::FORMAT,
 ];
 

@@ -27,7 +27,7 @@ pub fn files_written(name: &str, value_type: Type) -> Result<Vec<String>> {
 /// The files that hold `value` under the file name `name`.
 pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<EncodedFile<'a>>> {
     let names = files_written(name, value.value_type())?;
-    let contents = if let Value::File(bytes) = value {
+    let contents = if let (Value::File(bytes), Type::File) = (value, value.value_type()) {
         vec![vec![Cow::Borrowed(&bytes[..])]]
     } else {
         let (format, ending) = writer_of(name, value.value_type())?;

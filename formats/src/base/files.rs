@@ -74,6 +74,11 @@ impl Files {
         Ok(parsed)
     }
 
+    /// Takes over what another reader looked at.
+    pub fn absorb(&self, other: Self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(other.into_touched());
+    }
+
     /// In order of path, whichever thread came first.
     pub fn into_touched(self) -> Vec<Touched> {
         let mut touched = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);

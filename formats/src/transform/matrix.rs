@@ -1,28 +1,64 @@
 //! A transform as the text of its 4×4 matrix.
 
-use crate::base::format::{Ending, FileFormat, Reading, held, opening_text, whole};
+use crate::base::format::{Ending, FileFormat, Reading, opening_text, whole};
 use crate::base::options::Space;
 use crate::base::reader::Reader;
 use crate::base::text::{decode_text, warn_if_unended};
 use crate::volume::placement::flip_ras;
-use voxbake_core::{Affine, Error, Result, Type, Value, Vec3, bail};
+use voxbake_core::{Affine, Error, Result, Stage, Transform, Type, Value, Vec3, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "4×4 text",
     endings: &[Ending::written(".txt", &[Type::Transform])],
     resembles: |start, _| read_matrix(&opening_text(start)).is_ok(),
-    reading: Reading::File(|reader, _| read_with(read_matrix, reader)),
-    write: |value, _| Ok(whole(encode_matrix(held(value)))),
+    reading: Reading::File(|reader, _| read_text(&decode_text(&reader.bytes()?)?, reader)),
+    write: |value, _| match value.get() {
+        Some(map) => Ok(whole(encode_matrix(map))),
+        None => bail!("a 4×4 matrix cannot hold a transform that is not linear"; "write .tfm"),
+    },
     ..FileFormat::BLANK
 };
 
-/// Reads the file's text with `parse`.
-pub(super) fn read_with(parse: fn(&str) -> Result<Affine>, reader: &Reader) -> Result<Value> {
-    let text = decode_text(&reader.bytes()?)?;
-    let map = checked(parse(&text)?)?;
+/// What FSL's matrices are called.
+const FSL_ENDINGS: [&str; 3] = [".mat", ".fsl", ".flirt"];
+
+/// A matrix that may be FSL's is taken as one of world space only if `space` says which.
+pub(super) fn read_text(text: &str, reader: &Reader) -> Result<Value> {
+    let name = reader.path.to_string_lossy();
+    let is_named_so = FSL_ENDINGS.iter().any(|&text| Ending::read(text).ends(&name));
+    let map = read_matrix(text);
+    if reader.options.space.is_none() && (is_named_so && map.is_ok() || is_laid_out_by_fsl(text)) {
+        bail!("this looks like an FSL (FLIRT) matrix, which has no meaning without its two images";
+            "make it an input of type `file`, and add a step `{{node: fsl_transform, matrix: it, fixed: FLIRT's -ref, moving: FLIRT's -in}}`; \
+             if it is in world space after all, set `space` on the input to `lps` or `ras`");
+    }
     warn_if_unended(text.as_bytes(), reader.cx);
+    in_lps(map?.into(), reader)
+}
+
+/// FSL puts two spaces after every number, the last of a row included.
+fn is_laid_out_by_fsl(text: &str) -> bool {
+    let is_row = |line: &str| {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        words.len() == 4 && line == words.join("  ") + "  "
+    };
+    let rows = || text.lines().filter(|line| !line.is_empty());
+    rows().count() == 4 && rows().take(3).all(is_row)
+}
+
+/// Checks a transform as its file gives it, and applies the option `space`.
+pub(super) fn in_lps(transform: Transform, reader: &Reader) -> Result<Value> {
     let is_ras = reader.options.space == Some(Space::Ras);
-    Ok(if is_ras { flip_ras() * map * flip_ras() } else { map }.into())
+    if let Some(map) = transform.linear() {
+        let map = checked(map)?;
+        return Ok(if is_ras { flip_ras() * map * flip_ras() } else { map }.into());
+    }
+    let flattens = |stage: &Stage| matches!(stage, Stage::Linear(map) if map.inverse().is_none());
+    if transform.stages().iter().any(flattens) {
+        bail!("a part of the transform flattens space, or is not finite"; "check its numbers");
+    }
+    let flip = || Transform::from(flip_ras());
+    Ok(if is_ras { flip() * transform * flip() } else { transform }.into())
 }
 
 /// A probe's calibration often leaves the third axis zero, as pixels have none.

@@ -1,6 +1,11 @@
-//! Linear transforms: ITK's `.tfm`, and a 4×4 matrix as text. Both map a point of the output (fixed)
-//! space to the input (moving) space.
+//! Transforms. Each maps a point of the output (fixed) space to the input (moving) space.
 
+pub mod field;
+pub mod hdf5;
 pub mod itk;
+mod itk_linear;
+mod itk_list;
+pub mod itk_mat;
+mod itk_warp;
 pub mod matrix;
 pub mod plus_xml;

@@ -122,7 +122,7 @@ fn encode<'a>(
     })
 }
 
-fn read_header(text: &mut dyn BufRead) -> Result<Header> {
+pub(super) fn read_header(text: &mut dyn BufRead) -> Result<Header> {
     let mut header = Header::default();
     while let Some(line) = header.line(text)? {
         let Some((key, value)) = line.split_once(['=', ':']) else { continue };

@@ -6,7 +6,7 @@ use super::placement::flip_ras;
 use crate::base::deflate;
 use crate::base::files::Pieces;
 use crate::base::files::naming;
-use crate::base::format::{Ending, FileFormat, Reading, Target, held, split_name};
+use crate::base::format::{Ending, FileFormat, Reading, Target, split_name};
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
 use nalgebra::{Rotation3, UnitQuaternion};
@@ -19,8 +19,8 @@ use voxbake_core::{Context, Kind, Result, ScalarType::*, Type, Value, Volume, ba
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "NIfTI",
     endings: &[
-        Ending::written(".nii.gz", &[Type::Volume]),
-        Ending::written(".nii", &[Type::Volume]),
+        Ending::written(".nii.gz", &[Type::Volume, Type::Transform]),
+        Ending::written(".nii", &[Type::Volume, Type::Transform]),
         Ending::read(".hdr"),
         Ending::read(".hdr.gz"),
         Ending::read(".img"),
@@ -90,8 +90,10 @@ fn read(reader: &Reader) -> Result<Volume> {
 }
 
 fn write<'a>(value: &'a Value, Target { ending, cx, .. }: &Target) -> Result<Vec<Pieces<'a>>> {
-    let volume: &Volume = held(value);
-    let (header, voxels) = (header_bytes(volume, cx)?, volume.voxels().bytes());
+    let (header, voxels) = match value {
+        Value::Volume(volume) => (header_bytes(volume, cx)?, volume.voxels().bytes()),
+        _ => (super::nifti_field::encode(value, |volume| header_bytes(volume, cx))?, &[][..]),
+    };
     Ok(vec![match ending.text.ends_with(".gz") {
         true => deflate::gzip(&[&header, voxels], cx)?,
         false => vec![header.into(), voxels.into()],
@@ -135,7 +137,7 @@ fn array(header: &NiftiHeader) -> Result<Array> {
 }
 
 /// Calls `parse` with a file's bytes, unpacked if need be, and the most there can be.
-fn unpacked<T>(
+pub(super) fn unpacked<T>(
     reader: &Reader,
     path: &Path,
     parse: impl FnOnce(&mut dyn Read, u64) -> Result<T>,

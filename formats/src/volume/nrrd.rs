@@ -149,7 +149,7 @@ pub(super) fn encode(
 }
 
 /// The fields, without spaces in their names, and the data files.
-fn read_header(text: &mut dyn BufRead) -> Result<(Header, Vec<String>)> {
+pub(super) fn read_header(text: &mut dyn BufRead) -> Result<(Header, Vec<String>)> {
     let (mut header, mut listed) = (Header::default(), Vec::new());
     if !header.line(text)?.is_some_and(|magic| magic.starts_with("NRRD000")) {
         bail!("this does not start as an NRRD file does"; "check that it is what its name says");
