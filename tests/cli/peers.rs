@@ -33,6 +33,7 @@ scripts!(
     operators,
     public_files,
     segmentations,
+    transforms,
     ultrasound,
     viewer,
     volume_files

@@ -149,7 +149,8 @@ def check_slicer_and_bender():
         numbers = (folder / name).read_text().split("\nParameters:")[1].split()[:12]
         ours = sitk.ReadTransform(convert(folder / name, "a.tfm", "transform"))
         np.testing.assert_allclose(ours.GetParameters(), np.double(numbers))
-    assert "BSpline" in said(folder / "MRHeadResampledBSplineTransform.tfm", kind="transform")
+    spline = convert(folder / "MRHeadResampledBSplineTransform.tfm", "a.tfm", "transform")
+    assert sitk.ReadTransform(spline).TransformPoint((900, 0, 0)) == (900 - 101.8, -91.7, -75.7)
     assert "2 transforms" in said(folder / "rotationAndAffine.tfm", kind="transform")
     assert (
         "L1-P1,-43.3769,-23.1343,0\n" in convert(folder / "L1.fcsv", "a.csv", "points").read_text()

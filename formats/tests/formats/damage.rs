@@ -106,6 +106,7 @@ static SAMPLES: LazyLock<Vec<(&str, Vec<u8>, bool)>> = LazyLock::new(|| {
         ("a.ctbl", "# Color table\n1 bone 241 214 145 255\n".into(), false),
     ]);
     samples.extend(crate::dicom::samples());
+    samples.extend(crate::transforms::samples());
     samples
 });
 

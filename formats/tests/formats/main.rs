@@ -3,4 +3,5 @@ mod damage;
 mod dicom;
 mod folders;
 mod geometry;
+mod transforms;
 mod volumes;
