@@ -101,3 +101,36 @@ fn a_hang_up_stops_a_run_unless_it_was_started_under_nohup() {
     started_by(&["env"]).exits(130);
     started_by(&["nohup"]).exits(0).ran(&["mine"]);
 }
+
+#[test]
+fn a_warp_passes_through_a_program_the_cache_and_a_recipe() {
+    let recipe = |fill: i32| {
+        format!(
+            "
+inputs: {{scan: {{type: volume, file: a.nii}}, warp: {{type: transform, file: a.tfm}}}}
+steps:
+  same: {{node: command, args: [cp, '{{a}}', '{{b}}'], inputs: {{a: warp}}, outputs: {{b: transform}}}}
+  moved: {{recipe: move.yaml, scan: scan, map: same, fill: {fill}}}
+outputs: {{moved.nii: moved}}"
+        )
+    };
+    let lab = Lab::with(&recipe(0));
+    lab.recipe(
+        "move.yaml",
+        "
+params: {fill: 0}
+inputs: {scan: {type: volume}, map: {type: transform}}
+steps: {moved: {node: resample, volume: scan, transform: map, fill: $fill}}
+outputs: {moved.nii: moved}",
+    );
+    lab.row("a.nii", &[4, 5, 6]);
+    lab.write(
+        "a.tfm",
+        "Transform: DisplacementFieldTransform_double_2_2\nParameters: 1 0\nFixedParameters: 1 1 0 0 99 99 1 0 0 1\n",
+    );
+    lab.ok("info a.tfm").says("1×1 vectors of up to 1 mm");
+    lab.ok("run r.yaml --allow-commands");
+    lab.recipe("r.yaml", &recipe(9));
+    lab.ok("run r.yaml --allow-commands").ran(&["moved.moved"]);
+    assert_eq!(lab.values("out/r/moved.nii"), [5.0, 6.0, 9.0]);
+}

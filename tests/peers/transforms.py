@@ -1,8 +1,11 @@
 """Transform files of ITK, applied by voxbake and by SimpleITK."""
 
+from pathlib import Path
+
 import nibabel
 import numpy as np
 import SimpleITK as sitk
+
 from harness import RANDOM, array, awkward, convert, main, run, said, same
 
 POINTS = RANDOM.uniform(-45, 45, (400, 3)) + (5, -70, 11)
@@ -60,7 +63,9 @@ def spline(rank, order=3):
 
 def chain(rank):
     field = sitk.DisplacementFieldTransform(vectors(rank))
-    return sitk.CompositeTransform([jittered(sitk.AffineTransform(rank), 0.05), spline(rank), field])
+    return sitk.CompositeTransform(
+        [jittered(sitk.AffineTransform(rank), 0.05), spline(rank), field]
+    )
 
 
 def check_linear_kinds():
@@ -75,6 +80,18 @@ def check_linear_kinds():
         for file in [f"linear{number}.tfm", f"linear{number}.mat"]:
             sitk.WriteTransform(jittered(transform, 0.2), file)
             agree(file, transform)
+
+
+def check_kinds_that_simpleitk_reads_only_in_a_composite():
+    kinds = [("CenteredAffine", 3, 15), ("CenteredEuler3D", 3, 9), ("ScalableAffine", 3, 12)]
+    for kind, rank, count in [*kinds, ("CenteredSimilarity2D", 2, 6), ("CenteredRigid2D", 2, 5)]:
+        moving, fixed = (" ".join(map(str, RANDOM.uniform(0.3, 0.6, n))) for n in (count, rank))
+        Path(file := f"{kind}.tfm").write_text(
+            f"#Insight Transform File V1.0\nTransform: CompositeTransform_float_{rank}_{rank}\n"
+            f"Transform: {kind}Transform_float_{rank}_{rank}\n"
+            f"Parameters: {moving}\nFixedParameters: {fixed}\n"
+        )
+        agree(file, sitk.ReadTransform(file))
 
 
 def check_splines_and_composites_are_read_and_written():
@@ -127,7 +144,9 @@ def check_resampling():
 def check_inverse():
     sitk.WriteTransform(transform := chain(3), "inverted.tfm")
     inner = (POINTS - (5, -70, 11)) / 4 + (5, -70, 11)
-    np.testing.assert_allclose(moved("inverted.tfm", applied(transform, inner), True), inner, 0, 1e-5)
+    np.testing.assert_allclose(
+        moved("inverted.tfm", applied(transform, inner), True), inner, 0, 1e-5
+    )
 
 
 def check_hdf5_converts_as_its_hint_says():

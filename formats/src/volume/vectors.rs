@@ -82,8 +82,9 @@ fn of_nrrd(header: &Header, reader: &Reader) -> Result<(usize, Space)> {
     let text = |name| header.text(&[name]).unwrap_or_default().to_ascii_lowercase();
     let (kinds, sizes, space) = (text("kinds"), text("sizes"), text("space"));
     let mut axes = kinds.split_whitespace().zip(sizes.split_whitespace());
-    let count =
-        axes.find(|(kind, _)| kind.ends_with("vector")).and_then(|axis| axis.1.parse().ok());
+    let count = axes
+        .find(|(kind, _)| kind.ends_with("vector") || *kind == "list")
+        .and_then(|axis| axis.1.parse().ok());
     let frame = text("measurementframe");
     let frame = frame.split(['(', ')', ',', ' ']).filter_map(|word| word.parse::<f64>().ok());
     let is_plain = [&[][..], &[1., 0., 0., 1.], &[1., 0., 0., 0., 1., 0., 0., 0., 1.]]
