@@ -20,7 +20,12 @@ pub(crate) fn read(format: &FileFormat, reader: &Reader) -> Result<Option<Value>
     let component = |axis: usize| {
         let mut options = reader.options.clone();
         options.channel = Some(Channel::Number(axis));
-        let part = Reader { options: &options, files: Default::default(), ..*reader };
+        let part = Reader {
+            options: &options,
+            files: Default::default(),
+            facts: Default::default(),
+            ..*reader
+        };
         let value = read(&part, Some(Type::Volume))?;
         reader.files.absorb(part.files);
         match value {
