@@ -31,19 +31,21 @@ fn read(bytes: &[u8], reader: &Reader) -> Result<Points> {
     });
     let columns = columns(&text);
     let (mut positions, mut labels) = (Vec::new(), Vec::new());
-    for (_, row) in rows(&text) {
+    for ((_, row), number) in rows(&text).zip(1..) {
+        if !is_placed(&row) {
+            reader.cx.warn("points that are not yet placed were left out");
+            continue;
+        }
         let cell = |name: &str| {
             row.get(columns.iter().position(|column| *column == name)?).map(|cell| cell.trim())
         };
         let [Some(x), Some(y), Some(z)] =
             ["x", "y", "z"].map(|name| cell(name)?.parse::<f64>().ok())
         else {
-            bail!("point {} does not have three coordinates", positions.len() + 1; "it may be cut short: correct or remove the row");
+            bail!("point {number} does not have three coordinates"; "it may be cut short: correct or remove the row");
         };
-        if is_placed(&row) {
-            positions.push(space.to_lps([x, y, z]));
-            labels.push(cell("label").unwrap_or_default().into());
-        }
+        positions.push(space.to_lps([x, y, z]));
+        labels.push(cell("label").unwrap_or_default().into());
     }
     crate::base::text::warn_if_unended(text.as_bytes(), reader.cx);
     Points::new(positions, labels, Vec::new())
@@ -118,9 +120,10 @@ fn rows(text: &str) -> impl Iterator<Item = (Range<usize>, Vec<String>)> {
     all.filter(|(_, row)| row.iter().any(|cell| !cell.trim().is_empty()))
 }
 
-/// Slicer 5 adds each point's state after the named columns, where 0 is not yet placed.
+/// Slicer 5 adds each point's state after the named columns, where 0 is not yet placed, 1 is being
+/// placed, 2 is placed and 3 was skipped.
 fn is_placed(row: &[String]) -> bool {
-    row.get(14).is_none_or(|state| state != "0")
+    row.get(14).is_none_or(|state| !matches!(state.trim(), "0" | "1" | "3"))
 }
 
 fn new_row(columns: &[String], id: u64) -> Vec<String> {

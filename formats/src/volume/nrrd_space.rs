@@ -68,15 +68,38 @@ pub(super) fn read(header: &Header) -> Result<(Vec<(Role, usize)>, Placement)> {
         }
         (placement.spacing, placement.direction) =
             (Some(Vec3::repeat(1.0)), Some(Mat3::from_columns(&columns)));
-    } else if let Some(spacings) = header
-        .numbers::<f64>(&["spacings"], rank)?
-        .filter(|all| spatial.iter().all(|&axis| all[axis].is_normal()))
-    {
-        placement.spacing = Some(Vec3::from_fn(|n, _| {
-            spatial.get(n).map_or(1.0, |&axis| spacings[axis] * to_lps.z)
-        }));
+    } else {
+        let (steps, centers) = along_axes(header, &sizes)?;
+        let of_space = |all: &[f64], rest| {
+            Vec3::from_fn(|n, _| spatial.get(n).map_or(rest, |&axis| all[axis] * to_lps.z))
+        };
+        placement.spacing =
+            Some(of_space(&steps, 1.0)).filter(|steps| steps.iter().all(|step| step.is_normal()));
+        if header.text(&["spaceorigin"]).is_none() {
+            placement.origin = of_space(&centers, 0.0).map(|x| if x.is_finite() { x } else { 0.0 });
+        }
     }
     Ok((axes, placement))
+}
+
+/// Each axis's step and first sample, from `spacings`, `axis mins` and `axis maxs`. NaN is unknown.
+fn along_axes(header: &Header, sizes: &[usize]) -> Result<(Vec<f64>, Vec<f64>)> {
+    let field = |name| -> Result<Vec<f64>> {
+        Ok(header.numbers(&[name], sizes.len())?.unwrap_or_else(|| vec![f64::NAN; sizes.len()]))
+    };
+    let (spacings, mins, maxs) = (field("spacings")?, field("axismins")?, field("axismaxs")?);
+    let mut centerings =
+        header.text(&["centers", "centerings"]).unwrap_or_default().split_whitespace();
+    let or = |value: f64, other: f64| if value.is_finite() { value } else { other };
+    let place = |axis: usize| {
+        // A node is at the axis's end, and a cell's centre half a step within. Teem and ITK assume cells.
+        let is_node = centerings.next().is_some_and(|word| word.eq_ignore_ascii_case("node"));
+        let (steps, inset) =
+            if is_node { (sizes[axis] as f64 - 1.0, 0.0) } else { (sizes[axis] as f64, 0.5) };
+        let step = or(spacings[axis], (maxs[axis] - mins[axis]) / steps);
+        (step, or(mins[axis], maxs[axis] - steps * step) + inset * or(step, 1.0))
+    };
+    Ok((0..sizes.len()).map(place).unzip())
 }
 
 /// `count` vectors such as `(1,0,0)`, any of which may be `none`. A fourth coordinate is time.
