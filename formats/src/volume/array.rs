@@ -10,8 +10,9 @@ use voxbake_core::{
     vectorized, with_type, with_voxels,
 };
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Role {
+    #[default]
     Space,
     Frame,
     Channel,
@@ -86,7 +87,7 @@ impl Array {
     }
 
     /// Each axis's length, and what to take from it if it is not spatial.
-    fn picks(&self, reader: &Reader) -> Result<Vec<(usize, Option<Channel>)>> {
+    pub fn picks(&self, reader: &Reader) -> Result<Vec<(usize, Option<Channel>)>> {
         let has = |role| self.axes.iter().any(|&(found, count)| found == role && count > 1);
         let (mut frame, mut channel) =
             (reader.options.frame.map(Channel::Number), reader.options.channel);
@@ -117,7 +118,7 @@ impl Array {
     }
 
     /// Brings 64-bit integers into the narrowest of `i32`, `u32` and `f64` that keeps them exact.
-    fn narrow(&self, mut voxels: Voxels) -> Result<Voxels> {
+    pub fn narrow(&self, mut voxels: Voxels) -> Result<Voxels> {
         let (Voxels::F64(values), Stored::I64 | Stored::U64) = (&mut voxels, self.stored) else {
             return Ok(voxels);
         };
@@ -146,6 +147,23 @@ pub(crate) fn rescale(voxels: Voxels, slope: f64, intercept: f64) -> Result<Voxe
     }
     let range = with_voxels!(&voxels, data => statistics::range_of(data)).unwrap_or_default();
     convert(&voxels, rescaled_type(voxels.scalar_type(), range, slope, intercept), slope, intercept)
+}
+
+/// Labels that scaling left within `tolerance` of whole numbers, as those numbers. If any is further
+/// off, all are kept, and the flag is false.
+pub(crate) fn rounded(voxels: Voxels, tolerance: f64) -> Result<(Voxels, bool)> {
+    let miss = |value: f64| (value - value.round()).abs();
+    let worst = with_voxels!(&voxels, data => data.iter().map(|value| miss(value.to_f64())).fold(0.0, f64::max));
+    if worst == 0.0 || worst > tolerance {
+        return Ok((voxels, worst == 0.0));
+    }
+    let range = with_voxels!(&voxels, data => statistics::range_of(data)).unwrap_or_default();
+    let fits = |scalar: &ScalarType| range.iter().all(|end| scalar.holds(end.round()));
+    match [ScalarType::U8, ScalarType::I16, ScalarType::I32, ScalarType::U32].into_iter().find(fits)
+    {
+        Some(scalar) => Ok((convert(&voxels, scalar, 1.0, 0.0)?, true)),
+        None => Ok((voxels, false)),
+    }
 }
 
 fn rescaled_type(stored: ScalarType, range: [f64; 2], slope: f64, intercept: f64) -> ScalarType {

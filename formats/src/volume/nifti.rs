@@ -1,6 +1,6 @@
 //! NIfTI: reads versions 1 and 2, single files and `.hdr`/`.img` pairs. Writes version 1.
 
-use super::array::{Array, Role, rescale, skip};
+use super::array::{Array, Role, rescale, rounded, skip};
 use super::nifti_header::NiftiHeader;
 use super::placement::flip_ras;
 use crate::base::deflate;
@@ -78,15 +78,33 @@ fn read(reader: &Reader) -> Result<Volume> {
             unpacked(reader, &path, |data, available| read_from(data, available, 0, start))
                 .map_err(naming(&path))?
         };
+        let labels = header.intent == Intent::Label as i32;
         // A slope of zero means no scaling, and colours are never scaled.
         if header.slope.is_normal() && array.axes[0].1 == 1 {
             let intercept = if header.intercept.is_finite() { header.intercept } else { 0.0 };
+            let is_scaled = (header.slope, intercept) != (1.0, 0.0);
+            let tolerance = label_tolerance(header.slope, voxels.scalar_type().is_float());
             voxels = rescale(voxels, header.slope, intercept)?;
+            if is_scaled && reader.options.kind.map_or(labels, |kind| kind == Kind::Labels) {
+                let are_whole;
+                (voxels, are_whole) = rounded(voxels, tolerance)?;
+                if !are_whole {
+                    reader.cx.warn("its slope and intercept give labels that are not whole numbers; check that it holds labels");
+                }
+            }
         }
         let mut placement = header.placement(array.size(), reader);
-        placement.labels = header.intent == Intent::Label as i32;
+        placement.labels = labels;
         placement.volume(array.size(), voxels, reader)
     })
+}
+
+/// How far scaling can move a label: half a step of stored integers, and the slope's own rounding.
+fn label_tolerance(slope: f64, is_float: bool) -> f64 {
+    const ROUNDING: f64 = 0.01;
+    /// Any further, and the nearest whole number is in doubt.
+    const MOST: f64 = 0.499;
+    if is_float { ROUNDING } else { (slope.abs() / 2.0 + ROUNDING).min(MOST) }
 }
 
 fn write<'a>(value: &'a Value, Target { ending, cx, .. }: &Target) -> Result<Vec<Pieces<'a>>> {
