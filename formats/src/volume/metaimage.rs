@@ -2,17 +2,18 @@
 
 use super::array::{Array, Role, skip};
 use super::header::{Header, joined, missing};
+use super::metaimage_parts;
 use super::placement::Placement;
 use super::sequence;
 use crate::base::deflate;
 use crate::base::files::Pieces;
-use crate::base::files::naming;
+use crate::base::files::{damaged, naming};
 use crate::base::format::{Ending, FileFormat, Reading, Target, held, whole};
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
-use std::io::BufRead;
+use std::io::{BufRead, Read};
 use voxbake_core::{
-    Context, Kind, Mat3, Result, ScalarType::*, Type, Value, Vec3, Volume, Voxels, bail,
+    Context, Error, Kind, Mat3, Result, ScalarType::*, Type, Value, Vec3, Volume, Voxels, bail,
 };
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
@@ -168,30 +169,61 @@ fn read_voxels(
     if flag(header, &["BinaryData"]) == Some(false) {
         bail!("voxels stored as text are not supported in MetaImage"; "save it as binary, or as NRRD");
     }
-    if name.starts_with("LIST") || name.contains('%') && name.contains(' ') {
-        bail!("MetaImage data split over several files is not supported"; "save it as one .mha");
-    }
-    let read = |data: &mut dyn BufRead, len: u64| {
-        let compressed = flag(header, &["CompressedData"]) == Some(true);
-        let skipped = match header.number::<i64>(&["HeaderSize"])?.unwrap_or(0) {
-            ..0 if !compressed => len.saturating_sub(array.byte_len()?),
-            size if name.eq_ignore_ascii_case("LOCAL") => {
-                (size.max(0) as u64).saturating_sub(header.len)
-            }
-            size => size.max(0) as u64,
-        };
-        skip(data, skipped)?;
-        let len = len.saturating_sub(skipped);
-        if !compressed {
-            return array.read(data, len, reader);
-        }
-        array.read(&mut deflate::inflating(data)?, len.saturating_mul(deflate::MAX_RATIO), reader)
+    let sides: Vec<usize> = array.axes[1..].iter().map(|axis| axis.1).collect();
+    let whole = array.byte_len()?;
+    let read = |data: &mut dyn BufRead, len| {
+        unpacked(header, data, len, whole, |data, available| array.read(data, available, reader))
     };
     if name.eq_ignore_ascii_case("LOCAL") {
         return read(rest, len.saturating_sub(header.len));
     }
-    let path = reader.path.with_file_name(name);
-    reader.files.stream(&path, read).map_err(naming(&path))
+    let Some(names) = metaimage_parts::names(name, &sides, rest, reader)? else {
+        let path = reader.path.with_file_name(name);
+        return reader.files.stream(&path, read).map_err(naming(&path));
+    };
+    let (mut all, part) = (Vec::new(), whole / names.len() as u64);
+    for path in names.iter().map(|name| reader.path.with_file_name(name)) {
+        let append = |data: &mut dyn Read, _| {
+            if (data.take(part).read_to_end(&mut all).map_err(damaged)? as u64) < part {
+                return Err(Error::cut_short());
+            }
+            if data.read(&mut [0]).map_err(damaged)? > 0 {
+                reader.cx.warn(
+                    "a data file holds more than the header describes, so the header may be wrong",
+                );
+            }
+            reader.cx.check_cancelled()
+        };
+        let read =
+            reader.files.stream(&path, |data, len| unpacked(header, data, len, part, append));
+        read.map_err(naming(&path))?;
+    }
+    array.read(&mut &all[..], whole, reader)
+}
+
+/// Calls `read` with a data file's voxels, and the most bytes there can be. `data` has `len` bytes,
+/// and should yield `voxels_len`.
+fn unpacked<T>(
+    header: &Header,
+    data: &mut dyn BufRead,
+    len: u64,
+    voxels_len: u64,
+    read: impl FnOnce(&mut dyn Read, u64) -> Result<T>,
+) -> Result<T> {
+    let compressed = flag(header, &["CompressedData"]) == Some(true);
+    let is_local =
+        header.text(&["ElementDataFile"]).is_some_and(|name| name.eq_ignore_ascii_case("LOCAL"));
+    let skipped = match header.number::<i64>(&["HeaderSize"])?.unwrap_or(0) {
+        ..0 if !compressed => len.saturating_sub(voxels_len),
+        size if is_local => (size.max(0) as u64).saturating_sub(header.len),
+        size => size.max(0) as u64,
+    };
+    skip(data, skipped)?;
+    let len = len.saturating_sub(skipped);
+    if !compressed {
+        return read(data, len);
+    }
+    read(&mut deflate::inflating(data)?, len.saturating_mul(deflate::MAX_RATIO))
 }
 
 fn placement(header: &Header) -> Result<Placement> {
