@@ -12,6 +12,7 @@ pub(crate) static FORMATS: &[&FileFormat] = &[
     &volume::nifti::FORMAT,
     &volume::metaimage::FORMAT,
     &volume::nrrd::FORMAT,
+    &volume::mgh::FORMAT,
     &volume::raw::FORMAT,
     &picture::jpeg::FORMAT,
     &picture::bmp::FORMAT,

@@ -4,6 +4,7 @@ pub mod array;
 pub mod header;
 pub mod metaimage;
 mod metaimage_parts;
+pub mod mgh;
 pub mod nifti;
 mod nifti_field;
 mod nifti_header;
