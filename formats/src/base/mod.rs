@@ -13,3 +13,5 @@ pub mod segments;
 pub mod sheet;
 pub mod stored;
 pub mod text;
+pub mod units;
+pub mod xml;

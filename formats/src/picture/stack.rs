@@ -6,10 +6,12 @@ use crate::base::options::Channel;
 use crate::base::reader::Reader;
 use crate::base::reader::pick;
 use crate::picture::runs::{self, Run, number, stem};
+use crate::picture::tiff::{self, Slices};
 use crate::volume::placement::Placement;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use voxbake_core::{Affine, Grid, Kind, Picture, Result, Volume, Voxels, bail};
+use voxbake_core::{Affine, Grid, Kind, Picture, Result, Vec3, Volume, Voxels, bail};
 
 /// A message lists at most this many names.
 const LISTED: usize = 6;
@@ -32,7 +34,6 @@ pub(crate) fn read(
     decode: Decode,
     reader: &Reader,
 ) -> Result<Volume> {
-    pick("frame", reader.options.frame.map(Channel::Number), 1, reader)?;
     let read = |members: Vec<&Member>, strays: Option<String>| {
         let (members, gap) = ordered(members)?;
         let volume = stacked(collection, &members, format, decode, reader)?;
@@ -66,21 +67,27 @@ fn stacked(
     decode: Decode,
     reader: &Reader,
 ) -> Result<Volume> {
-    let pages_of = |member: &Member, bytes: &mut Vec<u8>| -> Result<Vec<([usize; 2], Voxels)>> {
+    let slices_of = |member: &Member, bytes: &mut Vec<u8>| -> Result<Slices> {
         collection.read(member, bytes)?;
+        if format == tiff::FORMAT.name {
+            return frame::guarded(format, || tiff::slices(bytes, member.name.is_empty(), reader));
+        }
+        pick("frame", reader.options.frame.map(Channel::Number), 1, reader)?;
         let frames =
             frame::pages(bytes, format, decode, reader.options.kind == Some(Kind::Labels))?;
-        frames.into_iter().map(|frame| Ok((frame.size, frame.into_channel(reader)?))).collect()
+        let pages = frames.into_iter().map(|frame| Ok((frame.size, frame.into_channel(reader)?)));
+        Ok(Slices { pages: pages.collect::<Result<_>>()?, ..Slices::default() })
     };
     // The middle picture sets the shape, so that an odd one at either end is the one named.
     let model = members[members.len() / 2];
-    let model_pages = pages_of(model, &mut Vec::new()).map_err(|error| model.blame(error))?;
+    let Slices { pages: model_pages, spacing, warnings } =
+        slices_of(model, &mut Vec::new()).map_err(|error| model.blame(error))?;
     let (([nx, ny], first), pages) = (&model_pages[0], model_pages.len());
     let (size, scalar) = ([*nx, *ny, pages * members.len()], first.scalar_type());
     let mut voxels = Voxels::zeroed(scalar, Grid::new(size, Affine::identity())?.voxel_count())?;
     let fill = |bytes: &mut Vec<u8>, member: &Member, out: &mut [u8]| {
         let decoded =
-            if std::ptr::eq(member, model) { None } else { Some(pages_of(member, bytes)?) };
+            if std::ptr::eq(member, model) { None } else { Some(slices_of(member, bytes)?.pages) };
         let found = decoded.as_ref().unwrap_or(&model_pages);
         let odd =
             found.iter().find(|(size, page)| *size != [*nx, *ny] || page.scalar_type() != scalar);
@@ -103,7 +110,19 @@ fn stacked(
         fill(bytes, member, out).map_err(|error| member.blame(error))
     });
     filled.find_first(Result::is_err).unwrap_or(Ok(()))?;
-    Placement { two_dimensional: size[2] == 1, ..Placement::default() }.volume(size, voxels, reader)
+    warnings.into_iter().for_each(|warning| reader.cx.warn(warning));
+    placement(spacing, size[2] == 1, reader).volume(size, voxels, reader)
+}
+
+fn placement([x, y, z]: [Option<f64>; 3], two_dimensional: bool, reader: &Reader) -> Placement {
+    let depth = if two_dimensional { Some(1.0) } else { z };
+    let spacing = x.zip(y).map(|(x, y)| Vec3::new(x, y, depth.unwrap_or(1.0)));
+    if spacing.is_some() && depth.is_none() && reader.options.spacing.is_none() {
+        reader.cx.warn(
+            "the file gives no step between slices, so 1 mm is assumed; set `spacing` on the input",
+        );
+    }
+    Placement { spacing, two_dimensional, ..Placement::default() }
 }
 
 /// The pictures of one format, less the unnumbered if most are numbered, and a warning of the others.

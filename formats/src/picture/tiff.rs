@@ -1,10 +1,15 @@
-//! TIFF, with a slice on each page.
+//! TIFF, whose pages are slices, and may be channels and time points too.
 
+use super::tiff_layout::Layout;
+use super::tiff_pages::Pages;
+use super::tiff_tags::Tags;
+use crate::base::files::naming;
 use crate::base::format::{Ending, FileFormat, Reading};
-use crate::base::frame::{Frame, checked_size, undecodable};
-use std::io::Cursor;
-use tiff::decoder::DecodingResult;
-use voxbake_core::{Result, Voxels, bail};
+use crate::base::frame::Frame;
+use crate::base::options::Channel;
+use crate::base::reader::{Reader, pick};
+use crate::volume::array::Role;
+use voxbake_core::{Kind, Result, Voxels, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "TIFF",
@@ -12,47 +17,113 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
     has_signature: |start| {
         matches!(start, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])
     },
-    reading: Reading::Pictures(|bytes, _| decode(bytes)),
+    reading: Reading::Pictures(|bytes, _| Ok(vec![picture(bytes)?])),
     ..FileFormat::BLANK
 };
 
-fn decode(bytes: &[u8]) -> Result<Vec<Frame>> {
-    let failed = |error| undecodable("TIFF", error);
-    let (mut decoder, mut frames) =
-        (tiff::decoder::Decoder::new(Cursor::new(bytes)).map_err(failed)?, Vec::new());
-    // ImageJ interleaves channels and times with the slices, and says so only here.
-    let description =
-        decoder.get_tag_ascii_string(tiff::tags::Tag::ImageDescription).unwrap_or_default();
-    if ["\nchannels=", "\nframes=", "\nslices="]
-        .iter()
-        .filter(|axis| description.contains(**axis))
-        .count()
-        > 1
-    {
-        bail!("this ImageJ hyperstack has more than three dimensions"; "save one channel and time from ImageJ");
+/// One file's part of a volume.
+#[derive(Default)]
+pub(super) struct Slices {
+    pub pages: Vec<([usize; 2], Voxels)>,
+    /// In millimetres.
+    pub spacing: [Option<f64>; 3],
+    pub warnings: Vec<String>,
+}
+
+/// The slices of the channel and time point that the options pick. A file that is read `alone`
+/// fetches those that its description puts in other files.
+pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slices> {
+    let tags = Tags::new(bytes)?;
+    let (mut layout, mut pages) = (Layout::of(&tags)?, Pages::new(&tags)?);
+    let mut warnings = std::mem::take(&mut layout.warnings);
+    let is_cine = layout.count(Role::Space) == 1
+        && layout.count(Role::Frame) > 1
+        && reader.options.frame.is_none();
+    let along = if is_cine { Role::Frame } else { Role::Space };
+    if is_cine {
+        warnings.push("its time points were stacked as slices; `frame` picks one".into());
     }
-    loop {
-        let (width, height) = decoder.dimensions().map_err(failed)?;
-        let size = checked_size(width as usize, height as usize)?;
-        let samples = match decoder.read_image().map_err(failed)? {
-            DecodingResult::U8(data) => Voxels::U8(data),
-            DecodingResult::I8(data) => Voxels::I8(data),
-            DecodingResult::U16(data) => Voxels::U16(data),
-            DecodingResult::I16(data) => Voxels::I16(data),
-            DecodingResult::U32(data) => Voxels::U32(data),
-            DecodingResult::I32(data) => Voxels::I32(data),
-            DecodingResult::F32(data) => Voxels::F32(data),
-            DecodingResult::F64(data) => Voxels::F64(data),
-            _ => return Ok(Vec::new()),
-        };
-        frames.push(Frame {
-            size,
-            channels: decoder.colortype().map_err(failed)?.num_samples().into(),
-            samples,
-        });
-        if !decoder.more_images() {
-            return Ok(frames);
+    let (channel, frame) = picks(&layout, is_cine, reader)?;
+    let are_labels = reader.options.kind == Some(Kind::Labels);
+    if pages.is_white_zero(0) && !are_labels {
+        warnings.push("white is zero in this file, so its values were inverted; `kind: labels` keeps them as stored".into());
+    }
+    let finish = |pages: &Pages, page: usize, stored: Frame| -> Result<_> {
+        let as_stored = are_labels || layout.is_described && pages.has_palette(page);
+        let frame = if as_stored { stored } else { pages.shown(page, stored)? };
+        match (layout.count(Role::Channel), frame.channels) {
+            (1, _) => Ok((frame.size, frame.into_channel(reader)?)),
+            (_, 1) => Ok((frame.size, frame.samples)),
+            _ => bail!("each of its channels is a colour picture"; "save one channel from ImageJ"),
         }
-        decoder.next_image().map_err(failed)?;
+    };
+    let first = layout.is_contiguous.then(|| pages.stored(0)).transpose()?;
+    let place = |slice| {
+        layout.find(|role| match role {
+            _ if role == along => slice,
+            Role::Channel => channel,
+            Role::Frame => frame,
+            Role::Space => 0,
+        })
+    };
+    let places: Vec<_> = (0..layout.count(along))
+        .map_while(|slice| place(slice).or((!alone).then_some((0, Some("")))))
+        .collect();
+    if places.len() < layout.count(along) {
+        bail!("its description gives no page for slice {}", places.len(); "copy or export it again");
     }
+    let mut found = Vec::new();
+    for run in places.chunk_by(|a, b| a.1 == b.1) {
+        let mut take = |pages: &mut Pages, first: Option<&Frame>| {
+            for &(page, _) in run {
+                found.push(match first {
+                    Some(first) => finish(pages, 0, pages.following(first, page)?)?,
+                    None => pages.stored(page).and_then(|stored| finish(pages, page, stored))?,
+                });
+                reader.cx.check_cancelled()?;
+            }
+            Ok(())
+        };
+        match run[0].1 {
+            None => take(&mut pages, first.as_ref())?,
+            Some(name) if alone => {
+                let path = reader.path.with_file_name(name);
+                let read = reader.files.read(&path);
+                read.and_then(|bytes| take(&mut Pages::new(&Tags::new(&bytes)?)?, None))
+                    .map_err(naming(&path))?;
+            }
+            Some(_) => {}
+        }
+    }
+    if found.is_empty() {
+        bail!("it holds another channel or time point of an OME set"; "give one file of the set, which names the others");
+    }
+    Ok(Slices { pages: found, spacing: layout.spacing, warnings })
+}
+
+/// The channel and the time point, among those that have pages of their own.
+fn picks(layout: &Layout, is_cine: bool, reader: &Reader) -> Result<(usize, usize)> {
+    let channel = match layout.count(Role::Channel) {
+        1 => Channel::Number(0),
+        count => pick("channel", reader.options.channel, count, reader)?,
+    };
+    let frames = if is_cine { 1 } else { layout.count(Role::Frame) };
+    match (channel, pick("frame", reader.options.frame.map(Channel::Number), frames, reader)?) {
+        (Channel::Number(channel), Channel::Number(frame)) => Ok((channel, frame)),
+        _ => bail!("its channels are not a colour"; "pick one by its number, from 0"),
+    }
+}
+
+/// The first page as it is meant to look.
+fn picture(bytes: &[u8]) -> Result<Frame> {
+    let tags = Tags::new(bytes)?;
+    let mut pages = Pages::new(&tags)?;
+    let mut frame = pages.stored(0).and_then(|stored| pages.shown(0, stored))?;
+    if let bits @ 1..8 = pages.bits(0)
+        && !pages.has_palette(0)
+    {
+        let step = u8::MAX / ((1 << bits) - 1);
+        frame.samples.bytes_mut().iter_mut().for_each(|grey| *grey *= step);
+    }
+    Ok(frame)
 }
