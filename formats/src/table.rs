@@ -13,6 +13,7 @@ pub(crate) static FORMATS: &[&FileFormat] = &[
     &volume::metaimage::FORMAT,
     &volume::nrrd::FORMAT,
     &volume::mgh::FORMAT,
+    &volume::vti::FORMAT,
     &volume::raw::FORMAT,
     &picture::jpeg::FORMAT,
     &picture::bmp::FORMAT,

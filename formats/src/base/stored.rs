@@ -1,6 +1,6 @@
 //! The ten number types that files store.
 
-use voxbake_core::ScalarType;
+use voxbake_core::{Error, Result, ScalarType, bail};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stored {
@@ -53,6 +53,23 @@ impl Stored {
             }
         };
         Some(bits.to_le_bytes().into_iter().take(self.bytes()))
+    }
+
+    /// The little-endian bytes of the first `count` words.
+    pub fn parse_all<'a>(
+        self,
+        mut words: impl Iterator<Item = &'a str>,
+        count: usize,
+    ) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        for _ in 0..count {
+            let word = words.next().ok_or_else(Error::cut_short)?;
+            let Some(number) = self.parse(word) else {
+                bail!("`{word:.40}` is not a number of type {}", self.nrrd_name(); "export the file again");
+            };
+            bytes.extend(number);
+        }
+        Ok(bytes)
     }
 
     pub fn bytes(self) -> usize {

@@ -16,3 +16,5 @@ pub mod raw;
 pub mod seg_nrrd;
 mod sequence;
 pub mod vectors;
+pub mod vti;
+pub mod vtk_grid;
