@@ -24,6 +24,7 @@ pub(crate) static FORMATS: &[&FileFormat] = &[
     &mesh::stl::FORMAT,
     &mesh::obj::FORMAT,
     &mesh::vtk::FORMAT,
+    &mesh::vtp::FORMAT,
     &mesh::glb::FORMAT,
     &markups::csv::FORMAT,
     &mesh::archive::FORMAT,

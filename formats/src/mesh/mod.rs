@@ -2,10 +2,13 @@
 
 pub mod archive;
 mod bender;
+mod concave;
 pub mod glb;
 pub mod obj;
 pub mod ply;
 mod polydata;
 mod polygons;
 pub mod stl;
+mod structured_points;
 pub mod vtk;
+pub mod vtp;

@@ -39,21 +39,14 @@ pub(super) fn parse_with_cell_fields(bytes: &[u8], cx: &Context) -> Result<(Pars
 }
 
 fn parse_geometry<'a>(bytes: &'a [u8], cx: &Context) -> Result<(Parsed, Sections<'a>)> {
-    let (mut rest, mut parsed) = (Scanner(bytes), Parsed::default());
-    if !rest.line()?.starts_with("# vtk") {
-        bail!("this does not start as a legacy VTK file does"; "save XML VTK files as .vtk or .ply");
-    }
-    rest.line()?;
-    let coding =
-        if rest.word().eq_ignore_ascii_case("binary") { Coding::Big } else { Coding::Text };
-    let (mut file, mut has_cells) = (Sections { rest, coding }, false);
+    let (mut file, mut parsed, mut has_cells) = (Sections::open(bytes)?, Parsed::default(), false);
     loop {
         match &*file.rest.word().to_ascii_uppercase() {
             "DATASET" => match file.rest.word() {
                 "" => return Err(Error::cut_short()),
                 kind if kind.eq_ignore_ascii_case("polydata") => {}
                 kind => {
-                    bail!("it holds {kind:.40}, not POLYDATA"; "save a surface as polydata, and an image as NRRD")
+                    bail!("it holds {kind:.40}, not POLYDATA or STRUCTURED_POINTS"; "save a surface as polydata, and an image as .vti")
                 }
             },
             "POINTS" => {
@@ -65,9 +58,7 @@ fn parse_geometry<'a>(bytes: &'a [u8], cx: &Context) -> Result<(Parsed, Sections
                 file.cells(|cell| match kind {
                     "POLYGONS" => parsed.add_polygon(cell),
                     "LINES" => parsed.lines.push(cell.into()),
-                    "TRIANGLE_STRIPS" => parsed.triangles.extend(
-                        cell.windows(3).enumerate().map(|(n, t)| [t[n % 2], t[1 - n % 2], t[2]]),
-                    ),
+                    "TRIANGLE_STRIPS" => parsed.add_strip(cell),
                     _ => {}
                 })?;
             }
@@ -81,28 +72,45 @@ fn parse_geometry<'a>(bytes: &'a [u8], cx: &Context) -> Result<(Parsed, Sections
             }
         }
     }
-    if coding == Coding::Text {
+    if file.coding == Coding::Text {
         warn_if_unended(bytes, cx);
     }
     Ok((parsed, file))
 }
 
-struct Sections<'a> {
-    rest: Scanner<'a>,
-    coding: Coding,
+pub(super) fn stored_as(name: &str) -> Result<Stored> {
+    let name = name.to_ascii_lowercase().replace('_', " ");
+    let name = match name.trim_start_matches("vtktype") {
+        "vtkidtype" | "" => "int",
+        "long" => "int64",
+        "unsigned long" => "uint64",
+        name => name,
+    };
+    Stored::from_name(name)
+        .ok_or_else(|| Error::new(format!("arrays of `{name:.40}` are not supported")))
 }
 
-impl Sections<'_> {
+pub(super) struct Sections<'a> {
+    pub rest: Scanner<'a>,
+    pub coding: Coding,
+}
+
+impl<'a> Sections<'a> {
+    /// Passes over the version, the title and the coding.
+    pub fn open(bytes: &'a [u8]) -> Result<Self> {
+        let mut rest = Scanner(bytes);
+        if !rest.line()?.starts_with("# vtk") {
+            bail!("this does not start as a legacy VTK file does"; "save a surface as .vtp, and an image as .vti");
+        }
+        rest.line()?;
+        let coding =
+            if rest.word().eq_ignore_ascii_case("binary") { Coding::Big } else { Coding::Text };
+        Ok(Self { rest, coding })
+    }
+
     /// The rest of the line names the type.
     fn typed_array(&mut self, count: u64) -> Result<Vec<f64>> {
-        let name = self.rest.line()?.to_ascii_lowercase().replace('_', " ");
-        let name = match name.trim_start_matches("vtktype") {
-            "vtkidtype" | "" => "int",
-            "long" | "unsigned long" => "int64",
-            name => name,
-        };
-        let stored = Stored::from_name(name)
-            .ok_or_else(|| Error::new(format!("arrays of `{name:.40}` are not supported")))?;
+        let stored = stored_as(&self.rest.line()?)?;
         (0..count).map(|_| number(&mut self.rest, stored, self.coding)).collect()
     }
 
@@ -135,7 +143,7 @@ impl Sections<'_> {
         Ok(())
     }
 
-    fn field(&mut self) -> Result<Fields> {
+    pub fn field(&mut self) -> Result<Fields> {
         let mut fields = Fields::default();
         self.rest.word();
         for _ in 0..self.rest.number::<u32>()? {
@@ -181,7 +189,7 @@ impl Sections<'_> {
         Ok(String::from_utf8_lossy(self.rest.take(len)?).into())
     }
 
-    fn skip_metadata(&mut self) -> Result<()> {
+    pub fn skip_metadata(&mut self) -> Result<()> {
         self.rest.line()?;
         while !self.rest.line()?.is_empty() {}
         Ok(())

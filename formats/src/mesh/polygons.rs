@@ -1,10 +1,12 @@
 //! What the mesh formats share. A file names its space as 3D Slicer does, with `SPACE=LPS` or `SPACE=RAS`.
 
+use super::concave;
 use crate::base::format::held;
 use crate::base::options::Space;
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
 use crate::base::text::Scanner;
+use std::ops::Range;
 use voxbake_core::{
     Context, Curve, Curves, Mesh, Points, Result, Scalar, Type, Value, bail, with_type,
 };
@@ -18,6 +20,10 @@ pub(super) struct Parsed {
     pub triangles: Vec<[u32; 3]>,
     pub colors: Vec<[u8; 3]>,
     pub lines: Vec<Vec<u32>>,
+    /// The triangles of each face with more than three corners.
+    pub fans: Vec<Range<usize>>,
+    /// If the file names it other than in a note at its start.
+    pub space: Option<Space>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -35,14 +41,16 @@ pub(super) fn read(
     wanted: Option<Type>,
 ) -> Result<Value> {
     let mut parsed = parse(bytes, reader.cx)?;
-    let space = reader.options.space.or(stated_space(bytes)).unwrap_or_else(|| {
-        reader
-            .cx
-            .warn("the file does not name its space, so LPS is assumed; set `space` on the input");
-        Space::Lps
-    });
+    let space =
+        reader.options.space.or(parsed.space).or(stated_space(bytes)).unwrap_or_else(|| {
+            reader.cx.warn(
+                "the file does not name its space, so LPS is assumed; set `space` on the input",
+            );
+            Space::Lps
+        });
     parsed.vertices.iter_mut().for_each(|vertex| *vertex = space.to_lps(*vertex));
-    let Parsed { vertices, triangles, colors, lines } = parsed;
+    let Parsed { vertices, triangles, colors, lines, fans, .. } = parsed;
+    let triangles = concave::refit(&vertices, triangles, &fans);
     let only_lines = triangles.is_empty() && !lines.is_empty();
     Ok(match wanted {
         Some(Type::Points) => Points::new(vertices, Vec::new(), Vec::new())?.into(),
@@ -88,10 +96,17 @@ pub(super) fn uncolored<'a>(value: &'a Value, cx: &Context) -> &'a Mesh {
 }
 
 impl Parsed {
-    /// Splits a polygon into a fan of triangles.
+    /// Splits a polygon into a fan of triangles, which is checked once the vertices are known.
     pub fn add_polygon(&mut self, corners: &[u32]) {
+        let start = self.triangles.len();
         self.triangles
             .extend(corners.windows(2).skip(1).map(|side| [corners[0], side[0], side[1]]));
+        self.fans.extend((corners.len() > 3).then_some(start..self.triangles.len()));
+    }
+
+    pub fn add_strip(&mut self, corners: &[u32]) {
+        self.triangles
+            .extend(corners.windows(3).enumerate().map(|(n, t)| [t[n % 2], t[1 - n % 2], t[2]]));
     }
 }
 

@@ -1,6 +1,6 @@
-//! Legacy VTK: a mesh, curves, or Bender's armature.
+//! Legacy VTK: a mesh, curves, an image, or Bender's armature.
 
-use super::{bender, polydata, polygons};
+use super::{bender, polydata, polygons, structured_points};
 use crate::base::format::{Ending, FileFormat, Reading, whole};
 use crate::base::reader::Reader;
 use voxbake_core::{Result, Type, Value};
@@ -19,6 +19,9 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
 
 fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
     let bytes = reader.bytes()?;
+    if structured_points::is_image(&bytes) {
+        return Ok(structured_points::read(&bytes, reader)?.into());
+    }
     if wanted.map_or_else(|| bender::has_bones(&bytes), |wanted| wanted == Type::Armature) {
         return Ok(bender::read(&bytes, reader)?.into());
     }
