@@ -13,8 +13,10 @@ mod read;
 mod released;
 mod table;
 mod transform;
+mod unread;
 mod volume;
 mod write;
+mod zarr;
 
 pub use base::files::Touched;
 pub use base::format::FileFormat;

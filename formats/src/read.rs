@@ -12,7 +12,10 @@ use crate::mesh::archive;
 use crate::picture::{stack, video};
 use crate::table::{self, FORMATS};
 use crate::transform::{field, matrix};
+use crate::transform::matrix;
+use crate::unread;
 use crate::volume::raw;
+use crate::zarr::ome;
 use std::path::Path;
 use voxbake_core::{Context, Error, Result, Type, Value, bail};
 
@@ -114,6 +117,11 @@ fn no_slices(collection: &Collection, wanted: Option<Type>) -> Error {
         (Some(whole), _) => error
             .hint(format!("to read {}, give that file's own path, outside any zip", whole.name)),
         (_, Some(video)) => video::refusal(video, wanted),
+        _ if let Some(refusal) =
+            members.iter().find_map(|member| unread::by_name(member.name.as_ref())) =>
+        {
+            refusal
+        }
         _ => error.hint("check the path; unpack archives other than zip first"),
     }
 }
@@ -124,6 +132,9 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
         return Ok(&raw::FORMAT);
     }
     let (metadata, name) = (reader.files.metadata(reader.path), reader.path.to_string_lossy());
+    if ome::is_store(reader.path) {
+        return Ok(&ome::FORMAT);
+    }
     if metadata.as_ref().map_or(paths::is_pattern(&name), |found| found.is_dir()) {
         // A folder or pattern is read as a zip is.
         return Ok(&archive::FORMAT);
@@ -132,6 +143,12 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
         (reader.files.peek(reader.path, SNIFF_LEN)?, metadata.map_or(0, |file| file.len()));
     if start.is_empty() {
         bail!("the file is empty"; "copy or export it again");
+    }
+    // MINC 2 is HDF5, which other things are too, so there the name decides.
+    if let Some(refusal) = unread::by_name(reader.path)
+        && (unread::by_content(&start).is_some() || table::by_content(&start).is_none())
+    {
+        return Err(refusal);
     }
     // Bare voxels may start as a video does, so a name that is known wins.
     let is_video = video::has_signature(&start) || video::has_extension(reader.path);
@@ -154,6 +171,7 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
             Ok(&csv::FORMAT)
         }
         Some(format) => Ok(format),
+        None if let Some(refusal) = unread::by_content(&start) => Err(refusal),
         None => {
             bail!("the format is not one that voxbake reads"; "for bare voxels, set `size` and `dtype` on the input; otherwise convert it to NIfTI")
         }

@@ -1,7 +1,7 @@
 //! The table of formats, and telling them by name and by content.
 
 use crate::base::format::{Ending, FileFormat, split_name};
-use crate::{dicom, markups, mesh, picture, transform, volume};
+use crate::{dicom, markups, mesh, picture, transform, volume, zarr};
 use voxbake_core::Type;
 
 /// Signatures and guesses are tried in this order, and the first ending that holds a type is that
@@ -14,6 +14,7 @@ pub(crate) static FORMATS: &[&FileFormat] = &[
     &volume::nrrd::FORMAT,
     &volume::mgh::FORMAT,
     &volume::vti::FORMAT,
+    &zarr::ome::FORMAT,
     &volume::raw::FORMAT,
     &picture::jpeg::FORMAT,
     &picture::bmp::FORMAT,
