@@ -28,6 +28,7 @@ scripts!(
     dicom_files,
     dicom_volumes,
     geometry_files,
+    laboratory_files,
     methods,
     metrics,
     operators,

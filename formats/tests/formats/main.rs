@@ -4,4 +4,6 @@ mod dicom;
 mod folders;
 mod geometry;
 mod transforms;
+mod laboratory;
 mod volumes;
+mod zarr;
