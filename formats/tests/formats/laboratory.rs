@@ -26,7 +26,11 @@ pub fn samples() -> [(&'static str, Vec<u8>, bool); 7] {
         ("a.vtp", VTP.into(), true),
         ("image.vtk", LEGACY.into(), true),
         ("a.mgh", mgh(), true),
-        ("imagej.tif", tiff(IMAGEJ, 1, 8, &[1, 2, 3, 4, 5, 6, 7, 8]), true),
+        (
+            "imagej.tif",
+            tiff(&IMAGEJ.replace("channels=2", ""), 1, 8, &[1, 2, 3, 4, 5, 6, 7, 8]),
+            true,
+        ),
         ("ome.tif", tiff(OME, 0, 4, &[0x12]), true),
         ("palette.tif", tiff("plain", 3, 1, &[0x40]), true),
     ]
