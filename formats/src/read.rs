@@ -12,7 +12,6 @@ use crate::mesh::archive;
 use crate::picture::{stack, video};
 use crate::table::{self, FORMATS};
 use crate::transform::{field, matrix};
-use crate::transform::matrix;
 use crate::unread;
 use crate::volume::raw;
 use crate::zarr::ome;

@@ -10,7 +10,6 @@ use crate::picture::tiff::{self, Slices};
 use crate::volume::placement::Placement;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
-use voxbake_core::{Affine, Grid, Kind, Picture, Result, Volume, Voxels, bail};
 use voxbake_core::{Affine, Grid, Kind, Picture, Result, Vec3, Volume, Voxels, bail};
 
 /// A message lists at most this many names.

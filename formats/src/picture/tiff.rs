@@ -21,6 +21,9 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
     ..FileFormat::BLANK
 };
 
+/// ImageJ shows no more than these together.
+const MOST_IMAGEJ_CHANNELS: usize = 7;
+
 /// One file's part of a volume.
 #[derive(Default)]
 pub(super) struct Slices {
@@ -36,6 +39,16 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
     let tags = Tags::new(bytes)?;
     let (mut layout, mut pages) = (Layout::of(&tags)?, Pages::new(&tags)?);
     let mut warnings = std::mem::take(&mut layout.warnings);
+    // tifffile calls the slices of a 3D array channels, unless it is told its axes.
+    let is_mislabelled = tags.description().starts_with("ImageJ=")
+        && layout.count(Role::Space) * layout.count(Role::Frame) == 1
+        && layout.count(Role::Channel) > MOST_IMAGEJ_CHANNELS
+        && reader.options.channel.is_none();
+    if is_mislabelled {
+        layout.axes =
+            [(Role::Space, layout.count(Role::Channel)), (Role::Channel, 1), (Role::Frame, 1)];
+        warnings.push("its many channels were stacked as slices; `channel` picks one".into());
+    }
     let is_cine = layout.count(Role::Space) == 1
         && layout.count(Role::Frame) > 1
         && reader.options.frame.is_none();

@@ -3,7 +3,7 @@ mod damage;
 mod dicom;
 mod folders;
 mod geometry;
-mod transforms;
 mod laboratory;
+mod transforms;
 mod volumes;
 mod zarr;
