@@ -145,7 +145,7 @@ def structure_set(regions):
 def check_structure_sets():
     regions = {
         "ring": [(1, 1, 2, 8, 9), (1, 3, 4, 5, 6), (3, -4, 0, 2, 40)],
-        "core": [(1, 4, 5, 4, 6)],
+        "core": [(1, 4, 5, 4, 6)] * 2,
     }
     expected = np.zeros(LABELS.shape, "u1")
     expected[1, 2:10, 1:9], expected[1, 4:7, 3:6], expected[3, :, :3] = 3, 0, 3
@@ -159,6 +159,19 @@ def check_structure_sets():
     assert "3 with 9" in said(folder, series=9)
     same(load(folder, segment="ring"), like_ct((expected == 3).astype("u1")))
     assert "not beside it" in said(save([structure_set(regions)]))
+
+
+def check_names_in_other_character_sets():
+    for character_set, name in [
+        ("ISO_IR 100", "Öl"),
+        ("ISO_IR 144", "Печень"),
+        ("GB18030", "肝脏"),
+        (["", "ISO 2022 IR 87"], "肝臓"),
+        (["", "ISO 2022 IR 149"], "간"),
+    ]:
+        made = structure_set({name: [(0, 1, 1, 2, 2)]})
+        made.SpecificCharacterSet = character_set
+        assert rows(save([made]))[0][1] == name
 
 
 def exported(labels, code=0, **params):

@@ -1,5 +1,6 @@
 //! DICOM's encoding (PS3.5 section 7, PS3.10). Values are borrowed, so a false length costs nothing.
 
+use super::character_set;
 use crate::base::text::Scanner;
 use std::io::Read;
 use voxbake_core::{Error, Result, bail};
@@ -12,6 +13,7 @@ const SEQUENCE_END: Tag = 0xfffe_e0dd;
 const UNDEFINED: u32 = u32::MAX;
 const MAX_DEPTH: usize = 32;
 const MAX_INFLATED: u64 = 1 << 31;
+pub(super) const CHARACTER_SET: Tag = 0x0008_0005;
 pub(super) const INTEGER_PIXELS: Tag = 0x7fe0_0010;
 
 pub(super) struct File<'a> {
@@ -126,12 +128,11 @@ impl<'a> DataSet<'a> {
         Some(text.trim_matches([' ', '\0'])).filter(|text| !text.is_empty())
     }
 
-    /// Text that a person wrote, in UTF-8 or else Latin-1.
-    pub fn label(&self, tag: Tag) -> String {
-        let bytes = self.bytes(tag).unwrap_or_default();
-        let text = str::from_utf8(bytes)
-            .map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), String::from);
-        text.trim_matches([' ', '\0']).into()
+    /// Text that a person may have written, in the character set of the `whole` data set.
+    pub fn label(&self, tag: Tag, whole: &Self) -> String {
+        let [text, set] =
+            [self.bytes(tag), whole.bytes(CHARACTER_SET)].map(Option::unwrap_or_default);
+        character_set::decoded(text, set).trim_matches([' ', '\0']).into()
     }
 
     /// Where a vendor's private element is, since its block has no fixed place in the group.

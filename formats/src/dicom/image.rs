@@ -160,7 +160,7 @@ impl Series {
     pub fn of(data: &DataSet) -> Self {
         let [uid, number, modality, description, frame_of_reference] =
             [SERIES_INSTANCE, SERIES_NUMBER, MODALITY, SERIES_DESCRIPTION, FRAME_OF_REFERENCE]
-                .map(|tag| data.label(tag));
+                .map(|tag| data.label(tag, data));
         Self { uid, number, modality, description, frame_of_reference }
     }
 

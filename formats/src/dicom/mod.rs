@@ -3,6 +3,7 @@
 //!
 //! Only `source` looks at tags about the patient, which a SEG that we write has to repeat.
 
+mod character_set;
 mod codecs;
 mod colors;
 mod contours;

@@ -6,7 +6,7 @@ use super::{contours, frames, layout};
 use crate::base::collection::{Collection, Member};
 use crate::base::reader::Reader;
 use crate::base::segments::{self, Canvas, Segment};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use voxbake_core::{Affine, Grid, Kind, Result, Vec3, Volume, bail};
 
 const SERIES_INSTANCE: Tag = 0x0020_000e;
@@ -71,7 +71,7 @@ impl StructureSet {
                 }
             }
             let label = number.filter(|_| keeps_numbers).map_or(place, |number| number as u16);
-            segments.push(Segment { label, name: region.label(NAME), color });
+            segments.push(Segment { label, name: region.label(NAME, &data), color });
             contours.push(own);
         }
         let mut references = data.items(REFERENCES[0])?;
@@ -87,10 +87,10 @@ impl StructureSet {
         Ok(Self {
             segments,
             contours,
-            series: references.iter().map(|item| item.label(SERIES_INSTANCE)).collect(),
+            series: references.iter().map(|item| item.label(SERIES_INSTANCE, &data)).collect(),
             frame_of_reference: regions
                 .first()
-                .map(|region| region.label(FRAME_OF_REFERENCE))
+                .map(|region| region.label(FRAME_OF_REFERENCE, &data))
                 .unwrap_or_default(),
         })
     }
@@ -109,6 +109,11 @@ fn closed_contours(outline: &DataSet) -> Result<Vec<Vec<Vec3>>> {
             closed.push(points.iter().map(|&point| point.into()).collect());
         }
     }
+    // A contour that is repeated would cancel itself.
+    let mut seen = BTreeSet::new();
+    closed.retain(|contour: &Vec<Vec3>| {
+        seen.insert(contour.iter().flatten().map(|x| x.to_bits()).collect::<Vec<_>>())
+    });
     Ok(closed)
 }
 

@@ -1,10 +1,9 @@
 //! Writing labels as a DICOM SEG (PS3.3 A.51) that refers to its source series.
 
-use super::colors;
+use super::dataset::CHARACTER_SET;
 use super::elements::Elements;
-use super::source::{
-    CHARACTER_SET, COPIED, LOSSY, STUDY_DATE, STUDY_TIME, SourceSeries, SourceSlice,
-};
+use super::source::{COPIED, LOSSY, STUDY_DATE, STUDY_TIME, SourceSeries, SourceSlice};
+use super::{character_set, colors};
 use crate::base::segments::{self, Segment};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -60,7 +59,7 @@ pub fn encode_dicom_seg(
     let texts = segments.iter().map(|it| &*it.name).chain([description]);
     let class =
         if is_binary { "1.2.840.10008.5.1.4.1.1.66.4" } else { "1.2.840.10008.5.1.4.1.1.66.7" };
-    let data = copied(source, texts.clone().all(str::is_ascii))?;
+    let data = copied(source, texts.clone().all(str::is_ascii));
     let data = general(data, source, class, description);
     let data = picture(data, source.size, frames.len(), bits)
         .with(0x0062_0001, b"CS", if is_binary { "BINARY" } else { "LABELMAP" })
@@ -192,24 +191,17 @@ fn checked(bytes: usize) -> Result<usize> {
 }
 
 /// The patient and the study. Their text becomes UTF-8 only if ours needs that.
-fn copied(source: &SourceSeries, is_ours_ascii: bool) -> Result<Elements> {
-    let transcodes = match source.tag(CHARACTER_SET) {
-        set if is_ours_ascii || set == b"ISO_IR 192" => false,
-        b"" | b"ISO_IR 6" | b"ISO_IR 100" => true,
-        _ => {
-            bail!("a name has letters that may not be in the source series' character set"; "use ASCII names")
-        }
-    };
+fn copied(source: &SourceSeries, is_ours_ascii: bool) -> Elements {
+    let transcodes = !is_ours_ascii;
     let mut data = Elements::default().with(LOSSY, b"CS", "00");
     for (tag, kind, _) in
         COPIED.into_iter().filter(|&(tag, _, is_needed)| is_needed || !source.tag(tag).is_empty())
     {
-        let as_utf8 = || {
-            source.tag(tag).iter().map(|&byte| char::from(byte)).collect::<String>().into_bytes()
-        };
+        let as_utf8 =
+            || character_set::decoded(source.tag(tag), source.tag(CHARACTER_SET)).into_bytes();
         data = data.with(tag, kind, if transcodes { as_utf8() } else { source.tag(tag).into() });
     }
-    Ok(if transcodes { data.with(CHARACTER_SET, b"CS", "ISO_IR 192") } else { data })
+    if transcodes { data.with(CHARACTER_SET, b"CS", "ISO_IR 192") } else { data }
 }
 
 /// A long string has at most 64 characters, and a backslash would part it in two.

@@ -47,15 +47,18 @@ impl Segmentation {
             let lab: Vec<u16> = item.binary::<2>(COLOR).map(|part| part as u16).collect();
             Ok(Segment {
                 label: number as u16,
-                name: item.label(LABEL),
+                name: item.label(LABEL, data),
                 color: lab.try_into().ok().map(colors::to_rgb),
             })
         };
         let mut segments = data.items(SEGMENTS)?.iter().map(segment).collect::<Result<Vec<_>>>()?;
         // A label map describes its background too.
         segments.retain(|segment| segment.label != 0);
-        let sources =
-            data.items(REFERENCED_SERIES)?.iter().map(|item| item.label(SERIES_INSTANCE)).collect();
+        let sources = data
+            .items(REFERENCED_SERIES)?
+            .iter()
+            .map(|item| item.label(SERIES_INSTANCE, data))
+            .collect();
         Ok(Some(Self { encoding, segments, sources }))
     }
 }

@@ -1,12 +1,11 @@
 //! What a SEG has to say of the series that it was made from. This alone holds patient tags.
 
-use super::dataset::{File, Tag};
+use super::dataset::{CHARACTER_SET, File, Tag};
 use super::slice::Slice;
 use crate::base::collection::Collection;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{Custom, Error, Result, bail};
 
-pub(super) const CHARACTER_SET: Tag = 0x0008_0005;
 pub(super) const STUDY_DATE: Tag = 0x0008_0020;
 pub(super) const STUDY_TIME: Tag = 0x0008_0030;
 pub(super) const LOSSY: Tag = 0x0028_2110;
