@@ -25,6 +25,9 @@ def check_frames_count_by_what_tells_them_apart():
         ("time +2.50 s", lambda n, k: {"AcquisitionTime": f"0959{50 + 2.5 * n + 0.7 * k}"}),
         ("trigger time 90 ms", lambda n, k: {"TriggerTime": [0, 90, 1000][n] + 3 * k}),
         ("b-value 50", lambda n, k: {"DiffusionBValue": [0, 50, 800][n]}),
+        ("time +60.00 s", lambda n, k: {"ContentTime": f"100{n}00"}),
+        ("cardiac phase 40%", lambda n, k: {"NominalPercentageOfCardiacPhase": 40 * n}),
+        ("kernel of frame 1", lambda n, k: {"ConvolutionKernel": f"B{n}0f"}),
         ("echo time 9 ms", lambda n, k: {"EchoTime": [4, 9, 14][n]}),
         ("phase", lambda n, k: {"ImageType": kinds[n]}),
         ("time point 2", lambda n, k: {"ImageIndex": 4 * n + 4 - k, "NumberOfSlices": 4}),
@@ -62,6 +65,7 @@ def check_parts_of_volumes_are_not_stacked():
     folder = save(stack(AcquisitionNumber=1) + stack(-VALUES, AcquisitionNumber=2)[:3])
     same(load(folder, frame=0), PLAIN)
     same(load(save(stack(AcquisitionNumber=1)[:2] + stack(AcquisitionNumber=2)[2:])), PLAIN)
+    assert "differ in voltage" in said(save(stack(KVP=80)[:2] + stack(KVP=120)[2:]), code=0)
     assert "may be mixed" in said(save(stack() + stack(-VALUES)), code=0, frame=0)
 
 

@@ -196,5 +196,11 @@ def check_vtp():
             np.testing.assert_allclose(measures(reader.GetOutput())[: len(due)], due, 1e-4)
 
 
+def check_a_plain_imagej_stack():
+    slices = VALUES[0, :, :3].reshape(9, 37, 44)
+    tifffile.imwrite(name := fresh(".tif"), slices, imagej=True)
+    holds(load(name), slices)
+
+
 if __name__ == "__main__":
     main(globals())

@@ -206,10 +206,13 @@ fn narrowed(samples: Vec<u16>, image: &Image) -> Vec<u8> {
 fn jpeg_2000(stored: &[u8], image: &Image) -> Result<Vec<u8>> {
     let failed = |error| undecodable("JPEG 2000", error);
     let settings = hayro_jpeg2000::DecodeSettings { strict: true, ..Default::default() };
-    let stream = hayro_jpeg2000::Image::new(stored, &settings).map_err(failed)?;
+    let marker = stored.windows(4).position(|bytes| bytes == [0xff, 0x4f, 0xff, 0x51]);
+    // DICOM forbids boxes round the code stream, and those that some programs add are unsound.
+    let bare = || hayro_jpeg2000::Image::new(&stored[marker.unwrap_or(0)..], &settings);
+    let stream =
+        hayro_jpeg2000::Image::new(stored, &settings).or_else(|_| bare()).map_err(failed)?;
     check_size([stream.width(), stream.height()].map(|side| side as usize), image)?;
     // The decoder shifts signed samples up as if unsigned. The sign is in the SIZ marker.
-    let marker = stored.windows(4).position(|bytes| bytes == [0xff, 0x4f, 0xff, 0x51]);
     let signed =
         marker.and_then(|start| stored.get(start + 42)).is_some_and(|depth| depth & 0x80 != 0);
     let mut context = Default::default();

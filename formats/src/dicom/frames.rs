@@ -24,6 +24,15 @@ const ACQUIRED: [Trait; 7] = [
     Trait::Instance,
 ];
 
+/// These tell volumes apart, but some scans change them along one too.
+const MAY_VARY: [(Trait, &str); 5] = [
+    (Trait::InversionTime, "inversion time"),
+    (Trait::RepetitionTime, "repetition time"),
+    (Trait::FlipAngle, "flip angle"),
+    (Trait::Voltage, "voltage"),
+    (Trait::Kernel, "reconstruction kernel"),
+];
+
 /// A slice, and the number of its position.
 type Placed<'a> = (usize, Slice<'a>);
 
@@ -62,6 +71,15 @@ pub(super) fn pick<'a>(stack: Vec<Slice<'a>>, reader: &Reader) -> Result<Vec<Sli
             "frame {frame} has only {} of the series' {all} positions, so files may be missing",
             volume.len()
         ));
+    }
+    for (which, name) in MAY_VARY {
+        let values: BTreeSet<u64> =
+            volume.iter().map(|it| value(Key::Trait(which), &it.1).to_bits()).collect();
+        if (2..=volume.len() / 2).contains(&values.len()) {
+            reader.cx.warn(format!(
+                "the slices differ in {name}, so they may be parts of different volumes"
+            ));
+        }
     }
     Ok(volume.into_iter().map(|it| it.1).collect())
 }
@@ -164,8 +182,9 @@ fn parted(group: Vec<Placed>, key: Key) -> Vec<Vec<Placed>> {
     let are_whole = parts[..parts.len() - 1].iter().all(|part| positions(part) == all);
     let is_stated = value(key, &sorted[0].1) > f64::MIN;
     let differ_in_kind = match key {
-        Key::Trait(Echo | Component | EnergyWindow | Detector) => is_stated || all < group.len(),
-        Key::Trait(TimePoint | EchoTime | BValue) => {
+        Key::Trait(Component) => true,
+        Key::Trait(Echo | EnergyWindow | Detector) => is_stated || all < group.len(),
+        Key::Trait(TimePoint | CardiacPhase | EchoTime | BValue | Direction) => {
             is_placed && is_stated && (all < group.len() || 2 * parts.len() <= all)
         }
         _ => false,
@@ -198,12 +217,14 @@ fn described(volumes: &[Vec<Placed>]) -> Vec<String> {
     let differs = |&key: &Key| firsts(key).any(|it| it != value(key, &volumes[0][0].1));
     let mut keys: Vec<Key> = keys(&volumes[0][0].1).into_iter().filter(differs).collect();
     let is_telling = |key: &Key| !matches!(key, Key::Dimension(_) | Key::Trait(Trait::Instance));
+    if keys.contains(&Key::Trait(Trait::Time)) {
+        keys.retain(|&key| key != Key::Trait(Trait::ContentTime));
+    }
     if keys.iter().any(is_telling) {
         keys.retain(is_telling);
     }
-    let earliest =
-        firsts(Key::Trait(Trait::Time)).filter(|&it| it > f64::MIN).fold(f64::MAX, f64::min);
-    let directions: Vec<f64> = firsts(Key::Trait(Trait::Direction)).collect();
+    let earliest = |key| firsts(key).filter(|&it| it > f64::MIN).fold(f64::MAX, f64::min);
+    let first_with = |key, value: f64| firsts(key).position(|it| it == value).unwrap_or(0);
     let words = |key: Key, value: f64| match key {
         Key::Dimension(n) => format!("index {value} of dimension {}", n + 1),
         Key::Trait(Trait::TimePoint) => format!("time point {value}"),
@@ -213,16 +234,19 @@ fn described(volumes: &[Vec<Placed>]) -> Vec<String> {
         Key::Trait(Trait::Detector) => format!("detector {value}"),
         Key::Trait(Trait::Trigger) => format!("trigger time {value} ms"),
         Key::Trait(Trait::FrameTime) => format!("frame time {value}"),
-        Key::Trait(Trait::Time) => format!("time +{:.2} s", value - earliest),
+        Key::Trait(Trait::Time | Trait::ContentTime) => {
+            format!("time +{:.2} s", value - earliest(key))
+        }
         Key::Trait(Trait::EchoTime) => format!("echo time {value} ms"),
         Key::Trait(Trait::InversionTime) => format!("inversion time {value} ms"),
         Key::Trait(Trait::FlipAngle) => format!("flip angle {value}°"),
         Key::Trait(Trait::BValue) => format!("b-value {value}"),
-        Key::Trait(Trait::Direction) => format!(
-            "gradient of frame {}",
-            directions.iter().position(|&it| it == value).unwrap_or(0)
-        ),
+        Key::Trait(Trait::Direction) => format!("gradient of frame {}", first_with(key, value)),
         Key::Trait(Trait::Component) => COMPONENTS[value as usize].0.into(),
+        Key::Trait(Trait::CardiacPhase) => format!("cardiac phase {value}%"),
+        Key::Trait(Trait::RepetitionTime) => format!("repetition time {value} ms"),
+        Key::Trait(Trait::Voltage) => format!("{value} kV"),
+        Key::Trait(Trait::Kernel) => format!("kernel of frame {}", first_with(key, value)),
         Key::Trait(Trait::Instance) => format!("instance {value}"),
     };
     let line = |(frame, volume): (usize, &Vec<Placed>)| {

@@ -84,7 +84,7 @@ fn own_places(stack: &[Slice], reader: &Reader) -> Result<(Vec<usize>, Placement
         stack.iter().map(|frame| frame.plane().position).collect::<Option<Vec<Vec3>>>()
     else {
         if stack.windows(2).any(|pair| pair[0].plane().segment == pair[1].plane().segment) {
-            bail!("the SEG's frames have no positions, as for a slide or a cine, which is not supported"; "convert it with highdicom");
+            bail!("the SEG's frames have no positions in the patient, which is not supported"; "convert it with highdicom");
         }
         let spacing = first.spacing.map(|[x, y]| Vec3::new(x, y, 1.0));
         return Ok((

@@ -2,12 +2,11 @@
 
 use super::dataset::{DataSet, Tag};
 use super::plane::Plane;
+use super::traits::UIH;
 use crate::base::text::Scanner;
 use voxbake_core::Vec3;
 
 const IMAGE_TYPE: Tag = 0x0008_0008;
-/// The creator of UIH's private elements.
-pub(super) const UIH: &str = "Image Private Header";
 
 pub(super) struct Tiling {
     /// A tile's columns and rows.

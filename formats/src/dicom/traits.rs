@@ -1,7 +1,6 @@
 //! What can tell one volume of a series from another.
 
 use super::dataset::{DataSet, Tag};
-use super::tiles;
 use voxbake_core::Result;
 
 /// In the order in which they count.
@@ -12,37 +11,48 @@ pub(super) enum Trait {
     Acquisition,
     EnergyWindow,
     Detector,
+    CardiacPhase,
     Trigger,
     FrameTime,
     Time,
     EchoTime,
     InversionTime,
+    RepetitionTime,
     FlipAngle,
+    Voltage,
+    /// The first letters of its name, as digits.
+    Kernel,
     BValue,
     Direction,
     /// A place in [`COMPONENTS`].
     Component,
     Instance,
+    ContentTime,
 }
 
 use Trait::*;
 
-pub(super) const ALL: [Trait; 15] = [
+pub(super) const ALL: [Trait; 20] = [
     TimePoint,
     Echo,
     Acquisition,
     EnergyWindow,
     Detector,
+    CardiacPhase,
     Trigger,
     FrameTime,
     Time,
     EchoTime,
     InversionTime,
+    RepetitionTime,
     FlipAngle,
+    Voltage,
+    Kernel,
     BValue,
     Direction,
     Component,
     Instance,
+    ContentTime,
 ];
 
 /// What an image shows, and the words by which its type says so. A later one wins, as a Dixon image
@@ -68,7 +78,9 @@ pub(super) const COMPONENTS: [(&str, &[&str]); 17] = [
 ];
 
 /// Tags that hold one as text, as a double, and for each frame as a list of shorts.
-const DECIMALS: [(Tag, Trait); 9] = [
+const DECIMALS: [(Tag, Trait); 11] = [
+    (0x0018_0060, Voltage),
+    (0x0018_0080, RepetitionTime),
     (0x0018_0081, EchoTime),
     (0x0018_0082, InversionTime),
     (0x0018_0086, Echo),
@@ -109,6 +121,10 @@ const GROUPS: [Tag; 10] = [
     0x0020_9310,
 ];
 const ACQUISITION_DATE: Tag = 0x0008_0022;
+const CONTENT_DATE: Tag = 0x0008_0023;
+const CONTENT_TIME: Tag = 0x0008_0033;
+const KERNEL: Tag = 0x0018_1210;
+const CARDIAC_PHASE: Tag = 0x0020_9241;
 const ACQUISITION_TIME: Tag = 0x0008_0032;
 const DATE_TIMES: [Tag; 2] = [0x0008_002a, 0x0018_9074];
 const GRADIENT_GROUP: Tag = 0x0018_9076;
@@ -117,6 +133,8 @@ const TEMPORAL_INDEX: Tag = 0x0020_9128;
 const DIMENSION_VALUES: Tag = 0x0020_9157;
 const PET_SLICES: Tag = 0x0054_0081;
 const PET_INDEX: Tag = 0x0054_1330;
+/// The creator of UIH's private elements.
+pub(super) const UIH: &str = "Image Private Header";
 /// GE adds this to some b-values.
 const GE_BIAS: f64 = 1e9;
 
@@ -133,10 +151,18 @@ impl Traits {
         let mut own = Self::default();
         own.take_private(data);
         own.take_from(data);
-        let clock = data
-            .text(ACQUISITION_TIME)
-            .map(|time| (data.text(ACQUISITION_DATE).unwrap_or(""), time));
-        own.set(Time, clock.and_then(|(date, time)| seconds(date, time)));
+        for (which, date, time) in
+            [(Time, ACQUISITION_DATE, ACQUISITION_TIME), (ContentTime, CONTENT_DATE, CONTENT_TIME)]
+        {
+            own.set(
+                which,
+                data.text(time).and_then(|time| seconds(data.text(date).unwrap_or(""), time)),
+            );
+        }
+        let digits = |name: &str| {
+            name.bytes().chain([0; 7]).take(7).fold(0.0, |all, it| 128.0 * all + f64::from(it))
+        };
+        own.set(Kernel, data.text(KERNEL).map(digits));
         // A PET image's index runs through the slices of one time, and then of the next.
         if let (Some(index @ 1..), Some(slices @ 1..), None) =
             (data.short(PET_INDEX), data.short(PET_SLICES), own.get(TimePoint))
@@ -172,6 +198,7 @@ impl Traits {
         DOUBLES
             .iter()
             .for_each(|&(tag, which)| self.set(which, data.doubles(tag).first().copied()));
+        self.set(CardiacPhase, single(data, CARDIAC_PHASE));
         self.set(TimePoint, data.binary::<4>(TEMPORAL_INDEX).next().map(|index| index as f64));
         for both in DATE_TIMES.iter().filter_map(|&tag| data.text(tag)?.split_at_checked(8)) {
             self.set(Time, seconds(both.0, both.1));
@@ -191,14 +218,15 @@ impl Traits {
     /// Where Siemens, GE, Philips and UIH keep diffusion, and GE the complex component.
     fn take_private(&mut self, data: &DataSet) {
         let decimal = |tag| data.decimal(tag).ok().flatten();
-        let single =
-            |tag| data.binary::<4>(tag).next().map(|bits| f64::from(f32::from_bits(bits as u32)));
         let siemens = |element| data.private(0x19, "SIEMENS MR HEADER", element);
         let ge = |element| data.private(0x43, "GEMS_PARM_01", element);
-        let uih = |element| data.private(0x65, tiles::UIH, element);
+        let uih = |element| data.private(0x65, UIH, element);
         self.set(BValue, siemens(0x0c).and_then(decimal));
         self.set(BValue, ge(0x39).and_then(decimal).map(|b| b % GE_BIAS));
-        self.set(BValue, data.private(0x2001, "Philips Imaging DD 001", 0x03).and_then(single));
+        self.set(
+            BValue,
+            data.private(0x2001, "Philips Imaging DD 001", 0x03).and_then(|tag| single(data, tag)),
+        );
         self.set(BValue, uih(0x09).and_then(|tag| data.doubles(tag).first().copied()));
         self.set(
             Direction,
@@ -212,6 +240,10 @@ impl Traits {
                 .map(|kind| kind as f64),
         );
     }
+}
+
+fn single(data: &DataSet, tag: Tag) -> Option<f64> {
+    data.binary::<4>(tag).next().map(|bits| f32::from_bits(bits as u32).into())
 }
 
 /// One number for a unit vector, to a hundredth.
