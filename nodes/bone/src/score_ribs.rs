@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::rotation;
 use voxbake_core::{
-    Context, Curves, Inputs, Node, Output, ParamError, Port, Result, Table, Type, Value, Vec3,
-    Volume, bail,
+    Context, Curves, Inputs, Node, Output, ParamError, Port, Result, Scale, Table, Type, Value,
+    Vec3, Volume, bail,
 };
 
 /// Counts the ribs that are traced and numbered rightly, and the wrong ones that were trusted.
@@ -59,6 +59,13 @@ impl Node for ScoreRibs {
         Type::Table,
         "How many ribs are `labelled`, `right`, `doubted` and `wrong_but_ok`; and the mean `distance` from the right ones' reference to their traces.",
     )];
+    const METRICS: &[Scale] = &[
+        Scale::amount("labelled"),
+        Scale::amount("right").higher(),
+        Scale::error("doubted"),
+        Scale::error("wrong_but_ok"),
+        Scale::error("distance"),
+    ];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

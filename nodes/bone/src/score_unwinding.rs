@@ -5,8 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::statistics::quantile;
 use voxbake_core::{
-    Context, Groups, Inputs, Node, Output, Points, Port, Result, Strip, Table, Type, Unwinding,
-    Value, Vec3, Volume, bail,
+    Context, Groups, Inputs, Node, Output, Points, Port, Result, Scale, Strip, Table, Type,
+    Unwinding, Value, Vec3, Volume, bail,
 };
 
 /// Scores unwound ribs against the truth of a phantom.
@@ -38,6 +38,14 @@ impl Node for ScoreUnwinding {
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] = &[
+        Scale::amount("ribs"),
+        Scale::share("inside_bone"),
+        Scale::error("false_dark_spots"),
+        Scale::error("error"),
+        Scale::error("false_dark_share").within(0.0, 1.0),
+        Scale::any("contrast").higher(),
+    ];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![

@@ -4,8 +4,8 @@ use crate::strip::{self, Spot};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Context, Inputs, Node, Output, ParamError, Port, Result, Strip, Table, Type, Unwinding, Value,
-    Vec3, bail,
+    Context, Inputs, Node, Output, ParamError, Port, Result, Scale, Strip, Table, Type, Unwinding,
+    Value, Vec3, bail,
 };
 
 /// Measures between two pixels of the unwound picture, in mm in the scan.
@@ -29,6 +29,8 @@ impl Node for UnwoundLength {
     const INPUTS: &[Port] = &[ports::UNWINDING];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] =
+        &[Scale::amount("straight"), Scale::amount("along_bone"), Scale::amount("drawn")];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         [("from", &self.from), ("to", &self.to)].into_iter().try_for_each(|(name, pixel)| {

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Table, Type, Value, bail};
+use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Scale, Table, Type, Value, bail};
 
 /// Scores measurements against their true values.
 ///
@@ -19,6 +19,7 @@ impl Node for CompareTables {
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] = &[Scale::error("*_error")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![compare_tables(inputs.get("table")?, inputs.get("reference")?)?.into()])

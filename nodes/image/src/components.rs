@@ -3,8 +3,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
-    BitVolume, Context, Inputs, Kind, Node, Output, Port, Result, Scalar, ScalarType, Table, Type,
-    Value, Volume, with_type,
+    BitVolume, Context, Inputs, Kind, Node, Output, Port, Result, Scalar, ScalarType, Scale, Table,
+    Type, Value, Volume, with_type,
 };
 
 /// Numbers the connected pieces of a mask, from 1 for the largest.
@@ -25,6 +25,7 @@ impl Node for Components {
         Output::new("volume", Type::Volume, "The labels, in the narrowest type that holds them."),
         Output::new("table", Type::Table, "`count`, and the `largest` piece's volume."),
     ];
+    const METRICS: &[Scale] = &[Scale::amount("count"), Scale::amount("largest")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (labels, sizes) = components(inputs.get("volume")?, self, cx)?;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::{
-    Context, Inputs, Mesh, Node, Output, ParamError, Port, Result, Table, Type, Value, Vec3,
+    Context, Inputs, Mesh, Node, Output, ParamError, Port, Result, Scale, Table, Type, Value, Vec3,
     Volume, statistics,
 };
 
@@ -34,6 +34,19 @@ impl Node for Measure {
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] = &[
+        Scale::amount("voxels"),
+        Scale::amount("volume"),
+        Scale::amount("extent"),
+        Scale::amount("sd"),
+        Scale::amount("vertices"),
+        Scale::amount("triangles"),
+        Scale::amount("area"),
+        Scale::any("centroid"),
+        Scale::any("mean"),
+        Scale::any("min"),
+        Scale::any("max"),
+    ];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let sound = matches!(wired, ["volume"] | ["volume", "mask"] | ["mesh"]);

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
 use voxbake_core::nearest::{BoxTree, squared_distance_to_triangle};
 use voxbake_core::statistics::SurfaceDistances;
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Table, Type, Value};
+use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Scale, Table, Type, Value};
 
 /// Measures how far two meshes lie from each other, in mm.
 ///
@@ -25,6 +25,14 @@ impl Node for MeshDistance {
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] = &[
+        Scale::error("hausdorff"),
+        Scale::error("hausdorff95"),
+        Scale::error("mean_surface_distance"),
+        Scale::error("rms_surface_distance"),
+        Scale::error("mean_to_reference"),
+        Scale::error("mean_from_reference"),
+    ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![mesh_distance(inputs.get("mesh")?, inputs.get("reference")?, cx)?.into()])

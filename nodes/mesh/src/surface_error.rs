@@ -3,7 +3,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::Positive;
 use voxbake_core::statistics::quantile;
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Table, Type, Value, bail};
+use voxbake_core::{
+    Context, Inputs, Mesh, Node, Output, Port, Result, Scale, Table, Type, Value, bail,
+};
 
 /// Measures how far a patch of surface lies from the whole that it is a part of.
 ///
@@ -32,6 +34,13 @@ impl Node for SurfaceError {
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] = &[
+        Scale::error("median"),
+        Scale::error("mean"),
+        Scale::error("percentile95"),
+        Scale::share("within"),
+        Scale::amount("area"),
+    ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![

@@ -6,8 +6,8 @@ use voxbake_core::geometry::{Bounds, rotation, sin_cos};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
 use voxbake_core::{
-    Affine, Armature, Context, Grid, Inputs, Kind, Node, Output, Port, Result, ScalarType, Table,
-    Type, Value, Vec3, Volume, buffer,
+    Affine, Armature, Context, Grid, Inputs, Kind, Node, Output, Port, Result, ScalarType, Scale,
+    Table, Type, Value, Vec3, Volume, buffer,
 };
 
 /// Generates an ultrasound scan of a curled fetus, whose limbs rest on its trunk and head.
@@ -58,6 +58,14 @@ impl Node for Fetus {
             Type::Table,
             "The true lengths and circumferences, from the solids' dimensions.",
         ),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::amount("head_to_toe"),
+        Scale::amount("span"),
+        Scale::amount("crown_rump"),
+        Scale::amount("head_circumference"),
+        Scale::amount("abdominal_circumference"),
+        Scale::amount("femur_length"),
     ];
 
     fn run(&self, _: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::{
-    Context, Field, FieldPart, Inputs, Node, Output, Points, Port, Result, Table, Type, Value,
-    Vec3, bail,
+    Context, Field, FieldPart, Inputs, Node, Output, Points, Port, Result, Scale, Table, Type,
+    Value, Vec3, bail,
 };
 
 /// Fits a smooth function to values at scattered points (Carr et al. 2001; Zhang 2003).
@@ -50,6 +50,13 @@ impl Node for RbfFit {
     const OUTPUTS: &[Output] = &[
         Output::new("field", Type::Field, "The function, for `isosurface`."),
         Output::new("table", Type::Table, "How well it fits."),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::amount("points"),
+        Scale::amount("centers"),
+        Scale::amount("smoothing"),
+        Scale::error("accuracy"),
+        Scale::error("rms_residual"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -6,8 +6,8 @@ use crate::similarity::{Cost, Similarity};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Affine, BitVolume, Context, Grid, Inputs, Node, Output, Port, Result, Table, Type, Value, Vec3,
-    Volume, bail, statistics,
+    Affine, BitVolume, Context, Grid, Inputs, Node, Output, Port, Result, Scale, Table, Type,
+    Value, Vec3, Volume, bail, statistics,
 };
 
 /// Finds the transform under which `moving` best matches `fixed`, in 3D or between two single slices.
@@ -78,6 +78,12 @@ impl Node for Register {
     const OUTPUTS: &[Output] = &[
         Output::new("transform", Type::Transform, "From points of `fixed` to points of `moving`."),
         Output::new("table", Type::Table, "How it went."),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::any("cost"),
+        Scale::any("overlap").within(0.0, 1.0),
+        Scale::amount("iterations"),
+        Scale::share("converged"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -5,8 +5,8 @@ use std::f64::consts::PI;
 use std::ops::Range;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::{
-    Armature, Context, Grid, Inputs, Mat3, Node, Output, Port, Result, Table, Type, Value, Vec3,
-    Volume, bail, human,
+    Armature, Context, Grid, Inputs, Mat3, Node, Output, Port, Result, Scale, Table, Type, Value,
+    Vec3, Volume, bail, human,
 };
 
 /// Measures a body in the T-pose.
@@ -29,6 +29,16 @@ impl Node for MeasureBody {
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] = &[
+        Scale::amount("head_to_toe"),
+        Scale::amount("span"),
+        Scale::amount("crown_rump"),
+        Scale::amount("head_circumference"),
+        Scale::amount("abdominal_circumference"),
+        Scale::amount("femur_length"),
+        Scale::amount("volume"),
+        Scale::amount("ratio"),
+    ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![measure_body(inputs.get("segments")?, inputs.get("armature")?, cx)?.into()])

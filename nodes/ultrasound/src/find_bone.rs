@@ -5,7 +5,8 @@ use crate::ports;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Points, Port, Result, Sweep, Table, Type, Value, bail,
+    Affine, Context, Inputs, Node, Output, Points, Port, Result, Scale, Sweep, Table, Type, Value,
+    bail,
 };
 
 /// Finds a bone in tracked frames: the bright ridge with a shadow beneath it.
@@ -38,6 +39,8 @@ impl Node for FindBone {
             "The `frames`, the `frames_left_out`, and the `clear_frames`, whose echo and shadow are both plain.",
         ),
     ];
+    const METRICS: &[Scale] =
+        &[Scale::amount("frames"), Scale::amount("clear_frames"), Scale::error("frames_left_out")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let found = find_bone(

@@ -2,8 +2,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use voxbake_core::{
-    Affine, Context, Inputs, Mat3, Node, Output, Points, Port, Result, Table, Type, Value, Vec3,
-    bail,
+    Affine, Context, Inputs, Mat3, Node, Output, Points, Port, Result, Scale, Table, Type, Value,
+    Vec3, bail,
 };
 
 /// Finds the turn and shift that best take some points to their partners (Umeyama 1991).
@@ -26,6 +26,14 @@ impl Node for LandmarkRegistration {
     const OUTPUTS: &[Output] = &[
         Output::new("transform", Type::Transform, "From the fixed points to the moving ones."),
         Output::new("table", Type::Table, "The residuals, in all and for each point."),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::error("mean_error"),
+        Scale::error("rms_error"),
+        Scale::error("max_error"),
+        Scale::amount("points"),
+        Scale::amount("rejected_points"),
+        Scale::error("error"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Affine, Context, Curves, Inputs, Mat3, Node, Output, Port, Result, Sweep, Table, Type, Value,
-    Vec3, bail,
+    Affine, Context, Curves, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type,
+    Value, Vec3, bail,
 };
 
 /// Finds the map from pixels to the probe, from scans of N-shaped wires (Zhang 2003, section 5.2).
@@ -44,6 +44,16 @@ impl Node for NwireCalibration {
     const OUTPUTS: &[Output] = &[
         Output::new("transform", Type::Transform, "From column and row to the probe."),
         Output::new("table", Type::Table, "The residuals, what was rejected, and the pixel size."),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::amount("pixel_width"),
+        Scale::amount("pixel_height"),
+        Scale::amount("*points"),
+        Scale::amount("*rejected_points"),
+        Scale::amount("*frames"),
+        Scale::error("*mean_error"),
+        Scale::error("*rms_error"),
+        Scale::error("*max_error"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -2,8 +2,8 @@ use crate::residuals::{fit_robustly, report};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Affine, Context, Inputs, Mat3, Node, Output, Port, Result, Sweep, Table, Type, Value, Vec3,
-    bail,
+    Affine, Context, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value,
+    Vec3, bail,
 };
 
 /// Finds a stylus's tip from a recording in which it swivels about that tip.
@@ -28,6 +28,15 @@ impl Node for PivotCalibration {
     const OUTPUTS: &[Output] = &[
         Output::new("transform", Type::Transform, "The shift from the tip to the tool."),
         Output::new("table", Type::Table, "The tip, the pivot point, and the residuals."),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::any("tip"),
+        Scale::any("pivot"),
+        Scale::error("mean_error"),
+        Scale::error("rms_error"),
+        Scale::error("max_error"),
+        Scale::amount("points"),
+        Scale::amount("rejected_points"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

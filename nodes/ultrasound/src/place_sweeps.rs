@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::Positive;
 use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Port, Result, Sweep, Table, Type, Value, bail,
+    Affine, Context, Inputs, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value, bail,
 };
 
 /// Places the frames of one or more sweeps in the world, as one sweep that needs no calibration.
@@ -64,6 +64,13 @@ impl Node for PlaceSweeps {
             Type::Table,
             "For each further sweep: its `shift` in mm, its `overlap`, and the correlation `before` and `after`.",
         ),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::amount("sweeps"),
+        Scale::amount("*_shift"),
+        Scale::amount("*_overlap"),
+        Scale::any("*_before"),
+        Scale::any("*_after"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -6,7 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::statistics::quantile;
 use voxbake_core::{
-    Cell, Context, Inputs, Mat3, Node, Output, Port, Result, Sweep, Table, Type, Value, Vec3, bail,
+    Cell, Context, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value,
+    Vec3, bail,
 };
 
 /// Finds the delay between tracker and frames, from a probe moved up and down over a tank's floor.
@@ -45,6 +46,12 @@ impl Node for ProbeDelay {
             Type::Table,
             "Each frame's `time`, the floor's `row`, and the `probe`'s place in mm at that lag.",
         ),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::any("tracker_lag"),
+        Scale::correlation("correlation"),
+        Scale::amount("frames"),
+        Scale::amount("rejected_frames"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::{
-    Affine, Context, Curves, Inputs, Node, Output, Points, Port, Result, Sweep, Table, Type, Value,
-    Vec3, bail,
+    Affine, Context, Curves, Inputs, Node, Output, Points, Port, Result, Scale, Sweep, Table, Type,
+    Value, Vec3, bail,
 };
 
 /// Follows a boundary from frame to frame, and gives the pixels in a band round it (Zhang 2003, chapter 6).
@@ -113,6 +113,7 @@ impl Node for FollowBoundary {
             "The `frames`, and the `frames_left_out` for having no boundary.",
         ),
     ];
+    const METRICS: &[Scale] = &[Scale::amount("frames"), Scale::error("frames_left_out")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (calibration, config) = (inputs.optional("calibration"), inputs.optional("config"));

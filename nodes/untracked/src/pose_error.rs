@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Port, Result, Table, Type, Value, Vec3, bail,
+    Affine, Context, Inputs, Node, Output, Port, Result, Scale, Table, Type, Value, Vec3, bail,
 };
 
 /// Scores the frames' places against the true ones, allowing one shift of them all.
@@ -28,6 +28,7 @@ impl Node for PoseError {
             "From the true places to the found ones, for `resample`.",
         ),
     ];
+    const METRICS: &[Scale] = &[Scale::error("position_error")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         let (table, shift) = pose_error(inputs.get("poses")?, inputs.get("reference")?)?;

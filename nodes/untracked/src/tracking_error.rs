@@ -2,8 +2,8 @@ use crate::pose_table::transversal_poses;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Affine, Context, Inputs, Mat3, Node, Output, Port, Result, Sweep, Table, Type, Value, Vec3,
-    bail,
+    Affine, Context, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value,
+    Vec3, bail,
 };
 
 /// Scores the poses found for a sweep's frames against its tracking.
@@ -31,6 +31,12 @@ impl Node for TrackingError {
         Type::Table,
         "`position_error`, its parts `along_error` and `in_plane_error`, and the normals' `tilt_error`.",
     )];
+    const METRICS: &[Scale] = &[
+        Scale::error("position_error"),
+        Scale::error("along_error"),
+        Scale::error("in_plane_error"),
+        Scale::error("tilt_error"),
+    ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![tracking_error(inputs.get("poses")?, inputs.get("reference")?, cx)?.into()])

@@ -3,3 +3,4 @@
 pub mod node;
 pub mod params;
 pub mod registry;
+pub mod scale;

@@ -22,6 +22,10 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     /// The ports that take any transform, through [`Inputs::transforms`]. On the others, one that is
     /// not linear fails the step before [`Self::run`].
     const NON_LINEAR_PORTS: &'static [&'static str] = &[];
+    /// Every metric in its tables. Studies rank variants by those that say which way is better.
+    const METRICS: &'static [crate::Scale] = &[];
+    /// For a node that scores a segmentation: the ports of that and of the truth, which reports draw.
+    const JUDGED_PORTS: Option<[&'static str; 2]> = None;
 
     /// The outputs, for a node whose parameters decide them.
     fn outputs(&self) -> Vec<Output> {

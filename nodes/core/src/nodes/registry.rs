@@ -1,6 +1,6 @@
 //! The nodes that recipes can name, with their Rust types erased.
 
-use crate::{Context, Inputs, Node, Output, ParamError, Port, Result, Value};
+use crate::{Context, Inputs, Node, Output, ParamError, Port, Result, Scale, Value};
 use serde_json::{Map, Value as Json};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
@@ -23,6 +23,8 @@ impl CrateNodes<'_> {
             inputs: N::INPUTS,
             outputs: N::OUTPUTS,
             runs_programs: N::RUNS_PROGRAMS,
+            metrics: N::METRICS,
+            judged_ports: N::JUDGED_PORTS,
             code: self.code.into(),
             schema: OnceLock::new(),
             make_schema: crate::params::schema_of::<N>,
@@ -82,6 +84,8 @@ pub struct NodeType {
     pub inputs: &'static [Port],
     pub outputs: &'static [Output],
     pub runs_programs: bool,
+    pub metrics: &'static [Scale],
+    pub judged_ports: Option<[&'static str; 2]>,
     code: Box<str>,
     schema: OnceLock<Json>,
     make_schema: fn() -> Json,

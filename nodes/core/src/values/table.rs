@@ -62,6 +62,15 @@ impl Table {
         metrics
     }
 
+    /// The unit of each of [`Self::metrics`], or nothing if the table has no column of units.
+    pub fn units(&self) -> Vec<String> {
+        let column = |name: &str| self.columns.iter().position(|c| c.eq_ignore_ascii_case(name));
+        let units = column("name").or(column("metric")).and(column("value")).and(column("unit"));
+        units
+            .map(|at| self.rows.iter().map(|row| row[at].to_string()).collect())
+            .unwrap_or_default()
+    }
+
     pub fn metric(&self, name: &str) -> Option<f64> {
         self.metrics().into_iter().find(|(found, _)| found == name).map(|(_, value)| value)
     }
