@@ -37,7 +37,10 @@ fn overlap_and_distance_of_two_bars() {
             ("mean_surface_distance", 13.0 * 1.5 / 14.0),
         ],
     );
-    check(&compare(&slab(2, 8), &slab(0, 0)), &[("dice", 0.0), ("hausdorff95", f64::INFINITY)]);
+    let grid = *slab(0, 0).grid();
+    let diagonal =
+        (0..3).map(|n| (grid.size()[n] as f64 * grid.spacing()[n]).powi(2)).sum::<f64>().sqrt();
+    check(&compare(&slab(2, 8), &slab(0, 0)), &[("dice", 0.0), ("hausdorff95", diagonal)]);
     check(&compare(&slab(0, 0), &slab(0, 0)), &[("dice", 1.0), ("hausdorff95", 0.0)]);
 }
 

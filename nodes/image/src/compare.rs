@@ -1,9 +1,13 @@
-use crate::agreement::{self, Agreement};
-use crate::overlap::{self, Overlap};
+use crate::scoring::lesions::Lesions;
+use crate::scoring::pair::{self, Pair};
+use crate::scoring::{agreement, borders, surface_dice, thinning};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use voxbake_core::params::NotNegative;
 use voxbake_core::{
-    Context, Inputs, Node, Output, Port, Result, Table, Type, Value, Volume, bail, statistics,
+    Better, Context, Inputs, Node, Output, ParamError, Port, Result, Scale, Table, Type, Value,
+    Volume, bail, statistics,
 };
 
 /// Scores a volume against a reference on the same grid.
@@ -14,117 +18,338 @@ use voxbake_core::{
 /// and `mean_surface_distance` (both directions pooled). With several labels each is also scored,
 /// as `dice_2` and so on. These are left out if a value is negative or fractional.
 ///
+/// If just one of A and B is empty, shares are 0 and distances are the grid's diagonal, with a
+/// warning. Two empty regions agree fully.
+///
+/// Given only if asked for: `precision` and `recall`; `volume_difference`, which is (A − B) / B;
+/// `surface_dice`, weighted by area (Nikolov et al. 2021); `cl_dice`, on centre lines thinned as by Lee
+/// et al. 1994 (Shit et al. 2021); and `lesion_f1` and `panoptic_quality` (Kirillov et al. 2019), which
+/// match the 26-connected pieces of A and B one to one.
+///
 /// Values are compared over all voxels that are finite in both: `mae`, `rmse`, `snr_db` (the
 /// reference's power over the difference's), `ncc` (Pearson's correlation) and
 /// `mutual_information` (in nats). `mismatch`, given only if asked for, is the share of the voxels
 /// that are nonzero in either which differ.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Compare {
+#[non_exhaustive]
+pub struct ScoreVolume {
     /// The metrics wanted. By default all that apply.
     #[schemars(length(min = 1))]
-    pub metrics: Option<Vec<Metric>>,
+    pub metrics: Option<Vec<VolumeMetric>>,
     /// Histogram bins over each volume's range, for `mutual_information`.
     #[schemars(range(min = 2, max = 256))]
     pub bins: usize,
+    /// How far apart surfaces may be and still agree, in mm, for `surface_dice`. 1 if not given, with a warning.
+    pub tolerance: Option<NotNegative>,
+    /// The intersection over union that a match must exceed, for `lesion_f1`. By default any overlap counts.
+    #[schemars(range(min = 0, max = 1))]
+    pub lesion_overlap: Option<f64>,
+    /// Names for labels, and for regions of several: `{liver: 1, kidneys: [2, 3]}` gives `dice_liver`
+    /// and `dice_kidneys` in place of the numbered rows, in every case.
+    pub labels: Option<BTreeMap<String, Labels>>,
+    /// What `dice` and the other rows without a label stand for: all labels `merged` into one region,
+    /// as by default, or the `mean` over the labels that either volume has.
+    pub overall: Option<Overall>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum Metric {
-    Dice,
-    Jaccard,
-    Overlap,
-    Hausdorff,
-    Hausdorff95,
-    MeanSurfaceDistance,
-    Mae,
-    Rmse,
-    SnrDb,
-    Ncc,
-    MutualInformation,
-    Mismatch,
+#[non_exhaustive]
+pub enum Overall {
+    Merged,
+    Mean,
 }
 
-/// A metric's name and unit, and how to read it from `T`.
-type Row<T> = (Metric, &'static str, &'static str, fn(&T) -> f64);
+/// One label, or a region of several.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Labels {
+    One(u64),
+    Several(Vec<u64>),
+}
 
-const OF_REGIONS: [Row<Overlap>; 6] = [
-    (Metric::Dice, "dice", "", Overlap::dice),
-    (Metric::Jaccard, "jaccard", "", Overlap::jaccard),
-    (Metric::Overlap, "overlap", "", Overlap::covered),
-    (Metric::Hausdorff, "hausdorff", "mm", |overlap| overlap.distances.greatest),
-    (Metric::Hausdorff95, "hausdorff95", "mm", |overlap| overlap.distances.percentile95),
-    (Metric::MeanSurfaceDistance, "mean_surface_distance", "mm", |overlap| overlap.distances.mean),
-];
-const OF_VALUES: [Row<Agreement>; 5] = [
-    (Metric::Mae, "mae", "", |agreement| agreement.mae),
-    (Metric::Rmse, "rmse", "", |agreement| agreement.rmse),
-    (Metric::SnrDb, "snr_db", "dB", |agreement| agreement.snr_db),
-    (Metric::Ncc, "ncc", "", |agreement| agreement.ncc),
-    (Metric::MutualInformation, "mutual_information", "nats", |agreement| {
-        agreement.mutual_information
-    }),
-];
+/// Declares each metric once: its variant, and its scale under the variant's name in snake case.
+macro_rules! metrics {
+    ($($variant:ident: $scale:expr, $unit:literal;)+) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Serialize, Deserialize, JsonSchema)]
+        #[serde(rename_all = "snake_case")]
+        #[non_exhaustive]
+        pub enum VolumeMetric { $($variant),+ }
+        const ALL: &[(VolumeMetric, &str)] = &[$((VolumeMetric::$variant, $unit)),+];
+        const SCALES: &[Scale] = &[$($scale),+];
+    };
+}
 
-impl Default for Compare {
+// Those of regions come before `Mae`.
+metrics! {
+    Dice: Scale::share("dice"), "";
+    Jaccard: Scale::share("jaccard"), "";
+    Overlap: Scale::share("overlap"), "";
+    Hausdorff: Scale::error("hausdorff"), "mm";
+    Hausdorff95: Scale::error("hausdorff95"), "mm";
+    MeanSurfaceDistance: Scale::error("mean_surface_distance"), "mm";
+    SurfaceDice: Scale::share("surface_dice"), "";
+    Precision: Scale::share("precision"), "";
+    Recall: Scale::share("recall"), "";
+    VolumeDifference: Scale::any("volume_difference").within(-1.0, f64::INFINITY).better(Better::NearZero), "";
+    ClDice: Scale::share("cl_dice"), "";
+    LesionF1: Scale::share("lesion_f1"), "";
+    PanopticQuality: Scale::share("panoptic_quality"), "";
+    Mae: Scale::error("mae"), "";
+    Rmse: Scale::error("rmse"), "";
+    SnrDb: Scale::any("snr_db").higher(), "dB";
+    Ncc: Scale::correlation("ncc"), "";
+    MutualInformation: Scale::amount("mutual_information").higher(), "nats";
+    Mismatch: Scale::error("mismatch").within(0.0, 1.0), "";
+}
+use VolumeMetric::*;
+
+const DISTANCES: [VolumeMetric; 3] = [Hausdorff, Hausdorff95, MeanSurfaceDistance];
+const SIDES: [&str; 2] = ["volume", "reference"];
+/// In mm.
+const USUAL_TOLERANCE: f64 = 1.0;
+/// With more of the shared voxels under another label than this, merging the labels misleads.
+const MOST_CONFUSED: f64 = 0.2;
+
+type Scores = Vec<(VolumeMetric, f64)>;
+
+impl Default for ScoreVolume {
     fn default() -> Self {
-        Self { metrics: None, bins: 64 }
+        Self {
+            metrics: None,
+            bins: 64,
+            tolerance: None,
+            lesion_overlap: None,
+            labels: None,
+            overall: None,
+        }
     }
 }
 
-impl Node for Compare {
+impl Node for ScoreVolume {
     const NAME: &str = "compare";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The result to judge."),
         Port::one("reference", &[Type::Volume], "The truth."),
+        Port::optional(
+            "scan",
+            &[Type::Volume],
+            "Only for the report, to draw both on. By default the scan that they came from.",
+        ),
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+    const METRICS: &[Scale] = SCALES;
+    const JUDGED_PORTS: Option<[&str; 2]> = Some(SIDES);
+
+    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
+        match self.named_regions().find(|(_, labels)| labels.is_empty() || labels.contains(&0)) {
+            Some((name, _)) => Err(ParamError::new(
+                "labels",
+                format!("`{name}` needs labels from 1 up"),
+                "0 is the background, which is not scored",
+            )),
+            None => Ok(()),
+        }
+    }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(vec![compare(inputs.get("volume")?, inputs.get("reference")?, self, cx)?.into()])
+        Ok(vec![score_volume(inputs.get("volume")?, inputs.get("reference")?, self, cx)?.into()])
     }
 }
 
-pub fn compare(
+pub fn score_volume(
     volume: &Volume,
     reference: &Volume,
-    params: &Compare,
+    params: &ScoreVolume,
     cx: &Context,
 ) -> Result<Table> {
     crate::checks::check_same_grid(volume, reference, "reference")?;
-    let wanted =
-        |metric: Metric| params.metrics.as_ref().is_none_or(|metrics| metrics.contains(&metric));
     let mut table = Table::measurements();
-    if OF_REGIONS.iter().any(|row| wanted(row.0)) {
+    if params.wanted().any(|metric| metric < Mae) {
         if statistics::could_be_labels(volume) && statistics::could_be_labels(reference) {
-            let with_distances = OF_REGIONS[3..].iter().any(|row| wanted(row.0));
-            for (label, overlap) in overlap::by_label(volume, reference, with_distances, cx)? {
-                let suffix = label.map(|label| format!("_{label}")).unwrap_or_default();
-                for (_, name, unit, value) in OF_REGIONS.iter().filter(|row| wanted(row.0)) {
-                    table.add(format!("{name}{suffix}"), value(&overlap), unit);
-                }
-            }
-        } else if params.metrics.is_some() {
+            params.add_regions([volume, reference], &mut table, cx)?;
+        } else if params.metrics.is_some() || params.labels.is_some() {
             bail!("overlap and surface distance need masks or labels, but a value is negative or fractional";
                 "`threshold` the volumes first");
         }
     }
-    if OF_VALUES.iter().any(|row| wanted(row.0)) {
-        let agreement = agreement::of(volume, reference, params.bins, cx);
-        for (_, name, unit, value) in OF_VALUES.iter().filter(|row| wanted(row.0)) {
-            table.add(*name, value(&agreement), unit);
-        }
+    if params.wanted().any(|metric| metric >= Mae && metric != Mismatch) {
+        let found = agreement::of(volume, reference, params.bins, cx);
+        let values = [
+            (Mae, found.mae),
+            (Rmse, found.rmse),
+            (SnrDb, found.snr_db),
+            (Ncc, found.ncc),
+            (MutualInformation, found.mutual_information),
+        ];
+        params.add(&mut table, "", values);
     }
-    if params.metrics.is_some() && wanted(Metric::Mismatch) {
+    if params.wants(&[Mismatch]) {
         let pairs =
             volume.to_f64().into_iter().zip(reference.to_f64()).filter(|&pair| pair != (0.0, 0.0));
         let (differing, all) = pairs.fold((0.0, 0.0), |(differing, all), (a, b)| {
             (differing + f64::from(a != b), all + 1.0)
         });
-        table.add("mismatch", differing / f64::max(all, 1.0), "");
+        params.add(&mut table, "", [(Mismatch, differing / f64::max(all, 1.0))]);
     }
     Ok(table)
+}
+
+impl ScoreVolume {
+    fn wanted(&self) -> impl Iterator<Item = VolumeMetric> {
+        ALL.iter().map(|row| row.0).filter(|metric| match &self.metrics {
+            Some(named) => named.contains(metric),
+            None => !(SurfaceDice..Mae).contains(metric) && *metric != Mismatch,
+        })
+    }
+
+    fn wants(&self, any_of: &[VolumeMetric]) -> bool {
+        self.wanted().any(|metric| any_of.contains(&metric))
+    }
+
+    /// Adds those of `values` that are wanted.
+    fn add(
+        &self,
+        table: &mut Table,
+        suffix: &str,
+        values: impl IntoIterator<Item = (VolumeMetric, f64)>,
+    ) {
+        for (metric, value) in values.into_iter().filter(|(metric, _)| self.wants(&[*metric])) {
+            table.add(
+                format!("{}{suffix}", SCALES[metric as usize].name),
+                value,
+                ALL[metric as usize].1,
+            );
+        }
+    }
+
+    fn named_regions(&self) -> impl Iterator<Item = (String, Vec<u64>)> {
+        self.labels.iter().flatten().map(|(name, labels)| match labels {
+            Labels::One(label) => (name.clone(), vec![*label]),
+            Labels::Several(labels) => (name.clone(), labels.clone()),
+        })
+    }
+
+    fn add_regions(&self, volumes: [&Volume; 2], table: &mut Table, cx: &Context) -> Result<()> {
+        let or_diagonal = match self.wants(&DISTANCES) {
+            true => format!(
+                ", so distances are the grid's diagonal, {:.1} mm",
+                borders::diagonal(volumes[0].grid())
+            ),
+            false => String::new(),
+        };
+        if self.wants(&[SurfaceDice]) {
+            crate::checks::warn_if_sheared(volumes[0].grid(), cx);
+            if self.tolerance.is_none() {
+                cx.warn(format!("`surface_dice` has no `tolerance`, so {USUAL_TOLERANCE} mm is used; set it to how far raters disagree"));
+            }
+        }
+        let whole = Pair::whole(volumes)?;
+        match whole.lone_empty_side() {
+            Some(side) => cx.warn(format!("the {} is empty{or_diagonal}", SIDES[side])),
+            None if whole.counts == [0; 3] => {
+                SIDES.iter().for_each(|side| cx.warn(format!("the {side} is empty")))
+            }
+            None => {}
+        }
+        let is_by_label = || {
+            volumes.into_iter().all(statistics::has_few_labels)
+                && volumes.into_iter().any(statistics::has_several_labels)
+        };
+        if self.labels.is_none() && !is_by_label() {
+            self.add(table, "", self.of_region(&whole, cx)?);
+            return Ok(());
+        }
+        let (boxes, mut lacking) = (pair::label_boxes(volumes), [Vec::new(), Vec::new()]);
+        let regions: Vec<_> = match self.labels {
+            Some(_) => self.named_regions().collect(),
+            None => boxes.keys().map(|&label| (label.to_string(), vec![label])).collect(),
+        };
+        cx.begin(regions.len());
+        let (mut absent, mut parts, mut alike) = (Vec::new(), Vec::new(), 0);
+        for (name, labels) in regions {
+            let pair = Pair::of_labels(volumes, &labels, &boxes)?;
+            parts.push((format!("_{name}"), self.of_region(&pair, cx)?, pair.counts != [0; 3]));
+            alike += pair.counts[2];
+            match pair.lone_empty_side() {
+                Some(side) if whole.counts[side] > 0 => lacking[side].push(name),
+                None if pair.counts == [0; 3] => absent.push(name),
+                _ => {}
+            }
+            cx.tick()?;
+        }
+        let present: Vec<&Scores> =
+            parts.iter().filter(|part| part.2).map(|part| &part.1).collect();
+        if self.overall == Some(Overall::Mean) && !present.is_empty() {
+            let mean = |at: usize| {
+                present.iter().map(|scores| scores[at].1).sum::<f64>() / present.len() as f64
+            };
+            self.add(
+                table,
+                "",
+                present[0].iter().enumerate().map(|(at, &(metric, _))| (metric, mean(at))),
+            );
+        } else {
+            self.add(table, "", self.of_region(&whole, cx)?);
+            let confused = 1.0 - alike as f64 / whole.counts[2] as f64;
+            if confused > MOST_CONFUSED && self.labels.is_none() && self.overall.is_none() {
+                cx.warn(format!(
+                    "{:.0}% of the shared voxels have another label, which the scores of all labels merged do not show; `overall: mean` does",
+                    100.0 * confused
+                ));
+            }
+        }
+        parts.into_iter().for_each(|(suffix, scores, _)| self.add(table, &suffix, scores));
+        for (side, names) in SIDES.iter().zip(lacking).filter(|(_, names)| !names.is_empty()) {
+            cx.warn(format!(
+                "the {side} is empty for label {:.200}{or_diagonal}",
+                names.join(", ")
+            ));
+        }
+        if !absent.is_empty() {
+            cx.warn(format!(
+                "neither volume has {:.200}, which counts as full agreement",
+                absent.join(", ")
+            ));
+        }
+        Ok(())
+    }
+
+    fn of_region(&self, pair: &Pair, cx: &Context) -> Result<Scores> {
+        let [a, b, both] = pair.counts;
+        let mut values = vec![
+            (Dice, pair.share(2 * both, a + b)),
+            (Jaccard, pair.share(both, a + b - both)),
+            // Unlike `recall`, this has no value for an empty reference.
+            (Overlap, if a > 0 && b == 0 { f64::NAN } else { pair.share(both, b) }),
+            (Precision, pair.share(both, a)),
+            (Recall, pair.share(both, b)),
+            (VolumeDifference, if a == b { 0.0 } else { (a as f64 - b as f64) / b as f64 }),
+        ];
+        if self.wants(&DISTANCES) {
+            let found = borders::distances(pair)?;
+            values.extend(DISTANCES.into_iter().zip([
+                found.greatest,
+                found.percentile95,
+                found.mean,
+            ]));
+        }
+        if self.wants(&[SurfaceDice]) {
+            let tolerance = self.tolerance.map_or(USUAL_TOLERANCE, |given| given.0);
+            values.push((SurfaceDice, surface_dice::surface_dice(pair, tolerance, cx)?));
+        }
+        if self.wants(&[ClDice]) {
+            values.push((ClDice, thinning::cl_dice(pair, cx)?));
+        }
+        if self.wants(&[LesionF1, PanopticQuality]) {
+            let lesions = Lesions::of(pair, cx)?;
+            values.push((LesionF1, lesions.f1(self.lesion_overlap.unwrap_or(0.0))));
+            values.push((PanopticQuality, lesions.panoptic_quality()));
+        }
+        values.sort_by_key(|&(metric, _)| metric as usize);
+        Ok(values)
+    }
 }

@@ -1,6 +1,5 @@
 //! Operators from volumes to volumes.
 
-mod agreement;
 mod cast;
 mod checks;
 mod compare;
@@ -19,21 +18,22 @@ mod median;
 mod merge;
 mod morphology;
 mod noise;
-mod overlap;
 mod pad;
 mod project;
 mod region_grow;
+mod released;
 mod reorient;
 mod resample;
 mod rescale;
 mod rotate;
 mod runs;
+mod scoring;
 mod select_labels;
 mod threshold;
 mod trilinear;
 
 pub use cast::{Cast, cast};
-pub use compare::{Compare, Metric, compare};
+pub use compare::{Labels, Overall, ScoreVolume, VolumeMetric, score_volume};
 pub use compare_tables::{CompareTables, compare_tables};
 pub use components::{Components, components};
 pub use crop::{Crop, crop, window};
@@ -51,6 +51,7 @@ pub use noise::{Noise, noise};
 pub use pad::{Pad, pad};
 pub use project::{Axis, Project, Projection, project};
 pub use region_grow::{RegionGrow, region_grow};
+pub use released::{Compare, Metric, compare};
 pub use reorient::{Reorient, reorient};
 pub use resample::{Resample, resample, respaced, warp};
 pub use rescale::{Rescale, rescale};
@@ -64,7 +65,7 @@ pub fn register(registry: &mut Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<Cast>();
     nodes.add::<Close>();
-    nodes.add::<Compare>();
+    nodes.add::<ScoreVolume>();
     nodes.add::<CompareTables>();
     nodes.add::<Components>();
     nodes.add::<Crop>();

@@ -7,8 +7,8 @@ use crate::space_frames::unmoved;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::random::Random;
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Sweep, Table, Type, Value};
-use voxbake_image::Metric;
+use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value};
+use voxbake_image::VolumeMetric;
 
 /// Lists the frames' poses, and how well the sweeps agree before and after they were placed.
 ///
@@ -24,6 +24,11 @@ impl Node for DescribeSweeps {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::TRANSVERSAL, ports::LONGITUDINAL];
     const OUTPUTS: &[Output] = &[Output::new("table", Type::Table, "The agreement."), ports::POSES];
+    const METRICS: &[Scale] = &[
+        Scale::error("neighbor_difference"),
+        Scale::amount("mutual_information").higher(),
+        Scale::correlation("line_correlation"),
+    ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(describe_sweeps(ports::both(inputs)?, cx)?.map(Value::from).into())
@@ -71,5 +76,5 @@ fn mutual_information(stacks: [Stack; 2], size: [usize; 3]) -> Result<f64> {
         (0..SAMPLES).map(|_| size.map(|side| (random.uniform() * side as f64) as usize)).collect();
     let values =
         stacks.map(|stack| voxels.iter().map(|&voxel| stack.at(voxel, &mut 0).value).collect());
-    lines::agreement(values, Metric::MutualInformation)
+    lines::agreement(values, VolumeMetric::MutualInformation)
 }

@@ -3,7 +3,7 @@
 use crate::plane::Plane;
 use crate::series::{NAMES, Series};
 use voxbake_core::{Affine, Context, Grid, Kind, Result, Vec3, Volume};
-use voxbake_image::{Compare, Metric};
+use voxbake_image::{ScoreVolume, VolumeMetric};
 
 /// Below this correlation the sweeps do not show one object.
 const AGREEING: f64 = 0.8;
@@ -72,22 +72,19 @@ fn correlation_of(pair: &[Series; 2], filter: fn(Plane, f64) -> Plane) -> Result
             }
         }
     }
-    agreement(values, Metric::Ncc)
+    agreement(values, VolumeMetric::Ncc)
 }
 
 /// 0 if there are no values, or they are all alike.
-pub(crate) fn agreement([first, second]: [Vec<f32>; 2], metric: Metric) -> Result<f64> {
+pub(crate) fn agreement([first, second]: [Vec<f32>; 2], metric: VolumeMetric) -> Result<f64> {
     let Ok(grid) = Grid::axis_aligned([first.len(), 1, 1], [1.0; 3], [0.0; 3]) else {
         return Ok(0.0);
     };
     let (first, second) =
         (Volume::new(grid, first, Kind::Intensity)?, Volume::new(grid, second, Kind::Intensity)?);
-    let table = voxbake_image::compare(
-        &first,
-        &second,
-        &Compare { metrics: Some(vec![metric]), bins: BINS },
-        &Context::default(),
-    )?;
+    let mut params = ScoreVolume::default();
+    (params.metrics, params.bins) = (Some(vec![metric]), BINS);
+    let table = voxbake_image::score_volume(&first, &second, &params, &Context::default())?;
     Ok(Some(table.metrics()[0].1).filter(|value| value.is_finite()).unwrap_or(0.0))
 }
 

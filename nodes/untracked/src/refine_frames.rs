@@ -9,7 +9,7 @@ use voxbake_core::random::Random;
 use voxbake_core::{
     Affine, Context, Inputs, Node, Output, Port, Result, Sweep, Type, Value, Vec3, bail,
 };
-use voxbake_image::Metric;
+use voxbake_image::VolumeMetric;
 
 /// Moves each frame along its sweep to where it fits the other sweep's volume (Kvasova 2022, section 4.6).
 ///
@@ -99,7 +99,8 @@ fn best_pose(
     for n in (0..=TRIES).flat_map(|n| [n, -n]).skip(1) {
         let shift = Vec3::ith(axis, step / 2.0 * f64::from(n) / f64::from(TRIES));
         let others = points.iter().map(|point| nearest(other, size, point + shift)).collect();
-        let information = lines::agreement([values.clone(), others], Metric::MutualInformation)?;
+        let information =
+            lines::agreement([values.clone(), others], VolumeMetric::MutualInformation)?;
         best = if information > best.0 { (information, shift) } else { best };
     }
     Ok(Affine::translation(best.1) * series.poses[frame])

@@ -1,0 +1,77 @@
+//! What earlier releases exported, kept so that programs written against them compile.
+
+use crate::{ScoreVolume, VolumeMetric, score_volume};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Scale, Table, Value, Volume};
+
+/// [`ScoreVolume`] succeeds it.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Compare {
+    #[schemars(length(min = 1))]
+    pub metrics: Option<Vec<Metric>>,
+    #[schemars(range(min = 2, max = 256))]
+    pub bins: usize,
+}
+
+macro_rules! metrics {
+    ($($variant:ident),+) => {
+        /// [`VolumeMetric`] succeeds it.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+        #[serde(rename_all = "snake_case")]
+        pub enum Metric { $($variant),+ }
+
+        fn successor(metric: &Metric) -> VolumeMetric {
+            match metric { $(Metric::$variant => VolumeMetric::$variant),+ }
+        }
+    };
+}
+
+metrics!(
+    Dice,
+    Jaccard,
+    Overlap,
+    Hausdorff,
+    Hausdorff95,
+    MeanSurfaceDistance,
+    Mae,
+    Rmse,
+    SnrDb,
+    Ncc,
+    MutualInformation,
+    Mismatch
+);
+
+impl Default for Compare {
+    fn default() -> Self {
+        Self { metrics: None, bins: ScoreVolume::default().bins }
+    }
+}
+
+impl Node for Compare {
+    const NAME: &str = ScoreVolume::NAME;
+    const VERSION: u32 = ScoreVolume::VERSION;
+    const INPUTS: &[Port] = ScoreVolume::INPUTS;
+    const OUTPUTS: &[Output] = ScoreVolume::OUTPUTS;
+    const METRICS: &[Scale] = ScoreVolume::METRICS;
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        Ok(vec![compare(inputs.get("volume")?, inputs.get("reference")?, self, cx)?.into()])
+    }
+}
+
+pub fn compare(
+    volume: &Volume,
+    reference: &Volume,
+    params: &Compare,
+    cx: &Context,
+) -> Result<Table> {
+    let metrics = params.metrics.as_ref().map(|metrics| metrics.iter().map(successor).collect());
+    score_volume(
+        volume,
+        reference,
+        &ScoreVolume { metrics, bins: params.bins, ..ScoreVolume::default() },
+        cx,
+    )
+}

@@ -1,0 +1,94 @@
+//! A mask's centre lines, by peeling one side after another (Lee, Kashyap and Chu 1994).
+//!
+//! A voxel's surroundings are 27 bits: bit `x + 3 y + 9 z`, with its own bit, 13, unset.
+
+use super::pair::{Pair, shared};
+use rayon::prelude::*;
+use voxbake_core::{BitVolume, Context, Result};
+
+/// The neighbour that must be background in each turn. The order is scikit-image's, whose lines clDice was defined on.
+const SIDES: [[isize; 3]; 6] =
+    [[0, -1, 0], [0, 1, 0], [1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]];
+/// For each axis, the bits whose coordinate is 0.
+const LOWEST: [u32; 3] = [0o111_111_111, 0o007_007_007, 0o000_000_777];
+const STRIDES: [u32; 3] = [1, 3, 9];
+const OWN: u32 = 1 << 13;
+
+/// The harmonic mean of the shares of each mask's centre lines that lie in the other (Shit et al. 2021).
+pub(crate) fn cl_dice(pair: &Pair, cx: &Context) -> Result<f64> {
+    let covered = |side: usize| {
+        let lines = thinned(&pair.masks[side], pair.is_flat(), cx)?;
+        Result::<_>::Ok(pair.share(shared(&lines, &pair.masks[1 - side]), lines.count()))
+    };
+    let (a, b) = rayon::join(|| covered(0), || covered(1));
+    let (a, b) = (a?, b?);
+    Ok(if a + b > 0.0 { 2.0 * a * b / (a + b) } else { 0.0 })
+}
+
+fn thinned(mask: &BitVolume, is_flat: bool, cx: &Context) -> Result<BitVolume> {
+    let mut left = mask.clone().window([-1; 3], mask.size().map(|side| side + 2))?;
+    loop {
+        let before = left.count();
+        for side in &SIDES[..if is_flat { 4 } else { 6 }] {
+            cx.check_cancelled()?;
+            let mut exposed = left.clone().window(side.map(|step| step as i64), left.size())?;
+            exposed
+                .words
+                .iter_mut()
+                .zip(&left.words)
+                .for_each(|(beside, own)| *beside = own & !*beside);
+            let can_go = |&index: &[usize; 3]| {
+                let near = surroundings(&left, index);
+                near.count_ones() > 1 && keeps_euler_number(near) && is_one_piece(near)
+            };
+            let candidates: Vec<_> =
+                exposed.indices().collect::<Vec<_>>().into_par_iter().filter(can_go).collect();
+            for [i, j, k] in candidates {
+                if is_one_piece(surroundings(&left, [i, j, k])) {
+                    let word = (k * left.size()[1] + j) * left.row_words() + i / 64;
+                    left.words[word] &= !(1 << (i % 64));
+                }
+            }
+        }
+        if left.count() == before {
+            return left.window([1; 3], mask.size());
+        }
+    }
+}
+
+fn surroundings(mask: &BitVolume, [i, j, k]: [usize; 3]) -> u32 {
+    let three = |n: usize| {
+        let row = mask.row(j + n % 3 - 1, k + n / 3 - 1);
+        let words = u128::from(row[(i + 1) / 64]) << 64 | u128::from(row[(i - 1) / 64]);
+        (words >> ((i - 1) % 64)) as u32 & 7
+    };
+    (0..9).fold(0, |near, n| near | three(n) << (3 * n)) & !OWN
+}
+
+/// The voxel's cube touches its neighbours in some of its faces, edges and corners. Taking it away
+/// changes nothing if those have the Euler number of a point.
+fn keeps_euler_number(near: u32) -> bool {
+    const EDGES: u32 = 0o252_505_252;
+    let spread = |bits: u32, axis: usize| {
+        let middle = bits & LOWEST[axis] << STRIDES[axis];
+        bits | middle << STRIDES[axis] | middle >> STRIDES[axis]
+    };
+    let touched = (0..3).fold(near, spread);
+    (touched & !EDGES).count_ones() == (touched & EDGES).count_ones() + 1
+}
+
+/// Not so for no neighbours, so a piece's last voxel stays.
+fn is_one_piece(near: u32) -> bool {
+    let widen = |bits: u32, axis: usize| {
+        let (low, stride) = (LOWEST[axis], STRIDES[axis]);
+        bits | (bits & !(low << (2 * stride))) << stride | (bits & !low) >> stride
+    };
+    let mut reached = near & near.wrapping_neg();
+    loop {
+        let wider = (0..3).fold(reached, widen) & near;
+        if wider == reached {
+            return reached == near && near != 0;
+        }
+        reached = wider;
+    }
+}
