@@ -12,6 +12,7 @@ bundle![
     "quickstart",
     "surface",
     "threshold-study",
+    "evaluate",
     "dicom-seg",
     "tpose",
     "tpose-network",

@@ -3,7 +3,7 @@
 use crate::plan::describe;
 use crate::support::words;
 use serde_json::{Map, Value as Json, json};
-use voxbake_core::{Arity, NodeType, Port, Registry, Type, params};
+use voxbake_core::{Arity, NodeType, Port, Registry, Scale, Type, params};
 use voxbake_formats::InputOptions;
 
 /// One line for each node.
@@ -57,6 +57,7 @@ pub fn schema(registry: &Registry) -> Json {
     input.insert("type".into(), json!({"enum": types}));
     input.insert("file".into(), json!({"type": "string"}));
     input.insert("about".into(), json!({"type": "string"}));
+    input.insert("folder".into(), json!({"enum": ["cases", "variants"]}));
     input.insert("optional".into(), json!({"type": "boolean"}));
     let input = json!({"type": "object", "required": ["type"], "properties": input, "additionalProperties": false});
     let step = json!({
@@ -81,7 +82,8 @@ pub fn schema(registry: &Registry) -> Json {
             "cases": {"type": ["string", "object"]},
             "variants": map_of(json!({"type": ["object", "null"]})),
             "sweep": map_of(json!({"type": "array", "minItems": 1})),
-            "metrics": {"type": ["array", "string"], "items": {"type": "string"}},
+            "metrics": {"type": ["array", "string", "object"], "items": {"type": ["string", "object"]}},
+            "group_by": {"type": ["array", "string"], "items": {"type": "string"}},
         },
         "$defs": {"variable": {"type": "string", "pattern": "^\\$"}},
     })
@@ -126,7 +128,7 @@ fn variable() -> Json {
 }
 
 /// Rows of name, kind and description under each heading.
-fn sections(node: &NodeType) -> [(&'static str, Vec<[String; 3]>); 3] {
+fn sections(node: &NodeType) -> [(&'static str, Vec<[String; 3]>); 4] {
     let port = |port: &Port| {
         let kind = match port.arity {
             Arity::One => port.type_names(),
@@ -144,7 +146,27 @@ fn sections(node: &NodeType) -> [(&'static str, Vec<[String; 3]>); 3] {
         ("Port", node.inputs.iter().map(port).collect()),
         ("Parameter", parameters(node.schema())),
         ("Output", outputs.collect()),
+        ("Metric", metrics(node.metrics)),
     ]
+}
+
+/// One row for the metrics that share a range and a direction.
+fn metrics(scales: &[Scale]) -> Vec<[String; 3]> {
+    let mut rows: Vec<[String; 3]> = Vec::new();
+    for scale in scales {
+        let range = match scale.range.map(|end| end.is_finite().then_some(end)) {
+            [Some(low), Some(high)] => format!("from {low} to {high}"),
+            [Some(low), None] => format!("from {low}"),
+            [None, Some(high)] => format!("up to {high}"),
+            [None, None] => "any number".into(),
+        };
+        let better = words::direction(scale.better).to_owned();
+        match rows.iter_mut().find(|row| row[1] == range && row[2] == better) {
+            Some(row) => row[0] += &format!(", {}", scale.name),
+            None => rows.push([scale.name.into(), range, better]),
+        }
+    }
+    rows
 }
 
 fn parameters(schema: &Json) -> Vec<[String; 3]> {

@@ -3,6 +3,7 @@
 //! Each case and variant is an *instance*. Each of its inputs and steps is an *entry*, and entries
 //! that would do the same work share one *task*.
 
+use super::design::{Design, Pick};
 use super::request::{ListedCases, Origin, Request};
 use crate::recipe::{Mistakes, Recipe};
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -44,6 +45,7 @@ pub struct Plan {
     pub(crate) origin: Origin,
     pub(crate) outputs: Vec<Sink>,
     pub(crate) metrics: Vec<Sink>,
+    pub(crate) design: Design,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
@@ -110,6 +112,7 @@ pub struct Sink {
     pub name: String,
     pub entry: usize,
     pub task: TaskId,
+    pub(crate) pick: Option<Arc<Pick>>,
 }
 
 impl Job {

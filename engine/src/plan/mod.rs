@@ -2,6 +2,7 @@
 //!
 //! [`stages`] goes from the text through [`instances`], [`expand`] and [`order`] to the [`graph`].
 
+mod design;
 mod expand;
 mod flow;
 mod graph;
@@ -14,6 +15,7 @@ mod settings;
 mod stages;
 mod tuning;
 
+pub(crate) use design::{Design, Pick};
 pub use expand::{describe, reader_options};
 pub use graph::{Configured, Entry, Job, Reading, Sink, Slot, Task, TaskId};
 pub use graph::{Instance, Plan};

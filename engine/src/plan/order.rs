@@ -98,14 +98,15 @@ pub(super) fn keep_needed(
         let sources = sources.iter().filter_map(|&source| kept_entries[source]).collect();
         plan.entries.push(Entry { instance: *instance, name: name.clone(), task, sources });
         kept_entries[old] = Some(entry);
-        for (Wanted { name, wire }, is_file) in sinks[old].drain(..) {
+        for (Wanted { name, wire, pick }, is_file) in sinks[old].drain(..) {
             let job = if is_file {
                 Job::Write(instances[*instance].path_of(&name))
             } else {
                 Job::Collect
             };
             let inputs = vec![("value".into(), Slot { task, port: wire.slot.port })];
-            let sink = Sink { name, entry, task: add_task(&mut plan, Task { job, inputs, entry }) };
+            let sink =
+                Sink { name, entry, pick, task: add_task(&mut plan, Task { job, inputs, entry }) };
             if is_file { &mut plan.outputs } else { &mut plan.metrics }.push(sink);
         }
     }

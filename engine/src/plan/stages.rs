@@ -54,5 +54,6 @@ pub fn plan(
         graph,
         outputs,
         metrics,
+        design: study.design,
     })
 }

@@ -2,6 +2,8 @@
 //! nothing about nodes.
 
 pub mod edit;
+mod keys;
+mod metric_list;
 mod mistake;
 mod parse;
 mod shelf;
@@ -10,8 +12,10 @@ mod tree;
 mod yaml;
 mod yaml_reader;
 
+pub(crate) use keys::check_keys;
+pub(crate) use metric_list::{Declared, ListedMetric};
 pub use mistake::{Mistake, Mistakes};
-pub(crate) use parse::{check_keys, check_name};
+pub(crate) use parse::check_name;
 pub use shelf::Bundle;
 pub(crate) use shelf::{Shelf, read_limited};
 pub(crate) use source::{Source, Span};

@@ -1,13 +1,13 @@
 //! The top level of a recipe. What depends on nodes or settings is left to the planner.
 
+use super::keys::check_keys;
 use super::{Block, Entry, FORMAT, Mistake, Mistakes, Param, Recipe, Shape, Source, Word, Yaml};
 use std::collections::HashMap;
 use std::sync::Arc;
-use voxbake_core::did_you_mean;
 
-const KEYS: [&str; 10] = [
+const KEYS: [&str; 11] = [
     "voxbake", "about", "inputs", "params", "steps", "outputs", "cases", "variants", "sweep",
-    "metrics",
+    "metrics", "group_by",
 ];
 
 /// `None` if the text is too far from a recipe to look for more mistakes.
@@ -73,20 +73,13 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
             .map(|entry| block(entry, "a variant", "{min: 200}", mistakes))
             .collect(),
         sweep: sweep.to_vec(),
-        metrics: get("metrics").map_or(&[][..], Yaml::items).to_vec(),
+        metrics: get("metrics")
+            .map(|written| super::metric_list::parse(written, mistakes))
+            .unwrap_or_default(),
+        group_by: get("group_by").cloned(),
         source,
         key,
     })
-}
-
-pub(crate) fn check_keys(entries: &[Entry], known: &[&str], owner: &str, mistakes: &mut Mistakes) {
-    for Entry { key, .. } in entries.iter().filter(|entry| !known.contains(&&*entry.key.text)) {
-        mistakes.note(
-            &key.span,
-            format!("unknown key `{key}` in {owner}"),
-            did_you_mean(&key.text, known.iter().copied()),
-        );
-    }
 }
 
 /// Names of inputs, parameters and steps must not look like references.

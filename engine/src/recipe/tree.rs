@@ -1,6 +1,6 @@
 //! A recipe's sections, as they were written.
 
-use super::{Entry, Source, Word, Yaml};
+use super::{Entry, ListedMetric, Source, Word, Yaml};
 use std::sync::Arc;
 
 /// The value of the `voxbake` key.
@@ -18,7 +18,8 @@ pub(crate) struct Recipe {
     pub cases: Option<Yaml>,
     pub variants: Vec<Block>,
     pub sweep: Vec<Entry>,
-    pub metrics: Vec<Yaml>,
+    pub metrics: Vec<ListedMetric>,
+    pub group_by: Option<Yaml>,
 }
 
 /// A named map: an input, a step or a variant.

@@ -82,6 +82,10 @@ impl OutFolder {
             .map_err(|error| Error::from(error).about(path.display()))
     }
 
+    pub(crate) fn is_an_input(&self, name: &str) -> bool {
+        self.check_not_an_input(&self.path.join(name)).is_err()
+    }
+
     pub(super) fn protect(&self, stamps: impl Iterator<Item = String>) {
         lock(&self.protected).extend(stamps);
     }

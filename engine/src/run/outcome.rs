@@ -53,6 +53,8 @@ pub struct Outcome {
     /// Read or written.
     pub(crate) files: Vec<FileDigest>,
     pub(crate) metrics: Vec<(String, f64)>,
+    /// Of `metrics`, or none.
+    pub(crate) units: Vec<String>,
     /// The worker, and when it started and ended in seconds since the run began.
     pub(crate) timing: (usize, f64, f64),
 }

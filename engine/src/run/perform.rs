@@ -16,7 +16,7 @@ use voxbake_formats::EncodedFile;
 pub(super) struct Run {
     pub plan: Arc<Plan>,
     pub options: Options,
-    pub supply: Supply,
+    pub supply: Arc<Supply>,
     out: Option<Arc<OutFolder>>,
     site: Arc<dyn Site>,
     history: History,
@@ -25,7 +25,7 @@ pub(super) struct Run {
 
 impl Run {
     pub fn new(plan: Arc<Plan>, options: Options, Setting { out, site, keeper }: Setting) -> Self {
-        let supply = Supply::new(plan.clone(), &options, keeper);
+        let supply = Arc::new(Supply::new(plan.clone(), &options, keeper));
         let store = supply.results.store.as_ref();
         out.iter().zip(store).for_each(|(out, store)| out.recall(store));
         Self {
@@ -87,12 +87,9 @@ impl Run {
                 self.write(path, task.inputs[0].1, &inputs[0].hash, outcome, cx)
             }
             (Job::Collect, _) if !self.options.dry_run => {
-                outcome.metrics = self
-                    .supply
-                    .value(task.inputs[0].1)?
-                    .get()
-                    .map(Table::metrics)
-                    .unwrap_or_default();
+                if let Some(table) = self.supply.value(task.inputs[0].1)?.get::<Table>() {
+                    (outcome.metrics, outcome.units) = (table.metrics(), table.units());
+                }
                 Ok(())
             }
             _ => Ok(()),

@@ -6,14 +6,16 @@
 
 use super::perform::Run;
 use super::queue::Queue;
+use super::supply::Supply;
 use super::{Observer, Options, Outcome, Setting, Status, Subject, memory};
-use crate::plan::{Job, Plan, TaskId};
+use crate::plan::{Job, Plan, Slot, TaskId};
 use crate::support::lock;
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Barrier, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
-use voxbake_core::{Context, Error, Result};
+use voxbake_cache::Store;
+use voxbake_core::{Context, Error, Result, Value};
 
 const REPORT_EVERY: Duration = Duration::from_millis(40);
 /// How long an interrupted run waits for steps to notice.
@@ -38,6 +40,18 @@ pub struct Executed {
     pub outcomes: Vec<Outcome>,
     pub warnings: Vec<String>,
     pub threads: usize,
+    supply: Arc<Supply>,
+}
+
+impl Executed {
+    /// A finished task's value once more. What the cache lacks is computed again.
+    pub(crate) fn value(&self, slot: Slot) -> Result<Value> {
+        self.supply.value(slot)
+    }
+
+    pub(crate) fn store(&self) -> Option<&Store> {
+        self.supply.results.writable_store()
+    }
 }
 
 pub fn execute(
@@ -79,7 +93,7 @@ pub fn execute(
     });
     scheduler.watch(observer);
     let (outcomes, warnings) = scheduler.run.close();
-    Ok(Executed { outcomes, warnings, threads })
+    Ok(Executed { outcomes, warnings, threads, supply: scheduler.run.supply.clone() })
 }
 
 impl Scheduler {

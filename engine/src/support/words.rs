@@ -1,6 +1,7 @@
 //! Numbers and lists as people read them.
 
 use serde_json::Value as Json;
+use voxbake_core::Better;
 
 /// `1 step`, `2 steps`.
 pub fn count(number: usize, noun: &str) -> String {
@@ -12,6 +13,15 @@ pub fn some_of(items: &[String], most: usize) -> String {
     match items.split_at_checked(most) {
         Some((shown, rest @ [_, ..])) => format!("{} and {} more", shown.join(", "), rest.len()),
         _ => items.join(", "),
+    }
+}
+
+pub fn direction(better: Option<Better>) -> &'static str {
+    match better {
+        Some(Better::Higher) => "higher is better",
+        Some(Better::Lower) => "lower is better",
+        Some(_) => "nearer to 0 is better",
+        None => "no value is better than another",
     }
 }
 
@@ -65,6 +75,28 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// With no more decimals than [`number`] gives `like`, unless nothing would be left of it.
+pub fn number_like(value: f64, like: f64) -> String {
+    let decimals = 3.0 - like.abs().log10().floor();
+    let is_finer =
+        value.abs() < like.abs() && value.fract() != 0.0 && (0.0..8.0).contains(&decimals);
+    if is_finer && value.abs() >= 0.1f64.powf(decimals) {
+        format!("{value:.*}", decimals as usize)
+    } else {
+        number(value)
+    }
+}
+
+/// Two significant digits.
+pub fn probability(p: f64) -> String {
+    match p {
+        ..1e-3 => format!("{:.1e}", p.max(f64::MIN_POSITIVE)),
+        1e-3..1e-2 => format!("{p:.4}"),
+        1e-2..0.1 => format!("{p:.3}"),
+        _ => format!("{p:.2}"),
+    }
+}
+
 /// Seconds since 1970 as a date and time.
 pub fn utc(seconds: u64) -> String {
     let (mut days, mut year, mut month) = (seconds / 86_400, 1970u64, 0);
@@ -94,6 +126,17 @@ pub fn json(value: &Json) -> String {
         }
         other => other.to_string(),
     }
+}
+
+/// The first row is the header.
+pub fn without_empty_columns(rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
+    let used: Vec<bool> = (0..rows[0].len())
+        .map(|column| rows[1..].iter().any(|row| !row[column].is_empty()))
+        .collect();
+    let kept = |row: Vec<String>| {
+        row.into_iter().zip(&used).filter_map(|(cell, used)| used.then_some(cell)).collect()
+    };
+    rows.into_iter().map(kept).collect()
 }
 
 /// Columns padded to line up, without trailing spaces.

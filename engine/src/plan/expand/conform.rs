@@ -25,6 +25,12 @@ pub(super) fn conform_all(
             continue;
         }
         sound = false;
+        // In a list of choices, the mistake is the item that is none.
+        let is_wrong = |item: &&Yaml| {
+            !choices(&wanted["items"]).is_empty() && conform(item, &wanted["items"]).is_none()
+        };
+        let item = value.items().iter().find(is_wrong).filter(|_| value.text().is_none());
+        let (value, wanted) = item.map_or((value, wanted), |item| (item, &wanted["items"]));
         let choices = choices(wanted);
         let hint = match value.text() {
             Some(text) if BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank)) => {

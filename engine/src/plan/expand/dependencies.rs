@@ -34,8 +34,12 @@ pub(super) fn in_order(
 /// A setting may add a step, but one that nothing uses was meant to replace another.
 fn check_added_steps(scope: &Scope, uses: &DiGraph<(), ()>, mistakes: &mut Mistakes) {
     let written = &scope.recipe.steps;
-    let shown =
-        scope.recipe.outputs.iter().map(|output| &output.value).chain(&scope.recipe.metrics);
+    let shown = scope
+        .recipe
+        .outputs
+        .iter()
+        .map(|output| &output.value)
+        .chain(scope.recipe.metrics.iter().map(|metric| &metric.reference));
     for (added, Block { name, .. }) in scope.steps.iter().enumerate().skip(written.len()) {
         let is_shown =
             shown.clone().any(|reference| reference.text().map(owner) == Some(&name.text));

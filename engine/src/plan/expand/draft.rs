@@ -1,5 +1,6 @@
 //! The entries and tasks made so far, whether or not anything needs them.
 
+use crate::plan::design::Pick;
 use crate::plan::flow::Wire;
 use crate::plan::graph::{Entry, Job, Reading, Slot, Task, TaskId};
 use crate::recipe::Mistake;
@@ -29,6 +30,7 @@ pub(in crate::plan) struct Draft {
 pub(in crate::plan) struct Wanted {
     pub name: String,
     pub wire: Wire,
+    pub pick: Option<Arc<Pick>>,
 }
 
 impl Draft {

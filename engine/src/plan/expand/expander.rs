@@ -2,7 +2,8 @@
 
 use super::configure::Configurer;
 use super::draft::Draft;
-use super::outputs::{port_name, want_results};
+use super::metrics::want_metrics;
+use super::outputs::{port_name, want_outputs};
 use super::repetition::{OWN_KEYS, Repetition, gather, repetitions};
 use super::{dependencies, inputs, node_step};
 use crate::plan::flow::{KnownPorts, Ports};
@@ -56,12 +57,13 @@ pub(in crate::plan) fn expand(
         expander.mistakes.context =
             variant.place.iter().map(|at| (at.clone(), "with this variant".into())).collect();
         let mut scope = Scope::new(recipe, String::new());
-        for setting in study.given.iter().chain(&case.settings).chain(&variant.settings) {
+        for setting in study.settings(case, variant) {
             scope.apply(setting, expander.mistakes);
         }
         expander.expand(&mut scope);
         if !expander.has_given_up() {
-            want_results(&scope, &mut expander.draft, expander.mistakes);
+            want_outputs(&scope, &mut expander.draft, expander.mistakes);
+            want_metrics(&scope, &mut expander.draft, expander.mistakes);
         }
     }
     expander.mistakes.context.clear();

@@ -12,7 +12,7 @@ use std::sync::LazyLock;
 use voxbake_core::{Error, Type, did_you_mean, params};
 use voxbake_formats::InputOptions;
 
-const OWN_KEYS: [&str; 4] = ["type", "file", "about", "optional"];
+const OWN_KEYS: [&str; 5] = ["type", "file", "about", "optional", "folder"];
 static OPTIONS: LazyLock<Json> = LazyLock::new(params::schema_of::<InputOptions>);
 
 pub(super) fn input(
@@ -54,6 +54,15 @@ fn input_flow(
             Mistake::new(&value.span, "`optional` must be true or false", "write `optional: true`")
         })
     })?;
+    let folder = input.get("folder");
+    if let Some(role) = folder.filter(|role| !matches!(role.text(), Some("cases" | "variants"))) {
+        let message = format!("`folder` must be cases or variants, not {}", role.brief());
+        return Err(Mistake::new(
+            &role.span,
+            message,
+            "to read a folder as one volume, give it as `file`",
+        ));
+    }
     let Some(options) = options(input, written, &scope.recipe.params, Some(value_type), mistakes)
     else {
         return Ok(Flow::One(Wire::only_type(value_type)));
@@ -81,7 +90,8 @@ fn input_flow(
     }
     let wire = draft.read(label, PathBuf::new(), value_type, options);
     let column = if scope.recipe.cases.is_some() { ", or give every case one" } else { "" };
-    let hint = format!("pass `--set {name}=FILE`{column}");
+    let hint =
+        format!("pass `--set {name}={}`{column}", if folder.is_some() { "FOLDER" } else { "FILE" });
     draft.unset.push((
         wire.entry,
         Mistake::new(&name.span, format!("the input `{name}` has no file"), hint),

@@ -6,6 +6,7 @@ mod dependencies;
 mod draft;
 mod expander;
 mod inputs;
+mod metrics;
 mod node_step;
 mod outputs;
 mod repetition;

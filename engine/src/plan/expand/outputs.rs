@@ -1,7 +1,7 @@
-//! What leaves a recipe: files that stay inside OUT and never collide, and tables of metrics.
+//! What leaves a recipe: files that stay inside OUT and never collide.
 
 use super::draft::{Draft, Wanted};
-use crate::plan::flow::{Bindings, Flow, Wire, suffix};
+use crate::plan::flow::{Bindings, Flow, Wire};
 use crate::plan::graph::ACCOUNT_FILES;
 use crate::plan::scope::Scope;
 use crate::recipe::{Mistake, Mistakes, Word, Yaml};
@@ -13,8 +13,8 @@ use voxbake_formats::{files_written, split_extension};
 /// The paths taken in one instance's folder, in lower case, and whether each is a folder.
 type Taken = HashMap<String, (Word, bool)>;
 
-/// Notes the outermost recipe's outputs and metrics for this instance.
-pub(super) fn want_results(scope: &Scope, draft: &mut Draft, mistakes: &mut Mistakes) {
+/// Notes the outermost recipe's outputs for this instance.
+pub(super) fn want_outputs(scope: &Scope, draft: &mut Draft, mistakes: &mut Mistakes) {
     let recipe = scope.recipe;
     let at_top = recipe.cases.is_none() && recipe.variants.is_empty() && recipe.sweep.is_empty();
     let mut taken = Taken::new();
@@ -25,33 +25,16 @@ pub(super) fn want_results(scope: &Scope, draft: &mut Draft, mistakes: &mut Mist
             let path = file_name(&output.key, &bindings)
                 .and_then(|name| checked_path(&output.key, &name))
                 .and_then(|path| claim(&output.key, path, wire.value_type, at_top, &mut taken));
-            draft.outputs.extend(mistakes.take(path).map(|name| Wanted { name, wire }));
-        }
-    }
-    for (index, metric) in recipe.metrics.iter().enumerate() {
-        if recipe.metrics[..index].iter().any(|earlier| earlier.text() == metric.text()) {
-            mistakes.note(
-                &metric.span,
-                format!("{} is listed twice", metric.brief()),
-                "remove one",
-            );
-        }
-        let flow = scope.resolve(metric, mistakes);
-        for (bindings, wire) in items(flow, metric, mistakes) {
-            if wire.value_type != Type::Table {
-                let message = format!(
-                    "`metrics` takes tables, but {} is a {}",
-                    metric.brief(),
-                    wire.value_type
-                );
-                mistakes.note(&metric.span, message, "name a `compare` or `measure` step");
-            }
-            draft.metrics.push(Wanted { name: metric.spelled() + &suffix(&bindings), wire });
+            draft.outputs.extend(mistakes.take(path).map(|name| Wanted { name, wire, pick: None }));
         }
     }
 }
 
-fn items(flow: Flow, reference: &Yaml, mistakes: &mut Mistakes) -> Vec<(Bindings, Wire)> {
+pub(super) fn items(
+    flow: Flow,
+    reference: &Yaml,
+    mistakes: &mut Mistakes,
+) -> Vec<(Bindings, Wire)> {
     match flow {
         Flow::One(wire) => return vec![(Vec::new(), wire)],
         Flow::List(items) => return items.to_vec(),

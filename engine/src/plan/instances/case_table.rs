@@ -1,8 +1,9 @@
 //! Cases from a table. A row or column that would score one case on another's scan is refused.
 
 use super::fallbacks::gives_file;
+use super::grouping;
 use crate::plan::request::ListedCase;
-use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Source, Span, read_limited};
+use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Source, Span, Word, read_limited};
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
@@ -16,12 +17,16 @@ const LONGEST_UNIT: usize = 8;
 /// The ids that spreadsheets give to rows that are no case.
 const SUMMARIES: [&str; 9] =
     ["total", "totals", "sum", "mean", "average", "median", "sd", "min", "max"];
+/// These are never taken for a misspelling, as `site` would be of `size`.
+const USUAL_COVARIATES: [&str; 8] =
+    ["age", "sex", "site", "side", "scanner", "group", "split", "fold"];
 
 pub(super) struct CaseTable {
     /// Each with its row.
     pub cases: Vec<(ListedCase, Span)>,
     /// The inputs whose files the columns give.
     pub inputs: Vec<String>,
+    pub covariates: Vec<grouping::Column>,
     pub warnings: Vec<String>,
 }
 
@@ -47,13 +52,14 @@ struct Table<'a> {
 pub(super) fn read(
     recipe: &Recipe,
     given: &[Entry],
+    group_by: &[Word],
     path: &Path,
     named_at: &Span,
     mistakes: &mut Mistakes,
 ) -> Result<CaseTable, Mistake> {
     let table = Table::open(recipe, path)
         .map_err(|error| Mistake::at(named_at, error.about(path.display())))?;
-    let warnings = table.check_header(given, mistakes);
+    let warnings = table.check_header(given, group_by, mistakes);
     Ok(CaseTable {
         cases: table
             .sheet
@@ -65,6 +71,7 @@ pub(super) fn read(
             })
             .collect(),
         inputs: table.columns.iter().filter_map(|column| column.input.clone()).collect(),
+        covariates: table.unknown.iter().filter_map(|(index, _)| table.covariate(*index)).collect(),
         warnings,
     })
 }
@@ -110,14 +117,37 @@ impl<'a> Table<'a> {
         Ok(Self { recipe, sheet, source, ids, columns, unknown })
     }
 
-    /// Gives a warning for each column that is ignored.
-    fn check_header(&self, given: &[Entry], mistakes: &mut Mistakes) -> Vec<String> {
+    /// A column that has a title, with a point in place of each decimal comma.
+    fn covariate(&self, index: usize) -> Option<grouping::Column> {
+        let value = |row: &Row| {
+            let cell = &row.cells[index];
+            let number =
+                cell.contains(',').then(|| self.sheet.number_text(row, index).ok()?).flatten();
+            (row.cells[self.ids].clone(), number.unwrap_or_else(|| cell.clone()))
+        };
+        let title = Some(&self.sheet.header.cells[index]).filter(|title| !title.is_empty())?;
+        Some((title.clone(), self.sheet.rows.iter().map(value).collect()))
+    }
+
+    /// Gives a warning for each column that sets nothing, but looks meant to.
+    fn check_header(
+        &self,
+        given: &[Entry],
+        group_by: &[Word],
+        mistakes: &mut Mistakes,
+    ) -> Vec<String> {
         let header = self.source.span(self.sheet.header.span.clone());
         let (left_alone, mut warnings, mut is_refused) =
             (self.inputs_left_alone(given), Vec::new(), false);
         for (index, hint) in &self.unknown {
             let title = &self.sheet.header.cells[*index];
             let unknown = format!("the column `{title}` names no input or parameter");
+            let key = Sheet::key(title);
+            if USUAL_COVARIATES.contains(&&*key)
+                || group_by.iter().any(|name| Sheet::key(&name.text) == key)
+            {
+                continue;
+            }
             if hint.starts_with("did you mean") {
                 mistakes.note(&header, unknown, hint);
                 is_refused = true;
@@ -133,8 +163,10 @@ impl<'a> Table<'a> {
                     format!("rename the column to {names}; if it is no input, remove it, or pass `--set {input}=FILE`"),
                 );
                 is_refused = true;
-            } else if self.sheet.rows.iter().any(|row| !row.cells[*index].is_empty()) {
-                warnings.push(format!("{}: {unknown}, and is ignored", self.source.name));
+            } else if (title.is_empty() || title.contains('.') || self.holds_paths(*index))
+                && self.sheet.rows.iter().any(|row| !row.cells[*index].is_empty())
+            {
+                warnings.push(format!("{}: {unknown}, and sets nothing", self.source.name));
             }
         }
         if self.columns.is_empty() && !is_refused {

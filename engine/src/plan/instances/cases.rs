@@ -1,7 +1,8 @@
 //! A study's cases: from a table, from file patterns, or written in the recipe.
 
 use super::choice::Choice;
-use super::{case_table, fallbacks};
+use super::grouping::Column;
+use super::{case_table, fallbacks, named_parts};
 use crate::plan::request::{ListedCase, ListedCases};
 use crate::recipe::{
     Block, Entry, Mistake, Mistakes, Recipe, Shape, Source, Span, Style, Word, Yaml,
@@ -17,28 +18,38 @@ pub(in crate::plan) struct Listing {
     pub listed: Option<ListedCases>,
     pub table: Option<PathBuf>,
     pub warnings: Vec<String>,
+    pub(super) covariates: Vec<Column>,
 }
 
-/// Uses `listed` if it is there, and otherwise what is `written`. `given` are the `--set` settings.
+/// The cases of a list that was made earlier, which `origin` stands for in messages.
+pub(super) fn from_list(listed: ListedCases, origin: &str) -> (Vec<Choice>, Listing) {
+    let span = Source::new(origin, "cases", &listed.folder).whole();
+    let cases = listed.cases.iter().map(|case| choice(case, &span)).collect();
+    (cases, Listing { listed: Some(listed), ..Listing::default() })
+}
+
+/// `given` are the `--set` settings.
 pub(super) fn load(
     recipe: &Recipe,
     given: &[Entry],
     written: &Yaml,
-    listed: Option<ListedCases>,
+    group_by: &[Word],
     mistakes: &mut Mistakes,
 ) -> Result<(Vec<Choice>, Listing), Mistake> {
     let mut listing = Listing::default();
-    if let Some(listed) = listed {
-        let span = Source::new("run.json", "cases", &listed.folder).whole();
-        let cases = listed.cases.iter().map(|case| choice(case, &span)).collect();
-        return Ok((cases, Listing { listed: Some(listed), ..listing }));
-    }
     let (found, inputs) = match &written.shape {
         Shape::Scalar(path, _) => {
             let path = written.span.path(path);
-            let table = case_table::read(recipe, given, &path, &written.span, mistakes)?;
+            let table = case_table::read(recipe, given, group_by, &path, &written.span, mistakes)?;
             (listing.warnings, listing.table) = (table.warnings, Some(path));
+            listing.covariates = table.covariates;
             (table.cases, table.inputs)
+        }
+        Shape::Map(entries) if entries.iter().any(named_parts::has_parts) => {
+            entries.iter().try_for_each(|entry| check_input(recipe, &entry.key))?;
+            let paired = named_parts::pair(recipe, entries)?;
+            (listing.warnings, listing.covariates) = (paired.warnings, paired.covariates);
+            (paired.cases, entries.iter().map(|entry| entry.key.to_string()).collect())
         }
         Shape::Map(entries) if entries.iter().any(|entry| is_pattern(recipe, entry)) => (
             from_patterns(recipe, entries)?,
@@ -84,14 +95,14 @@ fn choice(case: &ListedCase, span: &Span) -> Choice {
     Choice {
         name: Some(word(&case.case)),
         settings: case.set.iter().map(setting).collect(),
-        place: None,
+        ..Choice::default()
     }
 }
 
 fn inline(written: &Yaml) -> Result<Vec<Choice>, Mistake> {
     let case = |Entry { key, value }: &Entry| {
         let settings = value.entries("a case", "{scan: data/a.nii.gz}")?.to_vec();
-        Ok(Choice { name: Some(key.clone()), settings, place: None })
+        Ok(Choice { name: Some(key.clone()), settings, ..Choice::default() })
     };
     written
         .entries("`cases`, unless it is a table's path,", "{first: {scan: a.nii.gz}}")?
@@ -106,14 +117,19 @@ fn is_pattern(recipe: &Recipe, entry: &Entry) -> bool {
     })
 }
 
+fn check_input(recipe: &Recipe, name: &Word) -> Result<(), Mistake> {
+    if recipe.input(&name.text).is_none() {
+        let hint = did_you_mean(&name.text, recipe.inputs.iter().map(|input| &*input.name.text));
+        return Err(Mistake::new(&name.span, format!("there is no input `{name}`"), hint));
+    }
+    Ok(())
+}
+
 /// Files of several patterns pair up by their case ids.
 fn from_patterns(recipe: &Recipe, patterns: &[Entry]) -> Result<Vec<(ListedCase, Span)>, Mistake> {
     let mut cases = BTreeMap::<String, (ListedCase, Span)>::new();
     for Entry { key, value } in patterns {
-        if recipe.input(&key.text).is_none() {
-            let hint = did_you_mean(&key.text, recipe.inputs.iter().map(|input| &*input.name.text));
-            return Err(Mistake::new(&key.span, format!("there is no input `{key}`"), hint));
-        }
+        check_input(recipe, key)?;
         let Word { text: pattern, span } = value.word("a file pattern")?;
         let (folder, pattern) = (&span.source.folder, pattern.replace('\\', "/"));
         let files = paths::matching(folder, &pattern).map_err(|error| Mistake::at(&span, error))?;

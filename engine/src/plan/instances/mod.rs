@@ -4,6 +4,9 @@ mod case_table;
 mod cases;
 mod choice;
 mod fallbacks;
+mod folders;
+mod grouping;
+mod named_parts;
 mod study;
 
 pub(super) use study::Study;

@@ -2,18 +2,21 @@
 
 use super::cases::{self, Listing};
 use super::choice::Choice;
+use super::{folders, grouping};
+use crate::plan::design::{Design, Form};
 use crate::plan::graph::{ACCOUNT_FILES, Instance};
 use crate::plan::limit::{Budget, MAX_STEPS};
 use crate::plan::request::{ListedCases, Request};
-use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word};
+use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word, Yaml};
 use crate::support::paths::name_problem;
 use std::collections::HashMap;
 use voxbake_core::{Error, did_you_mean};
 
 pub(in crate::plan) struct Study {
-    /// The `--set` settings, less the one that replaces `cases`.
-    pub given: Vec<Entry>,
+    /// The `--set` settings, less those that give the cases, the variants or their groups.
+    given: Vec<Entry>,
     pub listing: Listing,
+    pub design: Design,
     /// Spent already if the instances are too many to look at.
     pub budget: Budget,
     cases: Vec<Choice>,
@@ -29,17 +32,32 @@ impl Study {
         listed: Option<ListedCases>,
         mistakes: &mut Mistakes,
     ) -> Self {
-        let is_taken = recipe.input("cases").is_some()
-            || recipe.params.iter().any(|param| &*param.name.text == "cases");
-        let replaces_cases = |setting: &mut Entry| {
-            (recipe.cases.is_some() || !is_taken) && &*setting.key.text == "cases"
+        let is_replay = listed.is_some();
+        let written = replaced(recipe, "cases", &recipe.cases, &mut given);
+        let group_by = replaced(recipe, "group_by", &recipe.group_by, &mut given)
+            .map(|it| it.parsed(mistakes));
+        let group_by: Vec<Word> = group_by
+            .iter()
+            .flat_map(Yaml::items)
+            .filter_map(|name| mistakes.take(name.word("a column")))
+            .collect();
+        let folders = if written.is_some() {
+            Vec::new()
+        } else {
+            folders::take_settings(recipe, &mut given, is_replay)
         };
-        let replacement = given.extract_if(.., replaces_cases).last().map(|setting| setting.value);
-        let written = replacement.as_ref().or(recipe.cases.as_ref());
-        let loaded = written.map(|written| cases::load(recipe, &given, written, listed, mistakes));
-        let (mut cases, listing) =
-            loaded.and_then(|loaded| mistakes.take(loaded)).unwrap_or_default();
-        let mut variants = mistakes.take(variants(recipe)).unwrap_or_default();
+        let loaded = match (listed, &written) {
+            (Some(listed), _) => Ok(cases::from_list(listed, "run.json")),
+            (None, Some(written)) => cases::load(recipe, &given, written, &group_by, mistakes),
+            (None, None) if folders.is_empty() => Ok(Default::default()),
+            (None, None) => folders::list(recipe, &folders).map(|(listed, warnings)| {
+                let (cases, listing) = cases::from_list(listed, "the folders");
+                (cases, Listing { warnings, ..listing })
+            }),
+        };
+        let (mut cases, listing) = mistakes.take(loaded).unwrap_or_default();
+        let of_folders = folders::split_off_variants(recipe, &mut cases);
+        let mut variants = mistakes.take(variants(recipe, of_folders)).unwrap_or_default();
         for (choices, what, wanted) in
             [(&mut cases, "case", &request.cases), (&mut variants, "variant", &request.variants)]
         {
@@ -56,7 +74,30 @@ impl Study {
         if least > MAX_STEPS {
             budget.spend(least, &recipe.source.span(0..1), mistakes);
         }
-        Self { given, listing, budget, cases, variants }
+        let covariates = grouping::covariates(&listing.covariates, &cases);
+        // A record holds no covariates, and its replay writes no tables.
+        let group_by = if is_replay || !mistakes.is_empty() { &[][..] } else { &group_by };
+        let design = Design {
+            group_by: grouping::groupings(group_by, &covariates, &cases, mistakes),
+            covariates,
+            swept: recipe.sweep.iter().map(|entry| entry.key.to_string()).collect(),
+            forms: variants.iter().map(|variant| variant.form.clone()).collect(),
+        };
+        Self { given, listing, design, budget, cases, variants }
+    }
+
+    /// Each overrides those before it.
+    pub fn settings<'a>(
+        &'a self,
+        case: &'a Choice,
+        variant: &'a Choice,
+    ) -> impl Iterator<Item = &'a Entry> {
+        let own = case
+            .by_variant
+            .iter()
+            .filter(|(name, _)| *name == variant.form.name)
+            .map(|(_, entry)| entry);
+        self.given.iter().chain(&case.settings).chain(own).chain(&variant.settings)
     }
 
     /// Case by case, so that each can be finished and forgotten.
@@ -72,6 +113,20 @@ impl Study {
         let name = |choice: &Choice| choice.name.as_ref().map(|name| name.text.clone());
         Instance { case: name(case), variant: name(variant) }
     }
+}
+
+/// One of the recipe's keys, or the setting that replaces it, which is taken out of `given`.
+fn replaced(
+    recipe: &Recipe,
+    key: &str,
+    written: &Option<Yaml>,
+    given: &mut Vec<Entry>,
+) -> Option<Yaml> {
+    let is_taken =
+        recipe.input(key).is_some() || recipe.params.iter().any(|param| &*param.name.text == key);
+    let replaces =
+        |setting: &mut Entry| (written.is_some() || !is_taken) && &*setting.key.text == key;
+    given.extract_if(.., replaces).last().map(|setting| setting.value).or_else(|| written.clone())
 }
 
 fn check_effect(given: &[Entry], choices: &[Choice], what: &str, mistakes: &mut Mistakes) {
@@ -90,13 +145,27 @@ fn check_effect(given: &[Entry], choices: &[Choice], what: &str, mistakes: &mut 
     }
 }
 
-fn variants(recipe: &Recipe) -> Result<Vec<Choice>, Mistake> {
+fn variants(recipe: &Recipe, of_folders: Vec<Word>) -> Result<Vec<Choice>, Mistake> {
+    let named = |name: Word| Choice {
+        form: Form { name: name.to_string(), swept: Vec::new() },
+        name: Some(name),
+        ..Choice::default()
+    };
+    if let (Some(block), false) = (recipe.variants.first(), of_folders.is_empty()) {
+        let message = "the variants are given both here and by folders";
+        return Err(Mistake::new(
+            &block.name.span,
+            message,
+            "keep one; a `sweep` can be crossed with folders",
+        ));
+    }
     let written = |block: &crate::recipe::Block| Choice {
-        name: Some(block.name.clone()),
         settings: block.entries.clone(),
         place: Some(block.name.span.clone()).filter(|_| !block.entries.is_empty()),
+        ..named(block.name.clone())
     };
-    let mut all: Vec<Choice> = recipe.variants.iter().map(written).collect();
+    let mut all: Vec<Choice> =
+        recipe.variants.iter().map(written).chain(of_folders.into_iter().map(named)).collect();
     let mut count = all.len().max(1);
     for Entry { key, value } in &recipe.sweep {
         count = count.saturating_mul(value.items().len());
@@ -122,11 +191,12 @@ fn variants(recipe: &Recipe) -> Result<Vec<Choice>, Mistake> {
         let crossed = bases
             .iter()
             .flat_map(|base| value.items().iter().map(move |item| (base.clone(), item)));
-        let extend = |(mut variant, item): (Choice, &crate::recipe::Yaml)| {
+        let extend = |(mut variant, item): (Choice, &Yaml)| {
             let before = variant.name.iter().map(|name| format!("{name},")).collect::<String>();
             let text = format!("{before}{key}={}", item.spelled().replace(['/', '\\'], "_"));
             variant.name = Some(Word { text: text.into(), span: item.span.clone() });
             variant.settings.push(Entry { key: key.clone(), value: item.clone() });
+            variant.form.swept.push(item.spelled());
             variant
         };
         all = crossed.map(extend).collect();

@@ -1,0 +1,53 @@
+//! What a study's analysis needs to know of its cases, variants and metrics, beyond their names.
+
+use crate::recipe::Declared;
+
+#[derive(Clone)]
+pub(crate) struct Design {
+    pub covariates: Vec<Covariate>,
+    /// Each is one of `covariates`, or a setting of the cases.
+    pub group_by: Vec<Covariate>,
+    /// The swept parameters.
+    pub swept: Vec<String>,
+    /// By variant.
+    pub forms: Vec<Form>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Covariate {
+    pub name: String,
+    /// By case.
+    pub values: Vec<String>,
+}
+
+/// A variant as the recipe names it, at one point of the sweep.
+#[derive(Clone, Default)]
+pub(crate) struct Form {
+    pub name: String,
+    /// One value for each swept parameter.
+    pub swept: Vec<String>,
+}
+
+/// One item of a recipe's `metrics`.
+pub(crate) struct Pick {
+    pub position: usize,
+    /// `None` for the whole table.
+    pub metric: Option<String>,
+    pub declared: Declared,
+}
+
+impl Pick {
+    pub fn takes(&self, metric: &str) -> bool {
+        self.metric.as_ref().is_none_or(|picked| picked == metric)
+    }
+}
+
+impl Design {
+    /// The first variant at the same swept values. With a sweep alone, its first point.
+    pub fn baseline_of(&self, variant: usize) -> usize {
+        if self.forms.iter().all(|form| form.name == self.forms[0].name) {
+            return 0;
+        }
+        self.forms.iter().position(|form| form.swept == self.forms[variant].swept).unwrap_or(0)
+    }
+}
