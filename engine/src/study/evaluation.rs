@@ -79,6 +79,41 @@ impl Score {
     }
 }
 
+impl Series {
+    fn new(name: String, scores: Vec<Score>, variants: usize) -> Self {
+        let tallies = (0..variants).map(|variant| summarize(&scores, variant, variants)).collect();
+        Self { name, scores, tallies }
+    }
+
+    /// One variant's, by case.
+    pub(super) fn of_variant(&self, variant: usize) -> impl Iterator<Item = Score> {
+        self.scores.iter().copied().skip(variant).step_by(self.tallies.len())
+    }
+
+    pub(super) fn values(&self, variant: usize) -> Vec<f64> {
+        self.of_variant(variant).filter_map(Score::finite).collect()
+    }
+
+    /// Over the cases that both have.
+    pub(super) fn differences(&self, variant: usize, baseline: usize) -> Vec<f64> {
+        let pairs = self.of_variant(variant).zip(self.of_variant(baseline));
+        pairs.filter_map(|(own, other)| Some(own.finite()? - other.finite()?)).collect()
+    }
+}
+
+impl Tally {
+    /// Such as `1 failed, 2 undefined`.
+    pub(super) fn left_out(&self) -> String {
+        let counts =
+            [(self.failed, "failed"), (self.not_run, "not run"), (self.undefined, "undefined")];
+        let parts = counts
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, why)| format!("{count} {why}"));
+        parts.collect::<Vec<_>>().join(", ")
+    }
+}
+
 impl Evaluation {
     pub fn of(record: &Record) -> Self {
         let text = |name: &Option<Arc<str>>| name.as_deref().unwrap_or_default().to_owned();
@@ -95,12 +130,7 @@ impl Evaluation {
             compute_times(record, &positions).into_iter().zip(&fates).map(|(seconds, &fate)| {
                 if fate == Fate::Finished { Score::Value(seconds) } else { fate.score() }
             });
-        let metric = |(name, scores): (String, Vec<Score>)| {
-            let tallies = (0..variants.len())
-                .map(|variant| summarize(&scores, variant, variants.len()))
-                .collect();
-            Series { name, scores, tallies }
-        };
+        let metric = |(name, scores)| Series::new(name, scores, variants.len());
         Self {
             cases: instances
                 .iter()
@@ -114,6 +144,21 @@ impl Evaluation {
                 .collect(),
             variants,
             fates,
+        }
+    }
+
+    /// Of these cases alone.
+    pub(super) fn of_cases(&self, cases: &[usize]) -> Self {
+        let width = self.variants.len();
+        let places = || cases.iter().flat_map(|case| case * width..(case + 1) * width);
+        let series = |all: &Series| {
+            Series::new(all.name.clone(), places().map(|at| all.scores[at]).collect(), width)
+        };
+        Self {
+            cases: cases.iter().map(|&case| self.cases[case].clone()).collect(),
+            variants: self.variants.clone(),
+            metrics: self.metrics.iter().map(series).collect(),
+            fates: places().map(|at| self.fates[at]).collect(),
         }
     }
 
@@ -195,12 +240,9 @@ impl Evaluation {
             .to_vec(),
         ];
         for metric in &self.metrics {
-            for (index, (variant, Tally { values, difference, failed, not_run, undefined })) in
+            for (index, (variant, tally @ Tally { values, difference, .. })) in
                 self.variants.iter().zip(&metric.tallies).enumerate()
             {
-                let left_out = [(failed, "failed"), (not_run, "not run"), (undefined, "undefined")]
-                    .into_iter()
-                    .filter(|(count, _)| **count > 0);
                 let paired = difference.filter(|paired| paired.n > 0);
                 rows.push(vec![
                     if index == 0 { metric.name.clone() } else { String::new() },
@@ -223,21 +265,11 @@ impl Evaluation {
                             interval(&paired) + if paired.excludes_zero() { " *" } else { "" }
                         })
                         .unwrap_or_default(),
-                    left_out
-                        .map(|(count, why)| format!("{count} {why}"))
-                        .collect::<Vec<_>>()
-                        .join(", "),
+                    tally.left_out(),
                 ]);
             }
         }
-        let used: Vec<bool> = (0..rows[0].len())
-            .map(|column| rows[1..].iter().any(|row| !row[column].is_empty()))
-            .collect();
-        rows.into_iter()
-            .map(|row| {
-                row.into_iter().zip(&used).filter_map(|(cell, used)| used.then_some(cell)).collect()
-            })
-            .collect()
+        words::without_empty_columns(rows)
     }
 
     fn case_at(&self, at: usize) -> &str {

@@ -28,6 +28,14 @@ impl Estimate {
         Self { n, mean, sd, low: mean - reach, high: mean + reach }
     }
 
+    /// With an interval that stays in the range that the values can have. Values that leave it show that it does not hold.
+    pub(super) fn within(self, [least, most]: [f64; 2]) -> Self {
+        if !(least..=most).contains(&self.mean) {
+            return self;
+        }
+        Self { low: self.low.clamp(least, most), high: self.high.clamp(least, most), ..self }
+    }
+
     pub fn excludes_zero(&self) -> bool {
         self.low > 0.0 || self.high < 0.0
     }

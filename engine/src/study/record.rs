@@ -36,7 +36,7 @@ pub struct Record {
     pub steps: Vec<StepRecord>,
     pub outputs: Vec<OutputRecord>,
     pub metrics: Vec<MetricRecord>,
-    /// `results.csv` and `summary.csv`.
+    /// The study's tables and figures.
     pub tables: Vec<FileDigest>,
     pub warnings: Vec<String>,
     /// Files in the folder that an earlier run wrote, and this one did not.
@@ -409,6 +409,7 @@ fn metric(plan: &Plan, sink: &Sink, outcome: &Outcome) -> MetricRecord {
     let values = outcome
         .metrics
         .iter()
+        .filter(|(name, _)| sink.pick.iter().all(|pick| pick.takes(name)))
         .map(|(name, value)| (name.clone(), voxbake_core::Cell::Number(*value).to_string()));
     MetricRecord {
         step: sink.name.clone(),

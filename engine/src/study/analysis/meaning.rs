@@ -1,0 +1,125 @@
+//! What each metric means: from its table, its node and the recipe.
+
+use crate::plan::{Job, Pick, Plan, Sink};
+use crate::run::Outcome;
+use crate::support::words;
+use std::collections::HashMap;
+use voxbake_core::{Better, Scale, did_you_mean};
+
+#[derive(Clone)]
+pub(in crate::study) struct Meaning {
+    pub unit: String,
+    pub range: [f64; 2],
+    pub better: Option<Better>,
+    /// Of the item of `metrics` that first gives it.
+    pub position: usize,
+    /// Whether the recipe names it alone.
+    pub is_picked: bool,
+    /// The table's name.
+    pub table: String,
+    /// For one label's, such as `score.dice_2`: the full name of the metric that it is a part of.
+    pub whole: Option<String>,
+}
+
+impl Meaning {
+    pub fn of_scale(scale: Scale, unit: &str) -> Self {
+        let (range, better) = (scale.range, scale.better);
+        Self {
+            unit: unit.into(),
+            range,
+            better,
+            position: usize::MAX,
+            is_picked: false,
+            table: String::new(),
+            whole: None,
+        }
+    }
+
+    /// Such as `score.hausdorff (mm)`.
+    pub fn title(&self, name: &str) -> String {
+        if self.unit.is_empty() { name.into() } else { format!("{name} ({})", self.unit) }
+    }
+
+    /// A value with its unit.
+    pub fn spell(&self, value: f64) -> String {
+        format!("{} {}", words::number(value), self.unit).trim_end().into()
+    }
+
+    /// That of a difference between two values.
+    pub fn difference_range(&self) -> [f64; 2] {
+        [self.range[0] - self.range[1], self.range[1] - self.range[0]]
+    }
+
+    fn declare(&mut self, pick: &Pick, table: &str) {
+        // What is said of one metric stands against what is said of its whole table.
+        if pick.metric.is_some() || !self.is_picked {
+            // A table knows its own unit, and nothing is converted.
+            if self.unit.is_empty() {
+                self.unit = pick.declared.unit.clone().unwrap_or_default();
+            }
+            self.range = [0, 1].map(|end| pick.declared.range[end].unwrap_or(self.range[end]));
+            self.better = pick.declared.better.or(self.better);
+        }
+        self.is_picked |= pick.metric.is_some();
+        (self.position, self.table) = (self.position.min(pick.position), table.into());
+    }
+}
+
+/// By each metric's full name.
+pub(super) fn meanings(plan: &Plan, outcomes: &[Outcome]) -> HashMap<String, Meaning> {
+    let mut all = HashMap::new();
+    for (sink, pick) in picks(plan) {
+        let outcome = &outcomes[sink.task.index()];
+        let scales = match &plan.graph[plan.entries[sink.entry].task].job {
+            Job::Step(step) => step.node.metrics,
+            _ => &[],
+        };
+        for (row, (name, _)) in
+            outcome.metrics.iter().enumerate().filter(|(_, (name, _))| pick.takes(name))
+        {
+            let of_node = || {
+                let scale = Scale::find(scales, name).unwrap_or(Scale::any(""));
+                let is_part = scale.name != name
+                    && outcome.metrics.iter().any(|(other, _)| other == scale.name);
+                Meaning {
+                    whole: is_part.then(|| format!("{}.{}", sink.name, scale.name)),
+                    ..Meaning::of_scale(scale, outcome.units.get(row).map_or("", String::as_str))
+                }
+            };
+            all.entry(format!("{}.{name}", sink.name))
+                .or_insert_with(of_node)
+                .declare(pick, &sink.name);
+        }
+    }
+    all
+}
+
+/// A message for each picked metric that no finished table has.
+pub(super) fn lacking(
+    plan: &Plan,
+    outcomes: &[Outcome],
+    found: &HashMap<String, Meaning>,
+) -> Vec<String> {
+    let mut seen: Vec<usize> =
+        found.values().filter(|own| own.is_picked).map(|own| own.position).collect();
+    let message = |(sink, pick): (&Sink, &Pick)| {
+        let (outcome, metric) = (&outcomes[sink.task.index()], pick.metric.as_ref()?);
+        if !outcome.status.succeeded()
+            || seen.contains(&pick.position)
+            || found.contains_key(&format!("{}.{metric}", sink.name))
+        {
+            return None;
+        }
+        seen.push(pick.position);
+        let hint = did_you_mean(metric, outcome.metrics.iter().map(|(name, _)| &**name));
+        Some(format!(
+            "`metrics` picks `{metric}`, but the step `{}` gives it for no case; ask the step for it, or pick another: {hint}",
+            sink.name
+        ))
+    };
+    picks(plan).filter_map(message).collect()
+}
+
+fn picks(plan: &Plan) -> impl Iterator<Item = (&Sink, &Pick)> {
+    plan.metrics.iter().filter_map(|sink| Some((sink, sink.pick.as_deref()?)))
+}

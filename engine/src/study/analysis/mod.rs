@@ -1,0 +1,14 @@
+//! Judging a study's variants: quartiles, paired tests and ranks, over all cases and by group.
+
+mod finding;
+mod meaning;
+mod ranking;
+mod study;
+mod tables;
+mod wilcoxon;
+
+pub(super) use finding::{Contrast, Finding, LEVEL};
+pub(super) use ranking::{Ranking, SAMPLES};
+pub use study::Analysis;
+pub(super) use tables::csv_tables;
+pub(super) use wilcoxon::least_p;
