@@ -1,0 +1,144 @@
+//! The best variant's worst, median and best cases, as slices.
+
+use super::canvas::{Canvas, Figure};
+use super::slice::{self, Drawing};
+use crate::plan::{Job, Plan, Slot, Task};
+use crate::run::Executed;
+use crate::study::analysis::Analysis;
+use crate::study::evaluation::Score;
+use std::collections::{BTreeSet, HashSet};
+use voxbake_cache::Area;
+use voxbake_core::{Type, Volume, statistics};
+
+/// How many volumes are looked at for one that could be the scan.
+const MOST_TRIED: usize = 4;
+/// Room for the title.
+const TOP: f64 = 18.0;
+
+/// None unless the primary metric compares two segmentations.
+pub(in crate::study) fn examples(
+    analysis: &Analysis,
+    plan: &Plan,
+    executed: &Executed,
+) -> Vec<Figure> {
+    // Without a cache the cases are computed again, which a user's program must not be.
+    let is_at_hand = executed.store().is_some() || plan.first_program_step().is_none();
+    let Some((series, finding)) = analysis.shown().next().filter(|_| is_at_hand) else {
+        return Vec::new();
+    };
+    let (variant, names) = (finding.order()[0], &analysis.evaluation.cases);
+    let judged = |(case, score)| match score {
+        Score::Value(value) if !value.is_nan() => Some((finding.cost(value)?, value, case)),
+        _ => None,
+    };
+    let mut cases: Vec<(f64, f64, usize)> =
+        series.of_variant(variant).enumerate().filter_map(judged).collect();
+    cases.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut places = vec![
+        ("worst", 0),
+        ("median", cases.len().saturating_sub(1) / 2),
+        ("best", cases.len().saturating_sub(1)),
+    ];
+    places.dedup_by_key(|(_, place)| *place);
+    let figure = |(word, place): (&str, usize)| {
+        let &(_, value, case) = cases.get(place)?;
+        let instance = case * series.tallies.len() + variant;
+        let mut tables = plan
+            .metrics
+            .iter()
+            .filter(|sink| sink.name == finding.meaning.table)
+            .map(|sink| &plan.entries[sink.entry]);
+        let task = &plan.graph[tables.find(|entry| entry.instance == instance)?.task];
+        let Drawing { svg, height, about } = drawing(plan, task, executed)?;
+        let (mut canvas, scored) =
+            (Canvas::default(), format!("{} {}", series.name, finding.meaning.spell(value)));
+        canvas.title(
+            12.0,
+            &if cases.len() > 1 { format!("{word}: {}, {scored}", names[case]) } else { scored },
+        );
+        canvas.body += &format!("<g transform=\"translate(0 {TOP})\">{svg}</g>");
+        let caption =
+            format!("{}: {about}", plan.instances[instance].path_of("").trim_end_matches('/'));
+        Some(Figure {
+            name: format!("case-{word}"),
+            metric: series.name.clone(),
+            caption,
+            svg: canvas.finish(height + TOP),
+        })
+    };
+    let draw_all = || places.into_iter().filter_map(figure).collect();
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(executed.threads).stack_size(16 << 20).build();
+    pool.map(|pool| pool.install(draw_all)).unwrap_or_default()
+}
+
+/// Kept in the cache, so that a run with nothing to do reads no volume.
+fn drawing(plan: &Plan, task: &Task, executed: &Executed) -> Option<Drawing> {
+    let Job::Step(step) = &task.job else { return None };
+    let port =
+        |name: &str| task.inputs.iter().find(|(own, _)| &**own == name).map(|(_, slot)| *slot);
+    let [found, truth] = step.node.judged_ports?.map(port);
+    let (found, truth) = (found?, truth?);
+    let mut scans: Vec<Slot> = task
+        .inputs
+        .iter()
+        .map(|(_, slot)| *slot)
+        .filter(|slot| ![found, truth].contains(slot))
+        .collect();
+    scans.extend(volumes_behind(plan, found).chain(volumes_behind(plan, truth)));
+    let mut seen = HashSet::from([found, truth]);
+    scans.retain(|slot| seen.insert(*slot));
+    scans.truncate(MOST_TRIED);
+
+    let mut name = blake3::Hasher::new();
+    for code in [include_str!("examples.rs"), include_str!("slice.rs"), include_str!("canvas.rs")] {
+        name.update(code.as_bytes());
+    }
+    for slot in [found, truth].iter().chain(&scans) {
+        name.update(executed.outcomes[slot.task.index()].values.get(slot.port)?.hash.as_bytes());
+    }
+    let (name, store) = (name.finalize(), executed.store());
+    if let Some(known) =
+        store.and_then(|store| serde_json::from_slice(&store.get(Area::Notes, &name)?).ok())
+    {
+        return known;
+    }
+    let load = |slot: Slot| executed.value(slot).ok()?.get::<Volume>().cloned();
+    let masks = [load(found)?, load(truth)?];
+    let is_scan = |scan: &Volume| {
+        scan.grid().nearest_voxel(masks[0].grid().center()).is_some()
+            && !statistics::has_few_labels(scan)
+    };
+    let draw = || {
+        slice::draw(
+            masks.each_ref(),
+            scans.iter().filter_map(|&slot| load(slot)).find(is_scan).as_ref(),
+        )
+    };
+    let drawing = masks.iter().all(statistics::has_few_labels).then(draw).flatten();
+    if let Some((store, note)) = store.zip(serde_json::to_vec(&drawing).ok()) {
+        let _ = store.put(Area::Notes, &name, &[&note]);
+    }
+    drawing
+}
+
+/// The volumes that a value was made from, earliest first.
+fn volumes_behind(plan: &Plan, slot: Slot) -> impl Iterator<Item = Slot> {
+    let (mut found, mut waiting) = (BTreeSet::new(), vec![slot]);
+    while let Some(slot) = waiting.pop() {
+        waiting.extend(
+            plan.graph[slot.task]
+                .inputs
+                .iter()
+                .map(|(_, own)| *own)
+                .filter(|own| found.insert((own.task, own.port))),
+        );
+    }
+    found.into_iter().map(|(task, port)| Slot { task, port }).filter(|slot| {
+        match &plan.graph[slot.task].job {
+            Job::Read(reading) => reading.value_type == Type::Volume,
+            Job::Step(step) => step.outputs[slot.port].value_type == Type::Volume,
+            _ => false,
+        }
+    })
+}

@@ -1,0 +1,110 @@
+//! A metric's mean over a swept parameter, one line for each variant.
+
+use super::canvas::{Axis, Canvas, GRID, LETTER, WIDTH, color, method_number};
+use crate::study::analysis::{Analysis, Finding};
+use crate::study::evaluation::Series;
+use crate::study::html::put;
+
+const TOP: f64 = 22.0;
+const BOTTOM: f64 = 190.0;
+/// Lines differ in marker and dashes too, for print without colour.
+const MARKERS: [&str; 4] = [
+    "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0 -6.4 0",
+    "m-3 -3h6v6h-6z",
+    "m0 -4l4 7h-8z",
+    "m0 -4.2l4.2 4.2l-4.2 4.2l-4.2 -4.2z",
+];
+const DASHES: [&str; 3] = ["none", "6 3", "2 2"];
+/// Values that span more than this ratio get a logarithmic axis.
+const WIDEST_LINEAR: f64 = 50.0;
+
+/// Other swept parameters stay as `held`, a variant, has them.
+pub(super) fn draw(
+    analysis: &Analysis,
+    (series, finding): (&Series, &Finding),
+    swept: usize,
+    held: usize,
+) -> Option<String> {
+    let (design, forms) = (&analysis.design, &analysis.design.forms);
+    let is_held = |variant: &usize| {
+        (0..design.swept.len())
+            .all(|at| at == swept || forms[*variant].swept[at] == forms[held].swept[at])
+    };
+    let variants: Vec<usize> = (0..forms.len()).filter(is_held).collect();
+    let lines: Vec<&[usize]> = variants.chunk_by(|&a, &b| forms[a].name == forms[b].name).collect();
+    let ends = variants
+        .iter()
+        .map(|&variant| series.tallies[variant].values)
+        .flat_map(|own| [own.low, own.mean, own.high]);
+    let up = Axis::around(ends, finding.meaning.range, [BOTTOM, TOP])?;
+    let left = LETTER * up.ticks.iter().map(|(_, label)| label.len()).max()? as f64 + 12.0;
+    let along = parameter_axis(
+        lines[0].iter().map(|&variant| &*forms[variant].swept[swept]).collect(),
+        left,
+    )?;
+    let mut canvas = Canvas::default();
+    canvas.text([6.0, 12.0], "start", &format!("mean {}", finding.meaning.title(&series.name)), 56);
+    for (tick, label) in &up.ticks {
+        canvas.line([left, up.place(*tick)], [WIDTH - 6.0, up.place(*tick)], GRID, 1.0);
+        canvas.text([left - 4.0, up.place(*tick) + 4.0], "end", label, 12);
+    }
+    let mut height = canvas.bottom_axis(&along, [TOP, BOTTOM], &design.swept[swept]);
+    for (number, line) in lines.iter().enumerate() {
+        // Set a little apart, so that intervals do not hide each other.
+        let shift =
+            (number as f64 - (lines.len() - 1) as f64 / 2.0) * (16.0 / lines.len() as f64).min(3.0);
+        let (color, mut points) = (color(design, line[0]), Vec::new());
+        for (value, label) in &along.ticks {
+            let Some(&variant) =
+                line.iter().find(|&&variant| forms[variant].swept[swept] == *label)
+            else {
+                continue;
+            };
+            let (x, own) = (along.place(*value) + shift, series.tallies[variant].values);
+            points.extend((own.n > 0).then(|| format!("{x:.1} {:.1}", up.place(own.mean))));
+            if own.n > 1 {
+                canvas.line([x, up.place(own.low)], [x, up.place(own.high)], color, 0.7);
+            }
+        }
+        let style = method_number(design, line[0]);
+        draw_line(&mut canvas, &points, &points, color, style);
+        if lines.len() > 1 {
+            let key = [10, 26, 42].map(|x| format!("{x} {}", height + 6.0));
+            draw_line(&mut canvas, &key, &key[1..2], color, style);
+            canvas.text([50.0, height + 10.0], "start", &forms[line[0]].name, 46);
+            height += 16.0;
+        }
+    }
+    Some(canvas.finish(height))
+}
+
+fn draw_line(canvas: &mut Canvas, points: &[String], marked: &[String], color: &str, style: usize) {
+    let markers: String =
+        marked.iter().map(|at| format!("M{at}{}", MARKERS[style % MARKERS.len()])).collect();
+    put!(
+        canvas.body,
+        "<polyline fill=\"none\" stroke=\"{color}\" stroke-width=\"1.6\" stroke-dasharray=\"{}\" points=\"{}\"/><path fill=\"{color}\" d=\"{markers}\"/>",
+        DASHES[style % DASHES.len()],
+        points.join(" ")
+    );
+}
+
+/// Numbers stand at their values, and anything else in the recipe's order. `None` for a single value.
+fn parameter_axis(labels: Vec<&str>, left: f64) -> Option<Axis> {
+    let numbers: Option<Vec<f64>> =
+        labels.iter().map(|label| label.parse().ok().filter(|it: &f64| it.is_finite())).collect();
+    let is_wide = |all: &[f64]| {
+        all.iter().all(|&it| it > 0.0)
+            && all.iter().any(|a| all.iter().any(|b| a / b > WIDEST_LINEAR))
+    };
+    let values = match numbers {
+        Some(all) if is_wide(&all) => all.iter().map(|it| it.ln()).collect(),
+        Some(all) => all,
+        None => (0..labels.len()).map(|at| at as f64).collect(),
+    };
+    let mut ticks: Vec<(f64, String)> =
+        values.into_iter().zip(labels.into_iter().map(String::from)).collect();
+    ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let [first, .., last] = &ticks[..] else { return None };
+    Some(Axis { values: [first.0, last.0], places: [left + 16.0, WIDTH - 22.0], ticks })
+}
