@@ -81,7 +81,7 @@ impl Comparison {
         self.evaluation.results()
     }
 
-    /// The table of `summary.csv`.
+    /// The first columns of `summary.csv`. A record holds no ranges, so intervals are not cut to them.
     pub fn summary(&self) -> Table {
         self.evaluation.summary()
     }

@@ -8,7 +8,7 @@ use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use voxbake_core::{Registry, bail};
-use voxbake_engine::study::{Evaluation, Fate};
+use voxbake_engine::study::{Fate, run_with, verdict};
 use voxbake_engine::support::words::{self, count};
 
 pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &Terminal) -> Done {
@@ -56,15 +56,13 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
     }
     terminal.begin(plan.step_count(), &options);
     let record = match arguments.executor {
-        Executor::Local => crate::run(plan, &options, terminal),
-        Executor::Slurm => {
-            voxbake_engine::study::run_with(plan, &options, &arguments.cluster, terminal)
-        }
+        Executor::Local => run_with(plan, &options, &voxbake_engine::run::Here, terminal),
+        Executor::Slurm => run_with(plan, &options, &arguments.cluster, terminal),
     };
     terminal.end();
-    let record = record?;
+    let (record, analysis) = record?;
     record.warnings.iter().for_each(|warning| terminal.warning(warning));
-    let comparison = (!record.tables.is_empty()).then(|| Evaluation::of(&record));
+    let comparison = analysis.as_ref().map(|analysis| &analysis.evaluation);
     for (fate, word) in [(Fate::Failed, "failed"), (Fate::NotRun, "not run")] {
         let cases =
             comparison.as_ref().map(|study| study.with_fate(|own| own == fate)).unwrap_or_default();
@@ -76,12 +74,17 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
         }
     }
     if !terminal.quiet {
-        let screen = console::Term::stdout()
-            .size_checked()
-            .map(|(rows, columns)| (rows.into(), columns.into()));
+        let verdict: String =
+            analysis.iter().flat_map(verdict).map(|sentence| sentence + "\n").collect();
+        let screen = console::Term::stdout().size_checked().map(|(rows, columns)| {
+            let taken: usize =
+                verdict.lines().map(|line| line.len().div_ceil(columns.max(1).into())).sum();
+            (usize::from(rows).saturating_sub(taken), columns.into())
+        });
         comparison
             .iter()
             .try_for_each(|own| print(printable(&table::fitted(own.readable(), screen))))?;
+        print(printable(&verdict))?;
         print(summary(&record, &out, options.dry_run))?;
     }
     exit_status(&record)

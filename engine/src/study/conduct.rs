@@ -1,10 +1,8 @@
 //! A whole run: checking that it can start, executing it, and writing what is said about it.
 
-use super::build::Build;
-use super::diagram::Diagram;
-use super::{Evaluation, Record, report, twins};
+use super::{Analysis, Record, RunStatus, account, twins};
 use crate::plan::Plan;
-use crate::run::{self, Executed, FileDigest, Here, Observer, Options, OutFolder, Setting, Site};
+use crate::run::{self, Here, Observer, Options, OutFolder, Setting, Site};
 use std::sync::Arc;
 use std::time::Instant;
 use voxbake_core::{Result, bail};
@@ -30,16 +28,16 @@ impl Executor for Here {
 /// Runs a plan, and writes its record if `options.out` is set. A step's failure is in the record;
 /// an error means that the run could not start, or not be recorded.
 pub fn run(plan: Plan, options: &Options, observer: &mut dyn Observer) -> Result<Record> {
-    run_with(plan, options, &Here, observer)
+    Ok(run_with(plan, options, &Here, observer)?.0)
 }
 
-/// Like [`run`], with the steps computed by `executor`.
+/// Like [`run`], with the steps computed by `executor`. Also gives the analysis of a study that is written.
 pub fn run_with(
     plan: Plan,
     options: &Options,
     executor: &dyn Executor,
     observer: &mut dyn Observer,
-) -> Result<Record> {
+) -> Result<(Record, Option<Analysis>)> {
     check_ready(&plan, options)?;
     let (plan, began) = (Arc::new(plan), Instant::now());
     let out_path = options.out.as_ref().filter(|_| !options.dry_run);
@@ -57,39 +55,16 @@ pub fn run_with(
         .map_or_else(|| crate::support::paths::absolute("".as_ref()), |out| out.canonical.clone());
     let mut record = Record::new(&plan, &executed, options, &base, began.elapsed());
     record.warnings.extend(twins::warnings(&plan, &executed.outcomes));
-    if let Some(out) = out {
-        write_account(&mut record, &plan, &executed, &out)?;
+    let Some(out) = out else { return Ok((record, None)) };
+    let analysis = plan.has_tables().then(|| Analysis::of(&plan, &executed.outcomes, &record));
+    for lacking in analysis.iter().flat_map(|analysis| &analysis.lacking) {
+        record.warnings.push(lacking.clone());
+        record.status =
+            if record.status == RunStatus::Complete { RunStatus::Failed } else { record.status };
     }
-    Ok(record)
-}
-
-/// Writes the tables, `run.json` and the report.
-fn write_account(
-    record: &mut Record,
-    plan: &Plan,
-    executed: &Executed,
-    out: &OutFolder,
-) -> Result<()> {
-    let evaluation = plan.has_tables().then(|| Evaluation::of(record));
-    for (name, table) in evaluation
-        .iter()
-        .flat_map(|study| [("results.csv", study.results()), ("summary.csv", study.summary())])
-    {
-        let csv = voxbake_formats::to_csv(&table);
-        out.write(name, &csv)?;
-        record.tables.push(FileDigest {
-            path: name.into(),
-            hash: blake3::hash(&csv).to_string(),
-            size: csv.len() as u64,
-        });
-    }
-    record.note_stale_files(&out.path);
-    let (build, diagram) = (Build::of(plan), Diagram::with_outcomes(plan, &executed.outcomes));
-    out.write("run.json", &record.to_json(&build)?)?;
-    out.write(
-        "report.html",
-        report::render(record, &build, evaluation.as_ref(), &diagram, &out.path).as_bytes(),
-    )
+    record.warnings.extend(analysis.iter().flat_map(Analysis::out_of_range));
+    account::write(&mut record, analysis.as_ref(), &plan, &executed, &out)?;
+    Ok((record, analysis))
 }
 
 fn check_ready(plan: &Plan, options: &Options) -> Result<()> {

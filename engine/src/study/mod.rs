@@ -1,20 +1,25 @@
 //! A whole run: executing a plan, and what is written about it.
 
+mod account;
+mod analysis;
 mod build;
 mod conduct;
 pub mod diagram;
 mod differences;
 mod evaluation;
+mod figures;
 mod html;
 mod interval;
 mod json_lines;
 mod layers;
+mod paper;
 mod record;
 mod report;
 mod twins;
 mod upgrade;
 mod verify;
 
+pub use analysis::Analysis;
 pub use build::Build;
 pub use conduct::run;
 pub use conduct::{Executor, check_permission, run_with};
@@ -22,6 +27,7 @@ pub use differences::Differences;
 pub use evaluation::COMPUTE_TIME;
 pub use evaluation::{Evaluation, Fate, Score, Series, Tally};
 pub use interval::Estimate;
+pub use paper::verdict;
 pub use record::{
     InputRecord, MetricRecord, OutputRecord, Record, RunStatus, Settings, StepRecord,
 };

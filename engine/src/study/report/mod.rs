@@ -1,8 +1,12 @@
 //! `report.html`: one file that needs no network and runs no script. Long lists are cut or folded,
 //! so that a study of thousands of cases still opens at once.
 
-mod charts;
+mod findings;
 mod gallery;
+mod table;
+mod timeline;
+
+pub(super) use findings::Findings;
 
 use super::build::Build;
 use super::diagram::Diagram;
@@ -13,16 +17,17 @@ use crate::run::Status;
 use crate::support::words::{self, count};
 use std::collections::BTreeMap;
 use std::path::Path;
+use table::{MOST_ROWS, fold, table};
 
-const MOST_ROWS: usize = 400;
-const MOST_PLOTS: usize = 36;
+/// More failures than this are folded, so that the figures stay near.
+const OPEN_FAILURES: usize = 3;
 const MOST_BOXES: usize = 400;
 
 /// `out` is the folder that holds the run's pictures.
 pub(super) fn render(
     record: &Record,
     build: &Build,
-    comparison: Option<&Evaluation>,
+    findings: Option<&Findings>,
     diagram: &Diagram,
     out: &Path,
 ) -> String {
@@ -34,16 +39,22 @@ pub(super) fn render(
         include_str!("style.css"),
         Text(&record.about)
     );
-    page += &headline(record, comparison);
-    let (failures, warnings) = notes(record);
+    page += &headline(record, findings.map(|own| &own.analysis.evaluation));
+    let (failures, warnings, trouble) = notes(record);
+    let of_study =
+        |section: &dyn Fn(&Findings) -> String| findings.map(section).unwrap_or_default();
     let sections = [
+        ("Answer", of_study(&|own| own.answer(&trouble))),
         ("Failures", failures),
-        ("Comparison", comparison.map(summary).unwrap_or_default()),
-        ("Case by case", comparison.map(plots).unwrap_or_default()),
-        ("Pictures", gallery::render(record, out)),
+        ("Case by case", of_study(&|own| own.plots())),
+        ("Examples", of_study(&|own| own.examples())),
+        ("Groups", of_study(&|own| own.groups())),
+        ("Methods", of_study(&|own| own.methods())),
         ("Warnings", warnings),
+        ("Pictures", gallery::render(record, out)),
         ("Graph", graph(diagram)),
-        ("Timeline", charts::timeline(record)),
+        ("Timeline", timeline::timeline(record)),
+        ("Comparison", of_study(&|own| own.long_table())),
         ("Provenance", provenance(record, build)),
     ];
     for (title, body) in sections.iter().filter(|(_, body)| !body.is_empty()) {
@@ -80,26 +91,6 @@ fn headline(record: &Record, comparison: Option<&Evaluation>) -> String {
     format!("<p><span class=\"badge {class}\">{word}</span> {}</p>\n", facts.join(" · "))
 }
 
-fn summary(comparison: &Evaluation) -> String {
-    let note = "<p class=\"note\">Differences are paired by case. A * marks a 95% interval (Student's t) that excludes zero, \
-                with no correction for multiple comparisons. The numbers are in <a href=\"summary.csv\">summary.csv</a> and \
-                <a href=\"results.csv\">results.csv</a>.</p>\n";
-    table(comparison.readable().into_iter(), "numbers") + note
-}
-
-fn plots(comparison: &Evaluation) -> String {
-    let shown = comparison.metrics.iter().take(MOST_PLOTS);
-    let figures: String = shown.filter_map(|metric| charts::paired(metric, comparison)).collect();
-    if figures.is_empty() || comparison.cases.len() * comparison.variants.len() == 1 {
-        return String::new();
-    }
-    let note = "<p class=\"note\">A line joins one case across the variants. Bars show the mean and its 95% interval.</p>";
-    format!(
-        "{note}\n<div class=\"plots\">{figures}</div>\n{}",
-        more(comparison.metrics.len(), MOST_PLOTS, "results.csv")
-    )
-}
-
 fn graph(diagram: &Diagram) -> String {
     match diagram.size() {
         0 => String::new(),
@@ -110,8 +101,8 @@ fn graph(diagram: &Diagram) -> String {
     }
 }
 
-/// The failures and the warnings. Each text is shown once, with the places that gave it.
-fn notes(record: &Record) -> (String, String) {
+/// The failures, the warnings, and a line on both. Each text is shown once, with the places that gave it.
+fn notes(record: &Record) -> (String, String, String) {
     let inputs = record
         .inputs
         .iter()
@@ -134,6 +125,20 @@ fn notes(record: &Record) -> (String, String) {
             warned.entry(warning).or_default().push(label(case, variant, name))
         });
     }
+    let brief = |notes: &BTreeMap<&String, Vec<String>>, noun: &str| {
+        let (text, places) = notes.iter().max_by_key(|(_, places)| places.len())?;
+        let (total, text) =
+            (notes.values().map(Vec::len).sum(), text.lines().next().unwrap_or_default());
+        let example = format!("{}: {text:.160}", words::some_of(places, 2));
+        Some(format!(
+            "<a href=\"#{noun}s\">{}</a>, such as at {}.",
+            count(total, noun),
+            Text(example)
+        ))
+    };
+    let trouble = brief(&failed, "failure").unwrap_or("Nothing failed.".into())
+        + " "
+        + &brief(&warned, "warning").unwrap_or_default();
     let list = |notes: BTreeMap<&String, Vec<String>>, class: &str| {
         let item = |(text, places): (&&String, &Vec<String>)| {
             format!(
@@ -145,7 +150,10 @@ fn notes(record: &Record) -> (String, String) {
         notes.iter().take(MOST_ROWS).map(item).collect::<String>()
             + &more(notes.len(), MOST_ROWS, "run.json")
     };
-    (list(failed, "failure"), list(warned, "warning"))
+    let (kinds, failures) = (failed.len(), list(failed, "failure"));
+    let failures =
+        if kinds > OPEN_FAILURES { fold(&count(kinds, "message"), &failures) } else { failures };
+    (failures, list(warned, "warning"), trouble)
 }
 
 fn provenance(record: &Record, build: &Build) -> String {
@@ -192,27 +200,9 @@ fn provenance(record: &Record, build: &Build) -> String {
         (name.as_str(), format!("<pre>{}</pre>", Text(format!("{text:.60000}"))))
     });
     for (title, body) in folds.into_iter().chain(recipes).filter(|(_, body)| !body.is_empty()) {
-        put!(html, "<details><summary>{}</summary>{body}</details>\n", Text(title));
+        html += &fold(title, &body);
     }
     html
-}
-
-/// The first row is the header. Nothing if there is no other.
-fn table(mut rows: impl Iterator<Item = Vec<String>>, class: &str) -> String {
-    let (mut html, mut shown) = (format!("<div class=\"wide\"><table class=\"{class}\">\n"), 0);
-    for row in rows.by_ref().take(MOST_ROWS + 1) {
-        let tag = if shown == 0 { "th" } else { "td" };
-        html += if row[0].is_empty() { "<tr>" } else { "<tr class=\"first\">" };
-        row.iter().for_each(|cell| put!(html, "<{tag}>{}</{tag}>", Text(cell)));
-        html += "</tr>\n";
-        shown += 1;
-    }
-    let cut = if rows.next().is_some() {
-        "<p class=\"note\">The list is cut here. The run's CSV files and run.json hold all of it.</p>\n"
-    } else {
-        ""
-    };
-    if shown > 1 { html + "</table></div>\n" + cut } else { String::new() }
 }
 
 fn more(total: usize, shown: usize, file: &str) -> String {

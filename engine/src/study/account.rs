@@ -1,0 +1,102 @@
+//! Writes what is said about a run: its tables, figures, record and report.
+
+use super::analysis::{Analysis, csv_tables};
+use super::build::Build;
+use super::diagram::Diagram;
+use super::figures::{self, Figure};
+use super::paper::{self, MainTable};
+use super::record::{Record, RunStatus};
+use super::report::{self, Findings};
+use crate::plan::{Job, Plan};
+use crate::run::{Executed, FileDigest, OutFolder};
+use std::collections::HashSet;
+use voxbake_core::Result;
+
+pub(super) fn write(
+    record: &mut Record,
+    analysis: Option<&Analysis>,
+    plan: &Plan,
+    executed: &Executed,
+    out: &OutFolder,
+) -> Result<()> {
+    let build = Build::of(plan);
+    let findings = analysis.map(|analysis| {
+        let is_interrupted = record.status == RunStatus::Interrupted;
+        let mut plots = figures::plots(analysis);
+        let mut examples =
+            if is_interrupted { Vec::new() } else { figures::examples(analysis, plan, executed) };
+        make_file_names(plots.iter_mut().chain(&mut examples));
+        Findings { analysis, plots, examples, methods: paper::methods(analysis, record, &build) }
+    });
+    for (name, bytes) in findings.iter().flat_map(files) {
+        if is_taken(&name, plan, out) {
+            record.warnings.push(format!("the study's {name} is not written, since an input, output, case or variant has that name"));
+            continue;
+        }
+        out.write(&name, &bytes)?;
+        record.tables.push(FileDigest {
+            path: name.into(),
+            hash: blake3::hash(&bytes).to_string(),
+            size: bytes.len() as u64,
+        });
+    }
+    record.note_stale_files(&out.path);
+    out.write("run.json", &record.to_json(&build)?)?;
+    let diagram = Diagram::with_outcomes(plan, &executed.outcomes);
+    out.write(
+        "report.html",
+        report::render(record, &build, findings.as_ref(), &diagram, &out.path).as_bytes(),
+    )
+}
+
+fn files(Findings { analysis, plots, examples, methods }: &Findings) -> Vec<(String, Vec<u8>)> {
+    let tables = csv_tables(analysis)
+        .into_iter()
+        .map(|(name, table)| (name.into(), voxbake_formats::to_csv(&table)));
+    let for_paper = analysis.primary().and(MainTable::of(analysis)).into_iter().flat_map(|table| {
+        [
+            ("table.md", table.markdown()),
+            ("table.tex", table.latex()),
+            ("methods.md", paper::markdown_text(methods) + "\n"),
+        ]
+    });
+    let figures = plots
+        .iter()
+        .chain(examples)
+        .map(|figure| (format!("figures/{}.svg", figure.name), figure.svg.clone().into_bytes()));
+    tables
+        .chain(for_paper.map(|(name, text)| (name.into(), text.into_bytes())))
+        .chain(figures)
+        .collect()
+}
+
+/// Distinct on any disk, and plain enough for LaTeX and links.
+fn make_file_names<'a>(figures: impl Iterator<Item = &'a mut Figure>) {
+    let mut taken = HashSet::new();
+    for figure in figures {
+        let plain = format!(
+            "{:.100}",
+            figure
+                .name
+                .replace(|c: char| !c.is_ascii_alphanumeric() && c != '_', "-")
+                .trim_matches('-')
+        );
+        let numbered = (2..).map(|number| format!("{plain}-{number}"));
+        figure.name = [plain.clone()]
+            .into_iter()
+            .chain(numbered)
+            .find(|name| taken.insert(name.to_lowercase()))
+            .unwrap_or_default();
+    }
+}
+
+/// A recipe may have given the name, or that of its folder, to something else.
+fn is_taken(name: &str, plan: &Plan, out: &OutFolder) -> bool {
+    let is_within = |path: &str, folder: &str| {
+        path.split_at_checked(folder.len()).is_some_and(|(head, rest)| {
+            head.eq_ignore_ascii_case(folder) && (rest.is_empty() || rest.starts_with('/'))
+        })
+    };
+    let clashes = |job: &Job| matches!(job, Job::Write(path) if is_within(path, name) || is_within(name, path));
+    out.is_an_input(name) || plan.outputs.iter().any(|sink| clashes(&plan.graph[sink.task].job))
+}

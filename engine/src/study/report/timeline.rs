@@ -1,0 +1,77 @@
+//! The report's timeline.
+
+use crate::run::Status;
+use crate::study::Record;
+use crate::study::differences::label;
+use crate::study::figures::ticks;
+use crate::study::html::{Text, put};
+use crate::support::words;
+use std::collections::BTreeMap;
+use voxbake_core::Picture;
+
+/// With more marks than this, they are drawn as one path and lose their tooltips.
+const MOST_MARKS: usize = 600;
+
+/// What each worker computed when.
+pub(super) fn timeline(record: &Record) -> String {
+    const WIDTH: f64 = 1100.0;
+    const LANE: usize = 24;
+    let worked: Vec<_> =
+        record.steps.iter().filter_map(|step| Some((step, step.timing?))).collect();
+    let Some(lanes) = worked.iter().map(|(_, (worker, ..))| worker + 1).max() else {
+        return "<p class=\"note\">No step had to run.</p>\n".into();
+    };
+    let (ticks, bottom) = (ticks(0.0, record.seconds), lanes * LANE);
+    let x = |seconds: f64| 20.0 + WIDTH * seconds / ticks[ticks.len() - 1];
+    let mut svg = format!(
+        "<svg class=\"chart timeline\" role=\"img\" viewBox=\"0 0 {} {}\">",
+        WIDTH + 50.0,
+        bottom + 20
+    );
+    for &tick in &ticks {
+        put!(
+            svg,
+            "<path stroke=\"#e4e7eb\" d=\"M{0:.0} 0V{bottom}\"/><text x=\"{0:.0}\" y=\"{1}\" text-anchor=\"middle\">{tick} s</text>",
+            x(tick),
+            bottom + 14
+        );
+    }
+    let (mut colors, mut paths) = (BTreeMap::new(), BTreeMap::<String, String>::new());
+    for &(step, (worker, start, end)) in &worked {
+        let next = colors.len() as i64;
+        let color = colors.entry(&step.node).or_insert_with(|| {
+            format!("#{}", Picture::label_color(next).map(|part| format!("{part:02x}")).concat())
+        });
+        let fill = if step.status == Status::Failed { "#c0392b" } else { color.as_str() };
+        let (left, top, width) = (x(start), worker * LANE + 2, (x(end) - x(start)).max(0.3));
+        let outline = format!("M{left:.1} {top}h{width:.1}v20h-{width:.1}z");
+        if worked.len() > MOST_MARKS {
+            *paths.entry(fill.into()).or_default() += &outline;
+            continue;
+        }
+        let name = label(&step.case, &step.variant, &step.step);
+        put!(
+            svg,
+            "<path fill=\"{fill}\" d=\"{outline}\"><title>{}: {}</title></path>",
+            Text(&name),
+            words::seconds(end - start)
+        );
+        if width > 6.5 * name.len() as f64 + 6.0 {
+            put!(
+                svg,
+                "<text x=\"{:.0}\" y=\"{}\" style=\"fill:#1f2933\">{}</text>",
+                left + 4.0,
+                top + 14,
+                Text(&name)
+            );
+        }
+    }
+    paths.iter().for_each(|(fill, outlines)| put!(svg, "<path fill=\"{fill}\" d=\"{outlines}\"/>"));
+    let key: String = colors
+        .iter()
+        .map(|(node, color)| format!(" <span style=\"color:{color}\">■</span>&nbsp;{}", Text(node)))
+        .collect();
+    format!(
+        "{svg}</svg>\n<p class=\"note\">One row for each thread. Gaps are reading, writing, or helping another step.{key}</p>\n"
+    )
+}
