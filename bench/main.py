@@ -8,6 +8,7 @@ import engine
 import kernels
 import methods
 import pipeline
+import scoring
 import viewer
 from timing import THREADS
 
@@ -15,6 +16,7 @@ SUITES = {
     "kernels": kernels.run,
     "pipeline": pipeline.surface,
     "files": pipeline.files,
+    "scoring": scoring.run,
     "engine": engine.run,
     "viewer": viewer.run,
     **methods.SUITES,

@@ -53,8 +53,10 @@ fn rows_and_columns_that_would_borrow_a_scan_are_refused() {
 }
 
 #[test]
-fn columns_that_borrow_nothing_are_only_ignored() {
-    cohort("case,scan,site\n002,data/2.nii,data").ok("run r.yaml").says("`site` names no input");
+fn columns_that_borrow_nothing_are_covariates() {
+    let lab = cohort("case,scan,place\n002,data/2.nii,data");
+    assert!(!lab.ok("run r.yaml").stderr.contains("warning"));
+    assert!(lab.text("out/r/scores.csv").contains("\n002,,data,"));
     cohort("case,scan,mask\n002,data/2.nii,data/3.nii")
         .ok("run r.yaml --set truth=data/truth.nii")
         .says("`mask` names no input");
@@ -129,7 +131,8 @@ fn what_pasting_adds_to_a_recipe_is_named() {
 fn a_column_of_reports_is_no_input() {
     let lab = cohort("case,scan,report\n002,data/2.nii,2.pdf");
     lab.write("2.pdf", "a report");
-    lab.ok("run r.yaml").says("`report` names no input");
+    lab.ok("run r.yaml");
+    assert!(lab.text("out/r/scores.csv").contains("\n002,,2.pdf,"));
 }
 
 #[test]

@@ -36,7 +36,7 @@ fn undisturbed() -> (Lab, BTreeMap<PathBuf, Vec<u8>>) {
     let lab = Lab::with(STUDY);
     lab.ok("run r.yaml --out calm --no-cache");
     let expected = results(&lab, "calm");
-    assert_eq!(expected.len(), 3 * 2 * 4 + 1);
+    assert_eq!(expected.len(), 3 * 2 * 4 + 5 + 7, "outputs, tables and figures");
     (lab, expected)
 }
 

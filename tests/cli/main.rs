@@ -5,6 +5,7 @@ mod cohorts;
 mod commands;
 mod common;
 mod composition;
+mod evaluation;
 mod faults;
 mod fingerprints;
 mod fuzz;

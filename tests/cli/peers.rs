@@ -27,6 +27,7 @@ macro_rules! scripts {
 scripts!(
     dicom_files,
     dicom_volumes,
+    evaluation,
     geometry_files,
     laboratory_files,
     methods,

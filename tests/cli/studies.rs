@@ -40,9 +40,9 @@ fn results_and_summary_hold_the_statistics() {
     );
     assert_eq!(lab.values("out/r/b/high/mask.nii"), [0., 0., 0., 1.]);
     // The differences are -2, -3 and -1, and t for two degrees of freedom is 4.302653.
+    // A count's interval stops at 0.
     let (t, sd) = (4.302653 / 3f64.sqrt(), 7f64.sqrt());
-    let expected =
-        [3.0, 2.0, sd, 2.0 - t * sd, 2.0 + t * sd, -2.0, -2.0 - t, -2.0 + t, 3.0, 0.0, 0.0];
+    let expected = [3.0, 2.0, sd, 0.0, 2.0 + t * sd, -2.0, -2.0 - t, -2.0 + t, 3.0, 0.0, 0.0];
     assert!(
         summary(&lab, "high,size.voxels")
             .iter()
@@ -191,6 +191,6 @@ fn cases_that_another_failure_stopped_are_not_run_rather_than_failed() {
         .says("warning: failed, and so not in every mean: b/all, b/high\n")
         .says("warning: not run, and so not in every mean: 007/all, 007/high\n")
         .says("1 failed, 1 not run");
-    assert_eq!(summary(&lab, "all,size.voxels")[9..], [1.0, 0.0, 1.0]);
+    assert_eq!(summary(&lab, "all,size.voxels")[9..12], [1.0, 0.0, 1.0]);
     assert!(lab.text("out/r/report.html").contains("1 failed, 1 not run"));
 }
