@@ -73,7 +73,8 @@ def check_configurations_give_pluss_volumes():
         # The older baseline rounds its size down.
         assert np.abs(np.subtract(ours.GetSize(), theirs.GetSize())).max() <= 1 and not said, said
         np.testing.assert_allclose(ours.GetOrigin(), theirs.GetOrigin(), atol=1e-3)
-        assert np.corrcoef(array(ours).ravel(), array(theirs).ravel())[0, 1] > 0.99
+        both = tuple(map(slice, np.minimum(ours.GetSize(), theirs.GetSize())[::-1]))
+        assert np.corrcoef(array(ours)[both].ravel(), array(theirs)[both].ravel())[0, 1] > 0.99
     assert "fan" in recipe("freehand-volume", ["volume.nrrd"], sweep=SPINE, calibration=TRUS)[1]
 
 
