@@ -95,6 +95,8 @@ pub struct Configured {
     pub outputs: Vec<Output>,
     /// Equal for two that do the same.
     pub identity: Arc<str>,
+    /// For a program, the folders that its parameters were written in.
+    pub(crate) place: String,
 }
 
 pub struct Entry {

@@ -16,7 +16,7 @@ mod stages;
 mod tuning;
 
 pub(crate) use design::{Design, Pick};
-pub use expand::{describe, reader_options};
+pub use expand::{describe, node_operation, reader_options};
 pub use graph::{Configured, Entry, Job, Reading, Sink, Slot, Task, TaskId};
 pub use graph::{Instance, Plan};
 pub use request::{Catalog, Keep, Origin, Replay};

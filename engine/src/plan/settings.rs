@@ -46,7 +46,11 @@ impl Scope<'_> {
             // A sub-recipe's key may be a path, so it is left for that recipe to read.
             let deferred = self.steps[step].get("recipe").is_some() && rest.contains('.');
             let value = if deferred { value.clone() } else { value.parsed(mistakes) };
-            return self.steps.to_mut()[step].set(inner(rest, value));
+            let step = &mut self.steps.to_mut()[step];
+            return step.set(match rest.split_once('.').filter(|_| !deferred) {
+                Some((map, key)) => inner(map, with_entry(step.get(map), inner(key, value))),
+                None => inner(rest, value),
+            });
         }
         let value = value.parsed(mistakes);
         let entries = if let Shape::Map(entries) = &value.shape { Some(entries) } else { None };
@@ -85,4 +89,15 @@ impl Scope<'_> {
             }
         }
     }
+}
+
+/// `map` with one key replaced or added, as `step.params.level` asks.
+fn with_entry(map: Option<&Yaml>, new: Entry) -> Yaml {
+    let mut entries = map.and_then(|map| map.entries("", "").ok()).unwrap_or_default().to_vec();
+    let span = map.map_or(&new.value.span, |map| &map.span).clone();
+    match entries.iter_mut().find(|old| old.key.text == new.key.text) {
+        Some(old) => *old = new,
+        None => entries.push(new),
+    }
+    Yaml { span, shape: Shape::Map(entries.into()) }
 }

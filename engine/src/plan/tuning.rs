@@ -1,8 +1,25 @@
 //! What a viewer and an executor ask of a plan: the files behind it, and how its parameters are set.
 
-use super::{Entry, Job, Plan, Replay};
+use super::{Configured, Entry, Job, Plan, Replay};
 use crate::recipe::Yaml;
+use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
+
+impl Configured {
+    /// Parameters with their values. Of a program, only those in a map that takes anything, as `params.level`.
+    pub fn tunable(&self) -> Vec<(String, Option<&Json>)> {
+        let all = self.node.schema()["properties"].as_object().into_iter().flatten();
+        if !self.node.runs_programs {
+            return all.map(|(key, _)| (key.clone(), self.params.get(key))).collect();
+        }
+        let maps = all.filter(|(_, schema)| schema["additionalProperties"] == true);
+        let maps = maps.filter_map(|(name, _)| Some((name, self.params.get(name)?.as_object()?)));
+        maps.flat_map(|(name, map)| {
+            map.iter().map(move |(key, value)| (format!("{name}.{key}"), Some(value)))
+        })
+        .collect()
+    }
+}
 
 impl Plan {
     /// `None` for a bundled recipe.
@@ -40,12 +57,15 @@ impl Plan {
     #[doc(hidden)]
     pub fn setting_for(&self, entry: &Entry, key: &str) -> String {
         let name: String = entry.name.split(['[', ']']).step_by(2).collect();
-        let written = self
-            .recipe
-            .steps
-            .iter()
-            .find(|step| *step.name.text == name)
-            .and_then(|step| step.get(key));
+        let written = self.recipe.steps.iter().find(|step| *step.name.text == name).and_then(
+            |step| match key.split_once('.') {
+                Some((map, key)) => {
+                    let entries = step.get(map)?.entries("", "").ok()?;
+                    Some(&entries.iter().find(|entry| &*entry.key.text == key)?.value)
+                }
+                None => step.get(key),
+            },
+        );
         let variable = written.and_then(Yaml::text).and_then(|text| text.strip_prefix('$'));
         match variable.filter(|variable| {
             self.recipe.params.iter().any(|param| *param.name.text == **variable)
@@ -55,16 +75,12 @@ impl Plan {
         }
     }
 
-    /// Whether `name` sets a parameter of a step that starts no program.
+    /// Whether `name` sets a parameter that says nothing of which program starts.
     #[doc(hidden)]
     pub fn is_tunable(&self, name: &str) -> bool {
         self.entries.iter().any(|entry| match &self.graph[entry.task].job {
-            Job::Step(step) if !step.node.runs_programs => {
-                let mut keys = step.node.schema()["properties"]
-                    .as_object()
-                    .into_iter()
-                    .flat_map(|params| params.keys());
-                keys.any(|key| self.setting_for(entry, key) == name)
+            Job::Step(step) => {
+                step.tunable().iter().any(|(key, _)| self.setting_for(entry, key) == name)
             }
             _ => false,
         })

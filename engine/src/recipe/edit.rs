@@ -12,7 +12,12 @@ pub fn with_setting(text: &str, name: &str, value: &str) -> Vec<String> {
     };
     let section = |section, name| find(&find(&root, section)?.value, name);
     let (map, key) = match name.split_once('.') {
-        Some((step, key)) => (section("steps", step), key),
+        Some((step, key)) => match key.split_once('.') {
+            Some((map, key)) => {
+                (section("steps", step).and_then(|step| find(&step.value, map)), key)
+            }
+            None => (section("steps", step), key),
+        },
         None => match section("params", name) {
             Some(param) if !matches!(param.value.shape, Shape::Map(_)) => {
                 let nested = format!("{{default: {value}}}");

@@ -18,7 +18,7 @@ mod values;
 pub use history::remember;
 pub use hooks::{Here, Keeper, Miss, Setting, Site};
 pub use input::stamp;
-pub(crate) use key::param_changes;
+pub(crate) use key::{fact_changes, param_changes};
 pub use memory::default_budget;
 pub use out_folder::OutFolder;
 pub use outcome::Digest;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use voxbake_cache::Hash;
-use voxbake_core::Error;
+use voxbake_core::{Error, Traces};
 
 /// How to run. None of it changes a result.
 #[derive(Debug, Clone, Default)]
@@ -50,6 +50,8 @@ pub struct Outcome {
     /// Empty if the task did not finish, or only would run.
     #[doc(hidden)]
     pub values: Vec<Digest>,
+    /// Of a user's program.
+    pub traces: Traces,
     /// Read or written.
     pub(crate) files: Vec<FileDigest>,
     pub(crate) metrics: Vec<(String, f64)>,

@@ -1,10 +1,12 @@
 //! Doing one task: from the cache if it is there, and otherwise by reading, computing or writing.
 
 use super::history::History;
-use super::key::Signature;
+use super::key::{Signature, fact_changes};
+use super::results::{StepResult, key_with};
 use super::supply::Supply;
 use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input};
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
+use crate::support::words::some_of;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
@@ -137,7 +139,8 @@ impl Run {
         let (task, results) = (&self.plan.graph[id], &self.supply.results);
         let signature = Signature::new(step, task, inputs);
         let key = *outcome.key.insert(signature.key());
-        let result = if let Some(cached) = results.get(&key, step.outputs.len()) {
+        let (cached, changes) = self.cached(step, &key, cx)?;
+        let result = if let Some(cached) = cached {
             outcome.reason = self.site.why_it_ran(&key);
             outcome.status = if outcome.reason.is_some() { Status::Ran } else { Status::Cached };
             cached
@@ -149,7 +152,7 @@ impl Run {
                 .store
                 .as_ref()
                 .map(|store| self.history.explain(store, &self.plan, task, &signature));
-            outcome.reason = Some(explained.unwrap_or_else(|| "no cache".into()));
+            outcome.reason = Some(changes.or(explained).unwrap_or_else(|| "no cache".into()));
             if self.options.dry_run {
                 return Ok(());
             }
@@ -162,7 +165,35 @@ impl Run {
         };
         (outcome.values, outcome.seconds, outcome.warnings) =
             (result.values, result.seconds, result.warnings);
+        outcome.traces = result.traces;
         Ok(())
+    }
+
+    /// The result under `key` for which all that it used is as it is now, and else what has changed.
+    fn cached(
+        &self,
+        step: &Configured,
+        key: &Hash,
+        cx: &Context,
+    ) -> Result<(Option<StepResult>, Option<String>)> {
+        let get = |key: &Hash| self.supply.results.get(key, step.outputs.len());
+        let latest = get(key);
+        let Some(used) = latest.as_ref().map(|it| &it.traces.used).filter(|used| !used.is_empty())
+        else {
+            return Ok((latest, None));
+        };
+        // Looking up starts the recipe's interpreter, which a dry run may not have been allowed.
+        if !self.options.allow_commands {
+            return Ok((
+                None,
+                Some("if its code has changed, which `--allow-commands` would tell".into()),
+            ));
+        }
+        let now = step.operation.facts(&used.keys().map(String::as_str).collect::<Vec<_>>(), cx)?;
+        if now == *used {
+            return Ok((latest, None));
+        }
+        Ok((get(&key_with(key, &now)), Some(some_of(&fact_changes(used, &now), 4))))
     }
 
     fn write(

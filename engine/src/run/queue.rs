@@ -23,6 +23,8 @@ pub(super) struct Queue {
     budget: u64,
     /// The memory set aside for each running task.
     running: HashMap<TaskId, u64>,
+    /// Ready tasks whose kind may not run once more at the same time.
+    held_back: Vec<TaskId>,
     /// The largest result of each kind of task so far.
     largest: HashMap<&'static str, u64>,
     pub unfinished: usize,
@@ -38,6 +40,7 @@ impl Queue {
             workers,
             budget,
             running: HashMap::new(),
+            held_back: Vec::new(),
             largest: HashMap::new(),
             unfinished: plan.graph.node_count(),
         };
@@ -56,6 +59,11 @@ impl Queue {
 
     /// `held` is the size of the values now in memory.
     pub fn start_next(&mut self, plan: &Plan, held: u64) -> Option<TaskId> {
+        while let Some(ready) = self.ready.iter_mut().find(|ready| !ready.is_empty())
+            && ready.peek().is_some_and(|next| is_at_limit(plan, next.0, &self.running))
+        {
+            self.held_back.extend(ready.pop().map(|next| next.0));
+        }
         let opening = self.ready[0].is_empty();
         let &Reverse(task) = self.ready[usize::from(opening)].peek()?;
         let need = self.need(plan, task);
@@ -81,6 +89,12 @@ impl Queue {
     pub fn finish(&mut self, plan: &Plan, task: TaskId, sizes: &[u64]) {
         self.running.remove(&task);
         self.unfinished -= 1;
+        if limit(plan, task).is_some() {
+            for held in std::mem::take(&mut self.held_back) {
+                self.ready[usize::from(!self.instances[instance(plan, held)].1)]
+                    .push(Reverse(held));
+            }
+        }
         let total = sizes.iter().sum();
         if total > 0 {
             let largest = self.largest.entry(kind(plan, task)).or_default();
@@ -105,6 +119,20 @@ impl Queue {
         let unknown = if plan.graph[task].inputs.is_empty() { UNKNOWN_NEED } else { inputs };
         2 * self.largest.get(kind(plan, task)).map_or(unknown, |&largest| largest.max(inputs / 2))
     }
+}
+
+fn limit(plan: &Plan, task: TaskId) -> Option<(&str, usize)> {
+    if let Job::Step(step) = &plan.graph[task].job { step.operation.limit() } else { None }
+}
+
+fn is_at_limit(plan: &Plan, task: TaskId, running: &HashMap<TaskId, u64>) -> bool {
+    limit(plan, task).is_some_and(|(name, most)| {
+        running
+            .keys()
+            .filter(|&&other| limit(plan, other).is_some_and(|(own, _)| own == name))
+            .count()
+            >= most
+    })
 }
 
 fn instance(plan: &Plan, task: TaskId) -> usize {

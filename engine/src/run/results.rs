@@ -2,9 +2,10 @@
 
 use super::{Digest, Options};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use voxbake_cache::{Area, Hash, Store};
-use voxbake_core::{Error, Value};
+use voxbake_core::{Error, Traces, Value};
 
 /// What the cache keeps under a step's key.
 #[derive(Serialize, Deserialize)]
@@ -12,6 +13,17 @@ pub(super) struct StepResult {
     pub values: Vec<Digest>,
     pub seconds: f64,
     pub warnings: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_empty")]
+    pub traces: Traces,
+}
+
+fn is_empty(traces: &Traces) -> bool {
+    *traces == Traces::default()
+}
+
+/// The key of a result that rests on `facts`. Under the step's own key is the latest of them.
+pub(super) fn key_with(key: &Hash, facts: &BTreeMap<String, String>) -> Hash {
+    blake3::keyed_hash(key.as_bytes(), &serde_json::to_vec(facts).expect("facts are plain data"))
 }
 
 /// The run's cache, if it has one.
@@ -54,11 +66,12 @@ impl Results {
             store.put_value(&digest.hash, &value.encode().parts())
         };
         let json = serde_json::to_vec(result).expect("a result is plain data");
-        let stored = values
-            .iter()
-            .zip(&result.values)
-            .try_for_each(put)
-            .and_then(|()| store.put(Area::Results, key, &[&json]));
+        let stored = values.iter().zip(&result.values).try_for_each(put).and_then(|()| {
+            let exact = Some(&result.traces.used)
+                .filter(|used| !used.is_empty())
+                .map(|used| key_with(key, used));
+            exact.iter().chain([key]).try_for_each(|key| store.put(Area::Results, key, &[&json]))
+        });
         if let Err(error) = stored {
             let _ = self.trouble.set(Error::from(error).about(store.root().display()));
         }

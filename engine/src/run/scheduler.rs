@@ -45,7 +45,7 @@ pub struct Executed {
 
 impl Executed {
     /// A finished task's value once more. What the cache lacks is computed again.
-    pub(crate) fn value(&self, slot: Slot) -> Result<Value> {
+    pub fn value(&self, slot: Slot) -> Result<Value> {
         self.supply.value(slot)
     }
 

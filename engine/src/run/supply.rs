@@ -96,6 +96,7 @@ impl Supply {
             values: values.iter().map(values::digest).collect(),
             seconds,
             warnings: cx.take_warnings(),
+            traces: cx.take_traces(),
         };
         self.results.put(key, &result, &values);
         for (port, (value, digest)) in values.iter().zip(&result.values).enumerate() {

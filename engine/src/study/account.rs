@@ -14,19 +14,19 @@ use voxbake_core::Result;
 
 pub(super) fn write(
     record: &mut Record,
+    build: &Build,
     analysis: Option<&Analysis>,
     plan: &Plan,
     executed: &Executed,
     out: &OutFolder,
 ) -> Result<()> {
-    let build = Build::of(plan);
     let findings = analysis.map(|analysis| {
         let is_interrupted = record.status == RunStatus::Interrupted;
         let mut plots = figures::plots(analysis);
         let mut examples =
             if is_interrupted { Vec::new() } else { figures::examples(analysis, plan, executed) };
         make_file_names(plots.iter_mut().chain(&mut examples));
-        Findings { analysis, plots, examples, methods: paper::methods(analysis, record, &build) }
+        Findings { analysis, plots, examples, methods: paper::methods(analysis, record, build) }
     });
     for (name, bytes) in findings.iter().flat_map(files) {
         if is_taken(&name, plan, out) {
@@ -41,11 +41,19 @@ pub(super) fn write(
         });
     }
     record.note_stale_files(&out.path);
-    out.write("run.json", &record.to_json(&build)?)?;
+    out.write("run.json", &record.to_json(build)?)?;
     let diagram = Diagram::with_outcomes(plan, &executed.outcomes);
     out.write(
         "report.html",
-        report::render(record, &build, findings.as_ref(), &diagram, &out.path).as_bytes(),
+        report::render(
+            record,
+            build,
+            findings.as_ref(),
+            &diagram,
+            &printed(plan, executed),
+            &out.path,
+        )
+        .as_bytes(),
     )
 }
 
@@ -99,4 +107,14 @@ fn is_taken(name: &str, plan: &Plan, out: &OutFolder) -> bool {
     };
     let clashes = |job: &Job| matches!(job, Job::Write(path) if is_within(path, name) || is_within(name, path));
     out.is_an_input(name) || plan.outputs.iter().any(|sink| clashes(&plan.graph[sink.task].job))
+}
+
+/// What each program printed, under its step's label.
+fn printed<'a>(plan: &Plan, executed: &'a Executed) -> Vec<(String, &'a str)> {
+    let tasks = plan
+        .graph
+        .node_weights()
+        .zip(&executed.outcomes)
+        .filter(|(_, own)| !own.traces.printed.is_empty());
+    tasks.map(|(task, own)| (plan.label(task.entry), &*own.traces.printed)).collect()
 }

@@ -1,5 +1,6 @@
 //! Which build of voxbake made a record, and how to get it again.
 
+use super::usage::{self, Usage};
 use crate::plan::Plan;
 use crate::support::words::shell_quoted;
 use serde::{Deserialize, Serialize};
@@ -20,6 +21,9 @@ pub struct Build {
     pub nodes: BTreeMap<String, String>,
     /// The fingerprint that all formats share.
     pub formats: Option<String>,
+    /// The interpreters, files and packages that each of the user's functions used.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) used: Usage,
 }
 
 impl Build {
@@ -35,7 +39,13 @@ impl Build {
                 .map(|(node, code)| (node.into(), code.into()))
                 .collect(),
             formats: Some(voxbake_formats::CODE.into()),
+            used: Usage::new(),
         }
+    }
+
+    /// A line for each thing that a step used in both runs, and that has changed.
+    pub fn changes_in_use(&self, later: &Self) -> Vec<String> {
+        usage::differences(&self.used, &later.used)
     }
 
     pub fn first_release() -> Self {

@@ -1,11 +1,18 @@
 //! A whole run: checking that it can start, executing it, and writing what is said about it.
 
-use super::{Analysis, Record, RunStatus, account, twins};
+use super::{Analysis, Build, Record, RunStatus, account, twins, usage};
 use crate::plan::Plan;
 use crate::run::{self, Here, Observer, Options, OutFolder, Setting, Site};
 use std::sync::Arc;
 use std::time::Instant;
 use voxbake_core::{Result, bail};
+
+pub struct Conducted {
+    pub record: Record,
+    pub build: Build,
+    /// Of a study that is written.
+    pub analysis: Option<Analysis>,
+}
 
 /// Has a plan's steps computed, here or elsewhere.
 pub trait Executor {
@@ -28,16 +35,16 @@ impl Executor for Here {
 /// Runs a plan, and writes its record if `options.out` is set. A step's failure is in the record;
 /// an error means that the run could not start, or not be recorded.
 pub fn run(plan: Plan, options: &Options, observer: &mut dyn Observer) -> Result<Record> {
-    Ok(run_with(plan, options, &Here, observer)?.0)
+    Ok(run_with(plan, options, &Here, observer)?.record)
 }
 
-/// Like [`run`], with the steps computed by `executor`. Also gives the analysis of a study that is written.
+/// Like [`run`], with the steps computed by `executor`.
 pub fn run_with(
     plan: Plan,
     options: &Options,
     executor: &dyn Executor,
     observer: &mut dyn Observer,
-) -> Result<(Record, Option<Analysis>)> {
+) -> Result<Conducted> {
     check_ready(&plan, options)?;
     let (plan, began) = (Arc::new(plan), Instant::now());
     let out_path = options.out.as_ref().filter(|_| !options.dry_run);
@@ -55,7 +62,8 @@ pub fn run_with(
         .map_or_else(|| crate::support::paths::absolute("".as_ref()), |out| out.canonical.clone());
     let mut record = Record::new(&plan, &executed, options, &base, began.elapsed());
     record.warnings.extend(twins::warnings(&plan, &executed.outcomes));
-    let Some(out) = out else { return Ok((record, None)) };
+    let build = Build { used: usage::of(&plan, &executed.outcomes), ..Build::of(&plan) };
+    let Some(out) = out else { return Ok(Conducted { record, build, analysis: None }) };
     let analysis = plan.has_tables().then(|| Analysis::of(&plan, &executed.outcomes, &record));
     for lacking in analysis.iter().flat_map(|analysis| &analysis.lacking) {
         record.warnings.push(lacking.clone());
@@ -63,8 +71,8 @@ pub fn run_with(
             if record.status == RunStatus::Complete { RunStatus::Failed } else { record.status };
     }
     record.warnings.extend(analysis.iter().flat_map(Analysis::out_of_range));
-    account::write(&mut record, analysis.as_ref(), &plan, &executed, &out)?;
-    Ok((record, analysis))
+    account::write(&mut record, &build, analysis.as_ref(), &plan, &executed, &out)?;
+    Ok(Conducted { record, build, analysis })
 }
 
 fn check_ready(plan: &Plan, options: &Options) -> Result<()> {

@@ -17,12 +17,13 @@ mod record;
 mod report;
 mod twins;
 mod upgrade;
+mod usage;
 mod verify;
 
 pub use analysis::Analysis;
 pub use build::Build;
 pub use conduct::run;
-pub use conduct::{Executor, check_permission, run_with};
+pub use conduct::{Conducted, Executor, check_permission, run_with};
 pub use differences::Differences;
 pub use evaluation::COMPUTE_TIME;
 pub use evaluation::{Evaluation, Fate, Score, Series, Tally};

@@ -2,10 +2,10 @@
 
 use super::build::Build;
 use super::differences::label;
-use super::{Differences, Record, upgrade};
+use super::{Conducted, Differences, Record, upgrade};
 use crate::plan::{self, Catalog, Job, Plan, Replay, Request};
 use crate::recipe::Mistakes;
-use crate::run::{Observer, Options};
+use crate::run::{Here, Observer, Options};
 use crate::support::paths::normalized;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -70,12 +70,14 @@ impl Recorded {
         let options =
             Options { out: None, cache: None, keep_going: true, dry_run: false, ..options.clone() };
         let replay_remarks = plan.remarks.clone();
-        let rerun = super::run(plan, &options, observer)?;
+        let Conducted { record: rerun, build, .. } =
+            super::run_with(plan, &options, &Here, observer)?;
         let mut comparable = rerun.clone();
         let new_params = upgrade::set_new_params_aside(&self.record, &mut comparable);
         let mut differences = Differences::between(&self.record, &comparable);
         differences.setup.clear();
         differences.versions.extend(new_params.into_iter().chain(replay_remarks));
+        differences.versions.extend(self.build.changes_in_use(&build));
         differences.outputs.extend(self.altered_files());
         Ok(Verdict { differences, rerun })
     }

@@ -8,7 +8,7 @@ mod space;
 mod values;
 mod voxels;
 
-pub use base::context::Context;
+pub use base::context::{Context, Traces};
 pub use base::error::{Error, ParamError, Result, did_you_mean};
 pub use base::groups::Groups;
 pub use base::{buffer, parallel, random, simd};

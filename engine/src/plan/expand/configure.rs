@@ -3,13 +3,15 @@
 use super::conform::conform_all;
 use super::repetition::Repetition;
 use crate::plan::graph::{Configured, Instance};
-use crate::plan::request::RecordedParams;
-use crate::recipe::{Mistake, Mistakes, Param};
+use crate::plan::request::{RecordedParams, Request};
+use crate::recipe::{Block, Mistake, Mistakes, Param, Source, Word, check_keys};
+use crate::support::paths::absolute;
 use crate::support::words;
 use serde_json::{Map, Value as Json};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::path::Path;
 use std::sync::Arc;
-use voxbake_core::{Error, NodeType};
+use voxbake_core::{Error, NodeType, Operation};
 
 pub(super) struct Configurer<'a> {
     /// The one whose steps are being planned.
@@ -42,7 +44,7 @@ impl<'a> Configurer<'a> {
         let Repetition { written, step, label, .. } = repetition;
         let mut given = conform_all(node.schema(), &step.entries, written, params, mistakes)?;
         let here = |error: Error| Mistake::at(&step.name.span, error);
-        let today = self.configured(node, &given).map_err(here);
+        let today = self.configured(node, &given, step).map_err(here);
         let today = mistakes.take(today)?;
         if self.recorded.is_empty() {
             return Some(today);
@@ -61,7 +63,7 @@ impl<'a> Configurer<'a> {
             ));
             given.insert(name.clone(), value.clone());
         }
-        let replayed = self.configured(node, &given).map_err(|error| {
+        let replayed = self.configured(node, &given, step).map_err(|error| {
             here(error.about(format!(
                 "this voxbake's `{}` does not take the recorded parameters",
                 node.name
@@ -75,13 +77,27 @@ impl<'a> Configurer<'a> {
         &mut self,
         node: &Arc<NodeType>,
         given: &Map<String, Json>,
+        step: &Block,
     ) -> Result<Arc<Configured>, Error> {
-        let key = (node.name, serde_json::to_string(given).expect("JSON serialises"));
+        // A program's paths mean other files in another folder.
+        let written = step
+            .entries
+            .iter()
+            .filter(|entry| node.runs_programs && given.contains_key(&*entry.key.text));
+        let folders: BTreeMap<&str, &Path> =
+            written.map(|entry| (&*entry.key.text, &*entry.value.span.source.folder)).collect();
+        let place = if folders.is_empty() { String::new() } else { format!("{folders:?}") };
+        let key = (node.name, serde_json::to_string(given).expect("JSON serialises") + &place);
         if let Some(known) = self.configured.get(&key) {
             return Ok(known.clone());
         }
-        let operation =
+        let mut operation =
             node.configure(given.clone()).map_err(|error| Error::new(error.to_string()))?;
+        if let Some(operation) = Arc::get_mut(&mut operation) {
+            operation.set_folders(&|key| {
+                absolute(folders.get(key).copied().unwrap_or(&step.name.span.source.folder))
+            });
+        }
         let params = Arc::new(operation.canonical_params());
         let identity =
             serde_json::to_string(&(node.name, &params)).expect("JSON serialises").into();
@@ -91,8 +107,33 @@ impl<'a> Configurer<'a> {
             operation,
             params,
             identity,
+            place,
         });
         self.configured.insert(key, configured.clone());
         Ok(configured)
     }
+}
+
+/// A node outside any recipe, with its parameters from `NAME=VALUE` settings.
+pub fn node_operation(
+    node: &Arc<NodeType>,
+    settings: &[String],
+) -> Result<Arc<dyn Operation>, Mistakes> {
+    let mut mistakes = Mistakes::default();
+    let request = Request { set: settings.into(), ..Request::default() };
+    let mut entries = crate::plan::settings::from_arguments(&request, &mut mistakes);
+    entries.iter_mut().for_each(|entry| entry.value = entry.value.parsed(&mut mistakes));
+    let known = node.schema()["properties"].as_object().into_iter().flat_map(|all| all.keys());
+    check_keys(&entries, &known.map(String::as_str).collect::<Vec<_>>(), node.name, &mut mistakes);
+    let name = Word {
+        text: node.name.into(),
+        span: Source::new("the node", node.name, "".as_ref()).whole(),
+    };
+    let step = Block { name, entries, broken: false };
+    let given = conform_all(node.schema(), &step.entries, &step, &[], &mut mistakes);
+    let configured = given.filter(|_| mistakes.is_empty()).and_then(|given| {
+        let configured = Configurer::new(&RecordedParams::new()).configured(node, &given, &step);
+        mistakes.take(configured.map_err(Mistake::from))
+    });
+    configured.map(|configured| configured.operation.clone()).ok_or(mistakes)
 }

@@ -100,12 +100,16 @@ pub fn describe(schema: &Json) -> String {
             };
             format!("a list{count} (each {})", describe(&schema["items"]))
         }
+        "object" if schema["additionalProperties"] == true => "a map".into(),
         "object" => format!("a map (each value {})", describe(&schema["additionalProperties"])),
         _ => String::new(),
     }
 }
 
 fn conform(value: &Yaml, schema: &Json) -> Option<Json> {
+    if *schema == true {
+        return Some(as_written(value));
+    }
     if let Some(options) = alternatives(schema) {
         return options.iter().find_map(|option| conform(value, option));
     }
@@ -143,6 +147,26 @@ fn conform(value: &Yaml, schema: &Json) -> Option<Json> {
         && schema["enum"].as_array().is_none_or(|choices| choices.contains(&json))
         && schema.get("const").is_none_or(|only| *only == json);
     fits.then_some(json)
+}
+
+/// For a parameter that takes anything. `007` stays text, and `2.0` is no whole number.
+fn as_written(value: &Yaml) -> Json {
+    match &value.shape {
+        Shape::List(items) => items.iter().map(as_written).collect(),
+        Shape::Map(entries) => {
+            entries.iter().map(|entry| (entry.key.to_string(), as_written(&entry.value))).collect()
+        }
+        _ if value.is_null() => Json::Null,
+        Shape::Scalar(text, _) => {
+            let is_padded =
+                text.starts_with('0') && text[1..].starts_with(|c: char| c.is_ascii_digit());
+            let plain = value.plain().filter(|_| !is_padded);
+            let numeric = plain.and_then(|text| {
+                text.parse::<i64>().ok().map(Json::from).or(number(text).map(Json::from))
+            });
+            numeric.or(value.boolean().map(Json::from)).unwrap_or_else(|| (**text).into())
+        }
+    }
 }
 
 fn number(text: &str) -> Option<f64> {

@@ -5,6 +5,7 @@ mod conform;
 mod dependencies;
 mod draft;
 mod expander;
+mod files;
 mod inputs;
 mod metrics;
 mod node_step;
@@ -13,6 +14,7 @@ mod repetition;
 mod scripts;
 mod wiring;
 
+pub use configure::node_operation;
 pub use conform::describe;
 pub(super) use draft::{Draft, Wanted};
 pub(super) use expander::{Expanded, expand};

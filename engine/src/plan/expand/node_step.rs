@@ -38,8 +38,11 @@ pub(super) fn add(
     }
     draft.warnings.extend(scripts::unlisted(node, &*configured.operation, step));
     let main = configured.operation.main_output(&port_names);
-    let entry = draft
-        .add(label.clone(), configured.identity.clone(), wired, || Job::Step(configured.clone()));
+    let identity = match &*configured.place {
+        "" => configured.identity.clone(),
+        place => format!("{}{place}", configured.identity).into(),
+    };
+    let entry = draft.add(label.clone(), identity, wired, || Job::Step(configured.clone()));
     let mut ports =
         ports(&configured.outputs, |index, output| draft.wire(entry, index, output.value_type));
     if let Some(start) = ports.get_mut(..=main) {

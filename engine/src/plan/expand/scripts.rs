@@ -13,15 +13,13 @@ pub(super) fn unlisted(node: &NodeType, operation: &dyn Operation, step: &Block)
     let Some(port) = node.inputs.iter().find(|port| port.arity == Arity::Files) else {
         return Vec::new();
     };
-    let files = step.get(port.name).map_or(&[][..], |files| files.items());
-    let listed: Vec<_> =
-        files.iter().filter_map(|file| Some(file.span.path(file.text()?))).collect();
+    let listed =
+        step.get(port.name).and_then(|files| super::files::listed(files).ok()).unwrap_or_default();
     let is_listed = |word: &str, path: &Path| {
         // A bare name finds the listed file's copy, beside the program.
         let bare = word.strip_prefix("./").unwrap_or(word);
-        listed.iter().any(|file| {
-            file.file_name().is_some_and(|name| name == bare)
-                || file.canonicalize().ok() == path.canonicalize().ok()
+        listed.iter().any(|(name, file)| {
+            name == bare || file.canonicalize().ok() == path.canonicalize().ok()
         })
     };
     let warning = |word: &str| {

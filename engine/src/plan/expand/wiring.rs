@@ -36,7 +36,7 @@ impl Wiring<'_> {
                         .mistakes
                         .take(map.entries(&format!("`{}`", port.name), "{name: step}"));
                     let mut sorted: Vec<_> = entries.unwrap_or(&[]).iter().collect();
-                    sorted.sort_by_key(|entry| &entry.key.text);
+                    sorted.sort_by_key(|entry| (!node.keeps_order).then_some(&entry.key.text));
                     sorted.into_iter().fold(entries.is_some(), |sound, entry| {
                         let name = format!("{}.{}", port.name, entry.key);
                         sound & self.connect(port, &name, &entry.value, &mut wired)
@@ -95,10 +95,8 @@ impl Wiring<'_> {
     }
 
     fn wire_files(&mut self, port: &Port, files: &Yaml, wired: &mut Wired) -> Option<()> {
-        for file in files.items() {
-            let file = self.mistakes.take(file.word("a path"))?;
-            let path = file.span.path(&file.text);
-            let name = format!("{}.{}", port.name, path.file_name().unwrap_or_default().display());
+        for (name, path) in self.mistakes.take(super::files::listed(files))? {
+            let name = format!("{}.{name}", port.name);
             let label = format!("{}.{name}", self.repetition.label);
             wired.push((name.into(), self.draft.read(label, path, Type::File, Default::default())));
         }

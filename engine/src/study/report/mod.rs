@@ -21,6 +21,7 @@ use table::{MOST_ROWS, fold, table};
 
 /// More failures than this are folded, so that the figures stay near.
 const OPEN_FAILURES: usize = 3;
+const MOST_PRINTOUTS: usize = 100;
 const MOST_BOXES: usize = 400;
 
 /// `out` is the folder that holds the run's pictures.
@@ -29,6 +30,7 @@ pub(super) fn render(
     build: &Build,
     findings: Option<&Findings>,
     diagram: &Diagram,
+    printed: &[(String, &str)],
     out: &Path,
 ) -> String {
     let mut page = format!(
@@ -52,6 +54,7 @@ pub(super) fn render(
         ("Methods", of_study(&|own| own.methods())),
         ("Warnings", warnings),
         ("Pictures", gallery::render(record, out)),
+        ("Printed", printouts(printed)),
         ("Graph", graph(diagram)),
         ("Timeline", timeline::timeline(record)),
         ("Comparison", of_study(&|own| own.long_table())),
@@ -89,6 +92,12 @@ fn headline(record: &Record, comparison: Option<&Evaluation>) -> String {
     );
     facts.push(words::seconds(record.seconds));
     format!("<p><span class=\"badge {class}\">{word}</span> {}</p>\n", facts.join(" · "))
+}
+
+fn printouts(printed: &[(String, &str)]) -> String {
+    let item = |(step, text): &(String, &str)| fold(step, &format!("<pre>{}</pre>", Text(text)));
+    printed.iter().take(MOST_PRINTOUTS).map(item).collect::<String>()
+        + &more(printed.len(), MOST_PRINTOUTS, "the cache, and show with -v")
 }
 
 fn graph(diagram: &Diagram) -> String {
@@ -190,10 +199,14 @@ fn provenance(record: &Record, build: &Build) -> String {
             why.unwrap_or_default(),
         ]
     });
+    let used = build.used.iter().flat_map(|(step, facts)| {
+        facts.iter().map(move |(name, fact)| [step, name, fact].map(String::clone).into())
+    });
     let header = |titles: &str| std::iter::once(titles.split(',').map(String::from).collect());
     let folds = [
         ("Input files", table(header("file,size,BLAKE3").chain(files), "")),
         ("Output files", table(header("file,size,BLAKE3").chain(outputs), "")),
+        ("Used by your functions", table(header("step,used,version or hash").chain(used), "")),
         ("Steps", table(header("step,node,status,compute time,why").chain(steps), "")),
     ];
     let recipes = record.recipes.iter().map(|(name, text)| {

@@ -1,6 +1,7 @@
 //! A running step's line to the outside: warnings, progress and cancellation.
 
 use crate::{Result, bail};
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -11,6 +12,17 @@ pub struct Context {
     done: AtomicUsize,
     total: AtomicUsize,
     warnings: Mutex<Vec<String>>,
+    traces: Mutex<Traces>,
+}
+
+/// What is kept of a user's program beside its result.
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Traces {
+    /// What the result rests on besides the step's inputs and parameters: `package numpy` is `2.3.1`.
+    pub used: BTreeMap<String, String>,
+    pub printed: String,
 }
 
 impl Context {
@@ -30,6 +42,15 @@ impl Context {
 
     pub fn take_warnings(&self) -> Vec<String> {
         std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// The result is reused only while [`Node::look_up`](crate::Node::look_up) gives the same for all that is `used`.
+    pub fn note_traces(&self, used: BTreeMap<String, String>, printed: String) {
+        *self.traces.lock().unwrap_or_else(PoisonError::into_inner) = Traces { used, printed };
+    }
+
+    pub fn take_traces(&self) -> Traces {
+        std::mem::take(&mut self.traces.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     /// Starts a pass of `total` units of work.

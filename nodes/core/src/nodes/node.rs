@@ -22,6 +22,8 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     /// The ports that take any transform, through [`Inputs::transforms`]. On the others, one that is
     /// not linear fails the step before [`Self::run`].
     const NON_LINEAR_PORTS: &'static [&'static str] = &[];
+    /// Whether the order in which a named port's values are written matters. Otherwise they are sorted.
+    const KEEPS_ORDER: bool = false;
     /// Every metric in its tables. Studies rank variants by those that say which way is better.
     const METRICS: &'static [crate::Scale] = &[];
     /// For a node that scores a segmentation: the ports of that and of the truth, which reports draw.
@@ -47,6 +49,26 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     /// Words among the parameters that may be paths of scripts, which a program would read unseen.
     fn possible_paths(&self) -> Vec<&str> {
         Vec::new()
+    }
+
+    /// For a node that starts programs: is told the absolute folder that each parameter was written in.
+    fn locate(&mut self, folder_of: &dyn Fn(&str) -> std::path::PathBuf) {
+        let _ = folder_of;
+    }
+
+    /// A name that steps share, and how many of them may run at once.
+    fn most_at_once(&self) -> Option<(&str, usize)> {
+        None
+    }
+
+    /// How the things that an earlier run noted through [`Context::note_traces`] stand now.
+    fn look_up(
+        &self,
+        names: &[&str],
+        cx: &Context,
+    ) -> Result<std::collections::BTreeMap<String, String>> {
+        let _ = (names, cx);
+        Ok(Default::default())
     }
 
     /// Gives one value for each output. The result may depend on nothing but `self` and `inputs`.

@@ -3,6 +3,7 @@
 use crate::{Context, Inputs, Node, Output, ParamError, Port, Result, Scale, Value};
 use serde_json::{Map, Value as Json};
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 #[derive(Default, Clone)]
@@ -23,6 +24,7 @@ impl CrateNodes<'_> {
             inputs: N::INPUTS,
             outputs: N::OUTPUTS,
             runs_programs: N::RUNS_PROGRAMS,
+            keeps_order: N::KEEPS_ORDER,
             metrics: N::METRICS,
             judged_ports: N::JUDGED_PORTS,
             code: self.code.into(),
@@ -84,6 +86,7 @@ pub struct NodeType {
     pub inputs: &'static [Port],
     pub outputs: &'static [Output],
     pub runs_programs: bool,
+    pub keeps_order: bool,
     pub metrics: &'static [Scale],
     pub judged_ports: Option<[&'static str; 2]>,
     code: Box<str>,
@@ -124,6 +127,13 @@ pub trait Operation: Send + Sync {
     fn possible_paths(&self) -> Vec<&str> {
         Vec::new()
     }
+    fn set_folders(&mut self, _folder_of: &dyn Fn(&str) -> PathBuf) {}
+    fn limit(&self) -> Option<(&str, usize)> {
+        None
+    }
+    fn facts(&self, _names: &[&str], _cx: &Context) -> Result<BTreeMap<String, String>> {
+        Ok(BTreeMap::new())
+    }
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>>;
 }
 
@@ -146,6 +156,18 @@ impl<N: Node> Operation for N {
 
     fn possible_paths(&self) -> Vec<&str> {
         Node::possible_paths(self)
+    }
+
+    fn set_folders(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
+        self.locate(folder_of);
+    }
+
+    fn limit(&self) -> Option<(&str, usize)> {
+        self.most_at_once()
+    }
+
+    fn facts(&self, names: &[&str], cx: &Context) -> Result<BTreeMap<String, String>> {
+        self.look_up(names, cx)
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

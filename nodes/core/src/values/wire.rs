@@ -197,6 +197,17 @@ impl Value {
         })
     }
 
+    /// Like [`Self::decode`], for parts that another program wrote, whose header may not be sound.
+    pub fn decode_foreign(parts: &mut dyn Parts) -> Result<Self> {
+        let value = Self::decode(parts)?;
+        match &value {
+            Self::Volume(volume) => _ = Grid::new(volume.grid().size(), volume.grid().to_world())?,
+            Self::Table(table) => drop(Table::new(table.columns().into(), table.rows().into())?),
+            _ => {}
+        }
+        Ok(value)
+    }
+
     /// Roughly the memory that the value holds.
     pub fn size_in_bytes(&self) -> u64 {
         self.encode().parts().iter().map(|part| part.len() as u64).sum()
