@@ -1,0 +1,221 @@
+"""Values to and from the engine's own bytes: a JSON header, and then arrays.
+
+A `python` step's interpreter is sent this file too.
+"""
+
+from __future__ import annotations
+
+import json
+import numbers
+import os
+import struct
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .values import Mesh, Opaque, Picture, Points, Table, Transform, Volume
+
+SCALARS = {
+    "u8": "u1",
+    "i8": "i1",
+    "u16": "u2",
+    "i16": "i2",
+    "u32": "u4",
+    "i32": "i4",
+    "f32": "f4",
+    "f64": "f8",
+}
+# In mm. A matrix that came back through another library is still that of its grid.
+SAME_GRID = 1e-4
+Bytes = NDArray[np.uint8]
+
+
+def decode(parts: Sequence[Bytes]) -> Any:
+    """The value's arrays are views of `parts`."""
+    header, arrays = json.loads(parts[0].tobytes()), parts[1:]
+    name, about = (header, None) if isinstance(header, str) else next(iter(header.items()))
+    if about and name == "volume":
+        grid = about["grid"]
+        voxels = arrays[0].view(SCALARS[about["scalar"]]).reshape(grid["size"][::-1])
+        volume = Volume(voxels, [*grid["to_world"], [0, 0, 0, 1]], about["kind"])
+        volume.is_two_dimensional = grid["two_dimensional"]
+        return volume
+    if name in ("mesh", "coloredmesh"):
+        return Mesh(
+            *(array.view(kind).reshape(-1, 3) for array, kind in zip(arrays, ["f4", "u4", "u1"]))
+        )
+    if about and name == "points":
+        values = {column: array.view("f8") for column, array in zip(about["columns"], arrays[1:])}
+        return Points(arrays[0].view("f8").reshape(-1, 3), about["labels"], values)
+    if about and name == "transform":
+        return Transform(np.array([*about, [0, 0, 0, 1]], float))
+    if about and name == "picture":
+        return Picture(arrays[0].reshape(-1, about["width"], 3))
+    if about and name == "table":
+        return Table(
+            about["columns"], [[_read_cell(cell) for cell in row] for row in about["rows"]]
+        )
+    return Opaque(header, list(arrays))
+
+
+def encode(value: Any, wanted: str, first: Volume | None = None) -> list[Bytes]:
+    """As the type `wanted`. A bare array takes the grid of `first`."""
+    if isinstance(value, Opaque):
+        header, arrays = value.header, value.parts
+    elif wanted in ("volume", "labels"):
+        header, arrays = _volume(value, wanted == "labels", first)
+    elif wanted in _ENCODERS:
+        header, arrays = _ENCODERS[wanted](value)
+    else:
+        raise _wrong(value, f"a {wanted} that was given as an input")
+    flat = [np.ascontiguousarray(array).reshape(-1).view("u1") for array in arrays]
+    return [np.frombuffer(json.dumps(header, allow_nan=False).encode(), "u1"), *flat]
+
+
+def _wrong(value: Any, expected: str) -> TypeError:
+    found = "None" if value is None else f"a {type(value).__name__}"
+    return TypeError(f"expected {expected}, but got {found}")
+
+
+def _volume(value: Any, is_labels: bool, first: Volume | None) -> tuple[Any, list[Any]]:
+    volume = value if isinstance(value, Volume) else Volume.from_image(value)
+    if volume is None:
+        if not hasattr(value, "__array__") or not hasattr(value, "shape"):
+            raise _wrong(value, "an array, a volume, or a SimpleITK or nibabel image")
+        if first is None:
+            raise TypeError("no input is a volume whose grid the array could take")
+        volume = first.like(value)
+    elif (
+        first
+        and first.array.shape == volume.array.shape
+        and np.allclose(first.affine, volume.affine, 0, SAME_GRID)
+    ):
+        volume = first.like(volume.array, volume.kind)
+    voxels = _storable(volume.array)
+    is_labels = is_labels or volume.kind == "labels" or volume.array.dtype == bool
+    if is_labels and voxels.dtype.kind == "f" and (voxels % 1 != 0).any():
+        raise ValueError("labels must be whole numbers; threshold them, or declare a `volume`")
+    grid = {
+        "size": voxels.shape[::-1],
+        "to_world": _rows(volume.affine),
+        "two_dimensional": volume.is_two_dimensional and len(voxels) == 1,
+    }
+    scalar = next(name for name, code in SCALARS.items() if voxels.dtype == code)
+    return {
+        "volume": {"grid": grid, "scalar": scalar, "kind": "labels" if is_labels else "intensity"}
+    }, [voxels]
+
+
+def _storable(array: NDArray[Any]) -> NDArray[Any]:
+    """In one of the eight voxel types, with no value changed."""
+    kind, size = array.dtype.kind, array.dtype.itemsize
+    if kind == "b":
+        return array.view("u1")
+    if kind not in "iuf" or size > 8:
+        raise TypeError(f"voxels cannot be of the type {array.dtype}")
+    if kind == "f" or size < 8:
+        return array.astype(f"{kind}{max(size, 4) if kind == 'f' else size}", copy=False)
+    low, high = int(array.min()), int(array.max())
+    for code in ("u1", "i2", "i4", "u4"):
+        if np.iinfo(code).min <= low and high <= np.iinfo(code).max:
+            return array.astype(code)
+    raise ValueError(f"values from {low} to {high} do not fit 32 bits")
+
+
+def _rows(matrix: Any) -> Any:
+    matrix = np.asarray(matrix, float)
+    if (
+        matrix.shape != (4, 4)
+        or not np.isfinite(matrix).all()
+        or not np.allclose(matrix[3], [0, 0, 0, 1])
+    ):
+        raise ValueError("expected a finite 4×4 matrix whose last row is 0, 0, 0, 1")
+    return matrix[:3].tolist()
+
+
+def _triples(array: Any, code: str) -> NDArray[Any]:
+    given = np.asarray(array)
+    if given.size and (given.ndim != 2 or given.shape[1] != 3):
+        raise ValueError(f"expected an n×3 array, but got the shape {given.shape}")
+    converted = given.astype(code)
+    if converted.dtype.kind == "u" and (converted != given).any():
+        raise ValueError(f"expected whole numbers from 0 to {np.iinfo(code).max}")
+    return converted
+
+
+def _mesh(value: Any) -> tuple[Any, list[Any]]:
+    mesh = Mesh(*value) if isinstance(value, tuple) and len(value) == 2 else value
+    if not isinstance(mesh, Mesh):
+        raise _wrong(value, "a mesh, or a pair of vertices and triangles")
+    arrays = [_triples(mesh.vertices, "f4"), _triples(mesh.triangles, "u4")]
+    if mesh.colors is None:
+        return "mesh", arrays
+    return "coloredmesh", [*arrays, _triples(mesh.colors, "u1")]
+
+
+def _points(value: Any) -> tuple[Any, list[Any]]:
+    if not isinstance(value, (Points, np.ndarray, list)):
+        raise _wrong(value, "points, or an n×3 array")
+    points = value if isinstance(value, Points) else Points(np.asarray(value))
+    about = {"labels": list(map(str, points.labels)), "columns": list(points.values)}
+    columns = [np.asarray(column, "f8") for column in points.values.values()]
+    return {"points": about}, [_triples(points.positions, "f8"), *columns]
+
+
+def _picture(value: Any) -> tuple[Any, list[Any]]:
+    pixels = np.asarray(value.array if isinstance(value, Picture) else value)
+    if pixels.ndim != 3 or pixels.shape[2] != 3 or pixels.dtype != "u1":
+        raise _wrong(value, "bytes by row, column and three colours")
+    return {"picture": {"width": pixels.shape[1]}}, [pixels]
+
+
+def _table(value: Any) -> tuple[Any, list[Any]]:
+    if isinstance(value, Mapping):
+        for name, number in value.items():
+            if np.ndim(number) != 0 or isinstance(number, str) or number is None:
+                raise _wrong(number, f"a number under `{name}`")
+        value = Table(
+            ["name", "value", "unit"], [[str(name), float(it), ""] for name, it in value.items()]
+        )
+    elif hasattr(value, "itertuples"):
+        is_keyed = value.index.name is not None or value.index.dtype.kind not in "iu"
+        frame = value.reset_index() if is_keyed else value
+        value = Table(list(frame.columns), [list(row) for row in frame.itertuples(index=False)])
+    if not isinstance(value, Table):
+        raise _wrong(value, "a dict of numbers, or a data frame")
+    rows = [[_write_cell(cell) for cell in row] for row in value.rows]
+    return {"table": {"columns": list(map(str, value.columns)), "rows": rows}}, []
+
+
+def _file(value: Any) -> tuple[Any, list[Any]]:
+    if isinstance(value, os.PathLike):
+        value = Path(value).read_bytes()
+    if not isinstance(value, (bytes, bytearray, str)):
+        raise _wrong(value, "bytes, text, or a pathlib.Path")
+    return "file", [np.frombuffer(value.encode() if isinstance(value, str) else value, "u1")]
+
+
+def _read_cell(cell: dict[str, Any]) -> Any:
+    return (
+        cell["text"] if "text" in cell else struct.unpack("d", struct.pack("Q", cell["number"]))[0]
+    )
+
+
+def _write_cell(cell: Any) -> dict[str, Any]:
+    """Numbers travel as their bits, since JSON has no NaN."""
+    if isinstance(cell, (numbers.Real, np.bool_)):
+        return {"number": struct.unpack("Q", struct.pack("d", float(cell)))[0]}
+    return {"text": "" if cell is None else str(cell)}
+
+
+_ENCODERS = {
+    "mesh": _mesh,
+    "points": _points,
+    "transform": lambda value: ({"transform": _rows(value)}, []),
+    "picture": _picture,
+    "table": _table,
+    "file": _file,
+}
