@@ -2,7 +2,7 @@
 
 use crate::bundled;
 use crate::exchange::{DicomSeg, SegNrrd};
-use crate::programs::Command;
+use crate::programs::{Command, Python};
 use voxbake_core::Registry;
 use voxbake_engine::plan::{Catalog, Keep, Origin, Plan, Request};
 use voxbake_engine::recipe::Mistakes;
@@ -10,7 +10,12 @@ use voxbake_engine::recipe::Mistakes;
 /// Every built-in node. Add your own with [`Registry::add`].
 pub fn registry() -> Registry {
     let mut registry = Registry::default();
-    registry.of_crate(env!("VOXBAKE_CODE")).add::<Command>().add::<DicomSeg>().add::<SegNrrd>();
+    registry
+        .of_crate(env!("VOXBAKE_CODE"))
+        .add::<Command>()
+        .add::<Python>()
+        .add::<DicomSeg>()
+        .add::<SegNrrd>();
     voxbake_image::register(&mut registry);
     voxbake_phantom::register(&mut registry);
     voxbake_rbf::register(&mut registry);
@@ -30,7 +35,8 @@ pub fn plan(request: &Request, registry: &Registry) -> Result<Plan, Mistakes> {
     voxbake_engine::plan::plan(request, &with_nodes(registry), Keep::Needed, None)
 }
 
-pub(crate) fn with_nodes(registry: &Registry) -> Catalog {
+#[doc(hidden)]
+pub fn with_nodes(registry: &Registry) -> Catalog {
     let origin = Origin {
         commit: option_env!("VOXBAKE_COMMIT"),
         is_modified: option_env!("VOXBAKE_MODIFIED") == Some("true"),

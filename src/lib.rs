@@ -38,7 +38,7 @@ pub mod study {
     };
 }
 
-pub use catalog::{plan, registry};
+pub use catalog::{plan, registry, with_nodes};
 pub use study::{Record, RunStatus, run};
 pub use voxbake_bone as bone;
 pub use voxbake_core as core;

@@ -179,7 +179,7 @@ pub(super) struct Resources {
     /// Hold steps back to stay within this, such as 8G [default: 80% of the machine or cgroup]
     #[arg(long, value_name = "SIZE", value_parser = voxbake_engine::support::words::parse_size)]
     pub memory: Option<u64>,
-    /// Let `command` steps start programs
+    /// Let `command` and `python` steps start programs
     #[arg(long)]
     pub allow_commands: bool,
 }

@@ -6,17 +6,30 @@ use super::terminal::Terminal;
 use super::{cache, catalog, info, proving, running, viewing};
 use crate::reference;
 use clap::{CommandFactory, Parser};
+use std::ffi::OsString;
 use std::process::ExitCode;
 use voxbake_core::Registry;
 
 /// The whole program, with the nodes of `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
-    let Arguments { command, verbose, quiet } = Arguments::parse();
+    ExitCode::from(run(Arguments::parse(), registry))
+}
+
+/// For a process that is not the program itself, as under Python. The first argument starts the program again.
+#[doc(hidden)]
+pub fn main_with(arguments: Vec<OsString>, registry: &Registry) -> u8 {
+    if let Some(program) = arguments.first().and_then(|first| std::path::absolute(first).ok()) {
+        let _ = crate::slurm::PROGRAM.set(program);
+    }
+    run(Arguments::parse_from(arguments), registry)
+}
+
+fn run(Arguments { command, verbose, quiet }: Arguments, registry: &Registry) -> u8 {
     let mut terminal = Terminal::new(verbose, quiet);
     voxbake_core::simd::force_portable(
         std::env::var_os("VOXBAKE_SIMD").is_some_and(|value| value == "off"),
     );
-    ExitCode::from(match dispatch(command, registry, &mut terminal) {
+    match dispatch(command, registry, &mut terminal) {
         Ok(()) => 0,
         Err(Failure::Exit(code)) => code,
         Err(Failure::Failed(error)) => {
@@ -27,7 +40,7 @@ pub fn main(registry: &Registry) -> ExitCode {
             terminal.mistakes(&mistakes);
             2
         }
-    })
+    }
 }
 
 fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> Done {

@@ -13,4 +13,4 @@ mod table;
 mod terminal;
 mod viewing;
 
-pub use dispatch::main;
+pub use dispatch::{main, main_with};

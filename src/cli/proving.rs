@@ -67,6 +67,7 @@ pub(super) fn diff(first: &Path, second: &Path, terminal: &Terminal) -> Done {
     if old != new && first.record.voxbake == second.record.voxbake {
         differences.setup.insert(0, format!("voxbake {old} -> {new}"));
     }
+    differences.setup.extend(first.build().changes_in_use(second.build()));
     let same = differences.first_partings.is_empty() && differences.outputs.is_empty();
     let ending = match same {
         true => "the results are the same\n".into(),

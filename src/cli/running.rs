@@ -8,7 +8,7 @@ use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use voxbake_core::{Registry, bail};
-use voxbake_engine::study::{Fate, run_with, verdict};
+use voxbake_engine::study::{Conducted, Fate, run_with, verdict};
 use voxbake_engine::support::words::{self, count};
 
 pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &Terminal) -> Done {
@@ -60,7 +60,7 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
         Executor::Slurm => run_with(plan, &options, &arguments.cluster, terminal),
     };
     terminal.end();
-    let (record, analysis) = record?;
+    let Conducted { record, analysis, .. } = record?;
     record.warnings.iter().for_each(|warning| terminal.warning(warning));
     let comparison = analysis.as_ref().map(|analysis| &analysis.evaluation);
     for (fate, word) in [(Fate::Failed, "failed"), (Fate::NotRun, "not run")] {

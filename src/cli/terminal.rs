@@ -132,6 +132,9 @@ impl Observer for Terminal {
     fn finished(&mut self, subject: Subject, label: &str, outcome: &Outcome) {
         let line = self.status_line(subject, label, outcome);
         self.lines.extend(line);
+        for line in outcome.traces.printed.lines().filter(|_| self.verbose) {
+            self.lines += &format!("  | {}\n", printable(line));
+        }
         for warning in &outcome.warnings {
             self.lines +=
                 &format!("{}: {label}: {}\n", self.paint("warning", YELLOW), printable(warning));

@@ -1,18 +1,17 @@
+use super::declared::{self, output_types};
 use super::process;
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 use std::collections::{BTreeMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use voxbake_core::params::Positive;
 use voxbake_core::{
-    Arity, Context, Error, Inputs, Kind, Node, Output, ParamError, Port, Result, Type, Value, bail,
+    Arity, Context, Inputs, Kind, Node, Output, ParamError, Port, Result, Type, Value, bail,
     did_you_mean,
 };
 use voxbake_formats::{InputOptions, split_extension, usual_extension};
-
-const LABELS: &str = "labels";
 
 /// Runs your own program as a step. It needs `--allow-commands`.
 ///
@@ -26,7 +25,7 @@ const LABELS: &str = "labels";
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Command {
-    /// The program and its arguments. Put those with `{` in quotes.
+    /// The program, on PATH or from the recipe's folder, and its arguments. Put those with `{` in quotes.
     #[schemars(length(min = 1))]
     pub args: Vec<String>,
     /// Each output's name and type. The first is the main one. `labels` is a volume of labels.
@@ -37,6 +36,9 @@ pub struct Command {
     /// Seconds after which the program is stopped and the step fails. By default there is no limit.
     #[serde(default, skip_serializing)]
     pub timeout: Option<Positive>,
+    /// That of the recipe.
+    #[serde(skip)]
+    folder: PathBuf,
 }
 
 impl Node for Command {
@@ -53,7 +55,7 @@ impl Node for Command {
             name: "scripts",
             types: &[Type::File],
             arity: Arity::Files,
-            about: "Files that are copied to the scratch folder, and can be run as `./name`.",
+            about: "Files that are copied to the scratch folder, and can be run as `./name`. With a folder or a pattern among them, all keep their layout.",
         },
     ];
     const OUTPUTS: &[Output] = &[];
@@ -61,7 +63,7 @@ impl Node for Command {
     const NON_LINEAR_PORTS: &[&str] = &["inputs"];
 
     fn outputs(&self) -> Vec<Output> {
-        self.declared()
+        declared::each(&self.outputs)
             .map(|(name, value_type, _)| Output {
                 name: split_extension(name).0.to_owned().into(),
                 value_type,
@@ -142,21 +144,22 @@ impl Node for Command {
             .collect()
     }
 
+    fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
+        self.folder = folder_of("args");
+    }
+
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let scratch = tempfile::Builder::new()
-            .prefix("voxbake-")
-            .tempdir()
-            .map_err(|error| Error::from(error).about("the scratch folder"))?;
-        process::make_private(scratch.path())?;
+        let scratch = process::scratch_folder()?;
         let mut files = BTreeMap::new();
         for (name, value) in inputs.named("scripts").chain(inputs.named("inputs")) {
             let file = file_name(name, value.value_type());
             let path = scratch.path().join(&file);
+            path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
             voxbake_formats::save(value, &path, cx)?;
             process::make_private(&path)?;
             files.extend([(name, file.clone()), (split_extension(name).0, file)]);
         }
-        for (name, value_type, _) in self.declared() {
+        for (name, value_type, _) in declared::each(&self.outputs) {
             files.extend(
                 [name, split_extension(name).0].map(|key| (key, file_name(name, value_type))),
             );
@@ -167,7 +170,19 @@ impl Node for Command {
             })
         };
         let arguments: Vec<String> = self.args.iter().map(expand).collect();
-        let said = process::run(&arguments, scratch.path(), self.timeout.map(|limit| limit.0), cx)?;
+        let (program, copied) = (&arguments[0], scratch.path().join(&arguments[0]));
+        let mut command = std::process::Command::new(match program.contains(['/', '\\']) {
+            _ if copied.is_file() => copied,
+            true => self.folder.join(program),
+            false => program.into(),
+        });
+        command.args(&arguments[1..]).current_dir(scratch.path());
+        let printed = process::run(command, program, self.timeout.map(|limit| limit.0), cx)?;
+        let said = printed.quoted();
+        cx.note_traces(
+            BTreeMap::new(),
+            format!("{}\n{}", printed.stdout, printed.stderr).trim().into(),
+        );
         let read = |(name, value_type, labels): (&str, Type, bool)| {
             let file = &files[name];
             if !scratch.path().join(file).exists() {
@@ -176,20 +191,7 @@ impl Node for Command {
             }
             read_output(&scratch.path().join(file), value_type, labels, cx)
         };
-        self.declared().map(read).collect()
-    }
-}
-
-impl Command {
-    /// Each output's name and type, and whether it holds labels.
-    fn declared(&self) -> impl Iterator<Item = (&str, Type, bool)> {
-        self.outputs.iter().map(|(name, word)| {
-            (
-                &**name,
-                word.as_str().and_then(Type::from_name).unwrap_or(Type::Volume),
-                word == LABELS,
-            )
-        })
+        declared::each(&self.outputs).map(read).collect()
     }
 }
 
@@ -201,9 +203,4 @@ fn read_output(path: &Path, value_type: Type, labels: bool, cx: &Context) -> Res
 
 fn file_name(name: &str, value_type: Type) -> String {
     if name.contains('.') { name.into() } else { format!("{name}{}", usual_extension(value_type)) }
-}
-
-fn output_types(_: &mut SchemaGenerator) -> Schema {
-    let words: Vec<&str> = Type::ALL.iter().map(|known| known.name()).chain([LABELS]).collect();
-    json_schema!({"type": "object", "additionalProperties": {"type": "string", "enum": words}})
 }

@@ -7,29 +7,36 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use voxbake_core::{Context, Error, Result, bail};
 
-const SHOWN_BYTES: u64 = 4000;
+/// Of what a program prints, only so much of the end is kept.
+const KEPT_BYTES: u64 = 64 << 10;
+const SHOWN_BYTES: usize = 4000;
 
-/// Gives the end of what the program printed, ready to follow a message.
+pub(super) struct Printed {
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Printed {
+    /// The end of the more telling one, ready to follow a message.
+    pub fn quoted(&self) -> String {
+        quoted(if self.stderr.is_empty() { &self.stdout } else { &self.stderr })
+    }
+}
+
+/// `program` is its name in messages.
 pub(super) fn run(
-    arguments: &[String],
-    folder: &Path,
+    mut command: Command,
+    program: &str,
     timeout: Option<f64>,
     cx: &Context,
-) -> Result<String> {
-    let (program, began) = (&arguments[0], Instant::now());
+) -> Result<Printed> {
+    let began = Instant::now();
     // Files never fill up and block the program, as pipes would.
     let (mut stdout, mut stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
-    let in_folder = program.contains('/') || folder.join(program).is_file();
-    let mut command = Command::new(if in_folder { folder.join(program) } else { program.into() });
-    command
-        .args(&arguments[1..])
-        .current_dir(folder)
-        .stdin(Stdio::null())
-        .stdout(stdout.try_clone()?)
-        .stderr(stderr.try_clone()?);
+    command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
     let mut running = Running::start(&mut command).map_err(|error| {
         Error::new(format!("cannot start `{program}`: {error}"))
-            .hint("name a program on PATH, or a script under `scripts` that starts with `#!`")
+            .hint("name a program on PATH, a path from the recipe's folder, or a script under `scripts` that starts with `#!`")
     })?;
     let status = loop {
         match running.0.try_wait()? {
@@ -43,16 +50,22 @@ pub(super) fn run(
         );
     };
     drop(running);
-    let said = Some(tail(&mut stderr)?)
-        .filter(|said| !said.is_empty())
-        .map_or_else(|| tail(&mut stdout), Ok)?;
+    let printed = Printed { stdout: tail(&mut stdout)?, stderr: tail(&mut stderr)? };
+    let said = printed.quoted();
     match status {
         None => {
             bail!("`{program}` timed out after {} s{said}", timeout.unwrap_or_default(); "raise `timeout`")
         }
         Some(status) if !status.success() => bail!("`{program}` ended with {status}{said}"),
-        Some(_) => Ok(said),
+        Some(_) => Ok(printed),
     }
+}
+
+pub(super) fn scratch_folder() -> Result<tempfile::TempDir> {
+    let folder = tempfile::Builder::new().prefix("voxbake-").tempdir();
+    let folder = folder.map_err(|error| Error::from(error).about("the scratch folder"))?;
+    make_private(folder.path())?;
+    Ok(folder)
 }
 
 /// Lets the owner read, write and run it, and nobody else.
@@ -63,10 +76,10 @@ pub(super) fn make_private(path: &Path) -> io::Result<()> {
 }
 
 /// Stops the program and its own children when dropped.
-struct Running(Child);
+pub(super) struct Running(pub Child);
 
 impl Running {
-    fn start(command: &mut Command) -> io::Result<Self> {
+    pub fn start(command: &mut Command) -> io::Result<Self> {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(command, 0);
         for _ in 0..100 {
@@ -80,10 +93,17 @@ impl Running {
         }
         command.spawn().map(Self)
     }
-}
 
-impl Drop for Running {
-    fn drop(&mut self) {
+    /// How it ended, if it does within `limit`.
+    pub fn wait(&mut self, limit: Duration) -> Option<std::process::ExitStatus> {
+        let began = Instant::now();
+        while self.0.try_wait().ok()?.is_none() && began.elapsed() < limit {
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        self.0.try_wait().ok()?
+    }
+
+    pub fn stop(&mut self) {
         #[cfg(unix)]
         // SAFETY: `killpg` takes no pointers. The group was made for this child, and its number is
         // not reused while any member lives.
@@ -95,9 +115,21 @@ impl Drop for Running {
     }
 }
 
-fn tail(log: &mut File) -> io::Result<String> {
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+pub(super) fn tail(log: &mut File) -> io::Result<String> {
     let mut bytes = Vec::new();
-    log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(SHOWN_BYTES)))?;
-    log.take(SHOWN_BYTES).read_to_end(&mut bytes)?;
-    Ok(String::from_utf8_lossy(&bytes).trim().lines().map(|line| format!("\n  | {line}")).collect())
+    log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(KEPT_BYTES)))?;
+    log.take(KEPT_BYTES).read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).trim().into())
+}
+
+/// Its end, ready to follow a message.
+pub(super) fn quoted(printed: &str) -> String {
+    let end = &printed[printed.ceil_char_boundary(printed.len().saturating_sub(SHOWN_BYTES))..];
+    end.lines().map(|line| format!("\n  | {line}")).collect()
 }

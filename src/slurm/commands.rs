@@ -6,6 +6,9 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use voxbake_core::{Error, Result, bail};
 
+/// What tasks start, if that is not this process's own executable.
+pub(crate) static PROGRAM: std::sync::OnceLock<std::path::PathBuf> = std::sync::OnceLock::new();
+
 /// The batch script, which holds no path and so needs no quoting.
 pub(super) const SCRIPT: (&str, &str) =
     ("task.sh", "#!/bin/sh\nexec \"$@\" \"$SLURM_ARRAY_TASK_ID\"\n");
@@ -76,7 +79,7 @@ impl Array {
             .arg("--chdir")
             .arg(folder)
             .arg(folder.join(SCRIPT.0));
-        sbatch.arg(std::env::current_exe()?).arg("task");
+        sbatch.arg(PROGRAM.get().cloned().map_or_else(std::env::current_exe, Ok)?).arg("task");
         sbatch.args(cluster.cpus.map(|cpus| format!("--jobs={cpus}")));
         sbatch.args(cluster.mem.map(|bytes| format!("--memory={}", bytes / 5 * 4))).arg(order);
         let printed = output(&mut sbatch)?;

@@ -12,4 +12,5 @@ mod task;
 mod work;
 
 pub(crate) use cluster::Cluster;
+pub(crate) use commands::PROGRAM;
 pub(crate) use task::perform;

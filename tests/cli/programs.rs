@@ -134,3 +134,37 @@ outputs: {moved.nii: moved}",
     lab.ok("run r.yaml --allow-commands").ran(&["moved.moved"]);
     assert_eq!(lab.values("out/r/moved.nii"), [5.0, 6.0, 9.0]);
 }
+
+#[test]
+fn folders_and_patterns_keep_their_layout_and_what_is_printed_is_kept() {
+    let lab = Lab::new();
+    lab.recipe(
+        "study/r.yaml",
+        "steps: {a: {node: command, args: [bin/sh, lib/run.sh, '{b}'], scripts: [lib, 'etc/*.txt'], outputs: {b: file}}}
+outputs: {b.txt: a}",
+    );
+    lab.write("study/lib/run.sh", "echo working; cat lib/deep/x etc/y.txt > \"$1\"");
+    lab.write("study/lib/deep/x", "1");
+    lab.write("study/etc/y.txt", "2");
+    std::fs::create_dir(lab.path("study/bin")).unwrap();
+    std::os::unix::fs::symlink("/bin/sh", lab.path("study/bin/sh")).unwrap();
+    lab.ok("run study/r.yaml --allow-commands");
+    lab.write("study/etc/other.md", "");
+    lab.ok("run study/r.yaml --allow-commands -v").says("0 ran").says("| working");
+    lab.write("study/lib/deep/x", "3");
+    lab.ok("run study/r.yaml --allow-commands").says("lib/deep/x changed");
+    assert_eq!(lab.text("out/r/b.txt"), "32");
+    lab.ok("verify out/r --allow-commands");
+}
+
+#[test]
+fn a_python_step_is_checked_without_python() {
+    let lab = Lab::with(
+        "steps: {a: {node: python, function: a.py:f, python: ./absent, outputs: {b: file}}}\noutputs: {b.txt: a}",
+    );
+    lab.run("run r.yaml").exits(2).says("--allow-commands");
+    lab.run("check r.yaml --set a.function=f").exits(2).says("seg.py:segment");
+    lab.run("run r.yaml --allow-commands").exits(1).says("a.py: no such file");
+    lab.write("a.py", "");
+    lab.run("run r.yaml --allow-commands").exits(1).says("cannot start");
+}

@@ -200,3 +200,23 @@ fn ctrl_c_cancels_this_runs_jobs_alone_and_the_next_run_resumes() {
     lab.write("quick", "");
     lab.ok(arguments).says(": 2 tasks").ran(&["three/tool", "two/tool"]);
 }
+
+#[test]
+#[ignore = "needs Slurm: see .ci/slurm; and VOXBAKE_PYTHON"]
+fn a_python_function_runs_in_the_tasks_until_it_is_edited() {
+    slurm("sinfo", &[]);
+    let lab = Lab::with(&format!(
+        "
+steps: {{job: {{node: python, python: '{}', function: job.py:f, outputs: {{t: table}}}}}}
+cases: {{a: {{job.params.n: 1}}, b: {{job.params.n: 2}}}}
+metrics: [job]",
+        std::env::var("VOXBAKE_PYTHON").expect("set VOXBAKE_PYTHON to a Python with NumPy")
+    ));
+    let run = || lab.ok("run r.yaml --allow-commands --executor slurm");
+    for factor in [3, 5] {
+        lab.write("job.py", format!("import os\ndef f(n): return dict(n=n * {factor}, there='SLURM_JOB_ID' in os.environ)"));
+        run();
+        assert!(lab.text("out/r/scores.csv").ends_with(&format!("b,,{},1\n", 2 * factor)));
+        run().says("nothing to submit");
+    }
+}

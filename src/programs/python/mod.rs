@@ -1,0 +1,8 @@
+//! The node `python`. `start.py`, `serve.py` and `usage.py` are the worker's side.
+
+mod interpreter;
+mod node;
+mod pool;
+mod worker;
+
+pub(crate) use node::Python;

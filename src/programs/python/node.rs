@@ -1,0 +1,198 @@
+use super::interpreter::Launch;
+use super::pool::Pool;
+use super::worker::{Answer, Pipes, Worker};
+use crate::programs::declared::{self, output_types};
+use crate::programs::process;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Json, json};
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use voxbake_core::params::Positive;
+use voxbake_core::{
+    Arity, Context, Error, Inputs, Node, Output, ParamError, Port, Result, Type, Value, bail,
+};
+use voxbake_engine::support::lock;
+
+/// Calls a Python function as a step. It needs `--allow-commands`.
+///
+/// Inputs and `params` arrive as keyword arguments. The interpreter needs NumPy, and nothing of
+/// voxbake's. The result is cached until the interpreter's version changes, or a local module or an
+/// installed package that the function used. Declare weights and other files as `file` inputs.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Python {
+    /// `file.py:function`, from the recipe's folder, or `package.module:function`.
+    pub function: String,
+    /// The interpreter: a name on PATH, or a path from the recipe's folder. By default `python3`.
+    pub python: Option<String>,
+    /// Further arguments, of any shape.
+    #[serde(default)]
+    pub params: BTreeMap<String, Json>,
+    /// Each output's name and type. The first is the main one. `labels` is a volume of labels.
+    #[schemars(schema_with = "output_types")]
+    pub outputs: Map<String, Json>,
+    /// How many calls of this function may run at once. By default one for each thread.
+    #[serde(default, skip_serializing)]
+    pub workers: Option<NonZeroUsize>,
+    /// Seconds after which a call is stopped and the step fails. By default there is no limit.
+    #[serde(default, skip_serializing)]
+    pub timeout: Option<Positive>,
+    #[serde(skip)]
+    pool: Arc<Pool>,
+    /// What has been looked up for this plan.
+    #[serde(skip)]
+    facts: Mutex<BTreeMap<String, String>>,
+}
+
+impl Node for Python {
+    const NAME: &str = "python";
+    const VERSION: u32 = 1;
+    const INPUTS: &[Port] = &[Port {
+        name: "inputs",
+        types: Type::ALL,
+        arity: Arity::Named,
+        about: "Each argument's name, and the step or input that gives it.",
+    }];
+    const OUTPUTS: &[Output] = &[];
+    const RUNS_PROGRAMS: bool = true;
+    const NON_LINEAR_PORTS: &[&str] = &["inputs"];
+    const KEEPS_ORDER: bool = true;
+
+    fn outputs(&self) -> Vec<Output> {
+        let output = |(name, value_type, _): (&str, Type, bool)| Output {
+            name: name.to_owned().into(),
+            value_type,
+            about: "",
+        };
+        declared::each(&self.outputs).map(output).collect()
+    }
+
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        let is_named = self
+            .function
+            .rsplit_once(':')
+            .is_some_and(|(file, name)| !file.is_empty() && !name.is_empty());
+        ParamError::when(
+            !is_named,
+            "function",
+            "`function` needs a file or module, and a name",
+            "write it like `seg.py:segment`",
+        )?;
+        ParamError::when(
+            self.outputs.is_empty(),
+            "outputs",
+            "the function has no outputs",
+            "declare one, such as `{mask: labels}`",
+        )?;
+        match wired
+            .iter()
+            .filter_map(|port| port.strip_prefix("inputs."))
+            .find(|name| self.params.contains_key(*name))
+        {
+            Some(name) => Err(ParamError::new(
+                "params",
+                format!("`{name}` is also one of `inputs`"),
+                "rename one",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
+        // A link is not followed, since a virtual environment's interpreter is one.
+        let python = |name: &String| {
+            if name.contains(['/', '\\']) { folder_of("python").join(name) } else { name.into() }
+        };
+        let (function, python) = (self.function.clone(), self.python.as_ref().map(python));
+        self.pool = Pool::shared(Launch { home: folder_of("function"), function, python });
+    }
+
+    fn most_at_once(&self) -> Option<(&str, usize)> {
+        Some((&self.function, self.workers?.get()))
+    }
+
+    fn look_up(&self, names: &[&str], cx: &Context) -> Result<BTreeMap<String, String>> {
+        let mut known = lock(&self.facts);
+        let new: Vec<&str> =
+            names.iter().copied().filter(|name| !known.contains_key(*name)).collect();
+        if !new.is_empty() {
+            let mut kept = lock(&self.pool.checker);
+            let mut checker = kept
+                .take()
+                .map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
+            known.extend(
+                checker
+                    .talk(self.limit(), cx, |pipes| pipes.ask(&json!({"look_up": new}), &[]))?
+                    .facts,
+            );
+            *kept = Some(checker);
+        }
+        Ok(names.iter().filter_map(|&name| Some((name.into(), known.get(name)?.clone()))).collect())
+    }
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        loop {
+            let idle = lock(&self.pool.idle).pop();
+            let mut worker =
+                idle.map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
+            let (Answer { facts, is_stale, error, hint }, values) =
+                self.call(&mut worker, inputs, cx)?;
+            let printed = worker.printed();
+            // A worker whose function failed may hold half-imported modules.
+            if let Some(error) = error {
+                return Err(Error { message: error + &process::quoted(&printed), hint });
+            } else if !is_stale {
+                lock(&self.pool.idle).push(worker);
+                cx.note_traces(facts, printed);
+                return Ok(values);
+            }
+        }
+    }
+}
+
+impl Python {
+    fn limit(&self) -> Option<f64> {
+        self.timeout.map(|limit| limit.0)
+    }
+
+    fn call(
+        &self,
+        worker: &mut Worker,
+        inputs: &Inputs,
+        cx: &Context,
+    ) -> Result<(Answer, Vec<Value>)> {
+        let (mut listed, mut encoded) = (Vec::new(), Vec::new());
+        for (name, value) in inputs.named("inputs") {
+            if let (Value::File(bytes), Type::File) = (value, value.value_type()) {
+                listed.push(json!([name, worker.file(bytes)?.to_string_lossy()]));
+            } else {
+                encoded.push(value.encode());
+                listed.push(json!([name, encoded.last().map(|own| own.parts().len())]));
+            }
+        }
+        let request = json!({"inputs": listed, "params": self.params, "outputs": self.outputs});
+        let parts: Vec<&[u8]> = encoded.iter().flat_map(|value| value.parts()).collect();
+        worker.talk(self.limit(), cx, |pipes| {
+            let answer = pipes.ask(&request, &parts)?;
+            let outputs = declared::each(&self.outputs)
+                .filter(|_| answer.error.is_none() && !answer.is_stale);
+            let read = |(name, wanted, _)| {
+                read_output(pipes, wanted)
+                    .map_err(|error| error.about(format!("the output `{name}`")))
+            };
+            let values = outputs.map(read).collect::<Result<_>>()?;
+            Ok((answer, values))
+        })
+    }
+}
+
+fn read_output(pipes: &mut Pipes, wanted: Type) -> Result<Value> {
+    let value = Value::decode_foreign(pipes)?;
+    if value.value_type() != wanted {
+        bail!("expected a {wanted}, but got a {}", value.value_type(); "change `outputs`");
+    }
+    Ok(value)
+}

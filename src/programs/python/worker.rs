@@ -1,0 +1,198 @@
+//! One Python process, and the messages to and from it. `serve.py` describes them.
+
+use super::interpreter::Launch;
+use crate::programs::process::{self, Running};
+use serde::Deserialize;
+use serde_json::{Value as Json, json};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::path::PathBuf;
+use std::process::{ChildStdin, ChildStdout, Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+use voxbake_core::{Context, Error, Parts, Result};
+
+const LOOK_EVERY: Duration = Duration::from_millis(20);
+/// A process that is there for this long after an error did not cause it by ending.
+const TIME_TO_END: Duration = Duration::from_millis(500);
+
+pub(super) struct Worker {
+    process: Running,
+    pipes: Pipes,
+    /// What it prints.
+    log: File,
+    /// Holds its `file` inputs, and is its working directory.
+    scratch: tempfile::TempDir,
+}
+
+pub(super) struct Pipes {
+    requests: BufWriter<ChildStdin>,
+    answers: BufReader<ChildStdout>,
+    /// The parts of the answer that are still to come, and the length of the next.
+    left: (u64, usize),
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+pub(super) struct Answer {
+    pub facts: BTreeMap<String, String>,
+    /// Something that it has loaded has changed, so it did nothing.
+    pub is_stale: bool,
+    pub error: Option<String>,
+    pub hint: Option<String>,
+}
+
+impl Worker {
+    pub fn start(launch: &Launch, timeout: Option<f64>, cx: &Context) -> Result<Self> {
+        let (interpreter, log) = (launch.interpreter(cx)?, tempfile::tempfile()?);
+        let scratch = process::scratch_folder()?;
+        let mut command = Command::new(&interpreter);
+        command
+            .args(["-u", "-c", include_str!("start.py")])
+            .arg(&launch.home)
+            .arg(&launch.function);
+        // Sets would otherwise have another order in each run.
+        command
+            .env("PYTHONHASHSEED", "0")
+            .env("PYTHONIOENCODING", "utf-8")
+            .current_dir(scratch.path());
+        if let Some(paths) = std::env::var_os("PYTHONPATH") {
+            let whole =
+                std::env::split_paths(&paths).filter_map(|path| std::path::absolute(path).ok());
+            command.env("PYTHONPATH", std::env::join_paths(whole).unwrap_or(paths.clone()));
+        }
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone()?);
+        let mut process = Running::start(&mut command).map_err(|error| {
+            Error::new(format!("cannot start {}: {error}", interpreter.display()))
+                .hint("give `python` an interpreter on PATH, or a path from the recipe's folder")
+        })?;
+        let (requests, answers) =
+            process.0.stdin.take().zip(process.0.stdout.take()).expect("both are piped");
+        #[cfg(target_os = "linux")]
+        for pipe in
+            [std::os::fd::AsRawFd::as_raw_fd(&requests), std::os::fd::AsRawFd::as_raw_fd(&answers)]
+        {
+            // SAFETY: the descriptor is open, and this call takes no pointer. If it fails, voxels only pass slower.
+            unsafe { libc::fcntl(pipe, libc::F_SETPIPE_SZ, 1 << 20) };
+        }
+        let pipes = Pipes {
+            requests: BufWriter::new(requests),
+            answers: BufReader::new(answers),
+            left: (0, 0),
+        };
+        let mut worker = Self { process, pipes, log, scratch };
+        let sources = json!({
+            "usage": include_str!("usage.py"),
+            "serve": include_str!("serve.py"),
+            "values": include_str!("../../../python/voxbake/values.py"),
+            "_wire": include_str!("../../../python/voxbake/_wire.py"),
+        });
+        worker.talk(timeout, cx, |pipes| {
+            writeln!(pipes.requests, "{sources}")?;
+            pipes.requests.flush()?;
+            // A wrapper or a site's start-up file may have printed something first.
+            match io::BufRead::skip_until(&mut pipes.answers, 0)? {
+                0 => Err(Error::new("this is no Python interpreter")),
+                _ => Ok(()),
+            }
+        })?;
+        Ok(worker)
+    }
+
+    /// The same bytes keep their path, so that a function can load a model once.
+    pub fn file(&self, bytes: &[u8]) -> Result<PathBuf> {
+        let path = self.scratch.path().join(&blake3::hash(bytes).to_hex()[..32]);
+        if !path.exists() {
+            std::fs::write(&path, bytes)
+                .map_err(|error| Error::from(error).about(path.display()))?;
+        }
+        Ok(path)
+    }
+
+    /// Stops the process if `talk` takes too long, or the run is interrupted. After an error it is of no more use.
+    pub fn talk<T>(
+        &mut self,
+        timeout: Option<f64>,
+        cx: &Context,
+        talk: impl FnOnce(&mut Pipes) -> Result<T>,
+    ) -> Result<T> {
+        let (began, (done, ended), process) =
+            (Instant::now(), mpsc::channel::<()>(), &mut self.process);
+        let watch = move || {
+            while ended.recv_timeout(LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {
+                let is_late = timeout.is_some_and(|limit| began.elapsed().as_secs_f64() > limit);
+                // Its children may hold the pipes open after it has gone.
+                if is_late
+                    || cx.check_cancelled().is_err()
+                    || !matches!(process.0.try_wait(), Ok(None))
+                {
+                    process.stop();
+                    return is_late;
+                }
+            }
+            false
+        };
+        let (result, is_late) = std::thread::scope(|scope| {
+            let (watcher, result) = (scope.spawn(watch), talk(&mut self.pipes));
+            drop(done);
+            (result, watcher.join().unwrap_or(false))
+        });
+        let Err(error) = result else { return result };
+        cx.check_cancelled()?;
+        if is_late {
+            let message = format!(
+                "Python timed out after {} s{}",
+                timeout.unwrap_or_default(),
+                process::quoted(&self.printed())
+            );
+            return Err(Error::new(message).hint("raise `timeout`"));
+        }
+        let Some(status) = self.process.wait(TIME_TO_END) else { return Err(error) };
+        Err(Error::new(format!("Python ended with {status}{}", process::quoted(&self.printed()))))
+    }
+
+    /// Since this was last asked.
+    pub fn printed(&mut self) -> String {
+        let text = process::tail(&mut self.log).unwrap_or_default();
+        let _ = self.log.set_len(0).and_then(|()| self.log.rewind());
+        text
+    }
+}
+
+impl Pipes {
+    /// The answer's other parts are then read through [`Parts`].
+    pub fn ask(&mut self, request: &Json, parts: &[&[u8]]) -> Result<Answer> {
+        self.requests.write_all(&(1 + parts.len() as u64).to_le_bytes())?;
+        for part in [request.to_string().as_bytes()].iter().chain(parts) {
+            self.requests.write_all(&(part.len() as u64).to_le_bytes())?;
+            self.requests.write_all(part)?;
+        }
+        self.requests.flush()?;
+        self.left = (self.number()?, self.number()? as usize);
+        let mut head = voxbake_core::buffer::zeroed(self.left.1)?;
+        self.read_next(&mut head)?;
+        serde_json::from_slice(&head)
+            .map_err(|error| Error::new(format!("Python's answer is unsound: {error}")))
+    }
+
+    fn number(&mut self) -> io::Result<u64> {
+        let mut bytes = [0; 8];
+        self.answers.read_exact(&mut bytes).map(|()| u64::from_le_bytes(bytes))
+    }
+}
+
+impl Parts for Pipes {
+    fn next_len(&self) -> Result<usize> {
+        (self.left.0 > 0).then_some(self.left.1).ok_or_else(Error::cut_short)
+    }
+
+    fn read_next(&mut self, into: &mut [u8]) -> Result<()> {
+        if into.len() != self.next_len()? {
+            return Err(Error::cut_short());
+        }
+        self.answers.read_exact(into)?;
+        self.left = (self.left.0 - 1, if self.left.0 > 1 { self.number()? as usize } else { 0 });
+        Ok(())
+    }
+}
