@@ -61,15 +61,18 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
     match &task.job {
         Job::Step(configured) => {
             let output = |(port, output): (usize, &voxbake_core::Output)| json!({"name": output.name, "type": output.value_type, "value": hash(port)});
-            let keys = configured.node.schema()["properties"]
-                .as_object()
-                .into_iter()
-                .flat_map(|params| params.keys());
+            let tunable = configured.tunable();
             step["node"] = configured.node.name.into();
             step["outputs"] = configured.outputs.iter().enumerate().map(output).collect();
             step["params"] = json!(configured.params);
-            step["settings"] =
-                keys.map(|key| (key.clone(), plan.setting_for(entry, key))).collect();
+            step["isProgram"] = configured.node.runs_programs.into();
+            step["settings"] = tunable
+                .iter()
+                .map(|(key, _)| (key.clone(), plan.setting_for(entry, key)))
+                .collect();
+            for (key, value) in tunable.iter().filter_map(|(key, value)| Some((key, (*value)?))) {
+                step["params"][key] = value.clone();
+            }
         }
         Job::Read(reading) => {
             let is_set = !reading.path.as_os_str().is_empty();

@@ -23,8 +23,8 @@ export function setParams(step, params) {
 export async function showControls(step, state, range) {
   const schema = step?.node && (await askOnce("node", { name: step.node }));
   const section = byId("controls");
-  const properties = Object.entries(schema?.properties ?? {});
-  const sliding = (key) => (["min", "max", "above", "below", "level"].includes(key) ? range : null);
+  const properties = step?.isProgram ? freeProperties(step) : Object.entries(schema?.properties ?? {});
+  const sliding = (key) => (["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null);
   const key = JSON.stringify([step?.name, step?.node, step?.settings, range]);
   if (key !== shown) {
     shown = key;
@@ -39,6 +39,15 @@ export async function showControls(step, state, range) {
     }
   };
   showAgain();
+}
+
+/**
+ * A function's parameters have no schema, so each is taken for what its value is.
+ * @param {{settings: Record<string, string>, params: Record<string, unknown>}} step
+ * @returns {[string, {type: string}][]}
+ */
+function freeProperties(step) {
+  return Object.keys(step.settings).map((name) => [name, { type: typeof step.params[name] }]);
 }
 
 function control(step, name, property, range) {
