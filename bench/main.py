@@ -8,6 +8,7 @@ import engine
 import kernels
 import methods
 import pipeline
+import python_step
 import scoring
 import viewer
 from timing import THREADS
@@ -17,6 +18,7 @@ SUITES = {
     "pipeline": pipeline.surface,
     "files": pipeline.files,
     "scoring": scoring.run,
+    "python": python_step.run,
     "engine": engine.run,
     "viewer": viewer.run,
     **methods.SUITES,
