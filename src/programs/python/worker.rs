@@ -164,9 +164,12 @@ impl Pipes {
     /// The answer's other parts are then read through [`Parts`].
     pub fn ask(&mut self, request: &Json, parts: &[&[u8]]) -> Result<Answer> {
         self.requests.write_all(&(1 + parts.len() as u64).to_le_bytes())?;
-        for part in [request.to_string().as_bytes()].iter().chain(parts) {
+        let head = request.to_string();
+        for part in [head.as_bytes()].iter().chain(parts) {
             self.requests.write_all(&(part.len() as u64).to_le_bytes())?;
-            self.requests.write_all(part)?;
+            self.requests.flush()?;
+            let rest = self.lend(part);
+            self.requests.write_all(rest)?;
         }
         self.requests.flush()?;
         self.left = (self.number()?, self.number()? as usize);
@@ -174,6 +177,28 @@ impl Pipes {
         self.read_next(&mut head)?;
         serde_json::from_slice(&head)
             .map_err(|error| Error::new(format!("Python's answer is unsound: {error}")))
+    }
+
+    /// Puts the pages of `bytes` in the pipe, which saves a copy. Gives what is still to be written.
+    #[cfg(target_os = "linux")]
+    fn lend<'a>(&self, mut bytes: &'a [u8]) -> &'a [u8] {
+        while !bytes.is_empty() {
+            let pipe = std::os::fd::AsRawFd::as_raw_fd(self.requests.get_ref());
+            let piece =
+                libc::iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
+            // SAFETY: `piece` is a live slice, which is only read. It stays unchanged until the worker
+            // has answered, which it does after reading all of it, or has been given up.
+            match unsafe { libc::vmsplice(pipe, &piece, 1, 0) } {
+                lent @ 1.. => bytes = &bytes[lent as usize..],
+                _ => break,
+            }
+        }
+        bytes
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn lend<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+        bytes
     }
 
     fn number(&mut self) -> io::Result<u64> {
