@@ -124,13 +124,24 @@ fn scan(body: &[Solid], params: &Fetus, seed: u64, cx: &Context) -> Result<Volum
     let mut random = Random::new(seed, u64::MAX);
     let debris = std::iter::repeat_with(|| speck(body, &grid, &mut random)).flatten();
     for solid in debris.take(params.debris).chain(body.iter().copied()) {
-        solid.paint(&grid, |voxel| echo[voxel] = CONTRAST);
+        solid.paint(&grid, |voxel| echo[voxel] = 1);
     }
+    speckled(grid, &echo, params.speckle.0, seed, cx)
+}
+
+/// A scan of tissue where `mask` is 1, and of fluid elsewhere.
+pub(crate) fn speckled(
+    grid: Grid,
+    mask: &[u8],
+    speckle: f64,
+    seed: u64,
+    cx: &Context,
+) -> Result<Volume> {
     Volume::from_rows(grid, ScalarType::U8, Kind::Intensity, cx, &|j, k, row| {
         let first = grid.offset([0, j, k]);
         let mut random = Random::new(seed, first as u64);
-        for (value, &echo) in row.iter_mut().zip(&echo[first..]) {
-            *value = (f64::from(FLUID + echo) * random.speckle(params.speckle.0)).min(255.0);
+        for (value, &tissue) in row.iter_mut().zip(&mask[first..]) {
+            *value = (f64::from(FLUID + CONTRAST * tissue) * random.speckle(speckle)).min(255.0);
         }
     })
 }
@@ -152,7 +163,12 @@ fn mask(solids: &[Solid], spacing: f64) -> Result<Volume> {
 }
 
 /// The bones in the scan, with each joint `error` mm from its true place.
-fn placed_joints(rest: &Armature, motions: &[Affine], error: f64, seed: u64) -> Result<Armature> {
+pub(crate) fn placed_joints(
+    rest: &Armature,
+    motions: &[Affine],
+    error: f64,
+    seed: u64,
+) -> Result<Armature> {
     rest.moved(|bone, end| {
         // Bones that share a joint must agree on it to the last digit.
         let first = rest.iter().position(|other| other.ends().contains(&end)).unwrap_or(bone);
@@ -164,13 +180,7 @@ fn placed_joints(rest: &Armature, motions: &[Affine], error: f64, seed: u64) -> 
 
 fn sizes(rest: &Armature, solids: &[Solid]) -> Result<Table> {
     let whole = solids.iter().map(Solid::bounds).reduce(Bounds::union).expect("there are solids");
-    let perimeter = |[a, b, _]: [f64; 3]| {
-        let speed = |degrees: i32| {
-            let (sin, cos) = sin_cos(degrees.into());
-            libm::hypot(a * sin, b * cos)
-        };
-        (0..360).map(speed).sum::<f64>().to_radians()
-    };
+    let perimeter = |[a, b, _]: [f64; 3]| ellipse_perimeter([a, b]);
     let mut table = Table::measurements();
     table.add("head_to_toe", whole.extent().z, "mm");
     table.add("span", whole.extent().x, "mm");
@@ -179,4 +189,12 @@ fn sizes(rest: &Armature, solids: &[Solid]) -> Result<Table> {
     table.add("abdominal_circumference", perimeter(BELLY_RADII), "mm");
     table.add("femur_length", rest[rest.find("left_femur")?].length(), "mm");
     Ok(table)
+}
+
+pub(crate) fn ellipse_perimeter([a, b]: [f64; 2]) -> f64 {
+    let speed = |degrees: i32| {
+        let (sin, cos) = sin_cos(degrees.into());
+        libm::hypot(a * sin, b * cos)
+    };
+    (0..360).map(speed).sum::<f64>().to_radians()
 }

@@ -6,7 +6,11 @@ mod egg;
 mod fetus;
 mod fetus_figure;
 mod freehand_scan;
+mod jointed_build;
+mod jointed_fetus;
+mod jointed_pose;
 mod layered_body;
+mod loft;
 mod phantom;
 mod rib_cage;
 mod solid;
@@ -14,6 +18,7 @@ mod vessel;
 
 pub use cut_sweeps::{CutSweeps, cut_sweeps};
 pub use fetus::{Fetus, GeneratedFetus, fetus};
+pub use jointed_fetus::JointedFetus;
 pub use layered_body::{LayeredBody, layered_body};
 pub use rib_cage::{RibCage, rib_cage};
 pub use vessel::{Vessel, vessel};
@@ -26,6 +31,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.add::<CutSweeps>();
     nodes.add::<Fetus>();
     nodes.add::<FreehandScan>();
+    nodes.add::<JointedFetus>();
     nodes.add::<LayeredBody>();
     nodes.add::<Phantom>();
     nodes.add::<RibCage>();

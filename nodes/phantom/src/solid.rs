@@ -99,6 +99,10 @@ pub(crate) fn grid_round(
 ) -> voxbake_core::Result<Grid> {
     let bounds =
         solids.map(|solid| solid.bounds()).reduce(Bounds::union).expect("there are solids");
+    grid_over(bounds, margin, spacing)
+}
+
+pub(crate) fn grid_over(bounds: Bounds, margin: f64, spacing: f64) -> voxbake_core::Result<Grid> {
     let start = bounds.low.map(|x| ((x - margin) / spacing).floor() * spacing);
     let size =
         [0, 1, 2].map(|axis| ((bounds.high[axis] + margin - start[axis]) / spacing) as usize + 1);
