@@ -42,6 +42,8 @@ pub struct InputOptions {
     pub skip: Option<u64>,
     /// The space of a mesh, points, curves, an armature or a 4×4 matrix, in place of what the file says.
     pub space: Option<Space>,
+    /// Whether an armature may lack some of the 21 human joints, for `find_joints` to find.
+    pub partial: Option<bool>,
     /// In PLUS XML, the coordinate frame that a transform maps from. By default `Image`.
     pub from: Option<String>,
     /// In PLUS XML, the frame to map to: by default `Probe` for a transform, `Reference` for wires
@@ -101,6 +103,7 @@ impl InputOptions {
             _ if name == "from" => to == Type::Transform,
             _ if name == "to" => matches!(to, Type::Transform | Type::Curves | Type::Points),
             _ if name == "source" => to == Type::File,
+            _ if name == "partial" => to == Type::Armature,
             Type::Table => name == "series",
             Type::File => self.source == Some(true) && matches!(name, "series" | "frame"),
             Type::Sweep => name == "channel",

@@ -29,7 +29,7 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
         return Ok(armature.into());
     }
     match point_table::read(&bytes, wanted == Some(Type::Curves), reader)? {
-        Some(points) => markup::into_value(&Markup::alone(points), wanted),
+        Some(points) => markup::into_value(&Markup::alone(points), wanted, reader.options),
         None if wanted.is_some_and(|wanted| TYPES.contains(&wanted)) => {
             bail!("there are no columns `x,y,z`, `l,p,s` or `r,a,s`"; "start the file with a header such as `label,x,y,z`")
         }

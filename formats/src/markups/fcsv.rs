@@ -14,7 +14,7 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
     endings: &[Ending::written(".fcsv", &[Type::Points, Type::Curves, Type::Armature])],
     marking_line: Some("# Markups fiducial file"),
     reading: Reading::File(|reader, wanted| {
-        markup::into_value(&Markup::alone(read(&reader.bytes()?, reader)?), wanted)
+        markup::into_value(&Markup::alone(read(&reader.bytes()?, reader)?), wanted, reader.options)
     }),
     write: |value, to| Ok(whole(encode(&markup::as_bare_points(value, to.cx)?))),
     revise: |bytes, revision, options| revise(bytes, revision, options).map(Some),

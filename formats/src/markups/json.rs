@@ -16,7 +16,7 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
         text.starts_with('{') && text.contains("markups")
     },
     reading: Reading::File(|reader, wanted| {
-        markup::into_value(&read(&reader.bytes()?, reader)?, wanted)
+        markup::into_value(&read(&reader.bytes()?, reader)?, wanted, reader.options)
     }),
     write: |value, to| Ok(whole(encode(&as_markups(value, to.cx)?))),
     revise: |bytes, revision, options| revise(bytes, revision, options).map(Some),

@@ -1,6 +1,7 @@
 //! Lists of points, and the values that they stand for: points, curves or the human armature.
 
 use crate::base::format::held;
+use crate::base::options::InputOptions;
 use std::collections::HashSet;
 use voxbake_core::{Context, Curve, Curves, Points, Result, Type, Value, bail, human};
 
@@ -19,9 +20,18 @@ impl Markup {
     }
 }
 
-pub(super) fn into_value(markups: &[Markup], wanted: Option<Type>) -> Result<Value> {
+pub(super) fn into_value(
+    markups: &[Markup],
+    wanted: Option<Type>,
+    options: &InputOptions,
+) -> Result<Value> {
     if wanted == Some(Type::Armature) {
-        return Ok(human::from_joints(held(&into_value(markups, Some(Type::Points))?))?.into());
+        let join = if options.partial == Some(true) {
+            human::from_some_joints
+        } else {
+            human::from_joints
+        };
+        return Ok(join(held(&into_value(markups, Some(Type::Points), options)?))?.into());
     }
     if wanted.map_or(markups.iter().any(|markup| markup.closed.is_some()), |wanted| {
         wanted == Type::Curves

@@ -50,6 +50,9 @@ pub const BONES: [[&str; 4]; 20] = [
     ["left_hand", "left_forearm", "left_wrist", "left_fingertip"],
 ];
 
+/// In mm: too short to see, and long enough to be a bone.
+const STUB_LENGTH: f64 = 1e-3;
+
 /// A joint's label may be in any case, with spaces or dashes for the underscore.
 pub fn joint_name(label: &str) -> String {
     label.trim().to_lowercase().replace([' ', '-'], "_")
@@ -85,6 +88,37 @@ pub fn from_joints(points: &Points) -> Result<Armature> {
         tail: place(tail),
     };
     Armature::new(BONES.map(bone).into())
+}
+
+/// Like [`from_joints`], but joints may be missing. The rest then stand alone, each as a stub of a
+/// bone with the joint's name, for [`known_joints`].
+pub fn from_some_joints(points: &Points) -> Result<Armature> {
+    let names: Vec<String> = points.labels().iter().map(|label| joint_name(label)).collect();
+    let is_partial = !names.is_empty()
+        && names.len() < JOINTS.len()
+        && names.iter().all(|name| {
+            JOINTS.contains(&name.as_str()) && names.iter().filter(|own| *own == name).count() == 1
+        });
+    if !is_partial {
+        return from_joints(points);
+    }
+    let stub = |(name, &[x, y, z]): (String, &[f64; 3])| Bone {
+        name,
+        parent: None,
+        head: [x, y, z],
+        tail: [x, y, z + STUB_LENGTH],
+    };
+    Armature::new(names.into_iter().zip(points.positions()).map(stub).collect())
+}
+
+/// Each of [`JOINTS`] that the human armature, or one from [`from_some_joints`], holds.
+pub fn known_joints(armature: &Armature) -> Option<[Option<[f64; 3]>; 21]> {
+    if let Some(points) = joints(armature) {
+        return Some(std::array::from_fn(|joint| Some(points.positions()[joint])));
+    }
+    let is_stub = |bone: &Bone| bone.parent.is_none() && JOINTS.contains(&&*bone.name);
+    let place = |joint| Some(armature.iter().find(|bone| bone.name == joint)?.head);
+    armature.iter().all(is_stub).then(|| JOINTS.map(place))
 }
 
 /// The 21 joints, if this is the human armature with its bones still joined.
