@@ -17,6 +17,7 @@ pub fn registry() -> Registry {
         .add::<DicomSeg>()
         .add::<SegNrrd>();
     voxbake_image::register(&mut registry);
+    voxbake_joints::register(&mut registry);
     voxbake_phantom::register(&mut registry);
     voxbake_rbf::register(&mut registry);
     voxbake_render::register(&mut registry);
