@@ -17,7 +17,7 @@ pub use ndarray;
 pub use nodes::node::{Arity, Inputs, Node, Output, Port};
 pub use nodes::params;
 pub use nodes::registry::{CrateNodes, NodeType, Operation, Registry};
-pub use nodes::scale::{Better, Scale};
+pub use nodes::scale::{Better, Norm, Scale};
 pub use space::displacement::{Basis, Displacement};
 pub use space::geometry::{Affine, Mat3, Vec3};
 pub use space::grid::Grid;

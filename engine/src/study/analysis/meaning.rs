@@ -4,7 +4,7 @@ use crate::plan::{Job, Pick, Plan, Sink};
 use crate::run::Outcome;
 use crate::support::words;
 use std::collections::HashMap;
-use voxbake_core::{Better, Scale, did_you_mean};
+use voxbake_core::{Better, Norm, Scale, did_you_mean};
 
 #[derive(Clone)]
 pub(in crate::study) struct Meaning {
@@ -19,6 +19,7 @@ pub(in crate::study) struct Meaning {
     pub table: String,
     /// For one label's, such as `score.dice_2`: the full name of the metric that it is a part of.
     pub whole: Option<String>,
+    pub norm: Option<&'static Norm>,
 }
 
 impl Meaning {
@@ -32,6 +33,7 @@ impl Meaning {
             is_picked: false,
             table: String::new(),
             whole: None,
+            norm: scale.norm,
         }
     }
 
@@ -82,6 +84,7 @@ pub(super) fn meanings(plan: &Plan, outcomes: &[Outcome]) -> HashMap<String, Mea
                 let is_part = scale.name != name
                     && outcome.metrics.iter().any(|(other, _)| other == scale.name);
                 Meaning {
+                    norm: scale.norm.filter(|_| scale.name == name),
                     whole: is_part.then(|| format!("{}.{}", sink.name, scale.name)),
                     ..Meaning::of_scale(scale, outcome.units.get(row).map_or("", String::as_str))
                 }

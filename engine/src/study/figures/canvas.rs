@@ -13,6 +13,14 @@ pub(super) const COLORS: [&str; 7] =
     ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 pub(super) const INK: &str = "#1f2933";
 pub(super) const GRID: &str = "#dfe3e8";
+/// Lines differ in marker and dashes too, for print without colour.
+const MARKERS: [&str; 4] = [
+    "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0 -6.4 0",
+    "m-3 -3h6v6h-6z",
+    "m0 -4l4 7h-8z",
+    "m0 -4.2l4.2 4.2l-4.2 4.2l-4.2 -4.2z",
+];
+const DASHES: [&str; 3] = ["none", "6 3", "2 2"];
 
 pub(in crate::study) struct Figure {
     /// Of its file, without folder and extension.
@@ -73,6 +81,38 @@ impl Canvas {
         }
         self.title(bottom + 29.0, title);
         bottom + 36.0
+    }
+
+    /// Grid lines across the page, with their labels and the title above. Gives where they start.
+    pub fn left_axis(&mut self, axis: &Axis, title: &str) -> f64 {
+        let longest = axis.ticks.iter().map(|(_, label)| label.len()).max();
+        let left = LETTER * longest.unwrap_or(0) as f64 + 12.0;
+        self.text([6.0, 12.0], "start", title, 56);
+        for (tick, label) in &axis.ticks {
+            self.line([left, axis.place(*tick)], [WIDTH - 6.0, axis.place(*tick)], GRID, 1.0);
+            self.text([left - 4.0, axis.place(*tick) + 4.0], "end", label, 12);
+        }
+        left
+    }
+
+    /// A line through `points`, with a marker at each of `marked`. Both are written as `x y`.
+    pub fn curve(&mut self, points: &[String], marked: &[String], color: &str, style: usize) {
+        let markers: String =
+            marked.iter().map(|at| format!("M{at}{}", MARKERS[style % MARKERS.len()])).collect();
+        put!(
+            self.body,
+            "<polyline fill=\"none\" stroke=\"{color}\" stroke-width=\"1.6\" stroke-dasharray=\"{}\" points=\"{}\"/><path fill=\"{color}\" d=\"{markers}\"/>",
+            DASHES[style % DASHES.len()],
+            points.join(" ")
+        );
+    }
+
+    /// One line of the legend at the page's foot. Gives the page's new height.
+    pub fn key(&mut self, height: f64, name: &str, color: &str, style: usize) -> f64 {
+        let key = [10, 26, 42].map(|x| format!("{x} {}", height + 6.0));
+        self.curve(&key, &key[1..2], color, style);
+        self.text([50.0, height + 10.0], "start", name, 46);
+        height + 16.0
     }
 
     pub fn finish(self, height: f64) -> String {

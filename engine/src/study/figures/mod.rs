@@ -2,6 +2,7 @@
 
 mod canvas;
 mod examples;
+mod growth;
 mod plots;
 mod slice;
 mod stability;

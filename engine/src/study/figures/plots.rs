@@ -2,7 +2,7 @@
 
 use super::canvas::{Figure, color};
 use super::strips::{self, Strip};
-use super::{stability, sweep};
+use super::{growth, stability, sweep};
 use crate::study::analysis::{Analysis, Finding, SAMPLES};
 use crate::study::evaluation::Series;
 use crate::support::words;
@@ -23,6 +23,7 @@ pub(in crate::study) fn plots(analysis: &Analysis) -> Vec<Figure> {
     };
     drawn.truncate(MOST_VARIANTS);
     for (series, finding) in analysis.shown().take(MOST_METRICS) {
+        figures.extend(growth::figure(analysis, series, finding));
         let mut add = |kind: &str, caption: String, svg: Option<String>| {
             let (name, metric) = (format!("{}-{kind}", series.name), series.name.clone());
             figures.extend(svg.map(|svg| Figure { name, metric, caption, svg }));

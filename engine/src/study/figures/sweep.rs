@@ -1,20 +1,11 @@
 //! A metric's mean over a swept parameter, one line for each variant.
 
-use super::canvas::{Axis, Canvas, GRID, LETTER, WIDTH, color, method_number};
+use super::canvas::{Axis, Canvas, WIDTH, color, method_number};
 use crate::study::analysis::{Analysis, Finding};
 use crate::study::evaluation::Series;
-use crate::study::html::put;
 
 const TOP: f64 = 22.0;
 const BOTTOM: f64 = 190.0;
-/// Lines differ in marker and dashes too, for print without colour.
-const MARKERS: [&str; 4] = [
-    "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0 -6.4 0",
-    "m-3 -3h6v6h-6z",
-    "m0 -4l4 7h-8z",
-    "m0 -4.2l4.2 4.2l-4.2 4.2l-4.2 -4.2z",
-];
-const DASHES: [&str; 3] = ["none", "6 3", "2 2"];
 /// Values that span more than this ratio get a logarithmic axis.
 const WIDEST_LINEAR: f64 = 50.0;
 
@@ -37,17 +28,12 @@ pub(super) fn draw(
         .map(|&variant| series.tallies[variant].values)
         .flat_map(|own| [own.low, own.mean, own.high]);
     let up = Axis::around(ends, finding.meaning.range, [BOTTOM, TOP])?;
-    let left = LETTER * up.ticks.iter().map(|(_, label)| label.len()).max()? as f64 + 12.0;
+    let mut canvas = Canvas::default();
+    let left = canvas.left_axis(&up, &format!("mean {}", finding.meaning.title(&series.name)));
     let along = parameter_axis(
         lines[0].iter().map(|&variant| &*forms[variant].swept[swept]).collect(),
         left,
     )?;
-    let mut canvas = Canvas::default();
-    canvas.text([6.0, 12.0], "start", &format!("mean {}", finding.meaning.title(&series.name)), 56);
-    for (tick, label) in &up.ticks {
-        canvas.line([left, up.place(*tick)], [WIDTH - 6.0, up.place(*tick)], GRID, 1.0);
-        canvas.text([left - 4.0, up.place(*tick) + 4.0], "end", label, 12);
-    }
     let mut height = canvas.bottom_axis(&along, [TOP, BOTTOM], &design.swept[swept]);
     for (number, line) in lines.iter().enumerate() {
         // Set a little apart, so that intervals do not hide each other.
@@ -67,26 +53,12 @@ pub(super) fn draw(
             }
         }
         let style = method_number(design, line[0]);
-        draw_line(&mut canvas, &points, &points, color, style);
+        canvas.curve(&points, &points, color, style);
         if lines.len() > 1 {
-            let key = [10, 26, 42].map(|x| format!("{x} {}", height + 6.0));
-            draw_line(&mut canvas, &key, &key[1..2], color, style);
-            canvas.text([50.0, height + 10.0], "start", &forms[line[0]].name, 46);
-            height += 16.0;
+            height = canvas.key(height, &forms[line[0]].name, color, style);
         }
     }
     Some(canvas.finish(height))
-}
-
-fn draw_line(canvas: &mut Canvas, points: &[String], marked: &[String], color: &str, style: usize) {
-    let markers: String =
-        marked.iter().map(|at| format!("M{at}{}", MARKERS[style % MARKERS.len()])).collect();
-    put!(
-        canvas.body,
-        "<polyline fill=\"none\" stroke=\"{color}\" stroke-width=\"1.6\" stroke-dasharray=\"{}\" points=\"{}\"/><path fill=\"{color}\" d=\"{markers}\"/>",
-        DASHES[style % DASHES.len()],
-        points.join(" ")
-    );
 }
 
 /// Numbers stand at their values, and anything else in the recipe's order. `None` for a single value.

@@ -18,12 +18,44 @@ pub struct Scale {
     pub range: [f64; 2],
     /// `None` for a plain measurement.
     pub better: Option<Better>,
+    /// A study draws its cases on this chart.
+    pub norm: Option<&'static Norm>,
+}
+
+/// A published chart of a metric's usual values over another metric of the same table, such as age.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Norm {
+    /// As it is cited.
+    pub source: &'static str,
+    /// The other metric, and the stretch of it that the chart holds for.
+    pub over: &'static str,
+    pub span: [f64; 2],
+    /// The value at a place of `over`, so many deviations above the median.
+    pub at: fn(f64, f64) -> f64,
+}
+
+impl Norm {
+    pub const fn new(
+        source: &'static str,
+        over: &'static str,
+        span: [f64; 2],
+        at: fn(f64, f64) -> f64,
+    ) -> Self {
+        Self { source, over, span, at }
+    }
+}
+
+impl PartialEq for Norm {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
 }
 
 impl Scale {
     /// Any number, and none better than another.
     pub const fn any(name: &'static str) -> Self {
-        Self { name, range: [f64::NEG_INFINITY, f64::INFINITY], better: None }
+        Self { name, range: [f64::NEG_INFINITY, f64::INFINITY], better: None, norm: None }
     }
 
     /// A count or a size.
@@ -48,6 +80,10 @@ impl Scale {
 
     pub const fn within(self, low: f64, high: f64) -> Self {
         Self { range: [low, high], ..self }
+    }
+
+    pub const fn norm(self, norm: &'static Norm) -> Self {
+        Self { norm: Some(norm), ..self }
     }
 
     pub const fn higher(self) -> Self {
