@@ -2,6 +2,7 @@
 
 use crate::Motion;
 use crate::lattice::FULL_SHARE;
+use crate::twist::Twists;
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -22,6 +23,7 @@ pub(crate) struct Deformer {
     stretches: Vec<Affine>,
     /// The real and dual parts of each bone's rigid motion (Kavan et al. 2007).
     duals: Vec<[Quaternion<f64>; 2]>,
+    twists: Twists,
 }
 
 impl Deformer {
@@ -36,14 +38,28 @@ impl Deformer {
             maps: motions.iter().map(Motion::map).collect(),
             stretches: motions.iter().map(|motion| motion.stretch).collect(),
             duals: motions.iter().map(dual).collect(),
+            twists: Twists::default(),
         }
+    }
+
+    /// For motions that lead to the T-pose.
+    pub fn twisted(mut self, twists: Twists) -> Self {
+        if self.blend != Blend::Rigid {
+            return Self { twists, ..self };
+        }
+        for (bone, map) in self.maps.iter_mut().enumerate() {
+            *map = twists.of_bone(bone).map_or(*map, |turn| turn * *map);
+        }
+        self
     }
 
     /// Where a point of `segment` goes.
     #[inline]
     pub fn apply(&self, segment: usize, influence: Option<Influence>, point: Vec3) -> Vec3 {
         let Some(influence) = influence.filter(|_| self.blend != Blend::Rigid) else {
-            return self.maps[segment].apply(point);
+            return self
+                .twists
+                .apply([(segment, 1.0)].into_iter(), self.maps[segment].apply(point));
         };
         let shares = influence.iter().take_while(|pair| pair[1] > 0);
         let shares = shares
@@ -52,7 +68,7 @@ impl Deformer {
             shares.clone().map(|(bone, share)| maps[bone].apply(point) * share).sum::<Vec3>()
         };
         if self.blend == Blend::Linear || influence[1][1] == 0 {
-            return mean(&self.maps);
+            return self.twists.apply(shares.clone(), mean(&self.maps));
         }
         let leader = self.duals[usize::from(influence[0][0])][0];
         let [mut real, mut dual] = [Quaternion::new(0.0, 0.0, 0.0, 0.0); 2];
@@ -63,6 +79,7 @@ impl Deformer {
             dual += self.duals[bone][1] * share;
         }
         let shift = (dual * real.conjugate()).imag() * 2.0 / real.norm_squared();
-        UnitQuaternion::from_quaternion(real) * mean(&self.stretches) + shift
+        let posed = UnitQuaternion::from_quaternion(real) * mean(&self.stretches) + shift;
+        self.twists.apply(shares, posed)
     }
 }

@@ -64,6 +64,11 @@ impl Motion {
 /// Into the T-pose frame: the pelvis at the origin, the spine along +z, the left arm along +x, the
 /// legs along -z, and the face towards -y.
 pub fn t_pose(armature: &Armature) -> Result<Vec<Motion>> {
+    t_pose_with_torso(armature, 0.0)
+}
+
+/// With the torso also turned about the spine.
+pub(crate) fn t_pose_with_torso(armature: &Armature, degrees: f64) -> Result<Vec<Motion>> {
     if human::joints(armature).is_none() {
         bail!("only the human armature has a T-pose"; "make it from the 21 named joints, or give `rotations`");
     }
@@ -93,6 +98,11 @@ pub fn t_pose(armature: &Armature) -> Result<Vec<Motion>> {
         // Mörth 2019, equations 4.1 to 4.3.
         let own = target
             .map_or(Mat3::identity(), |to| rotation_between(parent.linear * bone.vector(), to));
+        let own = if bone.name == "torso" && degrees != 0.0 {
+            rotation(Vec3::z(), degrees) * own
+        } else {
+            own
+        };
         motions[number].rigid = placed(own * parent.linear, head, parent.apply(head));
     }
     Ok(motions)

@@ -2,6 +2,8 @@ use crate::carry::carry;
 use crate::carry_mesh::carry_mesh;
 use crate::deform::{Blend, Deformer};
 use crate::lattice::{Lattice, corners};
+use crate::motion::t_pose_with_torso;
+use crate::twist::{self, Twists};
 use crate::warp::Warp;
 use crate::{Keyframes, Motion, t_pose};
 use schemars::JsonSchema;
@@ -10,8 +12,8 @@ use std::collections::BTreeMap;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
-    Affine, Armature, Context, Grid, Inputs, Kind, Mesh, Node, Output, Port, Result, Table, Type,
-    Value, Vec3, Volume, Weights, bail, statistics,
+    Affine, Armature, Context, Grid, Inputs, Kind, Mesh, Node, Output, ParamError, Port, Result,
+    Table, Type, Value, Vec3, Volume, Weights, bail, statistics,
 };
 
 /// Empty voxels round the posed body, so that its surface closes within the grid.
@@ -76,6 +78,11 @@ impl Node for Pose {
             &[Type::Table],
             "Keyframes from the rest pose: `bone`, and any of `time`, `rx`, `ry`, `rz`, `sx`, `sy`, `sz` and `scale`.",
         ),
+        Port::optional(
+            "twist",
+            &[Type::Table],
+            "For the T-pose: turns of the bones about their length, from `find_twist`.",
+        ),
     ];
     const OUTPUTS: &[Output] = &[
         Output::new("volume", Type::Volume, "The posed values. Labels are never blended."),
@@ -88,33 +95,63 @@ impl Node for Pose {
         if wired.contains(&"mesh") && !wired.contains(&"volume") { 3 } else { 0 }
     }
 
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        ParamError::when(
+            wired.contains(&"twist")
+                && (wired.contains(&"pose") || !self.is_plain() || self.start == Some(Start::Rest)),
+            "twist",
+            "`twist` goes only with the plain T-pose",
+            "remove it, or pose the result in a further step",
+        )
+    }
+
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (weights, keyframes) = (inputs.get("weights")?, inputs.optional("pose"));
+        let (weights, keyframes): (&Weights, _) = (inputs.get("weights")?, inputs.optional("pose"));
+        let way = self.way(&weights.armature, keyframes, inputs.optional("twist"))?;
         let Posed { volume, segments, armature } =
-            pose(inputs.optional("volume"), weights, keyframes, self, cx)?;
+            posed(inputs.optional("volume"), weights, &way, self, cx)?;
         let mesh = inputs
             .optional("mesh")
-            .map(|mesh| pose_mesh(mesh, weights, keyframes, self, cx))
+            .map(|mesh| carry_mesh(mesh, weights, &way.deformer, cx))
             .transpose()?;
         Ok(vec![volume.into(), segments.into(), armature.into(), mesh.unwrap_or_default().into()])
     }
 }
 
+/// How the body gets into its pose.
+struct Way {
+    motions: Vec<Motion>,
+    deformer: Deformer,
+    is_t_pose: bool,
+}
+
 impl Pose {
-    fn starts_in_t_pose(&self, keyframes: Option<&Table>) -> bool {
-        let is_idle = self.rotations.is_empty() && self.scales.is_empty() && keyframes.is_none();
-        self.start.map_or(is_idle, |start| start == Start::TPose)
+    fn is_plain(&self) -> bool {
+        self.rotations.is_empty() && self.scales.is_empty()
     }
 
-    fn motions(&self, armature: &Armature, keyframes: Option<&Table>) -> Result<Vec<Motion>> {
+    fn way(
+        &self,
+        armature: &Armature,
+        keyframes: Option<&Table>,
+        twist: Option<&Table>,
+    ) -> Result<Way> {
+        if let Some(table) = twist {
+            let degrees = twist::read(table, armature)?;
+            let motions = t_pose_with_torso(armature, degrees[armature.find("torso")?])?;
+            let deformer = Deformer::new(&motions, self.method)
+                .twisted(Twists::new(armature, &motions, &degrees));
+            return Ok(Way { motions, deformer, is_t_pose: true });
+        }
+        let is_t_pose = self
+            .start
+            .map_or(self.is_plain() && keyframes.is_none(), |start| start == Start::TPose);
         let postures =
             Keyframes::new(armature, keyframes, &self.rotations, &self.scales)?.at(self.time);
-        let start = if self.starts_in_t_pose(keyframes) {
-            t_pose(armature)?
-        } else {
-            vec![Motion::none(); armature.len()]
-        };
-        Ok(Motion::chain(armature, &start, &postures))
+        let start =
+            if is_t_pose { t_pose(armature)? } else { vec![Motion::none(); armature.len()] };
+        let motions = Motion::chain(armature, &start, &postures);
+        Ok(Way { deformer: Deformer::new(&motions, self.method), motions, is_t_pose })
     }
 }
 
@@ -125,6 +162,16 @@ pub fn pose(
     params: &Pose,
     cx: &Context,
 ) -> Result<Posed> {
+    posed(volume, weights, &params.way(&weights.armature, keyframes, None)?, params, cx)
+}
+
+fn posed(
+    volume: Option<&Volume>,
+    weights: &Weights,
+    way: &Way,
+    params: &Pose,
+    cx: &Context,
+) -> Result<Posed> {
     let boxed = match volume {
         Some(volume) => in_box(volume, weights)?,
         None => Volume::new(weights.grid, weights.labels.clone(), Kind::Labels)?,
@@ -132,15 +179,14 @@ pub fn pose(
     if !boxed.scalar_type().holds(params.fill) {
         bail!("`fill: {}` does not fit the volume's type, {}", params.fill, boxed.scalar_type(); "choose a value that it can hold");
     }
-    let motions = params.motions(&weights.armature, keyframes)?;
-    let warp = Warp::new(weights, &Warp::census(weights), &Deformer::new(&motions, params.method));
-    let grid = posed_grid(&warp, params.starts_in_t_pose(keyframes), params.spacing)?;
+    let warp = Warp::new(weights, &Warp::census(weights), &way.deformer);
+    let grid = posed_grid(&warp, way.is_t_pose, params.spacing)?;
     let blends = boxed.kind == Kind::Intensity && !statistics::looks_like_labels(&boxed);
     let (voxels, labels) = carry(boxed.voxels(), &warp, &grid, blends, params.fill, cx)?;
     Ok(Posed {
         volume: Volume::from_voxels(grid, voxels, boxed.kind)?,
         segments: Volume::new(grid, labels, Kind::Labels)?,
-        armature: weights.armature.moved(|bone, end| motions[bone].map().apply(end))?,
+        armature: weights.armature.moved(|bone, end| way.motions[bone].map().apply(end))?,
     })
 }
 
@@ -151,8 +197,7 @@ pub fn pose_mesh(
     params: &Pose,
     cx: &Context,
 ) -> Result<Mesh> {
-    let deformer = Deformer::new(&params.motions(&weights.armature, keyframes)?, params.method);
-    carry_mesh(mesh, weights, &deformer, cx)
+    carry_mesh(mesh, weights, &params.way(&weights.armature, keyframes, None)?.deformer, cx)
 }
 
 /// The part of a volume that the weights cover.
