@@ -1,14 +1,17 @@
 //! Binding a body to an armature, moving it, and measuring it.
 
 mod back_map;
+mod biometry;
 mod body;
 mod bone_motion;
 mod carry;
 mod carry_mesh;
 mod center_joints;
 mod collider;
+mod corrections;
 mod cover;
 mod deform;
+mod find_twist;
 mod geodesic;
 mod girth;
 mod girth_fit;
@@ -20,29 +23,38 @@ mod lattice;
 mod measure_body;
 mod motion;
 mod pose;
+mod released;
 mod skin;
+mod smooth_armpits;
 mod thickness;
+mod twist;
 mod warp;
 mod watershed;
 mod weight_map;
 
 pub use back_map::{BackMap, Mapping, Rig};
+pub use biometry::Age;
 pub use bone_motion::BoneMotion;
 pub use center_joints::{CenterJoints, center_joints};
 pub use deform::Blend;
+pub use find_twist::FindTwist;
 pub use keyframes::{BREATH, Keyframes};
-pub use measure_body::{MeasureBody, measure_body};
+pub use measure_body::{BodySizes, body_sizes};
 pub use motion::{Motion, Posture, t_pose};
 pub use pose::{Pose, Posed, Start, pose, pose_mesh};
+pub use released::{MeasureBody, measure_body};
 pub use skin::{Skin, Skinning, skin};
+pub use smooth_armpits::SmoothArmpits;
 pub use weight_map::{WeightMap, weight_map};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<BoneMotion>();
     nodes.add::<CenterJoints>();
-    nodes.add::<MeasureBody>();
+    nodes.add::<BodySizes>();
+    nodes.add::<FindTwist>();
     nodes.add::<Pose>();
     nodes.add::<Skin>();
+    nodes.add::<SmoothArmpits>();
     nodes.add::<WeightMap>();
 }

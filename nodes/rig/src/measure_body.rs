@@ -1,3 +1,4 @@
+use crate::biometry::{self, Age, Sizes};
 use crate::lattice::runs;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -5,8 +6,8 @@ use std::f64::consts::PI;
 use std::ops::Range;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::{
-    Armature, Context, Grid, Inputs, Mat3, Node, Output, Port, Result, Scale, Table, Type, Value,
-    Vec3, Volume, bail, human,
+    Armature, Context, Grid, Inputs, Mat3, Node, Output, ParamError, Port, Result, Scale, Table,
+    Type, Value, Vec3, Volume, bail, human,
 };
 
 /// Measures a body in the T-pose.
@@ -16,11 +17,26 @@ use voxbake_core::{
 /// level section of the head and of the belly. `femur_length` is from joint to joint, the mean of
 /// both sides. Then come `volume`, `volume_<bone>`, and left over right: `ratio_<bone>` by volume,
 /// `ratio_arm_length` and `ratio_leg_length`.
+///
+/// `biometry` adds the head's ellipse as `biparietal_diameter` and `occipitofrontal_diameter`, and
+/// `weight_from_volume` at 1.03 g/ml. For a body of a fetus's size it adds `femur_shaft_length` and
+/// `weight_hadlock`, from the two circumferences and that shaft (Hadlock et al. 1985).
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct MeasureBody {}
+#[non_exhaustive]
+pub struct BodySizes {
+    /// Whether to add the head's diameters and the weights.
+    pub biometry: Option<bool>,
+    /// In weeks, or as weeks and days such as `24+3`. It adds the biometry, and `centile_<name>` by
+    /// INTERGROWTH-21st.
+    pub gestational_age: Option<Age>,
+    /// The femur's bony shaft, which sonographers measure, as a share of the way from hip to knee.
+    /// By default 0.85.
+    #[schemars(range(min = 0.5, max = 1))]
+    pub femur_shaft: Option<f64>,
+}
 
-impl Node for MeasureBody {
+impl Node for BodySizes {
     const NAME: &str = "measure_body";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
@@ -33,15 +49,26 @@ impl Node for MeasureBody {
         Scale::amount("head_to_toe"),
         Scale::amount("span"),
         Scale::amount("crown_rump"),
-        Scale::amount("head_circumference"),
-        Scale::amount("abdominal_circumference"),
+        Scale::amount("head_circumference").norm(&biometry::HEAD),
+        Scale::amount("abdominal_circumference").norm(&biometry::ABDOMEN),
+        Scale::amount("biparietal_diameter").norm(&biometry::BIPARIETAL),
+        Scale::amount("occipitofrontal_diameter").norm(&biometry::OCCIPITOFRONTAL),
+        Scale::amount("femur_shaft_length").norm(&biometry::FEMUR),
+        Scale::amount("weight_hadlock").norm(&biometry::WEIGHT),
+        Scale::amount("weight_from_volume").norm(&biometry::WEIGHT),
+        Scale::amount("gestational_age"),
+        Scale::amount("centile").within(0.0, 100.0),
         Scale::amount("femur_length"),
         Scale::amount("volume"),
         Scale::amount("ratio"),
     ];
 
+    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
+        self.gestational_age.as_ref().map(Age::weeks).transpose().map(drop)
+    }
+
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(vec![measure_body(inputs.get("segments")?, inputs.get("armature")?, cx)?.into()])
+        Ok(vec![body_sizes(inputs.get("segments")?, inputs.get("armature")?, self, cx)?.into()])
     }
 }
 
@@ -60,7 +87,12 @@ const UPRIGHT: f64 = 0.999;
 /// Where the abdomen starts, as a share of the belly's bone. Lower down, the hips would count.
 const ABOVE_HIPS: f64 = 0.45;
 
-pub fn measure_body(segments: &Volume, armature: &Armature, cx: &Context) -> Result<Table> {
+pub fn body_sizes(
+    segments: &Volume,
+    armature: &Armature,
+    params: &BodySizes,
+    cx: &Context,
+) -> Result<Table> {
     let grid = segments.grid();
     let upright = (grid.direction() - Mat3::identity()).amax() < ALIGNED
         && human::joints(armature).is_some()
@@ -71,7 +103,11 @@ pub fn measure_body(segments: &Volume, armature: &Armature, cx: &Context) -> Res
     let parts = Parts::new(labels, grid, armature);
     parts.warn_of_empty(cx);
     let mut table = Table::measurements();
-    parts.add_lengths(&mut table)?;
+    let sizes = parts.add_lengths(&mut table, params.femur_shaft)?;
+    if params.biometry == Some(true) || params.gestational_age.is_some() {
+        let weeks = params.gestational_age.as_ref().map(Age::weeks).transpose()?;
+        biometry::add(&sizes, weeks, &mut table, cx);
+    }
     parts.add_volumes(&mut table);
     parts.add_ratios(&mut table)?;
     Ok(table)
@@ -118,7 +154,7 @@ impl<'a> Parts<'a> {
         }
     }
 
-    fn add_lengths(&self, table: &mut Table) -> Result<()> {
+    fn add_lengths(&self, table: &mut Table, femur_shaft: Option<f64>) -> Result<Sizes> {
         let (find, nz) = (|name: &str| self.armature.find(name), self.grid.size()[2]);
         let all = Vec::from_iter(0..self.armature.len());
         let trunk = TRUNK.map(find).into_iter().collect::<Result<Vec<_>>>()?;
@@ -132,10 +168,18 @@ impl<'a> Parts<'a> {
         table.add("head_to_toe", self.extent(&all).z, "mm");
         table.add("span", self.extent(&all).x, "mm");
         table.add("crown_rump", self.extent(&[&trunk[..], &[head]].concat()).z, "mm");
-        table.add("head_circumference", self.widest(&[head], 0..nz), "mm");
-        table.add("abdominal_circumference", self.widest(&trunk, abdomen), "mm");
+        let (skull, abdomen) =
+            (self.widest(&[head], 0..nz), perimeter(self.widest(&trunk, abdomen)));
+        table.add("head_circumference", perimeter(skull), "mm");
+        table.add("abdominal_circumference", abdomen, "mm");
         table.add("femur_length", femurs / 2.0, "mm");
-        Ok(())
+        Ok(Sizes {
+            head: perimeter(skull),
+            skull: skull.map(|radius| 2.0 * radius),
+            abdomen,
+            femur: femurs / 2.0 * femur_shaft.unwrap_or(biometry::FEMUR_SHAFT),
+            volume: all.iter().map(|&bone| self.volume(bone)).sum(),
+        })
     }
 
     fn add_volumes(&self, table: &mut Table) {
@@ -169,10 +213,13 @@ impl<'a> Parts<'a> {
         bounds.map_or(Vec3::repeat(f64::NAN), in_mm)
     }
 
-    /// The greatest circumference of the bones' joint section in any of the slices.
-    fn widest(&self, bones: &[usize], slices: Range<usize>) -> f64 {
+    /// The radii of the bones' joint section in the slice where it is longest round.
+    fn widest(&self, bones: &[usize], slices: Range<usize>) -> [f64; 2] {
         let section = |k: usize| bones.iter().map(|&bone| self.sections[bone][k]).sum();
-        slices.map(|k| ellipse_perimeter(section(k), self.grid.spacing())).fold(f64::NAN, f64::max)
+        let ellipses = slices
+            .map(|k| ellipse(section(k), self.grid.spacing()))
+            .filter(|own| !perimeter(*own).is_nan());
+        ellipses.max_by(|a, b| perimeter(*a).total_cmp(&perimeter(*b))).unwrap_or([f64::NAN; 2])
     }
 
     fn length(&self, side: &str, parts: &[&str]) -> Result<f64> {
@@ -191,8 +238,8 @@ fn moments(run: &Range<usize>, j: f64) -> Moments {
     Moments::new(1.0, i, j, i * i + count * count / 12.0, i * j, j * j + 1.0 / 12.0) * count
 }
 
-/// Of the ellipse with the section's area and elongation, by Ramanujan's formula.
-fn ellipse_perimeter(sums: Moments, spacing: Vec3) -> f64 {
+/// The long and short radius of the ellipse with the section's area and elongation.
+fn ellipse(sums: Moments, spacing: Vec3) -> [f64; 2] {
     let mean = sums / sums[0];
     let xx = (mean[3] - mean[1] * mean[1]) * spacing.x * spacing.x;
     let xy = (mean[4] - mean[1] * mean[2]) * spacing.x * spacing.y;
@@ -200,6 +247,10 @@ fn ellipse_perimeter(sums: Moments, spacing: Vec3) -> f64 {
     let (middle, spread) = ((xx + yy) / 2.0, ((xx - yy).powi(2) / 4.0 + xy * xy).sqrt());
     let elongation = ((middle + spread) / (middle - spread)).sqrt().sqrt();
     let radius = (sums[0] * spacing.x * spacing.y / PI).sqrt();
-    let (a, b) = (radius * elongation, radius / elongation);
+    [radius * elongation, radius / elongation]
+}
+
+/// By Ramanujan's formula.
+fn perimeter([a, b]: [f64; 2]) -> f64 {
     PI * (3.0 * (a + b) - ((3.0 * a + b) * (a + 3.0 * b)).sqrt())
 }

@@ -1,5 +1,5 @@
 use crate::body::Body;
-use crate::{geodesic, girth_fit, heat, joint_blend, thickness};
+use crate::{corrections, geodesic, girth_fit, heat, joint_blend, thickness};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
@@ -12,7 +12,8 @@ use voxbake_core::{
 pub struct Skin {
     /// `thickness` measures each limb's girth, so that one lying on the trunk takes none of it.
     /// `nearest` picks the nearest bone, `geodesic` the nearest within the body, and `heat` the one
-    /// that warms a voxel most.
+    /// that warms a voxel most. These two flow from part to part where they touch, so use them only
+    /// on a body whose limbs are clear of each other and of the trunk.
     pub method: Skinning,
     /// For `thickness` and `nearest`: how far weights blend across a joint, in its radii.
     #[schemars(range(min = 0, max = 1))]
@@ -40,6 +41,11 @@ impl Node for Skin {
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The body: its voxels are nonzero."),
         Port::one("armature", &[Type::Armature], "The bones, placed in the body."),
+        Port::optional(
+            "segments",
+            &[Type::Volume],
+            "Corrected segments, on the same grid. The weights follow them. Where they are 0, `method` decides.",
+        ),
     ];
     const OUTPUTS: &[Output] = &[
         Output::new("segments", Type::Volume, "Labels: bone number n, from 0, has n + 2."),
@@ -47,7 +53,13 @@ impl Node for Skin {
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (segments, weights) = skin(inputs.get("volume")?, inputs.get("armature")?, self, cx)?;
+        let (segments, weights) = bind(
+            inputs.get("volume")?,
+            inputs.get("armature")?,
+            inputs.optional("segments"),
+            self,
+            cx,
+        )?;
         Ok(vec![segments.into(), weights.into()])
     }
 }
@@ -58,10 +70,20 @@ pub fn skin(
     params: &Skin,
     cx: &Context,
 ) -> Result<(Volume, Weights)> {
+    bind(volume, armature, None, params, cx)
+}
+
+fn bind(
+    volume: &Volume,
+    armature: &Armature,
+    edited: Option<&Volume>,
+    params: &Skin,
+    cx: &Context,
+) -> Result<(Volume, Weights)> {
     let body = Body::of(volume)?;
     body.check(armature, cx)?;
     let (lattice, bones) = (body.lattice, armature.len());
-    let (labels, patches) = match params.method {
+    let (mut labels, mut patches) = match params.method {
         Skinning::Heat => heat::skin(&body, armature, cx)?,
         Skinning::Geodesic => {
             let labels = geodesic::nearest(body.grid(), &body.bits, armature, 0..bones, cx)?.0;
@@ -79,6 +101,12 @@ pub fn skin(
         }
     };
     let source = *volume.grid();
+    if let Some(edited) = edited
+        && corrections::apply(edited, &source, &body, bones, &mut labels, cx)?
+    {
+        let (census, girths) = (lattice.census(&labels, bones), girth_fit::fit(&body, armature));
+        patches = joint_blend::weights(&lattice, &census, armature, &girths, params.blend);
+    }
     let boxed = Volume::new(lattice.grid, labels.clone(), Kind::Labels)?;
     let placed = voxbake_image::window(&boxed, body.start.map(|i| -i), source.size(), 0.0)?;
     let (armature, start) = (armature.clone(), body.start);
