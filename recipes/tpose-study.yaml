@@ -2,14 +2,16 @@ voxbake: 1
 about: Which skinning and which posing best unfold a curled fetus? Needs no data.
 
 params:
-  pose: {default: 1, about: Which of the seven curled poses.}
+  pose: {default: 1, about: "Picks the proportions, the pose and the orientation."}
   joint_error: {default: 0, about: "How far each joint is misplaced, in mm."}
-  centering: {default: 3, about: The furthest in mm that a joint is moved to the middle of its limb.}
+  centering: {default: 0, about: The furthest in mm that a joint is moved to the middle of its limb.}
   skinning: thickness
   posing: linear
+  untwist: true
+  armpits: 0.3
 
 steps:
-  fetus:  {node: fetus, pose: $pose, joint_error: $joint_error, spacing: 1.25}
+  fetus:  {node: jointed_fetus, seed: $pose, joint_error: $joint_error, spacing: 1.25}
   unfold:
     recipe: tpose
     scan: fetus
@@ -17,6 +19,8 @@ steps:
     centering: $centering
     skinning: $skinning
     posing: $posing
+    untwist: $untwist
+    armpits: $armpits
   found:  {node: threshold, volume: unfold.tpose_segments, min: 1}
   placed: {node: resample, volume: found, like: fetus.truth, interpolation: nearest}
   score:  {node: compare, volume: placed, reference: fetus.truth, metrics: [dice, overlap]}
@@ -36,14 +40,15 @@ cases:
   pose-7: {pose: 7}
 
 variants:
-  paper:           {skinning: nearest, posing: rigid, centering: 0}
+  paper:           {skinning: nearest, posing: rigid, untwist: false, armpits: 0}
   default:         {}
+  twisted:         {untwist: false}
   nearest:         {skinning: nearest}
   geodesic:        {skinning: geodesic}
   heat:            {skinning: heat}
   rigid:           {posing: rigid}
   dual_quaternion: {posing: dual_quaternion}
-  uncentered:      {centering: 0}
+  centered:        {centering: 3}
 
 sweep:
   joint_error: [0, 2]

@@ -17,6 +17,8 @@ bundle![
     "tpose",
     "tpose-network",
     "tpose-study",
+    "joint-study",
+    "growth",
     "freehand-volume",
     "freehand-surface",
     "bone-surface",

@@ -21,4 +21,5 @@ mod scheduling;
 mod slurm;
 mod studies;
 mod tutorial;
+mod unfolding;
 mod viewer;

@@ -7,7 +7,7 @@ fn metric(lab: &Lab, file: &str, name: &str) -> f64 {
     lab.load::<Table>(file).metric(name).unwrap()
 }
 
-fn austinman(input: &str, millimetres: u32) -> String {
+pub fn austinman(input: &str, millimetres: u32) -> String {
     format!(
         "--set {input}={} --set {input}.spacing={millimetres} --set {input}.orientation=ALS",
         data(&format!("austinman/{millimetres}mm.zip"))
@@ -28,7 +28,7 @@ fn the_papers_network_agrees_with_rigid_posing() {
 steps:
   fetus: {node: fetus, spacing: 1.5, speckle: 0}
   network: {recipe: tpose-network, scan: fetus, joints: fetus.joints}
-  rigid: {recipe: tpose, scan: fetus, joints: fetus.joints, posing: rigid}
+  rigid: {recipe: tpose, scan: fetus, joints: fetus.joints, posing: rigid, untwist: false, armpits: 0}
   placed: {node: resample, volume: network, like: rigid, interpolation: nearest}
   score: {node: compare, volume: placed, reference: rigid, metrics: [dice]}
 outputs: {score.csv: score, a.vtk: fetus.joints, a.csv: fetus.joints, a.mrk.json: fetus.joints}",

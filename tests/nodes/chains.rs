@@ -23,6 +23,15 @@ _       weight_map      {"bone":"neck"} weights=skin.1
 posed   pose            {} weights=skin.1 volume=fetus.0
 _       pose            {"method":"dual_quaternion","rotations":{"neck":[20,0,0]}} weights=skin.1
 sizes   measure_body    {} segments=posed.1 armature=posed.2
+twist   find_twist      {} weights=skin.1
+_       pose            {} weights=skin.1 twist=twist.0
+_       smooth_armpits  {} volume=posed.0 segments=posed.1 armature=posed.2
+_       measure_body    {"gestational_age":"24+1"} segments=posed.1 armature=posed.2
+jointed jointed_fetus   {"spacing":4,"speckle":0}
+figure  threshold       {"above":60} volume=jointed.0
+found   find_joints     {} volume=figure.0
+_       compare_joints  {} armature=found.0 reference=jointed.1
+_       scan_or_mesh    {} volume=figure.0
 _       compare_tables  {} table=sizes.0 reference=fetus.3
 layers  layered_body    {"spacing":3}
 model   label_meshes    {} volume=layers.0 tissues=layers.2
