@@ -36,4 +36,4 @@ metrics:
   - size.occipitofrontal_diameter
   - size.abdominal_circumference
   - size.femur_shaft_length
-  - size
+  - size.gestational_age

@@ -163,7 +163,7 @@ impl OutFolder {
     fn check_not_an_input(&self, path: &Path) -> Result<()> {
         if fs::metadata(path).is_ok_and(|file| lock(&self.protected).contains(&stamp(&file))) {
             bail!("{} is an input of this run, and would be overwritten", path.display();
-                "rename the output, or choose another folder with `--out`");
+                "copy the input elsewhere, rename the output, or choose another folder with `--out`");
         }
         Ok(())
     }

@@ -42,10 +42,13 @@ pub(crate) fn judge(
     given: &Given,
     cx: &Context,
 ) -> Result<[f64; JOINTS]> {
-    const HINT: &str =
-        "check the threshold, and mask whatever touches the body; or give all 21 joints";
+    let hint = match samples.shape.is_cut {
+        true => "the scan's edge cuts it; scan all of the body, or give all 21 joints",
+        false => "check the threshold, and mask whatever touches the body; or give all 21 joints",
+    };
+    let is_guided = given.iter().any(Option::is_some);
     let Some(best) = found.first() else {
-        bail!("this is no body: it has no head and trunk"; "{HINT}");
+        bail!("this is no body: it has no head and trunk"; "{hint}");
     };
     let seen = seen_shares(best, samples);
     let links = LIMBS.map(|limb| {
@@ -62,21 +65,35 @@ pub(crate) fn judge(
     if samples.area * (samples.skin.len() as f64)
         < LEAST_SKIN[usize::from(best.oddness > ODDNESS[0])]
     {
-        bail!("this is no body: it is too compact to have a head and limbs"; "{HINT}");
+        bail!("this is no body: it is too compact to have a head and limbs"; "{hint}");
     }
     if links.iter().sum::<usize>() < FEWEST_BONES {
-        bail!("this is no body, or too little of one: only {} of the limbs' 12 bones are found", links.iter().sum::<usize>(); "{HINT}");
+        bail!("this is no body, or too little of one: only {} of the limbs' 12 bones are found", links.iter().sum::<usize>(); "{hint}");
     }
     if stray > STRAY_OVERALL[1] {
-        bail!("this is no body: {:.0}% of its surface fits no head, trunk or limb", 100.0 * stray; "{HINT}");
+        bail!("this is no body: {:.0}% of its surface fits no head, trunk or limb", 100.0 * stray; "{hint}");
     }
     if best.oddness > ODDNESS[1] {
-        bail!("this is no body: no figure of human proportions fits it"; "{HINT}");
+        let hint = if is_guided { "check the given joints, and left and right" } else { hint };
+        bail!("this is no body: no figure of human proportions fits it"; "{hint}");
+    }
+    if samples.shape.is_cut {
+        cx.warn("the scan's edge cuts the body, so sizes and joints there are wrong");
+    }
+    if is_guided && best.oddness > ODDNESS[0] {
+        let names: Vec<&str> = (0..JOINTS)
+            .filter(|&joint| given[joint].is_some())
+            .map(|joint| human::JOINTS[joint])
+            .collect();
+        cx.warn(format!(
+            "no likely figure fits the given joints; check their places, and left and right: {}",
+            names.join(", ")
+        ));
     }
     if stray > STRAY_OVERALL[0] {
         cx.warn(format!("{:.0}% of the surface fits no head, trunk or limb, so any joint may be wrong; mask whatever touches the body", 100.0 * stray));
     }
-    if best.oddness > ODDNESS[0] {
+    if !is_guided && best.oddness > ODDNESS[0] {
         cx.warn("the figure that fits best has unlikely proportions or bends, so any joint may be wrong; look at the picture");
     }
     let facing = margin(found, |rival| {

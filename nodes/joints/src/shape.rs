@@ -13,13 +13,17 @@ const MARGIN: f64 = 4.0;
 const LONGEST: f64 = 8.0;
 /// With fewer voxels along the unit, an arm is under three across.
 const FEWEST_VOXELS: f64 = 12.0;
+/// In square units: a body that shows less of itself on the scan's sides only touches them.
+const LEAST_CUT: f64 = 0.02;
+/// In mm: from an embryo to the largest adult.
+const LIKELY_UNITS: [f64; 2] = [8.0, 800.0];
 
 pub(crate) struct Shape {
     pub size: [usize; 3],
     /// In units, and negative outside. A cell's index is its place times [`CELLS`].
     pub depths: Vec<f32>,
     pub to_world: Affine,
-    /// Whether the body reaches the edge of the scan.
+    /// Whether the scan's edge cuts the body.
     pub is_cut: bool,
 }
 
@@ -37,7 +41,7 @@ impl Shape {
         if extent.max() > LONGEST * unit {
             bail!("this is no body: it is too thin or scattered for its length"; "check the threshold, and keep only the body's own piece");
         }
-        let (cell, low) = (unit / CELLS, bounds.low.add_scalar(-0.5));
+        let cell = unit / CELLS;
         let boxed = source.window(
             bounds.low.map(|i| i as i64).into(),
             bounds.extent().map(|n| n as usize + 1).into(),
@@ -49,8 +53,10 @@ impl Shape {
         let grid = Grid::new(size, Affine { linear: axes * cell, offset: start })?;
         let mut inside = coarsened(&bits, source.to_index() * grid.to_world(), size)?;
         cavities::fill(&mut inside, size);
-        let is_cut = (0..3)
-            .any(|axis| low[axis] < 0.0 || bounds.high[axis] + 1.0 >= source.size()[axis] as f64);
+        let is_cut = cut_area(&bits, source) > LEAST_CUT * unit * unit;
+        if !(LIKELY_UNITS[0]..LIKELY_UNITS[1]).contains(&unit) {
+            cx.warn(format!("the body holds {:.1e} ml, which no human does; lengths must be in mm, so check the voxel size or the mesh's unit", unit * unit * unit / 1000.0));
+        }
         let to_world = Affine { linear: axes * unit, offset: start };
         Ok(Self { size, depths: depths(&inside, size, cx)?, to_world, is_cut })
     }
@@ -79,6 +85,15 @@ impl Shape {
         };
         Vec3::new(slope(0), slope(1), slope(2)).try_normalize(1e-9)
     }
+}
+
+/// The mm² of the body on the grid's six sides.
+fn cut_area(bits: &BitVolume, grid: &Grid) -> f64 {
+    let (size, faces) = (grid.size(), grid.spacing().map(|side| grid.voxel_volume() / side));
+    let on_sides = |voxel: [usize; 3]| {
+        (0..3).filter(move |&axis| voxel[axis] == 0 || voxel[axis] + 1 == size[axis])
+    };
+    bits.indices().flat_map(on_sides).map(|axis| faces[axis]).sum()
 }
 
 /// The grid's axes, made square and right-handed so that left stays left.

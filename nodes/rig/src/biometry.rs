@@ -52,9 +52,13 @@ impl Age {
             }
         };
         weeks.filter(|weeks| (6.0..=45.0).contains(weeks)).ok_or_else(|| {
+            let given = match self {
+                Self::Weeks(weeks) => weeks.to_string(),
+                Self::WeeksAndDays(text) => text.clone(),
+            };
             ParamError::new(
                 "gestational_age",
-                "this is no gestational age",
+                format!("`{given:.20}` is no gestational age"),
                 "give 6 to 45 weeks, such as 24.4, or weeks and days, such as 24+3",
             )
         })
