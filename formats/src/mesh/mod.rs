@@ -4,6 +4,8 @@ pub mod archive;
 mod bender;
 mod concave;
 pub mod glb;
+mod glb_scene;
+mod glb_skin;
 pub mod obj;
 pub mod ply;
 mod polydata;

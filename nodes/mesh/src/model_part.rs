@@ -1,6 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Model, Node, Output, Port, Result, Type, Value, bail};
+use voxbake_core::{
+    Context, Inputs, Mesh, Model, Node, Output, Part, Port, Result, Type, Value, bail,
+};
 
 /// Takes one label's mesh from a model.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -19,7 +21,9 @@ impl Node for ModelPart {
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         let parts = &inputs.get::<Model>("model")?.0;
         match parts.iter().find(|part| part.label == self.label) {
-            Some(part) => Ok(vec![part.mesh.clone().into()]),
+            Some(Part { mesh, .. }) => {
+                Ok(vec![Mesh::new(mesh.vertices().into(), mesh.triangles().into())?.into()])
+            }
             None => {
                 bail!("there is no label {}", self.label; "the model has {:?}", parts.iter().map(|part| part.label).collect::<Vec<_>>())
             }

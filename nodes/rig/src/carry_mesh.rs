@@ -58,7 +58,7 @@ fn moved(
 }
 
 /// The segment of the nearest voxel of the body within [`SEARCH`].
-fn segment_near(index: Vec3, weights: &Weights) -> Option<usize> {
+pub(crate) fn segment_near(index: Vec3, weights: &Weights) -> Option<usize> {
     let [columns, rows, slices] = [0, 1, 2].map(|axis| {
         whole_between(index[axis] - SEARCH, index[axis] + SEARCH, &(0..weights.grid.size()[axis]))
     });

@@ -1,7 +1,7 @@
 //! An indexed triangle mesh.
 
 use crate::geometry::Bounds;
-use crate::{Result, Vec3, bail};
+use crate::{Armature, Influence, Result, Vec3, bail};
 use rayon::prelude::*;
 
 /// Vertices in LPS millimetres. Triangles run anticlockwise as seen from outside.
@@ -10,6 +10,7 @@ pub struct Mesh {
     vertices: Vec<[f32; 3]>,
     triangles: Vec<[u32; 3]>,
     colors: Vec<[u8; 3]>,
+    binding: Option<Box<(Armature, Vec<Influence>)>>,
 }
 
 impl Mesh {
@@ -21,7 +22,7 @@ impl Mesh {
         if !vertices.as_flattened().iter().fold(true, |all, x| all & x.is_finite()) {
             bail!("a vertex is not finite");
         }
-        Ok(Self { vertices, triangles, colors: Vec::new() })
+        Ok(Self { vertices, triangles, colors: Vec::new(), binding: None })
     }
 
     /// Gives each vertex an sRGB colour. An empty list removes them.
@@ -30,6 +31,21 @@ impl Mesh {
             bail!("{} colours do not match {} vertices", colors.len(), self.vertices.len());
         }
         Ok(Self { colors, ..self })
+    }
+
+    /// Says how each vertex follows the bones. Only the parts of a [`Model`](crate::Model) keep this.
+    pub fn bound_to(self, armature: Armature, influences: Vec<Influence>) -> Result<Self> {
+        let is_sound = |pair: &[u16; 2]| usize::from(pair[0]) < armature.len();
+        if influences.len() != self.vertices.len()
+            || !influences.as_flattened().iter().all(is_sound)
+        {
+            bail!("the weights do not match the vertices and bones");
+        }
+        Ok(Self { binding: Some(Box::new((armature, influences))), ..self })
+    }
+
+    pub fn binding(&self) -> Option<(&Armature, &[Influence])> {
+        self.binding.as_deref().map(|(armature, influences)| (armature, &influences[..]))
     }
 
     /// One for each vertex, or none.

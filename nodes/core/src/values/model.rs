@@ -1,6 +1,6 @@
 //! Several named meshes that belong together, such as the tissues of a body.
 
-use crate::{Mesh, Result};
+use crate::{Armature, Mesh, Result};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Model(pub Vec<Part>);
@@ -15,6 +15,13 @@ pub struct Part {
 }
 
 impl Model {
+    /// The bones, if all parts are bound to the same ones.
+    pub fn armature(&self) -> Option<&Armature> {
+        let of = |part| Mesh::binding(part).map(|binding| binding.0);
+        let first = of(&self.0.first()?.mesh)?;
+        self.0.iter().all(|part| of(&part.mesh) == Some(first)).then_some(first)
+    }
+
     /// The chosen parts as one mesh, each in its colour.
     pub fn merged(&self, chosen: impl Fn(&Part) -> bool) -> Result<Mesh> {
         let (mut vertices, mut triangles, mut colors) = (Vec::new(), Vec::new(), Vec::new());

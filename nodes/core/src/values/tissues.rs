@@ -5,7 +5,10 @@ use crate::{Cell, Picture, Result, Table, bail};
 use std::collections::BTreeMap;
 
 #[derive(Debug, Clone, Default)]
-pub struct Tissues(BTreeMap<i64, Tissue>);
+pub struct Tissues {
+    listed: BTreeMap<i64, Tissue>,
+    stated: BTreeMap<i64, [Option<f64>; 3]>,
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Tissue {
@@ -53,7 +56,7 @@ impl Tissues {
                 names.split(' ').any(|name| title.trim().eq_ignore_ascii_case(name))
             })
         };
-        let mut tissues = BTreeMap::new();
+        let (mut tissues, mut stated) = (BTreeMap::new(), BTreeMap::new());
         for (line, row) in (1..).zip(table.rows()) {
             let cell = |names: &str| {
                 column(names)
@@ -91,30 +94,36 @@ impl Tissues {
             {
                 *part = number(names, 255.0)?.map_or(*part, |given| given as u8);
             }
-            let Tissue { opacity, sound: Sound { impedance, attenuation, scatter }, .. } =
-                &mut tissue;
-            for (value, name, most) in [
-                (opacity, "opacity", 1.0),
-                (impedance, "impedance", 100.0),
-                (attenuation, "attenuation", 1000.0),
-                (scatter, "scatter", 100.0),
-            ] {
-                *value = number(name, most)?.unwrap_or(*value);
+            tissue.opacity = number("opacity", 1.0)?.unwrap_or(tissue.opacity);
+            let sound = [
+                number("impedance", 100.0)?,
+                number("attenuation", 1000.0)?,
+                number("scatter", 100.0)?,
+            ];
+            let Sound { impedance, attenuation, scatter } = &mut tissue.sound;
+            for (value, given) in [impedance, attenuation, scatter].into_iter().zip(sound) {
+                *value = given.unwrap_or(*value);
             }
+            stated.insert(label as i64, sound);
             if tissues.insert(label as i64, tissue).is_some() {
                 bail!("label {label} is in the tissue table twice"; "keep one row");
             }
         }
-        Ok(Self(tissues))
+        Ok(Self { listed: tissues, stated })
     }
 
     /// Those that the table lists, each from 0 to 65,535.
     pub fn labels(&self) -> impl Iterator<Item = i64> {
-        self.0.keys().copied()
+        self.listed.keys().copied()
+    }
+
+    /// The impedance, attenuation and scatter that the table itself gives.
+    pub fn stated_sound(&self, label: i64) -> [Option<f64>; 3] {
+        self.stated.get(&label).copied().unwrap_or_default()
     }
 
     pub fn get(&self, label: i64) -> Tissue {
-        self.0.get(&label).cloned().unwrap_or_else(|| Tissue::guessed(label, None))
+        self.listed.get(&label).cloned().unwrap_or_else(|| Tissue::guessed(label, None))
     }
 }
 

@@ -33,6 +33,7 @@ enum Header<'a> {
     Unwinding(Cow<'a, Unwinding>),
     Model(Cow<'a, [Part]>),
     Animation { widths: Vec<usize>, seconds: f64 },
+    BoundModel { parts: Cow<'a, [Part]>, armature: Cow<'a, Armature> },
 }
 
 pub struct Encoded<'a> {
@@ -120,7 +121,15 @@ impl Value {
                 let arrays = model.0.iter().flat_map(|part| {
                     [cast_slice(part.mesh.vertices()), cast_slice(part.mesh.triangles())]
                 });
-                (Header::Model(Cow::Borrowed(&model.0)), arrays.collect())
+                let parts = Cow::Borrowed(&model.0[..]);
+                match model.armature().map(Cow::Borrowed) {
+                    None => (Header::Model(parts), arrays.collect()),
+                    Some(armature) => {
+                        let bindings = model.0.iter().filter_map(|part| part.mesh.binding());
+                        let arrays = arrays.chain(bindings.map(|binding| cast_slice(binding.1)));
+                        (Header::BoundModel { parts, armature }, arrays.collect())
+                    }
+                }
             }
             Self::Animation(animation) => (
                 Header::Animation {
@@ -182,12 +191,9 @@ impl Value {
                 }
                 all.into()
             }
-            Header::Model(named) => {
-                let mut named = named.into_owned();
-                for part in &mut named {
-                    part.mesh = Mesh::new(array(parts)?, array(parts)?)?;
-                }
-                Model(named).into()
+            Header::Model(named) => model(named.into_owned(), None, parts)?.into(),
+            Header::BoundModel { parts: named, armature } => {
+                model(named.into_owned(), Some(&armature), parts)?.into()
             }
             Header::Animation { widths, seconds } => {
                 let frames = widths.into_iter().map(|width| Picture::new(width, array(parts)?));
@@ -212,6 +218,22 @@ impl Value {
     pub fn size_in_bytes(&self) -> u64 {
         self.encode().parts().iter().map(|part| part.len() as u64).sum()
     }
+}
+
+fn model(
+    mut named: Vec<Part>,
+    armature: Option<&Armature>,
+    parts: &mut dyn Parts,
+) -> Result<Model> {
+    for part in &mut named {
+        part.mesh = Mesh::new(array(parts)?, array(parts)?)?;
+    }
+    if let Some(armature) = armature {
+        for part in &mut named {
+            part.mesh = std::mem::take(&mut part.mesh).bound_to(armature.clone(), array(parts)?)?;
+        }
+    }
+    Ok(Model(named))
 }
 
 fn voxels(parts: &mut dyn Parts, scalar: ScalarType) -> Result<Voxels> {
