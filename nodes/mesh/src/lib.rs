@@ -4,6 +4,7 @@ mod adjacency;
 mod color_mesh;
 mod cube_cases;
 mod decimate;
+mod decimate_model;
 mod flying_edges;
 mod label_meshes;
 mod mesh_distance;
@@ -16,9 +17,11 @@ mod subset;
 mod surface_error;
 mod trim_mesh;
 mod voxelize;
+mod walls;
 
 pub use color_mesh::{ColorMesh, color_mesh};
 pub use decimate::{Decimate, decimate};
+pub use decimate_model::DecimateModel;
 pub use flying_edges::level_surface;
 pub use label_meshes::{LabelMeshes, label_meshes};
 pub use mesh_distance::{MeshDistance, mesh_distance};
@@ -34,6 +37,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.add::<ColorMesh>();
     nodes.add::<Decimate>();
+    nodes.add::<DecimateModel>();
     nodes.add::<LabelMeshes>();
     nodes.add::<MeshDistance>();
     nodes.add::<MeshPieces>();
