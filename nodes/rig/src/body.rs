@@ -30,12 +30,17 @@ pub(crate) struct Body {
 
 impl Body {
     pub fn of(volume: &Volume) -> Result<Self> {
+        Self::with_fineness(volume, 1.0)
+    }
+
+    /// With so many times the usual cells along each side.
+    pub fn with_fineness(volume: &Volume, fineness: f64) -> Result<Self> {
         let (bits, source) = (BitVolume::foreground(volume)?, volume.grid());
         let Some(bounds) = bits.bounds() else {
             bail!("there is no body: every voxel is 0"; "check the threshold");
         };
         let bulk = libm::cbrt(bits.count() as f64 * source.voxel_volume());
-        let side = bulk / CELLS_ACROSS;
+        let side = bulk / (CELLS_ACROSS * fineness);
         let cell =
             [0, 1, 2].map(|axis| (side / source.spacing()[axis] + ROUND_UP).max(1.0) as usize);
         let start = [0, 1, 2].map(|axis| bounds.low[axis] as i64 - 1);

@@ -22,6 +22,12 @@ pub(crate) struct Occupied {
     pub voxels: usize,
 }
 
+impl Occupied {
+    pub fn is_followed_by(&self, next: &Self) -> bool {
+        [self.cell[0] + 1, self.cell[1], self.cell[2]] == next.cell
+    }
+}
+
 impl Lattice {
     pub fn of(weights: &Weights) -> Self {
         Self { grid: weights.grid, cell: weights.cell }
@@ -188,7 +194,7 @@ pub(crate) fn patches(census: &[Vec<Occupied>], weigh: &Weigh) -> Vec<Patch> {
     census.par_iter().enumerate().map(patch).collect()
 }
 
-fn strongest(weights: &[f32], fallback: usize) -> Influence {
+pub(crate) fn strongest(weights: &[f32], fallback: usize) -> Influence {
     let mut best = [(0.0, fallback); 4];
     for (bone, &weight) in weights.iter().enumerate() {
         if let Some(rank) = best.iter().position(|held| weight > held.0) {

@@ -57,6 +57,7 @@ impl Node for Skin {
             inputs.get("volume")?,
             inputs.get("armature")?,
             inputs.optional("segments"),
+            1.0,
             self,
             cx,
         )?;
@@ -70,17 +71,28 @@ pub fn skin(
     params: &Skin,
     cx: &Context,
 ) -> Result<(Volume, Weights)> {
-    bind(volume, armature, None, params, cx)
+    bind(volume, armature, None, 1.0, params, cx)
+}
+
+/// On smaller cells, for a bend that is kept to the flesh between two bones.
+pub fn skin_finely(
+    volume: &Volume,
+    armature: &Armature,
+    params: &Skin,
+    cx: &Context,
+) -> Result<(Volume, Weights)> {
+    bind(volume, armature, None, 1.6, params, cx)
 }
 
 fn bind(
     volume: &Volume,
     armature: &Armature,
     edited: Option<&Volume>,
+    fineness: f64,
     params: &Skin,
     cx: &Context,
 ) -> Result<(Volume, Weights)> {
-    let body = Body::of(volume)?;
+    let body = Body::with_fineness(volume, fineness)?;
     body.check(armature, cx)?;
     let (lattice, bones) = (body.lattice, armature.len());
     let (mut labels, mut patches) = match params.method {

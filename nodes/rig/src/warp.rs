@@ -4,7 +4,7 @@ use crate::deform::Deformer;
 use crate::lattice::{Lattice, Occupied, corner_shares, corners};
 use rayon::prelude::*;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::{Affine, Armature, Vec3, Weights};
+use voxbake_core::{Affine, Armature, Grid, Vec3, Weights};
 
 /// The body's share of the voxels round a point on its skin, which lies half way to the outside.
 pub(crate) const SKIN_SHARE: f64 = 0.5;
@@ -15,6 +15,7 @@ pub(crate) struct Warp<'a> {
     pub cells: Vec<PosedCell>,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct PosedCell {
     pub segment: usize,
     pub cell: [usize; 3],
@@ -40,18 +41,12 @@ impl<'a> Warp<'a> {
 
     pub fn new(weights: &'a Weights, census: &[Vec<Occupied>], deformer: &Deformer) -> Self {
         let grid = Lattice::of(weights).corner_grid();
-        let full: usize = weights.cell.iter().map(|side| side + 1).product();
         let mut cells = Vec::new();
         for segment in weights.armature.parents_first() {
-            let moved = |corner| {
-                deformer.apply(segment, weights.patches[segment].at(corner), grid.position(corner))
-            };
-            cells.par_extend(census[segment].par_iter().map(|occupied| PosedCell {
-                segment,
-                cell: occupied.cell,
-                is_solid: occupied.voxels == full,
-                corners: corners(occupied.cell).map(moved),
-            }));
+            let rows = census[segment].par_chunk_by(Occupied::is_followed_by);
+            cells.par_extend(
+                rows.flat_map_iter(|row| posed_row(weights, &grid, segment, row, deformer)),
+            );
         }
         Self { weights, cells }
     }
@@ -96,7 +91,45 @@ impl<'a> Warp<'a> {
     }
 }
 
+/// `row` has no gaps.
+pub(crate) fn posed_row<'a>(
+    weights: &'a Weights,
+    grid: &'a Grid,
+    segment: usize,
+    row: &'a [Occupied],
+    deformer: &'a Deformer,
+) -> impl Iterator<Item = PosedCell> {
+    row.iter().scan(None, move |before: &mut Option<PosedCell>, occupied| {
+        *before = Some(PosedCell::new(weights, grid, segment, occupied, deformer, before.as_ref()));
+        *before
+    })
+}
+
 impl PosedCell {
+    /// `grid` has a voxel at each corner of the cells. The cell `before` it in its row shares four of them.
+    #[inline]
+    fn new(
+        weights: &Weights,
+        grid: &Grid,
+        segment: usize,
+        occupied: &Occupied,
+        deformer: &Deformer,
+        before: Option<&Self>,
+    ) -> Self {
+        let rest = corners(occupied.cell);
+        let moved = |n: usize| match before {
+            Some(before) if n.is_multiple_of(2) => before.corners[n + 1],
+            _ => deformer.apply(
+                segment,
+                weights.patches[segment].at(rest[n]),
+                grid.position(rest[n]),
+            ),
+        };
+        let is_solid =
+            occupied.voxels == weights.cell.iter().map(|side| side + 1).product::<usize>();
+        Self { segment, cell: occupied.cell, is_solid, corners: std::array::from_fn(moved) }
+    }
+
     /// Its box under a map from the world.
     #[inline]
     pub fn bounds(&self, to_index: &Affine) -> Bounds {
