@@ -9,8 +9,12 @@ pub(crate) struct Aperture {
     /// In mm.
     pub pixel: f64,
     pub to_probe: Affine,
-    /// For a fan: where its beams meet, in pixels.
-    pub apex: Option<[f32; 2]>,
+    /// Of the face and of the picture in mm, and the fan's degrees.
+    pub width: f64,
+    pub depth: f64,
+    pub angle: f64,
+    /// Of a fan's curved face.
+    pub radius: Option<f64>,
     /// By rows.
     pub inside: Vec<bool>,
 }
@@ -34,8 +38,15 @@ impl Aperture {
                 (radius..radius + depth).contains(&beam.norm()) && beam.y >= beam.norm() * cos
             })
         };
-        let apex =
-            radius.map(|radius| [-first.x / pixel, (-radius - first.y) / pixel].map(|x| x as f32));
-        Self { size, pixel, to_probe, apex, inside: (0..size[0] * size[1]).map(covers).collect() }
+        Self {
+            size,
+            pixel,
+            to_probe,
+            width,
+            depth,
+            angle,
+            radius,
+            inside: (0..size[0] * size[1]).map(covers).collect(),
+        }
     }
 }

@@ -1,191 +1,247 @@
-//! B-mode: each beam loses strength with depth, and sends back reflections and speckle.
+//! B-mode: the picture is formed along beams, and then converted to pixels.
 //!
-//! Speckle is a function of a point's place at rest, so it moves with the tissue.
+//! Lines on both sides of the plane find the tissues, borders and shadows (`trace`, `propagate`). The
+//! scatterers within the beam's thickness are summed as waves, weighted by that, and blurred by the
+//! point spread. The sum's power is shown in decibels.
 
+use crate::anatomy::Anatomy;
 use crate::aperture::Aperture;
+use crate::beams::Beams;
+use crate::propagate::propagate;
+use crate::rest_plane::{RestPlane, Stations};
+use crate::scatterers::{VARIANCE, in_grains, wave};
+use crate::trace::{Met, Tracer};
+use rayon::prelude::*;
 use voxbake_core::random::Random;
-use voxbake_core::{Sound, vectorized};
+use voxbake_core::{Vec3, vectorized};
 
-/// The attenuation that the scanner's gain makes up for, in dB per cm and MHz.
-const GAIN: f64 = 0.55;
-/// The decibels from black to white, and liver's place among them.
-const RANGE: f64 = 50.0;
-const LIVER: f64 = 23.0;
-/// A perfect mirror's echo, against liver's speckle.
-const MIRROR: f32 = 45.0;
-/// The side of the cube of scatterers, which repeats.
-const TILE: usize = 64;
-/// In soft tissue, in mm per µs, and so the wavelength in mm at 1 MHz.
-const SOUND_SPEED: f64 = 1.54;
-/// The length of a pulse in wavelengths. A longer one gives coarser speckle and thicker borders.
-const PULSE: f64 = 1.5;
-/// The cm that sound travels, there and back, for each mm of depth.
-const ROUND_TRIP: f64 = 0.2;
-/// The deviation of a scatterer's two parts. Interpolation keeps (2/3)³ of each variance, so this
-/// makes the mean power about 1.
-const SCATTERER: f32 = 1.3;
-/// The share of a reflection's power that speckle varies. Less draws cleaner borders.
-const ROUGHNESS: f32 = 0.5;
-/// In MRayl. An impedance of 0 would be taken for gel.
-const LEAST_IMPEDANCE: f64 = 1e-6;
-/// The least amplitude, far below black. Numbers that are nearly zero are slow to compute with.
-const FAINTEST: f32 = 1e-6;
-/// The most that the gain raises a beam to. More brightens what lies behind fluid.
-const STRONGEST: f32 = 2.0;
-/// In columns from the width: just short of the last, so that there is a next to blend with.
-const LAST_COLUMN: f32 = 1.001;
-/// The bits of a power that pick its grey: the exponent and 4 more, for steps of under 0.3 dB.
-const GREY_BITS: u32 = 12;
+/// Liver's place in the range from black to white.
+const LIVER: f64 = 0.46;
+/// The share of a border's echo that speckles, and the share that is steady.
+const BORDER: [f32; 2] = [0.6, 1.1];
+/// How far the two planes of lines lie off the middle, in deviations of the beam's thickness.
+const ASIDE: f64 = 0.7;
+/// Where kernels are cut, in deviations: within the plane, and through it.
+const REACH: [f64; 2] = [2.6, 1.9];
+/// The grains between the layers of scatterers that are summed through the plane.
+const LAYER: f64 = 0.5;
+/// The bits of a power that pick its grey: the exponent and 5 more, for steps of under 0.14 dB.
+const GREY_BITS: u32 = 13;
 const GREY_SHIFT: u32 = 31 - GREY_BITS;
+/// Rows of samples that a thread takes at a time.
+const ROWS: usize = 16;
 
-/// A tissue's effect on a beam within one pixel.
-#[derive(Clone, Copy)]
-pub(crate) struct Medium {
-    impedance: f32,
-    passes: f32,
-    scatter: f32,
+/// The scanner's knobs.
+pub(crate) struct Knobs {
+    pub megahertz: f64,
+    pub focus: f64,
+    pub gain: f64,
+    pub range: f64,
+    pub seed: u64,
 }
 
-/// A beam as it leaves a pixel.
-#[derive(Clone, Copy)]
-struct Beam {
-    strength: f32,
-    /// Of what it is in, or 0 for gel.
-    impedance: f32,
-    /// The amplitude of the latest reflection, as it dies away.
-    ringing: f32,
-}
-
-pub(crate) struct Echo {
-    /// There and back through a pixel, as decibels for each dB per cm and MHz.
-    path: f64,
-    /// What remains of a reflection a pixel later.
-    ringing: f32,
-    /// The lattice of scatterers, in steps per voxel.
-    density: [f32; 3],
-    scatterers: Vec<[f32; 2]>,
-    /// By the top bits of a squared amplitude.
+pub(crate) struct Echo<'a> {
+    pub stations: Stations,
+    anatomy: Anatomy<'a>,
+    beams: Beams,
+    knobs: Knobs,
+    seed: u32,
+    /// Each of unit gain for speckle. By sample: across the beams and through the plane.
+    kernels: Vec<[Vec<f32>; 2]>,
+    pulse: Vec<f32>,
+    /// By pixel: the sample before it, and its place towards the next beam and sample.
+    pixels: Vec<Option<(u32, [f32; 2])>>,
+    /// By the top bits of a power.
     greys: Vec<u8>,
 }
 
-impl Echo {
-    pub fn new(pixel: f64, megahertz: f64, spacing: [f64; 3], seed: u64) -> Self {
-        let (grain, mut random) =
-            ((SOUND_SPEED * PULSE / megahertz).max(pixel), Random::new(seed, 0));
+impl<'a> Echo<'a> {
+    pub fn new(anatomy: Anatomy<'a>, aperture: &Aperture, knobs: Knobs) -> Self {
+        let beams = Beams::new(aperture, knobs.megahertz, knobs.focus);
+        let kernels = |sample: usize| {
+            let spread = beams.spread(sample);
+            [
+                kernel(spread.across, beams.gap(sample), beams.grain, REACH[0]),
+                kernel(spread.through, LAYER * beams.grain, beams.grain, REACH[1]),
+            ]
+        };
+        let pixel = |(at, &inside): (usize, &bool)| {
+            let [column, row] = [at % aperture.size[0], at / aperture.size[0]].map(|n| n as f64);
+            let place = beams.locate(aperture.to_probe.apply(Vec3::new(column, row, 0.0)));
+            let [beam, sample] = [(place[0], beams.rays.len()), (place[1], beams.samples)]
+                .map(|(x, count)| x.clamp(0.0, count as f64 - 1.001));
+            inside.then(|| {
+                (
+                    (sample as usize * beams.rays.len() + beam as usize) as u32,
+                    [beam.fract() as f32, sample.fract() as f32],
+                )
+            })
+        };
         let grey = |bits: u32| {
-            let decibels = 10.0 * libm::log10(f32::from_bits(bits << GREY_SHIFT).into());
-            (255.0 * (decibels + LIVER) / RANGE) as u8
+            let decibels = 10.0
+                * libm::log10(f32::from_bits(bits << GREY_SHIFT | 1 << (GREY_SHIFT - 1)).into());
+            (255.0 * (decibels / knobs.range + LIVER) + 0.5) as u8
         };
+        let voxel = anatomy.spacing.into_iter().fold(f32::MAX, f32::min);
         Self {
-            path: ROUND_TRIP * pixel * megahertz,
-            ringing: libm::exp(-pixel / grain) as f32,
-            density: spacing.map(|side| (side / grain) as f32),
-            scatterers: (0..TILE.pow(3))
-                .map(|_| [(); 2].map(|()| SCATTERER * random.normal() as f32))
-                .collect(),
+            stations: Stations::new(
+                aperture,
+                (f64::from(voxel) / 2.0).clamp(beams.step, 3.0 * beams.step),
+            ),
+            kernels: (0..beams.samples).map(kernels).collect(),
+            pulse: kernel(beams.spread(0).along, beams.step, beams.grain, REACH[0]),
+            pixels: aperture.inside.par_iter().enumerate().map(pixel).collect(),
             greys: (0..1 << GREY_BITS).map(grey).collect(),
+            seed: Random::new(knobs.seed, 0).bits() as u32,
+            anatomy,
+            beams,
+            knobs,
         }
     }
 
-    pub fn medium(&self, sound: Sound) -> Medium {
-        let passes = libm::pow(10.0, (GAIN - sound.attenuation) * self.path / 20.0);
-        Medium {
-            impedance: sound.impedance.max(LEAST_IMPEDANCE) as f32,
-            passes: passes as f32,
-            scatter: sound.scatter as f32,
-        }
+    /// `places` are the voxel indices of the stations, or NaN.
+    pub fn image(&self, places: &[[f32; 3]]) -> Vec<u8> {
+        let plane = RestPlane::new(&self.stations, places, self.anatomy.spacing);
+        let answers = [0, 1].map(|side| self.answers(&plane, side));
+        let count = self.beams.rays.len();
+        let mut waves = vec![[0.0f32; 2]; count * self.beams.samples];
+        waves.par_chunks_mut(count * ROWS).enumerate().for_each(|(block, rows)| {
+            for (sample, row) in (block * ROWS..).zip(rows.chunks_mut(count)) {
+                vectorized!(self.fill_row(sample, &plane, &answers, row));
+            }
+        });
+        let mut padded = vec![[0.0; 2]; count * (self.pulse.len() / 2)];
+        padded = [&padded[..], &waves, &padded].concat();
+        vectorized!(convolve(
+            padded.as_flattened(),
+            &self.pulse,
+            2 * count,
+            waves.as_flattened_mut()
+        ));
+        self.pixels
+            .par_iter()
+            .with_min_len(1 << 14)
+            .map(|pixel| pixel.map_or(0, |(at, within)| self.grey(&waves[at as usize..], within)))
+            .collect()
     }
 
-    /// `medium` is `None` outside the body. Gel couples the probe to the skin; past the body, and in
-    /// its hollows, there is `beyond`.
-    pub fn image(
+    /// The even beams are traced on one side of the plane, and the odd ones on the other.
+    fn answers(&self, plane: &RestPlane, side: usize) -> Vec<[f32; 2]> {
+        let (beams, Knobs { megahertz, gain, .. }) = (&self.beams, &self.knobs);
+        let tracer = Tracer {
+            anatomy: &self.anatomy,
+            beams,
+            plane,
+            megahertz: *megahertz,
+            gain: *gain as f32,
+            seed: self.seed,
+        };
+        let aside: Vec<f32> = (0..beams.samples)
+            .map(|sample| ([-ASIDE, ASIDE][side] * beams.spread(sample).through) as f32)
+            .collect();
+        let mut lines = vec![Met::default(); beams.rays.len().div_ceil(2) * beams.samples];
+        lines
+            .par_chunks_mut(beams.samples)
+            .enumerate()
+            .for_each(|(line, out)| vectorized!(tracer.line(2 * line + side, &aside, out)));
+        propagate(&lines, beams)
+    }
+
+    /// The waves from one depth, blurred across the beams.
+    #[inline(always)]
+    fn fill_row(
         &self,
-        aperture: &Aperture,
-        places: &[[f32; 3]],
-        medium: impl Fn(usize) -> Option<Medium>,
-        beyond: Medium,
-    ) -> Vec<u8> {
-        let ([width, _], mut greys) = (aperture.size, vec![0; places.len()]);
-        let mut beams = vec![Beam { strength: 1.0, impedance: 0.0, ringing: 0.0 }; width];
-        let (mut next, mut powers) = (beams.clone(), vec![0.0f32; width + 2]);
-        for (row, greys) in greys.chunks_mut(width).enumerate() {
-            let columns = next.iter_mut().zip(&mut powers[1..]).enumerate();
-            vectorized!(for (column, (next, power)) in columns {
-                let at = row * width + column;
-                let beam = arriving(&beams, aperture.apex, column, row);
-                let here = medium(at).or((beam.impedance > 0.0).then_some(beyond));
-                (*next, *power) = match here.filter(|_| aperture.inside[at]) {
-                    Some(here) => self.cross(beam, here, places[at]),
-                    None => (Beam { ringing: 0.0, ..beam }, 0.0),
-                };
-            });
-            std::mem::swap(&mut beams, &mut next);
-            self.shade(&powers, &aperture.inside[row * width..], greys);
-        }
-        greys
-    }
-
-    /// The beam after a pixel, and the power that the pixel sends back.
-    #[inline(always)]
-    fn cross(&self, beam: Beam, here: Medium, place: [f32; 3]) -> (Beam, f32) {
-        let before =
-            if beam.impedance > 0.0 { beam.impedance } else { Sound::WATER.impedance as f32 };
-        let reflected = ((here.impedance - before) / (here.impedance + before)).abs();
-        let ringing = (beam.ringing * self.ringing).max(MIRROR * reflected * beam.strength);
-        let speckle = if place[0].is_nan() { 1.0 } else { self.speckle(place) };
-        let power = (beam.strength * here.scatter).powi(2) * speckle
-            + ringing * ringing * (1.0 - ROUGHNESS + ROUGHNESS * speckle);
-        let strength = beam.strength * (1.0 - reflected * reflected) * here.passes;
-        let next = Beam {
-            strength: strength.clamp(FAINTEST, STRONGEST),
-            impedance: here.impedance,
-            ringing: ringing.max(FAINTEST),
-        };
-        (next, power)
-    }
-
-    /// A row's greys. `powers` has a spare column at each end.
-    fn shade(&self, powers: &[f32], inside: &[bool], greys: &mut [u8]) {
-        // A beam is wider than a pulse is long.
-        for ((grey, near), &inside) in greys.iter_mut().zip(powers.array_windows::<3>()).zip(inside)
-        {
-            let power = (near[0] + near[1] + near[2]) / 3.0;
-            let entry = (power.to_bits() as usize >> GREY_SHIFT) % (1 << GREY_BITS);
-            *grey = self.greys[entry] * u8::from(inside);
-        }
-    }
-
-    /// The power of the scatterers' summed waves: about 1 on average.
-    #[inline(always)]
-    fn speckle(&self, index: [f32; 3]) -> f32 {
-        let place: [f32; 3] = std::array::from_fn(|axis| (index[axis] + 1.0) * self.density[axis]);
-        let [(i, u), (j, v), (k, w)] = place.map(|x| (x as i32 as usize, x - x as i32 as f32));
-        let lerp =
-            |a: [f32; 2], b: [f32; 2], t: f32| [a[0] + t * (b[0] - a[0]), a[1] + t * (b[1] - a[1])];
-        let edge = |j: usize, k: usize| {
-            let row = &self.scatterers[(k % TILE * TILE + j % TILE) * TILE..][..TILE];
-            lerp(row[i % TILE], row[(i + 1) % TILE], u)
-        };
-        let [real, imaginary] = lerp(
-            lerp(edge(j, k), edge(j + 1, k), v),
-            lerp(edge(j, k + 1), edge(j + 1, k + 1), v),
-            w,
+        sample: usize,
+        plane: &RestPlane,
+        answers: &[Vec<[f32; 2]>; 2],
+        out: &mut [[f32; 2]],
+    ) {
+        let ([across, through], count) = (&self.kernels[sample], out.len());
+        let noise = self.scatterers(sample, plane, through);
+        let (first, steady) = (
+            sample * count.div_ceil(2),
+            BORDER[1] / across.iter().sum::<f32>() / self.pulse[self.pulse.len() / 2],
         );
-        real * real + imaginary * imaginary
+        let scale = (0.5 / VARIANCE).sqrt() as f32;
+        let of_beam = |beam: usize| {
+            let near =
+                [beam.abs_diff(1), beam, beam, if beam + 1 < count { beam + 1 } else { beam - 1 }];
+            let lines = near.map(|beam| answers[beam % 2][first + beam / 2]);
+            let [power, echo] =
+                [0, 1].map(|n| lines.iter().map(|answer| answer[n]).sum::<f32>() / 4.0);
+            let amplitude = scale * (power + BORDER[0] * echo * BORDER[0] * echo).sqrt();
+            [noise[0][beam] * amplitude + echo * steady, noise[1][beam] * amplitude]
+        };
+        let mut padded = vec![[0.0; 2]; count + across.len() - 1];
+        padded[across.len() / 2..][..count]
+            .iter_mut()
+            .enumerate()
+            .for_each(|(beam, wave)| *wave = of_beam(beam));
+        convolve(padded.as_flattened(), across, 2, out.as_flattened_mut());
+    }
+
+    /// For each beam, the real and the imaginary sum over the scatterers within its thickness.
+    #[inline(always)]
+    fn scatterers(&self, sample: usize, plane: &RestPlane, through: &[f32]) -> [Vec<f32>; 2] {
+        let (count, per_grain) = (self.beams.rays.len(), 1.0 / self.beams.grain as f32);
+        let mut frames = [(); 6].map(|()| vec![0.0f32; count]);
+        for beam in 0..count {
+            // The haze below gas has no tissue to be fixed in.
+            let [x, y] = self.beams.point(beam, sample);
+            let [place, normal] = plane.at([x, y]).unwrap_or([[x, y, 0.0], [0.0, 0.0, 1.0]]);
+            let both = [in_grains(place, per_grain), in_grains(normal, 1.0)];
+            frames.iter_mut().zip(both.as_flattened()).for_each(|(all, own)| all[beam] = *own);
+        }
+        let [x, y, z, nx, ny, nz] = frames.each_ref().map(|all| &all[..count]);
+        let [mut real, mut imaginary] = [(); 2].map(|()| vec![0.0f32; count]);
+        for (layer, &weight) in through.iter().enumerate() {
+            let aside = (layer as f32 - (through.len() / 2) as f32) * LAYER as f32;
+            for (n, (real, imaginary)) in
+                real.iter_mut().zip(&mut imaginary).enumerate().take(count)
+            {
+                let own = wave(
+                    [x[n] + nx[n] * aside, y[n] + ny[n] * aside, z[n] + nz[n] * aside],
+                    self.seed,
+                );
+                (*real, *imaginary) = (*real + weight * own[0], *imaginary + weight * own[1]);
+            }
+        }
+        [real, imaginary]
+    }
+
+    /// Waves are blended before their power is taken, which keeps the speckle's statistics.
+    #[inline(always)]
+    fn grey(&self, waves: &[[f32; 2]], [u, v]: [f32; 2]) -> u8 {
+        let below = &waves[self.beams.rays.len()..];
+        let [real, imaginary] = [0, 1].map(|n| {
+            let [near, far] = [waves, below].map(|row| row[0][n] + (row[1][n] - row[0][n]) * u);
+            near + (far - near) * v
+        });
+        self.greys[((real * real + imaginary * imaginary).to_bits() >> GREY_SHIFT) as usize
+            % (1 << GREY_BITS)]
     }
 }
 
-/// The beam that enters a pixel from the row above. In a fan it comes from towards the apex.
+/// A Gaussian that keeps the power of samples `step` apart, of which those within one `grain` are partly alike.
+fn kernel(deviation: f64, step: f64, grain: f64, reach: f64) -> Vec<f32> {
+    const MOST_TAPS: f64 = 200.0;
+    let half = (reach * deviation / step).ceil().min(MOST_TAPS) as i32;
+    let bell: Vec<f64> = (-half..=half)
+        .map(|n| libm::exp(-(f64::from(n) * step / deviation).powi(2) / 2.0))
+        .collect();
+    let lagged = |lag: usize| {
+        let alike = (1.0 - lag as f64 * step / grain) * if lag == 0 { 1.0 } else { 2.0 };
+        alike * bell.iter().zip(&bell[lag..]).map(|(a, b)| a * b).sum::<f64>()
+    };
+    let power: f64 = (0..bell.len().min((grain / step).ceil() as usize)).map(lagged).sum();
+    bell.iter().map(|weight| (weight / power.sqrt()) as f32).collect()
+}
+
+/// The kernel's taps lie `stride` apart in `padded`.
 #[inline(always)]
-fn arriving(above: &[Beam], apex: Option<[f32; 2]>, column: usize, row: usize) -> Beam {
-    let Some([x, y]) = apex else { return above[column] };
-    let from = column as f32 - (column as f32 - x) / (row as f32 - y).max(1.0);
-    let from = from.clamp(0.0, above.len() as f32 - LAST_COLUMN);
-    let (a, b, t) = (above[from as usize], above[from as usize + 1], from - from as usize as f32);
-    Beam {
-        strength: a.strength + t * (b.strength - a.strength),
-        // A blend of two impedances would reflect where there is no border.
-        impedance: if t < 0.5 { a.impedance } else { b.impedance },
-        ringing: a.ringing + t * (b.ringing - a.ringing),
+fn convolve(padded: &[f32], kernel: &[f32], stride: usize, out: &mut [f32]) {
+    out.fill(0.0);
+    for (tap, &weight) in kernel.iter().enumerate() {
+        out.iter_mut().zip(&padded[tap * stride..]).for_each(|(out, value)| *out += weight * value);
     }
 }
