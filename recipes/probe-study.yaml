@@ -8,12 +8,15 @@ params:
   direction: [0, -1, 0]
   across: [1, 0, 0]
   mapping: skinning
+  rigid_bones: true
+  blend: dual_quaternion
+  pressed: true
 
 steps:
   rest:    {node: layered_body}
-  skin:    {node: skin, volume: rest, armature: rest.joints}
+  skin:    {node: rig_body, volume: rest, armature: rest.joints, tissues: rest.tissues, rigid_bones: $rigid_bones}
   # Two references: the voxels moved forwards by their weights, and the body built anew in the pose.
-  forward: {node: pose, volume: rest, weights: skin.weights, rotations: &bend {left_forearm: [0, 0, $elbow], left_femur: [$hip, 0, 0]}}
+  forward: {node: pose, volume: rest, weights: skin.weights, method: $blend, rotations: &bend {left_forearm: [0, 0, $elbow], left_femur: [$hip, 0, 0]}}
   built:   {node: layered_body, elbow: $elbow, hip: $hip}
 
   seen:
@@ -22,6 +25,8 @@ steps:
     weights: skin.weights
     rotations: *bend
     mapping: $mapping
+    blend: $blend
+    pressed: $pressed
   in_forward: {<<: *probe, volume: forward}
   in_built:   {<<: *probe, volume: built}
   against_forward: {node: compare, volume: seen.volume, reference: in_forward.volume, metrics: [mismatch]}
@@ -38,8 +43,9 @@ cases:
   hip-90:    {hip: -90, position: [14, 22, -6], across: [0, 0, -1]}
 
 variants:
-  spheres:  {mapping: spheres}
-  hulls:    {mapping: hulls}
-  skinning: {}
+  spheres:  {mapping: spheres, rigid_bones: false, blend: linear}
+  hulls:    {mapping: hulls, rigid_bones: false, blend: linear}
+  skinning: {rigid_bones: false, blend: linear, pressed: false}
+  rigid_bones: {}
 
-metrics: [against_forward, against_built]
+metrics: [against_built, against_forward]

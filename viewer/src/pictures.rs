@@ -11,7 +11,7 @@ use voxbake_core::{
 use voxbake_engine::plan::Job;
 use voxbake_engine::run::{Digest, Keeper};
 use voxbake_image::{resample, respaced};
-use voxbake_probe::Probe;
+use voxbake_probe::SimulatedProbe;
 use voxbake_render::{Mode, Render, Slice, Viewport, label_surface};
 
 /// While a view is dragged, a volume stands in for itself with about this many voxels a side.
@@ -130,7 +130,7 @@ pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Dra
     let (task, step) = match entry.map(|entry| &plan.graph[entry.task]) {
         Some(task)
             if let Job::Step(step) = &task.job
-                && step.node.name == Probe::NAME =>
+                && step.node.name == SimulatedProbe::NAME =>
         {
             (task, step)
         }
@@ -149,7 +149,7 @@ pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Dra
     }
     let given =
         step.params.iter().map(|(key, value)| (key.clone(), value.clone())).chain(trial.params);
-    let mut params: Probe =
+    let mut params: SimulatedProbe =
         serde_json::from_value(given.collect()).map_err(|error| Error::new(error.to_string()))?;
     (params.frames, params.size, params.angle) =
         (1, params.size.clamp(16, 1024), params.angle.clamp(0.0, 140.0));

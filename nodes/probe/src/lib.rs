@@ -1,17 +1,29 @@
 //! What a probe sees in a posed, breathing body (Stagnoli 2023).
 
+mod anatomy;
 mod aperture;
+mod beams;
+mod ct_noise;
 mod echo;
 mod hounsfield;
+mod label_field;
+mod matter;
 mod moving_body;
 mod placement;
 mod probe;
+mod propagate;
+mod released;
+mod rest_plane;
+mod rig_body;
 mod scanner;
+mod scatterers;
+mod trace;
 
-pub use probe::{Probe, Recording, Subject, probe};
-pub use scanner::Shown;
+pub use probe::{Recording, SimulatedProbe, scan};
+pub use released::{Probe, Subject, probe};
+pub use rig_body::RigBody;
+pub use scanner::{Scanned, Shown};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
-    nodes.add::<Probe>();
+    registry.of_crate(env!("VOXBAKE_CODE")).add::<RigBody>().add::<SimulatedProbe>();
 }

@@ -1,6 +1,6 @@
 //! A skinned body and its pose over time.
 
-use voxbake_core::{Vec3, Weights};
+use voxbake_core::Vec3;
 use voxbake_rig::{BackMap, Blend, Keyframes, Mapping, Motion, Rig};
 
 /// Where the probe aims by default, as a share of the chest's bone from its head. Further up, more
@@ -15,8 +15,14 @@ pub(crate) struct MovingBody<'a> {
 }
 
 impl<'a> MovingBody<'a> {
-    pub fn new(weights: &'a Weights, keyframes: Keyframes, blend: Blend, mapping: Mapping) -> Self {
-        Self { rig: Rig::new(weights), keyframes, blend, mapping }
+    pub fn new(rig: Rig<'a>, keyframes: Keyframes, blend: Blend, mapping: Mapping) -> Self {
+        Self { rig, keyframes, blend, mapping }
+    }
+
+    /// Worth its time for several frames.
+    pub fn expecting(self, time: f64) -> Self {
+        let motions = self.motions(time);
+        Self { rig: self.rig.expecting(&motions, self.blend), ..self }
     }
 
     pub fn is_still(&self) -> bool {

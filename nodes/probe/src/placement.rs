@@ -1,6 +1,6 @@
 //! Where the probe is held, and where its pixels lie in the body at rest.
 
-use voxbake_core::{Affine, Interpolation, Kind, Mat3, Sampler, Vec3, Volume};
+use voxbake_core::{Affine, Interpolation, Mat3, Sampler, Vec3, Volume};
 use voxbake_rig::BackMap;
 
 /// Steps in each voxel of the search for the skin, enough to find a layer one voxel thick.
@@ -32,7 +32,13 @@ pub(crate) fn rest_places(
 }
 
 /// Where a line along the beam through `target` enters the body.
-pub(crate) fn on_skin(volume: &Volume, posed: Option<&BackMap>, target: Vec3, axes: Mat3) -> Vec3 {
+pub(crate) fn on_skin(
+    volume: &Volume,
+    is_labels: bool,
+    posed: Option<&BackMap>,
+    target: Vec3,
+    axes: Mat3,
+) -> Vec3 {
     let (step, corners) =
         (volume.grid().spacing().min() / STEPS_PER_VOXEL, volume.grid().corners());
     let count = ((corners[7] - corners[0]).norm() / step).min(MAX_STEPS) as usize + 1;
@@ -42,7 +48,7 @@ pub(crate) fn on_skin(volume: &Volume, posed: Option<&BackMap>, target: Vec3, ax
     Sampler::new(volume, volume.grid().to_world(), Interpolation::Nearest)
         .points(&rest_places(volume, posed, line, [1, count]), &mut values);
     let [least, most] = voxbake_core::statistics::range_of(&values).unwrap_or_default();
-    let level = if volume.kind == Kind::Labels { 0.0 } else { least + SKIN_LEVEL * (most - least) };
+    let level = if is_labels { 0.0 } else { least + SKIN_LEVEL * (most - least) };
     values
         .iter()
         .position(|&value| f64::from(value) > level)

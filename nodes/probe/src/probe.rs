@@ -1,7 +1,8 @@
 use crate::aperture::Aperture;
+use crate::echo::Knobs;
 use crate::moving_body::MovingBody;
 use crate::placement::{along, on_skin, rest_places};
-use crate::scanner::{Scanner, Settings, Shown};
+use crate::scanner::{Scanned, Scanner, Settings, Shown};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -10,11 +11,11 @@ use voxbake_core::geometry::{perpendicular, rotation};
 use voxbake_core::params::{Direction, NotNegative, PerAxis, Positive};
 use voxbake_core::sweep::Tracking;
 use voxbake_core::{
-    Affine, Animation, Context, Curves, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output,
-    ParamError, Picture, Port, Result, Sweep, Table, Tissues, Type, Value, Vec3, Volume, Voxels,
-    Weights, bail,
+    Affine, Animation, Context, Curves, Grid, Inputs, Interpolation, Mat3, Node, Output,
+    ParamError, Picture, Port, Result, Sweep, Table, Type, Value, Vec3, Volume, Voxels, Weights,
+    bail,
 };
-use voxbake_rig::{Blend, Keyframes, Mapping};
+use voxbake_rig::{Blend, Keyframes, Mapping, Rig};
 
 /// `across` counts as parallel to the beam if the sine between them is under this: what is left is
 /// rounding, and gives no direction.
@@ -26,7 +27,8 @@ const PARALLEL: f64 = 1e-6;
 /// several `frames` the probe moves by `travel` and `tilt` or along `path`, and time passes.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Probe {
+#[non_exhaustive]
+pub struct SimulatedProbe {
     /// Tissue colours, the volume's grey values, or B-mode. By default `tissues` for labels, else `grey`.
     pub mode: Option<Shown>,
     /// The middle of the probe's face, in LPS mm. By default on the skin, facing the chest.
@@ -79,11 +81,23 @@ pub struct Probe {
     pub frequency: Positive,
     /// For B-mode: label 0 is water, and not air.
     pub immersed: bool,
+    /// For B-mode: the depth in mm at which beams are narrowest. By default half the picture's.
+    pub focus: Option<Positive>,
+    /// For B-mode: the attenuation that the gain by depth makes up for, in dB per cm and MHz. By
+    /// default 0.55.
+    #[schemars(range(min = 0, max = 3))]
+    pub gain: Option<f64>,
+    /// For B-mode: the dB from black to white. By default 50. Liver's mean power lies at 46% of the greys.
+    #[schemars(range(min = 10, max = 120))]
+    pub dynamic_range: Option<f64>,
+    /// Where parts overlap, each keeps the side that lies deeper in it, as flesh pressed together does.
+    /// By default the one nearer the root is kept whole.
+    pub pressed: Option<bool>,
     /// Picks the speckle.
     pub seed: u64,
 }
 
-impl Default for Probe {
+impl Default for SimulatedProbe {
     fn default() -> Self {
         Self {
             mode: None,
@@ -110,12 +124,16 @@ impl Default for Probe {
             interpolation: None,
             frequency: Positive(3.5),
             immersed: false,
+            focus: None,
+            gain: None,
+            dynamic_range: None,
+            pressed: None,
             seed: 0,
         }
     }
 }
 
-impl Node for Probe {
+impl Node for SimulatedProbe {
     const NAME: &str = "probe";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
@@ -127,6 +145,11 @@ impl Node for Probe {
             "path",
             &[Type::Curves],
             "The probe follows the first, in place of `position`.",
+        ),
+        Port::optional(
+            "labels",
+            &[Type::Volume],
+            "For B-mode: the organs of a CT, named in `tissues` or numbered as by TotalSegmentator.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
@@ -152,14 +175,15 @@ impl Node for Probe {
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let subject = Subject {
+        let subject = Scanned {
+            labels: inputs.optional("labels"),
             volume: inputs.get("volume")?,
             weights: inputs.optional("weights"),
             pose: inputs.optional("pose"),
             tissues: inputs.optional("tissues"),
         };
         let Recording { middle, sweep, calibration, animation } =
-            probe(subject, inputs.optional("path"), self, cx)?;
+            scan(subject, inputs.optional("path"), self, cx)?;
         Ok(vec![
             animation.frames[self.frames / 2].clone().into(),
             middle.into(),
@@ -168,14 +192,6 @@ impl Node for Probe {
             animation.into(),
         ])
     }
-}
-
-#[derive(Clone, Copy)]
-pub struct Subject<'a> {
-    pub volume: &'a Volume,
-    pub weights: Option<&'a Weights>,
-    pub pose: Option<&'a Table>,
-    pub tissues: Option<&'a Table>,
 }
 
 pub struct Recording {
@@ -194,22 +210,30 @@ struct Frame {
     picture: Picture,
 }
 
-pub fn probe(
-    subject: Subject,
+pub fn scan(
+    subject: Scanned,
     path: Option<&Curves>,
-    params: &Probe,
+    params: &SimulatedProbe,
     cx: &Context,
 ) -> Result<Recording> {
-    check_subject(subject, params, cx)?;
     let volume = subject.volume;
-    let scanner = params.scanner(volume, &Tissues::from_table(subject.tissues)?)?;
-    let (size, calibration) = (scanner.aperture.size, scanner.aperture.to_probe);
+    if subject.weights.is_some_and(|weights| !weights.source.matches(volume.grid())) {
+        bail!("the volume is not on the grid that was skinned"; "`resample` it with `like` set to the skinned volume");
+    }
+    let scanner = params.scanner(subject, cx)?;
+    let (stations, size) = scanner.stations();
     let axes = params.axes()?;
-    let body = subject.weights.map(|weights| params.body(weights, subject.pose)).transpose()?;
+    let body = subject.weights.map(|weights| params.body(weights, subject.pose, cx)).transpose()?;
     let first = body.as_ref().map(|body| body.posed(params.time));
     let route = params.given_route(path).unwrap_or_else(|| {
         let chest = body.as_ref().map(|body| body.aim(&params.chest, params.time));
-        vec![on_skin(volume, first.as_ref(), chest.unwrap_or(volume.grid().center()), axes)]
+        vec![on_skin(
+            volume,
+            scanner.is_labels,
+            first.as_ref(),
+            chest.unwrap_or(volume.grid().center()),
+            axes,
+        )]
     });
     let moving = body.as_ref().filter(|body| !body.is_still());
     let frame = |number: usize| {
@@ -217,9 +241,9 @@ pub fn probe(
         let held = params.held(number, &route, axes);
         let own = moving.map(|body| body.posed(time));
         let posed = own.as_ref().or(first.as_ref());
-        let (values, colors) = scanner.frame(&rest_places(volume, posed, held * calibration, size));
+        let (values, colors) = scanner.frame(&rest_places(volume, posed, held * stations, size));
         cx.tick()?;
-        Ok(Frame { time, held, values, picture: Picture::new(size[0], colors)? })
+        Ok(Frame { time, held, values, picture: Picture::new(scanner.aperture.size[0], colors)? })
     };
     cx.begin(params.frames);
     let frames = (0..params.frames).into_par_iter().map(frame).collect::<Result<Vec<_>>>()?;
@@ -229,7 +253,7 @@ pub fn probe(
     record(frames, &scanner, params.seconds.0)
 }
 
-impl Probe {
+impl SimulatedProbe {
     /// Across, along the beam, and normal to the picture.
     fn axes(&self) -> Result<Mat3, ParamError> {
         let (beam, across) = (self.direction.unit("direction")?, self.across.unit("across")?);
@@ -238,24 +262,44 @@ impl Probe {
         Ok(Mat3::from_columns(&[beam.cross(&normal), beam, normal]))
     }
 
-    fn scanner<'a>(&self, volume: &'a Volume, tissues: &Tissues) -> Result<Scanner<'a>> {
+    fn scanner<'a>(&self, subject: Scanned<'a>, cx: &Context) -> Result<Scanner<'a>> {
         let settings = Settings {
             mode: self.mode,
             hide: &self.hide,
             window: self.window,
             interpolation: self.interpolation,
-            megahertz: self.frequency.0,
             immersed: self.immersed,
-            seed: self.seed,
+            knobs: Knobs {
+                megahertz: self.frequency.0,
+                focus: self.focus.map_or(self.depth.0 / 2.0, |focus| focus.0),
+                gain: self.gain.unwrap_or(0.55),
+                range: self.dynamic_range.unwrap_or(50.0),
+                seed: self.seed,
+            },
         };
         let aperture = Aperture::new(self.width.0, self.depth.0, self.angle, self.size);
-        Scanner::new(volume, tissues, aperture, &settings)
+        Scanner::new(subject, aperture, settings, cx)
     }
 
-    fn body<'a>(&self, weights: &'a Weights, pose: Option<&Table>) -> Result<MovingBody<'a>> {
+    fn body<'a>(
+        &self,
+        weights: &'a Weights,
+        pose: Option<&Table>,
+        cx: &Context,
+    ) -> Result<MovingBody<'a>> {
         let keyframes = Keyframes::new(&weights.armature, pose, &self.rotations, &self.scales)?
             .breathing(&weights.armature, &self.chest, self.breathing.0)?;
-        Ok(MovingBody::new(weights, keyframes, self.blend, self.mapping))
+        let rig = if self.pressed == Some(true) {
+            Rig::new(weights).pressed(cx)?
+        } else {
+            Rig::new(weights)
+        };
+        let body = MovingBody::new(rig, keyframes, self.blend, self.mapping);
+        Ok(if self.frames > 2 && self.mapping == Mapping::Skinning {
+            body.expecting(self.time)
+        } else {
+            body
+        })
     }
 
     /// The first curve of `path`, or else `position`.
@@ -276,21 +320,6 @@ impl Probe {
             offset: along(route, share) + Vec3::from(self.travel) * (share - 0.5),
         }
     }
-}
-
-fn check_subject(subject: Subject, params: &Probe, cx: &Context) -> Result<()> {
-    let Subject { volume, weights, tissues, .. } = subject;
-    if weights.is_some_and(|weights| !weights.source.matches(volume.grid())) {
-        bail!("the volume is not on the grid that was skinned"; "`resample` it with `like` set to the skinned volume");
-    }
-    if params.mode == Some(Shown::BMode)
-        && volume.kind == Kind::Labels
-        && tissues.is_none()
-        && voxbake_core::statistics::has_several_labels(volume)
-    {
-        cx.warn("without `tissues` every label is soft tissue, so bone and lung cast no shadow");
-    }
-    Ok(())
 }
 
 /// `seconds` is how long all the frames take.

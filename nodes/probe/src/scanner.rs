@@ -1,16 +1,18 @@
 //! From where a frame's pixels were at rest to what the frame shows.
 
+use crate::anatomy::Anatomy;
 use crate::aperture::Aperture;
-use crate::echo::{Echo, Medium};
-use crate::hounsfield;
+use crate::echo::{Echo, Knobs};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Interpolation, Kind, Result, Sampler, Scalar, ScalarType, Sound, Tissue, Tissues, Volume,
-    Voxels, bail, statistics, vectorized, with_type,
+    Affine, Context, Interpolation, Kind, Result, Sampler, Scalar, ScalarType, Table, Tissues,
+    Volume, Voxels, Weights, bail, statistics, vectorized, with_type,
 };
 
+/// What holds a value below this is a CT, even if it was read as labels.
+const SURELY_CT: f64 = -50.0;
 /// The highest label. It bounds the tables, which have an entry for each.
 const MAX_LABEL: f64 = 65535.0;
 /// Pixels that a thread samples at a time. Fewer share the work better, at more cost in handing out.
@@ -30,9 +32,31 @@ pub(crate) struct Settings<'a> {
     pub hide: &'a [i64],
     pub window: Option<[f64; 2]>,
     pub interpolation: Option<Interpolation>,
-    pub megahertz: f64,
     pub immersed: bool,
-    pub seed: u64,
+    pub knobs: Knobs,
+}
+
+/// What a probe is held to.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Scanned<'a> {
+    pub volume: &'a Volume,
+    /// Beside a CT.
+    pub labels: Option<&'a Volume>,
+    pub weights: Option<&'a Weights>,
+    pub pose: Option<&'a Table>,
+    pub tissues: Option<&'a Table>,
+}
+
+impl<'a> Scanned<'a> {
+    pub fn new(volume: &'a Volume) -> Self {
+        Self { volume, labels: None, weights: None, pose: None, tissues: None }
+    }
+}
+
+/// `least` is its lowest value.
+pub(crate) fn holds_labels(volume: &Volume, least: f64) -> bool {
+    volume.kind == Kind::Labels && least >= SURELY_CT
 }
 
 pub(crate) struct Scanner<'a> {
@@ -41,65 +65,72 @@ pub(crate) struct Scanner<'a> {
     pub kind: Kind,
     shown: Shown,
     sampler: Sampler<'a>,
-    /// The value of the first entry of the tables, which have one for each whole number.
-    first: f64,
+    pub is_labels: bool,
+    /// By label.
     colors: Vec<[u8; 3]>,
     window: [f64; 2],
-    b_mode: Option<BMode>,
-}
-
-struct BMode {
-    echo: Echo,
-    /// By value. `None` is outside the body.
-    media: Vec<Option<Medium>>,
-    beyond: Medium,
+    echo: Option<Echo<'a>>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(
-        volume: &'a Volume,
-        tissues: &Tissues,
+        scanned: Scanned<'a>,
         aperture: Aperture,
-        settings: &Settings,
+        settings: Settings,
+        cx: &Context,
     ) -> Result<Self> {
-        let is_labels = volume.kind == Kind::Labels;
-        let shown = settings.mode.unwrap_or(if is_labels { Shown::Tissues } else { Shown::Grey });
+        let (volume, tissues) = (scanned.volume, Tissues::from_table(scanned.tissues)?);
         let range @ [least, most] = statistics::value_range(volume).unwrap_or_default();
+        let is_labels = holds_labels(volume, least);
+        let shown = settings.mode.unwrap_or(if is_labels { Shown::Tissues } else { Shown::Grey });
         if shown == Shown::Tissues && !is_labels || is_labels && (most > MAX_LABEL || least < 0.0) {
             bail!("the volume does not hold labels from 0 to 65,535"; "give its input `kind: labels`, or use `mode: grey`");
         }
-        let is_shown = |label: i64| label > 0 && !settings.hide.contains(&label);
-        let labels = 0..=if is_labels { most as i64 } else { -1 };
-        let by_label = labels.map(|label| is_shown(label).then(|| tissues.get(label)));
-        let b_mode = (shown == Shown::BMode).then(|| {
-            let sounds =
-                if is_labels { label_sounds(by_label.clone()) } else { hounsfield::sounds() };
-            BMode::new(sounds, aperture.pixel, volume, settings)
-        });
-        let interpolation =
-            settings.interpolation.unwrap_or(Interpolation::default_for(volume.kind));
-        let is_intensity = b_mode.is_some() || interpolation.blends();
+        if is_labels && scanned.labels.is_some() {
+            bail!("`labels` go beside a CT, but the volume holds labels itself"; "give a CT in Hounsfield units, or leave `labels` out");
+        }
+        let color = |label: i64| {
+            if label > 0 && !settings.hide.contains(&label) {
+                tissues.get(label).color
+            } else {
+                [0; 3]
+            }
+        };
+        let colors =
+            (0..=if shown == Shown::Tissues { most as i64 } else { 0 }).map(color).collect();
+        let anatomy = (shown == Shown::BMode)
+            .then(|| anatomy(scanned, &tissues, least, &settings, cx))
+            .transpose()?;
+        let echo = anatomy.map(|anatomy| Echo::new(anatomy, &aperture, settings.knobs));
+        let kind = if is_labels { Kind::Labels } else { Kind::Intensity };
+        let interpolation = settings.interpolation.unwrap_or(Interpolation::default_for(kind));
         Ok(Self {
             aperture,
-            scalar: if b_mode.is_some() { ScalarType::U8 } else { volume.scalar_type() },
-            kind: if is_intensity { Kind::Intensity } else { volume.kind },
+            scalar: if echo.is_some() { ScalarType::U8 } else { volume.scalar_type() },
+            kind: if echo.is_some() || interpolation.blends() { Kind::Intensity } else { kind },
             shown,
             sampler: Sampler::new(volume, volume.grid().to_world(), interpolation)
                 .blending(interpolation),
-            first: if is_labels { 0.0 } else { hounsfield::TABLE.start.into() },
-            colors: by_label.map(|tissue| tissue.map_or([0; 3], |tissue| tissue.color)).collect(),
+            is_labels,
+            colors,
             window: settings.window.unwrap_or(range),
-            b_mode,
+            echo,
         })
     }
 
-    /// The frame's values and colours. `places` are voxel indices, or NaN.
+    /// The points that a frame needs at rest: their map to the probe, and how many columns and rows.
+    pub fn stations(&self) -> (Affine, [usize; 2]) {
+        let of_pixels = (self.aperture.to_probe, self.aperture.size);
+        self.echo.as_ref().map_or(of_pixels, |echo| (echo.stations.to_probe, echo.stations.size))
+    }
+
+    /// The frame's values and colours. `places` are the stations' voxel indices, or NaN.
     pub fn frame(&self, places: &[[f32; 3]]) -> (Voxels, Vec<[u8; 3]>) {
-        let values = self.sample(places);
-        let Some(BMode { echo, media, beyond }) = &self.b_mode else {
+        let Some(echo) = &self.echo else {
+            let values = self.sample(places);
             return (with_type!(self.scalar, T => stored::<T>(&values)), self.colored(&values));
         };
-        let greys = echo.image(&self.aperture, places, |at| self.entry(media, values[at]), *beyond);
+        let greys = echo.image(places);
         let colors = greys.iter().map(|&grey| [grey; 3]).collect();
         (Voxels::U8(greys), colors)
     }
@@ -121,34 +152,37 @@ impl<'a> Scanner<'a> {
 
     fn colored(&self, values: &[f32]) -> Vec<[u8; 3]> {
         if self.shown == Shown::Tissues {
-            return values.iter().map(|&value| self.entry(&self.colors, value)).collect();
+            return values
+                .iter()
+                .map(|&value| self.colors[(value as usize).min(self.colors.len() - 1)])
+                .collect();
         }
         let [black, white] = self.window.map(|value| value as f32);
         let grey = |value: &f32| ((value - black) / (white - black) * 255.0 + 0.5) as u8;
         values.iter().map(|value| [grey(value); 3]).collect()
     }
-
-    /// A value beyond the table takes the entry at that end, and NaN the first.
-    #[inline(always)]
-    fn entry<T: Copy>(&self, table: &[T], value: f32) -> T {
-        table[((value - self.first as f32) as usize).min(table.len() - 1)]
-    }
 }
 
-impl BMode {
-    fn new(sounds: Vec<Option<Sound>>, pixel: f64, volume: &Volume, settings: &Settings) -> Self {
-        let echo =
-            Echo::new(pixel, settings.megahertz, volume.grid().spacing().into(), settings.seed);
-        let media = sounds.into_iter().map(|sound| sound.map(|sound| echo.medium(sound))).collect();
-        let beyond = echo.medium(if settings.immersed { Sound::WATER } else { Sound::GAS });
-        Self { echo, media, beyond }
+fn anatomy<'a>(
+    scanned: Scanned<'a>,
+    tissues: &Tissues,
+    least: f64,
+    settings: &Settings,
+    cx: &Context,
+) -> Result<Anatomy<'a>> {
+    let Scanned { volume, labels, weights, .. } = scanned;
+    if holds_labels(volume, least) {
+        if scanned.tissues.is_none() && statistics::has_several_labels(volume) {
+            cx.warn(
+                "without `tissues` every label is soft tissue, so bone and lung cast no shadow",
+            );
+        }
+        return Anatomy::of_labels(volume, tissues, settings.hide, settings.immersed, weights);
     }
-}
-
-/// From label 0, which is outside the body. A tissue that is switched off is like water.
-fn label_sounds(by_label: impl Iterator<Item = Option<Tissue>>) -> Vec<Option<Sound>> {
-    let sounds = by_label.map(|tissue| tissue.map_or(Sound::WATER, |tissue| tissue.sound));
-    sounds.enumerate().map(|(label, sound)| (label > 0).then_some(sound)).collect()
+    if least >= SURELY_CT {
+        cx.warn("the volume is taken for a CT, but has no fat or air in Hounsfield units; if it holds labels, give its input `kind: labels`");
+    }
+    Anatomy::of_ct(volume, labels, tissues, settings.hide, weights, cx)
 }
 
 /// NaN becomes 0.
