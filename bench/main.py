@@ -10,6 +10,7 @@ import methods
 import pipeline
 import python_step
 import scoring
+import speckle
 import viewer
 from timing import THREADS
 
@@ -20,6 +21,7 @@ SUITES = {
     "scoring": scoring.run,
     "python": python_step.run,
     "engine": engine.run,
+    "speckle": speckle.run,
     "viewer": viewer.run,
     **methods.SUITES,
 }

@@ -247,7 +247,11 @@ def probe(folder: Path, rounds: int) -> None:
     inputs = {
         "body": body,
         "joints": {"type": "armature", "file": datasets.DATA / "austinman/joints.csv"},
+        "tissues": {"type": "table", "file": "tissues.csv"},
     }
+    (place / "tissues.csv").write_text(
+        "label,name\n84,bone\n92,marrow\n108,liver\n128,lung\n136,fat\n180,muscle\n204,skin\n"
+    )
     bend = {"left_forearm": [-90, 0, 0], "left_femur": [-90, 0, 0]}
 
     def frames(**params: Any) -> Cost:
@@ -260,12 +264,20 @@ def probe(folder: Path, rounds: int) -> None:
             "travel": [100, 0, 0],
         }
         steps: dict[str, Step] = {
-            "skin": {"node": "skin", "volume": "body", "armature": "joints"},
+            "skin": {
+                "node": "rig_body",
+                "volume": "body",
+                "armature": "joints",
+                "tissues": "tissues",
+            },
             "probe": {
                 "node": "probe",
                 "volume": "body",
                 "weights": "skin.weights",
                 "rotations": bend,
+                "tissues": "tissues",
+                "blend": "dual_quaternion",
+                "pressed": True,
                 **held,
                 **params,
             },

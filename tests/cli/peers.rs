@@ -33,6 +33,7 @@ scripts!(
     methods,
     metrics,
     operators,
+    probe,
     public_files,
     segmentations,
     transforms,

@@ -35,6 +35,10 @@ _       scan_or_mesh    {} volume=figure.0
 _       compare_tables  {} table=sizes.0 reference=fetus.3
 layers  layered_body    {"spacing":3}
 model   label_meshes    {} volume=layers.0 tissues=layers.2
+light   decimate_model  {"triangles":3000} model=model.0
+rig     rig_body        {} volume=layers.0 armature=layers.1 tissues=layers.2
+_       bind_model      {} model=light.0 weights=rig.1
+_       probe           {"mode":"bmode","size":48,"pressed":true,"rotations":{"left_femur":[-90,0,0]}} volume=layers.0 weights=rig.1 tissues=layers.2
 _       model_part      {"label":4} model=model.0
 _       mesh_pieces     {} mesh=model.1
 echo    probe           {"mode":"bmode","size":48,"angle":40,"frames":3,"travel":[0,0,9],"breathing":0.1} volume=skin.0 weights=skin.1

@@ -6,6 +6,7 @@ mod cage;
 mod chains;
 mod common;
 mod determinism;
+mod echoes;
 mod fields;
 mod filters;
 mod image;

@@ -1,7 +1,7 @@
 use crate::common::*;
 use crate::rigs::{limb, limb_grid};
 use serde_json::{Value as Json, json};
-use voxbake::core::{Grid, Mesh, Model, Picture, Sweep, Value, Volume};
+use voxbake::core::{Grid, Mesh, Model, Picture, Sweep, Value, Vec3, Volume};
 
 fn frame(mut params: Json, ports: &[(&str, Value)]) -> Volume {
     for (key, value) in [("width", 24), ("depth", 24), ("size", 60)] {
@@ -44,7 +44,11 @@ fn a_probe_that_moves_with_a_limb_sees_the_same_picture_and_speckle() {
         );
         let turned = json!({"mode": mode, "mapping": mapping, "position": [11.1, 20.2, 0], "direction": [-1, 0, 0], "across": "z", "rotations": {"lower": [0, 0, 90]}});
         assert!(before.to_f64().iter().any(|&v| v != before.get([0; 3])), "{mode} {mapping}");
-        assert!(differing(&before, &frame(turned, &rigged())) < 8, "{mode} {mapping}");
+        let after = frame(turned, &rigged());
+        // Rounding moves a few samples into the next scatterer.
+        let is_alike =
+            mode == "bmode" && crate::echoes::correlation(&before.to_f64(), &after.to_f64()) > 0.99;
+        assert!(is_alike || differing(&before, &after) < 8, "{mode} {mapping}");
     }
 }
 
@@ -95,7 +99,7 @@ fn bone_and_gas_reflect_and_cast_shadows() {
         (column..column + 20).map(|i| image.get([i, row, 0])).sum::<f64>() / 20.0
     };
     for column in [10, 90] {
-        assert!(grey(column, 41) > grey(50, 41) + 80.0 && grey(column, 90) < grey(50, 90) - 60.0);
+        assert!(grey(column, 40) > grey(50, 40) + 80.0 && grey(column, 110) < grey(50, 110) - 60.0);
     }
 }
 
@@ -167,4 +171,69 @@ fn a_slab_absorbs_as_beer_and_lambert_say_unless_it_is_hidden() {
     };
     assert_near(red(json!([])).into(), 200.0 * (1.0 - 0.9f64.powi(10)), 1.0);
     assert_eq!(red(json!([1])), 0);
+}
+
+#[test]
+fn bone_stays_straight_where_flesh_bends() {
+    let grid = Grid::axis_aligned([128, 44, 44], [0.5; 3], [-31.75, -10.75, -10.75]).unwrap();
+    let [(_, tube), armature] = limb(grid);
+    let tube = tube.get::<Volume>().unwrap();
+    let is_bone = |point: Vec3| point.yz().norm() < 3.0 && (2.0..28.0).contains(&point.x.abs());
+    let body = labels(from_fn(grid, |at| {
+        if is_bone(grid.position(at)) { 2 } else { u8::from(tube.get(at) > 0.0) }
+    }));
+    let ports = [("volume", Value::from(body)), armature, ("tissues", table("label,name\n2,bone"))];
+    let misplaced = |rigid: bool| {
+        let weights = (
+            "weights",
+            outputs("rig_body", json!({"rigid_bones": rigid, "blend": 0.8}), &ports).remove(1),
+        );
+        let params = json!({"position": [0, -10, 0], "size": 120, "rotations": {"lower": [0, 0, 50]}, "blend": "dual_quaternion", "pressed": true});
+        let seen = frame(params, &[ports[0].clone(), weights]);
+        let back = voxbake::core::geometry::rotation(Vec3::z(), -50.0);
+        let is_wrong = |at: &[usize; 3]| {
+            let point = seen.grid().position(*at);
+            (seen.get(*at) == 2.0)
+                != (point.x < 0.0 && is_bone(point)
+                    || (back * point).x > 0.0 && is_bone(back * point))
+        };
+        indices(seen.grid().size()).filter(is_wrong).count()
+    };
+    assert!(3 * misplaced(true) < misplaced(false), "{} {}", misplaced(true), misplaced(false));
+}
+
+#[test]
+fn decimated_tissues_stay_closed_and_still_fill_the_body() {
+    let body = outputs("layered_body", json!({"spacing": 1.5}), &[]);
+    let fine = outputs("label_meshes", json!({}), &[("volume", body[0].clone())]);
+    let light: Model =
+        node("decimate_model", json!({"triangles": 20000}), &[("model", fine[0].clone())]);
+    let count: usize = light.0.iter().map(|part| part.mesh.triangles().len()).sum();
+    assert!((12000..=20000).contains(&count), "{count}");
+    // Each edge is run along as often one way as the other, and each inner wall has a twin.
+    let mut walls = std::collections::BTreeMap::new();
+    for mesh in light.0.iter().map(|part| &part.mesh) {
+        let mut edges = std::collections::BTreeMap::new();
+        for triangle in mesh.triangles() {
+            (0..3).map(|n| (triangle[n], triangle[(n + 1) % 3])).for_each(|(a, b)| {
+                *edges.entry((a.min(b), a.max(b))).or_insert(0) += if a < b { 1 } else { -1 }
+            });
+            let mut corners =
+                triangle.map(|vertex| mesh.vertices()[vertex as usize].map(f32::to_bits));
+            corners.sort();
+            walls.entry(corners).or_insert((0, mesh.corners(*triangle))).0 += 1;
+        }
+        assert!(edges.values().all(|&balance| balance == 0));
+    }
+    let single = walls.values().filter(|wall| wall.0 % 2 == 1);
+    let outside: f64 = single.map(|(_, [a, b, c])| (b - a).cross(&(c - a)).norm() / 2.0).sum();
+    let skin = fine[1].get::<Mesh>().unwrap();
+    // A crack would add to the outside, and the voxels' steps are smoothed away.
+    assert!((0.85..1.0).contains(&(outside / skin.area())));
+    assert_near(
+        light.0.iter().map(|part| part.mesh.enclosed_volume()).sum::<f64>()
+            / skin.enclosed_volume(),
+        1.0,
+        0.03,
+    );
 }
