@@ -1,6 +1,6 @@
 //! Fills the hollows of a body, such as airways, which would make it seem thin.
 
-use crate::shape::CELLS;
+use crate::template::CELLS;
 
 /// A hollow has flesh within this many units in every direction.
 const REACH: f64 = 0.35;

@@ -1,6 +1,7 @@
 //! Points spread evenly over the skin, and balls along the middle of the body.
 
-use crate::shape::{CELLS, Shape};
+use crate::shape::Shape;
+use crate::template::CELLS;
 use voxbake_core::Vec3;
 
 /// Points on the skin, about. Whole words of bits hold a set of them.

@@ -1,12 +1,11 @@
 //! How deep each place lies in the body.
 
 use crate::cavities;
+use crate::template::CELLS;
 use voxbake_core::{
     Affine, BitVolume, Context, Grid, Mat3, Result, Vec3, Volume, bail, buffer, parallel,
 };
 
-/// Cells along the unit. An adult's wrist is then six across.
-pub(crate) const CELLS: f64 = 72.0;
 /// Empty cells round the body.
 const MARGIN: f64 = 4.0;
 /// No body reaches further than this many units, even with its arms raised.

@@ -2,6 +2,9 @@
 //!
 //! Lengths are shares of the length from crown to rump, and radii are in units.
 
+/// Cells of the body's field along the unit. An adult's wrist is then six across.
+pub(crate) const CELLS: f64 = 72.0;
+
 pub(crate) const PELVIS: usize = 0;
 pub(crate) const WAIST: usize = 1;
 pub(crate) const NECK_BASE: usize = 2;
