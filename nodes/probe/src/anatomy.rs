@@ -63,18 +63,23 @@ impl<'a> Anatomy<'a> {
         weights: Option<&'a Weights>,
         cx: &Context,
     ) -> Result<Self> {
-        let (ct, has_table) = (CtField::of(volume)?, tissues.labels().next().is_some());
-        let is_numbered =
-            !has_table && labels.is_some_and(|labels| is_total_segmentator(labels, volume, &ct));
-        if labels.is_some() && !has_table && !is_numbered {
+        let ct = CtField::of(volume)?;
+        if labels.is_some_and(|labels| {
+            labels
+                .grid()
+                .nearest_voxel(volume.grid().center())
+                .or(volume.grid().nearest_voxel(labels.grid().center()))
+                .is_none()
+        }) {
+            bail!("the labels lie beside the CT"; "check that they were made from this scan");
+        }
+        let is_numbered = labels.is_some_and(|labels| is_total_segmentator(labels, volume, &ct));
+        if labels.is_some() && tissues.labels().next().is_none() && !is_numbered {
             cx.warn("the labels do not fit TotalSegmentator's numbers, so only their borders are used; name them in `tissues`");
         }
         let matter = |label| {
-            if is_numbered {
-                Matter::of_total_segmentator(label)
-            } else {
-                Matter::known(label, tissues)
-            }
+            Matter::known(label, tissues)
+                .or(Matter::of_total_segmentator(label).filter(|_| is_numbered))
         };
         let labels = labels.map(|labels| Labels::new(labels, volume, hide, matter)).transpose()?;
         Ok(Self::new(Some(ct), labels, None, volume, weights))

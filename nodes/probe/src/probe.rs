@@ -220,6 +220,10 @@ pub fn scan(
     if subject.weights.is_some_and(|weights| !weights.source.matches(volume.grid())) {
         bail!("the volume is not on the grid that was skinned"; "`resample` it with `like` set to the skinned volume");
     }
+    if subject.pose.is_some() && subject.weights.is_some_and(|weights| weights.armature.len() == 1)
+    {
+        cx.warn("the body has no joints, so the pose moves all of it; give `joints`");
+    }
     let scanner = params.scanner(subject, cx)?;
     let (stations, size) = scanner.stations();
     let axes = params.axes()?;

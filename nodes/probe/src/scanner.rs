@@ -3,6 +3,7 @@
 use crate::anatomy::Anatomy;
 use crate::aperture::Aperture;
 use crate::echo::{Echo, Knobs};
+use crate::matter::Matter;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,8 @@ use voxbake_core::{
 
 /// What holds a value below this is a CT, even if it was read as labels.
 const SURELY_CT: f64 = -50.0;
+/// In MHz.
+const HIGHEST_PITCH: f64 = 100.0;
 /// The highest label. It bounds the tables, which have an entry for each.
 const MAX_LABEL: f64 = 65535.0;
 /// Pixels that a thread samples at a time. Fewer share the work better, at more cost in handing out.
@@ -84,7 +87,7 @@ impl<'a> Scanner<'a> {
         let is_labels = holds_labels(volume, least);
         let shown = settings.mode.unwrap_or(if is_labels { Shown::Tissues } else { Shown::Grey });
         if shown == Shown::Tissues && !is_labels || is_labels && (most > MAX_LABEL || least < 0.0) {
-            bail!("the volume does not hold labels from 0 to 65,535"; "give its input `kind: labels`, or use `mode: grey`");
+            bail!("the volume does not hold labels from 0 to 65,535"; "give labels with `kind: labels`; for an image, use `mode: grey` or `bmode`");
         }
         if is_labels && scanned.labels.is_some() {
             bail!("`labels` go beside a CT, but the volume holds labels itself"; "give a CT in Hounsfield units, or leave `labels` out");
@@ -171,7 +174,19 @@ fn anatomy<'a>(
     cx: &Context,
 ) -> Result<Anatomy<'a>> {
     let Scanned { volume, labels, weights, .. } = scanned;
+    let unknown =
+        tissues.labels().filter(|&label| label > 0 && Matter::known(label, tissues).is_none());
+    let unknown: Vec<String> = unknown.map(|label| tissues.get(label).name).collect();
+    if !unknown.is_empty() {
+        cx.warn(format!("the sound of {} tissues is not known from their names, such as `{:.40}`; give their `scatter`, or English names", unknown.len(), unknown[0]));
+    }
+    if settings.knobs.megahertz > HIGHEST_PITCH {
+        cx.warn("`frequency` is in MHz, and so high a one reaches no depth");
+    }
     if holds_labels(volume, least) {
+        if !statistics::looks_like_labels(volume) {
+            cx.warn("the volume is taken for labels, but looks like an image; a CT must be in Hounsfield units, with air at -1000");
+        }
         if scanned.tissues.is_none() && statistics::has_several_labels(volume) {
             cx.warn(
                 "without `tissues` every label is soft tissue, so bone and lung cast no shadow",

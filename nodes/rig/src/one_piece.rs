@@ -1,18 +1,24 @@
 //! Weights for a body that has no joints.
 
 use crate::lattice::FULL_SHARE;
-use voxbake_core::{Armature, Bone, Grid, Kind, Patch, Result, Vec3, Volume, Weights, buffer};
+use voxbake_core::{
+    Affine, Armature, Bone, Grid, Kind, Patch, Result, Vec3, Volume, Weights, buffer,
+};
 
 /// Cells along each side.
 const CELLS: usize = 12;
 /// The share of the bone that lies below the grid's middle, where a probe aims by default.
 const BELOW: f64 = 0.15;
+/// In a tall grid, which holds a whole body, the bone lies this share of its height further up.
+const CHEST: f64 = 0.2;
 
 /// The segments and weights by which all of a grid follows one upright bone, `torso`.
 pub fn in_one_piece(source: &Grid) -> Result<(Volume, Weights)> {
     let (size, length) = (source.size(), source.spacing().max());
-    let [head, tail] =
-        [-BELOW, 1.0 - BELOW].map(|share| (source.center() + Vec3::z() * share * length).into());
+    let extent = source.bounds(Affine::identity()).extent();
+    let rise = if extent.z > 2.0 * extent.xy().max() { CHEST * extent.z } else { 0.0 };
+    let [head, tail] = [-BELOW, 1.0 - BELOW]
+        .map(|share| (source.center() + Vec3::z() * (rise + share * length)).into());
     let armature = Armature::new(vec![Bone { name: "torso".into(), parent: None, head, tail }])?;
     let cell = size.map(|side| (side + 1).div_ceil(CELLS));
     let grid = source.window([-1; 3], cell.map(|side| side * CELLS + 1))?;
