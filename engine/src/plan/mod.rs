@@ -16,9 +16,9 @@ mod stages;
 mod tuning;
 
 pub(crate) use design::{Design, Pick};
-pub use expand::{describe, node_operation, reader_options};
+pub use expand::{describe, node_operation, port_names, reader_options};
 pub use graph::{Configured, Entry, Job, Reading, Sink, Slot, Task, TaskId};
 pub use graph::{Instance, Plan};
 pub use request::{Catalog, Keep, Origin, Replay};
 pub use request::{ListedCase, ListedCases, Request};
-pub use stages::plan;
+pub use stages::{plan, plan_unsaved};

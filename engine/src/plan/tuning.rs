@@ -4,6 +4,7 @@ use super::{Configured, Entry, Job, Plan, Replay};
 use crate::recipe::Yaml;
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
+use voxbake_core::Type;
 
 impl Configured {
     /// Parameters with their values. Of a program, only those in a map that takes anything, as `params.level`.
@@ -40,6 +41,28 @@ impl Plan {
         let mut texts = self.texts.clone();
         texts.insert(self.recipe.key.clone(), recipe_text.into());
         Replay { texts, cases: self.listed_cases.clone(), ..Replay::default() }
+    }
+
+    /// The swept settings, and for each variant its own name and its value of each.
+    #[doc(hidden)]
+    pub fn sweep(&self) -> (&[String], Vec<(&str, &[String])>) {
+        (
+            &self.design.swept,
+            self.design.forms.iter().map(|form| (&*form.name, &form.swept[..])).collect(),
+        )
+    }
+
+    /// The type of each output file of the first case.
+    #[doc(hidden)]
+    pub fn output_types(&self) -> impl Iterator<Item = (&str, Option<Type>)> {
+        self.outputs.iter().map(|sink| {
+            let slot = self.graph[sink.task].inputs[0].1;
+            let value_type = match &self.graph[slot.task].job {
+                Job::Step(step) => Some(step.outputs[slot.port].value_type),
+                job => job.reading().map(|reading| reading.value_type),
+            };
+            (&*sink.name, value_type)
+        })
     }
 
     /// The recipes, the case table and the inputs.

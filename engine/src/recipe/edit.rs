@@ -1,42 +1,7 @@
-//! Writes a setting into a recipe's text, and leaves every other byte as it is.
+//! Writes one value into a recipe's text, and leaves every other byte as it is.
 
-use super::{Entry, Mistakes, Shape, Source, Style, Yaml, yaml_reader};
+use super::{Entry, Shape, Style, Yaml};
 use serde_json::Value as Json;
-
-/// The ways of giving `name`, a parameter or `step.key`, the YAML `value`: in place of the old
-/// value, or as a new key, which overrides one that a `<<` merged in.
-pub fn with_setting(text: &str, name: &str, value: &str) -> Vec<String> {
-    let source = Source::new("", text, "".as_ref());
-    let Some(root) = yaml_reader::read(&source, None, &mut Mistakes::default()) else {
-        return Vec::new();
-    };
-    let section = |section, name| find(&find(&root, section)?.value, name);
-    let (map, key) = match name.split_once('.') {
-        Some((step, key)) => match key.split_once('.') {
-            Some((map, key)) => {
-                (section("steps", step).and_then(|step| find(&step.value, map)), key)
-            }
-            None => (section("steps", step), key),
-        },
-        None => match section("params", name) {
-            Some(param) if !matches!(param.value.shape, Shape::Map(_)) => {
-                let nested = format!("{{default: {value}}}");
-                return vec![replaced(
-                    text,
-                    param,
-                    if value.starts_with('{') { &nested } else { value },
-                )];
-            }
-            param => (param, "default"),
-        },
-    };
-    let Some(Entry { value: map, .. }) = map else { return Vec::new() };
-    let in_place = find(map, key).map(|entry| replaced(text, entry, value));
-    in_place
-        .into_iter()
-        .chain(inserted(text, map, &format!("{}: {value}", spelled(&key.into()))))
-        .collect()
-}
 
 /// YAML on one line, as a person would write it.
 pub fn spelled(value: &Json) -> String {
@@ -64,11 +29,11 @@ pub fn spelled(value: &Json) -> String {
     }
 }
 
-fn find<'a>(map: &'a Yaml, key: &str) -> Option<&'a Entry> {
+pub(super) fn find<'a>(map: &'a Yaml, key: &str) -> Option<&'a Entry> {
     map.entries("", "").ok()?.iter().find(|entry| &*entry.key.text == key)
 }
 
-fn replaced(text: &str, Entry { key, value: old }: &Entry, value: &str) -> String {
+pub(super) fn replaced(text: &str, Entry { key, value: old }: &Entry, value: &str) -> String {
     let after_colon =
         text[key.span.range.end..].find(':').map_or(text.len(), |n| key.span.range.end + n + 1);
     let rest = text[after_colon..].trim_start_matches([' ', '\t']);
@@ -100,7 +65,7 @@ fn replaced(text: &str, Entry { key, value: old }: &Entry, value: &str) -> Strin
     format!("{}{gap}{value}{}", &text[..start], &text[end..])
 }
 
-fn inserted(text: &str, map: &Yaml, pair: &str) -> Option<String> {
+pub(super) fn inserted(text: &str, map: &Yaml, pair: &str) -> Option<String> {
     let (start, entries) = (map.span.range.start, map.entries("", "").ok()?);
     let line_start = text[..start].rfind('\n').map_or(0, |n| n + 1);
     let (at, added) = if is_bracketed(text, map) {
@@ -129,7 +94,7 @@ fn inserted(text: &str, map: &Yaml, pair: &str) -> Option<String> {
     Some(format!("{}{added}{}", &text[..at], &text[at..]))
 }
 
-fn is_bracketed(text: &str, value: &Yaml) -> bool {
+pub(super) fn is_bracketed(text: &str, value: &Yaml) -> bool {
     value.text().is_none() && text[value.span.range.start..].starts_with(['[', '{'])
 }
 
@@ -162,7 +127,7 @@ fn end_of(text: &str, value: &Yaml) -> usize {
     end.max(range.start + 2)
 }
 
-fn quoted_length(written: &str) -> usize {
+pub(super) fn quoted_length(written: &str) -> usize {
     let (bytes, mut at) = (written.as_bytes(), 1);
     while at < bytes.len() {
         match (bytes[0], &bytes[at..]) {

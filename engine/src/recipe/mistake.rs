@@ -37,6 +37,13 @@ impl Mistake {
         self
     }
 
+    /// The bytes of `text` that it is about, if it is about that text.
+    #[doc(hidden)]
+    pub fn place_in(&self, text: &str) -> Option<std::ops::Range<usize>> {
+        let mut spans = self.span.iter().chain(self.related.iter().map(|(span, _)| span));
+        spans.find(|span| span.source.text == text).map(|span| span.range.clone())
+    }
+
     pub fn render(&self, color: bool) -> String {
         let places = self.span.iter().map(|span| (span, None));
         let places = places.chain(self.related.iter().map(|(span, label)| (span, Some(label))));

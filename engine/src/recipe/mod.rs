@@ -2,10 +2,12 @@
 //! nothing about nodes.
 
 pub mod edit;
+mod extent;
 mod keys;
 mod metric_list;
 mod mistake;
 mod parse;
+pub mod rework;
 mod shelf;
 mod source;
 mod tree;
@@ -16,7 +18,7 @@ pub(crate) use keys::check_keys;
 pub(crate) use metric_list::{Declared, ListedMetric};
 pub use mistake::{Mistake, Mistakes};
 pub(crate) use parse::check_name;
-pub use shelf::Bundle;
+pub use shelf::{Bundle, Unsaved};
 pub(crate) use shelf::{Shelf, read_limited};
 pub(crate) use source::{Source, Span};
 pub use tree::FORMAT;

@@ -14,6 +14,17 @@ const BUNDLED: &str = "bundled:";
 /// The recipes that come with a program: each one's name and text.
 pub type Bundle = &'static [(&'static str, &'static str)];
 
+/// A recipe's text as it is being edited, in place of the stored one.
+#[derive(Clone)]
+#[doc(hidden)]
+pub struct Unsaved {
+    pub text: String,
+    /// Asked before a recipe or a case table that it names is read.
+    pub allows: Arc<Allows>,
+}
+
+type Allows = dyn Fn(&Path) -> Result<()> + Send + Sync;
+
 #[derive(Default)]
 pub(crate) struct Shelf {
     /// Every text used, under its path from the main recipe's folder.
@@ -21,6 +32,7 @@ pub(crate) struct Shelf {
     /// Whether `texts` came from a record, so that the disk is not consulted.
     replaying: bool,
     bundle: Bundle,
+    pub unsaved: Option<Unsaved>,
     parsed: HashMap<String, Option<Arc<Recipe>>>,
 }
 
@@ -31,6 +43,10 @@ impl Shelf {
 
     pub fn bundled(&self, name: &str) -> Option<&'static str> {
         self.bundle.iter().find(|(own, _)| *own == name).map(|(_, text)| *text)
+    }
+
+    pub fn allows(&self, path: &Path) -> Result<()> {
+        self.unsaved.as_ref().map_or(Ok(()), |unsaved| (unsaved.allows)(path))
     }
 
     pub fn replaying(texts: BTreeMap<String, String>) -> Self {
@@ -63,6 +79,9 @@ impl Shelf {
         }
         let text = match self.texts.get(&key) {
             Some(text) => Ok(text.clone()),
+            None if let Some(unsaved) = self.unsaved.as_ref().filter(|_| parent.is_none()) => {
+                Ok(unsaved.text.clone())
+            }
             None if self.replaying => {
                 Err(Error::new(format!("the record holds no recipe `{name}`")))
             }
@@ -70,7 +89,10 @@ impl Shelf {
                 Error::new(format!("there is no bundled recipe `{name}`"))
                     .hint(did_you_mean(&name.text, self.bundle.iter().map(|(name, _)| *name)))
             }),
-            None => read_text(&path).map_err(|error| error.about(path.display())),
+            None => self
+                .allows(&path)
+                .and_then(|()| read_text(&path))
+                .map_err(|error| error.about(path.display())),
         };
         let text = mistakes.take(text.map_err(|error| match parent {
             Some(_) => Mistake::at(&name.span, error),

@@ -3,7 +3,7 @@
 use super::configure::Configurer;
 use super::draft::Draft;
 use super::metrics::want_metrics;
-use super::outputs::{port_name, want_outputs};
+use super::outputs::{port_names, want_outputs};
 use super::repetition::{OWN_KEYS, Repetition, gather, repetitions};
 use super::{dependencies, inputs, node_step};
 use crate::plan::flow::{KnownPorts, Ports};
@@ -208,11 +208,8 @@ impl Expander<'_> {
         self.includes.push(recipe.clone());
         self.expand(&mut inner);
         let mut ports = KnownPorts::new();
-        for output in recipe.outputs.iter() {
-            let mut name = port_name(&output.key.text);
-            if ports.iter().any(|(taken, _)| **taken == name) {
-                name += &voxbake_formats::split_extension(&output.key.text).1.replace('.', "_");
-            }
+        let names = port_names(recipe.outputs.iter().map(|output| &*output.key.text));
+        for (output, name) in recipe.outputs.iter().zip(names) {
             ports.push((name.into(), inner.output_flow(output, self.mistakes)));
         }
         self.includes.pop();

@@ -19,3 +19,4 @@ pub use conform::describe;
 pub(super) use draft::{Draft, Wanted};
 pub(super) use expander::{Expanded, expand};
 pub use inputs::reader_options;
+pub use outputs::port_names;

@@ -47,8 +47,22 @@ pub(super) fn items(
     Vec::new()
 }
 
-/// The port that an output file gives its recipe as a step: its stem, less any `{placeholder}`.
-pub(super) fn port_name(file: &str) -> String {
+/// The port that each output file gives its recipe as a step. A stem that is taken gains its extension.
+#[doc(hidden)]
+pub fn port_names<'a>(files: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut names = Vec::new();
+    for file in files {
+        let mut name = port_name(file);
+        if names.contains(&name) {
+            name += &split_extension(file).1.replace('.', "_");
+        }
+        names.push(name);
+    }
+    names
+}
+
+/// The file's stem, less any `{placeholder}`.
+fn port_name(file: &str) -> String {
     let stem = split_extension(file.rsplit('/').next().unwrap_or(file)).0;
     let fixed: String = stem.split(['{', '}']).step_by(2).collect();
     match fixed.trim_matches(['_', '-']) {
