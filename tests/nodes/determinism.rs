@@ -19,6 +19,7 @@ fn examples(name: &str) -> Examples {
             on(&mask, json!({"radius": 2, "shape": "box"})),
         ],
         "components" | "fill_holes" => vec![on(&mask, json!({}))],
+        "correct_labels" => vec![(json!({}), vec![("volume", regions), ("corrections", mask)])],
         "crop" => vec![on(&image, json!({"start": [3, 2, 1], "margin": 1}))],
         "decimate" => vec![(json!({"keep": 0.3}), vec![("mesh", mesh)])],
         "distance" => vec![on(&regions, json!({"signed": true}))],

@@ -33,7 +33,10 @@ impl Node for BindModel {
         let (lattice, to_index) = (Lattice::of(weights), weights.grid.to_index());
         let influence = |vertex: &[f32; 3]| {
             let point = Vec3::from(vertex.map(f64::from));
-            influence_at(point, to_index.apply(point), weights, &lattice)
+            let index = to_index.apply(point);
+            let segment = segment_near(index, weights)
+                .unwrap_or_else(|| weights.armature.nearest_bone(point));
+            influence_at(index, segment, weights, &lattice)
         };
         let bound = |part: &Part| {
             let influences = part.mesh.vertices().par_iter().map(influence).collect();
@@ -44,9 +47,22 @@ impl Node for BindModel {
     }
 }
 
-fn influence_at(point: Vec3, index: Vec3, weights: &Weights, lattice: &Lattice) -> Influence {
-    let segment =
-        segment_near(index, weights).unwrap_or_else(|| weights.armature.nearest_bone(point));
+/// For the vertices of one segment's own surface.
+pub fn segment_influences(
+    weights: &Weights,
+    segment: usize,
+    vertices: &[[f32; 3]],
+) -> Vec<Influence> {
+    let (lattice, to_index) = (Lattice::of(weights), weights.grid.to_index());
+    vertices
+        .par_iter()
+        .map(|vertex| {
+            influence_at(to_index.apply(vertex.map(f64::from).into()), segment, weights, &lattice)
+        })
+        .collect()
+}
+
+fn influence_at(index: Vec3, segment: usize, weights: &Weights, lattice: &Lattice) -> Influence {
     let ((cell, place), mut all) = (lattice.locate(index), vec![0.0; weights.armature.len()]);
     all[segment] = f32::EPSILON;
     for (corner, share) in corners(cell).into_iter().zip(corner_shares(place)) {

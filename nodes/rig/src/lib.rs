@@ -54,7 +54,7 @@ pub use skin::{Skin, Skinning, skin};
 pub use smooth_armpits::SmoothArmpits;
 pub use weight_map::{WeightMap, weight_map};
 #[doc(hidden)]
-pub use {skin::skin_finely, stiffen::stiffen};
+pub use {bind_model::segment_influences, skin::skin_finely, stiffen::stiffen};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
