@@ -1,0 +1,157 @@
+//! Renaming and deleting an input or a step, with all that refers to it.
+
+use serde_json::Value as Json;
+use voxbake_core::Result;
+use voxbake_engine::recipe::rework::{self, Change};
+
+/// What becomes of a name.
+#[derive(Clone, Copy)]
+pub(super) enum Fate<'a> {
+    Renamed(&'a str),
+    /// What took its main output takes this instead, if anything.
+    Deleted(Option<&'a str>),
+    /// It stays, but what took its main output takes this.
+    Followed(&'a str),
+}
+
+/// `ports` gives the names of a step's ports.
+pub(super) fn carry_out(
+    text: &str,
+    name: &str,
+    fate: Fate,
+    ports: &dyn Fn(&Json) -> Vec<String>,
+) -> Result<String> {
+    let recipe = rework::content(text).unwrap_or_default();
+    let mut edit = Edit { name, fate, ports, changes: Vec::new() };
+    let entries = |section: &str| recipe[section].as_object().into_iter().flatten();
+    entries("steps")
+        .filter(|(own, _)| *own != name)
+        .for_each(|(own, step)| edit.rewire(&["steps", own], step));
+    entries("outputs").for_each(|(file, source)| edit.retarget(&["outputs", file], source, false));
+    for section in ["variants", "cases"] {
+        for (own, settings) in entries(section) {
+            for (key, value) in settings.as_object().into_iter().flatten() {
+                edit.rewire(&[section, own, key], value);
+                // A setting can rewire a port too.
+                if key.split_once('.').is_some_and(|(step, port)| {
+                    ports(&recipe["steps"][step]).iter().any(|own| own == port)
+                }) {
+                    edit.retarget(&[section, own, key], value, true);
+                }
+                edit.rekey(&[section, own], key);
+            }
+        }
+    }
+    entries("cases")
+        .filter(|(_, pattern)| pattern.is_string())
+        .for_each(|(key, _)| edit.rekey(&["cases"], key));
+    entries("sweep").for_each(|(key, _)| edit.rekey(&["sweep"], key));
+    edit.retarget_metrics(&recipe["metrics"]);
+    edit.rekey(&[if recipe["inputs"].get(name).is_some() { "inputs" } else { "steps" }], name);
+    edit.changes.iter().try_fold(text.to_owned(), |text, change| rework::changed(&text, change))
+}
+
+/// The same for `--set` arguments.
+pub(super) fn in_settings(settings: &mut Vec<String>, name: &str, fate: Fate) {
+    settings.retain_mut(|setting| {
+        match (setting.strip_prefix(name).filter(|rest| rest.starts_with(['.', '='])), fate) {
+            (Some(rest), Fate::Renamed(new)) => {
+                *setting = format!("{new}{rest}");
+                true
+            }
+            (rest, _) => rest.is_none(),
+        }
+    });
+}
+
+struct Edit<'a> {
+    name: &'a str,
+    fate: Fate<'a>,
+    ports: &'a dyn Fn(&Json) -> Vec<String>,
+    changes: Vec<Change>,
+}
+
+impl Edit<'_> {
+    /// What follows the name in a reference to it.
+    fn rest<'t>(&self, reference: &'t str) -> Option<&'t str> {
+        reference.strip_prefix(self.name).filter(|rest| rest.is_empty() || rest.starts_with('.'))
+    }
+
+    fn rewire(&mut self, path: &[&str], step: &Json) {
+        for port in (self.ports)(step) {
+            self.retarget(&[path, &[&port]].concat(), &step[&port], true);
+        }
+    }
+
+    fn retarget(&mut self, path: &[&str], value: &Json, bridges: bool) {
+        match self.retargeted(value, bridges) {
+            Some(new) if new == *value => {}
+            Some(new) => self.changes.push(Change::Set(owned(path), new)),
+            None => self.changes.push(Change::Remove(owned(path))),
+        }
+    }
+
+    fn retargeted(&self, value: &Json, bridges: bool) -> Option<Json> {
+        match value {
+            Json::String(text) => match (self.rest(text), self.fate) {
+                (None, _) => Some(value.clone()),
+                (Some(rest), Fate::Renamed(new)) => Some(format!("{new}{rest}").into()),
+                (Some(rest), Fate::Followed(new)) => {
+                    Some(if rest.is_empty() { new.into() } else { value.clone() })
+                }
+                (Some(rest), Fate::Deleted(instead)) => {
+                    instead.filter(|_| bridges && rest.is_empty()).map(Json::from)
+                }
+            },
+            Json::Array(items) => {
+                Some(items.iter().filter_map(|item| self.retargeted(item, bridges)).collect())
+            }
+            Json::Object(map) => Some(
+                map.iter()
+                    .filter_map(|(key, item)| Some((key.clone(), self.retargeted(item, bridges)?)))
+                    .collect(),
+            ),
+            _ => Some(value.clone()),
+        }
+    }
+
+    /// In a map, a metric is the key.
+    fn retarget_metrics(&mut self, metrics: &Json) {
+        let item = |item: &Json| match item.as_object() {
+            Some(map) => {
+                let renamed = |(key, value): (&String, &Json)| {
+                    Some((
+                        self.retargeted(&key[..].into(), false)?.as_str()?.to_owned(),
+                        value.clone(),
+                    ))
+                };
+                Some(map.iter().filter_map(renamed).collect::<Json>())
+                    .filter(|own| *own != serde_json::json!({}))
+            }
+            None => self.retargeted(item, false),
+        };
+        let new = metrics
+            .as_array()
+            .map_or_else(|| item(metrics), |items| Some(items.iter().filter_map(item).collect()));
+        match new.filter(|new| new.as_array().is_none_or(|items| !items.is_empty())) {
+            Some(new) if new == *metrics => {}
+            Some(new) => self.changes.push(Change::Set(owned(&["metrics"]), new)),
+            None => self.changes.push(Change::Remove(owned(&["metrics"]))),
+        }
+    }
+
+    fn rekey(&mut self, parents: &[&str], key: &str) {
+        let path = owned(&[parents, &[key]].concat());
+        match (self.rest(key), self.fate) {
+            (None, _) | (_, Fate::Followed(_)) => {}
+            (Some(rest), Fate::Renamed(new)) => {
+                self.changes.push(Change::Rename(path, format!("{new}{rest}")))
+            }
+            (Some(_), Fate::Deleted(_)) => self.changes.push(Change::Remove(path)),
+        }
+    }
+}
+
+pub(super) fn owned(path: &[&str]) -> Vec<String> {
+    path.iter().map(|&key| key.into()).collect()
+}
