@@ -1,9 +1,11 @@
 //! The recipe being viewed: planned again, and run again, whenever it or a setting changes.
 
-use super::tuning::{Choice, Planned, Tuning};
+use super::fence::Fence;
+use super::history::History;
+use super::tuning::{Choice, Draft, Fault, Planned, Tuning};
 use super::warm::Warm;
-use super::{Answer, Refusal, replace};
-use serde_json::Value as Json;
+use super::{Answer, Refusal, fresh};
+use serde_json::{Value as Json, json};
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -11,9 +13,9 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use voxbake_cache::Store;
 use voxbake_core::{Context, Error, Value};
-use voxbake_engine::plan::{Catalog, Plan, Reading, Request, TaskId};
-use voxbake_engine::recipe::{Mistakes, edit};
-use voxbake_engine::run::{self, Digest, Observer, Options, Outcome, Setting, Subject};
+use voxbake_engine::plan::{Catalog, Keep, Plan, Reading, Request, TaskId};
+use voxbake_engine::recipe::{Mistakes, Unsaved, rework};
+use voxbake_engine::run::{self, Digest, Keeper, Observer, Options, Outcome, Setting, Subject};
 use voxbake_engine::support::lock;
 
 const LOOK_EVERY: Duration = Duration::from_millis(200);
@@ -22,8 +24,8 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
 pub struct Session {
     pub(super) warm: Arc<Warm>,
-    options: Options,
-    catalog: Catalog,
+    pub(super) options: Options,
+    pub(super) catalog: Catalog,
     state: Mutex<State>,
     changed: Condvar,
     /// Every value that the recipe has given, by hash. Nothing else is served.
@@ -37,6 +39,15 @@ pub(super) struct State {
     /// The last that had no mistake.
     pub planned: Planned,
     pub mistakes: Option<String>,
+    /// The same, each with its place in `text`.
+    pub flaws: Vec<Json>,
+    /// What **Reset** goes back to, and the text in the recipe's file.
+    pub first: Tuning,
+    pub stored: String,
+    /// The recipe with every change, and what that says. The last that was YAML, if it is not now.
+    pub text: String,
+    pub recipe: Json,
+    pub history: History,
     pub outcomes: HashMap<TaskId, Outcome>,
     /// By label.
     pub progress: Vec<(String, f64)>,
@@ -46,22 +57,46 @@ pub(super) struct State {
 }
 
 impl Session {
-    /// Starts running, and watching the recipe's files.
+    /// Starts running, and watching the recipe's files. A request for a scan starts a new recipe from it.
     pub fn start(
-        request: Request,
+        mut request: Request,
         options: Options,
         catalog: Catalog,
     ) -> Result<Arc<Self>, Mistakes> {
-        let mut tuning = Tuning { request, choice: Choice::default(), edits: BTreeMap::new() };
-        let planned = tuning.plan(&catalog, &options)?;
+        let mut fence = Fence::round(&request.folder)?;
+        let is_bundled = catalog.recipes.iter().any(|(name, _)| *name == request.recipe);
+        let draft = fresh::first_recipe(&mut request, is_bundled)?
+            .map(|text| Draft { text, revision: String::new() });
+        if let Some(Draft { text, .. }) = draft.clone() {
+            let unsaved = Unsaved { text, allows: Arc::new(|_| Ok(())) };
+            fence = fence.trusting(
+                &voxbake_engine::plan::plan_unsaved(
+                    &request,
+                    &catalog,
+                    Keep::Everything,
+                    Some(unsaved),
+                )?,
+                &catalog,
+            );
+        }
+        let mut tuning =
+            Tuning { request, choice: Choice::default(), edits: BTreeMap::new(), draft };
+        let planned = tuning.plan(&catalog, &options, &fence)?;
+        let text = planned.plan.recipe_text().to_owned();
         let session = Arc::new(Self {
             warm: Arc::new(Warm::new(options.memory)),
             options: Options { keep_going: true, ..options },
             catalog,
             state: Mutex::new(State {
                 version: 0,
+                first: tuning.clone(),
                 tuning,
                 planned,
+                flaws: Vec::new(),
+                stored: text.clone(),
+                recipe: rework::content(&text).unwrap_or_default(),
+                text,
+                history: History::default(),
                 mistakes: None,
                 outcomes: HashMap::new(),
                 progress: Vec::new(),
@@ -120,38 +155,18 @@ impl Session {
         self.tune(&mut self.state(), |tuning| tuning.choice = choice)
     }
 
-    pub(super) fn set(self: &Arc<Self>, values: &BTreeMap<String, Json>) -> Answer<()> {
-        let mut state = self.state();
-        if let Some(other) = values.keys().find(|name| !state.planned.plan.is_tunable(name)) {
-            return Err(Refusal::Unknown(format!("parameter `{other}` to set")));
-        }
-        self.tune(&mut state, |tuning| {
-            tuning
-                .edits
-                .extend(values.iter().map(|(name, value)| (name.clone(), edit::spelled(value))));
-        })
-    }
-
-    pub(super) fn reset(self: &Arc<Self>) -> Answer<()> {
-        self.tune(&mut self.state(), |tuning| tuning.edits.clear())
-    }
-
-    /// Writes the edits into the recipe, if its file is still as in `revision`.
-    pub(super) fn save(self: &Arc<Self>, revision: &str) -> Answer<()> {
-        let mut state = self.state();
-        let (plan, mut tuning) = (state.planned.plan.clone(), state.tuning.clone());
-        let Some(path) = plan.recipe_file() else {
-            let hint = format!(
-                "make a copy with `voxbake new my.yaml --from {}`, and view that",
-                plan.name
-            );
-            return Err(Error::new("a bundled recipe cannot be changed").hint(hint).into());
-        };
-        replace::check_unchanged(path, revision)?;
-        replace::check_unchanged(path, &state.planned.revision)?;
-        let text = tuning.move_edits_into(&plan, &self.catalog)?;
-        replace::replace(path, revision, replace::spelled_like(path, text).as_bytes())?;
-        self.tune(&mut state, |own| *own = tuning)
+    /// Keeps a value that the viewer made, such as painted labels, and gives the hash to ask for it by.
+    pub(super) fn derived(
+        &self,
+        name: &str,
+        make: impl FnOnce() -> Answer<Value>,
+    ) -> Answer<(String, Value)> {
+        let hash = blake3::hash(name.as_bytes());
+        let value = self.warm.get(&hash).map_or_else(make, Ok)?;
+        let digest = Digest { hash, size: value.size_in_bytes() };
+        self.warm.keep(digest, &value);
+        lock(&self.known).insert(hash.to_string(), (digest, None));
+        Ok((hash.to_string(), value))
     }
 
     /// Plans and runs again if a file has changed.
@@ -159,23 +174,67 @@ impl Session {
         let before = state.watched.clone();
         state.watched.iter_mut().for_each(|(path, then)| *then = stamp(path));
         if state.watched != before
-            && let Err(Refusal::Failed(error)) = self.tune(state, |_| {})
+            && let Err(Refusal::Failed(error)) = self.adopt(state, state.tuning.clone())
         {
-            state.mistakes = Some(error.message);
+            state.mistakes = Some(error.to_string());
             self.announce(state);
         }
     }
 
     /// A change that makes a mistake is not taken.
-    fn tune(self: &Arc<Self>, state: &mut State, change: impl FnOnce(&mut Tuning)) -> Answer<()> {
+    pub(super) fn tune(
+        self: &Arc<Self>,
+        state: &mut State,
+        change: impl FnOnce(&mut Tuning),
+    ) -> Answer<()> {
         let mut tuning = state.tuning.clone();
         change(&mut tuning);
-        state.planned = tuning
-            .plan(&self.catalog, &self.options)
-            .map_err(|mistakes| Error::new(mistakes.render(false)))?;
-        (state.tuning, state.mistakes) = (tuning, None);
-        self.run(state);
+        let planned = tuning.plan(&self.catalog, &self.options, &state.planned.fence);
+        let planned = planned.map_err(|fault| Error::new(Mistakes::from(fault).render(false)))?;
+        self.take(state, tuning, Ok(planned));
         Ok(())
+    }
+
+    /// Takes a recipe with mistakes too, as a network has while it is built.
+    pub(super) fn adopt(self: &Arc<Self>, state: &mut State, mut tuning: Tuning) -> Answer<()> {
+        let planned = match tuning.plan(&self.catalog, &self.options, &state.planned.fence) {
+            Err(Fault::Fenced(error)) => return Err(error.into()),
+            Err(Fault::Mistakes(mistakes)) => Err(mistakes),
+            Ok(planned) => Ok(planned),
+        };
+        self.take(state, tuning, planned);
+        Ok(())
+    }
+
+    fn take(
+        self: &Arc<Self>,
+        state: &mut State,
+        tuning: Tuning,
+        planned: Result<Planned, Mistakes>,
+    ) {
+        let mistakes = planned.map(|planned| state.planned = planned).err();
+        if tuning.draft.is_none() {
+            let on_disk = || {
+                voxbake_formats::decode_text(
+                    &std::fs::read(state.planned.plan.recipe_file()?).ok()?,
+                )
+                .ok()
+            };
+            let text = if mistakes.is_none() {
+                Some(state.planned.plan.recipe_text().into())
+            } else {
+                on_disk()
+            };
+            state.stored = text.unwrap_or_else(|| state.stored.clone());
+        }
+        let planned_text = tuning.draft.as_ref().map_or(&state.stored, |draft| &draft.text);
+        state.flaws = mistakes.iter().flat_map(|mistakes| flaws(mistakes, planned_text)).collect();
+        state.text = tuning.text(&state.stored).unwrap_or_else(|_| planned_text.clone());
+        state.recipe = rework::content(&state.text)
+            .filter(Json::is_object)
+            .unwrap_or_else(|| state.recipe.take());
+        (state.tuning, state.mistakes) = (tuning, mistakes.map(|mistakes| mistakes.render(false)));
+        if state.mistakes.is_none() { self.run(state) } else { self.announce(state) }
     }
 
     fn run(self: &Arc<Self>, state: &mut State) {
@@ -259,6 +318,18 @@ impl Observer for Follower {
             .collect();
         self.update(|state| std::mem::replace(&mut state.progress, rounded) != state.progress);
     }
+}
+
+/// Places are in UTF-16 units, as the page counts.
+fn flaws(mistakes: &Mistakes, text: &str) -> Vec<Json> {
+    let flaw = |mistake: &voxbake_engine::recipe::Mistake| {
+        let place = mistake.place_in(text);
+        let units = place
+            .as_ref()
+            .map(|place| [place.start, place.end].map(|at| text[..at].encode_utf16().count()));
+        json!({"message": mistake.error.to_string(), "place": units, "owner": place.and_then(|place| rework::owner_at(text, place.start))})
+    };
+    mistakes.iter().map(flaw).collect()
 }
 
 fn stamp(path: &Path) -> Option<String> {

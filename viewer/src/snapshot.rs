@@ -38,6 +38,13 @@ pub(super) fn of(state: &State) -> Json {
         "edits": state.tuning.edits,
         "settings": settings.join(" "),
         "sides": sides,
+        "sweep": state.planned.sweep,
+        "text": state.text,
+        "recipe": state.recipe,
+        "flaws": state.flaws,
+        "isChanged": state.text != state.stored || !state.tuning.edits.is_empty() || plan.recipe_file().is_some() && state.planned.revision.is_empty(),
+        "canUndo": !state.history.past.is_empty(),
+        "canRedo": !state.history.future.is_empty(),
     })
 }
 
@@ -65,6 +72,7 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
             step["node"] = configured.node.name.into();
             step["outputs"] = configured.outputs.iter().enumerate().map(output).collect();
             step["params"] = json!(configured.params);
+            step["judged"] = json!(configured.node.judged_ports);
             step["isProgram"] = configured.node.runs_programs.into();
             step["settings"] = tunable
                 .iter()

@@ -1,0 +1,64 @@
+//! The cases in order of one metric, the worst first.
+
+use super::{Answer, Refusal, Session};
+use serde::Deserialize;
+use serde_json::{Value as Json, json};
+use std::sync::Arc;
+use voxbake_cache::Store;
+use voxbake_core::{Better, Context, Error, Scale, Table};
+use voxbake_engine::plan::{Job, Keep, Request};
+use voxbake_engine::run::{self, Setting};
+
+#[derive(Deserialize)]
+pub(super) struct Asked {
+    step: String,
+    output: usize,
+    metric: String,
+}
+
+/// Runs the step for every case, in the variant that is shown. One without a value comes first.
+pub(super) fn worst_first(session: &Session, asked: Asked) -> Answer<Json> {
+    let state = session.state();
+    let (tuning, fence) = (state.tuning.clone(), state.planned.fence.clone());
+    drop(state);
+    let request = Request {
+        variants: tuning.choice.variant.iter().cloned().collect(),
+        targets: vec![asked.step.clone()],
+        ..tuning.request()
+    };
+    let plan = tuning
+        .plan_for(&request, Keep::StepsOnly, &session.catalog, &fence)
+        .map_err(|mistakes| Error::new(mistakes.render(false)))?;
+    voxbake_engine::study::check_permission(&plan, &session.options)?;
+    // Without a draft the text came from the file just now, and is the user's own.
+    tuning.draft.iter().try_for_each(|_| fence.check_plan(&plan))?;
+    let (plan, options) = (Arc::new(plan), &session.options);
+    let setting = Setting { keeper: session.warm.clone(), ..Setting::default() };
+    let outcomes = run::execute(&plan, options, setting, &mut ())?.outcomes;
+    let (store, mut rows) = (options.cache.as_ref().map(Store::new), Vec::new());
+    for entry in plan.entries.iter().filter(|entry| *entry.name == asked.step) {
+        let Job::Step(step) = &plan.graph[entry.task].job else {
+            return Err(Refusal::Unknown("such step".into()));
+        };
+        let digest = outcomes[entry.task.index()].values.get(asked.output);
+        let table = digest
+            .map(|&digest| {
+                run::fetch(digest, None, store.as_ref(), &*session.warm, &Context::default())
+            })
+            .transpose()?
+            .flatten();
+        let value = table
+            .and_then(|table| table.get::<Table>()?.metric(&asked.metric))
+            .filter(|value| value.is_finite());
+        let goodness = value.map_or(f64::NEG_INFINITY, |value| {
+            match Scale::find(step.node.metrics, &asked.metric).and_then(|scale| scale.better) {
+                Some(Better::Lower) => -value,
+                Some(Better::NearZero) => -value.abs(),
+                _ => value,
+            }
+        });
+        rows.push((goodness, json!({"case": plan.instances[entry.instance].case, "value": value})));
+    }
+    rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(rows.into_iter().map(|row| row.1).collect())
+}
