@@ -12,19 +12,32 @@ use voxbake_core::{
 
 const MOST_ROWS: usize = 2000;
 const MOST_POINTS: usize = 20_000;
+const BINS: u32 = 128;
 const MOST_TISSUES: usize = 300;
 
 #[derive(Deserialize)]
 pub(super) struct Asked {
     value: String,
     tissues: Option<String>,
+    /// Leaves out the summary, which reads every voxel.
+    #[serde(default)]
+    brief: bool,
 }
 
 pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
     let value = session.value(&asked.value)?;
     let mut facts = match &value {
         Value::Volume(volume) => of_volume(volume),
-        Value::Sweep(sweep) => sweep.frames().map_or_else(|_| json!({}), of_volume),
+        Value::Sweep(sweep) => {
+            let mut facts = sweep.frames().map_or_else(|_| json!({}), of_volume);
+            let own =
+                sweep.tracking().transforms.iter().filter(|(name, _)| name.starts_with("ImageTo"));
+            facts["pixel"] =
+                json!(own.flat_map(|(_, poses)| poses.iter().flatten()).next().map(pixel));
+            facts
+        }
+        Value::Transform(map) => json!({"pixel": pixel(map)}),
+        Value::Unwinding(all) => json!({"pixel": [all.step, all.step]}),
         Value::Mesh(mesh) => json!({"bounds": corners(mesh.bounds())}),
         Value::Model(model) => {
             json!({"bounds": corners(model.0.iter().filter_map(|part| part.mesh.bounds()).reduce(Bounds::union))})
@@ -48,7 +61,7 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
                     })
                     .collect::<Vec<_>>()
             };
-            json!({"columns": table.columns(), "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(), "count": table.rows().len()})
+            json!({"columns": table.columns(), "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(), "count": table.rows().len(), "metrics": table.metrics().into_iter().take(MOST_TISSUES).map(|own| own.0).collect::<Vec<_>>()})
         }
         Value::Points(points) => {
             let every = points.positions().len() / MOST_POINTS + 1;
@@ -72,7 +85,9 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
         _ => json!({}),
     };
     facts["type"] = json!(value.value_type());
-    facts["summary"] = json!(voxbake_engine::describe::summary::of(&value));
+    if !asked.brief {
+        facts["summary"] = json!(voxbake_engine::describe::summary::of(&value));
+    }
     Ok(facts)
 }
 
@@ -93,12 +108,18 @@ pub(super) fn tissues(session: &Session, asked: Asked) -> Answer<Json> {
 fn of_volume(volume: &Volume) -> Json {
     let grid = volume.grid();
     let mut some: Vec<f64> = with_voxels!(volume.voxels(), data => data.iter().step_by((data.len() / 200_000) | 1).map(|value| value.to_f64()).filter(|value| value.is_finite()).collect());
-    some.sort_by(f64::total_cmp);
+    some.sort_unstable_by(f64::total_cmp);
     let range =
         value_range(volume).filter(|[low, high]| (high - low).is_finite()).unwrap_or([0.0, 1.0]);
     let window = [[percentile(&some, 0.002), percentile(&some, 0.998)], range]
         .into_iter()
         .find(|[low, high]| low < high);
+    let below = |bin: u32| match bin {
+        BINS => some.len(),
+        _ => some.partition_point(|&value| {
+            value < range[0] + (range[1] - range[0]) * f64::from(bin) / f64::from(BINS)
+        }),
+    };
     json!({
         "size": grid.size(),
         "axes": ([0, 1, 2].map(|axis| <[f64; 3]>::from(grid.to_world().axis(axis)))),
@@ -108,6 +129,8 @@ fn of_volume(volume: &Volume) -> Json {
         "range": range,
         "window": window.unwrap_or([range[0] - 1.0, range[0] + 1.0]),
         "level": parting_value(&some),
+        "histogram": (0..BINS).map(|bin| below(bin + 1) - below(bin)).collect::<Vec<_>>(),
+        "isMask": volume.kind == Kind::Labels && some.iter().all(|&value| value == 0.0 || value == range[1]),
     })
 }
 
@@ -121,9 +144,18 @@ fn parting_value(sorted: &[f64]) -> f64 {
     (0..12).fold(mean(sorted), better)
 }
 
+/// The mm of a column and a row.
+fn pixel(from_image: &Affine) -> [f64; 2] {
+    [0, 1].map(|axis| from_image.axis(axis).norm())
+}
+
 fn of_armature(armature: &Armature) -> Json {
     let mut facts = lines(armature.iter().map(|bone| vec![bone.head, bone.tail]).collect());
     facts["bones"] = armature.iter().map(|bone| bone.name.clone()).collect();
+    facts["parents"] = armature.iter().map(|bone| json!(bone.parent)).collect();
+    facts["joints"] = json!(voxbake_core::human::joints(armature).map(|own| {
+        own.labels().iter().cloned().zip(own.positions().iter().copied()).collect::<Vec<_>>()
+    }));
     facts
 }
 

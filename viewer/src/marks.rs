@@ -1,5 +1,7 @@
 //! The recipe's joint, point and curve files, which the page draws.
 
+use super::attach::{self, Attached};
+use super::editing::Edit;
 use super::{Answer, Refusal, Session, replace};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -47,6 +49,36 @@ pub(super) fn write(session: &Arc<Session>, marks: Marks) -> Answer<String> {
     replace::replace(&reading.path, &marks.revision, &bytes)?;
     session.notice_changes(&mut session.state());
     Ok(blake3::hash(&bytes).to_string())
+}
+
+/// Some joints for a `find_joints` step, which join those that it was given.
+#[derive(Deserialize)]
+pub(super) struct Dragged {
+    step: String,
+    curves: Vec<Curve>,
+}
+
+/// Gives the file.
+pub(super) fn write_dragged(
+    session: &Arc<Session>,
+    Dragged { step, mut curves }: Dragged,
+) -> Answer<String> {
+    let mut state = session.state();
+    let declared = serde_json::json!({"type": "armature", "partial": true});
+    let Attached { path, options, changes } =
+        attach::file_for(&state, [&step, "joints"], declared, ".csv")?;
+    let reading = Reading { path, value_type: Type::Armature, options };
+    let revision = replace::revision(&reading.path)?;
+    let before = (!revision.is_empty()).then(|| load(&reading)).transpose()?;
+    let mut kept = before.as_ref().map_or(Vec::new(), |before| as_curves(&before.value, &reading));
+    kept.retain(|old| curves.iter().all(|new| new.name != old.name));
+    curves.splice(..0, kept);
+    replace::replace(&reading.path, &revision, &saved(curves, before, &reading)?)?;
+    match changes.is_empty() {
+        true => session.notice_changes(&mut state),
+        false => session.edit_in(&mut state, Edit::Changes(changes))?,
+    }
+    Ok(reading.path.display().to_string())
 }
 
 fn declared(session: &Session, name: &str) -> Answer<Reading> {

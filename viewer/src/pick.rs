@@ -43,6 +43,39 @@ pub(super) fn sample(session: &Session, place: Place) -> Answer<Json> {
     place.values.iter().map(of).collect()
 }
 
+/// An ellipse in a slice.
+#[derive(Deserialize)]
+pub(super) struct Region {
+    value: String,
+    center: [f64; 3],
+    radii: [[f64; 3]; 2],
+}
+
+/// Of the nearest voxels at evenly spread points, or null if none lies in the volume.
+pub(super) fn region(session: &Session, region: Region) -> Answer<Json> {
+    const HALF: i32 = 100;
+    let value = session.value(&region.value)?;
+    let (volume, [across, down]) = (voxels(&value)?, region.radii.map(Vec3::from));
+    let steps = (-HALF..=HALF)
+        .flat_map(|j| (-HALF..=HALF).map(move |i| [i, j]))
+        .filter(|[i, j]| i * i + j * j <= HALF * HALF);
+    let points = steps.map(|[i, j]| {
+        Vec3::from(region.center) + (across * f64::from(i) + down * f64::from(j)) / f64::from(HALF)
+    });
+    let values: Vec<f64> = points
+        .filter_map(|point| Some(volume.get(volume.grid().nearest_voxel(point)?)))
+        .filter(|own| own.is_finite())
+        .collect();
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    let deviation = (values.iter().map(|own| (own - mean) * (own - mean)).sum::<f64>()
+        / values.len() as f64)
+        .sqrt();
+    Ok(json!(
+        voxbake_core::statistics::range_of(&values)
+            .map(|range| json!({"mean": mean, "deviation": deviation, "range": range}))
+    ))
+}
+
 /// Where a line of sight meets the surface, and the middle of the limb behind that.
 pub(super) fn middle(session: &Session, ray: Ray) -> Answer<Json> {
     let away = Vec3::from(ray.away)

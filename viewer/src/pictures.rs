@@ -1,17 +1,14 @@
-//! Pictures for the page, drawn by the code behind the `slice`, `render` and `probe` nodes.
+//! Pictures for the page, drawn by the code behind the `slice` and `render` nodes.
 
+use super::layers::{self, Layer};
 use super::{Answer, Refusal, Session};
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
-use serde_json::{Map, Value as Json, json};
+use serde_json::{Value as Json, json};
 use voxbake_core::{
-    Affine, Context, Error, Inputs, Interpolation, Kind, Node, Picture, Result, Tissues, Value,
-    Vec3, Volume, bail,
+    Affine, Context, Interpolation, Kind, Mat3, Picture, Result, Tissues, Value, Vec3, Volume, bail,
 };
-use voxbake_engine::plan::Job;
-use voxbake_engine::run::{Digest, Keeper};
 use voxbake_image::{resample, respaced};
-use voxbake_probe::SimulatedProbe;
 use voxbake_render::{Mode, Render, Slice, Viewport, label_surface};
 
 /// While a view is dragged, a volume stands in for itself with about this many voxels a side.
@@ -19,8 +16,8 @@ const ROUGH_SIDE: f64 = 110.0;
 
 /// Sent as bare RGB, since packing it would take longer than drawing it.
 pub(super) struct Drawn {
-    picture: Picture,
-    notes: Json,
+    pub picture: Picture,
+    pub notes: Json,
 }
 
 #[derive(Deserialize)]
@@ -33,6 +30,8 @@ pub(super) struct Look {
     size: [usize; 2],
     window: Option<[f64; 2]>,
     overlay: Option<String>,
+    #[serde(default)]
+    layers: Vec<Layer>,
     mode: Option<Mode>,
     level: Option<f64>,
     #[serde(default)]
@@ -44,13 +43,6 @@ pub(super) struct Stored {
     value: String,
     #[serde(default)]
     frame: usize,
-}
-
-#[derive(Deserialize)]
-pub(super) struct Trial {
-    step: String,
-    variant: Option<String>,
-    params: Map<String, Json>,
 }
 
 pub(super) fn slice(session: &Session, look: Look) -> Answer<Drawn> {
@@ -65,7 +57,12 @@ pub(super) fn slice(session: &Session, look: Look) -> Answer<Drawn> {
         interpolation: (volume.kind == Kind::Labels).then_some(Interpolation::Nearest),
         ..Slice::default()
     };
-    Ok(look.viewport()?.slice(volume, overlay.as_ref().and_then(Value::get), &params)?.into())
+    let mut picture =
+        look.viewport()?.slice(volume, overlay.as_ref().and_then(Value::get), &params)?;
+    look.layers
+        .iter()
+        .try_for_each(|layer| layers::draw(session, layer, look.to_world(), &mut picture))?;
+    Ok(picture.into())
 }
 
 pub(super) fn render(session: &Session, look: Look, cx: &Context) -> Answer<Drawn> {
@@ -78,20 +75,14 @@ pub(super) fn render(session: &Session, look: Look, cx: &Context) -> Answer<Draw
         ..Render::default()
     };
     let derived = |purpose: &str, make: &dyn Fn() -> Result<Value>| {
-        let hash = blake3::hash(format!("{purpose} {} {}", look.rough, look.value).as_bytes());
-        session.warm.get(&hash).map_or_else(
-            || {
-                make().inspect(|made| {
-                    session.warm.keep(Digest { hash, size: made.size_in_bytes() }, made)
-                })
-            },
-            Ok,
-        )
+        session
+            .derived(&format!("{purpose} {} {}", look.rough, look.value), || Ok(make()?))
+            .map(|made| made.1)
     };
     let whole = session.value(&look.value)?;
     let value = match &whole {
         Value::Volume(volume) if look.rough => {
-            derived("rough", &|| rough(volume, cx).map(Value::from))?
+            derived("rough", &|| rough(volume, ROUGH_SIDE, cx).map(Value::from))?
         }
         _ => whole.clone(),
     };
@@ -119,58 +110,6 @@ pub(super) fn stored(session: &Session, Stored { value, frame }: Stored) -> Answ
     }
 }
 
-/// One frame of a `probe` step with other parameters, past the cache. Its notes say where it lies.
-pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Drawn> {
-    let state = session.state();
-    let plan = state.planned.plan.clone();
-    let entry = plan.entries.iter().find(|entry| {
-        *entry.name == trial.step
-            && plan.instances[entry.instance].variant.as_deref() == trial.variant.as_deref()
-    });
-    let (task, step) = match entry.map(|entry| &plan.graph[entry.task]) {
-        Some(task)
-            if let Job::Step(step) = &task.job
-                && step.node.name == SimulatedProbe::NAME =>
-        {
-            (task, step)
-        }
-        _ => return Err(Refusal::Unknown(format!("probe step `{}`", trial.step))),
-    };
-    let hash = |(_, slot): &(_, voxbake_engine::plan::Slot)| {
-        Some(state.outcomes.get(&slot.task)?.values.get(slot.port)?.hash.to_string())
-    };
-    let hashes: Option<Vec<String>> = task.inputs.iter().map(hash).collect();
-    drop(state);
-    let mut inputs = Inputs::default();
-    for ((port, _), hash) in
-        task.inputs.iter().zip(hashes.ok_or_else(|| Error::new("the step's inputs are not ready"))?)
-    {
-        inputs = inputs.with(port, session.value(&hash)?);
-    }
-    let given =
-        step.params.iter().map(|(key, value)| (key.clone(), value.clone())).chain(trial.params);
-    let mut params: SimulatedProbe =
-        serde_json::from_value(given.collect()).map_err(|error| Error::new(error.to_string()))?;
-    (params.frames, params.size, params.angle) =
-        (1, params.size.clamp(16, 1024), params.angle.clamp(0.0, 140.0));
-    params
-        .check(&task.inputs.iter().map(|(port, _)| &**port).collect::<Vec<_>>())
-        .map_err(Error::from)?;
-    let [Value::Picture(picture), Value::Volume(plane), _, Value::Transform(calibration), ..] =
-        &params.run(&inputs, cx)?[..]
-    else {
-        return Err(Error::new("the probe gave no frame").into());
-    };
-    let to_world = plane.grid().to_world();
-    let face =
-        calibration.inverse().map_or(to_world, |to_pixels: Affine| to_world * to_pixels).offset;
-    let (right, bottom) = (picture.width() as f64 - 1.0, picture.height() as f64 - 1.0);
-    let outline = [[0.0, 0.0], [right, 0.0], [right, bottom], [0.0, bottom], [0.0, 0.0]]
-        .map(|[x, y]| <[f64; 3]>::from(to_world.apply(Vec3::new(x, y, 0.0))));
-    let notes = json!({"position": <[f64; 3]>::from(face), "outline": outline, "pixel": plane.grid().spacing().x});
-    Ok(Drawn { picture: Picture::clone(picture), notes })
-}
-
 /// A volume, or the frames of a sweep.
 pub(super) fn voxels(value: &Value) -> Result<&Volume> {
     match value {
@@ -180,14 +119,23 @@ pub(super) fn voxels(value: &Value) -> Result<&Volume> {
     }
 }
 
-fn rough(volume: &Volume, cx: &Context) -> Result<Volume> {
+/// With about `most` voxels a side.
+pub(super) fn rough(volume: &Volume, most: f64, cx: &Context) -> Result<Volume> {
     let grid = volume.grid();
-    let side = (grid.voxel_volume() * grid.voxel_count() as f64).cbrt() / ROUGH_SIDE;
+    let side = (grid.voxel_volume() * grid.voxel_count() as f64).cbrt() / most;
     let spacing = grid.spacing().map(|own| own.max(side));
     resample(volume, respaced(grid, spacing)?, Affine::identity(), None, 0.0, cx)
 }
 
 impl Look {
+    /// From column and row.
+    fn to_world(&self) -> Affine {
+        let [right, down] = [self.right, self.down].map(|axis| Vec3::from(axis).normalize());
+        let linear = Mat3::from_columns(&[right, down, right.cross(&down)]) * self.pixel;
+        let middle = Vec3::new(self.size[0] as f64 - 1.0, self.size[1] as f64 - 1.0, 0.0) / 2.0;
+        Affine { linear, offset: Vec3::from(self.center) - linear * middle }
+    }
+
     fn viewport(&self) -> Result<Viewport> {
         Viewport::new(
             [self.right, self.down].map(Vec3::from),

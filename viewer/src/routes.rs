@@ -2,14 +2,17 @@
 
 use super::session::Session;
 use super::tuning::Choice;
-use super::{Answer, Refusal, facts, marks, pick, pictures, snapshot};
+use super::{
+    Answer, Refusal, brush, facts, files, kinds, live_probe, marks, pick, pictures, ranking,
+    snapshot, solids,
+};
 use axum::extract::{Path, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -22,16 +25,33 @@ macro_rules! page_files {
 const PAGE: &[(&str, &str)] = &page_files!(
     "index.html",
     "style.css",
+    "actions.js",
+    "adding.js",
     "api.js",
     "bones.js",
+    "brush.js",
+    "cases.js",
     "controls.js",
     "dom.js",
+    "gl.js",
     "graph.js",
+    "histogram.js",
+    "ink.js",
+    "layers.js",
+    "layout.js",
     "main.js",
     "marks.js",
+    "measure.js",
+    "network.js",
+    "outline.js",
     "pane.js",
+    "picker.js",
+    "posing.js",
     "probe.js",
     "scenes.js",
+    "shaders.js",
+    "solid.js",
+    "source.js",
     "stage.js",
     "vec.js"
 );
@@ -67,10 +87,42 @@ pub(super) fn all(session: Arc<Session>) -> Router {
         .route("/api/node", call(|session, Named { name }, _| session.schema(&name).map(Json)))
         .route("/api/choose", call(|session, choice: Choice, _| session.choose(choice).map(Json)))
         .route("/api/set", call(|session, Settings { values }, _| session.set(&values).map(Json)))
-        .route("/api/reset", call(|session, _: serde::de::IgnoredAny, _| session.reset().map(Json)))
+        .route("/api/reset", call(|session, _: IgnoredAny, _| session.reset().map(Json)))
         .route(
             "/api/save",
             call(|session, Revision { revision }, _| session.save(&revision).map(Json)),
+        )
+        .route("/api/save-as", call(|session, Named { name }, _| session.save_as(&name).map(Json)))
+        .route("/api/edit", call(|session, edit, _| session.edit(edit).map(Json)))
+        .route("/api/undo", call(|session, _: IgnoredAny, _| session.travel(false).map(Json)))
+        .route("/api/redo", call(|session, _: IgnoredAny, _| session.travel(true).map(Json)))
+        .route("/api/kinds", call(|session, _: IgnoredAny, _| Ok(Json(kinds::all(session)))))
+        .route(
+            "/api/files",
+            call(|session, Named { name }, _| files::list(session, &name).map(Json)),
+        )
+        .route(
+            "/api/file",
+            call(|session, Named { name }, cx| files::pick(session, &name, cx).map(Json)),
+        )
+        .route(
+            "/api/rank",
+            call(|session, asked, _| ranking::worst_first(session, asked).map(Json)),
+        )
+        .route("/api/region", call(|session, asked, _| pick::region(session, asked).map(Json)))
+        .route("/api/mesh", call(|session, asked, cx| solids::mesh(session, asked, cx)))
+        .route("/api/voxels", call(|session, asked, cx| solids::volume(session, asked, cx)))
+        .route(
+            "/api/paint",
+            call(|session, asked, cx| brush::preview(session, asked, cx).map(Json)),
+        )
+        .route(
+            "/api/save-paint",
+            call(|session, asked, cx| brush::save(session, asked, cx).map(Json)),
+        )
+        .route(
+            "/api/save-joints",
+            call(|session, asked, _| marks::write_dragged(session, asked).map(Json)),
         )
         .route("/api/facts", call(|session, asked, _| facts::of(session, asked).map(Json)))
         .route("/api/tissues", call(|session, asked, _| facts::tissues(session, asked).map(Json)))
@@ -80,7 +132,7 @@ pub(super) fn all(session: Arc<Session>) -> Router {
         .route("/api/slice", call(|session, asked, _| pictures::slice(session, asked)))
         .route("/api/render", call(|session, asked, cx| pictures::render(session, asked, cx)))
         .route("/api/picture", call(|session, asked, _| pictures::stored(session, asked)))
-        .route("/api/probe", call(|session, asked, cx| pictures::probe(session, asked, cx)))
+        .route("/api/probe", call(|session, asked, cx| live_probe::probe(session, asked, cx)))
         .route(
             "/api/marks",
             call(|session, Named { name }, _| marks::read(session, &name).map(Json)),
