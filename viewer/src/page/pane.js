@@ -1,24 +1,31 @@
-// One view: a camera, the server's picture through it, and what is drawn on top.
+// One view: a camera, the picture through it, and what is drawn on top.
 
-import { latest, picture } from "./api.js";
+import { latest, pause, picture } from "./api.js";
 import { el } from "./dom.js";
+import { Ink } from "./ink.js";
+import { drawMeasure, grabMeasure } from "./measure.js";
+import { drawSolids, drawsHere, isReady } from "./solid.js";
 import { add, clamp, cross, dot, letter, middle, norm, sub, turned } from "./vec.js";
 
-/** While the 3D view moves, its pictures have at most this many pixels a side. */
+/** While the server's 3D view moves, its pictures have at most this many pixels a side. */
 const ROUGH_SIDE = 170;
 const SETTLE_MS = 180;
 
 export class Pane {
-  /**
-   * `look` is shared by linked panes. `kind` has `title`, `bounds`, `axes()`, `request(camera)`, and
-   * either `turns`, or a `step` in mm between slices if it has any. `flat` panes are in pixels.
-   */
+  /** @type {{bitmap: ImageBitmap, camera?: Camera} | null} */
+  image = null;
+  asked = "";
+  /** @type {Drag | null} */
+  drag = null;
+
+  /** @param {Look} look Linked panes share it. @param {PaneKind} kind */
   constructor(look, kind) {
-    Object.assign(this, { look, kind, image: null, asked: "", pending: 0 });
+    this.look = look;
+    this.kind = kind;
     this.canvas = el("canvas", { tabIndex: 0, "aria-label": kind.title, "data-pane": kind.title, pane: this });
     this.title = el("span", { ondblclick: () => this.element.classList.toggle("large") }, kind.title);
     this.element = el("div.pane", {}, this.canvas, this.title);
-    this.fetch = latest(() => this.load());
+    this.fetch = latest(() => (this.kind.solids && drawsHere() ? this.drawHere() : this.load()));
     this.sizes = new ResizeObserver(() => this.update());
     this.sizes.observe(this.element);
     this.listen();
@@ -35,24 +42,29 @@ export class Pane {
 
   /** Fits the bounds, then zooms and pans. A slice goes through the cursor. */
   get camera() {
-    const { bounds, turns, flat } = this.kind;
+    const { turns, flat, upright } = this.kind;
+    const bounds = this.kind.fit ?? this.kind.bounds;
     const [right, down] = this.kind.axes();
     const away = cross(right, down);
     const size = [this.element.clientWidth, this.element.clientHeight];
     const extent = sub(bounds[1], bounds[0]);
-    const [wide, high] = turns ? [Math.hypot(extent[0], extent[1]), Math.max(extent[2], 0.7 * norm(extent))] : [right, down].map((axis) => dot(extent, axis.map(Math.abs)));
+    const [wide, high] = turns ? [Math.hypot(extent[0], extent[1]), Math.max(extent[2], 0.7 * norm(extent))] : (upright ?? [right, down]).map((axis) => dot(extent, axis.map(Math.abs)));
     const pixel = (1.04 * Math.max(wide / size[0], high / size[1], 1e-6)) / this.own.zoom;
     let center = add(add(middle(bounds), right, this.own.pan[0]), down, this.own.pan[1]);
     if (!turns && !flat) center = add(center, away, dot(sub(this.look.cursor, center), away));
     return { right, down, away, center, pixel, size };
   }
 
+  /** @param {number[]} at */
   toWorld([x, y]) {
     const { right, down, center, pixel, size } = this.camera;
     return add(add(center, right, (x - size[0] / 2) * pixel), down, (y - size[1] / 2) * pixel);
   }
 
-  /** Column, row, and millimetres behind the plane. */
+  /**
+   * Column, row, and millimetres behind the plane.
+   * @param {Vec} point
+   */
   toScreen(point, camera = this.camera) {
     const from = sub(point, camera.center);
     return [dot(from, camera.right) / camera.pixel + camera.size[0] / 2, dot(from, camera.down) / camera.pixel + camera.size[1] / 2, dot(from, camera.away)];
@@ -66,31 +78,54 @@ export class Pane {
     this.draw();
   }
 
+  /** @param {boolean} rough */
   request(rough) {
     const camera = this.camera;
     const longest = Math.max(...camera.size);
     const fineness = this.kind.turns ? Math.min(1, (rough ? ROUGH_SIDE : 900) / longest) : Math.min(devicePixelRatio, 1400 / longest);
-    const size = camera.size.map((side) => Math.max(16, Math.round(side * fineness)));
-    const [route, asked] = this.kind.request({ ...camera, size, pixel: camera.pixel / fineness, rough }) ?? [];
-    return route && [route, asked];
+    return this.kind.request({ ...refined(camera, fineness), rough });
   }
 
-  /** A 3D view is first drawn roughly, and in full once it has been still for a moment. */
+  /** Turning needs nothing from the server. */
+  async drawHere() {
+    const wanted = () => JSON.stringify([this.kind.solids(), this.camera]);
+    if (wanted() === this.asked || !this.element.isConnected) return;
+    this.canvas.ariaBusy = "true";
+    const first = JSON.stringify(this.kind.solids());
+    // A value that a slider only passes is not worth fetching.
+    if (this.image && !isReady(this.kind.solids())) await pause(2 * SETTLE_MS);
+    await new Promise(requestAnimationFrame);
+    if (!this.element.clientWidth || (first !== JSON.stringify(this.kind.solids()) && !isReady(this.kind.solids()))) return;
+    const [camera, [low, high]] = [refined(this.camera, devicePixelRatio), this.kind.fit ?? this.kind.bounds];
+    this.asked = wanted();
+    const bitmap = await drawSolids(this.kind.solids(), camera, 2 * norm(sub(high, low)) + 1);
+    this.show({ bitmap, camera }, "full");
+    this.canvas.ariaBusy = "false";
+  }
+
+  /** @param {{bitmap: ImageBitmap, camera?: Camera}} image @param {string} quality */
+  show(image, quality) {
+    this.image?.bitmap.close();
+    this.image = image;
+    this.canvas.dataset.drawn = quality;
+    this.draw();
+  }
+
+  /** The server's 3D view is first drawn roughly, and in full once it has been still for a moment. */
   async load(rough = Boolean(this.kind.turns)) {
     const wanted = this.request(false);
     if (!wanted || !this.element.isConnected) return;
     if (JSON.stringify(wanted) === this.asked && (rough || !this.kind.turns)) return;
     clearTimeout(this.settling);
     const [route, asked] = this.request(rough);
-    Object.assign(this, { asked: JSON.stringify(wanted), loading: new AbortController(), isSlow: this.kind.turns && !rough });
+    this.asked = JSON.stringify(wanted);
+    this.loading = new AbortController();
+    this.isSlow = this.kind.turns && !rough;
     this.canvas.ariaBusy = "true";
     try {
       const { bitmap, notes } = await picture(route, asked, this.loading.signal);
-      this.image?.bitmap.close();
-      this.image = { bitmap, camera: asked.center && asked };
-      this.canvas.dataset.drawn = rough ? "rough" : "full";
-      this.kind.loaded?.(notes);
-      this.draw();
+      this.show({ bitmap, camera: asked.center && asked }, rough ? "rough" : "full");
+      this.kind.loaded?.(notes, bitmap);
     } finally {
       this.canvas.ariaBusy = String(rough);
     }
@@ -118,26 +153,25 @@ export class Pane {
     Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", lineJoin: "round", lineCap: "round" });
     const ink = new Ink(pen, (point) => this.toScreen(point, camera));
     if (!this.kind.flat && !this.kind.unplaced) {
+      /** @type {[Vec, number, number][]} */
       const sides = [[camera.right, width - 10, height / 2], [camera.right.map((x) => -x), 10, height / 2], [camera.down, width / 2, height - 10], [camera.down.map((x) => -x), width / 2, 10]];
       sides.forEach(([direction, x, y]) => ink.text(letter(direction), x, y, "#f0c05a"));
-      if (this.kind.step) ink.crosshair(this.look.cursor, width, height);
+      if (this.kind.step) ink.crosshair(this.look.cursor, this.arms(camera));
     }
     this.kind.draw?.(ink, this);
     this.look.tool?.draw?.(ink, this);
-    const ruler = this.look.ruler;
-    if (ruler?.pane === this.kind.title) {
-      const [x, y] = this.toScreen(ruler.ends[1], camera);
-      const length = norm(sub(...ruler.ends)) * (this.kind.millimetres?.() ?? 1);
-      ruler.text = `${length.toFixed(1)} ${(this.kind.flat && !this.kind.millimetres) || this.kind.unplaced ? "px" : "mm"}`;
-      ink.line(ruler.ends, "#ffe066", 1.5);
-      ruler.ends.forEach((end) => ink.spot(end, "#ffe066", 2.5));
-      ink.text(ruler.text, x, y - 14, "#ffe066");
-    }
+    drawMeasure(ink, this);
     this.title.textContent = this.kind.caption?.() ?? this.kind.title;
   }
 
+  /** Where the other slices cut this one. @param {Camera} camera */
+  arms({ right, down, away }) {
+    const across = this.look.basis?.filter((axis) => Math.abs(dot(axis, away)) < 0.5) ?? [];
+    return across.length === 2 ? across.map((axis) => [dot(axis, right), dot(axis, down)]) : [[1, 0], [0, 1]];
+  }
+
   listen() {
-    const place = (event) => [event.offsetX, event.offsetY];
+    const place = (/** @type {MouseEvent} */ event) => [event.offsetX, event.offsetY];
     const { canvas, look } = this;
     canvas.oncontextmenu = (event) => event.preventDefault();
     canvas.onpointerdown = (event) => {
@@ -160,6 +194,7 @@ export class Pane {
       const drag = this.drag;
       this.drag = null;
       if (drag && !drag.moved && event.type === "pointerup") drag.click?.(place(event));
+      drag?.end?.();
       look.changed();
     };
     canvas.onwheel = (event) => {
@@ -177,22 +212,26 @@ export class Pane {
     };
   }
 
-  /** What a drag that starts with this event does. */
+  /**
+   * What a drag that starts with this event does.
+   * @param {PointerEvent} event @param {number[]} at @returns {Drag}
+   */
   grab(event, at) {
     const { look, kind } = this;
+    /** @type {Drag} */
     const pan = { move: (_, by) => (this.own.pan = add(this.own.pan, by, -this.camera.pixel)) };
     if (event.shiftKey || event.button === 1) return pan;
     if (event.button === 2) return { move: (_, by) => look.rewindow?.(by) };
-    if (look.measuring) {
-      look.ruler = { pane: kind.title, ends: [this.toWorld(at), this.toWorld(at)] };
-      return { move: (to) => (look.ruler.ends[1] = this.toWorld(to)) };
-    }
+    const measuring = look.measure && grabMeasure(this, at);
+    if (measuring) return measuring;
+    /** @type {Drag} */
     const usual = kind.turns ? { move: (_, by) => this.turn(by[0] / 2, by[1] / 2) } : kind.flat ? pan : { move: (to) => (look.cursor = this.toWorld(to)) };
-    return { ...usual, click: (to) => kind.click?.(this.toWorld(to), this), ...look.tool?.grab?.(this, at) };
+    return { ...usual, click: (to) => kind.click?.(this.toWorld(to), this), ...kind.grab?.(this, at), ...look.tool?.grab?.(this, at) };
   }
 
+  /** @returns {Record<string, () => unknown>} */
   keys() {
-    const arrow = (x, y) => () => (this.kind.turns ? this.turn(10 * x, 10 * y) : this.scroll(x - y));
+    const arrow = (/** @type {number} */ x, /** @type {number} */ y) => () => (this.kind.turns ? this.turn(10 * x, 10 * y) : this.scroll(x - y));
     const center = this.camera.size.map((side) => side / 2);
     return {
       ArrowUp: arrow(0, -1), ArrowDown: arrow(0, 1), ArrowLeft: arrow(-1, 0), ArrowRight: arrow(1, 0),
@@ -204,10 +243,12 @@ export class Pane {
     };
   }
 
+  /** @param {number} sideways @param {number} up */
   turn(sideways, up) {
     this.look.orbit = [this.look.orbit[0] - sideways, clamp(this.look.orbit[1] + up, -90, 90)];
   }
 
+  /** @param {number} factor @param {number[]} at */
   zoom(factor, at) {
     const before = this.toWorld(at);
     this.own.zoom = clamp(this.own.zoom * factor, 0.25, 64);
@@ -215,51 +256,28 @@ export class Pane {
     this.own.pan = add(this.own.pan, [dot(shift, right), dot(shift, down)]);
   }
 
+  /** @param {number} slices */
   scroll(slices) {
     if (!this.kind.step) return;
     const [low, high] = this.kind.bounds;
-    const next = (count) => add(this.look.cursor, this.camera.away, count * this.kind.step);
-    const isInside = (point) => point.every((x, n) => !this.camera.away[n] || (low[n] <= x && x <= high[n]));
+    const next = (/** @type {number} */ count) => add(this.look.cursor, this.camera.away, count * this.kind.step);
+    const isInside = (/** @type {Vec} */ point) => point.every((x, n) => Math.abs(this.camera.away[n]) < 0.5 || (low[n] <= x && x <= high[n]));
     while (slices && !isInside(next(slices))) slices -= Math.sign(slices);
     this.look.cursor = next(slices);
     this.look.hover(this.look.cursor, this);
   }
 }
 
-/** The axes of a viewer in front of the patient, who then moves to their right and upwards. */
+/**
+ * The axes of a viewer in front of the patient, who then moves to their right and upwards.
+ * @param {number[]} orbit
+ */
 export function orbitAxes([azimuth, elevation]) {
   const right = turned([1, 0, 0], [0, 0, 1], azimuth);
   return [right, turned([0, 0, -1], right, -elevation)];
 }
 
-/** Draws at places in the world. */
-class Ink {
-  constructor(pen, toScreen) {
-    Object.assign(this, { pen, toScreen });
-  }
-
-  line(points, color, width) {
-    this.pen.beginPath();
-    points.forEach((point) => this.pen.lineTo(...this.toScreen(point).slice(0, 2)));
-    Object.assign(this.pen, { strokeStyle: color, lineWidth: width }).stroke();
-  }
-
-  spot(point, color, radius) {
-    this.pen.beginPath();
-    this.pen.arc(...this.toScreen(point).slice(0, 2), radius, 0, 7);
-    if (radius > 2) Object.assign(this.pen, { strokeStyle: "#000a", lineWidth: 2 }).stroke();
-    Object.assign(this.pen, { fillStyle: color }).fill();
-  }
-
-  text(text, x, y, color) {
-    Object.assign(this.pen, { strokeStyle: "#000", lineWidth: 3, fillStyle: color });
-    this.pen.strokeText(text, x, y);
-    this.pen.fillText(text, x, y);
-  }
-
-  crosshair(point, width, height) {
-    const [x, y] = this.toScreen(point);
-    this.pen.fillStyle = "#62b0ff88";
-    for (const box of [[0, y, x - 8, 1], [x + 8, y, width, 1], [x, 0, 1, y - 8], [x, y + 8, 1, height]]) this.pen.fillRect(...box);
-  }
+/** With so many of the picture's pixels to one of the page's. @param {Camera} camera @param {number} fineness */
+function refined(camera, fineness) {
+  return { ...camera, size: camera.size.map((side) => Math.max(16, Math.round(side * fineness))), pixel: camera.pixel / fineness };
 }

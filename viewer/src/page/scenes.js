@@ -1,123 +1,159 @@
 // Which panes, and which controls above them, show each type of value.
 
 import { ask, askOnce, complain } from "./api.js";
-import { el, empty, fill, select, short, slider, stepFor } from "./dom.js";
+import { el, empty, select, short, slider, stepFor } from "./dom.js";
+import { drawLines, forSlice, forSolid, isImage } from "./layers.js";
+import { UPRIGHT } from "./measure.js";
 import { orbitAxes } from "./pane.js";
-import { cross, dot, norm, unit } from "./vec.js";
+import { cross, dot, mapped, union, unit } from "./vec.js";
 
 const [X, Y, UP] = [[1, 0, 0], [0, 1, 0], [0, 0, -1]];
 const PLANES = { axial: [X, Y], coronal: [X, UP], sagittal: [Y, UP] };
+/** Width and level, in Hounsfield units. @type {Record<string, number[]>} */
+const PRESETS = { "soft tissue": [400, 40], lung: [1500, -600], bone: [1800, 400], liver: [150, 70], brain: [80, 40] };
 
-/**
- * A scene has `panes` or an `element`, and perhaps `controls`. `shown` is a value's hash with its
- * facts; `look` holds what the user has chosen, and is shared by both variants.
- */
-export function sceneOf(shown, look, overlays = []) {
+/** For a value on its own. @param {Shown} shown @param {Look} look @param {Output[]} values @returns {Promise<Scene>} */
+export async function sceneOf(shown, look, values = []) {
   const { facts } = shown;
-  if (facts.type === "volume") return volumeScene(shown, look, overlays);
-  if (facts.type === "sweep" && facts.size) return sweepScene(shown, look);
+  if (facts.type === "volume") return volumeScene(shown, look, []);
+  if (facts.type === "sweep" && facts.size) return sweepScene(shown, look, facts.pixel ?? (await calibratedPixel(values)));
   if (facts.type === "picture" || facts.size) return pictureScene(shown, look);
   if (facts.type === "table") return { element: table(facts) };
-  if (facts.bounds) return { panes: [solidPane(shown, look)] };
-  const lines = facts.summary.map((fact) => fact.join("  ").trim()).join("\n");
+  if (facts.bounds) return { panes: [solidPane(null, look, [alone(shown)])] };
+  /** @type {{summary: string[][]}} */
+  const { summary } = await askOnce("facts", { value: shown.value });
+  const lines = summary.map((fact) => fact.join("  ").trim()).join("\n");
   return { element: empty(`This ${facts.type} has nothing to draw`, el("pre", {}, lines || "A later step shows what it makes of it.")) };
 }
 
-export function slicePanes(shown, look, planes = PLANES) {
-  const { value, facts } = shown;
+/** @type {(shown: Shown) => Layer} */
+export const alone = (shown) => ({ shown, style: { name: "", color: shown.facts.lines ? "#62b0ff" : null, opacity: 1, outline: false, truth: null } });
+
+/** A sweep's pixels are as large as the recipe's calibration says. @param {Output[]} values */
+async function calibratedPixel(values) {
+  const calibration = values.find((own) => own.type === "transform" && /calibration/.test(own.name));
+  return calibration && (await askOnce("facts", { value: calibration.value })).pixel;
+}
+
+/** @param {Shown} shown @param {Look} look @param {Layer[]} layers @param {Record<string, Vec[]>} planes @returns {PaneKind[]} */
+export function slicePanes(shown, look, layers = [], planes = PLANES) {
+  const { facts } = shown;
   look.cursor ??= facts.middle;
-  return Object.entries(planes).map(([title, axes]) => {
-    const away = cross(...axes);
-    const step = facts.axes.map((axis) => [Math.abs(dot(unit(axis), away)), Math.abs(dot(axis, away))]).sort((a, b) => b[0] - a[0])[0][1];
-    const request = (camera) => ["slice", { ...camera, value, window: facts.labels ? null : windowOf(facts, look), overlay: shown.overlay?.() }];
-    return { title, bounds: facts.bounds, axes: () => axes, step, request, shown };
+  // Labels with no scan beneath are drawn as a layer on black.
+  const isHidden = layers.some((layer) => layer.shown.value === shown.value);
+  const window = () => (isHidden ? [1e30, 2e30] : facts.labels ? null : windowOf(facts, look));
+  return Object.entries(planes).map(([title, upright]) => {
+    const away = cross(upright[0], upright[1]);
+    const [step] = facts.axes.toSorted((/** @type {Vec} */ a, /** @type {Vec} */ b) => Math.abs(dot(unit(b), away)) - Math.abs(dot(unit(a), away))).map((/** @type {Vec} */ axis) => Math.abs(dot(axis, away)));
+    const canTilt = planes === PLANES;
+    return {
+      title, step, shown, layers, bounds: facts.bounds, upright: canTilt ? upright : undefined,
+      axes: () => (canTilt && look.basis ? tilted(upright, look.basis) : upright),
+      request: (camera) => ["slice", { ...camera, value: shown.value, window: window(), layers: forSlice(layers) }],
+      draw: (ink, pane) => drawLines(layers, ink, pane),
+    };
   });
 }
 
-export function solidPane(shown, look) {
-  const { value, facts } = shown;
-  const level = () => (facts.type === "volume" && !facts.labels ? (look.level ?? facts.level) : null);
-  const mode = () => (facts.type === "volume" ? look.mode : null);
-  const pick = (point, pane) => (facts.lines ? Promise.resolve(null) : ask("pick", { value, point, away: pane.camera.away, level: level() }));
-  const colors = ["#62b0ff", "#56cf8b", "#f0c05a", "#ff7b72", "#c79bff"];
+/** The tilted plane's axes that stay nearest to upright, so that a picture does not spin. @param {Vec[]} upright @param {Vec[]} basis */
+function tilted([right, down], basis) {
+  const away = mapped(UPRIGHT.map((_, row) => [...basis.map((axis) => axis[row]), 0]), cross(right, down));
+  const across = unit(cross(down, away));
+  return [across, cross(away, across)];
+}
+
+/** @param {Shown | null} ground @param {Look} look @param {Layer[]} layers @returns {PaneKind} */
+export function solidPane(ground, look, layers) {
+  const image = ground && isImage(ground) ? ground : null;
+  const level = () => look.level ?? image.facts.level;
+  const mode = () => look.mode ?? (forSolid(layers).length ? "none" : "surface");
+  const volume = () => (image && mode() !== "none" ? { value: image.value, mode: mode(), level: level(), window: windowOf(image.facts, look) } : undefined);
+  const front = () => forSolid(layers)[0] ?? volume();
+  /** @type {PaneKind["pick"]} */
+  const pick = async (point, pane) => front() && ask("pick", { value: front().value, point, away: pane.camera.away, level: "level" in front() ? level() : null });
   return {
-    title: "3D", bounds: facts.bounds, turns: true, pick, shown,
+    title: "3D", turns: true, pick, shown: ground ?? layers[0].shown,
+    bounds: ground?.facts.bounds ?? union(layers.map((layer) => layer.shown.facts.bounds).filter(Boolean)),
     axes: () => orbitAxes(look.orbit),
-    request: (camera) => (facts.lines ? null : ["render", { ...camera, value, level: level(), mode: mode(), window: mode() === "mip" && !facts.labels ? windowOf(facts, look) : null }]),
+    solids: () => ({ volume: volume(), meshes: forSolid(layers) }),
+    request: (camera) => (front() ? ["render", { ...camera, ...(volume() ?? { value: front().value }), ...(mode() !== "mip" && { window: null }) }] : null),
     click: (point, pane) => pick(point, pane).then((found) => found && look.moveTo(found.surface), complain),
-    draw: (ink) => facts.lines?.forEach((line, n) => (line.length > 1 ? ink.line(line, colors[n % 5], 2) : ink.spot(line[0], colors[0], facts.lines.length > 500 ? 0.8 : 3))),
+    draw: (ink, pane) => drawLines(layers, ink, pane),
   };
 }
 
-/** A pane whose world is a picture's columns and rows. */
+/** A pane whose world is a picture's columns and rows. @param {string} title @param {number[]} size @param {PaneKind["request"]} request @returns {PaneKind} */
 export function flatPane(title, size, request) {
   return { title, flat: true, bounds: [[-0.5, -0.5, 0], [size[0] - 0.5, size[1] - 0.5, 0]], axes: () => [X, Y], request };
 }
 
+/** @param {Json} facts @param {Look} look */
 export function windowControls(facts, look) {
   if (facts.labels) return [];
+  // Both variants then have the first one's.
+  look.window ??= facts.window;
+  /** @type {(name: string, get: () => number, set: (value: number) => unknown) => El} */
   const box = (name, get, set) => {
-    const input = el("input", { type: "number", name, step: "any", onchange: () => input.value !== "" && (set(Number(input.value)), look.changed()) });
+    const input = el("input", { type: "number", name, step: "any", onchange: () => input.value !== "" && look.changed(set(Number(input.value))) });
     return el("label", { refresh: () => document.activeElement === input || (input.value = Number(get().toPrecision(4))) }, name, input);
   };
   const width = () => windowOf(facts, look)[1] - windowOf(facts, look)[0];
   const level = () => windowOf(facts, look)[0] + width() / 2;
-  const set = (wide, at) => (look.window = [-0.5, 0.5].map((side) => at + side * Math.max(wide, 1e-9)));
+  const set = (/** @type {number} */ wide, /** @type {number} */ at) => (look.window = [-0.5, 0.5].map((side) => at + side * Math.max(wide, 1e-9)));
   look.rewindow = ([x, y]) => set(width() * Math.exp(x / 200), level() + (width() * y) / 300);
-  return [box("window", width, (wide) => set(wide, level())), box("level", level, (at) => set(width(), at))];
+  const presets = Object.entries(facts.range[0] < -500 ? PRESETS : {}).map(([name, [wide, at]]) => [[at - wide / 2, at + wide / 2], name]);
+  const menu = select("preset", [[facts.window, "automatic"], [facts.range, "all values"], ...presets], null, (window) => look.changed((look.window = window)));
+  return [menu, box("window", width, (wide) => set(wide, level())), box("level", level, (at) => set(width(), at))];
 }
 
+/** @type {(facts: Json, look: Look) => number[]} */
 const windowOf = (facts, look) => look.window ?? facts.window;
 
-function volumeScene(shown, look, overlays) {
-  const { facts } = shown;
-  const chosen = (key) => (value) => ((look[key] = value), look.changed());
-  shown.overlay = () => overlays.find((overlay) => overlay.name === look.overlay)?.value;
+/** @param {Shown} ground @param {Look} look @param {Layer[]} given @returns {Scene} */
+export function volumeScene(ground, look, given) {
+  const { facts } = ground;
+  const layers = facts.labels && !given.length ? [alone(ground)] : given;
   const controls = windowControls(facts, look);
-  const menu = el("label", { hidden: true });
-  controls.push(menu);
-  // Only its facts say whether a volume holds labels, and they may take a moment to load.
-  Promise.all(overlays.map(({ value }) => askOnce("facts", { value }).catch(() => ({})))).then((all) => {
-    const names = overlays.filter((_, n) => all[n].labels).map((overlay) => overlay.name);
-    fill(menu, "overlay", select("overlay", [[null, "none"], ...names], look.overlay, chosen("overlay"))).hidden = !names.length;
-  });
   if (facts.size.includes(1)) {
-    const thin = facts.size.lastIndexOf(1);
-    const own = facts.axes.filter((_, axis) => axis !== thin).map(unit);
-    const [pane] = slicePanes(shown, look, { plane: [own[0], unit(cross(cross(...own), own[0]))] });
+    const [right, down] = facts.axes.toSpliced(facts.size.lastIndexOf(1), 1).map(unit);
+    const [pane] = slicePanes(ground, look, layers, { plane: [right, unit(cross(cross(right, down), right))] });
     return { panes: [{ ...pane, step: null }], controls };
   }
-  controls.push(el("label", {}, "3D", select("mode", ["surface", "mip", "volume"], look.mode, chosen("mode"))));
   if (!facts.labels) {
     const step = stepFor(facts.range[1] - facts.range[0]);
-    const ends = [Math.ceil(facts.range[0] / step) * step, facts.range[1], step];
+    const mode = () => look.mode ?? (forSolid(layers).length ? "none" : "surface");
     look.level ??= short(Math.round(facts.level / step) * step);
-    controls.push(el("label", {}, "iso-level", slider("iso-level", ends, look.level, chosen("level"))));
+    const level = slider("iso-level", [Math.ceil(facts.range[0] / step) * step, facts.range[1], step], look.level, (to) => look.changed((look.level = to)));
+    const label = el("label", { refresh: () => (label.hidden = ["none", "mip"].includes(mode())) }, "iso-level", level);
+    controls.push(el("label", {}, "3D", select("mode", [["none", "layers only"], "surface", "mip", "volume"], mode(), (to) => look.changed((look.mode = to)))), label);
   }
-  return { panes: [...slicePanes(shown, look), solidPane(shown, look)], controls };
+  return { panes: [...slicePanes(ground, look, layers), solidPane(ground, look, layers)], controls };
 }
 
-function sweepScene(shown, look) {
+/** @param {Shown} shown @param {Look} look @param {number[]} [pixel] @returns {Scene} */
+function sweepScene(shown, look, pixel) {
   look.cursor ??= [0, 0, 0];
-  const [pane] = slicePanes(shown, look, { frames: [X, Y] });
-  const frame = { get: () => Math.round(look.cursor[2]), set: (n) => (look.cursor = [look.cursor[0], look.cursor[1], n]) };
-  const caption = () => `frame ${frame.get()} of 0–${shown.facts.size[2] - 1}`;
-  return { panes: [{ ...pane, unplaced: true, caption }], controls: [...player(shown.facts.size[2], 0.05, frame, look), ...windowControls(shown.facts, look)] };
+  const [pane] = slicePanes(shown, look, [], { frames: [X, Y] });
+  const frame = () => Math.round(look.cursor[2]);
+  const caption = () => `frame ${frame()} of 0–${shown.facts.size[2] - 1}`;
+  const controls = player(shown.facts.size[2], 0.05, frame, (n) => look.changed((look.cursor = look.cursor.with(2, n))));
+  return { panes: [{ ...pane, unplaced: true, caption, millimetres: () => pixel }], controls: [...controls, ...windowControls(shown.facts, look)] };
 }
 
+/** @param {Shown} shown @param {Look} look @returns {Scene} */
 function pictureScene({ value, facts }, look) {
-  const count = facts.size[2];
-  const frame = { get: () => Math.min(look.frame ?? 0, count - 1), set: (n) => (look.frame = n) };
-  const pane = flatPane(facts.type, facts.size, () => ["picture", { value, frame: frame.get() }]);
-  return { panes: [pane], controls: count > 1 ? player(count, facts.seconds, frame, look) : [] };
+  const frame = () => Math.min(look.frame ?? 0, facts.size[2] - 1);
+  const pane = flatPane(facts.type, facts.size, () => ["picture", { value, frame: frame() }]);
+  return { panes: [pane], controls: facts.size[2] > 1 ? player(facts.size[2], facts.seconds, frame, (n) => look.changed((look.frame = n))) : [] };
 }
 
-function player(count, seconds, frame, look) {
-  const go = (n) => (frame.set(Math.max(0, Math.round(n)) % count), look.changed());
-  const bar = slider("frame", [0, count - 1, 1], frame.get(), go);
+/** @param {number} count @param {number} seconds @param {() => number} frame @param {(frame: number) => void} show */
+function player(count, seconds, frame, show) {
+  const go = (/** @type {number} */ n) => show(Math.max(0, Math.round(n)) % count);
+  const bar = slider("frame", [0, count - 1, 1], frame(), go);
   const tick = () => {
     if (button.ariaPressed !== "true" || !button.isConnected) return;
-    go(frame.get() + 1);
+    go(frame() + 1);
     button.timer = setTimeout(tick, 1000 * seconds);
   };
   const toggle = () => {
@@ -126,17 +162,13 @@ function player(count, seconds, frame, look) {
     tick();
   };
   const button = el("button", { name: "play", onclick: toggle }, "Play");
-  return [button, el("label", { refresh: () => bar.show(frame.get()) }, "frame", bar)];
+  return [button, el("label", { refresh: () => bar.show(frame()) }, "frame", bar)];
 }
 
-function table({ columns, rows, count }) {
+/** @param {{columns: string[], rows: string[][], count: number}} facts */
+export function table({ columns, rows, count }) {
+  /** @type {(cell: string) => (cells: string[]) => El} */
   const line = (cell) => (cells) => el("tr", {}, cells.map((text) => el(cell, {}, text)));
   const more = count > rows.length && el("p.dim", {}, `The first ${rows.length} of ${count} rows.`);
   return el("div.table", { tabIndex: 0 }, el("table", {}, el("thead", {}, line("th")(columns)), el("tbody", {}, rows.map(line("td")))), more, !count && el("p.dim", {}, "No rows."));
-}
-
-/** Whether a point lies in or near a box. */
-export function isNear(point, [low, high]) {
-  const slack = 0.01 * norm(high.map((x, n) => x - low[n]));
-  return point.every((x, n) => low[n] - slack <= x && x <= high[n] + slack);
 }

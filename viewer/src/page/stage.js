@@ -1,126 +1,181 @@
 // Shows the chosen step's value for one or two variants, with the tool that suits it.
 
-import { ask, askOnce, complain, latest } from "./api.js";
+import { ask, askOnce, complain, factsOf, latest, pause } from "./api.js";
 import { bonesScene } from "./bones.js";
-import { byId, el, empty, fill, select } from "./dom.js";
-import { marksScene } from "./marks.js";
+import { withBrush } from "./brush.js";
+import { byId, el, empty, every, fill, select } from "./dom.js";
+import { histogram } from "./histogram.js";
+import { isImage, stack } from "./layers.js";
+import { foundScene, marksScene } from "./marks.js";
+import { measureButtons } from "./measure.js";
 import { Pane } from "./pane.js";
 import { probeScene } from "./probe.js";
-import { isNear, sceneOf } from "./scenes.js";
+import { sceneOf, solidPane, table, volumeScene } from "./scenes.js";
+import { isNear, union } from "./vec.js";
 
-/** What the user has chosen about the view. Cursor and orbit outlast a change of step. */
-export const look = { panes: {}, cursor: null, orbit: [20, 10], mode: "surface", changed, hover: latest(readOut), moveTo };
+/** Cursor, tilt and orbit outlast a change of step. @type {Look} */
+export const look = { panes: {}, cursor: null, orbit: [20, 10], basis: null, mode: null, changed, again, hover: latest(readOut), moveTo };
 
-let [panes, shownKey, subject, output] = [[], "", "", null];
+/** @type {{panes: Pane[], key: string, name: string, caseName: string, output: string, layout: string, range?: string, last?: [State, string]}} */
+const now = { panes: [], key: "", name: "", caseName: "", output: "", layout: "" };
 
-export const showStage = latest(async (state, name) => {
+export const showStage = latest(async (/** @type {State} */ state, /** @type {string} */ name) => {
   const steps = state.sides.map((side) => side.find((step) => step.name === name));
-  const isNew = subject !== JSON.stringify([name, state.choice.case]);
-  const isPending = (step) => ["waiting", "running"].includes(step?.status);
-  const again = () => ((shownKey = ""), showStage(...showStage.last));
-  showStage.last = [state, name];
+  const isNew = now.name !== name || now.caseName !== state.choice.case;
+  const isPending = steps.some((step) => ["waiting", "running"].includes(step?.status));
+  now.last = [state, name];
   // While a step runs again, its old value stays in view.
-  byId("stage").classList.toggle("stale", !isNew && steps.some(isPending) && !look.tool?.isLive);
-  if (!isNew && panes.length && steps.some(isPending)) return;
-  if (isNew) {
-    Object.assign(look, { panes: {}, window: null, level: null, ruler: null, frame: 0, rewindow: null, memory: {} });
-    [subject, output] = [JSON.stringify([name, state.choice.case]), null];
-  }
+  byId("stage").classList.toggle("stale", isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.node !== "threshold"));
+  if (now.name === name && now.panes.length && isPending) return;
+  if (isNew) Object.assign(look, { panes: {}, measured: null, frame: 0, rewindow: null, memory: {}, ...(now.name !== name && { mode: null }) });
+  Object.assign(now, { name, caseName: state.choice.case, output: now.name === name ? now.output : "" });
   const sides = await Promise.all(steps.map((step, n) => describe(step, state, n)));
-  const key = JSON.stringify([subject, output, state.choice, sides.map((side) => [side.step?.node, side.step?.params, side.step?.error, side.shown?.value ?? side.step?.status, side.step?.drawable && side.values, !state.running && side.overlays])]);
-  if (key === shownKey) return;
-  shownKey = key;
-  const bounds = sides[0].shown?.facts.bounds;
-  if (look.cursor && bounds && (!isNear(look.cursor, bounds) || (isNew && (sides[0].shown.facts.type === "sweep" || sides[0].shown.facts.size?.includes(1))))) look.cursor = null;
-  const scenes = await Promise.all(sides.map((side, n) => choose(side, n === 0, again)));
-  mount(scenes, sides, again);
+  const seen = (/** @type {Side} */ { step, shown, values }) => [step?.node, step?.params, step?.error, shown?.value ?? step?.status, (step?.drawable || !state.running) && values];
+  const key = JSON.stringify([name, now.output, state.choice, sides.map(seen), !steps[0] && state.flaws]);
+  if (key === now.key) return;
+  now.key = key;
+  const { facts } = sides[0].shown ?? {};
+  if (isNew && (facts?.type === "sweep" || facts?.size?.includes(1))) look.cursor = null;
+  const scenes = [];
+  for (const side of sides) scenes.push(await choose(side, side === sides[0], state));
+  mount(scenes, sides);
 });
 
-export function toggleRuler() {
-  [look.measuring, look.ruler] = [!look.measuring, null];
-  changed();
+function again() {
+  now.key = "";
+  showStage(...now.last);
 }
 
-/** A step, the value of its chosen output, and ways to reach the values round it. */
+/** @param {Step | undefined} step @param {State} state @param {number} index @returns {Promise<Side>} */
 async function describe(step, state, index) {
   const all = state.sides[index];
-  const load = async (value) => value && { value, facts: await askOnce("facts", { value }) };
+  /** @type {Side["load"]} */
+  const load = async (value) => value && { value, facts: await factsOf(value) };
+  /** @type {Side["sourceOf"]} */
   const sourceOf = (of, port) => {
     const wire = of?.sources.find((source) => source.port === port);
     const source = all.find((other) => other.name === wire?.step);
     return source && { step: source, value: source.outputs[wire.output].value };
   };
   const values = all.flatMap((other) => other.outputs.filter((own) => own.value).map((own) => ({ ...own, name: own === other.outputs[0] ? other.name : `${other.name}.${own.name}` })));
-  const port = step?.outputs.find((own) => own.name === output) ?? (step?.node === "layout" ? step.outputs[1] : step?.outputs[0]);
-  const shown = await load(port?.value);
-  const overlays = values.filter((own) => own.type === "volume" && own.value !== port?.value);
-  return { step, port, shown, load, sourceOf, values, overlays, all, variant: [state.choice.variant, state.choice.beside][index] };
+  const port = step?.outputs.find((own) => own.name === now.output) ?? (step?.node === "layout" ? step.outputs[1] : step?.outputs[0]);
+  return { step, port, shown: await load(port?.value), load, sourceOf, values, all, variant: [state.choice.variant, state.choice.beside][index], caseName: state.choice.case };
 }
 
-async function choose(side, isFirst, again) {
+/** @param {Side} side @param {boolean} isFirst @param {State} state @returns {Promise<Scene>} */
+async function choose(side, isFirst, state) {
   const { step, shown } = side;
-  if (!step) return { element: empty(isFirst ? "This recipe has no steps yet" : "This variant has no such step", isFirst && "Add one in your editor, and save.") };
-  if (step.drawable && isFirst) return marksScene(side, look, again);
+  if (!step) return { element: absent(isFirst, state) };
+  if (step.drawable && isFirst) return marksScene(side, look);
   if (step.status === "failed") return { element: empty(`${step.name} failed`, el("pre.error", {}, step.error), step.file !== null && "Change a parameter, or mend the recipe or the file: it runs again by itself.") };
   if (step.status === "skipped") return { element: empty(`${step.name} did not run`, `It waits for ${culprits(step, side).join(", ")}, which failed.`) };
   if (!shown) return { element: empty(step.status === "running" ? `${step.name} is running` : `${step.name} is waiting for earlier steps`) };
-  const special = shown.facts.type === "picture" && { layout: bonesScene, probe: probeScene }[step.node];
-  return special ? special(side, look) : sceneOf(shown, look, side.overlays);
+  if (step.node === "layout" && shown.facts.type === "picture") return bonesScene(side, look);
+  if (step.node === "probe" && shown.facts.type === "picture") return probeScene(side, look);
+  if (step.node === "find_joints" && shown.facts.joints && isFirst) return foundScene(side, look);
+  const isPlaced = (shown.facts.bounds && shown.facts.type !== "sweep") || (step.judged && shown.facts.type === "table");
+  if (isPlaced) return layered(side, isFirst);
+  if (isFirst) settleOn(shown);
+  return sceneOf(shown, look, side.values);
 }
 
+/** @param {boolean} isFirst @param {State} state */
+function absent(isFirst, state) {
+  if (!isFirst) return empty("This variant has no such step");
+  const flaws = state.flaws.filter((flaw) => flaw.owner === now.name);
+  if (flaws.length) return empty(`${now.name} is not ready`, flaws.map((flaw) => el("pre.warning", {}, flaw.message)));
+  return state.sides[0].length ? empty(`${now.name} has no value yet`, state.mistakes && "It runs once the mistakes are mended.") : empty("This recipe has no steps yet", "Add an input or a step below.");
+}
+
+/** Another scan gets its own cursor and window. @param {Shown} ground */
+function settleOn({ facts }) {
+  if (look.cursor && facts.bounds && !isNear(look.cursor, facts.bounds)) look.cursor = null;
+  if (String(facts.range) !== now.range) Object.assign(look, { window: null, level: null });
+  now.range = String(facts.range);
+}
+
+/** @param {Side} side @param {boolean} isFirst @returns {Promise<Scene>} */
+async function layered(side, isFirst) {
+  const { shown, ground, layers, first, panel } = await stack(side, look);
+  const beneath = ground ?? (shown.facts.type === "volume" ? shown : null);
+  if (isFirst) settleOn(beneath ?? shown);
+  const scene = beneath ? volumeScene(beneath, look, layers) : { panes: [solidPane(null, look, layers)] };
+  const source = await side.load(side.sourceOf(side.step, "volume")?.value);
+  const counts = source && isImage(source) && !isImage(shown) ? histogram(source.facts, side.step) : ground && histogram(ground.facts);
+  const brush = isFirst && shown.facts.labels && shown.value === side.step.outputs[0].value ? withBrush(side, look, first) : {};
+  return { ...scene, tool: brush.tool, panel: [counts, side.shown.facts.type === "table" && table(side.shown.facts), panel, brush.panel] };
+}
+
+/** @param {Step} step @param {Side} side */
 function culprits(step, side) {
   const needed = new Set([step.name]);
   side.all.toReversed().forEach((other) => needed.has(other.name) && other.sources.forEach((source) => needed.add(source.step)));
   return side.all.filter((other) => needed.has(other.name) && other.status === "failed").map((other) => other.name);
 }
 
-function mount(scenes, sides, again) {
+/** @param {Scene[]} scenes @param {Side[]} sides */
+function mount(scenes, sides) {
   const [scene, { step, port, shown }] = [scenes[0], sides[0]];
-  const layout = JSON.stringify([subject, output, sides.map((side) => side.variant), scenes.map((own) => own.panes?.map((kind) => kind.title) ?? Math.random())]);
+  const layout = JSON.stringify([now.name, now.output, sides.map((side) => side.variant), scenes.map((own) => own.panes?.map((kind) => kind.title) ?? Math.random())]);
   const kinds = scenes.flatMap((own) => own.panes ?? []);
+  // Variants are seen at one scale.
+  for (const kind of kinds) kind.fit = union(kinds.filter((other) => other.title === kind.title).map((other) => other.bounds));
   look.tool = scene.tool;
-  if (layout === mount.layout) {
+  if (layout === now.layout) {
     // The same panes with new values: keeping them avoids a flash.
-    panes.forEach((pane, n) => (pane.kind = kinds[n]));
+    now.panes.forEach((pane, n) => (pane.kind = kinds[n]));
   } else {
-    panes.forEach((pane) => pane.close());
-    panes = kinds.map((kind) => new Pane(look, kind));
-    const grid = (own) => el(`div.panes.${own.lead ? "lead" : `n${own.panes.length}`}`, {}, panes.filter((pane) => own.panes.includes(pane.kind)).map((pane) => pane.element));
+    now.panes.forEach((pane) => pane.close());
+    now.panes = kinds.map((kind) => new Pane(look, kind));
+    const grid = (/** @type {Scene} */ own) => el(`div.panes.${own.lead ? "lead" : `n${own.panes.length}`}`, {}, now.panes.filter((pane) => own.panes.includes(pane.kind)).map((pane) => pane.element));
     fill(byId("stage"), scenes.map((own, n) => el("div.side", {}, scenes.length > 1 && el("h3", {}, sides[n].variant), own.element ?? grid(own))));
     byId("readout").textContent = scene.hint ?? "";
   }
-  const ports = step?.outputs.length > 1 && el("label", {}, "output", select("output", step.outputs.map((own) => own.name), port.name, (name) => ((output = name), (look.panes = {}), (look.window = look.level = null), again())));
-  const ruler = el("button", { name: "ruler", title: "Drag in a view to measure (R)", onclick: toggleRuler, refresh: () => (ruler.ariaPressed = String(Boolean(look.measuring))) }, "Ruler");
+  const pick = (/** @type {string} */ name) => {
+    [now.output, look.panes] = [name, {}];
+    again();
+  };
+  const ports = step?.outputs.length > 1 && el("label", {}, "output", select("output", step.outputs.map((own) => own.name), port.name, pick));
   // A control that is in use must not be swapped from under the pointer.
-  const isInUse = (id) => layout === mount.layout && byId(id).querySelector("input:focus");
-  if (!isInUse("toolbar")) fill(byId("toolbar"), ports, scene.controls, panes.length > 0 && ruler);
+  const isInUse = (/** @type {string} */ id) => layout === now.layout && byId(id).querySelector("input:not([type=checkbox]):focus, canvas:active");
+  if (!isInUse("toolbar")) fill(byId("toolbar"), ports, scene.controls, kinds.length > 0 && el("span.row", {}, measureButtons(look, kinds.some((kind) => kind.upright))));
   if (!isInUse("tool")) fill(byId("tool"), scene.panel);
-  const facts = shown?.facts.summary ?? [];
-  fill(byId("facts"), facts.length > 0 && [el("h3", {}, "Value"), el("dl", {}, facts.map(([name, fact]) => [el("dt", {}, name), el("dd", {}, fact)]))]);
-  mount.layout = layout;
+  now.layout = layout;
   changed();
+  showSummary(shown);
 }
+
+/** It reads every voxel, so it waits for the pictures. */
+const showSummary = latest(async (/** @type {Shown} */ shown) => {
+  if (shown?.facts.size) await pause(400);
+  /** @type {string[][]} */
+  const facts = shown ? (await askOnce("facts", { value: shown.value })).summary : [];
+  fill(byId("facts"), facts.length > 0 && [el("h3", {}, "Value"), el("dl", {}, facts.map(([name, fact]) => [el("dt", {}, name), el("dd", {}, fact)]))]);
+});
 
 function changed() {
-  panes.forEach((pane) => pane.update());
-  document.querySelectorAll("#toolbar > *, #tool *").forEach((control) => control.refresh?.());
+  now.panes.forEach((pane) => pane.update());
+  every("#toolbar *, #tool *").forEach((control) => control.refresh?.());
 }
 
+/** @param {Vec} point */
 function moveTo(point, words = "") {
   look.cursor = point;
-  look.hover(point, panes.find((pane) => pane.kind.step) ?? panes[0], words);
+  look.hover(point, now.panes.find((pane) => pane.kind.step) ?? now.panes[0], words);
   changed();
 }
 
-/** The position, and each variant's value there. */
+/** The position, and each variant's value and label there. @param {Vec} point @param {Pane} pane */
 async function readOut(point, pane, words = "") {
   const { flat, unplaced, title } = pane.kind;
-  const sources = panes.filter((other) => other.kind.title === title && other.kind.shown?.facts.range).map((other) => other.kind.shown);
-  const overlay = sources[0]?.overlay?.();
-  const values = [...sources.map((shown) => shown.value), ...(overlay ? [overlay] : [])];
-  const samples = values.length ? await ask("sample", { values, point }).catch(complain) : [];
-  const label = overlay && samples.pop();
+  const kinds = now.panes.map((other) => other.kind).filter((kind) => kind.title === title && kind.shown?.facts.range);
+  const labels = kinds.map((kind) => kind.layers?.find(({ shown }) => shown.facts.labels && shown.value !== kind.shown.value)?.shown).filter(Boolean);
+  const values = [...kinds.map((kind) => kind.shown), ...labels].map((shown) => shown.value);
+  /** @type {{voxel: number[], value: string}[]} */
+  const samples = (values.length && (await ask("sample", { values, point }).catch(complain))) || [];
+  /** @type {(name: string, own: typeof samples) => string | false} */
+  const listed = (name, own) => own.some(Boolean) && `${name} ${own.map((sample) => sample?.value ?? "–").join(" | ")}`;
   const place = flat || unplaced ? `column ${Math.round(point[0])}, row ${Math.round(point[1])}` : `LPS ${point.map((x) => x.toFixed(1)).join(", ")} mm`;
-  const found = samples?.some(Boolean) && [!unplaced && samples[0] && `voxel ${samples[0].voxel.join(", ")}`, `value ${samples.map((sample) => sample?.value ?? "–").join(" | ")}`];
-  byId("readout").textContent = [words, place, found, label && `label ${label.value}`, look.ruler && `ruler ${look.ruler.text}`].flat().filter(Boolean).join("     ");
+  const found = [!unplaced && samples[0] && `voxel ${samples[0].voxel.join(", ")}`, listed("value", samples.slice(0, kinds.length)), listed("label", samples.slice(kinds.length))];
+  byId("readout").textContent = [words, place, found, look.measured?.text].flat().filter(Boolean).join("     ");
 }

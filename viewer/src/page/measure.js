@@ -1,0 +1,93 @@
+// Measuring a length, an angle or a region in a view, and tilting the slices.
+
+import { ask, latest } from "./api.js";
+import { button } from "./dom.js";
+import { add, angleAbout, dot, norm, scale, sub, turned, unit } from "./vec.js";
+
+const COLOR = "#ffe066";
+export const UPRIGHT = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
+/** @type {Record<string, string>} */
+const TOOLS = {
+  Ruler: "Drag to measure (R)",
+  Angle: "Click an end, the corner and the other end",
+  Region: "Drag an ellipse, for its area and values",
+  Oblique: "Drag round the cursor, to tilt the other two slices",
+};
+
+/** @param {Look} look @param {string} name */
+export function toggleMeasure(look, name) {
+  [look.measure, look.measured] = [look.measure === name ? null : name, null];
+  look.changed();
+}
+
+/** @param {Look} look @param {boolean} hasSlices */
+export function measureButtons(look, hasSlices) {
+  const tool = (/** @type {string} */ name) => button(name, () => toggleMeasure(look, name), () => ({ ariaPressed: String(look.measure === name), title: TOOLS[name] }));
+  const straighten = () => {
+    look.basis = null;
+    look.changed();
+  };
+  return [Object.keys(TOOLS).slice(0, hasSlices ? 4 : 3).map(tool), hasSlices && button("Upright", straighten, () => ({ hidden: !look.basis }))].flat();
+}
+
+/** What a drag does with the chosen tool. @param {Pane} pane @param {number[]} at @returns {Drag | undefined} */
+export function grabMeasure(pane, at) {
+  const { look, kind } = pane;
+  if (look.measure === "Oblique") return kind.upright && { move: (to, by) => tilt(pane, to, by) };
+  const goesOn = look.measure === "Angle" && look.measured?.pane === kind.title && look.measured.points.length < 3;
+  const start = goesOn ? look.measured.points : look.measure === "Angle" ? [] : [pane.toWorld(at)];
+  const points = [...start, pane.toWorld(at)];
+  look.measured = { pane: kind.title, points };
+  return {
+    move: (to) => {
+      points[points.length - 1] = pane.toWorld(to);
+      if (look.measure === "Region" && kind.shown?.facts.range) askRegion(pane);
+    },
+  };
+}
+
+/** @param {Pane} pane @param {number[]} to @param {number[]} by */
+function tilt(pane, to, by) {
+  const [from, onto] = [sub(to, by), to].map((at) => sub(pane.toWorld(at), pane.look.cursor));
+  const { away } = pane.camera;
+  pane.look.basis = (pane.look.basis ?? UPRIGHT).map((axis) => turned(axis, away, angleAbout(from, onto, away)));
+}
+
+/** The middle and the two radii of the ellipse within a drag. @param {Vec[]} ends @param {Camera} camera */
+function ellipse([from, to], { right, down }) {
+  const half = scale(sub(to, from), 0.5);
+  return { center: add(from, half), radii: [right, down].map((axis) => scale(axis, dot(half, axis))) };
+}
+
+const askRegion = latest(async (/** @type {Pane} */ pane) => {
+  const { measured } = pane.look;
+  if (!measured) return;
+  measured.stats = await ask("region", { value: pane.kind.shown.value, ...ellipse(measured.points, pane.camera) });
+  pane.look.changed();
+  pane.look.hover(measured.points[1], pane);
+});
+
+/** @param {Ink} ink @param {Pane} pane */
+export function drawMeasure(ink, pane) {
+  const { look, kind } = pane;
+  if (look.measured?.pane !== kind.title) return;
+  const { points, stats } = look.measured;
+  const sides = kind.millimetres?.();
+  const inUnits = (/** @type {Vec} */ way) => way.map((x, n) => x * (sides?.[n] ?? 1));
+  const name = (kind.flat || kind.unplaced) && !sides ? "px" : "mm";
+  let [outline, text] = [points, ""];
+  if (look.measure === "Region") {
+    const { center, radii } = ellipse(points, pane.camera);
+    outline = Array.from({ length: 49 }, (_, n) => add(add(center, radii[0], Math.cos((n * Math.PI) / 24)), radii[1], Math.sin((n * Math.PI) / 24)));
+    const values = stats ? `, mean ${stats.mean.toPrecision(4)} ± ${stats.deviation.toPrecision(3)}` : "";
+    text = `${(Math.PI * norm(inUnits(radii[0])) * norm(inUnits(radii[1]))).toFixed(1)} ${name}²${values}`;
+  } else if (points.length === 3) {
+    const [a, b] = [0, 2].map((end) => unit(inUnits(sub(points[end], points[1]))));
+    text = `${((Math.acos(dot(a, b)) * 180) / Math.PI).toFixed(1)}°`;
+  } else if (look.measure === "Ruler") text = `${norm(inUnits(sub(points[1], points[0]))).toFixed(1)} ${name}`;
+  look.measured.text = text && `${look.measure.toLowerCase()} ${text}`;
+  ink.line(outline, COLOR, 1.5);
+  points.forEach((point) => ink.spot(point, COLOR, 2.5));
+  const [x, y] = pane.toScreen(points[1] ?? points[0]);
+  ink.text(text, x, y - 14, COLOR);
+}
