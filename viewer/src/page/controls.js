@@ -1,96 +1,131 @@
 // A control for each of a step's parameters, made from its node's JSON Schema.
 
-import { ask, askOnce, latest } from "./api.js";
-import { byId, el, fill, select, slider, stepFor, toast } from "./dom.js";
+import { change as changeRecipe, lift } from "./actions.js";
+import { ask, askOnce, complain, latest } from "./api.js";
+import { button, byId, el, every, fill, select, slider, stepFor, toast } from "./dom.js";
 
 /** A control is left alone for this long after the user changed it. */
 const SETTLE_MS = 700;
-let [shown, waiting, showAgain] = ["", {}, () => {}];
+/** By setting: what is still to be sent, and what was set a moment ago. @type {Record<string, Record<string, Json>>} */
+const values = { waiting: {}, recent: {} };
+/** @type {{key: string, timer: number, state?: State, show(after?: unknown): void, changed(): void}} */
+export const controls = { key: "", timer: 0, show: () => {}, changed: () => {} };
 
 const flush = latest(async () => {
-  const values = waiting;
-  waiting = {};
-  if (Object.keys(values).length) await ask("set", { values });
+  const sent = values.waiting;
+  values.waiting = {};
+  if (Object.keys(sent).length) await ask("set", { values: sent });
 });
 
-/** Sets some of a step's parameters. */
+/** Sets some of a step's parameters. @param {Step} step @param {Record<string, Json>} params */
 export function setParams(step, params) {
-  for (const [key, value] of Object.entries(params)) waiting[step.settings[key]] = value;
+  for (const [key, value] of Object.entries(params)) values.waiting[step.settings[key]] = values.recent[step.settings[key]] = value;
+  clearTimeout(controls.timer);
+  controls.timer = setTimeout(() => {
+    values.recent = {};
+    controls.show();
+    controls.changed();
+  }, SETTLE_MS);
+  controls.changed();
+  controls.show();
   flush();
 }
 
-/** `range` is that of the step's input values, which thresholds and levels slide over. */
-export async function showControls(step, state, range) {
-  const schema = step?.node && (await askOnce("node", { name: step.node }));
-  const section = byId("controls");
-  const properties = step?.isProgram ? freeProperties(step) : Object.entries(schema?.properties ?? {});
-  const sliding = (key) => (["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null);
-  const key = JSON.stringify([step?.name, step?.node, step?.settings, range]);
-  if (key !== shown) {
-    shown = key;
-    const fields = properties.map(([name, property]) => control(step, name, property, sliding(name)));
-    fill(section, fields.length > 0 && el("h3", {}, "Parameters"), fields);
-  }
-  showAgain = () => {
-    for (const field of section.querySelectorAll(".field")) {
-      const name = field.dataset.key;
-      field.classList.toggle("edited", step.settings[name] in state.edits);
-      if (!field.isInUse) field.show(step.params[name] ?? null);
-    }
-  };
-  showAgain();
+/** A step's parameters as they are now, with those that are on their way to the server. @param {Step} step @returns {Record<string, Json>} */
+export function paramsOf(step) {
+  const isShown = controls.state?.choice.beside == null;
+  const now = (isShown && controls.state?.sides[0].find((own) => own.name === step.name)) || step;
+  const recent = Object.entries(step.settings ?? {}).filter(([, setting]) => isShown && setting in values.recent);
+  return { ...now.params, ...Object.fromEntries(recent.map(([key, setting]) => [key, values.recent[setting]])) };
 }
 
 /**
- * A function's parameters have no schema, so each is taken for what its value is.
- * @param {{settings: Record<string, string>, params: Record<string, unknown>}} step
- * @returns {[string, {type: string}][]}
+ * A step without `settings` is not planned yet, and its controls write into the recipe.
+ * @param {Step | undefined} step @param {State} state @param {number[] | null} range That of its input's values, which levels slide over.
  */
+export async function showControls(step, state, range) {
+  const schema = step?.node && (await askOnce("node", { name: step.node }).catch(() => ""));
+  const section = byId("controls");
+  const properties = step?.isProgram ? freeProperties(step) : Object.entries(schema?.properties ?? {});
+  const sliding = (/** @type {string} */ key) => (["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null);
+  const key = JSON.stringify([step?.name, step?.node, step?.settings, range, state.sweep, state.sweep.settings.length && state.choice.variant]);
+  if (key !== controls.key) {
+    controls.key = key;
+    const fields = properties.map(([name, property]) => control(step, state, name, property, sliding(name)));
+    fill(section, fields.length > 0 && el("h3", {}, "Parameters"), fields);
+  }
+  controls.show = () => {
+    for (const field of every(".field", section)) {
+      const name = field.dataset.key;
+      field.classList.toggle("edited", step.settings?.[name] in state.edits);
+      if (!field.isInUse) field.show?.((step.settings ? paramsOf(step) : step.params)[name] ?? field.usual ?? null);
+    }
+  };
+  controls.show();
+}
+
+/** A function's parameters have no schema, so each is taken for what its value is. @param {Step} step @returns {[string, Json][]} */
 function freeProperties(step) {
   return Object.keys(step.settings).map((name) => [name, { type: typeof step.params[name] }]);
 }
 
-function control(step, name, property, range) {
-  const change = (value) => {
+/** @param {Step} step @param {State} state @param {string} name @param {Json} property @param {number[] | null} range */
+function control(step, state, name, property, range) {
+  const change = (/** @type {Json} */ value) => {
     field.isInUse = true;
     clearTimeout(field.timer);
-    field.timer = setTimeout(() => ((field.isInUse = false), showAgain()), SETTLE_MS);
-    setParams(step, { [name]: value });
+    field.timer = setTimeout(() => controls.show(Object.assign(field, { isInUse: false })), SETTLE_MS);
+    const path = ["steps", step.name, name];
+    return step.settings ? setParams(step, { [name]: value }) : changeRecipe(value === null ? { remove: path } : { set: [path, value] });
   };
-  const input = inputFor(name, property, range, step.params[name] ?? null, change);
-  const setting = step.settings[name];
-  const label = el("span", {}, name, !setting.includes(".") && el("small", {}, `$${setting}`));
-  const field = el("label.field", { "data-key": name, title: property.description ?? "", show: input.show }, label, input);
-  field.addEventListener("beforeinput", () => (clearTimeout(field.timer), (field.isInUse = true)));
+  const setting = step.settings?.[name] ?? `${step.name}.${name}`;
+  const swept = state.sweep.settings.findIndex((own) => own === setting || own === `${step.name}.${name}`);
+  const input = swept >= 0 ? sweptMenu(name, swept, state) : inputFor(name, property, range, step.params[name] ?? null, change);
+  const canLift = step.settings && setting.includes(".") && state.recipe.steps?.[step.name] && !step.isProgram;
+  const lifter = canLift && Object.assign(button("$", () => lift(step, name, paramsOf(step)[name] ?? null)), { name: `lift ${name}`, title: "Make it a parameter of the recipe" });
+  const label = el("span", {}, name, !setting.includes(".") && el("small", {}, `$${setting}`), swept >= 0 && el("small", {}, "swept"));
+  const field = el("label.field", { "data-key": name, title: property.description ?? "", show: input.show, usual: step.settings ? null : property.default }, label, input, lifter);
+  field.addEventListener("beforeinput", () => clearTimeout(Object.assign(field, { isInUse: true }).timer));
   field.addEventListener("focusout", () => (field.isInUse = false));
   return field;
 }
 
+/** Picks the variant that differs only in this value. @param {string} name @param {number} swept @param {State} state */
+function sweptMenu(name, swept, { sweep: { forms }, variants, choice }) {
+  const [method, held] = forms[variants.indexOf(choice.variant)];
+  const options = forms.map(([own, all], n) => own === method && all.every((value, at) => at === swept || value === held[at]) && [variants[n], all[swept]]);
+  return select(name, options.filter(Boolean), choice.variant, (variant) => ask("choose", { ...controls.state.choice, variant }).catch(complain));
+}
+
+/** @param {string} name @param {Json} property @param {number[] | null} range @param {Json} value @param {(value: Json) => unknown} change @returns {El} */
 function inputFor(name, property, range, value, change) {
   const types = [property.type].flat();
   const isOptional = types.includes("null");
-  const choices = property.enum ?? (property.oneOf?.every((one) => "const" in one) && property.oneOf.map((one) => one.const));
+  /** @type {Json[]} */
+  const options = (property.oneOf ?? property.anyOf ?? [{}]).flatMap((/** @type {Json} */ one) => (one.type === "null" ? { const: null } : (one.oneOf ?? one)));
+  /** @type {Json[]} */
+  const choices = property.enum ?? (isOptional && types.includes("boolean") ? [null, true, false] : options.every((one) => "const" in one) && options.map((one) => one.const));
   if (choices) {
     const menu = select(name, choices.map((choice) => [choice, String(choice ?? "default")]), value, change);
-    return Object.assign(menu, { show: (now) => (menu.selectedIndex = choices.indexOf(now)) });
+    return Object.assign(menu, { show: (/** @type {Json} */ now) => (menu.selectedIndex = choices.indexOf(now)) });
   }
-  if (types.includes("boolean") && !isOptional) {
-    const box = el("input", { type: "checkbox", name, onchange: () => change(box.checked), show: (now) => (box.checked = now) });
+  if (types.includes("boolean")) {
+    const box = el("input", { type: "checkbox", name, onchange: () => change(box.checked), show: (/** @type {Json} */ now) => (box.checked = now) });
     return box;
   }
   const isWhole = types.includes("integer");
   if (isWhole || types.includes("number")) {
-    const size = Math.max(Math.abs(value ?? 0) * 3, isWhole ? 10 : 1);
+    const size = Math.max(Math.abs(Number(value) || 0) * 3, isWhole ? 10 : 1);
     const least = property.minimum ?? (property.exclusiveMinimum === undefined ? null : property.exclusiveMinimum + stepFor(size));
     const [low, high] = range ?? [least ?? -Math.max(size, 180), Math.min(property.maximum ?? Infinity, least === null ? Math.max(size, 180) : Math.max(size, least + 10))];
     const step = isWhole ? 1 : stepFor(high - low);
-    const both = slider(name, [Math.ceil(low / step) * step, high, step], value ?? low, change);
-    const [show, box] = [both.show, both.lastChild];
+    const both = slider(name, [Math.ceil(low / step) * step, high, step], typeof value === "number" ? value : low, change);
+    const [show, box] = [both.show, every("input", both)[1]];
     box.placeholder = "unset";
     box.addEventListener("change", () => box.value === "" && change(null));
-    return Object.assign(both, { show: (now) => (now === null ? (box.value = "") : show(now)) });
+    return Object.assign(both, { show: (/** @type {Json} */ now) => (typeof now !== "number" ? (box.value = "") : show(now)) });
   }
-  const box = el("input", { type: "text", name, placeholder: "unset", spellcheck: false, show: (now) => (box.value = spelled(now)) });
+  const box = el("input", { type: "text", name, placeholder: "unset", spellcheck: false, show: (/** @type {Json} */ now) => (box.value = spelled(now)) });
   box.onchange = () => {
     try {
       change(types.includes("string") && box.value ? box.value : parsed(box.value));
@@ -103,11 +138,12 @@ function inputFor(name, property, range, value, change) {
   return box;
 }
 
+/** @type {(value: Json) => string} */
 const spelled = (value) => (value === null ? "" : JSON.stringify(value).replace(/"([a-z_]\w*)"/gi, "$1").replace(/([,:])/g, "$1 "));
 
-/** JSON in which words need no quotes, nor a list its brackets. */
+/** JSON in which words need no quotes, nor a list its brackets. @param {string} text */
 function parsed(text) {
-  const quote = (word) => (/^("|true$|false$|null$)/.test(word) ? word : `"${word}"`);
+  const quote = (/** @type {string} */ word) => (/^("|true$|false$|null$)/.test(word) ? word : `"${word}"`);
   const values = JSON.parse(`[${text.replace(/"[^"]*"|(?<![\w.])[a-z_]\w*/gi, quote)}]`);
   return values.length > 1 ? values : (values[0] ?? null);
 }

@@ -1,11 +1,11 @@
-// The recipe's graph: a row for each step, and an arc from each to those that use it.
+// The steps that run: a row for each, and an arc from each to those that use it.
 
-import { byId, el, fill } from "./dom.js";
+import { byId, el, every, fill, svg } from "./dom.js";
 
 const [ROW, DOT] = [40, 53];
-const SVG = "http://www.w3.org/2000/svg";
 let drawn = "";
 
+/** @param {Step[]} steps @param {string} chosen @param {(name: string) => void} choose */
 export function showGraph(steps, chosen, choose) {
   const graph = byId("graph");
   const shape = JSON.stringify(steps.map((step) => [step.name, step.node, step.sources]));
@@ -13,11 +13,11 @@ export function showGraph(steps, chosen, choose) {
     drawn = shape;
     fill(graph, steps.map((step) => row(step, choose)), arcs(steps));
   }
-  graph.querySelectorAll(".step").forEach((button, n) => {
+  every(".step", graph).forEach((button, n) => {
     const step = steps[n];
     const state = step.status === "ran" && !step.node ? "read" : step.status;
     Object.assign(button.dataset, { status: step.status });
-    button.style.setProperty("--progress", step.progress ?? 0);
+    button.style.setProperty("--progress", String(step.progress ?? 0));
     button.querySelector(".state").textContent = (step.warnings.length ? "⚠ " : "") + state;
     button.querySelector(".time").textContent = step.time ?? "";
     button.title = step.error ?? step.name;
@@ -28,28 +28,26 @@ export function showGraph(steps, chosen, choose) {
     }
     button.ariaCurrent = String(step.name === chosen);
   });
-  graph.querySelectorAll("path").forEach((arc) => arc.classList.toggle("near", arc.ends.includes(chosen)));
+  every("path", graph).forEach((arc) => arc.classList.toggle("near", arc.ends.includes(chosen)));
 }
 
+/** @param {Step} step @param {(name: string) => void} choose */
 function row(step, choose) {
   const kind = step.node ?? `${step.outputs[0].type} input`;
   const parts = [el("b", {}, step.name), el("small.state"), el("small", {}, kind), el("small.time")];
   return el(step.node ? "button.step" : "button.step.input", { "data-step": step.name, onclick: () => choose(step.name) }, parts);
 }
 
+/** @param {Step[]} steps */
 function arcs(steps) {
-  const svg = document.createElementNS(SVG, "svg");
-  svg.setAttribute("width", DOT);
-  svg.setAttribute("height", ROW * steps.length);
+  const all = svg("svg", { width: DOT, height: ROW * steps.length });
   const rows = new Map(steps.map((step, n) => [step.name, n]));
   for (const step of steps) {
     for (const source of step.sources) {
       const [from, to] = [source.step, step.name].map((name) => (rows.get(name) + 0.5) * ROW);
       const bulge = DOT - 68 * (1 - 1 / Math.sqrt(1 + (0.6 * Math.abs(to - from)) / ROW));
-      const arc = Object.assign(document.createElementNS(SVG, "path"), { ends: [source.step, step.name] });
-      arc.setAttribute("d", `M${DOT} ${from}C${bulge} ${from} ${bulge} ${to} ${DOT} ${to}`);
-      svg.append(arc);
+      all.append(Object.assign(svg("path", { d: `M${DOT} ${from}C${bulge} ${from} ${bulge} ${to} ${DOT} ${to}` }), { ends: [source.step, step.name] }));
     }
   }
-  return svg;
+  return all;
 }

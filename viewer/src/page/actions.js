@@ -1,0 +1,73 @@
+// What the user can do to the network. Each is a change to the recipe's text, which the server makes.
+
+import { ask, complain } from "./api.js";
+import { askText, toast } from "./dom.js";
+import { referenceTo, references } from "./outline.js";
+
+/** What `main.js` last showed. @type {{state?: State, boxes: Box[], kinds: Kind[], endings: Record<string, string>, choose(name: string): void}} */
+export const editor = { boxes: [], kinds: [], endings: {}, choose: () => {} };
+
+/** Gives whether it was made. @type {(edit: Json) => Promise<boolean>} */
+const edit = (asked) => ask("edit", asked).then(() => true, (error) => {
+  complain(error);
+  return false;
+});
+/** @type {(...changes: Json[]) => Promise<boolean>} */
+export const change = (...changes) => edit({ changes });
+
+/** @param {string} wanted */
+export function freeName(wanted) {
+  const isTaken = (/** @type {string} */ name) => ["inputs", "steps", "params"].some((section) => Object.hasOwn(editor.state.recipe?.[section] ?? {}, name));
+  let n = 1;
+  while (isTaken(n > 1 ? wanted + n : wanted)) n++;
+  return n > 1 ? wanted + n : wanted;
+}
+
+/** A list gains the wire, and any other port takes it in place of its own. @param {Box} box @param {Port} port @param {string} reference */
+export function wireTo(box, port, reference) {
+  const [path, written] = [["steps", box.name, port.name], box.written[port.name]];
+  if (port.isNamed) return askText("The name that the program knows it by", Object.keys(written ?? {})[0] ?? "volume", (name) => change({ set: [[...path, name], reference] }));
+  return change({ set: [path, port.isList ? [...references(written), reference] : reference] });
+}
+
+/** A list loses its last. @param {Box} box @param {Port} port */
+export function unwire(box, port) {
+  const [path, rest] = [["steps", box.name, port.name], references(box.written[port.name]).slice(0, -1)];
+  return change(port.isList && rest.length ? { set: [path, rest] } : { remove: path });
+}
+
+/** @param {Box} box */
+export function rename({ name }) {
+  askText(`Rename ${name}`, name, async (to) => to !== name && (await edit({ rename: { name, to } })) && editor.choose(to));
+}
+
+/** What used it takes its source instead, if that is of the same type. @param {Box} box */
+export async function remove({ name, wires, outputs }) {
+  const through = wires.find(({ from, output }) => editor.boxes.find((box) => box.name === from).outputs[output]?.type === outputs[0]?.type);
+  if (await edit({ delete: { name, instead: through?.reference } })) editor.choose(wires[0]?.from ?? "");
+}
+
+/** @param {Box} box @param {string} [shown] The name of the output in view. */
+export function makeOutput(box, shown) {
+  const output = Math.max(0, box.outputs.findIndex((own) => own.name === shown));
+  const reference = referenceTo(box, output);
+  const take = (/** @type {string} */ file) => (Object.hasOwn(editor.state.recipe.outputs ?? {}, file) ? toast(`${file} is an output already.`, true) : change({ set: [["outputs", file], reference] }));
+  askText("The output's file. Its ending picks the format", reference.replace(".", "_") + (editor.endings[box.outputs[output]?.type] ?? ""), take);
+}
+
+/** @param {Step} step @param {string} key @param {Json} value */
+export function lift(step, key, value) {
+  askText("The parameter's name", freeName(key), (name) => {
+    if (Object.hasOwn(editor.state.recipe.params ?? {}, name)) return toast(`There is a parameter ${name} already.`, true);
+    const declared = value?.constructor === Object || value === null ? { default: value } : value;
+    return change({ set: [["params", name], declared] }, { set: [["steps", step.name, key], `$${name}`] });
+  });
+}
+
+export function keepAsVariant() {
+  askText("The new variant's name", "tuned", (variant) => edit({ variant }));
+}
+
+export function saveAs() {
+  askText("Save the recipe as", `my-${editor.state.name}.yaml`, (name) => ask("save-as", { name }).then((file) => toast(`Saved ${file}`), complain));
+}

@@ -1,0 +1,46 @@
+// The recipe as it is written: its inputs and steps, their typed ports, and the wires between them.
+
+/** @param {Json} recipe @param {Kind[]} kinds @returns {Box[]} */
+export function outline(recipe, kinds) {
+  /** @type {(section: string) => [string, Json][]} */
+  const entries = (section) => Object.entries(recipe?.[section]?.constructor === Object ? recipe[section] : {});
+  const files = (/** @type {string} */ name) => entries("outputs").filter(([, source]) => String(source).split(".")[0] === name).map(([file]) => file);
+  /** @type {Box[]} */
+  const inputs = entries("inputs").map(([name, written]) => {
+    const type = String(written?.type ?? written);
+    return { name, written, section: "inputs", title: "input", ports: /** @type {Port[]} */ ([]), wires: /** @type {Box["wires"]} */ ([]), outputs: [{ name: type, type }], files: files(name) };
+  });
+  /** @type {Box[]} */
+  const steps = entries("steps").map(([name, written]) => {
+    const key = written?.recipe ? "recipe" : "node";
+    const kind = kinds.find((own) => own.key === key && own.name === written?.[key]);
+    const named = kind?.isProgram && Object.entries(written.outputs ?? {}).map(([own, type]) => ({ name: own, type: type === "labels" ? "volume" : String(type) }));
+    return { name, written, section: "steps", title: String(written?.[key] ?? "?"), ports: kind?.ports ?? [], wires: /** @type {Box["wires"]} */ ([]), outputs: named || (kind?.outputs ?? []), files: files(name) };
+  });
+  const boxes = [...inputs, ...steps];
+  for (const box of steps) box.wires = box.ports.flatMap((port) => references(box.written[port.name]).flatMap((reference) => wire(port.name, reference, boxes)));
+  return boxes;
+}
+
+/** @type {(written: Json) => string[]} */
+export const references = (written) => (written && typeof written === "object" ? Object.values(written) : [written]).filter((own) => typeof own === "string");
+
+/** @param {string} port @param {string} reference @param {Box[]} boxes */
+function wire(port, reference, boxes) {
+  const [from, name] = reference.split(".");
+  const source = boxes.find((box) => box.name === from);
+  return source ? [{ port, from, reference, output: Math.max(0, source.outputs.findIndex((own) => own.name === name)) }] : [];
+}
+
+/** @type {(box: Box, output: number) => string} */
+export const referenceTo = (box, output) => (output ? `${box.name}.${box.outputs[output].name}` : box.name);
+
+/** The box that a planned step belongs to. @type {(name?: string) => string} */
+export const ownerOf = (name) => name?.split(/[.[]/)[0];
+
+/** A box and all that it needs. @param {Box} box @param {Box[]} boxes */
+export function upstream(box, boxes) {
+  const found = new Set([box]);
+  for (const own of found) own.wires.forEach(({ from }) => found.add(boxes.find((other) => other.name === from)));
+  return found;
+}
