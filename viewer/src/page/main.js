@@ -1,105 +1,175 @@
 // Follows the server's state, and holds the header and the keyboard.
 
-import { ask, askOnce, complain } from "./api.js";
-import { showControls } from "./controls.js";
-import { byId, el, fill, select, toast } from "./dom.js";
+import { editor, keepAsVariant, makeOutput, remove, rename, saveAs } from "./actions.js";
+import { addStep } from "./adding.js";
+import { ask, askOnce, complain, factsOf, latest, pause } from "./api.js";
+import { hasUnsavedStrokes } from "./brush.js";
+import { showPickers, stepCase } from "./cases.js";
+import { controls, showControls } from "./controls.js";
+import { byId, el, every, fill, toast } from "./dom.js";
 import { showGraph } from "./graph.js";
 import { hasUnsavedMarks } from "./marks.js";
-import { look, showStage, toggleRuler } from "./stage.js";
+import { toggleMeasure } from "./measure.js";
+import { showNetwork } from "./network.js";
+import { outline, ownerOf } from "./outline.js";
+import { pickInput } from "./picker.js";
+import { sendSource, showSource } from "./source.js";
+import { look, showStage } from "./stage.js";
 
-let [state, chosen, pickers, range] = [null, decodeURIComponent(location.hash.slice(1)), "", null];
+/** @type {State} */
+let state = null;
+/** `wanted` may not be there yet. `range` is that of its input's values. */
+const chosen = { wanted: decodeURIComponent(location.hash.slice(1)), name: "", recipes: "", range: /** @type {number[]} */ (null) };
+const chosenBox = () => editor.boxes.find((box) => box.name === ownerOf(chosen.name));
 
+/** @param {string} name */
 function choose(name) {
-  [chosen, range] = [name, null];
+  Object.assign(chosen, { wanted: name, range: null });
   history.replaceState(null, "", `#${encodeURIComponent(name)}`);
   show();
 }
 
 function show() {
-  const steps = state.sides[0];
-  const step = steps.find((own) => own.name === chosen) ?? steps.find((own) => own.drawable && own.status === "failed") ?? steps[0];
-  // Until the user chooses, a joints file that turns out to be missing may still take over.
-  if (!state.running) chosen = step?.name;
+  const [steps, { wanted }] = [state.sides[0], chosen];
+  Object.assign(editor, { state, boxes: outline(state.recipe, editor.kinds) });
+  controls.state = state;
+  const own = steps.find((step) => step.name === wanted) ?? steps.findLast((step) => ownerOf(step.name) === wanted);
+  const isWritten = editor.boxes.some((box) => box.name === wanted);
+  const step = own ?? (isWritten ? undefined : (steps.find((other) => other.drawable && other.status === "failed") ?? steps[0]));
+  chosen.name = step?.name ?? (isWritten ? wanted : "");
+  // Until then, a joints file that turns out to be missing may still take over.
+  if (!state.running) chosen.wanted ||= chosen.name;
   showHeader();
-  showGraph(steps, step?.name, choose);
-  showStage(state, step?.name);
-  showStep(step, steps).catch(complain);
+  showGraph(steps, chosen.name, choose);
+  showNetwork(editor.boxes, state, ownerOf(chosen.name), choose);
+  showSource(state);
+  showPickers(state);
+  showStage(state, chosen.name);
+  showStep(step, state);
 }
 
 function showHeader() {
-  const { cases, variants, choice, edits, file, mistakes } = state;
-  const picker = (label, key, options) => el("label", {}, label, select(key, options, choice[key], (name) => ask("choose", { ...state.choice, [key]: name }).catch(complain)));
-  if (pickers !== JSON.stringify([cases, variants, choice])) {
-    pickers = JSON.stringify([cases, variants, choice]);
-    const focused = document.querySelector("#pickers :focus")?.name;
-    const others = [[null, "none"], ...variants.filter((name) => name !== choice.variant)];
-    fill(byId("pickers"), cases.length > 0 && picker("case", "case", cases), variants.length > 0 && picker("variant", "variant", variants), variants.length > 1 && picker("beside", "beside", others));
-    document.querySelector(`#pickers [name=${focused}]`)?.focus();
-  }
-  const failed = state.sides.flat().filter((step) => step.status === "failed").length;
-  const isEdited = Object.keys(edits).length > 0;
-  document.title = `${state.name} · voxbake`;
+  const { edits, file, mistakes, isChanged } = state;
+  const [failed, box] = [state.sides.flat().filter((step) => step.status === "failed").length, chosenBox()];
+  document.title = `${isChanged ? "• " : ""}${state.name} · voxbake`;
   Object.assign(byId("name"), { textContent: state.name, title: state.about });
-  Object.assign(byId("activity"), { textContent: state.running ? "running…" : failed ? `${failed} failed` : "up to date", className: failed ? "error" : "" });
-  Object.assign(byId("mistakes"), { textContent: `${mistakes}\n\nShown below is the recipe as it last worked.`, hidden: !mistakes });
-  Object.assign(byId("save"), { disabled: !isEdited, title: file ? `Write the changes to ${file}` : "A bundled recipe has no file" });
-  byId("reset").disabled = !isEdited;
+  Object.assign(byId("activity"), { textContent: mistakes ? "has mistakes" : state.running ? "running…" : failed ? `${failed} failed` : "up to date", className: failed || mistakes ? "error" : "" });
+  // With the text in view, they are marked there.
+  Object.assign(byId("mistakes"), { textContent: `${mistakes}\n\nShown below is the recipe as it last worked.`, hidden: !mistakes || (isChanged && !byId("dock").classList.contains("closed")) });
+  Object.assign(byId("save"), { disabled: Boolean(file) && !isChanged, title: file ? `Write the changes to ${file}` : "Save a copy of this bundled recipe" });
   Object.assign(byId("copy"), { disabled: !state.settings, title: state.settings });
+  const isOff = { reset: !isChanged, variant: !Object.keys(edits).length, back: !state.canUndo, forward: !state.canRedo, rename: !box, delete: !box, output: !box };
+  for (const [id, disabled] of Object.entries(isOff)) byId(id).disabled = disabled;
 }
 
-async function showStep(step, steps) {
-  const [schema, wire] = [step?.node && (await askOnce("node", { name: step.node })), step?.sources[0]];
+const showStep = latest(async (/** @type {Step | undefined} */ planned, /** @type {State} */ { sides: [steps], mistakes }) => {
+  const box = chosenBox();
+  const isDraft = box?.section === "steps" && (!planned || (mistakes && planned.name === box.name));
+  /** @type {Step | undefined} */
+  const step = isDraft ? { name: box.name, node: box.written?.node, params: box.written ?? {}, status: "waiting", warnings: [], sources: planned?.sources ?? [], outputs: [] } : planned;
+  const [schema, wire] = [step?.node && (await askOnce("node", { name: step.node }).catch(() => "")), step?.sources[0]];
   const isNewFile = step?.drawable && /no such file/i.test(step.error ?? "");
   fill(
     byId("step"),
-    step && el("h2", {}, step.name),
-    el("p.dim", {}, schema ? schema.description.split("\n\n")[0] : (step?.file ?? state.about)),
+    chosen.name && el("h2", {}, chosen.name),
+    el("p.dim", {}, schema ? schema.description.split("\n\n")[0] : (step?.file ?? box?.written?.about ?? state.about)),
+    box?.section === "inputs" && el("button", { name: "pick file", onclick: () => pickInput(box) }, "Pick its file…"),
     isNewFile ? el("p", {}, "This file does not exist yet. Saving makes it.") : step?.error && el("pre.error", {}, step.error),
     step?.warnings.map((warning) => el("p.warning", {}, warning)),
-    step?.status === "ran" && step.reason && el("p.dim", {}, `Ran: ${step.reason}`),
+    step?.status === "ran" && step.reason && el("p.dim.reason", { title: step.reason }, `Ran: ${step.reason}`),
   );
   const source = steps.find((other) => other.name === wire?.step)?.outputs[wire.output];
-  if (source?.type === "volume" && source.value) range = (await askOnce("facts", { value: source.value })).range;
-  if (steps === state.sides[0]) await showControls(step, state, range);
+  if (source?.type === "volume" && source.value) chosen.range = (await factsOf(source.value)).range;
+  await showControls(step, state, chosen.range);
+});
+
+async function saveRecipe() {
+  if (!(await sendSource())) return;
+  if (!state.file) saveAs();
+  else await ask("save", { revision: state.revision }).then(() => toast(`Saved ${state.file}`), complain);
 }
 
-function saveRecipe() {
-  if (!byId("save").disabled) ask("save", { revision: state.revision }).then(() => toast(`Saved ${state.file}`), complain);
+/** What a tool holds comes first. @param {boolean} isRedo */
+function travel(isRedo) {
+  if (look.tool?.canUndo(isRedo)) look.tool.undo(isRedo);
+  else ask(isRedo ? "redo" : "undo").catch(complain);
 }
 
+/** @param {number} rows */
 function stepBy(rows) {
   const steps = state.sides[0];
-  const next = steps[steps.findIndex((step) => step.name === chosen) + rows];
+  const next = steps[steps.findIndex((step) => step.name === chosen.name) + rows];
   if (next) choose(next.name);
 }
 
+/** @type {(act: (box: Box) => unknown) => () => unknown} */
+const withBox = (act) => () => chosenBox() && act(chosenBox());
+
+/** By a button's id. @type {Record<string, () => unknown>} */
+const COMMANDS = {
+  save: saveRecipe,
+  "save-as": saveAs,
+  keys: () => byId("help").showModal(),
+  reset: () => ask("reset").catch(complain),
+  copy: () => navigator.clipboard.writeText(state.settings).then(() => toast(`Copied: ${state.settings}`), () => toast(state.settings)),
+  add: () => addStep(chosenBox()),
+  input: () => pickInput(),
+  rename: withBox(rename),
+  delete: withBox(remove),
+  output: withBox((box) => makeOutput(box, every("[name=output]")[0]?.value)),
+  variant: keepAsVariant,
+  back: () => travel(false),
+  forward: () => travel(true),
+  fold: () => {
+    byId("dock").classList.toggle("closed");
+    showHeader();
+  },
+  grow: () => byId("dock").classList.replace("closed", "tall") || byId("dock").classList.toggle("tall"),
+};
+
+/** @param {KeyboardEvent} event */
 function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
-  const isTyping = target.matches("input[type=text], input[type=number], select");
+  const within = (/** @type {string} */ selector) => /** @type {El} */ (target).closest(selector);
+  const isTyping = within("input[type=text], input[type=number], select, textarea");
+  if (within("dialog")) return undefined;
   if (ctrlKey || metaKey) {
-    if (key === "s") return () => (look.tool?.save ? look.tool.save().catch(complain) : saveRecipe());
-    return !isTyping && key.toLowerCase() === "z" && (() => look.tool?.undo(shiftKey));
+    if (key === "s") return () => (look.tool?.isChanged() ? look.tool.save().catch(complain) : saveRecipe());
+    return !isTyping && { z: () => travel(shiftKey), y: () => travel(true) }[key.toLowerCase()];
   }
-  const inGraph = byId("graph").contains(target) && { ArrowUp: () => stepBy(-1), ArrowDown: () => stepBy(1) };
-  const remove = () => look.tool?.remove();
-  return !isTyping && { "[": () => stepBy(-1), "]": () => stepBy(1), r: toggleRuler, "?": () => byId("help").showModal(), Delete: remove, Backspace: remove, ...inGraph }[key];
+  const erase = within("#canvas, #graph") ? COMMANDS.delete : () => look.tool?.remove?.();
+  /** @type {Record<string, () => unknown>} */
+  const keys = {
+    "[": () => stepBy(-1), "]": () => stepBy(1), ",": () => stepCase(-1), ".": () => stepCase(1), r: () => toggleMeasure(look, "Ruler"),
+    a: COMMANDS.add, i: COMMANDS.input, o: COMMANDS.output, n: COMMANDS.fold, F2: COMMANDS.rename, "?": COMMANDS.keys, Delete: erase, Backspace: erase,
+    ...(within("#graph, #canvas") && { ArrowUp: () => stepBy(-1), ArrowDown: () => stepBy(1) }),
+  };
+  return !isTyping && keys[key];
+}
+
+/** They change only with the recipe files that the steps use. */
+async function loadKinds() {
+  const recipes = JSON.stringify(Object.values(state.recipe?.steps ?? {}).map((step) => step?.recipe).filter((name) => /[./]/.test(name ?? "")));
+  if (recipes !== chosen.recipes) Object.assign(editor, await ask("kinds"));
+  chosen.recipes = recipes;
 }
 
 addEventListener("keydown", (event) => {
   const action = state && actionFor(event);
-  if (action) (event.preventDefault(), action());
+  if (!action) return;
+  event.preventDefault();
+  action();
 });
-addEventListener("beforeunload", (event) => hasUnsavedMarks() && event.preventDefault());
-byId("save").onclick = saveRecipe;
-byId("keys").onclick = () => byId("help").showModal();
-byId("reset").onclick = () => ask("reset").catch(complain);
-byId("copy").onclick = () => navigator.clipboard.writeText(state.settings).then(() => toast(`Copied: ${state.settings}`), () => toast(state.settings));
+addEventListener("beforeunload", (event) => (hasUnsavedMarks() || hasUnsavedStrokes()) && event.preventDefault());
+for (const [id, command] of Object.entries(COMMANDS)) byId(id).onclick = () => state && command();
+[editor.choose, look.choose, controls.changed] = [choose, choose, look.changed];
 
 for (;;) {
   try {
     state = await ask("state", { after: state?.version ?? 0 });
+    await loadKinds();
   } catch {
     Object.assign(byId("mistakes"), { textContent: "The viewer has stopped. Start it again, and open the address that it prints.", hidden: false });
-    await new Promise((resume) => setTimeout(resume, 2000));
+    await pause(2000);
     continue;
   }
   show();

@@ -1,17 +1,19 @@
 // Places and drags joints, landmarks, outlines and centerlines, and saves them to the input's file.
 
 import { ask, complain } from "./api.js";
-import { el, empty, fill, select, toast } from "./dom.js";
-import { sceneOf } from "./scenes.js";
+import { button, el, empty, every, fill, select, toast } from "./dom.js";
+import { stack } from "./layers.js";
+import { sceneOf, volumeScene } from "./scenes.js";
 import { add, dot, rounded, sub } from "./vec.js";
 
 const GRAB_PIXELS = 9;
-/** By file. A draft outlives a look at other steps. */
+/** By file, or by the joints that were found. A draft outlives a look at other steps. @type {Map<string, Draft>} */
 const drafts = new Map();
 
 export const hasUnsavedMarks = () => [...drafts.values()].some((draft) => draft.isChanged);
 
-export async function marksScene({ step, values, load, all }, look, again) {
+/** @param {Side} side @param {Look} look @returns {Promise<Scene>} */
+export async function marksScene({ step, values, load, all }, look) {
   const type = step.outputs[0].type;
   let draft = drafts.get(step.file);
   try {
@@ -27,10 +29,13 @@ export async function marksScene({ step, values, load, all }, look, again) {
   if (!ground) return { element: empty("There is nothing to draw on yet", "The points are placed on a volume, a sweep or a mesh of this recipe.") };
   const shown = await load(ground.value);
   if (!look.memory.started) [look.cursor, look.orbit, look.memory.started] = [null, [0, 0], true];
-  const scene = sceneOf(shown, look);
-  const choose = (name) => ((look.memory.ground = name), (look.window = look.level = null), again());
-  const discard = () => (drafts.delete(step.file), again());
-  const tool = new Tool(draft, look);
+  const scene = await sceneOf(shown, look, values);
+  const choose = (/** @type {string} */ name) => {
+    [look.memory.ground, look.window, look.level] = [name, null, null];
+    look.again();
+  };
+  const discard = () => look.again(drafts.delete(step.file));
+  const tool = new Marker(draft, look);
   return {
     ...scene,
     tool,
@@ -40,12 +45,47 @@ export async function marksScene({ step, values, load, all }, look, again) {
   };
 }
 
+/** The joints that a step found. Only those that are moved are saved, as its given joints. @param {Side} side @param {Look} look @returns {Promise<Scene>} */
+export async function foundScene(side, look) {
+  const { step, shown } = side;
+  /** @type {{joints: [string, Vec][], lines: Vec[][]}} */
+  const { joints, lines } = shown.facts;
+  const bones = lines.map((ends) => ends.map((end) => joints.find(([, place]) => String(place) === String(end))[0]));
+  const curves = joints.map(([name, place]) => ({ name, points: [place], closed: false }));
+  if (!drafts.has(shown.value)) drafts.set(shown.value, new Draft({ name: step.name, curves, bones, joints: [] }, "armature", true));
+  const [draft, { ground }] = [drafts.get(shown.value), await stack(side, look)];
+  if (!look.memory.started) [look.cursor, look.window, look.level, look.memory.started] = [null, null, null, true];
+  const tool = new Marker(draft, look);
+  return {
+    ...volumeScene(ground ?? (await side.load(side.sourceOf(step, "volume").value)), look, []),
+    tool,
+    panel: panel(draft, tool, () => look.again(drafts.delete(shown.value))),
+    hint: "Drag a joint that is wrong, or choose it and click its place. The others are then found again.",
+  };
+}
+
 /** The file's content as it is being changed. A joint or a landmark is a curve of one point. */
 class Draft {
-  constructor(stored, type) {
+  /** @type {string[]} */
+  past = [];
+  /** @type {string[]} */
+  future = [];
+  point = 0;
+  /** Whether a click places the chosen point. */
+  isArmed = true;
+
+  /** @param {{name: string, revision?: string, curves: Mark[], joints: string[], bones: string[][]}} stored @param {string} type */
+  constructor(stored, type, isFound = false) {
     const unplaced = stored.joints.filter((name) => !stored.curves.some((curve) => curve.name === name));
-    const curves = [...stored.curves, ...unplaced.map((name) => ({ name, points: [], closed: false }))];
-    Object.assign(this, stored, { type, curves, past: [], future: [], point: 0 });
+    /** @type {Mark[]} */
+    const curves = [...stored.curves, ...unplaced.map((name) => ({ name, points: /** @type {Vec[]} */ ([]), closed: false }))];
+    this.curves = curves;
+    this.name = stored.name;
+    this.revision = stored.revision;
+    this.bones = stored.bones;
+    this.type = type;
+    this.isFound = isFound;
+    this.isArmed = !isFound;
     if (!curves.length) this.addCurve();
     this.chosen = Math.max(0, curves.findIndex((curve) => !curve.points.length));
     this.saved = this.content;
@@ -64,6 +104,7 @@ class Draft {
     this.future = [];
   }
 
+  /** @param {string[]} from @param {string[]} to */
   travel(from, to) {
     if (!from.length) return;
     to.push(JSON.stringify([this.curves, this.chosen]));
@@ -71,38 +112,58 @@ class Draft {
   }
 
   addCurve() {
-    const name = (n) => `${this.type === "curves" ? "curve" : "point"}_${n}`;
+    const name = (/** @type {number} */ n) => `${this.type === "curves" ? "curve" : "point"}_${n}`;
     let n = this.curves.length + 1;
     while (this.curves.some((curve) => curve.name === name(n))) n++;
     this.chosen = this.curves.push({ name: name(n), points: [], closed: false }) - 1;
   }
 
+  /** @param {Vec} point */
   place(point) {
     this.remember();
     const curve = this.curves[this.chosen];
-    if (this.type === "curves") return void (this.point = curve.points.push(point) - 1);
+    if (this.type === "curves") {
+      this.point = curve.points.push(point) - 1;
+      return;
+    }
     curve.points = [point];
+    this.isArmed = !this.isFound;
     const open = this.curves.map((_, n) => (n + this.chosen) % this.curves.length).find((n) => !this.curves[n].points.length);
     if (open !== undefined) this.chosen = open;
     else if (this.type === "points") this.addCurve();
   }
 }
 
-class Tool {
+class Marker {
   isLive = true;
 
+  /** @param {Draft} draft @param {Look} look */
   constructor(draft, look) {
-    Object.assign(this, { draft, look });
+    this.draft = draft;
+    this.look = look;
   }
 
-  /** Of the points near a slice, those further away are fainter and cannot be grabbed. */
+  isChanged() {
+    return this.draft.isChanged;
+  }
+
+  /** @param {boolean} isRedo */
+  canUndo(isRedo) {
+    return (isRedo ? this.draft.future : this.draft.past).length > 0;
+  }
+
+  /**
+   * Of the points near a slice, those further away are fainter and cannot be grabbed.
+   * @param {Vec} point @param {Pane} pane
+   */
   isInReach(point, pane) {
     return pane.kind.turns || pane.kind.unplaced || Math.abs(pane.toScreen(point)[2]) <= Math.max(3 * (pane.kind.step ?? 0), GRAB_PIXELS * pane.camera.pixel);
   }
 
+  /** @param {Ink} ink @param {Pane} pane */
   draw(ink, pane) {
     const { curves, bones, chosen, type } = this.draft;
-    const place = (name) => curves.find((curve) => curve.name === name)?.points[0];
+    const place = (/** @type {string} */ name) => curves.find((curve) => curve.name === name)?.points[0];
     const lines = type === "curves" ? curves.map((curve) => [...curve.points, ...curve.points.slice(0, Number(curve.closed))]) : bones.map((ends) => ends.map(place));
     for (const line of lines.filter((line) => line.every(Boolean))) {
       ink.line(line, "#0008", 3.5);
@@ -111,38 +172,46 @@ class Tool {
     curves.forEach(({ name, points }, n) => {
       const color = n === chosen ? "#ffe066" : name.startsWith("left") ? "#56cf8b" : name.startsWith("right") ? "#ff7b72" : "#62b0ff";
       points.forEach((point) => (this.isInReach(point, pane) ? ink.spot(point, color, 4) : ink.spot(point, `${color}99`, 2)));
-      if (n === chosen && points.length) ink.text(name, ...add(pane.toScreen(points[0]).slice(0, 2), [0, -14]), color);
+      if (n === chosen && points.length) ink.text(name, pane.toScreen(points[0])[0], pane.toScreen(points[0])[1] - 14, color);
     });
   }
 
+  /** @param {Pane} pane @param {number[]} at @returns {Drag | undefined} */
   grab(pane, at) {
     const { draft } = this;
-    const apart = (point) => (this.isInReach(point, pane) ? Math.hypot(...sub(pane.toScreen(point).slice(0, 2), at)) : Infinity);
+    const apart = (/** @type {Vec} */ point) => (this.isInReach(point, pane) ? Math.hypot(...sub(pane.toScreen(point).slice(0, 2), at)) : Infinity);
     const near = draft.curves.flatMap((curve, n) => curve.points.map((point, k) => ({ n, k, apart: apart(point) }))).sort((a, b) => a.apart - b.apart)[0];
-    const place = (to) => this.click(pane.toWorld(to), pane).catch(complain);
-    if (!(near?.apart < GRAB_PIXELS)) return { click: place };
+    const place = (/** @type {number[]} */ to) => this.click(pane.toWorld(to), pane).catch(complain);
+    if (!(near?.apart < GRAB_PIXELS)) return draft.isArmed ? { click: place } : undefined;
     const [points, { away }] = [draft.curves[near.n].points, pane.camera];
     const depth = dot(sub(points[near.k], pane.toWorld(at)), away);
     const choose = () => ([draft.chosen, draft.point] = [near.n, near.k]);
     let hasMoved = false;
-    const move = (to) => {
+    const move = (/** @type {number[]} */ to) => {
       if (!pane.drag.moved) return;
-      if (!hasMoved) (choose(), draft.remember());
+      if (!hasMoved) {
+        choose();
+        draft.remember();
+      }
       hasMoved = true;
       points[near.k] = rounded(add(pane.toWorld(to), away, depth), 3);
       if (pane.kind.turns) this.look.cursor = points[near.k];
     };
     // A point that waits for its place may belong right beside another.
-    const isWaiting = draft.type === "armature" && !draft.curves[draft.chosen].points.length;
+    const isWaiting = draft.type === "armature" && (draft.isFound ? draft.isArmed : !draft.curves[draft.chosen].points.length);
     return { move, click: isWaiting ? place : () => (choose(), pane.kind.unplaced || this.look.moveTo(points[near.k])) };
   }
 
+  /** @param {Vec} point @param {Pane} pane */
   async click(point, pane) {
     const place = pane.kind.turns ? (await pane.kind.pick(point, pane))?.middle : point;
     if (place) this.place(place, pane);
   }
 
-  /** An outline is in the pixels of a sweep's frames. */
+  /**
+   * An outline is in the pixels of a sweep's frames.
+   * @param {Vec} point @param {Pane} pane
+   */
   place(point, pane) {
     if (!point) return;
     this.draft.place(rounded(pane.kind.unplaced ? [point[0], point[1], 0] : point, 3));
@@ -151,24 +220,26 @@ class Tool {
 
   remove() {
     const { points } = this.draft.curves[this.draft.chosen];
-    if (!points.length) return;
+    if (!points.length || this.draft.isFound) return;
     this.draft.remember();
     points.splice(Math.min(this.draft.point, points.length - 1), 1);
     this.look.changed();
   }
 
+  /** @param {boolean} isRedo */
   undo(isRedo) {
     const { past, future } = this.draft;
-    this.draft.travel(...(isRedo ? [future, past] : [past, future]));
+    this.draft.travel(isRedo ? future : past, isRedo ? past : future);
     this.look.changed();
   }
 
   async save() {
     const { draft } = this;
     const content = draft.content;
+    if (draft.isFound) return this.saveMoved();
     draft.revision = await ask("save-marks", { name: draft.name, revision: draft.revision, curves: JSON.parse(content) });
     const stored = draft.type === "points" && (await ask("marks", { name: draft.name }));
-    const names = (curves) => JSON.stringify(curves.map((curve) => curve.name));
+    const names = (/** @type {Mark[]} */ curves) => JSON.stringify(curves.map((curve) => curve.name));
     // Points without labels go by their row numbers, which a removal shifts.
     const isRenumbered = stored && draft.content === content && names(stored.curves) !== names(JSON.parse(content));
     if (isRenumbered) Object.assign(draft, new Draft(stored, draft.type));
@@ -177,17 +248,29 @@ class Tool {
     toast(missing ? `Saved. Joints still to place: ${missing}.` : "Saved. The steps that use it run again.");
     this.look.changed();
   }
+
+  async saveMoved() {
+    const { draft } = this;
+    const curves = draft.curves.filter((curve) => !draft.saved.includes(JSON.stringify(curve)));
+    const file = await ask("save-joints", { step: draft.name, curves });
+    Object.assign(draft, { curves: JSON.parse(draft.saved), past: [], future: [] });
+    toast(`Saved ${curves.map((curve) => curve.name).join(", ")} to ${file}.`);
+  }
 }
 
+/** @param {Draft} draft @param {Marker} tool @param {() => void} discard */
 function panel(draft, tool, discard) {
-  const button = (name, onclick, isOff, kind = "button") => {
-    const own = el(kind, { name: name.toLowerCase(), onclick, refresh: () => (own.disabled = isOff()) }, name);
-    return own;
+  const change = (/** @type {() => unknown} */ work) => () => {
+    draft.remember();
+    tool.look.changed(work());
   };
-  const change = (work) => () => (draft.remember(), work(), tool.look.changed());
+  const whenChanged = () => ({ disabled: !draft.isChanged });
   const curve = () => draft.curves[draft.chosen];
-  const item = ({ name, points }, n) => {
-    const choose = () => ((draft.chosen = n), points.length && draft.type !== "curves" ? tool.look.moveTo(points[0]) : tool.look.changed());
+  const item = (/** @type {Mark} */ { name, points }, /** @type {number} */ n) => {
+    const choose = () => {
+      [draft.chosen, draft.isArmed] = [n, true];
+      return points.length && draft.type !== "curves" ? tool.look.moveTo(points[0]) : tool.look.changed();
+    };
     return el(points.length ? "button.placed" : "button", { name, title: name, "aria-pressed": n === draft.chosen, onclick: choose }, name);
   };
   const list = el("div.list", {
@@ -196,7 +279,7 @@ function panel(draft, tool, discard) {
       if (now === list.drawn) return;
       const hadFocus = list.contains(document.activeElement);
       fill(Object.assign(list, { drawn: now }), draft.curves.map(item));
-      if (hadFocus) list.children[draft.chosen].focus();
+      if (hadFocus) every("button", list)[draft.chosen].focus();
     },
   });
   const count = el("h3", { refresh: () => (count.textContent = draft.type === "armature" ? `Joints: ${draft.curves.filter((own) => own.points.length).length} of ${draft.curves.length}` : draft.type) });
@@ -204,8 +287,8 @@ function panel(draft, tool, discard) {
   const closed = el("input", { type: "checkbox", name: "closed", onchange: change(() => (curve().closed = closed.checked)), refresh: () => (closed.checked = curve().closed) });
   return [
     count,
-    el("div.row", {}, button("Save points", () => tool.save().catch(complain), () => !draft.isChanged, "button.primary"), button("Undo", () => tool.undo(false), () => !draft.past.length), button("Discard", discard, () => !draft.isChanged)),
+    el("div.row", {}, button("Save points", () => tool.save().catch(complain), whenChanged, "button.primary"), button("Undo", () => tool.undo(false), () => ({ disabled: !draft.past.length })), button("Discard", discard, whenChanged)),
     list,
-    draft.type !== "armature" && [name, el("div.row", {}, button("New", change(() => draft.addCurve()), () => false), draft.type === "curves" && el("label", {}, closed, "closed"))],
+    draft.type !== "armature" && [name, el("div.row", {}, button("New", change(() => draft.addCurve())), draft.type === "curves" && el("label", {}, closed, "closed"))],
   ];
 }

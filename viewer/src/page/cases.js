@@ -1,0 +1,63 @@
+// The menus of cases and variants, and the order in which cases are stepped through.
+
+import { ask, complain, factsOf, latest } from "./api.js";
+import { byId, el, every, fill, select, short, toast } from "./dom.js";
+
+const MOST_TABLES = 12;
+/** @type {{state?: State, drawn: string, by: string | null, ranked: {case: string, value: number | null}[] | null}} */
+const order = { drawn: "", by: null, ranked: null };
+
+/** @type {(key: string, name: string) => Promise<void>} */
+const choose = (key, name) => ask("choose", { ...order.state.choice, [key]: name }).catch(complain);
+/** @type {() => string[][]} */
+const cases = () => order.ranked?.map((own) => [own.case, `${own.case}  (${own.value === null ? "none" : short(Number(own.value.toPrecision(4)))})`]) ?? order.state.cases.map((name) => [name, name]);
+
+/** @param {number} by */
+export function stepCase(by) {
+  const next = cases()[cases().findIndex(([name]) => name === order.state.choice.case) + by];
+  if (next) choose("case", next[0]);
+}
+
+export const showPickers = latest(async (/** @type {State} */ state) => {
+  if (String(state.cases) !== String(order.state?.cases)) Object.assign(order, { by: null, ranked: null });
+  order.state = state;
+  const { variants, choice } = state;
+  if (!state.running) metrics = await metricsOf(state);
+  const key = JSON.stringify([cases(), variants, choice, metrics, order.by]);
+  if (key === order.drawn) return;
+  order.drawn = key;
+  /** @type {(key: string, options: Json[]) => El} */
+  const picker = (name, options) => el("label", {}, name, select(name, options, choice[name], (to) => choose(name, to)));
+  const focused = every("#pickers :focus")[0]?.name;
+  fill(
+    byId("pickers"),
+    state.cases.length > 0 && picker("case", cases()),
+    state.cases.length > 1 && metrics.length > 0 && el("label", {}, "worst", select("worst", [[null, "as listed"], ...metrics], order.by, (by) => sortBy(by).catch(complain))),
+    variants.length > 0 && picker("variant", variants),
+    variants.length > 1 && picker("beside", [[null, "none"], ...variants.filter((name) => name !== choice.variant)]),
+  );
+  every(`#pickers [name=${focused}]`)[0]?.focus();
+});
+
+/** Each is what the server needs to find it, as JSON, and its name. @type {string[][]} */
+let metrics = [];
+
+/** @param {State} state */
+async function metricsOf(state) {
+  const tables = state.sides[0].filter((step) => step.node && state.cases.length > 1).flatMap((step) => step.outputs.map((own, output) => ({ ...own, step: step.name, output })));
+  const named = tables.filter((own) => own.type === "table" && own.value).slice(-MOST_TABLES).map(async ({ value, step, output }) => {
+    /** @type {{metrics: string[]}} */
+    const facts = await factsOf(value);
+    return facts.metrics.map((metric) => [JSON.stringify({ step, output, metric }), `${step}.${metric}`]);
+  });
+  return (await Promise.all(named)).flat();
+}
+
+/** @param {string | null} by */
+async function sortBy(by) {
+  if (by) toast("Running every case…");
+  Object.assign(order, { by, ranked: by && (await ask("rank", JSON.parse(by))) });
+  if (by) toast("The worst case comes first. The keys , and . step through them.");
+  await (by && choose("case", order.ranked[0].case));
+  showPickers(order.state);
+}
