@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use voxbake::recipe::bundled;
 use voxbake_core::random::Random;
 use voxbake_engine::plan::{Catalog, Keep, Replay, Request, plan};
-use voxbake_engine::recipe::edit;
+use voxbake_engine::recipe::rework::{self, Change};
 
 const WORDS: [&str; 26] = [
     "\n", "\n  ", " ", ":", ": ", "{", "}", "[", "]", "{}", ",", "- ", "#", "'", "\"", "$", "&a ",
@@ -47,8 +47,14 @@ fn no_text_panics_the_planner_or_the_editor() {
                 for (step, key) in [keys[below(keys.len())], keys[below(keys.len())]]
                     .map(|step| (step, keys[below(keys.len())]))
                 {
-                    edit::with_setting(&text, step, "1");
-                    edit::with_setting(&text, &format!("{step}.{key}"), "1");
+                    let path = || ["steps", step, key].map(String::from).to_vec();
+                    for change in [
+                        Change::Set(path(), 1.into()),
+                        Change::Remove(path()),
+                        Change::Rename(path(), "a".into()),
+                    ] {
+                        let _ = rework::changed(&text, &change);
+                    }
                 }
             }));
             assert!(outcome.is_ok(), "{text}");

@@ -5,6 +5,7 @@ mod cohorts;
 mod commands;
 mod common;
 mod composition;
+mod editing;
 mod evaluation;
 mod faults;
 mod fingerprints;

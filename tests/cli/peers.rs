@@ -17,7 +17,7 @@ fn check(script: &str) {
 macro_rules! scripts {
     ($($name:ident),+) => {$(
         #[test]
-        #[ignore = "needs VOXBAKE_DATA and the Python peers; the viewer's also needs Chromium"]
+        #[ignore = "needs VOXBAKE_DATA and the Python peers; the viewer's and the editor's also need Chromium"]
         fn $name() {
             check(stringify!($name));
         }
@@ -27,6 +27,7 @@ macro_rules! scripts {
 scripts!(
     dicom_files,
     dicom_volumes,
+    editor,
     evaluation,
     geometry_files,
     laboratory_files,

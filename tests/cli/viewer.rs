@@ -6,14 +6,14 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, Stdio};
 
-struct Viewer {
+pub struct Viewer {
     child: Child,
     host: String,
     token: String,
 }
 
 impl Viewer {
-    fn start(lab: &Lab, arguments: &str) -> Self {
+    pub fn start(lab: &Lab, arguments: &str) -> Self {
         let mut child =
             lab.command(&format!("view -q {arguments}")).stdout(Stdio::piped()).spawn().unwrap();
         let address = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
@@ -31,7 +31,7 @@ impl Viewer {
         (String::from_utf8_lossy(&reply[9..12]).parse().unwrap(), reply[start..].into())
     }
 
-    fn post(&self, route: &str, asked: Json) -> (u16, Vec<u8>) {
+    pub fn post(&self, route: &str, asked: Json) -> (u16, Vec<u8>) {
         self.send(
             &format!("POST /{}/api/{route}", self.token),
             &format!("Host: {}", self.host),
@@ -40,13 +40,13 @@ impl Viewer {
     }
 
     #[track_caller]
-    fn ask(&self, route: &str, asked: Json) -> Json {
+    pub fn ask(&self, route: &str, asked: Json) -> Json {
         let (status, body) = self.post(route, asked);
         assert_eq!(status, 200, "{}", String::from_utf8_lossy(&body));
         serde_json::from_slice(&body).unwrap()
     }
 
-    fn until(&self, holds: impl Fn(&Json) -> bool) -> Json {
+    pub fn until(&self, holds: impl Fn(&Json) -> bool) -> Json {
         let mut state = json!({"version": 0});
         loop {
             let next = self.ask("state", json!({"after": state["version"]}));
@@ -61,7 +61,7 @@ impl Viewer {
         }
     }
 
-    fn settled(&self) -> Json {
+    pub fn settled(&self) -> Json {
         self.until(|_| true)
     }
 }
@@ -73,7 +73,7 @@ impl Drop for Viewer {
     }
 }
 
-fn step<'a>(state: &'a Json, name: &str) -> &'a Json {
+pub fn step<'a>(state: &'a Json, name: &str) -> &'a Json {
     state["sides"][0].as_array().unwrap().iter().find(|step| step["name"] == name).unwrap()
 }
 

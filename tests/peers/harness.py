@@ -88,7 +88,7 @@ def main(names):
     for check in checks:
         try:
             check()
-        except (AssertionError, RuntimeError):
+        except Exception:  # noqa: BLE001
             traceback.print_exc()
             failures += 1
     if failures or not checks:

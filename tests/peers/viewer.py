@@ -1,21 +1,28 @@
-"""Drives the viewer's page in headless Chromium. With SHOTS set to a folder, it leaves screenshots there."""
+"""Looking at values and tuning them, in the browser."""
 
-import contextlib
 import csv
 import json
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from browsing import (
+    at,
+    colors,
+    control,
+    drag,
+    enter,
+    pane,
+    reads,
+    redrawing,
+    settled,
+    shot,
+    step,
+    viewing,
+)
 from harness import main, run
-
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-expect.set_options(timeout=60_000)
 
 STUDY = """voxbake: 1
 params:
@@ -31,108 +38,6 @@ variants:
   plain: {}
   inverse: {found: {node: threshold, volume: scan, below: 500}}
 """
-
-
-@contextlib.contextmanager
-def viewing(recipe, *arguments):
-    if "\n" in recipe:
-        Path("viewed.yaml").write_text(recipe)
-        recipe = "viewed.yaml"
-    command = [os.environ["VOXBAKE"], "view", "-q", recipe, *arguments]
-    with (
-        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server,
-        sync_playwright() as driver,
-    ):
-        try:
-            address = server.stdout.readline().strip()
-            chromium = shutil.which("chromium")
-            assert chromium and address
-            browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
-            page = browser.new_page(
-                viewport={"width": 1366, "height": 768},
-                permissions=["clipboard-read", "clipboard-write"],
-            )
-            troubles = []
-            page.on("pageerror", lambda error: troubles.append(error.stack))
-            page.on(
-                "request",
-                lambda asked: (
-                    asked.url.startswith("http://127.0.0.1:") or troubles.append(asked.url)
-                ),
-            )
-            page.goto(address)
-            try:
-                yield page
-            finally:
-                shot(page, "last")
-                assert not troubles, troubles
-        finally:
-            server.kill()
-
-
-def shot(page, name):
-    if "SHOTS" in os.environ:
-        page.wait_for_timeout(2500)
-        page.screenshot(path=f"{os.environ['SHOTS']}/{name}.png")
-
-
-def step(page, name):
-    return page.locator(f'[data-step="{name}"]')
-
-
-def control(page, name):
-    return page.locator(f'[name="{name}"]')
-
-
-def enter(page, name, value):
-    control(page, name).fill(str(value))
-    control(page, name).press("Enter")
-
-
-def pane(page, title, side=0):
-    found = page.locator(f'[data-pane="{title}"]').nth(side)
-    expect(found).to_have_attribute("data-drawn", "full")
-    expect(found).to_have_attribute("aria-busy", "false")
-    return found
-
-
-def at(view, point):
-    box, (x, y, _) = (
-        view.bounding_box(),
-        view.evaluate("(canvas, point) => canvas.pane.toScreen(point)", list(point)),
-    )
-    return box["x"] + x, box["y"] + y
-
-
-def drag(page, start, end):
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end, steps=6)
-    page.mouse.up()
-
-
-@contextlib.contextmanager
-def redrawing(view):
-    """What is done inside must change the server's picture."""
-    digest = """({pane: {image: {bitmap}}}) => {
-        const pen = new OffscreenCanvas(bitmap.width, bitmap.height).getContext("2d");
-        pen.drawImage(bitmap, 0, 0);
-        return pen.getImageData(0, 0, bitmap.width, bitmap.height).data.reduce((sum, x) => (sum * 31 + x) | 0);
-    }"""
-    before = view.evaluate(digest)
-    yield
-    for _ in range(600):
-        view.page.wait_for_timeout(100)
-        if view.get_attribute("data-drawn") == "full" and view.evaluate(digest) != before:
-            return
-    raise AssertionError("the picture stayed the same")
-
-
-def reads(page, pattern):
-    expect(page.locator("#readout")).to_have_text(re.compile(pattern))
-    return [
-        float(part) for part in re.search(pattern, page.locator("#readout").inner_text()).groups()
-    ]
 
 
 def check_the_graph_follows_the_file_and_outlives_failures():
@@ -171,26 +76,46 @@ def check_slices_3d_tables_the_ruler_and_two_variants():
         with redrawing(axial):
             enter(page, "window", 2000)
         with redrawing(solid):
+            control(page, "mode").select_option("surface")
+        with redrawing(pane(page, "3D")):
             enter(page, "iso-level value", 700)
+        asked = []
+        page.on("request", lambda request: asked.append(request.url))
         page.mouse.move(*at(solid, (0, 0, 0)))
         page.mouse.down()
         page.mouse.move(*at(solid, (15, 0, 5)), steps=4)
-        expect(solid).to_have_attribute("data-drawn", "rough")
         page.mouse.up()
+        pane(page, "3D")
+        assert not [url for url in asked if not url.endswith(("state", "facts"))], asked
         with redrawing(pane(page, "3D")):
             page.mouse.wheel(0, -100)
         page.keyboard.press("r")
         drag(page, at(axial, (-12, -16, 0)), at(axial, (12, 16, 0)))
         page.mouse.move(*at(axial, (0, 0, 0)))
         assert abs(reads(page, r"ruler (\S+) mm")[0] - 40) < 0.5
+        control(page, "angle").click()
+        for point in (20, 0, 0), (0, 0, 0), (20, 20, 0):
+            page.mouse.click(*at(axial, point))
+        page.mouse.move(*at(axial, (5, 5, 0)))
+        assert abs(reads(page, r"angle (\S+)°")[0] - 45) < 1.5
+        control(page, "region").click()
+        drag(page, at(axial, (-10, -5, 0)), at(axial, (10, 5, 0)))
+        area, mean = reads(page, r"region (\S+) mm², mean (\S+)")
+        assert abs(area - 50 * np.pi) < 8 and abs(mean - 1000) < 30
+        control(page, "oblique").click()
+        with redrawing(coronal):
+            drag(page, at(axial, (25.5, 10.5, 0)), at(axial, (5.5 + 20 * 0.866, 20.5, 0)))
+        away = coronal.evaluate("({pane}) => pane.camera.away")
+        np.testing.assert_allclose(away, (-0.5, 0.866, 0), atol=0.03)
         shot(page, "slices")
-        page.keyboard.press("r")
+        control(page, "upright").click()
+        control(page, "oblique").click()
 
         step(page, "found").click()
         control(page, "beside").select_option("inverse")
         with redrawing(pane(page, "coronal", 1)):
             page.mouse.click(*at(pane(page, "axial"), (0, -12, 0)))
-        reads(page, r"value 1 \| 0")
+        reads(page, r"label 1 \| 0")
         shot(page, "variants")
         step(page, "size").click()
         expect(page.locator("#stage table")).to_have_count(2)
@@ -329,6 +254,9 @@ steps:
             < 4
         )
         shot(page, "unwound")
+        page.keyboard.press("r")
+        drag(page, at(picture, (20, row, 0)), at(picture, (60, row, 0)))
+        assert reads(page, r"ruler (\S+) mm")[0] > 0
         with redrawing(picture):
             enter(page, "slab to value", 0.5)
         expect(step(page, "unwind")).to_have_attribute("data-status", "cached")
@@ -359,11 +287,53 @@ steps:
         ):
             with redrawing(frame):
                 change()
+        solid = pane(page, "3D")
+        with redrawing(solid):
+            drag(page, at(solid, (-14, 0, -70)), at(solid, (-55, 0, -55)))
+        expect(control(page, "bone")).to_have_value(re.compile("right_(femur|tibia)"))
         shot(page, "probe")
         control(page, "keep").click()
         expect(page.locator("#copy")).to_have_attribute(
-            "title", re.compile(r"frame.rotations=\{torso: \[0, 15, 0\]\}")
+            "title", re.compile(r"frame.rotations=\{torso: \[0, 15, 0\], right_")
         )
+
+
+def check_the_server_draws_3d_without_webgl():
+    with viewing(STUDY, webgl=False) as page:
+        solid = pane(page, "3D")
+        page.mouse.move(*at(solid, (0, 0, 0)))
+        page.mouse.down()
+        page.mouse.move(*at(solid, (15, 0, 5)), steps=4)
+        expect(solid).to_have_attribute("data-drawn", "rough")
+        page.mouse.up()
+        assert len(colors(pane(page, "3D"))) > 30
+
+
+def check_errors_show_apart_cases_sort_worst_first_and_a_sweep_picks_its_values():
+    recipe = """voxbake: 1
+params: {noise: 0, min: 500}
+steps:
+  scan:  {node: phantom, size: 48, noise: $noise}
+  found: {node: threshold, volume: scan, min: $min}
+  score: {node: compare, volume: found, reference: scan.truth, metrics: [dice]}
+cases: {clean: {}, worst: {noise: 400}, noisy: {noise: 200}}
+sweep: {min: [500, 800]}
+"""
+    with viewing(recipe) as page:
+        step(page, "score").click()
+        control(page, "worst").select_option("score.dice")
+        expect(control(page, "case")).to_have_value(re.compile(r"^worst \(0\."))
+        settled(page)
+        with redrawing(pane(page, "axial")):
+            control(page, "found opacity").fill("1")
+        expect(page.locator("#stage")).not_to_have_class("stale")
+        assert {(0, 190, 140), (240, 110, 20), (70, 150, 255)} <= colors(pane(page, "axial"))
+        shot(page, "errors")
+        step(page, "found").click()
+        page.keyboard.press(".")
+        expect(control(page, "case")).to_have_value(re.compile("^noisy"))
+        control(page, "min").select_option("800")
+        expect(control(page, "variant")).to_have_value("min=800")
 
 
 def check_the_browser_is_refused_without_the_token():

@@ -1,0 +1,141 @@
+"""Drives the viewer's page in headless Chromium. With SHOTS set to a folder, it leaves screenshots there."""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--enable-unsafe-swiftshader",
+]
+WITHOUT_WEBGL = """for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
+    const get = prototype.getContext;
+    prototype.getContext = function (kind, ...rest) { return kind === "webgl2" ? null : get.call(this, kind, ...rest); };
+}"""
+expect.set_options(timeout=int(os.environ.get("PATIENCE", "60000")))
+
+
+@contextlib.contextmanager
+def viewing(recipe, *arguments, webgl=True):
+    if "\n" in recipe:
+        Path("viewed.yaml").write_text(recipe)
+        recipe = "viewed.yaml"
+    command = [os.environ["VOXBAKE"], "view", "-q", recipe, *arguments]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server,
+        sync_playwright() as driver,
+    ):
+        try:
+            address = server.stdout.readline().strip()
+            chromium = shutil.which("chromium")
+            assert chromium and address
+            browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
+            page = browser.new_page(
+                viewport={"width": 1440, "height": 900},
+                permissions=["clipboard-read", "clipboard-write"],
+            )
+            page.set_default_timeout(int(os.environ.get("PATIENCE", "60000")))
+            if not webgl:
+                page.add_init_script(WITHOUT_WEBGL)
+            troubles = []
+            page.on("pageerror", lambda error: troubles.append(error.stack))
+            page.on(
+                "request",
+                lambda asked: (
+                    asked.url.startswith("http://127.0.0.1:") or troubles.append(asked.url)
+                ),
+            )
+            page.goto(address)
+            try:
+                yield page
+            finally:
+                shot(page, "last")
+                assert not troubles, troubles
+        finally:
+            server.kill()
+
+
+def shot(page, name):
+    if "SHOTS" in os.environ:
+        page.wait_for_timeout(1200)
+        page.screenshot(path=f"{os.environ['SHOTS']}/{name}.png", style="#toast {display: none}")
+
+
+def step(page, name):
+    return page.locator(f'[data-step="{name}"]')
+
+
+def control(page, name):
+    return page.locator(f'[name="{name}"]')
+
+
+def enter(page, name, value):
+    control(page, name).fill(str(value))
+    control(page, name).press("Enter")
+
+
+def pane(page, title, side=0):
+    found = page.locator(f'[data-pane="{title}"]').nth(side)
+    expect(found).to_have_attribute("data-drawn", "full")
+    expect(found).to_have_attribute("aria-busy", "false")
+    return found
+
+
+def at(view, point):
+    box, (x, y, _) = (
+        view.bounding_box(),
+        view.evaluate("(canvas, point) => canvas.pane.toScreen(point)", list(point)),
+    )
+    return box["x"] + x, box["y"] + y
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=6)
+    page.mouse.up()
+
+
+@contextlib.contextmanager
+def redrawing(view):
+    """What is done inside must change the picture."""
+    digest = """({pane: {image: {bitmap}}}) => {
+        const pen = new OffscreenCanvas(bitmap.width, bitmap.height).getContext("2d");
+        pen.drawImage(bitmap, 0, 0);
+        return pen.getImageData(0, 0, bitmap.width, bitmap.height).data.reduce((sum, x) => (sum * 31 + x) | 0);
+    }"""
+    before = view.evaluate(digest)
+    yield
+    for _ in range(int(os.environ.get("PATIENCE", "60000")) // 100):
+        view.page.wait_for_timeout(100)
+        if view.get_attribute("data-drawn") == "full" and view.evaluate(digest) != before:
+            return
+    raise AssertionError("the picture stayed the same")
+
+
+def reads(page, pattern):
+    expect(page.locator("#readout")).to_have_text(re.compile(pattern))
+    return [
+        float(part) for part in re.search(pattern, page.locator("#readout").inner_text()).groups()
+    ]
+
+
+def settled(page):
+    expect(page.locator("#activity")).to_have_text("up to date")
+
+
+def colors(view):
+    """The picture's pixels, as rows of red, green and blue."""
+    pixels = view.evaluate("""({pane: {image: {bitmap}}}) => {
+        const pen = new OffscreenCanvas(bitmap.width, bitmap.height).getContext("2d");
+        pen.drawImage(bitmap, 0, 0);
+        return [...new Set(new Uint32Array(pen.getImageData(0, 0, bitmap.width, bitmap.height).data.buffer))];
+    }""")
+    return {(pixel & 255, pixel >> 8 & 255, pixel >> 16 & 255) for pixel in pixels}

@@ -1,0 +1,199 @@
+"""Building and correcting recipes in the browser."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+from playwright.sync_api import expect
+
+from browsing import at, control, drag, enter, pane, redrawing, settled, shot, step, viewing
+from harness import array, main, run
+
+
+def voxbake(*arguments):
+    subprocess.run([os.environ["VOXBAKE"], *map(str, arguments), "-q"], check=True)
+
+
+def box(page, name):
+    return page.locator(f'[data-box="{name}"]')
+
+
+def socket(page, side, name):
+    found = page.locator(f'[data-{side}="{name}"]')
+    found.scroll_into_view_if_needed()
+    place = found.bounding_box()
+    return place["x"] + place["width"] / 2, place["y"] + place["height"] / 2
+
+
+def answer(page, text):
+    control(page, "answer").fill(text)
+    page.keyboard.press("Enter")
+
+
+def written(page, text):
+    expect(page.locator("#text")).to_have_value(re.compile(re.escape(text)))
+
+
+def add(page, words, name):
+    page.locator("#add").click()
+    page.keyboard.type(words)
+    page.keyboard.press("Enter")
+    expect(page.locator("#step h2")).to_have_text(name)
+
+
+def chest():
+    made, _ = run(
+        {},
+        {"a": {"node": "rib_cage"}, "b": {"node": "resample", "volume": "a", "spacing": 2.5}},
+        {"ct.nii.gz": "b"},
+    )
+    return (made / "ct.nii.gz").rename("ct.nii.gz")
+
+
+def check_the_surface_recipe_is_built_from_a_bare_scan():
+    with viewing(str(chest())) as page:
+        pane(page, "axial")
+        add(page, "thresh", "threshold")
+        with redrawing(pane(page, "axial")):
+            enter(page, "min value", 300)
+        control(page, "lift min").click()
+        answer(page, "min")
+        written(page, "params:\n  min: 300\n")
+        box(page, "threshold").dblclick(position={"x": 40, "y": 12})
+        answer(page, "bright")
+        expect(page.locator("#step h2")).to_have_text("bright")
+        add(page, "largest", "largest_component")
+        page.locator("#output").click()
+        answer(page, "mask.nii.gz")
+        box(page, "scan").click(position={"x": 40, "y": 12})
+        add(page, "isosurf", "isosurface")
+        page.mouse.move(*socket(page, "out", "largest_component.volume"))
+        page.mouse.down()
+        assert page.locator(".fits").evaluate_all("all => all.map(own => own.dataset.in)") == [
+            "isosurface.volume"
+        ]
+        page.mouse.move(*socket(page, "in", "isosurface.volume"), steps=4)
+        page.mouse.up()
+        written(page, "{node: isosurface, volume: largest_component}")
+        enter(page, "level value", 0.5)
+        page.locator("#output").click()
+        answer(page, "surface.stl")
+        add(page, "decimate", "decimate")
+        expect(box(page, "decimate")).to_have_attribute("data-status", "flawed")
+        expect(page.locator("#marks mark")).to_have_count(1)
+        shot(page, "mistake")
+        page.locator("#delete").click()
+        expect(box(page, "decimate")).to_have_count(0)
+        page.keyboard.press("Control+z")
+        expect(box(page, "decimate")).to_have_count(1)
+        page.keyboard.press("Control+Shift+z")
+        expect(box(page, "decimate")).to_have_count(0)
+        settled(page)
+        page.keyboard.press("Control+s")
+        expect(page.locator("#toast")).to_contain_text("Saved ct.yaml")
+        step(page, "bright").click()
+        pane(page, "3D")
+        shot(page, "editor")
+        page.keyboard.press("a")
+        shot(page, "search")
+    voxbake("run", "ct.yaml")
+    voxbake("run", "surface", "--set", "scan=ct.nii.gz")
+    assert Path("out/ct/surface.stl").read_bytes() == Path("out/surface/surface.stl").read_bytes()
+
+
+def check_a_bundled_recipe_gets_an_input_a_variant_and_typed_text_and_is_saved():
+    chest()
+    Path("more").mkdir()
+    Path("more/truth.nii.gz").write_bytes(Path("ct.nii.gz").read_bytes())
+    with viewing("surface", "--set", "scan=ct.nii.gz") as page:
+        page.locator("#input").click()
+        control(page, "more/").click()
+        control(page, "truth.nii.gz").click()
+        written(page, "truth: {type: volume, file: more/truth.nii.gz}")
+        step(page, "bright").click()
+        enter(page, "min value", 200)
+        page.locator("#variant").click()
+        answer(page, "loose")
+        written(page, "variants:\n  baseline: {}\n  loose: {min: 200}\n")
+        text = page.locator("#text").input_value()
+        page.locator("#text").fill(
+            text.replace("steps:", "steps:\n  evil: {node: command, args: [touch, here]}")
+        )
+        expect(page.locator("#note")).to_contain_text("cannot add a `command`")
+        page.locator("#text").fill(text.replace("azimuth: 20", "azimut: 20"))
+        expect(page.locator("#marks mark")).to_have_text("azimut")
+        page.locator("#text").fill(text.replace("azimuth: 20", "azimuth: 25"))
+        settled(page)
+        page.locator("#save").click()
+        answer(page, "mine")
+        expect(page.locator("#name")).to_have_text("mine")
+    assert "azimuth: 25" in Path("mine.yaml").read_text()
+    voxbake("run", "mine.yaml", "--variant", "loose", "--target", "largest")
+
+
+def check_painted_corrections_become_an_input():
+    recipe = """voxbake: 1
+steps:
+  scan:  {node: phantom, size: 48, radius: 15}
+  found: {node: threshold, volume: scan, min: 500}
+outputs: {mask.nii: found}
+"""
+    with viewing(recipe) as page:
+        step(page, "found").click()
+        axial, solid = pane(page, "axial"), pane(page, "3D")
+        control(page, "brush").click()
+        with redrawing(axial):
+            drag(page, at(axial, (18, -10, 0)), at(axial, (18, 10, 0)))
+        control(page, "eraser").click()
+        with redrawing(solid):
+            page.mouse.click(*at(solid, (0, 0, 0)))
+        with redrawing(axial):
+            page.mouse.click(*at(axial, (0, 0, 0)))
+        with redrawing(axial):
+            page.keyboard.press("Control+z")
+        shot(page, "brush")
+        control(page, "save corrections").click()
+        expect(page.locator("#step h2")).to_have_text("found_corrected")
+        settled(page)
+        page.locator("#save").click()
+        expect(page.locator("#toast")).to_contain_text("Saved viewed.yaml")
+    voxbake("run", "viewed.yaml")
+    mask = sitk.ReadImage("out/viewed/mask.nii")
+    probes = [(18.5, 9.5, 0.5), (18.5, 9.5, 1.5), (0.5, 0.5, 0.5), (4.5, -12.5, 2.5)]
+    assert [mask[mask.TransformPhysicalPointToIndex(point)] for point in probes] == [1, 0, 1, 0]
+
+
+def check_a_found_joint_is_dragged_and_skinning_is_painted():
+    made, _ = run({}, {"a": {"node": "jointed_fetus", "spacing": 2, "seed": 4}}, {"scan.nii": "a"})
+    with viewing("tpose", "--set", f"scan={made}/scan.nii") as page:
+        step(page, "found").click()
+        control(page, "left_knee").click()
+        axial = pane(page, "axial")
+        knee = np.array(axial.evaluate("({pane}) => pane.look.cursor"))
+        drag(page, at(axial, knee), at(axial, knee + (5, 0, 0)))
+        shot(page, "found")
+        control(page, "save points").click()
+        written(page, "file: tpose-joints.csv")
+        header, row = Path("tpose-joints.csv").read_text().split()
+        np.testing.assert_allclose(
+            [float(cell) for cell in row.split(",")[1:]], knee + (5, 0, 0), atol=1
+        )
+        step(page, "skin").click()
+        settled(page)
+        control(page, "brush").click()
+        enter(page, "label", 7)
+        axial = pane(page, "axial")
+        with redrawing(axial):
+            page.mouse.click(*at(axial, knee))
+        control(page, "save corrections").click()
+        written(page, "file: tpose-segments.nii.gz")
+        settled(page)
+        shot(page, "skinning")
+    assert header == "label,x,y,z"
+    assert set(np.unique(array(sitk.ReadImage("tpose-segments.nii.gz")))) == {0, 7}
+
+
+main(globals())
