@@ -42,11 +42,27 @@ impl Session {
             return Err(Refusal::Unknown(format!("parameter `{other}` to set")));
         }
         let before = state.tuning.clone();
-        self.tune(&mut state, |tuning| {
-            tuning
-                .edits
-                .extend(values.iter().map(|(name, value)| (name.clone(), edit::spelled(value))))
-        })?;
+        // A variant's own setting would win over a general one, so it is the one to change.
+        let variant = before
+            .choice
+            .variant
+            .as_deref()
+            .map(|shown| shown.split(',').next().unwrap_or(shown))
+            .unwrap_or_default();
+        let (own, general): (Vec<_>, Vec<_>) = values
+            .iter()
+            .partition(|(name, _)| state.recipe["variants"][variant].get(name).is_some());
+        let mut tuning = before.clone();
+        if !own.is_empty() {
+            let change = |(name, value): (&String, &Json)| {
+                Change::Set(owned(&["variants", variant, name]), value.clone())
+            };
+            tuning = self.edited(&state, Edit::Changes(own.into_iter().map(change).collect()))?;
+        }
+        tuning
+            .edits
+            .extend(general.into_iter().map(|(name, value)| (name.clone(), edit::spelled(value))));
+        self.tune(&mut state, |now| *now = tuning)?;
         state.history.note(before, Some(format!("{:?}", values.keys())));
         Ok(())
     }
@@ -123,15 +139,22 @@ impl Session {
         [revision, started_from]
             .iter()
             .try_for_each(|seen| replace::check_unchanged(path, seen))?;
-        let tuning = self.finished(&state)?;
+        let tuning = self.finished(&state, state.tuning.clone())?;
         self.store(&mut state, tuning, path, revision)
     }
 
-    /// Beside the recipe's own file, so that its paths hold. Inputs named with `--set` go into it.
+    /// Beside the recipe's own file, so that its paths hold. What `--set` gave goes into it.
     pub(super) fn save_as(self: &Arc<Self>, name: &str) -> Answer<String> {
         let mut state = self.state();
         let path = new_recipe_path(&state, name)?;
-        let mut tuning = self.finished(&state)?;
+        let mut tuning = state.tuning.clone();
+        let given = tuning.request.set.iter().filter_map(|setting| setting.split_once('='));
+        for (name, value) in
+            given.rev().filter(|(name, _)| state.planned.plan.is_tunable(name.trim()))
+        {
+            tuning.edits.entry(name.trim().into()).or_insert(value.into());
+        }
+        let mut tuning = self.finished(&state, tuning)?;
         if state.planned.plan.recipe_file().is_none_or(|own| own.parent() == Some(Path::new(""))) {
             name_inputs(&mut tuning, &state.recipe)?;
         }
@@ -141,11 +164,10 @@ impl Session {
     }
 
     /// With the edits in its draft, which is checked to do what is shown.
-    fn finished(&self, state: &State) -> Result<Tuning> {
+    fn finished(&self, state: &State, mut tuning: Tuning) -> Result<Tuning> {
         if state.mistakes.is_some() {
             bail!("the recipe has mistakes, so nothing was saved"; "mend them, or undo");
         }
-        let mut tuning = state.tuning.clone();
         tuning.redraft(tuning.text(&state.stored)?, "");
         let plan = tuning.plan_for(
             &tuning.chosen(),

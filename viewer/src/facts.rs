@@ -114,6 +114,11 @@ fn of_volume(volume: &Volume) -> Json {
     let window = [[percentile(&some, 0.002), percentile(&some, 0.998)], range]
         .into_iter()
         .find(|[low, high]| low < high);
+    // Most files do not say that they hold labels.
+    let is_labels = volume.kind == Kind::Labels
+        || voxbake_core::statistics::looks_like_labels(volume)
+            && some.chunk_by(PartialEq::eq).count() < 256
+            && !volume.scalar_type().is_float();
     let below = |bin: u32| match bin {
         BINS => some.len(),
         _ => some.partition_point(|&value| {
@@ -125,12 +130,12 @@ fn of_volume(volume: &Volume) -> Json {
         "axes": ([0, 1, 2].map(|axis| <[f64; 3]>::from(grid.to_world().axis(axis)))),
         "middle": <[f64; 3]>::from(grid.position(grid.size().map(|side| side / 2))),
         "bounds": corners(Some(grid.bounds(Affine::identity()))),
-        "labels": volume.kind == Kind::Labels,
+        "labels": is_labels,
         "range": range,
         "window": window.unwrap_or([range[0] - 1.0, range[0] + 1.0]),
         "level": parting_value(&some),
         "histogram": (0..BINS).map(|bin| below(bin + 1) - below(bin)).collect::<Vec<_>>(),
-        "isMask": volume.kind == Kind::Labels && some.iter().all(|&value| value == 0.0 || value == range[1]),
+        "isMask": is_labels && some.iter().all(|&value| value == 0.0 || value == range[1]),
     })
 }
 

@@ -56,6 +56,8 @@ fn of_node(node: &NodeType) -> Json {
     json!({
         "key": "node",
         "name": node.name,
+        "subject": node.subject,
+        "aliases": node.known_as,
         "about": node.about().split("\n\n").next(),
         "ports": ports.collect::<Vec<_>>(),
         "outputs": outputs.collect::<Vec<_>>(),

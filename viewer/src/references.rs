@@ -27,7 +27,7 @@ pub(super) fn carry_out(
     entries("steps")
         .filter(|(own, _)| *own != name)
         .for_each(|(own, step)| edit.rewire(&["steps", own], step));
-    entries("outputs").for_each(|(file, source)| edit.retarget(&["outputs", file], source, false));
+    entries("outputs").for_each(|(file, source)| edit.retarget(&["outputs", file], source));
     for section in ["variants", "cases"] {
         for (own, settings) in entries(section) {
             for (key, value) in settings.as_object().into_iter().flatten() {
@@ -36,7 +36,7 @@ pub(super) fn carry_out(
                 if key.split_once('.').is_some_and(|(step, port)| {
                     ports(&recipe["steps"][step]).iter().any(|own| own == port)
                 }) {
-                    edit.retarget(&[section, own, key], value, true);
+                    edit.retarget(&[section, own, key], value);
                 }
                 edit.rekey(&[section, own], key);
             }
@@ -79,19 +79,19 @@ impl Edit<'_> {
 
     fn rewire(&mut self, path: &[&str], step: &Json) {
         for port in (self.ports)(step) {
-            self.retarget(&[path, &[&port]].concat(), &step[&port], true);
+            self.retarget(&[path, &[&port]].concat(), &step[&port]);
         }
     }
 
-    fn retarget(&mut self, path: &[&str], value: &Json, bridges: bool) {
-        match self.retargeted(value, bridges) {
+    fn retarget(&mut self, path: &[&str], value: &Json) {
+        match self.retargeted(value) {
             Some(new) if new == *value => {}
             Some(new) => self.changes.push(Change::Set(owned(path), new)),
             None => self.changes.push(Change::Remove(owned(path))),
         }
     }
 
-    fn retargeted(&self, value: &Json, bridges: bool) -> Option<Json> {
+    fn retargeted(&self, value: &Json) -> Option<Json> {
         match value {
             Json::String(text) => match (self.rest(text), self.fate) {
                 (None, _) => Some(value.clone()),
@@ -100,15 +100,15 @@ impl Edit<'_> {
                     Some(if rest.is_empty() { new.into() } else { value.clone() })
                 }
                 (Some(rest), Fate::Deleted(instead)) => {
-                    instead.filter(|_| bridges && rest.is_empty()).map(Json::from)
+                    instead.filter(|_| rest.is_empty()).map(Json::from)
                 }
             },
             Json::Array(items) => {
-                Some(items.iter().filter_map(|item| self.retargeted(item, bridges)).collect())
+                Some(items.iter().filter_map(|item| self.retargeted(item)).collect())
             }
             Json::Object(map) => Some(
                 map.iter()
-                    .filter_map(|(key, item)| Some((key.clone(), self.retargeted(item, bridges)?)))
+                    .filter_map(|(key, item)| Some((key.clone(), self.retargeted(item)?)))
                     .collect(),
             ),
             _ => Some(value.clone()),
@@ -117,18 +117,20 @@ impl Edit<'_> {
 
     /// In a map, a metric is the key.
     fn retarget_metrics(&mut self, metrics: &Json) {
+        let metric = |own: &Json| {
+            let is_gone = matches!(self.fate, Fate::Deleted(_))
+                && own.as_str().is_some_and(|own| self.rest(own).is_some());
+            self.retargeted(own).filter(|_| !is_gone)
+        };
         let item = |item: &Json| match item.as_object() {
             Some(map) => {
                 let renamed = |(key, value): (&String, &Json)| {
-                    Some((
-                        self.retargeted(&key[..].into(), false)?.as_str()?.to_owned(),
-                        value.clone(),
-                    ))
+                    Some((metric(&key[..].into())?.as_str()?.to_owned(), value.clone()))
                 };
                 Some(map.iter().filter_map(renamed).collect::<Json>())
                     .filter(|own| *own != serde_json::json!({}))
             }
-            None => self.retargeted(item, false),
+            None => metric(item),
         };
         let new = metrics
             .as_array()

@@ -1,14 +1,14 @@
 // What the user can do to the network. Each is a change to the recipe's text, which the server makes.
 
 import { ask, complain } from "./api.js";
-import { askText, toast } from "./dom.js";
+import { askText, byId, toast } from "./dom.js";
 import { referenceTo, references } from "./outline.js";
 
 /** What `main.js` last showed. @type {{state?: State, boxes: Box[], kinds: Kind[], endings: Record<string, string>, choose(name: string): void}} */
 export const editor = { boxes: [], kinds: [], endings: {}, choose: () => {} };
 
 /** Gives whether it was made. @type {(edit: Json) => Promise<boolean>} */
-const edit = (asked) => ask("edit", asked).then(() => true, (error) => {
+const edit = (asked) => ask("edit", asked).then(() => (byId("toast").hidden = true), (error) => {
   complain(error);
   return false;
 });
@@ -44,7 +44,10 @@ export function rename({ name }) {
 /** What used it takes its source instead, if that is of the same type. @param {Box} box */
 export async function remove({ name, wires, outputs }) {
   const through = wires.find(({ from, output }) => editor.boxes.find((box) => box.name === from).outputs[output]?.type === outputs[0]?.type);
-  if (await edit({ delete: { name, instead: through?.reference } })) editor.choose(wires[0]?.from ?? "");
+  const lost = Object.entries(editor.state.recipe.outputs ?? {}).filter(([, source]) => (source === name ? !through : String(source).startsWith(`${name}.`)));
+  if (!(await edit({ delete: { name, instead: through?.reference } }))) return;
+  editor.choose(wires[0]?.from ?? "");
+  if (lost.length) toast(`No longer written: ${lost.map(([file]) => file).join(", ")}`);
 }
 
 /** @param {Box} box @param {string} [shown] The name of the output in view. */

@@ -45,7 +45,7 @@ export function addStep(chosen) {
 /** @type {(kind?: Kind) => string} */
 const subjectOf = (kind) => (kind?.key === "recipe" ? "Recipes" : (kind?.subject ?? "Nodes"));
 /** @type {(text: string) => string} */
-const plain = (text) => text.toLowerCase().replace(/[\s_-]/g, "");
+const plain = (text) => text.toLowerCase().replace(/[^a-z\d]/g, "").replace(/^(s?itk|vtk)(?=.)|(?<=.)(image)?filter$/g, "");
 
 /** The best matches first, and of equal ones those that fit. Programs are written in an editor. @param {string} words @param {Box} [chosen] */
 function search(words, chosen) {

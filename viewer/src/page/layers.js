@@ -101,7 +101,8 @@ function rows(side, look, layers, styles, ownName) {
         input("opacity", { type: "range", min: 0, max: 1, step: 0.05, value: style.opacity }, (own) => ({ opacity: Number(own.value) })),
         shown.facts.labels && el("label", {}, input("outline", { type: "checkbox", checked: style.outline }, (own) => ({ outline: own.checked })), "outline")),
       shown.facts.labels && el("label.row", {}, "against", select(`${style.name} truth`, [[null, "nothing"], ...names(["volume"]).filter((name) => name !== style.name)], style.truth, against)),
-      style.truth && el("div.row.verdicts", {}, ["hit", "false positive", "miss"].map((text) => el("span", {}, text))));
+      style.truth && el("div.row.verdicts", {}, ["hit", "false positive", "miss"].map((text) => el("span", {}, text))),
+      style.truth && el("small.dim", {}, "In 3D the truth is clear blue."));
   };
   const add = async (/** @type {string} */ name) => look.again(styles.push(styleFor(name, await side.load(valueOf(side, name)), styles)));
   const free = names(DRAWN).filter((name) => name !== ownName && styles.every((style) => style.name !== name));
@@ -112,7 +113,7 @@ function rows(side, look, layers, styles, ownName) {
 export function forSlice(layers) {
   const asked = (/** @type {Layer} */ { style, shown, truth, within }) => {
     const opacity = style.outline ? Math.min(1, 2 * style.opacity) : style.opacity;
-    return { value: shown.value, color: rgb(style.color), opacity, outline: style.outline, truth, window: shown.facts.window, ...within?.() };
+    return { value: shown.value, color: rgb(style.color), opacity, outline: style.outline, truth, window: shown.facts.labels ? null : shown.facts.window, ...within?.() };
   };
   return layers.filter(({ style, shown }) => !style.isHidden && !shown.facts.lines).map(asked);
 }

@@ -48,6 +48,9 @@ function show() {
   showStep(step, state);
 }
 
+// A tool's strokes can be undone too.
+document.addEventListener("pointerup", () => state && setTimeout(showHeader));
+
 function showHeader() {
   const { edits, file, mistakes, isChanged } = state;
   const [failed, box] = [state.sides.flat().filter((step) => step.status === "failed").length, chosenBox()];
@@ -58,7 +61,7 @@ function showHeader() {
   Object.assign(byId("mistakes"), { textContent: `${mistakes}\n\nShown below is the recipe as it last worked.`, hidden: !mistakes || (isChanged && !byId("dock").classList.contains("closed")) });
   Object.assign(byId("save"), { disabled: Boolean(file) && !isChanged, title: file ? `Write the changes to ${file}` : "Save a copy of this bundled recipe" });
   Object.assign(byId("copy"), { disabled: !state.settings, title: state.settings });
-  const isOff = { reset: !isChanged, variant: !Object.keys(edits).length, back: !state.canUndo, forward: !state.canRedo, rename: !box, delete: !box, output: !box };
+  const isOff = { reset: !isChanged, variant: !Object.keys(edits).length, back: !state.canUndo && !look.tool?.canUndo(false), forward: !state.canRedo && !look.tool?.canUndo(true), rename: !box, delete: !box, output: !box };
   for (const [id, disabled] of Object.entries(isOff)) byId(id).disabled = disabled;
 }
 
@@ -93,6 +96,7 @@ async function saveRecipe() {
 function travel(isRedo) {
   if (look.tool?.canUndo(isRedo)) look.tool.undo(isRedo);
   else ask(isRedo ? "redo" : "undo").catch(complain);
+  showHeader();
 }
 
 /** @param {number} rows */
