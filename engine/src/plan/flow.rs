@@ -23,6 +23,8 @@ pub(super) enum Flow {
     List(Rc<[(Bindings, Wire)]>),
     /// An optional input that has no file.
     Absent,
+    /// An output of an optional step that is left out, for want of such an input.
+    Skipped,
     /// Unknown, because of a mistake that has been reported.
     Broken,
 }

@@ -154,7 +154,10 @@ impl Expander<'_> {
                 let node = self.registry.get(&word.text).ok_or_else(|| {
                     let hint = match self.shelf.bundled(&word.text) {
                         Some(_) => format!("that is a recipe: write `recipe: {word}`"),
-                        None => did_you_mean(&word.text, self.registry.names()),
+                        None => match self.registry.known_as(&word.text).first() {
+                            Some(node) => format!("did you mean `{}`?", node.name),
+                            None => did_you_mean(&word.text, self.registry.names()),
+                        },
                     };
                     Mistake::new(&word.span, format!("unknown node `{word}`"), hint)
                 });

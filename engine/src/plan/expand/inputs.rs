@@ -68,7 +68,7 @@ fn input_flow(
         return Ok(Flow::One(Wire::only_type(value_type)));
     };
     match scope.wired.get(&name.text) {
-        None | Some((_, Flow::Absent)) => {}
+        None | Some((_, Flow::Absent | Flow::Skipped)) => {}
         Some((by, Flow::One(Wire { value_type: found, .. }))) if *found != value_type => {
             let message =
                 format!("the input `{name}` takes a {value_type}, but `{by}` is a {found}");

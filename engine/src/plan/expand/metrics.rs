@@ -73,6 +73,7 @@ fn split<'a>(scope: &Scope, reference: &'a Yaml) -> Option<(&'a str, Flow, &'a s
     let is_table = |flow: &&Flow| match flow {
         Flow::One(wire) => wire.value_type == Type::Table,
         Flow::List(items) => items.iter().all(|(_, wire)| wire.value_type == Type::Table),
+        Flow::Skipped => true,
         Flow::Absent | Flow::Broken => false,
     };
     Some((step, ports.iter().map(|(_, flow)| flow).find(is_table)?.clone(), rest))

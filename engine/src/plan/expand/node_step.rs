@@ -24,10 +24,17 @@ pub(super) fn add(
     let Repetition { written, step, label, .. } = repetition;
     let is_complete =
         knows_every_key(node, step, mistakes) && step.entries.len() == written.entries.len();
-    let wired = Wiring { scope, repetition, draft, mistakes }.wire_ports(node);
+    let mut wiring = Wiring { scope, repetition, draft, mistakes };
+    let is_skipped = wiring.is_skipped(node);
+    let wired = if is_skipped { None } else { wiring.wire_ports(node) };
     let configured = configurer.configure(node, repetition, &scope.recipe.params, mistakes);
     let (Some(wired), Some(configured), true) = (wired, &configured, is_complete) else {
         let outputs = configured.as_ref().map_or(node.outputs, |configured| &configured.outputs);
+        if is_skipped {
+            return Some(
+                outputs.iter().map(|output| (output.name.as_ref().into(), Flow::Skipped)).collect(),
+            );
+        }
         return (!outputs.is_empty())
             .then(|| ports(outputs, |_, output| Wire::only_type(output.value_type)));
     };
@@ -55,7 +62,8 @@ fn knows_every_key(node: &NodeType, step: &Block, mistakes: &mut Mistakes) -> bo
     let params =
         node.schema()["properties"].as_object().into_iter().flat_map(|params| params.keys());
     let ports = node.inputs.iter().map(|port| port.name);
-    let known: Vec<&str> = ports.chain(params.map(String::as_str)).chain(OWN_KEYS).collect();
+    let known: Vec<&str> =
+        ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(["optional"]).collect();
     let knows_all = step.entries.iter().all(|entry| known.contains(&&*entry.key.text));
     if !knows_all {
         check_keys(&step.entries, &known, &format!("a `{}` step", node.name), mistakes);

@@ -42,7 +42,7 @@ pub(super) fn items(
             let message = format!("{} is an optional input with no file", reference.brief());
             mistakes.note(&reference.span, message, "give it one with `--set`");
         }
-        Flow::Broken => {}
+        Flow::Skipped | Flow::Broken => {}
     }
     Vec::new()
 }

@@ -74,17 +74,18 @@ pub(super) fn repetitions(scope: &Scope, step: &Block) -> Result<Vec<Bindings>, 
 /// Makes each port a list over the repetitions.
 pub(super) fn gather(results: &[(Bindings, KnownPorts)]) -> KnownPorts {
     let list = |port: usize| {
-        let mut items = Vec::new();
+        let (mut items, mut empty) = (Vec::new(), Flow::Absent);
         for (bindings, ports) in results {
             match ports.get(port).map(|(_, flow)| flow) {
                 Some(Flow::One(wire)) => items.push((bindings.clone(), *wire)),
                 Some(Flow::List(inner)) => items
                     .extend(inner.iter().map(|(own, wire)| ([&bindings[..], own].concat(), *wire))),
+                Some(Flow::Skipped) => empty = Flow::Skipped,
                 Some(Flow::Absent) | None => {}
                 Some(Flow::Broken) => return Flow::Broken,
             }
         }
-        if items.is_empty() { Flow::Absent } else { Flow::List(items.into()) }
+        if items.is_empty() { empty } else { Flow::List(items.into()) }
     };
     results[0].1.iter().enumerate().map(|(port, (name, _))| (name.clone(), list(port))).collect()
 }

@@ -19,6 +19,37 @@ pub(super) struct Wiring<'a> {
 }
 
 impl Wiring<'_> {
+    /// Whether the step says `optional: true`, and a port that it requires has no value.
+    pub fn is_skipped(&mut self, node: &NodeType) -> bool {
+        let Some(flag) = self
+            .repetition
+            .step
+            .get("optional")
+            .filter(|_| node.schema()["properties"].get("optional").is_none())
+        else {
+            return false;
+        };
+        if flag.boolean().is_none() {
+            self.mistakes.note(
+                &flag.span,
+                "`optional` must be true or false",
+                "write `optional: true`",
+            );
+        }
+        let is_absent = |reference: &Yaml| {
+            matches!(
+                self.scope.resolve(reference, &mut Mistakes::default()),
+                Flow::Absent | Flow::Skipped
+            )
+        };
+        let mut required = node
+            .inputs
+            .iter()
+            .filter(|port| port.is_required())
+            .filter_map(|port| self.repetition.step.get(port.name));
+        flag.boolean() == Some(true) && required.any(|given| given.items().iter().all(is_absent))
+    }
+
     /// `None` if any port is wrong. All are checked.
     pub fn wire_ports(&mut self, node: &NodeType) -> Option<Wired> {
         let (repetition, mut wired, mut sound) = (self.repetition, Vec::new(), true);
@@ -63,7 +94,7 @@ impl Wiring<'_> {
         let (before, text) = (wired.len(), reference.text().unwrap_or_default());
         match flow {
             Flow::Broken => return false,
-            Flow::Absent => {}
+            Flow::Absent | Flow::Skipped => {}
             Flow::One(wire) => wired.push((name.into(), wire)),
             Flow::List(items) if port.arity == Arity::List => {
                 wired.extend(items.iter().map(|(_, wire)| (name.into(), *wire)))
@@ -111,7 +142,11 @@ fn missing_port(repetition: &Repetition, port: &Port, given: Option<&Yaml>) -> M
             let message = format!(
                 "the port `{name}` is required, but the optional input `{input}` has no file"
             );
-            Mistake::new(&given.span, message, format!("pass `--set {input}=FILE`"))
+            Mistake::new(
+                &given.span,
+                message,
+                format!("pass `--set {input}=FILE`, or give the step `optional: true`"),
+            )
         }
         None => {
             let hint = format!("add `{name}: <an input or step of type {}>`", port.type_names());
