@@ -25,7 +25,9 @@ pub(super) struct Arguments {
 pub(super) enum Command {
     /// Run a recipe
     Run(Box<Run>),
-    /// See every step's value, tune it and place joints, in a browser
+    /// Build a recipe, tune it and look at its values, in a browser
+    ///
+    /// In place of a recipe, a scan or a DICOM folder starts a new one.
     View(View),
     /// Find every mistake in a recipe, without reading any data
     Check(Recipe),
@@ -52,8 +54,9 @@ pub(super) enum Command {
         first: PathBuf,
         second: PathBuf,
     },
-    /// List the nodes, or describe one
+    /// List the nodes by subject, describe one, or search them
     Nodes {
+        /// A node, its name in ITK, VTK or MeVisLab, or words to look for
         name: Option<String>,
         /// Print the whole reference as Markdown
         #[arg(long, conflicts_with = "name")]

@@ -15,7 +15,7 @@ pub(super) fn nodes(name: Option<&str>, registry: &Registry) -> Done {
             Error::new(format!("unknown node `{name}`")).hint(did_you_mean(name, registry.names())),
         )
     };
-    print(reference::node_help(registry.get(name).ok_or_else(unknown)?))
+    print(reference::node_search(registry, name).ok_or_else(unknown)?)
 }
 
 pub(super) fn recipes(name: Option<&str>, registry: &Registry) -> Done {

@@ -26,6 +26,10 @@ fn nodes_describe_themselves() {
     let lab = Lab::new();
     lab.ok("nodes").says("isosurface");
     lab.ok("nodes largest_component").says("connectivity: 6 or 18 or 26; by default 6");
+    lab.ok("nodes").says("Masks and labels\n  close");
+    lab.ok("nodes itk::N4BiasFieldCorrectionImageFilter").says("bias_correct (version 1)");
+    lab.ok("nodes Morphology").says("  dilate").says("  erode");
+    lab.ok("nodes registration").says("register_deformable");
     lab.run("nodes rotat").exits(2).says("`rotate`?");
     lab.ok("completions bash").says("--keep-going");
 }

@@ -48,6 +48,7 @@ pub use vertebrae::{Vertebrae, vertebrae};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Ribs and bones");
     nodes.add::<Centerlines>();
     nodes.add::<Layout>();
     nodes.add::<Locate>();

@@ -19,6 +19,7 @@ pub struct Cast {
 impl Node for Cast {
     const NAME: &str = "cast";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["Cast"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to convert.")];
     const OUTPUTS: &[Output] =
         &[Output::new("volume", Type::Volume, "The same values in the new type.")];

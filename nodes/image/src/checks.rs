@@ -3,14 +3,14 @@
 use voxbake_core::{Context, Grid, Result, ScalarType, Volume, bail};
 
 /// For operators that measure millimetres along the voxel axes.
-pub(crate) fn warn_if_sheared(grid: &Grid, cx: &Context) {
+pub fn warn_if_sheared(grid: &Grid, cx: &Context) {
     if grid.is_sheared() {
         cx.warn("the grid is sheared, so distances across its axes are not exact; `resample` it onto an upright grid first");
     }
 }
 
 /// Refuses a second volume, wired to `port`, whose voxels lie elsewhere.
-pub(crate) fn check_same_grid(volume: &Volume, other: &Volume, port: &str) -> Result<()> {
+pub fn check_same_grid(volume: &Volume, other: &Volume, port: &str) -> Result<()> {
     if !volume.grid().matches(other.grid()) {
         let place = |volume: &Volume| {
             let (grid, origin) = (volume.grid(), volume.grid().position([0; 3]));

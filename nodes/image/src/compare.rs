@@ -130,6 +130,7 @@ impl Default for ScoreVolume {
 impl Node for ScoreVolume {
     const NAME: &str = "compare";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["LabelOverlapMeasures", "HausdorffDistance", "ImageCompare"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The result to judge."),
         Port::one("reference", &[Type::Volume], "The truth."),

@@ -20,6 +20,8 @@ pub struct Components {
 impl Node for Components {
     const NAME: &str = "components";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] =
+        &["ConnectedComponent", "ConnectedComponents", "ComputeConnectedComponents"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "Nonzero is foreground.")];
     const OUTPUTS: &[Output] = &[
         Output::new("volume", Type::Volume, "The labels, in the narrowest type that holds them."),

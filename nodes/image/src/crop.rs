@@ -27,6 +27,7 @@ pub struct Crop {
 impl Node for Crop {
     const NAME: &str = "crop";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["RegionOfInterest", "Extract", "SubImage", "BoundingBox"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The volume to cut."),
         Port::optional(

@@ -23,6 +23,8 @@ pub struct Distance {
 impl Node for Distance {
     const NAME: &str = "distance";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] =
+        &["SignedMaurerDistanceMap", "DanielssonDistanceMap", "EuclideanDistanceTransform"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A mask.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The distances, as f32.")];
 

@@ -17,6 +17,7 @@ pub struct FillHoles {
 impl Node for FillHoles {
     const NAME: &str = "fill_holes";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["BinaryFillhole"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "Nonzero is foreground.")];
     const OUTPUTS: &[Output] =
         &[Output::new("volume", Type::Volume, "The filled mask, as 0 and 1.")];

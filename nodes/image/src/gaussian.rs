@@ -26,6 +26,7 @@ pub struct Gaussian {
 impl Node for Gaussian {
     const NAME: &str = "gaussian";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["SmoothingRecursiveGaussian", "DiscreteGaussian", "GaussSmoothing"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to blur.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The blurred volume.")];
 

@@ -29,6 +29,7 @@ impl Default for LargestComponent {
 impl Node for LargestComponent {
     const NAME: &str = "largest_component";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["LabelShapeKeepNObjects", "FilterConnectedComponents"];
     const INPUTS: &[Port] =
         &[Port::one("volume", &[Type::Volume], "A mask, or any volume with 0 as background.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The kept pieces.")];

@@ -61,37 +61,49 @@ pub use rotate::{Rotate, RotateGrid, rotate};
 pub use select_labels::{SelectLabels, select_labels};
 pub use threshold::{Keep, Outside, Threshold, threshold};
 
+/// For voxbake's other node crates.
+#[doc(hidden)]
+pub use {
+    checks::{check_same_grid, warn_if_sheared},
+    scoring::thinning::thinned,
+};
+
 use voxbake_core::Registry;
 
 pub fn register(registry: &mut Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Filters");
     nodes.add::<Cast>();
+    nodes.add::<Gaussian>();
+    nodes.add::<Mask>();
+    nodes.add::<Math>();
+    nodes.add::<Median>();
+    nodes.add::<Merge>();
+    nodes.add::<Noise>();
+    nodes.add::<Project>();
+    nodes.add::<Rescale>();
+    nodes.under("Grids");
+    nodes.add::<Crop>();
+    nodes.add::<Pad>();
+    nodes.add::<Reorient>();
+    nodes.add::<Resample>();
+    nodes.add::<Rotate>();
+    nodes.under("Segmentation");
+    nodes.add::<RegionGrow>();
+    nodes.add::<Threshold>();
+    nodes.under("Masks and labels");
     nodes.add::<Close>();
-    nodes.add::<ScoreVolume>();
-    nodes.add::<CompareTables>();
     nodes.add::<Components>();
     nodes.add::<CorrectLabels>();
-    nodes.add::<Crop>();
     nodes.add::<Dilate>();
     nodes.add::<Distance>();
     nodes.add::<Erode>();
     nodes.add::<FillHoles>();
-    nodes.add::<Gaussian>();
     nodes.add::<LargestComponent>();
-    nodes.add::<Mask>();
-    nodes.add::<Math>();
-    nodes.add::<Measure>();
-    nodes.add::<Median>();
-    nodes.add::<Merge>();
-    nodes.add::<Noise>();
     nodes.add::<Open>();
-    nodes.add::<Pad>();
-    nodes.add::<Project>();
-    nodes.add::<RegionGrow>();
-    nodes.add::<Reorient>();
-    nodes.add::<Resample>();
-    nodes.add::<Rescale>();
-    nodes.add::<Rotate>();
     nodes.add::<SelectLabels>();
-    nodes.add::<Threshold>();
+    nodes.under("Measuring");
+    nodes.add::<CompareTables>();
+    nodes.add::<Measure>();
+    nodes.add::<ScoreVolume>();
 }

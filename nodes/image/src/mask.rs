@@ -18,6 +18,7 @@ pub struct Mask {
 impl Node for Mask {
     const NAME: &str = "mask";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["MaskNegated"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The values."),
         Port::one("mask", &[Type::Volume], "On the same grid."),

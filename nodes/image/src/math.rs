@@ -49,6 +49,17 @@ use Operator::*;
 impl Node for Math {
     const NAME: &str = "math";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &[
+        "Add",
+        "Subtract",
+        "Multiply",
+        "Divide",
+        "And",
+        "Or",
+        "Arithmetic",
+        "Arithmetic1",
+        "Arithmetic2",
+    ];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The first operand."),
         Port::optional("other", &[Type::Volume], "The second, on the same grid."),

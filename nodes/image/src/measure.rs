@@ -27,6 +27,14 @@ pub struct Measure {
 impl Node for Measure {
     const NAME: &str = "measure";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &[
+        "Statistics",
+        "LabelStatistics",
+        "LabelShapeStatistics",
+        "ImageStatistics",
+        "CalculateVolume",
+        "vtkMassProperties",
+    ];
     const INPUTS: &[Port] = &[
         Port::optional("volume", &[Type::Volume], "A mask, labels or an image."),
         Port::optional("mask", &[Type::Volume], "The region or labels to measure the volume in."),

@@ -30,6 +30,7 @@ impl Default for Median {
 impl Node for Median {
     const NAME: &str = "median";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["Rank"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to filter.")];
     const OUTPUTS: &[Output] =
         &[Output::new("volume", Type::Volume, "The medians, in the same type.")];

@@ -31,6 +31,7 @@ pub enum MergeMode {
 impl Node for Merge {
     const NAME: &str = "merge";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["NaryAdd", "NaryMaximum"];
     const INPUTS: &[Port] = &[Port::list("volumes", &[Type::Volume], "The volumes to combine.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The combination.")];
 

@@ -26,7 +26,7 @@ pub enum Morphology {
 }
 
 macro_rules! nodes {
-    ($($(#[$about:meta])+ $node:ident = $name:literal,)+) => {$(
+    ($($(#[$about:meta])+ $node:ident = $name:literal as $known:expr,)+) => {$(
         $(#[$about])+
         #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
@@ -41,6 +41,7 @@ macro_rules! nodes {
         impl Node for $node {
             const NAME: &str = $name;
             const VERSION: u32 = 1;
+            const KNOWN_AS: &[&str] = &$known;
             const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A mask or an image. Labels count as grey values.")];
             const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The result, in the same type.")];
 
@@ -53,17 +54,17 @@ macro_rules! nodes {
 
 nodes! {
     /// Grows a mask: each voxel takes the greatest value near it.
-    Dilate = "dilate",
+    Dilate = "dilate" as ["BinaryDilate", "GrayscaleDilate", "Morphology", "FastMorphology"],
     /// Shrinks a mask: each voxel takes the least value near it.
     ///
     /// What touches the volume's border is not worn away from there.
-    Erode = "erode",
+    Erode = "erode" as ["BinaryErode", "GrayscaleErode", "Morphology", "FastMorphology"],
     /// Erodes, then dilates, which removes small and thin parts.
-    Open = "open",
+    Open = "open" as ["BinaryMorphologicalOpening", "GrayscaleMorphologicalOpening", "Morphology"],
     /// Dilates, then erodes, which fills small gaps.
     ///
     /// It works in a padded volume, so nothing is joined to the border or worn away from it.
-    Close = "close",
+    Close = "close" as ["BinaryMorphologicalClosing", "GrayscaleMorphologicalClosing", "Morphology"],
 }
 
 /// A volume with one value beside zero is handled as bits. NaN counts as the outside does.

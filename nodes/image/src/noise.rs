@@ -23,6 +23,7 @@ pub struct Noise {
 impl Node for Noise {
     const NAME: &str = "noise";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["AdditiveGaussianNoise", "AddNoise"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The clean volume.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The noisy volume.")];
 

@@ -19,6 +19,7 @@ pub struct Pad {
 impl Node for Pad {
     const NAME: &str = "pad";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["ConstantPad"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to pad.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The larger volume.")];
 

@@ -43,6 +43,8 @@ pub enum Axis {
 impl Node for Project {
     const NAME: &str = "project";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] =
+        &["MaximumProjection", "MinimumProjection", "MeanProjection", "OrthoProjection"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to flatten.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "One slice.")];
 

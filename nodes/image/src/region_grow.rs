@@ -24,6 +24,7 @@ pub struct RegionGrow {
 impl Node for RegionGrow {
     const NAME: &str = "region_grow";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["ConnectedThreshold", "RegionGrowing"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The values to grow through."),
         Port::optional(

@@ -23,6 +23,7 @@ impl Default for Reorient {
 impl Node for Reorient {
     const NAME: &str = "reorient";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["DICOMOrient", "Orient", "Flip", "PermuteAxes", "OrthoSwapFlip"];
     const INPUTS: &[Port] =
         &[Port::one("volume", &[Type::Volume], "The volume to store another way.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The same volume.")];

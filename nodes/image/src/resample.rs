@@ -28,6 +28,7 @@ pub struct Resample {
 impl Node for Resample {
     const NAME: &str = "resample";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["Warp", "Resample3D", "Reformat", "vtkImageReslice"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The volume to move."),
         Port::optional("like", &[Type::Volume], "Its grid is used in place of the volume's own."),

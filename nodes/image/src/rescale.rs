@@ -28,6 +28,7 @@ impl Default for Rescale {
 impl Node for Rescale {
     const NAME: &str = "rescale";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["RescaleIntensity", "IntensityWindowing", "ShiftScale", "Scale"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The values to map.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The mapped values.")];
 

@@ -45,6 +45,7 @@ pub enum RotateGrid {
 impl Node for Rotate {
     const NAME: &str = "rotate";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["AffineTransformation3D"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The volume to turn."),
         Port::optional(

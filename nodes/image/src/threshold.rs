@@ -51,6 +51,7 @@ pub enum Keep {
 impl Node for Threshold {
     const NAME: &str = "threshold";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["BinaryThreshold", "IntervalThreshold"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The values to test.")];
     const OUTPUTS: &[Output] =
         &[Output::new("volume", Type::Volume, "The mask, or the kept values.")];

@@ -30,5 +30,9 @@ pub use compare_joints::CompareJoints;
 pub use find_joints::FindJoints;
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.of_crate(env!("VOXBAKE_CODE")).add::<CompareJoints>().add::<FindJoints>();
+    registry
+        .of_crate(env!("VOXBAKE_CODE"))
+        .under("Posing and probing")
+        .add::<CompareJoints>()
+        .add::<FindJoints>();
 }

@@ -23,6 +23,7 @@ pub struct Decimate {
 impl Node for Decimate {
     const NAME: &str = "decimate";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["vtkQuadricDecimation", "WEMReducePolygons"];
     const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "The mesh to reduce.")];
     const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The smaller mesh.")];
 

@@ -24,6 +24,7 @@ impl Default for LabelMeshes {
 impl Node for LabelMeshes {
     const NAME: &str = "label_meshes";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["vtkSurfaceNets3D", "vtkDiscreteMarchingCubes"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "Labels up to 65,535."),
         Port::optional("tissues", &[Type::Table], "Their names and colours."),

@@ -35,16 +35,18 @@ pub use voxelize::{Voxelize, voxelize};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Meshes");
     nodes.add::<ColorMesh>();
     nodes.add::<Decimate>();
     nodes.add::<DecimateModel>();
     nodes.add::<LabelMeshes>();
-    nodes.add::<MeshDistance>();
     nodes.add::<MeshPieces>();
     nodes.add::<ModelPart>();
     nodes.add::<ScanOrMesh>();
     nodes.add::<SmoothMesh>();
-    nodes.add::<SurfaceError>();
     nodes.add::<TrimMesh>();
     nodes.add::<Voxelize>();
+    nodes.under("Measuring");
+    nodes.add::<MeshDistance>();
+    nodes.add::<SurfaceError>();
 }

@@ -19,6 +19,7 @@ pub struct MeshDistance {}
 impl Node for MeshDistance {
     const NAME: &str = "mesh_distance";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["vtkHausdorffDistancePointSetFilter", "WEMSurfaceDistance"];
     const INPUTS: &[Port] = &[
         Port::one("mesh", &[Type::Mesh], "The result to judge."),
         Port::one("reference", &[Type::Mesh], "The truth."),

@@ -21,6 +21,7 @@ impl Default for MeshPieces {
 impl Node for MeshPieces {
     const NAME: &str = "mesh_pieces";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["vtkPolyDataConnectivityFilter"];
     const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "The mesh to clean.")];
     const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The large pieces.")];
 

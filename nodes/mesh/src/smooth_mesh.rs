@@ -36,6 +36,7 @@ impl Default for SmoothMesh {
 impl Node for SmoothMesh {
     const NAME: &str = "smooth_mesh";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["vtkWindowedSincPolyDataFilter", "WEMSmooth"];
     const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "The mesh to smooth.")];
     const OUTPUTS: &[Output] =
         &[Output::new("mesh", Type::Mesh, "The same triangles, with the vertices moved.")];

@@ -21,6 +21,7 @@ pub struct Voxelize {
 impl Node for Voxelize {
     const NAME: &str = "voxelize";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["TriangleMeshToBinary", "VoxelizeWEM"];
     const INPUTS: &[Port] = &[
         Port::one("mesh", &[Type::Mesh], "A closed mesh."),
         Port::optional("like", &[Type::Volume], "Its grid is used in place of a new one."),

@@ -28,6 +28,7 @@ pub use phantom::{Phantom, Shape, phantom};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Phantoms");
     nodes.add::<CutSweeps>();
     nodes.add::<Fetus>();
     nodes.add::<FreehandScan>();

@@ -65,6 +65,7 @@ impl Default for Phantom {
 impl Node for Phantom {
     const NAME: &str = "phantom";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["TestPattern"];
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Output] = &[
         Output::new("volume", Type::Volume, "The image, as f32."),

@@ -25,5 +25,9 @@ pub use rig_body::RigBody;
 pub use scanner::{Scanned, Shown};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
-    registry.of_crate(env!("VOXBAKE_CODE")).add::<RigBody>().add::<SimulatedProbe>();
+    registry
+        .of_crate(env!("VOXBAKE_CODE"))
+        .under("Posing and probing")
+        .add::<RigBody>()
+        .add::<SimulatedProbe>();
 }

@@ -58,6 +58,7 @@ pub use {bind_model::segment_influences, skin::skin_finely, stiffen::stiffen};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Posing and probing");
     nodes.add::<BindModel>();
     nodes.add::<BoneMotion>();
     nodes.add::<CenterJoints>();

@@ -38,6 +38,8 @@ impl Default for Isosurface {
 impl Node for Isosurface {
     const NAME: &str = "isosurface";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] =
+        &["vtkFlyingEdges3D", "vtkMarchingCubes", "BinaryMask3DMeshSource", "WEMIsoSurface"];
     const INPUTS: &[Port] = &[
         Port::optional("volume", &[Type::Volume], "A mask or an image."),
         Port::optional("field", &[Type::Field], "A fitted function instead."),

@@ -19,6 +19,7 @@ pub struct LandmarkRegistration {
 impl Node for LandmarkRegistration {
     const NAME: &str = "landmark_registration";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["LandmarkBasedTransformInitializer", "vtkLandmarkTransform"];
     const INPUTS: &[Port] = &[
         Port::one("fixed", &[Type::Points], "The points to map from, such as a phantom's drawing."),
         Port::one("moving", &[Type::Points], "Where each was found."),

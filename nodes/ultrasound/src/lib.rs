@@ -54,13 +54,15 @@ pub use track_boundary::{Echo, Estimate, FollowBoundary, Level, follow_boundary}
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Registration");
+    nodes.add::<LandmarkRegistration>();
+    nodes.under("Tracked ultrasound");
     nodes.add::<AttachPoses>();
     nodes.add::<CheckSurface>();
     nodes.add::<DrawFrames>();
     nodes.add::<DrawSurface>();
     nodes.add::<FindBone>();
     nodes.add::<FollowBoundary>();
-    nodes.add::<LandmarkRegistration>();
     nodes.add::<NwireCalibration>();
     nodes.add::<PivotCalibration>();
     nodes.add::<PlaceSweeps>();

@@ -53,6 +53,7 @@ pub use withhold_tracking::{WithholdTracking, withhold_tracking};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Untracked ultrasound");
     nodes.add::<AlignFrames>();
     nodes.add::<CheckSweeps>();
     nodes.add::<CropFrames>();

@@ -14,6 +14,8 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     /// Part of every cache key. Raise it whenever the same input would give other bytes, unless the
     /// node is added with its source's fingerprint, by [`Registry::of_crate`](crate::Registry::of_crate).
     const VERSION: u32;
+    /// What ITK, VTK and MeVisLab call it, for searches. ITK's names go without `ImageFilter`.
+    const KNOWN_AS: &'static [&'static str] = &[];
     const INPUTS: &'static [Port];
     /// The first is the main output.
     const OUTPUTS: &'static [Output];

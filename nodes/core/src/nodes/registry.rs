@@ -13,14 +13,23 @@ pub struct Registry(BTreeMap<&'static str, Arc<NodeType>>);
 pub struct CrateNodes<'a> {
     registry: &'a mut Registry,
     code: &'a str,
+    subject: &'static str,
 }
 
 impl CrateNodes<'_> {
+    /// The heading that the nodes added from now on are listed under.
+    pub fn under(&mut self, subject: &'static str) -> &mut Self {
+        self.subject = subject;
+        self
+    }
+
     /// Adds a node, in place of any other of its name.
     pub fn add<N: Node>(&mut self) -> &mut Self {
         self.insert(NodeType {
             name: N::NAME,
             version: N::VERSION,
+            subject: self.subject,
+            known_as: N::KNOWN_AS,
             inputs: N::INPUTS,
             outputs: N::OUTPUTS,
             runs_programs: N::RUNS_PROGRAMS,
@@ -56,11 +65,20 @@ impl Registry {
 
     /// For adding nodes whose results depend on the source that has the fingerprint `code`.
     pub fn of_crate<'a>(&'a mut self, code: &'a str) -> CrateNodes<'a> {
-        CrateNodes { registry: self, code }
+        CrateNodes { registry: self, code, subject: "Others" }
     }
 
     pub fn get(&self, name: &str) -> Option<&Arc<NodeType>> {
         self.0.get(name)
+    }
+
+    /// The nodes that another toolkit has this name for: `Median`, or `itk::MedianImageFilter`.
+    pub fn known_as(&self, name: &str) -> Vec<&NodeType> {
+        let wanted = bare(name);
+        let is_meant = |node: &&NodeType| {
+            node.known_as.iter().chain([&node.name]).any(|own| bare(own) == wanted)
+        };
+        self.iter().filter(is_meant).collect()
     }
 
     /// In order of name.
@@ -73,6 +91,20 @@ impl Registry {
     }
 }
 
+/// Without case, punctuation, and what ITK and VTK put round their names.
+fn bare(name: &str) -> String {
+    let plain = name.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "");
+    let rest = ["sitk", "itk", "vtk"]
+        .iter()
+        .find_map(|prefix| plain.strip_prefix(prefix))
+        .unwrap_or(&plain);
+    ["imagefilter", "filter"]
+        .iter()
+        .find_map(|suffix| rest.strip_suffix(suffix))
+        .unwrap_or(rest)
+        .into()
+}
+
 fn fnv_1a(bytes: impl Iterator<Item = u8>) -> u64 {
     const OFFSET: u64 = 0xcbf2_9ce4_8422_2325;
     const PRIME: u64 = 0x0100_0000_01b3;
@@ -83,6 +115,8 @@ fn fnv_1a(bytes: impl Iterator<Item = u8>) -> u64 {
 pub struct NodeType {
     pub name: &'static str,
     pub version: u32,
+    pub subject: &'static str,
+    pub known_as: &'static [&'static str],
     pub inputs: &'static [Port],
     pub outputs: &'static [Output],
     pub runs_programs: bool,

@@ -25,7 +25,7 @@ pub(crate) fn cl_dice(pair: &Pair, cx: &Context) -> Result<f64> {
     Ok(if a + b > 0.0 { 2.0 * a * b / (a + b) } else { 0.0 })
 }
 
-fn thinned(mask: &BitVolume, is_flat: bool, cx: &Context) -> Result<BitVolume> {
+pub fn thinned(mask: &BitVolume, is_flat: bool, cx: &Context) -> Result<BitVolume> {
     let mut left = mask.clone().window([-1; 3], mask.size().map(|side| side + 2))?;
     loop {
         let before = left.count();
