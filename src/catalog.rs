@@ -12,10 +12,13 @@ pub fn registry() -> Registry {
     let mut registry = Registry::default();
     registry
         .of_crate(env!("VOXBAKE_CODE"))
+        .under("Your own programs")
         .add::<Command>()
         .add::<Python>()
+        .under("Masks and labels")
         .add::<DicomSeg>()
         .add::<SegNrrd>();
+    voxbake_filters::register(&mut registry);
     voxbake_image::register(&mut registry);
     voxbake_joints::register(&mut registry);
     voxbake_phantom::register(&mut registry);

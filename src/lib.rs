@@ -45,6 +45,7 @@ pub use voxbake_core as core;
 pub use voxbake_engine::describe::reference;
 pub use voxbake_engine::plan::{Instance, ListedCase, ListedCases, Plan, Request};
 pub use voxbake_engine::run::{FileDigest, Observer, Options, Outcome, Status, Subject};
+pub use voxbake_filters as filters;
 pub use voxbake_formats as formats;
 pub use voxbake_image as image;
 pub use voxbake_phantom as phantom;

@@ -1,0 +1,3 @@
+fn main() -> std::io::Result<()> {
+    voxbake_fingerprint::emit()
+}
