@@ -1,0 +1,134 @@
+//! Labels as runs along the rows, which are far fewer than voxels.
+
+use rayon::prelude::*;
+use std::ops::Range;
+use voxbake_core::params::Connectivity;
+use voxbake_core::{
+    Grid, Groups, Kind, Result, Scalar, ScalarType, Volume, bail, buffer, parallel, with_type,
+    with_voxels,
+};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Run {
+    pub start: u32,
+    pub end: u32,
+    pub label: u32,
+}
+
+/// Those of label 0 are left out.
+pub(crate) struct LabelRuns {
+    pub grid: Grid,
+    pub runs: Vec<Run>,
+    row_starts: Vec<usize>,
+}
+
+impl LabelRuns {
+    /// `name` says which volume it is, in an error.
+    pub fn of(volume: &Volume, name: &str) -> Result<Self> {
+        let [nx, ny, nz] = volume.grid().size();
+        let slices = parallel::try_map(nz, &|k| {
+            let mut runs = Vec::new();
+            let count = |row: usize| {
+                let before = runs.len();
+                with_voxels!(volume.voxels(), data => find_runs(&data[row * nx..][..nx], &mut runs))?;
+                Some(runs.len() - before)
+            };
+            Some(((k * ny..(k + 1) * ny).map(count).collect::<Option<Vec<_>>>()?, runs))
+        });
+        let Some(slices) = slices else {
+            bail!("{name} has values that are not labels, which are whole numbers from 0"; "`threshold` or `cast` it first");
+        };
+        Ok(Self::joined(*volume.grid(), slices))
+    }
+
+    /// From each slice's count of runs in each row, and those runs.
+    pub fn joined(grid: Grid, slices: Vec<(Vec<usize>, Vec<Run>)>) -> Self {
+        let (counts, runs): (Vec<_>, Vec<_>) = slices.into_iter().unzip();
+        Self { grid, runs: runs.concat(), row_starts: buffer::prefix_sums(counts.concat()) }
+    }
+
+    pub fn in_row(&self, row: usize) -> Range<usize> {
+        self.row_starts[row]..self.row_starts[row + 1]
+    }
+
+    /// Which runs touch others of their own label.
+    pub fn pieces(&self, connectivity: Connectivity) -> Groups {
+        // The earlier rows that touch a row, and whether they do so diagonally along it too.
+        let neighbours: &[(isize, usize, u32)] = match connectivity {
+            Connectivity::Faces => &[(-1, 0, 0), (0, 1, 0)],
+            Connectivity::Edges => &[(-1, 0, 1), (-1, 1, 0), (0, 1, 1), (1, 1, 0)],
+            Connectivity::Corners => &[(-1, 0, 1), (-1, 1, 1), (0, 1, 1), (1, 1, 1)],
+        };
+        let ([_, ny, nz], mut pieces) = (self.grid.size(), Groups::new(self.runs.len()));
+        for row in 0..ny * nz {
+            for pair in self.in_row(row).skip(1).filter(|&run| {
+                self.runs[run - 1].end == self.runs[run].start
+                    && self.runs[run - 1].label == self.runs[run].label
+            }) {
+                pieces.join(pair - 1, pair);
+            }
+            for &(aside, back, reach) in neighbours {
+                let j = (row % ny).checked_add_signed(aside).filter(|&j| j < ny);
+                let Some((j, k)) = j.zip((row / ny).checked_sub(back)) else { continue };
+                let mut others = self.in_row(k * ny + j);
+                for run in self.in_row(row) {
+                    let own = self.runs[run];
+                    others.start += others
+                        .clone()
+                        .take_while(|&other| self.runs[other].end + reach <= own.start)
+                        .count();
+                    let touching = others
+                        .clone()
+                        .take_while(|&other| self.runs[other].start < own.end + reach);
+                    touching
+                        .filter(|&other| self.runs[other].label == own.label)
+                        .for_each(|other| pieces.join(run, other));
+                }
+            }
+        }
+        pieces
+    }
+
+    /// The volume in which each run has the value that its label leads to.
+    pub fn paint<T: Scalar>(&self, kind: Kind, value: impl Fn(u32) -> T + Sync) -> Result<Volume> {
+        let mut voxels = buffer::zeroed::<T>(self.grid.voxel_count())?;
+        parallel::chunks(&mut voxels, self.grid.size()[0], |row, voxels| {
+            for run in &self.runs[self.in_row(row)] {
+                voxels[run.start as usize..run.end as usize].fill(value(run.label));
+            }
+        });
+        Volume::new(self.grid, voxels, kind)
+    }
+
+    /// Like [`Self::paint`], in the narrowest type that holds the labels.
+    pub fn labels(&self, label: &(dyn Fn(u32) -> u32 + Sync)) -> Result<Volume> {
+        let greatest = self.runs.par_iter().map(|run| label(run.label)).max().unwrap_or(0);
+        with_type!(narrowest(greatest), T => self.paint(Kind::Labels, |own| T::from_f64(label(own).into())))
+    }
+}
+
+pub(crate) fn narrowest(greatest: u32) -> ScalarType {
+    [ScalarType::U8, ScalarType::U16]
+        .into_iter()
+        .find(|scalar| scalar.holds(greatest.into()))
+        .unwrap_or(ScalarType::U32)
+}
+
+fn find_runs<T: Scalar>(row: &[T], runs: &mut Vec<Run>) -> Option<()> {
+    const STRIDE: usize = 16;
+    let mut start = 0;
+    while let Some(&value) = row.get(start) {
+        let label = value.to_f64() as u32;
+        (f64::from(label) == value.to_f64()).then_some(())?;
+        let is_same =
+            |block: &&[T; STRIDE]| block.iter().fold(true, |all, &other| all & (other == value));
+        let mut end =
+            start + STRIDE * row[start..].as_chunks().0.iter().take_while(is_same).count();
+        end += row[end..].iter().take_while(|&&other| other == value).count();
+        if label != 0 {
+            runs.push(Run { start: start as u32, end: end as u32, label });
+        }
+        start = end;
+    }
+    Some(())
+}

@@ -1,0 +1,242 @@
+use crate::label_runs::LabelRuns;
+use crate::patterns::merged;
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+use voxbake_core::{
+    Context, Inputs, Kind, Node, Output, Port, Result, Scale, Table, Type, Value, Volume, bail,
+};
+
+/// Finds the consensus of several segmentations, and scores each against it.
+///
+/// The table has `sensitivity_1`, `specificity_1` and `dice_1` for the first volume, and so on, and the
+/// number of `tied` voxels. With several labels, sensitivity is the share of the labelled voxels that
+/// a rater labels rightly, and specificity that of the background. Masks may differ in their nonzero value.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Vote {
+    /// `majority` takes the commonest label. `staple` weighs each rater by how well it does (Warfield et al. 2004).
+    pub method: VoteMethod,
+    /// The label for a tie. By default the lowest of those tied, with a warning.
+    pub undecided: Option<u32>,
+    /// Also give the output `probability`.
+    pub probability: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum VoteMethod {
+    #[default]
+    Majority,
+    Staple,
+}
+
+impl Node for Vote {
+    const NAME: &str = "vote";
+    const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["LabelVoting", "STAPLE", "MultiLabelSTAPLE"];
+    const INPUTS: &[Port] =
+        &[Port::list("volumes", &[Type::Volume], "Each rater's mask or labels, on one grid.")];
+    const OUTPUTS: &[Output] = &[
+        Output::new("volume", Type::Volume, "The consensus."),
+        Output::new("table", Type::Table, "Each rater's scores."),
+        Output::new(
+            "probability",
+            Type::Volume,
+            "If asked for: that a voxel is not background, or the share of the raters who say so.",
+        ),
+    ];
+    const METRICS: &[Scale] = &[
+        Scale::share("sensitivity"),
+        Scale::share("specificity"),
+        Scale::share("dice"),
+        Scale::amount("tied"),
+    ];
+
+    fn outputs(&self) -> Vec<Output> {
+        Self::OUTPUTS[..2 + usize::from(self.probability)].into()
+    }
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let Consensus { labels, table, probability } = vote(&inputs.list("volumes"), self, cx)?;
+        Ok([labels.into(), table.into()].into_iter().chain(probability.map(Value::from)).collect())
+    }
+}
+
+#[non_exhaustive]
+pub struct Consensus {
+    pub labels: Volume,
+    pub table: Table,
+    pub probability: Option<Volume>,
+}
+
+/// STAPLE keeps a square of this side for each rater.
+const MOST_LABELS: usize = 1000;
+const MOST_ROUNDS: usize = 2000;
+/// STAPLE ends once no score changes by more.
+const TOLERANCE: f64 = 1e-8;
+
+/// One way that the raters voted, with labels as their places in order.
+struct Ballot {
+    votes: Vec<usize>,
+    voxels: f64,
+    /// The labels that may be the true one, and how likely each is.
+    belief: Vec<(usize, f64)>,
+}
+
+pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensus> {
+    let raters = read(volumes, cx)?;
+    let (runs, patterns) = merged(&raters);
+    let labels: Vec<u32> =
+        BTreeSet::from_iter(patterns.iter().flat_map(|(votes, _)| votes).copied())
+            .into_iter()
+            .collect();
+    let ballot = |(votes, voxels): (Vec<u32>, u64)| {
+        let votes: Vec<usize> =
+            votes.iter().map(|vote| labels.partition_point(|label| label < vote)).collect();
+        let share = |&label: &usize| {
+            (label, votes.iter().filter(|&&vote| vote == label).count() as f64 / votes.len() as f64)
+        };
+        let belief = BTreeSet::from_iter(&votes).into_iter().map(share).collect();
+        Ballot { votes, voxels: voxels as f64, belief }
+    };
+    let mut ballots: Vec<Ballot> = patterns.into_iter().map(ballot).collect();
+    if params.method == VoteMethod::Staple {
+        staple(&mut ballots, labels.len(), cx)?;
+    }
+    let (winners, ties): (Vec<usize>, Vec<bool>) = ballots.iter().map(Ballot::winner).unzip();
+    let tied: f64 = ballots
+        .iter()
+        .zip(&ties)
+        .map(|(ballot, &is_tied)| ballot.voxels * f64::from(is_tied))
+        .sum();
+    if tied > 0.0 && params.undecided.is_none() {
+        cx.warn(format!("the vote is tied at {tied} voxels, which got the lowest of the tied labels; `undecided` gives them their own"));
+    }
+    if winners[0] != 0 {
+        bail!("by STAPLE, what every rater left empty is not background"; "check for an inverted mask, or use `method: majority`");
+    }
+    let mut table = scores(&ballots, &winners, params.method);
+    table.add("tied", tied, "");
+    let label = |n: u32| {
+        params.undecided.filter(|_| ties[n as usize]).unwrap_or(labels[winners[n as usize]])
+    };
+    let filled = |ballot: &Ballot| {
+        ballot.belief.iter().filter(|own| own.0 != 0).fold(0.0, |sum, own| sum + own.1) as f32
+    };
+    let filled: Vec<f32> = ballots.iter().map(filled).collect();
+    Ok(Consensus {
+        labels: runs.labels(&label)?,
+        table,
+        probability: params
+            .probability
+            .then(|| runs.paint(Kind::Intensity, |n| filled[n as usize]))
+            .transpose()?,
+    })
+}
+
+fn read(volumes: &[&Volume], cx: &Context) -> Result<Vec<LabelRuns>> {
+    if volumes.len() < 2 {
+        bail!("a vote needs two volumes or more"; "list them, as in `volumes: [a, b, c]`");
+    }
+    let mut raters = Vec::new();
+    for (n, volume) in (1..).zip(volumes) {
+        voxbake_image::check_same_grid(volumes[0], volume, &format!("volumes: number {n}"))?;
+        raters.push(LabelRuns::of(volume, &format!("volume {n}"))?);
+    }
+    let firsts: BTreeSet<u32> =
+        raters.iter().filter_map(|rater| Some(rater.runs.first()?.label)).collect();
+    if firsts.len() > 1
+        && raters.iter().all(|rater| rater.runs.iter().all(|run| run.label == rater.runs[0].label))
+    {
+        cx.warn(format!("the masks have different values, {firsts:?}, which all count as 1"));
+        raters.iter_mut().flat_map(|rater| &mut rater.runs).for_each(|run| run.label = 1);
+    }
+    Ok(raters)
+}
+
+impl Ballot {
+    /// The likeliest label, and whether another is as likely.
+    fn winner(&self) -> (usize, bool) {
+        let most = self.belief.iter().map(|own| own.1).fold(0.0, f64::max);
+        let mut best = self.belief.iter().filter(|own| own.1 >= most - 1e-12);
+        (best.next().map_or(0, |own| own.0), best.next().is_some())
+    }
+}
+
+/// Expectation and maximisation in turns. As in ITK, the prior is each label's share of all votes.
+fn staple(ballots: &mut [Ballot], labels: usize, cx: &Context) -> Result<()> {
+    if labels > MOST_LABELS {
+        bail!("the volumes have {labels} labels, and STAPLE takes {MOST_LABELS}"; "check that they are segmentations");
+    }
+    let (mut prior, raters) = (vec![0.0; labels], ballots[0].votes.len());
+    ballots
+        .iter()
+        .for_each(|ballot| ballot.votes.iter().for_each(|&vote| prior[vote] += ballot.voxels));
+    // For each rater and vote: how likely that is under each true label.
+    let mut rates = vec![0.0; raters * labels * labels];
+    for _ in 0..MOST_ROUNDS {
+        cx.check_cancelled()?;
+        let (mut counted, mut totals) = (vec![0.0; rates.len()], vec![0.0; labels]);
+        for ballot in &*ballots {
+            for &(label, chance) in &ballot.belief {
+                totals[label] += chance * ballot.voxels;
+                for (rater, vote) in ballot.votes.iter().enumerate() {
+                    counted[(rater * labels + vote) * labels + label] += chance * ballot.voxels;
+                }
+            }
+        }
+        counted
+            .iter_mut()
+            .zip(totals.iter().cycle())
+            .for_each(|(rate, total)| *rate /= total.max(f64::MIN_POSITIVE));
+        let change =
+            counted.iter().zip(&rates).map(|(new, old)| f64::abs(new - old)).fold(0.0, f64::max);
+        rates = counted;
+        ballots.par_iter_mut().with_min_len(256).for_each(|ballot| {
+            let mut chances = prior.clone();
+            for (rater, vote) in ballot.votes.iter().enumerate() {
+                chances
+                    .iter_mut()
+                    .zip(&rates[(rater * labels + vote) * labels..])
+                    .for_each(|(chance, rate)| *chance *= rate);
+                // Each time, so that many raters cannot make it underflow.
+                let scale = 1.0 / chances.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+                chances.iter_mut().for_each(|chance| *chance *= scale);
+            }
+            ballot.belief = chances.into_iter().enumerate().filter(|own| own.1 > 1e-30).collect();
+        });
+        if change < TOLERANCE {
+            return Ok(());
+        }
+    }
+    cx.warn(format!("STAPLE had not converged after {MOST_ROUNDS} rounds"));
+    Ok(())
+}
+
+/// STAPLE's rates are against its beliefs, and all else against the winners.
+fn scores(ballots: &[Ballot], winners: &[usize], method: VoteMethod) -> Table {
+    let mut table = Table::measurements();
+    for rater in 0..ballots[0].votes.len() {
+        // Agreeing voxels, and all: in the background, in the labels, and for Dice.
+        let mut sums = [[0.0; 2]; 3];
+        for (ballot, &winner) in ballots.iter().zip(winners) {
+            let (vote, certain) = (ballot.votes[rater], [(winner, 1.0)]);
+            for &(label, chance) in
+                if method == VoteMethod::Staple { &ballot.belief[..] } else { &certain }
+            {
+                sums[label.min(1)][0] += chance * ballot.voxels * f64::from(vote == label);
+                sums[label.min(1)][1] += chance * ballot.voxels;
+            }
+            sums[2][0] += 2.0 * ballot.voxels * f64::from(vote == winner && vote != 0);
+            sums[2][1] += ballot.voxels * (vote.min(1) + winner.min(1)) as f64;
+        }
+        for (name, n) in [("sensitivity", 1), ("specificity", 0), ("dice", 2)] {
+            table.add(format!("{name}_{}", rater + 1), sums[n][0] / sums[n][1], "");
+        }
+    }
+    table
+}
