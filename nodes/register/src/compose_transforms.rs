@@ -14,6 +14,7 @@ pub struct ComposeTransforms {}
 impl Node for ComposeTransforms {
     const NAME: &str = "compose_transforms";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["CompositeTransform"];
     const INPUTS: &[Port] = &[Port::list(
         "transforms",
         &[Type::Transform],

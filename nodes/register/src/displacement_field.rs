@@ -1,9 +1,10 @@
 use crate::moving::{TRANSFORM, moved};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::params::Positive;
 use voxbake_core::{
     Basis, Context, Displacement, Grid, Inputs, Node, Output, Port, Result, Transform, Type, Value,
-    Vec3, Volume, buffer,
+    Vec3, Volume, buffer, parallel, vectorized,
 };
 
 /// Samples a transform, or its inverse, as a displacement field, which can be written as NIfTI.
@@ -13,11 +14,14 @@ use voxbake_core::{
 pub struct DisplacementField {
     /// Sample the inverse. `like` is then a volume of the moving space.
     pub invert: bool,
+    /// Round the vectors to this many mm or a little less, so that the file compresses far better.
+    pub precision: Option<Positive>,
 }
 
 impl Node for DisplacementField {
     const NAME: &str = "displacement_field";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["TransformToDisplacementField", "InvertDisplacementField"];
     const INPUTS: &[Port] =
         &[TRANSFORM, Port::one("like", &[Type::Volume], "Each of its voxels gets a vector.")];
     const OUTPUTS: &[Output] =
@@ -26,7 +30,7 @@ impl Node for DisplacementField {
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (transform, like) = (inputs.transforms(TRANSFORM.name)?, inputs.get::<Volume>("like")?);
-        let field = displacement_field(&transform, *like.grid(), self.invert, cx)?;
+        let field = sampled(&transform, *like.grid(), self, cx)?;
         Ok(vec![Transform::from(field).into()])
     }
 }
@@ -37,12 +41,45 @@ pub fn displacement_field(
     invert: bool,
     cx: &Context,
 ) -> Result<Displacement> {
+    sampled(transform, grid, &DisplacementField { invert, precision: None }, cx)
+}
+
+fn sampled(
+    transform: &Transform,
+    grid: Grid,
+    params: &DisplacementField,
+    cx: &Context,
+) -> Result<Displacement> {
     let [nx, ny, _] = grid.size();
-    let center = |n: usize| grid.position([n % nx, n / nx % ny, n / (nx * ny)]);
-    let mut centers = buffer::zeroed::<[f64; 3]>(grid.voxel_count())?;
-    centers.iter_mut().enumerate().for_each(|(n, it)| *it = center(n).into());
-    let mut vectors = moved(centers, transform, invert, cx)?;
-    vectors.iter_mut().enumerate().for_each(|(n, it)| *it = (Vec3::from(*it) - center(n)).into());
+    let centers = |row: usize| (0..nx).map(move |i| grid.position([i, row % ny, row / ny]));
+    // A power of two leaves the low bits zero.
+    let unit = params.precision.map(|own| libm::exp2(libm::log2(own.0).floor().clamp(-40.0, 40.0)));
+    // Mapping a row at once is faster, but rounds otherwise than records without a `precision` hold.
+    let by_rows = unit.is_some() && !params.invert;
+    let mut vectors = buffer::zeroed::<[f64; 3]>(grid.voxel_count())?;
+    parallel::try_chunks(&mut vectors, nx, |row, out| {
+        let mut points: Vec<Vec3> = centers(row).collect();
+        if by_rows {
+            transform.apply_all(&mut points);
+        }
+        out.iter_mut().zip(points).for_each(|(out, point)| *out = point.into());
+        cx.check_cancelled()
+    })?;
+    if !by_rows {
+        vectors = moved(vectors, transform, params.invert, cx)?;
+    }
+    parallel::chunks(&mut vectors, nx, |row, out| {
+        vectorized!({
+            out.iter_mut()
+                .zip(centers(row))
+                .for_each(|(out, center)| *out = (Vec3::from(*out) - center).into());
+            if let Some(unit) = unit {
+                out.as_flattened_mut()
+                    .iter_mut()
+                    .for_each(|part| *part = (*part / unit).round_ties_even() * unit + 0.0);
+            }
+        })
+    });
     // Files give the vectors of a 2D field two components.
     let is_flat = grid.is_two_dimensional() && vectors.iter().all(|vector| vector[2] == 0.0);
     Displacement::new(grid.two_dimensional(is_flat), Basis::Field, vectors)

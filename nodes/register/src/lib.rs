@@ -2,6 +2,7 @@
 
 mod compose_transforms;
 mod curvature;
+mod deform;
 mod displacement_field;
 mod fsl_transform;
 mod histogram;
@@ -11,6 +12,7 @@ mod moving;
 mod optimize;
 mod pyramid;
 mod register;
+mod register_deformable;
 mod shrink;
 mod similarity;
 mod transform_curves;
@@ -23,6 +25,7 @@ pub use displacement_field::{DisplacementField, displacement_field};
 pub use fsl_transform::{FslTransform, fsl_transform};
 pub use model::Model;
 pub use register::{Images, Register, Registered, StartFrom, register_images};
+pub use register_deformable::{DeformableMetric, RegisterDeformable, register_deformable};
 pub use shrink::{Shrink, shrink};
 pub use similarity::Similarity;
 pub use transform_curves::{TransformCurves, transform_curves};
@@ -31,11 +34,14 @@ pub use transform_points::{TransformPoints, transform_points};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Grids");
+    nodes.add::<Shrink>();
+    nodes.under("Registration");
     nodes.add::<ComposeTransforms>();
     nodes.add::<DisplacementField>();
     nodes.add::<FslTransform>();
     nodes.add::<Register>();
-    nodes.add::<Shrink>();
+    nodes.add::<RegisterDeformable>();
     nodes.add::<TransformCurves>();
     nodes.add::<TransformMesh>();
     nodes.add::<TransformPoints>();

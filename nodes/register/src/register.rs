@@ -68,6 +68,7 @@ impl Default for Register {
 impl Node for Register {
     const NAME: &str = "register";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["ImageRegistrationMethod", "MERIT"];
     const INPUTS: &[Port] = &[
         Port::one("fixed", &[Type::Volume], "The image that stays."),
         Port::one("moving", &[Type::Volume], "The image to match to it."),
@@ -87,13 +88,7 @@ impl Node for Register {
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let images = Images {
-            fixed_mask: inputs.optional("fixed_mask"),
-            moving_mask: inputs.optional("moving_mask"),
-            initial: inputs.optional("initial").copied(),
-            ..Images::new(inputs.get("fixed")?, inputs.get("moving")?)
-        };
-        let Registered { transform, table } = register_images(images, self, cx)?;
+        let Registered { transform, table } = register_images(Images::wired(inputs)?, self, cx)?;
         Ok(vec![transform.into(), table.into()])
     }
 }
@@ -110,6 +105,15 @@ pub struct Images<'a> {
 impl<'a> Images<'a> {
     pub fn new(fixed: &'a Volume, moving: &'a Volume) -> Self {
         Self { fixed, moving, fixed_mask: None, moving_mask: None, initial: None }
+    }
+
+    pub(crate) fn wired(inputs: &'a Inputs) -> Result<Self> {
+        Ok(Self {
+            fixed_mask: inputs.optional("fixed_mask"),
+            moving_mask: inputs.optional("moving_mask"),
+            initial: inputs.optional("initial").copied(),
+            ..Self::new(inputs.get("fixed")?, inputs.get("moving")?)
+        })
     }
 }
 

@@ -19,6 +19,7 @@ pub struct Shrink {
 impl Node for Shrink {
     const NAME: &str = "shrink";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["BinShrink"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to shrink.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The means, as f32.")];
 

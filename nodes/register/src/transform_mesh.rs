@@ -18,6 +18,7 @@ pub struct TransformMesh {
 impl Node for TransformMesh {
     const NAME: &str = "transform_mesh";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["vtkTransformPolyDataFilter", "WEMModify"];
     const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "What to move."), TRANSFORM];
     const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The mesh in the other space.")];
     const NON_LINEAR_PORTS: &[&str] = &[TRANSFORM.name];
