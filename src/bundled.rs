@@ -14,6 +14,7 @@ bundle![
     "threshold-study",
     "evaluate",
     "dicom-seg",
+    "deformable",
     "tpose",
     "tpose-network",
     "tpose-study",

@@ -2,6 +2,7 @@
 
 mod axes;
 mod camera;
+mod compare_slices;
 mod letters;
 mod montage;
 mod overlay;
@@ -15,6 +16,7 @@ mod transfer;
 mod viewport;
 
 pub use axes::View;
+pub use compare_slices::{CompareSlices, compare_slices};
 pub use montage::{Montage, montage};
 pub use overlay::Overlay;
 pub use pen::Pen;
@@ -24,6 +26,8 @@ pub use viewport::Viewport;
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
+    nodes.under("Pictures");
+    nodes.add::<CompareSlices>();
     nodes.add::<Montage>();
     nodes.add::<Render>();
     nodes.add::<Slice>();

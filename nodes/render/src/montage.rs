@@ -19,6 +19,7 @@ pub struct Montage {
 impl Node for Montage {
     const NAME: &str = "montage";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["Tile"];
     const INPUTS: &[Port] =
         &[Port::list("pictures", &[Type::Picture], "The pictures, in reading order.")];
     const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "All of them.")];

@@ -78,6 +78,7 @@ impl Default for Render {
 impl Node for Render {
     const NAME: &str = "render";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["View3D", "SoGVRVolumeRenderer"];
     const INPUTS: &[Port] = &[
         Port::optional("volume", &[Type::Volume], "A volume to draw."),
         Port::optional("mesh", &[Type::Mesh, Type::Model], "A mesh to draw instead."),

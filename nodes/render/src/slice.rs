@@ -63,6 +63,7 @@ impl Default for Slice {
 impl Node for Slice {
     const NAME: &str = "slice";
     const VERSION: u32 = 1;
+    const KNOWN_AS: &[&str] = &["View2D", "MPR", "LabelOverlay"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The volume to cut."),
         Port::optional("overlay", &[Type::Volume], "Labels to tint the picture with, on any grid."),
@@ -106,18 +107,10 @@ pub fn slice(
     params: &Slice,
     cx: &Context,
 ) -> Result<(Picture, Volume)> {
-    let (grid, axes) = (volume.grid(), Axes::looking(params.away()?));
-    let mut bounds = grid.bounds(axes.projection());
-    let depth = axes.projection().apply(params.point_in(grid)?).z;
-    if !(bounds.low.z..bounds.high.z).contains(&depth) {
-        bail!("the plane misses the volume"; "give a `point` inside it; its centre is {:.1?}", grid.center().as_slice());
-    }
-    (bounds.low.z, bounds.high.z) = (depth, depth);
-
+    let (camera, bounds) = params.framing(volume.grid())?;
     let (interpolation, kind) = params.sampling(volume);
-    let picture =
-        draw(volume, overlay, params, Camera::framing(axes, bounds, params.size, params.letters))?;
-    let plane = plane_grid(grid, axes, bounds)?;
+    let picture = draw(volume, overlay, params, camera)?;
+    let plane = plane_grid(volume.grid(), camera.axes, bounds)?;
     let sampler = Sampler::new(volume, plane.to_world(), interpolation);
     let plane = Volume::from_rows(plane, volume.scalar_type(), kind, cx, &|j, k, row| {
         sampler.row_or(j, k, 0.0, row);
@@ -153,6 +146,18 @@ pub(crate) fn draw(
 }
 
 impl Slice {
+    /// The camera, and the plane's extent along its axes.
+    pub(crate) fn framing(&self, grid: &Grid) -> Result<(Camera, Bounds)> {
+        let axes = Axes::looking(self.away()?);
+        let mut bounds = grid.bounds(axes.projection());
+        let depth = axes.projection().apply(self.point_in(grid)?).z;
+        if !(bounds.low.z..bounds.high.z).contains(&depth) {
+            bail!("the plane misses the volume"; "give a `point` inside it; its centre is {:.1?}", grid.center().as_slice());
+        }
+        (bounds.low.z, bounds.high.z) = (depth, depth);
+        Ok((Camera::framing(axes, bounds, self.size, self.letters), bounds))
+    }
+
     /// How the volume is sampled, and what kind of values that gives.
     fn sampling(&self, volume: &Volume) -> (Interpolation, Kind) {
         let interpolation = self.interpolation.unwrap_or(Interpolation::default_for(volume.kind));
@@ -182,7 +187,7 @@ impl Slice {
 }
 
 /// One value a pixel: NaN outside the volume.
-fn sample(volume: &Volume, camera: Camera, interpolation: Interpolation) -> Vec<f64> {
+pub(crate) fn sample(volume: &Volume, camera: Camera, interpolation: Interpolation) -> Vec<f64> {
     let sampler = Sampler::new(volume, camera.to_world(), interpolation);
     let mut values = vec![f64::NAN; camera.width * camera.height];
     values.par_chunks_mut(camera.width).enumerate().for_each(|(row, values)| {
