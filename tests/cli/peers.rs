@@ -25,10 +25,12 @@ macro_rules! scripts {
 }
 
 scripts!(
+    deformation,
     dicom_files,
     dicom_volumes,
     editor,
     evaluation,
+    filters,
     geometry_files,
     laboratory_files,
     methods,

@@ -13,6 +13,32 @@ fn examples(name: &str) -> Examples {
     let (regions, mask) = (Value::from(regions), Value::from(random(grid, 3, &[0u8, 1, 1])));
     let on = |value: &Value, params: Json| (params, vec![("volume", value.clone())]);
     match name {
+        "auto_threshold" => vec![
+            on(&image, json!({"method": "multi_otsu"})),
+            (json!({"method": "li"}), vec![("volume", image), ("mask", mask)]),
+        ],
+        "bias_correct" | "gradient" => vec![on(&image, json!({}))],
+        "diffuse" => {
+            vec![on(&image, json!({})), on(&regions, json!({"method": "speckle", "iterations": 3}))]
+        }
+        "normalize" => vec![
+            on(&image, json!({})),
+            (json!({}), vec![("volume", image), ("reference", regions)]),
+        ],
+        "relabel" => {
+            vec![on(&regions, json!({"map": {"1": 2}, "min_volume": 200, "by_size": true}))]
+        }
+        "skeletonize" => vec![on(&regions, json!({"prune": 4}))],
+        "vesselness" => vec![on(&image, json!({"sigmas": [1, 2]}))],
+        "vote" => vec![(
+            json!({"method": "staple"}),
+            vec![("volumes", regions.clone()), ("volumes", mask), ("volumes", regions)],
+        )],
+        "watershed" => vec![(json!({}), vec![("volume", image), ("markers", regions)])],
+        "compare_slices" => {
+            vec![(json!({"size": 64}), vec![("fixed", image), ("moving", regions)])]
+        }
+        "register_deformable" => crate::deformation::examples(),
         "cast" => vec![on(&image, json!({"dtype": "u8"}))],
         "close" | "dilate" | "erode" | "open" => vec![
             on(&image, json!({"radius": 2.5})),
