@@ -1,7 +1,6 @@
 """Each operator's compute time beside its peers', on the same voxels."""
 
 import json
-import os
 import sys
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +12,7 @@ import SimpleITK as sitk
 
 import datasets
 from peers import AXIS, DEGREES, ZOOM
-from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
+from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row, selected
 
 PEERS = Path(__file__).with_name("peers.py")
 
@@ -98,7 +97,6 @@ def moved_share(mesh: Path, spacing: Any) -> float:
 
 
 def run(folder: Path, rounds: int) -> None:
-    only = os.environ.get("KERNELS", "").split()
     for title, place in datasets.each(folder):
         image = sitk.ReadImage(place / "image.nii")
         copy = in_turns({"NumPy": partial(theirs, place, "copy", "NumPy", "image")}, rounds)[
@@ -114,9 +112,7 @@ def run(folder: Path, rounds: int) -> None:
             "copies",
             "peak MB, ours and theirs",
         )
-        for name, kernel in kernels(np.array(image.GetSpacing())).items():
-            if only and name not in only:
-                continue
+        for name, kernel in selected(kernels(np.array(image.GetSpacing()))).items():
             output = write_recipe(place, name, kernel)
             rivals = {
                 peer: partial(theirs, place, name, peer, kernel.source) for peer in kernel.peers

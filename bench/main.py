@@ -4,7 +4,9 @@ import argparse
 import tempfile
 from pathlib import Path
 
+import deformable
 import engine
+import everyday
 import kernels
 import methods
 import pipeline
@@ -16,6 +18,8 @@ from timing import THREADS
 
 SUITES = {
     "kernels": kernels.run,
+    "everyday": everyday.run,
+    "deformable": deformable.run,
     "pipeline": pipeline.surface,
     "files": pipeline.files,
     "scoring": scoring.run,

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 VOXBAKE = str(Path(__file__).resolve().parent.parent / "target/release/voxbake")
 THREADS = len(os.sched_getaffinity(0))
@@ -55,6 +56,12 @@ def in_turns(rivals: Mapping[str, Callable[[], Cost]], rounds: int) -> dict[str,
         )
         for name, own in costs.items()
     }
+
+
+def selected(jobs: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that KERNELS names, if it is set."""
+    only = os.environ.get("KERNELS", "").split()
+    return {name: job for name, job in jobs.items() if not only or name in only}
 
 
 def is_peer(name: str) -> bool:
