@@ -1,8 +1,7 @@
-"""The `deformable` recipe beside elastix, and against a known deformation. As a script, it times elastix."""
+"""The `deformable` recipe beside elastix, and against a known deformation."""
 
 import csv
 import sys
-import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 import datasets
-from timing import THREADS, VOXBAKE, Cost, heading, in_turns, launch, require, row
+from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
 
 
 def ours(folder: Path, **files: Any) -> Cost:
@@ -29,7 +28,7 @@ def ours(folder: Path, **files: Any) -> Cost:
 
 
 def theirs(folder: Path, *files: str) -> Cost:
-    cost = launch([sys.executable, __file__, *files], folder)
+    cost = launch([sys.executable, Path(__file__).with_name("deformable_peer.py"), *files], folder)
     return Cost(float(cost.printed.split()[-1]), cost.megabytes)
 
 
@@ -107,28 +106,3 @@ def known(chest: Path) -> None:
         f"{cost.megabytes:.0f}",
         result,
     )
-
-
-def time_elastix(*files: str) -> None:
-    """Its default affine and B-spline maps. Only the registration is timed."""
-    import itk
-
-    fixed, moving, labels = (itk.imread(file, itk.F) for file in files)
-    settings = itk.ParameterObject.New()
-    for name in "affine", "bspline":
-        own = settings.GetDefaultParameterMap(name)
-        own["WriteResultImage"] = ["false"]
-        settings.AddParameterMap(own)
-    method = itk.ElastixRegistrationMethod.New(fixed, moving, parameter_object=settings)
-    method.SetLogToConsole(False)
-    method.SetNumberOfThreads(THREADS)
-    began = time.perf_counter()
-    method.UpdateLargestPossibleRegion()
-    seconds, found = time.perf_counter() - began, method.GetTransformParameterObject()
-    found.SetParameter("FinalBSplineInterpolationOrder", "0")
-    itk.imwrite(itk.transformix_filter(labels, found), "theirs.nii")
-    print(f"\n{seconds}")
-
-
-if __name__ == "__main__":
-    time_elastix(*sys.argv[1:])

@@ -188,6 +188,30 @@ fn water_meets_on_the_ridge_and_stays_within_the_mask() {
 }
 
 #[test]
+fn a_tube_between_the_voxels_keeps_its_length() {
+    let grid = Grid::centered([60; 3], Mat3::identity(), Vec3::zeros()).unwrap();
+    for axis in [
+        Vec3::x(),
+        Vec3::y(),
+        Vec3::z(),
+        Vec3::new(0.6, 0.8, 0.0),
+        Vec3::new(1.0, 0.0, 1.0).normalize(),
+    ] {
+        for radius in [1.2, 2.2, 3.0] {
+            let within = |at: Vec3| at.cross(&axis).norm() < radius && at.dot(&axis).abs() < 25.0;
+            let found = outputs(
+                "skeletonize",
+                json!({"prune": 5}),
+                &on(&from_fn(grid, |at| u8::from(within(grid.position(at))))),
+            );
+            let length: f64 =
+                found[1].get::<Curves>().unwrap().iter().map(|curve| curve.length()).sum();
+            assert!((38.0..54.0).contains(&length), "{axis:?} {radius} {length}");
+        }
+    }
+}
+
+#[test]
 fn a_fork_has_three_branches_with_their_radii_and_a_ring_is_closed() {
     let grid = Grid::centered([91, 91, 21], Mat3::identity() * 0.5, Vec3::zeros()).unwrap();
     let arms = [

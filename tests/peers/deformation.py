@@ -20,7 +20,8 @@ def deformed(**settings):
         check=True,
     )
     table = {
-        row["name"]: float(row["value"]) for row in csv.DictReader(Path("out/jacobian.csv").open())
+        row["name"]: float(row["value"])
+        for row in csv.DictReader(Path("out/jacobian.csv").read_text().splitlines())
     }
     return sitk.DisplacementFieldTransform(sitk.ReadImage("out/field.nii.gz")), table, done.stderr
 

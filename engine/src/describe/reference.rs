@@ -16,14 +16,17 @@ pub fn node_list(registry: &Registry) -> String {
 pub fn node_search(registry: &Registry, words: &str) -> Option<String> {
     let named = registry.get(words).map_or_else(|| registry.known_as(words), |node| vec![node]);
     let mentions = |node: &&NodeType| {
-        let text =
-            format!("{} {} {} {}", node.name, node.subject, node.known_as.join(" "), summary(node))
-                .to_lowercase();
-        let own: Vec<&str> = text.split(|letter: char| !letter.is_alphanumeric()).collect();
-        words
-            .to_lowercase()
-            .split_whitespace()
-            .all(|word| own.contains(&word) || word.len() > 5 && text.contains(word))
+        let text = format!("{} {} {}", node.name, node.subject, node.about()).to_lowercase();
+        let (own, others) = (
+            text.split(|letter: char| !letter.is_alphanumeric()),
+            node.known_as.join(" ").to_lowercase(),
+        );
+        let is_there = |word: &str| {
+            own.clone().any(|own| own == word)
+                || word.len() > 5 && text.contains(word)
+                || word.len() > 3 && others.contains(word)
+        };
+        words.to_lowercase().split_whitespace().all(is_there)
     };
     match named[..] {
         [node] => Some(node_help(node)),

@@ -47,7 +47,7 @@ impl Default for BiasCorrect {
 impl Node for BiasCorrect {
     const NAME: &str = "bias_correct";
     const VERSION: u32 = 1;
-    const KNOWN_AS: &[&str] = &["N4BiasFieldCorrection", "N4"];
+    const KNOWN_AS: &[&str] = &["N4BiasFieldCorrection", "N4ITK"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::Volume], "The scan."),
         Port::optional(

@@ -8,7 +8,7 @@ use voxbake_core::{
     Voxels, bail, buffer, statistics, vectorized,
 };
 
-/// Smooths away noise or speckle, and keeps edges.
+/// Denoises a scan, of speckle too, and keeps its edges.
 ///
 /// It smooths equally far in mm along each axis. On cubic voxels `edges` is ITK's gradient anisotropic diffusion.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -50,7 +50,12 @@ impl Default for Diffuse {
 impl Node for Diffuse {
     const NAME: &str = "diffuse";
     const VERSION: u32 = 1;
-    const KNOWN_AS: &[&str] = &["GradientAnisotropicDiffusion", "AnisotropicDiffusion", "SRAD"];
+    const KNOWN_AS: &[&str] = &[
+        "GradientAnisotropicDiffusion",
+        "CurvatureAnisotropicDiffusion",
+        "AnisotropicDiffusion",
+        "SRAD",
+    ];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The noisy volume.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The smoothed one, as f32.")];
 

@@ -52,7 +52,10 @@ impl<'a> Distribution<'a> {
             }
         };
         let Some(range) = range.filter(|[low, high]| (high - low).is_finite()) else {
-            bail!("there are no finite values to go by"; "check the volume, and that `{port}` is not empty");
+            let cause = mask.map_or("the volume has no finite value".into(), |_| {
+                format!("`{port}` is empty, or covers no finite value")
+            });
+            bail!("{cause}"; "check the step that makes it");
         };
         all.range = range;
         Ok(all)

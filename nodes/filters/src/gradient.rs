@@ -1,4 +1,4 @@
-use crate::stencil::{each_row, with_plain_nan};
+use crate::stencil::{each_row, warn_if_not_finite, with_plain_nan};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::NotNegative;
@@ -49,6 +49,7 @@ impl Node for Gradient {
 }
 
 pub fn gradient(volume: &Volume, params: &Gradient, cx: &Context) -> Result<Volume> {
+    warn_if_not_finite(volume, "so is the slope round them", cx);
     let blurred = (params.sigma.0 > 0.0)
         .then(|| voxbake_image::gaussian(volume, Vec3::repeat(params.sigma.0), cx))
         .transpose()?;

@@ -115,20 +115,26 @@ pub(crate) fn narrowest(greatest: u32) -> ScalarType {
 }
 
 fn find_runs<T: Scalar>(row: &[T], runs: &mut Vec<Run>) -> Option<()> {
-    const STRIDE: usize = 16;
     let mut start = 0;
-    while let Some(&value) = row.get(start) {
-        let label = value.to_f64() as u32;
-        (f64::from(label) == value.to_f64()).then_some(())?;
-        let is_same =
-            |block: &&[T; STRIDE]| block.iter().fold(true, |all, &other| all & (other == value));
-        let mut end =
-            start + STRIDE * row[start..].as_chunks().0.iter().take_while(is_same).count();
-        end += row[end..].iter().take_while(|&&other| other == value).count();
-        if label != 0 {
-            runs.push(Run { start: start as u32, end: end as u32, label });
+    let mut end_at = |end: usize| {
+        let (value, first) = (row[start].to_f64(), std::mem::replace(&mut start, end));
+        if value != 0.0 {
+            runs.push(Run { start: first as u32, end: end as u32, label: value as u32 });
         }
-        start = end;
+        (f64::from(value as u32) == value).then_some(())
+    };
+    for (block, (befores, afters)) in row.chunks(64).zip(row[1..].chunks(64)).enumerate() {
+        let mut changes = [0u8; 64];
+        changes
+            .iter_mut()
+            .zip(befores.iter().zip(afters))
+            .for_each(|(change, (a, b))| *change = u8::from(a != b));
+        // The product gathers the lowest bit of each of eight bytes.
+        let gathered =
+            |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        let word =
+            changes.as_chunks().0.iter().rev().fold(0, |word, bytes| word << 8 | gathered(bytes));
+        voxbake_core::set_bits(word).try_for_each(|bit| end_at(block * 64 + bit + 1))?;
     }
-    Some(())
+    end_at(row.len())
 }

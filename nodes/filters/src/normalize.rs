@@ -116,6 +116,11 @@ pub fn normalize(
             );
         }
         (Some(Normalization::Percentile), _) => {
+            if params.percentiles[1] <= 1.0 {
+                cx.warn(
+                    "`percentiles` run from 0 to 100, so these take only the darkest hundredth",
+                );
+            }
             let ends = values.quantiles(&params.percentiles.map(|percent| percent / 100.0));
             ([ends[0], ends[1] - ends[0]], if params.clip { [0.0, 1.0] } else { UNBOUNDED })
         }
@@ -136,6 +141,9 @@ pub fn normalize(
 const UNBOUNDED: [f32; 2] = [f32::NEG_INFINITY, f32::INFINITY];
 
 fn matched(volume: &Volume, values: &Distribution, reference: &Distribution) -> Result<Volume> {
+    if reference.range[0] == reference.range[1] {
+        bail!("every value of the `reference` is {}", reference.range[0]; "check it and its mask");
+    }
     let shares: Vec<f64> = (0..=MATCHED).map(|n| n as f64 / MATCHED as f64).collect();
     let pairs: Vec<(f64, f64)> =
         values.quantiles(&shares).into_iter().zip(reference.quantiles(&shares)).collect();

@@ -7,9 +7,9 @@ use voxbake_core::{
     Result, ScalarType, Scale, Table, Type, Value, Vec3, Volume,
 };
 
-/// Thins a mask to its centre lines, and traces their branches with radii (Lee, Kashyap and Chu 1994).
+/// Thins a mask to its centerlines, and traces their branches with radii (Lee, Kashyap and Chu 1994).
 ///
-/// Pieces, loops and cavities are kept, so `fill_holes` first if cavities are noise. Thinning goes by
+/// Unlike scikit-image's, it keeps tubes of even width. Pieces, loops and cavities are kept, so `fill_holes` first if cavities are noise. Thinning goes by
 /// voxels, so `resample` thick slices first. A radius is the distance in mm to the nearest background voxel.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -66,6 +66,9 @@ pub fn skeletonize(volume: &Volume, params: &Skeletonize, cx: &Context) -> Resul
     if bounds.is_none() {
         cx.warn("the mask is empty");
     }
+    if bits.count() == whole.voxel_count() {
+        cx.warn("the mask has no background, so the radii are infinite");
+    }
     // The box keeps a layer of background for the radii, except where the volume ends.
     let [low, high] = bounds.unwrap_or_default();
     let start = [0, 1, 2].map(|axis| (low[axis] as i64 - 1).max(0));
@@ -75,11 +78,11 @@ pub fn skeletonize(volume: &Volume, params: &Skeletonize, cx: &Context) -> Resul
         (whole.window(start, size)?, bits.window(start, size)?, whole.size()[2] == 1);
     let radii = voxbake_image::distances_to_unset(&bits, grid.spacing(), cx)?;
     let radius = |voxel: [usize; 3]| radii[grid.offset(voxel)];
-    let mut lines = voxbake_image::thinned(&bits, is_flat, cx)?;
+    let mut lines = voxbake_image::thinned(&bits, is_flat, true, cx)?;
     let mut found = branches(&lines, radius);
     if params.prune.0 > 0.0 {
         prune(&mut lines, &found, &grid, params.prune.0);
-        lines = voxbake_image::thinned(&lines, is_flat, cx)?;
+        lines = voxbake_image::thinned(&lines, is_flat, true, cx)?;
         found = branches(&lines, radius);
     }
     let curves: Vec<Curve> =

@@ -1,7 +1,7 @@
 //! Each row of voxels with its neighbours, as f32. The border's values repeat outwards.
 
 use bytemuck::Pod;
-use voxbake_core::{Context, Result, Scalar, Volume, parallel, vectorized, with_voxels};
+use voxbake_core::{Context, Result, Scalar, Volume, Voxels, parallel, vectorized, with_voxels};
 
 pub(crate) struct Near<'a> {
     /// The slices before, at and after the row's, each with a border of one voxel.
@@ -81,6 +81,22 @@ pub(crate) fn sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
         sums.iter_mut().zip(block).for_each(|(sum, &value)| *sum += term(value));
     }
     sums.iter().sum::<f64>() + rest.iter().map(|&value| term(value)).sum::<f64>()
+}
+
+pub(crate) fn warn_if_not_finite(volume: &Volume, effect: &str, cx: &Context) {
+    let count = |block: &[_]| {
+        Some(block.iter().filter(|value| !Scalar::to_f64(**value).is_finite()).count())
+    };
+    let counts = match volume.voxels() {
+        Voxels::F32(data) => parallel::try_map_blocks(data, 1 << 16, count),
+        Voxels::F64(data) => parallel::try_map_blocks(data, 1 << 16, |block| {
+            Some(block.iter().filter(|value| !value.is_finite()).count())
+        }),
+        _ => None,
+    };
+    if let total @ 1.. = counts.into_iter().flatten().sum::<usize>() {
+        cx.warn(format!("{total} voxels are NaN or infinite, and {effect}; `threshold` with `keep: values` replaces them"));
+    }
 }
 
 /// The bits of a computed NaN depend on the processor.

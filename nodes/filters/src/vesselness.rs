@@ -1,5 +1,5 @@
 use crate::exponential::exp;
-use crate::stencil::{Near, each_row};
+use crate::stencil::{Near, each_row, warn_if_not_finite};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::hint::select_unpredictable as pick;
@@ -67,6 +67,7 @@ type Hessians = [[f32; BATCH]; 6];
 
 pub fn vesselness(volume: &Volume, params: &Vesselness, cx: &Context) -> Result<Volume> {
     let grid = *volume.grid();
+    warn_if_not_finite(volume, "blank the scales that reach them", cx);
     let blurred = |sigma: &Positive| {
         let scales = [0, 1, 2].map(|axis| (sigma.0 / grid.spacing()[axis]) as f32);
         Result::<_>::Ok((voxbake_image::gaussian(volume, Vec3::repeat(sigma.0), cx)?, scales))

@@ -22,7 +22,12 @@ pub fn check_same_grid(volume: &Volume, other: &Volume, port: &str) -> Result<()
                 origin.as_slice()
             )
         };
-        bail!("`{port}` is on another grid: {}, against {}", place(other), place(volume);
+        let against = if place(other) == place(volume) {
+            "the same turned another way".into()
+        } else {
+            place(volume)
+        };
+        bail!("`{port}` is on another grid: {}, against {against}", place(other);
             "`resample` one with `like` set to the other");
     }
     Ok(())

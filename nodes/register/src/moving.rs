@@ -1,7 +1,7 @@
 //! Taking positions through a transform, either way.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use voxbake_core::{Context, Port, Result, Transform, Type, parallel};
+use voxbake_core::{Context, Port, Result, Stage, Transform, Type, parallel};
 
 pub(crate) const TRANSFORM: Port = Port::one(
     "transform",
@@ -18,6 +18,17 @@ pub(crate) fn moved(
     invert: bool,
     cx: &Context,
 ) -> Result<Vec<[f64; 3]>> {
+    if let (Some(Stage::Displace(field)), false) = (transform.stages().first(), invert) {
+        let is_outside = |point: &&[f64; 3]| {
+            field.rank() == 3 && field.grid().nearest_voxel((**point).into()).is_none()
+        };
+        if let outside @ 1.. = positions.iter().filter(is_outside).count() {
+            cx.warn(format!(
+                "{outside} of {} points lie outside the field, which does not shift them",
+                positions.len()
+            ));
+        }
+    }
     let missed = AtomicUsize::new(0);
     cx.begin(positions.len().div_ceil(BLOCK));
     parallel::try_chunks(&mut positions, BLOCK, |_, block| {

@@ -87,7 +87,7 @@ impl Node for RegisterDeformable {
 
 /// Under this, the scans have not been matched.
 const DOUBTFUL_CORRELATION: f64 = 0.55;
-const DOUBTFUL_OVERLAP: f64 = 0.25;
+const DOUBTFUL_OVERLAP: f64 = 0.5;
 
 pub fn register_deformable(
     images: Images,

@@ -4,6 +4,7 @@
 
 use super::pair::{Pair, shared};
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 use voxbake_core::{BitVolume, Context, Result};
 
 /// The neighbour that must be background in each turn. The order is scikit-image's, whose lines clDice was defined on.
@@ -17,7 +18,7 @@ const OWN: u32 = 1 << 13;
 /// The harmonic mean of the shares of each mask's centre lines that lie in the other (Shit et al. 2021).
 pub(crate) fn cl_dice(pair: &Pair, cx: &Context) -> Result<f64> {
     let covered = |side: usize| {
-        let lines = thinned(&pair.masks[side], pair.is_flat(), cx)?;
+        let lines = thinned(&pair.masks[side], pair.is_flat(), false, cx)?;
         Result::<_>::Ok(pair.share(shared(&lines, &pair.masks[1 - side]), lines.count()))
     };
     let (a, b) = rayon::join(|| covered(0), || covered(1));
@@ -25,7 +26,13 @@ pub(crate) fn cl_dice(pair: &Pair, cx: &Context) -> Result<f64> {
     Ok(if a + b > 0.0 { 2.0 * a * b / (a + b) } else { 0.0 })
 }
 
-pub fn thinned(mask: &BitVolume, is_flat: bool, cx: &Context) -> Result<BitVolume> {
+/// Without `keeps_ribbons`, a tube of even width can be eaten from one end, as in scikit-image.
+pub fn thinned(
+    mask: &BitVolume,
+    is_flat: bool,
+    keeps_ribbons: bool,
+    cx: &Context,
+) -> Result<BitVolume> {
     let mut left = mask.clone().window([-1; 3], mask.size().map(|side| side + 2))?;
     loop {
         let before = left.count();
@@ -41,8 +48,11 @@ pub fn thinned(mask: &BitVolume, is_flat: bool, cx: &Context) -> Result<BitVolum
                 let near = surroundings(&left, index);
                 near.count_ones() > 1 && keeps_euler_number(near) && is_one_piece(near)
             };
-            let candidates: Vec<_> =
+            let mut candidates: Vec<_> =
                 exposed.indices().collect::<Vec<_>>().into_par_iter().filter(can_go).collect();
+            if keeps_ribbons {
+                spare_ribbons(&left, &mut candidates)?;
+            }
             for [i, j, k] in candidates {
                 if is_one_piece(surroundings(&left, [i, j, k])) {
                     let word = (k * left.size()[1] + j) * left.row_words() + i / 64;
@@ -54,6 +64,31 @@ pub fn thinned(mask: &BitVolume, is_flat: bool, cx: &Context) -> Result<BitVolum
             return left.window([1; 3], mask.size());
         }
     }
+}
+
+/// Where all of a stretch could go at once, nothing would be left of it. Another side's turn thins it.
+fn spare_ribbons(left: &BitVolume, candidates: &mut Vec<[usize; 3]>) -> Result<()> {
+    const SHORTEST: usize = 10;
+    let mut going = BitVolume::empty(left.size())?;
+    candidates.iter().for_each(|&index| going.set(index));
+    let is_loose = |index: &[usize; 3]| surroundings(left, *index) == surroundings(&going, *index);
+    let mut loose: BTreeSet<[usize; 3]> = candidates.par_iter().copied().filter(is_loose).collect();
+    let mut spared = BTreeSet::new();
+    while let Some(first) = loose.pop_first() {
+        let (mut stretch, mut next) = (vec![first], 0);
+        while let Some(&[i, j, k]) = stretch.get(next) {
+            stretch
+                .extend((0..27).filter_map(|n| {
+                    loose.take(&[i + n % 3 - 1, j + n / 3 % 3 - 1, k + n / 9 - 1])
+                }));
+            next += 1;
+        }
+        if stretch.len() >= SHORTEST {
+            spared.extend(stretch);
+        }
+    }
+    candidates.retain(|index| !spared.contains(index));
+    Ok(())
 }
 
 fn surroundings(mask: &BitVolume, [i, j, k]: [usize; 3]) -> u32 {
