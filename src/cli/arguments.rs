@@ -122,6 +122,12 @@ impl Recipe {
         crate::plan(&self.request(), registry).map_err(Failure::Wrong)
     }
 
+    pub fn plan_in_parts(&self, registry: &Registry) -> Result<Plan, Failure> {
+        let (catalog, keep) =
+            (crate::catalog::with_nodes(registry), voxbake_engine::plan::Keep::InParts);
+        voxbake_engine::plan::plan(&self.request(), &catalog, keep, None).map_err(Failure::Wrong)
+    }
+
     pub fn request(&self) -> Request {
         Request {
             recipe: self.recipe.clone(),

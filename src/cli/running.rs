@@ -8,11 +8,11 @@ use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use voxbake_core::{Registry, bail};
-use voxbake_engine::study::{Conducted, Fate, run_with, verdict};
+use voxbake_engine::study::{Conducted, Fate, Totals, run_with, verdict};
 use voxbake_engine::support::words::{self, count};
 
 pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &Terminal) -> Done {
-    let plan = recipe.plan(registry)?;
+    let plan = recipe.plan_in_parts(registry)?;
     plan.warnings.iter().for_each(|warning| terminal.warning(warning));
     plan.missing_files()
         .iter()
@@ -33,7 +33,7 @@ pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &
 
 pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut Terminal) -> Done {
     check_executor(&arguments).map_err(wrong)?;
-    let plan = arguments.recipe.plan(registry)?;
+    let plan = arguments.recipe.plan_in_parts(registry)?;
     if !plan.unset.is_empty() {
         return Err(Failure::Wrong(plan.unset));
     }
@@ -52,7 +52,7 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
             .for_each(|file| terminal.warning(&format!("{file}: no such file or folder")));
     }
     if plan.entries.is_empty() {
-        terminal.warning("there is nothing to do: add `outputs`, or pass `--target STEP`");
+        terminal.warning("there is nothing to do: add `outputs`, give the optional inputs that they need, or pass `--target STEP`");
     }
     terminal.begin(plan.step_count(), &options);
     let record = match arguments.executor {
@@ -60,7 +60,7 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
         Executor::Slurm => run_with(plan, &options, &arguments.cluster, terminal),
     };
     terminal.end();
-    let Conducted { record, analysis, .. } = record?;
+    let Conducted { record, totals, analysis, .. } = record?;
     record.warnings.iter().for_each(|warning| terminal.warning(warning));
     let comparison = analysis.as_ref().map(|analysis| &analysis.evaluation);
     for (fate, word) in [(Fate::Failed, "failed"), (Fate::NotRun, "not run")] {
@@ -85,7 +85,7 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
             .iter()
             .try_for_each(|own| print(printable(&table::fitted(own.readable(), screen))))?;
         print(printable(&verdict))?;
-        print(summary(&record, &out, options.dry_run))?;
+        print(summary(&record, totals, &out, options.dry_run))?;
     }
     exit_status(&record)
 }
@@ -131,8 +131,8 @@ pub(super) fn exit_status(record: &Record) -> Done {
     }
 }
 
-fn summary(record: &Record, out: &Path, dry_run: bool) -> String {
-    let own = |status| record.count_unshared(status);
+fn summary(record: &Record, totals: Totals, out: &Path, dry_run: bool) -> String {
+    let own = |status| totals.steps(status);
     let mut counts = format!(
         "{} {}, {} cached",
         own(Status::Ran),
@@ -150,8 +150,7 @@ fn summary(record: &Record, out: &Path, dry_run: bool) -> String {
         RunStatus::Failed => "failed after",
         RunStatus::Interrupted => "interrupted after",
     };
-    let written =
-        count(record.outputs.iter().filter(|output| output.hash.is_some()).count(), "output");
+    let written = count(totals.outputs, "output");
     format!(
         "{ending} {}: {counts}; {written} in {}\n",
         words::seconds(record.seconds),

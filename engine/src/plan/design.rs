@@ -2,7 +2,7 @@
 
 use crate::recipe::Declared;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Design {
     pub covariates: Vec<Covariate>,
     /// Each is one of `covariates`, or a setting of the cases.

@@ -9,9 +9,9 @@ use crate::recipe::{Mistakes, Recipe};
 use petgraph::graph::{DiGraph, NodeIndex};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use voxbake_core::{NodeType, Operation, Output, Type};
+use voxbake_core::{NodeType, Operation, Output, Result, Type};
 use voxbake_formats::InputOptions;
 
 /// The files that a run writes beside its outputs.
@@ -46,6 +46,24 @@ pub struct Plan {
     pub(crate) outputs: Vec<Sink>,
     pub(crate) metrics: Vec<Sink>,
     pub(crate) design: Design,
+    /// Where its instances start among the whole study's.
+    #[doc(hidden)]
+    pub first_instance: usize,
+    pub(crate) rest: Option<Rest>,
+}
+
+/// What a study's first part knows of the later ones, which were checked and then dropped.
+pub(crate) struct Rest {
+    /// Plans the cases from an instance on, until they have so many steps.
+    pub plan: Box<dyn Fn(usize, usize) -> Result<Arc<Plan>> + Send + Sync>,
+    pub room: usize,
+    /// Each part's first instance.
+    pub starts: Vec<usize>,
+    pub steps: usize,
+    pub outputs: usize,
+    /// Each input's label and path.
+    pub inputs: Vec<(String, PathBuf)>,
+    pub program_step: Option<String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
@@ -133,11 +151,12 @@ impl Instance {
 
 impl Plan {
     pub fn step_count(&self) -> usize {
-        self.graph.node_weights().filter(|task| matches!(task.job, Job::Step(_))).count()
+        let own = self.graph.node_weights().filter(|task| matches!(task.job, Job::Step(_))).count();
+        own + self.rest.as_ref().map_or(0, |rest| rest.steps)
     }
 
     pub fn output_count(&self) -> usize {
-        self.outputs.len()
+        self.outputs.len() + self.rest.as_ref().map_or(0, |rest| rest.outputs)
     }
 
     /// Whether there is anything to compare.
@@ -170,20 +189,57 @@ impl Plan {
     /// A step that starts other programs, if there is one.
     pub fn first_program_step(&self) -> Option<String> {
         let starts = |task: &&Task| matches!(&task.job, Job::Step(step) if step.node.runs_programs);
-        self.graph.node_weights().find(starts).map(|task| self.label(task.entry))
+        let own = self.graph.node_weights().find(starts).map(|task| self.label(task.entry));
+        own.or_else(|| self.rest.as_ref()?.program_step.clone())
     }
 
     /// A line for each input whose file is not there.
     pub fn missing_files(&self) -> Vec<String> {
-        let line = |task: &Task| match &task.job {
-            Job::Read(reading)
-                if !reading.path.as_os_str().is_empty()
-                    && !voxbake_formats::paths::exists(&reading.path) =>
-            {
-                Some(format!("{}: {}", self.label(task.entry), reading.path.display()))
-            }
-            _ => None,
-        };
-        self.graph.node_weights().filter_map(line).collect()
+        let is_missing =
+            |path: &Path| !path.as_os_str().is_empty() && !voxbake_formats::paths::exists(path);
+        let own = self
+            .own_inputs()
+            .filter(|(_, path)| is_missing(path))
+            .map(|(entry, path)| (self.label(entry), path.into()));
+        let later =
+            self.rest.iter().flat_map(|rest| &rest.inputs).filter(|(_, path)| is_missing(path));
+        own.chain(later.cloned())
+            .map(|(label, path)| format!("{label}: {}", path.display()))
+            .collect()
+    }
+
+    /// Of all parts.
+    pub(crate) fn input_paths(&self) -> impl Iterator<Item = &Path> {
+        let later = self.rest.iter().flat_map(|rest| &rest.inputs).map(|(_, path)| &**path);
+        self.own_inputs().map(|(_, path)| path).chain(later)
+    }
+
+    /// Each with its entry.
+    pub(crate) fn own_inputs(&self) -> impl Iterator<Item = (usize, &Path)> {
+        self.graph.node_weights().filter_map(|task| Some((task.entry, &*task.job.reading()?.path)))
+    }
+
+    /// This plan, and then each later part of its study, planned when its turn comes.
+    #[doc(hidden)]
+    pub fn parts(self: &Arc<Self>) -> impl Iterator<Item = Result<Arc<Self>>> {
+        let later = self
+            .rest
+            .iter()
+            .flat_map(|rest| rest.starts.iter().map(|&start| (rest.plan)(start, rest.room)));
+        std::iter::once(Ok(self.clone())).chain(later)
+    }
+
+    /// Tells the notes of a study's parts apart.
+    pub(crate) fn part_suffix(&self) -> String {
+        if self.first_instance == 0 {
+            String::new()
+        } else {
+            format!(" from {}", self.first_instance)
+        }
+    }
+
+    /// The case that starts with this instance of a later part.
+    pub(crate) fn later_case(&self, instance: usize) -> Option<Arc<Self>> {
+        (self.rest.as_ref()?.plan)(instance, 0).ok()
     }
 }

@@ -1,6 +1,6 @@
 //! From a recipe and its settings to one checked graph of tasks. Reads no data, and names no node.
 //!
-//! [`stages`] goes from the text through [`instances`], [`expand`] and [`order`] to the [`graph`].
+//! [`stages`] goes from the text to [`instances`], and [`parts`] on through [`expand`] and [`order`] to the [`graph`].
 
 mod design;
 mod expand;
@@ -9,6 +9,7 @@ mod graph;
 mod instances;
 mod limit;
 mod order;
+mod parts;
 mod request;
 mod scope;
 mod settings;

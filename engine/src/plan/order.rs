@@ -82,7 +82,9 @@ pub(super) fn keep_needed(
         .map(|file| (file, true))
         .chain(metrics.into_iter().map(|table| (table, false)));
     tagged
-        .filter(|_| keep == Keep::Needed)
+        .filter(|&(_, is_file)| {
+            matches!(keep, Keep::Needed | Keep::InParts) || keep == Keep::Share && is_file
+        })
         .for_each(|(wanted, is_file)| sinks[wanted.wire.entry].push((wanted, is_file)));
 
     for old in order {

@@ -1,6 +1,6 @@
 //! What a plan is made from.
 
-use crate::recipe::Bundle;
+use crate::recipe::{Bundle, Source, Span};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, HashMap};
@@ -25,6 +25,12 @@ pub struct Request {
     pub folder: PathBuf,
 }
 
+impl Request {
+    pub(super) fn span(&self) -> Span {
+        Source::new("the command line", &*self.recipe, &self.folder).whole()
+    }
+}
+
 /// What a program offers to recipes.
 #[derive(Clone, Default)]
 pub struct Catalog {
@@ -46,7 +52,11 @@ pub struct Origin {
 pub enum Keep {
     /// The outputs and metrics, and the steps that they need.
     Needed,
-    /// Those steps alone, for another process to gather from the cache.
+    /// The same, but of a large study only the first cases. [`Plan::parts`](super::Plan::parts) gives the rest.
+    InParts,
+    /// Some cases of a study that was checked as a whole: their steps and outputs.
+    Share,
+    /// The needed steps alone.
     StepsOnly,
     /// Every input and step, and no outputs.
     Everything,

@@ -1,11 +1,11 @@
 //! The stages of planning, each of which takes the result of the one before.
 
-use super::expand::{Expanded, expand};
 use super::graph::Plan;
 use super::instances::Study;
+use super::parts::Planner;
 use super::request::{Catalog, Keep, ListedCases, RecordedParams, Replay, Request};
-use super::{order, settings};
-use crate::recipe::{Mistake, Mistakes, Shelf, Source, Unsaved, Word};
+use super::settings;
+use crate::recipe::{Mistake, Mistakes, Shelf, Unsaved, Word};
 
 /// Checks a request and builds its graph, or gives every mistake in it. With `replay`, the disk is
 /// not consulted.
@@ -44,8 +44,7 @@ fn plan_from(
     params: RecordedParams,
 ) -> Result<Plan, Mistakes> {
     let mut mistakes = Mistakes::default();
-    let span = Source::new("the command line", &*request.recipe, &request.folder).whole();
-    let name = Word { text: request.recipe.as_str().into(), span };
+    let name = Word { text: request.recipe.as_str().into(), span: request.span() };
 
     let Some(recipe) = shelf.open(&name, None, &mut mistakes) else { return Err(mistakes) };
     if let Some((cases, table)) =
@@ -54,35 +53,7 @@ fn plan_from(
         shelf.allows(&cases.span.path(table)).map_err(|error| Mistake::at(&cases.span, error))?;
     }
     let given = settings::from_arguments(request, &mut mistakes);
-    let study = Study::new(&recipe, request, given, listed, &mut mistakes);
-    let Expanded { draft, warnings, remarks } =
-        expand(&recipe, &study, &catalog.nodes, &params, &mut shelf, &mut mistakes);
-    if !mistakes.is_empty() {
-        return Err(mistakes);
-    }
-    let instances = study.instances();
-    let roots = order::roots(&draft, &recipe, &request.targets, keep)?;
-    let order::Ordered { entries, graph, outputs, metrics, unset } =
-        order::keep_needed(draft, &roots, &instances, keep);
-
-    let recipe_file = (!recipe.is_bundled()).then(|| name.span.path(&name.text));
-    Ok(Plan {
-        name: recipe.name(),
-        about: recipe.about.clone(),
-        unset,
-        warnings: [study.listing.warnings, warnings].concat(),
-        request: request.clone(),
-        own_files: recipe_file.into_iter().chain(study.listing.table).collect(),
-        recipe,
-        texts: shelf.texts,
-        listed_cases: study.listing.listed,
-        remarks,
-        origin: catalog.origin,
-        instances,
-        entries,
-        graph,
-        outputs,
-        metrics,
-        design: study.design,
-    })
+    let study = Study::new(&recipe, request, given, listed, keep, &mut mistakes);
+    let (shelf, catalog, request) = (shelf.into(), catalog.clone(), request.clone());
+    Planner { recipe, study, shelf, catalog, request, keep, params }.plan(mistakes)
 }

@@ -31,7 +31,7 @@ pub fn remember(plan: &Plan, options: &Options, outcomes: &[Outcome]) {
 
 impl History {
     pub fn load(store: Option<&Store>, plan: &Plan) -> Self {
-        let name = blake3::hash(format!("history {}", plan.name).as_bytes());
+        let name = blake3::hash(format!("history {}{}", plan.name, plan.part_suffix()).as_bytes());
         let stored = store.and_then(|store| store.get(Area::Notes, &name)).unwrap_or_default();
         let codes = store.and_then(|store| store.get(Area::Notes, &codes_name()));
         let codes = codes.and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default();

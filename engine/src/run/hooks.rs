@@ -1,19 +1,32 @@
 //! Where a cluster and a viewer plug into a run.
 
-use super::{Digest, OutFolder};
+use super::{Digest, OutFolder, Outcome};
 use crate::plan::{Plan, TaskId};
 use std::sync::Arc;
+use std::time::Instant;
 use voxbake_cache::Hash;
 use voxbake_core::{Result, Value};
 
-/// Where steps run. Those that ran in another process reach this one through the cache.
+/// Where steps run. The values of those that ran in another process reach this one through the cache.
 pub trait Site: Send + Sync {
     /// What to do about an input or a step, which has a `key`, that the cache lacks. An error is
     /// its failure.
     fn on_miss(&self, plan: &Plan, task: TaskId, key: Option<&Hash>) -> Result<Miss>;
 
-    /// Why a step that is in the cache was computed, if that was done for this run.
-    fn why_it_ran(&self, key: &Hash) -> Option<String>;
+    /// What became of a step that another process did for this run.
+    fn handed_over(&self, _key: &Hash) -> Option<Outcome> {
+        None
+    }
+
+    /// The [`OutFolder::notes`] of those processes.
+    fn written(&self) -> &[String] {
+        &[]
+    }
+
+    /// If not, even a value that the cache has lost is not computed again.
+    fn computes_here(&self) -> bool {
+        true
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,15 +50,13 @@ pub struct Setting {
     pub out: Option<Arc<OutFolder>>,
     pub site: Arc<dyn Site>,
     pub keeper: Arc<dyn Keeper>,
+    /// What timings count from.
+    pub began: Instant,
 }
 
 impl Site for Here {
     fn on_miss(&self, _: &Plan, _: TaskId, _: Option<&Hash>) -> Result<Miss> {
         Ok(Miss::ComputeHere)
-    }
-
-    fn why_it_ran(&self, _: &Hash) -> Option<String> {
-        None
     }
 }
 
@@ -59,6 +70,6 @@ impl Keeper for Here {
 
 impl Default for Setting {
     fn default() -> Self {
-        Self { out: None, site: Arc::new(Here), keeper: Arc::new(Here) }
+        Self { out: None, site: Arc::new(Here), keeper: Arc::new(Here), began: Instant::now() }
     }
 }

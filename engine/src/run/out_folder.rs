@@ -26,7 +26,10 @@ pub struct OutFolder {
     written: Mutex<(BTreeMap<String, Written>, bool)>,
     /// Writers share it. Taking it alone waits for them, and `false` turns later ones away.
     accepting: RwLock<bool>,
+    /// Where the cache keeps `written`, unless the folder is another run's.
+    note: Mutex<Option<Hash>>,
     _lock: Option<File>,
+    is_joined: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -51,35 +54,65 @@ impl OutFolder {
         if let Some(Err(TryLockError::WouldBlock)) = folder_lock.as_ref().map(File::try_lock) {
             bail!("another run is writing to {}", path.display(); "wait for it, or choose another folder with `--out`");
         }
-        let inputs = plan.graph.node_weights().filter_map(|task| match &task.job {
-            Job::Read(reading) => Some(&reading.path),
-            _ => None,
-        });
-        let own_files = inputs.chain(&plan.own_files).filter_map(|path| fs::metadata(path).ok());
+        Self::new(path, plan, folder_lock, false)
+    }
+
+    /// For a process that writes some outputs of the run that holds the folder.
+    pub fn join(path: &Path, plan: &Plan) -> Result<Self> {
+        Self::new(path, plan, None, true)
+    }
+
+    fn new(path: &Path, plan: &Plan, folder_lock: Option<File>, is_joined: bool) -> Result<Self> {
+        let own_files = plan
+            .input_paths()
+            .chain(plan.own_files.iter().map(AsRef::as_ref))
+            .filter_map(|path| fs::metadata(path).ok());
         let folder = Self {
             path: path.into(),
-            canonical: path.canonicalize().map_err(about)?,
+            canonical: path
+                .canonicalize()
+                .map_err(|error| Error::from(error).about(path.display()))?,
             protected: Mutex::new(own_files.map(|file| stamp(&file)).collect()),
             written: Mutex::default(),
             accepting: RwLock::new(true),
+            note: Mutex::default(),
             _lock: folder_lock,
+            is_joined,
         };
-        let outputs = plan.graph.node_weights().filter_map(|task| match &task.job {
+        folder.check(plan)?;
+        Ok(folder)
+    }
+
+    /// Refuses a part of the run whose outputs would replace an input.
+    pub fn check(&self, part: &Plan) -> Result<()> {
+        let outputs = part.graph.node_weights().filter_map(|task| match &task.job {
             Job::Write(path) => Some(path.as_str()),
             _ => None,
         });
         outputs
-            .chain(plan.account_files())
-            .try_for_each(|name| folder.check_not_an_input(&path.join(name)))?;
-        Ok(folder)
+            .chain(part.account_files())
+            .try_for_each(|name| self.check_not_an_input(&self.path.join(name)))
     }
 
     /// Writes one of the run's own files.
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        self.write_by(name, |file| file.write_all(bytes))
+    }
+
+    pub(crate) fn write_by(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut File) -> io::Result<()>,
+    ) -> Result<()> {
         let path = self.path.join(name);
-        Partial::write(&path, [bytes])
+        Partial::write(&path, fill)
             .and_then(Partial::publish)
             .map_err(|error| Error::from(error).about(path.display()))
+    }
+
+    /// What has been written, for the run that holds the folder.
+    pub fn notes(&self) -> String {
+        serde_json::to_string(&lock(&self.written).0).unwrap_or_default()
     }
 
     pub(crate) fn is_an_input(&self, name: &str) -> bool {
@@ -115,10 +148,9 @@ impl OutFolder {
         }
         let paths: Vec<PathBuf> = files.iter().map(|file| self.path.join(&file.path)).collect();
         paths.iter().try_for_each(|path| self.check_not_an_input(path))?;
-        let partial = paths
-            .iter()
-            .zip(encoded)
-            .map(|(path, file)| Partial::write(path, file.pieces.iter().map(|piece| &**piece)));
+        let partial = paths.iter().zip(encoded).map(|(path, file)| {
+            Partial::write(path, |to| file.pieces.iter().try_for_each(|piece| to.write_all(piece)))
+        });
         let stamps = (partial.collect::<io::Result<Vec<_>>>())
             .and_then(|partial| partial.into_iter().try_for_each(Partial::publish))
             .and_then(|()| self.stamps(files))
@@ -137,23 +169,37 @@ impl OutFolder {
         Ok(())
     }
 
-    pub(super) fn recall(&self, store: &Store) {
-        let note = store.get(Area::Notes, &self.note_name()).unwrap_or_default();
-        lock(&self.written).0 = serde_json::from_slice(&note).unwrap_or_default();
+    /// Starts on a part of the run, with what earlier runs wrote of it, and `others` for this one.
+    pub(super) fn begin(&self, part: &Plan, store: Option<&Store>, others: &[String]) {
+        let name = blake3::hash(
+            format!("outputs {CODE} {:?}{}", self.canonical, part.part_suffix()).as_bytes(),
+        );
+        let name = Some(name).filter(|_| !self.is_joined);
+        let note = store
+            .zip(name)
+            .and_then(|(store, name)| store.get(Area::Notes, &name))
+            .unwrap_or_default();
+        let mut written: BTreeMap<String, Written> =
+            serde_json::from_slice(&note).unwrap_or_default();
+        written.extend(
+            others
+                .iter()
+                .filter_map(|note| serde_json::from_str::<BTreeMap<_, _>>(note).ok())
+                .flatten(),
+        );
+        (*lock(&self.note), *lock(&self.written)) = (name, (written, !others.is_empty()));
+        *self.accepting.write().unwrap_or_else(PoisonError::into_inner) = true;
     }
 
     /// Waits for outputs that are being written, and takes no more.
     pub(super) fn close(&self, store: Option<&Store>) {
         *self.accepting.write().unwrap_or_else(PoisonError::into_inner) = false;
-        if let (Some(store), (written, true)) = (store, &*lock(&self.written))
+        if let (Some(store), Some(name), (written, true)) =
+            (store, *lock(&self.note), &*lock(&self.written))
             && let Ok(note) = serde_json::to_vec(written)
         {
-            let _ = store.put(Area::Notes, &self.note_name(), &[&note]);
+            let _ = store.put(Area::Notes, &name, &[&note]);
         }
-    }
-
-    fn note_name(&self) -> Hash {
-        blake3::hash(format!("outputs {CODE} {:?}", self.canonical).as_bytes())
     }
 
     fn stamps(&self, files: &[FileDigest]) -> io::Result<Vec<String>> {
@@ -177,7 +223,7 @@ struct Partial<'a> {
 
 impl<'a> Partial<'a> {
     /// The hidden name is always the same, so a rerun clears up after a killed run.
-    fn write<'b>(path: &'a Path, pieces: impl IntoIterator<Item = &'b [u8]>) -> io::Result<Self> {
+    fn write(path: &'a Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<Self> {
         let hidden = path
             .with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().display()));
         let mut file = File::create_new(&hidden).or_else(|_| {
@@ -186,7 +232,7 @@ impl<'a> Partial<'a> {
             File::create_new(&hidden)
         })?;
         let partial = Self { hidden, path };
-        pieces.into_iter().try_for_each(|piece| file.write_all(piece))?;
+        fill(&mut file)?;
         // Set back by a hair, so that an edit within the same clock tick still changes the stamp.
         let _ = file
             .metadata()

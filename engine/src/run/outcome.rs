@@ -53,12 +53,14 @@ pub struct Outcome {
     /// Of a user's program.
     pub traces: Traces,
     /// Read or written.
-    pub(crate) files: Vec<FileDigest>,
+    #[doc(hidden)]
+    pub files: Vec<FileDigest>,
     pub(crate) metrics: Vec<(String, f64)>,
     /// Of `metrics`, or none.
     pub(crate) units: Vec<String>,
     /// The worker, and when it started and ended in seconds since the run began.
-    pub(crate) timing: (usize, f64, f64),
+    #[doc(hidden)]
+    pub timing: (usize, f64, f64),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

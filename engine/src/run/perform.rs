@@ -9,7 +9,7 @@ use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
 use crate::support::words::some_of;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 use voxbake_cache::Hash;
 use voxbake_core::{Context, Error, Result, Table};
@@ -21,24 +21,21 @@ pub(super) struct Run {
     pub supply: Arc<Supply>,
     out: Option<Arc<OutFolder>>,
     site: Arc<dyn Site>,
-    history: History,
+    /// Loaded when a step first needs explaining.
+    history: OnceLock<History>,
     began: Instant,
 }
 
 impl Run {
-    pub fn new(plan: Arc<Plan>, options: Options, Setting { out, site, keeper }: Setting) -> Self {
-        let supply = Arc::new(Supply::new(plan.clone(), &options, keeper));
+    pub fn new(
+        plan: Arc<Plan>,
+        options: Options,
+        Setting { out, site, keeper, began }: Setting,
+    ) -> Self {
+        let supply = Arc::new(Supply::new(plan.clone(), &options, keeper, site.computes_here()));
         let store = supply.results.store.as_ref();
-        out.iter().zip(store).for_each(|(out, store)| out.recall(store));
-        Self {
-            history: History::load(store, &plan),
-            began: Instant::now(),
-            plan,
-            options,
-            supply,
-            out,
-            site,
-        }
+        out.iter().for_each(|out| out.begin(&plan, store, site.written()));
+        Self { history: OnceLock::new(), began, plan, options, supply, out, site }
     }
 
     /// Gives the task's status and the sizes of its results.
@@ -62,7 +59,9 @@ impl Run {
             }
         }
         task.inputs.iter().for_each(|(_, slot)| self.supply.values.release(*slot));
-        outcome.timing = (worker, start, self.began.elapsed().as_secs_f64());
+        if outcome.timing == Default::default() {
+            outcome.timing = (worker, start, self.began.elapsed().as_secs_f64());
+        }
         let summary = (outcome.status, outcome.values.iter().map(|value| value.size).collect());
         self.supply.board.announce(id, outcome);
         summary
@@ -85,7 +84,7 @@ impl Run {
                 outcome.reason = Some(format!("if {} changes", self.plan.entries[source].name));
                 Ok(())
             }
-            (Job::Write(path), Ok(inputs)) if !self.options.dry_run => {
+            (Job::Write(path), Ok(inputs)) => {
                 self.write(path, task.inputs[0].1, &inputs[0].hash, outcome, cx)
             }
             (Job::Collect, _) if !self.options.dry_run => {
@@ -139,19 +138,23 @@ impl Run {
         let (task, results) = (&self.plan.graph[id], &self.supply.results);
         let signature = Signature::new(step, task, inputs);
         let key = *outcome.key.insert(signature.key());
+        if let Some(done) = self.site.handed_over(&key) {
+            *outcome = done;
+            return Ok(());
+        }
         let (cached, changes) = self.cached(step, &key, cx)?;
         let result = if let Some(cached) = cached {
-            outcome.reason = self.site.why_it_ran(&key);
-            outcome.status = if outcome.reason.is_some() { Status::Ran } else { Status::Cached };
+            outcome.status = Status::Cached;
             cached
         } else if self.site.on_miss(&self.plan, id, Some(&key))? == Miss::LeaveUndone {
             outcome.status = Status::Skipped;
             return Ok(());
         } else {
-            let explained = results
-                .store
-                .as_ref()
-                .map(|store| self.history.explain(store, &self.plan, task, &signature));
+            let explained = results.store.as_ref().map(|store| {
+                self.history
+                    .get_or_init(|| History::load(Some(store), &self.plan))
+                    .explain(store, &self.plan, task, &signature)
+            });
             outcome.reason = Some(changes.or(explained).unwrap_or_else(|| "no cache".into()));
             if self.options.dry_run {
                 return Ok(());
@@ -207,6 +210,9 @@ impl Run {
         if let Some(current) = self.out.as_ref().and_then(|out| out.current(path, hash)) {
             (outcome.status, outcome.files, outcome.warnings) =
                 (Status::Cached, current.files, current.warnings);
+            return Ok(());
+        }
+        if self.options.dry_run {
             return Ok(());
         }
         let (value, began) = (self.supply.value(slot)?, Instant::now());

@@ -49,6 +49,10 @@ impl Executed {
         self.supply.value(slot)
     }
 
+    pub(crate) fn plan(&self) -> &Plan {
+        &self.supply.plan
+    }
+
     pub(crate) fn store(&self) -> Option<&Store> {
         self.supply.results.writable_store()
     }

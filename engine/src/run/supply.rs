@@ -19,6 +19,7 @@ pub(super) struct Supply {
     pub values: Values,
     keeper: Arc<dyn Keeper>,
     cancelled: Arc<AtomicBool>,
+    may_recompute: bool,
 }
 
 /// A finished task's value: from `keeper`, or else from its file if it is an input, or from the
@@ -39,12 +40,18 @@ pub fn fetch(
 }
 
 impl Supply {
-    pub fn new(plan: Arc<Plan>, options: &Options, keeper: Arc<dyn Keeper>) -> Self {
+    pub fn new(
+        plan: Arc<Plan>,
+        options: &Options,
+        keeper: Arc<dyn Keeper>,
+        may_recompute: bool,
+    ) -> Self {
         Self {
             board: Board::new(&plan),
             results: Results::new(options),
             values: Values::new(&plan),
             cancelled: options.cancelled.clone(),
+            may_recompute,
             keeper,
             plan,
         }
@@ -59,6 +66,8 @@ impl Supply {
                 stack.pop();
             } else if let Some(value) = self.load(slot)? {
                 found.insert(slot, value);
+            } else if !self.may_recompute {
+                bail!("the cache has lost the value of {}, or it is damaged", self.plan.label(task.entry); "run `voxbake cache gc`, and then this again");
             } else if let Some(inputs) =
                 task.inputs.iter().map(|(_, input)| found.get(input).cloned()).collect()
             {

@@ -1,30 +1,34 @@
 //! Writes what is said about a run: its tables, figures, record and report.
 
 use super::analysis::{Analysis, csv_tables};
-use super::build::Build;
 use super::diagram::Diagram;
 use super::figures::{self, Figure};
+use super::ledger::Ledger;
 use super::paper::{self, MainTable};
-use super::record::{Record, RunStatus};
+use super::record::RunStatus;
 use super::report::{self, Findings};
 use crate::plan::{Job, Plan};
 use crate::run::{Executed, FileDigest, OutFolder};
 use std::collections::HashSet;
 use voxbake_core::Result;
 
+/// `executed` is the first part. `of_case` runs a later part's case, given its first instance, from the cache.
 pub(super) fn write(
-    record: &mut Record,
-    build: &Build,
+    ledger: &mut Ledger,
     analysis: Option<&Analysis>,
-    plan: &Plan,
     executed: &Executed,
+    of_case: &(dyn Fn(usize) -> Option<Executed> + Sync),
     out: &OutFolder,
 ) -> Result<()> {
+    let (record, build, plan) = (&mut ledger.record, &ledger.build, executed.plan());
     let findings = analysis.map(|analysis| {
         let is_interrupted = record.status == RunStatus::Interrupted;
         let mut plots = figures::plots(analysis);
-        let mut examples =
-            if is_interrupted { Vec::new() } else { figures::examples(analysis, plan, executed) };
+        let mut examples = if is_interrupted {
+            Vec::new()
+        } else {
+            figures::examples(analysis, executed, of_case)
+        };
         make_file_names(plots.iter_mut().chain(&mut examples));
         Findings { analysis, plots, examples, methods: paper::methods(analysis, record, build) }
     });
@@ -40,20 +44,12 @@ pub(super) fn write(
             size: bytes.len() as u64,
         });
     }
-    record.note_stale_files(&out.path);
-    out.write("run.json", &record.to_json(build)?)?;
+    ledger.write(out)?;
     let diagram = Diagram::with_outcomes(plan, &executed.outcomes);
     out.write(
         "report.html",
-        report::render(
-            record,
-            build,
-            findings.as_ref(),
-            &diagram,
-            &printed(plan, executed),
-            &out.path,
-        )
-        .as_bytes(),
+        report::render(ledger, findings.as_ref(), &diagram, &printed(plan, executed), &out.path)
+            .as_bytes(),
     )
 }
 

@@ -1,14 +1,19 @@
 //! A whole run: checking that it can start, executing it, and writing what is said about it.
 
-use super::{Analysis, Build, Record, RunStatus, account, twins, usage};
+use super::ledger::{Ledger, Totals};
+use super::record::microseconds;
+use super::{Analysis, Build, Record, RunStatus, account};
 use crate::plan::Plan;
-use crate::run::{self, Here, Observer, Options, OutFolder, Setting, Site};
+use crate::run::{self, Here, Observer, Options, OutFolder, Outcome, Setting, Site, Status};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 use voxbake_core::{Result, bail};
 
 pub struct Conducted {
+    /// Of a study in parts that is written, it has only some inputs, steps and outputs.
     pub record: Record,
+    pub totals: Totals,
     pub build: Build,
     /// Of a study that is written.
     pub analysis: Option<Analysis>,
@@ -16,19 +21,39 @@ pub struct Conducted {
 
 /// Has a plan's steps computed, here or elsewhere.
 pub trait Executor {
-    /// Is called once the output folder is held. The run then gathers its outputs from the cache,
-    /// and asks the site about what it lacks.
+    /// Is called once the output folder is held. The run then goes through each part, and asks its
+    /// site about what was done elsewhere, and about what the cache lacks.
     fn start(
         &self,
         plan: &Arc<Plan>,
         options: &Options,
+        out: Option<&Arc<OutFolder>>,
         observer: &mut dyn Observer,
-    ) -> Result<Arc<dyn Site>>;
+    ) -> Result<Box<dyn Sites>>;
+}
+
+pub trait Sites: Sync {
+    fn of(&self, part: &Plan) -> Arc<dyn Site>;
+
+    /// Is called once the run is recorded.
+    fn finish(&self) {}
 }
 
 impl Executor for Here {
-    fn start(&self, _: &Arc<Plan>, _: &Options, _: &mut dyn Observer) -> Result<Arc<dyn Site>> {
-        Ok(Arc::new(Here))
+    fn start(
+        &self,
+        _: &Arc<Plan>,
+        _: &Options,
+        _: Option<&Arc<OutFolder>>,
+        _: &mut dyn Observer,
+    ) -> Result<Box<dyn Sites>> {
+        Ok(Box::new(Here))
+    }
+}
+
+impl Sites for Here {
+    fn of(&self, _: &Plan) -> Arc<dyn Site> {
+        Arc::new(Here)
     }
 }
 
@@ -49,30 +74,69 @@ pub fn run_with(
     let (plan, began) = (Arc::new(plan), Instant::now());
     let out_path = options.out.as_ref().filter(|_| !options.dry_run);
     let out = out_path.map(|path| OutFolder::open(path, &plan).map(Arc::new)).transpose()?;
-    let site = executor.start(&plan, options, observer)?;
-    let executed = run::execute(
-        &plan,
-        options,
-        Setting { out: out.clone(), site, ..Setting::default() },
-        observer,
-    )?;
-    run::remember(&plan, options, &executed.outcomes);
     let base = out
         .as_ref()
         .map_or_else(|| crate::support::paths::absolute("".as_ref()), |out| out.canonical.clone());
-    let mut record = Record::new(&plan, &executed, options, &base, began.elapsed());
-    record.warnings.extend(twins::warnings(&plan, &executed.outcomes));
-    let build = Build { used: usage::of(&plan, &executed.outcomes), ..Build::of(&plan) };
-    let Some(out) = out else { return Ok(Conducted { record, build, analysis: None }) };
-    let analysis = plan.has_tables().then(|| Analysis::of(&plan, &executed.outcomes, &record));
-    for lacking in analysis.iter().flat_map(|analysis| &analysis.lacking) {
-        record.warnings.push(lacking.clone());
-        record.status =
-            if record.status == RunStatus::Complete { RunStatus::Failed } else { record.status };
+    let mut ledger = Ledger::new(Record::new(&plan, &base), &plan, out.as_deref())?;
+    let sites = executor.start(&plan, options, out.as_ref(), observer)?;
+    let (mut first, mut is_stopped) = (None, false);
+    for part in plan.parts() {
+        let part = part?;
+        if is_stopped {
+            ledger.add(&part, &vec![Outcome::default(); part.graph.node_count()], &base)?;
+            continue;
+        }
+        let site = sites.of(&part);
+        // Gathering costs little, so one failure is no reason to leave the rest unrecorded.
+        let options =
+            Options { keep_going: options.keep_going || !site.computes_here(), ..options.clone() };
+        let executed = run::execute(
+            &part,
+            &options,
+            Setting { out: out.clone(), site, began, ..Setting::default() },
+            observer,
+        )?;
+        run::remember(&part, &options, &executed.outcomes);
+        ledger.add(&part, &executed.outcomes, &base)?;
+        ledger.record.warnings.extend(executed.warnings.iter().cloned());
+        ledger.record.warnings.dedup();
+        ledger.record.threads = executed.threads;
+        is_stopped = options.cancelled.load(Relaxed)
+            || !options.keep_going
+                && executed.outcomes.iter().any(|own| own.status == Status::Failed);
+        first.get_or_insert(executed);
     }
-    record.warnings.extend(analysis.iter().flat_map(Analysis::out_of_range));
-    account::write(&mut record, &build, analysis.as_ref(), &plan, &executed, &out)?;
-    Ok(Conducted { record, build, analysis })
+    if ledger.record.status == RunStatus::Failed && options.cancelled.load(Relaxed) {
+        ledger.record.status = RunStatus::Interrupted;
+    }
+    ledger.record.seconds = microseconds(began.elapsed().as_secs_f64());
+    ledger.record.warnings.extend(ledger.twins.warnings());
+    let analysis = (out.is_some() && plan.has_tables()).then(|| analysed(&plan, &mut ledger));
+    if let Some((out, first)) = out.zip(first) {
+        let of_case = |instance: usize| {
+            let case = plan.later_case(instance)?;
+            run::execute(
+                &case,
+                options,
+                Setting { site: sites.of(&case), ..Setting::default() },
+                &mut (),
+            )
+            .ok()
+        };
+        account::write(&mut ledger, analysis.as_ref(), &first, &of_case, &out)?;
+    }
+    sites.finish();
+    Ok(Conducted { record: ledger.record, totals: ledger.totals, build: ledger.build, analysis })
+}
+
+fn analysed(plan: &Plan, ledger: &mut Ledger) -> Analysis {
+    let (analysis, record) =
+        (Analysis::of(&plan.design, &ledger.meanings, ledger.evaluation()), &mut ledger.record);
+    if !analysis.lacking.is_empty() && record.status == RunStatus::Complete {
+        record.status = RunStatus::Failed;
+    }
+    record.warnings.extend(analysis.lacking.iter().cloned().chain(analysis.out_of_range()));
+    analysis
 }
 
 fn check_ready(plan: &Plan, options: &Options) -> Result<()> {

@@ -114,8 +114,34 @@ impl Tally {
     }
 }
 
+/// Each instance's fate and compute time.
+#[derive(Default)]
+pub(super) struct Progress {
+    fates: Vec<Fate>,
+    seconds: Vec<f64>,
+}
+
+impl Progress {
+    pub fn add(&mut self, record: &Record) {
+        let positions = positions(record);
+        self.fates.extend(fates(record, &positions));
+        self.seconds.extend(compute_times(record, &positions));
+    }
+}
+
+fn positions(record: &Record) -> Positions<'_> {
+    record.instances.iter().enumerate().map(|(at, own)| ((&own.case, &own.variant), at)).collect()
+}
+
 impl Evaluation {
     pub fn of(record: &Record) -> Self {
+        let mut progress = Progress::default();
+        progress.add(record);
+        Self::with(record, &progress)
+    }
+
+    /// Needs only the record's instances and metrics.
+    pub(super) fn with(record: &Record, progress: &Progress) -> Self {
         let text = |name: &Option<Arc<str>>| name.as_deref().unwrap_or_default().to_owned();
         let instances = &record.instances;
         let variants: Vec<String> = instances
@@ -123,13 +149,10 @@ impl Evaluation {
             .take_while(|own| own.case == instances[0].case)
             .map(|own| text(&own.variant))
             .collect();
-        let positions: HashMap<_, usize> =
-            instances.iter().enumerate().map(|(at, own)| ((&own.case, &own.variant), at)).collect();
-        let fates = fates(record, &positions);
-        let times =
-            compute_times(record, &positions).into_iter().zip(&fates).map(|(seconds, &fate)| {
-                if fate == Fate::Finished { Score::Value(seconds) } else { fate.score() }
-            });
+        let (positions, fates) = (positions(record), progress.fates.clone());
+        let times = progress.seconds.iter().zip(&fates).map(|(&seconds, &fate)| {
+            if fate == Fate::Finished { Score::Value(seconds) } else { fate.score() }
+        });
         let metric = |(name, scores)| Series::new(name, scores, variants.len());
         Self {
             cases: instances

@@ -10,6 +10,11 @@ pub(super) struct TwoLevels {
 }
 
 impl TwoLevels {
+    /// For one item of a list in the outermost map.
+    pub fn for_a_row() -> Self {
+        Self { depth: 2, has_item: true }
+    }
+
     fn open(&mut self, out: &mut (impl Write + ?Sized), bracket: &[u8]) -> Result<()> {
         (self.depth, self.has_item) = (self.depth + 1, false);
         out.write_all(bracket)

@@ -12,6 +12,7 @@ mod html;
 mod interval;
 mod json_lines;
 mod layers;
+mod ledger;
 mod paper;
 mod record;
 mod report;
@@ -23,11 +24,12 @@ mod verify;
 pub use analysis::Analysis;
 pub use build::Build;
 pub use conduct::run;
-pub use conduct::{Conducted, Executor, check_permission, run_with};
+pub use conduct::{Conducted, Executor, Sites, check_permission, run_with};
 pub use differences::Differences;
 pub use evaluation::COMPUTE_TIME;
 pub use evaluation::{Evaluation, Fate, Score, Series, Tally};
 pub use interval::Estimate;
+pub use ledger::Totals;
 pub use paper::verdict;
 pub use record::{
     InputRecord, MetricRecord, OutputRecord, Record, RunStatus, Settings, StepRecord,

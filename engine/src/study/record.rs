@@ -2,15 +2,14 @@
 
 use super::build::Build;
 use crate::plan::{Instance, Job, ListedCases, Plan, Sink};
-use crate::run::{Executed, FileDigest, Options, Outcome, Status};
+use crate::run::{FileDigest, Outcome, Status};
 use crate::support::paths::{absolute, relative};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 use voxbake_core::{Error, Result, bail};
 
 const FORMAT: u32 = 1;
@@ -52,7 +51,7 @@ pub enum RunStatus {
 }
 
 /// The command line, as seen from `folder`.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Settings {
     pub folder: PathBuf,
     pub recipe: String,
@@ -171,34 +170,25 @@ impl Record {
         self.steps.iter().filter(|step| step.status == status && step.shared_with.is_none()).count()
     }
 
-    pub(super) fn new(
-        plan: &Plan,
-        executed: &Executed,
-        options: &Options,
-        base: &Path,
-        took: Duration,
-    ) -> Self {
-        let outcomes = &executed.outcomes;
-        let status = match outcomes.iter().map(|outcome| outcome.status).max() {
-            Some(Status::Skipped | Status::Failed) if options.cancelled.load(Relaxed) => {
-                RunStatus::Interrupted
-            }
-            Some(Status::Skipped | Status::Failed) => RunStatus::Failed,
-            _ => RunStatus::Complete,
-        };
+    /// As the run starts, with no rows.
+    pub(super) fn new(plan: &Plan, base: &Path) -> Self {
         let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-        let entries = 0..plan.entries.len();
         Self {
-            format: FORMAT,
-            voxbake: env!("CARGO_PKG_VERSION").into(),
             name: plan.name.clone(),
             about: plan.about.clone(),
-            status,
-            started: now.saturating_sub(took).as_secs(),
-            seconds: microseconds(took.as_secs_f64()),
-            threads: executed.threads,
+            started: now.as_secs(),
             recipes: plan.texts.clone(),
             settings: settings(plan, base),
+            warnings: plan.warnings.clone(),
+            ..Self::blank()
+        }
+    }
+
+    /// The rows of one part of the run, and nothing else.
+    pub(super) fn of_part(plan: &Plan, outcomes: &[Outcome], base: &Path) -> Self {
+        let (entries, outcome) =
+            (0..plan.entries.len(), |sink: &Sink| &outcomes[sink.task.index()]);
+        Self {
             instances: plan.instances.clone(),
             inputs: entries
                 .clone()
@@ -208,21 +198,43 @@ impl Record {
             outputs: plan
                 .outputs
                 .iter()
-                .flat_map(|sink| output(plan, sink, &outcomes[sink.task.index()]))
+                .flat_map(|sink| output(plan, sink, outcome(sink)))
                 .collect(),
-            metrics: plan
-                .metrics
-                .iter()
-                .map(|sink| metric(plan, sink, &outcomes[sink.task.index()]))
-                .collect(),
-            warnings: [&plan.warnings[..], &executed.warnings].concat(),
-            tables: Vec::new(),
-            stale: Vec::new(),
+            metrics: plan.metrics.iter().map(|sink| metric(plan, sink, outcome(sink))).collect(),
+            ..Self::blank()
+        }
+    }
+
+    fn blank() -> Self {
+        let (name, about, started, seconds, threads, recipes, settings) = Default::default();
+        let (instances, inputs, steps, outputs, metrics, tables, warnings, stale) =
+            Default::default();
+        let (format, voxbake, status) =
+            (FORMAT, env!("CARGO_PKG_VERSION").into(), RunStatus::Complete);
+        Self {
+            format,
+            voxbake,
+            name,
+            about,
+            status,
+            started,
+            seconds,
+            threads,
+            recipes,
+            settings,
+            instances,
+            inputs,
+            steps,
+            outputs,
+            metrics,
+            tables,
+            warnings,
+            stale,
         }
     }
 
     /// Users' files are never deleted, so what an earlier run left in `out` is listed instead.
-    pub(super) fn note_stale_files(&mut self, out: &Path) {
+    pub(super) fn note_stale_files(&mut self, out: &Path, is_written: &dyn Fn(&PathBuf) -> bool) {
         #[derive(Deserialize)]
         struct Listed {
             path: PathBuf,
@@ -233,14 +245,21 @@ impl Record {
             tables: Vec<Listed>,
             stale: Vec<PathBuf>,
         }
-        let text = std::fs::read_to_string(out.join("run.json")).unwrap_or_default();
-        let Ok(Earlier { outputs, tables, stale }) = serde_json::from_str(&text) else { return };
+        let Ok(file) = std::fs::File::open(out.join("run.json")) else { return };
+        // Parsing from memory is several times faster, but a cohort's record takes gigabytes.
+        let earlier = match file.metadata().is_ok_and(|file| file.len() < 1 << 26) {
+            true => serde_json::from_str(&std::io::read_to_string(file).unwrap_or_default()),
+            false => serde_json::from_reader(std::io::BufReader::new(file)),
+        };
+        let Ok(Earlier { outputs, tables, stale }) = earlier else { return };
         let mut known: HashSet<PathBuf> =
-            self.outputs.iter().filter(|o| o.hash.is_some()).map(|o| o.path.clone()).collect();
-        known.extend(self.tables.iter().map(|table| table.path.clone()));
+            self.tables.iter().map(|table| table.path.clone()).collect();
         let earlier = outputs.into_iter().chain(tables).map(|output| output.path).chain(stale);
-        self.stale =
-            earlier.filter(|path| known.insert(path.clone()) && out.join(path).exists()).collect();
+        self.stale = earlier
+            .filter(|path| {
+                !is_written(path) && known.insert(path.clone()) && out.join(path).exists()
+            })
+            .collect();
         if !self.stale.is_empty() {
             let names: Vec<String> =
                 self.stale.iter().map(|path| path.display().to_string()).collect();
@@ -419,6 +438,6 @@ fn metric(plan: &Plan, sink: &Sink, outcome: &Outcome) -> MetricRecord {
     }
 }
 
-fn microseconds(seconds: f64) -> f64 {
+pub(super) fn microseconds(seconds: f64) -> f64 {
     (seconds * 1e6).round() / 1e6
 }

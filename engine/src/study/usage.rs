@@ -7,8 +7,7 @@ use std::collections::BTreeMap;
 /// By variant and step, over all cases.
 pub(super) type Usage = BTreeMap<String, BTreeMap<String, String>>;
 
-pub(super) fn of(plan: &Plan, outcomes: &[Outcome]) -> Usage {
-    let mut usage = Usage::new();
+pub(super) fn add(usage: &mut Usage, plan: &Plan, outcomes: &[Outcome]) {
     for entry in &plan.entries {
         let used = &outcomes[entry.task.index()].traces.used;
         if !used.is_empty() {
@@ -17,7 +16,6 @@ pub(super) fn of(plan: &Plan, outcomes: &[Outcome]) -> Usage {
             usage.entry(step).or_default().extend(used.clone());
         }
     }
-    usage
 }
 
 pub(super) fn differences(old: &Usage, new: &Usage) -> Vec<String> {

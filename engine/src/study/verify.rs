@@ -55,7 +55,10 @@ impl Recorded {
         });
         let replay = Replay { texts: self.record.recipes.clone(), cases, params: params.collect() };
         let catalog = Catalog { nodes: registry.clone(), ..Catalog::default() };
-        let mut plan = plan::plan(&request, &catalog, plan::Keep::Needed, Some(replay))?;
+        // Moved inputs are looked for only in the first part, so a plan is whole where it can be.
+        let is_huge = self.record.steps.len() + self.record.inputs.len() > 250_000;
+        let keep = if is_huge { plan::Keep::InParts } else { plan::Keep::Needed };
+        let mut plan = plan::plan(&request, &catalog, keep, Some(replay))?;
         self.find_moved_inputs(&mut plan);
         Ok(plan)
     }

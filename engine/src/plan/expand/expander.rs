@@ -7,6 +7,7 @@ use super::outputs::{port_names, want_outputs};
 use super::repetition::{OWN_KEYS, Repetition, gather, repetitions};
 use super::{dependencies, inputs, node_step};
 use crate::plan::flow::{KnownPorts, Ports};
+use crate::plan::graph::Instance;
 use crate::plan::instances::Study;
 use crate::plan::limit::Budget;
 use crate::plan::request::RecordedParams;
@@ -20,6 +21,7 @@ const MAX_INCLUDE_DEPTH: usize = 32;
 
 pub(in crate::plan) struct Expanded {
     pub draft: Draft,
+    pub instances: Vec<Instance>,
     pub warnings: Vec<String>,
     /// Where a record overruled what the recipe gives today.
     pub remarks: BTreeSet<String>,
@@ -36,9 +38,10 @@ struct Expander<'a> {
     includes: Vec<Arc<Recipe>>,
 }
 
+/// From the instance `start` on, until a case ends with `room` entries or more.
 pub(in crate::plan) fn expand(
     recipe: &Arc<Recipe>,
-    study: &Study,
+    (study, start, room): (&Study, usize, usize),
     registry: &Registry,
     recorded: &RecordedParams,
     shelf: &mut Shelf,
@@ -48,10 +51,14 @@ pub(in crate::plan) fn expand(
         (Configurer::new(recorded), Draft::default(), vec![recipe.clone()]);
     let mut expander =
         Expander { registry, shelf, mistakes, configurer, draft, budget: study.budget, includes };
-    for (index, (case, variant)) in study.pairs().enumerate() {
-        if expander.has_given_up() {
+    let mut instances = Vec::new();
+    for (index, (case, variant)) in study.pairs().skip(start).enumerate() {
+        let is_full =
+            index > 0 && expander.draft.entries.len() >= room && study.starts_a_case(index);
+        if is_full || expander.has_given_up() {
             break;
         }
+        instances.push(Study::instance(case, variant));
         (expander.draft.instance, expander.configurer.instance) =
             (index, Study::instance(case, variant));
         expander.mistakes.context =
@@ -68,7 +75,7 @@ pub(in crate::plan) fn expand(
     }
     expander.mistakes.context.clear();
     let warnings = std::mem::take(&mut expander.draft.warnings).into_iter().collect();
-    Expanded { draft: expander.draft, warnings, remarks: expander.configurer.remarks }
+    Expanded { draft: expander.draft, instances, warnings, remarks: expander.configurer.remarks }
 }
 
 impl Expander<'_> {

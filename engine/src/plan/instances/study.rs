@@ -6,7 +6,7 @@ use super::{folders, grouping};
 use crate::plan::design::{Design, Form};
 use crate::plan::graph::{ACCOUNT_FILES, Instance};
 use crate::plan::limit::{Budget, MAX_STEPS};
-use crate::plan::request::{ListedCases, Request};
+use crate::plan::request::{Keep, ListedCases, Request};
 use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word, Yaml};
 use crate::support::paths::name_problem;
 use std::collections::HashMap;
@@ -30,6 +30,7 @@ impl Study {
         request: &Request,
         mut given: Vec<Entry>,
         listed: Option<ListedCases>,
+        keep: Keep,
         mistakes: &mut Mistakes,
     ) -> Self {
         let is_replay = listed.is_some();
@@ -63,13 +64,19 @@ impl Study {
         {
             check_names(choices, what, mistakes);
             select(choices, what, wanted, mistakes);
-            check_effect(&given, choices, what, mistakes);
+            if keep != Keep::Share {
+                check_effect(&given, choices, what, mistakes);
+            }
             if choices.is_empty() {
                 choices.push(Choice::default());
             }
         }
-        let least =
-            cases.len().saturating_mul(variants.len()).saturating_mul(recipe.steps.len() + 1);
+        let factors = [cases.len(), recipe.steps.len() + 1];
+        let least = variants.len().saturating_mul(if keep == Keep::InParts {
+            factors[0].max(factors[1])
+        } else {
+            factors[0].saturating_mul(factors[1])
+        });
         let mut budget = Budget::default();
         if least > MAX_STEPS {
             budget.spend(least, &recipe.source.span(0..1), mistakes);
@@ -105,8 +112,12 @@ impl Study {
         self.cases.iter().flat_map(|case| self.variants.iter().map(move |variant| (case, variant)))
     }
 
-    pub fn instances(&self) -> Vec<Instance> {
-        self.pairs().map(|(case, variant)| Self::instance(case, variant)).collect()
+    pub fn instance_count(&self) -> usize {
+        self.cases.len() * self.variants.len()
+    }
+
+    pub fn starts_a_case(&self, instance: usize) -> bool {
+        instance.is_multiple_of(self.variants.len())
     }
 
     pub fn instance(case: &Choice, variant: &Choice) -> Instance {

@@ -3,7 +3,7 @@
 use crate::plan::{Job, Pick, Plan, Sink};
 use crate::run::Outcome;
 use crate::support::words;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use voxbake_core::{Better, Norm, Scale, did_you_mean};
 
 #[derive(Clone)]
@@ -67,60 +67,66 @@ impl Meaning {
     }
 }
 
-/// By each metric's full name.
-pub(super) fn meanings(plan: &Plan, outcomes: &[Outcome]) -> HashMap<String, Meaning> {
-    let mut all = HashMap::new();
-    for (sink, pick) in picks(plan) {
-        let outcome = &outcomes[sink.task.index()];
-        let scales = match &plan.graph[plan.entries[sink.entry].task].job {
-            Job::Step(step) => step.node.metrics,
-            _ => &[],
-        };
-        for (row, (name, _)) in
-            outcome.metrics.iter().enumerate().filter(|(_, (name, _))| pick.takes(name))
-        {
-            let of_node = || {
-                let scale = Scale::find(scales, name).unwrap_or(Scale::any(""));
-                let is_part = scale.name != name
-                    && outcome.metrics.iter().any(|(other, _)| other == scale.name);
-                Meaning {
-                    norm: scale.norm.filter(|_| scale.name == name),
-                    whole: is_part.then(|| format!("{}.{}", sink.name, scale.name)),
-                    ..Meaning::of_scale(scale, outcome.units.get(row).map_or("", String::as_str))
-                }
-            };
-            all.entry(format!("{}.{name}", sink.name))
-                .or_insert_with(of_node)
-                .declare(pick, &sink.name);
-        }
-    }
-    all
+#[derive(Default)]
+pub(in crate::study) struct Meanings {
+    /// By each metric's full name.
+    pub(super) known: HashMap<String, Meaning>,
+    /// By its position: a picked metric's full name, and what to say if no table has it.
+    picked: BTreeMap<usize, (String, String)>,
 }
 
-/// A message for each picked metric that no finished table has.
-pub(super) fn lacking(
-    plan: &Plan,
-    outcomes: &[Outcome],
-    found: &HashMap<String, Meaning>,
-) -> Vec<String> {
-    let mut seen: Vec<usize> =
-        found.values().filter(|own| own.is_picked).map(|own| own.position).collect();
-    let message = |(sink, pick): (&Sink, &Pick)| {
-        let (outcome, metric) = (&outcomes[sink.task.index()], pick.metric.as_ref()?);
-        if !outcome.status.succeeded()
-            || seen.contains(&pick.position)
-            || found.contains_key(&format!("{}.{metric}", sink.name))
-        {
-            return None;
+impl Meanings {
+    pub fn add(&mut self, plan: &Plan, outcomes: &[Outcome]) {
+        for (sink, pick) in picks(plan) {
+            let outcome = &outcomes[sink.task.index()];
+            let scales = match &plan.graph[plan.entries[sink.entry].task].job {
+                Job::Step(step) => step.node.metrics,
+                _ => &[],
+            };
+            if let Some(metric) = pick.metric.as_ref().filter(|_| outcome.status.succeeded()) {
+                self.picked.entry(pick.position).or_insert_with(|| {
+                let hint = did_you_mean(metric, outcome.metrics.iter().map(|(name, _)| &**name));
+                let message = format!(
+                    "`metrics` picks `{metric}`, but the step `{}` gives it for no case; ask the step for it, or pick another: {hint}",
+                    sink.name
+                );
+                (format!("{}.{metric}", sink.name), message)
+            });
+            }
+            for (row, (name, _)) in
+                outcome.metrics.iter().enumerate().filter(|(_, (name, _))| pick.takes(name))
+            {
+                let of_node = || {
+                    let scale = Scale::find(scales, name).unwrap_or(Scale::any(""));
+                    let is_part = scale.name != name
+                        && outcome.metrics.iter().any(|(other, _)| other == scale.name);
+                    Meaning {
+                        norm: scale.norm.filter(|_| scale.name == name),
+                        whole: is_part.then(|| format!("{}.{}", sink.name, scale.name)),
+                        ..Meaning::of_scale(
+                            scale,
+                            outcome.units.get(row).map_or("", String::as_str),
+                        )
+                    }
+                };
+                self.known
+                    .entry(format!("{}.{name}", sink.name))
+                    .or_insert_with(of_node)
+                    .declare(pick, &sink.name);
+            }
         }
-        seen.push(pick.position);
-        let hint = did_you_mean(metric, outcome.metrics.iter().map(|(name, _)| &**name));
-        Some(format!(
-            "`metrics` picks `{metric}`, but the step `{}` gives it for no case; ask the step for it, or pick another: {hint}",
-            sink.name
-        ))
-    };
-    picks(plan).filter_map(message).collect()
+    }
+
+    /// A message for each picked metric that no finished table has.
+    pub(super) fn lacking(&self) -> Vec<String> {
+        let is_found = |position: usize| {
+            self.known.values().any(|own| own.is_picked && own.position == position)
+        };
+        let lacking = self.picked.iter().filter(|(position, (name, _))| {
+            !is_found(**position) && !self.known.contains_key(name)
+        });
+        lacking.map(|(_, (_, message))| message.clone()).collect()
+    }
 }
 
 fn picks(plan: &Plan) -> impl Iterator<Item = (&Sink, &Pick)> {

@@ -8,6 +8,7 @@ mod tables;
 mod wilcoxon;
 
 pub(super) use finding::{Contrast, Finding, LEVEL};
+pub(super) use meaning::Meanings;
 pub(super) use ranking::{Ranking, SAMPLES};
 pub use study::Analysis;
 pub(super) use tables::csv_tables;

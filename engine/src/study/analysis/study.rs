@@ -1,11 +1,9 @@
 //! A study's numbers with their statistics.
 
 use super::finding::Finding;
-use super::meaning::{self, Meaning};
-use crate::plan::{Design, Plan};
-use crate::run::Outcome;
+use super::meaning::{Meaning, Meanings};
+use crate::plan::Design;
 use crate::study::evaluation::{COMPUTE_TIME, Evaluation, Series};
-use crate::study::record::Record;
 use std::collections::BTreeMap;
 use voxbake_core::Scale;
 use voxbake_formats::paths::natural_order;
@@ -27,8 +25,12 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    pub(in crate::study) fn of(plan: &Plan, outcomes: &[Outcome], record: &Record) -> Self {
-        let (known, mut evaluation) = (meaning::meanings(plan, outcomes), Evaluation::of(record));
+    pub(in crate::study) fn of(
+        design: &Design,
+        meanings: &Meanings,
+        mut evaluation: Evaluation,
+    ) -> Self {
+        let (known, lacking) = (&meanings.known, meanings.lacking());
         let meaning = |series: &Series| match known.get(&series.name) {
             Some(meaning) => meaning.clone(),
             None if series.name == COMPUTE_TIME => Meaning::of_scale(Scale::error(""), "s"),
@@ -38,7 +40,7 @@ impl Analysis {
             evaluation.metrics.sort_by_cached_key(|series| meaning(series).position);
         }
         let meanings: Vec<Meaning> = evaluation.metrics.iter().map(meaning).collect();
-        let (design, mut members) = (&plan.design, BTreeMap::<Vec<String>, Vec<usize>>::new());
+        let mut members = BTreeMap::<Vec<String>, Vec<usize>>::new();
         for case in (0..evaluation.cases.len()).filter(|_| !design.group_by.is_empty()) {
             members
                 .entry(design.group_by.iter().map(|by| by.values[case].clone()).collect())
@@ -52,7 +54,6 @@ impl Analysis {
         };
         let mut groups: Vec<_> = members.into_iter().map(group).collect();
         groups.sort_by(|a, b| natural_order(&a.0.join(" "), &b.0.join(" ")));
-        let lacking = meaning::lacking(plan, outcomes, &known);
         Self { groups, lacking, ..Self::new(evaluation, &meanings, design.clone()) }
     }
 

@@ -18,9 +18,10 @@ const TOP: f64 = 18.0;
 /// None unless the primary metric compares two segmentations.
 pub(in crate::study) fn examples(
     analysis: &Analysis,
-    plan: &Plan,
     executed: &Executed,
+    of_case: &(dyn Fn(usize) -> Option<Executed> + Sync),
 ) -> Vec<Figure> {
+    let plan = executed.plan();
     // Without a cache the cases are computed again, which a user's program must not be.
     let is_at_hand = executed.store().is_some() || plan.first_program_step().is_none();
     let Some((series, finding)) = analysis.shown().next().filter(|_| is_at_hand) else {
@@ -42,7 +43,10 @@ pub(in crate::study) fn examples(
     places.dedup_by_key(|(_, place)| *place);
     let figure = |(word, place): (&str, usize)| {
         let &(_, value, case) = cases.get(place)?;
-        let instance = case * series.tallies.len() + variant;
+        let first = case * series.tallies.len();
+        let later = if first < plan.instances.len() { None } else { Some(of_case(first)?) };
+        let executed = later.as_ref().unwrap_or(executed);
+        let (plan, instance) = (executed.plan(), first + variant - executed.plan().first_instance);
         let mut tables = plan
             .metrics
             .iter()

@@ -12,6 +12,7 @@ use super::build::Build;
 use super::diagram::Diagram;
 use super::differences::label;
 use super::html::{Text, put};
+use super::ledger::{Ledger, Totals};
 use super::{Evaluation, Record, RunStatus};
 use crate::run::Status;
 use crate::support::words::{self, count};
@@ -26,8 +27,7 @@ const MOST_BOXES: usize = 400;
 
 /// `out` is the folder that holds the run's pictures.
 pub(super) fn render(
-    record: &Record,
-    build: &Build,
+    Ledger { record, build, totals, .. }: &Ledger,
     findings: Option<&Findings>,
     diagram: &Diagram,
     printed: &[(String, &str)],
@@ -41,7 +41,7 @@ pub(super) fn render(
         include_str!("style.css"),
         Text(&record.about)
     );
-    page += &headline(record, findings.map(|own| &own.analysis.evaluation));
+    page += &headline(record, totals, findings.map(|own| &own.analysis.evaluation));
     let (failures, warnings, trouble) = notes(record);
     let of_study =
         |section: &dyn Fn(&Findings) -> String| findings.map(section).unwrap_or_default();
@@ -70,7 +70,7 @@ pub(super) fn render(
     page + "</html>\n"
 }
 
-fn headline(record: &Record, comparison: Option<&Evaluation>) -> String {
+fn headline(record: &Record, totals: &Totals, comparison: Option<&Evaluation>) -> String {
     let (class, word) = match record.status {
         RunStatus::Complete => ("ran", "complete"),
         RunStatus::Failed => ("failed", "failed"),
@@ -83,7 +83,7 @@ fn headline(record: &Record, comparison: Option<&Evaluation>) -> String {
         facts.extend((!names[0].is_empty()).then(|| count(names.len(), noun)));
     }
     let statuses = [Status::Ran, Status::Cached, Status::Failed, Status::Skipped]
-        .map(|status| (record.count_unshared(status), status.name()));
+        .map(|status| (totals.steps(status), status.name()));
     facts.extend(
         statuses
             .iter()

@@ -15,13 +15,14 @@ const MOST_MARKS: usize = 600;
 /// What each worker computed when.
 pub(super) fn timeline(record: &Record) -> String {
     const WIDTH: f64 = 1100.0;
-    const LANE: usize = 24;
+    const TALLEST: f64 = 600.0;
     let worked: Vec<_> =
         record.steps.iter().filter_map(|step| Some((step, step.timing?))).collect();
     let Some(lanes) = worked.iter().map(|(_, (worker, ..))| worker + 1).max() else {
         return "<p class=\"note\">No step had to run.</p>\n".into();
     };
-    let (ticks, bottom) = (ticks(0.0, record.seconds), lanes * LANE);
+    let lane = (TALLEST / lanes as f64).min(24.0);
+    let (ticks, bottom) = (ticks(0.0, record.seconds), (lanes as f64 * lane).round() as usize);
     let x = |seconds: f64| 20.0 + WIDTH * seconds / ticks[ticks.len() - 1];
     let mut svg = format!(
         "<svg class=\"chart timeline\" role=\"img\" viewBox=\"0 0 {} {}\">",
@@ -43,8 +44,10 @@ pub(super) fn timeline(record: &Record) -> String {
             format!("#{}", Picture::label_color(next).map(|part| format!("{part:02x}")).concat())
         });
         let fill = if step.status == Status::Failed { "#c0392b" } else { color.as_str() };
-        let (left, top, width) = (x(start), worker * LANE + 2, (x(end) - x(start)).max(0.3));
-        let outline = format!("M{left:.1} {top}h{width:.1}v20h-{width:.1}z");
+        let (left, top, width) =
+            (x(start), (worker as f64 + 1.0 / 12.0) * lane, (x(end) - x(start)).max(0.3));
+        let outline =
+            format!("M{left:.1} {top:.1}h{width:.1}v{:.2}h-{width:.1}z", lane * 5.0 / 6.0);
         if worked.len() > MOST_MARKS {
             *paths.entry(fill.into()).or_default() += &outline;
             continue;
@@ -56,12 +59,12 @@ pub(super) fn timeline(record: &Record) -> String {
             Text(&name),
             words::seconds(end - start)
         );
-        if width > 6.5 * name.len() as f64 + 6.0 {
+        if lane > 20.0 && width > 6.5 * name.len() as f64 + 6.0 {
             put!(
                 svg,
-                "<text x=\"{:.0}\" y=\"{}\" style=\"fill:#1f2933\">{}</text>",
+                "<text x=\"{:.0}\" y=\"{:.0}\" style=\"fill:#1f2933\">{}</text>",
                 left + 4.0,
-                top + 14,
+                top + 14.0,
                 Text(&name)
             );
         }
@@ -72,6 +75,6 @@ pub(super) fn timeline(record: &Record) -> String {
         .map(|(node, color)| format!(" <span style=\"color:{color}\">■</span>&nbsp;{}", Text(node)))
         .collect();
     format!(
-        "{svg}</svg>\n<p class=\"note\">One row for each thread. Gaps are reading, writing, or helping another step.{key}</p>\n"
+        "{svg}</svg>\n<p class=\"note\">One row for each thread, here or in a cluster's task. Gaps are waiting, reading, writing, or helping another step.{key}</p>\n"
     )
 }
