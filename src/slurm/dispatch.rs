@@ -1,220 +1,347 @@
-//! Submitting pieces of work, watching them, and trying again those that die.
+//! Keeping the queue filled, watching the tasks, and trying again those that die.
 
 use super::Cluster;
-use super::commands::{self, Array, SCRIPT};
+use super::array::{Array, Attempt};
+use super::commands::{self, States};
 use super::elsewhere::Elsewhere;
-use super::journal::{self, Ending};
-use super::task::{Order, journal_path};
-use super::work::{self, Piece};
-use std::collections::{BTreeSet, VecDeque};
-use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use super::folder::{self, RunFolder};
+use super::journal::{self, Told};
+use super::submit::{LONGEST_SILENCE, Trouble, Window, patiently, submit};
+use super::task::Orders;
+use super::work::Piece;
+use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
+use voxbake_cache::Store;
 use voxbake_core::{Error, Result};
-use voxbake_engine::plan::Plan;
-use voxbake_engine::run::{Observer, Options, Site};
-use voxbake_engine::study::Executor;
+use voxbake_engine::run::{Observer, Options};
 use voxbake_engine::support::words::count;
 
-/// How long a file written on another host may take to show here.
-const FILE_LAG: Duration = Duration::from_secs(90);
-/// How long the controller may stay silent, as when it restarts.
-const LONGEST_SILENCE: Duration = Duration::from_secs(1800);
+/// Slurm's manual asks that the controller is called as seldom as can be. A task that gets to its
+/// end says so on the disk, so squeue is needed only for those that wait or die.
+const POLLS: [Duration; 2] = [Duration::from_secs(5), Duration::from_secs(60)];
+const LOOKS: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(5)];
+/// How long Slurm may still count a task that has said that it is done.
+const LINGER: Duration = Duration::from_secs(1);
 const LOG_LINES: usize = 12;
+/// The state of a task that is over, but whose files never showed.
+const UNSEEN: &str = "UNSEEN";
 
-struct Dispatcher<'a> {
-    plan: &'a Plan,
-    options: &'a Options,
-    cluster: &'a Cluster,
-    observer: &'a mut dyn Observer,
-    /// Holds the orders, journals and logs.
-    folder: PathBuf,
-    largest_array: usize,
-    arrays: usize,
-    /// Pieces that are done with, and all pieces.
-    progress: (usize, usize),
-    /// Each with the number of times that it has been tried.
-    waiting: VecDeque<(Piece, usize)>,
-    elsewhere: Elsewhere,
+pub(super) struct Dispatcher<'a> {
+    pub name: &'a str,
+    pub options: &'a Options,
+    pub cluster: &'a Cluster,
+    pub orders: &'a Orders,
+    pub store: &'a Store,
+    pub folder: &'a RunFolder,
+    pub observer: &'a mut dyn Observer,
+    pub elsewhere: &'a mut Elsewhere,
+    pub window: Window,
+    pub tally: Tally,
 }
 
-/// `options` must have a cache.
-impl Executor for Cluster {
-    fn start(
-        &self,
-        plan: &Arc<Plan>,
-        options: &Options,
-        observer: &mut dyn Observer,
-    ) -> Result<Arc<dyn Site>> {
-        let cluster = Self {
-            mem: self.mem.or(options.memory),
-            cpus: self.cpus.or(options.threads.and_then(NonZeroUsize::new)),
-            ..self.clone()
-        };
-        Ok(Arc::new(all(plan, options, &cluster, observer)?))
-    }
+#[derive(Default)]
+pub(super) struct Tally {
+    total: usize,
+    done: usize,
+    submitted: usize,
+    waiting: VecDeque<Attempt>,
+    arrays: Vec<Array>,
+    ended: VecDeque<Instant>,
+    running: Vec<(String, f64)>,
+    reasons_shown: HashSet<String>,
 }
 
-/// Has Slurm compute all that the cache lacks.
-fn all(
-    plan: &Arc<Plan>,
-    options: &Options,
-    cluster: &Cluster,
-    observer: &mut dyn Observer,
-) -> Result<Elsewhere> {
-    let work = work::left(plan, options, cluster.cases_per_task.map_or(1, usize::from))?;
-    let total = work.pieces.len() + work.shared.iter().len();
-    if total == 0 || options.dry_run {
-        observer.note(&if total == 0 {
-            "all is cached: nothing to submit".into()
-        } else {
-            format!("would submit {}", count(total, "task"))
-        });
-        return Ok(Elsewhere::default());
+impl Tally {
+    pub fn of(total: usize) -> Self {
+        Self { total, ..Self::default() }
     }
-    let largest_array = commands::largest_array()?;
-    let cache = options.cache.as_deref().expect("the command line requires a cache");
-    let folder = new_folder(cache).map_err(|error| Error::from(error).about(cache.display()))?;
-    let mut dispatcher = Dispatcher {
-        plan,
-        options,
-        cluster,
-        observer,
-        folder,
-        largest_array,
-        arrays: 0,
-        progress: (0, total),
-        waiting: VecDeque::new(),
-        elsewhere: Elsewhere::default(),
-    };
-    let dispatched = dispatcher
-        .drain(work.shared.into_iter().collect())
-        .and_then(|()| dispatcher.drain(work.pieces));
-    if dispatcher.arrays == 0
-        || dispatched.is_ok()
-            && dispatcher.elsewhere.lost.is_empty()
-            && !dispatcher.elsewhere.is_partial
-    {
-        let _ = std::fs::remove_dir_all(&dispatcher.folder);
-    }
-    dispatched.map(|()| dispatcher.elsewhere)
 }
 
 impl Dispatcher<'_> {
-    /// One array at a time, so that the cap on tasks holds for the whole run.
-    fn drain(&mut self, pieces: Vec<Piece>) -> Result<()> {
-        self.waiting = pieces.into_iter().map(|piece| (piece, 0)).collect();
-        while !self.waiting.is_empty() && !self.is_stopping() {
-            let batch: Vec<_> =
-                self.waiting.drain(..self.waiting.len().min(self.largest_array)).collect();
-            let path = self.folder.join(format!("array-{}.json", self.arrays));
-            let order = Order::new(
-                self.plan,
-                self.options,
-                batch.iter().map(|(piece, _)| piece.clone()).collect(),
-            )?;
-            let json = serde_json::to_vec(&order).map_err(|error| {
-                Error::new(error.to_string()).hint("work in a folder whose path is UTF-8")
-            })?;
-            std::fs::write(&path, json)
-                .map_err(|error| Error::from(error).about(path.display()))?;
-            let array = Array::submit(&path, batch.len(), &self.plan.name, self.cluster)?;
-            self.arrays += 1;
-            self.observer.note(&format!(
-                "submitted job {}: {}",
-                array.id,
-                count(batch.len(), "task")
-            ));
-            self.watch(array, &path, &batch)?;
+    /// Sees these arrays and pieces to their end. After an error, tasks may still be under way.
+    pub fn drain(&mut self, arrays: Vec<Array>, pieces: impl Iterator<Item = Piece>) -> Result<()> {
+        self.tally.arrays.extend(arrays);
+        self.tally.waiting.extend(pieces.map(Attempt::first));
+        let began = Instant::now();
+        let (mut polled, mut heard) = (began, began);
+        while !(self.tally.waiting.is_empty() && self.tally.arrays.is_empty()) {
+            if self.is_stopping() {
+                return self.cancel();
+            }
+            self.fill();
+            let until = Instant::now() + (began.elapsed() / 100).clamp(LOOKS[0], LOOKS[1]);
+            while Instant::now() < until && !self.is_stopping() {
+                self.observer.progress(self.tally.done, self.tally.total, &self.tally.running);
+                std::thread::sleep(Duration::from_millis(50));
+            }
+            let mut states = None;
+            if polled.elapsed() > ((polled - began) / 2).clamp(POLLS[0], POLLS[1])
+                && !self.is_stopping()
+            {
+                polled = Instant::now();
+                match self.poll() {
+                    Ok(answer) => (states, heard) = (Some(answer), polled),
+                    Err(error) if heard.elapsed() > LONGEST_SILENCE => return Err(error),
+                    Err(_) => {}
+                }
+            }
+            for mut array in std::mem::take(&mut self.tally.arrays) {
+                self.look(&mut array, states.as_ref());
+                self.tally.arrays.extend((!array.open.is_empty()).then_some(array));
+            }
         }
         Ok(())
     }
 
-    fn watch(&mut self, mut array: Array, order: &Path, batch: &[(Piece, usize)]) -> Result<()> {
-        let (mut open, began): (BTreeSet<usize>, _) = ((0..batch.len()).collect(), Instant::now());
-        let (mut heard, mut unseen_since) = (began, vec![None; batch.len()]);
-        let mut running = Vec::new();
-        while !open.is_empty() {
-            // Slurm's manual asks that the controller is not polled hard.
-            let until = Instant::now()
-                + (began.elapsed() / 20).clamp(Duration::from_millis(500), Duration::from_secs(30));
-            while Instant::now() < until && !self.is_stopping() {
-                self.observer.progress(self.progress.0, self.progress.1, &running);
-                std::thread::sleep(Duration::from_millis(50));
+    fn fill(&mut self) {
+        while !self.is_stopping() {
+            let tally = &mut self.tally;
+            tally.ended.retain(|time| time.elapsed() < LINGER);
+            let open: usize = tally.arrays.iter().map(|array| array.open.len()).sum();
+            let (queued, waiting) = (open + tally.ended.len(), &mut tally.waiting);
+            let room = self.window.room(queued, waiting.len());
+            let tasks =
+                waiting.iter().take(room).take_while(|own| own.raised == waiting[0].raised).count();
+            if tasks == 0 {
+                return;
             }
-            if self.is_stopping() {
-                array.cancel()?;
-                self.observer.note(&format!("cancelled job {}", array.id));
-                open.iter().for_each(|&index| {
-                    _ = journal::read(&journal_path(order, index), &mut self.elsewhere)
-                });
-                return Ok(());
+            let (folder, cluster) = (
+                self.folder.path.join(format!("array-{}", tally.submitted)),
+                waiting[0].raised.as_ref().unwrap_or(self.cluster),
+            );
+            tally.submitted += 1;
+            let ordered =
+                self.orders.write(waiting.iter().take(tasks).map(|own| &own.piece), &folder);
+            match ordered.and_then(|()| {
+                submit(
+                    (self.folder, &folder),
+                    (tasks, self.name),
+                    cluster,
+                    self.options,
+                    self.observer,
+                )
+            }) {
+                Ok(id) => {
+                    self.window.took();
+                    self.observer.note(&format!(
+                        "submitted job {}: {}",
+                        id.number,
+                        count(tasks, "task")
+                    ));
+                    tally.arrays.push(Array {
+                        id,
+                        folder,
+                        open: waiting.drain(..tasks).enumerate().collect(),
+                    });
+                }
+                Err(error) => self.refused(error, tasks, queued),
             }
-            let states = match array.states() {
-                Ok(states) => states,
-                Err(error) if heard.elapsed() > LONGEST_SILENCE => return Err(error),
-                Err(_) => continue,
-            };
-            heard = Instant::now();
-            let state = |index: usize| states.get(&index).map(String::as_str);
-            running = open
-                .iter()
-                .filter(|&&index| state(index) == Some("RUNNING"))
-                .map(|&index| (batch[index].0.label(), 0.0))
-                .collect();
-            for index in open
-                .clone()
-                .into_iter()
-                .filter(|&index| state(index).is_none_or(commands::is_final))
+        }
+    }
+
+    fn refused(&mut self, error: Error, tasks: usize, queued: usize) {
+        let trouble = Trouble::of(&error);
+        if trouble == Trouble::Full || trouble == Trouble::PerhapsFull && self.window.refusals < 4 {
+            match self.window.refused(tasks, queued) {
+                Some(0) => self.say_once(format!(
+                    "{}; waiting for your other jobs to leave room",
+                    error.message
+                )),
+                Some(_) => self.say_once(
+                    "Slurm takes no more jobs for now; the rest are submitted as tasks end".into(),
+                ),
+                None => {}
+            }
+        } else if !self.is_stopping()
+            && let Some(Attempt { piece, raised, .. }) = self.tally.waiting.pop_front()
+        {
+            if raised.is_some() {
+                return self.give_up(
+                    &piece,
+                    error
+                        .about("with a raised limit")
+                        .hint("choose another `--partition`, or lower `--cases-per-task`"),
+                );
+            }
+            // The rest would be refused too. What is under way may still finish.
+            self.elsewhere.has_left_out = true;
+            self.tally.waiting.clear();
+            self.give_up(&piece, error);
+        }
+    }
+
+    fn poll(&mut self) -> Result<States> {
+        let arrays = &self.tally.arrays;
+        let mut states = commands::states(arrays.iter().map(|array| &array.id))?;
+        let is_forgotten = |array: &&Array| {
+            array.open.keys().any(|&index| !states.contains_key(&(array.id.clone(), index)))
+        };
+        let forgotten: Vec<_> = arrays.iter().filter(is_forgotten).map(|array| &array.id).collect();
+        commands::past_states(forgotten.into_iter())
+            .into_iter()
+            .for_each(|(task, state)| _ = states.entry(task).or_insert(state));
+        let mut reasons = BTreeMap::<&str, Vec<&str>>::new();
+        self.tally.running.clear();
+        for (array, (&index, attempt)) in
+            arrays.iter().flat_map(|array| array.open.iter().map(move |open| (array, open)))
+        {
+            match states
+                .get(&(array.id.clone(), index))
+                .map(|(state, reason)| (&**state, &**reason))
             {
-                let ending = journal::read(&journal_path(order, index), &mut self.elsewhere);
-                let may_yet_show =
-                    ending.is_none() && state(index).is_none_or(|state| state == "COMPLETED");
-                if !may_yet_show || unseen_since[index].get_or_insert(heard).elapsed() > FILE_LAG {
-                    open.remove(&index);
-                    self.settle(
-                        &batch[index],
-                        ending,
-                        state(index).unwrap_or("UNKNOWN"),
-                        &array.log_name(index),
-                    );
+                Some(("RUNNING", _)) => self.tally.running.push((attempt.piece.label(), 0.0)),
+                Some(("PENDING", reason)) if !["", "None"].contains(&reason) => {
+                    reasons.entry(reason).or_default().push(&array.id.number)
+                }
+                _ => {}
+            }
+        }
+        self.tally.running.splice(
+            ..0,
+            reasons.iter().map(|(reason, jobs)| (format!("{} pending: {reason}", jobs.len()), 0.0)),
+        );
+        let line = |(reason, jobs): (&&str, &Vec<&str>)| {
+            let help = if reason.to_lowercase().contains("held") {
+                format!("; `scontrol release {}` lets it go", jobs[0])
+            } else {
+                String::new()
+            };
+            (
+                reason.to_string(),
+                format!("job {} is pending: {reason}{help}", jobs[0]),
+                help.is_empty(),
+            )
+        };
+        for (reason, line, is_usual) in reasons.iter().map(line).collect::<Vec<_>>() {
+            if self.tally.reasons_shown.insert(if is_usual { reason } else { line.clone() }) {
+                self.observer.note(&line);
+            }
+        }
+        Ok(states)
+    }
+
+    /// Settles the tasks that are over. `states` were taken before this look at the disk.
+    fn look(&mut self, array: &mut Array, states: Option<&States>) {
+        let done: HashSet<usize> = folder::within(&array.folder)
+            .iter()
+            .filter_map(|file| journal::done_index(file))
+            .collect();
+        let lag = Duration::from_secs(self.cluster.file_lag.unwrap_or(90).into());
+        for (index, mut attempt) in std::mem::take(&mut array.open) {
+            let state = states
+                .map(|all| all.get(&(array.id.clone(), index)).map_or("COMPLETED", |own| &own.0))
+                .filter(|state| commands::is_final(state));
+            let (path, says_done) = (journal::path(&array.folder, index), done.contains(&index));
+            let told = (says_done || state.is_some() || attempt.unseen_since.is_some())
+                .then(|| Told::read(&path));
+            let death = match (&told, state) {
+                (Some(told), _) if told.is_visible(self.store) => None,
+                (Some(told), Some(state)) if state != "COMPLETED" && told.left.is_none() => {
+                    Some(state)
+                }
+                (Some(_), _)
+                    if attempt.unseen_since.get_or_insert_with(Instant::now).elapsed() > lag =>
+                {
+                    Some(UNSEEN)
+                }
+                _ => {
+                    array.open.insert(index, attempt);
+                    continue;
+                }
+            };
+            let told = told.unwrap_or_default();
+            self.tally.ended.push_back(Instant::now());
+            if death != Some(UNSEEN) {
+                self.elsewhere.add(&attempt.piece, path, &told, death.is_none());
+            }
+            match death {
+                None => self.end(&attempt.piece, told.failed.is_empty()),
+                Some(state) => {
+                    self.retry(attempt, state, &array.folder.join(format!("{index}.log")))
                 }
             }
         }
-        array.is_over = true;
-        Ok(())
     }
 
-    fn settle(
-        &mut self,
-        (piece, tried): &(Piece, usize),
-        ending: Option<Ending>,
-        state: &str,
-        log: &str,
-    ) {
-        if ending.is_none() && *tried < self.cluster.retries.unwrap_or(2) {
-            self.observer
-                .note(&format!("{}: the task ended as {state}, and is tried again", piece.label()));
-            return self.waiting.push_back((piece.clone(), tried + 1));
+    fn retry(&mut self, Attempt { piece, tried, raised, .. }: Attempt, state: &str, log: &Path) {
+        let (raised, how) = match state {
+            "CANCELLED" | "DEADLINE" => (None, None),
+            "TIMEOUT" | "OUT_OF_MEMORY" => raised
+                .as_ref()
+                .unwrap_or(self.cluster)
+                .raised(state)
+                .map(|(own, flag)| (own, format!(" with {flag}")))
+                .unzip(),
+            _ => (raised, Some(String::new())),
+        };
+        let ending = if state == UNSEEN {
+            "ended, but its results did not show here".into()
+        } else {
+            format!("ended as {state}")
+        };
+        match how.filter(|_| tried < self.cluster.retries.unwrap_or(2)) {
+            Some(how) => {
+                self.observer.note(&format!(
+                    "{}: the task {ending}, and is tried again{how}",
+                    piece.label()
+                ));
+                self.tally.waiting.push_back(Attempt {
+                    piece,
+                    tried: tried + 1,
+                    raised,
+                    unseen_since: None,
+                });
+            }
+            None => self.give_up(
+                &piece,
+                loss(state, &format!("{ending} (tried {})", count(tried + 1, "time")), log),
+            ),
         }
-        self.progress.0 += 1;
-        let word = if ending == Some(Ending::Complete) { "done" } else { "failed" };
+    }
+
+    fn give_up(&mut self, piece: &Piece, error: Error) {
+        self.elsewhere.lose(piece, error);
+        // Every case would die of what killed the steps that they share.
+        self.elsewhere.is_partial |= !piece.shared.is_empty();
+        self.end(piece, false);
+    }
+
+    fn end(&mut self, piece: &Piece, is_complete: bool) {
+        self.tally.done += 1;
+        let word = if is_complete { "done" } else { "failed" };
         self.observer.note(&format!(
             "{word:7} {}  (task {} of {})",
             piece.label(),
-            self.progress.0,
-            self.progress.1
+            self.tally.done,
+            self.tally.total
         ));
-        self.elsewhere.is_partial |= ending != Some(Ending::Complete) && !self.options.keep_going;
-        if ending.is_none() {
-            let error = loss(state, tried + 1, &self.folder.join(log));
-            let cases =
-                piece.cases.iter().cloned().map(Some).chain(piece.cases.is_empty().then_some(None));
-            self.elsewhere.lost.extend(cases.map(|case| (case, error.clone())));
-            // Every case would die of what killed the steps that they share.
-            self.elsewhere.is_partial |= !piece.shared.is_empty();
+        self.elsewhere.is_partial |= !is_complete && !self.options.keep_going;
+    }
+
+    fn cancel(&mut self) -> Result<()> {
+        let arrays = std::mem::take(&mut self.tally.arrays);
+        self.tally.waiting.clear();
+        let cancelled = patiently(self.options, self.observer, || {
+            commands::cancel(arrays.iter().map(|array| &array.id))
+        });
+        for Array { id, folder, open } in arrays {
+            cancelled
+                .iter()
+                .for_each(|()| self.observer.note(&format!("cancelled job {}", id.number)));
+            for (index, Attempt { piece, .. }) in open {
+                let path = journal::path(&folder, index);
+                let told = Told::read(&path);
+                self.elsewhere.add(&piece, path, &told, told.left.is_some());
+            }
+        }
+        cancelled
+    }
+
+    fn say_once(&mut self, text: String) {
+        if self.tally.reasons_shown.insert(text.clone()) {
+            self.observer.note(&text);
         }
     }
 
@@ -224,7 +351,7 @@ impl Dispatcher<'_> {
     }
 }
 
-fn loss(state: &str, tries: usize, log: &Path) -> Error {
+fn loss(state: &str, ending: &str, log: &Path) -> Error {
     let text = String::from_utf8_lossy(&std::fs::read(log).unwrap_or_default()).into_owned();
     let lines: Vec<&str> = text.lines().collect();
     let tail: String = lines[lines.len().saturating_sub(LOG_LINES)..]
@@ -234,24 +361,14 @@ fn loss(state: &str, tries: usize, log: &Path) -> Error {
     let hint = match state {
         "TIMEOUT" => "raise `--time`, or lower `--cases-per-task`",
         "OUT_OF_MEMORY" => "raise `--mem`",
+        "CANCELLED" => "a cancelled task is not tried again; run again to resume",
+        UNSEEN => {
+            "check that the compute nodes share the cache and the output folder, or raise `--file-lag`"
+        }
         _ if !log.exists() => {
             "there is no log: check that the compute nodes share the cache folder"
         }
         _ => "run again to resume; if it was killed for its size, raise `--mem`",
     };
-    Error::new(format!(
-        "its Slurm task ended as {state} (tried {}); the log is {}{tail}",
-        count(tries, "time"),
-        log.display()
-    ))
-    .hint(hint)
-}
-
-fn new_folder(cache: &Path) -> std::io::Result<PathBuf> {
-    let parent = voxbake_engine::support::paths::absolute(&cache.join("slurm"));
-    voxbake_cache::Store::new(cache).mark_new_root();
-    std::fs::create_dir_all(&parent)?;
-    let folder = tempfile::Builder::new().prefix("run-").tempdir_in(parent)?;
-    std::fs::write(folder.path().join(SCRIPT.0), SCRIPT.1)?;
-    Ok(folder.keep())
+    Error::new(format!("its Slurm task {ending}; the log is {}{tail}", log.display())).hint(hint)
 }

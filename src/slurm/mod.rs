@@ -1,16 +1,20 @@
 //! Running a study's cases as Slurm job arrays.
 //!
-//! Tasks only fill the shared cache and keep a journal. The submitter then makes an ordinary run
-//! from the cache, so its outputs are those of a local run.
+//! Tasks fill the shared cache, write their cases' outputs, and keep a journal. The submitter then
+//! goes through an ordinary run in which it computes nothing, and so writes the record of a local one.
 
+mod array;
 mod cluster;
 mod commands;
 mod dispatch;
 mod elsewhere;
+mod executor;
+mod folder;
 mod journal;
+mod submit;
 mod task;
 mod work;
 
 pub(crate) use cluster::Cluster;
-pub(crate) use commands::PROGRAM;
+pub(crate) use folder::PROGRAM;
 pub(crate) use task::perform;

@@ -1,20 +1,29 @@
 //! One array task, on a compute node.
 
-use super::journal::Journal;
+use super::journal::{self, Journal, Left};
 use super::work::Piece;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use voxbake_cache::Store;
 use voxbake_core::{Error, Registry, Result, bail};
-use voxbake_engine::plan::{self, ListedCases, Plan, Replay, Request};
-use voxbake_engine::run::{self, Observer, Options, Setting};
+use voxbake_engine::plan::{self, Job, Keep, ListedCase, ListedCases, Plan, Replay, Request};
+use voxbake_engine::run::{self, Observer, Options, OutFolder, Outcome, Setting};
 
 /// All that the tasks of one array need. It holds the recipe's text and the cases, so that an edit
 /// made while they wait does not reach them.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Order {
+    study: Study,
+    keep_going: bool,
+    /// Each with its rows of the case table, if there is one.
+    pub pieces: Vec<(Piece, Vec<ListedCase>)>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct Study {
     version: String,
     working_directory: PathBuf,
     recipe: String,
@@ -23,108 +32,165 @@ pub(super) struct Order {
     targets: Vec<String>,
     folder: PathBuf,
     texts: BTreeMap<String, String>,
-    listed_cases: Option<ListedCases>,
-    cache: Option<PathBuf>,
-    keep_going: bool,
+    cases_folder: Option<PathBuf>,
+    cache: PathBuf,
+    out: PathBuf,
     allow_commands: bool,
-    pieces: Vec<Piece>,
+}
+
+/// Makes the orders of one run.
+pub(super) struct Orders {
+    study: Study,
+    keep_going: bool,
+    listed: HashMap<String, ListedCase>,
 }
 
 /// A task of another build would store its results under keys that the submitter does not look up.
 const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " (", env!("VOXBAKE_CODE"), ")");
 
-impl Order {
-    pub fn new(plan: &Plan, options: &Options, pieces: Vec<Piece>) -> Result<Self> {
+impl Orders {
+    pub fn new(plan: &Plan, options: &Options, cache: &Path, out: &Path) -> Result<Self> {
         let Request { recipe, set, variants, targets, folder, .. } = plan.request.clone();
         let Replay { texts, cases, .. } = plan.replay(plan.recipe_text());
-        let wanted: std::collections::HashSet<&String> =
-            pieces.iter().flat_map(|piece| &piece.cases).collect();
-        let own_cases = |all: &ListedCases| ListedCases {
-            folder: all.folder.clone(),
-            cases: all
-                .cases
-                .iter()
-                .filter(|listed| wanted.contains(&listed.case))
-                .cloned()
-                .collect(),
-        };
-        Ok(Self {
-            version: VERSION.into(),
-            working_directory: std::env::current_dir()?,
+        let (cases_folder, listed) = cases.map(|own| (own.folder, own.cases)).unzip();
+        let (version, working_directory, allow_commands) =
+            (VERSION.into(), std::env::current_dir()?, options.allow_commands);
+        let study = Study {
+            version,
+            working_directory,
             recipe,
             set,
             variants,
             targets,
             folder,
             texts,
-            listed_cases: cases.as_ref().map(own_cases),
-            cache: options.cache.clone(),
-            keep_going: options.keep_going,
-            allow_commands: options.allow_commands,
-            pieces,
-        })
+            cases_folder,
+            cache: cache.into(),
+            out: out.into(),
+            allow_commands,
+        };
+        let listed = listed.into_iter().flatten().map(|own| (own.case.clone(), own)).collect();
+        Ok(Self { study, keep_going: options.keep_going, listed })
+    }
+
+    pub fn write<'a>(&self, pieces: impl Iterator<Item = &'a Piece>, array: &Path) -> Result<()> {
+        let pieces = pieces.map(|piece| (piece.clone(), self.rows(piece))).collect();
+        let order = Order { study: self.study.clone(), keep_going: self.keep_going, pieces };
+        let json = serde_json::to_vec(&order).map_err(|error| {
+            Error::new(error.to_string()).hint("work in a folder whose path is UTF-8")
+        })?;
+        std::fs::create_dir_all(array)
+            .and_then(|()| std::fs::write(Order::path(array), json))
+            .map_err(|error| Error::from(error).about(array.display()))
+    }
+
+    /// Whether an earlier submitter asked for just what this one would.
+    pub fn would_give(&self, order: &Order) -> bool {
+        order.study == self.study
+            && order.pieces.iter().all(|(piece, rows)| *rows == self.rows(piece))
+    }
+
+    fn rows(&self, piece: &Piece) -> Vec<ListedCase> {
+        piece.cases.iter().filter_map(|case| self.listed.get(case)).cloned().collect()
     }
 }
 
-pub(super) fn journal_path(order: &Path, index: usize) -> PathBuf {
-    order.with_extension(format!("{index}.journal"))
+impl Order {
+    pub fn path(array: &Path) -> PathBuf {
+        array.join("order.json")
+    }
+
+    pub fn read(file: &Path) -> Result<Self> {
+        let read = || {
+            serde_json::from_slice(&std::fs::read(file)?)
+                .map_err(|error| Error::new(error.to_string()))
+        };
+        read().map_err(|error| error.about(file.display()))
+    }
 }
 
-/// Computes piece `index` of the order in that file into the cache. A step's failure is in the journal.
+/// Does piece `index` of the order in that file. A step's failure is in the journal.
 pub(crate) fn perform(
     file: &Path,
     index: usize,
     options: Options,
     registry: &Registry,
 ) -> Result<()> {
-    let read = || {
-        serde_json::from_slice::<Order>(&std::fs::read(file)?)
-            .map_err(|error| Error::new(error.to_string()))
-    };
-    let mut order = read().map_err(|error| error.about(file.display()))?;
-    if order.version != VERSION || index >= order.pieces.len() {
+    let Order { study, keep_going, mut pieces } = Order::read(file)?;
+    if study.version != VERSION || index >= pieces.len() {
         bail!("{} has no piece {index} for voxbake {VERSION}", file.display(); "submit the run again");
     }
-    let mut journal = Journal::create(&journal_path(file, index))?;
-    std::env::set_current_dir(&order.working_directory).map_err(|error| {
+    let Some(mut journal) = Journal::claim(journal::path(file.parent().unwrap_or(file), index))?
+    else {
+        return Ok(());
+    };
+    let began = std::time::Instant::now();
+    std::env::set_current_dir(&study.working_directory).map_err(|error| {
         Error::from(error)
-            .about(order.working_directory.display())
+            .about(study.working_directory.display())
             .hint("submit from a folder that the compute nodes share")
     })?;
-    let node = std::env::var("SLURMD_NODENAME").unwrap_or_default();
-    journal.note(&format!("voxbake {VERSION} on {node}: {}", order.pieces[index].label()));
-    let Piece { cases, shared } = order.pieces.swap_remove(index);
-    let targets = if shared.is_empty() { order.targets } else { shared };
-    let request = Request {
-        recipe: order.recipe,
-        set: order.set,
-        cases,
-        variants: order.variants,
+    let ((piece, rows), node) =
+        (pieces.swap_remove(index), std::env::var("SLURMD_NODENAME").unwrap_or_default());
+    journal.note(&format!("voxbake {VERSION} on {node}: {}", piece.label()));
+    let Study {
+        recipe,
+        set,
+        variants,
         targets,
-        folder: order.folder,
+        folder,
+        texts,
+        cases_folder,
+        cache,
+        out,
+        allow_commands,
+        ..
+    } = study;
+    let targets = if piece.shared.is_empty() { targets } else { piece.shared };
+    let request = Request { recipe, set, cases: piece.cases, variants, targets, folder };
+    let replay = Replay {
+        texts,
+        cases: cases_folder.map(|folder| ListedCases { folder, cases: rows }),
+        ..Replay::default()
     };
-    let replay = Replay { texts: order.texts, cases: order.listed_cases, ..Replay::default() };
-    let plan = plan::plan(
-        &request,
-        &crate::catalog::with_nodes(registry),
-        plan::Keep::StepsOnly,
-        Some(replay),
-    )
-    .map_err(|mistakes| Error::new(mistakes.render(false)))?;
+    // An output folder that this node does not share is left to the submitter.
+    let keep = if out.is_dir() { Keep::Share } else { Keep::StepsOnly };
+    let plan = plan::plan(&request, &crate::catalog::with_nodes(registry), keep, Some(replay));
+    let plan = Arc::new(plan.map_err(|mistakes| Error::new(mistakes.render(false)))?);
 
-    let options = Options {
-        cache: order.cache,
-        keep_going: order.keep_going,
-        allow_commands: order.allow_commands,
-        ..options
-    };
+    let options = Options { cache: Some(cache.clone()), keep_going, allow_commands, ..options };
     voxbake_engine::study::check_permission(&plan, &options)?;
-    let executed = run::execute(&Arc::new(plan), &options, Setting::default(), &mut journal)?;
+    let joined =
+        (keep == Keep::Share).then(|| OutFolder::join(&out, &plan).map(Arc::new)).transpose()?;
+    let executed = run::execute(
+        &plan,
+        &options,
+        Setting { out: joined.clone(), began, ..Setting::default() },
+        &mut journal,
+    )?;
     if let Some(trouble) = executed.warnings.first() {
         bail!("{trouble}"; "give a `--cache` with room, that the compute nodes can write");
     }
     if options.cancelled.load(Relaxed) {
         bail!("interrupted");
     }
-    journal.finish()
+    let written = joined.map(|joined| joined.notes()).unwrap_or_default();
+    journal.finish(Left { written, ..left(&plan, &executed.outcomes, &Store::new(cache), &out) })
+}
+
+fn left(plan: &Plan, outcomes: &[Outcome], store: &Store, out: &Path) -> Left {
+    let kept = outcomes
+        .iter()
+        .filter_map(|own| own.key.filter(|key| journal::is_kept(store, key, &own.values)));
+    let writes = plan
+        .graph
+        .node_weights()
+        .zip(outcomes)
+        .filter(|(task, _)| matches!(task.job, Job::Write(_)));
+    let files = writes.flat_map(|(_, own)| &own.files).map(|file| out.join(&file.path));
+    Left {
+        kept: kept.map(|key| key.to_string()).collect(),
+        files: files.collect(),
+        ..Left::default()
+    }
 }
