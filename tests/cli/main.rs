@@ -20,6 +20,7 @@ mod releases;
 mod report;
 mod scheduling;
 mod slurm;
+mod slurm_faults;
 mod studies;
 mod tutorial;
 mod unfolding;

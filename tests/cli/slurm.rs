@@ -80,7 +80,7 @@ metrics: [score]",
         .exits(0)
     };
     run("--out local --no-cache");
-    let flags = "--out far --executor slurm --cases-per-task 2 --max-tasks 3 --partition other --account lab --time 5 --mem 500M --cpus 1 --sbatch-arg --comment=mine";
+    let flags = "--out far --executor slurm --cases-per-task 2 --max-tasks 9 --partition other --account lab --time 5 --mem 500M --cpus 1 --sbatch-arg --comment=mine";
     let ran = run(flags)
         .says("the steps that all cases share  (task 1 of 8)")
         .says(": 5 tasks")
@@ -99,7 +99,7 @@ metrics: [score]",
         "Account=lab",
         "TimeLimit=00:05:00",
         "MinMemoryNode=500M",
-        "ArrayTaskThrottle=3",
+        "ArrayTaskThrottle=9",
         "Comment=mine",
     ] {
         assert!(shown.contains(asked), "{asked} in {shown}");
@@ -198,7 +198,7 @@ fn ctrl_c_cancels_this_runs_jobs_alone_and_the_next_run_resumes() {
     );
     slurm("scancel", &[bystander.trim()]);
     lab.write("quick", "");
-    lab.ok(arguments).says(": 2 tasks").ran(&["three/tool", "two/tool"]);
+    lab.ok(arguments).says("(task 2 of 2)").ran(&["three/tool", "two/tool"]);
 }
 
 #[test]
