@@ -1,9 +1,9 @@
-use crate::adjacency::Adjacency;
+use crate::collapse::{Collapse, Work};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::{
-    Context, Inputs, Mat3, Mesh, Node, Output, ParamError, Port, Result, Type, Value, Vec3,
+    Context, Inputs, Mesh, Node, Output, ParamError, Port, Result, Type, Value, vectorized,
 };
 
 /// Reduces a mesh's triangles, by collapsing the edges that change its shape least (Garland and
@@ -53,20 +53,17 @@ pub fn decimate(mesh: &Mesh, wanted: usize, cx: &Context) -> Result<Mesh> {
         mesh.triangles().iter().copied().filter(|&[a, b, c]| a != b && b != c && c != a).collect();
     let mut work =
         Work::new(mesh.positions().map(|position| position - centre).collect(), &triangles);
-    let mut best: Vec<Option<Collapse>> = vec![None; work.positions.len()];
-    let mut stale = vec![true; best.len()];
+    // Each vertex's number in `mesh`. They stay in order as those that are gone are dropped.
+    let mut originals: Vec<u32> = (0..work.positions.len() as u32).collect();
+    let (mut best, mut stale) = (vec![None; originals.len()], vec![true; originals.len()]);
+    let mut queue = Vec::new();
     while triangles.len() > wanted {
         cx.check_cancelled()?;
-        best.par_iter_mut()
-            .zip(&stale)
-            .enumerate()
-            .filter(|(_, (_, stale))| **stale)
-            .for_each(|(vertex, (best, _))| *best = work.cheapest(vertex));
-        let mut queue: Vec<(u32, u32)> = best
-            .iter()
-            .zip(0..)
-            .filter_map(|(best, vertex)| Some(((best.as_ref()?.cost as f32).to_bits(), vertex)))
-            .collect();
+        price_stale(&work, &stale, &mut best);
+        queue.clear();
+        queue.extend(best.iter().zip(0..).filter_map(|(best, vertex)| {
+            Some(u64::from((best.as_ref()?.cost as f32).to_bits()) << 32 | vertex)
+        }));
         if queue.is_empty() {
             cx.warn(format!(
                 "the mesh cannot go below {} triangles without changing its topology or folding",
@@ -77,127 +74,115 @@ pub fn decimate(mesh: &Mesh, wanted: usize, cx: &Context) -> Result<Mesh> {
         let cheaper = queue.len() / 2;
         queue.select_nth_unstable(cheaper);
         queue[..=cheaper].par_sort_unstable();
-        let (mut merged_into, mut left): (Vec<u32>, _) =
-            ((0..best.len() as u32).collect(), (triangles.len() - wanted).div_ceil(2));
-        stale.fill(false);
-        for vertex in queue[..=cheaper].iter().map(|&(_, vertex)| vertex as usize) {
-            let Some(Collapse { other, place, .. }) = best[vertex]
-                .filter(|collapse| left > 0 && !stale[vertex] && !stale[collapse.other])
-            else {
-                continue;
-            };
-            work.rings(vertex, other).for_each(|&[next, _]| stale[next as usize] = true);
-            (work.positions[other], work.quadrics[other]) =
-                (place, work.quadrics[vertex] + work.quadrics[other]);
-            (merged_into[vertex], left) = (other as u32, left - 1);
-        }
+        let mut into = collapse_apart(
+            &mut work,
+            &queue[..=cheaper],
+            &best,
+            &mut stale,
+            (triangles.len() - wanted).div_ceil(2),
+        );
         // A collapse also changes what is sound for a vertex whose partner lies next to it.
         let touched = stale.clone();
-        stale.par_iter_mut().zip(&best).for_each(|(stale, best)| {
-            *stale |= best.is_some_and(|collapse| touched[collapse.other])
+        let kept = renumber(&mut into);
+        stale.par_iter_mut().zip(&mut best).for_each(|(stale, best)| {
+            if let Some(Collapse { other, .. }) = best {
+                *stale |= touched[*other as usize];
+                *other = into[*other as usize];
+            }
         });
-        triangles.retain_mut(|triangle| {
-            *triangle = triangle.map(|vertex| merged_into[vertex as usize]);
-            triangle[0] != triangle[1] && triangle[1] != triangle[2] && triangle[2] != triangle[0]
+        rayon::scope(|scope| {
+            scope.spawn(|_| keep(&mut work.quadrics, &kept));
+            scope.spawn(|_| keep(&mut work.positions, &kept));
+            scope.spawn(|_| keep(&mut best, &kept));
+            [&mut work.free, &mut stale].into_iter().for_each(|flags| keep(flags, &kept));
+            keep(&mut originals, &kept);
+            keep_triangles(&mut triangles, &into);
         });
-        work.adjacency = Adjacency::of(&triangles, best.len());
+        work.adjacency.renew(&triangles, kept.len());
     }
     let used: Vec<usize> =
         (0..best.len()).filter(|&vertex| !work.adjacency.around(vertex).is_empty()).collect();
-    let renumbered = triangles.par_iter().map(|triangle| {
-        triangle.map(|vertex| used.partition_point(|&kept| kept < vertex as usize) as u32)
-    });
+    let mut numbers = vec![0; best.len()];
+    used.iter().zip(0..).for_each(|(&vertex, number)| numbers[vertex] = number);
+    keep_triangles(&mut triangles, &numbers);
     let vertices =
         used.iter().map(|&vertex| (work.positions[vertex] + centre).cast().into()).collect();
-    Mesh::new(vertices, renumbered.collect())?
-        .with_colors(used.iter().filter_map(|&vertex| mesh.colors().get(vertex).copied()).collect())
+    let colors =
+        used.iter().filter_map(|&vertex| mesh.colors().get(originals[vertex] as usize).copied());
+    Mesh::new(vertices, triangles)?.with_colors(colors.collect())
 }
 
-/// The summed squared distance of `x` from some planes is `[x, 1]ᵀ Q [x, 1]`.
-type Quadric = nalgebra::Matrix4<f64>;
-
-#[derive(Clone, Copy)]
-struct Collapse {
-    other: usize,
-    place: Vec3,
-    cost: f64,
+fn price_stale(work: &Work, stale: &[bool], best: &mut [Option<Collapse>]) {
+    const BLOCK: usize = 2048;
+    best.par_chunks_mut(BLOCK).enumerate().for_each(|(block, best)| {
+        let mut options = Default::default();
+        vectorized!(for (vertex, best) in (block * BLOCK..).zip(best) {
+            work.look_ahead(vertex);
+            if stale[vertex] {
+                *best = work.cheapest(vertex, &mut options);
+            }
+        })
+    });
 }
 
-struct Work {
-    positions: Vec<Vec3>,
-    quadrics: Vec<Quadric>,
-    free: Vec<bool>,
-    adjacency: Adjacency,
+/// Makes up to `most` of the queue's collapses, marks their surroundings as `stale`, and gives the vertex that each has become.
+fn collapse_apart(
+    work: &mut Work,
+    queue: &[u64],
+    best: &[Option<Collapse>],
+    stale: &mut [bool],
+    mut most: usize,
+) -> Vec<u32> {
+    let mut into: Vec<u32> = (0..best.len() as u32).collect();
+    let partners: Vec<u32> = queue
+        .par_iter()
+        .map(|&entry| best[entry as u32 as usize].map_or(0, |own| own.other))
+        .collect();
+    stale.fill(false);
+    for (vertex, other) in
+        queue.iter().zip(partners).map(|(&entry, other)| (entry as u32 as usize, other as usize))
+    {
+        if most > 0 && !stale[vertex] && !stale[other] {
+            [vertex, other]
+                .iter()
+                .flat_map(|&end| work.adjacency.around(end))
+                .for_each(|&[next, _]| stale[next as usize] = true);
+            (into[vertex], most) = (other as u32, most - 1);
+        }
+    }
+    // They do not touch, so they can go in the order of memory.
+    for (vertex, _) in into.iter().enumerate().filter(|&(vertex, &other)| vertex != other as usize)
+    {
+        best[vertex].iter().for_each(|collapse| work.merge(vertex, collapse));
+    }
+    into
 }
 
-impl Work {
-    fn new(positions: Vec<Vec3>, triangles: &[[u32; 3]]) -> Self {
-        /// A slight pull towards the old vertices keeps flat regions evenly meshed and solvable.
-        const PULL: f64 = 1e-4;
-        let adjacency = Adjacency::of(triangles, positions.len());
-        let quadric = |(vertex, own): (usize, &Vec3)| {
-            let plane = |normal: Vec3| {
-                normal.push(-normal.dot(own)) * normal.push(-normal.dot(own)).transpose()
-            };
-            let normals = adjacency.around(vertex).iter().map(|corners| {
-                (positions[corners[0] as usize] - own)
-                    .cross(&(positions[corners[1] as usize] - own))
-            });
-            let (planes, area) = normals
-                .filter(|normal| normal.norm() > 0.0)
-                .fold((Quadric::zeros(), 0.0), |(sum, area), normal| {
-                    (sum + plane(normal) / normal.norm(), area + normal.norm())
-                });
-            planes + (plane(Vec3::x()) + plane(Vec3::y()) + plane(Vec3::z())) * (PULL * area)
-        };
-        let (quadrics, free) = (
-            positions.par_iter().enumerate().map(quadric).collect(),
-            (0..positions.len()).into_par_iter().map(|vertex| adjacency.is_inner(vertex)).collect(),
-        );
-        Self { positions, quadrics, free, adjacency }
+/// Gives the vertices that stay, and makes `into` count among those. A vertex goes only into a later one.
+fn renumber(into: &mut [u32]) -> Vec<u32> {
+    let kept: Vec<u32> =
+        (0..).zip(&*into).filter(|(vertex, other)| vertex == *other).map(|own| own.0).collect();
+    let mut next = kept.len() as u32;
+    for vertex in (0..into.len()).rev() {
+        let stays = into[vertex] as usize == vertex;
+        next -= u32::from(stays);
+        into[vertex] = std::hint::select_unpredictable(stays, next, into[into[vertex] as usize]);
     }
+    kept
+}
 
-    fn rings(&self, a: usize, b: usize) -> impl Iterator<Item = &[u32; 2]> {
-        self.adjacency.around(a).iter().chain(self.adjacency.around(b))
-    }
+fn keep<T: Copy>(items: &mut Vec<T>, kept: &[u32]) {
+    kept.iter().enumerate().for_each(|(to, &from)| items[to] = items[from as usize]);
+    items.truncate(kept.len());
+}
 
-    /// Of the edges to higher-numbered neighbours.
-    fn cheapest(&self, vertex: usize) -> Option<Collapse> {
-        let others = self.adjacency.around(vertex).iter().map(|corners| corners[0] as usize);
-        let collapse = |other: usize| {
-            let quadric = self.quadrics[vertex] + self.quadrics[other];
-            let inverse = Mat3::from(quadric.fixed_view::<3, 3>(0, 0)).try_inverse();
-            let place = inverse
-                .map_or(self.positions[other], |inverse| -(inverse * quadric.column(3).xyz()));
-            Collapse { other, place, cost: place.push(1.0).dot(&(quadric * place.push(1.0))).abs() }
-        };
-        let mut options: Vec<Collapse> = others
-            .filter(|&other| other > vertex && self.free[vertex] && self.free[other])
-            .map(collapse)
-            .collect();
-        options.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        options.into_iter().find(|collapse| self.is_sound(vertex, collapse))
-    }
-
-    /// The ends may share only the two neighbours beside the edge, and no triangle may fold over.
-    fn is_sound(&self, vertex: usize, &Collapse { other, place, .. }: &Collapse) -> bool {
-        const MOST_NEIGHBOURS: usize = 24;
-        let (own, theirs) = (self.adjacency.around(vertex), self.adjacency.around(other));
-        let shared =
-            own.iter().filter(|corners| theirs.iter().any(|far| far[0] == corners[0])).count();
-        let keeps_facing = |moved: usize, corners: &[u32; 2]| {
-            let [b, c] = corners.map(|corner| self.positions[corner as usize]);
-            let [before, after] = [self.positions[moved], place].map(|a| (b - a).cross(&(c - a)));
-            let along = before.dot(&after);
-            corners.contains(&(vertex as u32))
-                || corners.contains(&(other as u32))
-                || along >= 0.0
-                    && along * along >= 0.04 * before.norm_squared() * after.norm_squared()
-                    && after != Vec3::zeros()
-        };
-        shared == 2
-            && (7..=MOST_NEIGHBOURS).contains(&(own.len() + theirs.len()))
-            && own.iter().all(|corners| keeps_facing(vertex, corners))
-            && theirs.iter().all(|corners| keeps_facing(other, corners))
-    }
+/// Renumbers their corners, and drops those that have collapsed.
+fn keep_triangles(triangles: &mut Vec<[u32; 3]>, numbers: &[u32]) {
+    let count = (0..triangles.len()).fold(0, |count, n| {
+        let [a, b, c] = triangles[n];
+        let [a, b, c] = [numbers[a as usize], numbers[b as usize], numbers[c as usize]];
+        triangles[count] = [a, b, c];
+        count + usize::from((a != b) & (b != c) & (c != a))
+    });
+    triangles.truncate(count);
 }

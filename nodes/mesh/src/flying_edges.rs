@@ -66,7 +66,7 @@ fn extract(volume: &Volume, level: f64, closed: bool, cx: &Context) -> Result<Me
     vertex_parts.into_par_iter().zip(triangle_parts).enumerate().try_for_each(
         |(k, (vertices, triangles))| {
             with_voxels!(volume.voxels(), data => {
-                lattice.fill_vertices(k, &rows, &Crossings { data, grid, level, border }, vertices)
+                vectorized!(lattice.fill_vertices(k, &rows, &Crossings { data, grid: *grid, level, border }, vertices))
             });
             if !triangles.is_empty() {
                 vectorized!(lattice.fill_triangles(k, &rows, grid.is_mirrored(), triangles));
@@ -100,6 +100,7 @@ impl Lattice {
         [vertices, triangles]
     }
 
+    #[inline(always)]
     fn fill_vertices<T: Scalar>(
         &self,
         k: usize,
@@ -114,12 +115,18 @@ impl Lattice {
                 continue;
             }
             for axis in 0..3 {
-                self.crossed_edges(axis, j, k, |first, crossed| {
-                    for bit in set_bits(crossed) {
-                        out[next] = crossings.vertex([first + bit, j, k], axis);
-                        next += 1;
-                    }
-                });
+                self.crossed_edges(
+                    axis,
+                    j,
+                    k,
+                    #[inline(always)]
+                    |first, crossed| {
+                        for bit in set_bits(crossed) {
+                            out[next] = crossings.vertex([first + bit, j, k], axis);
+                            next += 1;
+                        }
+                    },
+                );
             }
         }
     }
@@ -157,15 +164,18 @@ impl Lattice {
         let (row, [_, ny, nz]) = (self.bits.row(j, k), self.bits.size());
         let other = match axis {
             0 => {
-                return (0..row.len()).for_each(|w| {
-                    visit(w * 64, (row[w] ^ shifted(row, w)) & self.has_successor(w))
-                });
+                for w in 0..row.len() {
+                    visit(w * 64, (row[w] ^ shifted(row, w)) & self.has_successor(w));
+                }
+                return;
             }
             1 if j + 1 < ny => self.bits.row(j + 1, k),
             2 if k + 1 < nz => self.bits.row(j, k + 1),
             _ => return,
         };
-        row.iter().zip(other).enumerate().for_each(|(w, (a, b))| visit(w * 64, a ^ b));
+        for (w, (a, b)) in row.iter().zip(other).enumerate() {
+            visit(w * 64, a ^ b);
+        }
     }
 
     /// Visits the case of each cube that the surface cuts, of those whose first corner is in the row.
@@ -213,7 +223,7 @@ fn shifted(row: &[u64], w: usize) -> u64 {
 /// Finds where on an edge the values pass the level.
 struct Crossings<'a, T> {
     data: &'a [T],
-    grid: &'a Grid,
+    grid: Grid,
     level: f64,
     /// Layers that the lattice adds round the volume.
     border: usize,

@@ -1,6 +1,7 @@
 //! Operators that make or take meshes.
 
 mod adjacency;
+mod collapse;
 mod color_mesh;
 mod cube_cases;
 mod decimate;

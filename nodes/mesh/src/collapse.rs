@@ -1,0 +1,242 @@
+//! What collapsing an edge costs, and whether it is sound. Four edges or triangles go at a time.
+
+use crate::adjacency::Adjacency;
+use rayon::prelude::*;
+use voxbake_core::{Vec3, vectorized};
+
+const LANES: usize = 4;
+const MOST_NEIGHBOURS: usize = 24;
+
+/// The summed squared distance of `x` from some planes is `[x, 1]ᵀ Q [x, 1]`. This is Q's upper triangle, by rows.
+type Quadric = [f64; 10];
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Collapse {
+    pub other: u32,
+    pub place: Vec3,
+    pub cost: f64,
+}
+
+pub(crate) struct Work {
+    pub positions: Vec<Vec3>,
+    pub quadrics: Vec<Quadric>,
+    pub free: Vec<bool>,
+    pub adjacency: Adjacency,
+}
+
+#[inline(always)]
+fn sum(a: Quadric, b: Quadric) -> Quadric {
+    std::array::from_fn(|n| a[n] + b[n])
+}
+
+#[inline(always)]
+fn prefetch<T>(_item: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE, and a prefetch reads nothing.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(
+            std::ptr::from_ref(_item).cast(),
+        )
+    }
+}
+
+impl Work {
+    pub fn new(positions: Vec<Vec3>, triangles: &[[u32; 3]]) -> Self {
+        /// A slight pull towards the old vertices keeps flat regions evenly meshed and solvable.
+        const PULL: f64 = 1e-4;
+        let adjacency = Adjacency::of(triangles, positions.len());
+        let quadric = |(vertex, own): (usize, &Vec3)| {
+            vectorized!({
+                let plane = |normal: Vec3| {
+                    let [x, y, z, w] = [normal.x, normal.y, normal.z, -normal.dot(own)];
+                    [x * x, x * y, x * z, x * w, y * y, y * z, y * w, z * z, z * w, w * w]
+                };
+                let (mut planes, mut area) = ([0.0; 10], 0.0);
+                for corners in adjacency.around(vertex) {
+                    let normal = (positions[corners[0] as usize] - own)
+                        .cross(&(positions[corners[1] as usize] - own));
+                    let (length, own) = (normal.norm(), plane(normal));
+                    if length > 0.0 {
+                        planes.iter_mut().zip(own).for_each(|(sum, own)| *sum += own / length);
+                        area += length;
+                    }
+                }
+                let pull = sum(sum(plane(Vec3::x()), plane(Vec3::y())), plane(Vec3::z()));
+                std::array::from_fn(|n| planes[n] + pull[n] * (PULL * area))
+            })
+        };
+        let quadrics = positions.par_iter().enumerate().map(quadric).collect();
+        let free = (0..positions.len())
+            .into_par_iter()
+            .map(|vertex| vectorized!(adjacency.is_inner(vertex)))
+            .collect();
+        Self { positions, quadrics, free, adjacency }
+    }
+
+    pub fn merge(&mut self, vertex: usize, &Collapse { other, place, .. }: &Collapse) {
+        self.positions[other as usize] = place;
+        self.quadrics[other as usize] = sum(self.quadrics[vertex], self.quadrics[other as usize]);
+    }
+
+    /// Starts fetching what the vertices after this one will need. Their furthest neighbours are not in the cache yet.
+    #[inline(always)]
+    pub fn look_ahead(&self, vertex: usize) {
+        const AHEAD: usize = 12;
+        if vertex + AHEAD < self.positions.len() {
+            for &[other, _] in self.adjacency.around(vertex + AHEAD) {
+                let quadric = &self.quadrics[other as usize];
+                [&quadric[0], &quadric[9], &self.positions[other as usize][0]]
+                    .into_iter()
+                    .for_each(prefetch);
+                self.adjacency.around(other as usize).first().into_iter().for_each(prefetch);
+            }
+        }
+    }
+
+    /// Of the edges to higher-numbered neighbours.
+    #[inline(always)]
+    pub fn cheapest(
+        &self,
+        vertex: usize,
+        options: &mut [Collapse; MOST_NEIGHBOURS],
+    ) -> Option<Collapse> {
+        let (ring, mut others, mut count) =
+            (self.adjacency.around(vertex), [vertex as u32; MOST_NEIGHBOURS + LANES], 0);
+        if !self.free[vertex] || ring.len() > MOST_NEIGHBOURS {
+            return None;
+        }
+        for &[other, _] in ring {
+            others[count] = other;
+            count += usize::from((other as usize > vertex) & self.free[other as usize]);
+        }
+        for (others, options) in
+            others.as_chunks().0.iter().zip(options.as_chunks_mut().0).take(count.div_ceil(LANES))
+        {
+            self.price(vertex, others, options);
+        }
+        let mut options = &mut options[..count];
+        while let Some(best) = (0..options.len()).min_by_key(|&n| options[n].cost.to_bits()) {
+            if self.is_sound(vertex, &options[best]) {
+                return Some(options[best]);
+            }
+            options.copy_within(..best, 1);
+            options = &mut options[1..];
+        }
+        None
+    }
+
+    /// Each goes where the two quadrics' sum is least, by Cramer's rule.
+    #[inline(always)]
+    fn price(&self, vertex: usize, others: &[u32; LANES], out: &mut [Collapse; LANES]) {
+        let (mut all, mut found) = ([[0.0; LANES]; 13], [[0.0; LANES]; 4]);
+        for (lane, &other) in others.iter().enumerate() {
+            (0..10).for_each(|n| all[n][lane] = self.quadrics[other as usize][n]);
+            (0..3).for_each(|n| all[10 + n][lane] = self.positions[other as usize][n]);
+        }
+        let own = &self.quadrics[vertex];
+        for lane in 0..LANES {
+            let entry = |n: usize| own[n] + all[n][lane];
+            let (xx, xy, xz, xw, yy, yz, yw, zz, zw, ww) = (
+                entry(0),
+                entry(1),
+                entry(2),
+                entry(3),
+                entry(4),
+                entry(5),
+                entry(6),
+                entry(7),
+                entry(8),
+                entry(9),
+            );
+            let minors = [yy * zz - yz * yz, xy * zz - xz * yz, xy * yz - xz * yy];
+            let whole = xx * minors[0] - xy * minors[1] + xz * minors[2];
+            let (a, b, c) = (minors[0] / whole, -minors[1] / whole, minors[2] / whole);
+            let (d, e, f) = (
+                (xx * zz - xz * xz) / whole,
+                (xz * xy - yz * xx) / whole,
+                (xx * yy - xy * xy) / whole,
+            );
+            let place = |n: usize, [p, q, r]: [f64; 3]| {
+                std::hint::select_unpredictable(
+                    whole == 0.0,
+                    all[10 + n][lane],
+                    -(p * xw + q * yw + r * zw),
+                )
+            };
+            let (x, y, z) = (place(0, [a, b, c]), place(1, [b, d, e]), place(2, [c, e, f]));
+            let row = |[p, q, r, s]: [f64; 4]| p * x + q * y + r * z + s;
+            let cost = (x * row([xx, xy, xz, xw]) + z * row([xz, yz, zz, zw]))
+                + (y * row([xy, yy, yz, yw]) + row([xw, yw, zw, ww]));
+            [found[0][lane], found[1][lane], found[2][lane], found[3][lane]] =
+                [x, y, z, cost.abs()];
+        }
+        for (lane, out) in out.iter_mut().enumerate() {
+            *out = Collapse {
+                other: others[lane],
+                place: Vec3::new(found[0][lane], found[1][lane], found[2][lane]),
+                cost: found[3][lane],
+            };
+        }
+    }
+
+    /// The ends may share only the two neighbours beside the edge, and no triangle may fold over.
+    #[inline(always)]
+    fn is_sound(&self, vertex: usize, &Collapse { other, place, .. }: &Collapse) -> bool {
+        let (own, theirs) = (self.adjacency.around(vertex), self.adjacency.around(other as usize));
+        if !(7..=MOST_NEIGHBOURS).contains(&(own.len() + theirs.len())) {
+            return false;
+        }
+        let (mut neighbours, mut kept, mut count, mut shared) =
+            ([u32::MAX; MOST_NEIGHBOURS], [[vertex as u32; 3]; MOST_NEIGHBOURS + LANES], 0, 0);
+        for (neighbour, &[b, c]) in neighbours.iter_mut().zip(theirs) {
+            (*neighbour, kept[count]) = (b, [other, b, c]);
+            count += usize::from((b != vertex as u32) & (c != vertex as u32));
+        }
+        for &[b, c] in own {
+            shared += u32::from(neighbours.iter().fold(false, |any, &far| any | (far == b)));
+            kept[count] = [vertex as u32, b, c];
+            count += usize::from((b != other) & (c != other));
+        }
+        let first = kept[0];
+        kept[count..][..LANES].fill(first);
+        let mut is_sound = shared == 2;
+        for triangles in kept.as_chunks().0.iter().take(count.div_ceil(LANES)) {
+            is_sound &= self.keep_facing(triangles, place);
+        }
+        is_sound
+    }
+
+    /// When each one's first corner goes to `place`.
+    #[inline(always)]
+    fn keep_facing(&self, triangles: &[[u32; 3]; LANES], place: Vec3) -> bool {
+        let (mut all, mut keeps) = ([[[0.0; LANES]; 3]; 3], [0u64; LANES]);
+        for (lane, triangle) in triangles.iter().enumerate() {
+            for (corner, &vertex) in triangle.iter().enumerate() {
+                (0..3).for_each(|axis| {
+                    all[corner][axis][lane] = self.positions[vertex as usize][axis]
+                });
+            }
+        }
+        for (lane, keeps) in keeps.iter_mut().enumerate() {
+            let corner = |n: usize| [all[n][0][lane], all[n][1][lane], all[n][2][lane]];
+            let normal = |a: [f64; 3]| {
+                let (b, c) = (corner(1), corner(2));
+                let ([p, q, r], [u, v, w]) = (
+                    [b[0] - a[0], b[1] - a[1], b[2] - a[2]],
+                    [c[0] - a[0], c[1] - a[1], c[2] - a[2]],
+                );
+                [q * w - r * v, r * u - p * w, p * v - q * u]
+            };
+            let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+            let (before, after) = (normal(corner(0)), normal(place.into()));
+            let along = dot(before, after);
+            let has_area = (after[0] != 0.0) | (after[1] != 0.0) | (after[2] != 0.0);
+            *keeps = u64::from(
+                (along >= 0.0)
+                    & (along * along >= 0.04 * dot(before, before) * dot(after, after))
+                    & has_area,
+            );
+        }
+        keeps == [1; LANES]
+    }
+}
