@@ -55,7 +55,8 @@ impl Store {
 
     /// Whether a value is there, without reading it. Counts as a use.
     pub fn has_value(&self, hash: &Hash) -> bool {
-        std::fs::File::open(self.path(Area::Values, hash)).inspect(mark_used).is_ok()
+        let path = self.path(Area::Values, hash);
+        std::fs::metadata(&path).inspect(|file| mark_used(file, || path)).is_ok()
     }
 }
 

@@ -1,7 +1,7 @@
 //! The folder layout, and sealed files: `magic, payload, checksum`.
 
 use crate::Hash;
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Once;
@@ -51,8 +51,8 @@ impl Store {
 
     /// The entry's payload. An absent or damaged entry is a miss.
     pub fn get(&self, area: Area, name: &Hash) -> Option<Vec<u8>> {
-        let (file, payload) = self.open(area, name)?;
-        mark_used(&file);
+        let (metadata, payload) = self.open(area, name)?;
+        mark_used(&metadata, || self.path(area, name));
         Some(payload)
     }
 
@@ -61,15 +61,23 @@ impl Store {
         self.write(area, name, |emit| payload.iter().try_for_each(|piece| emit(piece)))
     }
 
-    pub(crate) fn open(&self, area: Area, name: &Hash) -> Option<(File, Vec<u8>)> {
+    /// In as few system calls as can be, since a run with nothing to do is little else.
+    pub(crate) fn open(&self, area: Area, name: &Hash) -> Option<(Metadata, Vec<u8>)> {
         let mut file = File::open(self.path(area, name)).ok()?;
-        let mut magic = [0; MAGIC.len()];
-        let mut payload = Vec::new();
-        file.read_exact(&mut magic).and_then(|()| file.read_to_end(&mut payload)).ok()?;
+        let metadata = file.metadata().ok()?;
+        let (mut magic, mut payload) = ([0; MAGIC.len()], Vec::new());
+        if metadata.len() < 1 << 16 {
+            payload.resize(metadata.len() as usize, 0);
+            file.read_exact(&mut payload).ok()?;
+            magic = *payload.first_chunk()?;
+            payload.drain(..magic.len());
+        } else {
+            file.read_exact(&mut magic).and_then(|()| file.read_to_end(&mut payload)).ok()?;
+        }
         let checksum = payload.split_off(payload.len().checked_sub(blake3::OUT_LEN)?);
         let sound =
             magic == *MAGIC && blake3::keyed_hash(name.as_bytes(), &payload) == checksum[..];
-        sound.then_some((file, payload))
+        sound.then_some((metadata, payload))
     }
 
     /// There is no `fsync`: what a crash tears fails its checksum, and is a miss.
@@ -125,13 +133,9 @@ impl Store {
 
 /// `gc` drops the least recently used entries first. Access times are too often switched off to
 /// rely on, so use is kept in the modification time, to the hour.
-pub(crate) fn mark_used(file: &File) {
-    let age = file
-        .metadata()
-        .and_then(|metadata| metadata.modified())
-        .ok()
-        .and_then(|time| time.elapsed().ok());
+pub(crate) fn mark_used(file: &Metadata, path: impl FnOnce() -> PathBuf) {
+    let age = file.modified().ok().and_then(|time| time.elapsed().ok());
     if age.is_some_and(|age| age > Duration::from_secs(3600)) {
-        let _ = file.set_modified(SystemTime::now());
+        let _ = File::open(path()).and_then(|file| file.set_modified(SystemTime::now()));
     }
 }

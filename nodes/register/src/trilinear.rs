@@ -1,6 +1,6 @@
 //! Trilinear values and their exact slopes. An axis of one voxel is ignored.
 
-use voxbake_core::{Scalar, Volume, with_voxels};
+use voxbake_core::{Scalar, Volume, vectorized, with_voxels};
 
 /// Points that are fetched together. More keep more cache misses under way, but take more room.
 const BATCH: usize = 64;
@@ -9,7 +9,6 @@ const BATCH: usize = 64;
 pub(crate) type Reading = [f32; 4];
 
 pub(crate) fn read(volume: &Volume, indices: &[[f32; 3]], out: &mut [Reading]) {
-    out.fill([0.0; 4]);
     with_voxels!(volume.voxels(), data => typed(data, volume.grid().size(), indices, out))
 }
 
@@ -18,31 +17,65 @@ fn typed<T: Scalar>(data: &[T], size: [usize; 3], indices: &[[f32; 3]], out: &mu
     let steps = [0, 1, 2].map(|axis| if size[axis] > 1 { strides[axis] } else { 0 });
     // Fetching is kept apart from arithmetic, so that many cache misses are under way at once.
     for (indices, out) in indices.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
-        let (mut firsts, mut cells) = ([0; BATCH], [[T::default(); 8]; BATCH]);
-        for ((index, first), place) in indices.iter().zip(&mut firsts).zip(&mut *out) {
-            *first = locate(index, size, strides, place);
-        }
-        for (cell, &first) in cells.iter_mut().zip(&firsts[..out.len()]) {
-            *cell = fetch(data, first, steps);
-        }
-        for (cell, out) in cells.iter().zip(out) {
-            *out = interpolate(cell.map(T::to_f32), *out);
-        }
+        vectorized!({
+            let (mut firsts, mut cells) = ([0; BATCH], [[T::default(); BATCH]; 8]);
+            let mut places = [[0.0; BATCH]; 4];
+            for axis in (0..3).filter(|&axis| size[axis] > 1) {
+                indices
+                    .iter()
+                    .zip(&mut places[axis + 1])
+                    .for_each(|(index, place)| *place = index[axis]);
+                locate(axis, size[axis], strides[axis], &mut firsts, &mut places);
+            }
+            for (n, &first) in firsts.iter().enumerate() {
+                cells
+                    .iter_mut()
+                    .zip(fetch(data, first as usize, steps))
+                    .for_each(|(corners, own)| corners[n] = own);
+            }
+            let mut readings = [[0.0; BATCH]; 4];
+            for n in 0..BATCH {
+                let corner = |corner: usize| cells[corner][n].to_f32();
+                let cell = [
+                    corner(0),
+                    corner(1),
+                    corner(2),
+                    corner(3),
+                    corner(4),
+                    corner(5),
+                    corner(6),
+                    corner(7),
+                ];
+                [readings[0][n], readings[1][n], readings[2][n], readings[3][n]] =
+                    interpolate(cell, [places[0][n], places[1][n], places[2][n], places[3][n]]);
+            }
+            for (out, n) in out.iter_mut().zip(0..BATCH) {
+                *out = [readings[0][n], readings[1][n], readings[2][n], readings[3][n]];
+            }
+        })
     }
 }
 
-/// The offset of the cell round an index. `place` gets 0, or NaN outside, then the place in it.
+/// Adds one axis to the offsets of the cells. In `places`, its indices become places in the cells, and the first row NaN outside.
 #[inline(always)]
-fn locate(index: &[f32; 3], size: [usize; 3], strides: [usize; 3], place: &mut [f32; 4]) -> usize {
-    let mut first = 0;
-    place[0] = 0.0;
-    for axis in (0..3).filter(|&axis| size[axis] > 1) {
-        let low = (index[axis] as i32).clamp(0, size[axis] as i32 - 2);
-        place[axis + 1] = index[axis] - low as f32;
-        first += low as usize * strides[axis];
-        place[0] = if (0.0..=1.0).contains(&place[axis + 1]) { place[0] } else { f32::NAN };
+fn locate(
+    axis: usize,
+    side: usize,
+    stride: usize,
+    firsts: &mut [u32; BATCH],
+    places: &mut [[f32; BATCH]; 4],
+) {
+    let (last, (outside, indices)) = ((side - 2) as f32, places.split_at_mut(1));
+    for (index, (first, outside)) in
+        indices[axis].iter_mut().zip(firsts.iter_mut().zip(&mut outside[0]))
+    {
+        let within = if *index > 0.0 { *index } else { 0.0 };
+        // SAFETY: the number is from 0 to `last`, and a side is under 2²⁴. NaN became 0.
+        let low: i32 = unsafe { if within < last { within } else { last }.to_int_unchecked() };
+        *index -= low as f32;
+        *first += low as u32 * stride as u32;
+        *outside = if (0.0..=1.0).contains(index) { *outside } else { f32::NAN };
     }
-    first
 }
 
 /// A cell's corners, first axis fastest.

@@ -23,6 +23,8 @@ pub(in crate::plan) struct Draft {
     /// By entry: inputs with no file, which matter only if they are needed.
     pub unset: Vec<(usize, Mistake)>,
     pub warnings: BTreeSet<String>,
+    /// The programs that were searched for unlisted scripts: their configuration, name and list.
+    pub searched: BTreeSet<(usize, Arc<str>, Option<String>)>,
     known_tasks: HashMap<TaskIdentity, TaskId>,
 }
 

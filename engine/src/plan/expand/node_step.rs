@@ -8,9 +8,9 @@ use super::wiring::Wiring;
 use crate::plan::flow::{Flow, KnownPorts, Ports, Wire};
 use crate::plan::graph::Job;
 use crate::plan::scope::Scope;
-use crate::recipe::{Block, Mistake, Mistakes, check_keys};
+use crate::recipe::{Block, Mistake, Mistakes, Yaml, check_keys};
 use std::sync::Arc;
-use voxbake_core::{NodeType, Output};
+use voxbake_core::{Arity, NodeType, Output};
 
 /// A step with a mistake still gives its ports' types, so that its users can be checked.
 pub(super) fn add(
@@ -43,7 +43,17 @@ pub(super) fn add(
         let at = written.entry(wrong.key).map_or(&written.name.span, |entry| &entry.key.span);
         mistakes.add(Mistake::at(at, wrong.error));
     }
-    draft.warnings.extend(scripts::unlisted(node, &*configured.operation, step));
+    // Every case would look at the same files again.
+    let listed = node
+        .inputs
+        .iter()
+        .find(|port| port.arity == Arity::Files)
+        .map(|port| step.get(port.name).map(Yaml::spelled));
+    if listed.is_some_and(|listed| {
+        draft.searched.insert((Arc::as_ptr(configured) as usize, written.name.text.clone(), listed))
+    }) {
+        draft.warnings.extend(scripts::unlisted(node, &*configured.operation, step));
+    }
     let main = configured.operation.main_output(&port_names);
     let identity = match &*configured.place {
         "" => configured.identity.clone(),
