@@ -3,12 +3,12 @@
 use super::commands::{self, JobId};
 use super::elsewhere::Elsewhere;
 use super::journal::{self, Told};
-use super::submit::patiently;
+use super::submit::{id_file, patiently};
 use super::task::{Order, Orders};
 use super::work::Piece;
 use super::{Cluster, folder};
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 use voxbake_cache::Store;
 use voxbake_core::Result;
@@ -37,10 +37,6 @@ impl Attempt {
     pub fn first(piece: Piece) -> Self {
         Self { piece, tried: 0, raised: None, unseen_since: None }
     }
-}
-
-pub(super) fn id_file(array: &Path) -> PathBuf {
-    array.join("job")
 }
 
 /// The tasks in these runs' folders that are still under way. What the others did goes to `known`.

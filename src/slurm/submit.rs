@@ -1,12 +1,11 @@
 //! Getting an array into the queue once, although the controller may be busy or the queue full.
 
 use super::Cluster;
-use super::array::id_file;
 use super::commands::{self, JobId};
 use super::folder::RunFolder;
 use super::task::Order;
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use voxbake_core::{Error, Result, bail};
@@ -129,6 +128,10 @@ pub(super) fn submit(
         Err(_) => drop(std::fs::remove_dir_all(array)),
     }
     id
+}
+
+pub(super) fn id_file(array: &Path) -> PathBuf {
+    array.join("job")
 }
 
 /// How many tasks may be queued at once. It shrinks to what Slurm takes, and slowly tries more again.

@@ -52,8 +52,7 @@ fn mean_error(found: &Value, grid: Grid, counts: impl Fn([usize; 3]) -> bool) ->
 
 #[test]
 fn a_bend_is_found_on_any_grid_and_under_another_contrast() {
-    let (same, turned): (fn(f64) -> f64, fn(f64) -> f64) =
-        (|own| 5.0 * own + 100.0, |own| (own - 0.7).abs());
+    let [same, turned]: [fn(f64) -> f64; 2] = [|own| 5.0 * own + 100.0, |own| (own - 0.7).abs()];
     let (solid, flat) = (awkward_grid([80, 52, 30]), unit_grid([90, 70, 1]));
     for (grid, shown, by_information) in
         [(solid, same, 0.0), (solid, turned, 1.0), (flat, same, 0.0)]

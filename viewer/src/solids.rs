@@ -98,7 +98,8 @@ pub(super) fn volume(session: &Session, asked: Asked, cx: &Context) -> Answer<Pa
 
 fn half(share: f32) -> u16 {
     // Moving the exponent by 112 lines its bits up with those of a half float.
-    let scaled = share.max(0.0).min(1.0) * f32::from_bits(15 << 23);
+    let scaled =
+        (if share.is_nan() { 0.0 } else { share.clamp(0.0, 1.0) }) * f32::from_bits(15 << 23);
     ((scaled.to_bits() + (1 << 12)) >> 13) as u16
 }
 

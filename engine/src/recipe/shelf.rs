@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 use voxbake_core::{Error, Result, bail, did_you_mean};
 
-const MAX_BYTES: u64 = 16 << 20;
+const MOST_MEGABYTES: u64 = 16;
 const BUNDLED: &str = "bundled:";
 
 /// The recipes that come with a program: each one's name and text.
@@ -124,15 +124,15 @@ impl Recipe {
 }
 
 /// Reads a recipe or a case table, within the size limit.
-pub(crate) fn read_limited(path: &Path) -> Result<Vec<u8>> {
+pub(crate) fn read_limited(path: &Path, megabytes: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > MAX_BYTES {
-        bail!("the file is over the limit of 16 MB"; "check the path; repeat steps with `for_each` or `cases`");
+    std::fs::File::open(path)?.take((megabytes << 20) + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > megabytes << 20 {
+        bail!("the file is over the limit of {megabytes} MB"; "check the path; repeat steps with `for_each` or `cases`");
     }
     Ok(bytes)
 }
 
 fn read_text(path: &Path) -> Result<String> {
-    voxbake_formats::decode_text(&read_limited(path)?)
+    voxbake_formats::decode_text(&read_limited(path, MOST_MEGABYTES)?)
 }

@@ -126,7 +126,7 @@ impl<'a> Links<'a> {
     /// The cost of running where the body is too thin, or through the trunk.
     fn awkwardness(&self, [from, to]: [Vec3; 2], depths: &[f64; STEPS + 1], kind: usize) -> f64 {
         let usual = Capsule::round([from, to], self.figure.template.radii[kind]);
-        let (is_first, is_last, mut cost) = (kind % 3 == 0, kind % 3 == 2, 0.0);
+        let (is_first, is_last, mut cost) = (kind.is_multiple_of(3), kind % 3 == 2, 0.0);
         for (step, depth) in depths.iter().enumerate().skip(1) {
             let along = step as f64 / STEPS as f64;
             let (radius, wanted) = (usual.radius(along), if is_last { 0.35 } else { 0.7 });

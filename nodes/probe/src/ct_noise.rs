@@ -63,11 +63,8 @@ fn averaged(volume: &Volume, shrink: [usize; 3], size: [usize; 3]) -> Result<Vec
             {
                 volume.voxels().read(grid.offset([0, from_j, from_k]), &mut line);
                 // What lies outside the scanner's circle is often far below air, or NaN.
-                vectorized!(
-                    sums.iter_mut()
-                        .zip(&line)
-                        .for_each(|(sum, value)| *sum += (*value as f32).max(AIR).min(3000.0))
-                );
+                vectorized!(sums.iter_mut().zip(&line).for_each(|(sum, value)| *sum +=
+                    if value.is_nan() { AIR } else { (*value as f32).clamp(AIR, 3000.0) }));
             }
             let rows = span(1, j).len() * span(2, k).len();
             for (out, sums) in row.iter_mut().zip(sums.chunks(shrink[0])) {

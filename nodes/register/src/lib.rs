@@ -21,11 +21,12 @@ mod transform_points;
 mod trilinear;
 
 pub use compose_transforms::ComposeTransforms;
+pub use deform::DeformableMetric;
 pub use displacement_field::{DisplacementField, displacement_field};
 pub use fsl_transform::{FslTransform, fsl_transform};
 pub use model::Model;
 pub use register::{Images, Register, Registered, StartFrom, register_images};
-pub use register_deformable::{DeformableMetric, RegisterDeformable, register_deformable};
+pub use register_deformable::{RegisterDeformable, register_deformable};
 pub use shrink::{Shrink, shrink};
 pub use similarity::Similarity;
 pub use transform_curves::{TransformCurves, transform_curves};

@@ -1,4 +1,4 @@
-use crate::deform::{Deformed, deform};
+use crate::deform::{DeformableMetric, Deformed, Search, deform};
 use crate::{Images, Model, Register, register_images};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -28,15 +28,6 @@ pub struct RegisterDeformable {
     /// The rounds on a coarse level. The finest get down to a tenth.
     #[schemars(range(min = 1, max = 10000))]
     pub iterations: usize,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum DeformableMetric {
-    Auto,
-    LocalCorrelation,
-    MutualInformation,
 }
 
 impl Default for RegisterDeformable {
@@ -101,7 +92,9 @@ pub fn register_deformable(
     let affine = images
         .initial
         .map_or_else(|| register_images(images, &start, cx).map(|found| found.transform), Ok)?;
-    let Deformed { flow, by_information, before, after } = deform(images, affine, params, cx)?;
+    let RegisterDeformable { metric, smoothness, spacing, iterations } = *params;
+    let search = Search { metric, smoothness, spacing, iterations };
+    let Deformed { flow, by_information, before, after } = deform(images, affine, search, cx)?;
     let (jacobians, scale) = (flow.jacobians().values, affine.linear.determinant().abs());
     let (overlap, [before, after]) = (
         after.overlap,

@@ -10,6 +10,8 @@ use std::sync::Arc;
 use voxbake_core::{Error, did_you_mean};
 use voxbake_formats::{Row, Sheet, has_known_ending, paths};
 
+const MOST_MEGABYTES: u64 = 128;
+
 /// How many cells of an unknown column are looked up on the disk.
 const CELLS_TRIED: usize = 50;
 /// In characters, for a row of units under the header, such as `(years)`.
@@ -82,9 +84,10 @@ impl<'a> Table<'a> {
             Error::new("there is no column `case`")
                 .hint("start the table with a header such as `case,scan`")
         };
-        let mut sheet =
-            Sheet::parse(&read_limited(path)?, |keys| keys.iter().any(|key| key == "case"))?
-                .ok_or_else(no_header)?;
+        let mut sheet = Sheet::parse(&read_limited(path, MOST_MEGABYTES)?, |keys| {
+            keys.iter().any(|key| key == "case")
+        })?
+        .ok_or_else(no_header)?;
         let ids = sheet.column("case").ok_or_else(no_header)?;
         let (mut columns, mut unknown) = (Vec::new(), Vec::new());
         for (index, title) in

@@ -17,7 +17,7 @@ impl Image {
         let read = |(row, out): (usize, &mut [f32])| {
             let (mut own, mut inside, mut sums) = (vec![0.0; nx], vec![1.0; nx], [0.0; 3]);
             volume.voxels().read(row * nx, &mut own);
-            mask.iter().for_each(|mask| drop(mask.row_or(row % ny, row / ny, 0.0, &mut inside)));
+            mask.iter().for_each(|mask| _ = mask.row_or(row % ny, row / ny, 0.0, &mut inside));
             for (out, (&value, inside)) in out.iter_mut().zip(own.iter().zip(inside)) {
                 *out = if inside.abs() > 0.0 && (value as f32).is_finite() {
                     value as f32

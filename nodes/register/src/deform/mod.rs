@@ -11,10 +11,13 @@ mod lattice;
 pub(crate) use flow::Flow;
 
 use crate::pyramid::Pyramid;
-use crate::{DeformableMetric, Images, RegisterDeformable};
+use crate::register::Images;
 use forces::{Agreement, Pair};
 use image::Image;
 use lattice::Lattice;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use voxbake_core::params::Positive;
 use voxbake_core::{Affine, Context, Result, Volume, bail};
 
 /// By default the finest level has at most this many voxels.
@@ -32,6 +35,23 @@ const DAMPING: [f32; 2] = [0.2, 0.05];
 /// Scans are of one kind if, on the coarsest level, their signed correlation is at least this share of the unsigned.
 const ALIKE: f64 = 0.8;
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum DeformableMetric {
+    Auto,
+    LocalCorrelation,
+    MutualInformation,
+}
+
+/// The node's parameters.
+pub(crate) struct Search {
+    pub metric: DeformableMetric,
+    pub smoothness: f64,
+    pub spacing: Option<Positive>,
+    pub iterations: usize,
+}
+
 pub(crate) struct Deformed {
     pub flow: Flow,
     pub by_information: bool,
@@ -42,7 +62,7 @@ pub(crate) struct Deformed {
 pub(crate) fn deform(
     images: Images,
     affine: Affine,
-    params: &RegisterDeformable,
+    params: Search,
     cx: &Context,
 ) -> Result<Deformed> {
     let count = Pyramid::default_levels(images.fixed.grid());
