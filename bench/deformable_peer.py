@@ -1,9 +1,8 @@
 """Times elastix's default affine and B-spline maps: `deformable_peer.py FIXED MOVING LABELS`.
 
-It stands alone so that its process loads no second copy of ITK.
+It takes every core by itself; told their number, its B-spline stage crashes.
 """
 
-import os
 import sys
 import time
 
@@ -16,9 +15,9 @@ def main(*files: str) -> None:
     for name in "affine", "bspline":
         settings.AddParameterMap(settings.GetDefaultParameterMap(name))
     itk.ElastixRegistrationMethod.New(fixed, moving)  # Loads its module.
-    threads, began = len(os.sched_getaffinity(0)), time.perf_counter()
+    began = time.perf_counter()
     _, found = itk.elastix_registration_method(
-        fixed, moving, parameter_object=settings, log_to_console=False, number_of_threads=threads
+        fixed, moving, parameter_object=settings, log_to_console=False
     )
     seconds = time.perf_counter() - began
     found.SetParameter("FinalBSplineInterpolationOrder", "0")

@@ -63,7 +63,7 @@ def frangi(image: Any) -> Any:
 def skeleton(mask: Array) -> Array:
     from skimage.morphology import skeletonize
 
-    return skeletonize(mask)
+    return skeletonize(mask)  # type: ignore[no-untyped-call]
 
 
 def jobs() -> dict[str, Job]:
@@ -98,7 +98,9 @@ def jobs() -> dict[str, Job]:
             "watershed",
             {"volume": "slope", "markers": "markers"},
             itk,
-            lambda *both: sitk.MorphologicalWatershedFromMarkers(*both, False),
+            lambda heights, markers: sitk.MorphologicalWatershedFromMarkers(
+                heights, markers, False
+            ),
         ),
         "skeletonize": Job("skeletonize", {"volume": "bone"}, "scikit-image", skeleton, {}, 0.002),
     }

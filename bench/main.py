@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+import cluster
 import deformable
 import engine
 import everyday
@@ -25,6 +26,7 @@ SUITES = {
     "scoring": scoring.run,
     "python": python_step.run,
     "engine": engine.run,
+    "cluster": cluster.run,
     "speckle": speckle.run,
     "viewer": viewer.run,
     **methods.SUITES,

@@ -244,7 +244,7 @@ def probe(folder: Path, rounds: int) -> None:
         "orientation": "ALS",
         "kind": "labels",
     }
-    inputs = {
+    inputs: dict[str, Step] = {
         "body": body,
         "joints": {"type": "armature", "file": datasets.DATA / "austinman/joints.csv"},
         "tissues": {"type": "table", "file": "tissues.csv"},
