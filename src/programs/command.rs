@@ -178,6 +178,7 @@ impl Node for Command {
         });
         command.args(&arguments[1..]).current_dir(scratch.path());
         let printed = process::run(command, program, self.timeout.map(|limit| limit.0), cx)?;
+        process::check_not_stopped(cx)?;
         let said = printed.quoted();
         cx.note_traces(
             BTreeMap::new(),

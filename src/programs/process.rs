@@ -133,3 +133,12 @@ pub(super) fn quoted(printed: &str) -> String {
     let end = &printed[printed.ceil_char_boundary(printed.len().saturating_sub(SHOWN_BYTES))..];
     end.lines().map(|line| format!("\n  | {line}")).collect()
 }
+
+/// Slurm ends a job by signalling each of its processes, children first. A program may then stop
+/// early and still report success, so its result counts only if no signal follows.
+pub(super) fn check_not_stopped(cx: &Context) -> Result<()> {
+    if std::env::var_os("SLURM_JOB_ID").is_some() {
+        std::thread::sleep(std::time::Duration::from_millis(200));
+    }
+    cx.check_cancelled()
+}

@@ -83,7 +83,7 @@ pub(super) fn take_up(
     patiently(options, observer, || commands::cancel(outdated.iter()))?;
     outdated.iter().for_each(|id| {
         observer.note(&format!(
-            "cancelled job {}, which an earlier run left, since the study has changed",
+            "cancelled job {}, which an earlier run left, since the study or its Slurm options have changed",
             id.number
         ))
     });

@@ -6,6 +6,7 @@ use super::commands::{self, States};
 use super::elsewhere::Elsewhere;
 use super::folder::{self, RunFolder};
 use super::journal::{self, Told};
+use super::retry::{self, UNSEEN};
 use super::submit::{LONGEST_SILENCE, Trouble, Window, patiently, submit};
 use super::task::Orders;
 use super::work::Piece;
@@ -24,9 +25,6 @@ const POLLS: [Duration; 2] = [Duration::from_secs(5), Duration::from_secs(60)];
 const LOOKS: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(5)];
 /// How long Slurm may still count a task that has said that it is done.
 const LINGER: Duration = Duration::from_secs(1);
-const LOG_LINES: usize = 12;
-/// The state of a task that is over, but whose files never showed.
-const UNSEEN: &str = "UNSEEN";
 
 pub(super) struct Dispatcher<'a> {
     pub name: &'a str,
@@ -265,39 +263,13 @@ impl Dispatcher<'_> {
         }
     }
 
-    fn retry(&mut self, Attempt { piece, tried, raised, .. }: Attempt, state: &str, log: &Path) {
-        let (raised, how) = match state {
-            "CANCELLED" | "DEADLINE" => (None, None),
-            "TIMEOUT" | "OUT_OF_MEMORY" => raised
-                .as_ref()
-                .unwrap_or(self.cluster)
-                .raised(state)
-                .map(|(own, flag)| (own, format!(" with {flag}")))
-                .unzip(),
-            _ => (raised, Some(String::new())),
-        };
-        let ending = if state == UNSEEN {
-            "ended, but its results did not show here".into()
-        } else {
-            format!("ended as {state}")
-        };
-        match how.filter(|_| tried < self.cluster.retries.unwrap_or(2)) {
-            Some(how) => {
-                self.observer.note(&format!(
-                    "{}: the task {ending}, and is tried again{how}",
-                    piece.label()
-                ));
-                self.tally.waiting.push_back(Attempt {
-                    piece,
-                    tried: tried + 1,
-                    raised,
-                    unseen_since: None,
-                });
+    fn retry(&mut self, attempt: Attempt, state: &str, log: &Path) {
+        match retry::after_death(&attempt, state, self.cluster, log) {
+            Ok((next, news)) => {
+                self.observer.note(&news);
+                self.tally.waiting.push_back(next);
             }
-            None => self.give_up(
-                &piece,
-                loss(state, &format!("{ending} (tried {})", count(tried + 1, "time")), log),
-            ),
+            Err(error) => self.give_up(&attempt.piece, error),
         }
     }
 
@@ -349,26 +321,4 @@ impl Dispatcher<'_> {
         self.elsewhere.is_partial |= self.options.cancelled.load(Relaxed);
         self.elsewhere.is_partial
     }
-}
-
-fn loss(state: &str, ending: &str, log: &Path) -> Error {
-    let text = String::from_utf8_lossy(&std::fs::read(log).unwrap_or_default()).into_owned();
-    let lines: Vec<&str> = text.lines().collect();
-    let tail: String = lines[lines.len().saturating_sub(LOG_LINES)..]
-        .iter()
-        .map(|line| format!("\n  | {line:.300}"))
-        .collect();
-    let hint = match state {
-        "TIMEOUT" => "raise `--time`, or lower `--cases-per-task`",
-        "OUT_OF_MEMORY" => "raise `--mem`",
-        "CANCELLED" => "a cancelled task is not tried again; run again to resume",
-        UNSEEN => {
-            "check that the compute nodes share the cache and the output folder, or raise `--file-lag`"
-        }
-        _ if !log.exists() => {
-            "there is no log: check that the compute nodes share the cache folder"
-        }
-        _ => "run again to resume; if it was killed for its size, raise `--mem`",
-    };
-    Error::new(format!("its Slurm task {ending}; the log is {}{tail}", log.display())).hint(hint)
 }

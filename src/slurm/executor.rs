@@ -23,6 +23,7 @@ struct Gathered {
     elsewhere: Elsewhere,
     /// The run folders in which no task is left.
     over: Vec<PathBuf>,
+    out: Option<Arc<OutFolder>>,
 }
 
 impl Sites for Gathered {
@@ -31,6 +32,7 @@ impl Sites for Gathered {
     }
 
     fn finish(&self) {
+        self.out.iter().for_each(|out| _ = out.invite(None));
         let keeps_logs = |run: &PathBuf| {
             self.elsewhere.has_trouble() && folder::within(run).iter().any(|own| own.is_dir())
         };
@@ -55,8 +57,11 @@ impl Executor for Cluster {
         let cache = options.cache.as_deref().expect("the command line requires a cache");
         let (store, mut elsewhere) = (Store::new(cache), Elsewhere::new(journal::now()));
         let place = out.map(|out| out.canonical.clone()).unwrap_or_default();
-        let (orders, mut over) =
-            (Orders::new(plan, options, cache, &place)?, folder::abandoned(cache, &place));
+        let (orders, mut over) = (
+            Orders::new(plan, (options, cluster), cache, &place)?,
+            folder::abandoned(cache, &place),
+        );
+        out.map_or(Ok(()), |out| out.invite(Some(&orders.password())))?;
         let taken =
             array::take_up(&over, (&orders, cluster, options), &store, &mut elsewhere, observer)?;
         let stages = stages(work::left(plan, options, out, &elsewhere)?, taken, cluster, observer);
@@ -75,7 +80,7 @@ impl Executor for Cluster {
             return Ok(if options.dry_run {
                 Box::new(voxbake_engine::run::Here)
             } else {
-                Box::new(Gathered { elsewhere, over })
+                Box::new(Gathered { elsewhere, over, out: out.cloned() })
             });
         }
         let run = RunFolder::create(cache, &place)?;
@@ -127,7 +132,7 @@ impl Executor for Cluster {
             elsewhere.is_partial = true;
             over.retain(|_| !has_started);
         }
-        Ok(Box::new(Gathered { elsewhere, over }))
+        Ok(Box::new(Gathered { elsewhere, over, out: out.cloned() }))
     }
 }
 

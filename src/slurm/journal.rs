@@ -195,7 +195,9 @@ impl Step {
         let (mut outcome, (thread, start, end)) = (Outcome::default(), self.timing);
         outcome.status = if self.reason.is_some() { Status::Ran } else { Status::Cached };
         outcome.key = Hash::from_hex(&self.key).ok();
-        outcome.timing = (row + thread, (start - began).max(0.0), (end - began).max(1e-6));
+        // A killed submitter's tasks may have worked before this run began.
+        let began = began.min(start);
+        outcome.timing = (row + thread, start - began, (end - began).max(1e-6));
         (outcome.reason, outcome.values, outcome.seconds) =
             (self.reason, self.values, self.seconds);
         (outcome.warnings, outcome.traces) = (self.warnings, self.traces);

@@ -1,5 +1,6 @@
 //! One array task, on a compute node.
 
+use super::Cluster;
 use super::journal::{self, Journal, Left};
 use super::work::Piece;
 use serde::{Deserialize, Serialize};
@@ -36,6 +37,14 @@ struct Study {
     cache: PathBuf,
     out: PathBuf,
     allow_commands: bool,
+    /// What was asked of Slurm for each task.
+    resources: String,
+}
+
+impl Study {
+    fn password(&self) -> String {
+        blake3::hash(&serde_json::to_vec(self).unwrap_or_default()).to_string()
+    }
 }
 
 /// Makes the orders of one run.
@@ -49,7 +58,12 @@ pub(super) struct Orders {
 const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " (", env!("VOXBAKE_CODE"), ")");
 
 impl Orders {
-    pub fn new(plan: &Plan, options: &Options, cache: &Path, out: &Path) -> Result<Self> {
+    pub fn new(
+        plan: &Plan,
+        (options, cluster): (&Options, &Cluster),
+        cache: &Path,
+        out: &Path,
+    ) -> Result<Self> {
         let Request { recipe, set, variants, targets, folder, .. } = plan.request.clone();
         let Replay { texts, cases, .. } = plan.replay(plan.recipe_text());
         let (cases_folder, listed) = cases.map(|own| (own.folder, own.cases)).unzip();
@@ -68,6 +82,16 @@ impl Orders {
             cache: cache.into(),
             out: out.into(),
             allow_commands,
+            resources: format!(
+                "{:?}",
+                Cluster {
+                    cases_per_task: None,
+                    max_tasks: None,
+                    retries: None,
+                    file_lag: None,
+                    ..cluster.clone()
+                }
+            ),
         };
         let listed = listed.into_iter().flatten().map(|own| (own.case.clone(), own)).collect();
         Ok(Self { study, keep_going: options.keep_going, listed })
@@ -82,6 +106,10 @@ impl Orders {
         std::fs::create_dir_all(array)
             .and_then(|()| std::fs::write(Order::path(array), json))
             .map_err(|error| Error::from(error).about(array.display()))
+    }
+
+    pub fn password(&self) -> String {
+        self.study.password()
     }
 
     /// Whether an earlier submitter asked for just what this one would.
@@ -133,6 +161,7 @@ pub(crate) fn perform(
     let ((piece, rows), node) =
         (pieces.swap_remove(index), std::env::var("SLURMD_NODENAME").unwrap_or_default());
     journal.note(&format!("voxbake {VERSION} on {node}: {}", piece.label()));
+    let password = study.password();
     let Study {
         recipe,
         set,
@@ -154,14 +183,15 @@ pub(crate) fn perform(
         ..Replay::default()
     };
     // An output folder that this node does not share is left to the submitter.
-    let keep = if out.is_dir() { Keep::Share } else { Keep::StepsOnly };
+    let keep = if OutFolder::is_invited(&out, &password) { Keep::Share } else { Keep::StepsOnly };
     let plan = plan::plan(&request, &crate::catalog::with_nodes(registry), keep, Some(replay));
     let plan = Arc::new(plan.map_err(|mistakes| Error::new(mistakes.render(false)))?);
 
     let options = Options { cache: Some(cache.clone()), keep_going, allow_commands, ..options };
     voxbake_engine::study::check_permission(&plan, &options)?;
-    let joined =
-        (keep == Keep::Share).then(|| OutFolder::join(&out, &plan).map(Arc::new)).transpose()?;
+    let joined = (keep == Keep::Share)
+        .then(|| OutFolder::join(&out, &plan, password).map(Arc::new))
+        .transpose()?;
     let executed = run::execute(
         &plan,
         &options,

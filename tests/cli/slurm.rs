@@ -167,6 +167,18 @@ fn a_step_that_fails_is_run_once_and_keeps_its_own_error() {
 
 #[test]
 #[ignore = "needs Slurm: see .ci/slurm"]
+fn what_a_program_leaves_when_it_is_cancelled_is_not_kept() {
+    let lab = scripted(
+        "polite",
+        "trap 'exit 0' TERM; echo partial > said; scancel $SLURM_JOB_ID; sleep 100 & wait",
+    );
+    let arguments = "run polite.yaml --allow-commands --executor slurm --case one";
+    lab.run(arguments).exits(1).says("CANCELLED (tried 1 time)");
+    lab.ok(&format!("{arguments} --dry-run")).says("would submit 1 task");
+}
+
+#[test]
+#[ignore = "needs Slurm: see .ci/slurm"]
 fn a_task_that_times_out_says_so() {
     let lab = scripted("late", "scontrol update job=$SLURM_JOB_ID EndTime=now+1seconds; sleep 200");
     lab.run("run late.yaml --allow-commands --executor slurm --case one --time 1 --retries 0")

@@ -194,6 +194,27 @@ fn a_killed_submitter_takes_up_its_jobs_and_outlives_its_program() {
 }
 
 #[test]
+fn a_killed_submitters_tasks_leave_a_later_runs_outputs_alone() {
+    let lab = cluster("");
+    lab.write("hold", "");
+    let mut first = prepare(&lab, &mut lab.command(&format!("{RUN} --case one")))
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    wait_for(|| lab.path("one").exists());
+    first.kill().unwrap();
+    first.wait().unwrap();
+    lab.recipe(
+        "later.yaml",
+        "steps: {a: {node: phantom, size: 4}, b: {node: measure, volume: a}}\noutputs: {b.csv: b}",
+    );
+    lab.ok("run later.yaml --out out/r");
+    std::fs::remove_file(lab.path("hold")).unwrap();
+    wait_for(|| lab.text("queue/1_0").contains("COMPLETED"));
+    assert!(!lab.path("out/r/one/said.txt").exists());
+}
+
+#[test]
 fn a_study_in_parts_has_one_record_here_and_on_a_cluster() {
     let lab = cluster("");
     let repeats: Vec<usize> = (0..2000).collect();

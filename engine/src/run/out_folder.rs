@@ -16,6 +16,9 @@ use voxbake_cache::{Area, Hash, Store};
 use voxbake_core::{Error, Result, bail};
 use voxbake_formats::{CODE, EncodedFile};
 
+/// Holds the password of the processes that may write beside the run that holds the folder.
+const INVITATION: &str = ".voxbake-tasks";
+
 pub struct OutFolder {
     /// As the user gave it.
     pub path: PathBuf,
@@ -29,7 +32,8 @@ pub struct OutFolder {
     /// Where the cache keeps `written`, unless the folder is another run's.
     note: Mutex<Option<Hash>>,
     _lock: Option<File>,
-    is_joined: bool,
+    /// Of a process that joined another's run.
+    password: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,15 +58,32 @@ impl OutFolder {
         if let Some(Err(TryLockError::WouldBlock)) = folder_lock.as_ref().map(File::try_lock) {
             bail!("another run is writing to {}", path.display(); "wait for it, or choose another folder with `--out`");
         }
-        Self::new(path, plan, folder_lock, false)
+        Self::new(path, plan, folder_lock, None)
     }
 
-    /// For a process that writes some outputs of the run that holds the folder.
-    pub fn join(path: &Path, plan: &Plan) -> Result<Self> {
-        Self::new(path, plan, None, true)
+    /// Lets the processes that know the password write outputs, and no others. They may outlive this run.
+    pub fn invite(&self, password: Option<&str>) -> Result<()> {
+        match password {
+            Some(password) => self.write(INVITATION, password.as_bytes()),
+            None => fs::remove_file(self.path.join(INVITATION)).or(Ok(())),
+        }
     }
 
-    fn new(path: &Path, plan: &Plan, folder_lock: Option<File>, is_joined: bool) -> Result<Self> {
+    pub fn is_invited(path: &Path, password: &str) -> bool {
+        fs::read(path.join(INVITATION)).is_ok_and(|own| own == password.as_bytes())
+    }
+
+    /// For a process that was invited.
+    pub fn join(path: &Path, plan: &Plan, password: String) -> Result<Self> {
+        Self::new(path, plan, None, Some(password))
+    }
+
+    fn new(
+        path: &Path,
+        plan: &Plan,
+        folder_lock: Option<File>,
+        password: Option<String>,
+    ) -> Result<Self> {
         let own_files = plan
             .input_paths()
             .chain(plan.own_files.iter().map(AsRef::as_ref))
@@ -77,7 +98,7 @@ impl OutFolder {
             accepting: RwLock::new(true),
             note: Mutex::default(),
             _lock: folder_lock,
-            is_joined,
+            password,
         };
         folder.check(plan)?;
         Ok(folder)
@@ -146,6 +167,9 @@ impl OutFolder {
         if !*accepting {
             bail!("interrupted");
         }
+        if self.password.as_ref().is_some_and(|password| !Self::is_invited(&self.path, password)) {
+            bail!("another run has taken over {}", self.path.display());
+        }
         let paths: Vec<PathBuf> = files.iter().map(|file| self.path.join(&file.path)).collect();
         paths.iter().try_for_each(|path| self.check_not_an_input(path))?;
         let partial = paths.iter().zip(encoded).map(|(path, file)| {
@@ -174,7 +198,7 @@ impl OutFolder {
         let name = blake3::hash(
             format!("outputs {CODE} {:?}{}", self.canonical, part.part_suffix()).as_bytes(),
         );
-        let name = Some(name).filter(|_| !self.is_joined);
+        let name = Some(name).filter(|_| self.password.is_none());
         let note = store
             .zip(name)
             .and_then(|(store, name)| store.get(Area::Notes, &name))

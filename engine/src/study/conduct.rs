@@ -44,9 +44,10 @@ impl Executor for Here {
         &self,
         _: &Arc<Plan>,
         _: &Options,
-        _: Option<&Arc<OutFolder>>,
+        out: Option<&Arc<OutFolder>>,
         _: &mut dyn Observer,
     ) -> Result<Box<dyn Sites>> {
+        out.map_or(Ok(()), |out| out.invite(None))?;
         Ok(Box::new(Here))
     }
 }

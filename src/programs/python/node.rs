@@ -147,7 +147,7 @@ impl Node for Python {
             } else if !is_stale {
                 lock(&self.pool.idle).push(worker);
                 cx.note_traces(facts, printed);
-                return Ok(values);
+                return process::check_not_stopped(cx).map(|()| values);
             }
         }
     }
