@@ -17,6 +17,24 @@ def attach_poses(frames: Volume, poses: Table, *, of: str = ..., output: None = 
 def attach_poses(frames: Volume, poses: Table, *, of: str = ..., output: str) -> Any: ...
 
 @overload
+def auto_threshold(volume: Volume, mask: Volume | None = ..., *, method: str = ..., levels: int | None = ..., percentile: float | None = ..., bins: int = ..., dark: bool = ..., output: None = ...) -> Volume:
+    'Finds a threshold from the histogram, and selects the voxels above it.'
+@overload
+def auto_threshold(volume: Volume, mask: Volume | None = ..., *, method: str = ..., levels: int | None = ..., percentile: float | None = ..., bins: int = ..., dark: bool = ..., output: str) -> Any: ...
+
+@overload
+def bias_correct(volume: Volume, mask: Volume | None = ..., *, shrink: int | Sequence[int] | None = ..., levels: int = ..., iterations: int = ..., tolerance: float = ..., fwhm: float = ..., output: None = ...) -> Volume:
+    "Removes the slow shading that an MRI's coils leave, by N4 (Tustison et al. 2010)."
+@overload
+def bias_correct(volume: Volume, mask: Volume | None = ..., *, shrink: int | Sequence[int] | None = ..., levels: int = ..., iterations: int = ..., tolerance: float = ..., fwhm: float = ..., output: str) -> Any: ...
+
+@overload
+def bind_model(model: Opaque, weights: Opaque, *, output: None = ...) -> Opaque:
+    'Gives a model the skeleton and the skin weights, which a `.glb` file then carries.'
+@overload
+def bind_model(model: Opaque, weights: Opaque, *, output: str) -> Any: ...
+
+@overload
 def bone_motion(armature: Opaque, *, label: int, output: None = ...) -> Transform:
     'Gives the turn and shift that takes one bone of the human armature into the T-pose.'
 @overload
@@ -83,6 +101,18 @@ def compare(volume: Volume, reference: Volume, scan: Volume | None = ..., *, met
 def compare(volume: Volume, reference: Volume, scan: Volume | None = ..., *, metrics: Sequence[str] | None = ..., bins: int = ..., tolerance: float | None = ..., lesion_overlap: float | None = ..., labels: Mapping[str, int | Sequence[int]] | None = ..., overall: str | None = ..., output: str) -> Any: ...
 
 @overload
+def compare_joints(armature: Opaque, reference: Opaque, *, tolerance: float = ..., output: None = ...) -> Table:
+    'Scores the 21 human joints against their true places.'
+@overload
+def compare_joints(armature: Opaque, reference: Opaque, *, tolerance: float = ..., output: str) -> Any: ...
+
+@overload
+def compare_slices(fixed: Volume, moving: Volume, transform: Transform | None = ..., *, point: Sequence[float] | None = ..., size: int = ..., output: None = ...) -> Picture:
+    'Shows how well two images lie on each other, in the three planes.'
+@overload
+def compare_slices(fixed: Volume, moving: Volume, transform: Transform | None = ..., *, point: Sequence[float] | None = ..., size: int = ..., output: str) -> Any: ...
+
+@overload
 def compare_tables(table: Table, reference: Table, *, output: None = ...) -> Table:
     'Scores measurements against their true values.'
 @overload
@@ -105,6 +135,12 @@ def compound(sweep: Opaque, calibration: Transform | None = ..., config: Table |
     'Builds a volume from tracked frames, in the Reference frame if there is one.'
 @overload
 def compound(sweep: Opaque, calibration: Transform | None = ..., config: Table | None = ..., like: Volume | None = ..., *, method: str | None = ..., mode: str | None = ..., spacing: float | None = ..., gap: float | None = ..., smoothing: float = ..., region: Sequence[int] | None = ..., output: str) -> Any: ...
+
+@overload
+def correct_labels(volume: Volume, corrections: Volume | None = ..., *, output: None = ...) -> Volume:
+    "Lays corrections over labels, as the viewer's brush saves them."
+@overload
+def correct_labels(volume: Volume, corrections: Volume | None = ..., *, output: str) -> Any: ...
 
 @overload
 def crop(volume: Volume, mask: Volume | None = ..., *, start: Sequence[int] | None = ..., size: Sequence[int] | None = ..., bounds: Sequence[Sequence[float]] | None = ..., margin: float = ..., output: None = ...) -> Volume:
@@ -131,6 +167,12 @@ def decimate(mesh: Mesh, *, keep: float | None = ..., triangles: int | None = ..
 def decimate(mesh: Mesh, *, keep: float | None = ..., triangles: int | None = ..., output: str) -> Any: ...
 
 @overload
+def decimate_model(model: Opaque, *, triangles: int = ..., output: None = ...) -> Opaque:
+    "Reduces the triangles of all a model's parts together, so that neighbours still fit exactly."
+@overload
+def decimate_model(model: Opaque, *, triangles: int = ..., output: str) -> Any: ...
+
+@overload
 def describe_sweeps(transversal: Opaque, longitudinal: Opaque, *, output: None = ...) -> Table:
     "Lists the frames' poses, and how well the sweeps agree before and after they were placed."
 @overload
@@ -143,16 +185,22 @@ def dicom_seg(volume: Volume, source: Opaque, names: Table | None = ..., *, enco
 def dicom_seg(volume: Volume, source: Opaque, names: Table | None = ..., *, encoding: str = ..., description: str = ..., output: str) -> Any: ...
 
 @overload
+def diffuse(volume: Volume, *, method: str = ..., iterations: int | None = ..., conductance: float = ..., time_step: float = ..., output: None = ...) -> Volume:
+    'Denoises a scan, of speckle too, and keeps its edges.'
+@overload
+def diffuse(volume: Volume, *, method: str = ..., iterations: int | None = ..., conductance: float = ..., time_step: float = ..., output: str) -> Any: ...
+
+@overload
 def dilate(volume: Volume, *, radius: float | Sequence[float], shape: str = ..., output: None = ...) -> Volume:
     'Grows a mask: each voxel takes the greatest value near it.'
 @overload
 def dilate(volume: Volume, *, radius: float | Sequence[float], shape: str = ..., output: str) -> Any: ...
 
 @overload
-def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., output: None = ...) -> Transform:
+def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., precision: float | None = ..., output: None = ...) -> Transform:
     'Samples a transform, or its inverse, as a displacement field, which can be written as NIfTI.'
 @overload
-def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., output: str) -> Any: ...
+def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., precision: float | None = ..., output: str) -> Any: ...
 
 @overload
 def distance(volume: Volume, *, signed: bool = ..., output: None = ...) -> Volume:
@@ -197,6 +245,18 @@ def find_bone(sweep: Opaque, calibration: Transform | None = ..., config: Table 
 def find_bone(sweep: Opaque, calibration: Transform | None = ..., config: Table | None = ..., *, output: str) -> Any: ...
 
 @overload
+def find_joints(volume: Volume, joints: Opaque | Points | None = ..., *, output: None = ...) -> Opaque:
+    'Finds the 21 joints of a fetus, child or adult from its shape, in any pose and orientation.'
+@overload
+def find_joints(volume: Volume, joints: Opaque | Points | None = ..., *, output: str) -> Any: ...
+
+@overload
+def find_twist(weights: Opaque, *, enabled: bool = ..., output: None = ...) -> Table:
+    'Finds how far the trunk, neck and limbs of a human body are twisted, for `pose` to undo.'
+@overload
+def find_twist(weights: Opaque, *, enabled: bool = ..., output: str) -> Any: ...
+
+@overload
 def follow_speckle(volume: Volume, *, length: float | None = ..., align: bool = ..., speckle: bool = ..., output: None = ...) -> Opaque:
     'Places the frames of one dense sweep by their speckle.'
 @overload
@@ -227,10 +287,22 @@ def gaussian(volume: Volume, *, sigma: float | Sequence[float], output: None = .
 def gaussian(volume: Volume, *, sigma: float | Sequence[float], output: str) -> Any: ...
 
 @overload
+def gradient(volume: Volume, *, sigma: float = ..., component: str = ..., output: None = ...) -> Volume:
+    'Gives how fast the values change, per mm.'
+@overload
+def gradient(volume: Volume, *, sigma: float = ..., component: str = ..., output: str) -> Any: ...
+
+@overload
 def isosurface(volume: Volume | None = ..., field: Opaque | None = ..., *, level: float = ..., closed: bool = ..., resolution: float | None = ..., trim: float | None = ..., regularize: bool | None = ..., output: None = ...) -> Mesh:
     'Meshes the surface where a volume or a field crosses a level.'
 @overload
 def isosurface(volume: Volume | None = ..., field: Opaque | None = ..., *, level: float = ..., closed: bool = ..., resolution: float | None = ..., trim: float | None = ..., regularize: bool | None = ..., output: str) -> Any: ...
+
+@overload
+def jointed_fetus(*, seed: int = ..., weeks: float = ..., spacing: float = ..., speckle: float = ..., joint_error: float = ..., without: Sequence[str] = ..., output: None = ...) -> Volume:
+    'Generates an ultrasound scan of a fetus in a random pose and orientation.'
+@overload
+def jointed_fetus(*, seed: int = ..., weeks: float = ..., spacing: float = ..., speckle: float = ..., joint_error: float = ..., without: Sequence[str] = ..., output: str) -> Any: ...
 
 @overload
 def label_meshes(volume: Volume, tissues: Table | None = ..., *, smoothing: int = ..., output: None = ...) -> Opaque:
@@ -287,10 +359,10 @@ def measure(volume: Volume | None = ..., mask: Volume | None = ..., mesh: Mesh |
 def measure(volume: Volume | None = ..., mask: Volume | None = ..., mesh: Mesh | None = ..., *, whole: bool = ..., output: str) -> Any: ...
 
 @overload
-def measure_body(segments: Volume, armature: Opaque, *, output: None = ...) -> Table:
+def measure_body(segments: Volume, armature: Opaque, *, biometry: bool | None = ..., gestational_age: float | str | None = ..., femur_shaft: float | None = ..., output: None = ...) -> Table:
     'Measures a body in the T-pose.'
 @overload
-def measure_body(segments: Volume, armature: Opaque, *, output: str) -> Any: ...
+def measure_body(segments: Volume, armature: Opaque, *, biometry: bool | None = ..., gestational_age: float | str | None = ..., femur_shaft: float | None = ..., output: str) -> Any: ...
 
 @overload
 def median(volume: Volume, *, radius: int | Sequence[int] = ..., output: None = ...) -> Volume:
@@ -335,6 +407,12 @@ def noise(volume: Volume, *, sigma: float = ..., speckle: float = ..., seed: int
 def noise(volume: Volume, *, sigma: float = ..., speckle: float = ..., seed: int = ..., output: str) -> Any: ...
 
 @overload
+def normalize(volume: Volume, mask: Volume | None = ..., reference: Volume | None = ..., reference_mask: Volume | None = ..., *, method: str | None = ..., percentiles: Sequence[float] = ..., clip: bool = ..., output: None = ...) -> Volume:
+    "Brings a scan's values to a common scale."
+@overload
+def normalize(volume: Volume, mask: Volume | None = ..., reference: Volume | None = ..., reference_mask: Volume | None = ..., *, method: str | None = ..., percentiles: Sequence[float] = ..., clip: bool = ..., output: str) -> Any: ...
+
+@overload
 def nwire_calibration(sweep: Opaque, wires: Opaque, validation: Opaque | None = ..., registration: Transform | None = ..., *, output: None = ...) -> Transform:
     'Finds the map from pixels to the probe, from scans of N-shaped wires (Zhang 2003, section 5.2).'
 @overload
@@ -377,10 +455,10 @@ def place_sweeps(sweeps: Sequence[Opaque], calibration: Transform | None = ..., 
 def place_sweeps(sweeps: Sequence[Opaque], calibration: Transform | None = ..., config: Table | None = ..., tracker: Opaque | None = ..., *, align: str = ..., most: float = ..., lag: float = ..., output: str) -> Any: ...
 
 @overload
-def pose(weights: Opaque, volume: Volume | None = ..., mesh: Mesh | None = ..., pose: Table | None = ..., *, method: str = ..., start: str | None = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., time: float = ..., spacing: float | None = ..., fill: float = ..., output: None = ...) -> Volume:
+def pose(weights: Opaque, volume: Volume | None = ..., mesh: Mesh | None = ..., pose: Table | None = ..., twist: Table | None = ..., *, method: str = ..., start: str | None = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., time: float = ..., spacing: float | None = ..., fill: float = ..., output: None = ...) -> Volume:
     'Moves a skinned volume or mesh to the T-pose, or to given rotations and scales of its bones.'
 @overload
-def pose(weights: Opaque, volume: Volume | None = ..., mesh: Mesh | None = ..., pose: Table | None = ..., *, method: str = ..., start: str | None = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., time: float = ..., spacing: float | None = ..., fill: float = ..., output: str) -> Any: ...
+def pose(weights: Opaque, volume: Volume | None = ..., mesh: Mesh | None = ..., pose: Table | None = ..., twist: Table | None = ..., *, method: str = ..., start: str | None = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., time: float = ..., spacing: float | None = ..., fill: float = ..., output: str) -> Any: ...
 
 @overload
 def pose_error(poses: Table, reference: Table, *, output: None = ...) -> Table:
@@ -389,10 +467,10 @@ def pose_error(poses: Table, reference: Table, *, output: None = ...) -> Table:
 def pose_error(poses: Table, reference: Table, *, output: str) -> Any: ...
 
 @overload
-def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., seed: int = ..., output: None = ...) -> Picture:
+def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., labels: Volume | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., focus: float | None = ..., gain: float | None = ..., dynamic_range: float | None = ..., pressed: bool | None = ..., seed: int = ..., output: None = ...) -> Picture:
     'Simulates an ultrasound probe on a body, at rest or in any pose (Stagnoli 2023).'
 @overload
-def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., seed: int = ..., output: str) -> Any: ...
+def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., labels: Volume | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., focus: float | None = ..., gain: float | None = ..., dynamic_range: float | None = ..., pressed: bool | None = ..., seed: int = ..., output: str) -> Any: ...
 
 @overload
 def probe_delay(sweep: Opaque, tracker: Opaque | None = ..., *, most: float = ..., tool: str | None = ..., output: None = ...) -> Table:
@@ -437,6 +515,18 @@ def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., mov
 def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., output: str) -> Any: ...
 
 @overload
+def register_deformable(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, metric: str = ..., smoothness: float = ..., spacing: float | None = ..., iterations: int = ..., output: None = ...) -> Transform:
+    'Finds a smooth, invertible deformation under which `moving` best matches `fixed`.'
+@overload
+def register_deformable(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, metric: str = ..., smoothness: float = ..., spacing: float | None = ..., iterations: int = ..., output: str) -> Any: ...
+
+@overload
+def relabel(volume: Volume, table: Table | None = ..., *, map: Mapping[str, int] = ..., others: str = ..., min_volume: float = ..., connectivity: int = ..., by_size: bool = ..., output: None = ...) -> Volume:
+    'Renumbers labels by a map or by size, and drops their small pieces.'
+@overload
+def relabel(volume: Volume, table: Table | None = ..., *, map: Mapping[str, int] = ..., others: str = ..., min_volume: float = ..., connectivity: int = ..., by_size: bool = ..., output: str) -> Any: ...
+
+@overload
 def render(volume: Volume | None = ..., mesh: Mesh | Opaque | None = ..., tissues: Table | None = ..., armature: Opaque | None = ..., curves: Opaque | None = ..., *, mode: str | None = ..., view: str = ..., azimuth: float = ..., elevation: float = ..., size: int = ..., level: float | None = ..., window: Sequence[float] | None = ..., color: Sequence[int] = ..., transfer: Sequence[Sequence[float]] = ..., show: Sequence[int] = ..., hide: Sequence[int] = ..., letters: bool = ..., output: None = ...) -> Picture:
     'Draws a volume or a mesh in parallel projection.'
 @overload
@@ -473,10 +563,22 @@ def rib_cage(*, pairs: int = ..., output: None = ...) -> Volume:
 def rib_cage(*, pairs: int = ..., output: str) -> Any: ...
 
 @overload
+def rig_body(volume: Volume, armature: Opaque | None = ..., tissues: Table | None = ..., *, method: str = ..., blend: float = ..., rigid_bones: bool = ..., output: None = ...) -> Volume:
+    'Binds a labelled body or a CT to an armature, so that its bones stay rigid and its flesh bends.'
+@overload
+def rig_body(volume: Volume, armature: Opaque | None = ..., tissues: Table | None = ..., *, method: str = ..., blend: float = ..., rigid_bones: bool = ..., output: str) -> Any: ...
+
+@overload
 def rotate(volume: Volume, transform: Transform | None = ..., *, axis: str | Sequence[float] | None = ..., degrees: float | None = ..., from_: str | Sequence[float] | None = ..., to: str | Sequence[float] | None = ..., center: Sequence[float] | None = ..., grid: str = ..., interpolation: str | None = ..., fill: float = ..., output: None = ...) -> Volume:
     "Turns a volume's content in LPS space."
 @overload
 def rotate(volume: Volume, transform: Transform | None = ..., *, axis: str | Sequence[float] | None = ..., degrees: float | None = ..., from_: str | Sequence[float] | None = ..., to: str | Sequence[float] | None = ..., center: Sequence[float] | None = ..., grid: str = ..., interpolation: str | None = ..., fill: float = ..., output: str) -> Any: ...
+
+@overload
+def scan_or_mesh(volume: Volume | None = ..., mesh: Mesh | None = ..., *, voxels: int = ..., output: None = ...) -> Volume:
+    'Lets a recipe take a scan or a closed mesh: a scan passes unchanged, and a mesh is filled.'
+@overload
+def scan_or_mesh(volume: Volume | None = ..., mesh: Mesh | None = ..., *, voxels: int = ..., output: str) -> Any: ...
 
 @overload
 def score_ribs(ct: Volume, centerlines: Opaque, checks: Table | None = ..., points: Table | None = ..., labels: Volume | None = ..., *, scan: str | None = ..., within: float = ..., degrees: float = ..., axis: Sequence[float] = ..., output: None = ...) -> Table:
@@ -521,16 +623,28 @@ def shrink(volume: Volume, *, factor: int | Sequence[int], output: None = ...) -
 def shrink(volume: Volume, *, factor: int | Sequence[int], output: str) -> Any: ...
 
 @overload
-def skin(volume: Volume, armature: Opaque, *, method: str = ..., blend: float = ..., output: None = ...) -> Volume:
+def skeletonize(volume: Volume, *, prune: float = ..., output: None = ...) -> Volume:
+    'Thins a mask to its centerlines, and traces their branches with radii (Lee, Kashyap and Chu 1994).'
+@overload
+def skeletonize(volume: Volume, *, prune: float = ..., output: str) -> Any: ...
+
+@overload
+def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, method: str = ..., blend: float = ..., output: None = ...) -> Volume:
     'Binds a body to an armature: which bone each voxel belongs to, and how it follows them.'
 @overload
-def skin(volume: Volume, armature: Opaque, *, method: str = ..., blend: float = ..., output: str) -> Any: ...
+def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, method: str = ..., blend: float = ..., output: str) -> Any: ...
 
 @overload
 def slice(volume: Volume, overlay: Volume | None = ..., *, plane: str | None = ..., normal: str | Sequence[float] | None = ..., point: Sequence[float] | None = ..., index: int | None = ..., size: int = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., letters: bool = ..., output: None = ...) -> Picture:
     'Cuts a plane through a volume.'
 @overload
 def slice(volume: Volume, overlay: Volume | None = ..., *, plane: str | None = ..., normal: str | Sequence[float] | None = ..., point: Sequence[float] | None = ..., index: int | None = ..., size: int = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., letters: bool = ..., output: str) -> Any: ...
+
+@overload
+def smooth_armpits(volume: Volume, segments: Volume, armature: Opaque, *, width: float = ..., output: None = ...) -> Volume:
+    'Rounds off the armpits of a T-pose.'
+@overload
+def smooth_armpits(volume: Volume, segments: Volume, armature: Opaque, *, width: float = ..., output: str) -> Any: ...
 
 @overload
 def smooth_mesh(mesh: Mesh, *, method: str = ..., iterations: int = ..., output: None = ...) -> Mesh:
@@ -653,10 +767,28 @@ def vessel(*, diseased: bool = ..., coarser: int = ..., output: None = ...) -> V
 def vessel(*, diseased: bool = ..., coarser: int = ..., output: str) -> Any: ...
 
 @overload
+def vesselness(volume: Volume, *, sigmas: Sequence[float] = ..., dark: bool = ..., alpha: float = ..., beta: float = ..., gamma: float | None = ..., output: None = ...) -> Volume:
+    'Brings out tubes such as vessels, from 0 to 1 (Frangi et al. 1998).'
+@overload
+def vesselness(volume: Volume, *, sigmas: Sequence[float] = ..., dark: bool = ..., alpha: float = ..., beta: float = ..., gamma: float | None = ..., output: str) -> Any: ...
+
+@overload
+def vote(volumes: Sequence[Volume], *, method: str = ..., undecided: int | None = ..., probability: bool = ..., output: None = ...) -> Volume:
+    'Finds the consensus of several segmentations, and scores each against it.'
+@overload
+def vote(volumes: Sequence[Volume], *, method: str = ..., undecided: int | None = ..., probability: bool = ..., output: str) -> Any: ...
+
+@overload
 def voxelize(mesh: Mesh, like: Volume | None = ..., *, spacing: float | Sequence[float] | None = ..., output: None = ...) -> Volume:
     "Fills a closed mesh: 1 where a voxel's centre is inside."
 @overload
 def voxelize(mesh: Mesh, like: Volume | None = ..., *, spacing: float | Sequence[float] | None = ..., output: str) -> Any: ...
+
+@overload
+def watershed(volume: Volume, markers: Volume | Points, mask: Volume | None = ..., *, connectivity: int = ..., invert: bool = ..., output: None = ...) -> Volume:
+    'Floods a landscape from markers, lowest ground first, until the labels meet on its ridges (Meyer 1994).'
+@overload
+def watershed(volume: Volume, markers: Volume | Points, mask: Volume | None = ..., *, connectivity: int = ..., invert: bool = ..., output: str) -> Any: ...
 
 @overload
 def weight_map(weights: Opaque, *, bone: str, output: None = ...) -> Volume:

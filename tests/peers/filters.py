@@ -218,7 +218,7 @@ def check_skeletons_are_scikit_images():
     wanted, pieces = morphology.skeletonize(mask), ndimage.label(mask, np.ones((3, 3, 3)))[0]
     # scikit-image thins some small pieces to nothing, and eats ribbons from their ends.
     kept = np.isin(pieces, pieces[wanted])
-    assert (array(found) != wanted)[kept].sum() < 0.05 * wanted.sum(), (array(found) != wanted)[
+    assert (array(found) != wanted)[kept].sum() < 0.01 * wanted.sum(), (array(found) != wanted)[
         kept
     ].sum() / wanted.sum()
     radii = np.unique(ndimage.distance_transform_edt(mask, 3)[array(found) > 0].round(3))

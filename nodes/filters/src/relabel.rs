@@ -116,7 +116,10 @@ pub fn relabel(
         *kept.entry(old).or_default() +=
             if run.label == 0 { 0 } else { u64::from(run.end - run.start) };
     }
-    if !map.is_empty() && !kept.is_empty() && kept.keys().all(|label| !map.contains_key(label)) {
+    if (table.is_some() || !map.is_empty())
+        && !kept.is_empty()
+        && kept.keys().all(|label| !map.contains_key(label))
+    {
         cx.warn("the volume has none of the labels that the map names");
     }
     let ranks =

@@ -68,7 +68,7 @@ pub fn thinned(
 
 /// Where all of a stretch could go at once, nothing would be left of it. Another side's turn thins it.
 fn spare_ribbons(left: &BitVolume, candidates: &mut Vec<[usize; 3]>) -> Result<()> {
-    const SHORTEST: usize = 10;
+    const SHORTEST: usize = 6;
     let mut going = BitVolume::empty(left.size())?;
     candidates.iter().for_each(|&index| going.set(index));
     let is_loose = |index: &[usize; 3]| surroundings(left, *index) == surroundings(&going, *index);
