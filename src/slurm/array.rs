@@ -3,9 +3,9 @@
 use super::commands::{self, JobId};
 use super::elsewhere::Elsewhere;
 use super::journal::{self, Told};
+use super::piece::Piece;
 use super::submit::{id_file, patiently};
 use super::task::{Order, Orders};
-use super::work::Piece;
 use super::{Cluster, folder};
 use std::collections::BTreeMap;
 use std::path::PathBuf;

@@ -1,7 +1,7 @@
 //! Gathering a run from the journals of its tasks.
 
 use super::journal::Told;
-use super::work::Piece;
+use super::piece::Piece;
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;

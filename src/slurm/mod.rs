@@ -11,6 +11,7 @@ mod elsewhere;
 mod executor;
 mod folder;
 mod journal;
+mod piece;
 mod retry;
 mod submit;
 mod task;

@@ -2,7 +2,7 @@
 
 use super::Cluster;
 use super::journal::{self, Journal, Left};
-use super::work::Piece;
+use super::piece::Piece;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};

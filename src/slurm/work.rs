@@ -1,7 +1,7 @@
 //! What is still to do, cut into the pieces that tasks take.
 
 use super::elsewhere::Elsewhere;
-use serde::{Deserialize, Serialize};
+use super::piece::Piece;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use voxbake_core::Result;
@@ -12,14 +12,6 @@ use voxbake_engine::run::{self, Options, OutFolder, Outcome, Setting, Status};
 const WRITTEN_HERE: u64 = 1 << 29;
 /// What each of them counts as at least.
 const LEAST_OUTPUT: u64 = 1 << 20;
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Piece {
-    /// Empty if the recipe has none.
-    pub cases: Vec<String>,
-    /// For the piece that all cases share: its steps.
-    pub shared: Vec<String>,
-}
 
 #[derive(Default)]
 pub(super) struct Work {
@@ -86,26 +78,4 @@ fn unwritten_outputs<'a>(
         let slot = task.inputs[0].1;
         Some((&part.entries[task.entry], outcomes[slot.task.index()].values.get(slot.port)?.size))
     })
-}
-
-impl Piece {
-    pub fn of(cases: &[String]) -> Self {
-        Self {
-            cases: cases.iter().filter(|case| !case.is_empty()).cloned().collect(),
-            shared: Vec::new(),
-        }
-    }
-
-    /// Its cases, or else the empty name.
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.cases.iter().map(String::as_str).chain(self.cases.is_empty().then_some(""))
-    }
-
-    pub fn label(&self) -> String {
-        match self.cases.len() {
-            _ if !self.shared.is_empty() => "the steps that all cases share".into(),
-            0 => "the recipe".into(),
-            _ => voxbake_engine::support::words::some_of(&self.cases, 3),
-        }
-    }
 }
