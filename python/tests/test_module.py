@@ -1,6 +1,7 @@
 """The module `voxbake`."""
 
 import os
+import re
 import signal
 import sys
 import threading
@@ -75,7 +76,7 @@ def test_ctrl_c_arrives_from_a_thread_that_runs_meanwhile(lab):
 
 
 def test_every_node_has_its_function_and_stub(lab):
-    listed = [line.split()[0] for line in lab.command("nodes").splitlines() if line[:1].isalpha()]
+    listed = sorted(re.findall(r"^  (\w+)  ", lab.command("nodes"), re.MULTILINE))
     assert nodes.__all__ == listed
     assert all(getattr(nodes, name).__doc__.startswith(name) for name in listed)
     stubs = Path(nodes.__file__).with_suffix(".pyi").read_text()
