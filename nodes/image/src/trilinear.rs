@@ -7,8 +7,13 @@ use voxbake_core::{
 
 /// Points that share a whole-numbered origin, which keeps their coordinates small and precise.
 const BLOCK: usize = 64;
+/// The rows and slices that an oblique map takes together. With more slices, those of a 512×512 scan
+/// push each other out of the cache.
+const BRICK: [usize; 2] = [32, 8];
+/// The slices that an upright map takes together.
+const SLAB: usize = 16;
 
-/// A voxel type whose neighbouring pair fits in 32 bits.
+/// A voxel type that single precision holds with room to spare.
 trait Narrow: Scalar {
     fn from_bits(bits: u32) -> Self;
 
@@ -64,35 +69,55 @@ struct Source<'a, T> {
 
 impl<T: Narrow> Source<'_, T> {
     fn resample(&self, [nx, ny, nz]: [usize; 3], fill: f64, cx: &Context) -> Result<Voxels> {
-        const SLAB: usize = 16;
         let mut voxels = buffer::zeroed::<T>(nx * ny * nz)?;
         let steps = self.map.linear;
         let upright = (steps - voxbake_core::Mat3::from_diagonal(&steps.diagonal())).amax() < 1e-9;
-        cx.begin(nz.div_ceil(SLAB));
-        parallel::try_chunks(&mut voxels, nx * ny * SLAB, |slab, out| {
-            let slices = slab * SLAB..nz.min((slab + 1) * SLAB);
-            let mut planes = Planes::new(self, [nx, ny]);
-            // An oblique row shares its voxels with the rows beside it both ways, so go in tiles.
-            let tile = if upright { ny } else { 8 };
-            for (first, k) in
-                (0..ny).step_by(tile).flat_map(|first| slices.clone().map(move |k| (first, k)))
-            {
-                for j in first..ny.min(first + tile) {
-                    let row = &mut out[((k - slices.start) * ny + j) * nx..][..nx];
-                    let inside = Sampler::covered(self.map, self.size, j, k, nx);
-                    if fill != 0.0 {
-                        row.fill(T::from_f64(fill));
-                    }
-                    match upright {
-                        _ if inside.is_empty() => {}
-                        true => planes.row(self, j, k, inside, row),
-                        false => self.oblique_row(j, k, inside, row),
-                    }
-                }
+        let slices = if upright { SLAB } else { BRICK[1] };
+        cx.begin(nz.div_ceil(slices));
+        parallel::try_chunks(&mut voxels, nx * ny * slices, |slab, out| {
+            if fill != 0.0 {
+                out.fill(T::from_f64(fill));
+            }
+            match upright {
+                true => self.upright_slab([nx, ny], slab * slices, out),
+                false => self.oblique_slab([nx, ny], slab * slices, out),
             }
             cx.tick()
         })?;
         Ok(T::wrap(voxels))
+    }
+
+    fn upright_slab(&self, [nx, ny]: [usize; 2], first: usize, out: &mut [T]) {
+        let mut planes = Planes::new(self, [nx, ny]);
+        for (n, row) in out.chunks_mut(nx).enumerate() {
+            let (j, k) = (n % ny, first + n / ny);
+            let inside = Sampler::covered(self.map, self.size, j, k, nx);
+            if !inside.is_empty() {
+                planes.row(self, j, k, inside, row);
+            }
+        }
+    }
+
+    /// An oblique row shares its voxels with the rows beside it both ways. Going a brick at a time,
+    /// one block of each of its rows, finds them in the cache.
+    fn oblique_slab(&self, [nx, ny]: [usize; 2], first: usize, out: &mut [T]) {
+        let (slices, mut rows) = (out.len() / (nx * ny), Vec::new());
+        for top in (0..ny).step_by(BRICK[0]) {
+            for (j, k) in
+                (0..slices).flat_map(|k| (top..ny.min(top + BRICK[0])).map(move |j| (j, k)))
+            {
+                rows.push((j, k, Sampler::covered(self.map, self.size, j, first + k, nx)));
+            }
+            while !rows.is_empty() {
+                rows.retain_mut(|(j, k, left)| {
+                    let block = left.start..left.end.min(left.start + BLOCK);
+                    let row = &mut out[(*k * ny + *j) * nx..];
+                    self.oblique_block([block.start, *j, first + *k], &mut row[block.clone()]);
+                    left.start = block.end;
+                    left.start < left.end
+                });
+            }
+        }
     }
 
     /// For an upright map: the voxel at or before output index `n`, and the fraction past it.
@@ -102,118 +127,48 @@ impl<T: Narrow> Source<'_, T> {
         (low, (place - low as f64).clamp(0.0, 1.0) as f32)
     }
 
-    fn oblique_row(&self, j: usize, k: usize, inside: Range<usize>, row: &mut [T]) {
-        for (first, out) in inside.clone().step_by(BLOCK).zip(row[inside].chunks_mut(BLOCK)) {
-            let start = self.map.apply(Vec3::new(first as f64, j as f64, k as f64));
-            let lines = [0, 1, 2].map(|axis| {
-                let origin = start[axis] as i32;
-                let (start, step) =
-                    ((start[axis] - f64::from(origin)) as f32, self.map.linear[(axis, 0)] as f32);
-                Line { origin, start, step, last: self.size[axis] as i32 - 1 }
-            });
-            let mut values = [0.0; BLOCK];
-            self.block(&lines, &mut values[..out.len().next_multiple_of(8)]);
-            vectorized!(
-                out.iter_mut().zip(&values).for_each(|(out, &value)| *out = T::rounded(value))
-            );
-        }
+    /// Fills `out`, which starts at the output's index `first`.
+    fn oblique_block(&self, first: [usize; 3], out: &mut [T]) {
+        let start = self.map.apply(Vec3::new(first[0] as f64, first[1] as f64, first[2] as f64));
+        let line = |axis: usize| {
+            let origin = start[axis] as i32;
+            let (start, step) =
+                ((start[axis] - f64::from(origin)) as f32, self.map.linear[(axis, 0)] as f32);
+            Line { origin, start, step, last: self.size[axis] as i32 - 1 }
+        };
+        vectorized!(self.block(&[line(0), line(1), line(2)], out));
     }
 
-    fn block(&self, lines: &[Line; 3], out: &mut [f32]) {
-        #[cfg(target_arch = "x86_64")]
-        if voxbake_core::simd::has_avx2() {
-            // SAFETY: AVX2 was just found.
-            return unsafe { self.block_avx2(lines, out) };
-        }
-        let [nx, ny, _] = self.size;
-        for (n, out) in out.iter_mut().enumerate() {
-            let [(i, u), (j, v), (k, w)] = lines.map(|line| line.split(n));
-            let cell = &self.data[(k * ny + j) * nx + i..];
-            let edge = |at: usize| lerp(cell[at].to_f32(), cell[at + 1].to_f32(), u);
-            *out = lerp(lerp(edge(0), edge(nx), v), lerp(edge(nx * ny), edge(nx * ny + nx), v), w);
-        }
-    }
-
-    /// The operations of [`Self::block`] in the same order, eight at a time.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn block_avx2(&self, lines: &[Line; 3], out: &mut [f32]) {
-        use std::arch::x86_64::*;
-        let ([nx, ny, _], width) = (self.size, size_of::<T>());
-        let (bytes, strides): (&[u8], _) =
-            (bytemuck::cast_slice(self.data), [width, nx * width, nx * ny * width]);
-        let lerp = |a, b, t| _mm256_add_ps(a, _mm256_mul_ps(t, _mm256_sub_ps(b, a)));
-        for (group, out) in out.as_chunks_mut::<8>().0.iter_mut().enumerate() {
-            let n = _mm256_add_ps(
-                _mm256_set1_ps(8.0 * group as f32),
-                _mm256_setr_ps(0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0),
-            );
-            let (mut offsets, mut shares) = (_mm256_setzero_si256(), [_mm256_setzero_ps(); 3]);
-            for (axis, line) in lines.iter().enumerate() {
-                let [low, high] = [-line.origin, line.last - line.origin].map(|end| end as f32);
-                let place = _mm256_add_ps(
-                    _mm256_set1_ps(line.start),
-                    _mm256_mul_ps(_mm256_set1_ps(line.step), n),
-                );
-                let place =
-                    _mm256_min_ps(_mm256_max_ps(place, _mm256_set1_ps(low)), _mm256_set1_ps(high));
-                let whole = _mm256_min_ps(_mm256_floor_ps(place), _mm256_set1_ps(high - 1.0));
-                shares[axis] = _mm256_sub_ps(place, whole);
-                let index =
-                    _mm256_add_epi32(_mm256_cvttps_epi32(whole), _mm256_set1_epi32(line.origin));
-                offsets = _mm256_add_epi32(
-                    offsets,
-                    _mm256_mullo_epi32(index, _mm256_set1_epi32(strides[axis] as i32)),
-                );
+    /// In three loops, of which the first and last vectorise: find the cells, fetch their corners
+    /// in pairs, and blend. Plain loads beat the gather instruction on most processors.
+    #[inline(always)]
+    fn block(&self, lines: &[Line; 3], out: &mut [T]) {
+        let ([nx, ny, _], count) = (self.size, out.len().min(BLOCK));
+        let (mut offsets, mut shares) = ([0; BLOCK], [[0.0; BLOCK]; 3]);
+        for ((line, shares), stride) in lines.iter().zip(&mut shares).zip([1, nx, nx * ny]) {
+            for n in 0..BLOCK {
+                let (index, share) = line.split(n);
+                (offsets[n], shares[n]) = (offsets[n] + index * stride as u32, share);
             }
-            // SAFETY: both types are 32 bytes of plain integers.
-            let offsets: [u32; 8] = unsafe { std::mem::transmute(offsets) };
-            // Plain loads beat the gather instruction on most processors.
-            let mut edges = [_mm256_setzero_ps(); 4];
-            for (edge, step) in
-                edges.iter_mut().zip([0, strides[1], strides[2], strides[2] + strides[1]])
-            {
-                let pair = |lane: usize| {
-                    // SAFETY: each index is clamped to leave a next voxel along its axis, and `step`
-                    // goes at most one row and one slice on, so the pair lies within `bytes`.
-                    unsafe {
-                        let at = bytes.as_ptr().add(step + offsets[lane] as usize);
-                        if width == 1 {
-                            at.cast::<u16>().read_unaligned().into()
-                        } else {
-                            at.cast::<i32>().read_unaligned()
-                        }
-                    }
-                };
-                let pairs = _mm256_setr_epi32(
-                    pair(0),
-                    pair(1),
-                    pair(2),
-                    pair(3),
-                    pair(4),
-                    pair(5),
-                    pair(6),
-                    pair(7),
-                );
-                let part = |above: usize| {
-                    let top = _mm256_sllv_epi32(
-                        pairs,
-                        _mm256_set1_epi32(32 - 8 * (above * width) as i32),
-                    );
-                    let down = _mm256_set1_epi32(32 - 8 * width as i32);
-                    let signed = T::LOWEST < T::default();
-                    _mm256_cvtepi32_ps(if signed {
-                        _mm256_srav_epi32(top, down)
-                    } else {
-                        _mm256_srlv_epi32(top, down)
-                    })
-                };
-                *edge = lerp(part(1), part(2), shares[0]);
-            }
-            let faces = [lerp(edges[0], edges[1], shares[1]), lerp(edges[2], edges[3], shares[1])];
-            // SAFETY: `out` holds eight numbers.
-            unsafe { _mm256_storeu_ps(out.as_mut_ptr(), lerp(faces[0], faces[1], shares[2])) };
         }
+        let mut pairs = [[[T::default(); 2]; BLOCK]; 4];
+        for (n, &offset) in offsets[..count].iter().enumerate() {
+            for (pairs, step) in pairs.iter_mut().zip([0, nx, nx * ny, nx * ny + nx]) {
+                // SAFETY: `Line::split` leaves a next voxel along each axis, and `step` goes at most
+                // one row and one slice on, so both items lie in `data`. `[T; 2]` is aligned as `T` is.
+                pairs[n] = unsafe {
+                    self.data.as_ptr().add(offset as usize + step).cast::<[T; 2]>().read()
+                };
+            }
+        }
+        let mut values = [T::default(); BLOCK];
+        for (n, value) in values.iter_mut().enumerate() {
+            let (u, v, w) = (shares[0][n], shares[1][n], shares[2][n]);
+            let edge =
+                |pair: usize| lerp(pairs[pair][n][0].to_f32(), pairs[pair][n][1].to_f32(), u);
+            *value = T::rounded(lerp(lerp(edge(0), edge(1), v), lerp(edge(2), edge(3), v), w));
+        }
+        out.copy_from_slice(&values[..count]);
     }
 }
 
@@ -227,12 +182,24 @@ struct Line {
 }
 
 impl Line {
-    fn split(self, n: usize) -> (usize, f32) {
-        let [low, high] = [-self.origin, self.last - self.origin].map(|end| end as f32);
-        let place = (self.start + self.step * n as f32).max(low).min(high);
-        let whole = place.floor().min(high - 1.0);
-        ((whole as i32 + self.origin) as usize, place - whole)
+    /// The voxel at or before point `n`, which is never the last, and the fraction past it.
+    #[inline(always)]
+    fn split(self, n: usize) -> (u32, f32) {
+        let (low, high) = (-self.origin as f32, (self.last - self.origin) as f32);
+        let place = self.start + self.step * n as i32 as f32;
+        let place = lesser(if place > low { place } else { low }, high);
+        let whole = lesser(place.floor(), high - 1.0);
+        // SAFETY: `whole` is a number between two that came from an `i32` far from its limits.
+        let index = unsafe { whole.to_int_unchecked::<i32>() } + self.origin;
+        // Past 2²⁴ voxels, the limits above are rounded.
+        ((index as u32).min(self.last as u32 - 1), place - whole)
     }
+}
+
+/// Unlike `f32::min`, this is one instruction.
+#[inline(always)]
+fn lesser(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
 }
 
 /// For an upright map: two source slices with their rows already resampled, so that most of the
