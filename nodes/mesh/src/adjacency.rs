@@ -87,6 +87,11 @@ impl Adjacency {
         &self.opposite[self.starts[vertex]..self.starts[vertex + 1]]
     }
 
+    /// Those of the vertices from the first to before the second, end to end.
+    pub fn around_all(&self, [first, end]: [usize; 2]) -> &[[u32; 2]] {
+        &self.opposite[self.starts[first]..self.starts[end]]
+    }
+
     /// Whether each of its edges has one triangle on either side. If so, the first corners in
     /// [`Self::around`] are its neighbours, each once.
     #[inline(always)]
@@ -96,14 +101,21 @@ impl Adjacency {
         if let Some(all) =
             self.opposite[self.starts[vertex]..].first_chunk::<8>().filter(|_| ring.len() <= 8)
         {
-            let is_once = |next: u32| {
-                let matches = |(corners, n): (&[u32; 2], u32)| {
-                    u32::from(n < ring.len() as u32)
-                        * (u32::from(corners[0] == next) + 16 * u32::from(corners[1] == next))
-                };
-                all.iter().zip(0..8).map(matches).sum::<u32>() == 17
-            };
-            return ring.iter().fold(!ring.is_empty(), |all, corners| all & is_once(corners[0]));
+            // For each place, 1 for each first corner that is the same as its own, and 16 for each second.
+            let (mut nexts, mut matches, len) = ([0; 8], [0u32; 8], ring.len() as u32);
+            nexts.iter_mut().zip(all).for_each(|(next, corners)| *next = corners[0]);
+            for (corners, n) in all.iter().zip(0..8) {
+                let counts = u32::from(n < len).wrapping_neg();
+                for (matches, &next) in matches.iter_mut().zip(&nexts) {
+                    *matches += counts
+                        & (u32::from(corners[0] == next) + 16 * u32::from(corners[1] == next));
+                }
+            }
+            let mut wrong = u32::from(len == 0);
+            for (matches, n) in matches.into_iter().zip(0..8) {
+                wrong |= u32::from(n < len).wrapping_neg() & (matches ^ 17);
+            }
+            return wrong == 0;
         }
         let once = |side: usize, other: u32| {
             ring.iter().filter(|corners| corners[side] == other).count() == 1

@@ -12,6 +12,7 @@ mod mesh_distance;
 mod mesh_pieces;
 mod model_part;
 mod nets;
+mod rings;
 mod scan_or_mesh;
 mod smooth_mesh;
 mod subset;

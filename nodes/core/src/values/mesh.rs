@@ -1,7 +1,7 @@
 //! An indexed triangle mesh.
 
 use crate::geometry::Bounds;
-use crate::{Armature, Influence, Result, Vec3, bail};
+use crate::{Armature, Influence, Result, Vec3, bail, vectorized};
 use rayon::prelude::*;
 
 /// Vertices in LPS millimetres. Triangles run anticlockwise as seen from outside.
@@ -15,11 +15,14 @@ pub struct Mesh {
 
 impl Mesh {
     pub fn new(vertices: Vec<[f32; 3]>, triangles: Vec<[u32; 3]>) -> Result<Self> {
-        let highest = triangles.as_flattened().iter().fold(0, |highest, &v| v.max(highest));
+        let highest =
+            vectorized!(triangles.as_flattened().iter().fold(0, |highest, &v| v.max(highest)));
+        let is_finite =
+            vectorized!(vertices.as_flattened().iter().fold(true, |all, x| all & x.is_finite()));
         if !triangles.is_empty() && highest as usize >= vertices.len() {
             bail!("a face uses vertex {highest}, but there are only {}", vertices.len());
         }
-        if !vertices.as_flattened().iter().fold(true, |all, x| all & x.is_finite()) {
+        if !is_finite {
             bail!("a vertex is not finite");
         }
         Ok(Self { vertices, triangles, colors: Vec::new(), binding: None })
