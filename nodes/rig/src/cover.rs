@@ -123,11 +123,9 @@ impl Cover {
 /// Whether the three edges from the first corner lead to all the others.
 #[inline(always)]
 fn is_unbent(points: &[Vec3; 8], edges: &[Vec3; 3]) -> bool {
-    let straight = |corner: usize| {
-        (0..3).filter(|axis| corner >> axis & 1 == 1).map(|axis| edges[axis]).sum::<Vec3>()
-    };
-    let stray = |corner: usize| (points[0] + straight(corner) - points[corner]).amax();
-    [3, 5, 6, 7].iter().all(|&corner| stray(corner) < UNBENT)
+    let [x, y, z] = edges;
+    let is_at = |corner: usize, way: Vec3| (points[0] + way - points[corner]).amax() < UNBENT;
+    is_at(3, x + y) && is_at(5, x + z) && is_at(6, y + z) && is_at(7, x + y + z)
 }
 
 #[inline(always)]

@@ -56,22 +56,55 @@ impl Girth {
     /// 0 on the bone, and 1 on the skin that belongs to it.
     #[inline]
     pub fn score(&self, point: Vec3) -> f64 {
-        let [x, y, z] = self.axes.map(|axis| axis.dot(&(point - self.head)));
-        let station = (z / self.length * (STATIONS - 1) as f64).clamp(0.0, LAST_STATION);
-        // The way round a diamond stands in for the angle: it needs no trigonometry.
-        let side = y / (x.abs() + y.abs() + ON_AXIS);
-        let turn = (if x < 0.0 { 6.0 - side } else { 4.0 + side }) * (ANGLES / 4) as f64;
+        self.scores(&[[point.x], [point.y], [point.z]])[0]
+    }
+
+    /// [`Self::score`] of several points, given by axis. The first and last loops vectorise.
+    #[inline(always)]
+    pub fn scores<const N: usize>(&self, points: &[[f64; N]; 3]) -> [f64; N] {
+        let [mut stations, mut turns, mut squares, mut beyonds] = [[0.0; N]; 4];
+        for n in 0..N {
+            let from_head = |axis: usize| points[axis][n] - self.head[axis];
+            let along = |axis: &Vec3| {
+                axis[0] * from_head(0) + axis[1] * from_head(1) + axis[2] * from_head(2)
+            };
+            let (x, y, z) = (along(&self.axes[0]), along(&self.axes[1]), along(&self.axes[2]));
+            stations[n] = (z / self.length * (STATIONS - 1) as f64).clamp(0.0, LAST_STATION);
+            // The way round a diamond stands in for the angle: it needs no trigonometry.
+            let side = y / (x.abs() + y.abs() + ON_AXIS);
+            turns[n] = (if x < 0.0 { 6.0 - side } else { 4.0 + side }) * (ANGLES / 4) as f64;
+            let past = if z < 0.0 { z } else { (z - self.length).max(0.0) };
+            beyonds[n] = past / if z < 0.0 { self.caps[0] } else { self.caps[1] };
+            squares[n] = x * x + y * y;
+        }
+        let mut radii = [0.0; N];
+        for (n, radius) in radii.iter_mut().enumerate() {
+            *radius = self.radius(stations[n], turns[n]);
+        }
+        let mut scores = [0.0; N];
+        for (n, score) in scores.iter_mut().enumerate() {
+            *score = (squares[n] / (radii[n] * radii[n]) + beyonds[n] * beyonds[n]).sqrt();
+        }
+        scores
+    }
+
+    /// Between the rays.
+    #[inline(always)]
+    fn radius(&self, station: f64, turn: f64) -> f64 {
         let (row, column) = (station as i32, turn as i32);
         let (down, round) = (station - f64::from(row), turn - f64::from(column));
         let ring = |row: usize| {
-            let [a, b] =
-                [0, 1].map(|next| self.radii[row * ANGLES + (column as usize + next) % ANGLES]);
-            a + (b - a) * round
+            let at = |next: usize| self.radii[row * ANGLES + (column as usize + next) % ANGLES];
+            at(0) + (at(1) - at(0)) * round
         };
-        let radius = ring(row as usize) * (1.0 - down) + ring(row as usize + 1) * down;
-        let beyond =
-            if z < 0.0 { z / self.caps[0] } else { (z - self.length).max(0.0) / self.caps[1] };
-        ((x * x + y * y) / (radius * radius) + beyond * beyond).sqrt()
+        ring(row as usize) * (1.0 - down) + ring(row as usize + 1) * down
+    }
+
+    /// The centre and radius of a ball, outside which every score is above `score`.
+    pub fn ball(&self, score: f64) -> (Vec3, f64) {
+        let widest = self.radii.iter().chain(&self.caps).copied().fold(0.0, f64::max);
+        let half = self.length / 2.0;
+        (self.head + self.axes[2] * half, (half + widest * score) * (1.0 + 1e-9))
     }
 
     /// A ray's start and direction.

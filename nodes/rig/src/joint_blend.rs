@@ -9,7 +9,7 @@ use crate::lattice::{Lattice, Occupied, corners, patches};
 use rayon::prelude::*;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::nearest::squared_distance_to_segment;
-use voxbake_core::{Armature, Grid, Patch, Vec3};
+use voxbake_core::{Armature, Grid, Patch, Vec3, vectorized};
 
 /// The two sides have parted fully at this many times the joint's reach.
 const PARTED: f64 = 1.6;
@@ -107,9 +107,12 @@ impl Joint {
         for axis in 0..3 {
             // Each pass adds a variance of half a cell squared.
             let passes = 2.0 * (width * extent.radius / grid.spacing()[axis]).powi(2);
-            for _ in 0..passes.round().min(MAX_PASSES) as usize {
-                blur(&mut flesh, patch.size, axis);
-            }
+            vectorized!(blur(
+                &mut flesh,
+                patch.size,
+                axis,
+                passes.round().min(MAX_PASSES) as usize
+            ));
         }
         let blend = extent.blend(&flesh, &patch, grid);
         Self { beyond, takes_part, patch, blend }
@@ -238,19 +241,23 @@ fn along_skeleton(from: usize, armature: &Armature) -> Vec<f64> {
     (0..armature.len()).map(|to| way(to).unwrap_or(f64::INFINITY)).collect()
 }
 
-/// One pass of the filter 1 2 1.
-fn blur(values: &mut [[f32; 2]], size: [usize; 3], axis: usize) {
-    let stride: usize = size[..axis].iter().product();
+/// Passes of the filter 1 2 1, in which each end stands in for what lies past it.
+#[inline(always)]
+fn blur(values: &mut [[f32; 2]], size: [usize; 3], axis: usize, passes: usize) {
+    let stride = 2 * size[..axis].iter().product::<usize>();
     if values.is_empty() {
         return;
     }
-    let mut before = Vec::new();
-    for block in values.chunks_mut(stride * size[axis]) {
-        block.clone_into(&mut before);
-        for (n, value) in block.iter_mut().enumerate() {
-            let [low, high] = [n.wrapping_sub(stride), n + stride]
-                .map(|next| before.get(next).unwrap_or(&before[n]));
-            *value = [0, 1].map(|side| (low[side] + high[side] + 2.0 * value[side]) / 4.0);
+    let mut padded = vec![0.0; stride * (size[axis] + 2)];
+    for block in values.as_flattened_mut().chunks_mut(stride * size[axis]) {
+        let (len, is_empty) = (block.len(), block.iter().all(|&value| value == 0.0));
+        for _ in 0..if is_empty { 0 } else { passes } {
+            padded[..stride].copy_from_slice(&block[..stride]);
+            padded[stride..][..len].copy_from_slice(block);
+            padded[stride + len..].copy_from_slice(&block[len - stride..]);
+            for ((value, low), high) in block.iter_mut().zip(&padded).zip(&padded[2 * stride..]) {
+                *value = (low + high + 2.0 * *value) / 4.0;
+            }
         }
     }
 }

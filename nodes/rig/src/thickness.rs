@@ -6,13 +6,16 @@
 use crate::body::Body;
 use crate::girth::Girth;
 use crate::watershed::{self, UNDECIDED};
-use voxbake_core::{Armature, Context, Result, Vec3};
+use std::hint::select_unpredictable;
+use voxbake_core::{Armature, Context, Grid, Result, Vec3, vectorized};
 
 /// Up to this score a voxel is surely within the girth. Less leaves more skin to the watershed.
 const SURE: f64 = 0.95;
 /// A score is taken to change this many times as fast as round a cylinder, for radii that vary.
 /// More tests more bones at each voxel.
 const STEEPNESS: f64 = 2.0;
+/// Voxels that are scored together.
+const LANES: usize = 16;
 
 pub(crate) fn segments(
     body: &Body,
@@ -35,30 +38,61 @@ fn within_girths(body: &Body, girths: &[Girth]) -> Result<Vec<u8>> {
     // How much a score can change within a cell.
     let slack: Vec<f64> =
         girths.iter().map(|girth| STEEPNESS * half_diagonal / girth.typical).collect();
+    let balls: Vec<_> =
+        girths.iter().zip(&slack).map(|(own, slack)| own.ball(SURE + slack)).collect();
+    let sides = body.lattice.cell;
     body.lattice.label(&body.bits, |cell| {
         let center = cells.to_world().apply(Vec3::from(cell.map(|i| i as f64 + 0.5)));
-        let scores: Vec<f64> = girths.iter().map(|girth| girth.score(center)).collect();
-        let worst =
-            scores.iter().zip(&slack).map(|(score, slack)| score + slack).fold(SURE, f64::min);
-        let rivals: Vec<usize> =
-            (0..girths.len()).filter(|&bone| scores[bone] - slack[bone] < worst).collect();
-        move |voxel| match rivals[..] {
-            [only] if worst < SURE => Armature::label(only),
-            _ => best_label(grid.position(voxel), &rivals, girths),
+        let is_near =
+            |&bone: &usize| (center - balls[bone].0).norm_squared() <= balls[bone].1.powi(2);
+        let scored = |bone: usize| (bone, girths[bone].score(center));
+        let mut rivals: Vec<_> = (0..girths.len()).filter(is_near).map(scored).collect();
+        let worst = rivals.iter().map(|&(bone, score)| score + slack[bone]).fold(SURE, f64::min);
+        rivals.retain(|&(bone, score)| score - slack[bone] < worst);
+        let first = [0, 1, 2].map(|axis| cell[axis] * sides[axis]);
+        let (rest, labels) = match rivals[..] {
+            [] => (UNDECIDED, Vec::new()),
+            [(only, _)] if worst < SURE => (Armature::label(only), Vec::new()),
+            _ => (UNDECIDED, vectorized!(best_labels(grid, first, sides, &rivals, girths))),
+        };
+        move |[i, j, k]: [usize; 3]| {
+            let at = ((k - first[2]) * sides[1] + j - first[1]) * sides[0] + i - first[0];
+            labels.get(at).copied().unwrap_or(rest)
         }
     })
 }
 
-#[inline]
-fn best_label(point: Vec3, rivals: &[usize], girths: &[Girth]) -> u8 {
-    let mut best = (SURE, UNDECIDED);
-    for &bone in rivals {
-        let score = girths[bone].score(point);
-        if score < best.0 {
-            best = (score, Armature::label(bone));
+/// For each voxel of a box, in array order, the rival that scores best.
+#[inline(always)]
+fn best_labels(
+    grid: &Grid,
+    first: [usize; 3],
+    sides: [usize; 3],
+    rivals: &[(usize, f64)],
+    girths: &[Girth],
+) -> Vec<u8> {
+    let mut labels = vec![UNDECIDED; sides.iter().product::<usize>().next_multiple_of(LANES)];
+    let mut voxel = first;
+    for labels in labels.as_chunks_mut::<LANES>().0 {
+        let (mut points, mut best) = ([[0.0; LANES]; 3], [SURE; LANES]);
+        for n in 0..LANES {
+            points.iter_mut().zip(&grid.position(voxel)).for_each(|(all, &own)| all[n] = own);
+            voxel[0] += 1;
+            for axis in 0..2 {
+                if voxel[axis] == first[axis] + sides[axis] {
+                    (voxel[axis], voxel[axis + 1]) = (first[axis], voxel[axis + 1] + 1);
+                }
+            }
+        }
+        for &(bone, _) in rivals {
+            for (n, score) in girths[bone].scores(&points).into_iter().enumerate() {
+                let is_better = score < best[n];
+                best[n] = select_unpredictable(is_better, score, best[n]);
+                labels[n] = select_unpredictable(is_better, Armature::label(bone), labels[n]);
+            }
         }
     }
-    best.1
+    labels
 }
 
 /// Pieces that touch no bone's flesh go to the nearest bone.

@@ -97,10 +97,12 @@ pub struct Bounds {
 
 impl Bounds {
     /// `None` if there are no points.
+    #[inline]
     pub fn of(points: impl IntoIterator<Item = Vec3>) -> Option<Self> {
         points.into_iter().map(|point| Self { low: point, high: point }).reduce(Self::union)
     }
 
+    #[inline]
     pub fn union(self, other: Self) -> Self {
         Self { low: self.low.inf(&other.low), high: self.high.sup(&other.high) }
     }
