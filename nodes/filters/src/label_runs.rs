@@ -4,8 +4,8 @@ use rayon::prelude::*;
 use std::ops::Range;
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
-    Grid, Groups, Kind, Result, Scalar, ScalarType, Volume, bail, buffer, parallel, with_type,
-    with_voxels,
+    Grid, Groups, Kind, Result, Scalar, ScalarType, Volume, bail, buffer, parallel, vectorized,
+    with_type, with_voxels,
 };
 
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ impl LabelRuns {
             let mut runs = Vec::new();
             let count = |row: usize| {
                 let before = runs.len();
-                with_voxels!(volume.voxels(), data => find_runs(&data[row * nx..][..nx], &mut runs))?;
+                with_voxels!(volume.voxels(), data => vectorized!(find_runs(&data[row * nx..][..nx], &mut runs)))?;
                 Some(runs.len() - before)
             };
             Some(((k * ny..(k + 1) * ny).map(count).collect::<Option<Vec<_>>>()?, runs))
@@ -114,6 +114,7 @@ pub(crate) fn narrowest(greatest: u32) -> ScalarType {
         .unwrap_or(ScalarType::U32)
 }
 
+#[inline(always)]
 fn find_runs<T: Scalar>(row: &[T], runs: &mut Vec<Run>) -> Option<()> {
     let mut start = 0;
     let mut end_at = |end: usize| {

@@ -142,11 +142,13 @@ fn read(volumes: &[&Volume], cx: &Context) -> Result<Vec<LabelRuns>> {
     if volumes.len() < 2 {
         bail!("a vote needs two volumes or more"; "list them, as in `volumes: [a, b, c]`");
     }
-    let mut raters = Vec::new();
-    for (n, volume) in (1..).zip(volumes) {
-        voxbake_image::check_same_grid(volumes[0], volume, &format!("volumes: number {n}"))?;
-        raters.push(LabelRuns::of(volume, &format!("volume {n}"))?);
-    }
+    let read = |(n, volume): (usize, &&Volume)| {
+        voxbake_image::check_same_grid(volumes[0], volume, &format!("volumes: number {}", n + 1))?;
+        LabelRuns::of(volume, &format!("volume {}", n + 1))
+    };
+    // All are read before any fault is named, so that it is always the first.
+    let raters: Vec<_> = volumes.par_iter().enumerate().map(read).collect();
+    let mut raters = raters.into_iter().collect::<Result<Vec<_>>>()?;
     let firsts: BTreeSet<u32> =
         raters.iter().filter_map(|rater| Some(rater.runs.first()?.label)).collect();
     if firsts.len() > 1
