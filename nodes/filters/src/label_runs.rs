@@ -124,18 +124,32 @@ fn find_runs<T: Scalar>(row: &[T], runs: &mut Vec<Run>) -> Option<()> {
         }
         (f64::from(value as u32) == value).then_some(())
     };
-    for (block, (befores, afters)) in row.chunks(64).zip(row[1..].chunks(64)).enumerate() {
-        let mut changes = [0u8; 64];
-        changes
-            .iter_mut()
-            .zip(befores.iter().zip(afters))
-            .for_each(|(change, (a, b))| *change = u8::from(a != b));
-        // The product gathers the lowest bit of each of eight bytes.
-        let gathered =
-            |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-        let word =
-            changes.as_chunks().0.iter().rev().fold(0, |word, bytes| word << 8 | gathered(bytes));
-        voxbake_core::set_bits(word).try_for_each(|bit| end_at(block * 64 + bit + 1))?;
+    for first in (0..row.len() - 1).step_by(64) {
+        // The last window steps back to be whole, which keeps it on the vector path.
+        let from = first.min(row.len().saturating_sub(65));
+        let word = match row[from..].first_chunk::<65>() {
+            Some(window) => changes(window) >> (first - from),
+            None => changes(row),
+        };
+        for bit in voxbake_core::set_bits(word) {
+            end_at(first + bit + 1)?;
+        }
     }
     end_at(row.len())
+}
+
+/// A bit for each of up to 64 values, set if the next one differs.
+#[inline(always)]
+fn changes<T: Scalar>(values: &[T]) -> u64 {
+    let mut changes = [0u8; 64];
+    for (change, (a, b)) in changes.iter_mut().zip(values.iter().zip(&values[1..])) {
+        *change = u8::from(a != b);
+    }
+    if changes == [0; 64] {
+        return 0;
+    }
+    // The product gathers the lowest bit of each of eight bytes.
+    let gathered =
+        |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    changes.as_chunks().0.iter().rev().fold(0, |word, bytes| word << 8 | gathered(bytes))
 }

@@ -79,7 +79,7 @@ impl Slice {
     fn number(&mut self, votes: &[u32], recent: &mut [(Vec<u32>, u32)]) -> u32 {
         let hash = votes.iter().fold(0u32, |hash, vote| (hash ^ vote).wrapping_mul(0x9E37_79B1));
         let (held, number) = &mut recent[(hash >> (32 - RECENT_BITS)) as usize];
-        if held != votes {
+        if !held.iter().eq(votes) {
             let next = self.patterns.len() as u32;
             votes.clone_into(held);
             *number = *self.patterns.entry(votes.into()).or_insert(next);
