@@ -120,12 +120,10 @@ fn prune(lines: &mut BitVolume, found: &[Branch], grid: &Grid, least: f64) {
     for branch in found.iter().filter(|branch| {
         branch.forks[0] != branch.forks[1] && traced(branch, grid, String::new()).length() < least
     }) {
-        for &[i, j, k] in &branch.voxels
-            [usize::from(branch.forks[0])..branch.voxels.len() - usize::from(branch.forks[1])]
-        {
-            let word = (k * lines.size()[1] + j) * lines.row_words() + i / 64;
-            lines.words[word] &= !(1 << (i % 64));
-        }
+        let [start, end] = branch.forks.map(usize::from);
+        branch.voxels[start..branch.voxels.len() - end]
+            .iter()
+            .for_each(|&voxel| lines.unset(voxel));
     }
 }
 

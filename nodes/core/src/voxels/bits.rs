@@ -82,6 +82,11 @@ impl BitVolume {
         self.words[word] |= 1 << (i % 64);
     }
 
+    pub fn unset(&mut self, [i, j, k]: [usize; 3]) {
+        let word = (k * self.size[1] + j) * self.row_words() + i / 64;
+        self.words[word] &= !(1 << (i % 64));
+    }
+
     /// The set voxels, in array order.
     pub fn indices(&self) -> impl Iterator<Item = [usize; 3]> {
         let (row_words, ny) = (self.row_words(), self.size[1]);

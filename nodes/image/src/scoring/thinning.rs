@@ -53,10 +53,9 @@ pub fn thinned(
             if keeps_ribbons {
                 spare_ribbons(&left, &mut candidates)?;
             }
-            for [i, j, k] in candidates {
-                if is_one_piece(surroundings(&left, [i, j, k])) {
-                    let word = (k * left.size()[1] + j) * left.row_words() + i / 64;
-                    left.words[word] &= !(1 << (i % 64));
+            for voxel in candidates {
+                if is_one_piece(surroundings(&left, voxel)) {
+                    left.unset(voxel);
                 }
             }
         }
