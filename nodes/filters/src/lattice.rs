@@ -2,6 +2,8 @@
 //!
 //! On a grid every step is a sparse linear map along one axis after another.
 
+use voxbake_core::geometry::cubic_spline_weights;
+
 /// Numbers on a grid, first index fastest.
 #[derive(Clone)]
 pub(crate) struct Block {
@@ -16,9 +18,7 @@ pub(crate) type Taps = Vec<(usize, [f64; 4])>;
 pub(crate) fn taps(places: impl Iterator<Item = f64>, spans: usize) -> Taps {
     let of = |place: f64| {
         let first = ((place * spans as f64) as usize).min(spans - 1);
-        let t = place * spans as f64 - first as f64;
-        let (s, inner) = (1.0 - t, |t: f64| t * t * (t / 2.0 - 1.0) + 2.0 / 3.0);
-        (first, [s * s * s / 6.0, inner(t), inner(s), t * t * t / 6.0])
+        (first, cubic_spline_weights(place * spans as f64 - first as f64))
     };
     places.map(of).collect()
 }

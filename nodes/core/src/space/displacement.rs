@@ -197,10 +197,7 @@ impl Displacement {
             0 => [1.0, 0.0, 0.0, 0.0],
             1 => [s, t, 0.0, 0.0],
             2 => [s * s / 2.0, 0.5 + s * t, t * t / 2.0, 0.0],
-            _ => {
-                let inner = |t: f64| t * t * (t / 2.0 - 1.0) + 2.0 / 3.0;
-                [s * s * s / 6.0, inner(t), inner(s), t * t * t / 6.0]
-            }
+            _ => crate::geometry::cubic_spline_weights(t),
         };
         Taps { first, count: order + 1, weights }
     }

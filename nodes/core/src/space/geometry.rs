@@ -116,6 +116,13 @@ impl Bounds {
     }
 }
 
+/// The weights of a cubic B-spline's four control points, at `t` from 0 to 1 between the middle two.
+#[inline]
+pub fn cubic_spline_weights(t: f64) -> [f64; 4] {
+    let (s, inner) = (1.0 - t, |t: f64| t * t * (t / 2.0 - 1.0) + 2.0 / 3.0);
+    [s * s * s / 6.0, inner(t), inner(s), t * t * t / 6.0]
+}
+
 /// Sine and cosine, exact at multiples of 90°.
 pub fn sin_cos(degrees: f64) -> (f64, f64) {
     let turn = degrees.rem_euclid(360.0);
