@@ -84,14 +84,12 @@ pub(crate) fn sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
 }
 
 pub(crate) fn warn_if_not_finite(volume: &Volume, effect: &str, cx: &Context) {
-    let count = |block: &[_]| {
-        Some(block.iter().filter(|value| !Scalar::to_f64(**value).is_finite()).count())
-    };
+    fn count<T: Scalar>(block: &[T]) -> Option<usize> {
+        Some(block.iter().filter(|value| !value.to_f64().is_finite()).count())
+    }
     let counts = match volume.voxels() {
         Voxels::F32(data) => parallel::try_map_blocks(data, 1 << 16, count),
-        Voxels::F64(data) => parallel::try_map_blocks(data, 1 << 16, |block| {
-            Some(block.iter().filter(|value| !value.is_finite()).count())
-        }),
+        Voxels::F64(data) => parallel::try_map_blocks(data, 1 << 16, count),
         _ => None,
     };
     if let total @ 1.. = counts.into_iter().flatten().sum::<usize>() {

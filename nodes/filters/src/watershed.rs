@@ -3,8 +3,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
-    BitVolume, Context, Grid, Inputs, Kind, Node, Output, Points, Port, Result, Scalar, ScalarType,
-    Type, Value, Volume, bail, buffer, parallel, statistics, with_type,
+    BitVolume, Context, Grid, Inputs, Kind, Node, Output, Points, Port, Result, Scalar, Type,
+    Value, Volume, bail, buffer, parallel, statistics, with_type,
 };
 
 /// Floods a landscape from markers, lowest ground first, until the labels meet on its ridges (Meyer 1994).
@@ -152,7 +152,7 @@ impl Land {
         }
         // Whole heights count up from 0, since the queue sorts them bit by bit.
         let [low, high] = statistics::value_range(volume).unwrap_or_default();
-        let is_whole = !matches!(volume.scalar_type(), ScalarType::F32 | ScalarType::F64);
+        let is_whole = !volume.scalar_type().is_float();
         let height = |value: f64| match (is_whole, params.invert) {
             (true, false) => (value - low) as u32,
             (true, true) => (high - value) as u32,
@@ -199,10 +199,11 @@ impl Land {
     }
 
     fn steps(&self, connectivity: Connectivity) -> Vec<isize> {
-        let most = [Connectivity::Faces, Connectivity::Edges]
-            .iter()
-            .position(|&own| own == connectivity)
-            .map_or(3, |n| n + 1);
+        let most = match connectivity {
+            Connectivity::Faces => 1,
+            Connectivity::Edges => 2,
+            Connectivity::Corners => 3,
+        };
         let shifts = (0..27).map(|n: isize| [n % 3 - 1, n / 3 % 3 - 1, n / 9 - 1]);
         let near = shifts
             .filter(|shift| (1..=most).contains(&shift.iter().filter(|&&by| by != 0).count()));
