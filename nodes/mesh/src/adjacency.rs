@@ -87,9 +87,9 @@ impl Adjacency {
         &self.opposite[self.starts[vertex]..self.starts[vertex + 1]]
     }
 
-    /// Those of the vertices from the first to before the second, end to end.
-    pub fn around_all(&self, [first, end]: [usize; 2]) -> &[[u32; 2]] {
-        &self.opposite[self.starts[first]..self.starts[end]]
+    /// Those of several vertices, end to end.
+    pub fn around_all(&self, vertices: std::ops::Range<usize>) -> &[[u32; 2]] {
+        &self.opposite[self.starts[vertices.start]..self.starts[vertices.end]]
     }
 
     /// Whether each of its edges has one triangle on either side. If so, the first corners in

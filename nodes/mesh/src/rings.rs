@@ -26,8 +26,8 @@ impl Rings {
         let (adjacency, mut short) =
             (Adjacency::of(mesh.triangles(), count), buffer::zeroed(count)?);
         let fill = |(block, short): (usize, &mut [[u32; PLACES]])| {
-            let (mut long, mut last) = (Vec::new(), block * BLOCK + short.len() - 1);
-            vectorized!(for (vertex, places) in (block * BLOCK..).zip(short) {
+            let (mut long, own) = (Vec::new(), block * BLOCK..block * BLOCK + short.len());
+            vectorized!(for (vertex, places) in own.clone().zip(short) {
                 let ring = if adjacency.is_inner(vertex) { adjacency.around(vertex) } else { &[] };
                 *places = [count as u32; PLACES];
                 if ring.len() > PLACES {
@@ -37,15 +37,8 @@ impl Rings {
                     places.iter_mut().zip(ring).for_each(|(place, corners)| *place = corners[0]);
                 }
             });
-            let ends = [block * BLOCK, last + 1];
-            last = vectorized!(
-                adjacency
-                    .around_all(ends)
-                    .as_flattened()
-                    .iter()
-                    .fold(last as u32, |last, &own| last.max(own))
-            ) as usize;
-            (long, last)
+            let (last, touched) = (own.end as u32 - 1, adjacency.around_all(own).as_flattened());
+            (long, vectorized!(touched.iter().fold(last, |last, &own| last.max(own))) as usize)
         };
         let (long, mut reach): (_, Vec<usize>) =
             short.par_chunks_mut(BLOCK).enumerate().map(fill).unzip();

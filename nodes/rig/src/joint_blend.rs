@@ -249,9 +249,10 @@ fn blur(values: &mut [[f32; 2]], size: [usize; 3], axis: usize, passes: usize) {
         return;
     }
     let mut padded = vec![0.0; stride * (size[axis] + 2)];
-    for block in values.as_flattened_mut().chunks_mut(stride * size[axis]) {
-        let (len, is_empty) = (block.len(), block.iter().all(|&value| value == 0.0));
-        for _ in 0..if is_empty { 0 } else { passes } {
+    let len = stride * size[axis];
+    let blocks = values.as_flattened_mut().chunks_mut(len);
+    for block in blocks.filter(|block| block.iter().any(|&value| value != 0.0)) {
+        for _ in 0..passes {
             padded[..stride].copy_from_slice(&block[..stride]);
             padded[stride..][..len].copy_from_slice(block);
             padded[stride + len..].copy_from_slice(&block[len - stride..]);
