@@ -15,6 +15,8 @@ from typing import Any
 Json = Any
 TRAITS = {"Clone", "Copy", "Debug", "Default", "Display", "Eq", "Hash", "Node", "Ord", "Send"}
 TRAITS |= {"Serialize", "Sync", "JsonSchema"}
+# Other projects' crates that are exported whole.
+THEIRS = {"ndarray"}
 # Where the libraries' items are defined is not where they are exported.
 EXPORTED = {
     "Arc": "std::sync::Arc",
@@ -52,16 +54,28 @@ class Library:
     def defined_at(self, crate: str, number: int) -> list[str]:
         return list(self.crates[crate]["paths"].get(str(number), {"path": ["?"]})["path"])
 
+    def target(self, crate: str, use: Json) -> tuple[str, Json]:
+        """The item that a re-export names, and the crate that defines it."""
+        if own := self.item(crate, use["id"]):
+            return crate, own
+        wanted = self.crates[crate]["paths"][str(use["id"])]
+        other = wanted["path"][0]
+        for number, found in self.crates[other]["paths"].items():
+            if (found["path"], found["kind"]) == (wanted["path"], wanted["kind"]):
+                return other, self.item(other, number)
+        raise SystemExit(f"cannot find {use['source']}")
+
     def visit(self, crate: str, path: str, item: Json) -> None:
         if "module" not in item["inner"]:
             self.items.append((crate, path, item))
             self.public.setdefault("::".join(self.defined_at(crate, item["id"])), path)
             return
         for child in (self.item(crate, number) for number in item["inner"]["module"]["items"]):
-            if use := child["inner"].get("use"):
-                other = use["source"] if use["source"] in self.crates else crate
-                number = use["id"] if other == crate else self.crates[other]["root"]
-                self.visit(other, f"{path}::{use['name']}", self.item(other, number))
+            if (use := child["inner"].get("use")) and use["source"].split("::")[0] in THEIRS:
+                self.items.append((crate, f"{path}::{use['name']}", child))
+            elif use:
+                other, item = self.target(crate, use)
+                self.visit(other, f"{path}::{use['name']}", item)
             else:
                 self.visit(crate, f"{path}::{child['name']}", child)
 
@@ -120,6 +134,9 @@ class Library:
                 return f"&{inner['lifetime'] or ''} {'mut ' * inner['is_mutable']}{target}"
             case "impl_trait":
                 return f"impl {self.bounds(inner)}"
+            case "function_pointer":
+                given = ", ".join(self.type(own) for _, own in inner["sig"]["inputs"])
+                return f"fn({given}){self.returned(inner['sig'])}"
             case "dyn_trait":
                 return "dyn " + " + ".join(self.path(one["trait"]) for one in inner["traits"])
         raise SystemExit(f"cannot spell a {kind}")
