@@ -1,12 +1,34 @@
-//! What every voxbake node builds on: value types, geometry, sampling and the [`Node`] trait.
+//! What every voxbake node builds on: value types, geometry, sampling and the [`node::Node`] trait.
 //!
 //! World space is LPS millimetres, an index is a voxel's centre, and angles are degrees.
 
 mod base;
 mod nodes;
+mod released;
 mod space;
 mod values;
 mod voxels;
+
+/// All that a node or a value type is declared with.
+pub mod node {
+    pub use crate::nodes::inputs::Inputs;
+    pub use crate::nodes::node::{Node, Program};
+    pub use crate::nodes::ports::{Output, Port};
+    pub use crate::values::value::{Content, Facts, Type, Value};
+    pub use crate::values::wire::{Encoded, Stored};
+
+    /// For voxbake's own crates.
+    #[doc(hidden)]
+    pub use crate::{
+        nodes::declaration::{Declaration, Operation},
+        nodes::edition::{Change, Edition},
+        nodes::tool::Tool,
+        values::file::named_file,
+    };
+}
+
+#[doc(hidden)]
+pub use base::words;
 
 pub use base::context::{Context, Traces};
 pub use base::error::{Error, ParamError, Result, did_you_mean};
@@ -14,10 +36,11 @@ pub use base::groups::Groups;
 pub use base::{buffer, parallel, random, simd};
 /// The version that [`Volume::array`] and [`Volume::from_array`] use.
 pub use ndarray;
-pub use nodes::node::{Arity, Inputs, Node, Output, Port};
 pub use nodes::params;
-pub use nodes::registry::{CrateNodes, NodeType, Operation, Registry};
+pub use nodes::ports::Arity;
+pub use nodes::registry::{CrateNodes, Registry};
 pub use nodes::scale::{Better, Norm, Scale};
+pub use released::{Custom, Inputs, Node, NodeType, Operation, Output, Port, Tagged, Type, Value};
 pub use space::displacement::{Basis, Displacement};
 pub use space::geometry::{Affine, Mat3, Vec3};
 pub use space::grid::Grid;
@@ -31,10 +54,8 @@ pub use values::picture::{Animation, Picture};
 pub use values::points::{Curve, Curves, Points};
 pub use values::sweep::Sweep;
 pub use values::table::{Cell, Table};
-pub use values::tagged::{Custom, Tagged};
 pub use values::tissues::{Sound, Tissue, Tissues};
 pub use values::unwinding::{Rays, Strip, Unwinding};
-pub use values::value::{Type, Value};
 pub use values::weights::{Influence, Patch, Weights};
 pub use values::wire::{Encoded, Parts};
 pub use values::{human, sweep};

@@ -44,7 +44,8 @@ impl Context {
         std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// The result is reused only while [`Node::look_up`](crate::Node::look_up) gives the same for all that is `used`.
+    /// The result is reused only while [`Program::look_up`](crate::node::Program::look_up)
+    /// gives the same for all that is `used`.
     pub fn note_traces(&self, used: BTreeMap<String, String>, printed: String) {
         *self.traces.lock().unwrap_or_else(PoisonError::into_inner) = Traces { used, printed };
     }

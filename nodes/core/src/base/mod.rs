@@ -7,3 +7,4 @@ pub mod groups;
 pub mod parallel;
 pub mod random;
 pub mod simd;
+pub mod words;

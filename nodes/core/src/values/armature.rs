@@ -1,6 +1,11 @@
 //! A tree of bones.
 
+use super::facts;
+use super::value::{Content, Facts, Type};
+use super::wire::{Encoded, Stored};
+use crate::geometry::Bounds;
 use crate::nearest::squared_distance_to_segment;
+use crate::words;
 use crate::{Error, Result, Vec3, bail, did_you_mean};
 use serde::{Deserialize, Serialize};
 
@@ -121,5 +126,27 @@ impl Bone {
     #[inline]
     pub fn squared_distance(&self, point: Vec3) -> f64 {
         squared_distance_to_segment(point, self.head.into(), self.tail.into())
+    }
+}
+
+impl Type {
+    pub const ARMATURE: Self = Self::of::<Armature>();
+}
+
+impl Content for Armature {
+    const NAME: &str = "armature";
+
+    fn encode(&self) -> Encoded<'_> {
+        Encoded::new(Self::NAME, self)
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        stored.header()
+    }
+
+    fn describe(&self) -> Facts {
+        let names: Vec<String> = self.iter().map(|bone| bone.name.clone()).collect();
+        let extent = facts::bounds(Bounds::of(self.iter().flat_map(|bone| bone.ends())));
+        [("bones", words::some_of(&names, facts::MOST_NAMES))].into_iter().chain(extent).collect()
     }
 }

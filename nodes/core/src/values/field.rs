@@ -1,5 +1,8 @@
 //! A function of space, as sums of radial basis functions.
 
+use super::value::{Content, Type};
+use super::wire::{Encoded, Stored};
+use crate::Result;
 use serde::{Deserialize, Serialize};
 
 /// Each piece is a linear trend minus the sum of `weight × distance` over its terms. Several pieces
@@ -29,4 +32,22 @@ pub enum FieldPart {
     Split { axis: usize, band: [f64; 2], upper: usize },
     /// The trend is a value at the world's origin, then the gradient.
     Piece { terms: std::ops::Range<usize>, trend: [f64; 4] },
+}
+
+impl Type {
+    pub const FIELD: Self = Self::of::<Field>();
+}
+
+impl Content for Field {
+    const NAME: &str = "field";
+
+    fn encode(&self) -> Encoded<'_> {
+        let header = Encoded::new(Self::NAME, self);
+        header.with(&self.data).with(&self.centers).with(&self.terms).with(&self.weights)
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let (data, centers, terms) = (stored.array()?, stored.array()?, stored.array()?);
+        Ok(Self { data, centers, terms, weights: stored.array()?, ..stored.header()? })
+    }
 }

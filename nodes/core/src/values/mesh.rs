@@ -1,5 +1,8 @@
 //! An indexed triangle mesh.
 
+use super::facts::{self, number};
+use super::value::{Content, Facts, Type};
+use super::wire::{Encoded, Stored};
 use crate::geometry::Bounds;
 use crate::{Armature, Influence, Result, Vec3, bail, vectorized};
 use rayon::prelude::*;
@@ -115,5 +118,44 @@ impl Mesh {
         let sums: Vec<f64> =
             blocks.map(|block| block.iter().map(|&t| term(self.corners(t))).sum()).collect();
         sums.iter().sum::<f64>() + 0.0
+    }
+}
+
+impl Type {
+    pub const MESH: Self = Self::of::<Mesh>();
+}
+
+/// The tag of a mesh that has colours.
+pub(super) const COLORED: &str = "coloredmesh";
+
+impl Content for Mesh {
+    const NAME: &str = "mesh";
+
+    fn encode(&self) -> Encoded<'_> {
+        let shape = |tag| Encoded::bare(tag).with(self.vertices()).with(self.triangles());
+        if self.colors().is_empty() {
+            shape(Self::NAME)
+        } else {
+            shape(COLORED).with(self.colors())
+        }
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let mesh = Self::new(stored.array()?, stored.array()?)?;
+        if stored.tag() == COLORED { mesh.with_colors(stored.array()?) } else { Ok(mesh) }
+    }
+
+    fn describe(&self) -> Facts {
+        let mut lines = vec![
+            ("vertices", self.vertices().len().to_string()),
+            ("triangles", self.triangles().len().to_string()),
+        ];
+        lines.extend(facts::bounds(self.bounds()));
+        lines.push(("area", format!("{} mm²", number(self.area()))));
+        lines.push(match self.open_edges() {
+            0 => ("volume", format!("{} mm³, closed", number(self.enclosed_volume()))),
+            open => ("open edges", open.to_string()),
+        });
+        lines
     }
 }

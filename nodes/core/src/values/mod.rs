@@ -1,7 +1,10 @@
-//! The other things that flow between steps, and the canonical bytes of them all.
+//! What flows between steps: the trait that a type implements, and a file for each built-in type.
 
 pub mod armature;
+mod built_in;
+mod facts;
 pub mod field;
+pub mod file;
 pub mod human;
 pub mod mesh;
 pub mod model;
@@ -9,10 +12,10 @@ pub mod picture;
 pub mod points;
 pub mod sweep;
 pub mod table;
-pub mod tagged;
 pub mod tissues;
-mod transform;
+pub mod transform;
 pub mod unwinding;
 pub mod value;
+mod volume;
 pub mod weights;
 pub mod wire;

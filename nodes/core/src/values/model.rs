@@ -1,5 +1,9 @@
 //! Several named meshes that belong together, such as the tissues of a body.
 
+use super::facts::MOST_NAMES;
+use super::value::{Content, Facts, Type};
+use super::wire::{Encoded, Stored};
+use crate::words;
 use crate::{Armature, Mesh, Result};
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -34,5 +38,58 @@ impl Model {
             colors.resize(vertices.len(), part.color);
         }
         Mesh::new(vertices, triangles)?.with_colors(colors)
+    }
+}
+
+impl Type {
+    pub const MODEL: Self = Self::of::<Model>();
+}
+
+/// The tag of a model whose parts are bound to an armature.
+pub(super) const BOUND: &str = "boundmodel";
+
+#[derive(serde::Serialize, serde::Deserialize)]
+struct BoundHeader<P, A> {
+    parts: P,
+    armature: A,
+}
+
+impl Content for Model {
+    const NAME: &str = "model";
+
+    fn encode(&self) -> Encoded<'_> {
+        let meshes = || self.0.iter().map(|part| &part.mesh);
+        let with_shapes = |header| {
+            meshes().fold(header, |all: Encoded<'_>, mesh| {
+                all.with(mesh.vertices()).with(mesh.triangles())
+            })
+        };
+        let Some(armature) = self.armature() else {
+            return with_shapes(Encoded::new(Self::NAME, &self.0));
+        };
+        let shapes = with_shapes(Encoded::new(BOUND, &BoundHeader { parts: &self.0, armature }));
+        meshes().filter_map(Mesh::binding).fold(shapes, |all, (_, influences)| all.with(influences))
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let (mut parts, armature): (Vec<Part>, Option<Armature>) = match stored.tag() {
+            BOUND => stored.header().map(|BoundHeader { parts, armature }| (parts, armature))?,
+            _ => (stored.header()?, None),
+        };
+        for part in &mut parts {
+            part.mesh = Mesh::new(stored.array()?, stored.array()?)?;
+        }
+        if let Some(armature) = armature {
+            for part in &mut parts {
+                part.mesh =
+                    std::mem::take(&mut part.mesh).bound_to(armature.clone(), stored.array()?)?;
+            }
+        }
+        Ok(Self(parts))
+    }
+
+    fn describe(&self) -> Facts {
+        let names: Vec<String> = self.0.iter().map(|part| part.name.clone()).collect();
+        vec![("parts", words::some_of(&names, MOST_NAMES))]
     }
 }

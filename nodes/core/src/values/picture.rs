@@ -1,6 +1,9 @@
 //! A picture for people to look at.
 
+use super::value::{Content, Facts, Type};
+use super::wire::{Encoded, Stored};
 use crate::{Result, bail};
+use serde::{Deserialize, Serialize};
 
 /// 8-bit RGB pixels, top row first.
 #[derive(Debug, Clone, PartialEq)]
@@ -52,4 +55,56 @@ pub struct Animation {
     pub frames: Vec<Picture>,
     /// How long each is shown.
     pub seconds: f64,
+}
+
+impl Type {
+    pub const PICTURE: Self = Self::of::<Picture>();
+    pub const ANIMATION: Self = Self::of::<Animation>();
+}
+
+#[derive(Serialize, Deserialize)]
+struct PictureHeader {
+    width: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+struct AnimationHeader {
+    widths: Vec<usize>,
+    seconds: f64,
+}
+
+impl Content for Picture {
+    const NAME: &str = "picture";
+
+    fn encode(&self) -> Encoded<'_> {
+        Encoded::new(Self::NAME, &PictureHeader { width: self.width() }).with(self.pixels())
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        Self::new(stored.header::<PictureHeader>()?.width, stored.array()?)
+    }
+
+    fn describe(&self) -> Facts {
+        vec![("size", format!("{}×{}", self.width(), self.height()))]
+    }
+}
+
+impl Content for Animation {
+    const NAME: &str = "animation";
+
+    fn encode(&self) -> Encoded<'_> {
+        let widths = self.frames.iter().map(Picture::width).collect();
+        let header = Encoded::new(Self::NAME, &AnimationHeader { widths, seconds: self.seconds });
+        self.frames.iter().map(Picture::pixels).fold(header, Encoded::with)
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let AnimationHeader { widths, seconds } = stored.header()?;
+        let frames = widths.into_iter().map(|width| Picture::new(width, stored.array()?));
+        Ok(Self { frames: frames.collect::<Result<_>>()?, seconds })
+    }
+
+    fn describe(&self) -> Facts {
+        vec![("frames", self.frames.len().to_string())]
+    }
 }

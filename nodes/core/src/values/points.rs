@@ -1,5 +1,10 @@
 //! Landmarks, samples and polylines, in LPS millimetres.
 
+use super::facts::{self, MOST_NAMES};
+use super::value::{Content, Facts, Type};
+use super::wire::{Encoded, Stored};
+use crate::geometry::Bounds;
+use crate::words;
 use crate::{Result, Vec3, bail};
 use serde::{Deserialize, Serialize};
 
@@ -87,5 +92,67 @@ fn check_finite(positions: &[[f64; 3]]) -> Result<()> {
     match positions.iter().position(|position| position.iter().any(|x| !x.is_finite())) {
         Some(index) => bail!("point {} is not finite", index + 1; "correct or remove it"),
         None => Ok(()),
+    }
+}
+
+impl Type {
+    pub const POINTS: Self = Self::of::<Points>();
+    pub const CURVES: Self = Self::of::<Curves>();
+}
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    labels: Vec<String>,
+    columns: Vec<String>,
+}
+
+impl Content for Points {
+    const NAME: &str = "points";
+
+    fn encode(&self) -> Encoded<'_> {
+        let columns = self.values().iter().map(|(name, _)| name.clone()).collect();
+        let header = Encoded::new(Self::NAME, &Header { labels: self.labels().into(), columns });
+        self.values()
+            .iter()
+            .fold(header.with(self.positions()), |all, (_, values)| all.with(values))
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let (Header { labels, columns }, positions) = (stored.header()?, stored.array()?);
+        let values = columns.into_iter().map(|name| Ok((name, stored.array()?)));
+        Self::new(positions, labels, values.collect::<Result<_>>()?)
+    }
+
+    fn describe(&self) -> Facts {
+        let columns: Vec<String> = self.values().iter().map(|(name, _)| name.clone()).collect();
+        let mut lines = vec![("points", self.positions().len().to_string())];
+        for (heading, names) in [("labels", self.labels()), ("values", &columns)] {
+            lines.extend((!names.is_empty()).then(|| (heading, words::some_of(names, MOST_NAMES))));
+        }
+        lines.extend(facts::bounds(Bounds::of(self.positions().iter().map(|&point| point.into()))));
+        lines
+    }
+}
+
+impl Content for Curves {
+    const NAME: &str = "curves";
+
+    fn encode(&self) -> Encoded<'_> {
+        Encoded::new(Self::NAME, self)
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        stored.header()
+    }
+
+    fn describe(&self) -> Facts {
+        let described = |curve: &Curve| {
+            let points = words::count(curve.points.len(), "point");
+            format!("{} ({points}, {} mm)", curve.name, words::number(curve.length()))
+        };
+        let each: Vec<String> = self.iter().map(described).collect();
+        let points = self.iter().flat_map(|curve| &curve.points).map(|&point| point.into());
+        let extent = facts::bounds(Bounds::of(points));
+        [("curves", words::some_of(&each, MOST_NAMES))].into_iter().chain(extent).collect()
     }
 }

@@ -1,6 +1,11 @@
 //! Ultrasound frames, and what a tracker saw as each was taken.
 
+use super::facts::number;
+use super::value::{Content, Facts, Type};
+use super::volume::stored_voxels;
+use super::wire::{Encoded, Stored};
 use crate::{Affine, Context, Grid, Kind, Result, Volume, Voxels, bail};
+use crate::{ScalarType, words};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -152,4 +157,50 @@ pub fn follow(
     route.iter().try_fold(Affine::identity(), |whole, &(name, backwards)| {
         Some(if backwards { transform(name)?.inverse()? } else { transform(name)? } * whole)
     })
+}
+
+impl Type {
+    pub const SWEEP: Self = Self::of::<Sweep>();
+}
+
+#[derive(Serialize, Deserialize)]
+struct Header<T> {
+    /// A frame's size, and its pixels' type.
+    pixels: Option<([usize; 2], ScalarType)>,
+    tracking: T,
+}
+
+impl Content for Sweep {
+    const NAME: &str = "sweep";
+
+    fn encode(&self) -> Encoded<'_> {
+        let frames = self.frames().ok();
+        let pixels = frames
+            .map(|frames| ([0, 1].map(|axis| frames.grid().size()[axis]), frames.scalar_type()));
+        let header = Encoded::new(Self::NAME, &Header { pixels, tracking: self.tracking() });
+        frames.iter().map(|frames| frames.voxels().bytes()).fold(header, Encoded::with)
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let Header { pixels, tracking } = stored.header()?;
+        let frames =
+            pixels.map(|(size, scalar)| stored_voxels(stored, scalar).map(|voxels| (size, voxels)));
+        Self::new(frames.transpose()?, tracking)
+    }
+
+    fn describe(&self) -> Facts {
+        let Tracking { times, transforms } = self.tracking();
+        let pixels = self.frames().map_or("none".into(), |frames| {
+            let [width, height, _] = frames.grid().size();
+            format!("{width}×{height}, {}", frames.scalar_type())
+        });
+        let duration = format!("{} s", number(times[times.len() - 1] - times[0]));
+        let mut lines =
+            vec![("frames", times.len().to_string()), ("pixels", pixels), ("duration", duration)];
+        for (name, poses) in transforms {
+            let valid = words::count(poses.iter().flatten().count(), "frame");
+            lines.push(("transform", format!("{name}, valid in {valid}")));
+        }
+        lines
+    }
 }

@@ -1,5 +1,7 @@
 //! Rows of numbers and text.
 
+use super::value::{Content, Facts, Type};
+use super::wire::{Encoded, Stored};
 use crate::{Result, bail};
 use serde::{Deserialize, Serialize};
 
@@ -115,5 +117,25 @@ mod exact {
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
         u64::deserialize(deserializer).map(f64::from_bits)
+    }
+}
+
+impl Type {
+    pub const TABLE: Self = Self::of::<Table>();
+}
+
+impl Content for Table {
+    const NAME: &str = "table";
+
+    fn encode(&self) -> Encoded<'_> {
+        Encoded::new(Self::NAME, self)
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        stored.header()
+    }
+
+    fn describe(&self) -> Facts {
+        vec![("columns", self.columns().join(", ")), ("rows", self.rows().len().to_string())]
     }
 }

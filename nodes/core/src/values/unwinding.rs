@@ -1,5 +1,8 @@
 //! Bones unrolled into strips, with what is needed to find each sample's place again.
 
+use super::value::{Content, Facts, Type};
+use super::wire::{Encoded, Stored};
+use crate::Result;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -32,4 +35,31 @@ pub struct Strip {
     /// By station, then angle, then depth. NaN outside the scan or the layer.
     #[serde(skip)]
     pub values: Vec<f32>,
+}
+
+impl Type {
+    pub const UNWINDING: Self = Self::of::<Unwinding>();
+}
+
+impl Content for Unwinding {
+    const NAME: &str = "unwinding";
+
+    fn encode(&self) -> Encoded<'_> {
+        self.strips.iter().fold(Encoded::new(Self::NAME, self), |all, strip| {
+            all.with(&strip.frames).with(&strip.spans).with(&strip.values)
+        })
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let mut all: Self = stored.header()?;
+        for strip in &mut all.strips {
+            (strip.frames, strip.spans, strip.values) =
+                (stored.array()?, stored.array()?, stored.array()?);
+        }
+        Ok(all)
+    }
+
+    fn describe(&self) -> Facts {
+        vec![("bones", self.strips.len().to_string())]
+    }
 }

@@ -1,103 +1,201 @@
-//! What flows between steps.
+//! What flows between steps: a value of any type that implements [`Content`].
 
-use crate::{
-    Affine, Animation, Armature, Curves, Field, Mesh, Model, Picture, Points, Sweep, Table,
-    Unwinding, Volume, Weights,
-};
-use serde::{Deserialize, Serialize};
+use super::wire::{Encoded, Parts, Stored};
+use crate::Result;
+use std::any::Any;
+use std::fmt;
 use std::sync::Arc;
 
-/// Starts the bytes of a tagged value, with a byte that no text has.
-pub(super) const MAGIC: &[u8] = b"\x89voxbake value: ";
-/// The tag of the one tagged value whose type is not `file`.
-pub(super) const NON_LINEAR: &str = "non-linear transform";
+/// A Rust type that can flow between steps. Ports and outputs name it as `Type::of::<Mine>()`.
+pub trait Content: Send + Sync + Sized + 'static {
+    /// What recipes and messages call it. No other type may have this name.
+    const NAME: &'static str;
+    /// What to tell a user who wires something else to a port of this type.
+    const HINT: Option<&'static str> = None;
+    /// The wider type that it is one kind of, and whose ports and files take it too.
+    #[doc(hidden)]
+    const FAMILY: Option<Type> = None;
 
-macro_rules! value_types {
-    ($($(#[$doc:meta])* $variant:ident($inner:ty) = $name:literal,)+) => {
-        /// A step's input or output. Cloning shares it.
-        #[derive(Debug, Clone, PartialEq)]
-        pub enum Value {
-            $($(#[$doc])* $variant(Arc<$inner>),)+
-        }
+    /// The bytes that are hashed and cached. Equal values must give equal bytes.
+    fn encode(&self) -> Encoded<'_>;
 
-        /// The type of a [`Value`], as recipes spell it.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-        pub enum Type {
-            $(#[serde(rename = $name)] $variant,)+
-        }
+    /// Reads back what [`Self::encode`] gave, in the same order.
+    fn decode(stored: &mut Stored) -> Result<Self>;
 
-        impl Type {
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
+    /// Roughly the memory that it holds. By default, the length of its encoding.
+    fn size_in_bytes(&self) -> u64 {
+        self.encode().parts().iter().map(|part| part.len() as u64).sum()
+    }
 
-            pub fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name,)+
-                }
-            }
-        }
-
-        impl Value {
-            pub fn value_type(&self) -> Type {
-                match self {
-                    _ if self.is_non_linear() => Type::Transform,
-                    $(Self::$variant(_) => Type::$variant,)+
-                }
-            }
-
-            /// The contents, if they are a `T`.
-            pub fn get<T: 'static>(&self) -> Option<&T> {
-                match self {
-                    $(Self::$variant(inner) => (&**inner as &dyn std::any::Any).downcast_ref(),)+
-                }
-            }
-        }
-
-        $(impl From<$inner> for Value {
-            fn from(inner: $inner) -> Self {
-                Self::$variant(Arc::new(inner))
-            }
-        })+
-    };
+    /// A few lines about it, which the viewer and `voxbake info` show.
+    fn describe(&self) -> Facts {
+        Facts::new()
+    }
 }
 
-value_types! {
-    Volume(Volume) = "volume",
-    Mesh(Mesh) = "mesh",
-    Points(Points) = "points",
-    Curves(Curves) = "curves",
-    /// Maps points of an output (fixed) space to the input (moving) space, as in ITK. This is a
-    /// linear one; [`Transform`](crate::Transform) converts to and from a value of either kind.
-    Transform(Affine) = "transform",
-    Picture(Picture) = "picture",
-    Table(Table) = "table",
-    Armature(Armature) = "armature",
-    Weights(Weights) = "weights",
-    Sweep(Sweep) = "sweep",
-    Field(Field) = "field",
-    Unwinding(Unwinding) = "unwinding",
-    Model(Model) = "model",
-    Animation(Animation) = "animation",
-    /// Bytes: a script, a [`Custom`](crate::Custom) value, or a transform that is not linear.
-    File(Vec<u8>) = "file",
+/// Each line's heading and text.
+pub type Facts = Vec<(&'static str, String)>;
+
+/// The type of a port, an output or a value.
+#[derive(Clone, Copy)]
+pub struct Type(pub(super) &'static Definition);
+
+pub(super) struct Definition {
+    pub name: &'static str,
+    pub hint: Option<&'static str>,
+    pub family: Option<Type>,
+    pub decode: fn(&mut Stored) -> Result<Value>,
+}
+
+/// A step's input or output. Cloning shares it.
+#[derive(Clone)]
+pub struct Value(Arc<dyn Held>);
+
+impl Type {
+    pub const fn of<T: Content>() -> Self {
+        Self(
+            &const {
+                let decode = |stored: &mut Stored| T::decode(stored).map(Value::from);
+                Definition { name: T::NAME, hint: T::HINT, family: T::FAMILY, decode }
+            },
+        )
+    }
+
+    pub const fn name(self) -> &'static str {
+        self.0.name
+    }
+
+    /// The type that recipes and file formats know it by: `transform` for a linear transform.
+    #[doc(hidden)]
+    pub const fn family(self) -> Self {
+        if let Some(family) = self.0.family { family } else { self }
+    }
+
+    /// Whether every value of this type is an `other`.
+    #[doc(hidden)]
+    pub fn is(self, other: Self) -> bool {
+        self == other || self.family() == other
+    }
+
+    /// Whether a value of this type can be an `other`. A `transform` may turn out to be linear.
+    #[doc(hidden)]
+    pub fn may_be(self, other: Self) -> bool {
+        self.is(other) || other.is(self)
+    }
+
+    #[doc(hidden)]
+    pub fn hint(self) -> Option<&'static str> {
+        self.0.hint
+    }
 }
 
 impl Value {
-    /// Whether it is of type `transform`, and yet no [`Affine`].
-    pub fn is_non_linear(&self) -> bool {
-        let Self::File(bytes) = self else { return false };
-        let rest = bytes.strip_prefix(MAGIC).and_then(|it| it.strip_prefix(NON_LINEAR.as_bytes()));
-        rest.is_some_and(|rest| rest.starts_with(b"\n"))
+    pub fn value_type(&self) -> Type {
+        self.0.value_type()
+    }
+
+    /// The contents, if they are a `T`.
+    pub fn get<T: Content>(&self) -> Option<&T> {
+        (&*self.0 as &dyn Any).downcast_ref()
+    }
+
+    /// Like [`Self::get`], for keeping the contents without the value.
+    #[doc(hidden)]
+    pub fn shared<T: Content>(&self) -> Option<Arc<T>> {
+        (self.0.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
+    }
+
+    pub fn encode(&self) -> Encoded<'_> {
+        self.0.encode()
+    }
+
+    /// Reads the parts that a value of type `expected` was encoded as.
+    pub fn decode(parts: &mut dyn Parts, expected: Type) -> Result<Self> {
+        (expected.0.decode)(&mut Stored::open(parts)?)
+    }
+
+    pub fn size_in_bytes(&self) -> u64 {
+        self.0.size_in_bytes()
+    }
+
+    pub fn describe(&self) -> Facts {
+        self.0.describe()
+    }
+
+    pub(crate) fn from_shared<T: Content>(content: Arc<T>) -> Self {
+        Self(content)
     }
 }
 
-impl Type {
-    pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|candidate| candidate.name() == name)
+impl<T: Content> From<T> for Value {
+    fn from(content: T) -> Self {
+        Self(Arc::new(content))
     }
 }
 
-impl std::fmt::Display for Type {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+/// [`Content`] with its Rust type erased.
+trait Held: Any + Send + Sync {
+    fn value_type(&self) -> Type;
+    fn encode(&self) -> Encoded<'_>;
+    fn size_in_bytes(&self) -> u64;
+    fn describe(&self) -> Facts;
+}
+
+impl<T: Content> Held for T {
+    fn value_type(&self) -> Type {
+        Type::of::<T>()
+    }
+
+    fn encode(&self) -> Encoded<'_> {
+        Content::encode(self)
+    }
+
+    fn size_in_bytes(&self) -> u64 {
+        Content::size_in_bytes(self)
+    }
+
+    fn describe(&self) -> Facts {
+        Content::describe(self)
+    }
+}
+
+/// Two values are equal if they have the same bytes, and so the same hash.
+impl PartialEq for Value {
+    fn eq(&self, other: &Self) -> bool {
+        self.value_type() == other.value_type() && self.encode().parts() == other.encode().parts()
+    }
+}
+
+/// Shows the type alone, since the contents may be huge or name a patient.
+impl fmt::Debug for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Value({})", self.value_type())
+    }
+}
+
+impl PartialEq for Type {
+    fn eq(&self, other: &Self) -> bool {
+        self.name() == other.name()
+    }
+}
+
+impl Eq for Type {}
+
+impl fmt::Display for Type {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
+    }
+}
+
+impl fmt::Debug for Type {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// As its family's name, which is how recipes, the viewer's page and Python know it.
+impl serde::Serialize for Type {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.family().name())
     }
 }

@@ -4,6 +4,9 @@
 //! lattice. Two patches agree where their segments are joined, which leaves no crack, and differ
 //! where they merely touch, so that they can part.
 
+use super::value::{Content, Type};
+use super::wire::{Encoded, Stored};
+use crate::Result;
 use crate::{Armature, Grid};
 use serde::{Deserialize, Serialize};
 
@@ -47,5 +50,26 @@ impl Patch {
     #[inline]
     pub fn at(&self, corner: [usize; 3]) -> Option<Influence> {
         Some(self.corners[self.offset(corner)?]).filter(|influence| influence[0][1] > 0)
+    }
+}
+
+impl Type {
+    pub const WEIGHTS: Self = Self::of::<Weights>();
+}
+
+impl Content for Weights {
+    const NAME: &str = "weights";
+
+    fn encode(&self) -> Encoded<'_> {
+        let labelled = Encoded::new(Self::NAME, self).with(&self.labels);
+        self.patches.iter().fold(labelled, |all, patch| all.with(&patch.corners))
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let mut weights = Self { labels: stored.array()?, ..stored.header()? };
+        for patch in &mut weights.patches {
+            patch.corners = stored.array()?;
+        }
+        Ok(weights)
     }
 }

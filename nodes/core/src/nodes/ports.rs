@@ -1,0 +1,99 @@
+//! What a node takes and gives.
+
+use crate::node::{Type, Value};
+use std::borrow::Cow;
+
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Port {
+    pub name: &'static str,
+    /// The types that it accepts.
+    pub types: &'static [Type],
+    pub arity: Arity,
+    pub about: &'static str,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Arity {
+    One,
+    Optional,
+    /// One value or more.
+    List,
+    /// A map from names of the user's choice to values. Each is wired as `port.name`.
+    Named,
+    /// A list of paths, read as `file` values. Each is wired as `port.<file name>`.
+    Files,
+}
+
+impl Port {
+    pub const fn one(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
+        Self { name, types, arity: Arity::One, about }
+    }
+
+    pub const fn optional(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
+        Self { name, types, arity: Arity::Optional, about }
+    }
+
+    pub const fn list(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
+        Self { name, types, arity: Arity::List, about }
+    }
+
+    pub const fn named(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
+        Self { name, types, arity: Arity::Named, about }
+    }
+
+    pub const fn files(name: &'static str, about: &'static str) -> Self {
+        Self { name, types: &[Type::FILE], arity: Arity::Files, about }
+    }
+
+    #[doc(hidden)]
+    pub fn is_required(&self) -> bool {
+        matches!(self.arity, Arity::One | Arity::List)
+    }
+
+    /// Whether a value of the type `given` can suit it. Only the value itself may settle that.
+    #[doc(hidden)]
+    pub fn may_take(&self, given: Type) -> bool {
+        self.types.iter().any(|&accepted| given.may_be(accepted))
+    }
+
+    /// The accepted types in words: `volume or mesh`.
+    #[doc(hidden)]
+    pub fn type_names(&self) -> String {
+        self.types.iter().map(|accepted| accepted.name()).collect::<Vec<_>>().join(" or ")
+    }
+
+    /// What to tell a user who wired a value of another type.
+    #[doc(hidden)]
+    pub fn hint(&self) -> String {
+        let own = self.types.iter().find_map(|accepted| accepted.hint()).map(String::from);
+        own.unwrap_or_else(|| format!("wire a step or input whose type is {}", self.type_names()))
+    }
+
+    /// `value` as one of the port's types, or `None` if it is of another.
+    pub(super) fn admit(&self, value: &Value) -> Option<Value> {
+        match self.types.iter().any(|&accepted| value.value_type().is(accepted)) {
+            true => Some(value.clone()),
+            false => self.types.iter().find_map(|&accepted| value.file_as(accepted)),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Output {
+    pub name: Cow<'static, str>,
+    pub value_type: Type,
+    pub about: &'static str,
+}
+
+impl Output {
+    pub const fn new(name: &'static str, value_type: Type, about: &'static str) -> Self {
+        Self { name: Cow::Borrowed(name), value_type, about }
+    }
+
+    /// One that a step's parameters declare.
+    pub fn declared(name: &str, value_type: Type) -> Self {
+        Self { name: Cow::Owned(name.into()), value_type, about: "" }
+    }
+}
