@@ -2,9 +2,10 @@ use crate::distribution::{Distribution, Histogram};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::ops::Bound;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Context, Inputs, Interval, Kind, Node, Output, ParamError, Port, Result, Scalar, Scale, Table,
-    Type, Value, Volume, bail, buffer, parallel, vectorized, with_voxels,
+    Context, Interval, Kind, ParamError, Result, Scalar, Scale, Table, Volume, bail, buffer,
+    parallel, vectorized, with_voxels,
 };
 
 /// Finds a threshold from the histogram, and selects the voxels above it.
@@ -59,16 +60,16 @@ impl Node for AutoThreshold {
     const KNOWN_AS: &[&str] =
         &["OtsuThreshold", "OtsuMultipleThresholds", "LiThreshold", "TriangleThreshold"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The values."),
+        Port::one("volume", &[Type::VOLUME], "The values."),
         Port::optional(
             "mask",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Only its nonzero part counts, and can be selected.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The mask, or the classes, as u8 labels."),
-        Output::new("table", Type::Table, "The levels."),
+        Output::new("volume", Type::VOLUME, "The mask, or the classes, as u8 labels."),
+        Output::new("table", Type::TABLE, "The levels."),
     ];
     const METRICS: &[Scale] = &[Scale::any("level")];
 

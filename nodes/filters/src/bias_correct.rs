@@ -5,10 +5,10 @@ use crate::{AutoThreshold, auto_threshold, sharpen};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroU16;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, PerAxis, Positive};
 use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, Scalar, Type, Value, Volume, bail, buffer,
-    parallel, vectorized, with_voxels,
+    Context, Kind, Result, Scalar, Volume, bail, buffer, parallel, vectorized, with_voxels,
 };
 
 /// Removes the slow shading that an MRI's coils leave, by N4 (Tustison et al. 2010).
@@ -49,16 +49,16 @@ impl Node for BiasCorrect {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["N4BiasFieldCorrection", "N4ITK"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The scan."),
+        Port::one("volume", &[Type::VOLUME], "The scan."),
         Port::optional(
             "mask",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "The field is fitted in its nonzero part. By default above Otsu's threshold.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The corrected scan, as f32."),
-        Output::new("field", Type::Volume, "The shading that was divided out."),
+        Output::new("volume", Type::VOLUME, "The corrected scan, as f32."),
+        Output::new("field", Type::VOLUME, "The shading that was divided out."),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

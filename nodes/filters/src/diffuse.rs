@@ -2,10 +2,10 @@ use crate::exponential::exp;
 use crate::stencil::{Near, each_row};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, ParamError, Port, Result, Scalar, Type, Value, Volume,
-    Voxels, bail, buffer, statistics, vectorized,
+    Context, Kind, ParamError, Result, Scalar, Volume, Voxels, bail, buffer, statistics, vectorized,
 };
 
 /// Denoises a scan, of speckle too, and keeps its edges.
@@ -56,8 +56,8 @@ impl Node for Diffuse {
         "AnisotropicDiffusion",
         "SRAD",
     ];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The noisy volume.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The smoothed one, as f32.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The noisy volume.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The smoothed one, as f32.")];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

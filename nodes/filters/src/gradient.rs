@@ -1,11 +1,9 @@
 use crate::stencil::{each_row, warn_if_not_finite, with_plain_nan};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, Type, Value, Vec3, Volume, buffer,
-    vectorized,
-};
+use voxbake_core::{Context, Kind, Result, Vec3, Volume, buffer, vectorized};
 
 /// Gives how fast the values change, per mm.
 ///
@@ -40,8 +38,8 @@ impl Node for Gradient {
         "Derivative",
         "GradientEstimator",
     ];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The values.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "Their slope, as f32.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The values.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "Their slope, as f32.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![gradient(inputs.get("volume")?, self, cx)?.into()])

@@ -33,16 +33,16 @@ pub use watershed::{Watershed, watershed};
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Filters");
-    nodes.add::<BiasCorrect>();
-    nodes.add::<Diffuse>();
-    nodes.add::<Gradient>();
-    nodes.add::<Normalize>();
-    nodes.add::<Vesselness>();
+    nodes.insert::<BiasCorrect>();
+    nodes.insert::<Diffuse>();
+    nodes.insert::<Gradient>();
+    nodes.insert::<Normalize>();
+    nodes.insert::<Vesselness>();
     nodes.under("Segmentation");
-    nodes.add::<AutoThreshold>();
-    nodes.add::<Watershed>();
+    nodes.insert::<AutoThreshold>();
+    nodes.insert::<Watershed>();
     nodes.under("Masks and labels");
-    nodes.add::<Relabel>();
-    nodes.add::<Skeletonize>();
-    nodes.add::<Vote>();
+    nodes.insert::<Relabel>();
+    nodes.insert::<Skeletonize>();
+    nodes.insert::<Vote>();
 }

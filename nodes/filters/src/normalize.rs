@@ -2,10 +2,8 @@ use crate::distribution::Distribution;
 use crate::stencil::with_plain_nan;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, ParamError, Port, Result, Scalar, Type, Value, Volume,
-    bail, with_voxels,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Kind, ParamError, Result, Scalar, Volume, bail, with_voxels};
 
 /// Brings a scan's values to a common scale.
 ///
@@ -48,20 +46,20 @@ impl Node for Normalize {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["HistogramMatching"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The scan."),
-        Port::optional("mask", &[Type::Volume], "Only its nonzero part sets the scale."),
+        Port::one("volume", &[Type::VOLUME], "The scan."),
+        Port::optional("mask", &[Type::VOLUME], "Only its nonzero part sets the scale."),
         Port::optional(
             "reference",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "The scan whose histogram is matched, on any grid.",
         ),
         Port::optional(
             "reference_mask",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Only its nonzero part of `reference` counts.",
         ),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The new values, as f32.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The new values, as f32.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let ([low, high], has_reference) = (self.percentiles, wired.contains(&"reference"));

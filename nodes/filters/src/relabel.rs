@@ -2,11 +2,9 @@ use crate::label_runs::LabelRuns;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{Connectivity, NotNegative};
-use voxbake_core::{
-    Cell, Context, Inputs, Node, Output, ParamError, Port, Result, Scale, Table, Type, Value,
-    Volume, bail,
-};
+use voxbake_core::{Cell, Context, ParamError, Result, Scale, Table, Volume, bail};
 
 /// Renumbers labels by a map or by size, and drops their small pieces.
 ///
@@ -42,22 +40,22 @@ impl Node for Relabel {
     const KNOWN_AS: &[&str] =
         &["ChangeLabel", "RelabelComponent", "LabelShapeOpening", "FilterConnectedComponents"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The labels."),
+        Port::one("volume", &[Type::VOLUME], "The labels."),
         Port::optional(
             "table",
-            &[Type::Table],
+            &[Type::TABLE],
             "More of the map, in columns `from` and `to`, or `old` and `new`.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "volume",
-            Type::Volume,
+            Type::VOLUME,
             "The new labels, in the narrowest type that holds them.",
         ),
         Output::new(
             "table",
-            Type::Table,
+            Type::TABLE,
             "For each old label, `from`: its new one, `to`, and the `volume` in mm³ that it keeps.",
         ),
     ];

@@ -1,10 +1,11 @@
 use crate::branches::{Branch, branches};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::{
-    BitVolume, Cell, Context, Curve, Curves, Grid, Inputs, Kind, Node, Output, Points, Port,
-    Result, ScalarType, Scale, Table, Type, Value, Vec3, Volume,
+    BitVolume, Cell, Context, Curve, Curves, Grid, Kind, Points, Result, ScalarType, Scale, Table,
+    Vec3, Volume,
 };
 
 /// Thins a mask to its centerlines, and traces their branches with radii (Lee, Kashyap and Chu 1994).
@@ -23,22 +24,22 @@ impl Node for Skeletonize {
     const NAME: &str = "skeletonize";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["BinaryThinning", "BinaryThinning3D", "DtfSkeletonization"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "Nonzero is foreground.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "Nonzero is foreground.")];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The centre lines, as a mask."),
+        Output::new("volume", Type::VOLUME, "The centre lines, as a mask."),
         Output::new(
             "curves",
-            Type::Curves,
+            Type::CURVES,
             "Each branch, from an end or fork to the next, smoothed of its voxels' steps.",
         ),
         Output::new(
             "points",
-            Type::Points,
+            Type::POINTS,
             "The curves' points, each with its branch's name and its `radius`.",
         ),
         Output::new(
             "table",
-            Type::Table,
+            Type::TABLE,
             "Each branch's `length`, and its mean `radius`, `min_radius` and `max_radius`.",
         ),
     ];

@@ -3,11 +3,9 @@ use crate::stencil::{Near, each_row, warn_if_not_finite};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::hint::select_unpredictable as pick;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, Type, Value, Vec3, Volume, buffer,
-    vectorized,
-};
+use voxbake_core::{Context, Kind, Result, Vec3, Volume, buffer, vectorized};
 
 /// Brings out tubes such as vessels, from 0 to 1 (Frangi et al. 1998).
 ///
@@ -51,9 +49,9 @@ impl Node for Vesselness {
         "Hessian3DToVesselnessMeasure",
         "Frangi",
     ];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The scan.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The scan.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "How like a tube each voxel is, as f32.")];
+        &[Output::new("volume", Type::VOLUME, "How like a tube each voxel is, as f32.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![vesselness(inputs.get("volume")?, self, cx)?.into()])

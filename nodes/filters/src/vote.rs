@@ -4,9 +4,8 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, Scale, Table, Type, Value, Volume, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Kind, Result, Scale, Table, Volume, bail};
 
 /// Finds the consensus of several segmentations, and scores each against it.
 ///
@@ -39,13 +38,13 @@ impl Node for Vote {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["LabelVoting", "STAPLE", "MultiLabelSTAPLE"];
     const INPUTS: &[Port] =
-        &[Port::list("volumes", &[Type::Volume], "Each rater's mask or labels, on one grid.")];
+        &[Port::list("volumes", &[Type::VOLUME], "Each rater's mask or labels, on one grid.")];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The consensus."),
-        Output::new("table", Type::Table, "Each rater's scores."),
+        Output::new("volume", Type::VOLUME, "The consensus."),
+        Output::new("table", Type::TABLE, "Each rater's scores."),
         Output::new(
             "probability",
-            Type::Volume,
+            Type::VOLUME,
             "If asked for: that a voxel is not background, or the share of the raters who say so.",
         ),
     ];

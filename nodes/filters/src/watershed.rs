@@ -1,10 +1,11 @@
 use crate::label_runs::{LabelRuns, narrowest};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
-    BitVolume, Context, Grid, Inputs, Kind, Node, Output, Points, Port, Result, Scalar, Type,
-    Value, Volume, bail, buffer, parallel, statistics, with_type,
+    BitVolume, Context, Grid, Kind, Points, Result, Scalar, Volume, bail, buffer, parallel,
+    statistics, with_type,
 };
 
 /// Floods a landscape from markers, lowest ground first, until the labels meet on its ridges (Meyer 1994).
@@ -26,16 +27,16 @@ impl Node for Watershed {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["MorphologicalWatershedFromMarkers", "IWT"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The heights. NaN is never flooded."),
+        Port::one("volume", &[Type::VOLUME], "The heights. NaN is never flooded."),
         Port::one(
             "markers",
-            &[Type::Volume, Type::Points],
+            &[Type::VOLUME, Type::POINTS],
             "Labels on the same grid, or points, which are numbered from 1.",
         ),
-        Port::optional("mask", &[Type::Volume], "Only its nonzero part is flooded."),
+        Port::optional("mask", &[Type::VOLUME], "Only its nonzero part is flooded."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "Each voxel's marker, or 0 where none reaches.")];
+        &[Output::new("volume", Type::VOLUME, "Each voxel's marker, or 0 where none reaches.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let volume: &Volume = inputs.get("volume")?;

@@ -1,8 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, ParamError, Port, Result, ScalarType, Type, Value, Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Kind, ParamError, Result, ScalarType, Volume};
 
 /// Changes a volume's type, or whether it counts as labels.
 ///
@@ -20,9 +19,9 @@ impl Node for Cast {
     const NAME: &str = "cast";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["Cast"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to convert.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to convert.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The same values in the new type.")];
+        &[Output::new("volume", Type::VOLUME, "The same values in the new type.")];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

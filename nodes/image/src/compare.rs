@@ -4,11 +4,9 @@ use crate::scoring::{agreement, borders, surface_dice, thinning};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
-use voxbake_core::{
-    Better, Context, Inputs, Node, Output, ParamError, Port, Result, Scale, Table, Type, Value,
-    Volume, bail, statistics,
-};
+use voxbake_core::{Better, Context, ParamError, Result, Scale, Table, Volume, bail, statistics};
 
 /// Scores a volume against a reference on the same grid.
 ///
@@ -132,16 +130,16 @@ impl Node for ScoreVolume {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["LabelOverlapMeasures", "HausdorffDistance", "ImageCompare"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The result to judge."),
-        Port::one("reference", &[Type::Volume], "The truth."),
+        Port::one("volume", &[Type::VOLUME], "The result to judge."),
+        Port::one("reference", &[Type::VOLUME], "The truth."),
         Port::optional(
             "scan",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Only for the report, to draw both on. By default the scan that they came from.",
         ),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] = SCALES;
     const JUDGED_PORTS: Option<[&str; 2]> = Some(SIDES);
 

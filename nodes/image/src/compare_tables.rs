@@ -1,6 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Scale, Table, Type, Value, bail};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Result, Scale, Table, bail};
 
 /// Scores measurements against their true values.
 ///
@@ -14,11 +15,11 @@ impl Node for CompareTables {
     const NAME: &str = "compare_tables";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("table", &[Type::Table], "The measurements to judge."),
-        Port::one("reference", &[Type::Table], "The truth."),
+        Port::one("table", &[Type::TABLE], "The measurements to judge."),
+        Port::one("reference", &[Type::TABLE], "The truth."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] = &[Scale::error("*_error")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {

@@ -1,10 +1,10 @@
 use crate::runs;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
-    BitVolume, Context, Inputs, Kind, Node, Output, Port, Result, Scalar, ScalarType, Scale, Table,
-    Type, Value, Volume, with_type,
+    BitVolume, Context, Kind, Result, Scalar, ScalarType, Scale, Table, Volume, with_type,
 };
 
 /// Numbers the connected pieces of a mask, from 1 for the largest.
@@ -22,10 +22,10 @@ impl Node for Components {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] =
         &["ConnectedComponent", "ConnectedComponents", "ComputeConnectedComponents"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "Nonzero is foreground.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "Nonzero is foreground.")];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The labels, in the narrowest type that holds them."),
-        Output::new("table", Type::Table, "`count`, and the `largest` piece's volume."),
+        Output::new("volume", Type::VOLUME, "The labels, in the narrowest type that holds them."),
+        Output::new("table", Type::TABLE, "`count`, and the `largest` piece's volume."),
     ];
     const METRICS: &[Scale] = &[Scale::amount("count"), Scale::amount("largest")];
 

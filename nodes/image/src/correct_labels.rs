@@ -1,9 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, ScalarType, Type, Value, Volume, bail,
-    statistics,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::{Context, Kind, Result, ScalarType, Volume, bail, statistics};
 
 /// Lays corrections over labels, as the viewer's brush saves them.
 ///
@@ -21,10 +19,12 @@ impl Node for CorrectLabels {
     const NAME: &str = "correct_labels";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The labels."),
-        Port::optional("corrections", &[Type::Volume], "On the same grid."),
+        Port::one("volume", &[Type::VOLUME], "The labels."),
+        Port::optional("corrections", &[Type::VOLUME], "On the same grid."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The corrected labels.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The corrected labels.")];
+    const TOOL: Option<Tool> =
+        Some(Tool::Corrections { port: "corrections", erased: Self::ERASED });
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let labels: &Volume = inputs.get("volume")?;

@@ -2,10 +2,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroU32;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::{
-    BitVolume, Context, Inputs, Node, Output, ParamError, Port, Result, Scalar, Type, Value, Vec3,
-    Volume, bail, buffer, parallel, with_voxels,
+    BitVolume, Context, ParamError, Result, Scalar, Vec3, Volume, bail, buffer, parallel,
+    with_voxels,
 };
 
 /// Cuts a box out of a volume. The voxels stay where they are in the world.
@@ -29,14 +30,14 @@ impl Node for Crop {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["RegionOfInterest", "Extract", "SubImage", "BoundingBox"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The volume to cut."),
+        Port::one("volume", &[Type::VOLUME], "The volume to cut."),
         Port::optional(
             "mask",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Its nonzero voxels are the content, in place of the volume's own.",
         ),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The box.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The box.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let ways = [

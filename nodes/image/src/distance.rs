@@ -2,10 +2,8 @@ use crate::runs::Runs;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    BitVolume, Context, Inputs, Kind, Node, Output, Port, Result, Type, Value, Vec3, Volume,
-    buffer, vectorized,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{BitVolume, Context, Kind, Result, Vec3, Volume, buffer, vectorized};
 
 /// Neighbouring lines handled together, so that each visit to memory takes a whole cache line.
 const BUNDLE: usize = 16;
@@ -25,8 +23,8 @@ impl Node for Distance {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] =
         &["SignedMaurerDistanceMap", "DanielssonDistanceMap", "EuclideanDistanceTransform"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A mask.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The distances, as f32.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A mask.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The distances, as f32.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![distance(inputs.get("volume")?, self, cx)?.into()])

@@ -1,10 +1,9 @@
 use crate::runs::Components;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
-use voxbake_core::{
-    BitVolume, Context, Inputs, Kind, Node, Output, Port, Result, ScalarType, Type, Value, Volume,
-};
+use voxbake_core::{BitVolume, Context, Kind, Result, ScalarType, Volume};
 
 /// Adds to a mask all background that cannot reach the volume's border.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -18,9 +17,9 @@ impl Node for FillHoles {
     const NAME: &str = "fill_holes";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["BinaryFillhole"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "Nonzero is foreground.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "Nonzero is foreground.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The filled mask, as 0 and 1.")];
+        &[Output::new("volume", Type::VOLUME, "The filled mask, as 0 and 1.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![fill_holes(inputs.get("volume")?, self.connectivity, cx)?.into()])

@@ -1,10 +1,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::ops::{Add, Mul};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, PerAxis};
 use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, Scalar, Type, Value, Vec3, Volume, Voxels,
-    bail, buffer, parallel, vectorized,
+    Context, Kind, Result, Scalar, Vec3, Volume, Voxels, bail, buffer, parallel, vectorized,
 };
 
 /// Where the kernel is cut, in standard deviations.
@@ -27,8 +27,8 @@ impl Node for Gaussian {
     const NAME: &str = "gaussian";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["SmoothingRecursiveGaussian", "DiscreteGaussian", "GaussSmoothing"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to blur.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The blurred volume.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to blur.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The blurred volume.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![gaussian(inputs.get("volume")?, self.sigma.vector(), cx)?.into()])

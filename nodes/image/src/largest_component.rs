@@ -1,10 +1,9 @@
 use crate::runs::Components;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
-use voxbake_core::{
-    BitVolume, Context, Inputs, Node, Output, Port, Result, Type, Value, Volume, with_voxels,
-};
+use voxbake_core::{BitVolume, Context, Result, Volume, with_voxels};
 
 /// Keeps the largest connected pieces, and sets the rest to 0.
 ///
@@ -31,8 +30,8 @@ impl Node for LargestComponent {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["LabelShapeKeepNObjects", "FilterConnectedComponents"];
     const INPUTS: &[Port] =
-        &[Port::one("volume", &[Type::Volume], "A mask, or any volume with 0 as background.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The kept pieces.")];
+        &[Port::one("volume", &[Type::VOLUME], "A mask, or any volume with 0 as background.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The kept pieces.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![largest_component(inputs.get("volume")?, self, cx)?.into()])

@@ -1,8 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    BitVolume, Context, Inputs, Node, Output, Port, Result, Scalar, Type, Value, Volume, buffer,
-    parallel, vectorized, with_voxels,
+    BitVolume, Context, Result, Scalar, Volume, buffer, parallel, vectorized, with_voxels,
 };
 
 /// Keeps a volume's values where a mask is nonzero.
@@ -20,11 +20,11 @@ impl Node for Mask {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["MaskNegated"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The values."),
-        Port::one("mask", &[Type::Volume], "On the same grid."),
+        Port::one("volume", &[Type::VOLUME], "The values."),
+        Port::one("mask", &[Type::VOLUME], "On the same grid."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The kept values, in the same type.")];
+        &[Output::new("volume", Type::VOLUME, "The kept values, in the same type.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![mask(inputs.get("volume")?, inputs.get("mask")?, self)?.into()])

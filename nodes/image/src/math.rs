@@ -1,10 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, ParamError, Port, Result, Scalar, ScalarType, Type, Value,
-    Volume, vectorized,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Kind, ParamError, Result, Scalar, ScalarType, Volume, vectorized};
 
 /// Arithmetic and logic, voxel by voxel, with a number or a second volume.
 ///
@@ -61,10 +59,10 @@ impl Node for Math {
         "Arithmetic2",
     ];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The first operand."),
-        Port::optional("other", &[Type::Volume], "The second, on the same grid."),
+        Port::one("volume", &[Type::VOLUME], "The first operand."),
+        Port::optional("other", &[Type::VOLUME], "The second, on the same grid."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The result.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The result.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let (given, alone) = (

@@ -3,10 +3,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::{
-    Context, Inputs, Mesh, Node, Output, ParamError, Port, Result, Scale, Table, Type, Value, Vec3,
-    Volume, statistics,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, ParamError, Result, Scale, Table, Vec3, Volume, statistics};
 
 /// Measures a region of a volume, or a mesh.
 ///
@@ -36,12 +34,12 @@ impl Node for Measure {
         "vtkMassProperties",
     ];
     const INPUTS: &[Port] = &[
-        Port::optional("volume", &[Type::Volume], "A mask, labels or an image."),
-        Port::optional("mask", &[Type::Volume], "The region or labels to measure the volume in."),
-        Port::optional("mesh", &[Type::Mesh], "A mesh to measure instead."),
+        Port::optional("volume", &[Type::VOLUME], "A mask, labels or an image."),
+        Port::optional("mask", &[Type::VOLUME], "The region or labels to measure the volume in."),
+        Port::optional("mesh", &[Type::MESH], "A mesh to measure instead."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] = &[
         Scale::amount("voxels"),
         Scale::amount("volume"),

@@ -1,10 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::PerAxis;
-use voxbake_core::{
-    Context, Inputs, Node, Output, Port, Result, Scalar, Type, Value, Volume, buffer, parallel,
-    vectorized, with_voxels,
-};
+use voxbake_core::{Context, Result, Scalar, Volume, buffer, parallel, vectorized, with_voxels};
 
 /// Voxels of a row that are sorted side by side.
 const LANES: usize = 64;
@@ -31,9 +29,9 @@ impl Node for Median {
     const NAME: &str = "median";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["Rank"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to filter.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to filter.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The medians, in the same type.")];
+        &[Output::new("volume", Type::VOLUME, "The medians, in the same type.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![median(inputs.get("volume")?, self.radius.0.map(usize::from), cx)?.into()])

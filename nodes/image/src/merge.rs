@@ -1,8 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Context, Grid, Inputs, Interpolation, Kind, Node, Output, Port, Result, Sampler, Scalar,
-    ScalarType, Type, Value, Volume, bail,
+    Context, Grid, Interpolation, Kind, Result, Sampler, Scalar, ScalarType, Volume, bail,
 };
 
 /// Combines volumes voxel by voxel.
@@ -32,8 +32,8 @@ impl Node for Merge {
     const NAME: &str = "merge";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["NaryAdd", "NaryMaximum"];
-    const INPUTS: &[Port] = &[Port::list("volumes", &[Type::Volume], "The volumes to combine.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The combination.")];
+    const INPUTS: &[Port] = &[Port::list("volumes", &[Type::VOLUME], "The volumes to combine.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The combination.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![merge(&inputs.list("volumes"), self.mode, cx)?.into()])

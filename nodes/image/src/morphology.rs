@@ -3,11 +3,9 @@
 use crate::footprint::{Footprint, Join};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, PerAxis};
-use voxbake_core::{
-    BitVolume, Context, Inputs, Node, Output, Port, Result, Scalar, Type, Value, Vec3, Volume,
-    statistics, with_voxels,
-};
+use voxbake_core::{BitVolume, Context, Result, Scalar, Vec3, Volume, statistics, with_voxels};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -42,8 +40,8 @@ macro_rules! nodes {
             const NAME: &str = $name;
             const VERSION: u32 = 1;
             const KNOWN_AS: &[&str] = &$known;
-            const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A mask or an image. Labels count as grey values.")];
-            const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The result, in the same type.")];
+            const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A mask or an image. Labels count as grey values.")];
+            const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The result, in the same type.")];
 
             fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
                 Ok(vec![morphology(inputs.get("volume")?, Morphology::$node, self.radius.vector(), self.shape, cx)?.into()])

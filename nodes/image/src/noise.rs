@@ -1,10 +1,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::random::Random;
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, ScalarType, Type, Value, Volume,
-};
+use voxbake_core::{Context, Kind, Result, ScalarType, Volume};
 
 /// Adds seeded noise, independently to each voxel.
 ///
@@ -24,8 +23,8 @@ impl Node for Noise {
     const NAME: &str = "noise";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["AdditiveGaussianNoise", "AddNoise"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The clean volume.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The noisy volume.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The clean volume.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The noisy volume.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![noise(inputs.get("volume")?, self, cx)?.into()])

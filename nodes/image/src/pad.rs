@@ -1,7 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::PerAxis;
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Type, Value, Volume};
+use voxbake_core::{Context, Result, Volume};
 
 /// Adds voxels round a volume. The others stay where they are in the world.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -20,8 +21,8 @@ impl Node for Pad {
     const NAME: &str = "pad";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["ConstantPad"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to pad.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The larger volume.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to pad.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The larger volume.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![pad(inputs.get("volume")?, self)?.into()])

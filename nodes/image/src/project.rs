@@ -1,8 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Affine, Context, Grid, Inputs, Kind, Node, Output, ParamError, Port, Result, ScalarType, Type,
-    Value, Vec3, Volume, bail, vectorized,
+    Affine, Context, Grid, Kind, ParamError, Result, ScalarType, Vec3, Volume, bail, vectorized,
 };
 
 /// Flattens a slab of slices into one, by their greatest, least or mean value.
@@ -45,8 +45,8 @@ impl Node for Project {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] =
         &["MaximumProjection", "MinimumProjection", "MeanProjection", "OrthoProjection"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to flatten.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "One slice.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to flatten.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "One slice.")];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

@@ -1,10 +1,10 @@
 use crate::runs::Components;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
-    BitVolume, Context, Inputs, Interval, Kind, Node, Output, ParamError, Points, Port, Result,
-    ScalarType, Type, Value, Volume, bail,
+    BitVolume, Context, Interval, Kind, ParamError, Points, Result, ScalarType, Volume, bail,
 };
 
 /// Selects the voxels in a range of values that are connected to a seed.
@@ -26,14 +26,14 @@ impl Node for RegionGrow {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["ConnectedThreshold", "RegionGrowing"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The values to grow through."),
+        Port::one("volume", &[Type::VOLUME], "The values to grow through."),
         Port::optional(
             "from",
-            &[Type::Points, Type::Volume],
+            &[Type::POINTS, Type::VOLUME],
             "More seeds: points, or a mask's nonzero voxels.",
         ),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The region, as 0 and 1.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The region, as 0 and 1.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

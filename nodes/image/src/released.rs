@@ -3,7 +3,8 @@
 use crate::{ScoreVolume, VolumeMetric, score_volume};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Scale, Table, Value, Volume};
+use voxbake_core::node::{Inputs, Node, Output, Port, Value};
+use voxbake_core::{Context, Result, Scale, Table, Volume};
 
 /// [`ScoreVolume`] succeeds it.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

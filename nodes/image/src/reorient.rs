@@ -1,9 +1,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::axes_from_letters;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Affine, Context, Grid, Inputs, Mat3, Node, Output, ParamError, Port, Result, Scalar, Type,
-    Value, Vec3, Volume, buffer, parallel, with_voxels,
+    Affine, Context, Grid, Mat3, ParamError, Result, Scalar, Vec3, Volume, buffer, parallel,
+    with_voxels,
 };
 
 /// Swaps and flips the voxel axes. No value changes, and none moves in the world.
@@ -25,8 +26,8 @@ impl Node for Reorient {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["DICOMOrient", "Orient", "Flip", "PermuteAxes", "OrthoSwapFlip"];
     const INPUTS: &[Port] =
-        &[Port::one("volume", &[Type::Volume], "The volume to store another way.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The same volume.")];
+        &[Port::one("volume", &[Type::VOLUME], "The volume to store another way.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The same volume.")];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         axes_from_letters(&self.orientation).map(drop)

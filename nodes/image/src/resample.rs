@@ -2,10 +2,11 @@ use crate::trilinear;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
-    Affine, Context, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output, ParamError, Port,
-    Result, Sampler, Transform, Type, Value, Vec3, Volume, statistics,
+    Affine, Context, Grid, Interpolation, Kind, Mat3, ParamError, Result, Sampler, Transform, Vec3,
+    Volume, statistics,
 };
 
 const NO_OVERLAP: &str =
@@ -30,17 +31,16 @@ impl Node for Resample {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["Warp", "Resample3D", "Reformat", "vtkImageReslice"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The volume to move."),
-        Port::optional("like", &[Type::Volume], "Its grid is used in place of the volume's own."),
+        Port::one("volume", &[Type::VOLUME], "The volume to move."),
+        Port::optional("like", &[Type::VOLUME], "Its grid is used in place of the volume's own."),
         Port::optional(
             "transform",
-            &[Type::Transform],
+            &[Type::TRANSFORM],
             "Maps each output point to where it is read in the volume. It need not be linear.",
         ),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The volume on the new grid.")];
-    const NON_LINEAR_PORTS: &[&str] = &["transform"];
+        &[Output::new("volume", Type::VOLUME, "The volume on the new grid.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let idle = self.spacing.is_none() && wired == ["volume"];
@@ -58,7 +58,7 @@ impl Node for Resample {
         if let Some(spacing) = self.spacing {
             grid = respaced(&grid, spacing.vector())?;
         }
-        let transform = inputs.transforms("transform")?;
+        let transform = inputs.transforms("transform");
         Ok(vec![warp(volume, grid, &transform, self.interpolation, self.fill, cx)?.into()])
     }
 }

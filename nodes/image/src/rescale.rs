@@ -1,9 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, ParamError, Port, Result, ScalarType, Type, Value, Volume,
-    statistics, vectorized,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Kind, ParamError, Result, ScalarType, Volume, statistics, vectorized};
 
 /// Maps one range of values linearly onto another.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -29,8 +27,8 @@ impl Node for Rescale {
     const NAME: &str = "rescale";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["RescaleIntensity", "IntensityWindowing", "ShiftScale", "Scale"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The values to map.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The mapped values.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The values to map.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The mapped values.")];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

@@ -3,10 +3,11 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::{rotation, rotation_between};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Direction;
 use voxbake_core::{
-    Affine, Context, Grid, Inputs, Interpolation, Mat3, Node, Output, ParamError, Port, Result,
-    Sampler, Scalar, Type, Value, Vec3, Volume, vectorized, with_voxels,
+    Affine, Context, Grid, Interpolation, Mat3, ParamError, Result, Sampler, Scalar, Vec3, Volume,
+    vectorized, with_voxels,
 };
 
 /// Turns a volume's content in LPS space.
@@ -47,14 +48,14 @@ impl Node for Rotate {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["AffineTransformation3D"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The volume to turn."),
+        Port::one("volume", &[Type::VOLUME], "The volume to turn."),
         Port::optional(
             "transform",
-            &[Type::Transform],
+            &[Type::LINEAR],
             "A turn and shift, from each output point to where it is read. The volume's lattice is kept.",
         ),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The turned volume.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The turned volume.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         if !wired.contains(&"transform") {

@@ -1,10 +1,8 @@
 use crate::Keep;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    BitVolume, Context, Inputs, Interval, Kind, Node, Output, Port, Result, ScalarType, Type,
-    Value, Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{BitVolume, Context, Interval, Kind, Result, ScalarType, Volume};
 
 /// Selects the voxels that have one of some labels.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -21,9 +19,9 @@ pub struct SelectLabels {
 impl Node for SelectLabels {
     const NAME: &str = "select_labels";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The labels.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The labels.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The selection, with 0 elsewhere.")];
+        &[Output::new("volume", Type::VOLUME, "The selection, with 0 elsewhere.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![select_labels(inputs.get("volume")?, self, cx)?.into()])

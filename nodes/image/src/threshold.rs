@@ -1,10 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::ops::Bound;
-use voxbake_core::{
-    Context, Inputs, Interval, Kind, Node, Output, ParamError, Port, Result, Scalar, Type, Value,
-    Volume, with_voxels,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::{Context, Interval, Kind, ParamError, Result, Scalar, Volume, with_voxels};
 
 /// Selects the voxels whose value lies in a range.
 ///
@@ -52,9 +50,10 @@ impl Node for Threshold {
     const NAME: &str = "threshold";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["BinaryThreshold", "IntervalThreshold"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The values to test.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The values to test.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The mask, or the kept values.")];
+        &[Output::new("volume", Type::VOLUME, "The mask, or the kept values.")];
+    const TOOL: Option<Tool> = Some(Tool::Range);
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         let (low, high) = (self.min.or(self.above), self.max.or(self.below));

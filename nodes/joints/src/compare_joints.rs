@@ -1,10 +1,9 @@
 use crate::template::{JOINTS, LIMBS};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Context, Inputs, Node, Output, Port, Result, Scale, Table, Type, Value, Vec3, bail, human,
-};
+use voxbake_core::{Context, Result, Scale, Table, Vec3, bail, human};
 
 /// Scores the 21 human joints against their true places.
 ///
@@ -28,11 +27,11 @@ impl Node for CompareJoints {
     const NAME: &str = "compare_joints";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("armature", &[Type::Armature], "The joints to judge."),
-        Port::one("reference", &[Type::Armature], "The truth."),
+        Port::one("armature", &[Type::ARMATURE], "The joints to judge."),
+        Port::one("reference", &[Type::ARMATURE], "The truth."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] = &[
         Scale::share("within"),
         Scale::error("*_error"),

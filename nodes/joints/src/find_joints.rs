@@ -6,9 +6,9 @@ use crate::template::JOINTS;
 use crate::{doubt, search};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
 use voxbake_core::{
-    Armature, Cell, Context, Error, Inputs, Node, Output, Points, Port, Result, Scale, Table, Type,
-    Value, Vec3, Volume, bail, human,
+    Armature, Cell, Context, Error, Points, Result, Scale, Table, Vec3, Volume, bail, human,
 };
 
 /// Finds the 21 joints of a fetus, child or adult from its shape, in any pose and orientation.
@@ -25,22 +25,23 @@ impl Node for FindJoints {
     const NAME: &str = "find_joints";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The body: its voxels are nonzero."),
+        Port::one("volume", &[Type::VOLUME], "The body: its voxels are nonzero."),
         Port::optional(
             "joints",
-            &[Type::Armature, Type::Points],
+            &[Type::ARMATURE, Type::POINTS],
             "Any of the joints, by name. They are kept, and guide the rest.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("armature", Type::Armature, "The bones. As CSV or markups, their joints."),
-        Output::new("points", Type::Points, "The joints, each with a `confidence` from 0 to 1."),
+        Output::new("armature", Type::ARMATURE, "The bones. As CSV or markups, their joints."),
+        Output::new("points", Type::POINTS, "The joints, each with a `confidence` from 0 to 1."),
         Output::new(
             "confidence",
-            Type::Table,
+            Type::TABLE,
             "Rows of `joint`, `confidence` and `source`: found or given.",
         ),
     ];
+    const TOOL: Option<Tool> = Some(Tool::Joints);
     const METRICS: &[Scale] = &[Scale::any("confidence")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

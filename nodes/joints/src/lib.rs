@@ -33,6 +33,6 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     registry
         .of_crate(env!("VOXBAKE_CODE"))
         .under("Posing and probing")
-        .add::<CompareJoints>()
-        .add::<FindJoints>();
+        .insert::<CompareJoints>()
+        .insert::<FindJoints>();
 }

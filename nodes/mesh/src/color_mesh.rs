@@ -1,10 +1,8 @@
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Mesh, Node, Output, ParamError, Picture, Port, Result, Type, Value, Vec3,
-    Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, ParamError, Picture, Result, Vec3, Volume};
 
 /// Colours a mesh, for `render` and for .ply and .glb files.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -18,14 +16,14 @@ impl Node for ColorMesh {
     const NAME: &str = "color_mesh";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("mesh", &[Type::Mesh], "The mesh to colour."),
+        Port::one("mesh", &[Type::MESH], "The mesh to colour."),
         Port::optional(
             "labels",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Each vertex takes the colour of the nearest label within two voxels.",
         ),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The same mesh in colour.")];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The same mesh in colour.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

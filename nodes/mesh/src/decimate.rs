@@ -2,9 +2,8 @@ use crate::collapse::{Collapse, Work};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Mesh, Node, Output, ParamError, Port, Result, Type, Value, vectorized,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, ParamError, Result, vectorized};
 
 /// Reduces a mesh's triangles, by collapsing the edges that change its shape least (Garland and
 /// Heckbert 1997).
@@ -24,8 +23,8 @@ impl Node for Decimate {
     const NAME: &str = "decimate";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["vtkQuadricDecimation", "WEMReducePolygons"];
-    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "The mesh to reduce.")];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The smaller mesh.")];
+    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::MESH], "The mesh to reduce.")];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The smaller mesh.")];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

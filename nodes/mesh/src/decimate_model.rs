@@ -3,7 +3,8 @@ use crate::walls::{OUTSIDE, Walls};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Mat3, Model, Node, Output, Port, Result, Type, Value, Vec3};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mat3, Model, Result, Vec3};
 
 /// Reduces the triangles of all a model's parts together, so that neighbours still fit exactly.
 ///
@@ -36,8 +37,8 @@ const SPREADING: f32 = 4.0;
 impl Node for DecimateModel {
     const NAME: &str = "decimate_model";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("model", &[Type::Model], "From `label_meshes`.")];
-    const OUTPUTS: &[Output] = &[Output::new("model", Type::Model, "The smaller model.")];
+    const INPUTS: &[Port] = &[Port::one("model", &[Type::MODEL], "From `label_meshes`.")];
+    const OUTPUTS: &[Output] = &[Output::new("model", Type::MODEL, "The smaller model.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let model: &Model = inputs.get("model")?;

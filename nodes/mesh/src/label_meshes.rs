@@ -1,9 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Mesh, Model, Node, Output, Part, Port, Result, Tissues, Type, Value, Volume,
-    bail, statistics,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, Model, Part, Result, Tissues, Volume, bail, statistics};
 
 /// Meshes every label of a volume in one pass. Each surface is closed, and neighbours fit exactly.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -26,12 +24,12 @@ impl Node for LabelMeshes {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["vtkSurfaceNets3D", "vtkDiscreteMarchingCubes"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "Labels up to 65,535."),
-        Port::optional("tissues", &[Type::Table], "Their names and colours."),
+        Port::one("volume", &[Type::VOLUME], "Labels up to 65,535."),
+        Port::optional("tissues", &[Type::TABLE], "Their names and colours."),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("model", Type::Model, "A part for each label."),
-        Output::new("skin", Type::Mesh, "The surface between the body and label 0."),
+        Output::new("model", Type::MODEL, "A part for each label."),
+        Output::new("skin", Type::MESH, "The surface between the body and label 0."),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

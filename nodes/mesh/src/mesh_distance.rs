@@ -3,8 +3,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
 use voxbake_core::nearest::{BoxTree, squared_distance_to_triangle};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::statistics::SurfaceDistances;
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Scale, Table, Type, Value};
+use voxbake_core::{Context, Mesh, Result, Scale, Table};
 
 /// Measures how far two meshes lie from each other, in mm.
 ///
@@ -21,11 +22,11 @@ impl Node for MeshDistance {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["vtkHausdorffDistancePointSetFilter", "WEMSurfaceDistance"];
     const INPUTS: &[Port] = &[
-        Port::one("mesh", &[Type::Mesh], "The result to judge."),
-        Port::one("reference", &[Type::Mesh], "The truth."),
+        Port::one("mesh", &[Type::MESH], "The result to judge."),
+        Port::one("reference", &[Type::MESH], "The truth."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] = &[
         Scale::error("hausdorff"),
         Scale::error("hausdorff95"),

@@ -1,7 +1,8 @@
 use crate::subset::subset;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, Result};
 
 /// Drops the small connected pieces of a mesh.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -22,8 +23,8 @@ impl Node for MeshPieces {
     const NAME: &str = "mesh_pieces";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["vtkPolyDataConnectivityFilter"];
-    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "The mesh to clean.")];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The large pieces.")];
+    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::MESH], "The mesh to clean.")];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The large pieces.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![mesh_pieces(inputs.get("mesh")?, self.share)?.into()])

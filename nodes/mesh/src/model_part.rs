@@ -1,8 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Mesh, Model, Node, Output, Part, Port, Result, Type, Value, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, Model, Part, Result, bail};
 
 /// Takes one label's mesh from a model.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -15,8 +14,8 @@ pub struct ModelPart {
 impl Node for ModelPart {
     const NAME: &str = "model_part";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("model", &[Type::Model], "From `label_meshes`.")];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The part.")];
+    const INPUTS: &[Port] = &[Port::one("model", &[Type::MODEL], "From `label_meshes`.")];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The part.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         let parts = &inputs.get::<Model>("model")?.0;

@@ -1,10 +1,8 @@
 use crate::voxelize;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Grid, Inputs, Kind, Mat3, Mesh, Node, Output, Port, Result, Type, Value, Vec3, Volume,
-    bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Grid, Kind, Mat3, Mesh, Result, Vec3, Volume, bail};
 
 /// Lets a recipe take a scan or a closed mesh: a scan passes unchanged, and a mesh is filled.
 ///
@@ -31,11 +29,11 @@ impl Node for ScanOrMesh {
     const NAME: &str = "scan_or_mesh";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::optional("volume", &[Type::Volume], "A scan."),
-        Port::optional("mesh", &[Type::Mesh], "A closed mesh, in place of the scan."),
+        Port::optional("volume", &[Type::VOLUME], "A scan."),
+        Port::optional("mesh", &[Type::MESH], "A closed mesh, in place of the scan."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The scan, or the filled mesh.")];
+        &[Output::new("volume", Type::VOLUME, "The scan, or the filled mesh.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         match (inputs.optional::<Volume>("volume"), inputs.optional("mesh")) {

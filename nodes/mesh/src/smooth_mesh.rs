@@ -2,7 +2,8 @@ use crate::rings::{Position, Rings};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, Result};
 
 /// Smooths a mesh. Vertices on an open border stay where they are.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -35,9 +36,9 @@ impl Node for SmoothMesh {
     const NAME: &str = "smooth_mesh";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["vtkWindowedSincPolyDataFilter", "WEMSmooth"];
-    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "The mesh to smooth.")];
+    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::MESH], "The mesh to smooth.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("mesh", Type::Mesh, "The same triangles, with the vertices moved.")];
+        &[Output::new("mesh", Type::MESH, "The same triangles, with the vertices moved.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![smooth_mesh(inputs.get("mesh")?, self, cx)?.into()])

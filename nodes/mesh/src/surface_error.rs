@@ -1,11 +1,10 @@
 use crate::mesh_distance::distances;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::statistics::quantile;
-use voxbake_core::{
-    Context, Inputs, Mesh, Node, Output, Port, Result, Scale, Table, Type, Value, bail,
-};
+use voxbake_core::{Context, Mesh, Result, Scale, Table, bail};
 
 /// Measures how far a patch of surface lies from the whole that it is a part of.
 ///
@@ -29,11 +28,11 @@ impl Node for SurfaceError {
     const NAME: &str = "surface_error";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("mesh", &[Type::Mesh], "The patch to judge."),
-        Port::one("reference", &[Type::Mesh], "The truth."),
+        Port::one("mesh", &[Type::MESH], "The patch to judge."),
+        Port::one("reference", &[Type::MESH], "The truth."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] = &[
         Scale::error("median"),
         Scale::error("mean"),

@@ -1,7 +1,8 @@
 use crate::subset::subset;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Type, Value, Vec3, Volume};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, Result, Vec3, Volume};
 
 /// Keeps the triangles that lie within a mask: all eight voxels round their middle are set.
 ///
@@ -15,10 +16,10 @@ impl Node for TrimMesh {
     const NAME: &str = "trim_mesh";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("mesh", &[Type::Mesh], "The mesh to cut."),
-        Port::one("mask", &[Type::Volume], "Set where it is not 0."),
+        Port::one("mesh", &[Type::MESH], "The mesh to cut."),
+        Port::one("mask", &[Type::VOLUME], "Set where it is not 0."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The part within the mask.")];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The part within the mask.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![trim_mesh(inputs.get("mesh")?, inputs.get("mask")?, cx)?.into()])

@@ -1,11 +1,9 @@
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{PerAxis, Positive};
-use voxbake_core::{
-    Context, Grid, Inputs, Kind, Mat3, Mesh, Node, Output, ParamError, Port, Result, Type, Value,
-    Volume, bail, buffer,
-};
+use voxbake_core::{Context, Grid, Kind, Mat3, Mesh, ParamError, Result, Volume, bail, buffer};
 
 /// Steps to a voxel. Whole numbers decide exactly which triangle a ray on an edge passes through.
 const UNIT: i64 = 1 << 16;
@@ -23,10 +21,10 @@ impl Node for Voxelize {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["TriangleMeshToBinary", "VoxelizeWEM"];
     const INPUTS: &[Port] = &[
-        Port::one("mesh", &[Type::Mesh], "A closed mesh."),
-        Port::optional("like", &[Type::Volume], "Its grid is used in place of a new one."),
+        Port::one("mesh", &[Type::MESH], "A closed mesh."),
+        Port::optional("like", &[Type::VOLUME], "Its grid is used in place of a new one."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The mask.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The mask.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

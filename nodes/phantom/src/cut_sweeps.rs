@@ -1,11 +1,12 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::rotation;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::random::Random;
 use voxbake_core::{
-    Affine, Cell, Context, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output, Port, Result,
-    Sampler, Table, Type, Value, Vec3, Volume, bail,
+    Affine, Cell, Context, Grid, Interpolation, Kind, Mat3, Result, Sampler, Table, Vec3, Volume,
+    bail,
 };
 
 /// Cuts two crossing sweeps from a volume, as an unsteady hand would.
@@ -49,11 +50,11 @@ impl Default for CutSweeps {
 impl Node for CutSweeps {
     const NAME: &str = "cut_sweeps";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A volume of cubic voxels.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A volume of cubic voxels.")];
     const OUTPUTS: &[Output] = &[
-        Output::new("transversal", Type::Volume, "A frame in each slice."),
-        Output::new("longitudinal", Type::Volume, "Likewise."),
-        Output::new("poses", Type::Table, "Each frame's true middle, in mm along the voxel axes."),
+        Output::new("transversal", Type::VOLUME, "A frame in each slice."),
+        Output::new("longitudinal", Type::VOLUME, "Likewise."),
+        Output::new("poses", Type::TABLE, "Each frame's true middle, in mm along the voxel axes."),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

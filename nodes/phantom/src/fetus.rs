@@ -3,11 +3,11 @@ use crate::solid::{Solid, grid_round};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::{Bounds, rotation, sin_cos};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
 use voxbake_core::{
-    Affine, Armature, Context, Grid, Inputs, Kind, Node, Output, Port, Result, ScalarType, Scale,
-    Table, Type, Value, Vec3, Volume, buffer,
+    Affine, Armature, Context, Grid, Kind, Result, ScalarType, Scale, Table, Vec3, Volume, buffer,
 };
 
 /// Generates an ultrasound scan of a curled fetus, whose limbs rest on its trunk and head.
@@ -50,12 +50,12 @@ impl Node for Fetus {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Output] = &[
-        Output::new("scan", Type::Volume, "The scan."),
-        Output::new("joints", Type::Armature, "The bones, as placed in the scan."),
-        Output::new("truth", Type::Volume, "The mask of the true T-pose."),
+        Output::new("scan", Type::VOLUME, "The scan."),
+        Output::new("joints", Type::ARMATURE, "The bones, as placed in the scan."),
+        Output::new("truth", Type::VOLUME, "The mask of the true T-pose."),
         Output::new(
             "sizes",
-            Type::Table,
+            Type::TABLE,
             "The true lengths and circumferences, from the solids' dimensions.",
         ),
     ];

@@ -3,12 +3,11 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::{rotation, sin_cos};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::random::Random;
 use voxbake_core::sweep::Tracking;
-use voxbake_core::{
-    Affine, Context, Inputs, Mesh, Node, Output, Port, Result, Sweep, Type, Value, Vec3, Voxels,
-};
+use voxbake_core::{Affine, Context, Mesh, Result, Sweep, Vec3, Voxels};
 
 /// Generates a tracked freehand scan of a bright, rippled egg of about 26 by 18 by 32 mm in water.
 ///
@@ -38,9 +37,9 @@ impl Node for FreehandScan {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Output] = &[
-        Output::new("sweep", Type::Sweep, "The frames, with the poses that the tracker reported."),
-        Output::new("calibration", Type::Transform, "From column and row to the probe."),
-        Output::new("truth", Type::Mesh, "The egg's surface."),
+        Output::new("sweep", Type::SWEEP, "The frames, with the poses that the tracker reported."),
+        Output::new("calibration", Type::LINEAR, "From column and row to the probe."),
+        Output::new("truth", Type::MESH, "The egg's surface."),
     ];
 
     fn run(&self, _: &Inputs, _: &Context) -> Result<Vec<Value>> {

@@ -5,12 +5,10 @@ use crate::loft::Loft;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::{Bounds, rotation, rotation_between};
+use voxbake_core::node::{Inputs, Node, Output, Port, Value};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
-use voxbake_core::{
-    Affine, Context, Grid, Inputs, Kind, Node, Output, Port, Result, Scale, Table, Value, Vec3,
-    Volume, buffer,
-};
+use voxbake_core::{Affine, Context, Grid, Kind, Result, Scale, Table, Vec3, Volume, buffer};
 
 /// Generates an ultrasound scan of a fetus in a random pose and orientation.
 ///

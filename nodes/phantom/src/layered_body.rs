@@ -3,11 +3,9 @@ use crate::solid::{Solid, grid_round};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::rotation;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Affine, Armature, Cell, Context, Inputs, Kind, Node, Output, Port, Result, Table, Type, Value,
-    Vec3, Volume, buffer,
-};
+use voxbake_core::{Affine, Armature, Cell, Context, Kind, Result, Table, Vec3, Volume, buffer};
 
 /// Generates a small labelled body in a T-pose, with skin, fat, muscle, bones, lungs and a liver.
 ///
@@ -34,9 +32,9 @@ impl Node for LayeredBody {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Output] = &[
-        Output::new("body", Type::Volume, "The labels."),
-        Output::new("joints", Type::Armature, "Its bones."),
-        Output::new("tissues", Type::Table, "The labels' names and colours."),
+        Output::new("body", Type::VOLUME, "The labels."),
+        Output::new("joints", Type::ARMATURE, "Its bones."),
+        Output::new("tissues", Type::TABLE, "The labels' names and colours."),
     ];
 
     fn run(&self, _: &Inputs, _: &Context) -> Result<Vec<Value>> {

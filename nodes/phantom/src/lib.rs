@@ -29,12 +29,12 @@ pub use phantom::{Phantom, Shape, phantom};
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Phantoms");
-    nodes.add::<CutSweeps>();
-    nodes.add::<Fetus>();
-    nodes.add::<FreehandScan>();
-    nodes.add::<JointedFetus>();
-    nodes.add::<LayeredBody>();
-    nodes.add::<Phantom>();
-    nodes.add::<RibCage>();
-    nodes.add::<Vessel>();
+    nodes.insert::<CutSweeps>();
+    nodes.insert::<Fetus>();
+    nodes.insert::<FreehandScan>();
+    nodes.insert::<JointedFetus>();
+    nodes.insert::<LayeredBody>();
+    nodes.insert::<Phantom>();
+    nodes.insert::<RibCage>();
+    nodes.insert::<Vessel>();
 }

@@ -1,12 +1,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::random::Random;
-use voxbake_core::{
-    Context, Grid, Inputs, Kind, Mat3, Node, Output, Port, Result, ScalarType, Type, Value, Vec3,
-    Volume,
-};
+use voxbake_core::{Context, Grid, Kind, Mat3, Result, ScalarType, Vec3, Volume};
 
 /// Generates a simple solid as a noisy image, and as its exact mask.
 ///
@@ -68,8 +66,8 @@ impl Node for Phantom {
     const KNOWN_AS: &[&str] = &["TestPattern"];
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The image, as f32."),
-        Output::new("truth", Type::Volume, "1 where a voxel's centre is in the solid."),
+        Output::new("volume", Type::VOLUME, "The image, as f32."),
+        Output::new("truth", Type::VOLUME, "1 where a voxel's centre is in the solid."),
     ];
 
     fn run(&self, _: &Inputs, cx: &Context) -> Result<Vec<Value>> {

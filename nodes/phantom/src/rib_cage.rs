@@ -3,10 +3,8 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use voxbake_core::{
-    Context, Grid, Inputs, Kind, Node, Output, Points, Port, Result, ScalarType, Type, Value,
-    Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Grid, Kind, Points, Result, ScalarType, Volume};
 
 /// Generates a CT of a spine and pairs of ribs, with five findings, in 0.8×0.8×0.5 mm voxels.
 ///
@@ -32,9 +30,9 @@ impl Node for RibCage {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Output] = &[
-        Output::new("ct", Type::Volume, "The scan, without noise."),
-        Output::new("bone", Type::Volume, "The ribs' true mask."),
-        Output::new("findings", Type::Points, "The findings' names and centres."),
+        Output::new("ct", Type::VOLUME, "The scan, without noise."),
+        Output::new("bone", Type::VOLUME, "The ribs' true mask."),
+        Output::new("findings", Type::POINTS, "The findings' names and centres."),
     ];
 
     fn run(&self, _: &Inputs, cx: &Context) -> Result<Vec<Value>> {

@@ -1,9 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::sin_cos;
-use voxbake_core::{
-    Context, Grid, Inputs, Kind, Node, Output, Port, Result, ScalarType, Type, Value, Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Grid, Kind, Result, ScalarType, Volume};
 
 /// Generates the artery of Kvasova 2022, section 2.2: a narrowing tube over a plate.
 ///
@@ -29,7 +28,7 @@ impl Node for Vessel {
     const NAME: &str = "vessel";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The artery.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The artery.")];
 
     fn run(&self, _: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![vessel(self, cx)?.into()])

@@ -28,6 +28,6 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     registry
         .of_crate(env!("VOXBAKE_CODE"))
         .under("Posing and probing")
-        .add::<RigBody>()
-        .add::<SimulatedProbe>();
+        .insert::<RigBody>()
+        .insert::<SimulatedProbe>();
 }

@@ -8,12 +8,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::{perpendicular, rotation};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Tool, Type, Value};
 use voxbake_core::params::{Direction, NotNegative, PerAxis, Positive};
 use voxbake_core::sweep::Tracking;
 use voxbake_core::{
-    Affine, Animation, Context, Curves, Grid, Inputs, Interpolation, Mat3, Node, Output,
-    ParamError, Picture, Port, Result, Sweep, Table, Type, Value, Vec3, Volume, Voxels, Weights,
-    bail,
+    Affine, Animation, Context, Curves, Grid, Interpolation, Mat3, ParamError, Picture, Result,
+    Sweep, Table, Vec3, Volume, Voxels, Weights, bail,
 };
 use voxbake_rig::{Blend, Keyframes, Mapping, Rig};
 
@@ -91,7 +91,7 @@ pub struct SimulatedProbe {
     #[schemars(range(min = 10, max = 120))]
     pub dynamic_range: Option<f64>,
     /// Where parts overlap, each keeps the side that lies deeper in it, as flesh pressed together does.
-    /// By default the one nearer the root is kept whole.
+    /// If not, the one nearer the root is kept whole.
     pub pressed: Option<bool>,
     /// Picks the speckle.
     pub seed: u64,
@@ -137,28 +137,33 @@ impl Node for SimulatedProbe {
     const NAME: &str = "probe";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The body at rest: labels, CT or MRI."),
-        Port::optional("weights", &[Type::Weights], "From `skin`, if it is to move."),
-        Port::optional("pose", &[Type::Table], "Keyframes, as in `pose`."),
-        Port::optional("tissues", &[Type::Table], "The labels' colours and acoustic values."),
+        Port::one("volume", &[Type::VOLUME], "The body at rest: labels, CT or MRI."),
+        Port::optional("weights", &[Type::WEIGHTS], "From `skin`, if it is to move."),
+        Port::optional("pose", &[Type::TABLE], "Keyframes, as in `pose`."),
+        Port::optional("tissues", &[Type::TABLE], "The labels' colours and acoustic values."),
         Port::optional(
             "path",
-            &[Type::Curves],
+            &[Type::CURVES],
             "The probe follows the first, in place of `position`.",
         ),
         Port::optional(
             "labels",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "For B-mode: the organs of a CT, named in `tissues` or numbered as by TotalSegmentator.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("picture", Type::Picture, "The middle frame."),
-        Output::new("volume", Type::Volume, "Its values, in their place."),
-        Output::new("sweep", Type::Sweep, "All the frames' values, tracked."),
-        Output::new("calibration", Type::Transform, "From column and row to the probe."),
-        Output::new("animation", Type::Animation, "All the frames' pictures."),
+        Output::new("picture", Type::PICTURE, "The middle frame."),
+        Output::new("volume", Type::VOLUME, "Its values, in their place."),
+        Output::new("sweep", Type::SWEEP, "All the frames' values, tracked."),
+        Output::new("calibration", Type::LINEAR, "From column and row to the probe."),
+        Output::new("animation", Type::ANIMATION, "All the frames' pictures."),
     ];
+    const EDITIONS: &[Change] = &[
+        Change::default(Edition::TWO, "blend", ["linear", "dual_quaternion"]),
+        Change::first_default(Edition::TWO, "pressed", ["false", "true"]),
+    ];
+    const TOOL: Option<Tool> = Some(Tool::Probe);
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let moves = wired.contains(&"pose")

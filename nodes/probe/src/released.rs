@@ -4,11 +4,9 @@ use crate::{Recording, Scanned, Shown, SimulatedProbe, scan};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use voxbake_core::node::{Inputs, Node, Output, Port, Value};
 use voxbake_core::params::{Direction, NotNegative, PerAxis, Positive};
-use voxbake_core::{
-    Context, Curves, Inputs, Interpolation, Node, Output, ParamError, Port, Result, Table, Value,
-    Volume, Weights,
-};
+use voxbake_core::{Context, Curves, Interpolation, ParamError, Result, Table, Volume, Weights};
 use voxbake_rig::{Blend, Mapping};
 
 macro_rules! probe {

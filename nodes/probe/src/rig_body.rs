@@ -2,10 +2,10 @@ use crate::scanner::holds_labels;
 use crate::{hounsfield, matter};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
-    Armature, BitVolume, Context, Inputs, Kind, Node, Output, Port, Result, Scalar, Tissues, Type,
-    Value, Volume, statistics, with_voxels,
+    Armature, BitVolume, Context, Kind, Result, Scalar, Tissues, Volume, statistics, with_voxels,
 };
 use voxbake_rig::{Skin, Skinning, in_one_piece, skin, skin_finely, stiffen};
 
@@ -36,9 +36,9 @@ impl Node for RigBody {
     const NAME: &str = "rig_body";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "Labels with 0 for air, or a CT."),
-        Port::optional("armature", &[Type::Armature], "The bones, placed in the body."),
-        Port::optional("tissues", &[Type::Table], "The labels' names and acoustic values."),
+        Port::one("volume", &[Type::VOLUME], "Labels with 0 for air, or a CT."),
+        Port::optional("armature", &[Type::ARMATURE], "The bones, placed in the body."),
+        Port::optional("tissues", &[Type::TABLE], "The labels' names and acoustic values."),
     ];
     const OUTPUTS: &[Output] = Skin::OUTPUTS;
 

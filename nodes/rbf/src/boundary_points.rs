@@ -4,11 +4,10 @@ use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::nearest::BoxTree;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::random::Random;
-use voxbake_core::{
-    Context, Inputs, Node, Output, Points, Port, Result, Type, Value, Vec3, Volume, bail,
-};
+use voxbake_core::{Context, Points, Result, Vec3, Volume, bail};
 
 /// Gives the voxels in a band round a volume's boundary as points, for `rbf_fit` (Zhang 2003, section 8.2).
 ///
@@ -44,9 +43,9 @@ impl Default for BoundaryPoints {
 impl Node for BoundaryPoints {
     const NAME: &str = "boundary_points";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A scan or a mask.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A scan or a mask.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("points", Type::Points, "The band, with its `value`.")];
+        &[Output::new("points", Type::POINTS, "The band, with its `value`.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![boundary_points(inputs.get("volume")?, self, cx)?.into()])

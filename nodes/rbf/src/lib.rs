@@ -28,6 +28,6 @@ pub use rbf_fit::{RbfFit, Solver, fit, rbf_fit};
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Meshes");
-    nodes.add::<BoundaryPoints>();
-    nodes.add::<RbfFit>();
+    nodes.insert::<BoundaryPoints>();
+    nodes.insert::<RbfFit>();
 }

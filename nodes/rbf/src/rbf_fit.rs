@@ -4,11 +4,9 @@ use crate::{Evaluator, dense, global, local, smoothing};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, Positive};
-use voxbake_core::{
-    Context, Field, FieldPart, Inputs, Node, Output, Points, Port, Result, Scale, Table, Type,
-    Value, Vec3, bail,
-};
+use voxbake_core::{Context, Field, FieldPart, Points, Result, Scale, Table, Vec3, bail};
 
 /// Fits a smooth function to values at scattered points (Carr et al. 2001; Zhang 2003).
 ///
@@ -46,10 +44,10 @@ pub enum Solver {
 impl Node for RbfFit {
     const NAME: &str = "rbf_fit";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("points", &[Type::Points], "Points with values.")];
+    const INPUTS: &[Port] = &[Port::one("points", &[Type::POINTS], "Points with values.")];
     const OUTPUTS: &[Output] = &[
-        Output::new("field", Type::Field, "The function, for `isosurface`."),
-        Output::new("table", Type::Table, "How well it fits."),
+        Output::new("field", Type::FIELD, "The function, for `isosurface`."),
+        Output::new("table", Type::TABLE, "How well it fits."),
     ];
     const METRICS: &[Scale] = &[
         Scale::amount("points"),

@@ -1,6 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Result};
 
 /// Joins transforms into one, so that a volume is resampled only once.
 ///
@@ -17,13 +18,19 @@ impl Node for ComposeTransforms {
     const KNOWN_AS: &[&str] = &["CompositeTransform"];
     const INPUTS: &[Port] = &[Port::list(
         "transforms",
-        &[Type::Transform],
+        &[Type::TRANSFORM],
         "In the order that a point of the fixed space goes through them.",
     )];
-    const OUTPUTS: &[Output] = &[Output::new("transform", Type::Transform, "All of them in turn.")];
-    const NON_LINEAR_PORTS: &[&str] = &["transforms"];
+    const OUTPUTS: &[Output] = &[Output::new("transform", Type::TRANSFORM, "All of them in turn.")];
+
+    fn main_type(&self, wired: &[Type]) -> Option<Type> {
+        match wired.contains(&Type::NON_LINEAR) {
+            true => Some(Type::NON_LINEAR),
+            false => wired.iter().all(|&own| own == Type::LINEAR).then_some(Type::LINEAR),
+        }
+    }
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
-        Ok(vec![inputs.transforms("transforms")?.into()])
+        Ok(vec![inputs.transforms("transforms").into_owned().into()])
     }
 }

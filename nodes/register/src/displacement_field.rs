@@ -1,10 +1,11 @@
 use crate::moving::{TRANSFORM, moved};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{
-    Basis, Context, Displacement, Grid, Inputs, Node, Output, Port, Result, Transform, Type, Value,
-    Vec3, Volume, buffer, parallel, vectorized,
+    Basis, Context, Displacement, Grid, Result, Transform, Vec3, Volume, buffer, parallel,
+    vectorized,
 };
 
 /// Samples a transform, or its inverse, as a displacement field, which can be written as NIfTI.
@@ -23,13 +24,12 @@ impl Node for DisplacementField {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["TransformToDisplacementField", "InvertDisplacementField"];
     const INPUTS: &[Port] =
-        &[TRANSFORM, Port::one("like", &[Type::Volume], "Each of its voxels gets a vector.")];
+        &[TRANSFORM, Port::one("like", &[Type::VOLUME], "Each of its voxels gets a vector.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("transform", Type::Transform, "The field. Outside it, nothing moves.")];
-    const NON_LINEAR_PORTS: &[&str] = &[TRANSFORM.name];
+        &[Output::new("transform", Type::NON_LINEAR, "The field. Outside it, nothing moves.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (transform, like) = (inputs.transforms(TRANSFORM.name)?, inputs.get::<Volume>("like")?);
+        let (transform, like) = (inputs.transforms(TRANSFORM.name), inputs.get::<Volume>("like")?);
         let field = sampled(&transform, *like.grid(), self, cx)?;
         Ok(vec![Transform::from(field).into()])
     }

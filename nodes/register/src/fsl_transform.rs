@@ -1,8 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Affine, Context, Error, Grid, Inputs, Node, Output, Port, Result, Type, Value, Volume, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Error, Grid, Result, Volume, bail};
 
 /// Makes a transform of an FSL (FLIRT) matrix and the two images that it was made for.
 ///
@@ -17,15 +16,12 @@ impl Node for FslTransform {
     const NAME: &str = "fsl_transform";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("matrix", &[Type::File], "FLIRT's `-omat`, as an input of type `file`."),
-        Port::one("fixed", &[Type::Volume], "FLIRT's `-ref`."),
-        Port::one("moving", &[Type::Volume], "FLIRT's `-in`."),
+        Port::one("matrix", &[Type::FILE], "FLIRT's `-omat`, as an input of type `file`."),
+        Port::one("fixed", &[Type::VOLUME], "FLIRT's `-ref`."),
+        Port::one("moving", &[Type::VOLUME], "FLIRT's `-in`."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new(
-        "transform",
-        Type::Transform,
-        "From points of `fixed` to points of `moving`.",
-    )];
+    const OUTPUTS: &[Output] =
+        &[Output::new("transform", Type::LINEAR, "From points of `fixed` to points of `moving`.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         let matrix = parse(inputs.get::<Vec<u8>>("matrix")?)?;

@@ -36,14 +36,14 @@ pub use transform_points::{TransformPoints, transform_points};
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Grids");
-    nodes.add::<Shrink>();
+    nodes.insert::<Shrink>();
     nodes.under("Registration");
-    nodes.add::<ComposeTransforms>();
-    nodes.add::<DisplacementField>();
-    nodes.add::<FslTransform>();
-    nodes.add::<Register>();
-    nodes.add::<RegisterDeformable>();
-    nodes.add::<TransformCurves>();
-    nodes.add::<TransformMesh>();
-    nodes.add::<TransformPoints>();
+    nodes.insert::<ComposeTransforms>();
+    nodes.insert::<DisplacementField>();
+    nodes.insert::<FslTransform>();
+    nodes.insert::<Register>();
+    nodes.insert::<RegisterDeformable>();
+    nodes.insert::<TransformCurves>();
+    nodes.insert::<TransformMesh>();
+    nodes.insert::<TransformPoints>();
 }

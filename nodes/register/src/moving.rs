@@ -1,11 +1,12 @@
 //! Taking positions through a transform, either way.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use voxbake_core::{Context, Port, Result, Stage, Transform, Type, parallel};
+use voxbake_core::node::{Port, Type};
+use voxbake_core::{Context, Result, Stage, Transform, parallel};
 
 pub(crate) const TRANSFORM: Port = Port::one(
     "transform",
-    &[Type::Transform],
+    &[Type::TRANSFORM],
     "From the fixed space to the moving one, linear or not.",
 );
 

@@ -5,9 +5,9 @@ use crate::pyramid::Pyramid;
 use crate::similarity::{Cost, Similarity};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Affine, BitVolume, Context, Grid, Inputs, Node, Output, Port, Result, Scale, Table, Type,
-    Value, Vec3, Volume, bail, statistics,
+    Affine, BitVolume, Context, Grid, Result, Scale, Table, Vec3, Volume, bail, statistics,
 };
 
 /// Finds the transform under which `moving` best matches `fixed`, in 3D or between two single slices.
@@ -70,15 +70,15 @@ impl Node for Register {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["ImageRegistrationMethod", "MERIT"];
     const INPUTS: &[Port] = &[
-        Port::one("fixed", &[Type::Volume], "The image that stays."),
-        Port::one("moving", &[Type::Volume], "The image to match to it."),
-        Port::optional("fixed_mask", &[Type::Volume], "Only its nonzero part of `fixed` counts."),
-        Port::optional("moving_mask", &[Type::Volume], "Only its nonzero part of `moving` counts."),
-        Port::optional("initial", &[Type::Transform], "A first guess, which the result includes."),
+        Port::one("fixed", &[Type::VOLUME], "The image that stays."),
+        Port::one("moving", &[Type::VOLUME], "The image to match to it."),
+        Port::optional("fixed_mask", &[Type::VOLUME], "Only its nonzero part of `fixed` counts."),
+        Port::optional("moving_mask", &[Type::VOLUME], "Only its nonzero part of `moving` counts."),
+        Port::optional("initial", &[Type::LINEAR], "A first guess, which the result includes."),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("transform", Type::Transform, "From points of `fixed` to points of `moving`."),
-        Output::new("table", Type::Table, "How it went."),
+        Output::new("transform", Type::LINEAR, "From points of `fixed` to points of `moving`."),
+        Output::new("table", Type::TABLE, "How it went."),
     ];
     const METRICS: &[Scale] = &[
         Scale::any("cost"),

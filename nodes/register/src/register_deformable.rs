@@ -2,10 +2,9 @@ use crate::deform::{DeformableMetric, Deformed, Search, deform};
 use crate::{Images, Model, Register, register_images};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Context, Inputs, Node, Output, Port, Result, Scale, Table, Transform, Type, Value, bail,
-};
+use voxbake_core::{Context, Result, Scale, Table, Transform, bail};
 
 /// Finds a smooth, invertible deformation under which `moving` best matches `fixed`.
 ///
@@ -42,23 +41,23 @@ impl Node for RegisterDeformable {
     const KNOWN_AS: &[&str] =
         &["DemonsRegistration", "DiffeomorphicDemonsRegistration", "SyN", "BSpline", "Elastix"];
     const INPUTS: &[Port] = &[
-        Port::one("fixed", &[Type::Volume], "The image that stays."),
-        Port::one("moving", &[Type::Volume], "The image to match to it."),
+        Port::one("fixed", &[Type::VOLUME], "The image that stays."),
+        Port::one("moving", &[Type::VOLUME], "The image to match to it."),
         Port::optional(
             "fixed_mask",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Only its nonzero part of `fixed` counts. Let it take in the organ's edge.",
         ),
-        Port::optional("moving_mask", &[Type::Volume], "Only its nonzero part of `moving` counts."),
+        Port::optional("moving_mask", &[Type::VOLUME], "Only its nonzero part of `moving` counts."),
         Port::optional(
             "initial",
-            &[Type::Transform],
+            &[Type::LINEAR],
             "The linear start. By default an affine `register` finds it.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("transform", Type::Transform, "From points of `fixed` to points of `moving`."),
-        Output::new("table", Type::Table, "How it went."),
+        Output::new("transform", Type::NON_LINEAR, "From points of `fixed` to points of `moving`."),
+        Output::new("table", Type::TABLE, "How it went."),
     ];
     const METRICS: &[Scale] = &[
         Scale::any("jacobian_min"),

@@ -2,10 +2,10 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroU16;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::PerAxis;
 use voxbake_core::{
-    Affine, Context, Grid, Inputs, Kind, Node, Output, Port, Result, Scalar, Type, Value, Vec3,
-    Volume, buffer, vectorized, with_voxels,
+    Affine, Context, Grid, Kind, Result, Scalar, Vec3, Volume, buffer, vectorized, with_voxels,
 };
 
 /// Averages blocks of voxels into one. Voxels left over at the far sides are dropped.
@@ -20,8 +20,8 @@ impl Node for Shrink {
     const NAME: &str = "shrink";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["BinShrink"];
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "The volume to shrink.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The means, as f32.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to shrink.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The means, as f32.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![

@@ -1,7 +1,8 @@
 use crate::moving::{TRANSFORM, moved};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Curves, Inputs, Node, Output, Port, Result, Transform, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Curves, Result, Transform};
 
 /// Moves the points of curves through a transform.
 ///
@@ -18,13 +19,12 @@ pub struct TransformCurves {
 impl Node for TransformCurves {
     const NAME: &str = "transform_curves";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("curves", &[Type::Curves], "What to move."), TRANSFORM];
+    const INPUTS: &[Port] = &[Port::one("curves", &[Type::CURVES], "What to move."), TRANSFORM];
     const OUTPUTS: &[Output] =
-        &[Output::new("curves", Type::Curves, "The curves in the other space.")];
-    const NON_LINEAR_PORTS: &[&str] = &[TRANSFORM.name];
+        &[Output::new("curves", Type::CURVES, "The curves in the other space.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let transform = inputs.transforms(TRANSFORM.name)?;
+        let transform = inputs.transforms(TRANSFORM.name);
         Ok(vec![transform_curves(inputs.get("curves")?, &transform, self.invert, cx)?.into()])
     }
 }

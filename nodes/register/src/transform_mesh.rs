@@ -1,7 +1,8 @@
 use crate::moving::{TRANSFORM, moved};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Port, Result, Transform, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, Result, Transform};
 
 /// Moves a mesh's vertices through a transform. A mirrored mesh still faces outwards.
 ///
@@ -19,12 +20,11 @@ impl Node for TransformMesh {
     const NAME: &str = "transform_mesh";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["vtkTransformPolyDataFilter", "WEMModify"];
-    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::Mesh], "What to move."), TRANSFORM];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The mesh in the other space.")];
-    const NON_LINEAR_PORTS: &[&str] = &[TRANSFORM.name];
+    const INPUTS: &[Port] = &[Port::one("mesh", &[Type::MESH], "What to move."), TRANSFORM];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The mesh in the other space.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let transform = inputs.transforms(TRANSFORM.name)?;
+        let transform = inputs.transforms(TRANSFORM.name);
         Ok(vec![transform_mesh(inputs.get("mesh")?, &transform, self.invert, cx)?.into()])
     }
 }

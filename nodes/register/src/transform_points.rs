@@ -1,7 +1,8 @@
 use crate::moving::{TRANSFORM, moved};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Node, Output, Points, Port, Result, Transform, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Points, Result, Transform};
 
 /// Moves points through a transform, and keeps their labels and values.
 ///
@@ -18,13 +19,12 @@ pub struct TransformPoints {
 impl Node for TransformPoints {
     const NAME: &str = "transform_points";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("points", &[Type::Points], "What to move."), TRANSFORM];
+    const INPUTS: &[Port] = &[Port::one("points", &[Type::POINTS], "What to move."), TRANSFORM];
     const OUTPUTS: &[Output] =
-        &[Output::new("points", Type::Points, "The points in the other space.")];
-    const NON_LINEAR_PORTS: &[&str] = &[TRANSFORM.name];
+        &[Output::new("points", Type::POINTS, "The points in the other space.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let transform = inputs.transforms(TRANSFORM.name)?;
+        let transform = inputs.transforms(TRANSFORM.name);
         Ok(vec![transform_points(inputs.get("points")?, &transform, self.invert, cx)?.into()])
     }
 }

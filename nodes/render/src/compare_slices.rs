@@ -1,9 +1,9 @@
 use crate::{Montage, Plane, Slice, montage, shade, slice};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Affine, Context, Inputs, Interpolation, Node, Output, Picture, Port, Result, Sampler,
-    Transform, Type, Value, Vec3, Volume,
+    Affine, Context, Interpolation, Picture, Result, Sampler, Transform, Vec3, Volume,
 };
 
 /// Shows how well two images lie on each other, in the three planes.
@@ -31,19 +31,18 @@ impl Node for CompareSlices {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["CheckerBoard"];
     const INPUTS: &[Port] = &[
-        Port::one("fixed", &[Type::Volume], "The image that sets the view."),
-        Port::one("moving", &[Type::Volume], "The other, on any grid."),
-        Port::optional("transform", &[Type::Transform], "From `fixed` to `moving`, linear or not."),
+        Port::one("fixed", &[Type::VOLUME], "The image that sets the view."),
+        Port::one("moving", &[Type::VOLUME], "The other, on any grid."),
+        Port::optional("transform", &[Type::TRANSFORM], "From `fixed` to `moving`, linear or not."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("picture", Type::Picture, "The planes, side by side.")];
-    const NON_LINEAR_PORTS: &[&str] = &["transform"];
+        &[Output::new("picture", Type::PICTURE, "The planes, side by side.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![
             compare_slices(
                 [inputs.get("fixed")?, inputs.get("moving")?],
-                &inputs.transforms("transform")?,
+                &inputs.transforms("transform"),
                 self,
                 cx,
             )?

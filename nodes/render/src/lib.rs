@@ -27,8 +27,8 @@ pub use viewport::Viewport;
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Pictures");
-    nodes.add::<CompareSlices>();
-    nodes.add::<Montage>();
-    nodes.add::<Render>();
-    nodes.add::<Slice>();
+    nodes.insert::<CompareSlices>();
+    nodes.insert::<Montage>();
+    nodes.insert::<Render>();
+    nodes.insert::<Slice>();
 }

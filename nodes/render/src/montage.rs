@@ -2,9 +2,8 @@ use crate::Pen;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
-use voxbake_core::{
-    Context, Inputs, Node, Output, Picture, Port, Result, Type, Value, bail, buffer,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Picture, Result, bail, buffer};
 
 /// Lays pictures out in rows.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -21,8 +20,8 @@ impl Node for Montage {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["Tile"];
     const INPUTS: &[Port] =
-        &[Port::list("pictures", &[Type::Picture], "The pictures, in reading order.")];
-    const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "All of them.")];
+        &[Port::list("pictures", &[Type::PICTURE], "The pictures, in reading order.")];
+    const OUTPUTS: &[Output] = &[Output::new("picture", Type::PICTURE, "All of them.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![montage(&inputs.list("pictures"), self)?.into()])

@@ -6,9 +6,9 @@ use crate::{Overlay, letters, raster, shade};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Context, Inputs, Interpolation, Kind, Mesh, Node, Output, ParamError, Picture, Port, Result,
-    Type, Value, Vec3, Volume, bail,
+    Context, Interpolation, Kind, Mesh, ParamError, Picture, Result, Vec3, Volume, bail,
 };
 use voxbake_core::{Model, Tissues};
 use voxbake_mesh::{SmoothMesh, Smoothing, color_mesh, level_surface, smooth_mesh};
@@ -80,17 +80,17 @@ impl Node for Render {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["View3D", "SoGVRVolumeRenderer"];
     const INPUTS: &[Port] = &[
-        Port::optional("volume", &[Type::Volume], "A volume to draw."),
-        Port::optional("mesh", &[Type::Mesh, Type::Model], "A mesh to draw instead."),
+        Port::optional("volume", &[Type::VOLUME], "A volume to draw."),
+        Port::optional("mesh", &[Type::MESH, Type::MODEL], "A mesh to draw instead."),
         Port::optional(
             "tissues",
-            &[Type::Table],
+            &[Type::TABLE],
             "The colours and opacities of labels in a `volume`.",
         ),
-        Port::optional("armature", &[Type::Armature], "Bones to draw over it."),
-        Port::optional("curves", &[Type::Curves], "Curves to draw over it."),
+        Port::optional("armature", &[Type::ARMATURE], "Bones to draw over it."),
+        Port::optional("curves", &[Type::CURVES], "Curves to draw over it."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "The picture.")];
+    const OUTPUTS: &[Output] = &[Output::new("picture", Type::PICTURE, "The picture.")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         let wired: Vec<&str> =

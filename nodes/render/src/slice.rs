@@ -5,10 +5,11 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Direction;
 use voxbake_core::{
-    Context, Grid, Inputs, Interpolation, Kind, Mat3, Node, Output, ParamError, Picture, Port,
-    Result, Sampler, Type, Value, Vec3, Volume, bail,
+    Context, Grid, Interpolation, Kind, Mat3, ParamError, Picture, Result, Sampler, Vec3, Volume,
+    bail,
 };
 
 /// Cuts a plane through a volume.
@@ -65,14 +66,14 @@ impl Node for Slice {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["View2D", "MPR", "LabelOverlay"];
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The volume to cut."),
-        Port::optional("overlay", &[Type::Volume], "Labels to tint the picture with, on any grid."),
+        Port::one("volume", &[Type::VOLUME], "The volume to cut."),
+        Port::optional("overlay", &[Type::VOLUME], "Labels to tint the picture with, on any grid."),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("picture", Type::Picture, "The picture."),
+        Output::new("picture", Type::PICTURE, "The picture."),
         Output::new(
             "volume",
-            Type::Volume,
+            Type::VOLUME,
             "The plane's values in their place, at the volume's resolution.",
         ),
     ];

@@ -3,9 +3,8 @@ use crate::lattice::{Lattice, corner_shares, corners, strongest};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Influence, Inputs, Model, Node, Output, Part, Port, Result, Type, Value, Vec3, Weights,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Influence, Model, Part, Result, Vec3, Weights};
 
 /// Gives a model the skeleton and the skin weights, which a `.glb` file then carries.
 ///
@@ -20,10 +19,10 @@ impl Node for BindModel {
     const NAME: &str = "bind_model";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("model", &[Type::Model], "Surfaces of the body at rest."),
-        Port::one("weights", &[Type::Weights], "From `skin` or `rig_body`."),
+        Port::one("model", &[Type::MODEL], "Surfaces of the body at rest."),
+        Port::one("weights", &[Type::WEIGHTS], "From `skin` or `rig_body`."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("model", Type::Model, "The bound model.")];
+    const OUTPUTS: &[Output] = &[Output::new("model", Type::MODEL, "The bound model.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         let (model, weights): (&Model, &Weights) = (inputs.get("model")?, inputs.get("weights")?);

@@ -1,6 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Armature, Context, Inputs, Node, Output, Port, Result, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Armature, Context, Result};
 
 /// Gives the turn and shift that takes one bone of the human armature into the T-pose.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -14,10 +15,10 @@ pub struct BoneMotion {
 impl Node for BoneMotion {
     const NAME: &str = "bone_motion";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("armature", &[Type::Armature], "The bones as they lie.")];
+    const INPUTS: &[Port] = &[Port::one("armature", &[Type::ARMATURE], "The bones as they lie.")];
     const OUTPUTS: &[Output] = &[Output::new(
         "transform",
-        Type::Transform,
+        Type::LINEAR,
         "For `rotate` or `resample`, so it maps the T-pose back to the scan.",
     )];
 

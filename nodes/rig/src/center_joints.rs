@@ -4,11 +4,10 @@ use crate::girth_fit;
 use nalgebra::{DMatrix, DVector, SMatrix, SVector};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::statistics::quantile;
-use voxbake_core::{
-    Armature, Context, Inputs, Node, Output, Port, Result, Type, Value, Vec3, Volume,
-};
+use voxbake_core::{Armature, Context, Result, Vec3, Volume};
 
 /// Corrects joints that were placed a little off the middle of the limbs.
 ///
@@ -31,10 +30,10 @@ impl Node for CenterJoints {
     const NAME: &str = "center_joints";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The body: its voxels are nonzero."),
-        Port::one("armature", &[Type::Armature], "The bones, placed in the body."),
+        Port::one("volume", &[Type::VOLUME], "The body: its voxels are nonzero."),
+        Port::one("armature", &[Type::ARMATURE], "The bones, placed in the body."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("armature", Type::Armature, "The corrected bones.")];
+    const OUTPUTS: &[Output] = &[Output::new("armature", Type::ARMATURE, "The corrected bones.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![center_joints(inputs.get("volume")?, inputs.get("armature")?, self, cx)?.into()])

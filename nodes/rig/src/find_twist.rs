@@ -4,10 +4,8 @@ use crate::{Motion, t_pose};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::rotation;
-use voxbake_core::{
-    Armature, Cell, Context, Inputs, Mat3, Node, Output, Port, Result, Scale, Table, Type, Value,
-    Vec3, Weights,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Armature, Cell, Context, Mat3, Result, Scale, Table, Vec3, Weights};
 
 /// Finds how far the trunk, neck and limbs of a human body are twisted, for `pose` to undo.
 ///
@@ -41,10 +39,10 @@ const FACE_OFFSET: f64 = 0.04;
 impl Node for FindTwist {
     const NAME: &str = "find_twist";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("weights", &[Type::Weights], "From `skin`.")];
+    const INPUTS: &[Port] = &[Port::one("weights", &[Type::WEIGHTS], "From `skin`.")];
     const OUTPUTS: &[Output] = &[Output::new(
         "table",
-        Type::Table,
+        Type::TABLE,
         "Rows of `bone` and the `degrees` that undo its twist, by the right-hand rule from its head to its tail.",
     )];
     const METRICS: &[Scale] = &[Scale::any("degrees")];

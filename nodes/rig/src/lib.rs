@@ -59,13 +59,13 @@ pub use {bind_model::segment_influences, skin::skin_finely, stiffen::stiffen};
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Posing and probing");
-    nodes.add::<BindModel>();
-    nodes.add::<BoneMotion>();
-    nodes.add::<CenterJoints>();
-    nodes.add::<BodySizes>();
-    nodes.add::<FindTwist>();
-    nodes.add::<Pose>();
-    nodes.add::<Skin>();
-    nodes.add::<SmoothArmpits>();
-    nodes.add::<WeightMap>();
+    nodes.insert::<BindModel>();
+    nodes.insert::<BoneMotion>();
+    nodes.insert::<CenterJoints>();
+    nodes.insert::<BodySizes>();
+    nodes.insert::<FindTwist>();
+    nodes.insert::<Pose>();
+    nodes.insert::<Skin>();
+    nodes.insert::<SmoothArmpits>();
+    nodes.insert::<WeightMap>();
 }

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 use std::ops::Range;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Armature, Context, Grid, Inputs, Mat3, Node, Output, ParamError, Port, Result, Scale, Table,
-    Type, Value, Vec3, Volume, bail, human,
+    Armature, Context, Grid, Mat3, ParamError, Result, Scale, Table, Vec3, Volume, bail, human,
 };
 
 /// Measures a body in the T-pose.
@@ -40,11 +40,13 @@ impl Node for BodySizes {
     const NAME: &str = "measure_body";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("segments", &[Type::Volume], "The segments, from `pose`."),
-        Port::one("armature", &[Type::Armature], "The bones, from `pose`."),
+        Port::one("segments", &[Type::VOLUME], "The segments, from `pose`."),
+        Port::one("armature", &[Type::ARMATURE], "The bones, from `pose`."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
+    const EDITIONS: &[Change] =
+        &[Change::first_default(Edition::TWO, "biometry", ["false", "true"])];
     const METRICS: &[Scale] = &[
         Scale::amount("head_to_toe"),
         Scale::amount("span"),

@@ -10,10 +10,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
-    Affine, Armature, Context, Grid, Inputs, Kind, Mesh, Node, Output, ParamError, Port, Result,
-    Table, Type, Value, Vec3, Volume, Weights, bail, statistics,
+    Affine, Armature, Context, Grid, Kind, Mesh, ParamError, Result, Table, Vec3, Volume, Weights,
+    bail, statistics,
 };
 
 /// Empty voxels round the posed body, so that its surface closes within the grid.
@@ -66,29 +67,29 @@ impl Node for Pose {
     const NAME: &str = "pose";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("weights", &[Type::Weights], "From `skin`."),
+        Port::one("weights", &[Type::WEIGHTS], "From `skin`."),
         Port::optional(
             "volume",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Grey values or labels, on the skinned grid. By default the segments.",
         ),
-        Port::optional("mesh", &[Type::Mesh], "A surface on or in the body."),
+        Port::optional("mesh", &[Type::MESH], "A surface on or in the body."),
         Port::optional(
             "pose",
-            &[Type::Table],
+            &[Type::TABLE],
             "Keyframes from the rest pose: `bone`, and any of `time`, `rx`, `ry`, `rz`, `sx`, `sy`, `sz` and `scale`.",
         ),
         Port::optional(
             "twist",
-            &[Type::Table],
+            &[Type::TABLE],
             "For the T-pose: turns of the bones about their length, from `find_twist`.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The posed values. Labels are never blended."),
-        Output::new("segments", Type::Volume, "The posed segments."),
-        Output::new("armature", Type::Armature, "The posed bones."),
-        Output::new("mesh", Type::Mesh, "The posed mesh, or an empty one."),
+        Output::new("volume", Type::VOLUME, "The posed values. Labels are never blended."),
+        Output::new("segments", Type::VOLUME, "The posed segments."),
+        Output::new("armature", Type::ARMATURE, "The posed bones."),
+        Output::new("mesh", Type::MESH, "The posed mesh, or an empty one."),
     ];
 
     fn main_output(&self, wired: &[&str]) -> usize {

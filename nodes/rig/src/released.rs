@@ -3,9 +3,8 @@
 use crate::{BodySizes, body_sizes};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Armature, Context, Inputs, Node, Output, Port, Result, Scale, Table, Value, Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Value};
+use voxbake_core::{Armature, Context, Result, Scale, Table, Volume};
 
 /// [`BodySizes`] succeeds it.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]

@@ -2,9 +2,8 @@ use crate::body::Body;
 use crate::{corrections, geodesic, girth_fit, heat, joint_blend, thickness};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Armature, Context, Inputs, Kind, Node, Output, Port, Result, Type, Value, Vec3, Volume, Weights,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::{Armature, Context, Kind, Result, Vec3, Volume, Weights};
 
 /// Binds a body to an armature: which bone each voxel belongs to, and how it follows them.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -39,18 +38,20 @@ impl Node for Skin {
     const NAME: &str = "skin";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The body: its voxels are nonzero."),
-        Port::one("armature", &[Type::Armature], "The bones, placed in the body."),
+        Port::one("volume", &[Type::VOLUME], "The body: its voxels are nonzero."),
+        Port::one("armature", &[Type::ARMATURE], "The bones, placed in the body."),
         Port::optional(
             "segments",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Corrected segments, on the same grid. The weights follow them. Where they are 0, `method` decides.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("segments", Type::Volume, "Labels: bone number n, from 0, has n + 2."),
-        Output::new("weights", Type::Weights, "The binding, for `pose`."),
+        Output::new("segments", Type::VOLUME, "Labels: bone number n, from 0, has n + 2."),
+        Output::new("weights", Type::WEIGHTS, "The binding, for `pose`."),
     ];
+    /// Segments have no background to erase to, so the eraser takes corrections back.
+    const TOOL: Option<Tool> = Some(Tool::Brush { port: "segments", erased: 0 });
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (segments, weights) = bind(

@@ -1,10 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
-use voxbake_core::{
-    Armature, Context, Inputs, Kind, Node, Output, Port, Result, Type, Value, Vec3, Volume, bail,
-    human,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Armature, Context, Kind, Result, Vec3, Volume, bail, human};
 use voxbake_image::{gaussian, window};
 
 /// Rounds off the armpits of a T-pose.
@@ -37,13 +35,13 @@ impl Node for SmoothArmpits {
     const NAME: &str = "smooth_armpits";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "The values, from `pose`."),
-        Port::one("segments", &[Type::Volume], "The segments, from `pose`."),
-        Port::one("armature", &[Type::Armature], "The bones, from `pose`."),
+        Port::one("volume", &[Type::VOLUME], "The values, from `pose`."),
+        Port::one("segments", &[Type::VOLUME], "The segments, from `pose`."),
+        Port::one("armature", &[Type::ARMATURE], "The bones, from `pose`."),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The values."),
-        Output::new("segments", Type::Volume, "The segments."),
+        Output::new("volume", Type::VOLUME, "The values."),
+        Output::new("segments", Type::VOLUME, "The segments."),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

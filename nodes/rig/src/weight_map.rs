@@ -1,10 +1,8 @@
 use crate::lattice::{FULL_SHARE, Lattice, corner_shares, corners};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Armature, Context, Inputs, Kind, Node, Output, Port, Result, ScalarType, Type, Value, Volume,
-    Weights,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Armature, Context, Kind, Result, ScalarType, Volume, Weights};
 
 /// Shows how strongly each voxel follows one bone.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -17,8 +15,8 @@ pub struct WeightMap {
 impl Node for WeightMap {
     const NAME: &str = "weight_map";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("weights", &[Type::Weights], "From `skin`.")];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "Weights from 0 to 1.")];
+    const INPUTS: &[Port] = &[Port::one("weights", &[Type::WEIGHTS], "From `skin`.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "Weights from 0 to 1.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let weights: &Weights = inputs.get("weights")?;

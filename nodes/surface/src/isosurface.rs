@@ -1,9 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Context, Field, Inputs, Mesh, Node, Output, ParamError, Port, Result, Type, Value, Volume,
-};
+use voxbake_core::{Context, Field, Mesh, ParamError, Result, Volume};
 use voxbake_rbf::{Meshing, mesh_level};
 
 /// Meshes the surface where a volume or a field crosses a level.
@@ -41,10 +40,13 @@ impl Node for Isosurface {
     const KNOWN_AS: &[&str] =
         &["vtkFlyingEdges3D", "vtkMarchingCubes", "BinaryMask3DMeshSource", "WEMIsoSurface"];
     const INPUTS: &[Port] = &[
-        Port::optional("volume", &[Type::Volume], "A mask or an image."),
-        Port::optional("field", &[Type::Field], "A fitted function instead."),
+        Port::optional("volume", &[Type::VOLUME], "A mask or an image."),
+        Port::optional("field", &[Type::FIELD], "A fitted function instead."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The surface.")];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The surface.")];
+    /// The nodes that give points to fit put the surface at 0.
+    const EDITIONS: &[Change] =
+        &[Change::default(Edition::TWO, "level", ["0.5", "0"]).with_port("field")];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         ParamError::when(

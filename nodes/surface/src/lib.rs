@@ -12,5 +12,5 @@ pub use voxbake_mesh::{
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     voxbake_mesh::register(registry);
-    registry.of_crate(env!("VOXBAKE_CODE")).under("Meshes").add::<Isosurface>();
+    registry.of_crate(env!("VOXBAKE_CODE")).under("Meshes").insert::<Isosurface>();
 }

@@ -1,11 +1,9 @@
 use nalgebra::{Quaternion, UnitQuaternion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::sweep::Tracking;
-use voxbake_core::{
-    Affine, Cell, Context, Inputs, Mat3, Node, Output, Port, Result, Sweep, Table, Type, Value,
-    Vec3, Volume, bail,
-};
+use voxbake_core::{Affine, Cell, Context, Mat3, Result, Sweep, Table, Vec3, Volume, bail};
 
 /// Makes a sweep from frames and a table with a row for each.
 ///
@@ -33,10 +31,10 @@ impl Node for AttachPoses {
     const NAME: &str = "attach_poses";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("frames", &[Type::Volume], "A frame in each slice."),
-        Port::one("poses", &[Type::Table], "Their poses."),
+        Port::one("frames", &[Type::VOLUME], "A frame in each slice."),
+        Port::one("poses", &[Type::TABLE], "Their poses."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("sweep", Type::Sweep, "The tracked frames.")];
+    const OUTPUTS: &[Output] = &[Output::new("sweep", Type::SWEEP, "The tracked frames.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![attach_poses(inputs.get("frames")?, inputs.get("poses")?, self.of)?.into()])

@@ -1,7 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::statistics::quantile;
-use voxbake_core::{Context, Inputs, Mesh, Node, Output, Points, Port, Result, Type, Value, bail};
+use voxbake_core::{Context, Mesh, Points, Result, bail};
 
 /// Passes a fitted surface on, and fails if it is empty, saying why.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -13,10 +14,10 @@ impl Node for CheckSurface {
     const NAME: &str = "check_surface";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("mesh", &[Type::Mesh], "The surface."),
-        Port::one("points", &[Type::Points], "What was fitted, whose `value` is 0 at the surface."),
+        Port::one("mesh", &[Type::MESH], "The surface."),
+        Port::one("points", &[Type::POINTS], "What was fitted, whose `value` is 0 at the surface."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::Mesh, "The same surface.")];
+    const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The same surface.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let mesh: &Mesh = inputs.get("mesh")?;

@@ -7,11 +7,9 @@ use crate::sticks;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, Positive};
-use voxbake_core::{
-    Affine, Context, Grid, Inputs, Kind, Node, Output, Port, Result, Sweep, Table, Type, Value,
-    Vec3, Volume, bail,
-};
+use voxbake_core::{Affine, Context, Grid, Kind, Result, Sweep, Table, Vec3, Volume, bail};
 use voxbake_rbf::{Evaluator, RbfFit};
 
 /// Builds a volume from tracked frames, in the Reference frame if there is one.
@@ -70,15 +68,15 @@ impl Node for Reconstruct {
         ports::CONFIG,
         Port::optional(
             "like",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "Its grid is used, in place of one round the frames.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::Volume, "The volume, in the frames' type."),
+        Output::new("volume", Type::VOLUME, "The volume, in the frames' type."),
         Output::new(
             "coverage",
-            Type::Volume,
+            Type::VOLUME,
             "1 where pixels reached, and 2 where a hole was filled.",
         ),
     ];

@@ -2,9 +2,9 @@ use crate::ports;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Affine, Context, Inputs, Interpolation, Mesh, Node, Output, Picture, Port, Result, Sampler,
-    Sweep, Type, Value, Vec3, statistics,
+    Affine, Context, Interpolation, Mesh, Picture, Result, Sampler, Sweep, Vec3, statistics,
 };
 use voxbake_render::{Montage, Pen, montage};
 
@@ -34,9 +34,9 @@ impl Node for DrawFrames {
     const INPUTS: &[Port] = &[
         ports::SWEEP,
         ports::CALIBRATION,
-        Port::optional("mesh", &[Type::Mesh], "A surface to draw on them."),
+        Port::optional("mesh", &[Type::MESH], "A surface to draw on them."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "The frames.")];
+    const OUTPUTS: &[Output] = &[Output::new("picture", Type::PICTURE, "The frames.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![

@@ -2,10 +2,8 @@ use crate::ports;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::perpendicular;
-use voxbake_core::{
-    Affine, Context, Inputs, Mat3, Mesh, Node, Output, Picture, Port, Result, Sweep, Type, Value,
-    Vec3,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Mat3, Mesh, Picture, Result, Sweep, Vec3};
 use voxbake_render::{Overlay, Render, render_mesh};
 
 /// Draws a surface from the probe's side, with the sweep running up the picture.
@@ -28,8 +26,8 @@ impl Node for DrawSurface {
     const NAME: &str = "draw_surface";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] =
-        &[Port::one("mesh", &[Type::Mesh], "The surface."), ports::SWEEP, ports::CALIBRATION];
-    const OUTPUTS: &[Output] = &[Output::new("picture", Type::Picture, "The shaded surface.")];
+        &[Port::one("mesh", &[Type::MESH], "The surface."), ports::SWEEP, ports::CALIBRATION];
+    const OUTPUTS: &[Output] = &[Output::new("picture", Type::PICTURE, "The shaded surface.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (mesh, sweep) = (inputs.get("mesh")?, inputs.get("sweep")?);

@@ -4,10 +4,8 @@ use crate::plus::Config;
 use crate::ports;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Points, Port, Result, Scale, Sweep, Table, Type, Value,
-    bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Points, Result, Scale, Sweep, Table, bail};
 
 /// Finds a bone in tracked frames: the bright ridge with a shadow beneath it.
 ///
@@ -25,17 +23,17 @@ impl Node for FindBone {
     const OUTPUTS: &[Output] = &[
         Output::new(
             "points",
-            Type::Points,
+            Type::POINTS,
             "On, above and below the crest. Their `value` is their depth under it in mm, so the surface is at level 0.",
         ),
         Output::new(
             "band",
-            Type::Sweep,
+            Type::SWEEP,
             "The same depth within 3 mm of the crest, as frames for `compound`.",
         ),
         Output::new(
             "table",
-            Type::Table,
+            Type::TABLE,
             "The `frames`, the `frames_left_out`, and the `clear_frames`, whose echo and shadow are both plain.",
         ),
     ];

@@ -1,10 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use voxbake_core::{
-    Affine, Context, Inputs, Mat3, Node, Output, Points, Port, Result, Scale, Table, Type, Value,
-    Vec3, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Mat3, Points, Result, Scale, Table, Vec3, bail};
 
 /// Finds the turn and shift that best take some points to their partners (Umeyama 1991).
 ///
@@ -21,12 +19,12 @@ impl Node for LandmarkRegistration {
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["LandmarkBasedTransformInitializer", "vtkLandmarkTransform"];
     const INPUTS: &[Port] = &[
-        Port::one("fixed", &[Type::Points], "The points to map from, such as a phantom's drawing."),
-        Port::one("moving", &[Type::Points], "Where each was found."),
+        Port::one("fixed", &[Type::POINTS], "The points to map from, such as a phantom's drawing."),
+        Port::one("moving", &[Type::POINTS], "Where each was found."),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("transform", Type::Transform, "From the fixed points to the moving ones."),
-        Output::new("table", Type::Table, "The residuals, in all and for each point."),
+        Output::new("transform", Type::LINEAR, "From the fixed points to the moving ones."),
+        Output::new("table", Type::TABLE, "The residuals, in all and for each point."),
     ];
     const METRICS: &[Scale] = &[
         Scale::error("mean_error"),

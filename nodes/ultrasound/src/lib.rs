@@ -55,19 +55,19 @@ pub use track_boundary::{Echo, Estimate, FollowBoundary, Level, follow_boundary}
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Registration");
-    nodes.add::<LandmarkRegistration>();
+    nodes.insert::<LandmarkRegistration>();
     nodes.under("Tracked ultrasound");
-    nodes.add::<AttachPoses>();
-    nodes.add::<CheckSurface>();
-    nodes.add::<DrawFrames>();
-    nodes.add::<DrawSurface>();
-    nodes.add::<FindBone>();
-    nodes.add::<FollowBoundary>();
-    nodes.add::<NwireCalibration>();
-    nodes.add::<PivotCalibration>();
-    nodes.add::<PlaceSweeps>();
-    nodes.add::<ProbeDelay>();
-    nodes.add::<Reconstruct>();
-    nodes.add::<RetimeSweep>();
-    nodes.add::<StylusPoints>();
+    nodes.insert::<AttachPoses>();
+    nodes.insert::<CheckSurface>();
+    nodes.insert::<DrawFrames>();
+    nodes.insert::<DrawSurface>();
+    nodes.insert::<FindBone>();
+    nodes.insert::<FollowBoundary>();
+    nodes.insert::<NwireCalibration>();
+    nodes.insert::<PivotCalibration>();
+    nodes.insert::<PlaceSweeps>();
+    nodes.insert::<ProbeDelay>();
+    nodes.insert::<Reconstruct>();
+    nodes.insert::<RetimeSweep>();
+    nodes.insert::<StylusPoints>();
 }

@@ -5,10 +5,8 @@ use crate::wire_dots::{self, Dot};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Affine, Context, Curves, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type,
-    Value, Vec3, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Curves, Mat3, Result, Scale, Sweep, Table, Vec3, bail};
 
 /// Finds the map from pixels to the probe, from scans of N-shaped wires (Zhang 2003, section 5.2).
 ///
@@ -27,23 +25,23 @@ impl Node for NwireCalibration {
         ports::SWEEP,
         Port::one(
             "wires",
-            &[Type::Curves],
+            &[Type::CURVES],
             "Each N's side, diagonal and other side, as curves of two points.",
         ),
         Port::optional(
             "validation",
-            &[Type::Sweep],
+            &[Type::SWEEP],
             "More frames, which are scored but not fitted.",
         ),
         Port::optional(
             "registration",
-            &[Type::Transform],
+            &[Type::LINEAR],
             "Takes the wires into the Reference frame, if they are not in it.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("transform", Type::Transform, "From column and row to the probe."),
-        Output::new("table", Type::Table, "The residuals, what was rejected, and the pixel size."),
+        Output::new("transform", Type::LINEAR, "From column and row to the probe."),
+        Output::new("table", Type::TABLE, "The residuals, what was rejected, and the pixel size."),
     ];
     const METRICS: &[Scale] = &[
         Scale::amount("pixel_width"),

@@ -1,10 +1,8 @@
 use crate::residuals::{fit_robustly, report};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Affine, Context, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value,
-    Vec3, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Mat3, Result, Scale, Sweep, Table, Vec3, bail};
 
 /// Finds a stylus's tip from a recording in which it swivels about that tip.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -24,10 +22,10 @@ impl Node for PivotCalibration {
     const NAME: &str = "pivot_calibration";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] =
-        &[Port::one("sweep", &[Type::Sweep], "The recording. It needs no pixels.")];
+        &[Port::one("sweep", &[Type::SWEEP], "The recording. It needs no pixels.")];
     const OUTPUTS: &[Output] = &[
-        Output::new("transform", Type::Transform, "The shift from the tip to the tool."),
-        Output::new("table", Type::Table, "The tip, the pivot point, and the residuals."),
+        Output::new("transform", Type::LINEAR, "The shift from the tip to the tool."),
+        Output::new("table", Type::TABLE, "The tip, the pivot point, and the residuals."),
     ];
     const METRICS: &[Scale] = &[
         Scale::any("tip"),

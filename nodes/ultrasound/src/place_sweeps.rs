@@ -9,10 +9,9 @@ use crate::ports;
 use crate::retime_sweep::retime_sweep;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value, bail,
-};
+use voxbake_core::{Affine, Context, Result, Scale, Sweep, Table, bail};
 
 /// Places the frames of one or more sweeps in the world, as one sweep that needs no calibration.
 ///
@@ -51,17 +50,17 @@ impl Node for PlaceSweeps {
     const NAME: &str = "place_sweeps";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::list("sweeps", &[Type::Sweep], "The recordings, made with one probe."),
+        Port::list("sweeps", &[Type::SWEEP], "The recordings, made with one probe."),
         ports::CALIBRATION,
         ports::CONFIG,
         ports::TRACKER,
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("sweep", Type::Sweep, "All the frames, with `ImageToReference`."),
-        Output::new("config", Type::Table, "What of `config` still applies to them."),
+        Output::new("sweep", Type::SWEEP, "All the frames, with `ImageToReference`."),
+        Output::new("config", Type::TABLE, "What of `config` still applies to them."),
         Output::new(
             "table",
-            Type::Table,
+            Type::TABLE,
             "For each further sweep: its `shift` in mm, its `overlap`, and the correlation `before` and `after`.",
         ),
     ];

@@ -4,11 +4,9 @@ use crate::retime_sweep::Clock;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::statistics::quantile;
-use voxbake_core::{
-    Cell, Context, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value,
-    Vec3, bail,
-};
+use voxbake_core::{Cell, Context, Mat3, Result, Scale, Sweep, Table, Vec3, bail};
 
 /// Finds the delay between tracker and frames, from a probe moved up and down over a tank's floor.
 ///
@@ -38,12 +36,12 @@ impl Node for ProbeDelay {
     const OUTPUTS: &[Output] = &[
         Output::new(
             "table",
-            Type::Table,
+            Type::TABLE,
             "`tracker_lag`, the `correlation` there, and the frames used.",
         ),
         Output::new(
             "signals",
-            Type::Table,
+            Type::TABLE,
             "Each frame's `time`, the floor's `row`, and the `probe`'s place in mm at that lag.",
         ),
     ];

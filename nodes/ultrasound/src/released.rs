@@ -4,10 +4,9 @@ use crate::{Compounding, Echo, FollowBoundary, Mode, Reconstruct, follow_boundar
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
+use voxbake_core::node::{Inputs, Node, Output, Port, Value};
 use voxbake_core::params::{NotNegative, Positive};
-use voxbake_core::{
-    Affine, Context, Curves, Grid, Inputs, Node, Output, Points, Port, Result, Sweep, Value, Volume,
-};
+use voxbake_core::{Affine, Context, Curves, Grid, Points, Result, Sweep, Volume};
 
 macro_rules! node_through {
     ($old:ty, $new:ty) => {

@@ -2,9 +2,10 @@ use crate::ports;
 use nalgebra::{Rotation3, UnitQuaternion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::statistics::quantile;
 use voxbake_core::sweep::Tracking;
-use voxbake_core::{Affine, Context, Inputs, Node, Output, Port, Result, Sweep, Type, Value, bail};
+use voxbake_core::{Affine, Context, Result, Sweep, bail};
 
 /// Gives each frame the poses of its own moment, from a separate recording or corrected by a lag.
 ///
@@ -22,7 +23,7 @@ impl Node for RetimeSweep {
     const NAME: &str = "retime_sweep";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::SWEEP, ports::TRACKER];
-    const OUTPUTS: &[Output] = &[Output::new("sweep", Type::Sweep, "The frames with those poses.")];
+    const OUTPUTS: &[Output] = &[Output::new("sweep", Type::SWEEP, "The frames with those poses.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         Ok(vec![retime_sweep(inputs.get("sweep")?, inputs.optional("tracker"), self.lag)?.into()])

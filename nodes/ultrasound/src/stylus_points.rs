@@ -1,9 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Points, Port, Result, Sweep, Type, Value, Vec3, bail,
-};
+use voxbake_core::{Affine, Context, Points, Result, Sweep, Vec3, bail};
 
 /// Finds the places where a stylus's tip rested, in the order that it reached them.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -27,14 +26,14 @@ impl Node for StylusPoints {
     const NAME: &str = "stylus_points";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("sweep", &[Type::Sweep], "The recording. It needs no pixels."),
+        Port::one("sweep", &[Type::SWEEP], "The recording. It needs no pixels."),
         Port::one(
             "tip",
-            &[Type::Transform],
+            &[Type::LINEAR],
             "From the tip to the tool, as `pivot_calibration` gives.",
         ),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("points", Type::Points, "The places.")];
+    const OUTPUTS: &[Output] = &[Output::new("points", Type::POINTS, "The places.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let tip = inputs.get::<Affine>("tip")?.offset;

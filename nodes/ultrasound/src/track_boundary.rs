@@ -8,11 +8,9 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, Positive};
-use voxbake_core::{
-    Affine, Context, Curves, Inputs, Node, Output, Points, Port, Result, Scale, Sweep, Table, Type,
-    Value, Vec3, bail,
-};
+use voxbake_core::{Affine, Context, Curves, Points, Result, Scale, Sweep, Table, Vec3, bail};
 
 /// Follows a boundary from frame to frame, and gives the pixels in a band round it (Zhang 2003, chapter 6).
 ///
@@ -25,7 +23,7 @@ use voxbake_core::{
 #[non_exhaustive]
 pub struct FollowBoundary {
     /// The boundary's brightness, or `local` to estimate it along the boundary. It is taken off each
-    /// `value`, so that the surface lies at 0. By default nothing is.
+    /// `value`, so that the surface lies at 0. `none` takes nothing off.
     pub level: Option<Level>,
     /// The most points to give, picked at random.
     pub points: NonZeroUsize,
@@ -69,6 +67,7 @@ pub enum Level {
 #[non_exhaustive]
 pub enum Estimate {
     Local,
+    None,
 }
 
 impl Default for FollowBoundary {
@@ -97,22 +96,23 @@ impl Node for FollowBoundary {
         ports::CONFIG,
         Port::optional(
             "outline",
-            &[Type::Curves],
+            &[Type::CURVES],
             "Along or, if closed, round the boundary in the first frame: x is the column and y the row. By default the strongest edges below the skin, in the frame where they are clearest.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "points",
-            Type::Points,
+            Type::POINTS,
             "Pixels in the world, with their `value`, and with a `level` their `brightness` too.",
         ),
         Output::new(
             "table",
-            Type::Table,
+            Type::TABLE,
             "The `frames`, and the `frames_left_out` for having no boundary.",
         ),
     ];
+    const EDITIONS: &[Change] = &[Change::first_default(Edition::TWO, "level", ["none", "local"])];
     const METRICS: &[Scale] = &[Scale::amount("frames"), Scale::error("frames_left_out")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
@@ -219,10 +219,11 @@ fn in_world(
         readings.iter().filter(|it| !it.is_empty()).map(|it| local_level::contrast(it)),
         cx,
     );
+    let given = params.level.filter(|&level| level != Level::Estimated(Estimate::None));
     let point = |(pick, brightness): (&Pick, &f64)| {
         let pose = placed.poses[pick.1 as usize].1;
         let place = pose.apply(pixel_of(pick, placed));
-        let level = match params.level {
+        let level = match given {
             None => 0.0,
             Some(Level::Given(level)) => level,
             Some(Level::Estimated(_)) => local_level::level_at(&readings, pick.1 as usize, place),
@@ -231,7 +232,7 @@ fn in_world(
     };
     let brightness = brightness.concat();
     let (positions, values) = picked.par_iter().zip(&brightness).map(point).unzip();
-    let brightness = params.level.map(|_| ("brightness".into(), brightness));
+    let brightness = given.map(|_| ("brightness".into(), brightness));
     Points::new(
         positions,
         Vec::new(),

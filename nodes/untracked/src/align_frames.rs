@@ -3,10 +3,9 @@ use crate::series::Series;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Port, Result, Sweep, Type, Value, Volume,
-};
+use voxbake_core::{Affine, Context, Result, Sweep, Volume};
 use voxbake_register::Model;
 
 /// Aligns each frame with its neighbour, outwards from the middle one (Kvasova 2022, section 4.3).
@@ -30,9 +29,9 @@ impl Default for AlignFrames {
 impl Node for AlignFrames {
     const NAME: &str = "align_frames";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A frame in each slice.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A frame in each slice.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("sweep", Type::Sweep, "The frames, evenly spaced along z.")];
+        &[Output::new("sweep", Type::SWEEP, "The frames, evenly spaced along z.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![align_frames(inputs.get("volume")?, self, cx)?.into()])

@@ -3,7 +3,8 @@ use crate::space_frames::unmoved;
 use crate::{lines, ports};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Sweep, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Value};
+use voxbake_core::{Context, Result, Sweep};
 
 /// Checks that two placed sweeps share detail where they cross, and warns if they do not.
 ///

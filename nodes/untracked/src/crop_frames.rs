@@ -1,10 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Context, Grid, Inputs, Kind, Node, Output, Port, Result, Scalar, Type, Value, Volume, bail,
-    with_voxels,
-};
+use voxbake_core::{Context, Grid, Kind, Result, Scalar, Volume, bail, with_voxels};
 
 /// Cuts the scanner's text and borders off a sweep's frames, and sets their pixel size.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -22,9 +20,9 @@ pub struct CropFrames {
 impl Node for CropFrames {
     const NAME: &str = "crop_frames";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A frame in each slice.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A frame in each slice.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "The cut frames, from the origin.")];
+        &[Output::new("volume", Type::VOLUME, "The cut frames, from the origin.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![crop_frames(inputs.get("volume")?, self, cx)?.into()])

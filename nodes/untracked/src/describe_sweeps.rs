@@ -6,8 +6,9 @@ use crate::series::{NAMES, Series, extent};
 use crate::space_frames::unmoved;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::random::Random;
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value};
+use voxbake_core::{Context, Result, Scale, Sweep, Table};
 use voxbake_image::VolumeMetric;
 
 /// Lists the frames' poses, and how well the sweeps agree before and after they were placed.
@@ -23,7 +24,7 @@ impl Node for DescribeSweeps {
     const NAME: &str = "describe_sweeps";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::TRANSVERSAL, ports::LONGITUDINAL];
-    const OUTPUTS: &[Output] = &[Output::new("table", Type::Table, "The agreement."), ports::POSES];
+    const OUTPUTS: &[Output] = &[Output::new("table", Type::TABLE, "The agreement."), ports::POSES];
     const METRICS: &[Scale] = &[
         Scale::error("neighbor_difference"),
         Scale::amount("mutual_information").higher(),

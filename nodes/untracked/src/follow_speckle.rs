@@ -7,9 +7,10 @@ use crate::{advance, ports, slide};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::statistics::quantile;
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Sweep, Type, Value, Vec3, Volume};
+use voxbake_core::{Context, Result, Sweep, Vec3, Volume};
 
 /// Places the frames of one dense sweep by their speckle.
 ///
@@ -37,9 +38,9 @@ impl Default for FollowSpeckle {
 impl Node for FollowSpeckle {
     const NAME: &str = "follow_speckle";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "A frame in each slice.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A frame in each slice.")];
     const OUTPUTS: &[Output] =
-        &[Output::new("sweep", Type::Sweep, "The frames, placed along z."), ports::POSES];
+        &[Output::new("sweep", Type::SWEEP, "The frames, placed along z."), ports::POSES];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let sweep = follow_speckle(inputs.get("volume")?, self, cx)?;

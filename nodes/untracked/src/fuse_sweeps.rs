@@ -5,9 +5,8 @@ use nalgebra::Matrix2;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Kind, Node, Output, Port, Result, Sweep, Type, Value, Vec3, Volume, vectorized,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Kind, Result, Sweep, Vec3, Volume, vectorized};
 
 /// Builds one volume from two placed sweeps.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -36,7 +35,7 @@ impl Node for FuseSweeps {
     const INPUTS: &[Port] = &[ports::TRANSVERSAL, ports::LONGITUDINAL];
     const OUTPUTS: &[Output] = &[Output::new(
         "volume",
-        Type::Volume,
+        Type::VOLUME,
         "As wide and high as a transversal frame, and as long as a longitudinal one.",
     )];
 

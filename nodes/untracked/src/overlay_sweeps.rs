@@ -4,8 +4,9 @@ use crate::series::{Series, extent};
 use crate::space_frames::unmoved;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::statistics::value_range;
-use voxbake_core::{Context, Inputs, Node, Output, Picture, Port, Result, Sweep, Type, Value};
+use voxbake_core::{Context, Picture, Result, Sweep};
 
 /// Shows the transversal sweep in green and the longitudinal in pink, which add up to grey where
 /// they agree (after Kvasova 2022, figure 4.3).
@@ -21,8 +22,8 @@ impl Node for OverlaySweeps {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::TRANSVERSAL, ports::LONGITUDINAL];
     const OUTPUTS: &[Output] = &[
-        Output::new("after", Type::Picture, "The frames as they were placed."),
-        Output::new("before", Type::Picture, "The frames unmoved, at even steps."),
+        Output::new("after", Type::PICTURE, "The frames as they were placed."),
+        Output::new("before", Type::PICTURE, "The frames unmoved, at even steps."),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

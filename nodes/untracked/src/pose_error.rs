@@ -1,8 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Port, Result, Scale, Table, Type, Value, Vec3, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Result, Scale, Table, Vec3, bail};
 
 /// Scores the frames' places against the true ones, allowing one shift of them all.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -15,16 +14,16 @@ impl Node for PoseError {
     const INPUTS: &[Port] = &[
         Port::one(
             "poses",
-            &[Type::Table],
+            &[Type::TABLE],
             "A row for each frame, with its middle as `x`, `y` and `z`.",
         ),
-        Port::one("reference", &[Type::Table], "The truth, in the same order."),
+        Port::one("reference", &[Type::TABLE], "The truth, in the same order."),
     ];
     const OUTPUTS: &[Output] = &[
-        Output::new("table", Type::Table, "The mean `position_error`."),
+        Output::new("table", Type::TABLE, "The mean `position_error`."),
         Output::new(
             "shift",
-            Type::Transform,
+            Type::LINEAR,
             "From the true places to the found ones, for `resample`.",
         ),
     ];

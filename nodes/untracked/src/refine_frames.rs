@@ -5,10 +5,9 @@ use crate::series::{ADVANCE, Series, extent};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::random::Random;
-use voxbake_core::{
-    Affine, Context, Inputs, Node, Output, Port, Result, Sweep, Type, Value, Vec3, bail,
-};
+use voxbake_core::{Affine, Context, Result, Sweep, Vec3, bail};
 use voxbake_image::VolumeMetric;
 
 /// Moves each frame along its sweep to where it fits the other sweep's volume (Kvasova 2022, section 4.6).
@@ -38,7 +37,7 @@ impl Node for RefineFrames {
         ports::LONGITUDINAL,
         Port::optional(
             "transform",
-            &[Type::Transform],
+            &[Type::LINEAR],
             "From `register`, with the transversal volume fixed. It is applied first.",
         ),
     ];

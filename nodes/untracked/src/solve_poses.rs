@@ -8,10 +8,9 @@ use crate::{joint_fit, lines};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Context, Inputs, Node, Output, Port, Result, Sweep, Type, Value, Vec3, Volume, bail,
-};
+use voxbake_core::{Context, Result, Sweep, Vec3, Volume, bail};
 
 /// Finds the place and tilt of every frame of two crossing sweeps, from the lines where they meet.
 ///
@@ -40,10 +39,10 @@ impl Node for SolvePoses {
     const INPUTS: &[Port] = &[
         Port::one(
             "transversal",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "The frames across the vessel, advancing with the other sweep's columns.",
         ),
-        Port::one("longitudinal", &[Type::Volume], "The frames along it, likewise."),
+        Port::one("longitudinal", &[Type::VOLUME], "The frames along it, likewise."),
     ];
     const OUTPUTS: &[Output] = ports::BOTH_PLACED;
 

@@ -2,8 +2,9 @@ use crate::ports;
 use crate::series::{Series, extent, facing};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{Affine, Context, Inputs, Node, Output, Port, Result, Sweep, Type, Value, Vec3};
+use voxbake_core::{Affine, Context, Result, Sweep, Vec3};
 
 /// Guesses that both sweeps took even steps (Kvasova 2022, section 4.4.1).
 ///
@@ -19,8 +20,8 @@ impl Node for SpaceFrames {
     const NAME: &str = "space_frames";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("transversal", &[Type::Sweep], "From `align_frames`."),
-        Port::one("longitudinal", &[Type::Sweep], "From `align_frames`."),
+        Port::one("transversal", &[Type::SWEEP], "From `align_frames`."),
+        Port::one("longitudinal", &[Type::SWEEP], "From `align_frames`."),
     ];
     const OUTPUTS: &[Output] = ports::BOTH_PLACED;
 

@@ -2,7 +2,8 @@ use crate::between::{Between, Stack};
 use crate::series::{self, ADVANCE, COLUMNS, Series};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Kind, Node, Output, Port, Result, Sweep, Type, Value, Volume};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Kind, Result, Sweep, Volume};
 
 /// Builds a volume from one sweep of nearly parallel frames. It is 0 beyond the first and the last.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -23,15 +24,15 @@ impl Node for StackFrames {
     const NAME: &str = "stack_frames";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("sweep", &[Type::Sweep], "The placed frames."),
+        Port::one("sweep", &[Type::SWEEP], "The placed frames."),
         Port::optional(
             "across",
-            &[Type::Sweep],
+            &[Type::SWEEP],
             "The other sweep, whose frames' width is then the volume's depth.",
         ),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "Cubic voxels of the pixels' size.")];
+        &[Output::new("volume", Type::VOLUME, "Cubic voxels of the pixels' size.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![

@@ -1,10 +1,8 @@
 use crate::pose_table::transversal_poses;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Affine, Context, Inputs, Mat3, Node, Output, Port, Result, Scale, Sweep, Table, Type, Value,
-    Vec3, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Affine, Context, Mat3, Result, Scale, Sweep, Table, Vec3, bail};
 
 /// Scores the poses found for a sweep's frames against its tracking.
 ///
@@ -21,14 +19,14 @@ impl Node for TrackingError {
     const INPUTS: &[Port] = &[
         Port::one(
             "poses",
-            &[Type::Table],
+            &[Type::TABLE],
             "From `follow_speckle` or `describe_sweeps`. The transversal frames are scored.",
         ),
-        Port::one("reference", &[Type::Sweep], "The `truth` from `withhold_tracking`."),
+        Port::one("reference", &[Type::SWEEP], "The `truth` from `withhold_tracking`."),
     ];
     const OUTPUTS: &[Output] = &[Output::new(
         "table",
-        Type::Table,
+        Type::TABLE,
         "`position_error`, its parts `along_error` and `in_plane_error`, and the normals' `tilt_error`.",
     )];
     const METRICS: &[Scale] = &[

@@ -1,10 +1,11 @@
 use crate::crop_frames::{CropFrames, crop_frames};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::sweep::Tracking;
 use voxbake_core::{
-    Affine, Context, Grid, Inputs, Kind, Mat3, Node, Output, Port, Result, Scalar, ScalarType,
-    Sweep, Type, Value, Vec3, Volume, Voxels, bail, with_voxels,
+    Affine, Context, Grid, Kind, Mat3, Result, Scalar, ScalarType, Sweep, Vec3, Volume, Voxels,
+    bail, with_voxels,
 };
 
 /// Parts a tracked sweep into what an untracked one would give, and the truth to score it by.
@@ -31,23 +32,23 @@ impl Node for WithholdTracking {
     const NAME: &str = "withhold_tracking";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("sweep", &[Type::Sweep], "The tracked frames."),
+        Port::one("sweep", &[Type::SWEEP], "The tracked frames."),
         Port::optional(
             "calibration",
-            &[Type::Transform],
+            &[Type::LINEAR],
             "From a pixel's column and row to the probe. Not needed if the sweep tracks the image itself.",
         ),
     ];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "volume",
-            Type::Volume,
+            Type::VOLUME,
             "A frame in each slice. Its spacing tells only the pixel's size and the sweep's length.",
         ),
-        Output::new("truth", Type::Sweep, "The same frames with their tracking."),
+        Output::new("truth", Type::SWEEP, "The same frames with their tracking."),
         Output::new(
             "space",
-            Type::Volume,
+            Type::VOLUME,
             "An empty volume where the frames lie, along their columns, rows and advance, for `like` in `compound`.",
         ),
     ];
