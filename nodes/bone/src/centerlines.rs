@@ -1,48 +1,66 @@
-use crate::cortex::Outline;
-use crate::evidence::Evidence;
 use crate::ports::{self, SPINE};
-use crate::spine::Spine;
-use crate::{label_paths, numbering, path, ribs};
+use crate::{greedy, label_paths, path, refine, status};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Curve, Curves, Inputs, Node, Output, Port, Result, Type, Value, Vec3, Volume, bail,
-};
+use voxbake_cage::Traced;
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Curve, Curves, Result, Table, Vec3, Volume, bail};
 
-/// Gives smooth centerlines of bones, sampled twice a voxel.
+/// Gives smooth centerlines of bones, and says of each whether it can be trusted.
 ///
 /// They come from `curves` if those are wired, else from `labels`, else from the scan alone. Ribs
 /// are named as in `rib_left_7` and run from the spine outwards. A rib that should be there but was
 /// not found has a curve without points. The curve `spine` runs down the vertebral bodies.
-///
-/// From the scan alone it follows each rib from its head, checks nothing, and is often wrong on real
-/// scans. Use `trace_bones` for those.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Centerlines {}
+pub(crate) struct FindCenterlines {
+    /// How ribs are found in the scan alone. `cage` finds the rib cage as a whole, and checks each
+    /// rib. `greedy` follows each rib from its head, as Martinke (2017) does. It checks nothing, and
+    /// is often wrong on real scans.
+    pub method: Tracer,
+}
 
-impl Node for Centerlines {
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Tracer {
+    #[default]
+    Cage,
+    Greedy,
+}
+
+impl Node for FindCenterlines {
     const NAME: &str = "centerlines";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
         ports::CT,
         Port::optional(
             "labels",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "TotalSegmentator's labels, whose ribs are 92 to 115; or else a label for each bone.",
         ),
-        Port::optional("curves", &[Type::Curves], "Points along each bone."),
+        Port::optional("curves", &[Type::CURVES], "Points along each bone."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("curves", Type::Curves, "The centerlines.")];
+    const OUTPUTS: &[Output] = &[
+        Output::new("curves", Type::CURVES, "The centerlines."),
+        Output::new(
+            "checks",
+            Type::TABLE,
+            "Each bone's `name`, `length_mm` and `status`: `ok`, `partial`, `not found` or the doubt. Given bones are not checked.",
+        ),
+    ];
+    const EDITIONS: &[Change] = &[
+        Change::default(Edition::TWO, "method", ["greedy", "cage"]),
+        Change::synonym(Edition::TWO, "trace_bones", "method", "cage"),
+    ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (labels, given) = (inputs.optional("labels"), inputs.optional("curves"));
-        let curves = centerlines(inputs.get("ct")?, labels, given, cx)?;
-        if labels.is_none() && given.is_none() {
-            cx.warn("these ribs and their numbers are unchecked; the node `trace_bones` checks them, and is right more often");
+        let (curves, checks) = find(self.method, inputs.get("ct")?, labels, given, cx)?;
+        if self.method == Tracer::Greedy && labels.is_none() && given.is_none() {
+            cx.warn("these ribs and their numbers are unchecked; `method: cage` checks them, and is right more often");
         }
-        Ok(vec![curves.into()])
+        Ok(vec![curves.into(), checks.into()])
     }
 }
 
@@ -52,28 +70,37 @@ const LONGEST: f64 = 3000.0;
 const FINEST_STEP: f64 = 0.02;
 /// The greatest in mm, so that a strip from a coarse scan is still large enough to look at.
 const COARSEST_STEP: f64 = 0.5;
-/// A traced path is centred every so many mm. `ribs::own_part` counts in these steps.
-const CENTERING_STEP: f64 = 2.0;
-/// In points. It takes the tracer's jitter out, which would tilt the rings.
-const ROUGH_SMOOTHING: usize = 2;
-/// In points, for a rib's centres. More is steadier, but rounds the bend at its neck.
-const RIB_SMOOTHING: usize = 3;
-/// The same for the spine: long, so that the line does not follow each vertebra.
-const SPINE_SMOOTHING: usize = 10;
 
-pub fn centerlines(
+pub(crate) fn find(
+    tracer: Tracer,
     ct: &Volume,
     labels: Option<&Volume>,
     given: Option<&Curves>,
     cx: &Context,
-) -> Result<Curves> {
-    let rough = match (given, labels) {
-        (Some(curves), _) => curves.to_vec(),
-        (None, Some(labels)) => label_paths::curves(labels, cx)?,
-        (None, None) => traced(ct, cx)?,
+) -> Result<(Curves, Table)> {
+    let (rough, status) = match (given, labels, tracer) {
+        (Some(curves), ..) => (curves.to_vec(), status::OK),
+        (_, Some(labels), _) => (label_paths::curves(labels, cx)?, status::OK),
+        (.., Tracer::Greedy) => (greedy::traced(ct, cx)?, status::UNCHECKED),
+        (.., Tracer::Cage) => return in_cage(ct, cx),
     };
     let even = |curve: &Curve| Ok(path::curve(&curve.name, &stations(curve, step_in(ct))?));
-    Curves::new(rough.iter().map(even).collect::<Result<_>>()?)
+    let curves = Curves::new(rough.iter().map(even).collect::<Result<_>>()?)?;
+    let checks = status::table(curves.iter().map(|curve| (&*curve.name, curve.length(), status)))?;
+    Ok((curves, checks))
+}
+
+fn in_cage(ct: &Volume, cx: &Context) -> Result<(Curves, Table)> {
+    let bones = voxbake_cage::find_ribs(ct, cx)?;
+    let spine = bones.iter().find(|bone| bone.name == SPINE).map_or(&[][..], |spine| &spine.points);
+    let curve = |bone: &Traced| {
+        let middle =
+            if bone.name == SPINE { spine.to_vec() } else { refine::rib(ct, &bone.points, spine) };
+        Ok(path::curve(&bone.name, &stations(&path::curve(&bone.name, &middle), step_in(ct))?))
+    };
+    let curves = Curves::new(bones.par_iter().map(curve).collect::<Result<_>>()?)?;
+    let checks = status::of_traced(&bones, &curves, cx)?;
+    Ok((curves, checks))
 }
 
 /// Twice a voxel, and fine enough to look at.
@@ -86,39 +113,4 @@ pub(crate) fn stations(curve: &Curve, step: f64) -> Result<Vec<Vec3>> {
         bail!("the curve `{}` is {:.0} mm long", curve.name, curve.length(); "give it in millimetres, with its points in order");
     }
     Ok(path::resampled(&path::of(curve), step))
-}
-
-fn traced(ct: &Volume, cx: &Context) -> Result<Vec<Curve>> {
-    let evidence = Evidence::new(ct, cx)?;
-    let hint =
-        "give a CT of the chest in Hounsfield units, or the bones' `labels` or `centerlines`";
-    let Some(spine) = Spine::find(&evidence) else {
-        bail!("no ribs were found, as the scan shows no spine"; "{hint}")
-    };
-    let sides = [1.0, -1.0].map(|side| ribs::trace(&evidence, &spine, side));
-    cx.check_cancelled()?;
-    if sides.iter().all(Vec::is_empty) {
-        bail!("no ribs were found beside the spine"; "{hint}");
-    }
-    let levels = numbering::number(&sides, &spine, cx);
-    let of_side = |(side, name): (usize, &'static str)| {
-        levels.iter().map(move |(number, ribs)| {
-            (format!("rib_{name}_{number}"), ribs[side].map_or(Vec::new(), |rib| rib.path.clone()))
-        })
-    };
-    let mut paths: Vec<_> = ["left", "right"].into_iter().enumerate().flat_map(of_side).collect();
-    paths.push((SPINE.into(), spine.bodies(&evidence)));
-    Ok(paths.par_iter().map(|(name, rough)| centered(ct, name, rough)).collect())
-}
-
-/// Moves a traced path to the middle of its bone, and cuts from a rib what is not its own.
-fn centered(ct: &Volume, name: &str, rough: &[Vec3]) -> Curve {
-    let even = path::resampled(&path::smoothed(rough, ROUGH_SMOOTHING), CENTERING_STEP);
-    if even.len() < 3 {
-        return path::curve(name, &even);
-    }
-    let (frames, is_spine) = (path::frames(&even), name == SPINE);
-    let centers = Outline::from_values(ct, &frames, CENTERING_STEP, is_spine).centers(&frames);
-    let smooth = path::smoothed(&centers, if is_spine { SPINE_SMOOTHING } else { RIB_SMOOTHING });
-    path::curve(name, if is_spine { &smooth } else { &smooth[ribs::own_part(ct, &smooth)] })
 }

@@ -3,10 +3,8 @@ use crate::sheet::{LETTERS, Place, Sheet, short_name};
 use crate::status::{self, Statuses};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Grid, Inputs, Kind, Node, Output, ParamError, Picture, Port, Result, Scalar, Type,
-    Unwinding, Value, Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::{Context, Grid, Kind, ParamError, Picture, Result, Scalar, Unwinding, Volume};
 use voxbake_render::Pen;
 
 /// Lays unwound bones out in anatomical order, and projects a slab of their depth.
@@ -35,13 +33,14 @@ impl Node for Layout {
     const OUTPUTS: &[Output] = &[
         Output::new(
             "volume",
-            Type::Volume,
+            Type::VOLUME,
             "A slice for each depth, and -1024 where there is nothing.",
         ),
-        Output::new("mip", Type::Picture, "The greatest value in the slab."),
-        Output::new("mean", Type::Picture, "The mean."),
-        Output::new("minip", Type::Picture, "The least."),
+        Output::new("mip", Type::PICTURE, "The greatest value in the slab."),
+        Output::new("mean", Type::PICTURE, "The mean."),
+        Output::new("minip", Type::PICTURE, "The least."),
     ];
+    const TOOL: Option<Tool> = Some(Tool::Unwound { picture: "mip" });
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         let [near, far] = self.slab;

@@ -6,6 +6,7 @@ mod dents;
 mod evidence;
 mod follow;
 mod geodesic;
+mod greedy;
 mod label_paths;
 mod layout;
 mod locate;
@@ -14,6 +15,7 @@ mod path;
 mod ports;
 mod refine;
 mod region;
+mod released;
 mod ribs;
 mod score_ribs;
 mod score_unwinding;
@@ -26,40 +28,41 @@ mod status;
 mod straighten;
 mod strip;
 mod thick_slices;
-mod trace_bones;
 mod unwind;
-mod unwind_sharp;
+
 mod unwound_length;
 mod vertebrae;
 
-pub use centerlines::{Centerlines, centerlines};
 pub use layout::{Layout, layout};
 pub use locate::{Locate, Located, locate_pixel, locate_position};
+pub use released::{
+    Centerlines, TraceBones, UnwindSharp, centerlines, trace_bones, unwind, unwind_sharp,
+};
 pub use score_ribs::ScoreRibs;
 pub use score_unwinding::{ScoreUnwinding, score_unwinding};
 pub use segment_bones::{SegmentBones, segment_bones};
 pub use show_bone::{ShowBone, show_bone};
 pub use straighten::{Straighten, straighten};
-pub use trace_bones::{TraceBones, trace_bones};
-pub use unwind::{Layer, Surface, Unwind, unwind};
-pub use unwind_sharp::{UnwindSharp, unwind_sharp};
+
+pub use unwind::{Layer, Surface, Unwind};
+
 pub use unwound_length::{UnwoundLength, unwound_length};
 pub use vertebrae::{Vertebrae, vertebrae};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Ribs and bones");
-    nodes.add::<Centerlines>();
-    nodes.add::<Layout>();
-    nodes.add::<Locate>();
-    nodes.add::<ScoreRibs>();
-    nodes.add::<ScoreUnwinding>();
-    nodes.add::<SegmentBones>();
-    nodes.add::<ShowBone>();
-    nodes.add::<Straighten>();
-    nodes.add::<TraceBones>();
-    nodes.add::<Unwind>();
-    nodes.add::<UnwindSharp>();
-    nodes.add::<UnwoundLength>();
-    nodes.add::<Vertebrae>();
+    nodes.insert::<centerlines::FindCenterlines>();
+    nodes.insert::<Layout>();
+    nodes.insert::<Locate>();
+    nodes.insert::<ScoreRibs>();
+    nodes.insert::<ScoreUnwinding>();
+    nodes.insert::<SegmentBones>();
+    nodes.insert::<ShowBone>();
+    nodes.insert::<Straighten>();
+
+    nodes.insert::<unwind::UnwindBones>();
+
+    nodes.insert::<UnwoundLength>();
+    nodes.insert::<Vertebrae>();
 }

@@ -3,10 +3,8 @@ use crate::sheet::Sheet;
 use crate::strip;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Cell, Context, Inputs, Node, Output, ParamError, Points, Port, Result, Table, Type, Unwinding,
-    Value, Vec3, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Cell, Context, ParamError, Points, Result, Table, Unwinding, Vec3, bail};
 
 /// Goes from pixels of the unwound picture to places in the scan, and back (Martinke 2017, equation 5.4).
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -22,14 +20,14 @@ impl Node for Locate {
     const NAME: &str = "locate";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] =
-        &[ports::UNWINDING, Port::optional("points", &[Type::Points], "More places.")];
+        &[ports::UNWINDING, Port::optional("points", &[Type::POINTS], "More places.")];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "table",
-            Type::Table,
+            Type::TABLE,
             "For the pixels and then the places: `bone`, `column`, `row`, `depth`, `x`, `y`, `z`.",
         ),
-        Output::new("points", Type::Points, "The same places, named after their bones."),
+        Output::new("points", Type::POINTS, "The same places, named after their bones."),
     ];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {

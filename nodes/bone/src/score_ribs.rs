@@ -5,10 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::rotation;
-use voxbake_core::{
-    Context, Curves, Inputs, Node, Output, ParamError, Port, Result, Scale, Table, Type, Value,
-    Vec3, Volume, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Curves, ParamError, Result, Scale, Table, Vec3, Volume, bail};
 
 /// Counts the ribs that are traced and numbered rightly, and the wrong ones that were trusted.
 ///
@@ -45,18 +43,18 @@ impl Node for ScoreRibs {
         status::PORT,
         Port::optional(
             "points",
-            &[Type::Table],
+            &[Type::TABLE],
             "Columns `rib`, `x`, `y` and `z`, in LPS mm, with names such as `rib_left_7`.",
         ),
         Port::optional(
             "labels",
-            &[Type::Volume],
+            &[Type::VOLUME],
             "TotalSegmentator's labels, in place of `points`.",
         ),
     ];
     const OUTPUTS: &[Output] = &[Output::new(
         "table",
-        Type::Table,
+        Type::TABLE,
         "How many ribs are `labelled`, `right`, `doubted` and `wrong_but_ok`; and the mean `distance` from the right ones' reference to their traces.",
     )];
     const METRICS: &[Scale] = &[

@@ -3,10 +3,10 @@ use crate::ports::{self, SPINE};
 use crate::{Layout, strip};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::statistics::quantile;
 use voxbake_core::{
-    Context, Groups, Inputs, Node, Output, Points, Port, Result, Scale, Strip, Table, Type,
-    Unwinding, Value, Vec3, Volume, bail,
+    Context, Groups, Points, Result, Scale, Strip, Table, Unwinding, Vec3, Volume, bail,
 };
 
 /// Scores unwound ribs against the truth of a phantom.
@@ -33,11 +33,11 @@ impl Node for ScoreUnwinding {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
         ports::UNWINDING,
-        Port::one("bone", &[Type::Volume], "The true mask."),
-        Port::one("findings", &[Type::Points], "The true places of named findings."),
+        Port::one("bone", &[Type::VOLUME], "The true mask."),
+        Port::one("findings", &[Type::POINTS], "The true places of named findings."),
     ];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] = &[
         Scale::amount("ribs"),
         Scale::share("inside_bone"),

@@ -5,10 +5,8 @@ use crate::region::Region;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    BitVolume, Context, Curves, Inputs, Kind, Node, Output, Port, Result, Type, Value, Volume,
-    bail, buffer,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{BitVolume, Context, Curves, Kind, Result, Volume, bail, buffer};
 
 /// Segments bones by growing a region from each centerline (Martinke 2017, section 4.3).
 ///
@@ -33,11 +31,11 @@ impl Node for SegmentBones {
     const OUTPUTS: &[Output] = &[
         Output::new(
             "labels",
-            Type::Volume,
+            Type::VOLUME,
             "Each bone has its curve's number, from 1. The earlier wins where two meet.",
         ),
-        Output::new("layers", Type::Volume, "1 for cortical and 2 for spongy bone."),
-        Output::new("values", Type::Volume, "The scan's values in the bones, and 0 elsewhere."),
+        Output::new("layers", Type::VOLUME, "1 for cortical and 2 for spongy bone."),
+        Output::new("values", Type::VOLUME, "The scan's values in the bones, and 0 elsewhere."),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {

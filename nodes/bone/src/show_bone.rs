@@ -5,9 +5,10 @@ use crate::status::{self, Statuses};
 use crate::{Layout, strip};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Affine, Context, Inputs, Interpolation, Node, Output, ParamError, Picture, Port, Rays, Result,
-    Sampler, Strip, Type, Unwinding, Value, Volume, bail,
+    Affine, Context, Interpolation, ParamError, Picture, Rays, Result, Sampler, Strip, Unwinding,
+    Volume, bail,
 };
 use voxbake_render::Pen;
 
@@ -40,10 +41,10 @@ impl Node for ShowBone {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::CT, ports::UNWINDING, status::PORT];
     const OUTPUTS: &[Output] = &[
-        Output::new("picture", Type::Picture, "The strip and the two cuts."),
+        Output::new("picture", Type::PICTURE, "The strip and the two cuts."),
         Output::new(
             "unwinding",
-            Type::Unwinding,
+            Type::UNWINDING,
             "That bone alone. With it, `locate` and `unwound_length` take this picture's pixels.",
         ),
     ];

@@ -1,15 +1,17 @@
 //! The table that says of each bone whether it can be trusted.
 
 use voxbake_cage::Traced;
-use voxbake_core::{Cell, Context, Curves, Port, Result, Table, Type, bail};
+use voxbake_core::node::{Port, Type};
+use voxbake_core::{Cell, Context, Curves, Result, Table, bail};
 
 pub(crate) const OK: &str = "ok";
+pub(crate) const UNCHECKED: &str = "unchecked";
 pub(crate) const PARTIAL: &str = "partial";
 pub(crate) const NOT_FOUND: &str = "not found";
 pub(crate) const PORT: Port = Port::optional(
     "checks",
-    &[Type::Table],
-    "Each bone's `name` and `status`, as from `trace_bones`.",
+    &[Type::TABLE],
+    "Each bone's `name` and `status`, as from `centerlines`.",
 );
 
 /// Rows of a name, a length in mm and a status.
@@ -54,7 +56,7 @@ impl Statuses {
         let Some(checks) = checks else { return Ok(Self::default()) };
         let column = |name: &str| checks.columns().iter().position(|column| column == name);
         let (Some(name), Some(status)) = (column("name"), column("status")) else {
-            bail!("`checks` lacks the column `name` or `status`"; "wire the `checks` of `trace_bones`")
+            bail!("`checks` lacks the column `name` or `status`"; "wire the `checks` of `centerlines`")
         };
         let texts = |row: &Vec<Cell>| [name, status].map(|column| row[column].to_string());
         Ok(Self(checks.rows().iter().map(texts).collect()))
@@ -67,6 +69,6 @@ impl Statuses {
 
     /// Whether nothing speaks against the part of it that is in view.
     pub fn trusts(&self, name: &str) -> bool {
-        [OK, PARTIAL].contains(&self.of(name))
+        [OK, PARTIAL, UNCHECKED].contains(&self.of(name))
     }
 }

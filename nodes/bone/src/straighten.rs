@@ -3,10 +3,10 @@ use crate::path;
 use crate::ports;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{
-    Affine, Context, Curves, Grid, Inputs, Interpolation, Kind, Node, Output, Port, Result,
-    Sampler, Type, Value, Volume, bail, statistics,
+    Affine, Context, Curves, Grid, Interpolation, Kind, Result, Sampler, Volume, bail, statistics,
 };
 
 /// Lays each bone out straight, without unrolling it: a curved planar reformation.
@@ -30,7 +30,7 @@ impl Node for Straighten {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::CT, ports::CENTERLINES];
     const OUTPUTS: &[Output] =
-        &[Output::new("volume", Type::Volume, "Columns run along the bones.")];
+        &[Output::new("volume", Type::VOLUME, "Columns run along the bones.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![

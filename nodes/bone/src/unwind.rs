@@ -11,15 +11,30 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::sin_cos;
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::statistics::quantile;
 use voxbake_core::{
-    Affine, Context, Curve, Curves, Inputs, Interpolation, Mat3, Node, Output, Port, Rays, Result,
-    Sampler, Strip, Table, Type, Unwinding, Value, Vec3, Volume, bail,
+    Affine, Context, Curve, Curves, Interpolation, Mat3, Rays, Result, Sampler, Strip, Table,
+    Unwinding, Vec3, Volume, bail,
 };
 
 /// Unrolls each bone round its centerline (Martinke 2017, section 4.5).
 ///
-/// A bone that fails is listed with the reason, and the others still come out.
+/// A bone that fails is listed with the reason, and the others still come out. The statuses in
+/// `checks` pass to the table.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct UnwindBones {
+    #[serde(flatten)]
+    pub rays: Unwind,
+    /// Undo the blur of thick slices, and follow dents. Thick slices then leave few false dark spots,
+    /// and a buckle shows brighter. It applies to `adaptive` rays with the `grey` surface. A slice is
+    /// taken to be as thick as the voxels are long. Where it is over 1.5 pixels thick, the values are
+    /// estimates of what thin slices would show, so measure densities in the scan.
+    #[serde(default)]
+    pub sharp: bool,
+}
+
+/// How rays are cast from a centerline.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Unwind {
@@ -75,17 +90,24 @@ impl Default for Unwind {
     }
 }
 
-impl Node for Unwind {
+impl Node for UnwindBones {
     const NAME: &str = "unwind";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[ports::CT, ports::CENTERLINES];
+    const INPUTS: &[Port] = &[ports::CT, ports::CENTERLINES, status::PORT];
     const OUTPUTS: &[Output] = &[
-        Output::new("unwinding", Type::Unwinding, "The strips, for `layout` and `locate`."),
-        Output::new("table", Type::Table, "Each bone's `name`, `length_mm` and `status`."),
+        Output::new("unwinding", Type::UNWINDING, "The strips, for `layout` and `locate`."),
+        Output::new("table", Type::TABLE, "Each bone's `name`, `length_mm` and `status`."),
+    ];
+    const EDITIONS: &[Change] = &[
+        Change::default(Edition::TWO, "sharp", ["false", "true"]),
+        Change::synonym(Edition::TWO, "unwind_sharp", "sharp", "true"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (unwinding, table) = unwind(inputs.get("ct")?, inputs.get("centerlines")?, self, cx)?;
+        let (ct, curves) = (inputs.get("ct")?, inputs.get("centerlines")?);
+        let detail = if self.sharp { Detail::Sharp } else { Detail::Plain };
+        let statuses = Statuses::new(inputs.optional("checks"))?;
+        let (unwinding, table) = unwind_in(detail, ct, curves, &statuses, &self.rays, cx)?;
         Ok(vec![unwinding.into(), table.into()])
     }
 }
@@ -113,15 +135,6 @@ const DILUTION: f64 = 0.55;
 pub(crate) enum Detail {
     Plain,
     Sharp,
-}
-
-pub fn unwind(
-    ct: &Volume,
-    centerlines: &Curves,
-    params: &Unwind,
-    cx: &Context,
-) -> Result<(Unwinding, Table)> {
-    unwind_in(Detail::Plain, ct, centerlines, &Statuses::default(), params, cx)
 }
 
 pub(crate) fn unwind_in(

@@ -3,10 +3,8 @@ use crate::sheet::Sheet;
 use crate::strip::{self, Spot};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Inputs, Node, Output, ParamError, Port, Result, Scale, Strip, Table, Type, Unwinding,
-    Value, Vec3, bail,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, ParamError, Result, Scale, Strip, Table, Unwinding, Vec3, bail};
 
 /// Measures between two pixels of the unwound picture, in mm in the scan.
 ///
@@ -28,7 +26,7 @@ impl Node for UnwoundLength {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::UNWINDING];
     const OUTPUTS: &[Output] =
-        &[Output::new("table", Type::Table, "Rows of name, value and unit.")];
+        &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
     const METRICS: &[Scale] =
         &[Scale::amount("straight"), Scale::amount("along_bone"), Scale::amount("drawn")];
 

@@ -1,9 +1,8 @@
 use crate::{path, ports, status};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{
-    Context, Curves, Inputs, Node, Output, Port, Result, Table, Type, Value, Vec3, Volume,
-};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Curves, Result, Table, Vec3, Volume};
 
 /// Segments each vertebra, and names it after the ribs, as in `T7`.
 ///
@@ -19,13 +18,13 @@ impl Node for Vertebrae {
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[ports::CT];
     const OUTPUTS: &[Output] = &[
-        Output::new("curves", Type::Curves, "Each body's axis from disc to disc, for unwinding."),
+        Output::new("curves", Type::CURVES, "Each body's axis from disc to disc, for unwinding."),
         Output::new(
             "labels",
-            Type::Volume,
+            Type::VOLUME,
             "Numbered as by TotalSegmentator: C7 is 44, T1 43, T12 32 and L5 27.",
         ),
-        Output::new("checks", Type::Table, "Each one's `name`, `length_mm` and `status`."),
+        Output::new("checks", Type::TABLE, "Each one's `name`, `length_mm` and `status`."),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
