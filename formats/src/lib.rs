@@ -25,14 +25,23 @@ pub use base::paths;
 pub use base::revision::{Change, Revision};
 pub use base::sheet::{Row, Sheet};
 pub use base::text::decode_text;
-pub use dicom::{SegEncoding, SourceSeries, encode_dicom_seg, names_a_patient};
+pub use dicom::{SegEncoding, SourceSeries, encode_dicom_seg};
 pub use markups::json::keep_curve_settings;
 pub use markups::table::to_csv;
-pub use read::{Content, load};
-pub use released::{Format, Loaded, READER_VERSION, ReadOptions, WRITER_VERSION, read};
-pub use table::{has_known_ending, split_extension, usual_extension};
+pub use read::{Opened, open};
+pub use released::{
+    Content, Format, Loaded, READER_VERSION, ReadOptions, WRITER_VERSION, encode, files_written,
+    load, names_a_patient, read, save, usual_extension,
+};
+pub use table::{has_known_ending, split_extension};
 pub use volume::seg_nrrd::encode_seg_nrrd;
-pub use write::{EncodedFile, encode, files_written, save};
+pub use write::{EncodedFile, write};
+/// For voxbake's own crates.
+#[doc(hidden)]
+pub use {
+    table::{extension_for, type_in},
+    write::{file_names, to_files},
+};
 
 /// The fingerprint of the source that every reader and writer depends on.
 pub const CODE: &str = env!("VOXBAKE_CODE");

@@ -16,13 +16,14 @@ use crate::unread;
 use crate::volume::raw;
 use crate::zarr::ome;
 use std::path::Path;
-use voxbake_core::{Context, Error, Result, Type, Value, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Error, Result, bail};
 
 /// A DICOM file's preamble and signature.
 const DICOM_START: usize = 132;
 
 #[non_exhaustive]
-pub struct Content {
+pub struct Opened {
     pub value: Value,
     /// `None` for a `file` value.
     pub format: Option<&'static FileFormat>,
@@ -33,22 +34,22 @@ pub struct Content {
 }
 
 /// Reads a file as `wanted`, or as whatever it holds. Errors name the path.
-pub fn load(
+pub fn open(
     path: &Path,
     wanted: Option<Type>,
     options: &InputOptions,
     cx: &Context,
-) -> Result<Content> {
+) -> Result<Opened> {
     let reader = Reader { path, options, files: Files::default(), cx, facts: Default::default() };
     let read = match wanted {
-        Some(Type::File) if options.source != Some(true) => {
+        _ if wanted == Some(Type::FILE) && options.source != Some(true) => {
             reader.bytes().map(|bytes| (bytes.into(), None))
         }
         _ => read_checked(&reader, wanted).map(|(value, format)| (value, Some(format))),
     };
     let (value, format) = read.map_err(|error| error.about(path.display()))?;
     let facts = reader.facts.into_inner().unwrap_or_default();
-    Ok(Content { value, format, touched: reader.files.into_touched(), facts })
+    Ok(Opened { value, format, touched: reader.files.into_touched(), facts })
 }
 
 fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'static FileFormat)> {
@@ -63,8 +64,8 @@ fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'stati
     if reader.options.segment.is_some() && !has_segments {
         bail!("`segment` is set, but this is no DICOM SEG, RT structure set or .seg.nrrd"; "remove it; the node `select_labels` picks a label");
     }
-    if let Some(wanted) = wanted.filter(|&wanted| wanted != value.value_type()) {
-        bail!("this {} file holds a {}, not a {wanted}", format.name, value.value_type();
+    if let Some(wanted) = wanted.filter(|&wanted| !value.value_type().is(wanted)) {
+        bail!("this {} file holds a {}, not a {wanted}", format.name, value.value_type().family();
             "check the path, and the input's `type`");
     }
     Ok((value, format))
@@ -76,14 +77,14 @@ fn read_as(
     reader: &Reader,
     wanted: Option<Type>,
 ) -> Result<(Value, &'static FileFormat)> {
-    if wanted == Some(Type::Transform)
+    if wanted == Some(Type::TRANSFORM)
         && let Some(field) = field::read(format, reader)?
     {
         return Ok((field, format));
     }
     let collection = match format.reading {
         Reading::File(read) => return Ok((read(reader, wanted)?, format)),
-        Reading::Pictures(decode) if wanted == Some(Type::Picture) => {
+        Reading::Pictures(decode) if wanted == Some(Type::PICTURE) => {
             return Ok((stack::read_one(&reader.bytes()?, format.name, decode)?.into(), format));
         }
         Reading::Pictures(_) | Reading::Series(_) => {
@@ -197,7 +198,7 @@ fn is_picture(format: &FileFormat) -> bool {
 
 fn holds_whole_volume(name: &str) -> bool {
     let holds_one = |format: &FileFormat| {
-        format.endings.iter().any(|ending| ending.holds.contains(&Type::Volume))
+        format.endings.iter().any(|ending| ending.holds.contains(&Type::VOLUME))
     };
     name == archive::FORMAT.name
         || table::first(|format| format.name == name && holds_one(format)).is_some()

@@ -2,15 +2,16 @@
 
 use crate::base::options::{Channel, Endian, Space, Uneven};
 use crate::{
-    Content, FileFormat, InputOptions, Revision, Touched, dicom, markups, mesh, picture, transform,
-    volume,
+    EncodedFile, FileFormat, InputOptions, Opened, Revision, SourceSeries, Touched, dicom, markups,
+    mesh, picture, transform, volume,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
 use std::path::Path;
+use voxbake_core::node::Content as Described;
 use voxbake_core::params::{PerAxis, Positive};
-use voxbake_core::{Context, Kind, ParamError, Result, Type, Value};
+use voxbake_core::{Context, Custom, Kind, ParamError, Result, Type, Value};
 
 /// [`CODE`](crate::CODE) tells readers apart in its place.
 pub const READER_VERSION: u32 = 1;
@@ -61,7 +62,7 @@ impl Format {
 
     /// The extension that a value is usually written with.
     pub fn usual_extension(value_type: Type) -> &'static str {
-        crate::usual_extension(value_type)
+        usual_extension(value_type)
     }
 
     fn successor(self) -> &'static FileFormat {
@@ -129,7 +130,7 @@ pub fn read(
     options: &ReadOptions,
     cx: &Context,
 ) -> Result<Loaded> {
-    let Content { value, format, touched, .. } = crate::load(path, wanted, &options.into(), cx)?;
+    let Content { value, format, touched, .. } = load(path, wanted, &options.into(), cx)?;
     let format =
         SUCCESSORS.iter().find(|(_, successor)| Some(*successor) == format).map(|(old, _)| *old);
     Ok(Loaded { value, format, touched })
@@ -144,5 +145,74 @@ impl Revision {
         options: &ReadOptions,
     ) -> Result<Option<String>> {
         format.successor().revised(bytes, self, &options.into())
+    }
+}
+
+/// [`Opened`] succeeds it.
+#[non_exhaustive]
+pub struct Content {
+    pub value: Value,
+    pub format: Option<&'static FileFormat>,
+    pub touched: Vec<Touched>,
+    pub facts: Vec<(&'static str, String)>,
+}
+
+/// [`open`](crate::open) succeeds it.
+pub fn load(
+    path: &Path,
+    wanted: Option<Type>,
+    options: &InputOptions,
+    cx: &Context,
+) -> Result<Content> {
+    let Opened { value, format, touched, facts } =
+        crate::open(path, wanted.map(Type::successor), options, cx)?;
+    Ok(Content { value: Value::before(&value)?, format, touched, facts })
+}
+
+/// [`write`](crate::write()) succeeds it.
+pub fn save(value: &Value, path: &Path, cx: &Context) -> Result<()> {
+    crate::write(&value.successor()?, path, cx)
+}
+
+/// The files that hold `value` under the file name `name`.
+pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<EncodedFile<'a>>> {
+    let owned = |EncodedFile { name, pieces }: EncodedFile| EncodedFile {
+        name,
+        pieces: pieces.into_iter().map(|piece| piece.into_owned().into()).collect(),
+    };
+    Ok(crate::to_files(&value.successor()?, name, cx)?.into_iter().map(owned).collect())
+}
+
+/// The names that writing a `value_type` as `name` makes, with `name` last.
+pub fn files_written(name: &str, value_type: Type) -> Result<Vec<String>> {
+    crate::file_names(name, value_type.successor())
+}
+
+/// The extension that a value is usually written with.
+pub fn usual_extension(value_type: Type) -> &'static str {
+    crate::extension_for(value_type.successor())
+}
+
+/// Whether it is a DICOM SEG that voxbake wrote.
+pub fn names_a_patient(value: &Value) -> bool {
+    matches!(value, Value::File(bytes) if bytes.starts_with(dicom::PREAMBLE))
+}
+
+impl InputOptions {
+    /// Finds the mistakes that show without the file.
+    pub fn check(&self, value_type: Option<Type>) -> Result<(), ParamError> {
+        self.check_for(value_type.map(Type::successor))
+    }
+}
+
+impl Custom for SourceSeries {
+    const NAME: &str = <Self as Described>::NAME;
+
+    fn write(&self, bytes: &mut Vec<u8>) {
+        self.write_json(bytes);
+    }
+
+    fn read(bytes: &[u8]) -> Result<Self> {
+        Self::from_json(bytes)
     }
 }

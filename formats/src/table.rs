@@ -2,7 +2,7 @@
 
 use crate::base::format::{Ending, FileFormat, split_name};
 use crate::{dicom, markups, mesh, picture, transform, volume, zarr};
-use voxbake_core::Type;
+use voxbake_core::node::Type;
 
 /// Signatures and guesses are tried in this order, and the first ending that holds a type is that
 /// type's usual one.
@@ -49,14 +49,23 @@ pub fn has_known_ending(name: &str) -> bool {
 }
 
 /// The extension that a value is usually written with.
-pub fn usual_extension(value_type: Type) -> &'static str {
+pub fn extension_for(value_type: Type) -> &'static str {
     extensions_for(value_type).next().unwrap_or_default()
 }
 
+/// What an input of type `declared` is known to hold, from its name alone.
+pub fn type_in(name: &str, declared: Type) -> Type {
+    let is_an_image = |(format, _): (&FileFormat, _)| {
+        format.endings.iter().any(|ending| ending.may_hold(Type::VOLUME))
+    };
+    match declared == Type::TRANSFORM && by_name(name).is_some_and(is_an_image) {
+        true => Type::NON_LINEAR,
+        false => declared,
+    }
+}
+
 pub(crate) fn extensions_for(value_type: Type) -> impl Iterator<Item = &'static str> {
-    endings()
-        .filter(move |(_, ending)| ending.holds.contains(&value_type))
-        .map(|(_, ending)| ending.text)
+    endings().filter(move |(_, ending)| ending.may_hold(value_type)).map(|(_, ending)| ending.text)
 }
 
 pub(crate) fn by_name(name: &str) -> Option<(&'static FileFormat, &'static Ending)> {

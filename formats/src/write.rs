@@ -3,10 +3,11 @@
 use crate::base::files::Pieces;
 use crate::base::format::{Ending, FileFormat, Target};
 use crate::table::{self, split_extension};
-use std::borrow::Cow;
+
 use std::io::Write;
 use std::path::Path;
-use voxbake_core::{Context, Error, Result, Type, Value, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Error, Result, bail};
 
 pub struct EncodedFile<'a> {
     pub name: String,
@@ -15,8 +16,8 @@ pub struct EncodedFile<'a> {
 
 /// The names that writing a `value_type` as `name` makes, with `name` last. Fails if the format
 /// cannot hold such a value.
-pub fn files_written(name: &str, value_type: Type) -> Result<Vec<String>> {
-    if value_type == Type::File {
+pub fn file_names(name: &str, value_type: Type) -> Result<Vec<String>> {
+    if value_type.is(Type::FILE) {
         return Ok(vec![name.into()]);
     }
     let data_file = writer_of(name, value_type)?.1.data_file;
@@ -25,10 +26,10 @@ pub fn files_written(name: &str, value_type: Type) -> Result<Vec<String>> {
 }
 
 /// The files that hold `value` under the file name `name`.
-pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<EncodedFile<'a>>> {
-    let names = files_written(name, value.value_type())?;
-    let contents = if let (Value::File(bytes), Type::File) = (value, value.value_type()) {
-        vec![vec![Cow::Borrowed(&bytes[..])]]
+pub fn to_files<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<EncodedFile<'a>>> {
+    let names = file_names(name, value.value_type())?;
+    let contents = if value.value_type().is(Type::FILE) {
+        vec![value.encode().into_parts().1]
     } else {
         let (format, ending) = writer_of(name, value.value_type())?;
         (format.write)(
@@ -40,9 +41,9 @@ pub fn encode<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<Enco
 }
 
 /// Writes `value` straight to `path`, for scratch files and for Rust programs.
-pub fn save(value: &Value, path: &Path, cx: &Context) -> Result<()> {
+pub fn write(value: &Value, path: &Path, cx: &Context) -> Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    for file in encode(value, &name, cx)? {
+    for file in to_files(value, &name, cx)? {
         let path = path.with_file_name(&file.name);
         std::fs::File::create(&path)
             .and_then(|mut out| file.pieces.iter().try_for_each(|piece| out.write_all(piece)))
@@ -54,13 +55,13 @@ pub fn save(value: &Value, path: &Path, cx: &Context) -> Result<()> {
 fn writer_of(name: &str, value_type: Type) -> Result<(&'static FileFormat, &'static Ending)> {
     let choices = || table::extensions_for(value_type).collect::<Vec<_>>().join(", ");
     match table::by_name(name) {
-        Some((format, ending)) if ending.holds.contains(&value_type) => Ok((format, ending)),
+        Some((format, ending)) if ending.may_hold(value_type) => Ok((format, ending)),
         _ if choices().is_empty() => {
             bail!("no file holds a value of type {value_type}"; "write what a later step makes of it")
         }
         Some((_, ending)) if !ending.holds.is_empty() => {
-            let can_be_drawn = matches!(value_type, Type::Volume | Type::Mesh)
-                && ending.holds.contains(&Type::Picture);
+            let can_be_drawn = [Type::VOLUME, Type::MESH].contains(&value_type)
+                && ending.holds.contains(&Type::PICTURE);
             let draw =
                 if can_be_drawn { "; for a picture, add a `render` or `slice` step" } else { "" };
             bail!("a {} file cannot hold a {value_type}", split_extension(name).1; "use {}{draw}", choices())

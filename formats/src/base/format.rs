@@ -6,7 +6,9 @@ use super::frame::Decode;
 use super::options::InputOptions;
 use super::reader::Reader;
 use super::revision::Revision;
-use voxbake_core::{Context, Result, Type, Value};
+use std::borrow::Cow;
+use voxbake_core::node::{Content, Type, Value};
+use voxbake_core::{Context, Result, Transform};
 
 /// How many of a file's first bytes are looked at to tell its format.
 pub(crate) const SNIFF_LEN: u64 = 4096;
@@ -99,7 +101,12 @@ impl Ending {
 
     /// A volume's header, with its voxels in a file that ends with `data_file`.
     pub const fn header(text: &'static str, data_file: &'static str) -> Self {
-        Self { text, holds: &[Type::Volume], data_file: Some(data_file) }
+        Self { text, holds: &[Type::VOLUME], data_file: Some(data_file) }
+    }
+
+    /// Whether a value of this type can be written under it. The value itself may still not fit.
+    pub fn may_hold(&self, value_type: Type) -> bool {
+        self.holds.iter().any(|&held| value_type.may_be(held))
     }
 
     pub fn ends(&self, name: &str) -> bool {
@@ -124,8 +131,12 @@ pub(crate) fn split_name<'a>(
 }
 
 /// What a writer was given.
-pub(crate) fn held<T: 'static>(value: &Value) -> &T {
+pub(crate) fn held<T: Content>(value: &Value) -> &T {
     value.get().expect("the ending holds only this type")
+}
+
+pub(crate) fn held_transform(value: &Value) -> Cow<'_, Transform> {
+    value.transform().expect("the ending holds only transforms")
 }
 
 /// One file of these bytes.

@@ -4,8 +4,9 @@ use crate::base::stored::Stored;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroUsize;
+use voxbake_core::node::Type;
 use voxbake_core::params::{PerAxis, Positive};
-use voxbake_core::{Kind, Mat3, ParamError, Type};
+use voxbake_core::{Kind, Mat3, ParamError};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -97,21 +98,20 @@ impl Space {
 
 impl InputOptions {
     /// Finds the mistakes that show without the file.
-    pub fn check(&self, value_type: Option<Type>) -> Result<(), ParamError> {
+    #[doc(hidden)]
+    pub fn check_for(&self, value_type: Option<Type>) -> Result<(), ParamError> {
         let given = voxbake_core::params::canonical(self);
-        let applies = |name: &str, to: Type| match to {
-            _ if name == "from" => to == Type::Transform,
-            _ if name == "to" => matches!(to, Type::Transform | Type::Curves | Type::Points),
-            _ if name == "source" => to == Type::File,
-            _ if name == "partial" => to == Type::Armature,
-            Type::Table => name == "series",
-            Type::File => self.source == Some(true) && matches!(name, "series" | "frame"),
-            Type::Sweep => name == "channel",
-            Type::Volume => name != "space",
-            Type::Mesh | Type::Points | Type::Curves | Type::Transform | Type::Armature => {
-                name == "space"
-            }
-            _ => false,
+        let applies = |name: &str, to: Type| match name {
+            "from" => to == Type::TRANSFORM,
+            "to" => [Type::TRANSFORM, Type::CURVES, Type::POINTS].contains(&to),
+            "source" => to == Type::FILE,
+            "partial" => to == Type::ARMATURE,
+            "space" => [Type::MESH, Type::POINTS, Type::CURVES, Type::TRANSFORM, Type::ARMATURE]
+                .contains(&to),
+            "series" if to == Type::TABLE => true,
+            "series" | "frame" if to == Type::FILE => self.names_a_patient(),
+            "channel" if to == Type::SWEEP => true,
+            _ => to == Type::VOLUME,
         };
         if let Some(value_type) = value_type
             && let Some(name) = given.keys().find(|name| !applies(name, value_type))
@@ -137,6 +137,12 @@ impl InputOptions {
             ));
         }
         self.direction().map(drop)
+    }
+
+    /// Whether what is read keeps DICOM's patient tags.
+    #[doc(hidden)]
+    pub fn names_a_patient(&self) -> bool {
+        self.source == Some(true)
     }
 
     /// The voxel axes that `orientation` names.

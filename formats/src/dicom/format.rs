@@ -11,7 +11,8 @@ use crate::base::format::{Ending, FileFormat, Reading};
 use crate::base::reader::Reader;
 use crate::base::segments;
 use rayon::prelude::*;
-use voxbake_core::{Error, Kind, Result, Tagged, Type, Value, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Error, Kind, Result, bail};
 
 const NAME: &str = "DICOM";
 
@@ -45,8 +46,8 @@ fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Resul
     if images.is_empty() && structures.is_empty() {
         bail!("the DICOM data holds no image"; "give the folder of a series, not a report or a DICOMDIR");
     }
-    let (mut stacks, is_table) = (series::stacks(&images, reader), wanted == Some(Type::Table));
-    if wanted == Some(Type::File)
+    let (mut stacks, is_table) = (series::stacks(&images, reader), wanted == Some(Type::TABLE));
+    if wanted == Some(Type::FILE)
         && reader.options.series.is_none()
         && stacks.iter().any(|it| it[0].image.segmentation.is_none())
     {
@@ -72,16 +73,16 @@ fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Resul
         return Ok(rtstruct::volume(&set, &series::stacks(&images, reader), reader)?.into());
     }
     let stack: Vec<Slice> = stacks.remove(chosen);
-    match (&stack[0].image.segmentation, wanted) {
-        (Some(found), Some(Type::Table)) => Ok(segments::table(&found.segments)?.into()),
-        (None, Some(Type::Table)) => {
+    match &stack[0].image.segmentation {
+        Some(found) if is_table => Ok(segments::table(&found.segments)?.into()),
+        None if is_table => {
             bail!("this DICOM series has no segments, so it holds no table"; "give a SEG or an RT structure set, or read it as a volume")
         }
-        (Some(_), _) => Ok(seg::volume(&stack, &stacks, collection, reader)?.into()),
-        (None, Some(Type::File)) => {
-            Ok(Tagged(SourceSeries::of(&frames::pick(stack, reader)?, collection)?).into())
+        Some(_) => Ok(seg::volume(&stack, &stacks, collection, reader)?.into()),
+        None if wanted == Some(Type::FILE) => {
+            Ok(SourceSeries::of(&frames::pick(stack, reader)?, collection)?.into())
         }
-        (None, _) => {
+        None => {
             let layout = layout::arrange(frames::pick(stack, reader)?, reader)?;
             let voxels = pixels::read(&layout.slices, collection, reader)?;
             Ok(layout.into_volume(voxels, Kind::Intensity, reader)?.into())

@@ -29,5 +29,6 @@ mod tiles;
 mod traits;
 
 pub(crate) use format::FORMAT;
-pub use seg_writer::{SegEncoding, encode_dicom_seg, names_a_patient};
+pub(crate) use seg_writer::PREAMBLE;
+pub use seg_writer::{SegEncoding, encode_dicom_seg};
 pub use source::SourceSeries;

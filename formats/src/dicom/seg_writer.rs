@@ -8,7 +8,7 @@ use crate::base::segments::{self, Segment};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use voxbake_core::{Context, Custom, Grid, Result, Table, Value, Vec3, Volume, bail};
+use voxbake_core::{Context, Grid, Result, Table, Vec3, Volume, bail};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -20,18 +20,13 @@ pub enum SegEncoding {
 }
 
 /// Stands in the 128 free bytes at a file's start, so that it is known again.
-const PREAMBLE: &[u8] = b"voxbake SEG: names a patient";
+pub(crate) const PREAMBLE: &[u8] = b"voxbake SEG: names a patient";
 /// The labels' voxels must lie within this share of a voxel of the series'.
 const SLACK: f64 = 0.05;
 /// A value's length has 32 bits.
 const MOST_BYTES: usize = u32::MAX as usize - 1;
 const TISSUE: [&str; 3] = ["85756007", "SCT", "Tissue"];
 const BACKGROUND: [&str; 3] = ["125040", "DCM", "Background"];
-
-/// Whether a value is a SEG that [`encode_dicom_seg`] wrote, and so holds tags about a patient.
-pub fn names_a_patient(value: &Value) -> bool {
-    matches!(value, Value::File(bytes) if bytes.starts_with(PREAMBLE))
-}
 
 /// `names` is a table of tissues. UIDs derive from the content.
 pub fn encode_dicom_seg(
@@ -72,7 +67,7 @@ pub fn encode_dicom_seg(
         .with(0x7fe0_0010, if bits == 16 { b"OW" } else { b"OB" }, pixels);
 
     let mut content = data.clone().into_bytes();
-    source.write(&mut content);
+    source.write_json(&mut content);
     let content = blake3::hash(&content);
     let uid = |purpose: &str| derived_uid(&[purpose.as_bytes(), content.as_bytes()].concat());
     let data = dimensions(data, is_binary, &uid("dimensions"))

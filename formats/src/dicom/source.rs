@@ -4,7 +4,8 @@ use super::dataset::{CHARACTER_SET, File, Tag};
 use super::slice::Slice;
 use crate::base::collection::Collection;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Custom, Error, Result, bail};
+use voxbake_core::node::{Content, Encoded, Facts, Stored, Type, named_file};
+use voxbake_core::{Error, Result, bail};
 
 pub(super) const STUDY_DATE: Tag = 0x0008_0020;
 pub(super) const STUDY_TIME: Tag = 0x0008_0030;
@@ -101,18 +102,35 @@ impl SourceSeries {
         let bytes = self.tags.iter().find(|it| it.0 == tag).map_or(&[][..], |it| &it.1);
         bytes.strip_suffix(&[0]).unwrap_or(bytes).trim_ascii_end()
     }
-}
 
-impl Custom for SourceSeries {
-    const NAME: &str = "DICOM source";
-
-    fn write(&self, bytes: &mut Vec<u8>) {
+    pub(crate) fn write_json(&self, bytes: &mut Vec<u8>) {
         serde_json::to_writer(bytes, self).expect("it is plain data");
     }
 
-    fn read(bytes: &[u8]) -> Result<Self> {
+    pub(crate) fn from_json(bytes: &[u8]) -> Result<Self> {
         let source = serde_json::from_slice::<Self>(bytes).ok().filter(|it| !it.slices.is_empty());
         source
             .ok_or_else(|| Error::new("the DICOM source is damaged").hint("read the series again"))
+    }
+}
+
+impl Content for SourceSeries {
+    const NAME: &str = "DICOM source";
+    const HINT: Option<&str> =
+        Some("give the series as an input with `type: file` and `source: true`");
+    const FAMILY: Option<Type> = Some(Type::FILE);
+
+    fn encode(&self) -> Encoded<'_> {
+        named_file::encode(Self::NAME, |bytes| self.write_json(bytes))
+    }
+
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        let bytes = stored.array()?;
+        let json = named_file::split(&bytes).filter(|(name, _)| *name == Self::NAME);
+        Self::from_json(json.unwrap_or_default().1)
+    }
+
+    fn describe(&self) -> Facts {
+        vec![("slices", self.slices.len().to_string())]
     }
 }

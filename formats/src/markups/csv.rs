@@ -4,10 +4,11 @@ use super::markup::{self, Markup};
 use super::{bone_table, point_table, table};
 use crate::base::format::{Ending, FileFormat, Reading, whole};
 use crate::base::reader::Reader;
-use voxbake_core::{Result, Type, Value, bail, human};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Result, bail, human};
 
 /// What a table can stand for.
-pub(crate) const TYPES: &[Type] = &[Type::Table, Type::Points, Type::Curves, Type::Armature];
+pub(crate) const TYPES: &[Type] = &[Type::TABLE, Type::POINTS, Type::CURVES, Type::ARMATURE];
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "CSV",
@@ -20,15 +21,15 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
 
 fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
     let bytes = reader.bytes()?;
-    if wanted == Some(Type::Table) {
+    if wanted == Some(Type::TABLE) {
         return Ok(table::read(&bytes)?.into());
     }
-    if wanted == Some(Type::Armature)
+    if wanted == Some(Type::ARMATURE)
         && let Some(armature) = bone_table::read(&bytes, reader)?
     {
         return Ok(armature.into());
     }
-    match point_table::read(&bytes, wanted == Some(Type::Curves), reader)? {
+    match point_table::read(&bytes, wanted == Some(Type::CURVES), reader)? {
         Some(points) => markup::into_value(&Markup::alone(points), wanted, reader.options),
         None if wanted.is_some_and(|wanted| TYPES.contains(&wanted)) => {
             bail!("there are no columns `x,y,z`, `l,p,s` or `r,a,s`"; "start the file with a header such as `label,x,y,z`")
@@ -39,8 +40,10 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
 
 fn encode(value: &Value) -> Result<Vec<u8>> {
     match value {
-        Value::Table(table) => Ok(table::to_csv(table)),
-        Value::Armature(armature) if human::joints(armature).is_none() => {
+        _ if let Some(table) = value.get() => Ok(table::to_csv(table)),
+        _ if let Some(armature) = value.get()
+            && human::joints(armature).is_none() =>
+        {
             bone_table::encode(armature)
         }
         _ => Ok(point_table::encode(&markup::as_points(value)?)),

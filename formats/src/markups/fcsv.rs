@@ -7,11 +7,12 @@ use crate::base::reader::Reader;
 use crate::base::revision::{Change, Mark, Revision, with_lines};
 use crate::base::sheet::joined;
 use std::ops::Range;
-use voxbake_core::{Points, Result, Type, bail};
+use voxbake_core::node::Type;
+use voxbake_core::{Points, Result, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "Slicer FCSV",
-    endings: &[Ending::written(".fcsv", &[Type::Points, Type::Curves, Type::Armature])],
+    endings: &[Ending::written(".fcsv", &[Type::POINTS, Type::CURVES, Type::ARMATURE])],
     marking_line: Some("# Markups fiducial file"),
     reading: Reading::File(|reader, wanted| {
         markup::into_value(&Markup::alone(read(&reader.bytes()?, reader)?), wanted, reader.options)

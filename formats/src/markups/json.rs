@@ -6,11 +6,12 @@ use crate::base::options::{InputOptions, Space};
 use crate::base::reader::Reader;
 use crate::base::revision::{Change, Mark, Revision};
 use serde_json::{Value as Json, json};
-use voxbake_core::{Context, Curve, Error, Points, Result, Type, Value, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Curve, Error, Points, Result, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "Slicer markups",
-    endings: &[Ending::written(".mrk.json", &[Type::Points, Type::Curves, Type::Armature])],
+    endings: &[Ending::written(".mrk.json", &[Type::POINTS, Type::CURVES, Type::ARMATURE])],
     resembles: |start, _| {
         let text = opening_text(start);
         text.starts_with('{') && text.contains("markups")
@@ -37,7 +38,7 @@ fn read(bytes: &[u8], reader: &Reader) -> Result<Vec<Markup>> {
 }
 
 fn as_markups(value: &Value, cx: &Context) -> Result<Vec<Markup>> {
-    let Value::Curves(curves) = value else {
+    let Some(curves) = value.get::<voxbake_core::Curves>() else {
         return Ok(vec![Markup {
             name: "points".into(),
             points: markup::as_bare_points(value, cx)?,

@@ -3,7 +3,8 @@
 use crate::base::format::held;
 use crate::base::options::InputOptions;
 use std::collections::HashSet;
-use voxbake_core::{Context, Curve, Curves, Points, Result, Type, Value, bail, human};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Curve, Curves, Points, Result, bail, human};
 
 /// One list of points in a file.
 pub(super) struct Markup {
@@ -25,16 +26,16 @@ pub(super) fn into_value(
     wanted: Option<Type>,
     options: &InputOptions,
 ) -> Result<Value> {
-    if wanted == Some(Type::Armature) {
+    if wanted == Some(Type::ARMATURE) {
         let join = if options.partial == Some(true) {
             human::from_some_joints
         } else {
             human::from_joints
         };
-        return Ok(join(held(&into_value(markups, Some(Type::Points), options)?))?.into());
+        return Ok(join(held(&into_value(markups, Some(Type::POINTS), options)?))?.into());
     }
     if wanted.map_or(markups.iter().any(|markup| markup.closed.is_some()), |wanted| {
-        wanted == Type::Curves
+        wanted == Type::CURVES
     }) {
         return Ok(Curves::new(markups.iter().flat_map(curves).collect())?.into());
     }
@@ -52,8 +53,8 @@ pub(super) fn into_value(
 /// Points, curves or an armature as one list.
 pub(super) fn as_points(value: &Value) -> Result<Points> {
     match value {
-        Value::Curves(curves) => along_curves(curves),
-        Value::Armature(armature) => match human::joints(armature) {
+        _ if let Some(curves) = value.get() => along_curves(curves),
+        _ if let Some(armature) = value.get() => match human::joints(armature) {
             Some(joints) => Ok(joints),
             None => bail!("markups hold only the human armature's joints"; "write .vtk or .csv"),
         },

@@ -2,12 +2,13 @@
 
 use crate::base::format::{Ending, FileFormat, Reading, held, whole};
 use std::io::{Cursor, Write};
-use voxbake_core::{Error, Model, Result, Type};
+use voxbake_core::node::Type;
+use voxbake_core::{Error, Model, Result};
 use zip::write::SimpleFileOptions;
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "zip",
-    endings: &[Ending::written(".zip", &[Type::Model])],
+    endings: &[Ending::written(".zip", &[Type::MODEL])],
     has_signature: |start| start.starts_with(b"PK\x03\x04"),
     reading: Reading::Archive,
     write: |value, _| encode(held(value)).map(whole),

@@ -10,17 +10,18 @@ use bytemuck::cast_slice;
 use rayon::prelude::*;
 use serde_json::{Value as Json, json};
 use std::borrow::Cow;
-use voxbake_core::{Armature, Mesh, Model, Result, Type, Value, bail};
+use voxbake_core::node::Type;
+use voxbake_core::{Armature, Mesh, Model, Result, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "GLB",
-    endings: &[Ending::written(".glb", &[Type::Mesh, Type::Model])],
+    endings: &[Ending::written(".glb", &[Type::MESH, Type::MODEL])],
     has_signature: |start| start.starts_with(b"glTF"),
     reading: Reading::File(
         |_, _| bail!("GLB is written, but not read"; "use the mesh as PLY, STL, OBJ or VTK"),
     ),
-    write: |value, _| match value {
-        Value::Model(model) => Ok(vec![encode_model(model)?]),
+    write: |value, _| match value.get::<Model>() {
+        Some(model) => Ok(vec![encode_model(model)?]),
         _ => Ok(vec![encode(held(value))?]),
     },
     ..FileFormat::BLANK

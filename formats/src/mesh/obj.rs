@@ -6,11 +6,12 @@ use crate::base::files::Pieces;
 use crate::base::format::{Ending, FileFormat, Reading, opening_text};
 use crate::base::text::{Scanner, warn_if_unended};
 use rayon::prelude::*;
-use voxbake_core::{Context, Error, Mesh, Result, Type, bail};
+use voxbake_core::node::Type;
+use voxbake_core::{Context, Error, Mesh, Result, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "OBJ",
-    endings: &[Ending::written(".obj", &[Type::Mesh])],
+    endings: &[Ending::written(".obj", &[Type::MESH])],
     resembles: |start, _| {
         let text = opening_text(start);
         !text.starts_with(['<', '{']) && text.lines().any(|line| line.starts_with("v "))

@@ -8,17 +8,19 @@ use crate::base::stored::Stored;
 use crate::base::text::{Scanner, warn_if_unended};
 use rayon::prelude::*;
 use std::borrow::Cow;
-use voxbake_core::{Context, Error, Mesh, Result, ScalarType, Type, Value, bail, buffer};
+use voxbake_core::Model;
+use voxbake_core::node::Type;
+use voxbake_core::{Context, Error, Mesh, Result, ScalarType, bail, buffer};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "PLY",
-    endings: &[Ending::written(".ply", &[Type::Mesh, Type::Model])],
+    endings: &[Ending::written(".ply", &[Type::MESH, Type::MODEL])],
     has_signature: |start| matches!(start, [b'p', b'l', b'y', b'\n' | b'\r', ..]),
     reading: Reading::File(|reader, wanted| {
         polygons::read(&reader.bytes()?, parse, reader, wanted)
     }),
-    write: |value, _| match value {
-        Value::Model(model) => Ok(whole(encode(&model.merged(|_| true)?)?.concat())),
+    write: |value, _| match value.get::<Model>() {
+        Some(model) => Ok(whole(encode(&model.merged(|_| true)?)?.concat())),
         _ => Ok(vec![encode(held(value))?]),
     },
     ..FileFormat::BLANK

@@ -7,9 +7,8 @@ use crate::base::reader::Reader;
 use crate::base::stored::Stored;
 use crate::base::text::Scanner;
 use std::ops::Range;
-use voxbake_core::{
-    Context, Curve, Curves, Mesh, Points, Result, Scalar, Type, Value, bail, with_type,
-};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Curve, Curves, Mesh, Points, Result, Scalar, bail, with_type};
 
 pub(super) const SPACE_NOTE: &str = "voxbake output. SPACE=LPS";
 
@@ -53,8 +52,8 @@ pub(super) fn read(
     let triangles = concave::refit(&vertices, triangles, &fans);
     let only_lines = triangles.is_empty() && !lines.is_empty();
     Ok(match wanted {
-        Some(Type::Points) => Points::new(vertices, Vec::new(), Vec::new())?.into(),
-        _ if only_lines || wanted == Some(Type::Curves) && !lines.is_empty() => {
+        _ if wanted == Some(Type::POINTS) => Points::new(vertices, Vec::new(), Vec::new())?.into(),
+        _ if only_lines || wanted == Some(Type::CURVES) && !lines.is_empty() => {
             let curve = |(index, line): (usize, &Vec<u32>)| match line
                 .iter()
                 .map(|&vertex| vertices.get(vertex as usize).copied())

@@ -7,11 +7,12 @@ use crate::base::format::{Ending, FileFormat, Reading, opening_text};
 use crate::base::text::Scanner;
 use rayon::prelude::*;
 use std::collections::HashMap;
-use voxbake_core::{Error, Mesh, Result, Type, bail, buffer};
+use voxbake_core::node::Type;
+use voxbake_core::{Error, Mesh, Result, bail, buffer};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "STL",
-    endings: &[Ending::written(".stl", &[Type::Mesh])],
+    endings: &[Ending::written(".stl", &[Type::MESH])],
     resembles: |start, len| {
         let count =
             start.get(80..).and_then(<[u8]>::first_chunk).map(|&count| u32::from_le_bytes(count));

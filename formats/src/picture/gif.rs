@@ -2,11 +2,12 @@
 
 use crate::base::format::{Ending, FileFormat, Reading, held, whole};
 use rayon::prelude::*;
-use voxbake_core::{Animation, Error, Result, Type, bail};
+use voxbake_core::node::Type;
+use voxbake_core::{Animation, Error, Result, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "GIF",
-    endings: &[Ending::written(".gif", &[Type::Animation])],
+    endings: &[Ending::written(".gif", &[Type::ANIMATION])],
     reading: Reading::File(|_, _| bail!("GIF is written, but not read"; "save its frames as PNG")),
     write: |value, _| encode(held(value)).map(whole),
     ..FileFormat::BLANK

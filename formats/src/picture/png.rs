@@ -4,11 +4,12 @@ use crate::base::format::{Ending, FileFormat, Reading, held, whole};
 use crate::base::frame::{Frame, checked_size, undecodable};
 use crate::base::stored::swap_bytes;
 use std::io::Cursor;
-use voxbake_core::{Error, Picture, Result, ScalarType, Type, Voxels};
+use voxbake_core::node::Type;
+use voxbake_core::{Error, Picture, Result, ScalarType, Voxels};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "PNG",
-    endings: &[Ending::written(".png", &[Type::Picture])],
+    endings: &[Ending::written(".png", &[Type::PICTURE])],
     has_signature: |start| start.starts_with(b"\x89PNG"),
     reading: Reading::Pictures(|bytes, indices| Ok(vec![decode(bytes, indices)?])),
     write: |value, _| encode(held(value)).map(whole),

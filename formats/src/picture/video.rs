@@ -1,7 +1,8 @@
 //! Video files are not read, but the error gives the command that makes frames of one.
 
 use std::path::Path;
-use voxbake_core::{Error, Type};
+use voxbake_core::Error;
+use voxbake_core::node::Type;
 
 /// Each container's mark and its place: MP4 and QuickTime, AVI, Matroska and WebM, WMV, MPEG, FLV.
 const SIGNATURES: [(usize, &[u8]); 6] = [
@@ -35,7 +36,7 @@ pub(crate) fn refusal(path: &Path, wanted: Option<Type>) -> Error {
     // After `./`, ffmpeg takes no name for an option or a protocol.
     let video = Path::new(".").join(path).to_string_lossy().replace('\'', r"'\''");
     let what = match wanted {
-        Some(Type::Sweep) => {
+        _ if wanted == Some(Type::SWEEP) => {
             "a sweep needs tracking too: use `single-sweep`, or `attach_poses` with a table of poses, on"
         }
         _ => "give",

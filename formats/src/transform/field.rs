@@ -4,9 +4,10 @@ use crate::base::format::{FileFormat, Reading};
 use crate::base::options::{Channel, Space};
 use crate::base::reader::Reader;
 use crate::volume::vectors::{self, Vectors};
+use voxbake_core::node::{Type, Value};
 use voxbake_core::{
-    Affine, Basis, Displacement, Grid, Result, ScalarType, Transform, Type, Value, Vec3, bail,
-    buffer, parallel,
+    Affine, Basis, Displacement, Grid, Result, ScalarType, Transform, Vec3, Volume, bail, buffer,
+    parallel,
 };
 
 /// `None` if `format` is not one that holds fields.
@@ -26,11 +27,11 @@ pub(crate) fn read(format: &FileFormat, reader: &Reader) -> Result<Option<Value>
             facts: Default::default(),
             ..*reader
         };
-        let value = read(&part, Some(Type::Volume))?;
+        let value = read(&part, Some(Type::VOLUME))?;
         reader.files.absorb(part.files);
-        match value {
-            Value::Volume(volume) => Ok(volume),
-            _ => {
+        match value.shared::<Volume>() {
+            Some(volume) => Ok(volume),
+            None => {
                 bail!("it holds a {}, not a displacement field", value.value_type(); "check the path")
             }
         }

@@ -3,15 +3,17 @@
 use super::itk_list::{self, Entry};
 use super::matrix::{self, numbers, read_matrix};
 use crate::base::files::Pieces;
+use crate::base::format::held_transform;
 use crate::base::format::{Ending, FileFormat, Reading, Target, whole};
 use crate::base::reader::Reader;
 use crate::base::text::{decode_text, warn_if_unended};
 use crate::volume::header::joined;
-use voxbake_core::{Result, Transform, Type, Value, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Result, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "ITK transform",
-    endings: &[Ending::written(".tfm", &[Type::Transform])],
+    endings: &[Ending::written(".tfm", &[Type::TRANSFORM])],
     marking_line: Some("#Insight Transform File"),
     reading: Reading::File(read),
     write,
@@ -47,7 +49,7 @@ fn entries(text: &str) -> Result<Vec<Entry>> {
 
 fn write<'a>(value: &'a Value, _: &Target) -> Result<Vec<Pieces<'a>>> {
     let mut text = String::from("#Insight Transform File V1.0\n");
-    for (number, entry) in itk_list::listed(&Transform::try_from(value)?)?.iter().enumerate() {
+    for (number, entry) in itk_list::listed(&held_transform(value))?.iter().enumerate() {
         text += &format!("#Transform {number}\nTransform: {}\n", entry.name);
         for (key, list) in [("Parameters", &entry.moving), ("FixedParameters", &entry.fixed)] {
             text.extend(list.as_ref().map(|list| format!("{key}: {}\n", joined(list, " "))));

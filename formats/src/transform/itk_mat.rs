@@ -6,7 +6,8 @@ use super::matrix;
 use crate::base::format::{Ending, FileFormat, Reading};
 use crate::base::reader::Reader;
 use crate::base::text::decode_text;
-use voxbake_core::{Error, Result, Type, Value, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Error, Result, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "ITK binary transform",

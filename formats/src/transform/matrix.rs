@@ -1,21 +1,19 @@
 //! A transform as the text of its 4×4 matrix.
 
-use crate::base::format::{Ending, FileFormat, Reading, opening_text, whole};
+use crate::base::format::{Ending, FileFormat, Reading, held, opening_text, whole};
 use crate::base::options::Space;
 use crate::base::reader::Reader;
 use crate::base::text::{decode_text, warn_if_unended};
 use crate::volume::placement::flip_ras;
-use voxbake_core::{Affine, Error, Result, Stage, Transform, Type, Value, Vec3, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Affine, Error, Result, Stage, Transform, Vec3, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "4×4 text",
-    endings: &[Ending::written(".txt", &[Type::Transform])],
+    endings: &[Ending::written(".txt", &[Type::LINEAR])],
     resembles: |start, _| read_matrix(&opening_text(start)).is_ok(),
     reading: Reading::File(|reader, _| read_text(&decode_text(&reader.bytes()?)?, reader)),
-    write: |value, _| match value.get() {
-        Some(map) => Ok(whole(encode_matrix(map))),
-        None => bail!("a 4×4 matrix cannot hold a transform that is not linear"; "write .tfm"),
-    },
+    write: |value, _| Ok(whole(encode_matrix(held(value)))),
     ..FileFormat::BLANK
 };
 

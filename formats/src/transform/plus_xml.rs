@@ -6,10 +6,9 @@ use crate::base::format::{Ending, FileFormat, Reading, opening_text};
 use crate::base::reader::Reader;
 use roxmltree::{Document, Node};
 use std::collections::BTreeMap;
+use voxbake_core::node::{Type, Value};
 use voxbake_core::sweep::{follow, route};
-use voxbake_core::{
-    Affine, Cell, Curve, Curves, Error, Points, Result, Table, Type, Value, Vec3, bail,
-};
+use voxbake_core::{Affine, Cell, Curve, Curves, Error, Points, Result, Table, Vec3, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "PLUS XML",
@@ -53,8 +52,8 @@ fn read(bytes: &[u8], wanted: Option<Type>, reader: &Reader) -> Result<Value> {
     let (from, to) = (reader.options.from.as_deref(), reader.options.to.as_deref());
     let is_phantom = all("Wire").any(|wire| wire.has_attribute("EndPointFront"))
         && between("Image", "Probe").is_err();
-    Ok(match wanted.unwrap_or(if is_phantom { Type::Curves } else { Type::Transform }) {
-        Type::Curves => {
+    Ok(match wanted.unwrap_or(if is_phantom { Type::CURVES } else { Type::TRANSFORM }) {
+        wanted if wanted == Type::CURVES => {
             let placement = between("Phantom", to.unwrap_or("Reference"))?;
             let patterns = all("Pattern").filter(|pattern| {
                 pattern.attribute("Type").is_none_or(|kind| kind.eq_ignore_ascii_case("nwire"))
@@ -79,7 +78,7 @@ fn read(bytes: &[u8], wanted: Option<Type>, reader: &Reader) -> Result<Value> {
             }
             Curves::new(wires)?.into()
         }
-        Type::Points => {
+        wanted if wanted == Type::POINTS => {
             let placement = between("Phantom", to.unwrap_or("Phantom"))?;
             let landmark = |node| {
                 Ok((position(node, "Position", placement)?, attribute(node, "Name")?.to_owned()))
@@ -91,7 +90,9 @@ fn read(bytes: &[u8], wanted: Option<Type>, reader: &Reader) -> Result<Value> {
             }
             Points::new(positions, names, Vec::new())?.into()
         }
-        Type::Table => settings(&transforms, all("VolumeReconstruction").collect(), reader)?.into(),
+        wanted if wanted == Type::TABLE => {
+            settings(&transforms, all("VolumeReconstruction").collect(), reader)?.into()
+        }
         _ => {
             let from = from.unwrap_or("Image");
             if from == "Image" && all("VolumeReconstruction").any(clips) {

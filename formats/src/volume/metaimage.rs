@@ -12,15 +12,14 @@ use crate::base::format::{Ending, FileFormat, Reading, Target, held, whole};
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
 use std::io::{BufRead, Read};
-use voxbake_core::{
-    Context, Error, Kind, Mat3, Result, ScalarType::*, Type, Value, Vec3, Volume, Voxels, bail,
-};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Error, Kind, Mat3, Result, ScalarType::*, Vec3, Volume, Voxels, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "MetaImage",
     endings: &[
-        Ending::written(".igs.mha", &[Type::Sweep]),
-        Ending::written(".mha", &[Type::Volume, Type::Sweep]),
+        Ending::written(".igs.mha", &[Type::SWEEP]),
+        Ending::written(".mha", &[Type::VOLUME, Type::SWEEP]),
         Ending::header(".mhd", ".raw"),
     ],
     marking_line: Some("NDims"),
@@ -55,7 +54,9 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
 }
 
 fn write<'a>(value: &'a Value, &Target { data_file, cx, .. }: &Target) -> Result<Vec<Pieces<'a>>> {
-    let Value::Sweep(sweep) = value else { return encode(held(value), data_file, cx) };
+    let Some(sweep) = value.get::<voxbake_core::Sweep>() else {
+        return encode(held(value), data_file, cx);
+    };
     let lines = "UltrasoundImageOrientation = MFA\nUltrasoundImageType = BRIGHTNESS\n".to_owned()
         + &sequence::tracking_lines(sweep, " = ");
     let Ok(frames) = sweep.frames() else {

@@ -14,13 +14,14 @@ use nifti::header::MAGIC_CODE_NIP1;
 use nifti::{Intent, NiftiType, Unit, XForm};
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use voxbake_core::{Context, Kind, Result, ScalarType::*, Type, Value, Volume, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Kind, Result, ScalarType::*, Volume, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "NIfTI",
     endings: &[
-        Ending::written(".nii.gz", &[Type::Volume, Type::Transform]),
-        Ending::written(".nii", &[Type::Volume, Type::Transform]),
+        Ending::written(".nii.gz", &[Type::VOLUME, Type::NON_LINEAR]),
+        Ending::written(".nii", &[Type::VOLUME, Type::NON_LINEAR]),
         Ending::read(".hdr"),
         Ending::read(".hdr.gz"),
         Ending::read(".img"),
@@ -108,8 +109,8 @@ fn label_tolerance(slope: f64, is_float: bool) -> f64 {
 }
 
 fn write<'a>(value: &'a Value, Target { ending, cx, .. }: &Target) -> Result<Vec<Pieces<'a>>> {
-    let (header, voxels) = match value {
-        Value::Volume(volume) => (header_bytes(volume, cx)?, volume.voxels().bytes()),
+    let (header, voxels) = match value.get::<Volume>() {
+        Some(volume) => (header_bytes(volume, cx)?, volume.voxels().bytes()),
         _ => (super::nifti_field::encode(value, |volume| header_bytes(volume, cx))?, &[][..]),
     };
     Ok(vec![match ending.text.ends_with(".gz") {

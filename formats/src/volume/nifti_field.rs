@@ -1,9 +1,9 @@
 //! Writing a displacement field as ITK does: a 5D NIfTI with the vector intent and LPS vectors.
 
+use crate::base::format::held_transform;
 use nifti::Intent;
-use voxbake_core::{
-    Basis, Kind, Result, ScalarType, Stage, Transform, Value, Volume, Voxels, bail,
-};
+use voxbake_core::node::Value;
+use voxbake_core::{Basis, Kind, Result, ScalarType, Stage, Volume, Voxels, bail};
 
 /// Where a NIfTI-1 header has the number of dimensions, the fifth's size, and the intent.
 const FIELDS: [usize; 3] = [40, 50, 68];
@@ -13,7 +13,7 @@ pub(super) fn encode(
     value: &Value,
     header_of: impl Fn(&Volume) -> Result<Vec<u8>>,
 ) -> Result<Vec<u8>> {
-    let transform = Transform::try_from(value)?;
+    let transform = held_transform(value);
     let field = match transform.stages() {
         [Stage::Displace(field)] if field.basis() == Basis::Field => field,
         _ => {

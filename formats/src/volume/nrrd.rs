@@ -14,13 +14,14 @@ use crate::base::reader::Reader;
 use crate::base::stored::Stored;
 use crate::base::text::{Scanner, warn_if_unended};
 use std::io::{BufRead, Read};
-use voxbake_core::{Context, Error, Kind, Result, Type, Value, Vec3, Volume, bail};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Error, Kind, Result, Vec3, Volume, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "NRRD",
     endings: &[
-        Ending::written(".igs.nrrd", &[Type::Sweep]),
-        Ending::written(".nrrd", &[Type::Volume, Type::Sweep]),
+        Ending::written(".igs.nrrd", &[Type::SWEEP]),
+        Ending::written(".nrrd", &[Type::VOLUME, Type::SWEEP]),
         // Unlike MetaImage's data file, so that one volume can be written as both.
         Ending::header(".nhdr", ".raw.gz"),
     ],
@@ -35,7 +36,7 @@ const MAX_PREFIX: u64 = 1 << 26;
 const MAX_DATA_FILES: usize = 100_000;
 
 fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
-    if wanted == Some(Type::Table) {
+    if wanted == Some(Type::TABLE) {
         let header = reader.files.stream(reader.path, |text, _| Ok(read_header(text)?.0))?;
         return Ok(Layers::table(&header)?.into());
     }
@@ -46,7 +47,9 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
 }
 
 fn write<'a>(value: &'a Value, &Target { data_file, cx, .. }: &Target) -> Result<Vec<Pieces<'a>>> {
-    let Value::Sweep(sweep) = value else { return encode(held(value), data_file, cx) };
+    let Some(sweep) = value.get::<voxbake_core::Sweep>() else {
+        return encode(held(value), data_file, cx);
+    };
     let Ok(frames) = sweep.frames() else {
         bail!("NRRD cannot hold a sweep without pixels"; "write .igs.mha")
     };

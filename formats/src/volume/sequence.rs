@@ -8,15 +8,16 @@ use crate::base::reader::Reader;
 use crate::transform::matrix::{encode_matrix, read_matrix};
 use std::collections::BTreeMap;
 use voxbake_core::ndarray::s;
+use voxbake_core::node::Type;
 use voxbake_core::sweep::Tracking;
-use voxbake_core::{Affine, Result, Scalar, Sweep, Type, Volume, Voxels, bail, with_type};
+use voxbake_core::{Affine, Result, Scalar, Sweep, Volume, Voxels, bail, with_type};
 
 const MAX_FRAMES: usize = 1_000_000;
 
 /// Whether the file is to be read as a sweep, rather than as a volume.
 pub(super) fn is_wanted(reader: &Reader, wanted: Option<Type>) -> Result<bool> {
     match wanted {
-        Some(wanted) => Ok(wanted == Type::Sweep),
+        Some(wanted) => Ok(wanted == Type::SWEEP),
         None => Ok(reader
             .files
             .peek(reader.path, SNIFF_LEN)?
