@@ -6,24 +6,31 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake::core::ndarray::{Array1, Axis};
-use voxbake::core::{
-    Context, Custom, Error, Inputs, Kind, Node, Output, Port, Result, Tagged, Type, Value, Volume,
+use voxbake::core::ndarray::{ArrayView1, Axis};
+use voxbake::core::node::{
+    Content, Encoded, Facts, Inputs, Node, Output, Port, Stored, Type, Value,
 };
+use voxbake::core::{Context, Error, Kind, Result, Volume};
 use voxbake::{Options, Request};
 
 /// A value type of our own: the mean of each slice.
-struct Profile(Array1<f32>);
+struct Profile(Vec<f32>);
 
-impl Custom for Profile {
+const PROFILE: Type = Type::of::<Profile>();
+
+impl Content for Profile {
     const NAME: &str = "profile";
 
-    fn write(&self, bytes: &mut Vec<u8>) {
-        bytes.extend(self.0.iter().flat_map(|mean| mean.to_le_bytes()));
+    fn encode(&self) -> Encoded<'_> {
+        Encoded::new(Self::NAME, &()).with(&self.0)
     }
 
-    fn read(bytes: &[u8]) -> Result<Self> {
-        Ok(Self(bytes.as_chunks().0.iter().map(|&mean| f32::from_le_bytes(mean)).collect()))
+    fn decode(stored: &mut Stored) -> Result<Self> {
+        stored.array().map(Self)
+    }
+
+    fn describe(&self) -> Facts {
+        vec![("slices", self.0.len().to_string())]
     }
 }
 
@@ -35,13 +42,13 @@ struct SliceMeans {}
 impl Node for SliceMeans {
     const NAME: &str = "slice_means";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::one("volume", &[Type::Volume], "Of type f32.")];
-    const OUTPUTS: &[Output] = &[Output::new("profile", Type::File, "A profile.")];
+    const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "Of type f32.")];
+    const OUTPUTS: &[Output] = &[Output::new("profile", PROFILE, "A profile.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
         let voxels = inputs.get::<Volume>("volume")?.array::<f32>().ok_or_else(not_f32)?;
         let means = voxels.axis_iter(Axis(0)).map(|slice| slice.mean().unwrap_or(0.0));
-        Ok(vec![Tagged(Profile(means.collect())).into()])
+        Ok(vec![Profile(means.collect()).into()])
     }
 }
 
@@ -57,13 +64,14 @@ impl Node for LevelSlices {
     const NAME: &str = "level_slices";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::Volume], "Of type f32."),
-        Port::one("profile", &[Type::File], "From `slice_means`."),
+        Port::one("volume", &[Type::VOLUME], "Of type f32."),
+        Port::one("profile", &[PROFILE], "From `slice_means`."),
     ];
-    const OUTPUTS: &[Output] = &[Output::new("volume", Type::Volume, "The levelled slices.")];
+    const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The levelled slices.")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
-        let (volume, Profile(means)) = (inputs.get::<Volume>("volume")?, inputs.custom("profile")?);
+        let volume = inputs.get::<Volume>("volume")?;
+        let means = ArrayView1::from(&inputs.get::<Profile>("profile")?.0);
         let voxels = volume.array::<f32>().ok_or_else(not_f32)?;
         if means.len() != voxels.len_of(Axis(0)) {
             return Err(Error::new("the profile has another number of slices"));
@@ -78,7 +86,7 @@ fn not_f32() -> Error {
 }
 
 const RECIPE: &str = "
-voxbake: 1
+voxbake: 2
 steps:
   ball:     {node: phantom, shape: sphere, size: 40, radius: 15}
   floats:   {node: cast, volume: ball, dtype: f32}
@@ -92,7 +100,7 @@ outputs:
 /// The table that the recipe writes.
 fn study() -> std::result::Result<String, Box<dyn std::error::Error>> {
     let mut registry = voxbake::registry();
-    registry.add::<SliceMeans>().add::<LevelSlices>();
+    registry.insert::<SliceMeans>().insert::<LevelSlices>();
 
     let folder = tempfile::tempdir()?;
     std::fs::write(folder.path().join("level.yaml"), RECIPE)?;

@@ -1,14 +1,17 @@
 //! The recipes compiled into the binary.
 
-macro_rules! bundle {
-    ($($name:literal),+ $(,)?) => {
-        /// Each recipe's name and text.
-        pub const ALL: &[(&str, &str)] =
-            &[$(($name, include_str!(concat!("../recipes/", $name, ".yaml")))),+];
+use voxbake_core::node::Edition;
+use voxbake_engine::recipe::Bundle;
+
+macro_rules! texts {
+    ($folder:literal: $($name:literal),+ $(,)?) => {
+        &[$(($name, include_str!(concat!("../", $folder, "/", $name, ".yaml")))),+]
     };
 }
 
-bundle![
+/// Each recipe's name and text.
+pub const ALL: &[(&str, &str)] = texts![
+    "recipes":
     "quickstart",
     "surface",
     "threshold-study",
@@ -46,10 +49,40 @@ bundle![
     "closed-loop"
 ];
 
+/// These files are never edited: recipes of edition 1 include them, and must keep their results.
+const EDITION_1: &[(&str, &str)] = texts![
+    "recipes/edition-1":
+    "quickstart",
+    "surface",
+    "evaluate",
+    "dicom-seg",
+    "deformable",
+    "tpose",
+    "tpose-network",
+    "growth",
+    "freehand-volume",
+    "freehand-surface",
+    "bone-surface",
+    "rbf-surface",
+    "probe-calibration",
+    "probe-delay",
+    "carotid",
+    "carotid-paper",
+    "single-sweep",
+    "unwind",
+    "unwind-bone",
+    "unwind-femur",
+    "unwind-spine",
+    "body-meshes",
+    "probe"
+];
+
+pub(crate) const BUNDLE: Bundle = Bundle { newest: ALL, frozen: &[(Edition::ONE, EDITION_1)] };
+
 pub fn text(name: &str) -> Option<&'static str> {
-    ALL.iter().find(|(found, _)| *found == name).map(|(_, text)| *text)
+    BUNDLE.text(name)
 }
 
 pub fn names() -> impl Iterator<Item = &'static str> {
-    ALL.iter().map(|(name, _)| *name)
+    BUNDLE.names()
 }

@@ -7,17 +7,17 @@ use voxbake_core::Registry;
 use voxbake_engine::plan::{Catalog, Keep, Origin, Plan, Request};
 use voxbake_engine::recipe::Mistakes;
 
-/// Every built-in node. Add your own with [`Registry::add`].
+/// Every built-in node. Add your own with [`Registry::insert`].
 pub fn registry() -> Registry {
     let mut registry = Registry::default();
     registry
         .of_crate(env!("VOXBAKE_CODE"))
         .under("Your own programs")
-        .add::<Command>()
-        .add::<Python>()
+        .insert_program::<Command>()
+        .insert_program::<Python>()
         .under("Masks and labels")
-        .add::<DicomSeg>()
-        .add::<SegNrrd>();
+        .insert::<DicomSeg>()
+        .insert::<SegNrrd>();
     voxbake_filters::register(&mut registry);
     voxbake_image::register(&mut registry);
     voxbake_joints::register(&mut registry);
@@ -45,5 +45,5 @@ pub fn with_nodes(registry: &Registry) -> Catalog {
         commit: option_env!("VOXBAKE_COMMIT"),
         is_modified: option_env!("VOXBAKE_MODIFIED") == Some("true"),
     };
-    Catalog { nodes: registry.clone(), recipes: bundled::ALL, origin }
+    Catalog { nodes: registry.clone(), recipes: bundled::BUNDLE, origin }
 }

@@ -21,12 +21,19 @@ mod slurm;
 
 /// Recipe text, and what can be wrong with it.
 pub mod recipe {
-    pub use voxbake_engine::recipe::{FORMAT, Mistake, Mistakes};
+    pub use crate::released::FORMAT;
+    pub use voxbake_engine::recipe::{Mistake, Mistakes};
 
     /// The recipes compiled into the binary.
     pub mod bundled {
         pub use crate::bundled::{ALL, names, text};
     }
+}
+
+/// Help text, the node reference and the JSON Schema.
+pub mod reference {
+    pub use crate::released::node_help;
+    pub use voxbake_engine::describe::reference::{markdown, node_list, node_search, schema};
 }
 
 /// What is written about a run, and proving and comparing runs.
@@ -42,7 +49,7 @@ pub use catalog::{plan, registry, with_nodes};
 pub use study::{Record, RunStatus, run};
 pub use voxbake_bone as bone;
 pub use voxbake_core as core;
-pub use voxbake_engine::describe::reference;
+
 pub use voxbake_engine::plan::{Instance, ListedCase, ListedCases, Plan, Request};
 pub use voxbake_engine::run::{FileDigest, Observer, Options, Outcome, Status, Subject};
 pub use voxbake_filters as filters;

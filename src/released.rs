@@ -1,7 +1,14 @@
 //! What earlier releases exported, as thin conversions, so that programs written against them compile.
 
-use voxbake_core::Table;
+use voxbake_core::{NodeType, Table};
 use voxbake_engine::study::{Estimate, Evaluation, Fate, Record, Score, Series, Tally};
+
+/// The value of the `voxbake` key in the first edition.
+pub const FORMAT: u32 = 1;
+
+pub fn node_help(node: &NodeType) -> String {
+    voxbake_engine::describe::reference::help(&node.successor)
+}
 
 /// A study's numbers. A level that the recipe does not have is one empty name.
 pub struct Comparison {

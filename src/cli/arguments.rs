@@ -71,6 +71,18 @@ pub(super) enum Command {
         #[arg(long, value_name = "NAME", default_value = "surface")]
         from: String,
     },
+    /// Rewrite a recipe file to the newest edition, with the same results
+    ///
+    /// It keeps comments, and lists the settings that can be dropped to get the new defaults.
+    Upgrade {
+        recipe: String,
+        /// A setting without which the recipe cannot be checked. It is not written to the file
+        #[arg(long, value_name = "NAME=VALUE")]
+        set: Vec<String>,
+        /// Print the new text, and leave the file as it is
+        #[arg(short = 'n', long)]
+        dry_run: bool,
+    },
     /// Print the JSON Schema of recipes, for editors
     Schema,
     /// Describe a data file

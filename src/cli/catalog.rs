@@ -5,16 +5,15 @@ use crate::bundled;
 use crate::{Request, reference};
 use std::io::Write;
 use std::path::Path;
+use voxbake_core::node::Edition;
 use voxbake_core::{Error, Registry, did_you_mean};
 use voxbake_engine::support::words;
 
 pub(super) fn nodes(name: Option<&str>, registry: &Registry) -> Done {
     let Some(name) = name else { return print(reference::node_list(registry)) };
-    let unknown = || {
-        wrong(
-            Error::new(format!("unknown node `{name}`")).hint(did_you_mean(name, registry.names())),
-        )
-    };
+    let names = registry.nodes(Edition::NEWEST).map(|node| node.name);
+    let unknown =
+        || wrong(Error::new(format!("unknown node `{name}`")).hint(did_you_mean(name, names)));
     print(reference::node_search(registry, name).ok_or_else(unknown)?)
 }
 

@@ -3,7 +3,7 @@
 use super::arguments::{Arguments, Command, GraphFormat};
 use super::ending::{Done, Failure, print};
 use super::terminal::Terminal;
-use super::{cache, catalog, info, proving, running, viewing};
+use super::{cache, catalog, info, proving, running, upgrading, viewing};
 use crate::reference;
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
@@ -67,6 +67,9 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
         Command::Nodes { name, .. } => catalog::nodes(name.as_deref(), registry),
         Command::Recipes { name } => catalog::recipes(name.as_deref(), registry),
         Command::New { file, from } => catalog::new(&file, &from),
+        Command::Upgrade { recipe, set, dry_run } => {
+            upgrading::upgrade(&recipe, set, dry_run, registry)
+        }
         Command::Schema => print(format!("{:#}\n", reference::schema(registry))),
         Command::Info { file, set } => info::info(&file, &set, terminal),
         Command::Cache { action, cache } => cache::maintain(action, &cache.folder),

@@ -11,6 +11,7 @@ mod running;
 mod signals;
 mod table;
 mod terminal;
+mod upgrading;
 mod viewing;
 
 pub use dispatch::{main, main_with};

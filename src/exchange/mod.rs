@@ -6,11 +6,11 @@ mod seg_nrrd;
 pub(crate) use dicom_seg::DicomSeg;
 pub(crate) use seg_nrrd::SegNrrd;
 
-use voxbake_core::{Port, Type};
+use voxbake_core::node::{Port, Type};
 
-const LABELS: Port = Port::one("volume", &[Type::Volume], "Labels or a mask.");
+const LABELS: Port = Port::one("volume", &[Type::VOLUME], "Labels or a mask.");
 const NAMES: Port = Port::optional(
     "names",
-    &[Type::Table],
+    &[Type::TABLE],
     "`label` and `name`, and perhaps `red`, `green` and `blue`, or `color` as #rrggbb.",
 );

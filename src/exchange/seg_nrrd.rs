@@ -1,7 +1,8 @@
 use super::{LABELS, NAMES};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::{Context, Inputs, Node, Output, Port, Result, Type, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Result};
 
 /// Makes a 3D Slicer segmentation, with names and colours. Name its output `.seg.nrrd`.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -12,7 +13,7 @@ impl Node for SegNrrd {
     const NAME: &str = "seg_nrrd";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[LABELS, NAMES];
-    const OUTPUTS: &[Output] = &[Output::new("file", Type::File, "The segmentation.")];
+    const OUTPUTS: &[Output] = &[Output::new("file", Type::FILE, "The segmentation.")];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(vec![

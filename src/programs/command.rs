@@ -6,12 +6,10 @@ use serde_json::{Map, Value as Json};
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use voxbake_core::node::{Inputs, Node, Output, Port, Program, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Arity, Context, Inputs, Kind, Node, Output, ParamError, Port, Result, Type, Value, bail,
-    did_you_mean,
-};
-use voxbake_formats::{InputOptions, split_extension, usual_extension};
+use voxbake_core::{Context, Kind, ParamError, Result, bail, did_you_mean};
+use voxbake_formats::{InputOptions, extension_for, split_extension};
 
 /// Runs your own program as a step. It needs `--allow-commands`.
 ///
@@ -45,30 +43,21 @@ impl Node for Command {
     const NAME: &str = "command";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
-        Port {
-            name: "inputs",
-            types: Type::ALL,
-            arity: Arity::Named,
-            about: "Each input's name, and the step or input to write to its file.",
-        },
-        Port {
-            name: "scripts",
-            types: &[Type::File],
-            arity: Arity::Files,
-            about: "Files that are copied to the scratch folder, and can be run as `./name`. With a folder or a pattern among them, all keep their layout.",
-        },
+        Port::named(
+            "inputs",
+            Type::BUILT_IN,
+            "Each input's name, and the step or input to write to its file.",
+        ),
+        Port::files(
+            "scripts",
+            "Files that are copied to the scratch folder, and can be run as `./name`. With a folder or a pattern among them, all keep their layout.",
+        ),
     ];
     const OUTPUTS: &[Output] = &[];
-    const RUNS_PROGRAMS: bool = true;
-    const NON_LINEAR_PORTS: &[&str] = &["inputs"];
 
     fn outputs(&self) -> Vec<Output> {
         declared::each(&self.outputs)
-            .map(|(name, value_type, _)| Output {
-                name: split_extension(name).0.to_owned().into(),
-                value_type,
-                about: "",
-            })
+            .map(|(name, value_type, _)| Output::declared(split_extension(name).0, value_type))
             .collect()
     }
 
@@ -135,19 +124,6 @@ impl Node for Command {
         }
     }
 
-    /// Each argument, and its parts if it is an option with a value or a line for a shell.
-    fn possible_paths(&self) -> Vec<&str> {
-        let parts_words = |c: char| c.is_whitespace() || "=;&|'\"()".contains(c);
-        self.args
-            .iter()
-            .flat_map(|argument| argument.split(parts_words).chain([&**argument]))
-            .collect()
-    }
-
-    fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
-        self.folder = folder_of("args");
-    }
-
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let scratch = process::scratch_folder()?;
         let mut files = BTreeMap::new();
@@ -155,7 +131,7 @@ impl Node for Command {
             let file = file_name(name, value.value_type());
             let path = scratch.path().join(&file);
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-            voxbake_formats::save(value, &path, cx)?;
+            voxbake_formats::write(value, &path, cx)?;
             process::make_private(&path)?;
             files.extend([(name, file.clone()), (split_extension(name).0, file)]);
         }
@@ -196,12 +172,27 @@ impl Node for Command {
     }
 }
 
+impl Program for Command {
+    /// Each argument, and its parts if it is an option with a value or a line for a shell.
+    fn possible_paths(&self) -> Vec<&str> {
+        let parts_words = |c: char| c.is_whitespace() || "=;&|'\"()".contains(c);
+        self.args
+            .iter()
+            .flat_map(|argument| argument.split(parts_words).chain([&**argument]))
+            .collect()
+    }
+
+    fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
+        self.folder = folder_of("args");
+    }
+}
+
 fn read_output(path: &Path, value_type: Type, labels: bool, cx: &Context) -> Result<Value> {
     let mut options = InputOptions::default();
     options.kind = labels.then_some(Kind::Labels);
-    Ok(voxbake_formats::load(path, Some(value_type), &options, cx)?.value)
+    Ok(voxbake_formats::open(path, Some(value_type), &options, cx)?.value)
 }
 
 fn file_name(name: &str, value_type: Type) -> String {
-    if name.contains('.') { name.into() } else { format!("{name}{}", usual_extension(value_type)) }
+    if name.contains('.') { name.into() } else { format!("{name}{}", extension_for(value_type)) }
 }

@@ -1,4 +1,3 @@
-//! Nodes and values in words, for the command line, the docs and the viewer.
+//! Nodes in words, for the command line, the docs and the viewer.
 
 pub mod reference;
-pub mod summary;

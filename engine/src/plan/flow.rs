@@ -4,7 +4,8 @@ use super::Slot;
 use crate::recipe::{Mistake, Word, Yaml};
 use std::rc::Rc;
 use std::sync::Arc;
-use voxbake_core::{Type, did_you_mean};
+use voxbake_core::did_you_mean;
+use voxbake_core::node::Type;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Wire {

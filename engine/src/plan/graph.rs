@@ -11,7 +11,8 @@ use serde_json::Value as Json;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use voxbake_core::{NodeType, Operation, Output, Result, Type};
+use voxbake_core::Result;
+use voxbake_core::node::{Declaration, Edition, Operation, Output, Type};
 use voxbake_formats::InputOptions;
 
 /// The files that a run writes beside its outputs.
@@ -30,6 +31,8 @@ pub struct Plan {
     /// The recipe's file, unless it is bundled, and the case table.
     pub(crate) own_files: Vec<PathBuf>,
     pub(crate) texts: BTreeMap<String, String>,
+    /// Of each of `texts`.
+    pub(crate) editions: BTreeMap<String, Edition>,
     pub(crate) listed_cases: Option<ListedCases>,
     /// Where a replayed record overruled what the recipe gives today.
     pub(crate) remarks: BTreeSet<String>,
@@ -87,6 +90,8 @@ pub struct Task {
     pub inputs: Vec<(Arc<str>, Slot)>,
     /// The first entry that needs it.
     pub entry: usize,
+    /// Whether its values stay out of the cache: they name a patient, or are computed from some that do.
+    pub is_private: bool,
 }
 
 pub enum Job {
@@ -107,8 +112,8 @@ pub struct Reading {
 
 /// A node with its parameters.
 pub struct Configured {
-    pub node: Arc<NodeType>,
-    pub operation: Arc<dyn Operation>,
+    pub node: Arc<Declaration>,
+    pub operation: Box<dyn Operation>,
     pub params: Arc<BTreeMap<String, Json>>,
     pub outputs: Vec<Output>,
     /// Equal for two that do the same.
@@ -136,6 +141,19 @@ pub struct Sink {
 }
 
 impl Job {
+    /// `None` if it gives no such value.
+    pub fn output_type(&self, port: usize) -> Option<Type> {
+        match self {
+            Self::Read(reading) => Some(reading.value_type),
+            Self::Step(step) => Some(step.outputs.get(port)?.value_type),
+            Self::Write(_) | Self::Collect => None,
+        }
+    }
+
+    pub fn step(&self) -> Option<&Arc<Configured>> {
+        if let Self::Step(step) = self { Some(step) } else { None }
+    }
+
     pub fn reading(&self) -> Option<&Reading> {
         if let Self::Read(reading) = self { Some(reading) } else { None }
     }

@@ -90,11 +90,11 @@ pub(super) fn keep_needed(
     for old in order {
         let (entry, Entry { instance, name, task: old_task, sources }) =
             (plan.entries.len(), &entries[old]);
-        if let Some(Task { job, mut inputs, .. }) = tasks[old_task.index()].take() {
-            inputs.iter_mut().for_each(|(_, slot)| {
+        if let Some(mut task) = tasks[old_task.index()].take() {
+            task.inputs.iter_mut().for_each(|(_, slot)| {
                 slot.task = kept_tasks[slot.task.index()].expect("sources come first")
             });
-            kept_tasks[old_task.index()] = Some(add_task(&mut plan, Task { job, inputs, entry }));
+            kept_tasks[old_task.index()] = Some(add_task(&mut plan, Task { entry, ..task }));
         }
         let task = kept_tasks[old_task.index()].expect("it was just added");
         let sources = sources.iter().filter_map(|&source| kept_entries[source]).collect();
@@ -107,8 +107,8 @@ pub(super) fn keep_needed(
                 Job::Collect
             };
             let inputs = vec![("value".into(), Slot { task, port: wire.slot.port })];
-            let sink =
-                Sink { name, entry, pick, task: add_task(&mut plan, Task { job, inputs, entry }) };
+            let task = add_task(&mut plan, Task { job, inputs, entry, is_private: false });
+            let sink = Sink { name, entry, pick, task };
             if is_file { &mut plan.outputs } else { &mut plan.metrics }.push(sink);
         }
     }
@@ -118,7 +118,8 @@ pub(super) fn keep_needed(
     plan
 }
 
-fn add_task(plan: &mut Ordered, task: Task) -> TaskId {
+fn add_task(plan: &mut Ordered, mut task: Task) -> TaskId {
+    task.is_private |= task.inputs.iter().any(|(_, slot)| plan.graph[slot.task].is_private);
     let id = plan.graph.add_node(task);
     for input in 0..plan.graph[id].inputs.len() {
         plan.graph.add_edge(plan.graph[id].inputs[input].1.task, id, ());

@@ -52,7 +52,7 @@ impl Planner {
                 .extend(part.warnings.into_iter().filter(|warning| warned.insert(warning.clone())));
             part.unset.iter().for_each(|mistake| first.unset.add(mistake.clone()));
             first.remarks.extend(part.remarks);
-            first.texts = part.texts;
+            (first.texts, first.editions) = (part.texts, part.editions);
         }
         let plan = Box::new(move |start, room| {
             self.part(start, room, Mistakes::default())
@@ -100,6 +100,7 @@ impl Planner {
                 .collect(),
             recipe: recipe.clone(),
             texts: shelf.texts.clone(),
+            editions: shelf.editions(),
             listed_cases: None,
             remarks,
             origin: self.catalog.origin,

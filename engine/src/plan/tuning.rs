@@ -4,7 +4,7 @@ use super::{Configured, Entry, Job, Plan, Replay};
 use crate::recipe::Yaml;
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
-use voxbake_core::Type;
+use voxbake_core::node::{Edition, Type};
 
 impl Configured {
     /// Parameters with their values. Of a program, only those in a map that takes anything, as `params.level`.
@@ -27,6 +27,12 @@ impl Plan {
     #[doc(hidden)]
     pub fn recipe_file(&self) -> Option<&Path> {
         self.own_files.first().filter(|_| !self.recipe.is_bundled()).map(PathBuf::as_path)
+    }
+
+    /// The outermost recipe's.
+    #[doc(hidden)]
+    pub fn edition(&self) -> Edition {
+        self.recipe.edition
     }
 
     /// The outermost recipe's.
@@ -57,11 +63,7 @@ impl Plan {
     pub fn output_types(&self) -> impl Iterator<Item = (&str, Option<Type>)> {
         self.outputs.iter().map(|sink| {
             let slot = self.graph[sink.task].inputs[0].1;
-            let value_type = match &self.graph[slot.task].job {
-                Job::Step(step) => Some(step.outputs[slot.port].value_type),
-                job => job.reading().map(|reading| reading.value_type),
-            };
-            (&*sink.name, value_type)
+            (&*sink.name, self.graph[slot.task].job.output_type(slot.port))
         })
     }
 

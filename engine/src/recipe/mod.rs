@@ -21,6 +21,6 @@ pub(crate) use parse::check_name;
 pub use shelf::{Bundle, Unsaved};
 pub(crate) use shelf::{Shelf, read_limited};
 pub(crate) use source::{Source, Span};
-pub use tree::FORMAT;
+
 pub(crate) use tree::{Block, Param, Recipe};
 pub(crate) use yaml::{Entry, Shape, Style, Word, Yaml};

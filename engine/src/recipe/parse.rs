@@ -1,9 +1,12 @@
 //! The top level of a recipe. What depends on nodes or settings is left to the planner.
 
 use super::keys::check_keys;
-use super::{Block, Entry, FORMAT, Mistake, Mistakes, Param, Recipe, Shape, Source, Word, Yaml};
+use super::{Block, Entry, Mistake, Mistakes, Param, Recipe, Shape, Source, Word, Yaml};
 use std::collections::HashMap;
 use std::sync::Arc;
+use voxbake_core::node::Edition;
+
+const NEWEST: Edition = Edition::NEWEST;
 
 const KEYS: [&str; 11] = [
     "voxbake", "about", "inputs", "params", "steps", "outputs", "cases", "variants", "sweep",
@@ -13,23 +16,11 @@ const KEYS: [&str; 11] = [
 /// `None` if the text is too far from a recipe to look for more mistakes.
 pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -> Option<Recipe> {
     let root = super::yaml_reader::read(&source, None, mistakes)?;
-    let top = mistakes.take(root.entries("a recipe", "voxbake: 1"))?;
+    let top = mistakes.take(root.entries("a recipe", &format!("voxbake: {NEWEST}")))?;
     let get =
         |key: &str| top.iter().find(|entry| &*entry.key.text == key).map(|entry| &entry.value);
-    match get("voxbake") {
-        None => mistakes.note(
-            &source.span(0..1),
-            "the key `voxbake` is missing",
-            "start the recipe with `voxbake: 1`",
-        ),
-        Some(format) if format.text() != Some(&FORMAT.to_string()) => {
-            let message =
-                format!("this voxbake reads recipe format {FORMAT}, not {}", format.brief());
-            mistakes.note(&format.span, message, "write `voxbake: 1`, or install a newer voxbake");
-            return None;
-        }
-        Some(_) => {}
-    }
+    let edition = edition(get("voxbake"), &source, mistakes)?;
+    let _ = source.edition.set(edition);
     check_keys(top, &KEYS, "a recipe", mistakes);
     let mut section = |key: &str, example: &str| {
         let entries = get(key).map(|value| value.entries(&format!("`{key}`"), example));
@@ -57,6 +48,7 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
         }
     }
     Some(Recipe {
+        edition,
         about: get("about").map(about).unwrap_or_default(),
         inputs: inputs.iter().map(|entry| input(entry, mistakes)).collect(),
         params: params.iter().map(|entry| param(entry, mistakes)).collect(),
@@ -80,6 +72,23 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
         source,
         key,
     })
+}
+
+fn edition(
+    written: Option<&Yaml>,
+    source: &Arc<Source>,
+    mistakes: &mut Mistakes,
+) -> Option<Edition> {
+    let Some(written) = written else {
+        let hint = format!("start the recipe with `voxbake: {NEWEST}`");
+        mistakes.note(&source.span(0..1), "the key `voxbake` is missing", hint);
+        return Some(NEWEST);
+    };
+    mistakes.take(written.text().and_then(Edition::numbered).ok_or_else(|| {
+        let message = format!("this voxbake knows editions 1 to {NEWEST}, not {}", written.brief());
+        let hint = format!("write `voxbake: {NEWEST}`, or install a newer voxbake");
+        Mistake::new(&written.span, message, hint)
+    }))
 }
 
 /// Names of inputs, parameters and steps must not look like references.

@@ -43,6 +43,25 @@ pub fn owner_at(text: &str, at: usize) -> Option<String> {
     )
 }
 
+/// Where each value stands whose key is `node`, or ends in `.node` as a variant's may.
+pub fn places_of_nodes(text: &str) -> Vec<Range<usize>> {
+    let (mut open, mut found) = (Vec::from_iter(tree(text)), Vec::new());
+    while let Some(value) = open.pop() {
+        let entries = value.entries("", "").unwrap_or_default();
+        let names_a_node = |entry: &&Entry| {
+            entry.key.text.rsplit('.').next() == Some("node") && entry.value.text().is_some()
+        };
+        found.extend(
+            entries.iter().filter(names_a_node).map(|entry| entry.value.span.range.clone()),
+        );
+        // What lies below a step's node is that node's own, such as a function's parameters.
+        if find(&value, "node").is_none_or(|node| node.value.text().is_none()) {
+            open.extend(entries.iter().map(|entry| entry.value.clone()));
+        }
+    }
+    found
+}
+
 pub fn changed(text: &str, change: &Change) -> Result<String> {
     let refusal = || {
         Error::new(format!(

@@ -6,13 +6,40 @@ use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
+use voxbake_core::node::Edition;
 use voxbake_core::{Error, Result, bail, did_you_mean};
 
 const MOST_MEGABYTES: u64 = 16;
 const BUNDLED: &str = "bundled:";
 
 /// The recipes that come with a program: each one's name and text.
-pub type Bundle = &'static [(&'static str, &'static str)];
+#[derive(Clone, Copy, Default)]
+pub struct Bundle {
+    pub newest: Texts,
+    /// Those that can be a step, as they were when an earlier edition was the newest. A recipe of that
+    /// edition includes these, so that its results never change.
+    pub frozen: &'static [(Edition, Texts)],
+}
+
+type Texts = &'static [(&'static str, &'static str)];
+
+impl Bundle {
+    pub fn text(&self, name: &str) -> Option<&'static str> {
+        find(self.newest, name)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
+        self.newest.iter().map(|(name, _)| *name)
+    }
+
+    fn frozen_text(&self, edition: Edition, name: &str) -> Option<&'static str> {
+        find(self.frozen.iter().find(|(own, _)| *own == edition)?.1, name)
+    }
+}
+
+fn find(texts: Texts, name: &str) -> Option<&'static str> {
+    texts.iter().find(|(own, _)| *own == name).map(|(_, text)| *text)
+}
 
 /// A recipe's text as it is being edited, in place of the stored one.
 #[derive(Clone)]
@@ -42,7 +69,7 @@ impl Shelf {
     }
 
     pub fn bundled(&self, name: &str) -> Option<&'static str> {
-        self.bundle.iter().find(|(own, _)| *own == name).map(|(_, text)| *text)
+        self.bundle.text(name)
     }
 
     pub fn allows(&self, path: &Path) -> Result<()> {
@@ -62,10 +89,10 @@ impl Shelf {
     ) -> Option<Arc<Recipe>> {
         let path = name.span.path(&name.text);
         let bare = !name.text.contains(['/', '\\', '.']);
-        let bundled_key = format!("{BUNDLED}{name}");
+        let (bundled_key, bundled_text) = self.bundled_for(name);
         let is_bundled = match self.replaying {
             true => self.texts.contains_key(&bundled_key),
-            false => self.bundled(&name.text).is_some() || bare && !path.is_file(),
+            false => bundled_text.is_some() || bare && !path.is_file(),
         };
         let key = match parent {
             _ if is_bundled => bundled_key,
@@ -85,9 +112,9 @@ impl Shelf {
             None if self.replaying => {
                 Err(Error::new(format!("the record holds no recipe `{name}`")))
             }
-            None if is_bundled => self.bundled(&name.text).map(String::from).ok_or_else(|| {
+            None if is_bundled => bundled_text.map(String::from).ok_or_else(|| {
                 Error::new(format!("there is no bundled recipe `{name}`"))
-                    .hint(did_you_mean(&name.text, self.bundle.iter().map(|(name, _)| *name)))
+                    .hint(did_you_mean(&name.text, self.bundle.names()))
             }),
             None => self
                 .allows(&path)
@@ -108,6 +135,21 @@ impl Shelf {
         let recipe = parse(source, key.clone(), mistakes).map(Arc::new);
         self.parsed.insert(key, recipe.clone());
         recipe
+    }
+
+    /// Each recipe's edition, under its key in `texts`.
+    pub fn editions(&self) -> BTreeMap<String, Edition> {
+        self.parsed.values().flatten().map(|recipe| (recipe.key.clone(), recipe.edition)).collect()
+    }
+
+    /// The key and the text that `name` has as a bundled recipe, in the edition that it is written in.
+    fn bundled_for(&self, name: &Word) -> (String, Option<&'static str>) {
+        let frozen = name.span.source.edition.get().and_then(|&edition| {
+            let key = format!("{BUNDLED}edition-{edition}/{name}");
+            let text = self.bundle.frozen_text(edition, &name.text);
+            (text.is_some() || self.texts.contains_key(&key)).then_some((key, text))
+        });
+        frozen.unwrap_or_else(|| (format!("{BUNDLED}{name}"), self.bundled(&name.text)))
     }
 }
 

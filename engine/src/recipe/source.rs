@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use voxbake_core::node::Edition;
 
 /// A recipe, a case table or a command-line argument.
 #[derive(Debug)]
@@ -11,6 +12,8 @@ pub(crate) struct Source {
     pub text: String,
     /// What the paths in it are relative to.
     pub folder: PathBuf,
+    /// Of a recipe, once its first line has been read.
+    pub edition: OnceLock<Edition>,
 }
 
 #[derive(Debug, Clone)]
@@ -21,7 +24,12 @@ pub(crate) struct Span {
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>, folder: &Path) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into(), folder: folder.into() })
+        Arc::new(Self {
+            name: name.into(),
+            text: text.into(),
+            folder: folder.into(),
+            edition: OnceLock::new(),
+        })
     }
 
     pub fn span(self: &Arc<Self>, range: Range<usize>) -> Span {

@@ -2,14 +2,13 @@
 
 use super::{Entry, ListedMetric, Source, Word, Yaml};
 use std::sync::Arc;
-
-/// The value of the `voxbake` key.
-pub const FORMAT: u32 = 1;
+use voxbake_core::node::Edition;
 
 pub(crate) struct Recipe {
     pub source: Arc<Source>,
     /// What `run.json` files its text under.
     pub key: String,
+    pub edition: Edition,
     pub about: String,
     pub inputs: Vec<Block>,
     pub params: Vec<Param>,

@@ -5,7 +5,8 @@ use crate::plan::{Plan, TaskId};
 use std::sync::Arc;
 use std::time::Instant;
 use voxbake_cache::Hash;
-use voxbake_core::{Result, Value};
+use voxbake_core::Result;
+use voxbake_core::node::Value;
 
 /// Where steps run. The values of those that ran in another process reach this one through the cache.
 pub trait Site: Send + Sync {

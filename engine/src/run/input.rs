@@ -7,7 +7,8 @@ use std::fs::Metadata;
 use std::path::PathBuf;
 use std::time::SystemTime;
 use voxbake_cache::{Area, Hash, Stamp, Store};
-use voxbake_core::{Context, Error, Result, Value, params};
+use voxbake_core::node::Value;
+use voxbake_core::{Context, Error, Result, params};
 
 /// What reading gave. Inputs are not copied into the cache: their files are the better copy.
 #[derive(Serialize, Deserialize)]
@@ -32,13 +33,13 @@ pub(super) fn read(
 ) -> Result<(Value, Read)> {
     let began = SystemTime::now();
     let loaded =
-        voxbake_formats::load(&reading.path, Some(reading.value_type), &reading.options, cx)?;
+        voxbake_formats::open(&reading.path, Some(reading.value_type), &reading.options, cx)?;
     let file = |touched: &voxbake_formats::Touched| {
         let (hash, size) = (touched.hash?.to_string(), touched.metadata.as_ref()?.len());
         Some(FileDigest { path: touched.path.clone(), hash, size })
     };
     let read = Read {
-        digest: values::digest(&loaded.value),
+        digest: values::digest(&loaded.value, &loaded.value.encode()),
         files: loaded.touched.iter().filter_map(file).collect(),
         warnings: cx.take_warnings(),
         stamps: loaded

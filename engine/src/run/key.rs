@@ -26,7 +26,7 @@ impl Signature {
             (port.clone(), digest.hash.to_string())
         };
         Self {
-            node: step.node.name.into(),
+            node: step.node.plain_name.into(),
             version: step.node.version,
             params: step.params.clone(),
             inputs: task.inputs.iter().zip(inputs).map(input).collect(),

@@ -1,6 +1,7 @@
 //! Runs a plan's tasks on one rayon pool, through the cache. Names no node.
 
 mod board;
+mod call;
 mod history;
 mod hooks;
 mod input;
@@ -15,6 +16,7 @@ mod scheduler;
 mod supply;
 mod values;
 
+pub use call::alone;
 pub use history::remember;
 pub use hooks::{Here, Keeper, Miss, Setting, Site};
 pub use input::stamp;

@@ -1,5 +1,6 @@
 //! Doing one task: from the cache if it is there, and otherwise by reading, computing or writing.
 
+use super::call::guarded;
 use super::history::History;
 use super::key::{Signature, fact_changes};
 use super::results::{StepResult, key_with};
@@ -7,12 +8,11 @@ use super::supply::Supply;
 use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input};
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
 use crate::support::words::some_of;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 use voxbake_cache::Hash;
-use voxbake_core::{Context, Error, Result, Table};
+use voxbake_core::{Context, Result, Table};
 use voxbake_formats::EncodedFile;
 
 pub(super) struct Run {
@@ -47,8 +47,7 @@ impl Run {
             .iter()
             .all(|(_, slot)| self.supply.board.outcome(slot.task).status.succeeded())
         {
-            let attempt = catch_unwind(AssertUnwindSafe(|| self.attempt(id, &mut outcome, cx)));
-            match attempt.unwrap_or_else(|panic| Err(crashed(&*panic))) {
+            match guarded(|| self.attempt(id, &mut outcome, cx)) {
                 Ok(()) => {}
                 Err(_) if cx.check_cancelled().is_err() => outcome = Outcome::default(),
                 Err(error) => {
@@ -151,6 +150,9 @@ impl Run {
             return Ok(());
         } else {
             let explained = results.store.as_ref().map(|store| {
+                if task.is_private {
+                    return "it is never stored".into();
+                }
                 self.history
                     .get_or_init(|| History::load(Some(store), &self.plan))
                     .explain(store, &self.plan, task, &signature)
@@ -192,7 +194,11 @@ impl Run {
                 Some("if its code has changed, which `--allow-commands` would tell".into()),
             ));
         }
-        let now = step.operation.facts(&used.keys().map(String::as_str).collect::<Vec<_>>(), cx)?;
+        let names: Vec<&str> = used.keys().map(String::as_str).collect();
+        let now = step
+            .operation
+            .program()
+            .map_or(Ok(Default::default()), |own| own.look_up(&names, cx))?;
         if now == *used {
             return Ok((latest, None));
         }
@@ -216,7 +222,8 @@ impl Run {
             return Ok(());
         }
         let (value, began) = (self.supply.value(slot)?, Instant::now());
-        let encoded = voxbake_formats::encode(&value, path.rsplit('/').next().unwrap_or(path), cx)?;
+        let encoded =
+            voxbake_formats::to_files(&value, path.rsplit('/').next().unwrap_or(path), cx)?;
         let files: Vec<_> = encoded.iter().map(|file| file_digest(path, file)).collect();
         let warnings = cx.take_warnings();
         self.out.iter().try_for_each(|out| out.publish(path, hash, &encoded, &files, &warnings))?;
@@ -235,13 +242,4 @@ fn file_digest(path: &str, file: &EncodedFile) -> FileDigest {
         hash: hasher.finalize().to_string(),
         size: hasher.count(),
     }
-}
-
-fn crashed(panic: &(dyn std::any::Any + Send)) -> Error {
-    let text = panic
-        .downcast_ref::<String>()
-        .map(String::as_str)
-        .or(panic.downcast_ref::<&str>().copied());
-    Error::new(format!("it crashed: {}", text.unwrap_or("no message")))
-        .hint("this is a fault in the node: please report it")
 }

@@ -122,7 +122,11 @@ impl Queue {
 }
 
 fn limit(plan: &Plan, task: TaskId) -> Option<(&str, usize)> {
-    if let Job::Step(step) = &plan.graph[task].job { step.operation.limit() } else { None }
+    if let Job::Step(step) = &plan.graph[task].job {
+        step.operation.program()?.most_at_once()
+    } else {
+        None
+    }
 }
 
 fn is_at_limit(plan: &Plan, task: TaskId, running: &HashMap<TaskId, u64>) -> bool {

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use voxbake_cache::{Area, Hash, Store};
-use voxbake_core::{Error, Traces, Value};
+use voxbake_core::node::Encoded;
+use voxbake_core::{Error, Traces};
 
 /// What the cache keeps under a step's key.
 #[derive(Serialize, Deserialize)]
@@ -55,16 +56,12 @@ impl Results {
         whole.then_some(result)
     }
 
-    /// A failure costs only time later, so it ends as a [`Self::warning`]. What names a patient is
-    /// not kept, since caches are shared.
-    pub fn put(&self, key: &Hash, result: &StepResult, values: &[Value]) {
+    /// A failure costs only time later, so it ends as a [`Self::warning`].
+    pub fn put(&self, key: &Hash, result: &StepResult, values: &[Encoded]) {
         let Some(store) = self.writable_store() else { return };
-        if values.iter().any(voxbake_formats::names_a_patient) {
-            return;
-        }
-        let put = |(value, digest): (&Value, &Digest)| {
-            store.put_value(&digest.hash, &value.encode().parts())
-        };
+
+        let put =
+            |(value, digest): (&Encoded, &Digest)| store.put_value(&digest.hash, &value.parts());
         let json = serde_json::to_vec(result).expect("a result is plain data");
         let stored = values.iter().zip(&result.values).try_for_each(put).and_then(|()| {
             let exact = Some(&result.traces.used)

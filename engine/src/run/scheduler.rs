@@ -15,7 +15,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Barrier, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use voxbake_cache::Store;
-use voxbake_core::{Context, Error, Result, Value};
+use voxbake_core::node::Value;
+use voxbake_core::{Context, Error, Result};
 
 const REPORT_EVERY: Duration = Duration::from_millis(40);
 /// How long an interrupted run waits for steps to notice.

@@ -1,6 +1,7 @@
 //! Getting a task's value: from memory, the cache or its file, or else by computing it.
 
 use super::board::Board;
+use super::call::call;
 use super::results::{Results, StepResult};
 use super::values::{self, Values};
 use super::{Digest, Keeper, Options, Outcome, Status, input};
@@ -10,7 +11,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 use voxbake_cache::{Hash, Store};
-use voxbake_core::{Context, Inputs, Result, Value, bail};
+use voxbake_core::node::{Inputs, Type, Value};
+use voxbake_core::{Context, Result, bail};
 
 pub(super) struct Supply {
     pub plan: Arc<Plan>,
@@ -26,6 +28,7 @@ pub(super) struct Supply {
 /// cache. `None` if the cache has lost it.
 pub fn fetch(
     digest: Digest,
+    value_type: Type,
     reading: Option<&Reading>,
     store: Option<&Store>,
     keeper: &dyn Keeper,
@@ -34,7 +37,7 @@ pub fn fetch(
     let value = match (keeper.get(&digest.hash), reading) {
         (Some(kept), _) => return Ok(Some(kept)),
         (None, Some(reading)) => Some(input::read_again(reading, digest, cx)?),
-        (None, None) => store.and_then(|store| values::load(store, &digest.hash)),
+        (None, None) => store.and_then(|store| values::load(store, &digest.hash, value_type)),
     };
     Ok(value.inspect(|value| keeper.keep(digest, value)))
 }
@@ -66,7 +69,7 @@ impl Supply {
                 stack.pop();
             } else if let Some(value) = self.load(slot)? {
                 found.insert(slot, value);
-            } else if !self.may_recompute {
+            } else if !self.may_recompute && !self.plan.graph[slot.task].is_private {
                 bail!("the cache has lost the value of {}, or it is damaged", self.plan.label(task.entry); "run `voxbake cache gc`, and then this again");
             } else if let Some(inputs) =
                 task.inputs.iter().map(|(_, input)| found.get(input).cloned()).collect()
@@ -92,22 +95,23 @@ impl Supply {
         let inputs =
             ports.fold(Inputs::default(), |inputs, ((port, _), value)| inputs.with(port, value));
         let began = Instant::now();
-        let values = step.operation.run(&inputs, cx)?;
+        let values = call(step, &inputs, cx)?;
         let seconds = began.elapsed().as_secs_f64();
-        if !values
-            .iter()
-            .map(Value::value_type)
-            .eq(step.outputs.iter().map(|output| output.value_type))
-        {
-            bail!("`{}` did not give the outputs that it declares", step.node.name; "this is a fault in the node: please report it");
-        }
+        let encoded: Vec<_> = values.iter().map(Value::encode).collect();
         let result = StepResult {
-            values: values.iter().map(values::digest).collect(),
+            values: values
+                .iter()
+                .zip(&encoded)
+                .map(|(value, own)| values::digest(value, own))
+                .collect(),
             seconds,
             warnings: cx.take_warnings(),
             traces: cx.take_traces(),
         };
-        self.results.put(key, &result, &values);
+        if !self.plan.graph[id].is_private {
+            self.results.put(key, &result, &encoded);
+        }
+        drop(encoded);
         for (port, (value, digest)) in values.iter().zip(&result.values).enumerate() {
             self.keep(Slot { task: id, port }, *digest, value.clone());
         }
@@ -122,10 +126,10 @@ impl Supply {
 
     fn load(&self, slot: Slot) -> Result<Option<Value>> {
         let digest = self.board.outcome(slot.task).values[slot.port];
-        let (reading, store) =
-            (self.plan.graph[slot.task].job.reading(), self.results.store.as_ref());
+        let (job, store) = (&self.plan.graph[slot.task].job, self.results.store.as_ref());
+        let Some(value_type) = job.output_type(slot.port) else { return Ok(None) };
         self.values.get_or(slot, digest.size, || {
-            fetch(digest, reading, store, &*self.keeper, &self.context())
+            fetch(digest, value_type, job.reading(), store, &*self.keeper, &self.context())
         })
     }
 
@@ -138,7 +142,7 @@ impl Supply {
         let (result, mut values) = self
             .compute(slot.task, step, inputs, &key, &self.context())
             .map_err(|error| error.about(&label))?;
-        if result.values != before.values {
+        if !result.values.iter().map(|own| own.hash).eq(before.values.iter().map(|own| own.hash)) {
             bail!("{label} was damaged in the cache, and gave another result when computed again"; "run again");
         }
         if before.status == Status::Cached {

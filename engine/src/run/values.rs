@@ -7,7 +7,8 @@ use std::collections::HashMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use voxbake_cache::{Blob, Hash, Store, hash_parts};
-use voxbake_core::{Error, Parts, Result, Value};
+use voxbake_core::node::{Encoded, Type, Value};
+use voxbake_core::{Error, Parts, Result};
 
 pub(super) struct Values {
     slots: HashMap<Slot, Mutex<Held>>,
@@ -69,15 +70,13 @@ impl Values {
     }
 }
 
-pub(super) fn digest(value: &Value) -> Digest {
-    let encoded = value.encode();
-    let parts = encoded.parts();
-    Digest { hash: hash_parts(&parts), size: parts.iter().map(|part| part.len() as u64).sum() }
+pub(super) fn digest(value: &Value, encoded: &Encoded) -> Digest {
+    Digest { hash: hash_parts(&encoded.parts()), size: value.size_in_bytes() }
 }
 
 /// `None` if the value is absent or damaged.
-pub(super) fn load(store: &Store, hash: &Hash) -> Option<Value> {
-    Value::decode(&mut Stored(store.get_value(hash)?)).ok()
+pub(super) fn load(store: &Store, hash: &Hash, value_type: Type) -> Option<Value> {
+    Value::decode(&mut Stored(store.get_value(hash)?), value_type).ok()
 }
 
 struct Stored(Blob);

@@ -5,6 +5,7 @@ use crate::plan::Plan;
 use crate::support::words::shell_quoted;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use voxbake_core::node::Edition;
 
 /// The one release whose records name no build.
 const FIRST_RELEASE: &str = "5efa52c57aa67713fe7519671d64bc810cd7f4c8";
@@ -24,6 +25,9 @@ pub struct Build {
     /// The interpreters, files and packages that each of the user's functions used.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) used: Usage,
+    /// Of each recipe that the run used. The record lists them beside the build.
+    #[serde(skip)]
+    pub(super) editions: BTreeMap<String, Edition>,
 }
 
 impl Build {
@@ -40,6 +44,7 @@ impl Build {
                 .collect(),
             formats: Some(voxbake_formats::CODE.into()),
             used: Usage::new(),
+            editions: plan.editions.clone(),
         }
     }
 

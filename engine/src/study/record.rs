@@ -10,6 +10,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
+use voxbake_core::node::Edition;
 use voxbake_core::{Error, Result, bail};
 
 const FORMAT: u32 = 1;
@@ -276,6 +277,7 @@ impl Record {
         struct File<'a> {
             #[serde(flatten)]
             record: &'a Record,
+            editions: &'a BTreeMap<String, Edition>,
             build: &'a Build,
         }
         let mut json = Vec::new();
@@ -283,7 +285,7 @@ impl Record {
             &mut json,
             super::json_lines::TwoLevels::default(),
         );
-        File { record: self, build }
+        File { record: self, editions: &build.editions, build }
             .serialize(&mut serializer)
             .map_err(|error| Error::new(format!("run.json: {error}")))?;
         json.push(b'\n');

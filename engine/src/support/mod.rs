@@ -2,6 +2,7 @@
 
 mod lock;
 pub mod paths;
+pub mod rewriting;
 pub mod words;
 
 pub use lock::lock;

@@ -2,19 +2,7 @@
 
 use serde_json::Value as Json;
 use voxbake_core::Better;
-
-/// `1 step`, `2 steps`.
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// At most `most` items, and how many more there are.
-pub fn some_of(items: &[String], most: usize) -> String {
-    match items.split_at_checked(most) {
-        Some((shown, rest @ [_, ..])) => format!("{} and {} more", shown.join(", "), rest.len()),
-        _ => items.join(", "),
-    }
-}
+pub use voxbake_core::words::{bytes, count, number, some_of};
 
 pub fn direction(better: Option<Better>) -> &'static str {
     match better {
@@ -32,12 +20,6 @@ pub fn seconds(seconds: f64) -> String {
         0.9995..120.0 => format!("{seconds:.1} s"),
         _ => format!("{:.1} min", seconds / 60.0),
     }
-}
-
-pub fn bytes(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog2() / 10).min(4) as usize;
-    let scaled = bytes as f64 / (1u64 << (10 * power)) as f64;
-    format!("{scaled:.*} {}", usize::from(power > 0), ["B", "KiB", "MiB", "GiB", "TiB"][power])
 }
 
 /// Bytes, with K, M, G or T as powers of 1024.
@@ -59,20 +41,6 @@ pub fn shell_quoted(text: &str) -> String {
     let is_plain = !text.is_empty()
         && text.chars().all(|c| c.is_ascii_alphanumeric() || "_-+=./:,".contains(c));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
-}
-
-/// Four significant digits, and every digit of a whole number.
-pub fn number(value: f64) -> String {
-    let size = value.abs();
-    if value.is_nan() {
-        "n/a".into()
-    } else if size >= 1e12 || size < 1e-4 && size > 0.0 {
-        format!("{value:.3e}")
-    } else if value.fract() == 0.0 {
-        format!("{}", value + 0.0)
-    } else {
-        format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize)
-    }
 }
 
 /// With no more decimals than [`number`] gives `like`, unless nothing would be left of it.

@@ -10,10 +10,9 @@ use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
+use voxbake_core::node::{Inputs, Node, Output, Port, Program, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{
-    Arity, Context, Error, Inputs, Node, Output, ParamError, Port, Result, Type, Value, bail,
-};
+use voxbake_core::{Context, Error, ParamError, Result, bail};
 use voxbake_engine::support::lock;
 
 /// Calls a Python function as a step. It needs `--allow-commands`.
@@ -50,23 +49,17 @@ pub struct Python {
 impl Node for Python {
     const NAME: &str = "python";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port {
-        name: "inputs",
-        types: Type::ALL,
-        arity: Arity::Named,
-        about: "Each argument's name, and the step or input that gives it.",
-    }];
+    const INPUTS: &[Port] = &[Port::named(
+        "inputs",
+        Type::BUILT_IN,
+        "Each argument's name, and the step or input that gives it.",
+    )];
     const OUTPUTS: &[Output] = &[];
-    const RUNS_PROGRAMS: bool = true;
-    const NON_LINEAR_PORTS: &[&str] = &["inputs"];
+
     const KEEPS_ORDER: bool = true;
 
     fn outputs(&self) -> Vec<Output> {
-        let output = |(name, value_type, _): (&str, Type, bool)| Output {
-            name: name.to_owned().into(),
-            value_type,
-            about: "",
-        };
+        let output = |(name, value_type, _): (&str, Type, bool)| Output::declared(name, value_type);
         declared::each(&self.outputs).map(output).collect()
     }
 
@@ -101,6 +94,27 @@ impl Node for Python {
         }
     }
 
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        loop {
+            let idle = lock(&self.pool.idle).pop();
+            let mut worker =
+                idle.map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
+            let (Answer { facts, is_stale, error, hint }, values) =
+                self.call(&mut worker, inputs, cx)?;
+            let printed = worker.printed();
+            // A worker whose function failed may hold half-imported modules.
+            if let Some(error) = error {
+                return Err(Error { message: error + &process::quoted(&printed), hint });
+            } else if !is_stale {
+                lock(&self.pool.idle).push(worker);
+                cx.note_traces(facts, printed);
+                return process::check_not_stopped(cx).map(|()| values);
+            }
+        }
+    }
+}
+
+impl Program for Python {
     fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
         // A link is not followed, since a virtual environment's interpreter is one.
         let python = |name: &String| {
@@ -132,25 +146,6 @@ impl Node for Python {
         }
         Ok(names.iter().filter_map(|&name| Some((name.into(), known.get(name)?.clone()))).collect())
     }
-
-    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        loop {
-            let idle = lock(&self.pool.idle).pop();
-            let mut worker =
-                idle.map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
-            let (Answer { facts, is_stale, error, hint }, values) =
-                self.call(&mut worker, inputs, cx)?;
-            let printed = worker.printed();
-            // A worker whose function failed may hold half-imported modules.
-            if let Some(error) = error {
-                return Err(Error { message: error + &process::quoted(&printed), hint });
-            } else if !is_stale {
-                lock(&self.pool.idle).push(worker);
-                cx.note_traces(facts, printed);
-                return process::check_not_stopped(cx).map(|()| values);
-            }
-        }
-    }
 }
 
 impl Python {
@@ -166,8 +161,9 @@ impl Python {
     ) -> Result<(Answer, Vec<Value>)> {
         let (mut listed, mut encoded) = (Vec::new(), Vec::new());
         for (name, value) in inputs.named("inputs") {
-            if let (Value::File(bytes), Type::File) = (value, value.value_type()) {
-                listed.push(json!([name, worker.file(bytes)?.to_string_lossy()]));
+            if value.value_type().is(Type::FILE) {
+                listed
+                    .push(json!([name, worker.file(value.encode().parts()[1])?.to_string_lossy()]));
             } else {
                 encoded.push(value.encode());
                 listed.push(json!([name, encoded.last().map(|own| own.parts().len())]));
@@ -191,7 +187,7 @@ impl Python {
 
 fn read_output(pipes: &mut Pipes, wanted: Type) -> Result<Value> {
     let value = Value::decode_foreign(pipes)?;
-    if value.value_type() != wanted {
+    if !value.value_type().is(wanted) {
         bail!("expected a {wanted}, but got a {}", value.value_type(); "change `outputs`");
     }
     Ok(value)

@@ -11,7 +11,8 @@ use serde_json::{Map, Value as Json};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
-use voxbake_core::{Error, NodeType, Operation};
+use voxbake_core::Error;
+use voxbake_core::node::{Declaration, Edition};
 
 pub(super) struct Configurer<'a> {
     /// The one whose steps are being planned.
@@ -19,8 +20,8 @@ pub(super) struct Configurer<'a> {
     /// Where the record overruled what the recipe gives today.
     pub remarks: BTreeSet<String>,
     recorded: &'a RecordedParams,
-    /// By node name and the parameters as given.
-    configured: HashMap<(&'static str, String), Arc<Configured>>,
+    /// By the node's name and edition, and the parameters as given.
+    configured: HashMap<(&'static str, Edition, String), Arc<Configured>>,
 }
 
 impl<'a> Configurer<'a> {
@@ -36,13 +37,15 @@ impl<'a> Configurer<'a> {
     /// `params` are the recipe's own.
     pub fn configure(
         &mut self,
-        node: &Arc<NodeType>,
+        node: &Arc<Declaration>,
         repetition: &Repetition,
         params: &[Param],
+        is_wired: &dyn Fn(&str) -> bool,
         mistakes: &mut Mistakes,
     ) -> Option<Arc<Configured>> {
         let Repetition { written, step, label, .. } = repetition;
         let mut given = conform_all(node.schema(), &step.entries, written, params, mistakes)?;
+        node.fill_in(&mut given, is_wired);
         let here = |error: Error| Mistake::at(&step.name.span, error);
         let today = self.configured(node, &given, step).map_err(here);
         let today = mistakes.take(today)?;
@@ -75,7 +78,7 @@ impl<'a> Configurer<'a> {
     /// Steps that are given the same share one.
     fn configured(
         &mut self,
-        node: &Arc<NodeType>,
+        node: &Arc<Declaration>,
         given: &Map<String, Json>,
         step: &Block,
     ) -> Result<Arc<Configured>, Error> {
@@ -87,14 +90,15 @@ impl<'a> Configurer<'a> {
         let folders: BTreeMap<&str, &Path> =
             written.map(|entry| (&*entry.key.text, &*entry.value.span.source.folder)).collect();
         let place = if folders.is_empty() { String::new() } else { format!("{folders:?}") };
-        let key = (node.name, serde_json::to_string(given).expect("JSON serialises") + &place);
+        let spelled = serde_json::to_string(given).expect("JSON serialises");
+        let key = (node.name, node.edition, spelled + &place);
         if let Some(known) = self.configured.get(&key) {
             return Ok(known.clone());
         }
         let mut operation =
             node.configure(given.clone()).map_err(|error| Error::new(error.to_string()))?;
-        if let Some(operation) = Arc::get_mut(&mut operation) {
-            operation.set_folders(&|key| {
+        if let Some(program) = operation.program_mut() {
+            program.locate(&|key| {
                 absolute(folders.get(key).copied().unwrap_or(&step.name.span.source.folder))
             });
         }
@@ -115,10 +119,11 @@ impl<'a> Configurer<'a> {
 }
 
 /// A node outside any recipe, with its parameters from `NAME=VALUE` settings.
-pub fn node_operation(
-    node: &Arc<NodeType>,
+pub fn lone_step(
+    node: &Arc<Declaration>,
     settings: &[String],
-) -> Result<Arc<dyn Operation>, Mistakes> {
+    wired: &[&str],
+) -> Result<Arc<Configured>, Mistakes> {
     let mut mistakes = Mistakes::default();
     let request = Request { set: settings.into(), ..Request::default() };
     let mut entries = crate::plan::settings::from_arguments(&request, &mut mistakes);
@@ -131,9 +136,10 @@ pub fn node_operation(
     };
     let step = Block { name, entries, broken: false };
     let given = conform_all(node.schema(), &step.entries, &step, &[], &mut mistakes);
-    let configured = given.filter(|_| mistakes.is_empty()).and_then(|given| {
+    let configured = given.filter(|_| mistakes.is_empty()).and_then(|mut given| {
+        node.fill_in(&mut given, &|port| wired.contains(&port));
         let configured = Configurer::new(&RecordedParams::new()).configured(node, &given, &step);
         mistakes.take(configured.map_err(Mistake::from))
     });
-    configured.map(|configured| configured.operation.clone()).ok_or(mistakes)
+    configured.ok_or(mistakes)
 }

@@ -7,7 +7,7 @@ use crate::recipe::Mistake;
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
-use voxbake_core::Type;
+use voxbake_core::node::Type;
 use voxbake_formats::InputOptions;
 
 type TaskIdentity = (Arc<str>, Vec<(Arc<str>, Slot)>);
@@ -48,11 +48,16 @@ impl Draft {
         let inputs = wired.into_iter().map(|(port, wire)| (port, wire.slot)).collect();
         let (entry, tasks) = (self.entries.len(), &mut self.tasks);
         let task = *self.known_tasks.entry((identity, inputs)).or_insert_with_key(|(_, inputs)| {
-            tasks.push(Task { job: job(), inputs: inputs.clone(), entry });
+            tasks.push(Task { job: job(), inputs: inputs.clone(), entry, is_private: false });
             TaskId::new(tasks.len() - 1)
         });
         self.entries.push(Entry { instance: self.instance, name: name.into(), task, sources });
         entry
+    }
+
+    /// Keeps an entry's values, and so all that is computed from them, out of the cache.
+    pub fn make_private(&mut self, entry: usize) {
+        self.tasks[self.entries[entry].task.index()].is_private = true;
     }
 
     pub fn wire(&self, entry: usize, port: usize, value_type: Type) -> Wire {
@@ -69,8 +74,13 @@ impl Draft {
     ) -> Wire {
         let unset_name = if path.as_os_str().is_empty() { &*name } else { "" };
         let identity = format!("{unset_name} {path:?} {value_type} {options:?}");
+        let known_type = voxbake_formats::type_in(&path.to_string_lossy(), value_type);
+        let is_private = options.names_a_patient();
         let reading = || Job::Read(Box::new(Reading { path, value_type, options }));
         let entry = self.add(name, identity.into(), Vec::new(), reading);
-        self.wire(entry, 0, value_type)
+        if is_private {
+            self.make_private(entry);
+        }
+        self.wire(entry, 0, known_type)
     }
 }

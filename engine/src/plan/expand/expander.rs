@@ -12,9 +12,10 @@ use crate::plan::instances::Study;
 use crate::plan::limit::Budget;
 use crate::plan::request::RecordedParams;
 use crate::plan::scope::Scope;
-use crate::recipe::{Block, Mistake, Mistakes, Recipe, Shape, Shelf, Yaml};
+use crate::recipe::{Block, Mistake, Mistakes, Recipe, Shape, Shelf, Word, Yaml};
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use voxbake_core::node::{Declaration, Type};
 use voxbake_core::{Registry, did_you_mean};
 
 const MAX_INCLUDE_DEPTH: usize = 32;
@@ -29,6 +30,8 @@ pub(in crate::plan) struct Expanded {
 
 struct Expander<'a> {
     registry: &'a Registry,
+    /// Those that an input can have.
+    types: Vec<Type>,
     shelf: &'a mut Shelf,
     mistakes: &'a mut Mistakes,
     configurer: Configurer<'a>,
@@ -49,8 +52,9 @@ pub(in crate::plan) fn expand(
 ) -> Expanded {
     let (configurer, draft, includes) =
         (Configurer::new(recorded), Draft::default(), vec![recipe.clone()]);
+    let (types, budget) = (registry.types(), study.budget);
     let mut expander =
-        Expander { registry, shelf, mistakes, configurer, draft, budget: study.budget, includes };
+        Expander { registry, types, shelf, mistakes, configurer, draft, budget, includes };
     let mut instances = Vec::new();
     for (index, (case, variant)) in study.pairs().skip(start).enumerate() {
         let is_full =
@@ -78,7 +82,7 @@ pub(in crate::plan) fn expand(
     Expanded { draft: expander.draft, instances, warnings, remarks: expander.configurer.remarks }
 }
 
-impl Expander<'_> {
+impl<'a> Expander<'a> {
     /// Plans the scope's inputs, then its steps, each after those that it uses.
     fn expand(&mut self, scope: &mut Scope) {
         let count = scope.inputs.len() + scope.steps.len();
@@ -88,7 +92,13 @@ impl Expander<'_> {
         scope.names.reserve(count);
         scope.names.extend(scope.steps.iter().map(|step| (step.name.text.clone(), None)));
         for index in 0..scope.inputs.len() {
-            let ports = inputs::input(scope, &scope.inputs[index], &mut self.draft, self.mistakes);
+            let ports = inputs::input(
+                scope,
+                &scope.inputs[index],
+                &self.types,
+                &mut self.draft,
+                self.mistakes,
+            );
             scope.names.insert(scope.inputs[index].name.text.clone(), ports);
         }
         let references: Vec<_> =
@@ -132,7 +142,9 @@ impl Expander<'_> {
         for bindings in repetitions(scope, step).unwrap_or_default() {
             let value = |key: &str| scope.substitute(step.get(key)?, &bindings).ok();
             let mut wired = Vec::new();
-            if let Some(node) = value("node").and_then(|name| self.registry.get(name.text()?)) {
+            if let Some(node) =
+                value("node").and_then(|name| self.node(scope, &name.word("").ok()?))
+            {
                 let ports =
                     node.inputs.iter().filter(|port| port.arity != voxbake_core::Arity::Files);
                 wired.extend(ports.filter_map(|port| value(port.name)));
@@ -158,16 +170,7 @@ impl Expander<'_> {
         match (step.get("node"), step.get("recipe")) {
             (Some(node), None) => {
                 let word = self.mistakes.take(node.word("a node"))?;
-                let node = self.registry.get(&word.text).ok_or_else(|| {
-                    let hint = match self.shelf.bundled(&word.text) {
-                        Some(_) => format!("that is a recipe: write `recipe: {word}`"),
-                        None => match self.registry.known_as(&word.text).first() {
-                            Some(node) => format!("did you mean `{}`?", node.name),
-                            None => did_you_mean(&word.text, self.registry.names()),
-                        },
-                    };
-                    Mistake::new(&word.span, format!("unknown node `{word}`"), hint)
-                });
+                let node = self.node(scope, &word).ok_or_else(|| self.unknown_node(scope, &word));
                 let node = self.mistakes.take(node)?;
                 node_step::add(
                     scope,
@@ -189,6 +192,32 @@ impl Expander<'_> {
                 None
             }
         }
+    }
+
+    /// A name means what it does in the file that it is written in. A setting or a case table has no
+    /// edition, so there it means what it does in the recipe that it changes, or last did.
+    fn node(&self, scope: &Scope, name: &Word) -> Option<&'a Arc<Declaration>> {
+        match name.span.source.edition.get() {
+            Some(&edition) => self.registry.node(edition, &name.text),
+            None => self
+                .registry
+                .node(scope.recipe.edition, &name.text)
+                .or_else(|| self.registry.latest(&name.text)),
+        }
+    }
+
+    fn unknown_node(&self, scope: &Scope, name: &Word) -> Mistake {
+        let edition = name.span.source.edition.get().copied().unwrap_or(scope.recipe.edition);
+        let hint = if let Some(other) = self.registry.latest(&name.text) {
+            format!("that is edition {}'s name; write `{}`", other.edition, other.plain_name)
+        } else if self.shelf.bundled(&name.text).is_some() {
+            format!("that is a recipe: write `recipe: {name}`")
+        } else if let Some(node) = self.registry.meant_by(edition, &name.text).first() {
+            format!("did you mean `{}`?", node.name)
+        } else {
+            did_you_mean(&name.text, self.registry.nodes(edition).map(|node| node.name))
+        };
+        Mistake::new(&name.span, format!("unknown node `{name}`"), hint)
     }
 
     fn open(&mut self, scope: &Scope, step: &Block, name: &Yaml) -> Option<Arc<Recipe>> {

@@ -9,7 +9,8 @@ use crate::recipe::{Block, Mistake, Mistakes, Param, Shape, Style, check_keys};
 use serde_json::Value as Json;
 use std::path::PathBuf;
 use std::sync::LazyLock;
-use voxbake_core::{Error, Type, did_you_mean, params};
+use voxbake_core::node::Type;
+use voxbake_core::{Error, did_you_mean, params};
 use voxbake_formats::InputOptions;
 
 const OWN_KEYS: [&str; 5] = ["type", "file", "about", "optional", "folder"];
@@ -18,6 +19,7 @@ static OPTIONS: LazyLock<Json> = LazyLock::new(params::schema_of::<InputOptions>
 pub(super) fn input(
     scope: &Scope,
     written: &Block,
+    types: &[Type],
     draft: &mut Draft,
     mistakes: &mut Mistakes,
 ) -> Ports {
@@ -33,7 +35,7 @@ pub(super) fn input(
             entry.value = mistakes.take(scope.substitute(&entry.value, &Vec::new()))?;
         }
     }
-    let value_type = mistakes.take(declared_type(&input))?;
+    let value_type = mistakes.take(declared_type(&input, types))?;
     let flow = input_flow(scope, &input, written, value_type, draft, mistakes);
     let flow = mistakes.take(flow).unwrap_or(Flow::One(Wire::only_type(value_type)));
 
@@ -69,7 +71,7 @@ fn input_flow(
     };
     match scope.wired.get(&name.text) {
         None | Some((_, Flow::Absent | Flow::Skipped)) => {}
-        Some((by, Flow::One(Wire { value_type: found, .. }))) if *found != value_type => {
+        Some((by, Flow::One(Wire { value_type: found, .. }))) if !found.is(value_type) => {
             let message =
                 format!("the input `{name}` takes a {value_type}, but `{by}` is a {found}");
             return Err(Mistake::new(&by.span, message, format!("wire a {value_type}")));
@@ -77,6 +79,10 @@ fn input_flow(
         Some((_, flow)) => return Ok(flow.clone()),
     }
     let label = format!("{}{name}", scope.prefix);
+    if let Some(file) = input.get("file").filter(|_| !Type::BUILT_IN.contains(&value_type)) {
+        let hint = "let a step compute it, and wire that to this recipe's input";
+        return Err(Mistake::new(&file.span, format!("no file holds a {value_type}"), hint));
+    }
     if let Some(file) = input.get("file") {
         let file = file.word("a path")?;
         return Ok(Flow::One(draft.read(label, file.span.path(&file.text), value_type, options)));
@@ -99,7 +105,7 @@ fn input_flow(
     Ok(Flow::One(wire))
 }
 
-fn declared_type(input: &Block) -> Result<Type, Mistake> {
+fn declared_type(input: &Block, types: &[Type]) -> Result<Type, Mistake> {
     let name = &input.name;
     let missing = || {
         Mistake::new(
@@ -109,10 +115,10 @@ fn declared_type(input: &Block) -> Result<Type, Mistake> {
         )
     };
     let word = input.get("type").ok_or_else(missing)?.word("a type")?;
-    Type::from_name(&word.text).ok_or_else(|| {
+    types.iter().copied().find(|known| *known.name() == *word.text).ok_or_else(|| {
         let hint = match word.text.contains(['.', '/']) {
             true => format!("to give a file, write `{name}: {{type: volume, file: {word}}}`"),
-            false => did_you_mean(&word.text, Type::ALL.iter().map(|known| known.name())),
+            false => did_you_mean(&word.text, types.iter().map(|known| known.name())),
         };
         Mistake::new(&word.span, format!("unknown type `{word}`"), hint)
     })
@@ -148,7 +154,7 @@ fn options(
     )?;
     let place = |key: &str| input.entry(key).map_or(&input.name.span, |entry| &entry.key.span);
     mistakes.take(
-        options.check(value_type).map_err(|wrong| Mistake::at(place(wrong.key), wrong.error)),
+        options.check_for(value_type).map_err(|wrong| Mistake::at(place(wrong.key), wrong.error)),
     )?;
     Some(options)
 }

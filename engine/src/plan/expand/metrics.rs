@@ -8,7 +8,8 @@ use crate::plan::graph::Job;
 use crate::plan::scope::Scope;
 use crate::recipe::{ListedMetric, Mistakes, Style, Yaml};
 use std::sync::Arc;
-use voxbake_core::{Scale, Type, did_you_mean};
+use voxbake_core::node::Type;
+use voxbake_core::{Scale, did_you_mean};
 
 /// Notes the outermost recipe's metrics for this instance.
 pub(super) fn want_metrics(scope: &Scope, draft: &mut Draft, mistakes: &mut Mistakes) {
@@ -29,7 +30,7 @@ pub(super) fn want_metrics(scope: &Scope, draft: &mut Draft, mistakes: &mut Mist
         };
         let pick = Arc::new(Pick { position, metric, declared: declared.clone() });
         for (bindings, wire) in items(flow, reference, mistakes) {
-            if wire.value_type != Type::Table {
+            if wire.value_type != Type::TABLE {
                 let message =
                     format!("`metrics` takes tables, but {} is a {}", brief(), wire.value_type);
                 mistakes.note(span, message, "name a `compare` or `measure` step");
@@ -71,8 +72,8 @@ fn split<'a>(scope: &Scope, reference: &'a Yaml) -> Option<(&'a str, Flow, &'a s
         return Some((table, flow, metric.filter(|_| mistakes.is_empty())?));
     }
     let is_table = |flow: &&Flow| match flow {
-        Flow::One(wire) => wire.value_type == Type::Table,
-        Flow::List(items) => items.iter().all(|(_, wire)| wire.value_type == Type::Table),
+        Flow::One(wire) => wire.value_type == Type::TABLE,
+        Flow::List(items) => items.iter().all(|(_, wire)| wire.value_type == Type::TABLE),
         Flow::Skipped => true,
         Flow::Absent | Flow::Broken => false,
     };

@@ -14,9 +14,10 @@ mod repetition;
 mod scripts;
 mod wiring;
 
-pub use configure::node_operation;
+pub use configure::lone_step;
 pub use conform::describe;
 pub(super) use draft::{Draft, Wanted};
 pub(super) use expander::{Expanded, expand};
 pub use inputs::reader_options;
 pub use outputs::port_names;
+pub(crate) use wiring::FLAGS;

@@ -4,19 +4,20 @@ use super::configure::Configurer;
 use super::draft::Draft;
 use super::repetition::{OWN_KEYS, Repetition};
 use super::scripts;
-use super::wiring::Wiring;
+use super::wiring::{FLAGS, Wiring};
 use crate::plan::flow::{Flow, KnownPorts, Ports, Wire};
 use crate::plan::graph::Job;
 use crate::plan::scope::Scope;
 use crate::recipe::{Block, Mistake, Mistakes, Yaml, check_keys};
 use std::sync::Arc;
-use voxbake_core::{Arity, NodeType, Output};
+use voxbake_core::Arity;
+use voxbake_core::node::{Declaration, Output, Type};
 
 /// A step with a mistake still gives its ports' types, so that its users can be checked.
 pub(super) fn add(
     scope: &Scope,
     repetition: &Repetition,
-    node: &Arc<NodeType>,
+    node: &Arc<Declaration>,
     configurer: &mut Configurer,
     draft: &mut Draft,
     mistakes: &mut Mistakes,
@@ -27,7 +28,10 @@ pub(super) fn add(
     let mut wiring = Wiring { scope, repetition, draft, mistakes };
     let is_skipped = wiring.is_skipped(node);
     let wired = if is_skipped { None } else { wiring.wire_ports(node) };
-    let configured = configurer.configure(node, repetition, &scope.recipe.params, mistakes);
+    let is_private = wiring.flag(node, "store") == Some(false) || node.names_a_patient;
+    let is_wired = |port: &str| wired.iter().flatten().any(|(name, _)| **name == *port);
+    let configured =
+        configurer.configure(node, repetition, &scope.recipe.params, &is_wired, mistakes);
     let (Some(wired), Some(configured), true) = (wired, &configured, is_complete) else {
         let outputs = configured.as_ref().map_or(node.outputs, |configured| &configured.outputs);
         if is_skipped {
@@ -55,25 +59,31 @@ pub(super) fn add(
         draft.warnings.extend(scripts::unlisted(node, &*configured.operation, step));
     }
     let main = configured.operation.main_output(&port_names);
+    let wired_types: Vec<Type> = wired.iter().map(|(_, wire)| wire.value_type).collect();
+    let main_type = configured.operation.main_type(&wired_types);
     let identity = match &*configured.place {
         "" => configured.identity.clone(),
         place => format!("{}{place}", configured.identity).into(),
     };
     let entry = draft.add(label.clone(), identity, wired, || Job::Step(configured.clone()));
-    let mut ports =
-        ports(&configured.outputs, |index, output| draft.wire(entry, index, output.value_type));
+    if is_private {
+        draft.make_private(entry);
+    }
+    let mut ports = ports(&configured.outputs, |index, output| {
+        draft.wire(entry, index, main_type.filter(|_| index == main).unwrap_or(output.value_type))
+    });
     if let Some(start) = ports.get_mut(..=main) {
         start.rotate_right(1);
     }
     Some(ports)
 }
 
-fn knows_every_key(node: &NodeType, step: &Block, mistakes: &mut Mistakes) -> bool {
+fn knows_every_key(node: &Declaration, step: &Block, mistakes: &mut Mistakes) -> bool {
     let params =
         node.schema()["properties"].as_object().into_iter().flat_map(|params| params.keys());
     let ports = node.inputs.iter().map(|port| port.name);
     let known: Vec<&str> =
-        ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(["optional"]).collect();
+        ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).collect();
     let knows_all = step.entries.iter().all(|entry| known.contains(&&*entry.key.text));
     if !knows_all {
         check_keys(&step.entries, &known, &format!("a `{}` step", node.name), mistakes);

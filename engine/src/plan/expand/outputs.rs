@@ -7,8 +7,8 @@ use crate::plan::scope::Scope;
 use crate::recipe::{Mistake, Mistakes, Word, Yaml};
 use crate::support::paths::name_problem;
 use std::collections::HashMap;
-use voxbake_core::Type;
-use voxbake_formats::{files_written, split_extension};
+use voxbake_core::node::Type;
+use voxbake_formats::{file_names, split_extension};
 
 /// The paths taken in one instance's folder, in lower case, and whether each is a folder.
 type Taken = HashMap<String, (Word, bool)>;
@@ -123,7 +123,7 @@ fn claim(
     at_top: bool,
     taken: &mut Taken,
 ) -> Result<String, Mistake> {
-    let files = files_written(&path, value_type).map_err(|error| Mistake::at(&key.span, error))?;
+    let files = file_names(&path, value_type).map_err(|error| Mistake::at(&key.span, error))?;
     let folders = path.match_indices('/').map(|(end, _)| (&path[..end], true));
     for (name, is_folder) in folders.chain(files.iter().map(|file| (file.as_str(), false))) {
         let folded = name.to_lowercase();

@@ -3,13 +3,14 @@
 use crate::recipe::Block;
 use std::io::Read;
 use std::path::Path;
-use voxbake_core::{Arity, NodeType, Operation};
+use voxbake_core::Arity;
+use voxbake_core::node::{Declaration, Operation, Program};
 
 const EXTENSIONS: [&str; 14] =
     ["py", "sh", "bash", "r", "m", "jl", "pl", "rb", "js", "lua", "tcl", "ipynb", "groovy", "ijm"];
 
 /// A warning for each.
-pub(super) fn unlisted(node: &NodeType, operation: &dyn Operation, step: &Block) -> Vec<String> {
+pub(super) fn unlisted(node: &Declaration, operation: &dyn Operation, step: &Block) -> Vec<String> {
     let Some(port) = node.inputs.iter().find(|port| port.arity == Arity::Files) else {
         return Vec::new();
     };
@@ -32,7 +33,7 @@ pub(super) fn unlisted(node: &NodeType, operation: &dyn Operation, step: &Block)
             )
         })
     };
-    operation.possible_paths().into_iter().filter_map(warning).collect()
+    operation.program().into_iter().flat_map(Program::possible_paths).filter_map(warning).collect()
 }
 
 fn is_script(path: &Path) -> bool {

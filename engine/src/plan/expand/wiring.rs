@@ -6,7 +6,11 @@ use crate::plan::flow::{Flow, Wire};
 use crate::plan::scope::Scope;
 use crate::recipe::{Mistake, Mistakes, Yaml};
 use std::sync::Arc;
-use voxbake_core::{Arity, NodeType, Port, Type};
+use voxbake_core::Arity;
+use voxbake_core::node::{Declaration, Port, Type};
+
+/// The keys that say how a step is run, whatever its node.
+pub(crate) const FLAGS: [&str; 2] = ["optional", "store"];
 
 type Wired = Vec<(Arc<str>, Wire)>;
 
@@ -20,22 +24,9 @@ pub(super) struct Wiring<'a> {
 
 impl Wiring<'_> {
     /// Whether the step says `optional: true`, and a port that it requires has no value.
-    pub fn is_skipped(&mut self, node: &NodeType) -> bool {
-        let Some(flag) = self
-            .repetition
-            .step
-            .get("optional")
-            .filter(|_| node.schema()["properties"].get("optional").is_none())
-        else {
-            return false;
-        };
-        if flag.boolean().is_none() {
-            self.mistakes.note(
-                &flag.span,
-                "`optional` must be true or false",
-                "write `optional: true`",
-            );
-        }
+    pub fn is_skipped(&mut self, node: &Declaration) -> bool {
+        let is_optional = self.flag(node, "optional") == Some(true);
+
         let is_absent = |reference: &Yaml| {
             matches!(
                 self.scope.resolve(reference, &mut Mistakes::default()),
@@ -47,11 +38,26 @@ impl Wiring<'_> {
             .iter()
             .filter(|port| port.is_required())
             .filter_map(|port| self.repetition.step.get(port.name));
-        flag.boolean() == Some(true) && required.any(|given| given.items().iter().all(is_absent))
+        is_optional && required.any(|given| given.items().iter().all(is_absent))
+    }
+
+    /// One of the [`FLAGS`], unless the node has a port or a parameter of that name.
+    pub fn flag(&mut self, node: &Declaration, key: &str) -> Option<bool> {
+        let flag = self.repetition.step.get(key)?;
+        if node.schema()["properties"].get(key).is_some()
+            || node.inputs.iter().any(|port| port.name == key)
+        {
+            return None;
+        }
+        if flag.boolean().is_none() {
+            let hint = format!("write `{key}: true` or `{key}: false`");
+            self.mistakes.note(&flag.span, format!("`{key}` must be true or false"), hint);
+        }
+        flag.boolean()
     }
 
     /// `None` if any port is wrong. All are checked.
-    pub fn wire_ports(&mut self, node: &NodeType) -> Option<Wired> {
+    pub fn wire_ports(&mut self, node: &Declaration) -> Option<Wired> {
         let (repetition, mut wired, mut sound) = (self.repetition, Vec::new(), true);
         for port in node.inputs {
             let before = wired.len();
@@ -112,15 +118,11 @@ impl Wiring<'_> {
         let wrong = wired[before..]
             .iter()
             .map(|(_, wire)| wire.value_type)
-            .find(|found| !port.types.contains(found));
+            .find(|found| !port.may_take(*found));
         if let Some(found) = wrong {
             let wanted = port.type_names();
             let message = format!("the port `{name}` takes a {wanted}, but `{text}` is a {found}");
-            self.mistakes.note(
-                &reference.span,
-                message,
-                format!("wire a step or input whose type is {wanted}"),
-            );
+            self.mistakes.note(&reference.span, message, port.hint());
         }
         wrong.is_none()
     }
@@ -129,7 +131,7 @@ impl Wiring<'_> {
         for (name, path) in self.mistakes.take(super::files::listed(files))? {
             let name = format!("{}.{name}", port.name);
             let label = format!("{}.{name}", self.repetition.label);
-            wired.push((name.into(), self.draft.read(label, path, Type::File, Default::default())));
+            wired.push((name.into(), self.draft.read(label, path, Type::FILE, Default::default())));
         }
         Some(())
     }

@@ -9,8 +9,9 @@ use crate::support::paths::absolute;
 use crate::support::words::some_of;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use voxbake_core::{Error, Type};
-use voxbake_formats::{files_written, has_known_ending, paths, split_extension};
+use voxbake_core::Error;
+use voxbake_core::node::Type;
+use voxbake_formats::{file_names, has_known_ending, paths, split_extension};
 
 /// These hold the voxels of a header beside them.
 const DATA_ENDINGS: [&str; 5] = [".raw", ".zraw", ".img", ".img.gz", ".raw.gz"];
@@ -60,11 +61,8 @@ pub(super) fn list(
         let mut own: Vec<&Entry> =
             settings.iter().filter(|entry| entry.key.text == input.name.text).collect();
         own.drain(..if is_varied { 0 } else { own.len().saturating_sub(1) });
-        let value_type = input
-            .get("type")
-            .and_then(Yaml::text)
-            .and_then(Type::from_name)
-            .unwrap_or(Type::Volume);
+        let value_type =
+            input.get("type").and_then(Yaml::text).and_then(Type::built_in).unwrap_or(Type::VOLUME);
         let mut folders = Vec::new();
         for Entry { value, .. } in &own {
             for path in named_folders(value, is_varied)? {
@@ -157,10 +155,10 @@ impl Folder {
         }
         let is_wanted = |file: &&PathBuf| {
             let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-            let holds = |own: Type| own != Type::File && files_written(&name, own).is_ok();
+            let holds = |own: Type| own != Type::FILE && file_names(&name, own).is_ok();
             has_known_ending(&name)
                 && !DATA_ENDINGS.iter().any(|ending| name.ends_with(ending))
-                && (holds(value_type) || !Type::ALL.iter().copied().any(holds))
+                && (holds(value_type) || !Type::BUILT_IN.iter().copied().any(holds))
         };
         let all = paths::matching(path, "*")?;
         let mut found: Vec<&PathBuf> = all.iter().filter(is_wanted).collect();

@@ -8,7 +8,8 @@ use crate::study::analysis::Analysis;
 use crate::study::evaluation::Score;
 use std::collections::{BTreeSet, HashSet};
 use voxbake_cache::Area;
-use voxbake_core::{Type, Volume, statistics};
+use voxbake_core::node::Type;
+use voxbake_core::{Volume, statistics};
 
 /// How many volumes are looked at for one that could be the scan.
 const MOST_TRIED: usize = 4;
@@ -140,8 +141,8 @@ fn volumes_behind(plan: &Plan, slot: Slot) -> impl Iterator<Item = Slot> {
     }
     found.into_iter().map(|(task, port)| Slot { task, port }).filter(|slot| {
         match &plan.graph[slot.task].job {
-            Job::Read(reading) => reading.value_type == Type::Volume,
-            Job::Step(step) => step.outputs[slot.port].value_type == Type::Volume,
+            Job::Read(reading) => reading.value_type == Type::VOLUME,
+            Job::Step(step) => step.outputs[slot.port].value_type == Type::VOLUME,
             _ => false,
         }
     })

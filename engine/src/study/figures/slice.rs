@@ -5,8 +5,9 @@ use crate::study::html::put;
 use base64::Engine;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::Value;
 use voxbake_core::statistics::{has_several_labels, quantile};
-use voxbake_core::{Context, Picture, Value, Volume};
+use voxbake_core::{Context, Picture, Volume};
 
 /// The prediction's and the truth's colour, dashes and name. Both are light, to stand out on a scan.
 const STYLES: [[&str; 3]; 2] = [["#ffb000", "4 2", "prediction"], ["#56b4e9", "none", "truth"]];
@@ -204,7 +205,7 @@ fn gray_png(values: &[f64], labels: &[Vec<f64>; 2], width: usize) -> Option<Stri
         .iter()
         .map(|value| [(215.0 * ((value - low) / (high - low)).clamp(0.0, 1.0)) as u8; 3]);
     let picture = Value::from(Picture::new(width, pixels.collect()).ok()?);
-    let files = voxbake_formats::encode(&picture, "slice.png", &Context::default()).ok()?;
+    let files = voxbake_formats::to_files(&picture, "slice.png", &Context::default()).ok()?;
     Some(base64::prelude::BASE64_STANDARD.encode(files.first()?.pieces.concat()))
 }
 

@@ -1,0 +1,42 @@
+//! Calling a node: the one way in which its code is run, for a plan or on its own.
+
+use crate::plan::Configured;
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use voxbake_core::node::{Inputs, Output, Value};
+use voxbake_core::{Context, Error, Result, bail};
+
+const FAULT: &str = "this is a fault in the node: please report it";
+
+/// Runs a step that is part of no plan, without the cache. Gives its outputs by name, the main one first.
+pub fn alone(step: &Configured, inputs: &Inputs, cx: &Context) -> Result<Vec<(String, Value)>> {
+    let wired = inputs.wired();
+    step.operation.check(&wired)?;
+    let values = guarded(|| call(step, inputs, cx))?;
+    let names = step.outputs.iter().map(|output| output.name.to_string());
+    let mut named: Vec<_> = names.zip(values).collect();
+    if let Some(start) = named.get_mut(..=step.operation.main_output(&wired)) {
+        start.rotate_right(1);
+    }
+    Ok(named)
+}
+
+pub(super) fn call(step: &Configured, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+    let values = step.operation.run(inputs, cx)?;
+    let fits = |(value, output): (&Value, &Output)| value.value_type().is(output.value_type);
+    if values.len() != step.outputs.len() || !values.iter().zip(&step.outputs).all(fits) {
+        bail!("`{}` did not give the outputs that it declares", step.node.name; "{FAULT}");
+    }
+    Ok(values)
+}
+
+/// Turns a panic into an error.
+pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(crashed(&*panic)))
+}
+
+fn crashed(panic: &(dyn Any + Send)) -> Error {
+    let owned = panic.downcast_ref::<String>().map(String::as_str);
+    let text = owned.or(panic.downcast_ref::<&str>().copied());
+    Error::new(format!("it crashed: {}", text.unwrap_or("no message"))).hint(FAULT)
+}
