@@ -11,11 +11,10 @@ use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::nearest::squared_distance_to_segment;
-use voxbake_core::{
-    Context, Error, Grid, Inputs, Kind, Node, Result, Type, Value, Vec3, Volume, bail, buffer,
-};
+use voxbake_core::node::{Declaration, Edition, Inputs, Tool, Type, Value};
+use voxbake_core::{Context, Error, Grid, Kind, Result, Vec3, Volume, bail, buffer};
 use voxbake_engine::recipe::rework::{self, Change};
-use voxbake_image::CorrectLabels;
+use voxbake_engine::{plan, run};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Painting {
@@ -38,17 +37,15 @@ struct Stroke {
 /// Gives the hash of the labels with the strokes on them.
 pub(super) fn preview(session: &Session, painting: Painting, cx: &Context) -> Answer<String> {
     let paint = || {
-        let labels = session.value(&painting.value)?;
+        let (labels, (node, port, erased)) =
+            (session.value(&painting.value)?, correcting_node(session)?);
         let grid = *voxels(&labels)?.grid();
-        let corrections = painted(
-            grid,
-            buffer::zeroed(grid.voxel_count())?,
-            &painting.strokes,
-            CorrectLabels::ERASED,
-        )?;
-        Ok(CorrectLabels::default()
-            .run(&Inputs::default().with("volume", labels).with("corrections", corrections), cx)?
-            .remove(0))
+        let corrections =
+            painted(grid, buffer::zeroed(grid.voxel_count())?, &painting.strokes, erased)?;
+        let inputs = Inputs::default().with("volume", labels).with(port, corrections);
+        let step = plan::lone_step(node, &[], &inputs.wired())
+            .map_err(|mistakes| Error::new(mistakes.render(false)))?;
+        Ok(run::alone(&step, &inputs, cx)?.remove(0).1)
     };
     Ok(session.derived(&json!(painting).to_string(), paint)?.0)
 }
@@ -57,20 +54,17 @@ pub(super) fn preview(session: &Session, painting: Painting, cx: &Context) -> An
 pub(super) fn save(session: &Arc<Session>, painting: Painting, cx: &Context) -> Answer<Json> {
     let grid = *voxels(&session.value(&painting.value)?)?.grid();
     let mut state = session.state();
-    let node =
-        state.planned.plan.entries.iter().find(|entry| *entry.name == painting.step).and_then(
-            |entry| match &state.planned.plan.graph[entry.task].job {
-                voxbake_engine::plan::Job::Step(step) => Some(step.node.name),
-                _ => None,
-            },
-        );
-    // Skinning has no background to erase to, so there the eraser takes corrections back.
-    let (step, port, erased, text) = match node {
-        Some("skin") => (painting.step, "segments", 0, None),
-        Some(CorrectLabels::NAME) => (painting.step, "corrections", CorrectLabels::ERASED, None),
+    let plan = &state.planned.plan;
+    let entry = plan.entries.iter().find(|entry| *entry.name == painting.step);
+    let tool = entry.and_then(|entry| plan.graph[entry.task].job.step()?.node.tool);
+    let (step, port, erased, text) = match tool {
+        Some(Tool::Brush { port, erased } | Tool::Corrections { port, erased }) => {
+            (painting.step, port, erased, None)
+        }
         _ => {
-            let (step, text) = with_correcting_step(session, &state, &painting.step)?;
-            (step, "corrections", CorrectLabels::ERASED, Some(text))
+            let (node, port, erased) = correcting_node(session)?;
+            let (step, text) = with_correcting_step(session, &state, &painting.step, node.name)?;
+            (step, port, erased, Some(text))
         }
     };
     let Attached { path, options, changes } = attach::file_for(
@@ -81,7 +75,7 @@ pub(super) fn save(session: &Arc<Session>, painting: Painting, cx: &Context) -> 
     )?;
     let revision = replace::revision(&path)?;
     let earlier = (!revision.is_empty())
-        .then(|| voxbake_formats::load(&path, Some(Type::Volume), &options, cx))
+        .then(|| voxbake_formats::open(&path, Some(Type::VOLUME), &options, cx))
         .transpose()?;
     let corrections = Value::from(painted(
         grid,
@@ -89,7 +83,7 @@ pub(super) fn save(session: &Arc<Session>, painting: Painting, cx: &Context) -> 
         &painting.strokes,
         erased,
     )?);
-    let files = voxbake_formats::encode(
+    let files = voxbake_formats::to_files(
         &corrections,
         &path.file_name().unwrap_or_default().to_string_lossy(),
         cx,
@@ -111,13 +105,27 @@ pub(super) fn save(session: &Arc<Session>, painting: Painting, cx: &Context) -> 
     Ok(json!({"file": path, "step": step}))
 }
 
+/// The node that lays strokes over any labels, its port for them, and what its eraser paints.
+fn correcting_node(session: &Session) -> Result<(&Arc<Declaration>, &'static str, u16)> {
+    let found = session.catalog.nodes.nodes(Edition::NEWEST).find_map(|node| match node.tool? {
+        Tool::Corrections { port, erased } => Some((node, port, erased)),
+        _ => None,
+    });
+    found.ok_or_else(|| Error::new("this program has no node that corrects labels"))
+}
+
 /// A new step after `step`, which all that used its labels use instead. Gives its name, and the text.
-fn with_correcting_step(session: &Session, state: &State, step: &str) -> Result<(String, String)> {
+fn with_correcting_step(
+    session: &Session,
+    state: &State,
+    step: &str,
+    node: &str,
+) -> Result<(String, String)> {
     let recipe = &state.recipe;
     let is_own =
         |name: &str| ["inputs", "steps"].iter().any(|section| recipe[section].get(name).is_some());
     if !is_own(step) || recipe["steps"][step].get("for_each").is_some() {
-        bail!("{step} is part of another step"; "add a `correct_labels` step to this recipe, and paint on that");
+        bail!("{step} is part of another step"; "add a `{node}` step to this recipe, and paint on that");
     }
     let name = attach::numbered(&format!("{step}_corrected"))
         .find(|name| !is_own(name))
@@ -129,10 +137,7 @@ fn with_correcting_step(session: &Session, state: &State, step: &str) -> Result<
         name.clone(),
         rework::changed(
             &text,
-            &Change::Set(
-                owned(&["steps", &name]),
-                json!({"node": CorrectLabels::NAME, "volume": step}),
-            ),
+            &Change::Set(owned(&["steps", &name]), json!({"node": node, "volume": step})),
         )?,
     ))
 }

@@ -13,6 +13,7 @@ use voxbake_core::{Error, Result, bail};
 use voxbake_engine::plan::Keep;
 use voxbake_engine::recipe::edit;
 use voxbake_engine::recipe::rework::{self, Change};
+use voxbake_engine::support::rewriting::spelled_like;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -189,7 +190,7 @@ impl Session {
         revision: &str,
     ) -> Answer<()> {
         let text = tuning.draft.take().map(|draft| draft.text).unwrap_or_default();
-        replace::replace(path, revision, replace::spelled_like(path, text).as_bytes())?;
+        replace::replace(path, revision, spelled_like(path, text).as_bytes())?;
         state.history.rebase(&state.stored, &tuning.request.recipe, &replace::revision(path)?);
         state.first = tuning.clone();
         self.adopt(state, tuning)

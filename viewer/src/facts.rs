@@ -5,9 +5,11 @@ use serde::Deserialize;
 use serde_json::{Value as Json, json};
 use std::collections::BTreeSet;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::node::Value;
 use voxbake_core::statistics::{percentile, value_range};
 use voxbake_core::{
-    Affine, Armature, Error, Kind, Scalar, Tissues, Value, Vec3, Volume, with_voxels,
+    Affine, Animation, Armature, Curves, Error, Kind, Mesh, Model, Picture, Points, Scalar, Sweep,
+    Table, Tissues, Unwinding, Vec3, Volume, Weights, with_voxels,
 };
 
 const MOST_ROWS: usize = 2000;
@@ -26,9 +28,9 @@ pub(super) struct Asked {
 
 pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
     let value = session.value(&asked.value)?;
-    let mut facts = match &value {
-        Value::Volume(volume) => of_volume(volume),
-        Value::Sweep(sweep) => {
+    let mut facts = match () {
+        _ if let Some(volume) = value.get::<Volume>() => of_volume(volume),
+        _ if let Some(sweep) = value.get::<Sweep>() => {
             let mut facts = sweep.frames().map_or_else(|_| json!({}), of_volume);
             let own =
                 sweep.tracking().transforms.iter().filter(|(name, _)| name.starts_with("ImageTo"));
@@ -36,21 +38,23 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
                 json!(own.flat_map(|(_, poses)| poses.iter().flatten()).next().map(pixel));
             facts
         }
-        Value::Transform(map) => json!({"pixel": pixel(map)}),
-        Value::Unwinding(all) => json!({"pixel": [all.step, all.step]}),
-        Value::Mesh(mesh) => json!({"bounds": corners(mesh.bounds())}),
-        Value::Model(model) => {
+        _ if let Some(map) = value.get::<Affine>() => json!({"pixel": pixel(map)}),
+        _ if let Some(all) = value.get::<Unwinding>() => json!({"pixel": [all.step, all.step]}),
+        _ if let Some(mesh) = value.get::<Mesh>() => json!({"bounds": corners(mesh.bounds())}),
+        _ if let Some(model) = value.get::<Model>() => {
             json!({"bounds": corners(model.0.iter().filter_map(|part| part.mesh.bounds()).reduce(Bounds::union))})
         }
-        Value::Picture(picture) => json!({"size": [picture.width(), picture.height(), 1]}),
-        Value::Animation(animation) => {
+        _ if let Some(picture) = value.get::<Picture>() => {
+            json!({"size": [picture.width(), picture.height(), 1]})
+        }
+        _ if let Some(animation) = value.get::<Animation>() => {
             let size = animation
                 .frames
                 .first()
                 .map(|first| [first.width(), first.height(), animation.frames.len()]);
             json!({"size": size, "seconds": animation.seconds})
         }
-        Value::Table(table) => {
+        _ if let Some(table) = value.get::<Table>() => {
             let row = |row: &Vec<voxbake_core::Cell>| {
                 row.iter()
                     .map(|cell| {
@@ -63,11 +67,11 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
             };
             json!({"columns": table.columns(), "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(), "count": table.rows().len(), "metrics": table.metrics().into_iter().take(MOST_TISSUES).map(|own| own.0).collect::<Vec<_>>()})
         }
-        Value::Points(points) => {
+        _ if let Some(points) = value.get::<Points>() => {
             let every = points.positions().len() / MOST_POINTS + 1;
             lines(points.positions().iter().step_by(every).map(|&point| vec![point]).collect())
         }
-        Value::Curves(curves) => lines(
+        _ if let Some(curves) = value.get::<Curves>() => lines(
             curves
                 .iter()
                 .map(|curve| {
@@ -80,13 +84,13 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
                 })
                 .collect(),
         ),
-        Value::Armature(armature) => of_armature(armature),
-        Value::Weights(weights) => of_armature(&weights.armature),
+        _ if let Some(armature) = value.get::<Armature>() => of_armature(armature),
+        _ if let Some(weights) = value.get::<Weights>() => of_armature(&weights.armature),
         _ => json!({}),
     };
     facts["type"] = json!(value.value_type());
     if !asked.brief {
-        facts["summary"] = json!(voxbake_engine::describe::summary::of(&value));
+        facts["summary"] = json!(value.describe());
     }
     Ok(facts)
 }

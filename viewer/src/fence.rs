@@ -3,7 +3,8 @@
 use serde_json::Value as Json;
 use std::collections::BTreeSet;
 use std::path::{Component, Path, PathBuf};
-use voxbake_core::{Result, Type, bail};
+use voxbake_core::node::Type;
+use voxbake_core::{Result, bail};
 use voxbake_engine::plan::{Catalog, Job, Plan, Task};
 use voxbake_engine::recipe::rework;
 
@@ -96,7 +97,7 @@ fn written_programs(text: &str, catalog: &Catalog) -> Vec<Json> {
         if map
             .get("node")
             .and_then(Json::as_str)
-            .and_then(|name| catalog.nodes.get(name))
+            .and_then(|name| catalog.nodes.latest(name))
             .is_some_and(|node| node.runs_programs)
         {
             FREE_KEYS.iter().for_each(|key| drop(map.shift_remove(*key)));
@@ -120,10 +121,10 @@ fn programs(plan: &Plan) -> BTreeSet<String> {
             .map(|(key, value)| format!("{key}={}", masked(value)));
         let files =
             task.inputs.iter().filter_map(|(port, slot)| match &plan.graph[slot.task].job {
-                Job::Read(reading) if reading.value_type == Type::File => {
+                Job::Read(reading) if reading.value_type == Type::FILE => {
                     Some(format!("{port}={}", reading.path.display()))
                 }
-                Job::Step(source) if source.outputs[slot.port].value_type == Type::File => {
+                Job::Step(source) if source.outputs[slot.port].value_type == Type::FILE => {
                     Some(format!("{port}={}", source.identity))
                 }
                 _ => None,

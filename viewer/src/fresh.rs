@@ -1,7 +1,8 @@
 //! What a file holds, and a first recipe for one.
 
 use std::path::Path;
-use voxbake_core::{Context, Result, Type};
+use voxbake_core::node::{Edition, Type};
+use voxbake_core::{Context, Result};
 use voxbake_engine::plan::Request;
 use voxbake_engine::recipe::edit::spelled;
 use voxbake_formats::{InputOptions, has_known_ending, split_extension};
@@ -10,11 +11,11 @@ pub(super) fn type_of(path: &Path, cx: &Context) -> Result<Type> {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     // Not worth reading twice.
     if path.is_dir() || name.ends_with(".nii") || name.ends_with(".nii.gz") {
-        return Ok(Type::Volume);
+        return Ok(Type::VOLUME);
     }
     let mut options = InputOptions::default();
     options.first_by_default = true;
-    Ok(voxbake_formats::load(path, None, &options, cx)?.value.value_type())
+    Ok(voxbake_formats::open(path, None, &options, cx)?.value.value_type().family())
 }
 
 pub(super) fn stem(path: &Path) -> String {
@@ -36,10 +37,11 @@ pub(super) fn first_recipe(request: &mut Request, is_bundled: bool) -> Result<Op
         return Ok(None);
     }
     let value_type = type_of(&data, &Context::default())?;
-    let input = if value_type == Type::Volume { "scan" } else { value_type.name() };
+    let input = if value_type == Type::VOLUME { "scan" } else { value_type.name() };
     let file = spelled(&request.recipe[..].into());
     let text = format!(
-        "voxbake: 1\n\ninputs:\n  {input}: {{type: {value_type}, file: {file}}}\n\nsteps:\n"
+        "voxbake: {}\n\ninputs:\n  {input}: {{type: {value_type}, file: {file}}}\n\nsteps:\n",
+        Edition::NEWEST
     );
     let numbered = (1..).map(|n| {
         format!("{}{}.yaml", stem(&data), if n > 1 { format!("-{n}") } else { String::new() })

@@ -2,7 +2,8 @@
 
 use super::session::{Session, State};
 use serde_json::{Value as Json, json};
-use voxbake_core::{Arity, NodeType, Type};
+use voxbake_core::Arity;
+use voxbake_core::node::{Declaration, Type};
 use voxbake_engine::plan::{self, Keep, Request};
 use voxbake_engine::recipe::rework;
 
@@ -14,20 +15,23 @@ pub(super) fn all(session: &Session) -> Json {
         .into_iter()
         .flatten()
         .filter_map(|(_, step)| step["recipe"].as_str());
-    let mut names: Vec<&str> =
-        session.catalog.recipes.iter().map(|(name, _)| *name).chain(used).collect();
+    let mut names: Vec<&str> = session.catalog.recipes.names().collect();
+    names.extend(used);
     names.sort_unstable();
     names.dedup();
     let recipes = names.into_iter().filter_map(|name| of_recipe(session, &state, name));
-    let endings: serde_json::Map<_, _> = Type::ALL
+    let endings: serde_json::Map<_, _> = Type::BUILT_IN
         .iter()
-        .map(|&own| (own.name().into(), json!(voxbake_formats::usual_extension(own))))
+        .map(|&own| (own.name().into(), json!(voxbake_formats::extension_for(own))))
         .collect();
-    json!({"kinds": session.catalog.nodes.iter().map(of_node).chain(recipes).collect::<Vec<_>>(), "endings": endings})
+    let nodes = session.catalog.nodes.nodes(state.edition()).map(|node| of_node(node));
+    json!({"kinds": nodes.chain(recipes).collect::<Vec<_>>(), "endings": endings})
 }
 
 pub(super) fn port_names(session: &Session, state: &State, step: &Json) -> Vec<String> {
-    if let Some(node) = step["node"].as_str().and_then(|name| session.catalog.nodes.get(name)) {
+    let node =
+        step["node"].as_str().and_then(|name| session.catalog.nodes.node(state.edition(), name));
+    if let Some(node) = node {
         return node
             .inputs
             .iter()
@@ -47,7 +51,7 @@ pub(super) fn port_names(session: &Session, state: &State, step: &Json) -> Vec<S
         .collect()
 }
 
-fn of_node(node: &NodeType) -> Json {
+fn of_node(node: &Declaration) -> Json {
     let ports = node.inputs.iter().filter(|port| port.arity != Arity::Files).map(|port| {
         json!({"name": port.name, "types": port.types, "isRequired": port.is_required(), "isList": port.arity == Arity::List, "isNamed": port.arity == Arity::Named})
     });
@@ -63,6 +67,7 @@ fn of_node(node: &NodeType) -> Json {
         "outputs": outputs.collect::<Vec<_>>(),
         "isProgram": node.runs_programs,
         "judged": node.judged_ports,
+        "tool": node.tool,
     })
 }
 
@@ -70,7 +75,7 @@ fn of_node(node: &NodeType) -> Json {
 fn of_recipe(session: &Session, state: &State, name: &str) -> Option<Json> {
     let own = state.planned.plan.recipe_file().and_then(|file| file.parent());
     let folder = own.map_or_else(|| state.tuning.request.folder.clone(), Into::into);
-    if session.catalog.recipes.iter().all(|(bundled, _)| *bundled != name) {
+    if session.catalog.recipes.text(name).is_none() {
         state.planned.fence.check_read(&folder.join(name)).ok()?;
     }
     let plan = plan::plan(

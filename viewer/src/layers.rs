@@ -3,7 +3,8 @@
 use super::{Answer, Session};
 use rayon::prelude::*;
 use serde::Deserialize;
-use voxbake_core::{Affine, Interpolation, Kind, Mesh, Picture, Sampler, Value, Vec3, Volume};
+use voxbake_core::node::Value;
+use voxbake_core::{Affine, Interpolation, Kind, Mesh, Model, Picture, Sampler, Vec3, Volume};
 use voxbake_render::Pen;
 
 /// Against a truth: a hit, a false positive and a miss, in colours that colour-blind readers tell apart.
@@ -36,12 +37,13 @@ pub(super) fn draw(
     picture: &mut Picture,
 ) -> Answer<()> {
     let pen = |color| Pen { color: layer.color.unwrap_or(color), width: 1.6 };
-    match &session.value(&layer.value)? {
-        Value::Mesh(mesh) => cut(mesh, to_world, pen([255; 3]), picture),
-        Value::Model(model) => {
+    let value = session.value(&layer.value)?;
+    match () {
+        _ if let Some(mesh) = value.get::<Mesh>() => cut(mesh, to_world, pen([255; 3]), picture),
+        _ if let Some(model) = value.get::<Model>() => {
             model.0.iter().for_each(|part| cut(&part.mesh, to_world, pen(part.color), picture))
         }
-        Value::Volume(volume) => {
+        _ if let Some(volume) = value.get::<Volume>() => {
             let truth = layer.truth.as_ref().map(|hash| session.value(hash)).transpose()?;
             let paints =
                 layer.paints(volume, truth.as_ref().and_then(Value::get), to_world, picture);

@@ -1,13 +1,20 @@
-//! A probe that the page moves.
+//! The probe tool: one frame of a step, with the parameters that the page is trying.
 
 use super::pictures::Drawn;
 use super::{Answer, Refusal, Session};
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value as Json, json};
-use voxbake_core::{Affine, Context, Error, Inputs, Node, Picture, Result, Value, Vec3, Weights};
-use voxbake_engine::plan::Job;
-use voxbake_probe::SimulatedProbe;
+use std::sync::Arc;
+use voxbake_core::node::{Content, Inputs, Tool, Value};
+use voxbake_core::{Affine, Context, Error, Picture, Result, Vec3, Volume, Weights};
+use voxbake_engine::plan::{self, Configured, Job};
+use voxbake_engine::run;
 use voxbake_rig::{Keyframes, Motion};
+
+/// What keeps a frame quick enough to follow the pointer.
+const SIZES: [u64; 2] = [16, 1024];
+const WIDEST_FAN: f64 = 140.0;
 
 #[derive(Deserialize)]
 pub(super) struct Trial {
@@ -16,8 +23,32 @@ pub(super) struct Trial {
     params: Map<String, Json>,
 }
 
-/// One frame of a `probe` step with other parameters, past the cache. Its notes say where it lies.
+/// The frame is not cached. Its notes say where it lies.
 pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Drawn> {
+    let (planned, inputs) = step_and_inputs(session, &trial)?;
+    let settings = one_frame(&planned, trial.params);
+    let step = plan::lone_step(&planned.node, &settings, &inputs.wired())
+        .map_err(|mistakes| Error::new(mistakes.render(false)))?;
+    let outputs = run::alone(&step, &inputs, cx)?;
+    let picture: &Picture = output(&outputs, "picture")?;
+    let plane = output::<Volume>(&outputs, "volume")?.grid();
+    let (to_world, to_pixels) =
+        (plane.to_world(), output::<Affine>(&outputs, "calibration")?.inverse());
+
+    let face = to_pixels.map_or(to_world, |to_pixels| to_world * to_pixels).offset;
+    let (right, bottom) = (picture.width() as f64 - 1.0, picture.height() as f64 - 1.0);
+    let outline = [[0.0, 0.0], [right, 0.0], [right, bottom], [0.0, bottom], [0.0, 0.0]]
+        .map(|[x, y]| <[f64; 3]>::from(to_world.apply(Vec3::new(x, y, 0.0))));
+    let notes = json!({
+        "position": <[f64; 3]>::from(face),
+        "outline": outline,
+        "pixel": plane.spacing().x,
+        "motions": motions(&step, &inputs)?,
+    });
+    Ok(Drawn { picture: picture.clone(), notes })
+}
+
+fn step_and_inputs(session: &Session, trial: &Trial) -> Answer<(Arc<Configured>, Inputs)> {
     let state = session.state();
     let plan = state.planned.plan.clone();
     let entry = plan.entries.iter().find(|entry| {
@@ -27,56 +58,56 @@ pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Dra
     let (task, step) = match entry.map(|entry| &plan.graph[entry.task]) {
         Some(task)
             if let Job::Step(step) = &task.job
-                && step.node.name == SimulatedProbe::NAME =>
+                && step.node.tool == Some(Tool::Probe) =>
         {
             (task, step)
         }
         _ => return Err(Refusal::Unknown(format!("probe step `{}`", trial.step))),
     };
-    let hash = |(_, slot): &(_, voxbake_engine::plan::Slot)| {
+    let hash = |(_, slot): &(_, plan::Slot)| {
         Some(state.outcomes.get(&slot.task)?.values.get(slot.port)?.hash.to_string())
     };
     let hashes: Option<Vec<String>> = task.inputs.iter().map(hash).collect();
     drop(state);
+    let hashes = hashes.ok_or_else(|| Error::new("the step's inputs are not ready"))?;
     let mut inputs = Inputs::default();
-    for ((port, _), hash) in
-        task.inputs.iter().zip(hashes.ok_or_else(|| Error::new("the step's inputs are not ready"))?)
-    {
+    for ((port, _), hash) in task.inputs.iter().zip(hashes) {
         inputs = inputs.with(port, session.value(&hash)?);
     }
-    let given =
-        step.params.iter().map(|(key, value)| (key.clone(), value.clone())).chain(trial.params);
-    let mut params: SimulatedProbe =
-        serde_json::from_value(given.collect()).map_err(|error| Error::new(error.to_string()))?;
-    (params.frames, params.size, params.angle) =
-        (1, params.size.clamp(16, 1024), params.angle.clamp(0.0, 140.0));
-    params
-        .check(&task.inputs.iter().map(|(port, _)| &**port).collect::<Vec<_>>())
-        .map_err(Error::from)?;
-    let [Value::Picture(picture), Value::Volume(plane), _, Value::Transform(calibration), ..] =
-        &params.run(&inputs, cx)?[..]
-    else {
-        return Err(Error::new("the probe gave no frame").into());
-    };
-    let to_world = plane.grid().to_world();
-    let face =
-        calibration.inverse().map_or(to_world, |to_pixels: Affine| to_world * to_pixels).offset;
-    let (right, bottom) = (picture.width() as f64 - 1.0, picture.height() as f64 - 1.0);
-    let outline = [[0.0, 0.0], [right, 0.0], [right, bottom], [0.0, bottom], [0.0, 0.0]]
-        .map(|[x, y]| <[f64; 3]>::from(to_world.apply(Vec3::new(x, y, 0.0))));
-    let notes = json!({"position": <[f64; 3]>::from(face), "outline": outline, "pixel": plane.grid().spacing().x, "motions": motions(&params, &inputs)?});
-    Ok(Drawn { picture: Picture::clone(picture), notes })
+    Ok((step.clone(), inputs))
+}
+
+/// The step's parameters with `changed` laid over them, as `NAME=VALUE`.
+fn one_frame(step: &Configured, changed: Map<String, Json>) -> Vec<String> {
+    let mut params = step.params.as_ref().clone();
+    params.extend(changed);
+    params.insert("frames".into(), 1.into());
+    if let Some(size) = params.get("size").and_then(Json::as_u64) {
+        params.insert("size".into(), size.clamp(SIZES[0], SIZES[1]).into());
+    }
+    if let Some(angle) = params.get("angle").and_then(Json::as_f64) {
+        params.insert("angle".into(), angle.clamp(0.0, WIDEST_FAN).into());
+    }
+    params.iter().map(|(key, value)| format!("{key}={value}")).collect()
+}
+
+fn output<'a, T: Content>(outputs: &'a [(String, Value)], name: &str) -> Result<&'a T> {
+    let found = outputs.iter().find(|(own, _)| own == name).and_then(|(_, value)| value.get());
+    found.ok_or_else(|| Error::new(format!("the probe gave no `{name}`")))
 }
 
 /// Each bone's map from the rest pose.
-fn motions(params: &SimulatedProbe, inputs: &Inputs) -> Result<Vec<Affine>> {
+fn motions(step: &Configured, inputs: &Inputs) -> Result<Vec<Affine>> {
     let Some(Weights { armature, .. }) = inputs.optional("weights") else { return Ok(Vec::new()) };
-    let keyframes =
-        Keyframes::new(armature, inputs.optional("pose"), &params.rotations, &params.scales)?;
-    let postures =
-        keyframes.breathing(armature, &params.chest, params.breathing.0)?.at(params.time);
-    Ok(Motion::chain(armature, &vec![Motion::none(); armature.len()], &postures)
-        .iter()
-        .map(Motion::map)
-        .collect())
+    let (rotations, scales) = (param(step, "rotations")?, param(step, "scales")?);
+    let postures = Keyframes::new(armature, inputs.optional("pose"), &rotations, &scales)?
+        .breathing(armature, &param::<String>(step, "chest")?, param(step, "breathing")?)?
+        .at(param(step, "time")?);
+    let rest = vec![Motion::none(); armature.len()];
+    Ok(Motion::chain(armature, &rest, &postures).iter().map(Motion::map).collect())
+}
+
+fn param<T: DeserializeOwned>(step: &Configured, key: &str) -> Result<T> {
+    let value = step.params.get(key).cloned().unwrap_or_default();
+    serde_json::from_value(value).map_err(|error| Error::new(format!("`{key}`: {error}")))
 }

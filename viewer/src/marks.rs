@@ -6,11 +6,13 @@ use super::{Answer, Refusal, Session, replace};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::sync::Arc;
-use voxbake_core::{Context, Curve, Curves, Error, Points, Result, Type, Value, bail, human};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Curve, Curves, Error, Points, Result, bail, human};
 use voxbake_engine::plan::{Job, Reading};
-use voxbake_formats::{Change, Content, Revision, Space, keep_curve_settings, split_extension};
+use voxbake_engine::support::rewriting::spelled_like;
+use voxbake_formats::{Change, Opened, Revision, Space, keep_curve_settings, split_extension};
 
-pub(super) const TYPES: [Type; 3] = [Type::Armature, Type::Points, Type::Curves];
+pub(super) const TYPES: [Type; 3] = [Type::ARMATURE, Type::POINTS, Type::CURVES];
 
 /// A joint or a landmark is a curve of one point.
 #[derive(Serialize, Deserialize)]
@@ -32,7 +34,7 @@ pub(super) fn read(session: &Session, name: &str) -> Answer<Marks> {
         if revision.is_empty() { Vec::new() } else { as_curves(&load(&reading)?.value, &reading) };
     let mut marks =
         Marks { name: name.into(), revision, curves, joints: Vec::new(), bones: Vec::new() };
-    if reading.value_type == Type::Armature {
+    if reading.value_type == Type::ARMATURE {
         marks.joints = human::JOINTS.map(String::from).into();
         marks.bones = human::BONES.map(|[_, _, head, tail]| [head.into(), tail.into()]).into();
     }
@@ -67,7 +69,7 @@ pub(super) fn write_dragged(
     let declared = serde_json::json!({"type": "armature", "partial": true});
     let Attached { path, options, changes } =
         attach::file_for(&state, [&step, "joints"], declared, ".csv")?;
-    let reading = Reading { path, value_type: Type::Armature, options };
+    let reading = Reading { path, value_type: Type::ARMATURE, options };
     let revision = replace::revision(&reading.path)?;
     let before = (!revision.is_empty()).then(|| load(&reading)).transpose()?;
     let mut kept = before.as_ref().map_or(Vec::new(), |before| as_curves(&before.value, &reading));
@@ -104,21 +106,21 @@ fn declared(session: &Session, name: &str) -> Answer<Reading> {
 }
 
 /// Points or curves. An armature is read as points where it can be, since some may still be missing.
-fn load(reading: &Reading) -> Result<Content> {
+fn load(reading: &Reading) -> Result<Opened> {
     let read = |wanted| {
-        voxbake_formats::load(&reading.path, Some(wanted), &reading.options, &Context::default())
+        voxbake_formats::open(&reading.path, Some(wanted), &reading.options, &Context::default())
     };
     match (reading.value_type, read(reading.value_type)) {
-        (Type::Armature, Ok(mut loaded)) => {
+        (wanted, Ok(mut loaded)) if wanted == Type::ARMATURE => {
             let Some(joints) = loaded.value.get().and_then(human::joints) else {
                 bail!("{} is not the human armature", reading.path.display(); "edit other armatures as a table of bones")
             };
             let listed = (loaded.format.is_none_or(|format| format.name() != "VTK"))
-                .then(|| read(Type::Points).ok());
+                .then(|| read(Type::POINTS).ok());
             loaded.value = joints.into();
             Ok(listed.flatten().unwrap_or(loaded))
         }
-        (Type::Armature, Err(_)) => read(Type::Points),
+        (wanted, Err(_)) if wanted == Type::ARMATURE => read(Type::POINTS),
         (_, loaded) => loaded,
     }
 }
@@ -137,17 +139,17 @@ fn as_curves(value: &Value, reading: &Reading) -> Vec<Curve> {
 
 fn label(points: &Points, n: usize, reading: &Reading) -> String {
     match points.labels().get(n) {
-        Some(label) if reading.value_type == Type::Armature => human::joint_name(label),
+        Some(label) if reading.value_type == Type::ARMATURE => human::joint_name(label),
         Some(label) => label.clone(),
         None => (n + 1).to_string(),
     }
 }
 
 /// The file's new bytes, with as much as can be kept of what it held `before`.
-fn saved(mut curves: Vec<Curve>, before: Option<Content>, reading: &Reading) -> Result<Vec<u8>> {
+fn saved(mut curves: Vec<Curve>, before: Option<Opened>, reading: &Reading) -> Result<Vec<u8>> {
     curves.retain(|curve| !curve.points.is_empty());
     let new = || encoded(curves.clone(), reading);
-    let Some(Content { value, format: Some(format), .. }) = before else { return new() };
+    let Some(Opened { value, format: Some(format), .. }) = before else { return new() };
     let old = std::fs::read(&reading.path)?;
     let text = match value.get::<Points>() {
         Some(points) => {
@@ -156,7 +158,7 @@ fn saved(mut curves: Vec<Curve>, before: Option<Content>, reading: &Reading) -> 
         None if format.name() == "Slicer markups" => Some(keep_curve_settings(&new()?, &old)?),
         None => None,
     };
-    text.map_or_else(new, |text| Ok(replace::spelled_like(&reading.path, text).into_bytes()))
+    text.map_or_else(new, |text| Ok(spelled_like(&reading.path, text).into_bytes()))
 }
 
 /// A point is known again by its name and its place, or failing that by either.
@@ -191,7 +193,7 @@ fn revision(before: &Points, curves: &[Curve], reading: &Reading) -> Revision {
 fn encoded(mut curves: Vec<Curve>, reading: &Reading) -> Result<Vec<u8>> {
     let name = reading.path.file_name().unwrap_or_default().to_string_lossy();
     let is_bender = split_extension(&name).1.eq_ignore_ascii_case(".vtk")
-        && reading.value_type == Type::Armature;
+        && reading.value_type == Type::ARMATURE;
     // The file will be read in the space that the recipe gives, whichever it is written in.
     if let Some(space) = reading.options.space {
         let written = if is_bender { Space::Ras } else { Space::Lps };
@@ -199,14 +201,14 @@ fn encoded(mut curves: Vec<Curve>, reading: &Reading) -> Result<Vec<u8>> {
             *point = written.to_lps(space.to_lps(*point));
         }
     }
-    let value: Value = if reading.value_type == Type::Curves {
+    let value: Value = if reading.value_type == Type::CURVES {
         Curves::new(curves)?.into()
     } else {
         let (positions, labels) = curves.into_iter().map(|own| (own.points[0], own.name)).unzip();
         let points = Points::new(positions, labels, Vec::new())?;
         if is_bender { human::from_joints(&points)?.into() } else { points.into() }
     };
-    let files = voxbake_formats::encode(&value, &name, &Context::default())?;
+    let files = voxbake_formats::to_files(&value, &name, &Context::default())?;
     files
         .first()
         .map(|file| file.pieces.concat())

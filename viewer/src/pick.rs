@@ -4,7 +4,7 @@ use super::pictures::voxels;
 use super::{Answer, Session};
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
-use voxbake_core::{Affine, Error, Mesh, Unwinding, Value, Vec3, Volume};
+use voxbake_core::{Affine, Error, Mesh, Model, Unwinding, Vec3, Volume};
 
 #[derive(Deserialize)]
 pub(super) struct Place {
@@ -82,9 +82,11 @@ pub(super) fn middle(session: &Session, ray: Ray) -> Answer<Json> {
         .try_normalize(1e-9)
         .ok_or_else(|| Error::new("the line of sight has no direction"))?;
     let (value, point) = (session.value(&ray.value)?, Vec3::from(ray.point));
-    let depths = match &value {
-        Value::Mesh(mesh) => through_mesh(mesh, point, away),
-        Value::Model(model) => through_mesh(&model.merged(|_| true)?, point, away),
+    let depths = match () {
+        _ if let Some(mesh) = value.get::<Mesh>() => through_mesh(mesh, point, away),
+        _ if let Some(model) = value.get::<Model>() => {
+            through_mesh(&model.merged(|_| true)?, point, away)
+        }
         _ => through_volume(voxels(&value)?, ray.level, point, away),
     };
     let places = depths.map(|depths| depths.map(|depth| <[f64; 3]>::from(point + away * depth)));

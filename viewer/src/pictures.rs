@@ -5,8 +5,10 @@ use super::{Answer, Refusal, Session};
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
+use voxbake_core::node::Value;
 use voxbake_core::{
-    Affine, Context, Interpolation, Kind, Mat3, Picture, Result, Tissues, Value, Vec3, Volume, bail,
+    Affine, Animation, Context, Interpolation, Kind, Mat3, Mesh, Model, Picture, Result, Sweep,
+    Tissues, Vec3, Volume, bail,
 };
 use voxbake_image::{resample, respaced};
 use voxbake_render::{Mode, Render, Slice, Viewport, label_surface};
@@ -80,30 +82,40 @@ pub(super) fn render(session: &Session, look: Look, cx: &Context) -> Answer<Draw
             .map(|made| made.1)
     };
     let whole = session.value(&look.value)?;
-    let value = match &whole {
-        Value::Volume(volume) if look.rough => {
+    let value = match () {
+        _ if let Some(volume) = whole.get::<Volume>()
+            && look.rough =>
+        {
             derived("rough", &|| rough(volume, ROUGH_SIDE, cx).map(Value::from))?
         }
         _ => whole.clone(),
     };
-    let value = match &value {
-        Value::Volume(labels) if labels.kind == Kind::Labels && mode == Mode::Surface => {
+    let value = match () {
+        _ if let Some(labels) = value.get::<Volume>()
+            && labels.kind == Kind::Labels
+            && mode == Mode::Surface =>
+        {
             derived("surface", &|| label_surface(labels, params.color, cx).map(Value::from))?
         }
-        Value::Model(model) => derived("merged", &|| model.merged(|_| true).map(Value::from))?,
+        _ if let Some(model) = value.get::<Model>() => {
+            derived("merged", &|| model.merged(|_| true).map(Value::from))?
+        }
         _ => value.clone(),
     };
-    Ok(match &value {
-        Value::Mesh(mesh) => look.viewport()?.mesh(mesh, &params, cx)?,
+    Ok(match () {
+        _ if let Some(mesh) = value.get::<Mesh>() => look.viewport()?.mesh(mesh, &params, cx)?,
         _ => look.viewport()?.volume(voxels(&value)?, &Tissues::from_table(None)?, &params, cx)?,
     }
     .into())
 }
 
 pub(super) fn stored(session: &Session, Stored { value, frame }: Stored) -> Answer<Drawn> {
-    match session.value(&value)? {
-        Value::Picture(picture) => Ok(Picture::clone(&picture).into()),
-        Value::Animation(animation) if frame < animation.frames.len() => {
+    let value = session.value(&value)?;
+    match () {
+        _ if let Some(picture) = value.get::<Picture>() => Ok(picture.clone().into()),
+        _ if let Some(animation) = value.get::<Animation>()
+            && frame < animation.frames.len() =>
+        {
             Ok(animation.frames[frame].clone().into())
         }
         _ => Err(Refusal::Unknown("such picture".into())),
@@ -112,9 +124,9 @@ pub(super) fn stored(session: &Session, Stored { value, frame }: Stored) -> Answ
 
 /// A volume, or the frames of a sweep.
 pub(super) fn voxels(value: &Value) -> Result<&Volume> {
-    match value {
-        Value::Volume(volume) => Ok(volume),
-        Value::Sweep(sweep) => sweep.frames(),
+    match () {
+        _ if let Some(volume) = value.get::<Volume>() => Ok(volume),
+        _ if let Some(sweep) = value.get::<Sweep>() => sweep.frames(),
         _ => bail!("a {} has no voxels", value.value_type()),
     }
 }

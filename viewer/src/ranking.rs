@@ -5,6 +5,7 @@ use serde::Deserialize;
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use voxbake_cache::Store;
+use voxbake_core::node::Type;
 use voxbake_core::{Better, Context, Error, Scale, Table};
 use voxbake_engine::plan::{Job, Keep, Request};
 use voxbake_engine::run::{self, Setting};
@@ -41,10 +42,10 @@ pub(super) fn worst_first(session: &Session, asked: Asked) -> Answer<Json> {
             return Err(Refusal::Unknown("such step".into()));
         };
         let digest = outcomes[entry.task.index()].values.get(asked.output);
+        let (store, cx) = (store.as_ref(), Context::default());
         let table = digest
-            .map(|&digest| {
-                run::fetch(digest, None, store.as_ref(), &*session.warm, &Context::default())
-            })
+            .filter(|_| step.outputs[asked.output].value_type == Type::TABLE)
+            .map(|&digest| run::fetch(digest, Type::TABLE, None, store, &*session.warm, &cx))
             .transpose()?
             .flatten();
         let value = table

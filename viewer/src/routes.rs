@@ -67,6 +67,12 @@ struct Named {
 }
 
 #[derive(Deserialize)]
+struct NodeName {
+    name: String,
+    edition: Option<u32>,
+}
+
+#[derive(Deserialize)]
 struct Settings {
     values: BTreeMap<String, serde_json::Value>,
 }
@@ -84,7 +90,10 @@ pub(super) fn all(session: Arc<Session>) -> Router {
             "/api/state",
             call(|session, After { after }, _| Ok(Json(snapshot::of(&session.wait(after))))),
         )
-        .route("/api/node", call(|session, Named { name }, _| session.schema(&name).map(Json)))
+        .route(
+            "/api/node",
+            call(|session, NodeName { name, edition }, _| session.schema(&name, edition).map(Json)),
+        )
         .route("/api/choose", call(|session, choice: Choice, _| session.choose(choice).map(Json)))
         .route("/api/set", call(|session, Settings { values }, _| session.set(&values).map(Json)))
         .route("/api/reset", call(|session, _: IgnoredAny, _| session.reset().map(Json)))

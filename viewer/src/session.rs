@@ -12,7 +12,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use voxbake_cache::Store;
-use voxbake_core::{Context, Error, Value};
+use voxbake_core::node::{Edition, Type, Value};
+use voxbake_core::{Context, Error};
 use voxbake_engine::plan::{Catalog, Keep, Plan, Reading, Request, TaskId};
 use voxbake_engine::recipe::{Mistakes, Unsaved, rework};
 use voxbake_engine::run::{self, Digest, Keeper, Observer, Options, Outcome, Setting, Subject};
@@ -29,8 +30,11 @@ pub struct Session {
     state: Mutex<State>,
     changed: Condvar,
     /// Every value that the recipe has given, by hash. Nothing else is served.
-    known: Mutex<HashMap<String, (Digest, Option<Reading>)>>,
+    known: Mutex<HashMap<String, Known>>,
 }
+
+/// A value's hash and type, and its file if it is an input.
+type Known = (Digest, Type, Option<Reading>);
 
 pub(super) struct State {
     /// Rises with every change.
@@ -56,6 +60,14 @@ pub(super) struct State {
     watched: BTreeMap<PathBuf, Option<String>>,
 }
 
+impl State {
+    /// That of the text as it stands.
+    pub fn edition(&self) -> Edition {
+        Edition::numbered(&self.recipe["voxbake"].to_string())
+            .unwrap_or(self.planned.plan.edition())
+    }
+}
+
 impl Session {
     /// Starts running, and watching the recipe's files. A request for a scan starts a new recipe from it.
     pub fn start(
@@ -64,7 +76,7 @@ impl Session {
         catalog: Catalog,
     ) -> Result<Arc<Self>, Mistakes> {
         let mut fence = Fence::round(&request.folder)?;
-        let is_bundled = catalog.recipes.iter().any(|(name, _)| *name == request.recipe);
+        let is_bundled = catalog.recipes.text(&request.recipe).is_some();
         let draft = fresh::first_recipe(&mut request, is_bundled)?
             .map(|text| Draft { text, revision: String::new() });
         if let Some(Draft { text, .. }) = draft.clone() {
@@ -132,23 +144,23 @@ impl Session {
 
     pub(super) fn value(&self, hash: &str) -> Answer<Value> {
         let known = lock(&self.known).get(hash).cloned();
-        let (digest, reading) =
+        let (digest, value_type, reading) =
             known.ok_or_else(|| Refusal::Unknown("such value in this recipe".into()))?;
         let store = self.options.cache.as_ref().map(Store::new);
-        let value =
-            run::fetch(digest, reading.as_ref(), store.as_ref(), &*self.warm, &Context::default())?;
+        let (reading, cx) = (reading.as_ref(), Context::default());
+        let value = run::fetch(digest, value_type, reading, store.as_ref(), &*self.warm, &cx)?;
         Ok(value.ok_or_else(|| {
             Error::new("the value is no longer in the cache").hint("start the viewer again")
         })?)
     }
 
-    pub(super) fn schema(&self, node: &str) -> Answer<Json> {
-        let known = self
-            .catalog
-            .nodes
-            .get(node)
-            .ok_or_else(|| Refusal::Unknown(format!("node `{node}`")))?;
-        Ok(known.schema().clone())
+    /// With the defaults of `edition`, or else of the recipe's own.
+    pub(super) fn schema(&self, node: &str, edition: Option<u32>) -> Answer<Json> {
+        let asked = edition.and_then(|number| Edition::numbered(&number.to_string()));
+        let (edition, nodes) =
+            (asked.unwrap_or_else(|| self.state().edition()), &self.catalog.nodes);
+        let known = nodes.node(edition, node).or_else(|| nodes.latest(node));
+        Ok(known.ok_or_else(|| Refusal::Unknown(format!("node `{node}`")))?.schema().clone())
     }
 
     pub(super) fn choose(self: &Arc<Self>, choice: Choice) -> Answer<()> {
@@ -165,7 +177,7 @@ impl Session {
         let value = self.warm.get(&hash).map_or_else(make, Ok)?;
         let digest = Digest { hash, size: value.size_in_bytes() };
         self.warm.keep(digest, &value);
-        lock(&self.known).insert(hash.to_string(), (digest, None));
+        lock(&self.known).insert(hash.to_string(), (digest, value.value_type(), None));
         Ok((hash.to_string(), value))
     }
 
@@ -298,13 +310,14 @@ impl Follower {
 impl Observer for Follower {
     fn finished(&mut self, _: Subject, label: &str, outcome: &Outcome) {
         let Some(&task) = self.tasks.get(label) else { return };
-        let reading = self.plan.graph[task].job.reading();
-        lock(&self.session.known).extend(
-            outcome
-                .values
-                .iter()
-                .map(|digest| (digest.hash.to_string(), (*digest, reading.cloned()))),
-        );
+        let job = &self.plan.graph[task].job;
+        let known = |(port, digest): (usize, &Digest)| {
+            Some((
+                digest.hash.to_string(),
+                (*digest, job.output_type(port)?, job.reading().cloned()),
+            ))
+        };
+        lock(&self.session.known).extend(outcome.values.iter().enumerate().filter_map(known));
         self.update(|state| {
             state.outcomes.insert(task, outcome.clone());
             true

@@ -67,11 +67,13 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
     });
     match &task.job {
         Job::Step(configured) => {
-            let output = |(port, output): (usize, &voxbake_core::Output)| json!({"name": output.name, "type": output.value_type, "value": hash(port)});
+            let output = |(port, output): (usize, &voxbake_core::node::Output)| json!({"name": output.name, "type": output.value_type, "value": hash(port)});
             let tunable = configured.tunable();
             step["node"] = configured.node.name.into();
             step["outputs"] = configured.outputs.iter().enumerate().map(output).collect();
             step["params"] = json!(configured.params);
+            step["edition"] = json!(configured.node.edition);
+            step["tool"] = json!(configured.node.tool);
             step["judged"] = json!(configured.node.judged_ports);
             step["isProgram"] = configured.node.runs_programs.into();
             step["settings"] = tunable

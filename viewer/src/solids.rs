@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use voxbake_core::statistics::value_range;
 use voxbake_core::{
-    Armature, Context, Error, Influence, Kind, Mesh, Picture, Result, Tissues, Value, Volume,
+    Armature, Context, Error, Influence, Kind, Mesh, Model, Picture, Result, Tissues, Volume,
     Weights,
 };
 use voxbake_image::{resample, respaced};
@@ -35,10 +35,12 @@ pub(super) fn mesh(session: &Session, asked: Asked, cx: &Context) -> Answer<Pack
         asked.side.clamp(16, 1024) as f64,
         asked.triangles.max(1000),
     );
-    let (mesh, influences) = match &value {
-        Value::Weights(weights) => rigged(weights, side, most, cx)?,
-        Value::Mesh(mesh) => (within(mesh, most)?.into_owned(), Vec::new()),
-        Value::Model(model) => (within(&model.merged(|_| true)?, most)?.into_owned(), Vec::new()),
+    let (mesh, influences) = match () {
+        _ if let Some(weights) = value.get::<Weights>() => rigged(weights, side, most, cx)?,
+        _ if let Some(mesh) = value.get::<Mesh>() => (within(mesh, most)?.into_owned(), Vec::new()),
+        _ if let Some(model) = value.get::<Model>() => {
+            (within(&model.merged(|_| true)?, most)?.into_owned(), Vec::new())
+        }
         _ => (
             within(&label_surface(&*shrunk(voxels(&value)?, side, cx)?, [255; 3], cx)?, most)?
                 .into_owned(),

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 use voxbake_cache::Hash;
-use voxbake_core::Value;
+use voxbake_core::node::Value;
 use voxbake_engine::run::{Digest, Keeper, default_budget};
 use voxbake_engine::support::lock;
 

@@ -74,7 +74,7 @@ async function add(kind, chosen) {
   if (wired) step[wired.port.name] = wired.port.isList ? [referenceTo(chosen, wired.output)] : referenceTo(chosen, wired.output);
   const value = wired && editor.state.sides[0].find((own) => own.name === chosen.name)?.outputs[wired.output]?.value;
   // So that there is something to see at once.
-  if (kind.name === "threshold" && value) {
+  if (kind.tool?.name === "range" && value) {
     const { level, range } = await factsOf(value);
     step.min = Number((Math.round(level / stepFor(range[1] - range[0])) * stepFor(range[1] - range[0])).toPrecision(6));
   }

@@ -44,7 +44,7 @@ export function paramsOf(step) {
  * @param {Step | undefined} step @param {State} state @param {number[] | null} range That of its input's values, which levels slide over.
  */
 export async function showControls(step, state, range) {
-  const schema = step?.node && (await askOnce("node", { name: step.node }).catch(() => ""));
+  const schema = step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => ""));
   const section = byId("controls");
   const properties = step?.isProgram ? freeProperties(step) : Object.entries(schema?.properties ?? {});
   const sliding = (/** @type {string} */ key) => (["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null);

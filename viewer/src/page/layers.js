@@ -39,7 +39,7 @@ export async function stack(side, look) {
   /** @type {Layer[]} */
   const layers = await Promise.all(present.map(async (style) => ({ style, shown: await side.load(valueOf(side, style.name)), truth: valueOf(side, style.truth) })));
   const first = layers.find((layer) => layer.style.name === name);
-  if (first && step.node === "threshold") first.within = () => thresholded(side, step);
+  if (first && step.tool?.name === "range") first.within = () => thresholded(side, step);
   const grounds = !isImage(shown) && [[null, "nothing"], ...(await images(side))];
   const over = grounds && el("label.field", {}, "over", select("over", grounds, groundName, (to) => look.again((own.ground = to))));
   return { shown, ground, layers, first, panel: [el("h3", {}, "Layers"), over, rows(side, look, layers, own.styles, name)] };

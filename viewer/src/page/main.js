@@ -70,7 +70,7 @@ const showStep = latest(async (/** @type {Step | undefined} */ planned, /** @typ
   const isDraft = box?.section === "steps" && (!planned || (mistakes && planned.name === box.name));
   /** @type {Step | undefined} */
   const step = isDraft ? { name: box.name, node: box.written?.node, params: box.written ?? {}, status: "waiting", warnings: [], sources: planned?.sources ?? [], outputs: [] } : planned;
-  const [schema, wire] = [step?.node && (await askOnce("node", { name: step.node }).catch(() => "")), step?.sources[0]];
+  const [schema, wire] = [step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => "")), step?.sources[0]];
   const isNewFile = step?.drawable && /no such file/i.test(step.error ?? "");
   fill(
     byId("step"),

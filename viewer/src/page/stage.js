@@ -25,7 +25,7 @@ export const showStage = latest(async (/** @type {State} */ state, /** @type {st
   const isPending = steps.some((step) => ["waiting", "running"].includes(step?.status));
   now.last = [state, name];
   // While a step runs again, its old value stays in view.
-  byId("stage").classList.toggle("stale", isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.node !== "threshold"));
+  byId("stage").classList.toggle("stale", isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.tool?.name !== "range"));
   if (now.name === name && now.panes.length && isPending) return;
   if (isNew) Object.assign(look, { panes: {}, measured: null, frame: 0, rewindow: null, memory: {}, ...(now.name !== name && { mode: null }) });
   Object.assign(now, { name, caseName: state.choice.case, output: now.name === name ? now.output : "" });
@@ -58,7 +58,8 @@ async function describe(step, state, index) {
     return source && { step: source, value: source.outputs[wire.output].value };
   };
   const values = all.flatMap((other) => other.outputs.filter((own) => own.value).map((own) => ({ ...own, name: own === other.outputs[0] ? other.name : `${other.name}.${own.name}` })));
-  const port = step?.outputs.find((own) => own.name === now.output) ?? (step?.node === "layout" ? step.outputs[1] : step?.outputs[0]);
+  const named = (/** @type {string} */ name) => step?.outputs.find((own) => own.name === name);
+  const port = named(now.output) ?? named(step?.tool?.picture) ?? step?.outputs[0];
   return { step, port, shown: await load(port?.value), load, sourceOf, values, all, variant: [state.choice.variant, state.choice.beside][index], caseName: state.choice.case };
 }
 
@@ -70,9 +71,9 @@ async function choose(side, isFirst, state) {
   if (step.status === "failed") return { element: empty(`${step.name} failed`, el("pre.error", {}, step.error), step.file !== null && "Change a parameter, or mend the recipe or the file: it runs again by itself.") };
   if (step.status === "skipped") return { element: empty(`${step.name} did not run`, `It waits for ${culprits(step, side).join(", ")}, which failed.`) };
   if (!shown) return { element: empty(step.status === "running" ? `${step.name} is running` : `${step.name} is waiting for earlier steps`) };
-  if (step.node === "layout" && shown.facts.type === "picture") return bonesScene(side, look);
-  if (step.node === "probe" && shown.facts.type === "picture") return probeScene(side, look);
-  if (step.node === "find_joints" && shown.facts.joints && isFirst) return foundScene(side, look);
+  if (step.tool?.name === "unwound" && shown.facts.type === "picture") return bonesScene(side, look);
+  if (step.tool?.name === "probe" && shown.facts.type === "picture") return probeScene(side, look);
+  if (step.tool?.name === "joints" && shown.facts.joints && isFirst) return foundScene(side, look);
   const isPlaced = (shown.facts.bounds && shown.facts.type !== "sweep") || (step.judged && shown.facts.type === "table");
   if (isPlaced) return layered(side, isFirst);
   if (isFirst) settleOn(shown);

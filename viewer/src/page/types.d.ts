@@ -9,10 +9,12 @@ type Pane = import("./pane.js").Pane;
 type Ink = import("./ink.js").Ink;
 
 interface Output { name: string; type: string; value?: string }
+/** The tool that a node says suits it. `picture` names the output to show first. */
+interface NodeTool { name: "range" | "probe" | "joints" | "unwound" | "brush" | "corrections"; picture?: string }
 interface Step {
   name: string; node?: string; file?: string | null; status: string; progress?: number; time?: string; reason?: string; error?: string;
   warnings: string[]; sources: { port: string; step: string; output: number }[]; outputs: Output[];
-  params?: Record<string, Json>; settings?: Record<string, string>; judged?: string[]; isProgram?: boolean; drawable?: boolean;
+  params?: Record<string, Json>; settings?: Record<string, string>; edition?: number; tool?: NodeTool; judged?: string[]; isProgram?: boolean; drawable?: boolean;
 }
 interface Flaw { message: string; place?: number[]; owner?: string }
 interface State {
@@ -62,7 +64,7 @@ interface Look {
 
 interface Port { name: string; types: string[]; isRequired: boolean; isList?: boolean; isNamed?: boolean }
 /** A node or a recipe, as a step can use it. */
-interface Kind { key: string; name: string; about: string; subject?: string; aliases?: string[]; ports: Port[]; outputs: Output[]; isProgram?: boolean }
+interface Kind { key: string; name: string; about: string; subject?: string; aliases?: string[]; ports: Port[]; outputs: Output[]; isProgram?: boolean; tool?: NodeTool }
 /** An input or a step as the recipe writes it. */
 interface Box {
   name: string; section: string; title: string; written: Json; ports: Port[]; outputs: Output[]; files: string[];
