@@ -14,7 +14,7 @@ import SimpleITK as sitk
 from conftest import AFFINE, VALUES
 
 import voxbake
-from voxbake import _declarations, _handles, nodes
+from voxbake import _declarations, _handles, nodes, v2
 
 
 def test_geometry_is_that_of_simpleitk_and_nibabel(lab):
@@ -75,12 +75,31 @@ def test_ctrl_c_arrives_from_a_thread_that_runs_meanwhile(lab):
         voxbake.run("study/r.yaml", allow_commands=True)
 
 
+def test_each_edition_has_its_own_defaults(lab):
+    places = np.random.default_rng(0).uniform(-4, 4, (300, 3))
+    field = nodes.rbf_fit(voxbake.Points(places, values={"value": places[:, 0]}), smoothing=0)
+    for module, level in [(nodes, 0.5), (v2.nodes, 0)]:
+        np.testing.assert_allclose(module.isosurface(field=field).vertices[:, 0], level, 0, 1e-3)
+    assert set(v2.__all__) >= set(voxbake.__all__) and v2.Volume is voxbake.Volume
+
+
+def test_a_deformation_is_passed_on_and_refused_where_it_does_not_fit(lab):
+    scan = voxbake.read("study/scan.nrrd")
+    field = v2.nodes.displacement_field(voxbake.Transform(np.eye(4)), scan)
+    moved = v2.nodes.resample(scan, transform=field, interpolation="nearest")
+    np.testing.assert_array_equal(moved.array, scan.array)
+    with pytest.raises(voxbake.Error, match="needs a linear transform"):
+        v2.nodes.rotate(scan, field)
+
+
 def test_every_node_has_its_function_and_stub(lab):
     listed = sorted(re.findall(r"^  (\w+)  ", lab.command("nodes"), re.MULTILINE))
-    assert nodes.__all__ == listed
-    assert all(getattr(nodes, name).__doc__.startswith(name) for name in listed)
-    stubs = Path(nodes.__file__).with_suffix(".pyi").read_text()
-    assert stubs == _declarations.stubs(), (
-        "python -m voxbake._declarations > python/voxbake/nodes.pyi"
-    )
+    assert v2.nodes.__all__ == listed
+    assert set(nodes.__all__) == {*listed, "trace_bones", "unwind_sharp"}
+    for edition, module in [(1, nodes), (2, v2.nodes)]:
+        assert all(getattr(module, name).__doc__.startswith(name) for name in module.__all__)
+        stubs = Path(module.__file__).with_suffix(".pyi")
+        assert stubs.read_text() == _declarations.stubs(edition), (
+            f"python -m voxbake._declarations {edition} > {stubs.name}"
+        )
     assert sys.prefix in voxbake.__file__

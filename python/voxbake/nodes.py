@@ -1,6 +1,7 @@
-"""Every node as a function. Each gives its main output, or the one named by `output`, or with `output="all"` a dict."""
+"""Every node of edition 1 as a function. `voxbake.v2.nodes` has the newest names and defaults."""
 
 from . import _declarations
 
-globals().update({node["name"]: _declarations.function(node) for node in _declarations.NODES})
-__all__ = [node["name"] for node in _declarations.NODES]
+_functions = _declarations.functions(1, __name__)
+globals().update(_functions)
+__all__ = list(_functions)

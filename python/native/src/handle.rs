@@ -3,12 +3,25 @@
 use crate::calls::{failed, with_context, wrong};
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::path::PathBuf;
-use voxbake_core::{Context, Error, Parts, Type, Value, did_you_mean};
+use std::sync::OnceLock;
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Error, Parts, did_you_mean};
 
 #[pyclass(frozen)]
-pub struct Handle(pub Value);
+pub struct Handle {
+    pub value: Value,
+    /// The arrays that the value does not hold in their encoded form, by position. NumPy reads them here.
+    encoded: OnceLock<Vec<Option<Vec<u8>>>>,
+}
+
+impl From<Value> for Handle {
+    fn from(value: Value) -> Self {
+        Self { value, encoded: OnceLock::new() }
+    }
+}
 
 struct Buffers<'py>(Python<'py>, VecDeque<PyBuffer<u8>>);
 
@@ -29,26 +42,27 @@ impl Handle {
     #[new]
     fn new(py: Python<'_>, parts: Vec<Bound<'_, PyAny>>) -> PyResult<Self> {
         let buffers = parts.iter().map(PyBuffer::get).collect::<PyResult<_>>()?;
-        Value::decode_foreign(&mut Buffers(py, buffers)).map(Self).map_err(failed)
+        Value::decode_foreign(&mut Buffers(py, buffers)).map(Self::from).map_err(failed)
     }
 
     /// The header, and each array's address and length. Those hold while this handle lives, and never change.
     fn parts(&self) -> (Vec<u8>, Vec<(usize, usize)>) {
-        let encoded = self.0.encode();
-        let parts = encoded.parts();
-        (
-            parts[0].into(),
-            parts[1..].iter().map(|part| (part.as_ptr().expose_provenance(), part.len())).collect(),
-        )
+        let (header, arrays) = self.value.encode().into_parts();
+        let place = |bytes: &[u8]| (bytes.as_ptr().expose_provenance(), bytes.len());
+        let places: Vec<_> = arrays.iter().map(|array| place(array)).collect();
+        let owned = |array| if let Cow::Owned(bytes) = array { Some(bytes) } else { None };
+        let kept = self.encoded.get_or_init(|| arrays.into_iter().map(owned).collect());
+        let lasting = |(own, kept): (_, &Option<Vec<u8>>)| kept.as_deref().map_or(own, place);
+        (header, places.into_iter().zip(kept).map(lasting).collect())
     }
 
     fn write(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        with_context(py, |cx| voxbake_formats::save(&self.0, &path, cx))
+        with_context(py, |cx| voxbake_formats::write(&self.value, &path, cx))
     }
 
     fn png(&self) -> PyResult<Vec<u8>> {
         let files =
-            voxbake_formats::encode(&self.0, "a.png", &Context::default()).map_err(failed)?;
+            voxbake_formats::to_files(&self.value, "a.png", &Context::default()).map_err(failed)?;
         Ok(files.iter().flat_map(|file| file.pieces.concat()).collect())
     }
 }
@@ -63,10 +77,10 @@ pub fn read(
 ) -> PyResult<Handle> {
     let options = voxbake_engine::plan::reader_options(&options).map_err(wrong)?;
     let named = |name: String| {
-        let hint = did_you_mean(&name, Type::ALL.iter().map(|known| known.name()));
-        Type::from_name(&name)
+        let hint = did_you_mean(&name, Type::BUILT_IN.iter().map(|known| known.name()));
+        Type::built_in(&name)
             .ok_or_else(|| failed(Error::new(format!("unknown type `{name}`")).hint(hint)))
     };
     let value_type = value_type.map(named).transpose()?;
-    with_context(py, |cx| Ok(Handle(voxbake_formats::load(&path, value_type, &options, cx)?.value)))
+    with_context(py, |cx| Ok(voxbake_formats::open(&path, value_type, &options, cx)?.value.into()))
 }

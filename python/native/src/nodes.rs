@@ -1,63 +1,57 @@
 //! Calling one node, and what each declares.
 
-use crate::calls::{Error, REGISTRY, failed, with_context, wrong};
+use crate::calls::{Error, REGISTRY, with_context, wrong};
 use crate::handle::Handle;
 use pyo3::prelude::*;
 use serde_json::{Value as Json, json};
-use voxbake_core::{Inputs, NodeType, Port};
+use std::sync::Arc;
+use voxbake_core::node::{Declaration, Edition, Inputs, Port};
+use voxbake_engine::describe::reference;
+use voxbake_engine::{plan, run};
 
 /// `params` are `NAME=VALUE`. Gives the outputs by name, the main one first.
 #[pyfunction]
+#[pyo3(signature = (node, params, wired, edition = 1))]
 pub fn call(
     py: Python<'_>,
     node: &str,
     params: Vec<String>,
     wired: Vec<(String, PyRef<'_, Handle>)>,
+    edition: u32,
 ) -> PyResult<Vec<(String, Handle)>> {
-    let node =
-        REGISTRY.get(node).ok_or_else(|| Error::new_err(format!("unknown node `{node}`")))?;
-    let operation = voxbake_engine::plan::node_operation(node, &params).map_err(wrong)?;
-    let mut inputs = Inputs::default();
-    for (name, handle) in &wired {
-        let (found, port) = (
-            handle.0.value_type(),
-            node.inputs.iter().find(|port| name.split('.').next() == Some(port.name)),
-        );
-        if let Some(port) = port.filter(|port| !port.types.contains(&found)) {
-            return Err(Error::new_err(format!(
-                "the port `{name}` takes a {}, not a {found}",
-                port.type_names()
-            )));
-        }
-        inputs = inputs.with(name, handle.0.clone());
-    }
-    let ports: Vec<&str> = wired.iter().map(|(name, _)| &**name).collect();
-    operation.check(&ports).map_err(|wrong| failed(wrong.error))?;
-    let values = with_context(py, |cx| operation.run(&inputs, cx))?;
-    let mut named: Vec<_> = operation
-        .outputs()
-        .into_iter()
-        .map(|output| output.name.into())
-        .zip(values.into_iter().map(Handle))
-        .collect();
-    if let Some(start) = named.get_mut(..=operation.main_output(&ports)) {
-        start.rotate_right(1);
-    }
-    Ok(named)
+    let found = REGISTRY.node(numbered(edition)?, node);
+    let node = found.ok_or_else(|| Error::new_err(format!("unknown node `{node}`")))?;
+    let add = |inputs: Inputs, (name, handle): &(String, PyRef<'_, Handle>)| {
+        inputs.with(name, handle.value.clone())
+    };
+    let inputs = wired.iter().fold(Inputs::default(), add);
+    let step = plan::lone_step(node, &params, &inputs.wired()).map_err(wrong)?;
+    let outputs = with_context(py, |cx| run::alone(&step, &inputs, cx))?;
+    Ok(outputs.into_iter().map(|(name, value)| (name, value.into())).collect())
 }
 
 /// As JSON.
 #[pyfunction]
-pub fn declarations() -> String {
-    let port = |port: &Port| json!({"name": port.name, "types": port.types, "arity": format!("{:?}", port.arity), "is_required": port.is_required()});
-    let node = |node: &NodeType| {
+#[pyo3(signature = (edition = 1))]
+pub fn declarations(edition: u32) -> PyResult<String> {
+    let port = |port: &Port| {
+        let (arity, is_required) = (format!("{:?}", port.arity), port.is_required());
+        json!({"name": port.name, "types": port.types, "arity": arity, "is_required": is_required})
+    };
+    let node = |node: &Arc<Declaration>| {
         json!({
             "name": node.name,
-            "help": voxbake::reference::node_help(node),
+            "edition": node.edition,
+            "help": reference::help(node),
             "ports": node.inputs.iter().map(port).collect::<Json>(),
             "schema": node.schema(),
             "outputs": node.outputs.iter().map(|output| json!(output.value_type)).collect::<Json>(),
         })
     };
-    REGISTRY.iter().map(node).collect::<Json>().to_string()
+    Ok(REGISTRY.nodes(numbered(edition)?).map(node).collect::<Json>().to_string())
+}
+
+fn numbered(edition: u32) -> PyResult<Edition> {
+    let unknown = || Error::new_err(format!("there is no edition {edition}"));
+    Edition::numbered(&edition.to_string()).ok_or_else(unknown)
 }

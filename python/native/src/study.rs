@@ -105,7 +105,7 @@ impl Request {
                 None if !executed.outcomes[slot.task.index()].status.succeeded() => {
                     Err(voxbake_core::Error::new("interrupted"))
                 }
-                None => executed.value(slot).map(Handle),
+                None => executed.value(slot).map(Handle::from),
             }
         })
     }
