@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: A named, coloured surface for every tissue of a labelled body (after Stagnoli 2023).
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: On your scan of a bone whose true surface you have, does fitting directly beat building a volume first?
 
 inputs:
@@ -17,7 +17,7 @@ steps:
   bone:    {node: find_bone, sweep: placed}
 
   fit:     {node: rbf_fit, points: bone, smoothing: $smoothing}
-  level:   {node: isosurface, field: fit, level: 0, resolution: 0.5, trim: 5}
+  level:   {node: isosurface, field: fit, resolution: 0.5, trim: 5}
 
   volume:  {node: compound, sweep: bone.band, gap: 8}
   blurred: {node: gaussian, volume: volume, sigma: $sigma}

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: A bone's surface from tracked freehand ultrasound, with no outline or level.
 
 inputs:
@@ -21,7 +21,7 @@ steps:
   placed:  {node: place_sweeps, sweeps: [sweep, sweep2, sweep3, sweep4], calibration: calibration, config: config, tracker: tracker, align: $align, lag: $lag}
   bone:    {node: find_bone, sweep: placed, config: placed.config}
   fit:     {node: rbf_fit, points: bone, smoothing: $smoothing}
-  level:   {node: isosurface, field: fit, level: 0, resolution: $resolution, trim: 5}
+  level:   {node: isosurface, field: fit, resolution: $resolution, trim: 5}
   seen:    {node: compound, sweep: bone.band, gap: $gap}
   trimmed: {node: trim_mesh, mesh: level, mask: seen.coverage}
   pieces:  {node: mesh_pieces, mesh: trimmed, share: 0.02}

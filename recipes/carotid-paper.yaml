@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: The stages of Kvasova 2022 as published, to compare with `carotid`.
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: How well do two sparse, untracked sweeps give back an artery? Needs no data, and some minutes.
 
 params:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: How well does carotid place sparse real frames, with their tracking withheld? Its longitudinal frames are resliced from a second pass.
 
 inputs:

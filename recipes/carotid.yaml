@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: A 3D artery from two untracked ultrasound sweeps at right angles (after Kvasova 2022).
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Simulates a sweep over a known body, rebuilds its surface in two ways, and scores both. Needs no data.
 
 params:
@@ -27,7 +27,7 @@ steps:
   blurred: {node: gaussian, volume: volume, sigma: 0.5}
 
   # A wide band also takes in the flanks, which no column crosses.
-  band: {node: track_boundary, sweep: scan.sweep, echo: whole, sigma: 40, cutoff: 80}
+  band: {node: track_boundary, sweep: scan.sweep, level: none, echo: whole, sigma: 40, cutoff: 80}
   fit:  {node: rbf_fit, points: band, smoothing: 3}
 
   level:   {node: isosurface, volume: blurred, level: 55}

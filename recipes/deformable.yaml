@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Deforms one scan, and its labels, onto another.
 
 inputs:

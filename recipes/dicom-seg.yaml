@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Turns labels into a DICOM SEG of their image series, and into a 3D Slicer segmentation.
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Scores folders of predictions against a folder of truths, with one variant for each folder.
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Does fitting the pixels directly give a truer surface than building a volume first? Needs no data.
 
 params:
@@ -14,7 +14,7 @@ params:
 steps:
   scan:    {node: freehand_scan, seed: $seed, speckle: $speckle, gap: $gap}
 
-  band:    {node: track_boundary, sweep: scan, calibration: scan.calibration, points: $points}
+  band:    {node: track_boundary, sweep: scan, calibration: scan.calibration, level: none, points: $points}
   fit:     {node: rbf_fit, points: band, smoothing: $smoothing, method: $method}
   level:   {node: isosurface, field: fit, level: 55, resolution: $resolution}
 

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Fits a surface straight to the pixels of tracked freehand ultrasound (after Zhang 2003).
 
 inputs:
@@ -25,7 +25,7 @@ steps:
   placed:  {node: place_sweeps, sweeps: [sweep, sweep2, sweep3, sweep4], calibration: calibration, config: config, tracker: tracker, align: $align, lag: $lag}
   band:    {node: track_boundary, sweep: placed, config: placed.config, outline: outline, level: $level, points: $points}
   fit:     {node: rbf_fit, points: band, smoothing: $smoothing, method: $method}
-  level:   {node: isosurface, field: fit, level: 0, resolution: $resolution, trim: $trim}
+  level:   {node: isosurface, field: fit, resolution: $resolution, trim: $trim}
   surface: {node: mesh_pieces, mesh: level}
   checked: {node: check_surface, mesh: surface, points: band}
   shaded:  {node: render, mesh: checked, azimuth: 30, elevation: 25, size: 560, letters: false}

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Builds a volume from tracked freehand ultrasound, in the Reference frame.
 
 inputs:

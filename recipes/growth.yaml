@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Unfolds and measures a fetus at each visit, and draws its growth on the centiles.
 
 # --set cases=visits.csv, with the columns case, scan and gestational_age.
@@ -19,7 +19,6 @@ steps:
     node: measure_body
     segments: unfold.tpose_segments
     armature: unfold.tpose_joints
-    biometry: true
     gestational_age: $gestational_age
 
 outputs:

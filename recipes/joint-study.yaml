@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: How well are a curled fetus's joints found with no clicks? Needs no data.
 
 params:

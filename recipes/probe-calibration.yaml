@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Calibrates a tracked probe from scans of an N-wire phantom.
 
 inputs:

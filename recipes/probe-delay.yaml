@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Finds the delay between a tracker and its frames, from a probe moved up and down over a water tank's floor.
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Which way back to the rest pose keeps a bent joint whole? Needs no data.
 
 params:

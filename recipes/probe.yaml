@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Simulates an ultrasound probe on a posed, breathing voxel body (after Stagnoli 2023).
 
 inputs:
@@ -27,8 +27,6 @@ steps:
       node: probe
       volume: body
       labels: labels
-      blend: dual_quaternion
-      pressed: true
       frequency: $frequency
       weights: skin.weights
       pose: pose

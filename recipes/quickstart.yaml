@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Two linked rings in noise, found and meshed. Needs no data.
 
 params:

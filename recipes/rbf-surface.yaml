@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Meshes a level of a smooth function through scattered values.
 
 inputs:

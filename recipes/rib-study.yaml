@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: How many ribs are traced and numbered rightly, on your scans as they are and made harder?
 
 inputs:
@@ -15,7 +15,7 @@ params:
 
 steps:
   changed: {node: rotate, volume: ct, axis: $axis, degrees: $degrees, center: [0, 0, 0], fill: -1024}
-  trace:   {node: trace_bones, ct: changed}
+  trace:   {node: centerlines, ct: changed}
   score:   {node: score_ribs, ct: changed, centerlines: trace, checks: trace.checks, points: points, labels: labels, scan: $scan, axis: $axis, degrees: $degrees}
 
 outputs:
@@ -30,6 +30,6 @@ variants:
   lower-half: {changed: {node: crop, volume: ct, bounds: [[-9999, -9999, -9999], [9999, 9999, $middle]]}}
   thick:      {changed: {node: shrink, volume: ct, factor: [1, 1, $merged]}}
   noisy:      {changed: {node: noise, volume: ct, sigma: 60}}
-  greedy:     {trace: {node: centerlines, ct: changed}, score.checks: null}
+  greedy:     {trace: {node: centerlines, ct: changed, method: greedy}, score.checks: null}
 
 metrics: [score]

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: How well does single-sweep place the frames of your tracked sweep, with its tracking withheld?
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: A volume from one untracked sweep of known length. Its speckle tells the steps.
 
 inputs:

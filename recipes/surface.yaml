@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: The largest bright structure in a scan, as a mask, a surface and a picture.
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Which threshold and which clean-up best recover a solid from noise? Needs no data.
 
 params:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: The network of Mörth 2019, spelled out. Each segment is cut out, turned and added.
 
 inputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Which skinning and which posing best unfold a curled fetus? Needs no data.
 
 params:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Unfolds a fetus, or any body, into a T-pose and measures it (after Mörth 2019).
 
 inputs:
@@ -27,7 +27,7 @@ steps:
   twist:    {node: find_twist, weights: skin.weights, enabled: $untwist}
   pose:     {node: pose, volume: image, weights: skin.weights, twist: twist, method: $posing}
   whole:    {node: smooth_armpits, volume: pose, segments: pose.segments, armature: pose.armature, width: $armpits}
-  measure:  {node: measure_body, segments: whole.segments, armature: pose.armature, biometry: true, gestational_age: $gestational_age}
+  measure:  {node: measure_body, segments: whole.segments, armature: pose.armature, gestational_age: $gestational_age}
   before:   {node: render, volume: skin, armature: bones, mode: surface}
   after:    {node: render, volume: whole.segments, armature: pose.armature, mode: surface}
   picture:  {node: montage, pictures: [before, after], titles: [as scanned, T-pose]}

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: One bone from CT, unwound and straightened side by side (after Martinke 2017).
 
 inputs:
@@ -13,8 +13,8 @@ params:
   window: {default: [-50, 1250], about: The values shown as black and white.}
 
 steps:
-  trace:  {node: trace_bones, ct: ct, labels: labels, curves: centerlines}
-  unwind: {node: unwind_sharp, ct: ct, centerlines: trace, checks: trace.checks, angles: $angles}
+  trace:  {node: centerlines, ct: ct, labels: labels, curves: centerlines}
+  unwind: {node: unwind, ct: ct, centerlines: trace, checks: trace.checks, angles: $angles}
   show:   {node: show_bone, ct: ct, unwinding: unwind, checks: trace.checks, bone: $bone, slab: $slab, window: $window}
 
 outputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: AustinMan's left femur down to above the knee, unwound and straightened, from densities given to his labels.
 
 inputs:

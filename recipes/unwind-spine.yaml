@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Segments and names each vertebra in CT, and unwinds it on its own (after Martinke 2017).
 
 inputs:
@@ -10,7 +10,7 @@ params:
 
 steps:
   spine:  {node: vertebrae, ct: ct}
-  unwind: {node: unwind_sharp, ct: ct, centerlines: spine, checks: spine.checks, angles: $angles}
+  unwind: {node: unwind, ct: ct, centerlines: spine, checks: spine.checks, angles: $angles}
   layout: {node: layout, unwinding: unwind, checks: spine.checks, slab: $slab}
 
 outputs:

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Which way of unwinding shows fractures and lesions best, and how thick may slices be? Needs no data.
 
 params:
@@ -10,8 +10,8 @@ steps:
   cage:   {node: rib_cage}
   thick:  {node: shrink, volume: cage, factor: [1, 1, $merged]}
   scan:   {node: noise, volume: thick, sigma: 20}
-  trace:  {node: trace_bones, ct: scan}
-  unwind: {node: unwind_sharp, ct: scan, centerlines: trace, method: $method, surface: $surface}
+  trace:  {node: centerlines, ct: scan}
+  unwind: {node: unwind, ct: scan, centerlines: trace, method: $method, surface: $surface}
   layout: {node: layout, unwinding: unwind}
   score:  {node: score_unwinding, unwinding: unwind, bone: cage.bone, findings: cage.findings}
 

@@ -1,4 +1,4 @@
-voxbake: 1
+voxbake: 2
 about: Unwinds a rib cage, or any long bones, from CT into one picture (after Martinke 2017).
 
 inputs:
@@ -15,8 +15,8 @@ params:
   slab: {default: [0.2, 1], about: "The depths to project, from the centerline (0) to the surface (1)."}
 
 steps:
-  trace:  {node: trace_bones, ct: ct, labels: labels, curves: centerlines}
-  unwind: {node: unwind_sharp, ct: ct, centerlines: trace, checks: trace.checks, method: $method, layer: $layer, surface: $surface, angles: $angles, depths: $depths}
+  trace:  {node: centerlines, ct: ct, labels: labels, curves: centerlines}
+  unwind: {node: unwind, ct: ct, centerlines: trace, checks: trace.checks, method: $method, layer: $layer, surface: $surface, angles: $angles, depths: $depths}
   layout: {node: layout, unwinding: unwind, checks: trace.checks, slab: $slab}
   small:  {node: shrink, volume: ct, factor: 2}
   views:  {node: render, volume: small, curves: trace, view: $view, window: [0, 1400], size: 560, for_each: {view: [anterior, left]}}
