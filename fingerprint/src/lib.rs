@@ -1,9 +1,15 @@
-//! The fingerprint of a crate: its source, and the fingerprints of voxbake's crates beneath it.
+//! The fingerprint of a crate: its code, the locked versions of the outside crates that it computes
+//! with, and the fingerprints of voxbake's crates beneath it.
 //!
-//! Cached results are keyed on it, so that nobody has to remember to raise a version. It is the
-//! same from git and from a package, in any folder and with either kind of line end.
+//! Cached results are keyed on it, so that nobody has to remember to raise a version. Comments and
+//! tests do not count. It is the same from git and from a package, in any folder and with either kind
+//! of line end.
 
-use std::path::Path;
+mod locked;
+mod tokens;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -22,7 +28,23 @@ pub fn emit() -> io::Result<()> {
         let name = name.to_str()?.strip_prefix("DEP_VOXBAKE_")?;
         name.ends_with("_CODE").then(|| value.into_string().ok())?
     });
-    let code = of_crate(Path::new(&required("CARGO_MANIFEST_DIR")?), beneath.collect())?;
+    let folder = PathBuf::from(required("CARGO_MANIFEST_DIR")?);
+    let (name, manifest, mut versions) =
+        (required("CARGO_PKG_NAME")?, manifest(&folder)?, BTreeSet::new());
+    // Cargo does not say which lock file it follows: that of the project being built, which the build
+    // folder usually lies in, or else the crate's own.
+    for start in [Path::new(&required("OUT_DIR")?), &folder] {
+        let mut locks = start.ancestors().map(|above| above.join("Cargo.lock"));
+        if let Some(lock) = locks.find(|lock| lock.is_file()) {
+            versions.extend(locked::versions(
+                &fs::read_to_string(&lock)?.replace('\r', ""),
+                &name,
+                &manifest,
+            ));
+            println!("cargo::rerun-if-changed={}", lock.display());
+        }
+    }
+    let code = of_crate(&folder, beneath.chain(versions).collect())?;
     println!("cargo::rerun-if-changed=src\ncargo::rerun-if-changed=Cargo.toml");
     println!("cargo::rustc-env=VOXBAKE_CODE={code}\ncargo::metadata=code={code}");
     Ok(())
@@ -31,13 +53,22 @@ pub fn emit() -> io::Result<()> {
 fn of_crate(folder: &Path, mut beneath: Vec<String>) -> io::Result<String> {
     let mut hasher = Xxh3::new();
     beneath.sort();
-    beneath.iter().for_each(|code| hasher.update(code.as_bytes()));
-    // Packaging rewrites the manifest, and keeps the written one beside it.
-    let manifest = fs::read(folder.join("Cargo.toml.orig"))
-        .or_else(|_| fs::read(folder.join("Cargo.toml")))?;
-    add_file(&mut hasher, "Cargo.toml", manifest);
+    beneath.iter().for_each(|code| add_file(&mut hasher, code, Vec::new()));
+    add_file(&mut hasher, "Cargo.toml", manifest(folder)?.into());
     add_folder(&mut hasher, &folder.join("src"), "src")?;
     Ok(format!("{:016x}", hasher.digest()))
+}
+
+/// Without its comments.
+fn manifest(folder: &Path) -> io::Result<String> {
+    // Packaging rewrites the manifest, and keeps the written one beside it.
+    let text = fs::read_to_string(folder.join("Cargo.toml.orig"))
+        .or_else(|_| fs::read_to_string(folder.join("Cargo.toml")))?;
+    Ok(text
+        .lines()
+        .filter(|line| !line.is_empty() && !line.starts_with('#'))
+        .collect::<Vec<_>>()
+        .join("\n"))
 }
 
 fn add_folder(hasher: &mut Xxh3, folder: &Path, folder_name: &str) -> io::Result<()> {
@@ -51,7 +82,10 @@ fn add_folder(hasher: &mut Xxh3, folder: &Path, folder_name: &str) -> io::Result
         if path.is_dir() {
             add_folder(hasher, &path, &name)?;
         } else {
-            add_file(hasher, &name, fs::read(&path)?);
+            let bytes = fs::read(&path)?;
+            let source = str::from_utf8(&bytes).ok().filter(|_| name.ends_with(".rs"));
+            let essence = source.and_then(tokens::essence);
+            add_file(hasher, &name, essence.map_or(bytes, String::into_bytes));
         }
     }
     Ok(())
@@ -86,6 +120,10 @@ mod tests {
             code(&[("src/a/mod.rs", "")], &[]),
             code(&[("src/b/mod.rs", "")], &[]),
             code(&[("Cargo.toml", "[package] ")], &[]),
+            code(&[("src/lib.rs", "mod a; const A: &str = \"// 1\";")], &[]),
+            code(&[("src/lib.rs", "mod a; const A: &str = \"// 2\";")], &[]),
+            code(&[("src/lib.rs", "mod a; #[cfg(test)] mod tests {} fn after() {}")], &[]),
+            code(&[("src/lib.rs", "mod a; #[cfg(not(test))] mod real {}")], &[]),
             code(&[], &["1"]),
             code(&[], &["2"]),
         ];
@@ -93,11 +131,14 @@ mod tests {
     }
 
     #[test]
-    fn it_ignores_packaging_line_ends_leftovers_and_tests() {
+    fn it_ignores_packaging_line_ends_leftovers_comments_and_tests() {
         let elsewhere = [
             ("Cargo.toml", "rewritten"),
-            ("Cargo.toml.orig", "[package]"),
-            ("src/lib.rs", "mod a;\r\n"),
+            ("Cargo.toml.orig", "# Why.\n[package]"),
+            (
+                "src/lib.rs",
+                "//! A.\r\n/// B.\nmod /* C. */ a; // D.\n#[cfg(test)]\nmod tests { fn e() {} }",
+            ),
             ("src/.lib.rs.swp", "x"),
             ("src/lib.rs~", "x"),
             ("tests/more.rs", "x"),
