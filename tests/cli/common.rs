@@ -4,6 +4,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use voxbake::core::{Context, Grid, Kind, Value, Volume};
 
+/// `VOXBAKE_BINARY` names another build to test, such as that of the release profile.
+pub fn binary() -> String {
+    std::env::var("VOXBAKE_BINARY").unwrap_or(env!("CARGO_BIN_EXE_voxbake").into())
+}
+
 /// An empty folder to run voxbake in.
 pub struct Lab(tempfile::TempDir);
 
@@ -76,7 +81,7 @@ impl Lab {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_voxbake"));
+        let mut command = Command::new(binary());
         command
             .current_dir(self.0.path())
             .env_remove("VOXBAKE_CACHE")

@@ -1,10 +1,13 @@
-//! What the first release stored, opened by this one.
+//! What earlier releases stored, opened by this one.
 
 use crate::common::{Lab, Ran};
+use crate::viewer::Viewer;
+use serde_json::Value as Json;
 use std::collections::BTreeSet;
 use std::process::Command;
+use voxbake::core::node::{Type, Value};
 
-fn stored(fixture: &str) -> Lab {
+pub fn stored(fixture: &str) -> Lab {
     let lab = Lab::new();
     let folder = format!("{}/tests/fixtures/{fixture}/.", env!("CARGO_MANIFEST_DIR"));
     Ran::of(Command::new("cp").args(["-R", &folder]).arg(lab.path(""))).exits(0);
@@ -79,4 +82,105 @@ fn a_programs_result_in_the_first_releases_cache_is_kept() {
         .ok("run files.yaml --cache cache --out again --target copied --allow-commands")
         .ran(&["mask"])
         .says("cached  copied");
+}
+
+/// Not `python`, which has a record of its own.
+#[test]
+fn every_node_gives_the_bytes_of_0_2_0() {
+    let lab = stored("0.2.0");
+    let record = lab.json("nodes/run.json");
+    let steps = record["steps"].as_array().unwrap();
+    let nodes: BTreeSet<_> = steps.iter().map(|step| step["node"].as_str()).collect();
+    assert_eq!(nodes.len(), 132);
+    for (threads, simd) in [("-j1", "on"), ("-j3", "off")] {
+        let mut verify = lab.command(&format!("verify nodes --allow-commands -v {threads}"));
+        let ran = Ran::of(verify.env("VOXBAKE_SIMD", simd)).exits(0);
+        assert_eq!(ran.steps("ran").len(), steps.len(), "{}", ran.stderr);
+    }
+}
+
+#[test]
+fn every_reader_and_writer_gives_the_bytes_of_0_2_0() {
+    let lab = stored("0.2.0");
+    lab.ok("verify files --allow-commands").says("35 outputs");
+    lab.ok("verify readers").says("74 inputs");
+}
+
+#[test]
+#[ignore = "needs VOXBAKE_PYTHON, a Python with NumPy"]
+fn a_python_step_gives_the_bytes_of_0_2_0() {
+    let python = std::env::var("VOXBAKE_PYTHON").expect("set VOXBAKE_PYTHON");
+    let (folder, path) = (std::path::Path::new(&python).parent().unwrap(), env!("PATH"));
+    let lab = stored("0.2.0");
+    let mut command = lab.command("verify python --allow-commands");
+    Ran::of(command.env("PATH", format!("{}:{path}", folder.display()))).exits(0);
+}
+
+#[test]
+fn the_cache_of_0_2_0_keeps_programs_results_and_no_others() {
+    let lab = stored("0.2.0");
+    lab.ok("cache check --cache cache");
+    let ran = lab.ok("run files.yaml --cache cache --out again --allow-commands");
+    assert_eq!(ran.steps("cached"), ["passed", "copied"]);
+    lab.ok("diff files again").says("the results are the same");
+}
+
+/// The fixture's cache holds only the smaller values.
+#[test]
+fn values_that_0_2_0_stored_are_read_back_to_the_same_bytes() {
+    struct Stored(voxbake_cache::Blob);
+
+    impl voxbake::core::Parts for Stored {
+        fn next_len(&self) -> voxbake::core::Result<usize> {
+            Ok(self.0.next_len().unwrap())
+        }
+
+        fn read_next(&mut self, into: &mut [u8]) -> voxbake::core::Result<()> {
+            self.0.read_next(into).unwrap();
+            Ok(())
+        }
+    }
+
+    let lab = stored("0.2.0");
+    let (store, mut types) = (voxbake_cache::Store::new(lab.path("cache")), BTreeSet::new());
+    for step in lab.json("nodes/run.json")["steps"].as_array().unwrap() {
+        for hash in step["outputs"].as_object().unwrap().values() {
+            let hash = hash.as_str().unwrap().parse().unwrap();
+            let Some(blob) = store.get_value(&hash) else { continue };
+            let value = Value::decode_foreign(&mut Stored(blob)).unwrap();
+            assert_eq!(voxbake_cache::hash_parts(&value.encode().parts()), hash, "{value:?}");
+            types.insert(value.value_type().name());
+        }
+    }
+    // A transform is of two kinds.
+    assert_eq!(types.len(), Type::BUILT_IN.len() + 1, "{types:?}");
+}
+
+/// `routes.json` holds what 0.2.0 was asked, and the keys and kinds of value in each answer.
+#[test]
+fn every_route_of_0_2_0_takes_the_same_request_and_answers_in_the_same_shape() {
+    fn fits(now: &Json, then: &Json) -> bool {
+        match (now, then) {
+            (_, Json::Null) => true,
+            (Json::Object(now), Json::Object(then)) => {
+                then.iter().all(|(key, then)| now.get(key).is_some_and(|now| fits(now, then)))
+            }
+            (Json::Array(now), Json::Array(then)) => {
+                then.iter().all(|then| now.iter().any(|now| fits(now, then)))
+            }
+            _ => std::mem::discriminant(now) == std::mem::discriminant(then),
+        }
+    }
+
+    let lab = stored("0.2.0");
+
+    let (viewer, mut routes) = (Viewer::start(&lab, "viewer.yaml"), BTreeSet::new());
+    for call in lab.json("routes.json").as_array().unwrap() {
+        viewer.settled();
+        let route = call["route"].as_str().unwrap();
+        let answer = viewer.answer_or_notes(route, &call["asked"]);
+        assert!(fits(&answer, &call["answer"]), "{route} gave {answer}, not {}", call["answer"]);
+        routes.insert(route.to_owned());
+    }
+    assert_eq!(routes.len(), 31);
 }

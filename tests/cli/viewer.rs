@@ -22,13 +22,29 @@ impl Viewer {
     }
 
     fn send(&self, line: &str, headers: &str, body: &str) -> (u16, Vec<u8>) {
+        let (head, body) = self.exchange(line, headers, body);
+        (head[9..12].parse().unwrap(), body)
+    }
+
+    /// A route's JSON, or for one that gives bytes, its notes.
+    pub fn answer_or_notes(&self, route: &str, asked: &Json) -> Json {
+        let (line, host) =
+            (format!("POST /{}/api/{route}", self.token), format!("Host: {}", self.host));
+        let (head, body) = self.exchange(&line, &host, &asked.to_string());
+        assert_eq!(&head[9..12], "200", "{route}: {}", String::from_utf8_lossy(&body));
+        let notes = head.lines().find_map(|line| line.strip_prefix("x-notes: "));
+        serde_json::from_slice(notes.map_or(&body, str::as_bytes)).unwrap()
+    }
+
+    /// The reply's head and body.
+    fn exchange(&self, line: &str, headers: &str, body: &str) -> (String, Vec<u8>) {
         let mut stream = TcpStream::connect(&self.host).unwrap();
         let length = body.len();
         write!(stream, "{line} HTTP/1.1\r\n{headers}\r\nContent-Type: application/json\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}").unwrap();
         let mut reply = Vec::new();
         let _ = stream.read_to_end(&mut reply);
         let start = reply.windows(4).position(|four| four == b"\r\n\r\n").unwrap() + 4;
-        (String::from_utf8_lossy(&reply[9..12]).parse().unwrap(), reply[start..].into())
+        (String::from_utf8_lossy(&reply[..start]).into(), reply[start..].into())
     }
 
     pub fn post(&self, route: &str, asked: Json) -> (u16, Vec<u8>) {
