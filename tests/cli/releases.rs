@@ -121,7 +121,7 @@ fn the_cache_of_0_2_0_keeps_programs_results_and_no_others() {
     let lab = stored("0.2.0");
     lab.ok("cache check --cache cache");
     let ran = lab.ok("run files.yaml --cache cache --out again --allow-commands");
-    assert_eq!(ran.steps("cached"), ["passed", "copied"]);
+    assert_eq!(ran.steps("cached"), ["copied", "passed"]);
     lab.ok("diff files again").says("the results are the same");
 }
 
@@ -143,7 +143,8 @@ fn values_that_0_2_0_stored_are_read_back_to_the_same_bytes() {
 
     let lab = stored("0.2.0");
     let (store, mut types) = (voxbake_cache::Store::new(lab.path("cache")), BTreeSet::new());
-    for step in lab.json("nodes/run.json")["steps"].as_array().unwrap() {
+    let records = ["nodes/run.json", "files/run.json"].map(|name| lab.json(name));
+    for step in records.iter().flat_map(|record| record["steps"].as_array().unwrap()) {
         for hash in step["outputs"].as_object().unwrap().values() {
             let hash = hash.as_str().unwrap().parse().unwrap();
             let Some(blob) = store.get_value(&hash) else { continue };

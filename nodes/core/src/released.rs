@@ -500,7 +500,7 @@ fn successor_ports<N: Node>() -> SuccessorPorts {
     })
 }
 
-/// A released node, as the engine runs it. [`successor_ports`] gives its ports.
+// A released node, as the engine runs it. A doc comment here would replace the node's own.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
 struct Adapted<N>(N);
