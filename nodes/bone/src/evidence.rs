@@ -1,5 +1,6 @@
 //! The scan as coarse maps of how bony each place is.
 
+use voxbake_core::kernels::sampling::cell;
 use voxbake_core::{
     Affine, Context, Grid, Interpolation, Kind, Result, Scalar, Vec3, Volume, bail, statistics,
     with_voxels,
@@ -116,14 +117,8 @@ impl Map {
         if i >= nx - 1 || j >= ny - 1 || k >= nz - 1 {
             return 0.0;
         }
-        let (cell, [u, v, w]) = (
-            &self.values[(k * ny + j) * nx + i..],
-            [index.x - i as f64, index.y - j as f64, index.z - k as f64].map(|t| t as f32),
-        );
-        let lerp = |a: f32, b: f32, t: f32| a + t * (b - a);
-        let face = |at: usize| {
-            lerp(lerp(cell[at], cell[at + 1], u), lerp(cell[at + nx], cell[at + nx + 1], u), v)
-        };
-        lerp(face(0), face(nx * ny), w).into()
+        let shares = [index.x - i as f64, index.y - j as f64, index.z - k as f64].map(|t| t as f32);
+        let corners = self.values[(k * ny + j) * nx + i..].as_chunks().0;
+        cell::blend::<1>(corners, [1, nx, nx * ny], shares)[0].into()
     }
 }

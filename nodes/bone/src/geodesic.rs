@@ -2,9 +2,8 @@
 //! ends, measured within it.
 
 use crate::path;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::kernels::shortest_paths::{HeapFront, neighbour_steps};
 use voxbake_core::{Context, Grid, Kind, Result, Vec3, Volume};
 use voxbake_image::{LargestComponent, Morphology, Shape, largest_component, morphology};
 
@@ -112,34 +111,20 @@ impl Solid<'_> {
 
     /// Each voxel after its distance, nearest first (Dijkstra).
     fn distances_from(&self, from: usize) -> Vec<(u32, usize)> {
-        let (steps, mut known) = (self.steps(), vec![u32::MAX; self.inside.len()]);
-        let (mut waiting, mut order) = (BinaryHeap::from([Reverse((0, from))]), Vec::new());
-        known[from] = 0;
-        while let Some(Reverse((distance, voxel))) = waiting.pop() {
-            if distance != known[voxel] {
-                continue;
-            }
-            order.push((distance, voxel));
+        // No step costs 0.
+        let steps = neighbour_steps(&self.grid, |mm| (UNITS_PER_MM * mm) as u32 + 1);
+        let (mut front, mut order) = (HeapFront::new(self.inside.len()), Vec::new());
+        front.offer(from, 0, ());
+        while let Some((distance, voxel, ())) = front.take_cheapest() {
+            order.push((distance as u32, voxel));
             for &(step, length) in &steps {
-                let (next, further) = (voxel.wrapping_add_signed(step), distance + length);
-                if self.inside[next] > 0 && further < known[next] {
-                    known[next] = further;
-                    waiting.push(Reverse((further, next)));
+                let next = voxel.wrapping_add_signed(step);
+                if self.inside[next] > 0 {
+                    front.offer(next, distance + u64::from(length), ());
                 }
             }
         }
         order
-    }
-
-    /// The offsets to a voxel's 26 neighbours, with their lengths, which are never 0.
-    fn steps(&self) -> Vec<(isize, u32)> {
-        let [nx, ny, _] = self.grid.size();
-        let step = |n: isize| {
-            let [i, j, k] = [n % 3 - 1, n / 3 % 3 - 1, n / 9 - 1];
-            let mm = (self.grid.to_world().linear * Vec3::new(i as f64, j as f64, k as f64)).norm();
-            ((k * ny as isize + j) * nx as isize + i, (UNITS_PER_MM * mm) as u32 + 1)
-        };
-        (0..27).filter(|&n| n != 13).map(step).collect()
     }
 }
 

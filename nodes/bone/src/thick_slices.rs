@@ -8,6 +8,7 @@
 
 use crate::path::Frame;
 use crate::section::{Line, Section};
+use voxbake_core::kernels::sampling::cell::lerp;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{Affine, Interpolation, Mat3, Sampler, Vec3, Volume};
 
@@ -189,8 +190,4 @@ impl Cut {
             }
         }
     }
-}
-
-fn lerp(from: f32, to: f32, share: f32) -> f32 {
-    from + (to - from) * share
 }

@@ -1,6 +1,7 @@
 //! The scan as coarse maps of tissue and bone.
 
-use crate::map::{Map, VOXEL, trilinear};
+use crate::map::{Map, VOXEL};
+use voxbake_core::kernels::sampling::cell;
 use voxbake_core::{
     Affine, Context, Grid, Result, Scalar, Vec3, Volume, bail, parallel, with_voxels,
 };
@@ -111,7 +112,7 @@ impl Blocks {
     /// `index` is the scan's.
     fn at(&self, mean: usize, index: Vec3) -> f32 {
         let block = Vec3::from_fn(|n, _| (index[n] + 0.5) / self.factors[n] as f64 - 0.5);
-        trilinear(self.size, &self.means[mean], block)
+        cell::clamped_scalar(self.size, &self.means[mean], block)
     }
 }
 

@@ -4,9 +4,8 @@ use crate::discs::Axis;
 use crate::line;
 use crate::map::{Map, VOXEL};
 use crate::solution::Solution;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::ops::Range;
+use voxbake_core::kernels::shortest_paths::HeapFront;
 use voxbake_core::{Context, Kind, Result, ScalarType, Vec3, Volume};
 
 /// A body is this many times as wide as it is deep.
@@ -34,7 +33,7 @@ const STEP_COSTS: [f32; 2] = [100.0, 500.0];
 struct Claim {
     /// 0 for a rib, or a vertebra without a name.
     label: u8,
-    is_taken: bool,
+
     is_core: bool,
 }
 
@@ -79,7 +78,7 @@ fn grown(cage: &Solution, axis: &Axis, bodies: &[(Range<usize>, u8)]) -> Vec<Cla
     let [nx, ny, _] = map.size;
     let position = |n: usize| map.position([n % nx, n / nx % ny, n / nx / ny]);
     let mut claims = vec![Claim::default(); map.values.len()];
-    let mut queue = BinaryHeap::new();
+    let mut flood = HeapFront::new(claims.len());
     for (span, label) in bodies {
         for n in span.start + HALF_DISC..span.end - HALF_DISC {
             let front = spine.left.cross(&axis.direction(n)).normalize();
@@ -90,13 +89,13 @@ fn grown(cage: &Solution, axis: &Axis, bodies: &[(Range<usize>, u8)]) -> Vec<Cla
             let core = points.filter(|point| across(cage, axis, n, *point) < BODY[0]);
             for voxel in core.filter_map(|point| offset_of(map, point)) {
                 claims[voxel].is_core = true;
-                queue.push(Reverse((0, voxel, *label)));
+                flood.offer(voxel, 0, *label);
             }
         }
     }
     let ribs = cage.slots.iter().flatten().flatten().flat_map(|rib| rib.points.iter().copied());
     let ribs = ribs.filter(|point| spine.place(*point, 1.0).out.abs() > RIB_START);
-    queue.extend(ribs.filter_map(|point| Some(Reverse((0, offset_of(map, point)?, RIB)))));
+    ribs.filter_map(|point| offset_of(map, point)).for_each(|voxel| flood.offer(voxel, 0, RIB));
     let may_be_vertebra = |point: Vec3| {
         let place = spine.place(point, 1.0);
         let n = line::nearest(&axis.points, point);
@@ -108,12 +107,8 @@ fn grown(cage: &Solution, axis: &Axis, bodies: &[(Range<usize>, u8)]) -> Vec<Cla
                 && libm::hypot(place.out, place.ahead) < PROCESS_REACH
                 && beyond_end < PAST_END[1]
     };
-    while let Some(Reverse((cost, voxel, label))) = queue.pop() {
-        if claims[voxel].is_taken {
-            continue;
-        }
-        claims[voxel] =
-            Claim { label: if label == RIB { 0 } else { label }, is_taken: true, ..claims[voxel] };
+    while let Some((cost, voxel, label)) = flood.take_cheapest() {
+        claims[voxel].label = if label == RIB { 0 } else { label };
         // A thin voxel is taken, as it may hold the edge of a cortex, but leads no further.
         let is_thin = cost > 0 && map.values[voxel] < LEAST_BONE;
         let is_rib_inside = label == RIB && spine.place(position(voxel), 1.0).out.abs() < RIB_START;
@@ -121,13 +116,11 @@ fn grown(cage: &Solution, axis: &Axis, bodies: &[(Range<usize>, u8)]) -> Vec<Cla
             continue;
         }
         for way in (0..6).map(|n| Vec3::ith(n / 2, VOXEL * [1.0, -1.0][n % 2])) {
-            if let Some(next) =
-                offset_of(map, position(voxel) + way).filter(|&n| !claims[n].is_taken)
-            {
+            if let Some(next) = offset_of(map, position(voxel) + way) {
                 // Dense bone is cheap, so neighbours meet in the joints between them.
                 let step = STEP_COSTS[usize::from(label == RIB)]
                     / map.values[next].max(LEAST_BONE).powi(3);
-                queue.push(Reverse((cost + step as u64, next, label)));
+                flood.offer(next, cost + step as u64, label);
             }
         }
     }

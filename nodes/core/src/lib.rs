@@ -3,6 +3,9 @@
 //! World space is LPS millimetres, an index is a voxel's centre, and angles are degrees.
 
 mod base;
+/// For voxbake's own crates.
+#[doc(hidden)]
+pub mod kernels;
 mod nodes;
 mod released;
 mod space;
@@ -32,8 +35,11 @@ pub use base::words;
 
 pub use base::context::{Context, Traces};
 pub use base::error::{Error, ParamError, Result, did_you_mean};
-pub use base::groups::Groups;
+pub use kernels::groups::Groups;
+
 pub use base::{buffer, parallel, random, simd};
+pub use kernels::sampling::sampler::{Interpolation, Sampler};
+pub use kernels::trees::nearest;
 /// The version that [`Volume::array`] and [`Volume::from_array`] use.
 pub use ndarray;
 pub use nodes::params;
@@ -42,10 +48,10 @@ pub use nodes::registry::{CrateNodes, Registry};
 pub use nodes::scale::{Better, Norm, Scale};
 pub use released::{Custom, Inputs, Node, NodeType, Operation, Output, Port, Tagged, Type, Value};
 pub use space::displacement::{Basis, Displacement};
+pub use space::geometry;
 pub use space::geometry::{Affine, Mat3, Vec3};
 pub use space::grid::Grid;
 pub use space::transform::{Stage, Transform};
-pub use space::{geometry, nearest};
 pub use values::armature::{Armature, Bone};
 pub use values::field::{Field, FieldPart};
 pub use values::mesh::Mesh;
@@ -61,7 +67,6 @@ pub use values::wire::{Encoded, Parts};
 pub use values::{human, sweep};
 pub use voxels::bits::{BitVolume, set_bits};
 pub use voxels::interval::Interval;
-pub use voxels::sample::{Interpolation, Sampler};
 pub use voxels::scalar::{Scalar, ScalarType, Voxels};
 pub use voxels::statistics;
 pub use voxels::volume::{Kind, Volume};

@@ -31,7 +31,6 @@ mod runs;
 mod scoring;
 mod select_labels;
 mod threshold;
-mod trilinear;
 
 pub use cast::{Cast, cast};
 pub use compare::{Labels, Overall, ScoreVolume, VolumeMetric, score_volume};

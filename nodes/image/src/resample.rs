@@ -1,7 +1,7 @@
-use crate::trilinear;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use voxbake_core::kernels::sampling::narrow;
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
@@ -83,9 +83,7 @@ pub fn resample(
     if (0..ny * nz).all(misses) {
         cx.warn(NO_OVERLAP);
     }
-    match sampler
-        .linear_map()
-        .and_then(|map| trilinear::resample(volume, grid.size(), map, fill, cx))
+    match sampler.linear_map().and_then(|map| narrow::resample(volume, grid.size(), map, fill, cx))
     {
         Some(voxels) => Volume::from_voxels(grid, voxels?, kind),
         None => Volume::from_rows(grid, volume.scalar_type(), kind, cx, &|j, k, row| {

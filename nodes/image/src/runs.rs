@@ -6,6 +6,7 @@
 
 use rayon::prelude::*;
 use std::ops::Range;
+use voxbake_core::kernels::groups::Forest;
 use voxbake_core::params::Connectivity;
 use voxbake_core::{BitVolume, Context, Result, Scalar, buffer, parallel, set_bits, vectorized};
 
@@ -209,33 +210,6 @@ impl Components {
             }
         });
         Ok(voxels)
-    }
-}
-
-/// Union-find over the runs numbered from `first` on. A root is its component's first run.
-struct Forest<'a> {
-    parents: &'a mut [u32],
-    first: usize,
-}
-
-impl Forest<'_> {
-    #[inline]
-    fn root(&mut self, mut run: usize) -> usize {
-        loop {
-            let parent = self.parents[run - self.first] as usize;
-            let grandparent = self.parents[parent - self.first];
-            if grandparent as usize == parent {
-                return parent;
-            }
-            self.parents[run - self.first] = grandparent;
-            run = grandparent as usize;
-        }
-    }
-
-    #[inline]
-    fn join(&mut self, a: usize, b: usize) {
-        let (a, b) = (self.root(a), self.root(b));
-        self.parents[a.max(b) - self.first] = a.min(b) as u32;
     }
 }
 

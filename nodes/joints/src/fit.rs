@@ -6,8 +6,8 @@ use crate::figure::*;
 use crate::priors::{Given, Priors};
 use crate::samples::{POINTS, Samples};
 use crate::template::LIMBS;
-use nalgebra::{DMatrix, DVector};
 use voxbake_core::Vec3;
+use voxbake_core::kernels::least_squares::NormalEquations;
 
 /// The cost of leaving the whole skin unexplained. A hand is a fortieth of it.
 pub(crate) const SKIN_COST: f64 = 900.0;
@@ -44,11 +44,6 @@ struct Candidate<'a> {
     center: Vec3,
     reach: f64,
     slack: f64,
-}
-
-struct Equations {
-    curvature: DMatrix<f64>,
-    slope: DVector<f64>,
 }
 
 pub(crate) fn fit(mut figure: Figure, samples: &Samples, given: &Given, steps: usize) -> Fitted {
@@ -132,20 +127,23 @@ fn improve(figure: &mut Figure, samples: &Samples, given: &Given, tolerance: f64
             &mut of_parts,
         );
     }
-    let mut equations = Equations::damped();
+    let mut equations = damped();
     for (term, slopes) in terms.iter().zip(&of_terms) {
-        equations.add(slopes, slopes, 1.0);
-        equations.pull(slopes, *term);
+        equations.couple(slopes, slopes, 1.0);
+        equations.pull_along(slopes, *term);
     }
     let sums = skin_sums(figure, &parts, samples, tolerance, stride);
     for (sums, slopes) in sums.iter().zip(of_parts.chunks(NUMBERS)) {
         for (row, own) in sums.iter().zip(slopes) {
-            slopes.iter().zip(row).for_each(|(other, weight)| equations.add(own, other, *weight));
-            equations.pull(own, row[NUMBERS]);
+            slopes
+                .iter()
+                .zip(row)
+                .for_each(|(other, weight)| equations.couple(own, other, *weight));
+            equations.pull_along(own, row[NUMBERS]);
         }
     }
-    let Some(solver) = equations.curvature.cholesky() else { return };
-    for (unknown, change) in solver.solve(&equations.slope).iter().enumerate() {
+    let Some(changes) = equations.solve() else { return };
+    for (unknown, change) in changes.iter().enumerate() {
         let longest = if is_length(unknown) { LONGEST_STEP } else { 4.0 * LONGEST_STEP };
         figure.numbers[unknown] -= change.clamp(-longest, longest);
     }
@@ -188,21 +186,10 @@ fn skin_sums(
     sums
 }
 
-impl Equations {
-    fn damped() -> Self {
-        let damping =
-            DVector::from_fn(UNKNOWNS, |unknown, _| DAMPING[usize::from(!is_length(unknown))]);
-        Self { curvature: DMatrix::from_diagonal(&damping), slope: DVector::zeros(UNKNOWNS) }
+fn damped() -> NormalEquations {
+    let mut equations = NormalEquations::new(UNKNOWNS);
+    for unknown in 0..UNKNOWNS {
+        equations.normal[(unknown, unknown)] = DAMPING[usize::from(!is_length(unknown))];
     }
-
-    fn add(&mut self, rows: &[(usize, f64)], columns: &[(usize, f64)], weight: f64) {
-        for &(column, across) in columns {
-            rows.iter()
-                .for_each(|&(row, down)| self.curvature[(row, column)] += weight * down * across);
-        }
-    }
-
-    fn pull(&mut self, rows: &[(usize, f64)], weight: f64) {
-        rows.iter().for_each(|&(row, slope)| self.slope[row] += weight * slope);
-    }
+    equations
 }

@@ -5,6 +5,7 @@
 
 use crate::ct_noise::CleanCt;
 use crate::matter::{self, Matter};
+use voxbake_core::kernels::sampling::cell;
 use voxbake_core::{Result, Volume, buffer, parallel};
 
 /// In HU: where gas ends, where fat ends, and where bone starts. Each lies half way up its usual edge.
@@ -102,21 +103,8 @@ impl CtField {
 
     #[inline(always)]
     fn blend(&self, index: [f32; 3]) -> [f32; 4] {
-        let (mut first, mut steps, mut shares, mut stride) = (0, [0; 3], [0.0; 3], 1);
-        for axis in 0..3 {
-            let place = ((index[axis] + 0.5) * self.per_voxel[axis] - 0.5)
-                .clamp(0.0, (self.size[axis] - 1) as f32);
-            let whole = place as i32 as usize;
-            (first, shares[axis]) = (first + whole * stride, place - whole as f32);
-            steps[axis] = if whole + 1 < self.size[axis] { stride } else { 0 };
-            stride *= self.size[axis];
-        }
-        let mix = |a: [f32; 4], b: [f32; 4], axis: usize| {
-            std::array::from_fn(|n| a[n] + (b[n] - a[n]) * shares[axis])
-        };
-        let row = |at: usize| mix(self.voxels[at], self.voxels[at + steps[0]], 0);
-        let slice = |at: usize| mix(row(at), row(at + steps[1]), 1);
-        mix(slice(first), slice(first + steps[2]), 2)
+        let own = |axis: usize| f64::from((index[axis] + 0.5) * self.per_voxel[axis] - 0.5);
+        cell::clamped(self.size, &self.voxels, [own(0), own(1), own(2)].into())
     }
 }
 

@@ -7,10 +7,10 @@ use crate::hashing::Fixed;
 use crate::lattice::{Lattice, MAX_SPAN, Triangulation, step};
 use crate::regularize::regularize;
 use crate::seeds::seeds;
-use crate::tree::{SEARCH_LEAF, Tree};
 use rayon::prelude::*;
 use std::collections::HashSet;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::kernels::trees::clusters::{SEARCH_LEAF, Tree};
 use voxbake_core::{Context, Field, Mesh, Result, Vec3, bail};
 
 #[derive(Debug, Clone, Copy)]

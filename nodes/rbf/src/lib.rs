@@ -2,6 +2,7 @@
 
 mod boundary_points;
 mod cholesky;
+mod cluster_means;
 mod dense;
 mod evaluate;
 mod expansion;
@@ -12,13 +13,11 @@ mod lattice;
 mod local;
 mod multipole;
 mod preconditioner;
-mod pyramid;
 mod rbf_fit;
 mod regularize;
 mod sample;
 mod seeds;
 mod smoothing;
-mod tree;
 
 pub use boundary_points::{BoundaryPoints, boundary_points};
 pub use evaluate::Evaluator;

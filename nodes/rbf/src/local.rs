@@ -3,8 +3,8 @@
 //! Each fit also sees the data further off, as means over ever larger clusters. That carries it
 //! across gaps, where its own points may all lie in one frame.
 
+use crate::cluster_means::ClusterMeans;
 use crate::dense::{self, Solution};
-use crate::pyramid::Pyramid;
 use crate::sample::Sample;
 use rayon::prelude::*;
 use voxbake_core::geometry::Bounds;
@@ -39,11 +39,11 @@ struct Piece {
 /// piece is missed by.
 pub(crate) fn fit(samples: &[Sample], smoothing: f64, cx: &Context) -> Result<(Field, usize, f64)> {
     let samples = &merged(samples, smoothing);
-    let pyramid = Pyramid::new(samples);
+    let clusters = ClusterMeans::new(samples);
     let (mut tree, pieces) = divide(samples, (0..samples.len() as u32).collect());
-    let all = [samples, &pyramid.means[..]].concat();
+    let all = [samples, &clusters.means[..]].concat();
     cx.begin(pieces.len());
-    let solve = |own: Vec<u32>| Piece::solve(&own, &all, &pyramid, smoothing, cx);
+    let solve = |own: Vec<u32>| Piece::solve(&own, &all, &clusters, smoothing, cx);
     let solved = pieces.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?;
     let missed = solved.iter().map(|piece| piece.missed).fold(0.0, f64::max);
     let mut field = Field::default();
@@ -63,17 +63,17 @@ impl Piece {
     fn solve(
         own: &[u32],
         all: &[Sample],
-        pyramid: &Pyramid,
+        clusters: &ClusterMeans,
         smoothing: f64,
         cx: &Context,
     ) -> Result<Self> {
         let bounds = Bounds::of(own.iter().map(|&n| all[n as usize].place));
-        let around = pyramid.around(bounds.expect("a piece has points"));
-        let first_mean = all.len() - pyramid.means.len();
+        let around = clusters.around(bounds.expect("a piece has points"));
+        let first_mean = all.len() - clusters.means.len();
         let means = around.iter().map(|cluster| (first_mean + cluster) as u32);
         let terms: Vec<u32> = own.iter().copied().chain(means).collect();
         let size = |&cluster: &usize| {
-            pyramid.tree.clusters[cluster].radius / RADIUS_PER_NOISE + LEAST_NOISE
+            clusters.tree.clusters[cluster].radius / RADIUS_PER_NOISE + LEAST_NOISE
         };
         let sizes = own.iter().map(|_| 0.0).chain(around.iter().map(size));
         let row = |(&term, size): (&u32, f64)| {
@@ -102,7 +102,7 @@ fn merged(samples: &[Sample], smoothing: f64) -> Vec<Sample> {
     if smoothing == 0.0 {
         return samples.into();
     }
-    let Pyramid { tree, means } = Pyramid::new(samples);
+    let ClusterMeans { tree, means } = ClusterMeans::new(samples);
     let (mut kept, mut waiting) = (Vec::new(), vec![0]);
     while let Some(cluster) = waiting.pop() {
         // Enough must remain to give the trend.

@@ -2,8 +2,8 @@
 
 use crate::expansion::Expansion;
 use crate::sample::{Columns, add_scaled, dot};
-use crate::tree::{Cluster, Tree};
 use rayon::prelude::*;
+use voxbake_core::kernels::trees::clusters::{Cluster, Tree};
 use voxbake_core::{Vec3, vectorized};
 
 /// The most points in a leaf. Larger leaves mean fewer expansions, and more direct sums.

@@ -3,8 +3,8 @@
 
 use crate::cholesky::Cholesky;
 use crate::sample::{Columns, Sample, add_scaled, dot};
-use crate::tree::Tree;
 use rayon::prelude::*;
+use voxbake_core::kernels::trees::clusters::Tree;
 use voxbake_core::random::Random;
 use voxbake_core::{Context, Result, Vec3};
 

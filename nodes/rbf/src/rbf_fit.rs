@@ -1,9 +1,9 @@
 use crate::sample::{Sample, Trend};
-use crate::tree::Tree;
 use crate::{Evaluator, dense, global, local, smoothing};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::kernels::trees::clusters::Tree;
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::{Context, Field, FieldPart, Points, Result, Scale, Table, Vec3, bail};

@@ -2,10 +2,10 @@
 
 use crate::Evaluator;
 use crate::hashing::Fixed;
-use crate::tree::{SEARCH_LEAF, Tree};
 use rayon::prelude::*;
 use std::collections::HashSet;
 use voxbake_core::Vec3;
+use voxbake_core::kernels::trees::clusters::{SEARCH_LEAF, Tree};
 
 /// One data point is tried in each box of this many cells a side. Larger boxes save evaluations,
 /// but can miss a small piece of surface.

@@ -4,8 +4,8 @@
 use crate::dense;
 use crate::local::FLAT;
 use crate::sample::Sample;
-use crate::tree::Tree;
 use rayon::prelude::*;
+use voxbake_core::kernels::trees::clusters::Tree;
 use voxbake_core::{Context, Result, Vec3};
 
 /// The most neighbourhoods that are judged. More steady the choice, and each costs a fit a try.

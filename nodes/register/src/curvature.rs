@@ -2,8 +2,9 @@
 
 use crate::level::Level;
 use crate::model::{Change, Family};
-use crate::trilinear::Reading;
 use nalgebra::{DMatrix, DVector};
+use voxbake_core::kernels::least_squares::NormalEquations;
+use voxbake_core::kernels::sampling::slopes::Reading;
 use voxbake_core::{Mat3, Vec3};
 
 /// The most samples behind the first guess. More take longer, and the updates correct it anyway.
@@ -74,17 +75,17 @@ fn gauss_newton(
     let count = family.generators.len();
     let moves: Vec<Change> =
         family.generators.iter().map(|generator| to_index * generator).collect();
-    let mut curvature = DMatrix::zeros(count, count);
+    let (mut equations, mut effects) = (NormalEquations::new(count), Vec::new());
     let some = level.samples.iter().zip(readings).step_by(readings.len().div_ceil(GUESS_SAMPLES));
     let finite = some.filter(|(_, reading)| reading.iter().all(|x| x.is_finite()));
     for (sample, &[_, x, y, z]) in finite {
         let slope = Vec3::from([x, y, z].map(f64::from));
         let lever = Vec3::from(sample.place.map(f64::from)).push(1.0);
-        let effects =
-            DVector::from_iterator(count, moves.iter().map(|change| slope.dot(&(change * lever))));
-        curvature.ger(1.0, &effects, &effects, 1.0);
+        effects.clear();
+        effects.extend(moves.iter().map(|change| slope.dot(&(change * lever))));
+        equations.observe(&effects, 0.0, 1.0);
     }
-    curvature
+    equations.normal
 }
 
 fn damp(curvature: &mut DMatrix<f64>, family: &Family, radius: f64) {

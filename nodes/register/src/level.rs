@@ -1,9 +1,9 @@
 //! One level of the pyramid: samples of the fixed image, and what the moving one holds at them.
 
 use crate::model::Change;
-use crate::trilinear::{self, Reading};
 use rayon::prelude::*;
 use std::sync::OnceLock;
+use voxbake_core::kernels::sampling::slopes::{self, Reading};
 use voxbake_core::random::Random;
 use voxbake_core::{Affine, Grid, Scalar, Vec3, Volume, vectorized};
 
@@ -50,7 +50,7 @@ impl<'a> Level<'a> {
             let indices = random_indices(grid, count, chunk, seed);
             let rounded: Vec<[f32; 3]> = indices.iter().map(|index| index.cast().into()).collect();
             let mut readings = vec![[0.0; 4]; indices.len()];
-            trilinear::read(fixed, &rounded, &mut readings);
+            slopes::read(fixed, &rounded, &mut readings);
             indices.into_iter().zip(readings).filter_map(sample).collect::<Vec<_>>()
         };
         (0..count.div_ceil(CHUNK)).into_par_iter().map(chunk).collect::<Vec<_>>().concat()
@@ -80,7 +80,7 @@ impl<'a> Level<'a> {
         };
         let chunks = self.samples.par_chunks(CHUNK).zip(readings.par_chunks_mut(CHUNK));
         chunks.enumerate().for_each(|(chunk, (samples, readings))| {
-            trilinear::read(self.moving, &samples.iter().map(index).collect::<Vec<_>>(), readings);
+            slopes::read(self.moving, &samples.iter().map(index).collect::<Vec<_>>(), readings);
             if let Some((mask, to_index)) = mask {
                 drop_masked(mask, to_index, samples, readings);
             }

@@ -10,7 +10,7 @@ mod level;
 mod model;
 mod moving;
 mod optimize;
-mod pyramid;
+
 mod register;
 mod register_deformable;
 mod shrink;
@@ -18,7 +18,6 @@ mod similarity;
 mod transform_curves;
 mod transform_mesh;
 mod transform_points;
-mod trilinear;
 
 pub use compose_transforms::ComposeTransforms;
 pub use deform::DeformableMetric;
@@ -27,11 +26,13 @@ pub use fsl_transform::{FslTransform, fsl_transform};
 pub use model::Model;
 pub use register::{Images, Register, Registered, StartFrom, register_images};
 pub use register_deformable::{RegisterDeformable, register_deformable};
-pub use shrink::{Shrink, shrink};
+pub use shrink::Shrink;
 pub use similarity::Similarity;
 pub use transform_curves::{TransformCurves, transform_curves};
 pub use transform_mesh::{TransformMesh, transform_mesh};
 pub use transform_points::{TransformPoints, transform_points};
+#[doc(inline)]
+pub use voxbake_core::kernels::pyramid::shrink;
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));

@@ -5,8 +5,8 @@ use crate::curvature::InverseCurvature;
 use crate::level::Level;
 use crate::model::Family;
 use crate::similarity::Cost;
-use crate::trilinear::Reading;
 use nalgebra::DVector;
+use voxbake_core::kernels::sampling::slopes::Reading;
 use voxbake_core::{Affine, Context, Mat3, Result, Vec3};
 
 /// The least share of the samples that must fall in the moving image.

@@ -1,10 +1,10 @@
 use crate::level::Level;
 use crate::model::{Family, Model};
 use crate::optimize::{Limits, Outcome, optimize};
-use crate::pyramid::Pyramid;
 use crate::similarity::{Cost, Similarity};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::kernels::pyramid::Pyramid;
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
     Affine, BitVolume, Context, Grid, Result, Scale, Table, Vec3, Volume, bail, statistics,

@@ -3,11 +3,11 @@
 use crate::histogram::Bins;
 use crate::level::{Level, Sample};
 use crate::model::Change;
-use crate::trilinear::Reading;
 use nalgebra::Vector6;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::Affine;
+use voxbake_core::kernels::sampling::slopes::Reading;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]

@@ -3,7 +3,8 @@
 use crate::body::Body;
 use crate::lattice::{Occupied, corners, patches};
 use rayon::prelude::*;
-use voxbake_core::{Armature, BitVolume, Context, Grid, Patch, Result, Vec3};
+use voxbake_core::kernels::shortest_paths::{BucketFront, UNREACHED, neighbour_steps};
+use voxbake_core::{Armature, BitVolume, Context, Grid, Patch, Result};
 
 /// Distances are whole numbers of this part of the smallest spacing. More parts round the diagonal
 /// steps less, and need more queues.
@@ -14,7 +15,6 @@ const FALLOFF: i32 = 4;
 const SEED_STEP: f64 = 4.0;
 /// The most steps along a bone, which bounds the work on one far longer than the grid.
 const MAX_SEED_STEPS: f64 = 1e5;
-const UNREACHED: u32 = u32::MAX;
 
 /// The corners of the cells that hold some of the body.
 pub(crate) struct Coarse {
@@ -69,81 +69,25 @@ pub(crate) fn nearest(
     cx: &Context,
 ) -> Result<(Vec<u8>, Vec<u32>)> {
     let unit = grid.spacing().min() / PARTS;
-    let mut front = Front::new(grid, bits);
+    let mut front = BucketFront::new(grid, bits);
     for bone in bones {
-        front.seed(grid, armature, bone, unit);
+        seed(&mut front, grid, armature, bone, unit);
     }
-    front.spread(&neighbour_steps(grid, unit), cx)?;
-    let Front { mut labels, distances, .. } = front;
+    front.spread(&neighbour_steps(grid, |length| (length / unit).round() as u32), cx)?;
+    let BucketFront { mut labels, distances, .. } = front;
     for voxel in bits.indices().filter(|&voxel| distances[grid.offset(voxel)] == UNREACHED) {
         labels[grid.offset(voxel)] = Armature::label(armature.nearest_bone(grid.position(voxel)));
     }
     Ok((labels, distances))
 }
 
-/// The change of offset to each of the 26 neighbours, and its length in units.
-fn neighbour_steps(grid: &Grid, unit: f64) -> Vec<(isize, u32)> {
-    let [nx, ny, _] = grid.size();
-    let step = |n: usize| {
-        let [i, j, k] = [n % 3, n / 3 % 3, n / 9].map(|i| i as isize - 1);
-        let length = (grid.to_world().linear * Vec3::new(i as f64, j as f64, k as f64)).norm();
-        ((k * ny as isize + j) * nx as isize + i, (length / unit).round() as u32)
-    };
-    (0..27).filter(|&n| n != 13).map(step).collect()
-}
-
-/// Dijkstra's search, with a queue for each whole distance.
-struct Front {
-    labels: Vec<u8>,
-    distances: Vec<u32>,
-    queues: Vec<Vec<u32>>,
-}
-
-impl Front {
-    fn new(grid: &Grid, bits: &BitVolume) -> Self {
-        // Voxels outside the body keep 0, so they take no offer.
-        let mut distances = vec![0; grid.voxel_count()];
-        bits.indices().for_each(|voxel| distances[grid.offset(voxel)] = UNREACHED);
-        Self { labels: vec![0; grid.voxel_count()], distances, queues: Vec::new() }
-    }
-
-    /// Starts from the voxels that a bone passes through.
-    fn seed(&mut self, grid: &Grid, armature: &Armature, number: usize, unit: f64) {
-        let bone = &armature[number];
-        let steps = (bone.length() / unit / SEED_STEP).clamp(1.0, MAX_SEED_STEPS) as usize;
-        let point = |n: usize| bone.ends()[0] + bone.vector() * n as f64 / steps as f64;
-        for voxel in (0..=steps).filter_map(|n| grid.nearest_voxel(point(n))) {
-            let distance = bone.squared_distance(grid.position(voxel)).sqrt() / unit;
-            self.offer(grid.offset(voxel), distance as u32, Armature::label(number));
-        }
-    }
-
-    fn spread(&mut self, steps: &[(isize, u32)], cx: &Context) -> Result<()> {
-        let (mut distance, mut done) = (0, BitVolume::empty([self.labels.len(), 1, 1])?);
-        while let Some(queue) = self.queues.get_mut(distance as usize).map(std::mem::take) {
-            for voxel in queue.into_iter().map(|voxel| voxel as usize) {
-                if !done.get([voxel, 0, 0]) {
-                    done.set([voxel, 0, 0]);
-                    let label = self.labels[voxel];
-                    for &(step, length) in steps {
-                        self.offer(voxel.wrapping_add_signed(step), distance + length, label);
-                    }
-                }
-            }
-            distance += 1;
-            cx.check_cancelled()?;
-        }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn offer(&mut self, voxel: usize, distance: u32, label: u8) {
-        if distance < self.distances[voxel] {
-            (self.distances[voxel], self.labels[voxel]) = (distance, label);
-            if self.queues.len() <= distance as usize {
-                self.queues.resize(distance as usize + 1, Vec::new());
-            }
-            self.queues[distance as usize].push(voxel as u32);
-        }
+/// Starts from the voxels that a bone passes through.
+fn seed(front: &mut BucketFront, grid: &Grid, armature: &Armature, number: usize, unit: f64) {
+    let bone = &armature[number];
+    let steps = (bone.length() / unit / SEED_STEP).clamp(1.0, MAX_SEED_STEPS) as usize;
+    let point = |n: usize| bone.ends()[0] + bone.vector() * n as f64 / steps as f64;
+    for voxel in (0..=steps).filter_map(|n| grid.nearest_voxel(point(n))) {
+        let distance = bone.squared_distance(grid.position(voxel)).sqrt() / unit;
+        front.offer(grid.offset(voxel), distance as u32, Armature::label(number));
     }
 }

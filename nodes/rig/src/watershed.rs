@@ -2,47 +2,21 @@
 
 use crate::body::Body;
 use crate::lattice::runs;
-use rayon::prelude::*;
-use std::collections::VecDeque;
 use std::ops::Range;
+use voxbake_core::kernels::watershed::in_place::{self, LEVELS};
 use voxbake_core::{Context, Grid, Groups, Result};
 
-pub(crate) const UNDECIDED: u8 = 1;
+pub(crate) use in_place::UNDECIDED;
+
 /// Steps of depth in the smallest spacing. More order the flood more finely, but reach less deep.
 const LEVELS_PER_VOXEL: f64 = 8.0;
-/// Steps of depth, each with a queue. Anything deeper shares the last.
-const LEVELS: usize = 1024;
 
 pub(crate) fn flood(labels: &mut [u8], body: &Body, cx: &Context) -> Result<()> {
-    let ([nx, ny, _], spacing) = (body.grid().size(), body.grid().spacing());
+    let (size, spacing) = (body.grid().size(), body.grid().spacing());
     let depths = voxbake_image::distances_to_unset(&body.bits, spacing, cx)?;
     let per_mm = (LEVELS_PER_VOXEL / spacing.min()) as f32;
     let level = |voxel: usize| ((depths[voxel] * per_mm) as usize).min(LEVELS - 1);
-    let around = |voxel: usize| {
-        [voxel - 1, voxel + 1, voxel - nx, voxel + nx, voxel - nx * ny, voxel + nx * ny]
-    };
-    let offers = labels.par_chunks(nx).enumerate().flat_map_iter(|(row, line)| {
-        let labels = &*labels;
-        let undecided = runs(line).filter(|run| run.1 == UNDECIDED).flat_map(|run| run.0);
-        undecided.filter_map(move |i| {
-            let decided = around(row * nx + i).into_iter().filter(|&next| labels[next] > UNDECIDED);
-            decided.max_by_key(|&next| level(next)).map(|next| next as u32)
-        })
-    });
-    let mut queues = vec![VecDeque::new(); LEVELS];
-    for voxel in offers.collect::<Vec<u32>>() {
-        queues[level(voxel as usize)].push_back(voxel);
-    }
-    for height in (0..LEVELS).rev() {
-        while let Some(voxel) = queues[height].pop_front() {
-            for next in around(voxel as usize) {
-                if labels[next] == UNDECIDED {
-                    labels[next] = labels[voxel as usize];
-                    queues[level(next).min(height)].push_back(next as u32);
-                }
-            }
-        }
-    }
+    in_place::highest_first(labels, size, level);
     cx.check_cancelled()
 }
 

@@ -1,7 +1,8 @@
 //! The small rigid motion that brings one sweep onto others, from volumes of each.
 
-use nalgebra::{Matrix6, Vector6};
 use voxbake_core::geometry::rotation;
+use voxbake_core::kernels::least_squares::NormalEquations;
+use voxbake_core::kernels::sampling::slopes;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{Affine, Context, Grid, Kind, Result, Vec3, Volume};
 
@@ -81,27 +82,6 @@ impl Patch {
         };
         known.iter().step_by(known.len() / SAMPLES + 1).map(sample).collect()
     }
-
-    /// The value and the gradient, where all eight voxels round a place are known.
-    fn at(&self, place: Vec3) -> Option<(f64, Vec3)> {
-        let (index, size) = (self.grid.to_index().apply(place), self.grid.size());
-        if !(0..3).all(|axis| (0.0..size[axis] as f64 - 1.0).contains(&index[axis])) {
-            return None;
-        }
-        let (mut value, mut gradient) = (0.0, Vec3::zeros());
-        for corner in (0..8).map(|n| [n & 1, n >> 1 & 1, n >> 2]) {
-            let own = f64::from(
-                self.values
-                    [self.grid.offset([0, 1, 2].map(|axis| index[axis] as usize + corner[axis]))],
-            );
-            let [x, y, z] =
-                [0, 1, 2].map(|axis| 1.0 - (index[axis].fract() - corner[axis] as f64).abs());
-            let signs = Vec3::from(corner.map(|side| 2.0 * side as f64 - 1.0));
-            value += own * x * y * z;
-            gradient += Vec3::new(y * z, x * z, x * y).component_mul(&signs) * own;
-        }
-        (!value.is_nan()).then(|| (value, self.grid.to_index().linear.tr_mul(&gradient)))
-    }
 }
 
 /// A sample's place once moved, its value, and the fixed value and gradient there.
@@ -115,7 +95,7 @@ pub(crate) fn align(moving: &Patch, fixed: &[&Patch], start: Affine) -> Option<A
             let place = motion.apply(place);
             fixed
                 .iter()
-                .find_map(|patch| patch.at(place))
+                .find_map(|patch| slopes::at_place(&patch.grid, &patch.values, place))
                 .map(|(found, gradient)| (place, value, found, gradient))
         };
         Some(samples.iter().filter_map(matched).collect::<Vec<Match>>())
@@ -143,20 +123,22 @@ fn step(matches: &[Match], motion: Affine) -> Option<Affine> {
     let weight = |it: &Match| 1.0 / (1.0 + ((it.1 - it.2) / scale).powi(2));
     let spring =
         SPRING * matches.iter().map(|it| weight(it) * it.3.norm_squared()).sum::<f64>() / count;
-    let (mut stiffness, mut force) = (Matrix6::zeros(), Vector6::zeros());
+    let mut equations = NormalEquations::new(6);
     for found @ &(place, value, fixed, gradient) in matches {
         let mut pull = |direction: Vec3, amount: f64, weight: f64| {
             let turn = (place - center).cross(&direction);
-            let row = Vector6::from_iterator(direction.iter().chain(&turn).copied());
-            stiffness += row * row.transpose() * weight;
-            force += row * amount * weight;
+            let row = [direction.x, direction.y, direction.z, turn.x, turn.y, turn.z];
+            equations.observe(&row, amount, weight);
         };
         pull(gradient, value - fixed, weight(found));
         let home = back.apply(place) - place;
         (0..3).for_each(|axis| pull(Vec3::ith(axis, 1.0), home[axis], spring));
     }
-    let solved = stiffness.cholesky()?.solve(&force);
-    let (shift, turn) = (solved.xyz(), Vec3::new(solved[3], solved[4], solved[5]));
+    let solved = equations.solve()?;
+    let (shift, turn) = (
+        Vec3::from_row_slice(&solved.as_slice()[..3]),
+        Vec3::from_row_slice(&solved.as_slice()[3..]),
+    );
     let linear = turn
         .try_normalize(0.0)
         .map_or(Affine::identity().linear, |axis| rotation(axis, turn.norm().to_degrees()));

@@ -1,7 +1,8 @@
 //! One frame on its own.
 
 use crate::placed::Placed;
-use voxbake_core::{Context, Grid, Kind, Result, Vec3, Volume};
+use voxbake_core::kernels::plane::Plane;
+use voxbake_core::{Result, Volume};
 
 /// The frame's pixels by rows, blurred by a Gaussian of `sigma` pixels.
 pub(crate) fn blurred(frames: &Volume, frame: usize, sigma: f64) -> Result<Vec<f32>> {
@@ -20,18 +21,8 @@ pub(crate) fn blurred_scan(placed: &Placed, frame: usize, sigma: f64) -> Result<
 }
 
 /// With deviations in pixels, across and down.
-pub(crate) fn blur(
-    pixels: Vec<f32>,
-    [width, height]: [usize; 2],
-    [x, y]: [f64; 2],
-) -> Result<Vec<f32>> {
-    let image = Volume::new(
-        Grid::axis_aligned([width, height, 1], [1.0; 3], [0.0; 3])?,
-        pixels,
-        Kind::Intensity,
-    )?;
-    let blurred = voxbake_image::gaussian(&image, Vec3::new(x, y, 0.0), &Context::default())?;
-    Ok(blurred.data::<f32>().expect("floats stay floats").into())
+fn blur(pixels: Vec<f32>, [width, height]: [usize; 2], sigmas: [f64; 2]) -> Result<Vec<f32>> {
+    Ok(Plane { width, height, values: pixels }.try_blurred(sigmas)?.values)
 }
 
 /// Gives each NaN the value above it, or else below it, or else beside it.

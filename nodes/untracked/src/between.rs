@@ -2,11 +2,11 @@
 
 use crate::flow;
 use crate::matching::matched;
-use crate::plane::Plane;
 use crate::series::{ADVANCE, COLUMNS, Series};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::{Result, Vec3, bail};
 use voxbake_register::Model;
 

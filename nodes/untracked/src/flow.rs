@@ -1,6 +1,6 @@
 //! Optical flow between two frames, coarse to fine (Lucas and Kanade 1981).
 
-use crate::plane::Plane;
+use voxbake_core::kernels::plane::Plane;
 
 /// Steps at each level. A step is exact only for a small shift, so it is repeated.
 const ROUNDS: usize = 5;

@@ -1,5 +1,4 @@
 use crate::align_frames::{AlignFrames, align_frames};
-use crate::plane::Plane;
 use crate::pose_table::pose_table;
 use crate::series::Series;
 use crate::speckle::Speckle;
@@ -7,6 +6,7 @@ use crate::{advance, ports, slide};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::statistics::quantile;

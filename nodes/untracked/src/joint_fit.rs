@@ -4,13 +4,13 @@
 //! picture, and also moves the line within both frames.
 
 use crate::lines::meeting;
-use crate::normal_equations::NormalEquations;
-use crate::plane::Plane;
 use crate::priors::{self, Hand};
 use crate::series::Series;
 use nalgebra::{DVector, SMatrix, SVector};
 use rayon::prelude::*;
 use voxbake_core::geometry::rotation;
+use voxbake_core::kernels::least_squares::NormalEquations;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::{Affine, Context, Mat3, Result, Vec3};
 
 /// The blurs in turn, in pixels: a wide one reaches far, and a narrow one places precisely.

@@ -17,9 +17,9 @@ mod joint_fit;
 mod lines;
 mod matching;
 mod mismatches;
-mod normal_equations;
+
 mod overlay_sweeps;
-mod plane;
+
 mod ports;
 mod pose_error;
 mod pose_table;

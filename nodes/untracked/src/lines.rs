@@ -1,7 +1,7 @@
 //! Where a transversal frame meets a longitudinal one, both should show the same.
 
-use crate::plane::Plane;
 use crate::series::{NAMES, Series};
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::{Affine, Context, Grid, Kind, Result, Vec3, Volume};
 use voxbake_image::{ScoreVolume, VolumeMetric};
 

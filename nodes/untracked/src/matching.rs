@@ -1,6 +1,6 @@
 //! Registering one frame to another.
 
-use crate::plane::Plane;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::{Affine, Context};
 use voxbake_register::{Images, Model, Register, Similarity, StartFrom, register_images};
 

@@ -1,7 +1,7 @@
 //! How much every column of every frame differs from every column of the other sweep.
 
-use crate::plane::Plane;
 use rayon::prelude::*;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::vectorized;
 
 /// How far a frame may be shifted, in coarse pixels. The table and the search grow with it.

@@ -1,7 +1,7 @@
 //! A hand holds the probe nearly still and upright, and takes nearly even steps.
 
-use crate::normal_equations::NormalEquations;
 use crate::series::{ADVANCE, Series, facing};
+use voxbake_core::kernels::least_squares::NormalEquations;
 
 /// The deviation of the sum of a sweep's tilts, in radians: so small that it holds as a rule.
 const TOTAL_TILT: f64 = 1e-4;

@@ -5,8 +5,8 @@
 //! dynamic programming. That is done from the likeliest few spans of the two sweeps.
 
 use crate::mismatches::{Mismatches, Place, SHIFT, offset};
-use crate::plane::Plane;
 use rayon::prelude::*;
+use voxbake_core::kernels::plane::Plane;
 
 /// Each end of a sweep is tried at this many insets. The time grows with the fourth power.
 const INSETS: usize = 8;

@@ -1,7 +1,7 @@
 //! The frames of one sweep, each with its place.
 
-use crate::plane::Plane;
 use rayon::prelude::*;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::sweep::Tracking;
 use voxbake_core::{Affine, Context, Grid, Mat3, Result, Sweep, Vec3, Volume, bail};
 

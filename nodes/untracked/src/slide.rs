@@ -1,10 +1,10 @@
 //! How the probe slid within its own plane, from how the speckle moves.
 
 use crate::chain::{self, Link};
-use crate::plane::Plane;
 use crate::speckle::{Peak, Shift, Speckle};
 use nalgebra::Vector2;
 use rayon::prelude::*;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::statistics::quantile;
 
 /// A frame is matched with this many before it. Scanners blend each frame with the last, which

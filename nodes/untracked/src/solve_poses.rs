@@ -1,5 +1,4 @@
 use crate::mismatches::Place;
-use crate::plane::Plane;
 use crate::ports;
 use crate::priors::Hand;
 use crate::search::search;
@@ -8,6 +7,7 @@ use crate::{joint_fit, lines};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{Context, Result, Sweep, Vec3, Volume, bail};

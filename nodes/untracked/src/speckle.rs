@@ -1,7 +1,7 @@
 //! A frame's fine grain, and how alike the grain of two frames is.
 
-use crate::plane::Plane;
 use std::ops::Range;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::statistics::quantile;
 
 /// In pixels. The grain is what lies between these blurs: finer is noise, and coarser is anatomy.

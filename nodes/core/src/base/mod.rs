@@ -3,7 +3,7 @@
 pub mod buffer;
 pub mod context;
 pub mod error;
-pub mod groups;
+
 pub mod parallel;
 pub mod random;
 pub mod simd;

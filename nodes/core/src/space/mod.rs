@@ -1,7 +1,7 @@
-//! Where things are: maps, grids and nearest-item queries, in LPS millimetres.
+//! Where things are: maps and grids, in LPS millimetres.
 
 pub mod displacement;
 pub mod geometry;
 pub mod grid;
-pub mod nearest;
+
 pub mod transform;

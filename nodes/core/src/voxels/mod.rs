@@ -1,8 +1,8 @@
-//! Volumes: their number types, masks of bits, sampling and statistics.
+//! Volumes: their number types, masks of bits and statistics.
 
 pub mod bits;
 pub mod interval;
-pub mod sample;
+
 pub mod scalar;
 pub mod statistics;
 pub mod volume;

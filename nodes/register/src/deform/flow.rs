@@ -1,10 +1,13 @@
 //! The deformation so far: a shift at the middle of each block of a level's voxels.
 
 use super::lattice::Lattice;
+use voxbake_core::kernels::pyramid;
 use voxbake_core::{Affine, Basis, Displacement, Grid, Mat3, Result, Vec3};
 
 /// Cells that are squeezed to less than this share of their volume are smoothed.
 const LEAST_JACOBIAN: f32 = 0.1;
+/// An axis of fewer voxels gets a node for each.
+const LEAST_HALVED: usize = 8;
 const MOST_UNFOLDINGS: usize = 100;
 
 pub(crate) struct Flow {
@@ -18,13 +21,7 @@ pub(crate) struct Flow {
 impl Flow {
     /// For an image on the grid `level`, going on from a coarser flow.
     pub fn new(level: &Grid, coarser: Option<&Self>) -> Result<Self> {
-        let (size, spacing) = (level.size(), level.spacing());
-        let finest = (0..3)
-            .filter(|&axis| size[axis] > 1)
-            .map(|axis| spacing[axis])
-            .fold(f64::MAX, f64::min);
-        let block = [0, 1, 2]
-            .map(|axis| if size[axis] >= 8 && spacing[axis] < 1.9 * finest { 2 } else { 1 });
+        let (size, block) = (level.size(), pyramid::halving(level, 2, LEAST_HALVED));
         let sides = Vec3::from(block.map(|side| side as f64));
         let to_world = level.to_world()
             * Affine::translation(sides.add_scalar(-1.0) / 2.0)

@@ -1,9 +1,11 @@
 //! Which way each block of voxels should move for the images to match better.
 
 use super::flow::Flow;
-use super::image::{Image, cell};
+use super::image::Image;
 use super::lattice::Lattice;
 use rayon::prelude::*;
+use voxbake_core::kernels::sampling::cell::locate;
+use voxbake_core::kernels::sampling::rows;
 use voxbake_core::{Affine, Mat3, Result, buffer, vectorized};
 
 /// Bins along each side of the joint histogram.
@@ -136,7 +138,7 @@ impl Pair {
         };
         let mut joint = Lattice::<1>::zeros([BINS, BINS, 1]);
         for [f, w, _] in some().map(place) {
-            let [(i, u), (j, v)] = [f, w].map(|own| cell(own, (BINS - 1) as f32));
+            let [(i, u), (j, v)] = [f, w].map(|own| locate(own, (BINS - 1) as f32));
             for (at, share) in [
                 (0, (1.0 - u) * (1.0 - v)),
                 (1, u * (1.0 - v)),
@@ -188,7 +190,7 @@ impl Pair {
         rows.for_each_init(scratch, |(nodes, line, indices, firsts), (row, out)| {
             let place = |n: usize, axis: usize, side: usize| {
                 let (low, share) =
-                    cell((n as f32 + 0.5) / flow.block[axis] as f32 - 0.5, (side - 1) as f32);
+                    locate((n as f32 + 0.5) / flow.block[axis] as f32 - 0.5, (side - 1) as f32);
                 [(low as usize, 1.0 - share), ((low as usize + 1).min(side - 1), share)]
             };
             let start: [f32; 3] =
@@ -229,7 +231,13 @@ impl Pair {
                         .zip(0i32..)
                         .for_each(|(index, i)| *index += i as f32 * along[axis]);
                 }
-                self.moving.sample(indices.each_mut().map(|own| &mut own[..nx]), firsts, out);
+                rows::sample(
+                    self.moving.grid.size(),
+                    &self.moving.values,
+                    indices.each_mut().map(|own| &mut own[..nx]),
+                    firsts,
+                    out,
+                );
             })
         });
     }

@@ -10,13 +10,13 @@ mod lattice;
 
 pub(crate) use flow::Flow;
 
-use crate::pyramid::Pyramid;
 use crate::register::Images;
 use forces::{Agreement, Pair};
 use image::Image;
 use lattice::Lattice;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::kernels::pyramid::Pyramid;
 use voxbake_core::params::Positive;
 use voxbake_core::{Affine, Context, Result, Volume, bail};
 

@@ -1,8 +1,9 @@
 //! The ridges of one frame that could be bone.
 
 use super::evidence::Evidence;
-use super::plane::{PIXEL, Plane, pixels_in, resampled};
+use super::plane::{PIXEL, pixels_in, resampled};
 use crate::placed::Placed;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::{Affine, Result, Vec3};
 
 /// A fainter ridge is noise.
@@ -101,9 +102,9 @@ pub(crate) fn arcs_in(
 
 /// The peaks down each column, joined across columns from the strongest outwards.
 fn linked(ridges: &Plane, scanned: &[bool]) -> Vec<Vec<[isize; 2]>> {
-    let [width, height] = ridges.size.map(|side| side as isize);
+    let [width, height] = ridges.size().map(|side| side as isize);
     let is_peak = |n: usize| {
-        let at = |dy: isize| ridges.at(n as isize % width, n as isize / width + dy);
+        let at = |dy: isize| ridges.clamped(n as isize % width, n as isize / width + dy);
         let face = n.checked_sub((pixels_in(PROBE_FACE) * width) as usize);
         scanned[n]
             && face.is_some_and(|face| scanned[face])

@@ -1,7 +1,8 @@
 //! A frame at one pixel size, whatever the scanner's, so that every length can be in mm.
 
-use crate::frame::{blur, fill_clipped};
+use crate::frame::fill_clipped;
 use crate::placed::Placed;
+use voxbake_core::kernels::plane::Plane;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{Affine, Result, Vec3, bail};
 
@@ -17,12 +18,6 @@ const THINNING: usize = 7;
 /// So many pixels make `mm`.
 pub(super) fn pixels_in(mm: f64) -> isize {
     (mm / PIXEL).round() as isize
-}
-
-#[derive(Clone)]
-pub(super) struct Plane {
-    pub size: [usize; 2],
-    pub values: Vec<f32>,
 }
 
 /// For each column, the row at which a black margin starts, which would pass for a shadow. Unlike
@@ -78,7 +73,11 @@ pub(super) fn resampled(
         shrunk.iter().map(|value| (value - black) / (white - black).max(f32::MIN_POSITIVE));
     let to_world = (pose * Affine::scaling(Vec3::new(steps[0], steps[1], 1.0))).with_normal();
     Ok((
-        Plane { size, values: values.map(|value| value.clamp(0.0, 2.0)).collect() },
+        Plane {
+            width: size[0],
+            height: size[1],
+            values: values.map(|value| value.clamp(0.0, 2.0)).collect(),
+        },
         scanned,
         to_world,
     ))
@@ -105,51 +104,29 @@ fn turned(values: &[f32], width: usize, count: usize, step: f64) -> Vec<f32> {
     out
 }
 
-impl Plane {
-    /// The border's value outside.
-    #[inline]
-    pub fn at(&self, x: isize, y: isize) -> f32 {
-        let [x, y] = [(x, self.size[0]), (y, self.size[1])]
-            .map(|(n, side)| n.clamp(0, side as isize - 1) as usize);
-        self.values[y * self.size[0] + x]
-    }
+/// With deviations in mm, across and down.
+pub(super) fn blurred(plane: &Plane, sigmas: [f64; 2]) -> Result<Plane> {
+    plane.try_blurred(sigmas.map(|sigma| sigma / PIXEL))
+}
 
-    pub fn row(&self, y: usize) -> &[f32] {
-        &self.values[y * self.size[0]..][..self.size[0]]
+/// The greatest value at each pixel or under it.
+pub(super) fn greatest_below(mut plane: Plane) -> Plane {
+    for n in (plane.width..plane.values.len()).rev() {
+        plane.values[n - plane.width] = plane.values[n - plane.width].max(plane.values[n]);
     }
+    plane
+}
 
-    pub fn mapped(&self, value: impl Fn(isize, isize) -> f32) -> Self {
-        let [width, height] = self.size.map(|side| side as isize);
-        let places = (0..height).flat_map(|y| (0..width).map(move |x| (x, y)));
-        Self { size: self.size, values: places.map(|(x, y)| value(x, y)).collect() }
+/// The mean of each pixel's column between two depths from it, in mm, as far as the frame goes.
+pub(super) fn means_between(plane: &Plane, depths: [f64; 2]) -> Plane {
+    let ([width, height], mut sums) = (plane.size(), vec![0.0; plane.width]);
+    for (n, value) in plane.values.iter().enumerate() {
+        sums.push(sums[n] + value);
     }
-
-    /// With deviations in mm, across and down.
-    pub fn blurred(&self, sigmas: [f64; 2]) -> Result<Self> {
-        let values = blur(self.values.clone(), self.size, sigmas.map(|sigma| sigma / PIXEL))?;
-        Ok(Self { size: self.size, values })
-    }
-
-    /// The greatest value at each pixel or under it.
-    pub fn greatest_below(mut self) -> Self {
-        for n in (self.size[0]..self.values.len()).rev() {
-            self.values[n - self.size[0]] = self.values[n - self.size[0]].max(self.values[n]);
-        }
-        self
-    }
-
-    /// The mean of each pixel's column between two depths from it, in mm, as far as the frame goes.
-    pub fn means_between(&self, depths: [f64; 2]) -> Self {
-        let ([width, height], mut sums) = (self.size, vec![0.0; self.size[0]]);
-        for (n, value) in self.values.iter().enumerate() {
-            sums.push(sums[n] + value);
-        }
-        let [from, to] = depths.map(pixels_in);
-        self.mapped(|x, y| {
-            let first = (y + from).clamp(0, height as isize - 1) as usize;
-            let end = (y + to).clamp(first as isize + 1, height as isize) as usize;
-            (sums[end * width + x as usize] - sums[first * width + x as usize])
-                / (end - first) as f32
-        })
-    }
+    let [from, to] = depths.map(pixels_in);
+    Plane::from_fn(plane.size(), |x, y| {
+        let first = (y as isize + from).clamp(0, height as isize - 1) as usize;
+        let end = (y as isize + to).clamp(first as isize + 1, height as isize) as usize;
+        (sums[end * width + x] - sums[first * width + x]) / (end - first) as f32
+    })
 }

@@ -1,14 +1,15 @@
 //! Trilinear values and their exact slopes. An axis of one voxel is ignored.
 
-use voxbake_core::{Scalar, Volume, vectorized, with_voxels};
+use super::cell::lerp;
+use crate::{Grid, Scalar, Vec3, Volume, vectorized, with_voxels};
 
 /// Points that are fetched together. More keep more cache misses under way, but take more room.
 const BATCH: usize = 64;
 
 /// An image's value, or NaN outside it, then its slope along each voxel axis.
-pub(crate) type Reading = [f32; 4];
+pub type Reading = [f32; 4];
 
-pub(crate) fn read(volume: &Volume, indices: &[[f32; 3]], out: &mut [Reading]) {
+pub fn read(volume: &Volume, indices: &[[f32; 3]], out: &mut [Reading]) {
     with_voxels!(volume.voxels(), data => typed(data, volume.grid().size(), indices, out))
 }
 
@@ -89,7 +90,7 @@ fn fetch<T: Scalar>(data: &[T], first: usize, [x, y, z]: [usize; 3]) -> [T; 8] {
 fn interpolate(cell: [f32; 8], [outside, u, v, w]: [f32; 4]) -> Reading {
     let across: [f32; 4] = std::array::from_fn(|n| cell[2 * n + 1] - cell[2 * n]);
     let edges: [f32; 4] = std::array::from_fn(|n| cell[2 * n] + u * across[n]);
-    let lerp = |a: f32, b: f32, t: f32| a + t * (b - a);
+
     let faces = [lerp(edges[0], edges[1], v), lerp(edges[2], edges[3], v)];
     [
         lerp(faces[0], faces[1], w) + outside,
@@ -97,4 +98,25 @@ fn interpolate(cell: [f32; 8], [outside, u, v, w]: [f32; 4]) -> Reading {
         lerp(edges[1] - edges[0], edges[3] - edges[2], w),
         faces[1] - faces[0],
     ]
+}
+
+/// One place's value and its gradient in the world, in double precision. `None` unless all eight voxels
+/// round it are known.
+pub fn at_place(grid: &Grid, values: &[f32], place: Vec3) -> Option<(f64, Vec3)> {
+    let (index, size) = (grid.to_index().apply(place), grid.size());
+    if !(0..3).all(|axis| (0.0..size[axis] as f64 - 1.0).contains(&index[axis])) {
+        return None;
+    }
+    let (mut value, mut gradient) = (0.0, Vec3::zeros());
+    for corner in (0..8).map(|n| [n & 1, n >> 1 & 1, n >> 2]) {
+        let own = f64::from(
+            values[grid.offset([0, 1, 2].map(|axis| index[axis] as usize + corner[axis]))],
+        );
+        let [x, y, z] =
+            [0, 1, 2].map(|axis| 1.0 - (index[axis].fract() - corner[axis] as f64).abs());
+        let signs = Vec3::from(corner.map(|side| 2.0 * side as f64 - 1.0));
+        value += own * x * y * z;
+        gradient += Vec3::new(y * z, x * z, x * y).component_mul(&signs) * own;
+    }
+    (!value.is_nan()).then(|| (value, grid.to_index().linear.tr_mul(&gradient)))
 }

@@ -1,9 +1,9 @@
 //! The data at every coarseness: the means of the clusters of a tree over the samples.
 
 use crate::sample::Sample;
-use crate::tree::Tree;
 use voxbake_core::Vec3;
 use voxbake_core::geometry::Bounds;
+use voxbake_core::kernels::trees::clusters::Tree;
 
 /// The most points in the finest clusters: few, so that data just outside a box keeps its detail.
 const LEAF: usize = 4;
@@ -15,13 +15,13 @@ const RADIUS_PER_GAP: f64 = 0.8;
 /// It may be larger by this share of the box's diagonal, so that splitting ends beside the box too.
 const RADIUS_PER_SIZE: f64 = 0.2;
 
-pub(crate) struct Pyramid {
+pub(crate) struct ClusterMeans {
     pub tree: Tree,
     /// One for each of the tree's clusters.
     pub means: Vec<Sample>,
 }
 
-impl Pyramid {
+impl ClusterMeans {
     pub fn new(samples: &[Sample]) -> Self {
         let tree = Tree::new(samples.iter().map(|sample| sample.place), LEAF);
         let mut means = vec![samples[0]; tree.clusters.len()];

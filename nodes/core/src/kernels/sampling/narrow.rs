@@ -1,9 +1,10 @@
 //! Linear resampling of 8- and 16-bit volumes, for which single precision is enough.
 
-use std::ops::Range;
-use voxbake_core::{
+use super::cell::lerp;
+use crate::{
     Affine, Context, Result, Sampler, Scalar, Vec3, Volume, Voxels, buffer, parallel, vectorized,
 };
+use std::ops::Range;
 
 /// Points that share a whole-numbered origin, which keeps their coordinates small and precise.
 const BLOCK: usize = 64;
@@ -37,7 +38,7 @@ macro_rules! narrow {
 narrow!(u8, i8, u16, i16);
 
 /// `None` if the volume is not of the kind that this handles.
-pub(crate) fn resample(
+pub fn resample(
     volume: &Volume,
     size: [usize; 3],
     map: Affine,
@@ -71,7 +72,7 @@ impl<T: Narrow> Source<'_, T> {
     fn resample(&self, [nx, ny, nz]: [usize; 3], fill: f64, cx: &Context) -> Result<Voxels> {
         let mut voxels = buffer::zeroed::<T>(nx * ny * nz)?;
         let steps = self.map.linear;
-        let upright = (steps - voxbake_core::Mat3::from_diagonal(&steps.diagonal())).amax() < 1e-9;
+        let upright = (steps - crate::Mat3::from_diagonal(&steps.diagonal())).amax() < 1e-9;
         let slices = if upright { SLAB } else { BRICK[1] };
         cx.begin(nz.div_ceil(slices));
         parallel::try_chunks(&mut voxels, nx * ny * slices, |slab, out| {
@@ -259,9 +260,4 @@ impl Planes {
             });
         }
     }
-}
-
-#[inline(always)]
-fn lerp(a: f32, b: f32, t: f32) -> f32 {
-    a + t * (b - a)
 }

@@ -1,13 +1,13 @@
 //! Points halved again and again along their longest side.
 
+use crate::Vec3;
+use crate::geometry::Bounds;
 use rayon::prelude::*;
 use std::ops::Range;
-use voxbake_core::Vec3;
-use voxbake_core::geometry::Bounds;
 
 /// The most points in a leaf of a tree that is searched for a few neighbours. Larger leaves mean
 /// a shorter descent, and more distances.
-pub(crate) const SEARCH_LEAF: usize = 16;
+pub const SEARCH_LEAF: usize = 16;
 /// A cluster's longest side is judged from at most this many points, since any side is correct.
 const SIDE_SAMPLES: usize = 128;
 /// Halves of up to this many points stay on one thread: there is too little work to share.
@@ -15,7 +15,7 @@ const SERIAL_POINTS: usize = 1024;
 /// Room for the clusters that a search has put off, one a level, so that its list need not grow.
 const SEARCH_DEPTH: usize = 32;
 
-pub(crate) struct Tree {
+pub struct Tree {
     /// The points in an order that gives each cluster a range, each with its first number.
     pub points: Vec<(Vec3, u32)>,
     /// Cluster `n` has the children `2n + 1` and `2n + 2`, if there are that many.
@@ -23,7 +23,7 @@ pub(crate) struct Tree {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Cluster {
+pub struct Cluster {
     pub points: Range<usize>,
     /// Of a ball round all its points.
     pub center: Vec3,

@@ -1,9 +1,10 @@
 //! A 2D image in pixels, whose border values go on for ever.
 
-use voxbake_core::{Context, Grid, Kind, Scalar, Vec3, Volume, with_voxels};
+use super::sampling::cell::lerp;
+use crate::{Context, Grid, Kind, Result, Scalar, Vec3, Volume, with_voxels};
 
 #[derive(Clone)]
-pub(crate) struct Plane {
+pub struct Plane {
     pub width: usize,
     pub height: usize,
     pub values: Vec<f32>,
@@ -35,6 +36,17 @@ impl Plane {
         self.values[y * self.width + x]
     }
 
+    /// The border's value outside.
+    #[inline]
+    pub fn clamped(&self, x: isize, y: isize) -> f32 {
+        let within = |place: isize, side: usize| place.clamp(0, side as isize - 1) as usize;
+        self.get(within(x, self.width), within(y, self.height))
+    }
+
+    pub fn row(&self, y: usize) -> &[f32] {
+        &self.values[y * self.width..][..self.width]
+    }
+
     /// Bilinear. Both sides must be 2 or more.
     #[inline(always)]
     pub fn at(&self, x: f32, y: f32) -> f32 {
@@ -44,11 +56,7 @@ impl Plane {
         };
         let ((x, u), (y, v)) = (split(x, self.width), split(y, self.height));
         let cell = &self.values[y * self.width + x..][..self.width + 2];
-        let (top, bottom) = (
-            cell[0] + u * (cell[1] - cell[0]),
-            cell[self.width] + u * (cell[self.width + 1] - cell[self.width]),
-        );
-        top + v * (bottom - top)
+        lerp(lerp(cell[0], cell[1], u), lerp(cell[self.width], cell[self.width + 1], u), v)
     }
 
     #[inline]
@@ -65,13 +73,19 @@ impl Plane {
             .expect("a plane has pixels")
     }
 
-    pub fn blurred(&self, [across, down]: [f64; 2]) -> Self {
-        let blurred = voxbake_image::gaussian(
-            &self.volume(),
-            Vec3::new(across, down, 0.0),
-            &Context::default(),
-        );
-        Self::of_frame(&blurred.expect("the blur is small"), 0)
+    /// With deviations in pixels, across and down. What is not finite becomes 0.
+    pub fn blurred(&self, sigmas: [f64; 2]) -> Self {
+        Self::of_frame(&self.blurred_volume(sigmas).expect("the blur is small"), 0)
+    }
+
+    /// For deviations that a user gave, and values that may be NaN.
+    pub fn try_blurred(&self, sigmas: [f64; 2]) -> Result<Self> {
+        let values = self.blurred_volume(sigmas)?.data().expect("floats stay floats").into();
+        Ok(Self { values, ..*self })
+    }
+
+    fn blurred_volume(&self, [across, down]: [f64; 2]) -> Result<Volume> {
+        super::gaussian::volume(&self.volume(), Vec3::new(across, down, 0.0), &Context::default())
     }
 
     /// Pixel `n` of the result lies at `n × step`.
