@@ -1,58 +1,34 @@
 //! Finding ribs in CT, and unrolling bones round their centerlines (Martinke 2017).
 
-mod centerlines;
-mod cortex;
-mod dents;
-mod evidence;
-mod follow;
-mod geodesic;
-mod greedy;
-mod label_paths;
-mod layout;
-mod locate;
-mod numbering;
-mod path;
+mod lines;
+mod nodes;
 mod ports;
-mod refine;
-mod region;
 mod released;
-mod ribs;
-mod score_ribs;
-mod score_unwinding;
-mod section;
-mod segment_bones;
-mod sheet;
-mod show_bone;
-mod spine;
 mod status;
-mod straighten;
-mod strip;
-mod thick_slices;
-mod unwind;
+mod strips;
+mod surface;
+mod tracing;
 
-mod unwound_length;
-mod vertebrae;
-
-pub use layout::{Layout, layout};
-pub use locate::{Locate, Located, locate_pixel, locate_position};
+pub use nodes::layout::{Layout, layout};
+pub use nodes::locate::{Locate, Located, locate_pixel, locate_position};
+pub use nodes::score_ribs::ScoreRibs;
+pub use nodes::score_unwinding::{ScoreUnwinding, score_unwinding};
+pub use nodes::segment_bones::{SegmentBones, segment_bones};
+pub use nodes::show_bone::{ShowBone, show_bone};
+pub use nodes::straighten::{Straighten, straighten};
 pub use released::{
     Centerlines, TraceBones, UnwindSharp, centerlines, trace_bones, unwind, unwind_sharp,
 };
-pub use score_ribs::ScoreRibs;
-pub use score_unwinding::{ScoreUnwinding, score_unwinding};
-pub use segment_bones::{SegmentBones, segment_bones};
-pub use show_bone::{ShowBone, show_bone};
-pub use straighten::{Straighten, straighten};
 
-pub use unwind::{Layer, Surface, Unwind};
+pub use nodes::unwind::{Layer, Surface, Unwind};
 
-pub use unwound_length::{UnwoundLength, unwound_length};
-pub use vertebrae::{Vertebrae, vertebrae};
+pub use nodes::unwound_length::{UnwoundLength, unwound_length};
+pub use nodes::vertebrae::{Vertebrae, vertebrae};
 
 pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Ribs and bones");
-    nodes.insert::<centerlines::FindCenterlines>();
+    nodes.insert::<nodes::centerlines::FindCenterlines>();
     nodes.insert::<Layout>();
     nodes.insert::<Locate>();
     nodes.insert::<ScoreRibs>();
@@ -61,7 +37,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.insert::<ShowBone>();
     nodes.insert::<Straighten>();
 
-    nodes.insert::<unwind::UnwindBones>();
+    nodes.insert::<nodes::unwind::UnwindBones>();
 
     nodes.insert::<UnwoundLength>();
     nodes.insert::<Vertebrae>();

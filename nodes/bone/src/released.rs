@@ -1,8 +1,8 @@
 //! What earlier releases exported, kept so that programs written against them compile.
 
-use crate::centerlines::{FindCenterlines, Tracer, find};
+use crate::nodes::centerlines::{FindCenterlines, Tracer, find};
+use crate::nodes::unwind::{Detail, Unwind, UnwindBones, unwind_in};
 use crate::status::Statuses;
-use crate::unwind::{Detail, Unwind, UnwindBones, unwind_in};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::node::{Inputs, Node, Output, Port, Value};

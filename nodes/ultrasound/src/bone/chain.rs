@@ -2,7 +2,7 @@
 
 use super::echoes::{Arc, SHORTEST, arcs_in, best_stretch};
 use super::plane::{PIXEL, margins};
-use crate::placed::Placed;
+use crate::frames::placed::Placed;
 use rayon::prelude::*;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{Affine, Context, Result, Vec3};

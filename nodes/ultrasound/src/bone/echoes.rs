@@ -2,7 +2,7 @@
 
 use super::evidence::Evidence;
 use super::plane::{PIXEL, pixels_in, resampled};
-use crate::placed::Placed;
+use crate::frames::placed::Placed;
 use voxbake_core::kernels::plane::Plane;
 use voxbake_core::{Affine, Result, Vec3};
 

@@ -1,7 +1,7 @@
 //! A frame at one pixel size, whatever the scanner's, so that every length can be in mm.
 
-use crate::frame::fill_clipped;
-use crate::placed::Placed;
+use crate::frames::frame::fill_clipped;
+use crate::frames::placed::Placed;
 use voxbake_core::kernels::plane::Plane;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{Affine, Result, Vec3, bail};

@@ -3,7 +3,7 @@
 use super::attributes::Attributes;
 use super::clip::Clip;
 use super::holes::Filler;
-use crate::mixing::Mode;
+use crate::compounding::mixing::Mode;
 use std::collections::BTreeMap;
 use voxbake_core::{Affine, Cell, Context, Grid, Result, Table, Vec3};
 

@@ -1,7 +1,7 @@
 //! PLUS's ways to fill a hole. Each is tried in turn, and reads only voxels that pixels reached.
 
 use super::attributes::Attributes;
-use crate::mixing::Sum;
+use crate::compounding::mixing::Sum;
 use rayon::prelude::*;
 use voxbake_core::{Context, Result};
 

@@ -1,0 +1,6 @@
+//! Centerlines as polylines: from labels, and centred in their bones.
+
+pub(crate) mod geodesic;
+pub(crate) mod label_paths;
+pub(crate) mod path;
+pub(crate) mod refine;

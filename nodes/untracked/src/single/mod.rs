@@ -1,0 +1,6 @@
+//! Placing the frames of a single sweep by their speckle.
+
+pub(crate) mod advance;
+pub(crate) mod chain;
+pub(crate) mod slide;
+pub(crate) mod speckle;
