@@ -8,16 +8,21 @@ import { referenceTo, references } from "./outline.js";
 export const editor = { boxes: [], kinds: [], endings: {}, choose: () => {} };
 
 /** Gives whether it was made. @type {(edit: Json) => Promise<boolean>} */
-const edit = (asked) => ask("edit", asked).then(() => (byId("toast").hidden = true), (error) => {
-  complain(error);
-  return false;
-});
+const edit = (asked) =>
+  ask("edit", asked).then(
+    () => (byId("toast").hidden = true),
+    (error) => {
+      complain(error);
+      return false;
+    },
+  );
 /** @type {(...changes: Json[]) => Promise<boolean>} */
 export const change = (...changes) => edit({ changes });
 
 /** @param {string} wanted */
 export function freeName(wanted) {
-  const isTaken = (/** @type {string} */ name) => ["inputs", "steps", "params"].some((section) => Object.hasOwn(editor.state.recipe?.[section] ?? {}, name));
+  const isTaken = (/** @type {string} */ name) =>
+    ["inputs", "steps", "params"].some((section) => Object.hasOwn(editor.state.recipe?.[section] ?? {}, name));
   let n = 1;
   while (isTaken(n > 1 ? wanted + n : wanted)) n++;
   return n > 1 ? wanted + n : wanted;
@@ -26,7 +31,10 @@ export function freeName(wanted) {
 /** A list gains the wire, and any other port takes it in place of its own. @param {Box} box @param {Port} port @param {string} reference */
 export function wireTo(box, port, reference) {
   const [path, written] = [["steps", box.name, port.name], box.written[port.name]];
-  if (port.isNamed) return askText("The name that the program knows it by", Object.keys(written ?? {})[0] ?? "volume", (name) => change({ set: [[...path, name], reference] }));
+  if (port.isNamed)
+    return askText("The name that the program knows it by", Object.keys(written ?? {})[0] ?? "volume", (name) =>
+      change({ set: [[...path, name], reference] }),
+    );
   return change({ set: [path, port.isList ? [...references(written), reference] : reference] });
 }
 
@@ -38,13 +46,21 @@ export function unwire(box, port) {
 
 /** @param {Box} box */
 export function rename({ name }) {
-  askText(`Rename ${name}`, name, async (to) => to !== name && (await edit({ rename: { name, to } })) && editor.choose(to));
+  askText(
+    `Rename ${name}`,
+    name,
+    async (to) => to !== name && (await edit({ rename: { name, to } })) && editor.choose(to),
+  );
 }
 
 /** What used it takes its source instead, if that is of the same type. @param {Box} box */
 export async function remove({ name, wires, outputs }) {
-  const through = wires.find(({ from, output }) => editor.boxes.find((box) => box.name === from).outputs[output]?.type === outputs[0]?.type);
-  const lost = Object.entries(editor.state.recipe.outputs ?? {}).filter(([, source]) => (source === name ? !through : String(source).startsWith(`${name}.`)));
+  const through = wires.find(
+    ({ from, output }) => editor.boxes.find((box) => box.name === from).outputs[output]?.type === outputs[0]?.type,
+  );
+  const lost = Object.entries(editor.state.recipe.outputs ?? {}).filter(([, source]) =>
+    source === name ? !through : String(source).startsWith(`${name}.`),
+  );
   if (!(await edit({ delete: { name, instead: through?.reference } }))) return;
   editor.choose(wires[0]?.from ?? "");
   if (lost.length) toast(`No longer written: ${lost.map(([file]) => file).join(", ")}`);
@@ -52,16 +68,27 @@ export async function remove({ name, wires, outputs }) {
 
 /** @param {Box} box @param {string} [shown] The name of the output in view. */
 export function makeOutput(box, shown) {
-  const output = Math.max(0, box.outputs.findIndex((own) => own.name === shown));
+  const output = Math.max(
+    0,
+    box.outputs.findIndex((own) => own.name === shown),
+  );
   const reference = referenceTo(box, output);
-  const take = (/** @type {string} */ file) => (Object.hasOwn(editor.state.recipe.outputs ?? {}, file) ? toast(`${file} is an output already.`, true) : change({ set: [["outputs", file], reference] }));
-  askText("The output's file. Its ending picks the format", reference.replace(".", "_") + (editor.endings[box.outputs[output]?.type] ?? ""), take);
+  const take = (/** @type {string} */ file) =>
+    Object.hasOwn(editor.state.recipe.outputs ?? {}, file)
+      ? toast(`${file} is an output already.`, true)
+      : change({ set: [["outputs", file], reference] });
+  askText(
+    "The output's file. Its ending picks the format",
+    reference.replace(".", "_") + (editor.endings[box.outputs[output]?.type] ?? ""),
+    take,
+  );
 }
 
 /** @param {Step} step @param {string} key @param {Json} value */
 export function lift(step, key, value) {
   askText("The parameter's name", freeName(key), (name) => {
-    if (Object.hasOwn(editor.state.recipe.params ?? {}, name)) return toast(`There is a parameter ${name} already.`, true);
+    if (Object.hasOwn(editor.state.recipe.params ?? {}, name))
+      return toast(`There is a parameter ${name} already.`, true);
     const declared = value?.constructor === Object || value === null ? { default: value } : value;
     return change({ set: [["params", name], declared] }, { set: [["steps", step.name, key], `$${name}`] });
   });
@@ -72,5 +99,7 @@ export function keepAsVariant() {
 }
 
 export function saveAs() {
-  askText("Save the recipe as", `my-${editor.state.name}.yaml`, (name) => ask("save-as", { name }).then((file) => toast(`Saved ${file}`), complain));
+  askText("Save the recipe as", `my-${editor.state.name}.yaml`, (name) =>
+    ask("save-as", { name }).then((file) => toast(`Saved ${file}`), complain),
+  );
 }

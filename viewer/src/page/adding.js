@@ -20,9 +20,21 @@ export function addStep(chosen) {
     at = Math.min(at, found.length - 1);
     const item = (/** @type {Kind} */ kind, /** @type {number} */ n) => [
       !words && subjectOf(kind) !== subjectOf(found[n - 1]) && el("h3", {}, subjectOf(kind)),
-      el("button", { "data-kind": kind.name, "aria-current": n === at, onclick: () => take(kind) }, el("b", {}, kind.name), el("small", {}, [subjectOf(kind), chosen && fit(kind, chosen) && `takes ${chosen.name}`].filter(Boolean).join(" · ")), el("span.dim", {}, kind.about)),
+      el(
+        "button",
+        { "data-kind": kind.name, "aria-current": n === at, onclick: () => take(kind) },
+        el("b", {}, kind.name),
+        el(
+          "small",
+          {},
+          [subjectOf(kind), chosen && fit(kind, chosen) && `takes ${chosen.name}`].filter(Boolean).join(" · "),
+        ),
+        el("span.dim", {}, kind.about),
+      ),
     ];
-    fill(list, found.map(item), !found.length && el("p.dim", {}, "Nothing has that name.")).querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
+    fill(list, found.map(item), !found.length && el("p.dim", {}, "Nothing has that name."))
+      .querySelector("[aria-current=true]")
+      ?.scrollIntoView({ block: "nearest" });
   };
   const onkeydown = (/** @type {KeyboardEvent} */ event) => {
     const by = { ArrowDown: 1, ArrowUp: -1, Enter: 0 }[event.key];
@@ -36,7 +48,14 @@ export function addStep(chosen) {
     at = 0;
     show();
   };
-  const input = el("input", { type: "text", name: "search", placeholder: "A node or recipe, or its name in ITK or MeVisLab", spellcheck: false, oninput, onkeydown });
+  const input = el("input", {
+    type: "text",
+    name: "search",
+    placeholder: "A node or recipe, or its name in ITK or MeVisLab",
+    spellcheck: false,
+    oninput,
+    onkeydown,
+  });
   const list = el("div.choices");
   const box = dialog("Add step", input, list);
   show();
@@ -45,7 +64,11 @@ export function addStep(chosen) {
 /** @type {(kind?: Kind) => string} */
 const subjectOf = (kind) => (kind?.key === "recipe" ? "Recipes" : (kind?.subject ?? "Nodes"));
 /** @type {(text: string) => string} */
-const plain = (text) => text.toLowerCase().replace(/[^a-z\d]/g, "").replace(/^(s?itk|vtk)(?=.)|(?<=.)(image)?filter$/g, "");
+const plain = (text) =>
+  text
+    .toLowerCase()
+    .replace(/[^a-z\d]/g, "")
+    .replace(/^(s?itk|vtk)(?=.)|(?<=.)(image)?filter$/g, "");
 
 /** The best matches first, and of equal ones those that fit. Programs are written in an editor. @param {string} words @param {Box} [chosen] */
 function search(words, chosen) {
@@ -53,8 +76,18 @@ function search(words, chosen) {
   if (!wanted) return kinds.toSorted((a, b) => subjectOf(a).localeCompare(subjectOf(b)));
   const rank = (/** @type {Kind} */ kind) => {
     const [name, others] = [plain(kind.name), (kind.aliases ?? []).map(plain)];
-    const about = words.toLowerCase().split(/\s+/).every((word) => `${kind.about} ${subjectOf(kind)}`.toLowerCase().includes(word));
-    const first = [name === wanted, others.includes(wanted), name.startsWith(wanted), name.includes(wanted), others.some((other) => other.includes(wanted)), about].indexOf(true);
+    const about = words
+      .toLowerCase()
+      .split(/\s+/)
+      .every((word) => `${kind.about} ${subjectOf(kind)}`.toLowerCase().includes(word));
+    const first = [
+      name === wanted,
+      others.includes(wanted),
+      name.startsWith(wanted),
+      name.includes(wanted),
+      others.some((other) => other.includes(wanted)),
+      about,
+    ].indexOf(true);
     return first < 0 ? Infinity : 4 * first + (chosen && fit(kind, chosen) ? 0 : 2) + Number(kind.key === "recipe");
   };
   return kinds.filter((kind) => rank(kind) < Infinity).sort((a, b) => rank(a) - rank(b));
@@ -62,7 +95,10 @@ function search(words, chosen) {
 
 /** The first of the box's outputs that a port takes. @param {Kind} kind @param {Box} box */
 function fit(kind, box) {
-  const pairs = box.outputs.map(({ type }, output) => ({ output, port: kind.ports.find((port) => port.types.includes(type)) }));
+  const pairs = box.outputs.map(({ type }, output) => ({
+    output,
+    port: kind.ports.find((port) => port.types.includes(type)),
+  }));
   return pairs.find(({ port }) => port);
 }
 
@@ -71,7 +107,8 @@ async function add(kind, chosen) {
   const [name, wired] = [freeName(kind.name.replace(/.*\/|\.ya?ml$/g, "")), chosen && fit(kind, chosen)];
   /** @type {Json} */
   const step = { [kind.key]: kind.name };
-  if (wired) step[wired.port.name] = wired.port.isList ? [referenceTo(chosen, wired.output)] : referenceTo(chosen, wired.output);
+  if (wired)
+    step[wired.port.name] = wired.port.isList ? [referenceTo(chosen, wired.output)] : referenceTo(chosen, wired.output);
   const value = wired && editor.state.sides[0].find((own) => own.name === chosen.name)?.outputs[wired.output]?.value;
   // So that there is something to see at once.
   if (kind.tool?.name === "range" && value) {

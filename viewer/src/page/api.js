@@ -41,7 +41,8 @@ export async function picture(route, asked, signal) {
   const rgb = new Uint8Array(buffer);
   const image = new ImageData(notes.size[0], notes.size[1]);
   const rgba = new Uint32Array(image.data.buffer);
-  for (let n = 0; n < rgba.length; n++) rgba[n] = 0xff000000 | (rgb[3 * n + 2] << 16) | (rgb[3 * n + 1] << 8) | rgb[3 * n];
+  for (let n = 0; n < rgba.length; n++)
+    rgba[n] = 0xff000000 | (rgb[3 * n + 2] << 16) | (rgb[3 * n + 1] << 8) | rgb[3 * n];
   return { bitmap: await createImageBitmap(image), notes };
 }
 
@@ -56,7 +57,7 @@ export function latest(work) {
   return async (...given) => {
     next = given;
     if (busy) return;
-    for (busy = true; next; ) {
+    for (busy = true; next;) {
       const now = next;
       next = null;
       await work(...now).catch(complain);

@@ -12,7 +12,12 @@ export async function bonesScene({ step, shown, load, sourceOf }, look) {
   const slab = (look.memory.slab ??= []);
   if (!document.querySelector("#tool input:focus")) slab.splice(0, 2, ...step.params.slab);
   const locate = async (/** @type {Vec} */ point) => {
-    const found = await ask("locate", { value: unwinding.value, column: point[0], row: point[1], depth: (slab[0] + slab[1]) / 2 });
+    const found = await ask("locate", {
+      value: unwinding.value,
+      column: point[0],
+      row: point[1],
+      depth: (slab[0] + slab[1]) / 2,
+    });
     if (!found) return;
     look.memory.clicked = point;
     look.moveTo(found.position, found.bone);
@@ -33,7 +38,11 @@ export async function bonesScene({ step, shown, load, sourceOf }, look) {
       setParams(step, { slab: [...slab] });
     }),
   );
-  const about = el("p.dim", {}, "The depths to project, from the centerline (0) to the surface (1). The output above picks the projection.");
+  const about = el(
+    "p.dim",
+    {},
+    "The depths to project, from the centerline (0) to the surface (1). The output above picks the projection.",
+  );
   return {
     panes: [picture, ...(ct ? slicePanes(ct, look) : [])],
     lead: Boolean(ct),

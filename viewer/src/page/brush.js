@@ -35,11 +35,22 @@ export function withBrush({ step, shown, caseName }, look, layer) {
       (isRedo ? strokes : undone).push((isRedo ? undone : strokes).pop());
       repaint();
     },
-    draw: (ink, pane) => open && ink.line([open.points[0], ...open.points].filter(Boolean), open.label ? "#ffe06699" : "#00000099", (2 * open.radius) / pane.camera.pixel),
+    draw: (ink, pane) =>
+      open &&
+      ink.line(
+        [open.points[0], ...open.points].filter(Boolean),
+        open.label ? "#ffe06699" : "#00000099",
+        (2 * open.radius) / pane.camera.pixel,
+      ),
     grab: (pane) => {
       if (!brush.mode) return undefined;
       const normal = pane.kind.turns || brush.isBall ? null : pane.camera.away;
-      const stroke = (open = { label: brush.mode === "Eraser" ? 0 : brush.label, radius: brush.radius, points: /** @type {Vec[]} */ ([]), normal });
+      const stroke = (open = {
+        label: brush.mode === "Eraser" ? 0 : brush.label,
+        radius: brush.radius,
+        points: /** @type {Vec[]} */ ([]),
+        normal,
+      });
       return strokeDrag(pane, stroke, () => {
         open = null;
         strokes.push(...[stroke].filter((own) => own.points.length));
@@ -65,7 +76,9 @@ export function withBrush({ step, shown, caseName }, look, layer) {
 function strokeDrag(pane, stroke, finish) {
   let picking = Promise.resolve();
   const pick = latest(async (/** @type {Vec} */ point) => {
-    picking = pane.kind.pick(point, pane).then((found) => found && pane.look.changed(stroke.points.push(found.surface)));
+    picking = pane.kind
+      .pick(point, pane)
+      .then((found) => found && pane.look.changed(stroke.points.push(found.surface)));
     await picking;
   });
   return {
@@ -77,18 +90,55 @@ function strokeDrag(pane, stroke, finish) {
 
 /** @param {Tool} tool @param {Look} look @param {number} voxel @param {Shown} shown @param {() => void} discard */
 function panel(tool, look, voxel, shown, discard) {
-  const mode = (/** @type {string} */ name) => button(name, () => look.changed((brush.mode = brush.mode === name ? "" : name)), () => ({ ariaPressed: String(brush.mode === name) }));
-  const label = el("input", { type: "number", name: "label", min: 1, max: 65534, value: brush.label, onchange: () => label.reportValidity() && (brush.label = Number(label.value)) });
+  const mode = (/** @type {string} */ name) =>
+    button(
+      name,
+      () => look.changed((brush.mode = brush.mode === name ? "" : name)),
+      () => ({ ariaPressed: String(brush.mode === name) }),
+    );
+  const label = el("input", {
+    type: "number",
+    name: "label",
+    min: 1,
+    max: 65534,
+    value: brush.label,
+    onchange: () => label.reportValidity() && (brush.label = Number(label.value)),
+  });
   const pipette = async () => {
     const [sample] = await ask("sample", { values: [shown.value], point: look.cursor });
     label.value = brush.label = Number(sample?.value) || brush.label;
   };
-  const ball = el("input", { type: "checkbox", name: "ball", checked: brush.isBall, onchange: () => (brush.isBall = ball.checked) });
+  const ball = el("input", {
+    type: "checkbox",
+    name: "ball",
+    checked: brush.isBall,
+    onchange: () => (brush.isBall = ball.checked),
+  });
   const whenChanged = () => ({ disabled: !tool.isChanged() });
-  const more = el("div.more", { refresh: () => (more.hidden = !brush.mode && !tool.isChanged()) },
-    !shown.facts.isMask && field("label", el("span.slider", {}, label, button("At cursor", () => pipette().catch(complain)))),
-    field("radius, mm", slider("radius", [voxel / 2, 30 * voxel, voxel / 2], brush.radius, (to) => (brush.radius = to))),
+  const more = el(
+    "div.more",
+    { refresh: () => (more.hidden = !brush.mode && !tool.isChanged()) },
+    !shown.facts.isMask &&
+      field(
+        "label",
+        el(
+          "span.slider",
+          {},
+          label,
+          button("At cursor", () => pipette().catch(complain)),
+        ),
+      ),
+    field(
+      "radius, mm",
+      slider("radius", [voxel / 2, 30 * voxel, voxel / 2], brush.radius, (to) => (brush.radius = to)),
+    ),
     el("label", {}, ball, "a ball, through the slices"),
-    el("div.row", {}, button("Save corrections", () => tool.save().catch(complain), whenChanged, "button.primary"), button("Discard", discard, whenChanged)));
+    el(
+      "div.row",
+      {},
+      button("Save corrections", () => tool.save().catch(complain), whenChanged, "button.primary"),
+      button("Discard", discard, whenChanged),
+    ),
+  );
   return [el("h3", {}, "Correct"), el("div.row", {}, mode("Brush"), mode("Eraser")), more];
 }

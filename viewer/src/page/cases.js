@@ -10,7 +10,11 @@ const order = { drawn: "", by: null, ranked: null };
 /** @type {(key: string, name: string) => Promise<void>} */
 const choose = (key, name) => ask("choose", { ...order.state.choice, [key]: name }).catch(complain);
 /** @type {() => string[][]} */
-const cases = () => order.ranked?.map((own) => [own.case, `${own.case}  (${own.value === null ? "none" : short(Number(own.value.toPrecision(4)))})`]) ?? order.state.cases.map((name) => [name, name]);
+const cases = () =>
+  order.ranked?.map((own) => [
+    own.case,
+    `${own.case}  (${own.value === null ? "none" : short(Number(own.value.toPrecision(4)))})`,
+  ]) ?? order.state.cases.map((name) => [name, name]);
 
 /** @param {number} by */
 export function stepCase(by) {
@@ -27,12 +31,25 @@ export const showPickers = latest(async (/** @type {State} */ state) => {
   if (key === order.drawn) return;
   order.drawn = key;
   /** @type {(key: string, options: Json[]) => El} */
-  const picker = (name, options) => el("label", {}, name, select(name, options, choice[name], (to) => choose(name, to)));
+  const picker = (name, options) =>
+    el(
+      "label",
+      {},
+      name,
+      select(name, options, choice[name], (to) => choose(name, to)),
+    );
   const focused = every("#pickers :focus")[0]?.name;
   fill(
     byId("pickers"),
     state.cases.length > 0 && picker("case", cases()),
-    state.cases.length > 1 && metrics.length > 0 && el("label", {}, "worst", select("worst", [[null, "as listed"], ...metrics], order.by, (by) => sortBy(by).catch(complain))),
+    state.cases.length > 1 &&
+      metrics.length > 0 &&
+      el(
+        "label",
+        {},
+        "worst",
+        select("worst", [[null, "as listed"], ...metrics], order.by, (by) => sortBy(by).catch(complain)),
+      ),
     variants.length > 0 && picker("variant", variants),
     variants.length > 1 && picker("beside", [[null, "none"], ...variants.filter((name) => name !== choice.variant)]),
   );
@@ -44,12 +61,17 @@ let metrics = [];
 
 /** @param {State} state */
 async function metricsOf(state) {
-  const tables = state.sides[0].filter((step) => step.node && state.cases.length > 1).flatMap((step) => step.outputs.map((own, output) => ({ ...own, step: step.name, output })));
-  const named = tables.filter((own) => own.type === "table" && own.value).slice(-MOST_TABLES).map(async ({ value, step, output }) => {
-    /** @type {{metrics: string[]}} */
-    const facts = await factsOf(value);
-    return facts.metrics.map((metric) => [JSON.stringify({ step, output, metric }), `${step}.${metric}`]);
-  });
+  const tables = state.sides[0]
+    .filter((step) => step.node && state.cases.length > 1)
+    .flatMap((step) => step.outputs.map((own, output) => ({ ...own, step: step.name, output })));
+  const named = tables
+    .filter((own) => own.type === "table" && own.value)
+    .slice(-MOST_TABLES)
+    .map(async ({ value, step, output }) => {
+      /** @type {{metrics: string[]}} */
+      const facts = await factsOf(value);
+      return facts.metrics.map((metric) => [JSON.stringify({ step, output, metric }), `${step}.${metric}`]);
+    });
   return (await Promise.all(named)).flat();
 }
 

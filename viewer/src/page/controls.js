@@ -19,7 +19,8 @@ const flush = latest(async () => {
 
 /** Sets some of a step's parameters. @param {Step} step @param {Record<string, Json>} params */
 export function setParams(step, params) {
-  for (const [key, value] of Object.entries(params)) values.waiting[step.settings[key]] = values.recent[step.settings[key]] = value;
+  for (const [key, value] of Object.entries(params))
+    values.waiting[step.settings[key]] = values.recent[step.settings[key]] = value;
   clearTimeout(controls.timer);
   controls.timer = setTimeout(() => {
     values.recent = {};
@@ -47,8 +48,16 @@ export async function showControls(step, state, range) {
   const schema = step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => ""));
   const section = byId("controls");
   const properties = step?.isProgram ? freeProperties(step) : Object.entries(schema?.properties ?? {});
-  const sliding = (/** @type {string} */ key) => (["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null);
-  const key = JSON.stringify([step?.name, step?.node, step?.settings, range, state.sweep, state.sweep.settings.length && state.choice.variant]);
+  const sliding = (/** @type {string} */ key) =>
+    ["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null;
+  const key = JSON.stringify([
+    step?.name,
+    step?.node,
+    step?.settings,
+    range,
+    state.sweep,
+    state.sweep.settings.length && state.choice.variant,
+  ]);
   if (key !== controls.key) {
     controls.key = key;
     const fields = properties.map(([name, property]) => control(step, state, name, property, sliding(name)));
@@ -76,15 +85,40 @@ function control(step, state, name, property, range) {
     clearTimeout(field.timer);
     field.timer = setTimeout(() => controls.show(Object.assign(field, { isInUse: false })), SETTLE_MS);
     const path = ["steps", step.name, name];
-    return step.settings ? setParams(step, { [name]: value }) : changeRecipe(value === null ? { remove: path } : { set: [path, value] });
+    return step.settings
+      ? setParams(step, { [name]: value })
+      : changeRecipe(value === null ? { remove: path } : { set: [path, value] });
   };
   const setting = step.settings?.[name] ?? `${step.name}.${name}`;
   const swept = state.sweep.settings.findIndex((own) => own === setting || own === `${step.name}.${name}`);
-  const input = swept >= 0 ? sweptMenu(name, swept, state) : inputFor(name, property, range, step.params[name] ?? null, change);
+  const input =
+    swept >= 0 ? sweptMenu(name, swept, state) : inputFor(name, property, range, step.params[name] ?? null, change);
   const canLift = step.settings && setting.includes(".") && state.recipe.steps?.[step.name] && !step.isProgram;
-  const lifter = canLift && Object.assign(button("$", () => lift(step, name, paramsOf(step)[name] ?? null)), { name: `lift ${name}`, title: "Make it a parameter of the recipe" });
-  const label = el("span", {}, name, !setting.includes(".") && el("small", {}, `$${setting}`), swept >= 0 && el("small", {}, "swept"));
-  const field = el("label.field", { "data-key": name, title: property.description ?? "", show: input.show, usual: step.settings ? null : property.default }, label, input, lifter);
+  const lifter =
+    canLift &&
+    Object.assign(
+      button("$", () => lift(step, name, paramsOf(step)[name] ?? null)),
+      { name: `lift ${name}`, title: "Make it a parameter of the recipe" },
+    );
+  const label = el(
+    "span",
+    {},
+    name,
+    !setting.includes(".") && el("small", {}, `$${setting}`),
+    swept >= 0 && el("small", {}, "swept"),
+  );
+  const field = el(
+    "label.field",
+    {
+      "data-key": name,
+      title: property.description ?? "",
+      show: input.show,
+      usual: step.settings ? null : property.default,
+    },
+    label,
+    input,
+    lifter,
+  );
   field.addEventListener("beforeinput", () => clearTimeout(Object.assign(field, { isInUse: true }).timer));
   field.addEventListener("focusout", () => (field.isInUse = false));
   return field;
@@ -93,8 +127,13 @@ function control(step, state, name, property, range) {
 /** Picks the variant that differs only in this value. @param {string} name @param {number} swept @param {State} state */
 function sweptMenu(name, swept, { sweep: { forms }, variants, choice }) {
   const [method, held] = forms[variants.indexOf(choice.variant)];
-  const options = forms.map(([own, all], n) => own === method && all.every((value, at) => at === swept || value === held[at]) && [variants[n], all[swept]]);
-  return select(name, options.filter(Boolean), choice.variant, (variant) => ask("choose", { ...controls.state.choice, variant }).catch(complain));
+  const options = forms.map(
+    ([own, all], n) =>
+      own === method && all.every((value, at) => at === swept || value === held[at]) && [variants[n], all[swept]],
+  );
+  return select(name, options.filter(Boolean), choice.variant, (variant) =>
+    ask("choose", { ...controls.state.choice, variant }).catch(complain),
+  );
 }
 
 /** @param {string} name @param {Json} property @param {number[] | null} range @param {Json} value @param {(value: Json) => unknown} change @returns {El} */
@@ -102,30 +141,63 @@ function inputFor(name, property, range, value, change) {
   const types = [property.type].flat();
   const isOptional = types.includes("null");
   /** @type {Json[]} */
-  const options = (property.oneOf ?? property.anyOf ?? [{}]).flatMap((/** @type {Json} */ one) => (one.type === "null" ? { const: null } : (one.oneOf ?? one)));
+  const options = (property.oneOf ?? property.anyOf ?? [{}]).flatMap((/** @type {Json} */ one) =>
+    one.type === "null" ? { const: null } : (one.oneOf ?? one),
+  );
   /** @type {Json[]} */
-  const choices = property.enum ?? (isOptional && types.includes("boolean") ? [null, true, false] : options.every((one) => "const" in one) && options.map((one) => one.const));
+  const choices =
+    property.enum ??
+    (isOptional && types.includes("boolean")
+      ? [null, true, false]
+      : options.every((one) => "const" in one) && options.map((one) => one.const));
   if (choices) {
-    const menu = select(name, choices.map((choice) => [choice, String(choice ?? "default")]), value, change);
+    const menu = select(
+      name,
+      choices.map((choice) => [choice, String(choice ?? "default")]),
+      value,
+      change,
+    );
     return Object.assign(menu, { show: (/** @type {Json} */ now) => (menu.selectedIndex = choices.indexOf(now)) });
   }
   if (types.includes("boolean")) {
-    const box = el("input", { type: "checkbox", name, onchange: () => change(box.checked), show: (/** @type {Json} */ now) => (box.checked = now) });
+    const box = el("input", {
+      type: "checkbox",
+      name,
+      onchange: () => change(box.checked),
+      show: (/** @type {Json} */ now) => (box.checked = now),
+    });
     return box;
   }
   const isWhole = types.includes("integer");
   if (isWhole || types.includes("number")) {
     const size = Math.max(Math.abs(Number(value) || 0) * 3, isWhole ? 10 : 1);
-    const least = property.minimum ?? (property.exclusiveMinimum === undefined ? null : property.exclusiveMinimum + stepFor(size));
-    const [low, high] = range ?? [least ?? -Math.max(size, 180), Math.min(property.maximum ?? Infinity, least === null ? Math.max(size, 180) : Math.max(size, least + 10))];
+    const least =
+      property.minimum ?? (property.exclusiveMinimum === undefined ? null : property.exclusiveMinimum + stepFor(size));
+    const [low, high] = range ?? [
+      least ?? -Math.max(size, 180),
+      Math.min(property.maximum ?? Infinity, least === null ? Math.max(size, 180) : Math.max(size, least + 10)),
+    ];
     const step = isWhole ? 1 : stepFor(high - low);
-    const both = slider(name, [Math.ceil(low / step) * step, high, step], typeof value === "number" ? value : low, change);
+    const both = slider(
+      name,
+      [Math.ceil(low / step) * step, high, step],
+      typeof value === "number" ? value : low,
+      change,
+    );
     const [show, box] = [both.show, every("input", both)[1]];
     box.placeholder = "unset";
     box.addEventListener("change", () => box.value === "" && change(null));
-    return Object.assign(both, { show: (/** @type {Json} */ now) => (typeof now !== "number" ? (box.value = "") : show(now)) });
+    return Object.assign(both, {
+      show: (/** @type {Json} */ now) => (typeof now !== "number" ? (box.value = "") : show(now)),
+    });
   }
-  const box = el("input", { type: "text", name, placeholder: "unset", spellcheck: false, show: (/** @type {Json} */ now) => (box.value = spelled(now)) });
+  const box = el("input", {
+    type: "text",
+    name,
+    placeholder: "unset",
+    spellcheck: false,
+    show: (/** @type {Json} */ now) => (box.value = spelled(now)),
+  });
   box.onchange = () => {
     try {
       change(types.includes("string") && box.value ? box.value : parsed(box.value));
@@ -139,7 +211,12 @@ function inputFor(name, property, range, value, change) {
 }
 
 /** @type {(value: Json) => string} */
-const spelled = (value) => (value === null ? "" : JSON.stringify(value).replace(/"([a-z_]\w*)"/gi, "$1").replace(/([,:])/g, "$1 "));
+const spelled = (value) =>
+  value === null
+    ? ""
+    : JSON.stringify(value)
+        .replace(/"([a-z_]\w*)"/gi, "$1")
+        .replace(/([,:])/g, "$1 ");
 
 /** JSON in which words need no quotes, nor a list its brackets. @param {string} text */
 function parsed(text) {

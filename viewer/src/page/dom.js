@@ -40,8 +40,15 @@ export function fill(element, ...children) {
  */
 export function select(name, options, value, choose) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, String(option)]));
-  const menu = el("select", { name, "aria-label": name, onchange: () => choose(pairs[menu.selectedIndex][0]) }, pairs.map(([, text]) => el("option", {}, text)));
-  menu.selectedIndex = Math.max(0, pairs.findIndex(([own]) => own === value));
+  const menu = el(
+    "select",
+    { name, "aria-label": name, onchange: () => choose(pairs[menu.selectedIndex][0]) },
+    pairs.map(([, text]) => el("option", {}, text)),
+  );
+  menu.selectedIndex = Math.max(
+    0,
+    pairs.findIndex(([own]) => own === value),
+  );
   return menu;
 }
 
@@ -57,7 +64,13 @@ export function slider(name, [min, max, step], value, change) {
     change(Number(from.value));
   };
   const range = el("input", { type: "range", name, min, max, step, value, "aria-label": name });
-  const box = el("input", { type: "number", name: `${name} value`, step: "any", value: short(value), "aria-label": `${name} value` });
+  const box = el("input", {
+    type: "number",
+    name: `${name} value`,
+    step: "any",
+    value: short(value),
+    "aria-label": `${name} value`,
+  });
   [range.oninput, box.onchange] = [moved(range, box), moved(box, range)];
   return el("span.slider", { show: (/** @type {number} */ now) => (range.value = box.value = short(now)) }, range, box);
 }
@@ -67,7 +80,11 @@ export function slider(name, [min, max, step], value, change) {
  * @param {string} text @param {() => unknown} onclick @param {() => object} [state]
  */
 export function button(text, onclick, state, kind = "button") {
-  const own = el(kind, { type: "button", name: text.toLowerCase(), onclick, refresh: () => Object.assign(own, state?.()) }, text);
+  const own = el(
+    kind,
+    { type: "button", name: text.toLowerCase(), onclick, refresh: () => Object.assign(own, state?.()) },
+    text,
+  );
   return own;
 }
 
@@ -103,6 +120,15 @@ export function askText(title, value, take) {
     box.close();
     take(input.value.trim());
   };
-  const box = dialog(title, el("form.row", { onsubmit }, input, el("button.primary", {}, "OK"), button("Cancel", () => box.close())));
+  const box = dialog(
+    title,
+    el(
+      "form.row",
+      { onsubmit },
+      input,
+      el("button.primary", {}, "OK"),
+      button("Cancel", () => box.close()),
+    ),
+  );
   input.select();
 }

@@ -7,9 +7,13 @@ const surface = typeof OffscreenCanvas === "function" ? new OffscreenCanvas(16, 
 export const gl = surface?.getContext("webgl2", { alpha: false }) ?? null;
 
 const MOST_HELD = 10;
-const isSoftware = /swiftshader|llvmpipe|software/i.test(gl?.getParameter(gl.getExtension("WEBGL_debug_renderer_info")?.UNMASKED_RENDERER_WEBGL ?? gl.RENDERER));
+const isSoftware = /swiftshader|llvmpipe|software/i.test(
+  gl?.getParameter(gl.getExtension("WEBGL_debug_renderer_info")?.UNMASKED_RENDERER_WEBGL ?? gl.RENDERER),
+);
 /** What the server may send. It is halved when the card runs out of memory. */
-const limits = isSoftware ? { side: 190, triangles: 250_000 } : { side: Math.min(512, gl?.getParameter(gl.MAX_3D_TEXTURE_SIZE) / 4), triangles: 3_000_000 };
+const limits = isSoftware
+  ? { side: 190, triangles: 250_000 }
+  : { side: Math.min(512, gl?.getParameter(gl.MAX_3D_TEXTURE_SIZE) / 4), triangles: 3_000_000 };
 
 /** @typedef {{notes: Json, buffer?: ArrayBuffer, array?: WebGLVertexArrayObject, texture?: WebGLTexture, free(): void}} Held */
 /** The most recently used last. @type {Map<string, Promise<Held>>} */
@@ -43,16 +47,22 @@ async function upload(route, value) {
 
 /** @param {Json} notes @param {ArrayBuffer} buffer @returns {Held} */
 function uploadMesh(notes, buffer) {
-  const [array, buffers, split] = [gl.createVertexArray(), [gl.createBuffer(), gl.createBuffer()], buffer.byteLength - 12 * notes.triangles];
+  const [array, buffers, split] = [
+    gl.createVertexArray(),
+    [gl.createBuffer(), gl.createBuffer()],
+    buffer.byteLength - 12 * notes.triangles,
+  ];
   gl.bindVertexArray(array);
   gl.bindBuffer(gl.ARRAY_BUFFER, buffers[0]);
   gl.bufferData(gl.ARRAY_BUFFER, new Uint8Array(buffer, 0, split), gl.STATIC_DRAW);
   gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, buffers[1]);
   gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, new Uint8Array(buffer, split), gl.STATIC_DRAW);
-  [gl.FLOAT, gl.BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE].slice(0, notes.isRigged ? 5 : 3).forEach((type, n) => {
-    gl.enableVertexAttribArray(n);
-    gl.vertexAttribPointer(n, n ? 4 : 3, type, n !== 3, 0, n ? (8 + 4 * n) * notes.vertices : 0);
-  });
+  [gl.FLOAT, gl.BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE]
+    .slice(0, notes.isRigged ? 5 : 3)
+    .forEach((type, n) => {
+      gl.enableVertexAttribArray(n);
+      gl.vertexAttribPointer(n, n ? 4 : 3, type, n !== 3, 0, n ? (8 + 4 * n) * notes.vertices : 0);
+    });
   gl.bindVertexArray(null);
   const free = () => [gl.deleteVertexArray(array), ...buffers.map((own) => gl.deleteBuffer(own))];
   // A posed body is picked from here, since the server knows it only at rest.
@@ -66,7 +76,8 @@ function uploadVoxels(notes, buffer) {
   gl.pixelStorei(gl.UNPACK_ALIGNMENT, 2);
   gl.texImage3D(gl.TEXTURE_3D, 0, gl.R16F, columns, rows, slices, 0, gl.RED, gl.HALF_FLOAT, new Uint16Array(buffer));
   gl.texParameteri(gl.TEXTURE_3D, gl.TEXTURE_MIN_FILTER, gl.LINEAR);
-  for (const side of [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T, gl.TEXTURE_WRAP_R]) gl.texParameteri(gl.TEXTURE_3D, side, gl.CLAMP_TO_EDGE);
+  for (const side of [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T, gl.TEXTURE_WRAP_R])
+    gl.texParameteri(gl.TEXTURE_3D, side, gl.CLAMP_TO_EDGE);
   return { notes, texture, free: () => gl.deleteTexture(texture) };
 }
 
@@ -81,7 +92,8 @@ export function use(sources) {
       const shader = gl.createShader(type);
       gl.shaderSource(shader, sources[n]);
       gl.compileShader(shader);
-      if (!gl.getShaderParameter(shader, gl.COMPILE_STATUS)) throw new Error(`3D cannot be drawn: ${gl.getShaderInfoLog(shader)}`);
+      if (!gl.getShaderParameter(shader, gl.COMPILE_STATUS))
+        throw new Error(`3D cannot be drawn: ${gl.getShaderInfoLog(shader)}`);
       gl.attachShader(program, shader);
     });
     gl.linkProgram(program);

@@ -11,7 +11,11 @@ export function showGraph(steps, chosen, choose) {
   const shape = JSON.stringify(steps.map((step) => [step.name, step.node, step.sources]));
   if (shape !== drawn) {
     drawn = shape;
-    fill(graph, steps.map((step) => row(step, choose)), arcs(steps));
+    fill(
+      graph,
+      steps.map((step) => row(step, choose)),
+      arcs(steps),
+    );
   }
   every(".step", graph).forEach((button, n) => {
     const step = steps[n];
@@ -35,7 +39,11 @@ export function showGraph(steps, chosen, choose) {
 function row(step, choose) {
   const kind = step.node ?? `${step.outputs[0].type} input`;
   const parts = [el("b", {}, step.name), el("small.state"), el("small", {}, kind), el("small.time")];
-  return el(step.node ? "button.step" : "button.step.input", { "data-step": step.name, onclick: () => choose(step.name) }, parts);
+  return el(
+    step.node ? "button.step" : "button.step.input",
+    { "data-step": step.name, onclick: () => choose(step.name) },
+    parts,
+  );
 }
 
 /** @param {Step[]} steps */
@@ -46,7 +54,11 @@ function arcs(steps) {
     for (const source of step.sources) {
       const [from, to] = [source.step, step.name].map((name) => (rows.get(name) + 0.5) * ROW);
       const bulge = DOT - 68 * (1 - 1 / Math.sqrt(1 + (0.6 * Math.abs(to - from)) / ROW));
-      all.append(Object.assign(svg("path", { d: `M${DOT} ${from}C${bulge} ${from} ${bulge} ${to} ${DOT} ${to}` }), { ends: [source.step, step.name] }));
+      all.append(
+        Object.assign(svg("path", { d: `M${DOT} ${from}C${bulge} ${from} ${bulge} ${to} ${DOT} ${to}` }), {
+          ends: [source.step, step.name],
+        }),
+      );
     }
   }
   return all;

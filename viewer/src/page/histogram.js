@@ -10,9 +10,15 @@ const ENDS = ["min", "above", "level", "max", "below"];
 /** A drag moves the nearest mark. @param {Json} facts @param {Step} [step] The one whose parameters are values of this image. */
 export function histogram(facts, step) {
   /** @type {{histogram: number[], range: number[]}} */
-  const { histogram: counts, range: [low, high] } = facts;
+  const {
+    histogram: counts,
+    range: [low, high],
+  } = facts;
   const place = (/** @type {number} */ value) => ((value - low) / (high - low || 1)) * WIDTH;
-  const marks = () => (step ? ENDS.map((key) => ({ key, value: paramsOf(step)[key] })).filter(({ value }) => typeof value === "number") : []);
+  const marks = () =>
+    step
+      ? ENDS.map((key) => ({ key, value: paramsOf(step)[key] })).filter(({ value }) => typeof value === "number")
+      : [];
   const refresh = () => {
     const [pen, most] = [canvas.getContext("2d"), Math.log1p(Math.max(...counts))];
     const ends = (/** @type {string[]} */ keys) => marks().find(({ key }) => keys.includes(key))?.value;
@@ -20,7 +26,12 @@ export function histogram(facts, step) {
     pen.clearRect(0, 0, WIDTH, HEIGHT);
     counts.forEach((count, bin) => {
       const [x, tall] = [(bin * WIDTH) / counts.length, (Math.log1p(count) / most) * (HEIGHT - 14)];
-      Object.assign(pen, { fillStyle: marks().length && from <= x + 1 && x <= to ? "#ff9f1c" : "#6b7b8d" }).fillRect(x, HEIGHT - 13 - tall, WIDTH / counts.length + 0.3, tall);
+      Object.assign(pen, { fillStyle: marks().length && from <= x + 1 && x <= to ? "#ff9f1c" : "#6b7b8d" }).fillRect(
+        x,
+        HEIGHT - 13 - tall,
+        WIDTH / counts.length + 0.3,
+        tall,
+      );
     });
     Object.assign(pen, { fillStyle: "#fff", font: "10px system-ui, sans-serif" });
     marks().forEach(({ value }) => pen.fillRect(clamp(place(value), 1, WIDTH - 1) - 1, 0, 2, HEIGHT - 12));
@@ -34,6 +45,13 @@ export function histogram(facts, step) {
     canvas.setPointerCapture(event.pointerId);
     setParams(step, { [nearest.key]: short(Math.round(at / size) * size) });
   };
-  const canvas = el("canvas.histogram", { width: WIDTH, height: HEIGHT, title: "Counts, on a log scale", refresh, onpointerdown: move, onpointermove: move });
+  const canvas = el("canvas.histogram", {
+    width: WIDTH,
+    height: HEIGHT,
+    title: "Counts, on a log scale",
+    refresh,
+    onpointerdown: move,
+    onpointermove: move,
+  });
   return canvas;
 }

@@ -34,7 +34,10 @@ export class Ink {
   crosshair(point, arms) {
     const [x, y] = this.toScreen(point);
     this.pen.beginPath();
-    for (const [dx, dy] of arms.flatMap(([dx, dy]) => [[dx, dy], [-dx, -dy]])) {
+    for (const [dx, dy] of arms.flatMap(([dx, dy]) => [
+      [dx, dy],
+      [-dx, -dy],
+    ])) {
       this.pen.moveTo(x + 8 * dx, y + 8 * dy);
       this.pen.lineTo(x + 4000 * dx, y + 4000 * dy);
     }
@@ -45,7 +48,14 @@ export class Ink {
   picture(bitmap, corners) {
     const [[x, y], right, down] = corners.map(this.toScreen);
     this.pen.save();
-    this.pen.transform((right[0] - x) / bitmap.width, (right[1] - y) / bitmap.width, (down[0] - x) / bitmap.height, (down[1] - y) / bitmap.height, x, y);
+    this.pen.transform(
+      (right[0] - x) / bitmap.width,
+      (right[1] - y) / bitmap.width,
+      (down[0] - x) / bitmap.height,
+      (down[1] - y) / bitmap.height,
+      x,
+      y,
+    );
     Object.assign(this.pen, { globalCompositeOperation: "lighten" }).drawImage(bitmap, 0, 0);
     this.pen.restore();
   }

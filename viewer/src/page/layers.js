@@ -18,7 +18,11 @@ export const isImage = ({ facts }) => facts.type === "volume" && !facts.labels;
 /** @type {(side: Side, name: string) => string | undefined} */
 const valueOf = (side, name) => side.values.find((own) => own.name === name)?.value;
 /** @type {(side: Side, value: string, step: Step) => string} */
-const nameOf = (side, value, step) => (side.values.find((own) => own.value === value && own.name.startsWith(step.name)) ?? side.values.find((own) => own.value === value))?.name;
+const nameOf = (side, value, step) =>
+  (
+    side.values.find((own) => own.value === value && own.name.startsWith(step.name)) ??
+    side.values.find((own) => own.value === value)
+  )?.name;
 
 /**
  * The scan that a step's value lies on, its layers, and their panel. `ground` is null if there is none.
@@ -31,18 +35,40 @@ export async function stack(side, look) {
   if (!chosen.has(key)) chosen.set(key, { styles: [] });
   const own = chosen.get(key);
   if (!isImage(shown) && !own.styles.some((style) => style.name === name)) {
-    own.styles.unshift({ ...styleFor(name, shown, own.styles), truth: truth ? nameOf(side, truth.value, truth.step) : null });
+    own.styles.unshift({
+      ...styleFor(name, shown, own.styles),
+      truth: truth ? nameOf(side, truth.value, truth.step) : null,
+    });
   }
   const groundName = isImage(shown) ? name : own.ground === undefined ? await scanOf(side, step, shown) : own.ground;
   const ground = (await side.load(valueOf(side, groundName))) ?? null;
   const present = own.styles.filter((style) => valueOf(side, style.name));
   /** @type {Layer[]} */
-  const layers = await Promise.all(present.map(async (style) => ({ style, shown: await side.load(valueOf(side, style.name)), truth: valueOf(side, style.truth) })));
+  const layers = await Promise.all(
+    present.map(async (style) => ({
+      style,
+      shown: await side.load(valueOf(side, style.name)),
+      truth: valueOf(side, style.truth),
+    })),
+  );
   const first = layers.find((layer) => layer.style.name === name);
   if (first && step.tool?.name === "range") first.within = () => thresholded(side, step);
   const grounds = !isImage(shown) && [[null, "nothing"], ...(await images(side))];
-  const over = grounds && el("label.field", {}, "over", select("over", grounds, groundName, (to) => look.again((own.ground = to))));
-  return { shown, ground, layers, first, panel: [el("h3", {}, "Layers"), over, rows(side, look, layers, own.styles, name)] };
+  const over =
+    grounds &&
+    el(
+      "label.field",
+      {},
+      "over",
+      select("over", grounds, groundName, (to) => look.again((own.ground = to))),
+    );
+  return {
+    shown,
+    ground,
+    layers,
+    first,
+    panel: [el("h3", {}, "Layers"), over, rows(side, look, layers, own.styles, name)],
+  };
 }
 
 /** @param {string} name @param {Shown} shown @param {Style[]} others @returns {Style} */
@@ -58,7 +84,11 @@ async function scanOf(side, step, shown) {
   for (const next of queue) {
     for (const { value } of next.outputs.filter((output) => output.type === "volume" && output.value)) {
       const other = await side.load(value);
-      if (isImage(other) && shown.facts.bounds?.every((/** @type {Vec} */ corner) => isNear(corner, other.facts.bounds, 0.05))) return nameOf(side, value, next);
+      if (
+        isImage(other) &&
+        shown.facts.bounds?.every((/** @type {Vec} */ corner) => isNear(corner, other.facts.bounds, 0.05))
+      )
+        return nameOf(side, value, next);
     }
     next.sources.forEach((source) => queue.add(side.all.find((other) => other.name === source.step)));
   }
@@ -70,13 +100,16 @@ function thresholded(side, step) {
   const { min, max, above, below, outside, keep } = paramsOf(step);
   /** @type {(end: number, way: number) => number} */
   const past = (end, way) => (typeof end === "number" ? end + way * (Math.abs(end) * 1e-12 + 1e-300) : null);
-  return outside || keep !== "mask" ? null : { value: side.sourceOf(step, "volume").value, within: [min ?? past(above, 1), max ?? past(below, -1)] };
+  return outside || keep !== "mask"
+    ? null
+    : { value: side.sourceOf(step, "volume").value, within: [min ?? past(above, 1), max ?? past(below, -1)] };
 }
 
 /** Those of the volumes up to the step, and of the inputs. Others would have to be loaded to tell. @param {Side} side */
 async function images(side) {
   const last = side.all.indexOf(side.step);
-  const isEarly = (/** @type {Output} */ own) => side.all.some((step, n) => (n <= last || !step.node) && step.outputs.some((output) => output.value === own.value));
+  const isEarly = (/** @type {Output} */ own) =>
+    side.all.some((step, n) => (n <= last || !step.node) && step.outputs.some((output) => output.value === own.value));
   const volumes = side.values.filter((own) => own.type === "volume" && isEarly(own)).slice(-24);
   const facts = await Promise.all(volumes.map((own) => factsOf(own.value)));
   return volumes.filter((_, n) => !facts[n].labels).map((own) => own.name);
@@ -84,27 +117,65 @@ async function images(side) {
 
 /** @param {Side} side @param {Look} look @param {Layer[]} layers @param {Style[]} styles @param {string} ownName */
 function rows(side, look, layers, styles, ownName) {
-  const names = (/** @type {string[]} */ types) => side.values.filter((own) => types.includes(own.type)).map((own) => own.name);
+  const names = (/** @type {string[]} */ types) =>
+    side.values.filter((own) => types.includes(own.type)).map((own) => own.name);
   const row = (/** @type {Layer} */ { style, shown }) => {
     /** @type {(key: string, properties: object, read: (input: El) => object) => El} */
     const input = (key, properties, read) => {
-      const own = el("input", { name: `${style.name} ${key}`, title: key, "aria-label": `${style.name} ${key}`, ...properties, oninput: () => look.changed(Object.assign(style, read(own))) });
+      const own = el("input", {
+        name: `${style.name} ${key}`,
+        title: key,
+        "aria-label": `${style.name} ${key}`,
+        ...properties,
+        oninput: () => look.changed(Object.assign(style, read(own))),
+      });
       return own;
     };
     const against = (/** @type {string} */ truth) => look.again((style.truth = truth));
-    return el("div.layer", {},
+    return el(
+      "div.layer",
+      {},
       input("shown", { type: "checkbox", checked: !style.isHidden }, (own) => ({ isHidden: !own.checked })),
       input("colour", { type: "color", value: style.color ?? "#888888" }, (own) => ({ color: own.value })),
       el("b", { title: style.name }, style.name),
       style.name !== ownName && button("×", () => look.again(styles.splice(styles.indexOf(style), 1))),
-      el("div.row", {},
-        input("opacity", { type: "range", min: 0, max: 1, step: 0.05, value: style.opacity }, (own) => ({ opacity: Number(own.value) })),
-        shown.facts.labels && el("label", {}, input("outline", { type: "checkbox", checked: style.outline }, (own) => ({ outline: own.checked })), "outline")),
-      shown.facts.labels && el("label.row", {}, "against", select(`${style.name} truth`, [[null, "nothing"], ...names(["volume"]).filter((name) => name !== style.name)], style.truth, against)),
-      style.truth && el("div.row.verdicts", {}, ["hit", "false positive", "miss"].map((text) => el("span", {}, text))),
-      style.truth && el("small.dim", {}, "In 3D the truth is clear blue."));
+      el(
+        "div.row",
+        {},
+        input("opacity", { type: "range", min: 0, max: 1, step: 0.05, value: style.opacity }, (own) => ({
+          opacity: Number(own.value),
+        })),
+        shown.facts.labels &&
+          el(
+            "label",
+            {},
+            input("outline", { type: "checkbox", checked: style.outline }, (own) => ({ outline: own.checked })),
+            "outline",
+          ),
+      ),
+      shown.facts.labels &&
+        el(
+          "label.row",
+          {},
+          "against",
+          select(
+            `${style.name} truth`,
+            [[null, "nothing"], ...names(["volume"]).filter((name) => name !== style.name)],
+            style.truth,
+            against,
+          ),
+        ),
+      style.truth &&
+        el(
+          "div.row.verdicts",
+          {},
+          ["hit", "false positive", "miss"].map((text) => el("span", {}, text)),
+        ),
+      style.truth && el("small.dim", {}, "In 3D the truth is clear blue."),
+    );
   };
-  const add = async (/** @type {string} */ name) => look.again(styles.push(styleFor(name, await side.load(valueOf(side, name)), styles)));
+  const add = async (/** @type {string} */ name) =>
+    look.again(styles.push(styleFor(name, await side.load(valueOf(side, name)), styles)));
   const free = names(DRAWN).filter((name) => name !== ownName && styles.every((style) => style.name !== name));
   return [layers.map(row), free.length > 0 && select("overlay", [[null, "Add a layer…"], ...free], null, add)];
 }
@@ -113,7 +184,15 @@ function rows(side, look, layers, styles, ownName) {
 export function forSlice(layers) {
   const asked = (/** @type {Layer} */ { style, shown, truth, within }) => {
     const opacity = style.outline ? Math.min(1, 2 * style.opacity) : style.opacity;
-    return { value: shown.value, color: rgb(style.color), opacity, outline: style.outline, truth, window: shown.facts.labels ? null : shown.facts.window, ...within?.() };
+    return {
+      value: shown.value,
+      color: rgb(style.color),
+      opacity,
+      outline: style.outline,
+      truth,
+      window: shown.facts.labels ? null : shown.facts.window,
+      ...within?.(),
+    };
   };
   return layers.filter(({ style, shown }) => !style.isHidden && !shown.facts.lines).map(asked);
 }
@@ -130,11 +209,18 @@ export function forSolid(layers) {
 /** Points and lines. In a slice, those near it are bold. @param {Layer[]} layers @param {Ink} ink @param {Pane} pane */
 export function drawLines(layers, ink, pane) {
   const { camera } = pane;
-  const isClose = (/** @type {Vec} */ point) => pane.kind.turns || Math.abs(pane.toScreen(point, camera)[2]) <= 2 * (pane.kind.step ?? 1);
-  for (const { style: { color }, shown: { facts } } of layers.filter(({ style }) => !style.isHidden)) {
+  const isClose = (/** @type {Vec} */ point) =>
+    pane.kind.turns || Math.abs(pane.toScreen(point, camera)[2]) <= 2 * (pane.kind.step ?? 1);
+  for (const {
+    style: { color },
+    shown: { facts },
+  } of layers.filter(({ style }) => !style.isHidden)) {
     for (const line of facts.lines ?? []) {
       if (line.length > 1) ink.line(line, pane.kind.turns ? color : `${color}66`, pane.kind.turns ? 2 : 1);
-      if (line.length < 3 || !pane.kind.turns) line.filter(isClose).forEach((/** @type {Vec} */ point) => ink.spot(point, color, facts.lines.length > 500 ? 0.8 : 3));
+      if (line.length < 3 || !pane.kind.turns)
+        line
+          .filter(isClose)
+          .forEach((/** @type {Vec} */ point) => ink.spot(point, color, facts.lines.length > 500 ? 0.8 : 3));
     }
   }
 }

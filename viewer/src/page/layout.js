@@ -3,7 +3,8 @@
 export const SIZES = { width: 138, head: 36, row: 15, gapX: 40, gapY: 14, margin: 14 };
 
 /** @type {(box: Box) => number} */
-export const heightOf = (box) => SIZES.head + SIZES.row * (Math.max(box.ports.length, box.outputs.length) + box.files.length) + 5;
+export const heightOf = (box) =>
+  SIZES.head + SIZES.row * (Math.max(box.ports.length, box.outputs.length) + box.files.length) + 5;
 
 /** Sets each box's `x` and `y`, and gives the size of all. @param {Box[]} boxes */
 export function layOut(boxes) {
@@ -24,12 +25,16 @@ export function layOut(boxes) {
   }
   const count = Math.max(0, ...columns.values()) + 1;
   for (let n = 0; n < count; n++) {
-    const wanted = (/** @type {Box} */ box) => Math.min(...sources(box).map((source) => source.y ?? 0), box.wires.length ? Infinity : 1e6);
+    const wanted = (/** @type {Box} */ box) =>
+      Math.min(...sources(box).map((source) => source.y ?? 0), box.wires.length ? Infinity : 1e6);
     let y = SIZES.margin;
     for (const box of boxes.filter((own) => column(own) === n).sort((a, b) => wanted(a) - wanted(b))) {
       Object.assign(box, { x: SIZES.margin + n * (SIZES.width + SIZES.gapX), y });
       y += heightOf(box) + SIZES.gapY;
     }
   }
-  return [2 * SIZES.margin + count * (SIZES.width + SIZES.gapX) - SIZES.gapX, Math.max(0, ...boxes.map((box) => box.y + heightOf(box))) + SIZES.margin];
+  return [
+    2 * SIZES.margin + count * (SIZES.width + SIZES.gapX) - SIZES.gapX,
+    Math.max(0, ...boxes.map((box) => box.y + heightOf(box))) + SIZES.margin,
+  ];
 }

@@ -19,7 +19,12 @@ import { look, showStage } from "./stage.js";
 /** @type {State} */
 let state = null;
 /** `wanted` may not be there yet. `range` is that of its input's values. */
-const chosen = { wanted: decodeURIComponent(location.hash.slice(1)), name: "", recipes: "", range: /** @type {number[]} */ (null) };
+const chosen = {
+  wanted: decodeURIComponent(location.hash.slice(1)),
+  name: "",
+  recipes: "",
+  range: /** @type {number[]} */ (null),
+};
 const chosenBox = () => editor.boxes.find((box) => box.name === ownerOf(chosen.name));
 
 /** @param {string} name */
@@ -35,7 +40,8 @@ function show() {
   controls.state = state;
   const own = steps.find((step) => step.name === wanted) ?? steps.findLast((step) => ownerOf(step.name) === wanted);
   const isWritten = editor.boxes.some((box) => box.name === wanted);
-  const step = own ?? (isWritten ? undefined : (steps.find((other) => other.drawable && other.status === "failed") ?? steps[0]));
+  const step =
+    own ?? (isWritten ? undefined : (steps.find((other) => other.drawable && other.status === "failed") ?? steps[0]));
   chosen.name = step?.name ?? (isWritten ? wanted : "");
   // Until then, a joints file that turns out to be missing may still take over.
   if (!state.running) chosen.wanted ||= chosen.name;
@@ -56,35 +62,73 @@ function showHeader() {
   const [failed, box] = [state.sides.flat().filter((step) => step.status === "failed").length, chosenBox()];
   document.title = `${isChanged ? "• " : ""}${state.name} · voxbake`;
   Object.assign(byId("name"), { textContent: state.name, title: state.about });
-  Object.assign(byId("activity"), { textContent: mistakes ? "has mistakes" : state.running ? "running…" : failed ? `${failed} failed` : "up to date", className: failed || mistakes ? "error" : "" });
+  Object.assign(byId("activity"), {
+    textContent: mistakes ? "has mistakes" : state.running ? "running…" : failed ? `${failed} failed` : "up to date",
+    className: failed || mistakes ? "error" : "",
+  });
   // With the text in view, they are marked there.
-  Object.assign(byId("mistakes"), { textContent: `${mistakes}\n\nShown below is the recipe as it last worked.`, hidden: !mistakes || (isChanged && !byId("dock").classList.contains("closed")) });
-  Object.assign(byId("save"), { disabled: Boolean(file) && !isChanged, title: file ? `Write the changes to ${file}` : "Save a copy of this bundled recipe" });
+  Object.assign(byId("mistakes"), {
+    textContent: `${mistakes}\n\nShown below is the recipe as it last worked.`,
+    hidden: !mistakes || (isChanged && !byId("dock").classList.contains("closed")),
+  });
+  Object.assign(byId("save"), {
+    disabled: Boolean(file) && !isChanged,
+    title: file ? `Write the changes to ${file}` : "Save a copy of this bundled recipe",
+  });
   Object.assign(byId("copy"), { disabled: !state.settings, title: state.settings });
-  const isOff = { reset: !isChanged, variant: !Object.keys(edits).length, back: !state.canUndo && !look.tool?.canUndo(false), forward: !state.canRedo && !look.tool?.canUndo(true), rename: !box, delete: !box, output: !box };
+  const isOff = {
+    reset: !isChanged,
+    variant: !Object.keys(edits).length,
+    back: !state.canUndo && !look.tool?.canUndo(false),
+    forward: !state.canRedo && !look.tool?.canUndo(true),
+    rename: !box,
+    delete: !box,
+    output: !box,
+  };
   for (const [id, disabled] of Object.entries(isOff)) byId(id).disabled = disabled;
 }
 
-const showStep = latest(async (/** @type {Step | undefined} */ planned, /** @type {State} */ { sides: [steps], mistakes }) => {
-  const box = chosenBox();
-  const isDraft = box?.section === "steps" && (!planned || (mistakes && planned.name === box.name));
-  /** @type {Step | undefined} */
-  const step = isDraft ? { name: box.name, node: box.written?.node, params: box.written ?? {}, status: "waiting", warnings: [], sources: planned?.sources ?? [], outputs: [] } : planned;
-  const [schema, wire] = [step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => "")), step?.sources[0]];
-  const isNewFile = step?.drawable && /no such file/i.test(step.error ?? "");
-  fill(
-    byId("step"),
-    chosen.name && el("h2", {}, chosen.name),
-    el("p.dim", {}, schema ? schema.description.split("\n\n")[0] : (step?.file ?? box?.written?.about ?? state.about)),
-    box?.section === "inputs" && el("button", { name: "pick file", onclick: () => pickInput(box) }, "Pick its file…"),
-    isNewFile ? el("p", {}, "This file does not exist yet. Saving makes it.") : step?.error && el("pre.error", {}, step.error),
-    step?.warnings.map((warning) => el("p.warning", {}, warning)),
-    step?.status === "ran" && step.reason && el("p.dim.reason", { title: step.reason }, `Ran: ${step.reason}`),
-  );
-  const source = steps.find((other) => other.name === wire?.step)?.outputs[wire.output];
-  if (source?.type === "volume" && source.value) chosen.range = (await factsOf(source.value)).range;
-  await showControls(step, state, chosen.range);
-});
+const showStep = latest(
+  async (/** @type {Step | undefined} */ planned, /** @type {State} */ { sides: [steps], mistakes }) => {
+    const box = chosenBox();
+    const isDraft = box?.section === "steps" && (!planned || (mistakes && planned.name === box.name));
+    /** @type {Step | undefined} */
+    const step = isDraft
+      ? {
+          name: box.name,
+          node: box.written?.node,
+          params: box.written ?? {},
+          status: "waiting",
+          warnings: [],
+          sources: planned?.sources ?? [],
+          outputs: [],
+        }
+      : planned;
+    const [schema, wire] = [
+      step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => "")),
+      step?.sources[0],
+    ];
+    const isNewFile = step?.drawable && /no such file/i.test(step.error ?? "");
+    fill(
+      byId("step"),
+      chosen.name && el("h2", {}, chosen.name),
+      el(
+        "p.dim",
+        {},
+        schema ? schema.description.split("\n\n")[0] : (step?.file ?? box?.written?.about ?? state.about),
+      ),
+      box?.section === "inputs" && el("button", { name: "pick file", onclick: () => pickInput(box) }, "Pick its file…"),
+      isNewFile
+        ? el("p", {}, "This file does not exist yet. Saving makes it.")
+        : step?.error && el("pre.error", {}, step.error),
+      step?.warnings.map((warning) => el("p.warning", {}, warning)),
+      step?.status === "ran" && step.reason && el("p.dim.reason", { title: step.reason }, `Ran: ${step.reason}`),
+    );
+    const source = steps.find((other) => other.name === wire?.step)?.outputs[wire.output];
+    if (source?.type === "volume" && source.value) chosen.range = (await factsOf(source.value)).range;
+    await showControls(step, state, chosen.range);
+  },
+);
 
 async function saveRecipe() {
   if (!(await sendSource())) return;
@@ -115,7 +159,11 @@ const COMMANDS = {
   "save-as": saveAs,
   keys: () => byId("help").showModal(),
   reset: () => ask("reset").catch(complain),
-  copy: () => navigator.clipboard.writeText(state.settings).then(() => toast(`Copied: ${state.settings}`), () => toast(state.settings)),
+  copy: () =>
+    navigator.clipboard.writeText(state.settings).then(
+      () => toast(`Copied: ${state.settings}`),
+      () => toast(state.settings),
+    ),
   add: () => addStep(chosenBox()),
   input: () => pickInput(),
   rename: withBox(rename),
@@ -143,8 +191,19 @@ function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
   const erase = within("#canvas, #graph") ? COMMANDS.delete : () => look.tool?.remove?.();
   /** @type {Record<string, () => unknown>} */
   const keys = {
-    "[": () => stepBy(-1), "]": () => stepBy(1), ",": () => stepCase(-1), ".": () => stepCase(1), r: () => toggleMeasure(look, "Ruler"),
-    a: COMMANDS.add, i: COMMANDS.input, o: COMMANDS.output, n: COMMANDS.fold, F2: COMMANDS.rename, "?": COMMANDS.keys, Delete: erase, Backspace: erase,
+    "[": () => stepBy(-1),
+    "]": () => stepBy(1),
+    ",": () => stepCase(-1),
+    ".": () => stepCase(1),
+    r: () => toggleMeasure(look, "Ruler"),
+    a: COMMANDS.add,
+    i: COMMANDS.input,
+    o: COMMANDS.output,
+    n: COMMANDS.fold,
+    F2: COMMANDS.rename,
+    "?": COMMANDS.keys,
+    Delete: erase,
+    Backspace: erase,
     ...(within("#graph, #canvas") && { ArrowUp: () => stepBy(-1), ArrowDown: () => stepBy(1) }),
   };
   return !isTyping && keys[key];
@@ -152,7 +211,11 @@ function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
 
 /** They change only with the recipe files that the steps use. */
 async function loadKinds() {
-  const recipes = JSON.stringify(Object.values(state.recipe?.steps ?? {}).map((step) => step?.recipe).filter((name) => /[./]/.test(name ?? "")));
+  const recipes = JSON.stringify(
+    Object.values(state.recipe?.steps ?? {})
+      .map((step) => step?.recipe)
+      .filter((name) => /[./]/.test(name ?? "")),
+  );
   if (recipes !== chosen.recipes) Object.assign(editor, await ask("kinds"));
   chosen.recipes = recipes;
 }
@@ -172,7 +235,10 @@ for (;;) {
     state = await ask("state", { after: state?.version ?? 0 });
     await loadKinds();
   } catch {
-    Object.assign(byId("mistakes"), { textContent: "The viewer has stopped. Start it again, and open the address that it prints.", hidden: false });
+    Object.assign(byId("mistakes"), {
+      textContent: "The viewer has stopped. Start it again, and open the address that it prints.",
+      hidden: false,
+    });
     await pause(2000);
     continue;
   }

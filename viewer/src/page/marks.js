@@ -25,8 +25,15 @@ export async function marksScene({ step, values, load, all }, look) {
   const grounds = values.filter((value) => ["volume", "sweep", "mesh"].includes(value.type));
   const users = all.filter((other) => other.sources.some((source) => source.step === step.name));
   const beside = users.flatMap((user) => user.sources.map((source) => source.step));
-  const ground = [look.memory.ground, ...beside].map((name) => grounds.find((own) => own.name === name)).find(Boolean) ?? grounds[0];
-  if (!ground) return { element: empty("There is nothing to draw on yet", "The points are placed on a volume, a sweep or a mesh of this recipe.") };
+  const ground =
+    [look.memory.ground, ...beside].map((name) => grounds.find((own) => own.name === name)).find(Boolean) ?? grounds[0];
+  if (!ground)
+    return {
+      element: empty(
+        "There is nothing to draw on yet",
+        "The points are placed on a volume, a sweep or a mesh of this recipe.",
+      ),
+    };
   const shown = await load(ground.value);
   if (!look.memory.started) [look.cursor, look.orbit, look.memory.started] = [null, [0, 0], true];
   const scene = await sceneOf(shown, look, values);
@@ -39,7 +46,20 @@ export async function marksScene({ step, values, load, all }, look) {
   return {
     ...scene,
     tool,
-    controls: [el("label", {}, "draw on", select("ground", grounds.map((own) => own.name), ground.name, choose)), scene.controls],
+    controls: [
+      el(
+        "label",
+        {},
+        "draw on",
+        select(
+          "ground",
+          grounds.map((own) => own.name),
+          ground.name,
+          choose,
+        ),
+      ),
+      scene.controls,
+    ],
     panel: panel(draft, tool, discard),
     hint: "Click to place the chosen point, and drag one to move it. In 3D a click lands in the middle of the limb.",
   };
@@ -52,7 +72,8 @@ export async function foundScene(side, look) {
   const { joints, lines } = shown.facts;
   const bones = lines.map((ends) => ends.map((end) => joints.find(([, place]) => String(place) === String(end))[0]));
   const curves = joints.map(([name, place]) => ({ name, points: [place], closed: false }));
-  if (!drafts.has(shown.value)) drafts.set(shown.value, new Draft({ name: step.name, curves, bones, joints: [] }, "armature", true));
+  if (!drafts.has(shown.value))
+    drafts.set(shown.value, new Draft({ name: step.name, curves, bones, joints: [] }, "armature", true));
   const [draft, { ground }] = [drafts.get(shown.value), await stack(side, look)];
   if (!look.memory.started) [look.cursor, look.window, look.level, look.memory.started] = [null, null, null, true];
   const tool = new Marker(draft, look);
@@ -78,7 +99,10 @@ class Draft {
   constructor(stored, type, isFound = false) {
     const unplaced = stored.joints.filter((name) => !stored.curves.some((curve) => curve.name === name));
     /** @type {Mark[]} */
-    const curves = [...stored.curves, ...unplaced.map((name) => ({ name, points: /** @type {Vec[]} */ ([]), closed: false }))];
+    const curves = [
+      ...stored.curves,
+      ...unplaced.map((name) => ({ name, points: /** @type {Vec[]} */ ([]), closed: false })),
+    ];
     this.curves = curves;
     this.name = stored.name;
     this.revision = stored.revision;
@@ -87,7 +111,10 @@ class Draft {
     this.isFound = isFound;
     this.isArmed = !isFound;
     if (!curves.length) this.addCurve();
-    this.chosen = Math.max(0, curves.findIndex((curve) => !curve.points.length));
+    this.chosen = Math.max(
+      0,
+      curves.findIndex((curve) => !curve.points.length),
+    );
     this.saved = this.content;
   }
 
@@ -128,7 +155,9 @@ class Draft {
     }
     curve.points = [point];
     this.isArmed = !this.isFound;
-    const open = this.curves.map((_, n) => (n + this.chosen) % this.curves.length).find((n) => !this.curves[n].points.length);
+    const open = this.curves
+      .map((_, n) => (n + this.chosen) % this.curves.length)
+      .find((n) => !this.curves[n].points.length);
     if (open !== undefined) this.chosen = open;
     else if (this.type === "points") this.addCurve();
   }
@@ -157,30 +186,50 @@ class Marker {
    * @param {Vec} point @param {Pane} pane
    */
   isInReach(point, pane) {
-    return pane.kind.turns || pane.kind.unplaced || Math.abs(pane.toScreen(point)[2]) <= Math.max(3 * (pane.kind.step ?? 0), GRAB_PIXELS * pane.camera.pixel);
+    return (
+      pane.kind.turns ||
+      pane.kind.unplaced ||
+      Math.abs(pane.toScreen(point)[2]) <= Math.max(3 * (pane.kind.step ?? 0), GRAB_PIXELS * pane.camera.pixel)
+    );
   }
 
   /** @param {Ink} ink @param {Pane} pane */
   draw(ink, pane) {
     const { curves, bones, chosen, type } = this.draft;
     const place = (/** @type {string} */ name) => curves.find((curve) => curve.name === name)?.points[0];
-    const lines = type === "curves" ? curves.map((curve) => [...curve.points, ...curve.points.slice(0, Number(curve.closed))]) : bones.map((ends) => ends.map(place));
+    const lines =
+      type === "curves"
+        ? curves.map((curve) => [...curve.points, ...curve.points.slice(0, Number(curve.closed))])
+        : bones.map((ends) => ends.map(place));
     for (const line of lines.filter((line) => line.every(Boolean))) {
       ink.line(line, "#0008", 3.5);
       ink.line(line, pane.kind.turns || type === "curves" ? "#fff" : "#fff8", 1.5);
     }
     curves.forEach(({ name, points }, n) => {
-      const color = n === chosen ? "#ffe066" : name.startsWith("left") ? "#56cf8b" : name.startsWith("right") ? "#ff7b72" : "#62b0ff";
-      points.forEach((point) => (this.isInReach(point, pane) ? ink.spot(point, color, 4) : ink.spot(point, `${color}99`, 2)));
-      if (n === chosen && points.length) ink.text(name, pane.toScreen(points[0])[0], pane.toScreen(points[0])[1] - 14, color);
+      const color =
+        n === chosen
+          ? "#ffe066"
+          : name.startsWith("left")
+            ? "#56cf8b"
+            : name.startsWith("right")
+              ? "#ff7b72"
+              : "#62b0ff";
+      points.forEach((point) =>
+        this.isInReach(point, pane) ? ink.spot(point, color, 4) : ink.spot(point, `${color}99`, 2),
+      );
+      if (n === chosen && points.length)
+        ink.text(name, pane.toScreen(points[0])[0], pane.toScreen(points[0])[1] - 14, color);
     });
   }
 
   /** @param {Pane} pane @param {number[]} at @returns {Drag | undefined} */
   grab(pane, at) {
     const { draft } = this;
-    const apart = (/** @type {Vec} */ point) => (this.isInReach(point, pane) ? Math.hypot(...sub(pane.toScreen(point).slice(0, 2), at)) : Infinity);
-    const near = draft.curves.flatMap((curve, n) => curve.points.map((point, k) => ({ n, k, apart: apart(point) }))).sort((a, b) => a.apart - b.apart)[0];
+    const apart = (/** @type {Vec} */ point) =>
+      this.isInReach(point, pane) ? Math.hypot(...sub(pane.toScreen(point).slice(0, 2), at)) : Infinity;
+    const near = draft.curves
+      .flatMap((curve, n) => curve.points.map((point, k) => ({ n, k, apart: apart(point) })))
+      .sort((a, b) => a.apart - b.apart)[0];
     const place = (/** @type {number[]} */ to) => this.click(pane.toWorld(to), pane).catch(complain);
     if (!(near?.apart < GRAB_PIXELS)) return draft.isArmed ? { click: place } : undefined;
     const [points, { away }] = [draft.curves[near.n].points, pane.camera];
@@ -198,8 +247,12 @@ class Marker {
       if (pane.kind.turns) this.look.cursor = points[near.k];
     };
     // A point that waits for its place may belong right beside another.
-    const isWaiting = draft.type === "armature" && (draft.isFound ? draft.isArmed : !draft.curves[draft.chosen].points.length);
-    return { move, click: isWaiting ? place : () => (choose(), pane.kind.unplaced || this.look.moveTo(points[near.k])) };
+    const isWaiting =
+      draft.type === "armature" && (draft.isFound ? draft.isArmed : !draft.curves[draft.chosen].points.length);
+    return {
+      move,
+      click: isWaiting ? place : () => (choose(), pane.kind.unplaced || this.look.moveTo(points[near.k])),
+    };
   }
 
   /** @param {Vec} point @param {Pane} pane */
@@ -237,7 +290,11 @@ class Marker {
     const { draft } = this;
     const content = draft.content;
     if (draft.isFound) return this.saveMoved();
-    draft.revision = await ask("save-marks", { name: draft.name, revision: draft.revision, curves: JSON.parse(content) });
+    draft.revision = await ask("save-marks", {
+      name: draft.name,
+      revision: draft.revision,
+      curves: JSON.parse(content),
+    });
     const stored = draft.type === "points" && (await ask("marks", { name: draft.name }));
     const names = (/** @type {Mark[]} */ curves) => JSON.stringify(curves.map((curve) => curve.name));
     // Points without labels go by their row numbers, which a removal shifts.
@@ -271,7 +328,11 @@ function panel(draft, tool, discard) {
       [draft.chosen, draft.isArmed] = [n, true];
       return points.length && draft.type !== "curves" ? tool.look.moveTo(points[0]) : tool.look.changed();
     };
-    return el(points.length ? "button.placed" : "button", { name, title: name, "aria-pressed": n === draft.chosen, onclick: choose }, name);
+    return el(
+      points.length ? "button.placed" : "button",
+      { name, title: name, "aria-pressed": n === draft.chosen, onclick: choose },
+      name,
+    );
   };
   const list = el("div.list", {
     refresh: () => {
@@ -282,13 +343,51 @@ function panel(draft, tool, discard) {
       if (hadFocus) every("button", list)[draft.chosen].focus();
     },
   });
-  const count = el("h3", { refresh: () => (count.textContent = draft.type === "armature" ? `Joints: ${draft.curves.filter((own) => own.points.length).length} of ${draft.curves.length}` : draft.type) });
-  const name = el("input", { type: "text", name: "name", "aria-label": "name", onchange: change(() => (curve().name = name.value || curve().name)), refresh: () => document.activeElement === name || (name.value = curve().name) });
-  const closed = el("input", { type: "checkbox", name: "closed", onchange: change(() => (curve().closed = closed.checked)), refresh: () => (closed.checked = curve().closed) });
+  const count = el("h3", {
+    refresh: () =>
+      (count.textContent =
+        draft.type === "armature"
+          ? `Joints: ${draft.curves.filter((own) => own.points.length).length} of ${draft.curves.length}`
+          : draft.type),
+  });
+  const name = el("input", {
+    type: "text",
+    name: "name",
+    "aria-label": "name",
+    onchange: change(() => (curve().name = name.value || curve().name)),
+    refresh: () => document.activeElement === name || (name.value = curve().name),
+  });
+  const closed = el("input", {
+    type: "checkbox",
+    name: "closed",
+    onchange: change(() => (curve().closed = closed.checked)),
+    refresh: () => (closed.checked = curve().closed),
+  });
   return [
     count,
-    el("div.row", {}, button("Save points", () => tool.save().catch(complain), whenChanged, "button.primary"), button("Undo", () => tool.undo(false), () => ({ disabled: !draft.past.length })), button("Discard", discard, whenChanged)),
+    el(
+      "div.row",
+      {},
+      button("Save points", () => tool.save().catch(complain), whenChanged, "button.primary"),
+      button(
+        "Undo",
+        () => tool.undo(false),
+        () => ({ disabled: !draft.past.length }),
+      ),
+      button("Discard", discard, whenChanged),
+    ),
     list,
-    draft.type !== "armature" && [name, el("div.row", {}, button("New", change(() => draft.addCurve())), draft.type === "curves" && el("label", {}, closed, "closed"))],
+    draft.type !== "armature" && [
+      name,
+      el(
+        "div.row",
+        {},
+        button(
+          "New",
+          change(() => draft.addCurve()),
+        ),
+        draft.type === "curves" && el("label", {}, closed, "closed"),
+      ),
+    ],
   ];
 }

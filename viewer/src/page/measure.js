@@ -5,7 +5,11 @@ import { button } from "./dom.js";
 import { add, angleAbout, dot, norm, scale, sub, turned, unit } from "./vec.js";
 
 const COLOR = "#ffe066";
-export const UPRIGHT = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
+export const UPRIGHT = [
+  [1, 0, 0],
+  [0, 1, 0],
+  [0, 0, 1],
+];
 /** @type {Record<string, string>} */
 const TOOLS = {
   Ruler: "Drag to measure (R)",
@@ -22,12 +26,22 @@ export function toggleMeasure(look, name) {
 
 /** @param {Look} look @param {boolean} hasSlices */
 export function measureButtons(look, hasSlices) {
-  const tool = (/** @type {string} */ name) => button(name, () => toggleMeasure(look, name), () => ({ ariaPressed: String(look.measure === name), title: TOOLS[name] }));
+  const tool = (/** @type {string} */ name) =>
+    button(
+      name,
+      () => toggleMeasure(look, name),
+      () => ({ ariaPressed: String(look.measure === name), title: TOOLS[name] }),
+    );
   const straighten = () => {
     look.basis = null;
     look.changed();
   };
-  return [Object.keys(TOOLS).slice(0, hasSlices ? 4 : 3).map(tool), hasSlices && button("Upright", straighten, () => ({ hidden: !look.basis }))].flat();
+  return [
+    Object.keys(TOOLS)
+      .slice(0, hasSlices ? 4 : 3)
+      .map(tool),
+    hasSlices && button("Upright", straighten, () => ({ hidden: !look.basis })),
+  ].flat();
 }
 
 /** What a drag does with the chosen tool. @param {Pane} pane @param {number[]} at @returns {Drag | undefined} */
@@ -78,7 +92,9 @@ export function drawMeasure(ink, pane) {
   let [outline, text] = [points, ""];
   if (look.measure === "Region") {
     const { center, radii } = ellipse(points, pane.camera);
-    outline = Array.from({ length: 49 }, (_, n) => add(add(center, radii[0], Math.cos((n * Math.PI) / 24)), radii[1], Math.sin((n * Math.PI) / 24)));
+    outline = Array.from({ length: 49 }, (_, n) =>
+      add(add(center, radii[0], Math.cos((n * Math.PI) / 24)), radii[1], Math.sin((n * Math.PI) / 24)),
+    );
     const values = stats ? `, mean ${stats.mean.toPrecision(4)} ± ${stats.deviation.toPrecision(3)}` : "";
     text = `${(Math.PI * norm(inUnits(radii[0])) * norm(inUnits(radii[1]))).toFixed(1)} ${name}²${values}`;
   } else if (points.length === 3) {

@@ -7,7 +7,15 @@ import { ownerOf, referenceTo, upstream } from "./outline.js";
 import { clamp } from "./vec.js";
 
 /** @type {Record<string, string>} */
-const COLORS = { volume: "#62b0ff", mesh: "#ff9f1c", model: "#ff9f1c", table: "#56cf8b", picture: "#ff7bb0", sweep: "#4fd6d6", transform: "#ffe066" };
+const COLORS = {
+  volume: "#62b0ff",
+  mesh: "#ff9f1c",
+  model: "#ff9f1c",
+  table: "#56cf8b",
+  picture: "#ff7bb0",
+  sweep: "#4fd6d6",
+  transform: "#ffe066",
+};
 const colorOf = (/** @type {string} */ type) => COLORS[type] ?? "#c79bff";
 const WORST_FIRST = ["failed", "running", "waiting", "skipped", "ran", "cached"];
 const drawn = { shape: "", chosen: "", zoom: 0 };
@@ -16,35 +24,67 @@ const drawn = { shape: "", chosen: "", zoom: 0 };
 
 /** @param {Box[]} boxes @param {State} state @param {string} chosen @param {(name: string) => void} choose */
 export function showNetwork(boxes, state, chosen, choose) {
-  const [canvas, shape] = [byId("canvas"), JSON.stringify(boxes.map(({ name, title, ports, outputs, wires, files }) => [name, title, ports, outputs, wires, files]))];
+  const [canvas, shape] = [
+    byId("canvas"),
+    JSON.stringify(
+      boxes.map(({ name, title, ports, outputs, wires, files }) => [name, title, ports, outputs, wires, files]),
+    ),
+  ];
   if (shape !== drawn.shape) {
     const [width, height] = layOut(boxes);
     const wires = svg("svg", { width, height });
     wires.append(...boxes.flatMap((box) => box.wires.map((own) => wireOf(box, own, boxes))));
-    const sheet = el("div.sheet", {}, wires, boxes.map((box) => boxOf(box, boxes, choose)));
-    Object.assign(sheet.style, { width: `${width}px`, height: `${height}px`, zoom: drawn.zoom || clamp(canvas.clientWidth / width, 0.72, 1) });
+    const sheet = el(
+      "div.sheet",
+      {},
+      wires,
+      boxes.map((box) => boxOf(box, boxes, choose)),
+    );
+    Object.assign(sheet.style, {
+      width: `${width}px`,
+      height: `${height}px`,
+      zoom: drawn.zoom || clamp(canvas.clientWidth / width, 0.72, 1),
+    });
     fill(canvas, sheet);
     Object.assign(drawn, { shape, chosen: "" });
   }
   for (const element of every(".box", canvas)) {
     const name = element.dataset.box;
-    const [steps, flaws] = [state.sides[0].filter((step) => ownerOf(step.name) === name), state.flaws.filter((flaw) => flaw.owner === name)];
-    element.dataset.status = flaws.length ? "flawed" : (WORST_FIRST.find((status) => steps.some((step) => step.status === status)) ?? "waiting");
-    Object.assign(element, { title: flaws.map((flaw) => flaw.message).join("\n") || name, ariaCurrent: String(name === chosen) });
+    const [steps, flaws] = [
+      state.sides[0].filter((step) => ownerOf(step.name) === name),
+      state.flaws.filter((flaw) => flaw.owner === name),
+    ];
+    element.dataset.status = flaws.length
+      ? "flawed"
+      : (WORST_FIRST.find((status) => steps.some((step) => step.status === status)) ?? "waiting");
+    Object.assign(element, {
+      title: flaws.map((flaw) => flaw.message).join("\n") || name,
+      ariaCurrent: String(name === chosen),
+    });
     if (name === chosen && drawn.chosen !== chosen) element.scrollIntoView({ block: "nearest", inline: "nearest" });
   }
   drawn.chosen = chosen;
 }
 
 /** @type {(box: Box, row: number, isOutput: boolean) => number[]} */
-const placeOf = (box, row, isOutput) => [box.x + (isOutput ? SIZES.width : 0), box.y + SIZES.head + SIZES.row * (row + 0.5)];
+const placeOf = (box, row, isOutput) => [
+  box.x + (isOutput ? SIZES.width : 0),
+  box.y + SIZES.head + SIZES.row * (row + 0.5),
+];
 /** @type {(from: number[], to: number[]) => string} */
 const curve = ([x, y], [toX, toY]) => `M${x} ${y}C${x + 30} ${y} ${toX - 30} ${toY} ${toX} ${toY}`;
 
 /** @param {Box} box @param {Box["wires"][0]} wire @param {Box[]} boxes */
 function wireOf(box, { port, from, output }, boxes) {
   const source = boxes.find((own) => own.name === from);
-  const d = curve(placeOf(source, output, true), placeOf(box, box.ports.findIndex((own) => own.name === port), false));
+  const d = curve(
+    placeOf(source, output, true),
+    placeOf(
+      box,
+      box.ports.findIndex((own) => own.name === port),
+      false,
+    ),
+  );
   return svg("path", { d, stroke: colorOf(source.outputs[output]?.type), "data-wire": `${from} ${box.name}.${port}` });
 }
 
@@ -53,14 +93,34 @@ function boxOf(box, boxes, choose) {
   /** @type {(end: End, name: string, types: string[]) => El} */
   const socket = (end, name, types) => {
     const kind = end.port ? `span.port.in${end.port.isRequired ? ".required" : ""}` : "span.port.out";
-    const own = el(kind, { end, title: `${name}: ${types.join(" or ")}`, [end.port ? "data-in" : "data-out"]: `${box.name}.${name}`, onpointerdown: (/** @type {PointerEvent} */ event) => drag(event, end, boxes) }, name);
+    const own = el(
+      kind,
+      {
+        end,
+        title: `${name}: ${types.join(" or ")}`,
+        [end.port ? "data-in" : "data-out"]: `${box.name}.${name}`,
+        onpointerdown: (/** @type {PointerEvent} */ event) => drag(event, end, boxes),
+      },
+      name,
+    );
     own.style.setProperty("--type", colorOf(types[0]));
     return own;
   };
-  const ports = box.ports.map((port, row) => socket({ box, port, place: placeOf(box, row, false) }, port.name, port.types));
-  const outputs = box.outputs.map(({ name, type }, output) => socket({ box, output, place: placeOf(box, output, true) }, name, [type]));
+  const ports = box.ports.map((port, row) =>
+    socket({ box, port, place: placeOf(box, row, false) }, port.name, port.types),
+  );
+  const outputs = box.outputs.map(({ name, type }, output) =>
+    socket({ box, output, place: placeOf(box, output, true) }, name, [type]),
+  );
   const head = el("button", { ondblclick: () => rename(box) }, el("b", {}, box.name), el("small", {}, box.title));
-  const element = el(`div.box.${box.section}`, { "data-box": box.name, onclick: () => choose(box.name) }, head, el("div", {}, ports), el("div", {}, outputs), box.files.map((file) => el("small.file", { title: file }, `→ ${file}`)));
+  const element = el(
+    `div.box.${box.section}`,
+    { "data-box": box.name, onclick: () => choose(box.name) },
+    head,
+    el("div", {}, ports),
+    el("div", {}, outputs),
+    box.files.map((file) => el("small.file", { title: file }, `→ ${file}`)),
+  );
   Object.assign(element.style, { left: `${box.x}px`, top: `${box.y}px`, width: `${SIZES.width}px` });
   return element;
 }
@@ -71,9 +131,17 @@ function drag(event, start, boxes) {
   const ordered = (/** @type {End} */ other) => (start.port ? [other, start] : [start, other]);
   const fits = (/** @type {End} */ other) => {
     const [from, to] = ordered(other);
-    return !from.port && to.port?.types.includes(from.box.outputs[from.output].type) && !upstream(from.box, boxes).has(to.box);
+    return (
+      !from.port &&
+      to.port?.types.includes(from.box.outputs[from.output].type) &&
+      !upstream(from.box, boxes).has(to.box)
+    );
   };
-  const [loose, lit, ended] = [svg("path", { stroke: "#fff" }), every(".port", sheet).filter((port) => fits(port.end)), new AbortController()];
+  const [loose, lit, ended] = [
+    svg("path", { stroke: "#fff" }),
+    every(".port", sheet).filter((port) => fits(port.end)),
+    new AbortController(),
+  ];
   let hasMoved = false;
   const move = (/** @type {PointerEvent} */ { clientX, clientY }) => {
     const { left, top, width } = sheet.getBoundingClientRect();

@@ -4,32 +4,76 @@
 export function outline(recipe, kinds) {
   /** @type {(section: string) => [string, Json][]} */
   const entries = (section) => Object.entries(recipe?.[section]?.constructor === Object ? recipe[section] : {});
-  const files = (/** @type {string} */ name) => entries("outputs").filter(([, source]) => String(source).split(".")[0] === name).map(([file]) => file);
+  const files = (/** @type {string} */ name) =>
+    entries("outputs")
+      .filter(([, source]) => String(source).split(".")[0] === name)
+      .map(([file]) => file);
   /** @type {Box[]} */
   const inputs = entries("inputs").map(([name, written]) => {
     const type = String(written?.type ?? written);
-    return { name, written, section: "inputs", title: "input", ports: /** @type {Port[]} */ ([]), wires: /** @type {Box["wires"]} */ ([]), outputs: [{ name: type, type }], files: files(name) };
+    return {
+      name,
+      written,
+      section: "inputs",
+      title: "input",
+      ports: /** @type {Port[]} */ ([]),
+      wires: /** @type {Box["wires"]} */ ([]),
+      outputs: [{ name: type, type }],
+      files: files(name),
+    };
   });
   /** @type {Box[]} */
   const steps = entries("steps").map(([name, written]) => {
     const key = written?.recipe ? "recipe" : "node";
     const kind = kinds.find((own) => own.key === key && own.name === written?.[key]);
-    const named = kind?.isProgram && Object.entries(written.outputs ?? {}).map(([own, type]) => ({ name: own, type: type === "labels" ? "volume" : String(type) }));
-    return { name, written, section: "steps", title: String(written?.[key] ?? "?"), ports: kind?.ports ?? [], wires: /** @type {Box["wires"]} */ ([]), outputs: named || (kind?.outputs ?? []), files: files(name) };
+    const named =
+      kind?.isProgram &&
+      Object.entries(written.outputs ?? {}).map(([own, type]) => ({
+        name: own,
+        type: type === "labels" ? "volume" : String(type),
+      }));
+    return {
+      name,
+      written,
+      section: "steps",
+      title: String(written?.[key] ?? "?"),
+      ports: kind?.ports ?? [],
+      wires: /** @type {Box["wires"]} */ ([]),
+      outputs: named || (kind?.outputs ?? []),
+      files: files(name),
+    };
   });
   const boxes = [...inputs, ...steps];
-  for (const box of steps) box.wires = box.ports.flatMap((port) => references(box.written[port.name]).flatMap((reference) => wire(port.name, reference, boxes)));
+  for (const box of steps)
+    box.wires = box.ports.flatMap((port) =>
+      references(box.written[port.name]).flatMap((reference) => wire(port.name, reference, boxes)),
+    );
   return boxes;
 }
 
 /** @type {(written: Json) => string[]} */
-export const references = (written) => (written && typeof written === "object" ? Object.values(written) : [written]).filter((own) => typeof own === "string");
+export const references = (written) =>
+  (written && typeof written === "object" ? Object.values(written) : [written]).filter(
+    (own) => typeof own === "string",
+  );
 
 /** @param {string} port @param {string} reference @param {Box[]} boxes */
 function wire(port, reference, boxes) {
   const [from, name] = reference.split(".");
   const source = boxes.find((box) => box.name === from);
-  return source ? [{ port, from, reference, output: Math.max(0, source.outputs.findIndex((own) => own.name === name)) }] : [];
+  return source
+    ? [
+        {
+          port,
+          from,
+          reference,
+          output: Math.max(
+            0,
+            source.outputs.findIndex((own) => own.name === name),
+          ),
+        },
+      ]
+    : [];
 }
 
 /** @type {(box: Box, output: number) => string} */

@@ -48,7 +48,9 @@ export class Pane {
     const away = cross(right, down);
     const size = [this.element.clientWidth, this.element.clientHeight];
     const extent = sub(bounds[1], bounds[0]);
-    const [wide, high] = turns ? [Math.hypot(extent[0], extent[1]), Math.max(extent[2], 0.7 * norm(extent))] : (upright ?? [right, down]).map((axis) => dot(extent, axis.map(Math.abs)));
+    const [wide, high] = turns
+      ? [Math.hypot(extent[0], extent[1]), Math.max(extent[2], 0.7 * norm(extent))]
+      : (upright ?? [right, down]).map((axis) => dot(extent, axis.map(Math.abs)));
     const pixel = (1.04 * Math.max(wide / size[0], high / size[1], 1e-6)) / this.own.zoom;
     let center = add(add(middle(bounds), right, this.own.pan[0]), down, this.own.pan[1]);
     if (!turns && !flat) center = add(center, away, dot(sub(this.look.cursor, center), away));
@@ -67,7 +69,11 @@ export class Pane {
    */
   toScreen(point, camera = this.camera) {
     const from = sub(point, camera.center);
-    return [dot(from, camera.right) / camera.pixel + camera.size[0] / 2, dot(from, camera.down) / camera.pixel + camera.size[1] / 2, dot(from, camera.away)];
+    return [
+      dot(from, camera.right) / camera.pixel + camera.size[0] / 2,
+      dot(from, camera.down) / camera.pixel + camera.size[1] / 2,
+      dot(from, camera.away),
+    ];
   }
 
   update() {
@@ -82,7 +88,9 @@ export class Pane {
   request(rough) {
     const camera = this.camera;
     const longest = Math.max(...camera.size);
-    const fineness = this.kind.turns ? Math.min(1, (rough ? ROUGH_SIDE : 900) / longest) : Math.min(devicePixelRatio, 1400 / longest);
+    const fineness = this.kind.turns
+      ? Math.min(1, (rough ? ROUGH_SIDE : 900) / longest)
+      : Math.min(devicePixelRatio, 1400 / longest);
     return this.kind.request({ ...refined(camera, fineness), rough });
   }
 
@@ -95,7 +103,8 @@ export class Pane {
     // A value that a slider only passes is not worth fetching.
     if (this.image && !isReady(this.kind.solids())) await pause(2 * SETTLE_MS);
     await new Promise(requestAnimationFrame);
-    if (!this.element.clientWidth || (first !== JSON.stringify(this.kind.solids()) && !isReady(this.kind.solids()))) return;
+    if (!this.element.clientWidth || (first !== JSON.stringify(this.kind.solids()) && !isReady(this.kind.solids())))
+      return;
     const [camera, [low, high]] = [refined(this.camera, devicePixelRatio), this.kind.fit ?? this.kind.bounds];
     this.asked = wanted();
     const bitmap = await drawSolids(this.kind.solids(), camera, 2 * norm(sub(high, low)) + 1);
@@ -148,13 +157,30 @@ export class Pane {
       const taken = this.image.camera ?? { center: middle(this.kind.bounds), pixel: 1 };
       const [[x, y], zoom] = [this.toScreen(taken.center, camera), taken.pixel / camera.pixel];
       pen.imageSmoothingQuality = "high";
-      pen.drawImage(bitmap, x - (bitmap.width * zoom) / 2, y - (bitmap.height * zoom) / 2, bitmap.width * zoom, bitmap.height * zoom);
+      pen.drawImage(
+        bitmap,
+        x - (bitmap.width * zoom) / 2,
+        y - (bitmap.height * zoom) / 2,
+        bitmap.width * zoom,
+        bitmap.height * zoom,
+      );
     }
-    Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", lineJoin: "round", lineCap: "round" });
+    Object.assign(pen, {
+      font: "12px system-ui, sans-serif",
+      textAlign: "center",
+      textBaseline: "middle",
+      lineJoin: "round",
+      lineCap: "round",
+    });
     const ink = new Ink(pen, (point) => this.toScreen(point, camera));
     if (!this.kind.flat && !this.kind.unplaced) {
       /** @type {[Vec, number, number][]} */
-      const sides = [[camera.right, width - 10, height / 2], [camera.right.map((x) => -x), 10, height / 2], [camera.down, width / 2, height - 10], [camera.down.map((x) => -x), width / 2, 10]];
+      const sides = [
+        [camera.right, width - 10, height / 2],
+        [camera.right.map((x) => -x), 10, height / 2],
+        [camera.down, width / 2, height - 10],
+        [camera.down.map((x) => -x), width / 2, 10],
+      ];
       sides.forEach(([direction, x, y]) => ink.text(letter(direction), x, y, "#f0c05a"));
       if (this.kind.step) ink.crosshair(this.look.cursor, this.arms(camera));
     }
@@ -167,7 +193,12 @@ export class Pane {
   /** Where the other slices cut this one. @param {Camera} camera */
   arms({ right, down, away }) {
     const across = this.look.basis?.filter((axis) => Math.abs(dot(axis, away)) < 0.5) ?? [];
-    return across.length === 2 ? across.map((axis) => [dot(axis, right), dot(axis, down)]) : [[1, 0], [0, 1]];
+    return across.length === 2
+      ? across.map((axis) => [dot(axis, right), dot(axis, down)])
+      : [
+          [1, 0],
+          [0, 1],
+        ];
   }
 
   listen() {
@@ -225,18 +256,34 @@ export class Pane {
     const measuring = look.measure && grabMeasure(this, at);
     if (measuring) return measuring;
     /** @type {Drag} */
-    const usual = kind.turns ? { move: (_, by) => this.turn(by[0] / 2, by[1] / 2) } : kind.flat ? pan : { move: (to) => (look.cursor = this.toWorld(to)) };
-    return { ...usual, click: (to) => kind.click?.(this.toWorld(to), this), ...kind.grab?.(this, at), ...look.tool?.grab?.(this, at) };
+    const usual = kind.turns
+      ? { move: (_, by) => this.turn(by[0] / 2, by[1] / 2) }
+      : kind.flat
+        ? pan
+        : { move: (to) => (look.cursor = this.toWorld(to)) };
+    return {
+      ...usual,
+      click: (to) => kind.click?.(this.toWorld(to), this),
+      ...kind.grab?.(this, at),
+      ...look.tool?.grab?.(this, at),
+    };
   }
 
   /** @returns {Record<string, () => unknown>} */
   keys() {
-    const arrow = (/** @type {number} */ x, /** @type {number} */ y) => () => (this.kind.turns ? this.turn(10 * x, 10 * y) : this.scroll(x - y));
+    const arrow = (/** @type {number} */ x, /** @type {number} */ y) => () =>
+      this.kind.turns ? this.turn(10 * x, 10 * y) : this.scroll(x - y);
     const center = this.camera.size.map((side) => side / 2);
     return {
-      ArrowUp: arrow(0, -1), ArrowDown: arrow(0, 1), ArrowLeft: arrow(-1, 0), ArrowRight: arrow(1, 0),
-      PageUp: () => this.scroll(10), PageDown: () => this.scroll(-10),
-      "+": () => this.zoom(1.25, center), "=": () => this.zoom(1.25, center), "-": () => this.zoom(0.8, center),
+      ArrowUp: arrow(0, -1),
+      ArrowDown: arrow(0, 1),
+      ArrowLeft: arrow(-1, 0),
+      ArrowRight: arrow(1, 0),
+      PageUp: () => this.scroll(10),
+      PageDown: () => this.scroll(-10),
+      "+": () => this.zoom(1.25, center),
+      "=": () => this.zoom(1.25, center),
+      "-": () => this.zoom(0.8, center),
       0: () => Object.assign(this.own, { zoom: 1, pan: [0, 0] }),
       f: () => this.element.classList.toggle("large"),
       Enter: () => this.look.tool?.place?.(this.look.cursor, this),
@@ -261,7 +308,8 @@ export class Pane {
     if (!this.kind.step) return;
     const [low, high] = this.kind.bounds;
     const next = (/** @type {number} */ count) => add(this.look.cursor, this.camera.away, count * this.kind.step);
-    const isInside = (/** @type {Vec} */ point) => point.every((x, n) => Math.abs(this.camera.away[n]) < 0.5 || (low[n] <= x && x <= high[n]));
+    const isInside = (/** @type {Vec} */ point) =>
+      point.every((x, n) => Math.abs(this.camera.away[n]) < 0.5 || (low[n] <= x && x <= high[n]));
     while (slices && !isInside(next(slices))) slices -= Math.sign(slices);
     this.look.cursor = next(slices);
     this.look.hover(this.look.cursor, this);
@@ -279,5 +327,9 @@ export function orbitAxes([azimuth, elevation]) {
 
 /** With so many of the picture's pixels to one of the page's. @param {Camera} camera @param {number} fineness */
 function refined(camera, fineness) {
-  return { ...camera, size: camera.size.map((side) => Math.max(16, Math.round(side * fineness))), pixel: camera.pixel / fineness };
+  return {
+    ...camera,
+    size: camera.size.map((side) => Math.max(16, Math.round(side * fineness))),
+    pixel: camera.pixel / fineness,
+  };
 }

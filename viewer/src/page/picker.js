@@ -13,7 +13,12 @@ export function pickInput(input) {
     const name = input?.name ?? freeName(stem || "scan");
     box.close();
     const isMap = input?.written?.constructor === Object;
-    if (await change({ set: isMap ? [["inputs", name, "file"], file] : [["inputs", name], { type: input?.written ?? type, file }] })) editor.choose(name);
+    if (
+      await change({
+        set: isMap ? [["inputs", name, "file"], file] : [["inputs", name], { type: input?.written ?? type, file }],
+      })
+    )
+      editor.choose(name);
   };
   const open = async (/** @type {string[]} */ folder) => {
     /** @type {{name: string, isFolder: boolean}[]} */
@@ -23,10 +28,17 @@ export function pickInput(input) {
     fill(
       list,
       el("p.dim", {}, `./${folder.join("/")}`),
-      folder.length > 0 && [item("../", open, folder.slice(0, -1)), item("Take this folder, such as a DICOM series", take, folder)],
-      entries.map(({ name, isFolder }) => (isFolder ? item(`${name}/`, open, [...folder, name]) : item(name, take, [...folder, name]))),
+      folder.length > 0 && [
+        item("../", open, folder.slice(0, -1)),
+        item("Take this folder, such as a DICOM series", take, folder),
+      ],
+      entries.map(({ name, isFolder }) =>
+        isFolder ? item(`${name}/`, open, [...folder, name]) : item(name, take, [...folder, name]),
+      ),
       !entries.length && el("p.dim", {}, "There is no file of a known format here."),
-    ).querySelector("button")?.focus();
+    )
+      .querySelector("button")
+      ?.focus();
   };
   open([]).catch(complain);
 }

@@ -20,7 +20,10 @@ const BREATH_SECONDS = 4;
 /** @param {Side} side @param {Look} look @returns {Promise<Scene>} */
 export async function probeScene({ step, shown, load, sourceOf, variant }, look) {
   const [body, weights] = await Promise.all(["volume", "weights"].map((port) => load(sourceOf(step, port)?.value)));
-  const tissues = body.facts.range[0] < 0 ? [] : await askOnce("tissues", { value: body.value, tissues: sourceOf(step, "tissues")?.value });
+  const tissues =
+    body.facts.range[0] < 0
+      ? []
+      : await askOnce("tissues", { value: body.value, tissues: sourceOf(step, "tissues")?.value });
   /** @type {Held} */
   const held = (look.memory.held ??= { params: {}, angles: { tilt: 0, rock: 0, spin: 0 }, time: null });
   const now = (/** @type {string} */ key) => held.params[key] ?? step.params[key];
@@ -28,7 +31,10 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
   const breath = () => (held.time === null ? {} : { breathing: step.params.breathing || 0.05, time: held.time });
   /** @type {PaneKind} */
   const frame = {
-    ...flatPane("frame", shown.facts.size, () => ["probe", { step: step.name, variant, params: { ...held.params, ...breath() } }]),
+    ...flatPane("frame", shown.facts.size, () => [
+      "probe",
+      { step: step.name, variant, params: { ...held.params, ...breath() } },
+    ]),
     loaded: (notes, bitmap) => look.changed(Object.assign(held, { notes, bitmap })),
     millimetres: () => held.notes && [held.notes.pixel, held.notes.pixel],
   };
@@ -38,7 +44,10 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
     change({ position: rounded(position, 1), ...aimed(held, step) });
   };
   const isRigged = weights?.facts.bones.length > 1;
-  const solid = isRigged && drawsHere() ? await posedPane(weights, body, look, held, now, change, putOn) : restingPane(body, look, putOn);
+  const solid =
+    isRigged && drawsHere()
+      ? await posedPane(weights, body, look, held, now, change, putOn)
+      : restingPane(body, look, putOn);
   solid.draw = (ink, pane) => drawProbe(ink, pane, held);
   const keep = () => {
     setParams(step, held.params);
@@ -48,37 +57,85 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
   const position = () => now("position") ?? held.notes?.position ?? body.facts.middle;
   const [low, high] = body.facts.bounds;
   /** @type {(name: string, axis: number) => El} */
-  const place = (name, axis) => field(name, live(slider(`probe ${name}`, [Math.floor(low[axis]), high[axis], 1], 0, (x) => change({ position: rounded(position().with(axis, x), 1) })), () => Math.round(position()[axis])));
+  const place = (name, axis) =>
+    field(
+      name,
+      live(
+        slider(`probe ${name}`, [Math.floor(low[axis]), high[axis], 1], 0, (x) =>
+          change({ position: rounded(position().with(axis, x), 1) }),
+        ),
+        () => Math.round(position()[axis]),
+      ),
+    );
   /** @type {(name: string) => El} */
-  const angle = (name) => field(name, live(slider(`probe ${name}`, [-90, 90, 1], 0, (degrees) => change(aimed(Object.assign(held, { angles: { ...held.angles, [name]: degrees } }), step))), () => held.angles[name]));
+  const angle = (name) =>
+    field(
+      name,
+      live(
+        slider(`probe ${name}`, [-90, 90, 1], 0, (degrees) =>
+          change(aimed(Object.assign(held, { angles: { ...held.angles, [name]: degrees } }), step)),
+        ),
+        () => held.angles[name],
+      ),
+    );
   const tissue = (/** @type {{label: number, name: string}} */ { label, name }) => {
-    const toggle = () => change({ hide: [...now("hide").filter((/** @type {number} */ other) => other !== label), ...(box.checked ? [] : [label])] });
-    const box = el("input", { type: "checkbox", name: `tissue ${label}`, checked: !now("hide").includes(label), onchange: toggle });
+    const toggle = () =>
+      change({
+        hide: [
+          ...now("hide").filter((/** @type {number} */ other) => other !== label),
+          ...(box.checked ? [] : [label]),
+        ],
+      });
+    const box = el("input", {
+      type: "checkbox",
+      name: `tissue ${label}`,
+      checked: !now("hide").includes(label),
+      onchange: toggle,
+    });
     return el("label", { title: name }, box, name);
   };
-  const mode = select("probe mode", [[null, "as the step"], "bmode", "tissues", "grey"], held.params.mode ?? null, (to) => (to ? change({ mode: to }) : look.changed(delete held.params.mode)));
+  const mode = select(
+    "probe mode",
+    [[null, "as the step"], "bmode", "tissues", "grey"],
+    held.params.mode ?? null,
+    (to) => (to ? change({ mode: to }) : look.changed(delete held.params.mode)),
+  );
   return {
     panes: [frame, solid],
     controls: [el("label", {}, "mode", mode), weights && breathing(held, look)],
     panel: [
-      el("h3", {}, "Probe"), ["x", "y", "z"].map(place), ["tilt", "rock", "spin"].map(angle),
+      el("h3", {}, "Probe"),
+      ["x", "y", "z"].map(place),
+      ["tilt", "rock", "spin"].map(angle),
       isRigged && bending(weights.facts.bones, held, now, change),
       tissues.length > 0 && [el("h3", {}, "Tissues"), el("div.list", {}, tissues.map(tissue))],
-      Object.assign(button("Keep this pose", keep, () => ({ disabled: !Object.keys(held.params).length }), "button.primary"), { name: "keep", title: "Make these the step's parameters" }),
+      Object.assign(
+        button("Keep this pose", keep, () => ({ disabled: !Object.keys(held.params).length }), "button.primary"),
+        { name: "keep", title: "Make these the step's parameters" },
+      ),
     ],
     hint: `Click the body to put the probe there, looking the way that you do.${isRigged && drawsHere() ? " Drag a limb to bend it." : ""}`,
   };
 }
 
 /** @type {(control: El, value: () => number) => El} */
-const live = (control, value) => Object.assign(control, { refresh: () => control.contains(document.activeElement) || control.show(value()) });
+const live = (control, value) =>
+  Object.assign(control, { refresh: () => control.contains(document.activeElement) || control.show(value()) });
 
 /** @param {Shown} body @param {Look} look @param {(position: Vec, camera: Camera) => void} putOn @returns {PaneKind} */
 function restingPane(body, look, putOn) {
   const isCt = body.facts.range[0] < -500;
   if (isCt) look.level = -450;
-  const solid = body.facts.labels && !isCt ? solidPane(null, look, [alone(body)]) : solidPane({ ...body, facts: { ...body.facts, labels: false } }, look, []);
-  return { ...solid, caption: () => "body at rest", click: (point, pane) => solid.pick(point, pane).then((found) => found && putOn(found.surface, pane.camera), complain) };
+  const solid =
+    body.facts.labels && !isCt
+      ? solidPane(null, look, [alone(body)])
+      : solidPane({ ...body, facts: { ...body.facts, labels: false } }, look, []);
+  return {
+    ...solid,
+    caption: () => "body at rest",
+    click: (point, pane) =>
+      solid.pick(point, pane).then((found) => found && putOn(found.surface, pane.camera), complain),
+  };
 }
 
 /**
@@ -93,9 +150,16 @@ async function posedPane({ value, facts }, body, look, held, now, change, putOn)
     const click = () => found && putOn(found.position, pane.camera);
     if (parent === null || /^(torso|.*_shoulder|.*_pelvis)$/.test(name)) return { click };
     const { motions } = held.notes;
-    const bone = { head: mapped(motions[found.bone], facts.lines[found.bone][0]), parent: motions[parent], rotation: now("rotations")[name] ?? [0, 0, 0] };
+    const bone = {
+      head: mapped(motions[found.bone], facts.lines[found.bone][0]),
+      parent: motions[parent],
+      rotation: now("rotations")[name] ?? [0, 0, 0],
+    };
     held.bone = name;
-    return { click, ...limbDrag(pane, at, bone, (rotation) => change({ rotations: { ...now("rotations"), [name]: rotation } })) };
+    return {
+      click,
+      ...limbDrag(pane, at, bone, (rotation) => change({ rotations: { ...now("rotations"), [name]: rotation } })),
+    };
   };
   const solids = () => ({ meshes: [{ value, color: [150, 116, 96], opacity: 1, motions: held.notes?.motions }] });
   return { ...solidPane(null, look, [alone(body)]), solids, grab, caption: () => "posed body" };
@@ -108,13 +172,18 @@ function drawProbe(ink, pane, { notes, bitmap }) {
   const length = 0.2 * norm(sub(down, first));
   if (bitmap.width) ink.picture(bitmap, [first, right, down]);
   ink.line(notes.outline, "#62b0ff", 1.5);
-  ink.line([notes.position, add(notes.position, scale(unit(sub(first, down)), 1.5 * length))], "#dfe6ee", Math.max(4, (0.45 * length) / pane.camera.pixel));
+  ink.line(
+    [notes.position, add(notes.position, scale(unit(sub(first, down)), 1.5 * length))],
+    "#dfe6ee",
+    Math.max(4, (0.45 * length) / pane.camera.pixel),
+  );
   ink.spot(notes.position, "#ffe066", 4);
 }
 
 /** The beam and the picture's columns, turned from where they started. @param {Held} held @param {Step} step */
 function aimed(held, step) {
-  let [across, beam] = held.base ?? [step.params.across, step.params.direction].map((given) => unit(AXES[given] ?? given));
+  let [across, beam] =
+    held.base ?? [step.params.across, step.params.direction].map((given) => unit(AXES[given] ?? given));
   across = turned(across, beam, held.angles.spin);
   beam = turned(beam, across, held.angles.tilt);
   const normal = unit(cross(across, beam));
@@ -127,8 +196,12 @@ function bending(bones, held, now, change) {
   held.bone ??= bones.find((bone) => bone.endsWith("forearm")) ?? bones[0];
   const degrees = () => now("rotations")[held.bone] ?? [0, 0, 0];
   const about = (/** @type {string} */ name, /** @type {number} */ axis) => {
-    const bend = (/** @type {number} */ by) => change({ rotations: { ...now("rotations"), [held.bone]: degrees().with(axis, by) } });
-    return field(`about ${name}`, live(slider(`bend ${name}`, [-120, 120, 1], 0, bend), () => degrees()[axis]));
+    const bend = (/** @type {number} */ by) =>
+      change({ rotations: { ...now("rotations"), [held.bone]: degrees().with(axis, by) } });
+    return field(
+      `about ${name}`,
+      live(slider(`bend ${name}`, [-120, 120, 1], 0, bend), () => degrees()[axis]),
+    );
   };
   const menu = select("bone", bones, held.bone, (bone) => {
     held.bone = bone;

@@ -7,7 +7,11 @@ import { UPRIGHT } from "./measure.js";
 import { orbitAxes } from "./pane.js";
 import { cross, dot, mapped, union, unit } from "./vec.js";
 
-const [X, Y, UP] = [[1, 0, 0], [0, 1, 0], [0, 0, -1]];
+const [X, Y, UP] = [
+  [1, 0, 0],
+  [0, 1, 0],
+  [0, 0, -1],
+];
 const PLANES = { axial: [X, Y], coronal: [X, UP], sagittal: [Y, UP] };
 /** Width and level, in Hounsfield units. @type {Record<string, number[]>} */
 const PRESETS = { "soft tissue": [400, 40], lung: [1500, -600], bone: [1800, 400], liver: [150, 70], brain: [80, 40] };
@@ -16,18 +20,27 @@ const PRESETS = { "soft tissue": [400, 40], lung: [1500, -600], bone: [1800, 400
 export async function sceneOf(shown, look, values = []) {
   const { facts } = shown;
   if (facts.type === "volume") return volumeScene(shown, look, []);
-  if (facts.type === "sweep" && facts.size) return sweepScene(shown, look, facts.pixel ?? (await calibratedPixel(values)));
+  if (facts.type === "sweep" && facts.size)
+    return sweepScene(shown, look, facts.pixel ?? (await calibratedPixel(values)));
   if (facts.type === "picture" || facts.size) return pictureScene(shown, look);
   if (facts.type === "table") return { element: table(facts) };
   if (facts.bounds) return { panes: [solidPane(null, look, [alone(shown)])] };
   /** @type {{summary: string[][]}} */
   const { summary } = await askOnce("facts", { value: shown.value });
   const lines = summary.map((fact) => fact.join("  ").trim()).join("\n");
-  return { element: empty(`This ${facts.type} has nothing to draw`, el("pre", {}, lines || "A later step shows what it makes of it.")) };
+  return {
+    element: empty(
+      `This ${facts.type} has nothing to draw`,
+      el("pre", {}, lines || "A later step shows what it makes of it."),
+    ),
+  };
 }
 
 /** @type {(shown: Shown) => Layer} */
-export const alone = (shown) => ({ shown, style: { name: "", color: shown.facts.lines ? "#62b0ff" : null, opacity: 1, outline: false, truth: null } });
+export const alone = (shown) => ({
+  shown,
+  style: { name: "", color: shown.facts.lines ? "#62b0ff" : null, opacity: 1, outline: false, truth: null },
+});
 
 /** A sweep's pixels are as large as the recipe's calibration says. @param {Output[]} values */
 async function calibratedPixel(values) {
@@ -44,10 +57,19 @@ export function slicePanes(shown, look, layers = [], planes = PLANES) {
   const window = () => (isHidden ? [1e30, 2e30] : facts.labels ? null : windowOf(facts, look));
   return Object.entries(planes).map(([title, upright]) => {
     const away = cross(upright[0], upright[1]);
-    const [step] = facts.axes.toSorted((/** @type {Vec} */ a, /** @type {Vec} */ b) => Math.abs(dot(unit(b), away)) - Math.abs(dot(unit(a), away))).map((/** @type {Vec} */ axis) => Math.abs(dot(axis, away)));
+    const [step] = facts.axes
+      .toSorted(
+        (/** @type {Vec} */ a, /** @type {Vec} */ b) => Math.abs(dot(unit(b), away)) - Math.abs(dot(unit(a), away)),
+      )
+      .map((/** @type {Vec} */ axis) => Math.abs(dot(axis, away)));
     const canTilt = planes === PLANES;
     return {
-      title, step, shown, layers, bounds: facts.bounds, upright: canTilt ? upright : undefined,
+      title,
+      step,
+      shown,
+      layers,
+      bounds: facts.bounds,
+      upright: canTilt ? upright : undefined,
       axes: () => (canTilt && look.basis ? tilted(upright, look.basis) : upright),
       request: (camera) => ["slice", { ...camera, value: shown.value, window: window(), layers: forSlice(layers) }],
       draw: (ink, pane) => drawLines(layers, ink, pane),
@@ -57,7 +79,10 @@ export function slicePanes(shown, look, layers = [], planes = PLANES) {
 
 /** The tilted plane's axes that stay nearest to upright, so that a picture does not spin. @param {Vec[]} upright @param {Vec[]} basis */
 function tilted([right, down], basis) {
-  const away = mapped(UPRIGHT.map((_, row) => [...basis.map((axis) => axis[row]), 0]), cross(right, down));
+  const away = mapped(
+    UPRIGHT.map((_, row) => [...basis.map((axis) => axis[row]), 0]),
+    cross(right, down),
+  );
   const across = unit(cross(down, away));
   return [across, cross(away, across)];
 }
@@ -67,16 +92,30 @@ export function solidPane(ground, look, layers) {
   const image = ground && isImage(ground) ? ground : null;
   const level = () => look.level ?? image.facts.level;
   const mode = () => look.mode ?? (forSolid(layers).length ? "none" : "surface");
-  const volume = () => (image && mode() !== "none" ? { value: image.value, mode: mode(), level: level(), window: windowOf(image.facts, look) } : undefined);
+  const volume = () =>
+    image && mode() !== "none"
+      ? { value: image.value, mode: mode(), level: level(), window: windowOf(image.facts, look) }
+      : undefined;
   const front = () => forSolid(layers)[0] ?? volume();
   /** @type {PaneKind["pick"]} */
-  const pick = async (point, pane) => front() && ask("pick", { value: front().value, point, away: pane.camera.away, level: "level" in front() ? level() : null });
+  const pick = async (point, pane) =>
+    front() &&
+    ask("pick", { value: front().value, point, away: pane.camera.away, level: "level" in front() ? level() : null });
   return {
-    title: "3D", turns: true, pick, shown: ground ?? layers[0].shown,
+    title: "3D",
+    turns: true,
+    pick,
+    shown: ground ?? layers[0].shown,
     bounds: ground?.facts.bounds ?? union(layers.map((layer) => layer.shown.facts.bounds).filter(Boolean)),
     axes: () => orbitAxes(look.orbit),
     solids: () => ({ volume: volume(), meshes: forSolid(layers) }),
-    request: (camera) => (front() ? ["render", { ...camera, ...(volume() ?? { value: front().value }), ...(mode() !== "mip" && { window: null }) }] : null),
+    request: (camera) =>
+      front()
+        ? [
+            "render",
+            { ...camera, ...(volume() ?? { value: front().value }), ...(mode() !== "mip" && { window: null }) },
+          ]
+        : null,
     click: (point, pane) => pick(point, pane).then((found) => found && look.moveTo(found.surface), complain),
     draw: (ink, pane) => drawLines(layers, ink, pane),
   };
@@ -84,7 +123,16 @@ export function solidPane(ground, look, layers) {
 
 /** A pane whose world is a picture's columns and rows. @param {string} title @param {number[]} size @param {PaneKind["request"]} request @returns {PaneKind} */
 export function flatPane(title, size, request) {
-  return { title, flat: true, bounds: [[-0.5, -0.5, 0], [size[0] - 0.5, size[1] - 0.5, 0]], axes: () => [X, Y], request };
+  return {
+    title,
+    flat: true,
+    bounds: [
+      [-0.5, -0.5, 0],
+      [size[0] - 0.5, size[1] - 0.5, 0],
+    ],
+    axes: () => [X, Y],
+    request,
+  };
 }
 
 /** @param {Json} facts @param {Look} look */
@@ -94,15 +142,34 @@ export function windowControls(facts, look) {
   look.window ??= facts.window;
   /** @type {(name: string, get: () => number, set: (value: number) => unknown) => El} */
   const box = (name, get, set) => {
-    const input = el("input", { type: "number", name, step: "any", onchange: () => input.value !== "" && look.changed(set(Number(input.value))) });
-    return el("label", { refresh: () => document.activeElement === input || (input.value = Number(get().toPrecision(4))) }, name, input);
+    const input = el("input", {
+      type: "number",
+      name,
+      step: "any",
+      onchange: () => input.value !== "" && look.changed(set(Number(input.value))),
+    });
+    return el(
+      "label",
+      { refresh: () => document.activeElement === input || (input.value = Number(get().toPrecision(4))) },
+      name,
+      input,
+    );
   };
   const width = () => windowOf(facts, look)[1] - windowOf(facts, look)[0];
   const level = () => windowOf(facts, look)[0] + width() / 2;
-  const set = (/** @type {number} */ wide, /** @type {number} */ at) => (look.window = [-0.5, 0.5].map((side) => at + side * Math.max(wide, 1e-9)));
+  const set = (/** @type {number} */ wide, /** @type {number} */ at) =>
+    (look.window = [-0.5, 0.5].map((side) => at + side * Math.max(wide, 1e-9)));
   look.rewindow = ([x, y]) => set(width() * Math.exp(x / 200), level() + (width() * y) / 300);
-  const presets = Object.entries(facts.range[0] < -500 ? PRESETS : {}).map(([name, [wide, at]]) => [[at - wide / 2, at + wide / 2], name]);
-  const menu = select("preset", [[facts.window, "automatic"], [facts.range, "all values"], ...presets], null, (window) => look.changed((look.window = window)));
+  const presets = Object.entries(facts.range[0] < -500 ? PRESETS : {}).map(([name, [wide, at]]) => [
+    [at - wide / 2, at + wide / 2],
+    name,
+  ]);
+  const menu = select(
+    "preset",
+    [[facts.window, "automatic"], [facts.range, "all values"], ...presets],
+    null,
+    (window) => look.changed((look.window = window)),
+  );
   return [menu, box("window", width, (wide) => set(wide, level())), box("level", level, (at) => set(width(), at))];
 }
 
@@ -123,9 +190,24 @@ export function volumeScene(ground, look, given) {
     const step = stepFor(facts.range[1] - facts.range[0]);
     const mode = () => look.mode ?? (forSolid(layers).length ? "none" : "surface");
     look.level ??= short(Math.round(facts.level / step) * step);
-    const level = slider("iso-level", [Math.ceil(facts.range[0] / step) * step, facts.range[1], step], look.level, (to) => look.changed((look.level = to)));
+    const level = slider(
+      "iso-level",
+      [Math.ceil(facts.range[0] / step) * step, facts.range[1], step],
+      look.level,
+      (to) => look.changed((look.level = to)),
+    );
     const label = el("label", { refresh: () => (label.hidden = ["none", "mip"].includes(mode())) }, "iso-level", level);
-    controls.push(el("label", {}, "3D", select("mode", [["none", "layers only"], "surface", "mip", "volume"], mode(), (to) => look.changed((look.mode = to)))), label);
+    controls.push(
+      el(
+        "label",
+        {},
+        "3D",
+        select("mode", [["none", "layers only"], "surface", "mip", "volume"], mode(), (to) =>
+          look.changed((look.mode = to)),
+        ),
+      ),
+      label,
+    );
   }
   return { panes: [...slicePanes(ground, look, layers), solidPane(ground, look, layers)], controls };
 }
@@ -136,15 +218,24 @@ function sweepScene(shown, look, pixel) {
   const [pane] = slicePanes(shown, look, [], { frames: [X, Y] });
   const frame = () => Math.round(look.cursor[2]);
   const caption = () => `frame ${frame()} of 0–${shown.facts.size[2] - 1}`;
-  const controls = player(shown.facts.size[2], 0.05, frame, (n) => look.changed((look.cursor = look.cursor.with(2, n))));
-  return { panes: [{ ...pane, unplaced: true, caption, millimetres: () => pixel }], controls: [...controls, ...windowControls(shown.facts, look)] };
+  const controls = player(shown.facts.size[2], 0.05, frame, (n) =>
+    look.changed((look.cursor = look.cursor.with(2, n))),
+  );
+  return {
+    panes: [{ ...pane, unplaced: true, caption, millimetres: () => pixel }],
+    controls: [...controls, ...windowControls(shown.facts, look)],
+  };
 }
 
 /** @param {Shown} shown @param {Look} look @returns {Scene} */
 function pictureScene({ value, facts }, look) {
   const frame = () => Math.min(look.frame ?? 0, facts.size[2] - 1);
   const pane = flatPane(facts.type, facts.size, () => ["picture", { value, frame: frame() }]);
-  return { panes: [pane], controls: facts.size[2] > 1 ? player(facts.size[2], facts.seconds, frame, (n) => look.changed((look.frame = n))) : [] };
+  return {
+    panes: [pane],
+    controls:
+      facts.size[2] > 1 ? player(facts.size[2], facts.seconds, frame, (n) => look.changed((look.frame = n))) : [],
+  };
 }
 
 /** @param {number} count @param {number} seconds @param {() => number} frame @param {(frame: number) => void} show */
@@ -168,7 +259,18 @@ function player(count, seconds, frame, show) {
 /** @param {{columns: string[], rows: string[][], count: number}} facts */
 export function table({ columns, rows, count }) {
   /** @type {(cell: string) => (cells: string[]) => El} */
-  const line = (cell) => (cells) => el("tr", {}, cells.map((text) => el(cell, {}, text)));
+  const line = (cell) => (cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((text) => el(cell, {}, text)),
+    );
   const more = count > rows.length && el("p.dim", {}, `The first ${rows.length} of ${count} rows.`);
-  return el("div.table", { tabIndex: 0 }, el("table", {}, el("thead", {}, line("th")(columns)), el("tbody", {}, rows.map(line("td")))), more, !count && el("p.dim", {}, "No rows."));
+  return el(
+    "div.table",
+    { tabIndex: 0 },
+    el("table", {}, el("thead", {}, line("th")(columns)), el("tbody", {}, rows.map(line("td")))),
+    more,
+    !count && el("p.dim", {}, "No rows."),
+  );
 }

@@ -11,11 +11,15 @@ const GHOST = 0.3;
 export const drawsHere = () => Boolean(gl && !gl.isContextLost());
 
 /** @param {Solids} solids */
-export const isReady = ({ volume, meshes }) => (!volume || isHeld("voxels", volume.value)) && meshes.every((mesh) => isHeld("mesh", mesh.value));
+export const isReady = ({ volume, meshes }) =>
+  (!volume || isHeld("voxels", volume.value)) && meshes.every((mesh) => isHeld("mesh", mesh.value));
 
 /** @param {Solids} solids @param {Camera} camera @param {number} depth How far the scene reaches before and behind the centre. */
 export async function drawSolids({ volume, meshes }, camera, depth) {
-  const [voxels, ...surfaces] = await Promise.all([volume && hold("voxels", volume.value), ...meshes.map((mesh) => hold("mesh", mesh.value))]);
+  const [voxels, ...surfaces] = await Promise.all([
+    volume && hold("voxels", volume.value),
+    ...meshes.map((mesh) => hold("mesh", mesh.value)),
+  ]);
   const start = (/** @type {string[]} */ program) => {
     const uniform = use(program);
     gl.uniformMatrix3fv(uniform("axes"), false, [camera.right, camera.down, camera.away].flat());
@@ -41,8 +45,15 @@ function castRays({ mode, level, window }, { notes, texture }, uniform) {
   const { size, toIndex, range } = notes;
   const share = (/** @type {number} */ value) => (value - range[0]) / (range[1] - range[0]);
   gl.bindTexture(gl.TEXTURE_3D, texture);
-  gl.uniformMatrix3x4fv(uniform("toBox"), false, toIndex.flatMap((row, axis) => row.map((x, n) => (x + (n === 3 ? 0.5 : 0)) / size[axis])));
-  gl.uniform3fv(uniform("voxel"), size.map((side) => 1 / side));
+  gl.uniformMatrix3x4fv(
+    uniform("toBox"),
+    false,
+    toIndex.flatMap((row, axis) => row.map((x, n) => (x + (n === 3 ? 0.5 : 0)) / size[axis])),
+  );
+  gl.uniform3fv(
+    uniform("voxel"),
+    size.map((side) => 1 / side),
+  );
   gl.uniform2fv(uniform("window"), window.map(share));
   gl.uniform1f(uniform("level"), share(level));
   gl.uniform1i(uniform("mode"), ["surface", "mip", "volume"].indexOf(mode));

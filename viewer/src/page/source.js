@@ -21,7 +21,9 @@ export function showSource(state) {
 function mark(flaws) {
   const [text, parts] = [`${area.value} \n`, /** @type {Child[]} */ ([])];
   let at = 0;
-  for (const { place: [from, to] } of flaws.filter((flaw) => flaw.place).sort((a, b) => a.place[0] - b.place[0])) {
+  for (const {
+    place: [from, to],
+  } of flaws.filter((flaw) => flaw.place).sort((a, b) => a.place[0] - b.place[0])) {
     if (from < at) continue;
     const end = Math.max(from + 1, Math.min(to, text.indexOf("\n", from)));
     parts.push(text.slice(at, from), el("mark", {}, text.slice(from, end)));
@@ -63,4 +65,5 @@ area.oninput = () => {
   typing.timer = setTimeout(sendSource, TYPING_MS);
 };
 area.onscroll = () => marks.scrollTo(area.scrollLeft, area.scrollTop);
-area.onkeydown = (/** @type {KeyboardEvent} */ { key }) => key !== "Escape" || showSource(Object.assign(typing, { isAhead: false }).state);
+area.onkeydown = (/** @type {KeyboardEvent} */ { key }) =>
+  key !== "Escape" || showSource(Object.assign(typing, { isAhead: false }).state);

@@ -14,7 +14,17 @@ import { sceneOf, solidPane, table, volumeScene } from "./scenes.js";
 import { isNear, union } from "./vec.js";
 
 /** Cursor, tilt and orbit outlast a change of step. @type {Look} */
-export const look = { panes: {}, cursor: null, orbit: [20, 10], basis: null, mode: null, changed, again, hover: latest(readOut), moveTo };
+export const look = {
+  panes: {},
+  cursor: null,
+  orbit: [20, 10],
+  basis: null,
+  mode: null,
+  changed,
+  again,
+  hover: latest(readOut),
+  moveTo,
+};
 
 /** @type {{panes: Pane[], key: string, name: string, caseName: string, output: string, layout: string, range?: string, last?: [State, string]}} */
 const now = { panes: [], key: "", name: "", caseName: "", output: "", layout: "" };
@@ -25,12 +35,29 @@ export const showStage = latest(async (/** @type {State} */ state, /** @type {st
   const isPending = steps.some((step) => ["waiting", "running"].includes(step?.status));
   now.last = [state, name];
   // While a step runs again, its old value stays in view.
-  byId("stage").classList.toggle("stale", isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.tool?.name !== "range"));
+  byId("stage").classList.toggle(
+    "stale",
+    isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.tool?.name !== "range"),
+  );
   if (now.name === name && now.panes.length && isPending) return;
-  if (isNew) Object.assign(look, { panes: {}, measured: null, frame: 0, rewindow: null, memory: {}, ...(now.name !== name && { mode: null }) });
+  if (isNew)
+    Object.assign(look, {
+      panes: {},
+      measured: null,
+      frame: 0,
+      rewindow: null,
+      memory: {},
+      ...(now.name !== name && { mode: null }),
+    });
   Object.assign(now, { name, caseName: state.choice.case, output: now.name === name ? now.output : "" });
   const sides = await Promise.all(steps.map((step, n) => describe(step, state, n)));
-  const seen = (/** @type {Side} */ { step, shown, values }) => [step?.node, step?.params, step?.error, shown?.value ?? step?.status, (step?.drawable || !state.running) && values];
+  const seen = (/** @type {Side} */ { step, shown, values }) => [
+    step?.node,
+    step?.params,
+    step?.error,
+    shown?.value ?? step?.status,
+    (step?.drawable || !state.running) && values,
+  ];
   const key = JSON.stringify([name, now.output, state.choice, sides.map(seen), !steps[0] && state.flaws]);
   if (key === now.key) return;
   now.key = key;
@@ -57,10 +84,24 @@ async function describe(step, state, index) {
     const source = all.find((other) => other.name === wire?.step);
     return source && { step: source, value: source.outputs[wire.output].value };
   };
-  const values = all.flatMap((other) => other.outputs.filter((own) => own.value).map((own) => ({ ...own, name: own === other.outputs[0] ? other.name : `${other.name}.${own.name}` })));
+  const values = all.flatMap((other) =>
+    other.outputs
+      .filter((own) => own.value)
+      .map((own) => ({ ...own, name: own === other.outputs[0] ? other.name : `${other.name}.${own.name}` })),
+  );
   const named = (/** @type {string} */ name) => step?.outputs.find((own) => own.name === name);
   const port = named(now.output) ?? named(step?.tool?.picture) ?? step?.outputs[0];
-  return { step, port, shown: await load(port?.value), load, sourceOf, values, all, variant: [state.choice.variant, state.choice.beside][index], caseName: state.choice.case };
+  return {
+    step,
+    port,
+    shown: await load(port?.value),
+    load,
+    sourceOf,
+    values,
+    all,
+    variant: [state.choice.variant, state.choice.beside][index],
+    caseName: state.choice.case,
+  };
 }
 
 /** @param {Side} side @param {boolean} isFirst @param {State} state @returns {Promise<Scene>} */
@@ -68,13 +109,29 @@ async function choose(side, isFirst, state) {
   const { step, shown } = side;
   if (!step) return { element: absent(isFirst, state) };
   if (step.drawable && isFirst) return marksScene(side, look);
-  if (step.status === "failed") return { element: empty(`${step.name} failed`, el("pre.error", {}, step.error), step.file !== null && "Change a parameter, or mend the recipe or the file: it runs again by itself.") };
-  if (step.status === "skipped") return { element: empty(`${step.name} did not run`, `It waits for ${culprits(step, side).join(", ")}, which failed.`) };
-  if (!shown) return { element: empty(step.status === "running" ? `${step.name} is running` : `${step.name} is waiting for earlier steps`) };
+  if (step.status === "failed")
+    return {
+      element: empty(
+        `${step.name} failed`,
+        el("pre.error", {}, step.error),
+        step.file !== null && "Change a parameter, or mend the recipe or the file: it runs again by itself.",
+      ),
+    };
+  if (step.status === "skipped")
+    return {
+      element: empty(`${step.name} did not run`, `It waits for ${culprits(step, side).join(", ")}, which failed.`),
+    };
+  if (!shown)
+    return {
+      element: empty(
+        step.status === "running" ? `${step.name} is running` : `${step.name} is waiting for earlier steps`,
+      ),
+    };
   if (step.tool?.name === "unwound" && shown.facts.type === "picture") return bonesScene(side, look);
   if (step.tool?.name === "probe" && shown.facts.type === "picture") return probeScene(side, look);
   if (step.tool?.name === "joints" && shown.facts.joints && isFirst) return foundScene(side, look);
-  const isPlaced = (shown.facts.bounds && shown.facts.type !== "sweep") || (step.judged && shown.facts.type === "table");
+  const isPlaced =
+    (shown.facts.bounds && shown.facts.type !== "sweep") || (step.judged && shown.facts.type === "table");
   if (isPlaced) return layered(side, isFirst);
   if (isFirst) settleOn(shown);
   return sceneOf(shown, look, side.values);
@@ -84,8 +141,14 @@ async function choose(side, isFirst, state) {
 function absent(isFirst, state) {
   if (!isFirst) return empty("This variant has no such step");
   const flaws = state.flaws.filter((flaw) => flaw.owner === now.name);
-  if (flaws.length) return empty(`${now.name} is not ready`, flaws.map((flaw) => el("pre.warning", {}, flaw.message)));
-  return state.sides[0].length ? empty(`${now.name} has no value yet`, state.mistakes && "It runs once the mistakes are mended.") : empty("This recipe has no steps yet", "Add an input or a step below.");
+  if (flaws.length)
+    return empty(
+      `${now.name} is not ready`,
+      flaws.map((flaw) => el("pre.warning", {}, flaw.message)),
+    );
+  return state.sides[0].length
+    ? empty(`${now.name} has no value yet`, state.mistakes && "It runs once the mistakes are mended.")
+    : empty("This recipe has no steps yet", "Add an input or a step below.");
 }
 
 /** Another scan gets its own cursor and window. @param {Shown} ground */
@@ -102,25 +165,41 @@ async function layered(side, isFirst) {
   if (isFirst) settleOn(beneath ?? shown);
   const scene = beneath ? volumeScene(beneath, look, layers) : { panes: [solidPane(null, look, layers)] };
   const source = await side.load(side.sourceOf(side.step, "volume")?.value);
-  const counts = source && isImage(source) && !isImage(shown) ? histogram(source.facts, side.step) : ground && histogram(ground.facts);
-  const brush = isFirst && shown.facts.labels && shown.value === side.step.outputs[0].value ? withBrush(side, look, first) : {};
-  return { ...scene, tool: brush.tool, panel: [counts, side.shown.facts.type === "table" && table(side.shown.facts), panel, brush.panel] };
+  const counts =
+    source && isImage(source) && !isImage(shown)
+      ? histogram(source.facts, side.step)
+      : ground && histogram(ground.facts);
+  const brush =
+    isFirst && shown.facts.labels && shown.value === side.step.outputs[0].value ? withBrush(side, look, first) : {};
+  return {
+    ...scene,
+    tool: brush.tool,
+    panel: [counts, side.shown.facts.type === "table" && table(side.shown.facts), panel, brush.panel],
+  };
 }
 
 /** @param {Step} step @param {Side} side */
 function culprits(step, side) {
   const needed = new Set([step.name]);
-  side.all.toReversed().forEach((other) => needed.has(other.name) && other.sources.forEach((source) => needed.add(source.step)));
+  side.all
+    .toReversed()
+    .forEach((other) => needed.has(other.name) && other.sources.forEach((source) => needed.add(source.step)));
   return side.all.filter((other) => needed.has(other.name) && other.status === "failed").map((other) => other.name);
 }
 
 /** @param {Scene[]} scenes @param {Side[]} sides */
 function mount(scenes, sides) {
   const [scene, { step, port, shown }] = [scenes[0], sides[0]];
-  const layout = JSON.stringify([now.name, now.output, sides.map((side) => side.variant), scenes.map((own) => own.panes?.map((kind) => kind.title) ?? Math.random())]);
+  const layout = JSON.stringify([
+    now.name,
+    now.output,
+    sides.map((side) => side.variant),
+    scenes.map((own) => own.panes?.map((kind) => kind.title) ?? Math.random()),
+  ]);
   const kinds = scenes.flatMap((own) => own.panes ?? []);
   // Variants are seen at one scale.
-  for (const kind of kinds) kind.fit = union(kinds.filter((other) => other.title === kind.title).map((other) => other.bounds));
+  for (const kind of kinds)
+    kind.fit = union(kinds.filter((other) => other.title === kind.title).map((other) => other.bounds));
   look.tool = scene.tool;
   if (layout === now.layout) {
     // The same panes with new values: keeping them avoids a flash.
@@ -128,18 +207,55 @@ function mount(scenes, sides) {
   } else {
     now.panes.forEach((pane) => pane.close());
     now.panes = kinds.map((kind) => new Pane(look, kind));
-    const grid = (/** @type {Scene} */ own) => el(`div.panes.${own.lead ? "lead" : `n${own.panes.length}`}`, {}, now.panes.filter((pane) => own.panes.includes(pane.kind)).map((pane) => pane.element));
-    fill(byId("stage"), scenes.map((own, n) => el("div.side", {}, scenes.length > 1 && el("h3", {}, sides[n].variant), own.element ?? grid(own))));
+    const grid = (/** @type {Scene} */ own) =>
+      el(
+        `div.panes.${own.lead ? "lead" : `n${own.panes.length}`}`,
+        {},
+        now.panes.filter((pane) => own.panes.includes(pane.kind)).map((pane) => pane.element),
+      );
+    fill(
+      byId("stage"),
+      scenes.map((own, n) =>
+        el("div.side", {}, scenes.length > 1 && el("h3", {}, sides[n].variant), own.element ?? grid(own)),
+      ),
+    );
     byId("readout").textContent = scene.hint ?? "";
   }
   const pick = (/** @type {string} */ name) => {
     [now.output, look.panes] = [name, {}];
     again();
   };
-  const ports = step?.outputs.length > 1 && el("label", {}, "output", select("output", step.outputs.map((own) => own.name), port.name, pick));
+  const ports =
+    step?.outputs.length > 1 &&
+    el(
+      "label",
+      {},
+      "output",
+      select(
+        "output",
+        step.outputs.map((own) => own.name),
+        port.name,
+        pick,
+      ),
+    );
   // A control that is in use must not be swapped from under the pointer.
-  const isInUse = (/** @type {string} */ id) => layout === now.layout && byId(id).querySelector("input:not([type=checkbox]):focus, canvas:active");
-  if (!isInUse("toolbar")) fill(byId("toolbar"), ports, scene.controls, kinds.length > 0 && el("span.row", {}, measureButtons(look, kinds.some((kind) => kind.upright))));
+  const isInUse = (/** @type {string} */ id) =>
+    layout === now.layout && byId(id).querySelector("input:not([type=checkbox]):focus, canvas:active");
+  if (!isInUse("toolbar"))
+    fill(
+      byId("toolbar"),
+      ports,
+      scene.controls,
+      kinds.length > 0 &&
+        el(
+          "span.row",
+          {},
+          measureButtons(
+            look,
+            kinds.some((kind) => kind.upright),
+          ),
+        ),
+    );
   if (!isInUse("tool")) fill(byId("tool"), scene.panel);
   now.layout = layout;
   changed();
@@ -151,7 +267,17 @@ const showSummary = latest(async (/** @type {Shown} */ shown) => {
   if (shown?.facts.size) await pause(400);
   /** @type {string[][]} */
   const facts = shown ? (await askOnce("facts", { value: shown.value })).summary : [];
-  fill(byId("facts"), facts.length > 0 && [el("h3", {}, "Value"), el("dl", {}, facts.map(([name, fact]) => [el("dt", {}, name), el("dd", {}, fact)]))]);
+  fill(
+    byId("facts"),
+    facts.length > 0 && [
+      el("h3", {}, "Value"),
+      el(
+        "dl",
+        {},
+        facts.map(([name, fact]) => [el("dt", {}, name), el("dd", {}, fact)]),
+      ),
+    ],
+  );
 });
 
 function changed() {
@@ -170,13 +296,22 @@ function moveTo(point, words = "") {
 async function readOut(point, pane, words = "") {
   const { flat, unplaced, title } = pane.kind;
   const kinds = now.panes.map((other) => other.kind).filter((kind) => kind.title === title && kind.shown?.facts.range);
-  const labels = kinds.map((kind) => kind.layers?.find(({ shown }) => shown.facts.labels && shown.value !== kind.shown.value)?.shown).filter(Boolean);
+  const labels = kinds
+    .map((kind) => kind.layers?.find(({ shown }) => shown.facts.labels && shown.value !== kind.shown.value)?.shown)
+    .filter(Boolean);
   const values = [...kinds.map((kind) => kind.shown), ...labels].map((shown) => shown.value);
   /** @type {{voxel: number[], value: string}[]} */
   const samples = (values.length && (await ask("sample", { values, point }).catch(complain))) || [];
   /** @type {(name: string, own: typeof samples) => string | false} */
   const listed = (name, own) => own.some(Boolean) && `${name} ${own.map((sample) => sample?.value ?? "–").join(" | ")}`;
-  const place = flat || unplaced ? `column ${Math.round(point[0])}, row ${Math.round(point[1])}` : `LPS ${point.map((x) => x.toFixed(1)).join(", ")} mm`;
-  const found = [!unplaced && samples[0] && `voxel ${samples[0].voxel.join(", ")}`, listed("value", samples.slice(0, kinds.length)), listed("label", samples.slice(kinds.length))];
+  const place =
+    flat || unplaced
+      ? `column ${Math.round(point[0])}, row ${Math.round(point[1])}`
+      : `LPS ${point.map((x) => x.toFixed(1)).join(", ")} mm`;
+  const found = [
+    !unplaced && samples[0] && `voxel ${samples[0].voxel.join(", ")}`,
+    listed("value", samples.slice(0, kinds.length)),
+    listed("label", samples.slice(kinds.length)),
+  ];
   byId("readout").textContent = [words, place, found, look.measured?.text].flat().filter(Boolean).join("     ");
 }

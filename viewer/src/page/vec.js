@@ -17,7 +17,8 @@ export const cross = (a, b) => [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * 
 /** @type {(box: Vec[]) => Vec} */
 export const middle = ([low, high]) => scale(add(low, high), 0.5);
 /** @type {(boxes: Vec[][]) => Vec[]} */
-export const union = (boxes) => [Math.min, Math.max].map((of, end) => [0, 1, 2].map((n) => of(...boxes.map((box) => box[end][n]))));
+export const union = (boxes) =>
+  [Math.min, Math.max].map((of, end) => [0, 1, 2].map((n) => of(...boxes.map((box) => box[end][n]))));
 /** @type {(x: number, low: number, high: number) => number} */
 export const clamp = (x, low, high) => Math.min(high, Math.max(low, x));
 /** @type {(a: Vec, digits: number) => Vec} */
@@ -32,7 +33,8 @@ export const turned = (a, axis, degrees) => {
 };
 
 /** The degrees about a unit `axis` from one direction to another. @type {(a: Vec, b: Vec, axis: Vec) => number} */
-export const angleAbout = (a, b, axis) => (Math.atan2(dot(cross(a, b), axis), dot(a, b) - dot(a, axis) * dot(b, axis)) * 180) / Math.PI;
+export const angleAbout = (a, b, axis) =>
+  (Math.atan2(dot(cross(a, b), axis), dot(a, b) - dot(a, axis) * dot(b, axis)) * 180) / Math.PI;
 
 /** The anatomical direction that is nearest. @type {(a: Vec) => string} */
 export const letter = (a) => {
