@@ -2,9 +2,12 @@
 
 import { ask, complain } from "./api.js";
 import { askText, byId, toast } from "./dom.js";
-import { referenceTo, references } from "./outline.js";
+import { outputNamed, referenceTo, references } from "./outline.js";
 
-/** What `main.js` last showed. @type {{state?: State, boxes: Box[], kinds: Kind[], endings: Record<string, string>, choose(name: string): void}} */
+/**
+ * What `main.js` last showed.
+ * @type {{state?: State, boxes: Box[], kinds: Kind[], endings: Record<string, string>, choose(name: string): void}}
+ */
 export const editor = { boxes: [], kinds: [], endings: {}, choose: () => {} };
 
 /** Gives whether it was made. @type {(edit: Json) => Promise<boolean>} */
@@ -28,13 +31,19 @@ export function freeName(wanted) {
   return n > 1 ? wanted + n : wanted;
 }
 
-/** A list gains the wire, and any other port takes it in place of its own. @param {Box} box @param {Port} port @param {string} reference */
+/**
+ * A list gains the wire, and any other port takes it in place of its own.
+ * @param {Box} box
+ * @param {Port} port
+ * @param {string} reference
+ */
 export function wireTo(box, port, reference) {
   const [path, written] = [["steps", box.name, port.name], box.written[port.name]];
-  if (port.isNamed)
-    return askText("The name that the program knows it by", Object.keys(written ?? {})[0] ?? "volume", (name) =>
-      change({ set: [[...path, name], reference] }),
-    );
+  if (port.isNamed) {
+    const suggested = Object.keys(written ?? {})[0] ?? "volume";
+    const take = (/** @type {string} */ name) => change({ set: [[...path, name], reference] });
+    return askText("The name that the program knows it by", suggested, take);
+  }
   return change({ set: [path, port.isList ? [...references(written), reference] : reference] });
 }
 
@@ -46,21 +55,19 @@ export function unwire(box, port) {
 
 /** @param {Box} box */
 export function rename({ name }) {
-  askText(
-    `Rename ${name}`,
-    name,
-    async (to) => to !== name && (await edit({ rename: { name, to } })) && editor.choose(to),
-  );
+  const take = async (/** @type {string} */ to) => {
+    if (to !== name && (await edit({ rename: { name, to } }))) editor.choose(to);
+  };
+  askText(`Rename ${name}`, name, take);
 }
 
 /** What used it takes its source instead, if that is of the same type. @param {Box} box */
 export async function remove({ name, wires, outputs }) {
-  const through = wires.find(
-    ({ from, output }) => editor.boxes.find((box) => box.name === from).outputs[output]?.type === outputs[0]?.type,
-  );
-  const lost = Object.entries(editor.state.recipe.outputs ?? {}).filter(([, source]) =>
-    source === name ? !through : String(source).startsWith(`${name}.`),
-  );
+  const typeOf = (/** @type {Box["wires"][0]} */ { from, output }) =>
+    editor.boxes.find((box) => box.name === from).outputs[output]?.type;
+  const through = wires.find((wire) => typeOf(wire) === outputs[0]?.type);
+  const isLost = (/** @type {Json} */ source) => (source === name ? !through : String(source).startsWith(`${name}.`));
+  const lost = Object.entries(editor.state.recipe.outputs ?? {}).filter(([, source]) => isLost(source));
   if (!(await edit({ delete: { name, instead: through?.reference } }))) return;
   editor.choose(wires[0]?.from ?? "");
   if (lost.length) toast(`No longer written: ${lost.map(([file]) => file).join(", ")}`);
@@ -68,20 +75,14 @@ export async function remove({ name, wires, outputs }) {
 
 /** @param {Box} box @param {string} [shown] The name of the output in view. */
 export function makeOutput(box, shown) {
-  const output = Math.max(
-    0,
-    box.outputs.findIndex((own) => own.name === shown),
-  );
+  const output = outputNamed(box, shown);
   const reference = referenceTo(box, output);
   const take = (/** @type {string} */ file) =>
     Object.hasOwn(editor.state.recipe.outputs ?? {}, file)
       ? toast(`${file} is an output already.`, true)
       : change({ set: [["outputs", file], reference] });
-  askText(
-    "The output's file. Its ending picks the format",
-    reference.replace(".", "_") + (editor.endings[box.outputs[output]?.type] ?? ""),
-    take,
-  );
+  const suggested = reference.replace(".", "_") + (editor.endings[box.outputs[output]?.type] ?? "");
+  askText("The output's file. Its ending picks the format", suggested, take);
 }
 
 /** @param {Step} step @param {string} key @param {Json} value */
@@ -99,7 +100,7 @@ export function keepAsVariant() {
 }
 
 export function saveAs() {
-  askText("Save the recipe as", `my-${editor.state.name}.yaml`, (name) =>
-    ask("save-as", { name }).then((file) => toast(`Saved ${file}`), complain),
-  );
+  const save = (/** @type {string} */ name) =>
+    ask("save-as", { name }).then((file) => toast(`Saved ${file}`), complain);
+  askText("Save the recipe as", `my-${editor.state.name}.yaml`, save);
 }

@@ -23,18 +23,11 @@ export function addStep(chosen) {
       el(
         "button",
         { "data-kind": kind.name, "aria-current": n === at, onclick: () => take(kind) },
-        el("b", {}, kind.name),
-        el(
-          "small",
-          {},
-          [subjectOf(kind), chosen && fit(kind, chosen) && `takes ${chosen.name}`].filter(Boolean).join(" · "),
-        ),
-        el("span.dim", {}, kind.about),
+        captionOf(kind, chosen),
       ),
     ];
-    fill(list, found.map(item), !found.length && el("p.dim", {}, "Nothing has that name."))
-      .querySelector("[aria-current=true]")
-      ?.scrollIntoView({ block: "nearest" });
+    fill(list, found.map(item), !found.length && el("p.dim", {}, "Nothing has that name."));
+    list.querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
   };
   const onkeydown = (/** @type {KeyboardEvent} */ event) => {
     const by = { ArrowDown: 1, ArrowUp: -1, Enter: 0 }[event.key];
@@ -61,6 +54,12 @@ export function addStep(chosen) {
   show();
 }
 
+/** @param {Kind} kind @param {Box} [chosen] */
+function captionOf(kind, chosen) {
+  const notes = [subjectOf(kind), chosen && fit(kind, chosen) && `takes ${chosen.name}`].filter(Boolean);
+  return [el("b", {}, kind.name), el("small", {}, notes.join(" · ")), el("span.dim", {}, kind.about)];
+}
+
 /** @type {(kind?: Kind) => string} */
 const subjectOf = (kind) => (kind?.key === "recipe" ? "Recipes" : (kind?.subject ?? "Nodes"));
 /** @type {(text: string) => string} */
@@ -70,16 +69,19 @@ const plain = (text) =>
     .replace(/[^a-z\d]/g, "")
     .replace(/^(s?itk|vtk)(?=.)|(?<=.)(image)?filter$/g, "");
 
-/** The best matches first, and of equal ones those that fit. Programs are written in an editor. @param {string} words @param {Box} [chosen] */
+/**
+ * The best matches first, and of equal ones those that fit. Programs are written in an editor.
+ * @param {string} words
+ * @param {Box} [chosen]
+ */
 function search(words, chosen) {
   const [wanted, kinds] = [plain(words), editor.kinds.filter((kind) => !kind.isProgram)];
   if (!wanted) return kinds.toSorted((a, b) => subjectOf(a).localeCompare(subjectOf(b)));
   const rank = (/** @type {Kind} */ kind) => {
     const [name, others] = [plain(kind.name), (kind.aliases ?? []).map(plain)];
-    const about = words
-      .toLowerCase()
-      .split(/\s+/)
-      .every((word) => `${kind.about} ${subjectOf(kind)}`.toLowerCase().includes(word));
+    const described = `${kind.about} ${subjectOf(kind)}`.toLowerCase();
+    const terms = words.toLowerCase().split(/\s+/);
+    const about = terms.every((word) => described.includes(word));
     const first = [
       name === wanted,
       others.includes(wanted),
@@ -107,8 +109,10 @@ async function add(kind, chosen) {
   const [name, wired] = [freeName(kind.name.replace(/.*\/|\.ya?ml$/g, "")), chosen && fit(kind, chosen)];
   /** @type {Json} */
   const step = { [kind.key]: kind.name };
-  if (wired)
-    step[wired.port.name] = wired.port.isList ? [referenceTo(chosen, wired.output)] : referenceTo(chosen, wired.output);
+  if (wired) {
+    const reference = referenceTo(chosen, wired.output);
+    step[wired.port.name] = wired.port.isList ? [reference] : reference;
+  }
   const value = wired && editor.state.sides[0].find((own) => own.name === chosen.name)?.outputs[wired.output]?.value;
   // So that there is something to see at once.
   if (kind.tool?.name === "range" && value) {

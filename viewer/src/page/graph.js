@@ -11,11 +11,8 @@ export function showGraph(steps, chosen, choose) {
   const shape = JSON.stringify(steps.map((step) => [step.name, step.node, step.sources]));
   if (shape !== drawn) {
     drawn = shape;
-    fill(
-      graph,
-      steps.map((step) => row(step, choose)),
-      arcs(steps),
-    );
+    const rows = steps.map((step) => row(step, choose));
+    fill(graph, rows, arcs(steps));
   }
   every(".step", graph).forEach((button, n) => {
     const step = steps[n];
@@ -39,11 +36,8 @@ export function showGraph(steps, chosen, choose) {
 function row(step, choose) {
   const kind = step.node ?? `${step.outputs[0].type} input`;
   const parts = [el("b", {}, step.name), el("small.state"), el("small", {}, kind), el("small.time")];
-  return el(
-    step.node ? "button.step" : "button.step.input",
-    { "data-step": step.name, onclick: () => choose(step.name) },
-    parts,
-  );
+  const properties = { "data-step": step.name, onclick: () => choose(step.name) };
+  return el(step.node ? "button.step" : "button.step.input", properties, parts);
 }
 
 /** @param {Step[]} steps */
@@ -54,11 +48,8 @@ function arcs(steps) {
     for (const source of step.sources) {
       const [from, to] = [source.step, step.name].map((name) => (rows.get(name) + 0.5) * ROW);
       const bulge = DOT - 68 * (1 - 1 / Math.sqrt(1 + (0.6 * Math.abs(to - from)) / ROW));
-      all.append(
-        Object.assign(svg("path", { d: `M${DOT} ${from}C${bulge} ${from} ${bulge} ${to} ${DOT} ${to}` }), {
-          ends: [source.step, step.name],
-        }),
-      );
+      const arc = svg("path", { d: `M${DOT} ${from}C${bulge} ${from} ${bulge} ${to} ${DOT} ${to}` });
+      all.append(Object.assign(arc, { ends: [source.step, step.name] }));
     }
   }
   return all;

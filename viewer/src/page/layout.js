@@ -33,8 +33,7 @@ export function layOut(boxes) {
       y += heightOf(box) + SIZES.gapY;
     }
   }
-  return [
-    2 * SIZES.margin + count * (SIZES.width + SIZES.gapX) - SIZES.gapX,
-    Math.max(0, ...boxes.map((box) => box.y + heightOf(box))) + SIZES.margin,
-  ];
+  const width = 2 * SIZES.margin + count * (SIZES.width + SIZES.gapX) - SIZES.gapX;
+  const height = Math.max(0, ...boxes.map((box) => box.y + heightOf(box))) + SIZES.margin;
+  return [width, height];
 }

@@ -22,49 +22,47 @@ const drawn = { shape: "", chosen: "", zoom: 0 };
 
 /** One end of a wire. @typedef {{box: Box, port?: Port, output?: number, place: number[]}} End */
 
-/** @param {Box[]} boxes @param {State} state @param {string} chosen @param {(name: string) => void} choose */
+/**
+ * @param {Box[]} boxes
+ * @param {State} state
+ * @param {string} chosen
+ * @param {(name: string) => void} choose
+ */
 export function showNetwork(boxes, state, chosen, choose) {
-  const [canvas, shape] = [
-    byId("canvas"),
-    JSON.stringify(
-      boxes.map(({ name, title, ports, outputs, wires, files }) => [name, title, ports, outputs, wires, files]),
-    ),
-  ];
+  const canvas = byId("canvas");
+  const shape = JSON.stringify(boxes.map(shapeOf));
   if (shape !== drawn.shape) {
-    const [width, height] = layOut(boxes);
-    const wires = svg("svg", { width, height });
-    wires.append(...boxes.flatMap((box) => box.wires.map((own) => wireOf(box, own, boxes))));
-    const sheet = el(
-      "div.sheet",
-      {},
-      wires,
-      boxes.map((box) => boxOf(box, boxes, choose)),
-    );
-    Object.assign(sheet.style, {
-      width: `${width}px`,
-      height: `${height}px`,
-      zoom: drawn.zoom || clamp(canvas.clientWidth / width, 0.72, 1),
-    });
-    fill(canvas, sheet);
+    fill(canvas, sheetOf(boxes, canvas, choose));
     Object.assign(drawn, { shape, chosen: "" });
   }
   for (const element of every(".box", canvas)) {
     const name = element.dataset.box;
-    const [steps, flaws] = [
-      state.sides[0].filter((step) => ownerOf(step.name) === name),
-      state.flaws.filter((flaw) => flaw.owner === name),
-    ];
-    element.dataset.status = flaws.length
-      ? "flawed"
-      : (WORST_FIRST.find((status) => steps.some((step) => step.status === status)) ?? "waiting");
-    Object.assign(element, {
-      title: flaws.map((flaw) => flaw.message).join("\n") || name,
-      ariaCurrent: String(name === chosen),
-    });
+    const steps = state.sides[0].filter((step) => ownerOf(step.name) === name);
+    const flaws = state.flaws.filter((flaw) => flaw.owner === name);
+    element.dataset.status = flaws.length ? "flawed" : worstStatus(steps);
+    element.title = flaws.map((flaw) => flaw.message).join("\n") || name;
+    element.ariaCurrent = String(name === chosen);
     if (name === chosen && drawn.chosen !== chosen) element.scrollIntoView({ block: "nearest", inline: "nearest" });
   }
   drawn.chosen = chosen;
 }
+
+/** @param {Box[]} boxes @param {El} canvas @param {(name: string) => void} choose */
+function sheetOf(boxes, canvas, choose) {
+  const [width, height] = layOut(boxes);
+  const wires = svg("svg", { width, height });
+  wires.append(...boxes.flatMap((box) => box.wires.map((own) => wireOf(box, own, boxes))));
+  const elements = boxes.map((box) => boxOf(box, boxes, choose));
+  const sheet = el("div.sheet", {}, wires, elements);
+  const zoom = drawn.zoom || clamp(canvas.clientWidth / width, 0.72, 1);
+  Object.assign(sheet.style, { width: `${width}px`, height: `${height}px`, zoom });
+  return sheet;
+}
+
+/** A change in any of these needs a new sheet. @type {(box: Box) => unknown[]} */
+const shapeOf = ({ name, title, ports, outputs, wires, files }) => [name, title, ports, outputs, wires, files];
+/** @type {(steps: Step[]) => string} */
+const worstStatus = (steps) => WORST_FIRST.find((status) => steps.some((step) => step.status === status)) ?? "waiting";
 
 /** @type {(box: Box, row: number, isOutput: boolean) => number[]} */
 const placeOf = (box, row, isOutput) => [
@@ -77,14 +75,8 @@ const curve = ([x, y], [toX, toY]) => `M${x} ${y}C${x + 30} ${y} ${toX - 30} ${t
 /** @param {Box} box @param {Box["wires"][0]} wire @param {Box[]} boxes */
 function wireOf(box, { port, from, output }, boxes) {
   const source = boxes.find((own) => own.name === from);
-  const d = curve(
-    placeOf(source, output, true),
-    placeOf(
-      box,
-      box.ports.findIndex((own) => own.name === port),
-      false,
-    ),
-  );
+  const row = box.ports.findIndex((own) => own.name === port);
+  const d = curve(placeOf(source, output, true), placeOf(box, row, false));
   return svg("path", { d, stroke: colorOf(source.outputs[output]?.type), "data-wire": `${from} ${box.name}.${port}` });
 }
 
@@ -93,16 +85,13 @@ function boxOf(box, boxes, choose) {
   /** @type {(end: End, name: string, types: string[]) => El} */
   const socket = (end, name, types) => {
     const kind = end.port ? `span.port.in${end.port.isRequired ? ".required" : ""}` : "span.port.out";
-    const own = el(
-      kind,
-      {
-        end,
-        title: `${name}: ${types.join(" or ")}`,
-        [end.port ? "data-in" : "data-out"]: `${box.name}.${name}`,
-        onpointerdown: (/** @type {PointerEvent} */ event) => drag(event, end, boxes),
-      },
-      name,
-    );
+    const properties = {
+      end,
+      title: `${name}: ${types.join(" or ")}`,
+      [end.port ? "data-in" : "data-out"]: `${box.name}.${name}`,
+      onpointerdown: (/** @type {PointerEvent} */ event) => drag(event, end, boxes),
+    };
+    const own = el(kind, properties, name);
     own.style.setProperty("--type", colorOf(types[0]));
     return own;
   };
@@ -125,23 +114,23 @@ function boxOf(box, boxes, choose) {
   return element;
 }
 
-/** From either end to the other, with only the ports that fit lit. Let go elsewhere, a port loses its wire. @param {PointerEvent} event @param {End} start @param {Box[]} boxes */
+/**
+ * From either end to the other, with only the ports that fit lit. Let go elsewhere, a port loses its wire.
+ * @param {PointerEvent} event
+ * @param {End} start
+ * @param {Box[]} boxes
+ */
 function drag(event, start, boxes) {
   const [sheet] = every(".sheet", byId("canvas"));
   const ordered = (/** @type {End} */ other) => (start.port ? [other, start] : [start, other]);
   const fits = (/** @type {End} */ other) => {
     const [from, to] = ordered(other);
-    return (
-      !from.port &&
-      to.port?.types.includes(from.box.outputs[from.output].type) &&
-      !upstream(from.box, boxes).has(to.box)
-    );
+    const typesFit = !from.port && to.port?.types.includes(from.box.outputs[from.output].type);
+    return typesFit && !upstream(from.box, boxes).has(to.box);
   };
-  const [loose, lit, ended] = [
-    svg("path", { stroke: "#fff" }),
-    every(".port", sheet).filter((port) => fits(port.end)),
-    new AbortController(),
-  ];
+  const loose = svg("path", { stroke: "#fff" });
+  const lit = every(".port", sheet).filter((port) => fits(port.end));
+  const ended = new AbortController();
   let hasMoved = false;
   const move = (/** @type {PointerEvent} */ { clientX, clientY }) => {
     const { left, top, width } = sheet.getBoundingClientRect();

@@ -26,12 +26,7 @@ export function outline(recipe, kinds) {
   const steps = entries("steps").map(([name, written]) => {
     const key = written?.recipe ? "recipe" : "node";
     const kind = kinds.find((own) => own.key === key && own.name === written?.[key]);
-    const named =
-      kind?.isProgram &&
-      Object.entries(written.outputs ?? {}).map(([own, type]) => ({
-        name: own,
-        type: type === "labels" ? "volume" : String(type),
-      }));
+    const named = kind?.isProgram && Object.entries(written.outputs ?? {}).map(programOutput);
     return {
       name,
       written,
@@ -44,36 +39,36 @@ export function outline(recipe, kinds) {
     };
   });
   const boxes = [...inputs, ...steps];
-  for (const box of steps)
-    box.wires = box.ports.flatMap((port) =>
-      references(box.written[port.name]).flatMap((reference) => wire(port.name, reference, boxes)),
-    );
+  for (const box of steps) box.wires = box.ports.flatMap((port) => wiresInto(box, port, boxes));
   return boxes;
 }
 
-/** @type {(written: Json) => string[]} */
-export const references = (written) =>
-  (written && typeof written === "object" ? Object.values(written) : [written]).filter(
-    (own) => typeof own === "string",
-  );
+/** @type {(entry: [string, Json]) => Output} */
+const programOutput = ([name, type]) => ({ name, type: type === "labels" ? "volume" : String(type) });
 
-/** @param {string} port @param {string} reference @param {Box[]} boxes */
-function wire(port, reference, boxes) {
-  const [from, name] = reference.split(".");
-  const source = boxes.find((box) => box.name === from);
-  return source
-    ? [
-        {
-          port,
-          from,
-          reference,
-          output: Math.max(
-            0,
-            source.outputs.findIndex((own) => own.name === name),
-          ),
-        },
-      ]
-    : [];
+/** @param {Json} written @returns {string[]} */
+export function references(written) {
+  const values = written && typeof written === "object" ? Object.values(written) : [written];
+  return values.filter((own) => typeof own === "string");
+}
+
+/** @param {Box} box @param {Port} port @param {Box[]} boxes */
+function wiresInto(box, port, boxes) {
+  return references(box.written[port.name]).flatMap((reference) => {
+    const [from, name] = reference.split(".");
+    const source = boxes.find((other) => other.name === from);
+    return source ? [{ port: port.name, from, reference, output: outputNamed(source, name) }] : [];
+  });
+}
+
+/**
+ * Its index, or the first output's if none has that name.
+ * @param {Box} box
+ * @param {string} [name]
+ */
+export function outputNamed(box, name) {
+  const index = box.outputs.findIndex((own) => own.name === name);
+  return Math.max(0, index);
 }
 
 /** @type {(box: Box, output: number) => string} */

@@ -5,7 +5,10 @@ import { byId, el, fill } from "./dom.js";
 
 const TYPING_MS = 450;
 const [area, marks, note] = ["text", "marks", "note"].map(byId);
-/** `sent` is the server's text that the typing started from. @type {{sent: string, isAhead: boolean, timer: number, state?: State, sending?: Promise<void>}} */
+/**
+ * `sent` is the server's text that the typing started from.
+ * @type {{sent: string, isAhead: boolean, timer: number, state?: State, sending?: Promise<void>}}
+ */
 const typing = { sent: "", isAhead: false, timer: 0 };
 
 /** @param {State} state */
@@ -21,9 +24,9 @@ export function showSource(state) {
 function mark(flaws) {
   const [text, parts] = [`${area.value} \n`, /** @type {Child[]} */ ([])];
   let at = 0;
-  for (const {
-    place: [from, to],
-  } of flaws.filter((flaw) => flaw.place).sort((a, b) => a.place[0] - b.place[0])) {
+  const placed = flaws.filter((flaw) => flaw.place).sort((a, b) => a.place[0] - b.place[0]);
+  for (const { place } of placed) {
+    const [from, to] = place;
     if (from < at) continue;
     const end = Math.max(from + 1, Math.min(to, text.indexOf("\n", from)));
     parts.push(text.slice(at, from), el("mark", {}, text.slice(from, end)));
