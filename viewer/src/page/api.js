@@ -23,7 +23,9 @@ const answers = new Map();
 
 /**
  * For answers that cannot change, such as the facts about a hash.
- * @param {string} route @param {Json} asked @returns {Promise<Json>}
+ * @param {string} route
+ * @param {Json} asked
+ * @returns {Promise<Json>}
  */
 export function askOnce(route, asked) {
   const key = route + JSON.stringify(asked);
@@ -41,14 +43,17 @@ export async function picture(route, asked, signal) {
   const rgb = new Uint8Array(buffer);
   const image = new ImageData(notes.size[0], notes.size[1]);
   const rgba = new Uint32Array(image.data.buffer);
-  for (let n = 0; n < rgba.length; n++)
+  for (let n = 0; n < rgba.length; n++) {
     rgba[n] = 0xff000000 | (rgb[3 * n + 2] << 16) | (rgb[3 * n + 1] << 8) | rgb[3 * n];
+  }
   return { bitmap: await createImageBitmap(image), notes };
 }
 
 /**
  * Wraps `work` so that one call runs at a time. Of those that come meanwhile, only the last follows.
- * @template {unknown[]} Given @param {(...given: Given) => Promise<unknown>} work @returns {(...given: Given) => Promise<void>}
+ * @template {unknown[]} Given
+ * @param {(...given: Given) => Promise<unknown>} work
+ * @returns {(...given: Given) => Promise<void>}
  */
 export function latest(work) {
   let busy = false;

@@ -9,12 +9,12 @@ const order = { drawn: "", by: null, ranked: null };
 
 /** @type {(key: string, name: string) => Promise<void>} */
 const choose = (key, name) => ask("choose", { ...order.state.choice, [key]: name }).catch(complain);
+/** @type {(value: number | null) => string | number} */
+const scoreOf = (value) => (value === null ? "none" : short(Number(value.toPrecision(4))));
 /** @type {() => string[][]} */
 const cases = () =>
-  order.ranked?.map((own) => [
-    own.case,
-    `${own.case}  (${own.value === null ? "none" : short(Number(own.value.toPrecision(4)))})`,
-  ]) ?? order.state.cases.map((name) => [name, name]);
+  order.ranked?.map((own) => [own.case, `${own.case}  (${scoreOf(own.value)})`]) ??
+  order.state.cases.map((name) => [name, name]);
 
 /** @param {number} by */
 export function stepCase(by) {
@@ -31,25 +31,15 @@ export const showPickers = latest(async (/** @type {State} */ state) => {
   if (key === order.drawn) return;
   order.drawn = key;
   /** @type {(key: string, options: Json[]) => El} */
-  const picker = (name, options) =>
-    el(
-      "label",
-      {},
-      name,
-      select(name, options, choice[name], (to) => choose(name, to)),
-    );
+  const picker = (name, options) => {
+    const menu = select(name, options, choice[name], (to) => choose(name, to));
+    return el("label", {}, name, menu);
+  };
   const focused = every("#pickers :focus")[0]?.name;
   fill(
     byId("pickers"),
     state.cases.length > 0 && picker("case", cases()),
-    state.cases.length > 1 &&
-      metrics.length > 0 &&
-      el(
-        "label",
-        {},
-        "worst",
-        select("worst", [[null, "as listed"], ...metrics], order.by, (by) => sortBy(by).catch(complain)),
-      ),
+    state.cases.length > 1 && metrics.length > 0 && orderPicker(),
     variants.length > 0 && picker("variant", variants),
     variants.length > 1 && picker("beside", [[null, "none"], ...variants.filter((name) => name !== choice.variant)]),
   );
@@ -58,6 +48,11 @@ export const showPickers = latest(async (/** @type {State} */ state) => {
 
 /** Each is what the server needs to find it, as JSON, and its name. @type {string[][]} */
 let metrics = [];
+
+function orderPicker() {
+  const menu = select("worst", [[null, "as listed"], ...metrics], order.by, (by) => sortBy(by).catch(complain));
+  return el("label", {}, "worst", menu);
+}
 
 /** @param {State} state */
 async function metricsOf(state) {

@@ -6,7 +6,10 @@ import { button, byId, el, every, fill, select, slider, stepFor, toast } from ".
 
 /** A control is left alone for this long after the user changed it. */
 const SETTLE_MS = 700;
-/** By setting: what is still to be sent, and what was set a moment ago. @type {Record<string, Record<string, Json>>} */
+/**
+ * By setting: what is still to be sent, and what was set a moment ago.
+ * @type {Record<string, Record<string, Json>>}
+ */
 const values = { waiting: {}, recent: {} };
 /** @type {{key: string, timer: number, state?: State, show(after?: unknown): void, changed(): void}} */
 export const controls = { key: "", timer: 0, show: () => {}, changed: () => {} };
@@ -19,8 +22,10 @@ const flush = latest(async () => {
 
 /** Sets some of a step's parameters. @param {Step} step @param {Record<string, Json>} params */
 export function setParams(step, params) {
-  for (const [key, value] of Object.entries(params))
-    values.waiting[step.settings[key]] = values.recent[step.settings[key]] = value;
+  for (const [key, value] of Object.entries(params)) {
+    const setting = step.settings[key];
+    values.waiting[setting] = values.recent[setting] = value;
+  }
   clearTimeout(controls.timer);
   controls.timer = setTimeout(() => {
     values.recent = {};
@@ -32,7 +37,11 @@ export function setParams(step, params) {
   flush();
 }
 
-/** A step's parameters as they are now, with those that are on their way to the server. @param {Step} step @returns {Record<string, Json>} */
+/**
+ * A step's parameters as they are now, with those that are on their way to the server.
+ * @param {Step} step
+ * @returns {Record<string, Json>}
+ */
 export function paramsOf(step) {
   const isShown = controls.state?.choice.beside == null;
   const now = (isShown && controls.state?.sides[0].find((own) => own.name === step.name)) || step;
@@ -42,7 +51,9 @@ export function paramsOf(step) {
 
 /**
  * A step without `settings` is not planned yet, and its controls write into the recipe.
- * @param {Step | undefined} step @param {State} state @param {number[] | null} range That of its input's values, which levels slide over.
+ * @param {Step | undefined} step
+ * @param {State} state
+ * @param {number[] | null} range That of its input's values, which levels slide over.
  */
 export async function showControls(step, state, range) {
   const schema = step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => ""));
@@ -50,14 +61,8 @@ export async function showControls(step, state, range) {
   const properties = step?.isProgram ? freeProperties(step) : Object.entries(schema?.properties ?? {});
   const sliding = (/** @type {string} */ key) =>
     ["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null;
-  const key = JSON.stringify([
-    step?.name,
-    step?.node,
-    step?.settings,
-    range,
-    state.sweep,
-    state.sweep.settings.length && state.choice.variant,
-  ]);
+  const sweptVariant = state.sweep.settings.length && state.choice.variant;
+  const key = JSON.stringify([step?.name, step?.node, step?.settings, range, state.sweep, sweptVariant]);
   if (key !== controls.key) {
     controls.key = key;
     const fields = properties.map(([name, property]) => control(step, state, name, property, sliding(name)));
@@ -73,12 +78,22 @@ export async function showControls(step, state, range) {
   controls.show();
 }
 
-/** A function's parameters have no schema, so each is taken for what its value is. @param {Step} step @returns {[string, Json][]} */
+/**
+ * A function's parameters have no schema, so each is taken for what its value is.
+ * @param {Step} step
+ * @returns {[string, Json][]}
+ */
 function freeProperties(step) {
   return Object.keys(step.settings).map((name) => [name, { type: typeof step.params[name] }]);
 }
 
-/** @param {Step} step @param {State} state @param {string} name @param {Json} property @param {number[] | null} range */
+/**
+ * @param {Step} step
+ * @param {State} state
+ * @param {string} name
+ * @param {Json} property
+ * @param {number[] | null} range
+ */
 function control(step, state, name, property, range) {
   const change = (/** @type {Json} */ value) => {
     field.isInUse = true;
@@ -94,110 +109,132 @@ function control(step, state, name, property, range) {
   const input =
     swept >= 0 ? sweptMenu(name, swept, state) : inputFor(name, property, range, step.params[name] ?? null, change);
   const canLift = step.settings && setting.includes(".") && state.recipe.steps?.[step.name] && !step.isProgram;
-  const lifter =
-    canLift &&
-    Object.assign(
-      button("$", () => lift(step, name, paramsOf(step)[name] ?? null)),
-      { name: `lift ${name}`, title: "Make it a parameter of the recipe" },
-    );
-  const label = el(
-    "span",
-    {},
-    name,
-    !setting.includes(".") && el("small", {}, `$${setting}`),
-    swept >= 0 && el("small", {}, "swept"),
-  );
-  const field = el(
-    "label.field",
-    {
-      "data-key": name,
-      title: property.description ?? "",
-      show: input.show,
-      usual: step.settings ? null : property.default,
-    },
-    label,
-    input,
-    lifter,
-  );
+  const lifter = canLift && liftButton(step, name);
+  const parameterNote = !setting.includes(".") && el("small", {}, `$${setting}`);
+  const label = el("span", {}, name, parameterNote, swept >= 0 && el("small", {}, "swept"));
+  const usual = step.settings ? null : property.default;
+  const properties = { "data-key": name, title: property.description ?? "", show: input.show, usual };
+  const field = el("label.field", properties, label, input, lifter);
   field.addEventListener("beforeinput", () => clearTimeout(Object.assign(field, { isInUse: true }).timer));
   field.addEventListener("focusout", () => (field.isInUse = false));
   return field;
 }
 
-/** Picks the variant that differs only in this value. @param {string} name @param {number} swept @param {State} state */
-function sweptMenu(name, swept, { sweep: { forms }, variants, choice }) {
-  const [method, held] = forms[variants.indexOf(choice.variant)];
-  const options = forms.map(
-    ([own, all], n) =>
-      own === method && all.every((value, at) => at === swept || value === held[at]) && [variants[n], all[swept]],
-  );
-  return select(name, options.filter(Boolean), choice.variant, (variant) =>
-    ask("choose", { ...controls.state.choice, variant }).catch(complain),
-  );
+/** @param {Step} step @param {string} name */
+function liftButton(step, name) {
+  const own = button("$", () => lift(step, name, paramsOf(step)[name] ?? null));
+  return Object.assign(own, { name: `lift ${name}`, title: "Make it a parameter of the recipe" });
 }
 
-/** @param {string} name @param {Json} property @param {number[] | null} range @param {Json} value @param {(value: Json) => unknown} change @returns {El} */
+/**
+ * Picks the variant that differs only in this value.
+ * @param {string} name
+ * @param {number} swept
+ * @param {State} state
+ */
+function sweptMenu(name, swept, { sweep: { forms }, variants, choice }) {
+  const [method, held] = forms[variants.indexOf(choice.variant)];
+  const agrees = (/** @type {string[]} */ all) => all.every((value, at) => at === swept || value === held[at]);
+  const options = forms.map(([own, all], n) => own === method && agrees(all) && [variants[n], all[swept]]);
+  const choose = (/** @type {string} */ variant) =>
+    ask("choose", { ...controls.state.choice, variant }).catch(complain);
+  return select(name, options.filter(Boolean), choice.variant, choose);
+}
+
+/**
+ * @param {string} name
+ * @param {Json} property
+ * @param {number[] | null} range
+ * @param {Json} value
+ * @param {(value: Json) => unknown} change
+ * @returns {El}
+ */
 function inputFor(name, property, range, value, change) {
   const types = [property.type].flat();
-  const isOptional = types.includes("null");
-  /** @type {Json[]} */
-  const options = (property.oneOf ?? property.anyOf ?? [{}]).flatMap((/** @type {Json} */ one) =>
-    one.type === "null" ? { const: null } : (one.oneOf ?? one),
-  );
-  /** @type {Json[]} */
-  const choices =
-    property.enum ??
-    (isOptional && types.includes("boolean")
-      ? [null, true, false]
-      : options.every((one) => "const" in one) && options.map((one) => one.const));
-  if (choices) {
-    const menu = select(
-      name,
-      choices.map((choice) => [choice, String(choice ?? "default")]),
-      value,
-      change,
-    );
-    return Object.assign(menu, { show: (/** @type {Json} */ now) => (menu.selectedIndex = choices.indexOf(now)) });
-  }
-  if (types.includes("boolean")) {
-    const box = el("input", {
-      type: "checkbox",
-      name,
-      onchange: () => change(box.checked),
-      show: (/** @type {Json} */ now) => (box.checked = now),
-    });
-    return box;
-  }
+  const choices = choicesOf(property, types);
+  if (choices) return menuInput(name, choices, value, change);
+  if (types.includes("boolean")) return checkInput(name, change);
   const isWhole = types.includes("integer");
   if (isWhole || types.includes("number")) {
-    const size = Math.max(Math.abs(Number(value) || 0) * 3, isWhole ? 10 : 1);
-    const least =
-      property.minimum ?? (property.exclusiveMinimum === undefined ? null : property.exclusiveMinimum + stepFor(size));
-    const [low, high] = range ?? [
-      least ?? -Math.max(size, 180),
-      Math.min(property.maximum ?? Infinity, least === null ? Math.max(size, 180) : Math.max(size, least + 10)),
-    ];
-    const step = isWhole ? 1 : stepFor(high - low);
-    const both = slider(
-      name,
-      [Math.ceil(low / step) * step, high, step],
-      typeof value === "number" ? value : low,
-      change,
-    );
-    const [show, box] = [both.show, every("input", both)[1]];
-    box.placeholder = "unset";
-    box.addEventListener("change", () => box.value === "" && change(null));
-    return Object.assign(both, {
-      show: (/** @type {Json} */ now) => (typeof now !== "number" ? (box.value = "") : show(now)),
-    });
+    return numberInput(name, sliderEnds(property, range, value, isWhole), value, change);
   }
+  return textInput(name, types, change);
+}
+
+/**
+ * The values that it allows, if they can be listed.
+ * @param {Json} property
+ * @param {string[]} types
+ * @returns {Json[] | false}
+ */
+function choicesOf(property, types) {
+  const optionsIn = (/** @type {Json} */ one) => (one.type === "null" ? { const: null } : (one.oneOf ?? one));
+  /** @type {Json[]} */
+  const options = (property.oneOf ?? property.anyOf ?? [{}]).flatMap(optionsIn);
+  if (property.enum) return property.enum;
+  if (types.includes("null") && types.includes("boolean")) return [null, true, false];
+  return options.every((one) => "const" in one) && options.map((one) => one.const);
+}
+
+/**
+ * @param {string} name
+ * @param {Json[]} choices
+ * @param {Json} value
+ * @param {(value: Json) => unknown} change
+ */
+function menuInput(name, choices, value, change) {
+  const options = choices.map((choice) => [choice, String(choice ?? "default")]);
+  const menu = select(name, options, value, change);
+  return Object.assign(menu, { show: (/** @type {Json} */ now) => (menu.selectedIndex = choices.indexOf(now)) });
+}
+
+/** @param {string} name @param {(value: Json) => unknown} change */
+function checkInput(name, change) {
   const box = el("input", {
-    type: "text",
+    type: "checkbox",
     name,
-    placeholder: "unset",
-    spellcheck: false,
-    show: (/** @type {Json} */ now) => (box.value = spelled(now)),
+    onchange: () => change(box.checked),
+    show: (/** @type {Json} */ now) => (box.checked = now),
   });
+  return box;
+}
+
+/**
+ * @param {Json} property
+ * @param {number[] | null} range
+ * @param {Json} value
+ * @param {boolean} isWhole
+ */
+function sliderEnds(property, range, value, isWhole) {
+  const size = Math.max(Math.abs(Number(value) || 0) * 3, isWhole ? 10 : 1);
+  const { minimum, exclusiveMinimum, maximum } = property;
+  const least = minimum ?? (exclusiveMinimum === undefined ? null : exclusiveMinimum + stepFor(size));
+  const reach = Math.max(size, least === null ? 180 : least + 10);
+  const [low, high] = range ?? [least ?? -reach, Math.min(maximum ?? Infinity, reach)];
+  return { low, high, step: isWhole ? 1 : stepFor(high - low) };
+}
+
+/**
+ * @param {string} name
+ * @param {{low: number, high: number, step: number}} ends
+ * @param {Json} value
+ * @param {(value: Json) => unknown} change
+ */
+function numberInput(name, { low, high, step }, value, change) {
+  const start = typeof value === "number" ? value : low;
+  const both = slider(name, [Math.ceil(low / step) * step, high, step], start, change);
+  const [show, box] = [both.show, every("input", both)[1]];
+  box.placeholder = "unset";
+  box.addEventListener("change", () => box.value === "" && change(null));
+  return Object.assign(both, {
+    show: (/** @type {Json} */ now) => (typeof now !== "number" ? (box.value = "") : show(now)),
+  });
+}
+
+/** @param {string} name @param {string[]} types @param {(value: Json) => unknown} change */
+function textInput(name, types, change) {
+  const show = (/** @type {Json} */ now) => (box.value = spelled(now));
+  const box = el("input", { type: "text", name, placeholder: "unset", spellcheck: false, show });
   box.onchange = () => {
     try {
       change(types.includes("string") && box.value ? box.value : parsed(box.value));
@@ -210,13 +247,12 @@ function inputFor(name, property, range, value, change) {
   return box;
 }
 
-/** @type {(value: Json) => string} */
-const spelled = (value) =>
-  value === null
-    ? ""
-    : JSON.stringify(value)
-        .replace(/"([a-z_]\w*)"/gi, "$1")
-        .replace(/([,:])/g, "$1 ");
+/** @param {Json} value */
+function spelled(value) {
+  if (value === null) return "";
+  const unquoted = JSON.stringify(value).replace(/"([a-z_]\w*)"/gi, "$1");
+  return unquoted.replace(/([,:])/g, "$1 ");
+}
 
 /** JSON in which words need no quotes, nor a list its brackets. @param {string} text */
 function parsed(text) {

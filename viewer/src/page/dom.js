@@ -7,7 +7,10 @@ export const every = (selector, within = document) => /** @type {El[]} */ ([...w
 
 /**
  * `el("button.primary", {onclick}, "Save")`. Children that are null, false or empty are left out.
- * @param {string} kind @param {Record<string, Json>} properties @param {Child[]} children @returns {El}
+ * @param {string} kind
+ * @param {Record<string, Json>} properties
+ * @param {Child[]} children
+ * @returns {El}
  */
 export function el(kind, properties = {}, ...children) {
   const [tag, ...classes] = kind.split(".");
@@ -36,25 +39,26 @@ export function fill(element, ...children) {
 
 /**
  * Each option is a value, or a value and its text.
- * @param {string} name @param {Json[]} options @param {Json} value @param {(value: Json) => unknown} choose
+ * @param {string} name
+ * @param {Json[]} options
+ * @param {Json} value
+ * @param {(value: Json) => unknown} choose
  */
 export function select(name, options, value, choose) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, String(option)]));
-  const menu = el(
-    "select",
-    { name, "aria-label": name, onchange: () => choose(pairs[menu.selectedIndex][0]) },
-    pairs.map(([, text]) => el("option", {}, text)),
-  );
-  menu.selectedIndex = Math.max(
-    0,
-    pairs.findIndex(([own]) => own === value),
-  );
+  const items = pairs.map(([, text]) => el("option", {}, text));
+  const menu = el("select", { name, "aria-label": name, onchange: () => choose(pairs[menu.selectedIndex][0]) }, items);
+  const chosen = pairs.findIndex(([own]) => own === value);
+  menu.selectedIndex = Math.max(0, chosen);
   return menu;
 }
 
 /**
  * A slider with a box for the number, which may lie beyond the slider's ends.
- * @param {string} name @param {number[]} ends @param {number} value @param {(value: number) => unknown} change
+ * @param {string} name
+ * @param {number[]} ends
+ * @param {number} value
+ * @param {(value: number) => unknown} change
  */
 export function slider(name, [min, max, step], value, change) {
   /** @type {(from: El, to: El) => () => void} */
@@ -77,14 +81,14 @@ export function slider(name, [min, max, step], value, change) {
 
 /**
  * `state` is asked for its properties whenever the view changes.
- * @param {string} text @param {() => unknown} onclick @param {() => object} [state]
+ * @param {string} text
+ * @param {() => unknown} onclick
+ * @param {() => object} [state]
  */
 export function button(text, onclick, state, kind = "button") {
-  const own = el(
-    kind,
-    { type: "button", name: text.toLowerCase(), onclick, refresh: () => Object.assign(own, state?.()) },
-    text,
-  );
+  const refresh = () => Object.assign(own, state?.());
+  /** @type {El} */
+  const own = el(kind, { type: "button", name: text.toLowerCase(), onclick, refresh }, text);
   return own;
 }
 
@@ -112,7 +116,12 @@ export function dialog(title, ...children) {
   return box;
 }
 
-/** Asks for a line of text, and does nothing on Escape. @param {string} title @param {string} value @param {(text: string) => unknown} take */
+/**
+ * Asks for a line of text, and does nothing on Escape.
+ * @param {string} title
+ * @param {string} value
+ * @param {(text: string) => unknown} take
+ */
 export function askText(title, value, take) {
   const input = el("input", { type: "text", name: "answer", value, spellcheck: false, "aria-label": title });
   const onsubmit = (/** @type {Event} */ event) => {
@@ -120,15 +129,7 @@ export function askText(title, value, take) {
     box.close();
     take(input.value.trim());
   };
-  const box = dialog(
-    title,
-    el(
-      "form.row",
-      { onsubmit },
-      input,
-      el("button.primary", {}, "OK"),
-      button("Cancel", () => box.close()),
-    ),
-  );
+  const cancel = button("Cancel", () => box.close());
+  const box = dialog(title, el("form.row", { onsubmit }, input, el("button.primary", {}, "OK"), cancel));
   input.select();
 }

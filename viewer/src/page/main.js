@@ -88,52 +88,62 @@ function showHeader() {
   for (const [id, disabled] of Object.entries(isOff)) byId(id).disabled = disabled;
 }
 
-const showStep = latest(
-  async (/** @type {Step | undefined} */ planned, /** @type {State} */ { sides: [steps], mistakes }) => {
-    const box = chosenBox();
-    const isDraft = box?.section === "steps" && (!planned || (mistakes && planned.name === box.name));
-    /** @type {Step | undefined} */
-    const step = isDraft
-      ? {
-          name: box.name,
-          node: box.written?.node,
-          params: box.written ?? {},
-          status: "waiting",
-          warnings: [],
-          sources: planned?.sources ?? [],
-          outputs: [],
-        }
-      : planned;
-    const [schema, wire] = [
-      step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => "")),
-      step?.sources[0],
-    ];
-    const isNewFile = step?.drawable && /no such file/i.test(step.error ?? "");
-    fill(
-      byId("step"),
-      chosen.name && el("h2", {}, chosen.name),
-      el(
-        "p.dim",
-        {},
-        schema ? schema.description.split("\n\n")[0] : (step?.file ?? box?.written?.about ?? state.about),
-      ),
-      box?.section === "inputs" && el("button", { name: "pick file", onclick: () => pickInput(box) }, "Pick its file…"),
-      isNewFile
-        ? el("p", {}, "This file does not exist yet. Saving makes it.")
-        : step?.error && el("pre.error", {}, step.error),
-      step?.warnings.map((warning) => el("p.warning", {}, warning)),
-      step?.status === "ran" && step.reason && el("p.dim.reason", { title: step.reason }, `Ran: ${step.reason}`),
-    );
-    const source = steps.find((other) => other.name === wire?.step)?.outputs[wire.output];
-    if (source?.type === "volume" && source.value) chosen.range = (await factsOf(source.value)).range;
-    await showControls(step, state, chosen.range);
-  },
-);
+const showStep = latest(async (/** @type {Step | undefined} */ planned, /** @type {State} */ { sides, mistakes }) => {
+  const box = chosenBox();
+  const isDraft = box?.section === "steps" && (!planned || (mistakes && planned.name === box.name));
+  const step = isDraft ? draftOf(box, planned) : planned;
+  const schema = step?.node && (await askOnce("node", { name: step.node, edition: step.edition }).catch(() => ""));
+  const about = schema ? schema.description.split("\n\n")[0] : (step?.file ?? box?.written?.about ?? state.about);
+  fill(
+    byId("step"),
+    chosen.name && el("h2", {}, chosen.name),
+    el("p.dim", {}, about),
+    box?.section === "inputs" && el("button", { name: "pick file", onclick: () => pickInput(box) }, "Pick its file…"),
+    step && outcomeOf(step),
+  );
+  const wire = step?.sources[0];
+  const source = sides[0].find((other) => other.name === wire?.step)?.outputs[wire.output];
+  if (source?.type === "volume" && source.value) chosen.range = (await factsOf(source.value)).range;
+  await showControls(step, state, chosen.range);
+});
+
+/**
+ * Stands in for a step that could not be planned as it is written.
+ * @param {Box} box
+ * @param {Step} [planned]
+ * @returns {Step}
+ */
+function draftOf({ name, written }, planned) {
+  return {
+    name,
+    node: written?.node,
+    params: written ?? {},
+    status: "waiting",
+    warnings: [],
+    sources: planned?.sources ?? [],
+    outputs: [],
+  };
+}
+
+/** @param {Step} step */
+function outcomeOf({ drawable, error, warnings, status, reason }) {
+  const isNewFile = drawable && /no such file/i.test(error ?? "");
+  return [
+    isNewFile ? el("p", {}, "This file does not exist yet. Saving makes it.") : error && el("pre.error", {}, error),
+    warnings.map((warning) => el("p.warning", {}, warning)),
+    status === "ran" && reason && el("p.dim.reason", { title: reason }, `Ran: ${reason}`),
+  ];
+}
 
 async function saveRecipe() {
   if (!(await sendSource())) return;
   if (!state.file) saveAs();
   else await ask("save", { revision: state.revision }).then(() => toast(`Saved ${state.file}`), complain);
+}
+
+function copySettings() {
+  const copied = () => toast(`Copied: ${state.settings}`);
+  return navigator.clipboard.writeText(state.settings).then(copied, () => toast(state.settings));
 }
 
 /** What a tool holds comes first. @param {boolean} isRedo */
@@ -159,11 +169,7 @@ const COMMANDS = {
   "save-as": saveAs,
   keys: () => byId("help").showModal(),
   reset: () => ask("reset").catch(complain),
-  copy: () =>
-    navigator.clipboard.writeText(state.settings).then(
-      () => toast(`Copied: ${state.settings}`),
-      () => toast(state.settings),
-    ),
+  copy: copySettings,
   add: () => addStep(chosenBox()),
   input: () => pickInput(),
   rename: withBox(rename),
@@ -211,11 +217,8 @@ function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
 
 /** They change only with the recipe files that the steps use. */
 async function loadKinds() {
-  const recipes = JSON.stringify(
-    Object.values(state.recipe?.steps ?? {})
-      .map((step) => step?.recipe)
-      .filter((name) => /[./]/.test(name ?? "")),
-  );
+  const used = Object.values(state.recipe?.steps ?? {}).map((step) => step?.recipe);
+  const recipes = JSON.stringify(used.filter((name) => /[./]/.test(name ?? "")));
   if (recipes !== chosen.recipes) Object.assign(editor, await ask("kinds"));
   chosen.recipes = recipes;
 }

@@ -110,7 +110,10 @@ interface Solids {
   volume?: { value: string; mode: string; level: number; window: number[] };
   meshes: { value: string; color: number[] | null; opacity: number; motions?: number[][][] }[];
 }
-/** What a pane shows. It either `turns`, or has a `step` in mm between slices if it has any. A `flat` one is in pixels. */
+/**
+ * What a pane shows. It either `turns`, or has a `step` in mm between slices if it has any.
+ * A `flat` one is in pixels.
+ */
 interface PaneKind {
   title: string;
   bounds: Vec[];
