@@ -7,15 +7,22 @@ const surface = typeof OffscreenCanvas === "function" ? new OffscreenCanvas(16, 
 export const gl = surface?.getContext("webgl2", { alpha: false }) ?? null;
 
 const MOST_HELD = 10;
-const isSoftware = /swiftshader|llvmpipe|software/i.test(
-  gl?.getParameter(gl.getExtension("WEBGL_debug_renderer_info")?.UNMASKED_RENDERER_WEBGL ?? gl.RENDERER),
-);
+const renderer = gl?.getParameter(gl.getExtension("WEBGL_debug_renderer_info")?.UNMASKED_RENDERER_WEBGL ?? gl.RENDERER);
+const isSoftware = /swiftshader|llvmpipe|software/i.test(renderer);
 /** What the server may send. It is halved when the card runs out of memory. */
 const limits = isSoftware
   ? { side: 190, triangles: 250_000 }
   : { side: Math.min(512, gl?.getParameter(gl.MAX_3D_TEXTURE_SIZE) / 4), triangles: 3_000_000 };
 
-/** @typedef {{notes: Json, buffer?: ArrayBuffer, array?: WebGLVertexArrayObject, texture?: WebGLTexture, free(): void}} Held */
+/**
+ * @typedef {object} Held
+ * @property {Json} notes
+ * @property {ArrayBuffer} [buffer]
+ * @property {WebGLVertexArrayObject} [array]
+ * @property {WebGLTexture} [texture]
+ * @property {() => void} free
+ */
+
 /** The most recently used last. @type {Map<string, Promise<Held>>} */
 const held = new Map();
 
@@ -47,22 +54,19 @@ async function upload(route, value) {
 
 /** @param {Json} notes @param {ArrayBuffer} buffer @returns {Held} */
 function uploadMesh(notes, buffer) {
-  const [array, buffers, split] = [
-    gl.createVertexArray(),
-    [gl.createBuffer(), gl.createBuffer()],
-    buffer.byteLength - 12 * notes.triangles,
-  ];
+  const array = gl.createVertexArray();
+  const buffers = [gl.createBuffer(), gl.createBuffer()];
+  const split = buffer.byteLength - 12 * notes.triangles;
   gl.bindVertexArray(array);
   gl.bindBuffer(gl.ARRAY_BUFFER, buffers[0]);
   gl.bufferData(gl.ARRAY_BUFFER, new Uint8Array(buffer, 0, split), gl.STATIC_DRAW);
   gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, buffers[1]);
   gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, new Uint8Array(buffer, split), gl.STATIC_DRAW);
-  [gl.FLOAT, gl.BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE]
-    .slice(0, notes.isRigged ? 5 : 3)
-    .forEach((type, n) => {
-      gl.enableVertexAttribArray(n);
-      gl.vertexAttribPointer(n, n ? 4 : 3, type, n !== 3, 0, n ? (8 + 4 * n) * notes.vertices : 0);
-    });
+  const types = [gl.FLOAT, gl.BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE, gl.UNSIGNED_BYTE];
+  types.slice(0, notes.isRigged ? 5 : 3).forEach((type, n) => {
+    gl.enableVertexAttribArray(n);
+    gl.vertexAttribPointer(n, n ? 4 : 3, type, n !== 3, 0, n ? (8 + 4 * n) * notes.vertices : 0);
+  });
   gl.bindVertexArray(null);
   const free = () => [gl.deleteVertexArray(array), ...buffers.map((own) => gl.deleteBuffer(own))];
   // A posed body is picked from here, since the server knows it only at rest.
@@ -84,7 +88,10 @@ function uploadVoxels(notes, buffer) {
 /** @type {Map<string[], WebGLProgram>} */
 const programs = new Map();
 
-/** Makes a program the current one, and gives a way to find its uniforms. @param {string[]} sources */
+/**
+ * Makes a program the current one, and gives a way to find its uniforms.
+ * @param {string[]} sources
+ */
 export function use(sources) {
   if (!programs.has(sources)) {
     const program = gl.createProgram();
@@ -103,7 +110,11 @@ export function use(sources) {
   return (/** @type {string} */ name) => gl.getUniformLocation(programs.get(sources), name);
 }
 
-/** Clears a picture of this size, lets `draw` fill it, and gives it. @param {number[]} size @param {() => void} draw */
+/**
+ * Clears a picture of this size, lets `draw` fill it, and gives it.
+ * @param {number[]} size
+ * @param {() => void} draw
+ */
 export function drawn([width, height], draw) {
   if (surface.width !== width || surface.height !== height) Object.assign(surface, { width, height });
   gl.viewport(0, 0, width, height);

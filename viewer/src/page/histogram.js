@@ -7,18 +7,18 @@ import { clamp } from "./vec.js";
 const [WIDTH, HEIGHT] = [264, 64];
 const ENDS = ["min", "above", "level", "max", "below"];
 
-/** A drag moves the nearest mark. @param {Json} facts @param {Step} [step] The one whose parameters are values of this image. */
+/**
+ * A drag moves the nearest mark.
+ * @param {Json} facts
+ * @param {Step} [step] The one whose parameters are values of this image.
+ */
 export function histogram(facts, step) {
   /** @type {{histogram: number[], range: number[]}} */
-  const {
-    histogram: counts,
-    range: [low, high],
-  } = facts;
+  const { histogram: counts, range } = facts;
+  const [low, high] = range;
   const place = (/** @type {number} */ value) => ((value - low) / (high - low || 1)) * WIDTH;
-  const marks = () =>
-    step
-      ? ENDS.map((key) => ({ key, value: paramsOf(step)[key] })).filter(({ value }) => typeof value === "number")
-      : [];
+  const markOf = (/** @type {string} */ key) => ({ key, value: paramsOf(step)[key] });
+  const marks = () => (step ? ENDS.map(markOf).filter(({ value }) => typeof value === "number") : []);
   const refresh = () => {
     const [pen, most] = [canvas.getContext("2d"), Math.log1p(Math.max(...counts))];
     const ends = (/** @type {string[]} */ keys) => marks().find(({ key }) => keys.includes(key))?.value;
@@ -26,12 +26,9 @@ export function histogram(facts, step) {
     pen.clearRect(0, 0, WIDTH, HEIGHT);
     counts.forEach((count, bin) => {
       const [x, tall] = [(bin * WIDTH) / counts.length, (Math.log1p(count) / most) * (HEIGHT - 14)];
-      Object.assign(pen, { fillStyle: marks().length && from <= x + 1 && x <= to ? "#ff9f1c" : "#6b7b8d" }).fillRect(
-        x,
-        HEIGHT - 13 - tall,
-        WIDTH / counts.length + 0.3,
-        tall,
-      );
+      const isWithin = marks().length && from <= x + 1 && x <= to;
+      pen.fillStyle = isWithin ? "#ff9f1c" : "#6b7b8d";
+      pen.fillRect(x, HEIGHT - 13 - tall, WIDTH / counts.length + 0.3, tall);
     });
     Object.assign(pen, { fillStyle: "#fff", font: "10px system-ui, sans-serif" });
     marks().forEach(({ value }) => pen.fillRect(clamp(place(value), 1, WIDTH - 1) - 1, 0, 2, HEIGHT - 12));

@@ -30,32 +30,35 @@ export class Ink {
     this.pen.fillText(text, x, y);
   }
 
-  /** Four arms from a gap round the point, along two directions on the screen. @param {Vec} point @param {number[][]} arms */
+  /**
+   * Four arms from a gap round the point, along two directions on the screen.
+   * @param {Vec} point
+   * @param {number[][]} arms
+   */
   crosshair(point, arms) {
     const [x, y] = this.toScreen(point);
     this.pen.beginPath();
-    for (const [dx, dy] of arms.flatMap(([dx, dy]) => [
-      [dx, dy],
-      [-dx, -dy],
-    ])) {
-      this.pen.moveTo(x + 8 * dx, y + 8 * dy);
-      this.pen.lineTo(x + 4000 * dx, y + 4000 * dy);
+    for (const arm of arms) {
+      for (const way of [1, -1]) {
+        const [dx, dy] = [way * arm[0], way * arm[1]];
+        this.pen.moveTo(x + 8 * dx, y + 8 * dy);
+        this.pen.lineTo(x + 4000 * dx, y + 4000 * dy);
+      }
     }
     Object.assign(this.pen, { strokeStyle: "#62b0ff88", lineWidth: 1 }).stroke();
   }
 
-  /** A picture whose black is clear, between three of its corners. @param {ImageBitmap} bitmap @param {Vec[]} corners */
+  /**
+   * A picture whose black is clear, between three of its corners.
+   * @param {ImageBitmap} bitmap
+   * @param {Vec[]} corners
+   */
   picture(bitmap, corners) {
     const [[x, y], right, down] = corners.map(this.toScreen);
     this.pen.save();
-    this.pen.transform(
-      (right[0] - x) / bitmap.width,
-      (right[1] - y) / bitmap.width,
-      (down[0] - x) / bitmap.height,
-      (down[1] - y) / bitmap.height,
-      x,
-      y,
-    );
+    const column = [(right[0] - x) / bitmap.width, (right[1] - y) / bitmap.width];
+    const row = [(down[0] - x) / bitmap.height, (down[1] - y) / bitmap.height];
+    this.pen.transform(column[0], column[1], row[0], row[1], x, y);
     Object.assign(this.pen, { globalCompositeOperation: "lighten" }).drawImage(bitmap, 0, 0);
     this.pen.restore();
   }

@@ -10,6 +10,10 @@ import { add, clamp, cross, dot, letter, middle, norm, sub, turned } from "./vec
 /** While the server's 3D view moves, its pictures have at most this many pixels a side. */
 const ROUGH_SIDE = 170;
 const SETTLE_MS = 180;
+const UPRIGHT_ARMS = [
+  [1, 0],
+  [0, 1],
+];
 
 export class Pane {
   /** @type {{bitmap: ImageBitmap, camera?: Camera} | null} */
@@ -103,8 +107,8 @@ export class Pane {
     // A value that a slider only passes is not worth fetching.
     if (this.image && !isReady(this.kind.solids())) await pause(2 * SETTLE_MS);
     await new Promise(requestAnimationFrame);
-    if (!this.element.clientWidth || (first !== JSON.stringify(this.kind.solids()) && !isReady(this.kind.solids())))
-      return;
+    const isPassing = () => first !== JSON.stringify(this.kind.solids()) && !isReady(this.kind.solids());
+    if (!this.element.clientWidth || isPassing()) return;
     const [camera, [low, high]] = [refined(this.camera, devicePixelRatio), this.kind.fit ?? this.kind.bounds];
     this.asked = wanted();
     const bitmap = await drawSolids(this.kind.solids(), camera, 2 * norm(sub(high, low)) + 1);
@@ -157,13 +161,8 @@ export class Pane {
       const taken = this.image.camera ?? { center: middle(this.kind.bounds), pixel: 1 };
       const [[x, y], zoom] = [this.toScreen(taken.center, camera), taken.pixel / camera.pixel];
       pen.imageSmoothingQuality = "high";
-      pen.drawImage(
-        bitmap,
-        x - (bitmap.width * zoom) / 2,
-        y - (bitmap.height * zoom) / 2,
-        bitmap.width * zoom,
-        bitmap.height * zoom,
-      );
+      const [wide, high] = [bitmap.width * zoom, bitmap.height * zoom];
+      pen.drawImage(bitmap, x - wide / 2, y - high / 2, wide, high);
     }
     Object.assign(pen, {
       font: "12px system-ui, sans-serif",
@@ -193,12 +192,7 @@ export class Pane {
   /** Where the other slices cut this one. @param {Camera} camera */
   arms({ right, down, away }) {
     const across = this.look.basis?.filter((axis) => Math.abs(dot(axis, away)) < 0.5) ?? [];
-    return across.length === 2
-      ? across.map((axis) => [dot(axis, right), dot(axis, down)])
-      : [
-          [1, 0],
-          [0, 1],
-        ];
+    return across.length === 2 ? across.map((axis) => [dot(axis, right), dot(axis, down)]) : UPRIGHT_ARMS;
   }
 
   listen() {
@@ -245,7 +239,9 @@ export class Pane {
 
   /**
    * What a drag that starts with this event does.
-   * @param {PointerEvent} event @param {number[]} at @returns {Drag}
+   * @param {PointerEvent} event
+   * @param {number[]} at
+   * @returns {Drag}
    */
   grab(event, at) {
     const { look, kind } = this;
@@ -256,13 +252,11 @@ export class Pane {
     const measuring = look.measure && grabMeasure(this, at);
     if (measuring) return measuring;
     /** @type {Drag} */
-    const usual = kind.turns
-      ? { move: (_, by) => this.turn(by[0] / 2, by[1] / 2) }
-      : kind.flat
-        ? pan
-        : { move: (to) => (look.cursor = this.toWorld(to)) };
+    const orbit = { move: (_, by) => this.turn(by[0] / 2, by[1] / 2) };
+    /** @type {Drag} */
+    const inPlane = kind.flat ? pan : { move: (to) => (look.cursor = this.toWorld(to)) };
     return {
-      ...usual,
+      ...(kind.turns ? orbit : inPlane),
       click: (to) => kind.click?.(this.toWorld(to), this),
       ...kind.grab?.(this, at),
       ...look.tool?.grab?.(this, at),
@@ -325,7 +319,11 @@ export function orbitAxes([azimuth, elevation]) {
   return [right, turned([0, 0, -1], right, -elevation)];
 }
 
-/** With so many of the picture's pixels to one of the page's. @param {Camera} camera @param {number} fineness */
+/**
+ * With so many of the picture's pixels to one of the page's.
+ * @param {Camera} camera
+ * @param {number} fineness
+ */
 function refined(camera, fineness) {
   return {
     ...camera,

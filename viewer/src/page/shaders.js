@@ -60,11 +60,15 @@ export const RAYS = [
   float at(vec3 place) { return textureLod(voxels, place, 0.0).r; }
   vec3 shaded(vec3 color, vec3 place) {
     mat3 step = mat3(voxel.x, 0.0, 0.0, 0.0, voxel.y, 0.0, 0.0, 0.0, voxel.z);
-    vec3 rise = vec3(at(place + step[0]) - at(place - step[0]), at(place + step[1]) - at(place - step[1]), at(place + step[2]) - at(place - step[2]));
+    vec3 rise = vec3(
+      at(place + step[0]) - at(place - step[0]),
+      at(place + step[1]) - at(place - step[1]),
+      at(place + step[2]) - at(place - step[2]));
     return lit(color, (toBox * (rise / voxel)).xyz + 1e-9 * axes[2]);
   }
   void main() {
-    vec3 start = vec4(center + axes * (vec3(screen.x, -screen.y, 0.0) * reach), 1.0) * toBox, way = vec4(axes[2], 0.0) * toBox + 1e-12;
+    vec3 start = vec4(center + axes * (vec3(screen.x, -screen.y, 0.0) * reach), 1.0) * toBox;
+    vec3 way = vec4(axes[2], 0.0) * toBox + 1e-12;
     vec3 near = min(-start / way, (1.0 - start) / way), far = max(-start / way, (1.0 - start) / way);
     float depth = max(near.x, max(near.y, near.z)), last = min(far.x, min(far.y, far.z));
     float stride = (mode == 0 ? 0.9 : 1.2) / length(way / voxel), greatest = 0.0;
@@ -75,11 +79,14 @@ export const RAYS = [
       if (mode == 0 && value >= level) break;
       if (mode == 2 && value > level * 0.8) {
         float bright = clamp((value - level * 0.8) / max(window.y - level * 0.8, 1e-3), 0.0, 1.0);
-        pixel += (1.0 - pixel.a) * (0.01 + 0.3 * bright) * vec4(shaded(mix(vec3(0.8, 0.4, 0.3), vec3(1.0, 0.96, 0.85), bright), start + way * depth), 1.0);
+        vec3 color = mix(vec3(0.8, 0.4, 0.3), vec3(1.0, 0.96, 0.85), bright);
+        pixel += (1.0 - pixel.a) * (0.01 + 0.3 * bright) * vec4(shaded(color, start + way * depth), 1.0);
       }
     }
     if (mode == 0 && depth < last) {
-      for (float back = stride / 2.0; back > stride / 40.0; back /= 2.0) if (at(start + way * (depth - back)) >= level) depth -= back;
+      for (float back = stride / 2.0; back > stride / 40.0; back /= 2.0) {
+        if (at(start + way * (depth - back)) >= level) depth -= back;
+      }
       pixel = vec4(shaded(vec3(0.92, 0.86, 0.74), start + way * depth), 1.0);
     }
     if (mode == 1) pixel = vec4(vec3(clamp((greatest - window.x) / (window.y - window.x), 0.0, 1.0)), 1.0);

@@ -14,7 +14,11 @@ export const drawsHere = () => Boolean(gl && !gl.isContextLost());
 export const isReady = ({ volume, meshes }) =>
   (!volume || isHeld("voxels", volume.value)) && meshes.every((mesh) => isHeld("mesh", mesh.value));
 
-/** @param {Solids} solids @param {Camera} camera @param {number} depth How far the scene reaches before and behind the centre. */
+/**
+ * @param {Solids} solids
+ * @param {Camera} camera
+ * @param {number} depth How far the scene reaches before and behind the centre.
+ */
 export async function drawSolids({ volume, meshes }, camera, depth) {
   const [voxels, ...surfaces] = await Promise.all([
     volume && hold("voxels", volume.value),
@@ -39,21 +43,20 @@ export async function drawSolids({ volume, meshes }, camera, depth) {
   });
 }
 
-/** @param {Solids["volume"]} volume @param {import("./gl.js").Held} held @param {(name: string) => WebGLUniformLocation} uniform */
+/**
+ * @param {Solids["volume"]} volume
+ * @param {import("./gl.js").Held} held
+ * @param {(name: string) => WebGLUniformLocation} uniform
+ */
 function castRays({ mode, level, window }, { notes, texture }, uniform) {
   /** @type {{size: number[], toIndex: number[][], range: number[]}} */
   const { size, toIndex, range } = notes;
   const share = (/** @type {number} */ value) => (value - range[0]) / (range[1] - range[0]);
   gl.bindTexture(gl.TEXTURE_3D, texture);
-  gl.uniformMatrix3x4fv(
-    uniform("toBox"),
-    false,
-    toIndex.flatMap((row, axis) => row.map((x, n) => (x + (n === 3 ? 0.5 : 0)) / size[axis])),
-  );
-  gl.uniform3fv(
-    uniform("voxel"),
-    size.map((side) => 1 / side),
-  );
+  const toBox = toIndex.flatMap((row, axis) => row.map((x, n) => (x + (n === 3 ? 0.5 : 0)) / size[axis]));
+  const voxel = size.map((side) => 1 / side);
+  gl.uniformMatrix3x4fv(uniform("toBox"), false, toBox);
+  gl.uniform3fv(uniform("voxel"), voxel);
   gl.uniform2fv(uniform("window"), window.map(share));
   gl.uniform1f(uniform("level"), share(level));
   gl.uniform1i(uniform("mode"), ["surface", "mip", "volume"].indexOf(mode));
@@ -62,8 +65,11 @@ function castRays({ mode, level, window }, { notes, texture }, uniform) {
 }
 
 /**
- * @param {Solids["meshes"][0]} mesh @param {import("./gl.js").Held} held @param {(name: string) => WebGLUniformLocation} uniform
- * @param {number} opacity @param {number} test Which depths show.
+ * @param {Solids["meshes"][0]} mesh
+ * @param {import("./gl.js").Held} held
+ * @param {(name: string) => WebGLUniformLocation} uniform
+ * @param {number} opacity
+ * @param {number} test Which depths show.
  */
 function drawMesh({ color, motions }, { notes, array }, uniform, opacity, test) {
   const isPosed = notes.isRigged && motions?.length > 0 && motions.length <= MOST_BONES;

@@ -26,13 +26,19 @@ export const rounded = (a, digits) => a.map((x) => Number(x.toFixed(digits)) + 0
 /** By the top three rows of a 4×4 matrix. @type {(rows: number[][], point: Vec) => Vec} */
 export const mapped = (rows, point) => rows.map((row) => dot(row, point) + row[3]);
 
-/** Turns `a` about a unit `axis` by the right-hand rule. @type {(a: Vec, axis: Vec, degrees: number) => Vec} */
+/**
+ * Turns `a` about a unit `axis` by the right-hand rule.
+ * @type {(a: Vec, axis: Vec, degrees: number) => Vec}
+ */
 export const turned = (a, axis, degrees) => {
   const [sin, cos] = [Math.sin, Math.cos].map((of) => of((degrees * Math.PI) / 180));
   return add(add(scale(a, cos), cross(axis, a), sin), axis, dot(axis, a) * (1 - cos));
 };
 
-/** The degrees about a unit `axis` from one direction to another. @type {(a: Vec, b: Vec, axis: Vec) => number} */
+/**
+ * The degrees about a unit `axis` from one direction to another.
+ * @type {(a: Vec, b: Vec, axis: Vec) => number}
+ */
 export const angleAbout = (a, b, axis) =>
   (Math.atan2(dot(cross(a, b), axis), dot(a, b) - dot(a, axis) * dot(b, axis)) * 180) / Math.PI;
 
@@ -42,7 +48,10 @@ export const letter = (a) => {
   return (a[axis] > 0 ? "LPS" : "RAI")[axis];
 };
 
-/** Whether a point lies in a box, or within a share of its size. @type {(point: Vec, box: Vec[], share?: number) => boolean} */
+/**
+ * Whether a point lies in a box, or within a share of its size.
+ * @type {(point: Vec, box: Vec[], share?: number) => boolean}
+ */
 export const isNear = (point, [low, high], share = 0.01) => {
   const slack = share * norm(sub(high, low));
   return point.every((x, n) => low[n] - slack <= x && x <= high[n] + slack);
