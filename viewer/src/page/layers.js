@@ -8,7 +8,10 @@ import { isNear } from "./vec.js";
 /** Each new layer takes the first that is free. */
 const COLORS = ["#ff9f1c", "#3fa7ff", "#3ddc84", "#ff5d8f", "#c79bff", "#ffe066"];
 const DRAWN = ["volume", "mesh", "model", "points", "curves", "armature"];
-/** By step, so that they outlast a change of case. @type {Map<string, {ground?: string | null, styles: Style[]}>} */
+/**
+ * By step, so that they outlast a change of case.
+ * @type {Map<string, {ground?: string | null, styles: Style[]}>}
+ */
 const chosen = new Map();
 
 /** @type {(color: string | null) => number[] | null} */
@@ -18,15 +21,15 @@ export const isImage = ({ facts }) => facts.type === "volume" && !facts.labels;
 /** @type {(side: Side, name: string) => string | undefined} */
 const valueOf = (side, name) => side.values.find((own) => own.name === name)?.value;
 /** @type {(side: Side, value: string, step: Step) => string} */
-const nameOf = (side, value, step) =>
-  (
-    side.values.find((own) => own.value === value && own.name.startsWith(step.name)) ??
-    side.values.find((own) => own.value === value)
-  )?.name;
+const nameOf = (side, value, step) => {
+  const same = side.values.filter((own) => own.value === value);
+  return (same.find((own) => own.name.startsWith(step.name)) ?? same[0])?.name;
+};
 
 /**
  * The scan that a step's value lies on, its layers, and their panel. `ground` is null if there is none.
- * @param {Side} side @param {Look} look
+ * @param {Side} side
+ * @param {Look} look
  */
 export async function stack(side, look) {
   const [judged, truth] = (side.step.judged ?? []).map((port) => side.sourceOf(side.step, port));
@@ -43,32 +46,20 @@ export async function stack(side, look) {
   const groundName = isImage(shown) ? name : own.ground === undefined ? await scanOf(side, step, shown) : own.ground;
   const ground = (await side.load(valueOf(side, groundName))) ?? null;
   const present = own.styles.filter((style) => valueOf(side, style.name));
-  /** @type {Layer[]} */
-  const layers = await Promise.all(
-    present.map(async (style) => ({
-      style,
-      shown: await side.load(valueOf(side, style.name)),
-      truth: valueOf(side, style.truth),
-    })),
-  );
+  /** @type {(style: Style) => Promise<Layer>} */
+  const layerOf = async (style) => ({
+    style,
+    shown: await side.load(valueOf(side, style.name)),
+    truth: valueOf(side, style.truth),
+  });
+  const layers = await Promise.all(present.map(layerOf));
   const first = layers.find((layer) => layer.style.name === name);
   if (first && step.tool?.name === "range") first.within = () => thresholded(side, step);
   const grounds = !isImage(shown) && [[null, "nothing"], ...(await images(side))];
-  const over =
-    grounds &&
-    el(
-      "label.field",
-      {},
-      "over",
-      select("over", grounds, groundName, (to) => look.again((own.ground = to))),
-    );
-  return {
-    shown,
-    ground,
-    layers,
-    first,
-    panel: [el("h3", {}, "Layers"), over, rows(side, look, layers, own.styles, name)],
-  };
+  const setGround = (/** @type {string | null} */ to) => look.again((own.ground = to));
+  const over = grounds && el("label.field", {}, "over", select("over", grounds, groundName, setGround));
+  const panel = [el("h3", {}, "Layers"), over, rows(side, look, layers, own.styles, name)];
+  return { shown, ground, layers, first, panel };
 }
 
 /** @param {string} name @param {Shown} shown @param {Style[]} others @returns {Style} */
@@ -78,24 +69,30 @@ function styleFor(name, { facts }, others) {
   return { name, color: hasOwn ? null : color, opacity: 0.5, outline: false, truth: null };
 }
 
-/** The nearest image up the wires that lies where the value does. @param {Side} side @param {Step} step @param {Shown} shown */
+/**
+ * The nearest image up the wires that lies where the value does.
+ * @param {Side} side
+ * @param {Step} step
+ * @param {Shown} shown
+ */
 async function scanOf(side, step, shown) {
   const queue = new Set([step]);
   for (const next of queue) {
     for (const { value } of next.outputs.filter((output) => output.type === "volume" && output.value)) {
       const other = await side.load(value);
-      if (
-        isImage(other) &&
-        shown.facts.bounds?.every((/** @type {Vec} */ corner) => isNear(corner, other.facts.bounds, 0.05))
-      )
-        return nameOf(side, value, next);
+      const isCovered = (/** @type {Vec} */ corner) => isNear(corner, other.facts.bounds, 0.05);
+      if (isImage(other) && shown.facts.bounds?.every(isCovered)) return nameOf(side, value, next);
     }
     next.sources.forEach((source) => queue.add(side.all.find((other) => other.name === source.step)));
   }
   return null;
 }
 
-/** Lets the slices follow a threshold's sliders before the step has run. @param {Side} side @param {Step} step */
+/**
+ * Lets the slices follow a threshold's sliders before the step has run.
+ * @param {Side} side
+ * @param {Step} step
+ */
 function thresholded(side, step) {
   const { min, max, above, below, outside, keep } = paramsOf(step);
   /** @type {(end: number, way: number) => number} */
@@ -105,7 +102,10 @@ function thresholded(side, step) {
     : { value: side.sourceOf(step, "volume").value, within: [min ?? past(above, 1), max ?? past(below, -1)] };
 }
 
-/** Those of the volumes up to the step, and of the inputs. Others would have to be loaded to tell. @param {Side} side */
+/**
+ * Those of the volumes up to the step, and of the inputs. Others would have to be loaded to tell.
+ * @param {Side} side
+ */
 async function images(side) {
   const last = side.all.indexOf(side.step);
   const isEarly = (/** @type {Output} */ own) =>
@@ -115,69 +115,65 @@ async function images(side) {
   return volumes.filter((_, n) => !facts[n].labels).map((own) => own.name);
 }
 
-/** @param {Side} side @param {Look} look @param {Layer[]} layers @param {Style[]} styles @param {string} ownName */
+/**
+ * @param {Side} side
+ * @param {Look} look
+ * @param {Layer[]} layers
+ * @param {Style[]} styles
+ * @param {string} ownName
+ */
 function rows(side, look, layers, styles, ownName) {
   const names = (/** @type {string[]} */ types) =>
     side.values.filter((own) => types.includes(own.type)).map((own) => own.name);
   const row = (/** @type {Layer} */ { style, shown }) => {
-    /** @type {(key: string, properties: object, read: (input: El) => object) => El} */
-    const input = (key, properties, read) => {
-      const own = el("input", {
-        name: `${style.name} ${key}`,
-        title: key,
-        "aria-label": `${style.name} ${key}`,
-        ...properties,
-        oninput: () => look.changed(Object.assign(style, read(own))),
-      });
-      return own;
-    };
-    const against = (/** @type {string} */ truth) => look.again((style.truth = truth));
+    const { visible, color, opacity, outline } = styleInputs(style, look);
+    const remove = () => look.again(styles.splice(styles.indexOf(style), 1));
     return el(
       "div.layer",
       {},
-      input("shown", { type: "checkbox", checked: !style.isHidden }, (own) => ({ isHidden: !own.checked })),
-      input("colour", { type: "color", value: style.color ?? "#888888" }, (own) => ({ color: own.value })),
+      visible,
+      color,
       el("b", { title: style.name }, style.name),
-      style.name !== ownName && button("×", () => look.again(styles.splice(styles.indexOf(style), 1))),
-      el(
-        "div.row",
-        {},
-        input("opacity", { type: "range", min: 0, max: 1, step: 0.05, value: style.opacity }, (own) => ({
-          opacity: Number(own.value),
-        })),
-        shown.facts.labels &&
-          el(
-            "label",
-            {},
-            input("outline", { type: "checkbox", checked: style.outline }, (own) => ({ outline: own.checked })),
-            "outline",
-          ),
-      ),
-      shown.facts.labels &&
-        el(
-          "label.row",
-          {},
-          "against",
-          select(
-            `${style.name} truth`,
-            [[null, "nothing"], ...names(["volume"]).filter((name) => name !== style.name)],
-            style.truth,
-            against,
-          ),
-        ),
-      style.truth &&
-        el(
-          "div.row.verdicts",
-          {},
-          ["hit", "false positive", "miss"].map((text) => el("span", {}, text)),
-        ),
-      style.truth && el("small.dim", {}, "In 3D the truth is clear blue."),
+      style.name !== ownName && button("×", remove),
+      el("div.row", {}, opacity, shown.facts.labels && el("label", {}, outline, "outline")),
+      shown.facts.labels && truthPicker(style, names(["volume"]), look),
+      style.truth && legend(),
     );
   };
   const add = async (/** @type {string} */ name) =>
     look.again(styles.push(styleFor(name, await side.load(valueOf(side, name)), styles)));
   const free = names(DRAWN).filter((name) => name !== ownName && styles.every((style) => style.name !== name));
   return [layers.map(row), free.length > 0 && select("overlay", [[null, "Add a layer…"], ...free], null, add)];
+}
+
+/** @param {Style} style @param {Look} look */
+function styleInputs(style, look) {
+  /** @type {(key: string, properties: object, read: (input: El) => object) => El} */
+  const input = (key, properties, read) => {
+    const name = `${style.name} ${key}`;
+    const oninput = () => look.changed(Object.assign(style, read(own)));
+    const own = el("input", { name, title: key, "aria-label": name, ...properties, oninput });
+    return own;
+  };
+  const range = { type: "range", min: 0, max: 1, step: 0.05 };
+  return {
+    visible: input("shown", { type: "checkbox", checked: !style.isHidden }, (own) => ({ isHidden: !own.checked })),
+    color: input("colour", { type: "color", value: style.color ?? "#888888" }, (own) => ({ color: own.value })),
+    opacity: input("opacity", { ...range, value: style.opacity }, (own) => ({ opacity: Number(own.value) })),
+    outline: input("outline", { type: "checkbox", checked: style.outline }, (own) => ({ outline: own.checked })),
+  };
+}
+
+/** @param {Style} style @param {string[]} volumes @param {Look} look */
+function truthPicker(style, volumes, look) {
+  const options = [[null, "nothing"], ...volumes.filter((name) => name !== style.name)];
+  const against = (/** @type {string} */ truth) => look.again((style.truth = truth));
+  return el("label.row", {}, "against", select(`${style.name} truth`, options, style.truth, against));
+}
+
+function legend() {
+  const verdicts = ["hit", "false positive", "miss"].map((text) => el("span", {}, text));
+  return [el("div.row.verdicts", {}, verdicts), el("small.dim", {}, "In 3D the truth is clear blue.")];
 }
 
 /** The layers as the server draws them into a slice. @param {Layer[]} layers */
@@ -197,7 +193,11 @@ export function forSlice(layers) {
   return layers.filter(({ style, shown }) => !style.isHidden && !shown.facts.lines).map(asked);
 }
 
-/** Those that have a surface. A truth is a clear one round the prediction. @param {Layer[]} layers @returns {Solids["meshes"]} */
+/**
+ * Those that have a surface. A truth is a clear one round the prediction.
+ * @param {Layer[]} layers
+ * @returns {Solids["meshes"]}
+ */
 export function forSolid(layers) {
   const solid = layers.filter(({ style, shown }) => !style.isHidden && !shown.facts.lines && !isImage(shown));
   return solid.flatMap(({ style, shown, truth }) => [
@@ -206,21 +206,24 @@ export function forSolid(layers) {
   ]);
 }
 
-/** Points and lines. In a slice, those near it are bold. @param {Layer[]} layers @param {Ink} ink @param {Pane} pane */
+/**
+ * Points and lines. In a slice, those near it are bold.
+ * @param {Layer[]} layers
+ * @param {Ink} ink
+ * @param {Pane} pane
+ */
 export function drawLines(layers, ink, pane) {
   const { camera } = pane;
   const isClose = (/** @type {Vec} */ point) =>
     pane.kind.turns || Math.abs(pane.toScreen(point, camera)[2]) <= 2 * (pane.kind.step ?? 1);
-  for (const {
-    style: { color },
-    shown: { facts },
-  } of layers.filter(({ style }) => !style.isHidden)) {
-    for (const line of facts.lines ?? []) {
+  for (const { style, shown } of layers.filter((layer) => !layer.style.isHidden)) {
+    const { color } = style;
+    /** @type {Vec[][]} */
+    const lines = shown.facts.lines ?? [];
+    const radius = lines.length > 500 ? 0.8 : 3;
+    for (const line of lines) {
       if (line.length > 1) ink.line(line, pane.kind.turns ? color : `${color}66`, pane.kind.turns ? 2 : 1);
-      if (line.length < 3 || !pane.kind.turns)
-        line
-          .filter(isClose)
-          .forEach((/** @type {Vec} */ point) => ink.spot(point, color, facts.lines.length > 500 ? 0.8 : 3));
+      if (line.length < 3 || !pane.kind.turns) line.filter(isClose).forEach((point) => ink.spot(point, color, radius));
     }
   }
 }

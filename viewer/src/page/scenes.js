@@ -7,16 +7,20 @@ import { UPRIGHT } from "./measure.js";
 import { orbitAxes } from "./pane.js";
 import { cross, dot, mapped, union, unit } from "./vec.js";
 
-const [X, Y, UP] = [
-  [1, 0, 0],
-  [0, 1, 0],
-  [0, 0, -1],
-];
+const X = [1, 0, 0];
+const Y = [0, 1, 0];
+const UP = [0, 0, -1];
 const PLANES = { axial: [X, Y], coronal: [X, UP], sagittal: [Y, UP] };
 /** Width and level, in Hounsfield units. @type {Record<string, number[]>} */
 const PRESETS = { "soft tissue": [400, 40], lung: [1500, -600], bone: [1800, 400], liver: [150, 70], brain: [80, 40] };
 
-/** For a value on its own. @param {Shown} shown @param {Look} look @param {Output[]} values @returns {Promise<Scene>} */
+/**
+ * For a value on its own.
+ * @param {Shown} shown
+ * @param {Look} look
+ * @param {Output[]} values
+ * @returns {Promise<Scene>}
+ */
 export async function sceneOf(shown, look, values = []) {
   const { facts } = shown;
   if (facts.type === "volume") return volumeScene(shown, look, []);
@@ -28,12 +32,8 @@ export async function sceneOf(shown, look, values = []) {
   /** @type {{summary: string[][]}} */
   const { summary } = await askOnce("facts", { value: shown.value });
   const lines = summary.map((fact) => fact.join("  ").trim()).join("\n");
-  return {
-    element: empty(
-      `This ${facts.type} has nothing to draw`,
-      el("pre", {}, lines || "A later step shows what it makes of it."),
-    ),
-  };
+  const details = el("pre", {}, lines || "A later step shows what it makes of it.");
+  return { element: empty(`This ${facts.type} has nothing to draw`, details) };
 }
 
 /** @type {(shown: Shown) => Layer} */
@@ -48,7 +48,13 @@ async function calibratedPixel(values) {
   return calibration && (await askOnce("facts", { value: calibration.value })).pixel;
 }
 
-/** @param {Shown} shown @param {Look} look @param {Layer[]} layers @param {Record<string, Vec[]>} planes @returns {PaneKind[]} */
+/**
+ * @param {Shown} shown
+ * @param {Look} look
+ * @param {Layer[]} layers
+ * @param {Record<string, Vec[]>} planes
+ * @returns {PaneKind[]}
+ */
 export function slicePanes(shown, look, layers = [], planes = PLANES) {
   const { facts } = shown;
   look.cursor ??= facts.middle;
@@ -57,11 +63,7 @@ export function slicePanes(shown, look, layers = [], planes = PLANES) {
   const window = () => (isHidden ? [1e30, 2e30] : facts.labels ? null : windowOf(facts, look));
   return Object.entries(planes).map(([title, upright]) => {
     const away = cross(upright[0], upright[1]);
-    const [step] = facts.axes
-      .toSorted(
-        (/** @type {Vec} */ a, /** @type {Vec} */ b) => Math.abs(dot(unit(b), away)) - Math.abs(dot(unit(a), away)),
-      )
-      .map((/** @type {Vec} */ axis) => Math.abs(dot(axis, away)));
+    const step = stepAlong(facts.axes, away);
     const canTilt = planes === PLANES;
     return {
       title,
@@ -77,12 +79,25 @@ export function slicePanes(shown, look, layers = [], planes = PLANES) {
   });
 }
 
-/** The tilted plane's axes that stay nearest to upright, so that a picture does not spin. @param {Vec[]} upright @param {Vec[]} basis */
+/**
+ * The distance between slices, by the voxel axis that is nearest to `away`.
+ * @param {Vec[]} axes
+ * @param {Vec} away
+ */
+function stepAlong(axes, away) {
+  const alignment = (/** @type {Vec} */ axis) => Math.abs(dot(unit(axis), away));
+  const [nearest] = axes.toSorted((a, b) => alignment(b) - alignment(a));
+  return Math.abs(dot(nearest, away));
+}
+
+/**
+ * The tilted plane's axes that stay nearest to upright, so that a picture does not spin.
+ * @param {Vec[]} upright
+ * @param {Vec[]} basis
+ */
 function tilted([right, down], basis) {
-  const away = mapped(
-    UPRIGHT.map((_, row) => [...basis.map((axis) => axis[row]), 0]),
-    cross(right, down),
-  );
+  const rotation = UPRIGHT.map((_, row) => [...basis.map((axis) => axis[row]), 0]);
+  const away = mapped(rotation, cross(right, down));
   const across = unit(cross(down, away));
   return [across, cross(away, across)];
 }
@@ -97,6 +112,12 @@ export function solidPane(ground, look, layers) {
       ? { value: image.value, mode: mode(), level: level(), window: windowOf(image.facts, look) }
       : undefined;
   const front = () => forSolid(layers)[0] ?? volume();
+  /** @type {PaneKind["request"]} */
+  const request = (camera) => {
+    if (!front()) return null;
+    const subject = volume() ?? { value: front().value };
+    return ["render", { ...camera, ...subject, ...(mode() !== "mip" && { window: null }) }];
+  };
   /** @type {PaneKind["pick"]} */
   const pick = async (point, pane) =>
     front() &&
@@ -109,30 +130,23 @@ export function solidPane(ground, look, layers) {
     bounds: ground?.facts.bounds ?? union(layers.map((layer) => layer.shown.facts.bounds).filter(Boolean)),
     axes: () => orbitAxes(look.orbit),
     solids: () => ({ volume: volume(), meshes: forSolid(layers) }),
-    request: (camera) =>
-      front()
-        ? [
-            "render",
-            { ...camera, ...(volume() ?? { value: front().value }), ...(mode() !== "mip" && { window: null }) },
-          ]
-        : null,
+    request,
     click: (point, pane) => pick(point, pane).then((found) => found && look.moveTo(found.surface), complain),
     draw: (ink, pane) => drawLines(layers, ink, pane),
   };
 }
 
-/** A pane whose world is a picture's columns and rows. @param {string} title @param {number[]} size @param {PaneKind["request"]} request @returns {PaneKind} */
+/**
+ * A pane whose world is a picture's columns and rows.
+ * @param {string} title
+ * @param {number[]} size
+ * @param {PaneKind["request"]} request
+ * @returns {PaneKind}
+ */
 export function flatPane(title, size, request) {
-  return {
-    title,
-    flat: true,
-    bounds: [
-      [-0.5, -0.5, 0],
-      [size[0] - 0.5, size[1] - 0.5, 0],
-    ],
-    axes: () => [X, Y],
-    request,
-  };
+  const low = [-0.5, -0.5, 0];
+  const high = [size[0] - 0.5, size[1] - 0.5, 0];
+  return { title, flat: true, bounds: [low, high], axes: () => [X, Y], request };
 }
 
 /** @param {Json} facts @param {Look} look */
@@ -142,34 +156,20 @@ export function windowControls(facts, look) {
   look.window ??= facts.window;
   /** @type {(name: string, get: () => number, set: (value: number) => unknown) => El} */
   const box = (name, get, set) => {
-    const input = el("input", {
-      type: "number",
-      name,
-      step: "any",
-      onchange: () => input.value !== "" && look.changed(set(Number(input.value))),
-    });
-    return el(
-      "label",
-      { refresh: () => document.activeElement === input || (input.value = Number(get().toPrecision(4))) },
-      name,
-      input,
-    );
+    const onchange = () => input.value !== "" && look.changed(set(Number(input.value)));
+    const input = el("input", { type: "number", name, step: "any", onchange });
+    const refresh = () => document.activeElement === input || (input.value = Number(get().toPrecision(4)));
+    return el("label", { refresh }, name, input);
   };
   const width = () => windowOf(facts, look)[1] - windowOf(facts, look)[0];
   const level = () => windowOf(facts, look)[0] + width() / 2;
   const set = (/** @type {number} */ wide, /** @type {number} */ at) =>
     (look.window = [-0.5, 0.5].map((side) => at + side * Math.max(wide, 1e-9)));
   look.rewindow = ([x, y]) => set(width() * Math.exp(x / 200), level() + (width() * y) / 300);
-  const presets = Object.entries(facts.range[0] < -500 ? PRESETS : {}).map(([name, [wide, at]]) => [
-    [at - wide / 2, at + wide / 2],
-    name,
-  ]);
-  const menu = select(
-    "preset",
-    [[facts.window, "automatic"], [facts.range, "all values"], ...presets],
-    null,
-    (window) => look.changed((look.window = window)),
-  );
+  const named = Object.entries(facts.range[0] < -500 ? PRESETS : {});
+  const presets = named.map(([name, [wide, at]]) => [[at - wide / 2, at + wide / 2], name]);
+  const options = [[facts.window, "automatic"], [facts.range, "all values"], ...presets];
+  const menu = select("preset", options, null, (window) => look.changed((look.window = window)));
   return [menu, box("window", width, (wide) => set(wide, level())), box("level", level, (at) => set(width(), at))];
 }
 
@@ -186,30 +186,21 @@ export function volumeScene(ground, look, given) {
     const [pane] = slicePanes(ground, look, layers, { plane: [right, unit(cross(cross(right, down), right))] });
     return { panes: [{ ...pane, step: null }], controls };
   }
-  if (!facts.labels) {
-    const step = stepFor(facts.range[1] - facts.range[0]);
-    const mode = () => look.mode ?? (forSolid(layers).length ? "none" : "surface");
-    look.level ??= short(Math.round(facts.level / step) * step);
-    const level = slider(
-      "iso-level",
-      [Math.ceil(facts.range[0] / step) * step, facts.range[1], step],
-      look.level,
-      (to) => look.changed((look.level = to)),
-    );
-    const label = el("label", { refresh: () => (label.hidden = ["none", "mip"].includes(mode())) }, "iso-level", level);
-    controls.push(
-      el(
-        "label",
-        {},
-        "3D",
-        select("mode", [["none", "layers only"], "surface", "mip", "volume"], mode(), (to) =>
-          look.changed((look.mode = to)),
-        ),
-      ),
-      label,
-    );
-  }
+  if (!facts.labels) controls.push(...solidControls(facts, look, layers));
   return { panes: [...slicePanes(ground, look, layers), solidPane(ground, look, layers)], controls };
+}
+
+/** @param {Json} facts @param {Look} look @param {Layer[]} layers */
+function solidControls(facts, look, layers) {
+  const step = stepFor(facts.range[1] - facts.range[0]);
+  const mode = () => look.mode ?? (forSolid(layers).length ? "none" : "surface");
+  look.level ??= short(Math.round(facts.level / step) * step);
+  const ends = [Math.ceil(facts.range[0] / step) * step, facts.range[1], step];
+  const level = slider("iso-level", ends, look.level, (to) => look.changed((look.level = to)));
+  const label = el("label", { refresh: () => (label.hidden = ["none", "mip"].includes(mode())) }, "iso-level", level);
+  const modes = [["none", "layers only"], "surface", "mip", "volume"];
+  const menu = select("mode", modes, mode(), (to) => look.changed((look.mode = to)));
+  return [el("label", {}, "3D", menu), label];
 }
 
 /** @param {Shown} shown @param {Look} look @param {number[]} [pixel] @returns {Scene} */
@@ -218,9 +209,8 @@ function sweepScene(shown, look, pixel) {
   const [pane] = slicePanes(shown, look, [], { frames: [X, Y] });
   const frame = () => Math.round(look.cursor[2]);
   const caption = () => `frame ${frame()} of 0–${shown.facts.size[2] - 1}`;
-  const controls = player(shown.facts.size[2], 0.05, frame, (n) =>
-    look.changed((look.cursor = look.cursor.with(2, n))),
-  );
+  const show = (/** @type {number} */ n) => look.changed((look.cursor = look.cursor.with(2, n)));
+  const controls = player(shown.facts.size[2], 0.05, frame, show);
   return {
     panes: [{ ...pane, unplaced: true, caption, millimetres: () => pixel }],
     controls: [...controls, ...windowControls(shown.facts, look)],
@@ -231,14 +221,16 @@ function sweepScene(shown, look, pixel) {
 function pictureScene({ value, facts }, look) {
   const frame = () => Math.min(look.frame ?? 0, facts.size[2] - 1);
   const pane = flatPane(facts.type, facts.size, () => ["picture", { value, frame: frame() }]);
-  return {
-    panes: [pane],
-    controls:
-      facts.size[2] > 1 ? player(facts.size[2], facts.seconds, frame, (n) => look.changed((look.frame = n))) : [],
-  };
+  const show = (/** @type {number} */ n) => look.changed((look.frame = n));
+  return { panes: [pane], controls: facts.size[2] > 1 ? player(facts.size[2], facts.seconds, frame, show) : [] };
 }
 
-/** @param {number} count @param {number} seconds @param {() => number} frame @param {(frame: number) => void} show */
+/**
+ * @param {number} count
+ * @param {number} seconds
+ * @param {() => number} frame
+ * @param {(frame: number) => void} show
+ */
 function player(count, seconds, frame, show) {
   const go = (/** @type {number} */ n) => show(Math.max(0, Math.round(n)) % count);
   const bar = slider("frame", [0, count - 1, 1], frame(), go);
@@ -258,19 +250,12 @@ function player(count, seconds, frame, show) {
 
 /** @param {{columns: string[], rows: string[][], count: number}} facts */
 export function table({ columns, rows, count }) {
-  /** @type {(cell: string) => (cells: string[]) => El} */
-  const line = (cell) => (cells) =>
-    el(
-      "tr",
-      {},
-      cells.map((text) => el(cell, {}, text)),
-    );
+  /** @type {(tag: string) => (texts: string[]) => El} */
+  const line = (tag) => (texts) => {
+    const cells = texts.map((text) => el(tag, {}, text));
+    return el("tr", {}, cells);
+  };
+  const grid = el("table", {}, el("thead", {}, line("th")(columns)), el("tbody", {}, rows.map(line("td"))));
   const more = count > rows.length && el("p.dim", {}, `The first ${rows.length} of ${count} rows.`);
-  return el(
-    "div.table",
-    { tabIndex: 0 },
-    el("table", {}, el("thead", {}, line("th")(columns)), el("tbody", {}, rows.map(line("td")))),
-    more,
-    !count && el("p.dim", {}, "No rows."),
-  );
+  return el("div.table", { tabIndex: 0 }, grid, more, !count && el("p.dim", {}, "No rows."));
 }

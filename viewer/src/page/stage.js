@@ -26,7 +26,19 @@ export const look = {
   moveTo,
 };
 
-/** @type {{panes: Pane[], key: string, name: string, caseName: string, output: string, layout: string, range?: string, last?: [State, string]}} */
+/**
+ * @typedef {object} Staged
+ * @property {Pane[]} panes
+ * @property {string} key
+ * @property {string} name
+ * @property {string} caseName
+ * @property {string} output
+ * @property {string} layout
+ * @property {string} [range]
+ * @property {[State, string]} [last]
+ */
+
+/** @type {Staged} */
 const now = { panes: [], key: "", name: "", caseName: "", output: "", layout: "" };
 
 export const showStage = latest(async (/** @type {State} */ state, /** @type {string} */ name) => {
@@ -35,20 +47,11 @@ export const showStage = latest(async (/** @type {State} */ state, /** @type {st
   const isPending = steps.some((step) => ["waiting", "running"].includes(step?.status));
   now.last = [state, name];
   // While a step runs again, its old value stays in view.
-  byId("stage").classList.toggle(
-    "stale",
-    isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.tool?.name !== "range"),
-  );
+  const isStale = isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.tool?.name !== "range");
+  byId("stage").classList.toggle("stale", isStale);
   if (now.name === name && now.panes.length && isPending) return;
-  if (isNew)
-    Object.assign(look, {
-      panes: {},
-      measured: null,
-      frame: 0,
-      rewindow: null,
-      memory: {},
-      ...(now.name !== name && { mode: null }),
-    });
+  if (isNew) Object.assign(look, { panes: {}, measured: null, frame: 0, rewindow: null, memory: {} });
+  if (now.name !== name) look.mode = null;
   Object.assign(now, { name, caseName: state.choice.case, output: now.name === name ? now.output : "" });
   const sides = await Promise.all(steps.map((step, n) => describe(step, state, n)));
   const seen = (/** @type {Side} */ { step, shown, values }) => [
@@ -73,7 +76,12 @@ function again() {
   showStage(...now.last);
 }
 
-/** @param {Step | undefined} step @param {State} state @param {number} index @returns {Promise<Side>} */
+/**
+ * @param {Step | undefined} step
+ * @param {State} state
+ * @param {number} index
+ * @returns {Promise<Side>}
+ */
 async function describe(step, state, index) {
   const all = state.sides[index];
   /** @type {Side["load"]} */
@@ -84,11 +92,7 @@ async function describe(step, state, index) {
     const source = all.find((other) => other.name === wire?.step);
     return source && { step: source, value: source.outputs[wire.output].value };
   };
-  const values = all.flatMap((other) =>
-    other.outputs
-      .filter((own) => own.value)
-      .map((own) => ({ ...own, name: own === other.outputs[0] ? other.name : `${other.name}.${own.name}` })),
-  );
+  const values = all.flatMap(valuesOf);
   const named = (/** @type {string} */ name) => step?.outputs.find((own) => own.name === name);
   const port = named(now.output) ?? named(step?.tool?.picture) ?? step?.outputs[0];
   return {
@@ -104,29 +108,18 @@ async function describe(step, state, index) {
   };
 }
 
+/** The outputs that have a value, named as a wire would name them. @param {Step} step */
+function valuesOf({ name, outputs }) {
+  const nameOf = (/** @type {Output} */ own) => (own === outputs[0] ? name : `${name}.${own.name}`);
+  return outputs.filter((own) => own.value).map((own) => ({ ...own, name: nameOf(own) }));
+}
+
 /** @param {Side} side @param {boolean} isFirst @param {State} state @returns {Promise<Scene>} */
 async function choose(side, isFirst, state) {
   const { step, shown } = side;
   if (!step) return { element: absent(isFirst, state) };
   if (step.drawable && isFirst) return marksScene(side, look);
-  if (step.status === "failed")
-    return {
-      element: empty(
-        `${step.name} failed`,
-        el("pre.error", {}, step.error),
-        step.file !== null && "Change a parameter, or mend the recipe or the file: it runs again by itself.",
-      ),
-    };
-  if (step.status === "skipped")
-    return {
-      element: empty(`${step.name} did not run`, `It waits for ${culprits(step, side).join(", ")}, which failed.`),
-    };
-  if (!shown)
-    return {
-      element: empty(
-        step.status === "running" ? `${step.name} is running` : `${step.name} is waiting for earlier steps`,
-      ),
-    };
+  if (step.status === "failed" || step.status === "skipped" || !shown) return { element: withoutValue(side) };
   if (step.tool?.name === "unwound" && shown.facts.type === "picture") return bonesScene(side, look);
   if (step.tool?.name === "probe" && shown.facts.type === "picture") return probeScene(side, look);
   if (step.tool?.name === "joints" && shown.facts.joints && isFirst) return foundScene(side, look);
@@ -137,15 +130,25 @@ async function choose(side, isFirst, state) {
   return sceneOf(shown, look, side.values);
 }
 
+/** @param {Side} side */
+function withoutValue(side) {
+  const { name, status, error, file } = side.step;
+  if (status === "failed") {
+    const advice = file !== null && "Change a parameter, or mend the recipe or the file: it runs again by itself.";
+    return empty(`${name} failed`, el("pre.error", {}, error), advice);
+  }
+  if (status === "skipped") {
+    return empty(`${name} did not run`, `It waits for ${culprits(side.step, side).join(", ")}, which failed.`);
+  }
+  return empty(status === "running" ? `${name} is running` : `${name} is waiting for earlier steps`);
+}
+
 /** @param {boolean} isFirst @param {State} state */
 function absent(isFirst, state) {
   if (!isFirst) return empty("This variant has no such step");
   const flaws = state.flaws.filter((flaw) => flaw.owner === now.name);
-  if (flaws.length)
-    return empty(
-      `${now.name} is not ready`,
-      flaws.map((flaw) => el("pre.warning", {}, flaw.message)),
-    );
+  const warnings = flaws.map((flaw) => el("pre.warning", {}, flaw.message));
+  if (warnings.length) return empty(`${now.name} is not ready`, warnings);
   return state.sides[0].length
     ? empty(`${now.name} has no value yet`, state.mistakes && "It runs once the mistakes are mended.")
     : empty("This recipe has no steps yet", "Add an input or a step below.");
@@ -165,12 +168,10 @@ async function layered(side, isFirst) {
   if (isFirst) settleOn(beneath ?? shown);
   const scene = beneath ? volumeScene(beneath, look, layers) : { panes: [solidPane(null, look, layers)] };
   const source = await side.load(side.sourceOf(side.step, "volume")?.value);
-  const counts =
-    source && isImage(source) && !isImage(shown)
-      ? histogram(source.facts, side.step)
-      : ground && histogram(ground.facts);
-  const brush =
-    isFirst && shown.facts.labels && shown.value === side.step.outputs[0].value ? withBrush(side, look, first) : {};
+  const isMadeFromImage = source && isImage(source) && !isImage(shown);
+  const counts = isMadeFromImage ? histogram(source.facts, side.step) : ground && histogram(ground.facts);
+  const canPaint = isFirst && shown.facts.labels && shown.value === side.step.outputs[0].value;
+  const brush = canPaint ? withBrush(side, look, first) : {};
   return {
     ...scene,
     tool: brush.tool,
@@ -181,9 +182,9 @@ async function layered(side, isFirst) {
 /** @param {Step} step @param {Side} side */
 function culprits(step, side) {
   const needed = new Set([step.name]);
-  side.all
-    .toReversed()
-    .forEach((other) => needed.has(other.name) && other.sources.forEach((source) => needed.add(source.step)));
+  for (const other of side.all.toReversed()) {
+    if (needed.has(other.name)) other.sources.forEach((source) => needed.add(source.step));
+  }
   return side.all.filter((other) => needed.has(other.name) && other.status === "failed").map((other) => other.name);
 }
 
@@ -198,8 +199,10 @@ function mount(scenes, sides) {
   ]);
   const kinds = scenes.flatMap((own) => own.panes ?? []);
   // Variants are seen at one scale.
-  for (const kind of kinds)
-    kind.fit = union(kinds.filter((other) => other.title === kind.title).map((other) => other.bounds));
+  for (const kind of kinds) {
+    const alike = kinds.filter((other) => other.title === kind.title);
+    kind.fit = union(alike.map((other) => other.bounds));
+  }
   look.tool = scene.tool;
   if (layout === now.layout) {
     // The same panes with new values: keeping them avoids a flash.
@@ -207,59 +210,42 @@ function mount(scenes, sides) {
   } else {
     now.panes.forEach((pane) => pane.close());
     now.panes = kinds.map((kind) => new Pane(look, kind));
-    const grid = (/** @type {Scene} */ own) =>
-      el(
-        `div.panes.${own.lead ? "lead" : `n${own.panes.length}`}`,
-        {},
-        now.panes.filter((pane) => own.panes.includes(pane.kind)).map((pane) => pane.element),
-      );
-    fill(
-      byId("stage"),
-      scenes.map((own, n) =>
-        el("div.side", {}, scenes.length > 1 && el("h3", {}, sides[n].variant), own.element ?? grid(own)),
-      ),
-    );
+    const sideOf = (/** @type {Scene} */ own, /** @type {number} */ n) =>
+      el("div.side", {}, scenes.length > 1 && el("h3", {}, sides[n].variant), own.element ?? gridOf(own));
+    fill(byId("stage"), scenes.map(sideOf));
     byId("readout").textContent = scene.hint ?? "";
   }
-  const pick = (/** @type {string} */ name) => {
-    [now.output, look.panes] = [name, {}];
-    again();
-  };
-  const ports =
-    step?.outputs.length > 1 &&
-    el(
-      "label",
-      {},
-      "output",
-      select(
-        "output",
-        step.outputs.map((own) => own.name),
-        port.name,
-        pick,
-      ),
-    );
+  const ports = step?.outputs.length > 1 && outputPicker(step, port);
   // A control that is in use must not be swapped from under the pointer.
   const isInUse = (/** @type {string} */ id) =>
     layout === now.layout && byId(id).querySelector("input:not([type=checkbox]):focus, canvas:active");
-  if (!isInUse("toolbar"))
-    fill(
-      byId("toolbar"),
-      ports,
-      scene.controls,
-      kinds.length > 0 &&
-        el(
-          "span.row",
-          {},
-          measureButtons(
-            look,
-            kinds.some((kind) => kind.upright),
-          ),
-        ),
-    );
+  if (!isInUse("toolbar")) fill(byId("toolbar"), ports, scene.controls, kinds.length > 0 && measureRow(kinds));
   if (!isInUse("tool")) fill(byId("tool"), scene.panel);
   now.layout = layout;
   changed();
   showSummary(shown);
+}
+
+/** @param {Scene} scene */
+function gridOf({ lead, panes }) {
+  const elements = now.panes.filter((pane) => panes.includes(pane.kind)).map((pane) => pane.element);
+  return el(lead ? "div.panes.lead" : `div.panes.n${panes.length}`, {}, elements);
+}
+
+/** @param {Step} step @param {Output} port The one in view. */
+function outputPicker(step, port) {
+  const pick = (/** @type {string} */ name) => {
+    [now.output, look.panes] = [name, {}];
+    again();
+  };
+  const names = step.outputs.map((own) => own.name);
+  return el("label", {}, "output", select("output", names, port.name, pick));
+}
+
+/** @param {PaneKind[]} kinds */
+function measureRow(kinds) {
+  const hasSlices = kinds.some((kind) => kind.upright);
+  return el("span.row", {}, measureButtons(look, hasSlices));
 }
 
 /** It reads every voxel, so it waits for the pictures. */
@@ -267,17 +253,8 @@ const showSummary = latest(async (/** @type {Shown} */ shown) => {
   if (shown?.facts.size) await pause(400);
   /** @type {string[][]} */
   const facts = shown ? (await askOnce("facts", { value: shown.value })).summary : [];
-  fill(
-    byId("facts"),
-    facts.length > 0 && [
-      el("h3", {}, "Value"),
-      el(
-        "dl",
-        {},
-        facts.map(([name, fact]) => [el("dt", {}, name), el("dd", {}, fact)]),
-      ),
-    ],
-  );
+  const entries = facts.map(([name, fact]) => [el("dt", {}, name), el("dd", {}, fact)]);
+  fill(byId("facts"), facts.length > 0 && [el("h3", {}, "Value"), el("dl", {}, entries)]);
 });
 
 function changed() {
@@ -296,9 +273,9 @@ function moveTo(point, words = "") {
 async function readOut(point, pane, words = "") {
   const { flat, unplaced, title } = pane.kind;
   const kinds = now.panes.map((other) => other.kind).filter((kind) => kind.title === title && kind.shown?.facts.range);
-  const labels = kinds
-    .map((kind) => kind.layers?.find(({ shown }) => shown.facts.labels && shown.value !== kind.shown.value)?.shown)
-    .filter(Boolean);
+  const labelsOver = (/** @type {PaneKind} */ kind) =>
+    kind.layers?.find(({ shown }) => shown.facts.labels && shown.value !== kind.shown.value)?.shown;
+  const labels = kinds.map(labelsOver).filter(Boolean);
   const values = [...kinds.map((kind) => kind.shown), ...labels].map((shown) => shown.value);
   /** @type {{voxel: number[], value: string}[]} */
   const samples = (values.length && (await ask("sample", { values, point }).catch(complain))) || [];
