@@ -12,12 +12,8 @@ export async function bonesScene({ step, shown, load, sourceOf }, look) {
   const slab = (look.memory.slab ??= []);
   if (!document.querySelector("#tool input:focus")) slab.splice(0, 2, ...step.params.slab);
   const locate = async (/** @type {Vec} */ point) => {
-    const found = await ask("locate", {
-      value: unwinding.value,
-      column: point[0],
-      row: point[1],
-      depth: (slab[0] + slab[1]) / 2,
-    });
+    const depth = (slab[0] + slab[1]) / 2;
+    const found = await ask("locate", { value: unwinding.value, column: point[0], row: point[1], depth });
     if (!found) return;
     look.memory.clicked = point;
     look.moveTo(found.position, found.bone);
@@ -38,16 +34,13 @@ export async function bonesScene({ step, shown, load, sourceOf }, look) {
       setParams(step, { slab: [...slab] });
     }),
   );
-  const about = el(
-    "p.dim",
-    {},
-    "The depths to project, from the centerline (0) to the surface (1). The output above picks the projection.",
-  );
+  const about =
+    "The depths to project, from the centerline (0) to the surface (1). The output above picks the projection.";
   return {
     panes: [picture, ...(ct ? slicePanes(ct, look) : [])],
     lead: Boolean(ct),
     controls: ct ? windowControls(ct.facts, look) : [],
-    panel: [el("h3", {}, "Slab"), about, field("from", ends[0]), field("to", ends[1])],
+    panel: [el("h3", {}, "Slab"), el("p.dim", {}, about), field("from", ends[0]), field("to", ends[1])],
     hint: "Click a bone to see that place in the CT.",
   };
 }

@@ -11,7 +11,12 @@ const brush = { mode: "", label: 1, radius: 0, isBall: false };
 
 export const hasUnsavedStrokes = () => [...drafts.values()].some((draft) => draft.strokes.length);
 
-/** @param {Side} side @param {Look} look @param {Layer} layer The one of the step's own labels. @returns {{tool?: Tool, panel?: Child[]}} */
+/**
+ * @param {Side} side
+ * @param {Look} look
+ * @param {Layer} layer The one of the step's own labels.
+ * @returns {{tool?: Tool, panel?: Child[]}}
+ */
 export function withBrush({ step, shown, caseName }, look, layer) {
   const key = JSON.stringify([caseName, step.name]);
   if (!drafts.has(key)) drafts.set(key, { strokes: [], undone: [] });
@@ -35,13 +40,7 @@ export function withBrush({ step, shown, caseName }, look, layer) {
       (isRedo ? strokes : undone).push((isRedo ? undone : strokes).pop());
       repaint();
     },
-    draw: (ink, pane) =>
-      open &&
-      ink.line(
-        [open.points[0], ...open.points].filter(Boolean),
-        open.label ? "#ffe06699" : "#00000099",
-        (2 * open.radius) / pane.camera.pixel,
-      ),
+    draw: (ink, pane) => open && drawStroke(open, ink, pane),
     grab: (pane) => {
       if (!brush.mode) return undefined;
       const normal = pane.kind.turns || brush.isBall ? null : pane.camera.away;
@@ -72,13 +71,25 @@ export function withBrush({ step, shown, caseName }, look, layer) {
   return { tool, panel: panel(tool, look, voxel, shown, discard) };
 }
 
-/** In 3D, each place is where the pointer meets the surface. @param {Pane} pane @param {Stroke} stroke @param {() => void} finish @returns {Drag} */
+/** @param {Stroke} stroke @param {Ink} ink @param {Pane} pane */
+function drawStroke({ points, label, radius }, ink, pane) {
+  // The first point comes twice, so that a click leaves a dot.
+  const path = [points[0], ...points].filter(Boolean);
+  ink.line(path, label ? "#ffe06699" : "#00000099", (2 * radius) / pane.camera.pixel);
+}
+
+/**
+ * In 3D, each place is where the pointer meets the surface.
+ * @param {Pane} pane
+ * @param {Stroke} stroke
+ * @param {() => void} finish
+ * @returns {Drag}
+ */
 function strokeDrag(pane, stroke, finish) {
   let picking = Promise.resolve();
+  const extend = (/** @type {Json} */ found) => found && pane.look.changed(stroke.points.push(found.surface));
   const pick = latest(async (/** @type {Vec} */ point) => {
-    picking = pane.kind
-      .pick(point, pane)
-      .then((found) => found && pane.look.changed(stroke.points.push(found.surface)));
+    picking = pane.kind.pick(point, pane).then(extend);
     await picking;
   });
   return {
@@ -88,14 +99,18 @@ function strokeDrag(pane, stroke, finish) {
   };
 }
 
-/** @param {Tool} tool @param {Look} look @param {number} voxel @param {Shown} shown @param {() => void} discard */
+/**
+ * @param {Tool} tool
+ * @param {Look} look
+ * @param {number} voxel
+ * @param {Shown} shown
+ * @param {() => void} discard
+ */
 function panel(tool, look, voxel, shown, discard) {
-  const mode = (/** @type {string} */ name) =>
-    button(
-      name,
-      () => look.changed((brush.mode = brush.mode === name ? "" : name)),
-      () => ({ ariaPressed: String(brush.mode === name) }),
-    );
+  const mode = (/** @type {string} */ name) => {
+    const toggle = () => look.changed((brush.mode = brush.mode === name ? "" : name));
+    return button(name, toggle, () => ({ ariaPressed: String(brush.mode === name) }));
+  };
   const label = el("input", {
     type: "number",
     name: "label",
@@ -115,30 +130,16 @@ function panel(tool, look, voxel, shown, discard) {
     onchange: () => (brush.isBall = ball.checked),
   });
   const whenChanged = () => ({ disabled: !tool.isChanged() });
+  const atCursor = button("At cursor", () => pipette().catch(complain));
+  const radius = slider("radius", [voxel / 2, 30 * voxel, voxel / 2], brush.radius, (to) => (brush.radius = to));
+  const save = button("Save corrections", () => tool.save().catch(complain), whenChanged, "button.primary");
   const more = el(
     "div.more",
     { refresh: () => (more.hidden = !brush.mode && !tool.isChanged()) },
-    !shown.facts.isMask &&
-      field(
-        "label",
-        el(
-          "span.slider",
-          {},
-          label,
-          button("At cursor", () => pipette().catch(complain)),
-        ),
-      ),
-    field(
-      "radius, mm",
-      slider("radius", [voxel / 2, 30 * voxel, voxel / 2], brush.radius, (to) => (brush.radius = to)),
-    ),
+    !shown.facts.isMask && field("label", el("span.slider", {}, label, atCursor)),
+    field("radius, mm", radius),
     el("label", {}, ball, "a ball, through the slices"),
-    el(
-      "div.row",
-      {},
-      button("Save corrections", () => tool.save().catch(complain), whenChanged, "button.primary"),
-      button("Discard", discard, whenChanged),
-    ),
+    el("div.row", {}, save, button("Discard", discard, whenChanged)),
   );
   return [el("h3", {}, "Correct"), el("div.row", {}, mode("Brush"), mode("Eraser")), more];
 }

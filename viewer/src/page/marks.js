@@ -7,7 +7,10 @@ import { sceneOf, volumeScene } from "./scenes.js";
 import { add, dot, rounded, sub } from "./vec.js";
 
 const GRAB_PIXELS = 9;
-/** By file, or by the joints that were found. A draft outlives a look at other steps. @type {Map<string, Draft>} */
+/**
+ * By file, or by the joints that were found. A draft outlives a look at other steps.
+ * @type {Map<string, Draft>}
+ */
 const drafts = new Map();
 
 export const hasUnsavedMarks = () => [...drafts.values()].some((draft) => draft.isChanged);
@@ -25,15 +28,12 @@ export async function marksScene({ step, values, load, all }, look) {
   const grounds = values.filter((value) => ["volume", "sweep", "mesh"].includes(value.type));
   const users = all.filter((other) => other.sources.some((source) => source.step === step.name));
   const beside = users.flatMap((user) => user.sources.map((source) => source.step));
-  const ground =
-    [look.memory.ground, ...beside].map((name) => grounds.find((own) => own.name === name)).find(Boolean) ?? grounds[0];
-  if (!ground)
-    return {
-      element: empty(
-        "There is nothing to draw on yet",
-        "The points are placed on a volume, a sweep or a mesh of this recipe.",
-      ),
-    };
+  const preferred = [look.memory.ground, ...beside].map((name) => grounds.find((own) => own.name === name));
+  const ground = preferred.find(Boolean) ?? grounds[0];
+  if (!ground) {
+    const advice = "The points are placed on a volume, a sweep or a mesh of this recipe.";
+    return { element: empty("There is nothing to draw on yet", advice) };
+  }
   const shown = await load(ground.value);
   if (!look.memory.started) [look.cursor, look.orbit, look.memory.started] = [null, [0, 0], true];
   const scene = await sceneOf(shown, look, values);
@@ -41,31 +41,24 @@ export async function marksScene({ step, values, load, all }, look) {
     [look.memory.ground, look.window, look.level] = [name, null, null];
     look.again();
   };
+  const names = grounds.map((own) => own.name);
   const discard = () => look.again(drafts.delete(step.file));
   const tool = new Marker(draft, look);
   return {
     ...scene,
     tool,
-    controls: [
-      el(
-        "label",
-        {},
-        "draw on",
-        select(
-          "ground",
-          grounds.map((own) => own.name),
-          ground.name,
-          choose,
-        ),
-      ),
-      scene.controls,
-    ],
+    controls: [el("label", {}, "draw on", select("ground", names, ground.name, choose)), scene.controls],
     panel: panel(draft, tool, discard),
     hint: "Click to place the chosen point, and drag one to move it. In 3D a click lands in the middle of the limb.",
   };
 }
 
-/** The joints that a step found. Only those that are moved are saved, as its given joints. @param {Side} side @param {Look} look @returns {Promise<Scene>} */
+/**
+ * The joints that a step found. Only those that are moved are saved, as its given joints.
+ * @param {Side} side
+ * @param {Look} look
+ * @returns {Promise<Scene>}
+ */
 export async function foundScene(side, look) {
   const { step, shown } = side;
   /** @type {{joints: [string, Vec][], lines: Vec[][]}} */
@@ -85,6 +78,12 @@ export async function foundScene(side, look) {
   };
 }
 
+/** Left and right are told apart by colour. @param {string} name */
+function colorOf(name) {
+  if (name.startsWith("left")) return "#56cf8b";
+  return name.startsWith("right") ? "#ff7b72" : "#62b0ff";
+}
+
 /** The file's content as it is being changed. A joint or a landmark is a curve of one point. */
 class Draft {
   /** @type {string[]} */
@@ -95,7 +94,10 @@ class Draft {
   /** Whether a click places the chosen point. */
   isArmed = true;
 
-  /** @param {{name: string, revision?: string, curves: Mark[], joints: string[], bones: string[][]}} stored @param {string} type */
+  /**
+   * @param {{name: string, revision?: string, curves: Mark[], joints: string[], bones: string[][]}} stored
+   * @param {string} type
+   */
   constructor(stored, type, isFound = false) {
     const unplaced = stored.joints.filter((name) => !stored.curves.some((curve) => curve.name === name));
     /** @type {Mark[]} */
@@ -111,10 +113,8 @@ class Draft {
     this.isFound = isFound;
     this.isArmed = !isFound;
     if (!curves.length) this.addCurve();
-    this.chosen = Math.max(
-      0,
-      curves.findIndex((curve) => !curve.points.length),
-    );
+    const firstOpen = curves.findIndex((curve) => !curve.points.length);
+    this.chosen = Math.max(0, firstOpen);
     this.saved = this.content;
   }
 
@@ -155,9 +155,8 @@ class Draft {
     }
     curve.points = [point];
     this.isArmed = !this.isFound;
-    const open = this.curves
-      .map((_, n) => (n + this.chosen) % this.curves.length)
-      .find((n) => !this.curves[n].points.length);
+    const fromChosen = this.curves.map((_, n) => (n + this.chosen) % this.curves.length);
+    const open = fromChosen.find((n) => !this.curves[n].points.length);
     if (open !== undefined) this.chosen = open;
     else if (this.type === "points") this.addCurve();
   }
@@ -183,42 +182,35 @@ class Marker {
 
   /**
    * Of the points near a slice, those further away are fainter and cannot be grabbed.
-   * @param {Vec} point @param {Pane} pane
+   * @param {Vec} point
+   * @param {Pane} pane
    */
   isInReach(point, pane) {
-    return (
-      pane.kind.turns ||
-      pane.kind.unplaced ||
-      Math.abs(pane.toScreen(point)[2]) <= Math.max(3 * (pane.kind.step ?? 0), GRAB_PIXELS * pane.camera.pixel)
-    );
+    if (pane.kind.turns || pane.kind.unplaced) return true;
+    const reach = Math.max(3 * (pane.kind.step ?? 0), GRAB_PIXELS * pane.camera.pixel);
+    return Math.abs(pane.toScreen(point)[2]) <= reach;
   }
 
   /** @param {Ink} ink @param {Pane} pane */
   draw(ink, pane) {
     const { curves, bones, chosen, type } = this.draft;
     const place = (/** @type {string} */ name) => curves.find((curve) => curve.name === name)?.points[0];
-    const lines =
-      type === "curves"
-        ? curves.map((curve) => [...curve.points, ...curve.points.slice(0, Number(curve.closed))])
-        : bones.map((ends) => ends.map(place));
+    const pathOf = (/** @type {Mark} */ { points, closed }) => [...points, ...points.slice(0, Number(closed))];
+    const lines = type === "curves" ? curves.map(pathOf) : bones.map((ends) => ends.map(place));
     for (const line of lines.filter((line) => line.every(Boolean))) {
       ink.line(line, "#0008", 3.5);
       ink.line(line, pane.kind.turns || type === "curves" ? "#fff" : "#fff8", 1.5);
     }
     curves.forEach(({ name, points }, n) => {
-      const color =
-        n === chosen
-          ? "#ffe066"
-          : name.startsWith("left")
-            ? "#56cf8b"
-            : name.startsWith("right")
-              ? "#ff7b72"
-              : "#62b0ff";
-      points.forEach((point) =>
-        this.isInReach(point, pane) ? ink.spot(point, color, 4) : ink.spot(point, `${color}99`, 2),
-      );
-      if (n === chosen && points.length)
-        ink.text(name, pane.toScreen(points[0])[0], pane.toScreen(points[0])[1] - 14, color);
+      const color = n === chosen ? "#ffe066" : colorOf(name);
+      for (const point of points) {
+        if (this.isInReach(point, pane)) ink.spot(point, color, 4);
+        else ink.spot(point, `${color}99`, 2);
+      }
+      if (n === chosen && points.length) {
+        const [x, y] = pane.toScreen(points[0]);
+        ink.text(name, x, y - 14, color);
+      }
     });
   }
 
@@ -263,7 +255,8 @@ class Marker {
 
   /**
    * An outline is in the pixels of a sweep's frames.
-   * @param {Vec} point @param {Pane} pane
+   * @param {Vec} point
+   * @param {Pane} pane
    */
   place(point, pane) {
     if (!point) return;
@@ -328,11 +321,8 @@ function panel(draft, tool, discard) {
       [draft.chosen, draft.isArmed] = [n, true];
       return points.length && draft.type !== "curves" ? tool.look.moveTo(points[0]) : tool.look.changed();
     };
-    return el(
-      points.length ? "button.placed" : "button",
-      { name, title: name, "aria-pressed": n === draft.chosen, onclick: choose },
-      name,
-    );
+    const properties = { name, title: name, "aria-pressed": n === draft.chosen, onclick: choose };
+    return el(points.length ? "button.placed" : "button", properties, name);
   };
   const list = el("div.list", {
     refresh: () => {
@@ -343,13 +333,9 @@ function panel(draft, tool, discard) {
       if (hadFocus) every("button", list)[draft.chosen].focus();
     },
   });
-  const count = el("h3", {
-    refresh: () =>
-      (count.textContent =
-        draft.type === "armature"
-          ? `Joints: ${draft.curves.filter((own) => own.points.length).length} of ${draft.curves.length}`
-          : draft.type),
-  });
+  const placed = () => draft.curves.filter((own) => own.points.length).length;
+  const heading = () => (draft.type === "armature" ? `Joints: ${placed()} of ${draft.curves.length}` : draft.type);
+  const count = el("h3", { refresh: () => (count.textContent = heading()) });
   const name = el("input", {
     type: "text",
     name: "name",
@@ -363,31 +349,14 @@ function panel(draft, tool, discard) {
     onchange: change(() => (curve().closed = closed.checked)),
     refresh: () => (closed.checked = curve().closed),
   });
-  return [
-    count,
-    el(
-      "div.row",
-      {},
-      button("Save points", () => tool.save().catch(complain), whenChanged, "button.primary"),
-      button(
-        "Undo",
-        () => tool.undo(false),
-        () => ({ disabled: !draft.past.length }),
-      ),
-      button("Discard", discard, whenChanged),
-    ),
-    list,
-    draft.type !== "armature" && [
-      name,
-      el(
-        "div.row",
-        {},
-        button(
-          "New",
-          change(() => draft.addCurve()),
-        ),
-        draft.type === "curves" && el("label", {}, closed, "closed"),
-      ),
-    ],
+  const whenUndoable = () => ({ disabled: !draft.past.length });
+  const commands = [
+    button("Save points", () => tool.save().catch(complain), whenChanged, "button.primary"),
+    button("Undo", () => tool.undo(false), whenUndoable),
+    button("Discard", discard, whenChanged),
   ];
+  const addCurve = change(() => draft.addCurve());
+  const closing = draft.type === "curves" && el("label", {}, closed, "closed");
+  const editing = draft.type !== "armature" && [name, el("div.row", {}, button("New", addCurve), closing)];
+  return [count, el("div.row", {}, commands), list, editing];
 }

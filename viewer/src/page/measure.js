@@ -26,25 +26,24 @@ export function toggleMeasure(look, name) {
 
 /** @param {Look} look @param {boolean} hasSlices */
 export function measureButtons(look, hasSlices) {
-  const tool = (/** @type {string} */ name) =>
-    button(
-      name,
-      () => toggleMeasure(look, name),
-      () => ({ ariaPressed: String(look.measure === name), title: TOOLS[name] }),
-    );
+  const tool = (/** @type {string} */ name) => {
+    const state = () => ({ ariaPressed: String(look.measure === name), title: TOOLS[name] });
+    return button(name, () => toggleMeasure(look, name), state);
+  };
   const straighten = () => {
     look.basis = null;
     look.changed();
   };
-  return [
-    Object.keys(TOOLS)
-      .slice(0, hasSlices ? 4 : 3)
-      .map(tool),
-    hasSlices && button("Upright", straighten, () => ({ hidden: !look.basis })),
-  ].flat();
+  const names = Object.keys(TOOLS).slice(0, hasSlices ? 4 : 3);
+  return [...names.map(tool), hasSlices && button("Upright", straighten, () => ({ hidden: !look.basis }))];
 }
 
-/** What a drag does with the chosen tool. @param {Pane} pane @param {number[]} at @returns {Drag | undefined} */
+/**
+ * What a drag does with the chosen tool.
+ * @param {Pane} pane
+ * @param {number[]} at
+ * @returns {Drag | undefined}
+ */
 export function grabMeasure(pane, at) {
   const { look, kind } = pane;
   if (look.measure === "Oblique") return kind.upright && { move: (to, by) => tilt(pane, to, by) };
@@ -67,7 +66,11 @@ function tilt(pane, to, by) {
   pane.look.basis = (pane.look.basis ?? UPRIGHT).map((axis) => turned(axis, away, angleAbout(from, onto, away)));
 }
 
-/** The middle and the two radii of the ellipse within a drag. @param {Vec[]} ends @param {Camera} camera */
+/**
+ * The middle and the two radii of the ellipse within a drag.
+ * @param {Vec[]} ends
+ * @param {Camera} camera
+ */
 function ellipse([from, to], { right, down }) {
   const half = scale(sub(to, from), 0.5);
   return { center: add(from, half), radii: [right, down].map((axis) => scale(axis, dot(half, axis))) };
@@ -92,9 +95,9 @@ export function drawMeasure(ink, pane) {
   let [outline, text] = [points, ""];
   if (look.measure === "Region") {
     const { center, radii } = ellipse(points, pane.camera);
-    outline = Array.from({ length: 49 }, (_, n) =>
-      add(add(center, radii[0], Math.cos((n * Math.PI) / 24)), radii[1], Math.sin((n * Math.PI) / 24)),
-    );
+    const rimAt = (/** @type {number} */ angle) =>
+      add(add(center, radii[0], Math.cos(angle)), radii[1], Math.sin(angle));
+    outline = Array.from({ length: 49 }, (_, n) => rimAt((n * Math.PI) / 24));
     const values = stats ? `, mean ${stats.mean.toPrecision(4)} ± ${stats.deviation.toPrecision(3)}` : "";
     text = `${(Math.PI * norm(inUnits(radii[0])) * norm(inUnits(radii[1]))).toFixed(1)} ${name}²${values}`;
   } else if (points.length === 3) {

@@ -10,31 +10,35 @@ import { add, cross, mapped, norm, rounded, scale, sub, turned, unit } from "./v
 
 /**
  * Only what was changed here, so that the rest follows the step.
- * @typedef {{params: Json, angles: Record<string, number>, time: number | null, base?: Vec[], bone?: string, notes?: Json, bitmap?: ImageBitmap}} Held
+ * @typedef {object} Held
+ * @property {Json} params
+ * @property {Record<string, number>} angles
+ * @property {number | null} time
+ * @property {Vec[]} [base]
+ * @property {string} [bone]
+ * @property {Json} [notes]
+ * @property {ImageBitmap} [bitmap]
  */
 
 /** @type {Record<string, Vec>} */
 const AXES = { x: [1, 0, 0], y: [0, 1, 0], z: [0, 0, 1] };
+const MODES = [[null, "as the step"], "bmode", "tissues", "grey"];
 const BREATH_SECONDS = 4;
 
 /** @param {Side} side @param {Look} look @returns {Promise<Scene>} */
 export async function probeScene({ step, shown, load, sourceOf, variant }, look) {
   const [body, weights] = await Promise.all(["volume", "weights"].map((port) => load(sourceOf(step, port)?.value)));
-  const tissues =
-    body.facts.range[0] < 0
-      ? []
-      : await askOnce("tissues", { value: body.value, tissues: sourceOf(step, "tissues")?.value });
+  const askTissues = () => askOnce("tissues", { value: body.value, tissues: sourceOf(step, "tissues")?.value });
+  const tissues = body.facts.range[0] < 0 ? [] : await askTissues();
   /** @type {Held} */
   const held = (look.memory.held ??= { params: {}, angles: { tilt: 0, rock: 0, spin: 0 }, time: null });
   const now = (/** @type {string} */ key) => held.params[key] ?? step.params[key];
   const change = (/** @type {Json} */ params) => look.changed(Object.assign(held.params, params));
   const breath = () => (held.time === null ? {} : { breathing: step.params.breathing || 0.05, time: held.time });
+  const asked = () => ({ step: step.name, variant, params: { ...held.params, ...breath() } });
   /** @type {PaneKind} */
   const frame = {
-    ...flatPane("frame", shown.facts.size, () => [
-      "probe",
-      { step: step.name, variant, params: { ...held.params, ...breath() } },
-    ]),
+    ...flatPane("frame", shown.facts.size, () => ["probe", asked()]),
     loaded: (notes, bitmap) => look.changed(Object.assign(held, { notes, bitmap })),
     millimetres: () => held.notes && [held.notes.pixel, held.notes.pixel],
   };
@@ -57,35 +61,24 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
   const position = () => now("position") ?? held.notes?.position ?? body.facts.middle;
   const [low, high] = body.facts.bounds;
   /** @type {(name: string, axis: number) => El} */
-  const place = (name, axis) =>
-    field(
-      name,
-      live(
-        slider(`probe ${name}`, [Math.floor(low[axis]), high[axis], 1], 0, (x) =>
-          change({ position: rounded(position().with(axis, x), 1) }),
-        ),
-        () => Math.round(position()[axis]),
-      ),
-    );
+  const place = (name, axis) => {
+    const move = (/** @type {number} */ x) => change({ position: rounded(position().with(axis, x), 1) });
+    const bar = slider(`probe ${name}`, [Math.floor(low[axis]), high[axis], 1], 0, move);
+    return liveField(name, bar, () => Math.round(position()[axis]));
+  };
   /** @type {(name: string) => El} */
-  const angle = (name) =>
-    field(
-      name,
-      live(
-        slider(`probe ${name}`, [-90, 90, 1], 0, (degrees) =>
-          change(aimed(Object.assign(held, { angles: { ...held.angles, [name]: degrees } }), step)),
-        ),
-        () => held.angles[name],
-      ),
-    );
+  const angle = (name) => {
+    const turn = (/** @type {number} */ degrees) => {
+      held.angles = { ...held.angles, [name]: degrees };
+      change(aimed(held, step));
+    };
+    return liveField(name, slider(`probe ${name}`, [-90, 90, 1], 0, turn), () => held.angles[name]);
+  };
   const tissue = (/** @type {{label: number, name: string}} */ { label, name }) => {
-    const toggle = () =>
-      change({
-        hide: [
-          ...now("hide").filter((/** @type {number} */ other) => other !== label),
-          ...(box.checked ? [] : [label]),
-        ],
-      });
+    const toggle = () => {
+      const others = now("hide").filter((/** @type {number} */ other) => other !== label);
+      change({ hide: box.checked ? others : [...others, label] });
+    };
     const box = el("input", {
       type: "checkbox",
       name: `tissue ${label}`,
@@ -94,12 +87,13 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
     });
     return el("label", { title: name }, box, name);
   };
-  const mode = select(
-    "probe mode",
-    [[null, "as the step"], "bmode", "tissues", "grey"],
-    held.params.mode ?? null,
-    (to) => (to ? change({ mode: to }) : look.changed(delete held.params.mode)),
-  );
+  const setMode = (/** @type {string | null} */ to) =>
+    to ? change({ mode: to }) : look.changed(delete held.params.mode);
+  const mode = select("probe mode", MODES, held.params.mode ?? null, setMode);
+  const whenChanged = () => ({ disabled: !Object.keys(held.params).length });
+  const keeper = button("Keep this pose", keep, whenChanged, "button.primary");
+  Object.assign(keeper, { name: "keep", title: "Make these the step's parameters" });
+  const limbHint = isRigged && drawsHere() ? " Drag a limb to bend it." : "";
   return {
     panes: [frame, solid],
     controls: [el("label", {}, "mode", mode), weights && breathing(held, look)],
@@ -109,20 +103,29 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
       ["tilt", "rock", "spin"].map(angle),
       isRigged && bending(weights.facts.bones, held, now, change),
       tissues.length > 0 && [el("h3", {}, "Tissues"), el("div.list", {}, tissues.map(tissue))],
-      Object.assign(
-        button("Keep this pose", keep, () => ({ disabled: !Object.keys(held.params).length }), "button.primary"),
-        { name: "keep", title: "Make these the step's parameters" },
-      ),
+      keeper,
     ],
-    hint: `Click the body to put the probe there, looking the way that you do.${isRigged && drawsHere() ? " Drag a limb to bend it." : ""}`,
+    hint: `Click the body to put the probe there, looking the way that you do.${limbHint}`,
   };
 }
 
-/** @type {(control: El, value: () => number) => El} */
-const live = (control, value) =>
-  Object.assign(control, { refresh: () => control.contains(document.activeElement) || control.show(value()) });
+/**
+ * Its slider follows `value`, unless it has the focus.
+ * @param {string} name
+ * @param {El} control
+ * @param {() => number} value
+ */
+function liveField(name, control, value) {
+  control.refresh = () => control.contains(document.activeElement) || control.show(value());
+  return field(name, control);
+}
 
-/** @param {Shown} body @param {Look} look @param {(position: Vec, camera: Camera) => void} putOn @returns {PaneKind} */
+/**
+ * @param {Shown} body
+ * @param {Look} look
+ * @param {(position: Vec, camera: Camera) => void} putOn
+ * @returns {PaneKind}
+ */
 function restingPane(body, look, putOn) {
   const isCt = body.facts.range[0] < -500;
   if (isCt) look.level = -450;
@@ -139,8 +142,14 @@ function restingPane(body, look, putOn) {
 }
 
 /**
- * @param {Shown} weights @param {Shown} body @param {Look} look @param {Held} held @param {(key: string) => Json} now
- * @param {(params: Json) => void} change @param {(position: Vec, camera: Camera) => void} putOn @returns {Promise<PaneKind>}
+ * @param {Shown} weights
+ * @param {Shown} body
+ * @param {Look} look
+ * @param {Held} held
+ * @param {(key: string) => Json} now
+ * @param {(params: Json) => void} change
+ * @param {(position: Vec, camera: Camera) => void} putOn
+ * @returns {Promise<PaneKind>}
  */
 async function posedPane({ value, facts }, body, look, held, now, change, putOn) {
   const find = await picker(value, () => held.notes?.motions);
@@ -165,25 +174,31 @@ async function posedPane({ value, facts }, body, look, held, now, change, putOn)
   return { ...solidPane(null, look, [alone(body)]), solids, grab, caption: () => "posed body" };
 }
 
-/** The frame where it lies, and a handle behind the face. @param {Ink} ink @param {Pane} pane @param {Held} held */
+/**
+ * The frame where it lies, and a handle behind the face.
+ * @param {Ink} ink
+ * @param {Pane} pane
+ * @param {Held} held
+ */
 function drawProbe(ink, pane, { notes, bitmap }) {
   if (!notes) return;
   const [first, right, , down] = notes.outline;
   const length = 0.2 * norm(sub(down, first));
   if (bitmap.width) ink.picture(bitmap, [first, right, down]);
   ink.line(notes.outline, "#62b0ff", 1.5);
-  ink.line(
-    [notes.position, add(notes.position, scale(unit(sub(first, down)), 1.5 * length))],
-    "#dfe6ee",
-    Math.max(4, (0.45 * length) / pane.camera.pixel),
-  );
+  const handleEnd = add(notes.position, scale(unit(sub(first, down)), 1.5 * length));
+  ink.line([notes.position, handleEnd], "#dfe6ee", Math.max(4, (0.45 * length) / pane.camera.pixel));
   ink.spot(notes.position, "#ffe066", 4);
 }
 
-/** The beam and the picture's columns, turned from where they started. @param {Held} held @param {Step} step */
+/**
+ * The beam and the picture's columns, turned from where they started.
+ * @param {Held} held
+ * @param {Step} step
+ */
 function aimed(held, step) {
-  let [across, beam] =
-    held.base ?? [step.params.across, step.params.direction].map((given) => unit(AXES[given] ?? given));
+  const axisOf = (/** @type {Json} */ given) => unit(AXES[given] ?? given);
+  let [across, beam] = held.base ?? [step.params.across, step.params.direction].map(axisOf);
   across = turned(across, beam, held.angles.spin);
   beam = turned(beam, across, held.angles.tilt);
   const normal = unit(cross(across, beam));
@@ -191,17 +206,19 @@ function aimed(held, step) {
   return { across, direction: beam };
 }
 
-/** @param {string[]} bones @param {Held} held @param {(key: string) => Json} now @param {(params: Json) => void} change */
+/**
+ * @param {string[]} bones
+ * @param {Held} held
+ * @param {(key: string) => Json} now
+ * @param {(params: Json) => void} change
+ */
 function bending(bones, held, now, change) {
   held.bone ??= bones.find((bone) => bone.endsWith("forearm")) ?? bones[0];
   const degrees = () => now("rotations")[held.bone] ?? [0, 0, 0];
   const about = (/** @type {string} */ name, /** @type {number} */ axis) => {
     const bend = (/** @type {number} */ by) =>
       change({ rotations: { ...now("rotations"), [held.bone]: degrees().with(axis, by) } });
-    return field(
-      `about ${name}`,
-      live(slider(`bend ${name}`, [-120, 120, 1], 0, bend), () => degrees()[axis]),
-    );
+    return liveField(`about ${name}`, slider(`bend ${name}`, [-120, 120, 1], 0, bend), () => degrees()[axis]);
   };
   const menu = select("bone", bones, held.bone, (bone) => {
     held.bone = bone;
