@@ -81,7 +81,11 @@ pub fn boundary_points(volume: &Volume, params: &BoundaryPoints, cx: &Context) -
     if found.len() > most {
         let highest = *found.iter().map(|it| it.0).collect::<Vec<_>>().select_nth_unstable(most).1;
         if found.len() > 4 * most {
-            cx.warn(format!("only {most} of the band's {} voxels are kept, so thin parts may be lost; raise `points`, or crop the volume", found.len()));
+            cx.warn(format!(
+                "only {most} of the band's {} voxels are kept, so thin parts may be lost; \
+                 raise `points`, or crop the volume",
+                found.len()
+            ));
         }
         found.retain(|it| it.0 < highest);
     }

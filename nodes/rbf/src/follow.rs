@@ -3,12 +3,11 @@
 //! Each wave evaluates the corners of the cubes that the surface has newly entered.
 
 use crate::Evaluator;
-use crate::hashing::Fixed;
+use crate::hashing::FixedSet;
 use crate::lattice::{Lattice, MAX_SPAN, Triangulation, step};
 use crate::regularize::regularize;
 use crate::seeds::seeds;
 use rayon::prelude::*;
-use std::collections::HashSet;
 use voxbake_core::geometry::Bounds;
 use voxbake_core::kernels::trees::clusters::{SEARCH_LEAF, Tree};
 use voxbake_core::{Context, Field, Mesh, Result, Vec3, bail};
@@ -44,7 +43,11 @@ pub fn mesh_level(field: &Field, params: Meshing, cx: &Context) -> Result<Mesh> 
     let resolution = params.resolution.unwrap_or(bounds.extent().max() / DEFAULT_CELLS);
     let trim = params.trim.unwrap_or_else(|| (TRIM_GAPS * typical_gap(&data)).max(LEAST_TRIM));
     if (bounds.extent().norm() + 2.0 * trim) / resolution > f64::from(MAX_SPAN) {
-        bail!("a `resolution` of {resolution} mm is too fine for data {:.0} mm across", bounds.extent().norm(); "make it coarser");
+        bail!(
+            "a `resolution` of {resolution} mm is too fine for data {:.0} mm across",
+            bounds.extent().norm();
+            "make it coarser"
+        );
     }
     let mut lattice = Lattice::new(bounds.center(), resolution);
     let first = lattice.cubes_of(seeds(&evaluator, &data, params.level, resolution));
@@ -70,7 +73,7 @@ struct Surface<'a> {
 impl Surface<'_> {
     /// The cubes that it crosses, in order, from those of the first `wave` outwards.
     fn follow(&self, mut wave: Vec<u64>, lattice: &mut Lattice, cx: &Context) -> Result<Vec<u64>> {
-        let (mut seen, mut crossed) = (HashSet::<u64, Fixed>::default(), Vec::new());
+        let (mut seen, mut crossed) = (FixedSet::<u64>::default(), Vec::new());
         while !wave.is_empty() {
             wave.retain(|&cube| seen.insert(cube));
             let is_near = |&cube: &u64| {

@@ -8,7 +8,7 @@ const GOLDEN: u128 = 0x9e37_79b9_7f4a_7c15;
 /// The same in every process, and quick for whole numbers.
 #[derive(Default)]
 pub(crate) struct Mixer(u64);
-pub(crate) type Fixed = BuildHasherDefault<Mixer>;
+type Fixed = BuildHasherDefault<Mixer>;
 
 impl Hasher for Mixer {
     #[inline]
@@ -27,3 +27,8 @@ impl Hasher for Mixer {
         self.0
     }
 }
+
+#[expect(clippy::disallowed_types, reason = "the hasher is fixed")]
+pub(crate) type FixedMap<K, V> = std::collections::HashMap<K, V, Fixed>;
+#[expect(clippy::disallowed_types, reason = "the hasher is fixed")]
+pub(crate) type FixedSet<K> = std::collections::HashSet<K, Fixed>;

@@ -4,8 +4,7 @@
 //! tetrahedra of a cube are all the same, well-shaped one. A cube has its first corner's number.
 
 use crate::Evaluator;
-use crate::hashing::Fixed;
-use std::collections::HashMap;
+use crate::hashing::FixedMap;
 use voxbake_core::{Affine, Mat3, Vec3};
 
 /// A lattice point is three indices of this many bits, which leaves room for an edge's direction.
@@ -32,7 +31,7 @@ const EVEN: [[usize; 4]; 7] = [
 pub(crate) struct Lattice {
     to_world: Affine,
     /// The field less the level, wherever it is known.
-    values: HashMap<u64, f64, Fixed>,
+    values: FixedMap<u64, f64>,
 }
 
 pub(crate) struct Triangulation {
@@ -51,7 +50,7 @@ impl Lattice {
             / 2.0;
         let to_world = Affine { linear, offset: center }
             * Affine::translation(Vec3::repeat(-f64::from(1 << (BITS - 1))));
-        Self { to_world, values: HashMap::default() }
+        Self { to_world, values: FixedMap::default() }
     }
 
     pub fn cubes_of(&self, points: Vec<Vec3>) -> Vec<u64> {
@@ -87,7 +86,7 @@ impl Lattice {
 
     pub fn triangulate(&self, cubes: &[u64]) -> Triangulation {
         let (mut vertices, mut owners, mut triangles) = (Vec::new(), Vec::new(), Vec::new());
-        let mut numbers = HashMap::<u64, u32, Fixed>::default();
+        let mut numbers = FixedMap::<u64, u32>::default();
         for &cube in cubes {
             let points = corners(cube);
             let values = points.map(|corner| self.values[&corner]);

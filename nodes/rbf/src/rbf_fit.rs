@@ -132,7 +132,10 @@ pub fn fit(
     }
     let reached = found.iter().zip(demanded).map(|(a, b)| (a - b).abs()).fold(missed, f64::max);
     if reached > accuracy {
-        cx.warn(format!("the fit reached an accuracy of {reached:.2e}, not {accuracy:.2e}; more `smoothing` makes it easier"));
+        cx.warn(format!(
+            "the fit reached an accuracy of {reached:.2e}, not {accuracy:.2e}; \
+             more `smoothing` makes it easier"
+        ));
     }
     let squares: f64 =
         tried.iter().zip(&found).map(|(&n, found)| (samples[n].value - found).powi(2)).sum();
@@ -161,8 +164,12 @@ fn checked_samples(
         bail!("there are only {} distinct points", samples.len(); "a fit needs at least 4");
     }
     if method == Solver::Direct && samples.len() > MAX_DIRECT {
-        bail!("`direct` would need {:.1} GB for {} points, and takes at most {MAX_DIRECT}", 8e-9 * (samples.len() as f64).powi(2), samples.len();
-            "use `method: local` or `global`");
+        bail!(
+            "`direct` would need {:.1} GB for {} points, and takes at most {MAX_DIRECT}",
+            8e-9 * (samples.len() as f64).powi(2),
+            samples.len();
+            "use `method: local` or `global`"
+        );
     }
     if Trend::over(samples.iter().map(|sample| sample.place), FLAT).len() < 4 {
         cx.warn("the points lie in one plane, so the function is only a guess away from it");

@@ -1,9 +1,8 @@
 //! Points on a level of a field, from which its surface can be followed.
 
 use crate::Evaluator;
-use crate::hashing::Fixed;
+use crate::hashing::FixedSet;
 use rayon::prelude::*;
-use std::collections::HashSet;
 use voxbake_core::Vec3;
 use voxbake_core::kernels::trees::clusters::{SEARCH_LEAF, Tree};
 
@@ -39,7 +38,7 @@ pub(crate) fn seeds(evaluator: &Evaluator, data: &Tree, level: f64, resolution: 
 
 /// The first point in each box of `side` mm.
 fn thinned(data: &Tree, side: f64) -> Vec<Vec3> {
-    let mut taken = HashSet::<[i64; 3], Fixed>::default();
+    let mut taken = FixedSet::<[i64; 3]>::default();
     let box_of = |place: &Vec3| [0, 1, 2].map(|axis| (place[axis] / side).floor() as i64);
     data.points.iter().map(|point| point.0).filter(|place| taken.insert(box_of(place))).collect()
 }
