@@ -4,8 +4,9 @@ use crate::common::*;
 use crate::sweeps::sweep;
 use serde_json::json;
 use voxbake::core::geometry::rotation;
+use voxbake::core::node::Value;
 use voxbake::core::random::Random;
-use voxbake::core::{Affine, Mesh, Points, Sweep, Value, Vec3};
+use voxbake::core::{Affine, Mesh, Points, Sweep, Vec3};
 
 const RADIUS: f64 = 8.0;
 const FASCIA: f64 = 7.0;

@@ -1,7 +1,8 @@
 use crate::common::*;
 use serde_json::json;
 use voxbake::bone::{locate_pixel, locate_position};
-use voxbake::core::{Curve, Curves, Grid, Table, Unwinding, Value, Vec3, Volume};
+use voxbake::core::node::Value;
+use voxbake::core::{Curve, Curves, Grid, Table, Unwinding, Vec3, Volume};
 
 fn ellipse_radius(point: Vec3) -> f64 {
     (point.x / 6.0).hypot(point.y / 4.0)
@@ -124,7 +125,8 @@ fn ribs_are_found_in_order_across_fractures_and_findings_are_located() {
     let cage = outputs("rib_cage", json!({"pairs": 3}), &[]);
     let ct =
         ("ct", Value::from(filter("shrink", json!({"factor": [1, 1, 2]}), cage[0].get().unwrap())));
-    let curves = outputs("centerlines", json!({}), std::slice::from_ref(&ct)).remove(0);
+    let curves =
+        outputs("centerlines", json!({"method": "greedy"}), std::slice::from_ref(&ct)).remove(0);
     let ribs = &curves.get::<Curves>().unwrap()[..6];
     for (number, rib) in ribs.iter().enumerate() {
         assert_eq!(rib.name, format!("rib_{}_{}", ["left", "right"][number / 3], number % 3 + 1));
@@ -151,7 +153,11 @@ fn ribs_are_found_in_order_across_fractures_and_findings_are_located() {
 #[test]
 fn a_scan_without_ribs_or_hounsfield_units_is_refused() {
     let said = |choices: &[i16]| {
-        refusal("centerlines", json!({}), &[("ct", random(unit_grid([60; 3]), 1, choices).into())])
+        refusal(
+            "centerlines",
+            json!({"method": "greedy"}),
+            &[("ct", random(unit_grid([60; 3]), 1, choices).into())],
+        )
     };
     assert!(said(&[-1000, 40]).contains("no ribs"));
     assert!(said(&[0, 1064]).contains("not Hounsfield units"));

@@ -2,7 +2,7 @@ use crate::common::*;
 use crate::thorax::{self, thorax};
 use serde_json::json;
 use std::sync::LazyLock;
-use voxbake::bone::{trace_bones, vertebrae};
+use voxbake::bone::vertebrae;
 use voxbake::core::geometry::rotation;
 use voxbake::core::{
     Affine, Cell, Context, Curve, Curves, Grid, Kind, Mat3, Picture, Table, Vec3, Volume,
@@ -11,7 +11,8 @@ use voxbake::core::{
 static THORAX: LazyLock<Volume> = LazyLock::new(|| thorax(true));
 
 fn traced(ct: &Volume) -> (Curves, Table) {
-    trace_bones(ct, None, None, &Context::default()).unwrap()
+    let found = outputs("centerlines", json!({}), &[("ct", ct.clone().into())]);
+    (found[0].get::<Curves>().unwrap().clone(), found[1].get::<Table>().unwrap().clone())
 }
 
 fn status(checks: &Table, name: &str) -> String {
@@ -111,7 +112,7 @@ fn a_lost_rib_shifts_no_number_and_a_short_one_is_doubted_and_framed() {
     );
     let wires = [("ct", ct.into()), ("centerlines", curves.into())];
     let strips: voxbake::core::Unwinding =
-        node("unwind_sharp", json!({"angles": 16, "depths": 4}), &wires);
+        node("unwind", json!({"angles": 16, "depths": 4}), &wires);
     let red = |checks: Option<Table>| {
         let mut wires = vec![("unwinding", strips.clone().into())];
         wires.extend(checks.map(|checks| ("checks", checks.into())));
@@ -130,7 +131,7 @@ fn a_scan_without_ribs_or_in_other_units_says_so() {
         (remade(|_, value| value + 1024.0), "not in Hounsfield units"),
         (remade(|_, value| (value + 1000.0) / 8.0), "not in Hounsfield units"),
     ] {
-        let error = trace_bones(&ct, None, None, &Context::default()).unwrap_err().to_string();
+        let error = refusal("centerlines", json!({}), &[("ct", ct.into())]);
         assert!(error.contains(message), "{error}");
     }
 }

@@ -4,7 +4,8 @@ use crate::common::*;
 use serde_json::json;
 use std::collections::HashMap;
 use std::sync::LazyLock;
-use voxbake::core::{Value, Vec3};
+use voxbake::core::Vec3;
+use voxbake::core::node::Value;
 
 /// A name, a node, its parameters, and its ports as `port=name.output`.
 const STEPS: &str = r#"
@@ -38,17 +39,19 @@ model   label_meshes    {} volume=layers.0 tissues=layers.2
 light   decimate_model  {"triangles":3000} model=model.0
 rig     rig_body        {} volume=layers.0 armature=layers.1 tissues=layers.2
 _       bind_model      {} model=light.0 weights=rig.1
-_       probe           {"mode":"bmode","size":48,"pressed":true,"rotations":{"left_femur":[-90,0,0]}} volume=layers.0 weights=rig.1 tissues=layers.2
+_       probe           {"mode":"bmode","size":48,"pressed":true,"rotations":{"left_femur":[-90,0,0]}}
+                        volume=layers.0 weights=rig.1 tissues=layers.2
 _       model_part      {"label":4} model=model.0
 _       mesh_pieces     {} mesh=model.1
-echo    probe           {"mode":"bmode","size":48,"angle":40,"frames":3,"travel":[0,0,9],"breathing":0.1} volume=skin.0 weights=skin.1
+echo    probe           {"mode":"bmode","size":48,"angle":40,"frames":3,"travel":[0,0,9],"breathing":0.1}
+                        volume=skin.0 weights=skin.1
 _       probe           {"size":32,"mapping":"hulls"} volume=skin.0 weights=skin.1
 _       montage         {"titles":["a1"]} pictures=echo.0 pictures=echo.0
 _       compound        {"spacing":4} sweep=echo.2
 _       compound        {"spacing":4,"method":"distance"} sweep=echo.2
 _       draw_frames     {"size":40} sweep=echo.2 mesh=model.1
 _       freehand_scan   {"gap":8}
-band    track_boundary  {"points":400} sweep=ball.0
+band    track_boundary  {"points":400,"level":"none"} sweep=ball.0
 field   rbf_fit         {} points=band.0
 _       rbf_fit         {"method":"global","smoothing":1} points=band.0
 _       rbf_fit         {"method":"direct","reduce":true} points=band.0
@@ -93,16 +96,16 @@ _       tracking_error  {} poses=found.1 reference=blind.1
 cage    rib_cage        {"pairs":3}
 ct      shrink          {"factor":[2,2,4]} volume=cage.0
 thick   shrink          {"factor":[1,1,6]} volume=cage.0
-ribs    centerlines     {} ct=ct.0
-strips  unwind          {"angles":8,"depths":4} ct=ct.0 centerlines=ribs.0
+ribs    centerlines     {"method":"greedy"} ct=ct.0
+strips  unwind          {"angles":8,"depths":4,"sharp":false} ct=ct.0 centerlines=ribs.0
 _       segment_bones   {} ct=ct.0 centerlines=ribs.0
 _       straighten      {"width":4} ct=ct.0 centerlines=ribs.0
 _       layout          {} unwinding=strips.0
 _       locate          {} unwinding=strips.0 points=cage.2
-_       unwind_sharp    {"angles":8,"depths":4} ct=thick.0 centerlines=ribs.0
+_       unwind          {"angles":8,"depths":4} ct=thick.0 centerlines=ribs.0
 one     show_bone       {"bone":"L2"} ct=ct.0 unwinding=strips.0
 _       unwound_length  {"from":[40,38],"to":[90,42,1]} unwinding=one.1
-traced  trace_bones     {} ct=ct.0
+traced  centerlines     {} ct=ct.0
 _       vertebrae       {} ct=ct.0
 _       score_ribs      {} ct=ct.0 centerlines=traced.0 checks=traced.1 labels=cage.1
 _       score_unwinding {} unwinding=strips.0 bone=cage.1 findings=cage.2
@@ -127,7 +130,8 @@ static EXAMPLES: LazyLock<HashMap<&str, Examples>> = LazyLock::new(|| {
         ("wires", wires.into_iter().map(|port| port.1).collect()),
     ]);
     let mut examples = HashMap::<&str, Examples>::new();
-    for line in STEPS.trim().lines() {
+    // An indented line goes on from the one before it.
+    for line in STEPS.trim().replace("\n ", " ").leak().lines() {
         let words: Vec<&str> = line.split_whitespace().collect();
         let port = |word: &&'static str| {
             let (port, (step, output)) = word

@@ -1,9 +1,8 @@
 use serde_json::Value as Json;
 use voxbake::core::geometry::rotation;
+use voxbake::core::node::{Content, Edition, Inputs, Value};
 use voxbake::core::random::Random;
-use voxbake::core::{
-    Affine, Context, Grid, Inputs, Kind, Mat3, Result, Scalar, Value, Vec3, Volume,
-};
+use voxbake::core::{Affine, Context, Grid, Kind, Mat3, Result, Scalar, Vec3, Volume};
 
 /// Runs a node, and gives its outputs and warnings.
 pub fn try_node(
@@ -11,11 +10,10 @@ pub fn try_node(
     params: Json,
     ports: &[(&str, Value)],
 ) -> Result<(Vec<Value>, Vec<String>)> {
-    let operation = voxbake::registry()
-        .get(name)
-        .unwrap()
-        .configure(params.as_object().unwrap().clone())
-        .unwrap();
+    let (registry, mut params) = (voxbake::registry(), params.as_object().unwrap().clone());
+    let node = registry.node(Edition::NEWEST, name).unwrap();
+    node.fill_in(&mut params, &|port| ports.iter().any(|(wired, _)| *wired == port));
+    let operation = node.configure(params).unwrap();
     let inputs = ports
         .iter()
         .fold(Inputs::default(), |inputs, (port, value)| inputs.with(port, value.clone()));
@@ -24,11 +22,11 @@ pub fn try_node(
 }
 
 /// A node's main output.
-pub fn node<T: Clone + 'static>(name: &str, params: Json, ports: &[(&str, Value)]) -> T {
+pub fn node<T: Clone + Content>(name: &str, params: Json, ports: &[(&str, Value)]) -> T {
     try_node(name, params, ports).unwrap().0[0].get::<T>().unwrap().clone()
 }
 
-pub fn apply<T: Clone + 'static>(name: &str, params: Json, volume: &Volume) -> T {
+pub fn apply<T: Clone + Content>(name: &str, params: Json, volume: &Volume) -> T {
     node(name, params, &[("volume", volume.clone().into())])
 }
 

@@ -2,7 +2,8 @@
 
 use crate::common::*;
 use serde_json::json;
-use voxbake::core::{Affine, Grid, Transform, Value, Vec3};
+use voxbake::core::node::Value;
+use voxbake::core::{Affine, Grid, Vec3};
 
 fn texture(at: Vec3) -> f64 {
     (at.x / 2.9 + (at.z / 7.0).sin()).sin()
@@ -37,7 +38,7 @@ pub fn examples() -> Examples {
 
 /// Away from the border, where the moving image ends.
 fn mean_error(found: &Value, grid: Grid, counts: impl Fn([usize; 3]) -> bool) -> f64 {
-    let (transform, size) = (Transform::try_from(found).unwrap(), grid.size());
+    let (transform, size) = (found.transform().unwrap(), grid.size());
     let inner = indices(size).filter(|at| {
         (0..3).all(|axis| (size[axis] / 5..size[axis] - size[axis] / 5).contains(&at[axis]))
             && counts(*at)

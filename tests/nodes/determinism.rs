@@ -2,7 +2,8 @@
 
 use crate::common::*;
 use serde_json::{Value as Json, json};
-use voxbake::core::{Mesh, Value};
+use voxbake::core::Mesh;
+use voxbake::core::node::{Declaration, Edition, Value};
 
 /// Parameters and ports that exercise each node.
 fn examples(name: &str) -> Examples {
@@ -123,18 +124,16 @@ fn examples(name: &str) -> Examples {
         "seg_nrrd" => vec![on(&regions, json!({}))],
         "dicom_seg" => {
             let slice = json!({"class": "1", "instance": "2", "position": [0, 0, 0]});
-            let source = json!({"tags": [], "uid": "3", "size": [2, 1], "axes": [[1, 0, 0], [0, 1, 0]], "spacing": [1, 1], "slices": [slice]});
-            let source = <voxbake::formats::SourceSeries as voxbake::core::Custom>::read(
-                source.to_string().as_bytes(),
-            )
-            .unwrap();
-            vec![(
-                json!({}),
-                vec![
-                    ("volume", row(&[1u8, 2]).into()),
-                    ("source", voxbake::core::Tagged(source).into()),
-                ],
-            )]
+            let source = json!({
+                "tags": [],
+                "uid": "3",
+                "size": [2, 1],
+                "axes": [[1, 0, 0], [0, 1, 0]],
+                "spacing": [1, 1],
+                "slices": [slice],
+            });
+            let source: voxbake::formats::SourceSeries = serde_json::from_value(source).unwrap();
+            vec![(json!({}), vec![("volume", row(&[1u8, 2]).into()), ("source", source.into())])]
         }
         "threshold" => vec![on(&image, json!({"min": 35}))],
         _ => crate::chains::examples(name),
@@ -142,7 +141,7 @@ fn examples(name: &str) -> Examples {
 }
 
 fn hashes(threads: usize) -> String {
-    let hash = |node: &voxbake::core::NodeType| {
+    let hash = |node: &std::sync::Arc<Declaration>| {
         let mut hasher = blake3::Hasher::new();
         for (params, ports) in examples(node.name) {
             for value in try_node(node.name, params, &ports).unwrap().0 {
@@ -153,7 +152,11 @@ fn hashes(threads: usize) -> String {
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     pool.install(|| {
-        voxbake::registry().iter().filter(|node| !node.runs_programs).map(hash).collect()
+        voxbake::registry()
+            .nodes(Edition::NEWEST)
+            .filter(|node| !node.runs_programs)
+            .map(hash)
+            .collect()
     })
 }
 

@@ -3,8 +3,9 @@
 use crate::common::*;
 use serde_json::{Value as Json, json};
 use std::ops::Range;
+use voxbake::core::node::Value;
 use voxbake::core::random::Random;
-use voxbake::core::{Grid, Value, Vec3, Volume};
+use voxbake::core::{Grid, Vec3, Volume};
 
 const RANGE: f64 = 70.0;
 const PIXELS: usize = 400;
@@ -33,7 +34,14 @@ struct Envelope(Vec<f64>);
 
 impl Envelope {
     fn of(changes: Json, ports: &[(&str, Value)]) -> Self {
-        let mut params = json!({"mode": "bmode", "position": [0, 0, 0], "width": 80, "depth": 80, "size": PIXELS, "dynamic_range": RANGE});
+        let mut params = json!({
+            "mode": "bmode",
+            "position": [0, 0, 0],
+            "width": 80,
+            "depth": 80,
+            "size": PIXELS,
+            "dynamic_range": RANGE,
+        });
         params.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
         let greys = outputs("probe", params, ports)[1].get::<Volume>().unwrap().to_f64();
         Self(greys.iter().map(|grey| 10f64.powf((grey / 255.0 - 0.46) * RANGE / 20.0)).collect())

@@ -2,8 +2,9 @@
 
 use crate::common::*;
 use serde_json::json;
+use voxbake::core::node::Value;
 use voxbake::core::random::Random;
-use voxbake::core::{Curves, Grid, Mat3, Points, Table, Value, Vec3, Volume};
+use voxbake::core::{Curves, Grid, Mat3, Points, Table, Vec3, Volume};
 
 fn volume(value: &Value) -> Vec<f64> {
     value.get::<Volume>().unwrap().to_f64()

@@ -1,7 +1,8 @@
 use crate::common::*;
 use serde_json::{Value as Json, json};
+use voxbake::core::node::Value;
 use voxbake::core::random::Random;
-use voxbake::core::{Mesh, Points, Value, Vec3};
+use voxbake::core::{Mesh, Points, Vec3};
 use voxbake::rbf::Evaluator;
 
 fn scattered(count: usize, seed: u64, place: impl Fn(&mut Random) -> Vec3) -> Vec<Vec3> {

@@ -2,7 +2,8 @@
 
 use crate::common::*;
 use serde_json::json;
-use voxbake::core::{Grid, Mesh, Value, Vec3};
+use voxbake::core::node::Value;
+use voxbake::core::{Grid, Mesh, Vec3};
 
 fn square(z: f32, side: u32) -> Value {
     let vertices = (0..side * side).map(|n| [(n % side) as f32, (n / side) as f32, z]).collect();

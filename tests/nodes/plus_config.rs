@@ -2,8 +2,9 @@
 
 use crate::common::*;
 use serde_json::json;
+use voxbake::core::node::Value;
 use voxbake::core::sweep::Tracking;
-use voxbake::core::{Affine, Sweep, Value, Vec3, Volume, Voxels};
+use voxbake::core::{Affine, Sweep, Vec3, Volume, Voxels};
 
 /// Frames of 21 by 21 pixels, each of one value at one z, with some fixed transforms.
 fn frames(frames: &[(f64, u8)], fixed: &[(&str, Vec3)]) -> Value {

@@ -1,7 +1,8 @@
 use crate::common::*;
 use crate::rigs::{limb, limb_grid};
 use serde_json::{Value as Json, json};
-use voxbake::core::{Grid, Mesh, Model, Picture, Sweep, Value, Vec3, Volume};
+use voxbake::core::node::Value;
+use voxbake::core::{Grid, Mesh, Model, Picture, Sweep, Vec3, Volume};
 
 fn frame(mut params: Json, ports: &[(&str, Value)]) -> Volume {
     for (key, value) in [("width", 24), ("depth", 24), ("size", 60)] {
@@ -42,7 +43,14 @@ fn a_probe_that_moves_with_a_limb_sees_the_same_picture_and_speckle() {
             json!({"mode": mode, "mapping": mapping, "position": [20.2, -11.1, 0], "across": "z"}),
             &rigged(),
         );
-        let turned = json!({"mode": mode, "mapping": mapping, "position": [11.1, 20.2, 0], "direction": [-1, 0, 0], "across": "z", "rotations": {"lower": [0, 0, 90]}});
+        let turned = json!({
+            "mode": mode,
+            "mapping": mapping,
+            "position": [11.1, 20.2, 0],
+            "direction": [-1, 0, 0],
+            "across": "z",
+            "rotations": {"lower": [0, 0, 90]},
+        });
         assert!(before.to_f64().iter().any(|&v| v != before.get([0; 3])), "{mode} {mapping}");
         let after = frame(turned, &rigged());
         // Rounding moves a few samples into the next scatterer.
@@ -76,7 +84,14 @@ fn smooth_mapping_matches_the_posed_body_where_hulls_do_not() {
 #[test]
 fn the_chest_swells_and_returns_in_four_seconds_while_its_child_keeps_its_size() {
     let area = |x: f64, time: f64| {
-        let params = json!({"position": [x, -12, 0], "across": "z", "size": 200, "breathing": 0.2, "chest": "upper", "time": time});
+        let params = json!({
+            "position": [x, -12, 0],
+            "across": "z",
+            "size": 200,
+            "breathing": 0.2,
+            "chest": "upper",
+            "time": time,
+        });
         frame(params, &rigged()).to_f64().iter().filter(|&&value| value > 0.0).count() as f64
     };
     assert_near(area(-18.0, 2.0) / area(-18.0, 0.0), 1.44, 0.02);
@@ -188,7 +203,13 @@ fn bone_stays_straight_where_flesh_bends() {
             "weights",
             outputs("rig_body", json!({"rigid_bones": rigid, "blend": 0.8}), &ports).remove(1),
         );
-        let params = json!({"position": [0, -10, 0], "size": 120, "rotations": {"lower": [0, 0, 50]}, "blend": "dual_quaternion", "pressed": true});
+        let params = json!({
+            "position": [0, -10, 0],
+            "size": 120,
+            "rotations": {"lower": [0, 0, 50]},
+            "blend": "dual_quaternion",
+            "pressed": true,
+        });
         let seen = frame(params, &[ports[0].clone(), weights]);
         let back = voxbake::core::geometry::rotation(Vec3::z(), -50.0);
         let is_wrong = |at: &[usize; 3]| {

@@ -1,7 +1,8 @@
 use crate::common::*;
 use serde_json::json;
 use voxbake::core::geometry::rotation;
-use voxbake::core::{Affine, Grid, Mat3, Value, Vec3};
+use voxbake::core::node::Value;
+use voxbake::core::{Affine, Grid, Mat3, Vec3};
 
 /// Blobs, evaluated exactly at moved places so that no resampling is involved.
 fn blobs(grid: Grid, motion: Affine, tone: fn(f64) -> f64) -> Value {

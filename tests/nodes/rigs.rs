@@ -1,6 +1,7 @@
 use crate::common::*;
 use serde_json::json;
-use voxbake::core::{Armature, BitVolume, Bone, Grid, Mesh, Points, Value, Vec3, Volume, human};
+use voxbake::core::node::Value;
+use voxbake::core::{Armature, BitVolume, Bone, Grid, Mesh, Points, Vec3, Volume, human};
 
 /// A tube of radius 8 along x, with a joint at the origin.
 pub fn limb(grid: Grid) -> [(&'static str, Value); 2] {

@@ -1,8 +1,9 @@
 use crate::common::*;
 use serde_json::json;
 use voxbake::core::geometry::rotation;
+use voxbake::core::node::Value;
 use voxbake::core::sweep::Tracking;
-use voxbake::core::{Affine, Curve, Curves, Points, Sweep, Value, Vec3, Volume, Voxels};
+use voxbake::core::{Affine, Curve, Curves, Points, Sweep, Vec3, Volume, Voxels};
 
 pub fn sweep(
     name: &str,

@@ -3,8 +3,9 @@
 use crate::common::*;
 use serde_json::json;
 use voxbake::core::geometry::rotation;
+use voxbake::core::node::Value;
 use voxbake::core::sweep::Tracking;
-use voxbake::core::{Affine, Sweep, Value, Vec3, Voxels};
+use voxbake::core::{Affine, Sweep, Vec3, Voxels};
 
 fn height(time: f64) -> f64 {
     10.0 * (5.0 * time).sin() + 3.0 * (1.3 * time).sin()

@@ -2,9 +2,9 @@
 
 use crate::common::*;
 use serde_json::json;
+use voxbake::core::node::{Type, Value};
 use voxbake::core::{
-    Affine, Basis, Curve, Curves, Displacement, Grid, Mat3, Mesh, Points, Transform, Type, Value,
-    Vec3, Volume,
+    Affine, Basis, Curve, Curves, Displacement, Grid, Mat3, Mesh, Points, Transform, Vec3, Volume,
 };
 
 /// For the test of determinism.
@@ -122,7 +122,7 @@ fn fsl_counts_x_backwards_in_a_right_handed_image() {
 #[test]
 fn a_node_that_needs_a_linear_transform_says_so() {
     let warp = Value::from(wavy());
-    assert_eq!(warp.value_type(), Type::Transform);
+    assert_eq!(warp.value_type(), Type::TRANSFORM);
     let ports = [("volume", row(&[1u8]).into()), ("transform", warp)];
     assert!(refusal("rotate", json!({}), &ports).contains("needs a linear transform"));
 }

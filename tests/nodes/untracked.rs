@@ -4,9 +4,10 @@ use crate::common::*;
 use serde_json::{Value as Json, json};
 use std::sync::LazyLock;
 use voxbake::core::geometry::rotation;
+use voxbake::core::node::Value;
 use voxbake::core::random::Random;
 use voxbake::core::sweep::Tracking;
-use voxbake::core::{Affine, Context, Picture, Sweep, Value, Vec3, Volume};
+use voxbake::core::{Affine, Context, Picture, Sweep, Vec3, Volume};
 
 const SIDE: usize = 96;
 const PIXEL: f64 = 0.2;

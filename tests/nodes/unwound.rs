@@ -4,7 +4,8 @@ use crate::common::*;
 use serde_json::json;
 use std::f64::consts::PI;
 use voxbake::bone::locate_position;
-use voxbake::core::{Curve, Curves, Grid, Picture, Strip, Unwinding, Value, Vec3, Volume};
+use voxbake::core::node::Value;
+use voxbake::core::{Curve, Curves, Grid, Picture, Strip, Unwinding, Vec3, Volume};
 
 const RADIUS: f64 = 5.0;
 const CORTEX: f64 = 0.8;
@@ -49,8 +50,8 @@ fn level_tube() -> Value {
     scan(0.5, |point| density(point.yz().norm() - RADIUS))
 }
 
-fn unwound(name: &str, ct: &Value, centerlines: Value) -> Unwinding {
-    node(name, json!({}), &[("ct", ct.clone()), ("centerlines", centerlines)])
+fn unwound(sharp: bool, ct: &Value, centerlines: Value) -> Unwinding {
+    node("unwind", json!({"sharp": sharp}), &[("ct", ct.clone()), ("centerlines", centerlines)])
 }
 
 /// The greatest value on each ray of a station.
@@ -67,8 +68,8 @@ fn thick_slices_leave_a_sloping_cortex_dense_and_a_gap_dark() {
         let is_gap = (along - 60.0).abs() < 1.5;
         if is_gap { 40.0 } else { density((point - axis * along).norm() - RADIUS) }
     });
-    let [plain, sharp] = ["unwind", "unwind_sharp"].map(|name| {
-        unwound(name, &ct, lines(&[("tube", [0.0; 3], (axis * 80.0).into())])).strips.remove(0)
+    let [plain, sharp] = [false, true].map(|sharp| {
+        unwound(sharp, &ct, lines(&[("tube", [0.0; 3], (axis * 80.0).into())])).strips.remove(0)
     });
     // Stations are 0.25 mm apart.
     let faintest =
@@ -90,7 +91,7 @@ fn sharp_rays_end_in_a_dent_but_span_a_gap() {
         let is_gap = (point.x - 60.0).abs() < 1.0;
         if is_gap { 40.0 } else { density(point.yz().norm() - RADIUS + dent) }
     });
-    let strip = unwound("unwind_sharp", &ct, along_x()).strips.remove(0);
+    let strip = unwound(true, &ct, along_x()).strips.remove(0);
     for (x, radius) in [(20, RADIUS - 1.5), (40, RADIUS), (60, RADIUS)] {
         for span in &strip.spans[4 * x * strip.angles..][..strip.angles] {
             assert_near(span[1].into(), radius, 0.35);
@@ -103,15 +104,18 @@ fn the_papers_methods_are_not_sharpened() {
     let ct = scan(3.0, |point| density(point.yz().norm() - RADIUS));
     let ports = [("ct", ct), ("centerlines", along_x())];
     for params in [json!({"method": "radial"}), json!({"surface": "region"})] {
-        let [plain, sharp] = ["unwind", "unwind_sharp"]
-            .map(|name| outputs(name, params.clone(), &ports).remove(0).encode().parts().concat());
+        let [plain, sharp] = [false, true].map(|sharp| {
+            let mut params = params.clone();
+            params["sharp"] = sharp.into();
+            outputs("unwind", params, &ports).remove(0).encode().parts().concat()
+        });
         assert!(plain == sharp, "{params}");
     }
 }
 
 #[test]
 fn lengths_on_a_tube_are_its_chord_its_axis_and_a_helix() {
-    let all = unwound("unwind", &level_tube(), along_x());
+    let all = unwound(false, &level_tube(), along_x());
     let [from, to] = [[10.0, 3.0, 0.5], [30.0, -3.0, -0.5]]
         .map(|place| locate_position(&all, place.into()).unwrap().pixel);
     let ports = [("unwinding", Value::from(all))];
@@ -130,7 +134,7 @@ fn lengths_on_a_tube_are_its_chord_its_axis_and_a_helix() {
 #[test]
 fn between_two_bones_only_the_straight_length_is_given() {
     let halves = [("a", [0.0; 3], [30.0, 0.0, 0.0]), ("b", [50.0, 0.0, 0.0], [80.0, 0.0, 0.0])];
-    let all = unwound("unwind", &level_tube(), lines(&halves));
+    let all = unwound(false, &level_tube(), lines(&halves));
     let [from, to] =
         [10.0, 70.0].map(|x| locate_position(&all, Vec3::new(x, 2.0, 2.0)).unwrap().pixel);
     let (values, warnings) =
@@ -147,8 +151,7 @@ fn a_chosen_bone_is_cut_to_scale_in_line_with_its_strip() {
     });
     for name in ["tube", "spine"] {
         let ends = [("other", [0.0; 3], [20.0, 0.0, 0.0]), (name, [0.0; 3], [80.0, 0.0, 0.0])];
-        let ports =
-            [("ct", ct.clone()), ("unwinding", unwound("unwind", &ct, lines(&ends)).into())];
+        let ports = [("ct", ct.clone()), ("unwinding", unwound(false, &ct, lines(&ends)).into())];
         let shown = outputs("show_bone", json!({"bone": name}), &ports);
         let (picture, alone) = (shown[0].get::<Picture>().unwrap(), shown[1].get().unwrap());
         let unwound: Picture = outputs("layout", json!({}), &[("unwinding", shown[1].clone())])[2]
