@@ -127,7 +127,8 @@ fn paths_in_a_recipe_are_relative_to_it() {
 #[test]
 fn a_run_never_overwrites_its_input() {
     let lab = Lab::with(
-        "inputs: {scan: {type: volume, file: a.nii}}\nsteps: {m: {node: threshold, volume: scan, min: 1}}\noutputs: {a.nii: m}",
+        "inputs: {scan: {type: volume, file: a.nii}}\nsteps: {m: {node: threshold, volume: \
+         scan, min: 1}}\noutputs: {a.nii: m}",
     );
     lab.row("a.nii", &[7]);
     lab.run("run r.yaml --out .").exits(1).says("is an input of this run");

@@ -2,7 +2,8 @@ use serde_json::Value as Json;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use voxbake::core::{Context, Grid, Kind, Value, Volume};
+use voxbake::core::node::{Content, Value};
+use voxbake::core::{Context, Grid, Kind, Volume};
 
 /// `VOXBAKE_BINARY` names another build to test, such as that of the release profile.
 pub fn binary() -> String {
@@ -63,11 +64,11 @@ impl Lab {
 
     pub fn save(&self, name: &str, value: impl Into<Value>) {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
-        voxbake::formats::save(&value.into(), &self.path(name), &Context::default()).unwrap();
+        voxbake::formats::write(&value.into(), &self.path(name), &Context::default()).unwrap();
     }
 
-    pub fn load<T: Clone + 'static>(&self, name: &str) -> T {
-        let loaded = voxbake::formats::load(
+    pub fn load<T: Clone + Content>(&self, name: &str) -> T {
+        let loaded = voxbake::formats::open(
             &self.path(name),
             None,
             &Default::default(),

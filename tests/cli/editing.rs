@@ -88,7 +88,8 @@ fn random_edits_saved_and_read_again_give_the_graph_on_the_canvas() {
                     json!({"changes": [{"set": [["steps", name, "min"], round]}]})
                 }
                 _ => {
-                    wanted.insert(new.clone(), json!(["cast", {"dtype": "f32"}, [{"port": "volume", "step": name, "output": 0}]]));
+                    let source = json!({"port": "volume", "step": name, "output": 0});
+                    wanted.insert(new.clone(), json!(["cast", {"dtype": "f32"}, [source]]));
                     json!({"changes": [{"set": [["steps", new], {"node": "cast", "volume": name, "dtype": "f32"}]}]})
                 }
             };
@@ -154,11 +155,16 @@ inputs: {code: {type: file, file: a.sh}}
 params: {word: one}
 steps:
   ball: {node: phantom, size: 8, radius: 2}
-  copy: {node: command, args: [sh, '{code}', '{a}', '{b}', $word], inputs: {a: ball, code: code}, outputs: {b: volume}}",
+  copy: {node: command, args: [sh, '{code}', '{a}', '{b}', $word], \
+         inputs: {a: ball, code: code}, outputs: {b: volume}}",
     );
     lab.write("a.sh", "cp $1 $2");
     lab.write("b.sh", "touch ../here");
-    lab.recipe("other.yaml", "steps: {run: {node: command, args: [sh, b.sh], outputs: {b: file}}}\noutputs: {b.txt: run}");
+    lab.recipe(
+        "other.yaml",
+        "steps: {run: {node: command, args: [sh, b.sh], outputs: {b: file}}}\noutputs: {b.txt: \
+         run}",
+    );
     let viewer = Viewer::start(&lab, "r.yaml --allow-commands");
     let text = viewer.settled()["text"].as_str().unwrap().to_owned();
     let set = |path: Json, value: Json| json!({"changes": [{"set": [path, value]}]});
@@ -170,7 +176,12 @@ steps:
         set(json!(["inputs", "code", "file"]), json!("b.sh")),
         set(json!(["variants"]), json!({"a": {}, "b": {"copy.args": ["sh", "b.sh"]}})),
         json!({"text": {"text": text.replace("[sh,", "[bash,")}}),
-        json!({"text": {"text": text.replace("params: {", "params: {kind: command, ") + "\n  new: {node: $kind, args: [ls], outputs: {b: file}}"}}),
+        json!({
+            "text": {
+                "text": text.replace("params: {", "params: {kind: command, ")
+                    + "\n  new: {node: $kind, args: [ls], outputs: {b: file}}",
+            },
+        }),
     ] {
         let (status, said) = viewer.post("edit", edit.clone());
         assert!(

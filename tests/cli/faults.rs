@@ -106,7 +106,11 @@ fn a_second_run_into_the_same_folder_is_turned_away() {
         env!("CARGO_BIN_EXE_voxbake")
     );
     lab.write("second.sh", script);
-    lab.recipe("first.yaml", "steps: {a: {node: command, args: [sh, '{second}'], scripts: [second.sh], outputs: {said: file}}}\noutputs: {said.txt: a}");
+    lab.recipe(
+        "first.yaml",
+        "steps: {a: {node: command, args: [sh, '{second}'], scripts: [second.sh], outputs: \
+         {said: file}}}\noutputs: {said.txt: a}",
+    );
     lab.ok("run first.yaml --out same --allow-commands");
     assert!(lab.text("same/said.txt").contains("another run is writing to same"));
     assert_eq!(lab.files("same").len(), 3);
@@ -163,7 +167,8 @@ fn an_input_that_changes_during_the_run_is_never_mixed_in() {
         "
 inputs: {scan: {type: volume, file: a.nii}, other: {type: volume, file: b.nii}}
 steps:
-  meddle: {node: command, args: [sh, '{tool}', '{v}', '{w}'], scripts: [tool.sh], inputs: {v.nii: other}, outputs: {w.nii: volume}}
+  meddle: {node: command, args: [sh, '{tool}', '{v}', '{w}'], scripts: [tool.sh], \
+           inputs: {v.nii: other}, outputs: {w.nii: volume}}
   first:  {node: threshold, volume: scan, min: 1}
   sum:    {node: merge, volumes: [scan, meddle], mode: add}
 outputs: {sum.nii: sum}",

@@ -13,7 +13,7 @@ metrics: [size]";
 
 fn build(threshold_code: &str) -> Registry {
     let mut registry = voxbake::registry();
-    registry.of_crate(threshold_code).add::<voxbake::image::Threshold>();
+    registry.of_crate(threshold_code).insert::<voxbake::image::Threshold>();
     registry
 }
 
@@ -43,8 +43,8 @@ fn a_result_is_reused_only_by_the_code_that_made_it() {
 #[test]
 fn a_node_from_outside_depends_on_all_the_code_that_it_could_call() {
     let outside = |mut registry: Registry| {
-        registry.add::<voxbake::image::Measure>();
-        registry.get("measure").unwrap().code().unwrap().to_owned()
+        registry.insert::<voxbake::image::Measure>();
+        registry.latest("measure").unwrap().code().unwrap().to_owned()
     };
     assert_eq!(outside(build("old")), outside(build("old")));
     assert_ne!(outside(build("old")), outside(build("new")));

@@ -45,7 +45,8 @@ outputs: {score.csv: score, a.vtk: fetus.joints, a.csv: fetus.joints, a.mrk.json
 #[test]
 fn a_simulated_sweep_is_rebuilt_from_its_files() {
     let lab = Lab::with(
-        "steps: {body: {node: layered_body, spacing: 2}}\noutputs: {b.nii: body, j.csv: body.joints, t.csv: body.tissues}",
+        "steps: {body: {node: layered_body, spacing: 2}}\noutputs: {b.nii: body, j.csv: \
+         body.joints, t.csv: body.tissues}",
     );
     lab.ok("run r.yaml");
     lab.ok("run body-meshes --set body=out/r/b.nii --set tissues=out/r/t.csv");
@@ -53,9 +54,11 @@ fn a_simulated_sweep_is_rebuilt_from_its_files() {
         String::from_utf8_lossy(&lab.bytes("out/body-meshes/body.glb"))
             .contains(r#""name":"liver""#)
     );
-    lab.ok("run probe --set body=out/r/b.nii --set joints=out/r/j.csv --set mode=grey --set depth=40 --set sweep.size=64 --set breathing.size=32");
+    lab.ok("run probe --set body=out/r/b.nii --set joints=out/r/j.csv --set mode=grey --set \
+        depth=40 --set sweep.size=64 --set breathing.size=32");
     assert!(lab.bytes("out/probe/breathing.gif").starts_with(b"GIF89a"));
-    lab.ok("run freehand-volume --set sweep=out/probe/sweep.igs.mha --set calibration=out/probe/image_to_probe.txt --set spacing=1");
+    lab.ok("run freehand-volume --set sweep=out/probe/sweep.igs.mha --set \
+        calibration=out/probe/image_to_probe.txt --set spacing=1");
     let volume: Volume = lab.load("out/freehand-volume/volume.nii.gz");
     // The middle of the liver.
     assert_eq!(volume.get(volume.grid().nearest_voxel(Vec3::new(-6.0, -9.0, 38.0)).unwrap()), 4.0);
@@ -66,12 +69,20 @@ fn a_sequences_status_and_orientation_are_honoured() {
     let lab = Lab::new();
     let frame = |n: u8, image: &str, probe: &str| {
         format!(
-            "Seq_Frame000{n}_ProbeToTrackerTransform = 1 0 0 {n} 0 1 0 0 0 0 1 0 0 0 0 1\nSeq_Frame000{n}_ProbeToTrackerTransformStatus = {probe}\nSeq_Frame000{n}_ImageStatus = {image}\n"
+            "Seq_Frame000{n}_ProbeToTrackerTransform = 1 0 0 {n} 0 1 0 0 0 0 1 0 0 0 0 1\n\
+             Seq_Frame000{n}_ProbeToTrackerTransformStatus = {probe}\n\
+             Seq_Frame000{n}_ImageStatus = {image}\n"
         )
     };
     let frames =
         [frame(0, "OK", "OK"), frame(1, "INVALID", "OK"), frame(2, "OK", "MISSING")].concat();
-    lab.write("a.igs.mha", format!("NDims = 3\nDimSize = 2 2 3\nElementSpacing = 1 1 1\nElementType = MET_UCHAR\nUltrasoundImageOrientation = UN\n{frames}ElementDataFile = LOCAL\nabcdefghijkl"));
+    lab.write(
+        "a.igs.mha",
+        format!(
+            "NDims = 3\nDimSize = 2 2 3\nElementSpacing = 1 1 1\nElementType = MET_UCHAR\n\
+             UltrasoundImageOrientation = UN\n{frames}ElementDataFile = LOCAL\nabcdefghijkl"
+        ),
+    );
     lab.recipe("r.yaml", "inputs: {a: {type: sweep, file: a.igs.mha}}\noutputs: {b.igs.nrrd: a}");
     lab.ok("run r.yaml").says("1 of 3 frames were dropped");
     let sweep: Sweep = lab.load("out/r/b.igs.nrrd");
@@ -268,8 +279,10 @@ steps:
   solid: {node: threshold, volume: body, above: 0}
   whole: {node: fill_holes, volume: solid}
   skin:  {node: skin, volume: whole, armature: joints}
-  forward: {node: pose, volume: body, weights: skin.weights, rotations: &bend {left_forearm: [-90, 0, 0], left_femur: [-90, 0, 0]}}
-  seen: {<<: &probe {node: probe, position: $position, across: z, width: 240, depth: 240, size: 400}, volume: body, weights: skin.weights, rotations: *bend, mapping: $mapping}
+  forward: {node: pose, volume: body, weights: skin.weights, \
+            rotations: &bend {left_forearm: [-90, 0, 0], left_femur: [-90, 0, 0]}}
+  seen: {<<: &probe {node: probe, position: $position, across: z, width: 240, depth: 240, size: 400}, \
+         volume: body, weights: skin.weights, rotations: *bend, mapping: $mapping}
   wanted: {<<: *probe, volume: forward}
   score: {node: compare, volume: seen.volume, reference: wanted.volume, metrics: [mismatch]}
 cases:

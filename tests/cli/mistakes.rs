@@ -122,7 +122,9 @@ fn oversized_recipes_are_refused() {
 
 #[test]
 fn recipes_are_read_however_an_editor_saved_them() {
-    let text = "voxbake: 1\r\nabout: Größe\r\nsteps:\r\n  a: &base {node: phantom, size: 4}\r\n  b: {<<: *base, seed: 2}\r\n  c: {node: rotate, volume: b, axis: y, degrees: 90}\r\noutputs: {c.nii: c}\r\n";
+    let text = "voxbake: 1\r\nabout: Größe\r\nsteps:\r\n  a: &base {node: phantom, size: 4}\r\n  b: \
+        {<<: *base, seed: 2}\r\n  c: {node: rotate, volume: b, axis: y, degrees: 90}\r\n\
+        outputs: {c.nii: c}\r\n";
     let utf16: Vec<u8> =
         format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [text.into(), format!("\u{feff}{text}").into_bytes(), utf16] {

@@ -98,7 +98,8 @@ fn a_parameter_or_port_that_is_newer_than_the_record_is_only_a_remark() {
 #[test]
 fn steps_replay_with_the_recorded_parameters_even_where_today_they_would_be_one() {
     let lab = Lab::with(
-        "steps:\n  a: {node: phantom, size: 4, seed: 7, noise: 1}\n  b: {node: phantom, size: 4, noise: 1}\noutputs: {a.nii: a, b.nii: b}",
+        "steps:\n  a: {node: phantom, size: 4, seed: 7, noise: 1}\n  b: {node: phantom, size: \
+         4, noise: 1}\noutputs: {a.nii: a, b.nii: b}",
     );
     lab.ok("run r.yaml --out a");
     // As if the default had been 7 for `a`.

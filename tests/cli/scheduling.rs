@@ -5,7 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
-use voxbake::core::{Context, Inputs, Node, Output, Port, Result, Type, Value, bail};
+use voxbake::core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake::core::{Context, Result, bail};
 use voxbake::{Options, Record, Request, RunStatus, Status};
 
 static ARRIVED: AtomicUsize = AtomicUsize::new(0);
@@ -21,8 +22,8 @@ struct Probe {
 impl Node for Probe {
     const NAME: &str = "test_probe";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::optional("after", &[Type::File], "")];
-    const OUTPUTS: &[Output] = &[Output::new("file", Type::File, "")];
+    const INPUTS: &[Port] = &[Port::optional("after", &[Type::FILE], "")];
+    const OUTPUTS: &[Output] = &[Output::new("file", Type::FILE, "")];
 
     fn run(&self, _: &Inputs, _: &Context) -> Result<Vec<Value>> {
         match &*self.action {
@@ -53,7 +54,7 @@ impl Node for Probe {
 
 fn run(recipe: &str, options: Options) -> Record {
     let (lab, mut registry) = (Lab::with(recipe), voxbake::registry());
-    registry.add::<Probe>();
+    registry.insert::<Probe>();
     let request = Request { recipe: "r.yaml".into(), folder: lab.path(""), ..Request::default() };
     voxbake::run(voxbake::plan(&request, &registry).unwrap(), &options, &mut ()).unwrap()
 }
@@ -74,7 +75,8 @@ fn independent_steps_overlap() {
 
 #[test]
 fn steps_wait_for_memory() {
-    let recipe = "steps: {a: {node: test_probe, action: alone, id: $n, for_each: {n: [1, 2, 3, 4]}}}\noutputs: {'a{n}': a}";
+    let recipe = "steps: {a: {node: test_probe, action: alone, id: $n, for_each: {n: [1, 2, 3, 4]}}}\n\
+        outputs: {'a{n}': a}";
     assert_eq!(
         run(recipe, Options { threads: Some(4), memory: Some(3 << 20), ..Options::default() })
             .status,

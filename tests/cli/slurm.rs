@@ -80,7 +80,8 @@ metrics: [score]",
         .exits(0)
     };
     run("--out local --no-cache");
-    let flags = "--out far --executor slurm --cases-per-task 2 --max-tasks 9 --partition other --account lab --time 5 --mem 500M --cpus 1 --sbatch-arg --comment=mine";
+    let flags = "--out far --executor slurm --cases-per-task 2 --max-tasks 9 --partition other \
+        --account lab --time 5 --mem 500M --cpus 1 --sbatch-arg --comment=mine";
     let ran = run(flags)
         .says("the steps that all cases share  (task 1 of 8)")
         .says(": 5 tasks")
@@ -130,7 +131,8 @@ metrics: [score]",
 fn a_killed_task_is_tried_again_and_then_reported_with_its_log() {
     let lab = scripted(
         "killed",
-        "echo x >> \"$2/$1\"\nif [ $1 = two ] && [ ! -e \"$2/mended\" ] || [ $1 = one -a $(wc -l < \"$2/$1\") = 1 ]; then kill -9 $PPID; fi\necho $1 > said",
+        "echo x >> \"$2/$1\"\nif [ $1 = two ] && [ ! -e \"$2/mended\" ] || [ $1 = one -a $(wc \
+         -l < \"$2/$1\") = 1 ]; then kill -9 $PPID; fi\necho $1 > said",
     );
     let run = || lab.run("run killed.yaml --allow-commands --executor slurm --keep-going");
     run()
@@ -226,7 +228,13 @@ metrics: [job]",
     ));
     let run = || lab.ok("run r.yaml --allow-commands --executor slurm");
     for factor in [3, 5] {
-        lab.write("job.py", format!("import os\ndef f(n): return dict(n=n * {factor}, there='SLURM_JOB_ID' in os.environ)"));
+        lab.write(
+            "job.py",
+            format!(
+                "import os\ndef f(n): return dict(n=n * {factor}, there='SLURM_JOB_ID' in \
+                 os.environ)"
+            ),
+        );
         run();
         assert!(lab.text("out/r/scores.csv").ends_with(&format!("b,,{},1\n", 2 * factor)));
         run().says("nothing to submit");

@@ -15,7 +15,8 @@ params: {word: a}
 steps:
   tool:
     node: command
-    args: [sh, -c, 'echo $SLURM_JOB_ID. >> "$LAB/$0"; while [ -e "$LAB/hold" ]; do sleep 0.1; done; echo $0 > {said}', $word]
+    args: [sh, -c, 'echo $SLURM_JOB_ID. >> "$LAB/$0";
+      while [ -e "$LAB/hold" ]; do sleep 0.1; done; echo $0 > {said}', $word]
     outputs: {said: file}
 outputs: {said.txt: tool}
 cases: {one: {word: one}, two: {word: two}, three: {word: three}}"#,
@@ -91,7 +92,9 @@ fn results_that_show_late_are_waited_for_and_never_computed_here() {
     // The task's results are hidden before it may say that it is done.
     let hiding = |then: &str| {
         format!(
-            r#"task() {{ mkdir "$LAB/far$job"; (cd "$LAB/far$job"; cp "$folder/order.json" .; sed -i "s|\"cache\":\"[^\"]*\"|\"cache\":\"$PWD/cache\"|" order.json; "$3" task "$PWD/order.json" 0; cp 0.* "$folder"; {then}); state=COMPLETED; }}"#
+            r#"task() {{ mkdir "$LAB/far$job"; (cd "$LAB/far$job"; cp "$folder/order.json" .
+    sed -i "s|\"cache\":\"[^\"]*\"|\"cache\":\"$PWD/cache\"|" order.json
+    "$3" task "$PWD/order.json" 0; cp 0.* "$folder"; {then}); state=COMPLETED; }}"#
         )
     };
     let late = cluster(&hiding(r#"sleep 2; cp -r cache/* "$LAB/.voxbake""#));
@@ -108,7 +111,8 @@ fn results_that_show_late_are_waited_for_and_never_computed_here() {
 #[test]
 fn a_cancelled_task_stays_so_and_a_starved_one_gets_more() {
     let lab = cluster(
-        r#"task() { case $job$index in 10) state=CANCELLED ;; 11) state=OUT_OF_MEMORY ;; 12) state=TIMEOUT ;; *) "$@"; state=COMPLETED ;; esac; }
+        r#"task() { case $job$index in 10) state=CANCELLED ;; 11) state=OUT_OF_MEMORY ;;
+    12) state=TIMEOUT ;; *) "$@"; state=COMPLETED ;; esac; }
 before() { [ $name != squeue ] || refuse "Invalid job id specified"; }"#,
     );
     run(&lab, "--mem 100M")
@@ -141,7 +145,9 @@ after() { refuse "Batch job submission failed: Socket timed out on send/recv ope
 
 #[test]
 fn the_limit_on_submitted_jobs_is_kept() {
-    let hooks = r#"before() { [ $name != sbatch ] || [ $(($(cat "$queue"/* 2>/dev/null | grep -c RUNNING) + last)) -lt 1 ] || refuse QOSMaxSubmitJobPerUserLimit; }"#;
+    let hooks = r#"before() { [ $name != sbatch ] ||
+    [ $(($(cat "$queue"/* 2>/dev/null | grep -c RUNNING) + last)) -lt 1 ] ||
+    refuse QOSMaxSubmitJobPerUserLimit; }"#;
     let (unknown, known) = (cluster(hooks), cluster(hooks));
     run(&unknown, "").exits(0).ran(&["one/tool", "three/tool", "two/tool"]);
     run(&known, "--max-tasks 1").exits(0);
@@ -151,7 +157,8 @@ fn the_limit_on_submitted_jobs_is_kept() {
 #[test]
 fn a_held_job_says_why_it_waits() {
     let lab = cluster(
-        r#"task() { echo "PENDING|JobHeldAdmin" >"$queue/${job}_$index"; until grep -q squeue "$LAB/calls"; do sleep 0.1; done; sleep 1; "$@"; state=COMPLETED; }"#,
+        r#"task() { echo "PENDING|JobHeldAdmin" >"$queue/${job}_$index"
+    until grep -q squeue "$LAB/calls"; do sleep 0.1; done; sleep 1; "$@"; state=COMPLETED; }"#,
     );
     run(&lab, "").exits(0).says("job 1 is pending: JobHeldAdmin; `scontrol release 1`");
 }

@@ -155,7 +155,8 @@ fn unsound_tables_are_refused_by_line() {
 #[test]
 fn patterns_make_and_pair_cases() {
     let lab = Lab::with(
-        "inputs: {scan: volume, truth: volume}\noutputs: {t.nii: truth}\ncases: {scan: 'ct/p*.nii.gz', truth: 'seg/*_gt.mha'}",
+        "inputs: {scan: volume, truth: volume}\noutputs: {t.nii: truth}\ncases: {scan: \
+         'ct/p*.nii.gz', truth: 'seg/*_gt.mha'}",
     );
     for id in [2, 10] {
         lab.row(&format!("ct/p{id}.nii.gz"), &[0]);

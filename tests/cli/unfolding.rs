@@ -61,7 +61,11 @@ fn a_missing_limb_and_what_is_no_body_are_reported() {
     lab.ok("run tpose --set scan=out/r/scan.nii --target found")
         .says("the right ")
         .says("leg is missing");
-    lab.write("ball.yaml", "voxbake: 1\nsteps:\n  ball: {node: phantom}\n  solid: {node: threshold, volume: ball, above: 50}\n  found: {node: find_joints, volume: solid}\noutputs: {j.csv: found}");
+    lab.write(
+        "ball.yaml",
+        "voxbake: 1\nsteps:\n  ball: {node: phantom}\n  solid: {node: threshold, volume: ball, \
+         above: 50}\n  found: {node: find_joints, volume: solid}\noutputs: {j.csv: found}",
+    );
     lab.run("run ball.yaml").exits(1).says("this is no body");
     lab.run("run tpose").exits(1).says("neither a scan nor a mesh");
 }
@@ -109,7 +113,11 @@ outputs: {first.csv: first.measurements, second.csv: second.measurements, posed.
 #[test]
 fn visits_are_drawn_on_the_centiles() {
     let lab = with_fetus("weeks: 24");
-    lab.write("visits.csv", "case,scan,joints,gestational_age\na,out/r/scan.nii,out/r/joints.csv,23+2\nb,out/r/scan.nii,out/r/joints.csv,26\n");
+    lab.write(
+        "visits.csv",
+        "case,scan,joints,gestational_age\na,out/r/scan.nii,out/r/joints.csv,23+2\n\
+         b,out/r/scan.nii,out/r/joints.csv,26\n",
+    );
     lab.ok("run growth --set cases=visits.csv");
     let of =
         |case: &str, name: &str| metric(&lab, &format!("out/growth/{case}/measurements.csv"), name);

@@ -135,7 +135,11 @@ steps:
   added: {recipe: inner.yaml, given: made}
 metrics: [added]",
     );
-    lab.recipe("inner.yaml", "inputs: {given: counts}\nsteps: {sum: {node: sum, counts: given, times: 1}}\noutputs: {sum.csv: sum}");
+    lab.recipe(
+        "inner.yaml",
+        "inputs: {given: counts}\nsteps: {sum: {node: sum, counts: given, times: 1}}\noutputs: \
+         {sum.csv: sum}",
+    );
     let mut registry = voxbake::registry();
     registry.insert::<Count>().insert::<Sum>();
     let plan = |setting: &str| {

@@ -40,7 +40,12 @@ impl Viewer {
     fn exchange(&self, line: &str, headers: &str, body: &str) -> (String, Vec<u8>) {
         let mut stream = TcpStream::connect(&self.host).unwrap();
         let length = body.len();
-        write!(stream, "{line} HTTP/1.1\r\n{headers}\r\nContent-Type: application/json\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}").unwrap();
+        write!(
+            stream,
+            "{line} HTTP/1.1\r\n{headers}\r\nContent-Type: application/json\r\nContent-Length: \
+             {length}\r\nConnection: close\r\n\r\n{body}"
+        )
+        .unwrap();
         let mut reply = Vec::new();
         let _ = stream.read_to_end(&mut reply);
         let start = reply.windows(4).position(|four| four == b"\r\n\r\n").unwrap() + 4;
@@ -357,7 +362,13 @@ fn saved_points_keep_all_else_in_their_file() {
         ),
         format!("{head}1,0.375,2,3,a,faint\n# b\n7,1.0,1,1,c,\n8,-4,-5,6,d,\n")
     );
-    let file = |points: Json| json!({"markups": [{"coordinateSystem": "RAS", "display": {"glyphScale": 2}, "controlPoints": points}]});
+    let file = |points: Json| {
+        json!({
+            "markups": [
+                {"coordinateSystem": "RAS", "display": {"glyphScale": 2}, "controlPoints": points},
+            ],
+        })
+    };
     let c = json!({"label": "c", "position": [1, 1, 1]});
     let before = file(json!([
         {"label": "a", "position": [1, 2, 3], "description": "faint"}, {"label": "b", "position": [0, 0, 0]},
@@ -417,7 +428,15 @@ fn a_slice_shows_each_voxel_in_its_place() {
     let lab = Lab::with("inputs: {scan: {type: volume, file: a.nii, kind: intensity}}");
     lab.row("a.nii", &std::array::from_fn::<_, 16, _>(|x| 17 * x as i16));
     let viewer = Viewer::start(&lab, "r.yaml");
-    let mut look = json!({"value": value(&viewer.settled(), "scan"), "right": [-1, 0, 0], "down": [0, 1, 0], "center": [7.5, 0, 0], "pixel": 1, "size": [16, 17], "window": [0, 255]});
+    let mut look = json!({
+        "value": value(&viewer.settled(), "scan"),
+        "right": [-1, 0, 0],
+        "down": [0, 1, 0],
+        "center": [7.5, 0, 0],
+        "pixel": 1,
+        "size": [16, 17],
+        "window": [0, 255],
+    });
     let greys: Vec<u8> =
         viewer.post("slice", look.clone()).1.into_iter().skip(8 * 48).step_by(3).take(16).collect();
     assert_eq!(greys, (0..16).rev().map(|x| 17 * x).collect::<Vec<u8>>());
