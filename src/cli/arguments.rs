@@ -6,6 +6,7 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use voxbake_core::Registry;
+use voxbake_engine::support::words::parse_size;
 
 /// Run 3D medical imaging studies from YAML recipes.
 #[derive(Parser)]
@@ -198,7 +199,7 @@ pub(super) struct Resources {
     #[arg(short, long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
     /// Hold steps back to stay within this, such as 8G [default: 80% of the machine or cgroup]
-    #[arg(long, value_name = "SIZE", value_parser = voxbake_engine::support::words::parse_size)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub memory: Option<u64>,
     /// Let `command` and `python` steps start programs
     #[arg(long)]
@@ -227,7 +228,7 @@ pub(super) enum CacheAction {
     Check,
     /// Remove damaged entries, then the least recently used down to a size
     Gc {
-        #[arg(long, value_name = "SIZE", value_parser = voxbake_engine::support::words::parse_size, default_value = "20G")]
+        #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "20G")]
         max_size: u64,
     },
 }

@@ -52,7 +52,10 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
             .for_each(|file| terminal.warning(&format!("{file}: no such file or folder")));
     }
     if plan.entries.is_empty() {
-        terminal.warning("there is nothing to do: add `outputs`, give the optional inputs that they need, or pass `--target STEP`");
+        terminal.warning(
+            "there is nothing to do: add `outputs`, give the optional inputs that they need, or \
+             pass `--target STEP`",
+        );
     }
     terminal.begin(plan.step_count(), &options);
     let record = match arguments.executor {
@@ -96,7 +99,10 @@ fn check_executor(arguments: &arguments::Run) -> voxbake_core::Result<()> {
             bail!("Slurm's options were given to a local run"; "add `--executor slurm`")
         }
         Executor::Slurm if arguments.no_cache => {
-            bail!("Slurm's tasks hand their results over through the cache"; "leave out `--no-cache`; for a fresh start, give a new `--cache`")
+            bail!(
+                "Slurm's tasks hand their results over through the cache";
+                "leave out `--no-cache`; for a fresh start, give a new `--cache`"
+            )
         }
         _ => Ok(()),
     }

@@ -67,7 +67,8 @@ mod tests {
         assert_eq!(shown(None).trim().lines().count(), 5);
         assert_eq!(
             shown(Some((12, 24))),
-            "\n  variant  mean  sd\nscore.dice\n  a        0.9   0.1\n  b        0.7   0.1\nthe rest is in summary.csv\n\n"
+            "\n  variant  mean  sd\nscore.dice\n  a        0.9   0.1\n  b        0.7   0.1\nthe \
+             rest is in summary.csv\n\n"
         );
     }
 }

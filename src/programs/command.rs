@@ -50,7 +50,8 @@ impl Node for Command {
         ),
         Port::files(
             "scripts",
-            "Files that are copied to the scratch folder, and can be run as `./name`. With a folder or a pattern among them, all keep their layout.",
+            "Files that are copied to the scratch folder, and can be run as `./name`. \
+             With a folder or a pattern among them, all keep their layout.",
         ),
     ];
     const OUTPUTS: &[Output] = &[];

@@ -35,8 +35,10 @@ pub(super) fn run(
     let (mut stdout, mut stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
     command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
     let mut running = Running::start(&mut command).map_err(|error| {
-        Error::new(format!("cannot start `{program}`: {error}"))
-            .hint("name a program on PATH, a path from the recipe's folder, or a script under `scripts` that starts with `#!`")
+        Error::new(format!("cannot start `{program}`: {error}")).hint(
+            "name a program on PATH, a path from the recipe's folder, or a script under \
+             `scripts` that starts with `#!`",
+        )
     })?;
     let status = loop {
         match running.0.try_wait()? {

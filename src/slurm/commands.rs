@@ -197,7 +197,10 @@ fn output(command: &mut Command) -> Result<String> {
             .hint("`--executor slurm` needs Slurm's programs on the PATH")
     })?;
     if !output.status.success() {
-        bail!("{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim(); "check the Slurm options, and that `sinfo` answers");
+        bail!(
+            "{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim();
+            "check the Slurm options, and that `sinfo` answers"
+        );
     }
     Ok(String::from_utf8_lossy(&output.stdout).into())
 }

@@ -137,7 +137,8 @@ impl Executor for Cluster {
     }
 }
 
-/// First the steps that all cases share, and then the cases: for each, the arrays that are taken up and the pieces to submit.
+/// First the steps that all cases share, and then the cases: for each, the arrays that are taken up
+/// and the pieces to submit.
 fn stages(
     mut work: Work,
     taken: Vec<Array>,

@@ -21,7 +21,10 @@ impl RunFolder {
         let (parent, prefix) = place(cache, out);
         // Slurm reads a log's whole path as a pattern, which a backslash switches off.
         if parent.to_str().is_none_or(|path| path.contains('\\')) {
-            bail!("Slurm cannot write logs under {}", parent.display(); "give a `--cache` whose path is UTF-8 and has no backslash");
+            bail!(
+                "Slurm cannot write logs under {}", parent.display();
+                "give a `--cache` whose path is UTF-8 and has no backslash"
+            );
         }
         let create = || {
             voxbake_cache::Store::new(cache).mark_new_root();

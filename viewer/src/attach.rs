@@ -46,7 +46,10 @@ pub(super) fn file_for(
             bail!("the port `{port}` of {step} comes from another step"; "unwire it, or correct that step")
         }
         None if step.contains(['.', '[']) => {
-            bail!("{step} is part of another step, and has no file on `{port}`"; "give it one with `--set`, or view the inner recipe")
+            bail!(
+                "{step} is part of another step, and has no file on `{port}`";
+                "give it one with `--set`, or view the inner recipe"
+            )
         }
         None => {}
     }
@@ -80,8 +83,14 @@ pub(super) fn file_for(
     changes.push(match &choice.case {
         None if named.is_some() => input_setting(&state.text, &input, "file", json!(file)),
         None => Change::Set(owned(&["inputs", &input, "file"]), json!(file)),
-        Some(case) if recipe["cases"].get(case).is_some_and(|own| !own.is_string()) => Change::Set(owned(&["cases", case, &input]), json!(file)),
-        Some(case) => bail!("each case needs a file of its own, and the cases are not listed in the recipe"; "wire an optional input to `{port}`, and give it a column in the case table that names a new file for {case}, such as {file}"),
+        Some(case) if recipe["cases"].get(case).is_some_and(|own| !own.is_string()) => {
+            Change::Set(owned(&["cases", case, &input]), json!(file))
+        }
+        Some(case) => bail!(
+            "each case needs a file of its own, and the cases are not listed in the recipe";
+            "wire an optional input to `{port}`, and give it a column in the case table that \
+             names a new file for {case}, such as {file}"
+        ),
     });
     Ok(Attached { path: folder.join(file), options: InputOptions::default(), changes })
 }

@@ -65,7 +65,12 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
                     })
                     .collect::<Vec<_>>()
             };
-            json!({"columns": table.columns(), "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(), "count": table.rows().len(), "metrics": table.metrics().into_iter().take(MOST_TISSUES).map(|own| own.0).collect::<Vec<_>>()})
+            json!({
+                "columns": table.columns(),
+                "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(),
+                "count": table.rows().len(),
+                "metrics": table.metrics().into_iter().take(MOST_TISSUES).map(|own| own.0).collect::<Vec<_>>(),
+            })
         }
         _ if let Some(points) = value.get::<Points>() => {
             let every = points.positions().len() / MOST_POINTS + 1;
@@ -103,15 +108,29 @@ pub(super) fn tissues(session: &Session, asked: Asked) -> Answer<Json> {
     let (tissues, mut labels) =
         (Tissues::from_table(table.as_ref().and_then(Value::get))?, BTreeSet::new());
     if volume.kind == Kind::Labels {
-        with_voxels!(volume.voxels(), data => labels.extend(data.chunk_by(PartialEq::eq).map(|run| run[0].to_f64() as i64)));
+        with_voxels!(volume.voxels(), data => {
+            labels.extend(data.chunk_by(PartialEq::eq).map(|run| run[0].to_f64() as i64))
+        });
     }
-    let tissue = |label: i64| json!({"label": label, "name": tissues.get(label).name, "color": tissues.get(label).color});
+    let tissue = |label: i64| {
+        json!({
+            "label": label,
+            "name": tissues.get(label).name,
+            "color": tissues.get(label).color,
+        })
+    };
     Ok(labels.into_iter().filter(|&label| label != 0).take(MOST_TISSUES).map(tissue).collect())
 }
 
 fn of_volume(volume: &Volume) -> Json {
     let grid = volume.grid();
-    let mut some: Vec<f64> = with_voxels!(volume.voxels(), data => data.iter().step_by((data.len() / 200_000) | 1).map(|value| value.to_f64()).filter(|value| value.is_finite()).collect());
+    let mut some: Vec<f64> = with_voxels!(volume.voxels(), data => {
+        data.iter()
+            .step_by((data.len() / 200_000) | 1)
+            .map(|value| value.to_f64())
+            .filter(|value| value.is_finite())
+            .collect()
+    });
     some.sort_unstable_by(f64::total_cmp);
     let range =
         value_range(volume).filter(|[low, high]| (high - low).is_finite()).unwrap_or([0.0, 1.0]);

@@ -80,14 +80,21 @@ impl Fence {
             .skip(there.components().count())
             .all(|part| matches!(part, Component::Normal(_)));
         if !is_plain || !there.canonicalize().is_ok_and(|real| real.starts_with(&self.root)) {
-            bail!("the page can use only files beneath {}, where the viewer was started", self.root.display(); "start it in a folder that holds them, or name them with `--set`");
+            bail!(
+                "the page can use only files beneath {}, where the viewer was started",
+                self.root.display();
+                "start it in a folder that holds them, or name them with `--set`"
+            );
         }
         Ok(())
     }
 }
 
 fn refuse_program() -> Result<()> {
-    bail!("the page cannot add a `command` or `python` step, or change what one runs"; "do that in your editor, and save")
+    bail!(
+        "the page cannot add a `command` or `python` step, or change what one runs";
+        "do that in your editor, and save"
+    )
 }
 
 fn written_programs(text: &str, catalog: &Catalog) -> Vec<Json> {

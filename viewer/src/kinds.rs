@@ -53,7 +53,13 @@ pub(super) fn port_names(session: &Session, state: &State, step: &Json) -> Vec<S
 
 fn of_node(node: &Declaration) -> Json {
     let ports = node.inputs.iter().filter(|port| port.arity != Arity::Files).map(|port| {
-        json!({"name": port.name, "types": port.types, "isRequired": port.is_required(), "isList": port.arity == Arity::List, "isNamed": port.arity == Arity::Named})
+        json!({
+            "name": port.name,
+            "types": port.types,
+            "isRequired": port.is_required(),
+            "isList": port.arity == Arity::List,
+            "isNamed": port.arity == Arity::Named,
+        })
     });
     let outputs =
         node.outputs.iter().map(|output| json!({"name": output.name, "type": output.value_type}));
@@ -87,7 +93,13 @@ fn of_recipe(session: &Session, state: &State, name: &str) -> Option<Json> {
     .ok()?;
     let recipe = rework::content(plan.recipe_text())
         .filter(|own| ["cases", "variants", "sweep"].iter().all(|key| own[key].is_null()))?;
-    let port = |(name, input): (&String, &Json)| json!({"name": name, "types": [input.get("type").unwrap_or(input)], "isRequired": input["optional"] != true && input["file"].is_null()});
+    let port = |(name, input): (&String, &Json)| {
+        json!({
+            "name": name,
+            "types": [input.get("type").unwrap_or(input)],
+            "isRequired": input["optional"] != true && input["file"].is_null(),
+        })
+    };
     let files: Vec<_> = plan.output_types().collect();
     let names = plan::port_names(files.iter().map(|file| file.0));
     Some(json!({
@@ -95,7 +107,10 @@ fn of_recipe(session: &Session, state: &State, name: &str) -> Option<Json> {
         "name": name,
         "about": plan.about,
         "ports": recipe["inputs"].as_object().into_iter().flatten().map(port).collect::<Vec<_>>(),
-        "outputs": names.iter().zip(&files).map(|(name, file)| json!({"name": name, "type": file.1})).collect::<Vec<_>>(),
+        "outputs": names.iter().zip(&files).map(|(name, file)| json!({
+            "name": name,
+            "type": file.1,
+        })).collect::<Vec<_>>(),
         "params": recipe["params"],
     }))
 }

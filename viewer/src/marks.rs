@@ -113,7 +113,10 @@ fn load(reading: &Reading) -> Result<Opened> {
     match (reading.value_type, read(reading.value_type)) {
         (wanted, Ok(mut loaded)) if wanted == Type::ARMATURE => {
             let Some(joints) = loaded.value.get().and_then(human::joints) else {
-                bail!("{} is not the human armature", reading.path.display(); "edit other armatures as a table of bones")
+                bail!(
+                    "{} is not the human armature", reading.path.display();
+                    "edit other armatures as a table of bones"
+                )
             };
             let listed = (loaded.format.is_none_or(|format| format.name() != "VTK"))
                 .then(|| read(Type::POINTS).ok());

@@ -340,7 +340,11 @@ fn flaws(mistakes: &Mistakes, text: &str) -> Vec<Json> {
         let units = place
             .as_ref()
             .map(|place| [place.start, place.end].map(|at| text[..at].encode_utf16().count()));
-        json!({"message": mistake.error.to_string(), "place": units, "owner": place.and_then(|place| rework::owner_at(text, place.start))})
+        json!({
+            "message": mistake.error.to_string(),
+            "place": units,
+            "owner": place.and_then(|place| rework::owner_at(text, place.start)),
+        })
     };
     mistakes.iter().map(flaw).collect()
 }

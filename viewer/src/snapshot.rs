@@ -24,6 +24,8 @@ pub(super) fn of(state: &State) -> Json {
         .iter()
         .map(|setting| format!("--set {}", words::shell_quoted(setting)))
         .collect();
+    let is_unwritten = plan.recipe_file().is_some() && state.planned.revision.is_empty();
+    let is_changed = state.text != state.stored || !state.tuning.edits.is_empty() || is_unwritten;
     json!({
         "version": state.version,
         "name": plan.name,
@@ -42,7 +44,7 @@ pub(super) fn of(state: &State) -> Json {
         "text": state.text,
         "recipe": state.recipe,
         "flaws": state.flaws,
-        "isChanged": state.text != state.stored || !state.tuning.edits.is_empty() || plan.recipe_file().is_some() && state.planned.revision.is_empty(),
+        "isChanged": is_changed,
         "canUndo": !state.history.past.is_empty(),
         "canRedo": !state.history.future.is_empty(),
     })
@@ -53,11 +55,18 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
     let label = plan.label(task.entry);
     let progress =
         state.progress.iter().find(|(running, _)| *running == label).map(|(_, share)| share);
-    let source = |((port, slot), &source): (&(_, voxbake_engine::plan::Slot), &usize)| json!({"port": port, "step": plan.entries[source].name, "output": slot.port});
+    let source = |((port, slot), &source): (&(_, voxbake_engine::plan::Slot), &usize)| {
+        json!({
+            "port": port,
+            "step": plan.entries[source].name,
+            "output": slot.port,
+        })
+    };
     let hash = |port: usize| Some(outcome?.values.get(port)?.hash.to_string());
+    let unfinished = if progress.is_some() { "running" } else { "waiting" };
     let mut step = json!({
         "name": entry.name,
-        "status": outcome.map_or(if progress.is_some() { "running" } else { "waiting" }, |outcome| outcome.status.name()),
+        "status": outcome.map_or(unfinished, |outcome| outcome.status.name()),
         "progress": progress,
         "time": outcome.filter(|outcome| outcome.seconds > 0.0).map(|outcome| words::seconds(outcome.seconds)),
         "reason": outcome.and_then(|outcome| outcome.reason.as_ref()),
@@ -67,7 +76,13 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
     });
     match &task.job {
         Job::Step(configured) => {
-            let output = |(port, output): (usize, &voxbake_core::node::Output)| json!({"name": output.name, "type": output.value_type, "value": hash(port)});
+            let output = |(port, output): (usize, &voxbake_core::node::Output)| {
+                json!({
+                    "name": output.name,
+                    "type": output.value_type,
+                    "value": hash(port),
+                })
+            };
             let tunable = configured.tunable();
             step["node"] = configured.node.name.into();
             step["outputs"] = configured.outputs.iter().enumerate().map(output).collect();

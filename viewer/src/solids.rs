@@ -64,7 +64,12 @@ pub(super) fn mesh(session: &Session, asked: Asked, cx: &Context) -> Answer<Pack
     bytes.extend_from_slice(cast_slice(mesh.triangles()));
     let is_colored = mesh.colors().iter().any(|color| *color != [255; 3]);
     Ok(Packed(
-        json!({"vertices": count, "triangles": mesh.triangles().len(), "isRigged": !influences.is_empty(), "isColored": is_colored}),
+        json!({
+            "vertices": count,
+            "triangles": mesh.triangles().len(),
+            "isRigged": !influences.is_empty(),
+            "isColored": is_colored,
+        }),
         bytes,
     ))
 }

@@ -170,7 +170,10 @@ pub(crate) fn read_limited(path: &Path, megabytes: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take((megabytes << 20) + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > megabytes << 20 {
-        bail!("the file is over the limit of {megabytes} MB"; "check the path; repeat steps with `for_each` or `cases`");
+        bail!(
+            "the file is over the limit of {megabytes} MB";
+            "check the path; repeat steps with `for_each` or `cases`"
+        );
     }
     Ok(bytes)
 }

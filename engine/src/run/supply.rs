@@ -70,7 +70,11 @@ impl Supply {
             } else if let Some(value) = self.load(slot)? {
                 found.insert(slot, value);
             } else if !self.may_recompute && !self.plan.graph[slot.task].is_private {
-                bail!("the cache has lost the value of {}, or it is damaged", self.plan.label(task.entry); "run `voxbake cache gc`, and then this again");
+                bail!(
+                    "the cache has lost the value of {}, or it is damaged",
+                    self.plan.label(task.entry);
+                    "run `voxbake cache gc`, and then this again"
+                );
             } else if let Some(inputs) =
                 task.inputs.iter().map(|(_, input)| found.get(input).cloned()).collect()
             {
@@ -115,7 +119,9 @@ impl Supply {
         for (port, (value, digest)) in values.iter().zip(&result.values).enumerate() {
             self.keep(Slot { task: id, port }, *digest, value.clone());
         }
-        tracing::debug!(step = self.plan.label(self.plan.graph[id].entry), %key, seconds, with_storing = began.elapsed().as_secs_f64(), "computed");
+        let (step, with_storing) =
+            (|| self.plan.label(self.plan.graph[id].entry), began.elapsed().as_secs_f64());
+        tracing::debug!(step = step(), %key, seconds, with_storing, "computed");
         Ok((result, values))
     }
 

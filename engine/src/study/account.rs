@@ -34,7 +34,10 @@ pub(super) fn write(
     });
     for (name, bytes) in findings.iter().flat_map(files) {
         if is_taken(&name, plan, out) {
-            record.warnings.push(format!("the study's {name} is not written, since an input, output, case or variant has that name"));
+            record.warnings.push(format!(
+                "the study's {name} is not written, since an input, output, case or variant \
+                 has that name"
+            ));
             continue;
         }
         out.write(&name, &bytes)?;

@@ -76,7 +76,8 @@ impl Build {
         };
         let lacking = if self.modified { ", less its uncommitted changes," } else { "" };
         format!(
-            "voxbake {name} made this record. In a clone of its repository, this installs it{lacking} as recorded-build/bin/voxbake:\n  \
+            "voxbake {name} made this record. In a clone of its repository, this installs \
+             it{lacking} as recorded-build/bin/voxbake:\n  \
              cargo install --locked --git \"file://$PWD\" --rev {} --root recorded-build voxbake\n",
             shell_quoted(commit)
         )

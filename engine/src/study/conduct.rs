@@ -149,8 +149,12 @@ fn check_ready(plan: &Plan, options: &Options) -> Result<()> {
     if !missing.is_empty() {
         let or_go_on =
             if plan.instances.len() > 1 { ", or pass `--keep-going` to run the rest" } else { "" };
-        bail!("no such file or folder for {}:\n  {}", crate::support::words::count(missing.len(), "input"), missing.join("\n  ");
-            "check the paths{or_go_on}");
+        bail!(
+            "no such file or folder for {}:\n  {}",
+            crate::support::words::count(missing.len(), "input"),
+            missing.join("\n  ");
+            "check the paths{or_go_on}"
+        );
     }
     Ok(())
 }

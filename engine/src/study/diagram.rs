@@ -118,9 +118,12 @@ impl Diagram {
         let top = |row: usize| row as f64 * ROW_PITCH + 4.0;
         let (width, height) = (layout.width + 8.0, top(layout.rows) + BOX_HEIGHT + 4.0 - ROW_PITCH);
         let mut out = format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{0:.0}\" viewBox=\"-4 0 {width:.0} {0:.0}\" \
-             font-family=\"system-ui, sans-serif\" text-anchor=\"middle\" role=\"img\" aria-label=\"The recipe's graph\">\n\
-             <marker id=\"tip\" viewBox=\"0 0 8 8\" refX=\"7\" refY=\"4\" markerWidth=\"6\" markerHeight=\"6\" orient=\"auto\">\
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{0:.0}\" \
+             viewBox=\"-4 0 {width:.0} {0:.0}\" \
+             font-family=\"system-ui, sans-serif\" text-anchor=\"middle\" role=\"img\" \
+             aria-label=\"The recipe's graph\">\n\
+             <marker id=\"tip\" viewBox=\"0 0 8 8\" refX=\"7\" refY=\"4\" markerWidth=\"6\" \
+             markerHeight=\"6\" orient=\"auto\">\
              <path d=\"M0 0L8 4L0 8z\" fill=\"#7b8794\"/></marker>\n",
             height.max(1.0)
         );
@@ -154,7 +157,8 @@ impl Diagram {
             let (y, corner) = (top(row), if item.is_file { 22 } else { 5 });
             put!(
                 out,
-                "<g class=\"{}\"><rect x=\"{:.0}\" y=\"{y}\" width=\"{width:.0}\" height=\"{BOX_HEIGHT}\" rx=\"{corner}\" fill=\"{fill}\" stroke=\"{stroke}\"/>",
+                "<g class=\"{}\"><rect x=\"{:.0}\" y=\"{y}\" width=\"{width:.0}\" \
+                 height=\"{BOX_HEIGHT}\" rx=\"{corner}\" fill=\"{fill}\" stroke=\"{stroke}\"/>",
                 worst.map_or("plain", Status::name),
                 x - width / 2.0
             );

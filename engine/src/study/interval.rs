@@ -28,7 +28,8 @@ impl Estimate {
         Self { n, mean, sd, low: mean - reach, high: mean + reach }
     }
 
-    /// With an interval that stays in the range that the values can have. Values that leave it show that it does not hold.
+    /// With an interval that stays in the range that the values can have. Values that leave it show
+    /// that it does not hold.
     pub(super) fn within(self, [least, most]: [f64; 2]) -> Self {
         if !(least..=most).contains(&self.mean) {
             return self;

@@ -31,7 +31,8 @@ impl Recorded {
         Ok(Self { record, build, folder: file.canonicalize()?.with_file_name("") })
     }
 
-    /// The recorded plan, with each step's recorded parameters. `set` may say where inputs have moved to, relative to the working directory.
+    /// The recorded plan, with each step's recorded parameters. `set` may say where inputs have
+    /// moved to, relative to the working directory.
     pub fn plan(&self, registry: &Registry, set: &[String]) -> Result<Plan, Mistakes> {
         let settings = &self.record.settings;
         let from_here = |setting: &String| match setting.split_once('=') {

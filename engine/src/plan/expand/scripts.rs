@@ -27,7 +27,9 @@ pub(super) fn unlisted(node: &Declaration, operation: &dyn Operation, step: &Blo
         let path = step.name.span.path(word);
         (is_script(&path) && !is_listed(word, &path)).then(|| {
             format!(
-                "the step `{}` names the script {word}, which `{port}` does not list, so an edit to it would not be noticed; add `{port}: [{word}]`, and call it by its file name",
+                "the step `{}` names the script {word}, which `{port}` does not list, so an \
+                 edit to it would not be noticed; \
+                 add `{port}: [{word}]`, and call it by its file name",
                 step.name,
                 port = port.name
             )

@@ -53,7 +53,11 @@ pub(super) fn check(
         match owner.zip(mistakes.as_deref_mut()) {
             Some((owner, mistakes)) => mistakes.note(
                 &case.span,
-                format!("the case `{case}` has no `{input}`, and the recipe's own, {}, is that of the case `{owner}`", path.display()),
+                format!(
+                    "the case `{case}` has no `{input}`, and the recipe's own, {}, is that \
+                     of the case `{owner}`",
+                    path.display()
+                ),
                 format!("give `{case}` its file, or remove it"),
             ),
             None => kept.entry((input, path)).or_default().push(case.to_string()),

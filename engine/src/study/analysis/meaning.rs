@@ -85,13 +85,15 @@ impl Meanings {
             };
             if let Some(metric) = pick.metric.as_ref().filter(|_| outcome.status.succeeded()) {
                 self.picked.entry(pick.position).or_insert_with(|| {
-                let hint = did_you_mean(metric, outcome.metrics.iter().map(|(name, _)| &**name));
-                let message = format!(
-                    "`metrics` picks `{metric}`, but the step `{}` gives it for no case; ask the step for it, or pick another: {hint}",
-                    sink.name
-                );
-                (format!("{}.{metric}", sink.name), message)
-            });
+                    let hint =
+                        did_you_mean(metric, outcome.metrics.iter().map(|(name, _)| &**name));
+                    let message = format!(
+                        "`metrics` picks `{metric}`, but the step `{}` gives it for no case; \
+                         ask the step for it, or pick another: {hint}",
+                        sink.name
+                    );
+                    (format!("{}.{metric}", sink.name), message)
+                });
             }
             for (row, (name, _)) in
                 outcome.metrics.iter().enumerate().filter(|(_, (name, _))| pick.takes(name))

@@ -101,7 +101,8 @@ impl Canvas {
             marked.iter().map(|at| format!("M{at}{}", MARKERS[style % MARKERS.len()])).collect();
         put!(
             self.body,
-            "<polyline fill=\"none\" stroke=\"{color}\" stroke-width=\"1.6\" stroke-dasharray=\"{}\" points=\"{}\"/><path fill=\"{color}\" d=\"{markers}\"/>",
+            "<polyline fill=\"none\" stroke=\"{color}\" stroke-width=\"1.6\" \
+             stroke-dasharray=\"{}\" points=\"{}\"/><path fill=\"{color}\" d=\"{markers}\"/>",
             DASHES[style % DASHES.len()],
             points.join(" ")
         );
@@ -117,8 +118,10 @@ impl Canvas {
 
     pub fn finish(self, height: f64) -> String {
         format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" role=\"img\" width=\"{WIDTH}\" height=\"{height:.0}\" \
-             viewBox=\"0 0 {WIDTH} {height:.0}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"11\" fill=\"{INK}\">\
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
+             role=\"img\" width=\"{WIDTH}\" height=\"{height:.0}\" \
+             viewBox=\"0 0 {WIDTH} {height:.0}\" font-family=\"Helvetica, Arial, sans-serif\" \
+             font-size=\"11\" fill=\"{INK}\">\
              <rect width=\"{WIDTH}\" height=\"{height:.0}\" fill=\"#fff\"/>{}</svg>\n",
             self.body
         )

@@ -56,7 +56,8 @@ pub(in crate::study) fn plots(analysis: &Analysis) -> Vec<Figure> {
         add(
             "ranking",
             format!(
-                "Ranks in {SAMPLES} bootstrap samples of the cases. A disc's area is how often, the line holds 95%, and the tick is the rank on all cases.{cut}"
+                "Ranks in {SAMPLES} bootstrap samples of the cases. A disc's area is how often, \
+                 the line holds 95%, and the tick is the rank on all cases.{cut}"
             ),
             finding
                 .ranking

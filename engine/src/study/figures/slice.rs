@@ -56,7 +56,8 @@ pub(super) fn draw(masks: [&Volume; 2], scan: Option<&Volume>) -> Option<Drawing
     let png = gray_png(&view.values(&shade), &labels, size[0])?;
     put!(
         canvas.body,
-        "<image x=\"{left:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" preserveAspectRatio=\"none\" xlink:href=\"data:image/png;base64,{png}\"/>"
+        "<image x=\"{left:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" \
+         preserveAspectRatio=\"none\" xlink:href=\"data:image/png;base64,{png}\"/>"
     );
     for (side, [color, dashes, name]) in STYLES.into_iter().enumerate().rev() {
         let place = |[x, y]: [usize; 2]| {
@@ -66,7 +67,8 @@ pub(super) fn draw(masks: [&Volume; 2], scan: Option<&Volume>) -> Option<Drawing
         let key = 96.0 - 90.0 * side as f64;
         put!(
             canvas.body,
-            "<path fill=\"none\" stroke=\"{color}\" stroke-width=\"{}\" stroke-dasharray=\"{dashes}\" d=\"{path}M{key} {:.1}h24\"/>",
+            "<path fill=\"none\" stroke=\"{color}\" stroke-width=\"{}\" \
+             stroke-dasharray=\"{dashes}\" d=\"{path}M{key} {:.1}h24\"/>",
             [1.3, 2.0][side],
             height + 11.0
         );

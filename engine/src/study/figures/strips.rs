@@ -74,7 +74,8 @@ pub(super) fn draw(
         if is_dense {
             put!(
                 canvas.body,
-                "<path stroke=\"{color}\" stroke-opacity=\".45\" stroke-width=\"2\" stroke-linecap=\"round\" d=\"{dots}\"/>"
+                "<path stroke=\"{color}\" stroke-opacity=\".45\" stroke-width=\"2\" \
+                 stroke-linecap=\"round\" d=\"{dots}\"/>"
             );
             draw_box(&mut canvas, strip, &axis, top);
         } else {
@@ -101,7 +102,8 @@ fn draw_box(canvas: &mut Canvas, strip: &Strip, axis: &Axis, top: f64) {
     put!(
         canvas.body,
         "<path fill=\"{}\" fill-opacity=\".12\" stroke=\"{INK}\" stroke-width=\".8\" \
-         d=\"M{left:.1} {top}H{right:.1}v{BOX_HEIGHT}H{left:.1}zM{least:.1} {middle}H{left:.1}M{right:.1} {middle}H{most:.1}\"/>",
+         d=\"M{left:.1} {top}H{right:.1}v{BOX_HEIGHT}H{left:.1}z\
+         M{least:.1} {middle}H{left:.1}M{right:.1} {middle}H{most:.1}\"/>",
         strip.color
     );
     canvas.line([median, top], [median, top + BOX_HEIGHT], INK, 2.0);

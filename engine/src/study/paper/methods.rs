@@ -88,11 +88,17 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
         "Intervals of means are 95% Student's t intervals, cut to the metric's range.".into(),
     );
     if design.forms.len() > 1 {
-        sentences.push("Variants were compared with the baseline by two-sided Wilcoxon signed-rank tests, paired by case, with Holm's correction within each metric.".into());
+        sentences.push(
+            "Variants were compared with the baseline by two-sided Wilcoxon signed-rank tests, \
+             paired by case, with Holm's correction within each metric."
+                .into(),
+        );
     }
     if design.forms.len() > 1 && analysis.shown().any(|(_, own)| own.ranking.is_some()) {
         sentences.push(format!(
-            "They were ranked by their mean, with a failed case counted as the worst value, and the ranks' stability was judged from {SAMPLES} bootstrap samples of the cases (Wiesenfarth et al. 2021)."
+            "They were ranked by their mean, with a failed case counted as the worst value, and \
+             the ranks' stability was judged from {SAMPLES} bootstrap samples of the cases \
+             (Wiesenfarth et al. 2021)."
         ));
     }
     sentences.join(" ")

@@ -19,13 +19,18 @@ pub fn verdict(analysis: &Analysis) -> Vec<String> {
             vec![format!("No case has {} under every variant, so none is ranked.", series.name)]
         }
         (None, None) => vec![format!(
-            "No variant is ranked, since nothing says which values of {0} are better. To say so, write `metrics: [{0}: {{better: higher}}]`.",
+            "No variant is ranked, since nothing says which values of {0} are better. \
+             To say so, write `metrics: [{0}: {{better: higher}}]`.",
             series.name
         )],
     };
     sentences.extend(too_few(finding));
     if !analysis.design.swept.is_empty() && finding.ranking.is_some() {
-        sentences.push("The best of the sweep is chosen on the same cases that score it, which flatters it. Confirm it on others.".into());
+        sentences.push(
+            "The best of the sweep is chosen on the same cases that score it, which flatters \
+             it. Confirm it on others."
+                .into(),
+        );
     }
     let left_out = |(tally, name): (&Tally, &String)| {
         Some(tally.left_out())
@@ -131,6 +136,9 @@ fn too_few(finding: &Finding) -> Option<String> {
     let corrected =
         if tests > 1 { format!(", once corrected for {tests} comparisons") } else { String::new() };
     (pairs < needed).then(|| {
-        format!("Too few cases for a test to mean anything: with {pairs}, no p can be below {LEVEL}{corrected}. That takes {needed}.")
+        format!(
+            "Too few cases for a test to mean anything: with {pairs}, no p can be below \
+             {LEVEL}{corrected}. That takes {needed}."
+        )
     })
 }

@@ -47,7 +47,8 @@ pub(super) fn render(record: &Record, out: &Path) -> String {
         html += if of_case[0].case.is_some() { "</details>\n" } else { "" };
     }
     if embedded > EMBEDDED_BYTES {
-        html += "<p class=\"note\">The later pictures are not embedded. They show while this file stays in its folder.</p>\n";
+        html += "<p class=\"note\">The later pictures are not embedded. \
+            They show while this file stays in its folder.</p>\n";
     }
     html
 }

@@ -34,8 +34,10 @@ pub(super) fn render(
     out: &Path,
 ) -> String {
     let mut page = format!(
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
-         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data: file: 'self'\">\n\
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; \
+         style-src 'unsafe-inline'; img-src data: file: 'self'\">\n\
          <title>{0} · voxbake</title>\n<style>\n{1}</style>\n<h1>{0}</h1>\n<p class=\"about\">{2}</p>\n",
         Text(&record.name),
         include_str!("style.css"),
@@ -105,7 +107,8 @@ fn graph(diagram: &Diagram) -> String {
         0 => String::new(),
         1..=MOST_BOXES => format!("<div class=\"wide\">{}</div>\n", diagram.svg()),
         size => format!(
-            "<p class=\"note\">With {size} steps the graph is too large to draw here. <code>voxbake graph</code> prints it.</p>\n"
+            "<p class=\"note\">With {size} steps the graph is too large to draw here. \
+             <code>voxbake graph</code> prints it.</p>\n"
         ),
     }
 }
@@ -168,7 +171,8 @@ fn notes(record: &Record) -> (String, String, String) {
 fn provenance(record: &Record, build: &Build) -> String {
     let command = format!("voxbake run {} {}", record.settings.recipe, record.settings.options());
     let mut html = format!(
-        "<p>voxbake {}, {}, started {}.</p>\n<pre>{}</pre>\n<p class=\"note\">To prove this run: <code>voxbake verify run.json</code></p>\n",
+        "<p>voxbake {}, {}, started {}.</p>\n<pre>{}</pre>\n<p class=\"note\">To prove this \
+         run: <code>voxbake verify run.json</code></p>\n",
         Text(build.name()),
         count(record.threads, "thread"),
         words::utc(record.started),

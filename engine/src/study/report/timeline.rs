@@ -32,7 +32,8 @@ pub(super) fn timeline(record: &Record) -> String {
     for &tick in &ticks {
         put!(
             svg,
-            "<path stroke=\"#e4e7eb\" d=\"M{0:.0} 0V{bottom}\"/><text x=\"{0:.0}\" y=\"{1}\" text-anchor=\"middle\">{tick} s</text>",
+            "<path stroke=\"#e4e7eb\" d=\"M{0:.0} 0V{bottom}\"/><text x=\"{0:.0}\" y=\"{1}\" \
+             text-anchor=\"middle\">{tick} s</text>",
             x(tick),
             bottom + 14
         );
@@ -75,6 +76,7 @@ pub(super) fn timeline(record: &Record) -> String {
         .map(|(node, color)| format!(" <span style=\"color:{color}\">■</span>&nbsp;{}", Text(node)))
         .collect();
     format!(
-        "{svg}</svg>\n<p class=\"note\">One row for each thread, here or in a cluster's task. Gaps are waiting, reading, writing, or helping another step.{key}</p>\n"
+        "{svg}</svg>\n<p class=\"note\">One row for each thread, here or in a cluster's task. \
+         Gaps are waiting, reading, writing, or helping another step.{key}</p>\n"
     )
 }
