@@ -62,7 +62,10 @@ fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'stati
     let has_segments =
         reader.facts.lock().is_ok_and(|facts| facts.iter().any(|it| it.0 == segments::FACT));
     if reader.options.segment.is_some() && !has_segments {
-        bail!("`segment` is set, but this is no DICOM SEG, RT structure set or .seg.nrrd"; "remove it; the node `select_labels` picks a label");
+        bail!(
+            "`segment` is set, but this is no DICOM SEG, RT structure set or .seg.nrrd";
+            "remove it; the node `select_labels` picks a label"
+        );
     }
     if let Some(wanted) = wanted.filter(|&wanted| !value.value_type().is(wanted)) {
         bail!("this {} file holds a {}, not a {wanted}", format.name, value.value_type().family();
@@ -173,7 +176,11 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
         Some(format) => Ok(format),
         None if let Some(refusal) = unread::by_content(&start) => Err(refusal),
         None => {
-            bail!("the format is not one that voxbake reads"; "for bare voxels, set `size` and `dtype` on the input; otherwise convert it to NIfTI")
+            bail!(
+                "the format is not one that voxbake reads";
+                "for bare voxels, set `size` and `dtype` on the input; \
+                 otherwise convert it to NIfTI"
+            )
         }
     }
 }

@@ -32,7 +32,8 @@ const UNREAD: [Unread; 3] = [
         name: "HDF5",
         endings: &[],
         has_signature: |start| start.starts_with(HDF5),
-        hint: "convert an ITK image to NIfTI with SimpleITK's `ReadImage` and `WriteImage`, and any other with h5py and nibabel",
+        hint: "convert an ITK image to NIfTI with SimpleITK's `ReadImage` and `WriteImage`, and \
+            any other with h5py and nibabel",
     },
 ];
 

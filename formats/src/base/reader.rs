@@ -36,7 +36,10 @@ pub(crate) fn pick(
     let last = count - 1;
     match given {
         None if count > 1 && reader.options.first_by_default => {
-            reader.cx.warn(format!("the file has {count} {name}s, and this is the first; pick one with the option `{name}`"));
+            reader.cx.warn(format!(
+                "the file has {count} {name}s, and this is the first; \
+                 pick one with the option `{name}`"
+            ));
             Ok(Channel::Number(0))
         }
         None if count > 1 => {

@@ -66,10 +66,16 @@ pub(crate) fn picked(segments: &[Segment], reader: &Reader) -> Result<Option<usi
     match fitting.iter().find(|places| !places.is_empty()).map(Vec::as_slice) {
         Some(&[only]) => Ok(Some(only)),
         Some(several) => {
-            bail!("several segments fit: {}", listed(several.iter().map(|&n| &segments[n])); "set `segment` to one's number")
+            bail!(
+                "several segments fit: {}", listed(several.iter().map(|&n| &segments[n]));
+                "set `segment` to one's number"
+            )
         }
         None => {
-            bail!("there is no segment `{wanted:.80}` among: {}", listed(segments); "set `segment` to one's number or name")
+            bail!(
+                "there is no segment `{wanted:.80}` among: {}", listed(segments);
+                "set `segment` to one's number or name"
+            )
         }
     }
 }
@@ -144,7 +150,10 @@ pub(crate) fn of_volume(
         for (label, &value) in labels.iter_mut().zip(&row) {
             *label = value as u16;
             if f64::from(*label) != value {
-                bail!("the volume holds {value}, which is no label"; "give whole numbers from 0 to 65,535, as `threshold` makes");
+                bail!(
+                    "the volume holds {value}, which is no label";
+                    "give whole numbers from 0 to 65,535, as `threshold` makes"
+                );
             }
             is_used[usize::from(*label)] = true;
         }

@@ -83,7 +83,11 @@ pub(super) fn decode<'a>(stored: &'a [u8], file: &File, image: &Image) -> Result
                 ".4.201" | ".4.202" | ".4.203" => "High-Throughput JPEG 2000, or HTJ2K",
                 _ => "this transfer syntax",
             };
-            bail!("pixels compressed with {name} (1.2.840.10008.1.2{other:.24}) are not supported"; "decompress the files first, such as with `gdcmconv --raw`, or with pydicom's `Dataset.decompress` and pylibjpeg-openjpeg");
+            bail!(
+                "pixels compressed with {name} (1.2.840.10008.1.2{other:.24}) are not supported";
+                "decompress the files first, such as with `gdcmconv --raw`, or with pydicom's \
+                 `Dataset.decompress` and pylibjpeg-openjpeg"
+            );
         }
     };
     if samples.len() != frame_len(image) {
@@ -114,7 +118,10 @@ fn is_subsampled(file: &File, image: &Image) -> bool {
 
 fn check_size(found: [usize; 2], image: &Image) -> Result<()> {
     if found != image.stored_size {
-        bail!("the compressed picture is {found:?}, but the header says {:?}", image.stored_size; "export the file again");
+        bail!(
+            "the compressed picture is {found:?}, but the header says {:?}", image.stored_size;
+            "export the file again"
+        );
     }
     Ok(())
 }

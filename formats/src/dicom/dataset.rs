@@ -158,7 +158,10 @@ impl<'a> DataSet<'a> {
         };
         match text.split('\\').map(number).collect() {
             None => {
-                bail!("the tag ({:04X},{:04X}) does not hold valid numbers", tag >> 16, tag & 0xffff; "export the file again")
+                bail!(
+                    "the tag ({:04X},{:04X}) does not hold valid numbers", tag >> 16, tag & 0xffff;
+                    "export the file again"
+                )
             }
             numbers => Ok(numbers),
         }

@@ -76,7 +76,10 @@ fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Resul
     match &stack[0].image.segmentation {
         Some(found) if is_table => Ok(segments::table(&found.segments)?.into()),
         None if is_table => {
-            bail!("this DICOM series has no segments, so it holds no table"; "give a SEG or an RT structure set, or read it as a volume")
+            bail!(
+                "this DICOM series has no segments, so it holds no table";
+                "give a SEG or an RT structure set, or read it as a volume"
+            )
         }
         Some(_) => Ok(seg::volume(&stack, &stacks, collection, reader)?.into()),
         None if wanted == Some(Type::FILE) => {

@@ -56,11 +56,17 @@ pub(super) fn pick<'a>(stack: Vec<Slice<'a>>, reader: &Reader) -> Result<Vec<Sli
             bail!("there is no frame {frame}"; "the series' frames run from 0 to {}", count - 1)
         }
         None if count > 1 && reader.options.first_by_default => {
-            reader.cx.warn(format!("the series has {count} frames, and this is the first; pick one with the option `frame`"));
+            reader.cx.warn(format!(
+                "the series has {count} frames, and this is the first; \
+                 pick one with the option `frame`"
+            ));
             0
         }
         None if count > 1 => {
-            bail!("the series has {count} frames, and a volume holds one:{listed}"; "set `frame` on the input to a number from 0 to {}", count - 1)
+            bail!(
+                "the series has {count} frames, and a volume holds one:{listed}";
+                "set `frame` on the input to a number from 0 to {}", count - 1
+            )
         }
         frame => frame.unwrap_or(0),
     };
@@ -122,15 +128,22 @@ fn volumes<'a>(stack: Vec<Slice<'a>>, reader: &Reader) -> Result<Vec<Vec<Placed<
         let places: Vec<&[Placed]> = group.chunk_by(|a, b| a.0 == b.0).collect();
         let repeats = places.iter().map(|place| place.len()).min().unwrap_or(1);
         if let Some(crowded) = places.iter().find(|place| place.len() > repeats) {
-            bail!("{} and {} lie at the same position, and other slices do not repeat as often", crowded[0].1.name(), crowded[1].1.name();
-                "move one away, or find the missing files");
+            bail!(
+                "{} and {} lie at the same position, and other slices do not repeat as often",
+                crowded[0].1.name(),
+                crowded[1].1.name();
+                "move one away, or find the missing files"
+            );
         }
         let are_twins = |pair: &[Placed]| {
             !std::ptr::eq(pair[0].1.image, pair[1].1.image)
                 && compared(&keys, &pair[0].1, &pair[1].1).is_eq()
         };
         if places.len() > 1 && places.iter().any(|place| place.windows(2).any(are_twins)) {
-            reader.cx.warn("no tag tells the images at one position apart, so frames follow the files' names and may be mixed");
+            reader.cx.warn(
+                "no tag tells the images at one position apart, so frames follow the files' \
+                 names and may be mixed",
+            );
         }
         volumes
             .extend((0..repeats).map(|n| places.iter().map(|place| place[n]).collect::<Vec<_>>()));

@@ -117,7 +117,10 @@ impl Image {
             > room.min(pixels.len.map_or(u64::MAX, |len| len as u64)) as f64
             || frames > 1e6
         {
-            bail!("the file is cut short: its header promises {frames} frames of {columns}×{rows}"; "copy or export it again");
+            bail!(
+                "the file is cut short: its header promises {frames} frames of {columns}×{rows}";
+                "copy or export it again"
+            );
         }
         let mut planes = plane::all(data, frames as usize)?;
         let tiling = tiles::split(data, size, &mut planes);

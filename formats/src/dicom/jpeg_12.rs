@@ -53,7 +53,10 @@ pub(super) fn decode(stream: &[u8], size: [usize; 2]) -> Result<Vec<u16>> {
                 ));
             }
             (0xc0..=0xc2, _) => {
-                bail!("12-bit JPEG is supported only if grey and sequential"; "decompress the files first, such as with `gdcmconv --raw`")
+                bail!(
+                    "12-bit JPEG is supported only if grey and sequential";
+                    "decompress the files first, such as with `gdcmconv --raw`"
+                )
             }
             (HUFFMAN_TABLES, _) => {
                 while !content.0.is_empty() {

@@ -89,7 +89,10 @@ pub(super) fn decode(
 }
 
 fn unsupported<T>() -> Result<T> {
-    bail!("JPEG-LS with a colour transform, a mapping table or a point transform is not supported"; "decompress the files first, such as with `gdcmconv --raw`")
+    bail!(
+        "JPEG-LS with a colour transform, a mapping table or a point transform is not supported";
+        "decompress the files first, such as with `gdcmconv --raw`"
+    )
 }
 
 /// The line being decoded and the one above it, each with a pixel beyond both ends.

@@ -41,7 +41,11 @@ pub(super) fn precision(
     let (bits, rows, columns, count) =
         (byte(header)?, short(header)?, short(header)?, byte(header)?);
     if [columns, rows] != size || count != components || !(2..=16).contains(&bits) {
-        bail!("the compressed picture is {columns}×{rows} with {count} components of {bits} bits, which the header does not say"; "export the file again");
+        bail!(
+            "the compressed picture is {columns}×{rows} with {count} components of {bits} bits, \
+             which the header does not say";
+            "export the file again"
+        );
     }
     Ok(bits)
 }

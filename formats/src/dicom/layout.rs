@@ -56,7 +56,10 @@ pub(super) fn arrange<'a>(slices: Vec<Slice<'a>>, reader: &Reader) -> Result<Lay
     if let Some(off) =
         (0..slices.len()).find(|&k| (offsets[k] - span * shares[k]).norm() > tolerance)
     {
-        bail!("{} lies to one side of the line through the other slices", slices[off].name(); "check that the series is one scan");
+        bail!(
+            "{} lies to one side of the line through the other slices", slices[off].name();
+            "check that the series is one scan"
+        );
     }
     let worst = shares
         .iter()
@@ -76,9 +79,14 @@ pub(super) fn arrange<'a>(slices: Vec<Slice<'a>>, reader: &Reader) -> Result<Lay
     if reader.options.uneven != Some(Uneven::Resample) {
         let most = steps.iter().map(|step| (step - usual).abs()).fold(0.0, f64::max);
         let odd = steps.iter().position(|step| (step - usual).abs() > most / 2.0).unwrap_or(0);
-        bail!("the slices are unevenly spaced, or some are missing: {} and {} are {:.3} mm apart, where {usual:.3} mm is usual",
-            slices[odd].name(), slices[odd + 1].name(), steps[odd];
-            "find the missing files, or set `uneven: resample` on the input to interpolate");
+        bail!(
+            "the slices are unevenly spaced, or some are missing: {} and {} are {:.3} mm apart, \
+             where {usual:.3} mm is usual",
+            slices[odd].name(),
+            slices[odd + 1].name(),
+            steps[odd];
+            "find the missing files, or set `uneven: resample` on the input to interpolate"
+        );
     }
     reader.cx.warn(format!(
         "slices from {:.3} to {:.3} mm apart were resampled to {usual:.3} mm",

@@ -84,7 +84,15 @@ fn fill(
                 Some(whole) => tile(whole, slice.frame, image).into(),
                 None => samples_of(slice.frame)?,
             };
-            if !with_type!(scalar, T => convert::<T>(&samples, &image.storage, slice.plane(), is_inverted(&image.storage, reader), bytemuck::cast_slice_mut(out))) {
+            if !with_type!(scalar, T => {
+                convert::<T>(
+                    &samples,
+                    &image.storage,
+                    slice.plane(),
+                    is_inverted(&image.storage, reader),
+                    bytemuck::cast_slice_mut(out),
+                )
+            }) {
                 fits.store(false, Relaxed);
             }
             reader.cx.tick()

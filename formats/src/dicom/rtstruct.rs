@@ -148,7 +148,10 @@ pub(super) fn volume(set: &StructureSet, stacks: &[Vec<Slice>], reader: &Reader)
             let own = || contour.iter().map(|point| point.dot(&plane.normal()));
             let (low, high) = (own().fold(f64::MAX, f64::min), own().fold(f64::MIN, f64::max));
             if high - low > step {
-                bail!("a contour of segment {segment} is not parallel to the slices"; "give the series that it was drawn on");
+                bail!(
+                    "a contour of segment {segment} is not parallel to the slices";
+                    "give the series that it was drawn on"
+                );
             }
             let off = |slice: usize| (low + high) / 2.0 - heights[slice];
             let slice = (0..heights.len())
@@ -190,7 +193,11 @@ pub(super) fn volume(set: &StructureSet, stacks: &[Vec<Slice>], reader: &Reader)
         ));
     }
     if !astray.is_empty() {
-        reader.cx.warn(format!("these segments have contours between or beyond the slices, which went to the nearest or were left out: {}", segments::listed(astray)));
+        reader.cx.warn(format!(
+            "these segments have contours between or beyond the slices, which went to the \
+             nearest or were left out: {}",
+            segments::listed(astray)
+        ));
     }
     layout.into_volume(voxels, Kind::Labels, reader)
 }
@@ -217,12 +224,20 @@ fn image_series<'a>(
         (Some(stack), _) => Ok(frames::one_at_each_position(stack)),
         (None, [only]) => {
             if !set.series.is_empty() {
-                reader.cx.warn("the series that the structure set names is not there, so it is drawn on another in its frame of reference");
+                reader.cx.warn(
+                    "the series that the structure set names is not there, so it is drawn on \
+                     another in its frame of reference",
+                );
             }
             Ok(frames::one_at_each_position(only))
         }
         _ => {
-            bail!("an RT structure set needs the image series that it was drawn on, which is not beside it"; "give a folder that holds both, and set `segment`, or `series` to the structure set's")
+            bail!(
+                "an RT structure set needs the image series that it was drawn on, which is not \
+                 beside it";
+                "give a folder that holds both, and set `segment`, or `series` to the structure \
+                 set's"
+            )
         }
     }
 }

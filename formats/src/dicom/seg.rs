@@ -84,7 +84,10 @@ fn own_places(stack: &[Slice], reader: &Reader) -> Result<(Vec<usize>, Placement
         stack.iter().map(|frame| frame.plane().position).collect::<Option<Vec<Vec3>>>()
     else {
         if stack.windows(2).any(|pair| pair[0].plane().segment == pair[1].plane().segment) {
-            bail!("the SEG's frames have no positions in the patient, which is not supported"; "convert it with highdicom");
+            bail!(
+                "the SEG's frames have no positions in the patient, which is not supported";
+                "convert it with highdicom"
+            );
         }
         let spacing = first.spacing.map(|[x, y]| Vec3::new(x, y, 1.0));
         return Ok((
@@ -119,11 +122,19 @@ fn own_places(stack: &[Slice], reader: &Reader) -> Result<(Vec<usize>, Placement
     let candidates =
         [first.stated_step, least_gap, first.thickness, Some(1.0).filter(|_| least_gap.is_none())];
     let Some((places, step)) = candidates.into_iter().flatten().find_map(fitted) else {
-        bail!("the SEG's frames lie on no even grid"; "give a folder that holds its image series too, with `series` set to the SEG, and `uneven: resample` if need be");
+        bail!(
+            "the SEG's frames lie on no even grid";
+            "give a folder that holds its image series too, with `series` set to the SEG, and \
+             `uneven: resample` if need be"
+        );
     };
     let stated = first.stated_step.or(first.thickness);
     if stated.is_none_or(|stated| (step.dot(&normal) / stated - 1.0).abs() > SLACK) {
-        reader.cx.warn(format!("the SEG does not state a step that fits its frames, so {:.3} mm is taken; if it leaves slices out, give it in a folder with its image series", step.dot(&normal)));
+        reader.cx.warn(format!(
+            "the SEG does not state a step that fits its frames, so {:.3} mm is taken; \
+             if it leaves slices out, give it in a folder with its image series",
+            step.dot(&normal)
+        ));
     }
     let placement = Placement {
         spacing: first.spacing.map(|[x, y]| Vec3::new(x, y, step.norm())),
@@ -168,7 +179,10 @@ fn assembled(
                 found.segments.len()
             );
             if !reader.options.first_by_default {
-                bail!("{problem}: {}", segments::listed(&found.segments); "set `segment` on the input to one's number or name");
+                bail!(
+                    "{problem}: {}", segments::listed(&found.segments);
+                    "set `segment` on the input to one's number or name"
+                );
             }
             reader.cx.warn(format!(
                 "{problem}, and this is the first; pick one with the option `segment`"
@@ -189,8 +203,13 @@ fn assembled(
     if let Some(pair) =
         wanted.windows(2).find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1))
     {
-        bail!("frames {} and {} show one segment at one position, as in a SEG over time, which is not supported", pair[0].2.frame + 1, pair[1].2.frame + 1;
-            "export one SEG for each time");
+        bail!(
+            "frames {} and {} show one segment at one position, as in a SEG over time, which is \
+             not supported",
+            pair[0].2.frame + 1,
+            pair[1].2.frame + 1;
+            "export one SEG for each time"
+        );
     }
     let decoded = |batch: &[(usize, usize, Slice)]| {
         pixels::read(&batch.iter().map(|it| it.2).collect::<Vec<_>>(), collection, reader)
@@ -199,8 +218,14 @@ fn assembled(
     if found.encoding == Encoding::Binary {
         let mut canvas = Canvas::new(&found.segments, picked, len)?;
         for batch in batches {
-            with_voxels!(&decoded(batch)?, data => for (&(segment, place, _), frame) in batch.iter().zip(data.chunks(area)) {
-                canvas.paint(segment, place * area, frame.iter().map(|pixel| pixel.to_f64() != 0.0));
+            with_voxels!(&decoded(batch)?, data => {
+                for (&(segment, place, _), frame) in batch.iter().zip(data.chunks(area)) {
+                    canvas.paint(
+                        segment,
+                        place * area,
+                        frame.iter().map(|pixel| pixel.to_f64() != 0.0),
+                    );
+                }
             });
         }
         return Ok((canvas.into_voxels(reader)?, Kind::Labels));

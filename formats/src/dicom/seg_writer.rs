@@ -45,7 +45,10 @@ pub fn encode_dicom_seg(
     };
     let is_binary = encoding == SegEncoding::Binary;
     if is_binary && segments.last().is_some_and(|last| usize::from(last.label) != segments.len()) {
-        cx.warn("a binary SEG numbers its segments from 1 without gaps, so they differ from the labels; `encoding: labelmap` keeps them");
+        cx.warn(
+            "a binary SEG numbers its segments from 1 without gaps, so they differ from the \
+             labels; `encoding: labelmap` keeps them",
+        );
         (1..=u16::MAX).zip(&mut segments).for_each(|(number, segment)| segment.label = number);
     }
     if !is_binary {
@@ -135,7 +138,10 @@ fn on_source(labels: &[u16], grid: &Grid, source: &SourceSeries) -> Result<Vec<V
     let count = |labels: &[u16]| labels.iter().filter(|&&label| label != 0).count();
     let lost = count(labels).saturating_sub(slices.iter().map(|slice| count(slice)).sum());
     if lost > 0 {
-        bail!("{lost} labelled voxels lie outside the source series or between its slices"; "check that it is their series, or {hint}");
+        bail!(
+            "{lost} labelled voxels lie outside the source series or between its slices";
+            "check that it is their series, or {hint}"
+        );
     }
     Ok(slices)
 }

@@ -80,7 +80,10 @@ pub(super) fn choose(
     match (&fitting[..], wanted) {
         ([only], _) => Ok(*only),
         ([], Some(wanted)) => {
-            bail!("there is no series `{wanted}` among:{listed}"; "set `series` to a number, description, UID or stack name above")
+            bail!(
+                "there is no series `{wanted}` among:{listed}";
+                "set `series` to a number, description, UID or stack name above"
+            )
         }
         _ => {
             bail!("there are {} series, or stacks that differ in size or orientation:{listed}", all.len();

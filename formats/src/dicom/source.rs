@@ -78,7 +78,10 @@ impl SourceSeries {
         let (Some(slices), Some(axes), Some(spacing), true) =
             (slices.iter().map(source).collect(), plane.axes, plane.spacing, has_uids)
         else {
-            bail!("the series lacks the positions or UIDs that a SEG refers to"; "give the series as the scanner wrote it, or write .seg.nrrd");
+            bail!(
+                "the series lacks the positions or UIDs that a SEG refers to";
+                "give the series as the scanner wrote it, or write .seg.nrrd"
+            );
         };
         if image.is_tiled() {
             bail!("a SEG cannot refer to the tiles of a mosaic"; "write .seg.nrrd");

@@ -32,7 +32,10 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
     match point_table::read(&bytes, wanted == Some(Type::CURVES), reader)? {
         Some(points) => markup::into_value(&Markup::alone(points), wanted, reader.options),
         None if wanted.is_some_and(|wanted| TYPES.contains(&wanted)) => {
-            bail!("there are no columns `x,y,z`, `l,p,s` or `r,a,s`"; "start the file with a header such as `label,x,y,z`")
+            bail!(
+                "there are no columns `x,y,z`, `l,p,s` or `r,a,s`";
+                "start the file with a header such as `label,x,y,z`"
+            )
         }
         None => Ok(table::read(&bytes)?.into()),
     }

@@ -25,7 +25,8 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
 };
 
 /// Slicer refuses a file that does not name its schema.
-const SCHEMA: &str = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#";
+const SCHEMA: &str = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/\
+                      Markups/Resources/Schema/markups-schema-v1.0.3.json#";
 
 fn read(bytes: &[u8], reader: &Reader) -> Result<Vec<Markup>> {
     markups(&mut parse(bytes)?)?
@@ -59,7 +60,13 @@ fn encode(markups: &[Markup]) -> Vec<u8> {
             markup.closed.map_or("Fiducial", |closed| if closed { "ClosedCurve" } else { "Curve" });
         let points: Vec<Json> =
             super::markup::labelled(&markup.points).zip(1..).map(point).collect();
-        json!({"type": kind, "name": markup.name, "coordinateSystem": "LPS", "coordinateUnits": "mm", "controlPoints": points})
+        json!({
+            "type": kind,
+            "name": markup.name,
+            "coordinateSystem": "LPS",
+            "coordinateUnits": "mm",
+            "controlPoints": points,
+        })
     };
     format!(
         "{:#}\n",

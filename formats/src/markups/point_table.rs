@@ -86,7 +86,13 @@ pub(super) fn read(bytes: &[u8], may_be_flat: bool, reader: &Reader) -> Result<O
         Some(number) if number.is_finite() || !axes.contains(&column) => Ok(number),
         None if row.cells[column].is_empty() && !axes.contains(&column) => Ok(f64::NAN),
         _ => {
-            bail!("line {}: `{}` should be a number, but is `{:.40}`", row.line, sheet.header.cells[column], row.cells[column]; "correct or remove the row")
+            bail!(
+                "line {}: `{}` should be a number, but is `{:.40}`",
+                row.line,
+                sheet.header.cells[column],
+                row.cells[column];
+                "correct or remove the row"
+            )
         }
     };
     let position = |row: &&Row| {

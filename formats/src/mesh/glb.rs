@@ -71,7 +71,11 @@ fn encode_parts<'a>(
         let node = match armature {
             Some(_) => json!({"name": name, "mesh": mesh, "skin": 0}),
             None => {
-                json!({"name": name, "mesh": mesh, "matrix": [0.001, 0, 0, 0, 0, 0, -0.001, 0, 0, 0.001, 0, 0, 0, 0, 0, 1]})
+                json!({
+                    "name": name,
+                    "mesh": mesh,
+                    "matrix": [0.001, 0, 0, 0, 0, 0, -0.001, 0, 0, 0.001, 0, 0, 0, 0, 0, 1],
+                })
             }
         };
         scene.append("nodes", node);

@@ -53,7 +53,12 @@ impl<'a> Scene<'a> {
             view["target"] = target.into();
         }
         let view = self.append("bufferViews", view);
-        let mut accessor = json!({"bufferView": view, "componentType": layout.component, "type": layout.shape, "count": bytes.len() / layout.bytes});
+        let mut accessor = json!({
+            "bufferView": view,
+            "componentType": layout.component,
+            "type": layout.shape,
+            "count": bytes.len() / layout.bytes,
+        });
         if let Some(bounds) = bounds {
             (accessor["min"], accessor["max"]) =
                 (json!(bounds.low.as_slice()), json!(bounds.high.as_slice()));

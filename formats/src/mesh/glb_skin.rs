@@ -49,7 +49,11 @@ pub(super) fn skeleton(scene: &mut Scene, armature: &Armature, first: usize) -> 
     for (number, bone) in armature.iter().enumerate() {
         let own =
             bone.parent.map_or(place(number), |parent| place(parent).inverse() * place(number));
-        let mut node = json!({"name": bone.name, "translation": own.translation.vector.as_slice(), "rotation": own.rotation.coords.as_slice()});
+        let mut node = json!({
+            "name": bone.name,
+            "translation": own.translation.vector.as_slice(),
+            "rotation": own.rotation.coords.as_slice(),
+        });
         if !children(Some(number)).is_empty() {
             node["children"] = children(Some(number)).into();
         }
@@ -58,7 +62,15 @@ pub(super) fn skeleton(scene: &mut Scene, armature: &Armature, first: usize) -> 
     }
     let root = scene.append("nodes", json!({"name": "armature", "children": children(None)}));
     let matrices = scene.array(cast_slice(&unbinding).to_vec().into(), MATRICES, None);
-    scene.append("skins", json!({"name": "armature", "joints": Vec::from_iter(first..root), "skeleton": root, "inverseBindMatrices": matrices}));
+    scene.append(
+        "skins",
+        json!({
+            "name": "armature",
+            "joints": Vec::from_iter(first..root),
+            "skeleton": root,
+            "inverseBindMatrices": matrices,
+        }),
+    );
     root
 }
 

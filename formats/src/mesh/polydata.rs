@@ -9,7 +9,11 @@ use voxbake_core::{Context, Error, Mesh, Result, bail};
 
 pub(super) fn encode(mesh: &Mesh) -> Pieces<'static> {
     let (vertices, triangles) = (mesh.vertices().len(), mesh.triangles().len());
-    let mut bytes = format!("# vtk DataFile Version 4.2\n{SPACE_NOTE}\nBINARY\nDATASET POLYDATA\nPOINTS {vertices} float\n").into_bytes();
+    let mut bytes = format!(
+        "# vtk DataFile Version 4.2\n{SPACE_NOTE}\nBINARY\nDATASET POLYDATA\nPOINTS \
+         {vertices} float\n"
+    )
+    .into_bytes();
     bytes.extend(mesh.vertices().as_flattened().iter().flat_map(|x| x.to_be_bytes()));
     bytes.extend(format!("\nPOLYGONS {triangles} {}\n", 4 * triangles).bytes());
     bytes.extend(
@@ -46,7 +50,10 @@ fn parse_geometry<'a>(bytes: &'a [u8], cx: &Context) -> Result<(Parsed, Sections
                 "" => return Err(Error::cut_short()),
                 kind if kind.eq_ignore_ascii_case("polydata") => {}
                 kind => {
-                    bail!("it holds {kind:.40}, not POLYDATA or STRUCTURED_POINTS"; "save a surface as polydata, and an image as .vti")
+                    bail!(
+                        "it holds {kind:.40}, not POLYDATA or STRUCTURED_POINTS";
+                        "save a surface as polydata, and an image as .vti"
+                    )
                 }
             },
             "POINTS" => {
@@ -68,7 +75,10 @@ fn parse_geometry<'a>(bytes: &'a [u8], cx: &Context) -> Result<(Parsed, Sections
             "" => break,
             "POINT_DATA" | "CELL_DATA" => return Ok((parsed, file)),
             other => {
-                bail!("`{other:.40}` is not a section of VTK polydata"; "it may be cut short or damaged: export it again")
+                bail!(
+                    "`{other:.40}` is not a section of VTK polydata";
+                    "it may be cut short or damaged: export it again"
+                )
             }
         }
     }

@@ -54,7 +54,10 @@ pub(super) fn read(bytes: &[u8], reader: &Reader) -> Result<Volume> {
                 arrays.extend(found.into_iter().map(|values| (grid.on_cells, values)));
             }
             (other, None) => {
-                bail!("`{other:.40}` is not a section of a VTK image"; "it may be cut short or damaged: export it again")
+                bail!(
+                    "`{other:.40}` is not a section of a VTK image";
+                    "it may be cut short or damaged: export it again"
+                )
             }
         }
     }

@@ -94,8 +94,12 @@ fn stacked(
             odd.or(found.first().filter(|_| found.len() != pages))
         {
             let other = if std::ptr::eq(member, model) { "its first page" } else { &model.name };
-            bail!("it has {} of {width}×{height} {}, but {other} has {pages} of {nx}×{ny} {scalar}", found.len(), page.scalar_type();
-                "all slices must be alike: move it away, or pick files with a pattern");
+            bail!(
+                "it has {} of {width}×{height} {}, but {other} has {pages} of {nx}×{ny} {scalar}",
+                found.len(),
+                page.scalar_type();
+                "all slices must be alike: move it away, or pick files with a pattern"
+            );
         }
         out.chunks_mut(first.bytes().len())
             .zip(found)

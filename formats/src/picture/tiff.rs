@@ -59,7 +59,11 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
     let (channel, frame) = picks(&layout, is_cine, reader)?;
     let are_labels = reader.options.kind == Some(Kind::Labels);
     if pages.is_white_zero(0) && !are_labels {
-        warnings.push("white is zero in this file, so its values were inverted; `kind: labels` keeps them as stored".into());
+        warnings.push(
+            "white is zero in this file, so its values were inverted; \
+             `kind: labels` keeps them as stored"
+                .into(),
+        );
     }
     let finish = |pages: &Pages, page: usize, stored: Frame| -> Result<_> {
         let as_stored = are_labels || layout.is_described && pages.has_palette(page);
@@ -109,7 +113,10 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
         }
     }
     if found.is_empty() {
-        bail!("it holds another channel or time point of an OME set"; "give one file of the set, which names the others");
+        bail!(
+            "it holds another channel or time point of an OME set";
+            "give one file of the set, which names the others"
+        );
     }
     Ok(Slices { pages: found, spacing: layout.spacing, warnings })
 }

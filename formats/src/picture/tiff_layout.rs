@@ -160,7 +160,11 @@ fn ome(text: &str, tags: &Tags) -> Result<Layout> {
     let mut images = children(root, "Image").flat_map(|image| children(image, "Pixels"));
     let mut layout = Layout { is_described: true, ..Layout::stack(tags.page_count()) };
     let Some(pixels) = images.next() else {
-        layout.warnings.push("its OME description is in another file, so every page was taken as a slice; give the first file of the set, or convert it with `bfconvert`".into());
+        layout.warnings.push(
+            "its OME description is in another file, so every page was taken as a slice; \
+             give the first file of the set, or convert it with `bfconvert`"
+                .into(),
+        );
         return Ok(layout);
     };
     if let more @ 1.. = images.count() {

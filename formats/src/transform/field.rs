@@ -63,7 +63,10 @@ fn flattened(grid: &Grid) -> Result<Grid> {
     let mut to_world = Affine::from([x, y, [0.0; 4]]);
     to_world.linear.set_column(2, &Vec3::z());
     if grid.size()[2] > 1 {
-        bail!("its vectors have two components, and its grid three dimensions"; "check that it is a displacement field");
+        bail!(
+            "its vectors have two components, and its grid three dimensions";
+            "check that it is a displacement field"
+        );
     }
     Ok(Grid::new(grid.size(), to_world)?.two_dimensional(true))
 }

@@ -28,7 +28,10 @@ pub(super) fn combined(entries: &[Entry]) -> Result<Transform> {
             with_bulk(&spline.transform()?, &bulk.transform()?)
         }
         _ => {
-            bail!("it lists {} transforms and does not say how they combine", entries.len(); "save them as one, or as a CompositeTransform")
+            bail!(
+                "it lists {} transforms and does not say how they combine", entries.len();
+                "save them as one, or as a CompositeTransform"
+            )
         }
     }
 }
@@ -44,7 +47,10 @@ pub(super) fn listed(transform: &Transform) -> Result<Vec<Entry>> {
             Stage::Linear(map) if rank == 3 || is_planar(map) => itk_linear::encode(map, rank),
             Stage::Displace(shifts) if shifts.rank() == rank => itk_warp::encode(shifts),
             _ => {
-                bail!("ITK cannot hold a transform with both 2D and 3D parts"; "sample it with a `displacement_field` step")
+                bail!(
+                    "ITK cannot hold a transform with both 2D and 3D parts";
+                    "sample it with a `displacement_field` step"
+                )
             }
         };
         Ok(Entry { name, moving: Some(moving), fixed: Some(fixed) })
@@ -93,7 +99,10 @@ impl Entry {
         };
         found.ok_or_else(|| {
             Error::new(format!("`{name:.60}` with {} parameters is not supported", moving.len()))
-                .hint("save it as an AffineTransform, or as a displacement field with Slicer's Transforms module or SimpleITK's `TransformToDisplacementField`")
+                .hint(
+                    "save it as an AffineTransform, or as a displacement field with Slicer's \
+                     Transforms module or SimpleITK's `TransformToDisplacementField`",
+                )
         })
     }
 }

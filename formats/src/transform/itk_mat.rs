@@ -36,7 +36,10 @@ fn read(reader: &Reader, _: Option<Type>) -> Result<Value> {
             // FSL uses this ending too.
             Ok(text) if !bytes.contains(&0) => matrix::read_text(&text, reader),
             _ => {
-                bail!("this is not the `.mat` file of a transform of ITK or ANTs"; "from MATLAB or SPM, save the 4×4 matrix as text")
+                bail!(
+                    "this is not the `.mat` file of a transform of ITK or ANTs";
+                    "from MATLAB or SPM, save the 4×4 matrix as text"
+                )
             }
         };
     }

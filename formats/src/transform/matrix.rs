@@ -26,9 +26,12 @@ pub(super) fn read_text(text: &str, reader: &Reader) -> Result<Value> {
     let is_named_so = FSL_ENDINGS.iter().any(|&text| Ending::read(text).ends(&name));
     let map = read_matrix(text);
     if reader.options.space.is_none() && (is_named_so && map.is_ok() || is_laid_out_by_fsl(text)) {
-        bail!("this looks like an FSL (FLIRT) matrix, which has no meaning without its two images";
-            "make it an input of type `file`, and add a step `{{node: fsl_transform, matrix: it, fixed: FLIRT's -ref, moving: FLIRT's -in}}`; \
-             if it is in world space after all, set `space` on the input to `lps` or `ras`");
+        bail!(
+            "this looks like an FSL (FLIRT) matrix, which has no meaning without its two images";
+            "make it an input of type `file`, and add a step `{{node: fsl_transform, matrix: it, \
+             fixed: FLIRT's -ref, moving: FLIRT's -in}}`; \
+             if it is in world space after all, set `space` on the input to `lps` or `ras`"
+        );
     }
     warn_if_unended(text.as_bytes(), reader.cx);
     in_lps(map?.into(), reader)
@@ -82,7 +85,10 @@ pub(crate) fn read_matrix(text: &str) -> Result<Affine> {
             Ok([a, b, c].into())
         }
         ([_, _, _, _], []) => {
-            bail!("the matrix's last row is not 0 0 0 1"; "write it row by row, with the translation in the last column")
+            bail!(
+                "the matrix's last row is not 0 0 0 1";
+                "write it row by row, with the translation in the last column"
+            )
         }
         _ => {
             bail!("there are {} numbers, and a 4×4 matrix has 16", numbers.len(); "write four rows of four")

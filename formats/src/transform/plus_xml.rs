@@ -74,7 +74,10 @@ fn read(bytes: &[u8], wanted: Option<Type>, reader: &Reader) -> Result<Value> {
                 .filter(|node| node.tag_name().name() == "Wire");
             let wires = (1..).zip(wires).map(wire).collect::<Result<Vec<_>>>()?;
             if wires.is_empty() {
-                bail!("there is no `Pattern` of type `NWire`"; "give the configuration that has the `PhantomDefinition`");
+                bail!(
+                    "there is no `Pattern` of type `NWire`";
+                    "give the configuration that has the `PhantomDefinition`"
+                );
             }
             Curves::new(wires)?.into()
         }
@@ -96,7 +99,10 @@ fn read(bytes: &[u8], wanted: Option<Type>, reader: &Reader) -> Result<Value> {
         _ => {
             let from = from.unwrap_or("Image");
             if from == "Image" && all("VolumeReconstruction").any(clips) {
-                reader.cx.warn("its clip rectangle or fan is not used, as it is read as a calibration alone; give it as `config` for that");
+                reader.cx.warn(
+                    "its clip rectangle or fan is not used, as it is read as a calibration \
+                     alone; give it as `config` for that",
+                );
             }
             checked(between(from, to.unwrap_or("Probe"))?)?.into()
         }

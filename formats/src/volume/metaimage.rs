@@ -48,7 +48,10 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
         (true, (header, frames)) => Ok(sequence::read(header, frames, reader)?.into()),
         (false, (_, Some(volume))) => Ok(volume.into()),
         (false, (_, None)) => {
-            bail!("the file has no pixels, as in a recording of tracking data alone"; "give one with images, or read it as a `sweep`")
+            bail!(
+                "the file has no pixels, as in a recording of tracking data alone";
+                "give one with images, or read it as a `sweep`"
+            )
         }
     }
 }
@@ -61,7 +64,8 @@ fn write<'a>(value: &'a Value, &Target { data_file, cx, .. }: &Target) -> Result
         + &sequence::tracking_lines(sweep, " = ");
     let Ok(frames) = sweep.frames() else {
         return Ok(whole(format!(
-            "ObjectType = Image\nNDims = 3\nDimSize = 0 0 {}\nElementType = MET_OTHER\n{lines}ElementDataFile = LOCAL\n",
+            "ObjectType = Image\nNDims = 3\nDimSize = 0 0 {}\nElementType = MET_OTHER\n\
+             {lines}ElementDataFile = LOCAL\n",
             sweep.tracking().times.len()
         )));
     };

@@ -46,7 +46,10 @@ pub(super) fn names(
         return Ok(None);
     };
     if names.len() < count {
-        bail!("the header names {} data files, and its size needs {count}", names.len(); "it may be cut short: correct `ElementDataFile`");
+        bail!(
+            "the header names {} data files, and its size needs {count}", names.len();
+            "it may be cut short: correct `ElementDataFile`"
+        );
     }
     Ok(Some(names))
 }

@@ -69,7 +69,10 @@ fn placement(geometry: &[u8], size: [usize; 3], reader: &Reader) -> Placement {
         let spacing = Mat3::from_diagonal(&Vec3::from_row_slice(&numbers[..3]));
         (Mat3::from_column_slice(&numbers[3..12]) * spacing, Vec3::from_row_slice(&numbers[12..]))
     } else {
-        reader.cx.warn("the file gives no geometry, so 1 mm and LIA are assumed, as in FreeSurfer; set `spacing` and `orientation` on the input");
+        reader.cx.warn(
+            "the file gives no geometry, so 1 mm and LIA are assumed, as in FreeSurfer; \
+             set `spacing` and `orientation` on the input",
+        );
         (Mat3::from_column_slice(&CORONAL), Vec3::zeros())
     };
     // The centre is at index size / 2, which is half a voxel from the middle.

@@ -90,7 +90,10 @@ fn read(reader: &Reader) -> Result<Volume> {
                 let are_whole;
                 (voxels, are_whole) = rounded(voxels, tolerance)?;
                 if !are_whole {
-                    reader.cx.warn("its slope and intercept give labels that are not whole numbers; check that it holds labels");
+                    reader.cx.warn(
+                        "its slope and intercept give labels that are not whole numbers; \
+                         check that it holds labels",
+                    );
                 }
             }
         }
@@ -204,7 +207,10 @@ fn header_bytes(volume: &Volume, cx: &Context) -> Result<Vec<u8>> {
     let turn = UnitQuaternion::from_rotation_matrix(&Rotation3::from_matrix_unchecked(rotation));
     let turn = turn.imag() * if turn.w < 0.0 { -1.0 } else { 1.0 };
     if grid.is_sheared() {
-        cx.warn("the grid is sheared, which NIfTI keeps in the sform alone, and ITK and 3D Slicer may refuse; write .nrrd or .mha for them");
+        cx.warn(
+            "the grid is sheared, which NIfTI keeps in the sform alone, and ITK and 3D Slicer \
+             may refuse; write .nrrd or .mha for them",
+        );
     }
     let scalar = volume.scalar_type();
     let code = TYPES

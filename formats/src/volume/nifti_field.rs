@@ -17,7 +17,10 @@ pub(super) fn encode(
     let field = match transform.stages() {
         [Stage::Displace(field)] if field.basis() == Basis::Field => field,
         _ => {
-            bail!("NIfTI holds a transform only if it is one displacement field"; "write .tfm, or sample it with a `displacement_field` step")
+            bail!(
+                "NIfTI holds a transform only if it is one displacement field";
+                "write .tfm, or sample it with a `displacement_field` step"
+            )
         }
     };
     let blank = Voxels::zeroed(ScalarType::F64, field.vectors().len())?;

@@ -21,7 +21,10 @@ impl Layers {
     pub fn table(header: &Header) -> Result<Table> {
         match listed(header)?.0 {
             segments if segments.is_empty() => {
-                bail!("this NRRD file names no segments, so it holds no table"; "give a .seg.nrrd, or read it as a volume")
+                bail!(
+                    "this NRRD file names no segments, so it holds no table";
+                    "give a .seg.nrrd, or read it as a volume"
+                )
             }
             segments => segments::table(&segments),
         }
@@ -58,7 +61,10 @@ impl Layers {
             }
         };
         if let Some(n) = places.iter().position(|place| place.0 >= count) {
-            bail!("segment {} is in layer {}, but there are {count}", segments[n], places[n].0; "save it from 3D Slicer again");
+            bail!(
+                "segment {} is in layer {}, but there are {count}", segments[n], places[n].0;
+                "save it from 3D Slicer again"
+            );
         }
         Ok(Some(Self { segments, places, picked, count, are_interleaved: layered == Some(0) }))
     }

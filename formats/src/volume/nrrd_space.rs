@@ -121,7 +121,10 @@ fn vectors(header: &Header, field: &str, count: usize) -> Result<Option<Vec<Opti
     match compact.split_inclusive(')').map(vector).collect::<Option<Vec<_>>>() {
         Some(vectors) if vectors.len() == count => Ok(Some(vectors)),
         _ => {
-            bail!("the header's `{field}` should be {count} vectors, but is `{text:.80}`"; "correct the header, or export the file again")
+            bail!(
+                "the header's `{field}` should be {count} vectors, but is `{text:.80}`";
+                "correct the header, or export the file again"
+            )
         }
     }
 }

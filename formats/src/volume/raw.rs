@@ -20,7 +20,11 @@ fn read(reader: &Reader) -> Result<Volume> {
     let (Some(size), Some(stored)) =
         (&options.size, options.dtype.as_deref().and_then(Stored::from_name))
     else {
-        bail!("bare voxels do not say their size or type"; "open the .mhd or .nhdr file beside it, or set `size`, `dtype` and `spacing` on the input");
+        bail!(
+            "bare voxels do not say their size or type";
+            "open the .mhd or .nhdr file beside it, or set `size`, `dtype` and `spacing` on the \
+             input"
+        );
     };
     let axes = size.iter().take(3).map(|side| (Role::Space, side.get())).collect();
     let array = Array { axes, stored, big_endian: options.endian == Some(Endian::Big) };

@@ -132,7 +132,10 @@ fn upright(volume: &Volume, kept: &[usize], header: &Header) -> Result<([usize; 
         [across @ (b'M' | b'U'), down @ (b'F' | b'N'), ..] => (*across == b'U', *down == b'N'),
         b"XX" => (false, false),
         _ => {
-            bail!("the image orientation `{stated:.20}` is not that of B-mode frames"; "convert RF data to brightness, as MF, MN, UF or UN")
+            bail!(
+                "the image orientation `{stated:.20}` is not that of B-mode frames";
+                "convert RF data to brightness, as MF, MN, UF or UN"
+            )
         }
     };
     let [width, height, _] = volume.grid().size();

@@ -18,7 +18,8 @@ const FOREIGN_NAMES: [(&[u8], &str); 2] = [(b"NREG_TRANS\0", "NiftyReg"), (b"Map
 /// Where the intent's name is, in versions 1 and 2.
 const NAME_OFFSETS: [usize; 2] = [328, 508];
 const NIFTI_2_HEADER_LEN: u64 = 540;
-const FSL_HINT: &str = "convert a warp of FSL with: wb_command -convert-warpfield -from-fnirt warp.nii.gz moving.nii.gz -to-itk out.nii.gz";
+const FSL_HINT: &str = "convert a warp of FSL with: wb_command -convert-warpfield -from-fnirt warp.nii.gz \
+    moving.nii.gz -to-itk out.nii.gz";
 
 pub(crate) struct Vectors {
     /// Components: 2 or 3.
@@ -71,8 +72,12 @@ fn of_nifti(reader: &Reader) -> Result<(usize, Space)> {
         intent if is_vector && intent == Intent::Vector as i32 => Ok((count, Space::Lps)),
         _ if !(2..=3).contains(&count) || reader.options.space.is_some() => Ok((count, Space::Lps)),
         _ => {
-            bail!("it does not say what its vectors mean, as a field of ITK or ANTs does; it may be FSL's, which needs its two images";
-                "for displacements in world mm, set `space` on the input to `lps` or `ras`; {FSL_HINT}")
+            bail!(
+                "it does not say what its vectors mean, as a field of ITK or ANTs does; \
+                 it may be FSL's, which needs its two images";
+                "for displacements in world mm, set `space` on the input to `lps` or `ras`; \
+                 {FSL_HINT}"
+            )
         }
     }
 }
@@ -93,7 +98,10 @@ fn of_nrrd(header: &Header, reader: &Reader) -> Result<(usize, Space)> {
         bail!("its vectors are in a measurement frame of their own"; "save them in the space of the grid");
     }
     if (space.contains("anterior") || space.contains("as")) && reader.options.space.is_none() {
-        reader.cx.warn("the grid is not in LPS, yet the vectors are taken as LPS, as in ITK; say which they are with `space` on the input");
+        reader.cx.warn(
+            "the grid is not in LPS, yet the vectors are taken as LPS, as in ITK; \
+             say which they are with `space` on the input",
+        );
     }
     Ok((count.unwrap_or(1), Space::Lps))
 }

@@ -55,7 +55,10 @@ pub(super) fn read(
     reader.cx.begin(count(&files));
     let found: Vec<Result<bool>> = (0..count(&files)).into_par_iter().map(read_file).collect();
     if !found.into_iter().collect::<Result<Vec<_>>>()?.contains(&true) {
-        reader.cx.warn("none of its chunks is there, so every voxel has the fill value; check that the whole folder was copied");
+        reader.cx.warn(
+            "none of its chunks is there, so every voxel has the fill value; \
+             check that the whole folder was copied",
+        );
     }
     Ok(voxels)
 }

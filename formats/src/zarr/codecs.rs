@@ -46,7 +46,10 @@ impl Codecs {
                 }
                 "crc32c" => codecs.steps.push(Step::Checksum),
                 other => {
-                    bail!("the Zarr codec `{other:.40}` is not supported here"; "save it with Blosc, zstd or gzip alone")
+                    bail!(
+                        "the Zarr codec `{other:.40}` is not supported here";
+                        "save it with Blosc, zstd or gzip alone"
+                    )
                 }
             }
         }

@@ -100,7 +100,11 @@ fn level(reader: &Reader) -> Result<Level> {
     }
     let dataset = datasets.first().cloned().unwrap_or_default();
     let Some(path) = dataset["path"].as_str() else {
-        bail!("this Zarr group is not an image"; "give the folder of an image or an array within it, such as `labels/NAME` or a well's `A/1/0`");
+        bail!(
+            "this Zarr group is not an image";
+            "give the folder of an image or an array within it, such as `labels/NAME` or a \
+             well's `A/1/0`"
+        );
     };
     Ok(Level { folder: group.join(path), multiscale, dataset, labels })
 }
@@ -153,7 +157,11 @@ fn placement(
                 origin.component_mul_assign(&vector(1.0));
             }
             _ => {
-                bail!("its transformation `{kind:.40}` is not a list of {rank} scales or translations"; "export it as OME-Zarr 0.4 or 0.5")
+                bail!(
+                    "its transformation `{kind:.40}` is not a list of {rank} scales or \
+                     translations";
+                    "export it as OME-Zarr 0.4 or 0.5"
+                )
             }
         }
     }

@@ -1,7 +1,8 @@
 use proptest::test_runner::{Config, RngSeed};
 use std::path::Path;
-use voxbake_core::{Context, Result, Type, Value, Volume};
-use voxbake_formats::{InputOptions, load, save};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Context, Result, Volume};
+use voxbake_formats::{InputOptions, write};
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -11,7 +12,7 @@ pub fn seeded(cases: u32) -> Config {
 pub fn open(path: &Path, wanted: Option<Type>, options: &str) -> Result<(Value, Vec<String>)> {
     let (cx, options): (_, InputOptions) =
         (Context::default(), serde_json::from_str(options).unwrap());
-    Ok((load(path, wanted, &options, &cx)?.value, cx.take_warnings()))
+    Ok((voxbake_formats::open(path, wanted, &options, &cx)?.value, cx.take_warnings()))
 }
 
 pub fn parse(
@@ -36,11 +37,11 @@ pub fn refused(name: &str, bytes: &[u8], options: &str, reason: &str) {
 }
 
 pub fn bytes_of(value: impl Into<Value>, name: &str) -> Vec<u8> {
-    voxbake_formats::encode(&value.into(), name, &Context::default()).unwrap()[0].pieces.concat()
+    voxbake_formats::to_files(&value.into(), name, &Context::default()).unwrap()[0].pieces.concat()
 }
 
 pub fn round_trip(value: &Value, name: &str) -> Value {
     let folder = tempfile::tempdir().unwrap();
-    save(value, &folder.path().join(name), &Context::default()).unwrap();
+    write(value, &folder.path().join(name), &Context::default()).unwrap();
     open(&folder.path().join(name), Some(value.value_type()), "{}").unwrap().0
 }

@@ -75,10 +75,35 @@ static SAMPLES: LazyLock<Vec<(&str, Vec<u8>, bool)>> = LazyLock::new(|| {
         ("a.png", bytes_of(Picture::new(2, vec![[9; 3]; 4]).unwrap(), "a.png"), true),
         ("a.dcm", dicom("1.2.840.10008.1.2.1\0", &[4, 0, 0, 0, 5, 0, 6, 0]), true),
         ("rle.dcm", run_length_dicom(), true),
-        ("text.nrrd", "NRRD0004\ntype: int\ndimension: 2\nsizes: 2 1\nspace directions: (1,0) (0,2)\nencoding: text\n\n4 5\n".into(), true),
-        ("text.stl", "solid a\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendfacet\nendsolid\n".into(), true),
-        ("text.ply", "ply\nformat ascii 1.0\nelement vertex 1\nproperty int x\nproperty int y\nproperty int z\nelement face 1\nproperty list uchar int vertex_index\nend_header\n1 2 3\n3 0 0 0\n".into(), true),
-        ("text.vtk", "# vtk DataFile Version 5.1\n\nASCII\nDATASET POLYDATA\nPOINTS 1 float\n1 2 3\nPOLYGONS 2 3\nOFFSETS vtktypeint64\n0 3\nCONNECTIVITY vtktypeint64\n0 0 0\n".into(), true),
+        (
+            "text.nrrd",
+            "NRRD0004\ntype: int\ndimension: 2\nsizes: 2 1\nspace directions: (1,0) (0,2)\n\
+             encoding: text\n\n4 5\n"
+                .into(),
+            true,
+        ),
+        (
+            "text.stl",
+            "solid a\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\n\
+             endloop\nendfacet\nendsolid\n"
+                .into(),
+            true,
+        ),
+        (
+            "text.ply",
+            "ply\nformat ascii 1.0\nelement vertex 1\nproperty int x\nproperty int y\nproperty \
+             int z\nelement face 1\nproperty list uchar int vertex_index\nend_header\n1 2 3\n3 0 \
+             0 0\n"
+                .into(),
+            true,
+        ),
+        (
+            "text.vtk",
+            "# vtk DataFile Version 5.1\n\nASCII\nDATASET POLYDATA\nPOINTS 1 float\n1 2 3\n\
+             POLYGONS 2 3\nOFFSETS vtktypeint64\n0 3\nCONNECTIVITY vtktypeint64\n0 0 0\n"
+                .into(),
+            true,
+        ),
     ]);
     let bone = |name: &str, parent, z| Bone {
         name: name.into(),
@@ -167,20 +192,30 @@ fn fuzzing_finds_no_panic() {
                 .to_vec();
                 bytes.splice(start..end, new);
             }
-            let wanted =
-                [None, Some(voxbake_core::Type::ALL[below(voxbake_core::Type::ALL.len())])]
-                    [below(2)];
+            let wanted = [
+                None,
+                Some(
+                    voxbake_core::node::Type::BUILT_IN
+                        [below(voxbake_core::node::Type::BUILT_IN.len())],
+                ),
+            ][below(2)];
             let outcome = std::panic::catch_unwind(|| parse(name, &bytes, wanted, "{}").is_ok());
             assert!(outcome.is_ok(), "{name} as {wanted:?}: {}", bytes.escape_ascii());
         }
     }
 }
 
+/// Places in a file, each with a byte that often means something there.
+fn edits() -> impl Strategy<Value = Vec<(prop::sample::Index, u8)>> {
+    let byte = prop_oneof![any::<u8>(), Just(0), Just(255), b'0'..=b'9', Just(b'-')];
+    prop::collection::vec((any::<prop::sample::Index>(), byte), 1..4)
+}
+
 proptest! {
     #![proptest_config(seeded(1500))]
 
     #[test]
-    fn a_mutated_file_never_panics(edits in prop::collection::vec((any::<prop::sample::Index>(), prop_oneof![any::<u8>(), Just(0), Just(255), b'0'..=b'9', Just(b'-')]), 1..4)) {
+    fn a_mutated_file_never_panics(edits in edits()) {
         for (name, bytes, _) in SAMPLES.iter() {
             let mut bytes = bytes.clone();
             edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);

@@ -1,8 +1,9 @@
 //! Tiny DICOM files and segmentations, put together element by element.
 
 use crate::common::*;
+use voxbake_core::node::{Type, Value};
 use voxbake_core::random::Random;
-use voxbake_core::{Context, Kind, Result, Table, Tagged, Type, Value, Vec3, Volume};
+use voxbake_core::{Context, Kind, Result, Table, Vec3, Volume};
 use voxbake_formats::{
     SegEncoding, SourceSeries, encode_dicom_seg, encode_seg_nrrd, names_a_patient,
 };
@@ -149,9 +150,9 @@ fn labels() -> Volume {
 }
 
 fn seg(encoding: SegEncoding) -> Vec<u8> {
-    let source = read(&series(), Some(Type::File), r#"{"source": true}"#).unwrap();
-    let Tagged::<SourceSeries>(source) = (&source).try_into().unwrap();
-    encode_dicom_seg(&labels(), None, &source, encoding, "", &Context::default()).unwrap()
+    let source = read(&series(), Some(Type::FILE), r#"{"source": true}"#).unwrap();
+    let source: &SourceSeries = source.get().unwrap();
+    encode_dicom_seg(&labels(), None, source, encoding, "", &Context::default()).unwrap()
 }
 
 /// The second slice, but for the pixel in column 1 and row 2.
@@ -172,7 +173,13 @@ fn layered(voxels: &str) -> Vec<u8> {
         format!("Segment{n}_Name:={name}\nSegment{n}_Layer:={n}\nSegment{n}_LabelValue:=1\n")
     };
     let space = "space directions: none (1,0,0) (0,1,0) (0,0,1)\nkinds: list domain domain domain";
-    format!("NRRD0004\ntype: uchar\ndimension: 4\nsizes: 2 3 1 1\n{space}\nencoding: raw\n{}{}\n{voxels}", segment(0, "a"), segment(1, "b")).into()
+    format!(
+        "NRRD0004\ntype: uchar\ndimension: 4\nsizes: 2 3 1 1\n{space}\nencoding: raw\n{}{}\n\
+         {voxels}",
+        segment(0, "a"),
+        segment(1, "b")
+    )
+    .into()
 }
 
 pub fn samples() -> Vec<(&'static str, Vec<u8>, bool)> {
@@ -246,7 +253,7 @@ fn a_structure_set_has_its_hole_and_its_table() {
     let files = [series(), vec![structure_set()]].concat();
     let expected: Vec<u8> = (0..64).map(|n| u8::from(n / 16 == 1 && n != 25)).collect();
     assert_eq!(values(&files, r#"{"segment": "ring"}"#), expected);
-    let table = read(&files, Some(Type::Table), "{}").unwrap();
+    let table = read(&files, Some(Type::TABLE), "{}").unwrap();
     assert_eq!(
         table.get::<Table>().unwrap().rows()[0].iter().map(ToString::to_string).collect::<Vec<_>>(),
         ["7", "Ring", "1", "2", "3"]

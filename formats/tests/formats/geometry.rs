@@ -1,9 +1,10 @@
 use crate::common::*;
 use proptest::prelude::*;
-use voxbake_core::{Affine, Curve, Curves, Mesh, Points, Type, Value};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Affine, Curve, Curves, Mesh, Points};
 
 fn points(name: &str, text: &str) -> Points {
-    parse(name, text.as_bytes(), Some(Type::Points), "{}")
+    parse(name, text.as_bytes(), Some(Type::POINTS), "{}")
         .unwrap()
         .0
         .get::<Points>()
@@ -11,11 +12,22 @@ fn points(name: &str, text: &str) -> Points {
         .clone()
 }
 
+fn triangles() -> impl Strategy<Value = Vec<[[f32; 3]; 3]>> {
+    let (wide, usual) =
+        ([-1e4f32..1e4, -1f32..1.0, -1e-3f32..1e-3], [-9f32..9.0, -9f32..9.0, -9f32..9.0]);
+    prop::collection::vec([wide, usual, [0f32..1.0, 0f32..1.0, 0f32..1.0]], 0..6)
+}
+
+fn labelled_points() -> impl Strategy<Value = Vec<(String, [f64; 3])>> {
+    let (label, place) = ("[=a-zé<][a-z,;\" ]{0,5}[0-9]", [-1e3..1e3, -1e-9..1e-9, -1.0..1.0]);
+    prop::collection::vec((label, place), 2..6)
+}
+
 proptest! {
     #![proptest_config(seeded(48))]
 
     #[test]
-    fn meshes_survive_a_round_trip(corners in prop::collection::vec([[-1e4f32..1e4, -1f32..1.0, -1e-3f32..1e-3], [-9f32..9.0, -9f32..9.0, -9f32..9.0], [0f32..1.0, 0f32..1.0, 0f32..1.0]], 0..6)) {
+    fn meshes_survive_a_round_trip(corners in triangles()) {
         let triangles = (0..corners.len() as u32).map(|n| [3 * n, 3 * n + 1, 3 * n + 2]).collect();
         let mesh = Mesh::new(corners.concat(), triangles).unwrap();
         for name in ["a.stl", "a.ply", "a.obj", "a.vtk"] {
@@ -26,7 +38,7 @@ proptest! {
     }
 
     #[test]
-    fn points_and_curves_survive_a_round_trip(rows in prop::collection::vec(("[=a-zé<][a-z,;\" ]{0,5}[0-9]", [-1e3..1e3, -1e-9..1e-9, -1.0..1.0]), 2..6), closed: bool) {
+    fn points_and_curves_survive_a_round_trip(rows in labelled_points(), closed: bool) {
         let (labels, positions): (Vec<String>, Vec<[f64; 3]>) = rows.into_iter().unzip();
         let points = Value::from(Points::new(positions.clone(), labels.clone(), Vec::new()).unwrap());
         for name in ["a.csv", "a.fcsv", "a.mrk.json"] {

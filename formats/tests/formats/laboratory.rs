@@ -4,7 +4,8 @@ use crate::common::*;
 use voxbake_core::{Mesh, Points, Vec3, Volume};
 
 const VTI: &str = "<VTKFile type='ImageData' byte_order='BigEndian'><ImageData Origin='1 2 3' Spacing='2 3 4'>\
-<Piece Extent='1 2 0 0 5 5'><PointData><DataArray type='Int16' format='binary'>AAAABAABAAI=</DataArray></PointData></Piece>\
+<Piece Extent='1 2 0 0 5 5'><PointData>\
+<DataArray type='Int16' format='binary'>AAAABAABAAI=</DataArray></PointData></Piece>\
 <Piece Extent='2 3 0 0 5 5'><PointData><DataArray type='Int16' format='appended' offset='0'/></PointData></Piece>\
 </ImageData><AppendedData encoding='raw'>_\0\0\0\x04\0\x02\0\x03</AppendedData></VTKFile>";
 /// An arrowhead of area 4, whose first corner does not see the others.

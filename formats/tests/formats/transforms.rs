@@ -1,7 +1,8 @@
 //! Transform files that are built by hand, against mathematics.
 
 use crate::common::*;
-use voxbake_core::{Affine, Basis, Context, Displacement, Grid, Transform, Type, Value, Vec3};
+use voxbake_core::node::{Type, Value};
+use voxbake_core::{Affine, Basis, Context, Displacement, Grid, Transform, Vec3};
 
 const FLIRT: &str = "1  0  0  5  \n0  1  0  0  \n0  0  1  0  \n0  0  0  1  \n";
 
@@ -50,13 +51,13 @@ fn tfm(entries: &[[&str; 3]]) -> Vec<u8> {
 
 #[track_caller]
 fn maps(name: &str, bytes: &[u8], options: &str, from: [f64; 3], to: [f64; 3]) {
-    let value = parse(name, bytes, Some(Type::Transform), options).unwrap().0;
-    let found = Transform::try_from(&value).unwrap().apply(from.into());
+    let value = parse(name, bytes, Some(Type::TRANSFORM), options).unwrap().0;
+    let found = value.transform().unwrap().apply(from.into());
     assert!((found - Vec3::from(to)).norm() < 1e-9, "{found}");
 }
 
 fn refusal(name: &str, bytes: &[u8]) -> String {
-    let error = parse(name, bytes, Some(Type::Transform), "{}").unwrap_err();
+    let error = parse(name, bytes, Some(Type::TRANSFORM), "{}").unwrap_err();
     format!("{error:?}")
 }
 
@@ -121,11 +122,11 @@ fn fuzzing_a_field_finds_no_panic() {
     {
         maps(name, &bytes, "{}", [0.0; 3], [0.0, 2.0, z]);
         for place in 0..bytes.len() {
-            let _ = parse(name, &bytes[..place], Some(Type::Transform), "{}");
+            let _ = parse(name, &bytes[..place], Some(Type::TRANSFORM), "{}");
             for byte in [0, 2, b'0', b'3', 255] {
                 let mut bytes = bytes.clone();
                 bytes[place] = byte;
-                let _ = parse(name, &bytes, Some(Type::Transform), "{}");
+                let _ = parse(name, &bytes, Some(Type::TRANSFORM), "{}");
             }
         }
     }
@@ -139,9 +140,9 @@ fn what_is_not_linear_is_written_whole_or_refused() {
         assert_eq!(&round_trip(value, name), value);
     }
     for name in ["a.txt", "a.nii"] {
-        assert!(voxbake_formats::encode(&chain, name, &Context::default()).is_err());
+        assert!(voxbake_formats::to_files(&chain, name, &Context::default()).is_err());
     }
-    assert_eq!(voxbake_formats::usual_extension(Type::Transform), ".tfm");
+    assert_eq!(voxbake_formats::extension_for(Type::TRANSFORM), ".tfm");
 }
 
 #[test]

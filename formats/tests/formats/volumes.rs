@@ -26,15 +26,18 @@ proptest! {
         degrees in prop_oneof![Just(0.0), Just(180.0), 0.0..360.0], shear in prop_oneof![Just(0.0), 0.1..0.5],
     ) {
         let axes = Mat3::new(0.7, 0.0, 0.0, 0.0, 1.3, shear, 0.0, 0.0, if mirrored { -2.0 } else { 2.0 });
-        let to_world = Affine { linear: rotation(Vec3::new(1.0, -2.0, 0.5), degrees) * axes, offset: Vec3::new(-90.5, 12.25, 300.0) };
+        let linear = rotation(Vec3::new(1.0, -2.0, 0.5), degrees) * axes;
+        let to_world = Affine { linear, offset: Vec3::new(-90.5, 12.25, 300.0) };
         let grid = Grid::new(size, to_world).unwrap();
-        let (mut voxels, mut random) = (Voxels::zeroed(ScalarType::ALL[scalar], grid.voxel_count()).unwrap(), Random::new(seed, 0));
+        let mut voxels = Voxels::zeroed(ScalarType::ALL[scalar], grid.voxel_count()).unwrap();
+        let mut random = Random::new(seed, 0);
         voxels.bytes_mut().fill_with(|| random.bits() as u8);
         let volume = Volume::from_voxels(grid, voxels, if labels { Kind::Labels } else { Kind::Intensity }).unwrap();
         for name in NAMES {
             let back = round_trip(&volume.clone().into(), name);
             let back = back.get::<Volume>().unwrap();
-            prop_assert_eq!((back.voxels().bytes(), back.scalar_type(), back.kind), (volume.voxels().bytes(), volume.scalar_type(), volume.kind));
+            prop_assert_eq!(back.voxels().bytes(), volume.voxels().bytes());
+            prop_assert_eq!((back.scalar_type(), back.kind), (volume.scalar_type(), volume.kind));
             prop_assert!(back.grid().matches(&grid), "{name}");
         }
         if shear == 0.0 {
@@ -92,7 +95,7 @@ fn writing_shear_to_nifti_says_what_is_lost() {
         Volume::new(Grid::new([1; 3], sheared).unwrap(), vec![1u8], Kind::Labels).unwrap(),
         Context::default(),
     );
-    voxbake_formats::encode(&volume.into(), "a.nii", &cx).unwrap();
+    voxbake_formats::to_files(&volume.into(), "a.nii", &cx).unwrap();
     assert!(cx.take_warnings()[0].contains("sheared"));
 }
 

@@ -9,7 +9,8 @@ const GROUP: &str = r#"{"attributes": {"ome": {"image-label": {}, "multiscales":
 "coordinateTransformations": [{"type": "scale", "scale": [1, 2, 1]}],
 "datasets": [{"path": "0", "coordinateTransformations": [
 {"type": "scale", "scale": [1, 1, 500]}, {"type": "translation", "translation": [0, 3, 1000]}]}]}]}}}"#;
-const ARRAY: &str = r#"{"zarr_format": 3, "node_type": "array", "shape": [2, 1, 5], "data_type": "uint16", "fill_value": 7,
+const ARRAY: &str = r#"{"zarr_format": 3, "node_type": "array", "shape": [2, 1, 5],
+"data_type": "uint16", "fill_value": 7,
 "chunk_grid": {"configuration": {"chunk_shape": [1, 1, 8]}}, "codecs": [{"name": "sharding_indexed",
 "configuration": {"chunk_shape": [1, 1, 4], "codecs": [{"name": "bytes"}, {"name": "blosc"}]}}]}"#;
 
