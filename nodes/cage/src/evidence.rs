@@ -35,12 +35,19 @@ impl Evidence {
         let bounds = scan.bounds(Affine::identity());
         let size = [0, 1, 2].map(|axis| (bounds.extent()[axis] / VOXEL) as usize + 1);
         if !size.iter().all(|side| SIDES.contains(side)) {
-            bail!("the scan measures {:.0?} mm, which cannot be a rib cage", bounds.extent().as_slice(); "give a scan of 24 mm to 2.4 m each way; if it is one, check its spacing");
+            bail!(
+                "the scan measures {:.0?} mm, which cannot be a rib cage",
+                bounds.extent().as_slice();
+                "give a scan of 24 mm to 2.4 m each way; if it is one, check its spacing"
+            );
         }
         let blocks = Blocks::new(ct);
         check_units(&blocks.means[0])?;
         if with_voxels!(ct.voxels(), data => data.iter().any(|value| value.to_f32().is_nan())) {
-            cx.warn("the scan has NaN values, which count as air; within the body they can cut the spine or a rib short");
+            cx.warn(
+                "the scan has NaN values, which count as air; \
+                 within the body they can cut the spine or a rib short",
+            );
         }
         let to_index = scan.to_index();
         let index = |voxel: [usize; 3]| {

@@ -13,7 +13,8 @@ use voxbake_core::{Context, Result, Vec3, Volume, bail};
 
 /// In mm. Where no trace at the spine is as long, there are only transverse processes.
 const SHORTEST_CAGE: f64 = 45.0;
-const HINT: &str = "give a CT that shows where ribs join the spine; other bones can be unwound from `labels` or `centerlines` by the recipe `unwind`";
+const HINT: &str = "give a CT that shows where ribs join the spine; \
+    other bones can be unwound from `labels` or `centerlines` by the recipe `unwind`";
 
 pub(crate) struct Solution {
     pub evidence: Evidence,

@@ -588,6 +588,7 @@ impl Registry {
 }
 
 /// A node's declaration in edition 1.
+#[non_exhaustive]
 pub struct NodeType {
     pub name: &'static str,
     pub version: u32,
@@ -601,7 +602,6 @@ pub struct NodeType {
     pub judged_ports: Option<[&'static str; 2]>,
     #[doc(hidden)]
     pub successor: Declaration,
-    _private: (),
 }
 
 impl NodeType {
@@ -656,7 +656,6 @@ impl NodeType {
             metrics: node.metrics,
             judged_ports: node.judged_ports,
             successor: Declaration { derived: Default::default(), ..node.clone() },
-            _private: (),
         }
     }
 }

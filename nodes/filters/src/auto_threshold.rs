@@ -18,7 +18,8 @@ pub struct AutoThreshold {
     /// `otsu` (1979) suits two peaks, `li` (Li and Tam 1998) peaks of unlike width, and `triangle` (Zack et
     /// al. 1977) one peak with a tail. `multi_otsu` finds several levels. `percentile` keeps a fixed share.
     pub method: ThresholdMethod,
-    /// For Otsu's method: how many levels. By default 1, and 2 for `multi_otsu`. Each voxel gets the number that it lies above.
+    /// For Otsu's method: how many levels. By default 1, and 2 for `multi_otsu`. Each voxel gets
+    /// the number that it lies above.
     #[schemars(range(min = 1, max = 16))]
     pub levels: Option<usize>,
     /// For `percentile`: the share of the voxels that lies below the level, from 0 to 100.
@@ -138,7 +139,12 @@ pub fn auto_threshold(
     parallel::chunks(&mut classes, BLOCK, |block, classes| {
         with_voxels!(volume.voxels(), data => classify(&data[block * BLOCK..], &levels, params.dark, classes));
         if let Some(mask) = mask {
-            with_voxels!(mask.voxels(), mask => classes.iter_mut().zip(&mask[block * BLOCK..]).for_each(|(class, inside)| *class *= u8::from(inside.is_foreground())));
+            with_voxels!(mask.voxels(), mask => {
+                classes
+                    .iter_mut()
+                    .zip(&mask[block * BLOCK..])
+                    .for_each(|(class, inside)| *class *= u8::from(inside.is_foreground()))
+            });
         }
     });
     Ok((Volume::new(*volume.grid(), classes, Kind::Labels)?, levels))
@@ -178,7 +184,10 @@ fn check_spread(
         histogram.counts.windows(4).map(|bins| bins.iter().sum::<u64>()).max().unwrap_or(0);
     if fullest as f64 > 0.9999 * total as f64 {
         let [low, high] = values.range;
-        cx.warn(format!("a few outliers stretch the histogram from {low} to {high}, so the level is coarse; leave them out with a `mask`"));
+        cx.warn(format!(
+            "a few outliers stretch the histogram from {low} to {high}, so the level is \
+             coarse; leave them out with a `mask`"
+        ));
     }
     Ok(())
 }

@@ -20,7 +20,8 @@ use voxbake_core::{
 pub struct BiasCorrect {
     /// The field is fitted to every so many voxels. By default 4, or less along an axis of under 64.
     pub shrink: Option<PerAxis<NonZeroU16>>,
-    /// The field's spline has one span at first, and twice as many on each further level. More follow finer shading, and anatomy too.
+    /// The field's spline has one span at first, and twice as many on each further level. More
+    /// follow finer shading, and anatomy too.
     #[schemars(range(min = 1, max = 7))]
     pub levels: usize,
     /// The most iterations on a level.
@@ -139,10 +140,16 @@ impl Samples {
         let (offsets, logs): (Vec<_>, Vec<_>) =
             positive.map(|&(n, value)| (n, libm::log(value))).unzip();
         if logs.len() < LEAST_SAMPLES {
-            bail!("only {} of the sampled voxels are positive and within the mask", logs.len(); "check the mask, or `shrink` less");
+            bail!(
+                "only {} of the sampled voxels are positive and within the mask", logs.len();
+                "check the mask, or `shrink` less"
+            );
         }
         if inside.iter().filter(|own| own.1 < 0.0).count() * 20 > inside.len() {
-            cx.warn("many values within the mask are negative, and were left out; N4 is for MRI magnitudes, before any `normalize`");
+            cx.warn(
+                "many values within the mask are negative, and were left out; \
+                 N4 is for MRI magnitudes, before any `normalize`",
+            );
         }
         Ok(Self { indices, offsets, logs })
     }
@@ -204,7 +211,10 @@ fn divided(volume: &Volume, spline: &Block, taps: &[Taps; 3]) -> Result<[Volume;
     let mut corrected = buffer::zeroed::<f32>(field.len())?;
     parallel::chunks(&mut corrected, nx * ny, |k, out| {
         let out = out.iter_mut().zip(&field[k * nx * ny..]);
-        with_voxels!(volume.voxels(), data => out.zip(&data[k * nx * ny..]).for_each(|((out, field), value)| *out = with_plain_nan(value.to_f32() / field)));
+        with_voxels!(volume.voxels(), data => {
+            out.zip(&data[k * nx * ny..])
+                .for_each(|((out, field), value)| *out = with_plain_nan(value.to_f32() / field))
+        });
     });
     Ok([Volume::new(grid, corrected, Kind::Intensity)?, Volume::new(grid, field, Kind::Intensity)?])
 }

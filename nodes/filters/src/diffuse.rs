@@ -81,7 +81,10 @@ pub fn diffuse(volume: &Volume, params: &Diffuse, cx: &Context) -> Result<Volume
     if let Some([low, _]) =
         statistics::value_range(volume).filter(|[low, _]| is_speckle && *low < 0.0)
     {
-        bail!("speckle scales with the signal, but the values go down to {low}"; "`rescale` them from 0, or use `method: edges`");
+        bail!(
+            "speckle scales with the signal, but the values go down to {low}";
+            "`rescale` them from 0, or use `method: edges`"
+        );
     }
     let long =
         [0, 1, 2].map(|axis| if grid.size()[axis] > 1 { 1.0 / grid.spacing()[axis] } else { 0.0 });
@@ -133,7 +136,10 @@ fn mean_square_slope(volume: &Volume, scales: [f32; 3], cx: &Context) -> Result<
     })?;
     let mean = sums.iter().sum::<f64>() / (nx * ny * nz) as f64;
     if !mean.is_finite() {
-        bail!("the volume has NaN or infinite values, which would spread"; "replace them, by `threshold` with `keep: values`");
+        bail!(
+            "the volume has NaN or infinite values, which would spread";
+            "replace them, by `threshold` with `keep: values`"
+        );
     }
     Ok(mean)
 }

@@ -36,7 +36,10 @@ impl LabelRuns {
             Some(((k * ny..(k + 1) * ny).map(count).collect::<Option<Vec<_>>>()?, runs))
         });
         let Some(slices) = slices else {
-            bail!("{name} has values that are not labels, which are whole numbers from 0"; "`threshold` or `cast` it first");
+            bail!(
+                "{name} has values that are not labels, which are whole numbers from 0";
+                "`threshold` or `cast` it first"
+            );
         };
         Ok(Self::joined(*volume.grid(), slices))
     }

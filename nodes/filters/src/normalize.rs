@@ -128,12 +128,17 @@ pub fn normalize(
         cx.warn("only `method: histogram` uses the `reference`");
     }
     if unit == 0.0 {
-        bail!("all or nearly all values are {zero}, so they give no scale"; "give a `mask` that leaves out the background");
+        bail!(
+            "all or nearly all values are {zero}, so they give no scale";
+            "give a `mask` that leaves out the background"
+        );
     }
     let scale = 1.0 / unit;
     let scaled =
         move |value: f64| with_plain_nan((((value - zero) * scale) as f32).clamp(least, most));
-    with_voxels!(volume.voxels(), data => Volume::mapped(*volume.grid(), data, Kind::Intensity, move |value| scaled(value.to_f64())))
+    with_voxels!(volume.voxels(), data => {
+        Volume::mapped(*volume.grid(), data, Kind::Intensity, move |value| scaled(value.to_f64()))
+    })
 }
 
 const UNBOUNDED: [f32; 2] = [f32::NEG_INFINITY, f32::INFINITY];
@@ -158,10 +163,14 @@ fn matched(volume: &Volume, values: &Distribution, reference: &Distribution) -> 
     match values.whole_values().filter(|_| !volume.scalar_type().is_float()) {
         Some(count) => {
             let table: &[f32] = &(0..count).map(|n| map(low + n as f64)).collect::<Vec<_>>();
-            with_voxels!(volume.voxels(), data => Volume::mapped(grid, data, Kind::Intensity, move |value| table[((value.to_f64() - low) as u32 as usize).min(count - 1)]))
+            with_voxels!(volume.voxels(), data => {
+                Volume::mapped(grid, data, Kind::Intensity, move |value| {
+                    table[((value.to_f64() - low) as u32 as usize).min(count - 1)]
+                })
+            })
         }
-        None => {
-            with_voxels!(volume.voxels(), data => Volume::mapped(grid, data, Kind::Intensity, |value| map(value.to_f64())))
-        }
+        None => with_voxels!(volume.voxels(), data => {
+            Volume::mapped(grid, data, Kind::Intensity, |value| map(value.to_f64()))
+        }),
     }
 }

@@ -10,8 +10,9 @@ use voxbake_core::{
 
 /// Thins a mask to its centerlines, and traces their branches with radii (Lee, Kashyap and Chu 1994).
 ///
-/// Unlike scikit-image's, it keeps tubes of even width. Pieces, loops and cavities are kept, so `fill_holes` first if cavities are noise. Thinning goes by
-/// voxels, so `resample` thick slices first. A radius is the distance in mm to the nearest background voxel.
+/// Unlike scikit-image's, it keeps tubes of even width. Pieces, loops and cavities are kept, so
+/// `fill_holes` first if cavities are noise. Thinning goes by voxels, so `resample` thick slices
+/// first. A radius is the distance in mm to the nearest background voxel.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

@@ -93,7 +93,10 @@ pub(crate) fn warn_if_not_finite(volume: &Volume, effect: &str, cx: &Context) {
         _ => None,
     };
     if let total @ 1.. = counts.into_iter().flatten().sum::<usize>() {
-        cx.warn(format!("{total} voxels are NaN or infinite, and {effect}; `threshold` with `keep: values` replaces them"));
+        cx.warn(format!(
+            "{total} voxels are NaN or infinite, and {effect}; \
+             `threshold` with `keep: values` replaces them"
+        ));
     }
 }
 

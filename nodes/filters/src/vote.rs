@@ -113,10 +113,16 @@ pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensu
         .map(|(ballot, &is_tied)| ballot.voxels * f64::from(is_tied))
         .sum();
     if tied > 0.0 && params.undecided.is_none() {
-        cx.warn(format!("the vote is tied at {tied} voxels, which got the lowest of the tied labels; `undecided` gives them their own"));
+        cx.warn(format!(
+            "the vote is tied at {tied} voxels, which got the lowest of the tied labels; \
+             `undecided` gives them their own"
+        ));
     }
     if winners[0] != 0 {
-        bail!("by STAPLE, what every rater left empty is not background"; "check for an inverted mask, or use `method: majority`");
+        bail!(
+            "by STAPLE, what every rater left empty is not background";
+            "check for an inverted mask, or use `method: majority`"
+        );
     }
     let mut table = scores(&ballots, &winners, params.method);
     table.add("tied", tied, "");

@@ -5,7 +5,10 @@ use voxbake_core::{Context, Grid, Result, ScalarType, Volume, bail};
 /// For operators that measure millimetres along the voxel axes.
 pub fn warn_if_sheared(grid: &Grid, cx: &Context) {
     if grid.is_sheared() {
-        cx.warn("the grid is sheared, so distances across its axes are not exact; `resample` it onto an upright grid first");
+        cx.warn(
+            "the grid is sheared, so distances across its axes are not exact; \
+             `resample` it onto an upright grid first",
+        );
     }
 }
 

@@ -68,7 +68,11 @@ pub(crate) fn judge(
         bail!("this is no body: it is too compact to have a head and limbs"; "{hint}");
     }
     if links.iter().sum::<usize>() < FEWEST_BONES {
-        bail!("this is no body, or too little of one: only {} of the limbs' 12 bones are found", links.iter().sum::<usize>(); "{hint}");
+        bail!(
+            "this is no body, or too little of one: only {} of the limbs' 12 bones are found",
+            links.iter().sum::<usize>();
+            "{hint}"
+        );
     }
     if stray > STRAY_OVERALL[1] {
         bail!("this is no body: {:.0}% of its surface fits no head, trunk or limb", 100.0 * stray; "{hint}");
@@ -91,16 +95,26 @@ pub(crate) fn judge(
         ));
     }
     if stray > STRAY_OVERALL[0] {
-        cx.warn(format!("{:.0}% of the surface fits no head, trunk or limb, so any joint may be wrong; mask whatever touches the body", 100.0 * stray));
+        cx.warn(format!(
+            "{:.0}% of the surface fits no head, trunk or limb, so any joint may be wrong; \
+             mask whatever touches the body",
+            100.0 * stray
+        ));
     }
     if !is_guided && best.oddness > ODDNESS[0] {
-        cx.warn("the figure that fits best has unlikely proportions or bends, so any joint may be wrong; look at the picture");
+        cx.warn(
+            "the figure that fits best has unlikely proportions or bends, so any joint may be \
+             wrong; look at the picture",
+        );
     }
     let facing = margin(found, |rival| {
         rival.frame(LIMBS[1]).left.dot(&best.figure.frame(LIMBS[1]).left) < 0.0
     });
     if facing < SURE_FACING {
-        cx.warn("left and right may be swapped, since the body fits nearly as well facing the other way; give one joint of a limb to settle it");
+        cx.warn(
+            "left and right may be swapped, since the body fits nearly as well facing the other \
+             way; give one joint of a limb to settle it",
+        );
     }
     let mut confidence: [f64; JOINTS] = std::array::from_fn(|joint| {
         let is_elsewhere = |rival: &Figure| {
@@ -141,7 +155,8 @@ fn warn_of_missing(limb: Limb, link: usize, is_cut: bool, cx: &Context) {
     let why =
         if is_cut { "cut off by the scan's edge, or hidden" } else { "or hidden against the body" };
     cx.warn(format!(
-        "the {side} {} is missing, {why}, so its joints are guesses and lengths through it are wrong; if it is there, give a joint of it",
+        "the {side} {} is missing, {why}, so its joints are guesses and lengths through it are \
+         wrong; if it is there, give a joint of it",
         BONE_NAMES[limb.kind(link)]
     ));
 }

@@ -95,7 +95,11 @@ fn find(
         .filter(|&joint| given[joint].is_some_and(|place| shape.depth(place) < -OUTSIDE));
     let outside: Vec<&str> = outside.map(|joint| human::JOINTS[joint]).collect();
     if !outside.is_empty() {
-        bail!("given joints lie outside the body: {}", outside.join(", "); "check that they were placed on this scan; if they are RAS, set `space` on the joints' input");
+        bail!(
+            "given joints lie outside the body: {}", outside.join(", ");
+            "check that they were placed on this scan; \
+             if they are RAS, set `space` on the joints' input"
+        );
     }
     let samples = Samples::of(shape);
     let found = search::search(&samples, &given, cx)?;

@@ -38,7 +38,10 @@ impl Shape {
             bail!("the mask has only {} voxels, too few for a body with limbs", bits.count(); "check the threshold");
         }
         if extent.max() > LONGEST * unit {
-            bail!("this is no body: it is too thin or scattered for its length"; "check the threshold, and keep only the body's own piece");
+            bail!(
+                "this is no body: it is too thin or scattered for its length";
+                "check the threshold, and keep only the body's own piece"
+            );
         }
         let cell = unit / CELLS;
         let boxed = source.window(
@@ -54,7 +57,11 @@ impl Shape {
         cavities::fill(&mut inside, size);
         let is_cut = cut_area(&bits, source) > LEAST_CUT * unit * unit;
         if !(LIKELY_UNITS[0]..LIKELY_UNITS[1]).contains(&unit) {
-            cx.warn(format!("the body holds {:.1e} ml, which no human does; lengths must be in mm, so check the voxel size or the mesh's unit", unit * unit * unit / 1000.0));
+            cx.warn(format!(
+                "the body holds {:.1e} ml, which no human does; \
+                 lengths must be in mm, so check the voxel size or the mesh's unit",
+                unit * unit * unit / 1000.0
+            ));
         }
         let to_world = Affine { linear: axes * unit, offset: start };
         Ok(Self { size, depths: depths(&inside, size, cx)?, to_world, is_cut })

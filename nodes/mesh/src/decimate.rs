@@ -124,7 +124,8 @@ fn price_stale(work: &Work, stale: &[bool], best: &mut [Option<Collapse>]) {
     });
 }
 
-/// Makes up to `most` of the queue's collapses, marks their surroundings as `stale`, and gives the vertex that each has become.
+/// Makes up to `most` of the queue's collapses, marks their surroundings as `stale`, and gives the
+/// vertex that each has become.
 fn collapse_apart(
     work: &mut Work,
     queue: &[u64],

@@ -51,7 +51,10 @@ pub fn label_meshes(
         || !is_small
         || volume.grid().size()[..2].iter().any(|&side| side > 65534)
     {
-        bail!("these are not labels: whole numbers from 0 to 65,535, in slices under 65,535 a side"; "for an image, use `isosurface`");
+        bail!(
+            "these are not labels: whole numbers from 0 to 65,535, in slices under 65,535 a side";
+            "for an image, use `isosurface`"
+        );
     }
     let mut meshes = crate::nets::extract(volume, smoothing, cx)?.into_iter();
     let Some((_, skin)) = meshes.next() else {

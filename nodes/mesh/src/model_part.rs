@@ -24,7 +24,10 @@ impl Node for ModelPart {
                 Ok(vec![Mesh::new(mesh.vertices().into(), mesh.triangles().into())?.into()])
             }
             None => {
-                bail!("there is no label {}", self.label; "the model has {:?}", parts.iter().map(|part| part.label).collect::<Vec<_>>())
+                bail!(
+                    "there is no label {}", self.label;
+                    "the model has {:?}", parts.iter().map(|part| part.label).collect::<Vec<_>>()
+                )
             }
         }
     }

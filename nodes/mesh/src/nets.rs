@@ -170,9 +170,15 @@ fn corners(volume: &Volume, k: usize, planes: &mut [Vec<u16>; 2]) -> Vec<Corner>
             plane.fill(0);
             continue;
         }
-        with_voxels!(volume.voxels(), data => vectorized!(for (out, row) in plane.chunks_mut(nx + 2).skip(1).zip(data[k * nx * ny..][..nx * ny].chunks(nx)) {
-            out[1..].iter_mut().zip(row).for_each(|(out, value)| *out = (value.to_f32() + 12_582_912.0).to_bits() as u16);
-        }));
+        with_voxels!(volume.voxels(), data => {
+            vectorized!(for (out, row) in
+                plane.chunks_mut(nx + 2).skip(1).zip(data[k * nx * ny..][..nx * ny].chunks(nx))
+            {
+                out[1..].iter_mut().zip(row).for_each(|(out, value)| {
+                    *out = (value.to_f32() + 12_582_912.0).to_bits() as u16
+                });
+            })
+        });
     }
     let mut differs = vec![0u16; nx + 1];
     vectorized!(for j in 0..=ny {

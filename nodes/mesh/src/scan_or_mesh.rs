@@ -40,7 +40,10 @@ impl Node for ScanOrMesh {
             (Some(scan), None) => Ok(vec![scan.clone().into()]),
             (None, Some(mesh)) => Ok(vec![self.filled(mesh, cx)?.into()]),
             (None, None) => {
-                bail!("there is neither a scan nor a mesh"; "give one, such as with `--set scan=FILE` or `--set mesh=FILE`")
+                bail!(
+                    "there is neither a scan nor a mesh";
+                    "give one, such as with `--set scan=FILE` or `--set mesh=FILE`"
+                )
             }
             _ => bail!("there is both a scan and a mesh"; "give only one"),
         }

@@ -75,7 +75,10 @@ impl<'a> Anatomy<'a> {
         }
         let is_numbered = labels.is_some_and(|labels| is_total_segmentator(labels, volume, &ct));
         if labels.is_some() && tissues.labels().next().is_none() && !is_numbered {
-            cx.warn("the labels do not fit TotalSegmentator's numbers, so only their borders are used; name them in `tissues`");
+            cx.warn(
+                "the labels do not fit TotalSegmentator's numbers, so only their borders are \
+                 used; name them in `tissues`",
+            );
         }
         let matter = |label| {
             Matter::known(label, tissues)

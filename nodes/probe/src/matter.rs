@@ -50,7 +50,8 @@ const NAMES: [(&str, Matter); 18] = [
         MUSCLE,
     ),
     (
-        "bone skull rib ribs vertebra femur tooth teeth sacrum humerus scapula clavicula clavicle hip sternum tibia fibula patella ulna radius mandible tarsal carpal phalanges",
+        "bone skull rib ribs vertebra femur tooth teeth sacrum humerus scapula clavicula \
+         clavicle hip sternum tibia fibula patella ulna radius mandible tarsal carpal phalanges",
         BONE,
     ),
     ("air gas trachea airway airways", GAS),

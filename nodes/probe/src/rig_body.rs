@@ -51,7 +51,9 @@ impl Node for RigBody {
         let [least, most] = statistics::value_range(volume).unwrap_or_default();
         let (is_ct, grid) = (least < 0.0 && !holds_labels(volume, least), *volume.grid());
         let air = if is_ct { hounsfield::GAS } else { 0.0 };
-        let solid = with_voxels!(volume.voxels(), data => Volume::mapped(grid, data, Kind::Labels, |value| u8::from(value.to_f32() > air)))?;
+        let solid = with_voxels!(volume.voxels(), data => {
+            Volume::mapped(grid, data, Kind::Labels, |value| u8::from(value.to_f32() > air))
+        })?;
         let whole = voxbake_image::fill_holes(&solid, Connectivity::default(), cx)?;
         let params = Skin { method: self.method, blend: self.blend };
         let (segments, mut weights) = match self.rigid_bones {
@@ -70,7 +72,9 @@ impl Node for RigBody {
                     rigid.get(value as usize) == Some(&true)
                 }
             };
-            let bones = with_voxels!(volume.voxels(), data => BitVolume::pack(grid.size(), data, |value| is_bone(value.to_f32())))?;
+            let bones = with_voxels!(volume.voxels(), data => {
+                BitVolume::pack(grid.size(), data, |value| is_bone(value.to_f32()))
+            })?;
             if bones.count() == 0 {
                 cx.warn("no tissue is known to be bone, so all of the body bends; name the bones in `tissues`");
             }

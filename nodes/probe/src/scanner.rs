@@ -87,10 +87,16 @@ impl<'a> Scanner<'a> {
         let is_labels = holds_labels(volume, least);
         let shown = settings.mode.unwrap_or(if is_labels { Shown::Tissues } else { Shown::Grey });
         if shown == Shown::Tissues && !is_labels || is_labels && (most > MAX_LABEL || least < 0.0) {
-            bail!("the volume does not hold labels from 0 to 65,535"; "give labels with `kind: labels`; for an image, use `mode: grey` or `bmode`");
+            bail!(
+                "the volume does not hold labels from 0 to 65,535";
+                "give labels with `kind: labels`; for an image, use `mode: grey` or `bmode`"
+            );
         }
         if is_labels && scanned.labels.is_some() {
-            bail!("`labels` go beside a CT, but the volume holds labels itself"; "give a CT in Hounsfield units, or leave `labels` out");
+            bail!(
+                "`labels` go beside a CT, but the volume holds labels itself";
+                "give a CT in Hounsfield units, or leave `labels` out"
+            );
         }
         let color = |label: i64| {
             if label > 0 && !settings.hide.contains(&label) {
@@ -178,14 +184,22 @@ fn anatomy<'a>(
         tissues.labels().filter(|&label| label > 0 && Matter::known(label, tissues).is_none());
     let unknown: Vec<String> = unknown.map(|label| tissues.get(label).name).collect();
     if !unknown.is_empty() {
-        cx.warn(format!("the sound of {} tissues is not known from their names, such as `{:.40}`; give their `scatter`, or English names", unknown.len(), unknown[0]));
+        cx.warn(format!(
+            "the sound of {} tissues is not known from their names, such as `{:.40}`; \
+             give their `scatter`, or English names",
+            unknown.len(),
+            unknown[0]
+        ));
     }
     if settings.knobs.megahertz > HIGHEST_PITCH {
         cx.warn("`frequency` is in MHz, and so high a one reaches no depth");
     }
     if holds_labels(volume, least) {
         if !statistics::looks_like_labels(volume) {
-            cx.warn("the volume is taken for labels, but looks like an image; a CT must be in Hounsfield units, with air at -1000");
+            cx.warn(
+                "the volume is taken for labels, but looks like an image; \
+                 a CT must be in Hounsfield units, with air at -1000",
+            );
         }
         if scanned.tissues.is_none() && statistics::has_several_labels(volume) {
             cx.warn(
@@ -195,7 +209,10 @@ fn anatomy<'a>(
         return Anatomy::of_labels(volume, tissues, settings.hide, settings.immersed, weights);
     }
     if least >= SURELY_CT {
-        cx.warn("the volume is taken for a CT, but has no fat or air in Hounsfield units; if it holds labels, give its input `kind: labels`");
+        cx.warn(
+            "the volume is taken for a CT, but has no fat or air in Hounsfield units; \
+             if it holds labels, give its input `kind: labels`",
+        );
     }
     Anatomy::of_ct(volume, labels, tissues, settings.hide, weights, cx)
 }

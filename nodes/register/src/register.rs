@@ -221,7 +221,11 @@ impl<'a> Search<'a> {
 
     fn finish(self, cx: &Context) -> Result<Registered> {
         let Some(outcome) = self.best else {
-            bail!("the images do not overlap, or are flat where they do"; "check their positions and masks; `start: center_of_mass` or an `initial` transform brings them together");
+            bail!(
+                "the images do not overlap, or are flat where they do";
+                "check their positions and masks; \
+                 `start: center_of_mass` or an `initial` transform brings them together"
+            );
         };
         if !outcome.converged {
             let most = self.params.iterations;

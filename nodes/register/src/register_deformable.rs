@@ -10,19 +10,21 @@ use voxbake_core::{Context, Result, Scale, Table, Transform, bail};
 ///
 /// The transform includes its affine start, and goes where one from `register` does. The table has the range of
 /// its Jacobian determinant, the share of the fixed image that is `folded`, the `greatest_shift` past the affine
-/// start, the `overlap`, and the mean local `correlation` after and before deforming. `by_information` says which metric
-/// was used; with it, the correlation goes without its sign.
+/// start, the `overlap`, and the mean local `correlation` after and before deforming.
+/// `by_information` says which metric was used; with it, the correlation goes without its sign.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RegisterDeformable {
-    /// `local_correlation` suits scans of one kind, however they are shaded. `mutual_information` takes any relation, as between CT
-    /// and MRI. `auto` takes the first, unless many edges run the other way in one scan.
+    /// `local_correlation` suits scans of one kind, however they are shaded. `mutual_information`
+    /// takes any relation, as between CT and MRI. `auto` takes the first, unless many edges run the
+    /// other way in one scan.
     pub metric: DeformableMetric,
     /// More gives a stiffer deformation, and less follows finer detail, and noise.
     #[schemars(range(min = 0.25, max = 16))]
     pub smoothness: f64,
-    /// About how fine, in mm, the last level's voxels are. By default the fixed image is halved until it has under 12 million.
+    /// About how fine, in mm, the last level's voxels are. By default the fixed image is halved
+    /// until it has under 12 million.
     pub spacing: Option<Positive>,
     /// The rounds on a coarse level. The finest get down to a tenth.
     #[schemars(range(min = 1, max = 10000))]
@@ -121,13 +123,24 @@ pub fn register_deformable(
     table.add("correlation_before", before, "");
     table.add("by_information", by_information.into(), "");
     if folded > 0.0 {
-        cx.warn(format!("the deformation folds in {:.3}% of the fixed image, where it has no inverse; raise `smoothness`", 100.0 * folded));
+        cx.warn(format!(
+            "the deformation folds in {:.3}% of the fixed image, where it has no inverse; \
+             raise `smoothness`",
+            100.0 * folded
+        ));
     }
     if overlap < DOUBTFUL_OVERLAP {
-        cx.warn(format!("only {:.0}% of the fixed image meets the moving one, and the rest is a guess; look at the result", 100.0 * overlap));
+        cx.warn(format!(
+            "only {:.0}% of the fixed image meets the moving one, and the rest is a guess; \
+             look at the result",
+            100.0 * overlap
+        ));
     }
     if after < DOUBTFUL_CORRELATION {
-        cx.warn(format!("the images still match poorly, with a local correlation of {after:.2}; look at the result, and check the affine start"));
+        cx.warn(format!(
+            "the images still match poorly, with a local correlation of {after:.2}; \
+             look at the result, and check the affine start"
+        ));
     }
     Ok((Transform::from(affine) * flow.displacement()?.into(), table))
 }

@@ -17,8 +17,8 @@ use voxbake_mesh::{SmoothMesh, Smoothing, color_mesh, level_surface, smooth_mesh
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Render {
-    /// The greatest, least or mean value along each ray, a shaded surface, or a translucent `volume`. By default `mip` for
-    /// a volume. A mesh is always a `surface`.
+    /// The greatest, least or mean value along each ray, a shaded surface, or a translucent
+    /// `volume`. By default `mip` for a volume. A mesh is always a `surface`.
     pub mode: Option<Mode>,
     /// The side of the patient that faces the viewer.
     pub view: View,
@@ -236,7 +236,10 @@ impl Render {
             )?,
             (Mode::Surface, Some(level)) => rays.surface(level, self.color.map(f32::from), cx)?,
             (Mode::Surface, None) => {
-                bail!("the surface of an image needs a `level`"; "give the value at the surface, such as 300 for bone in CT")
+                bail!(
+                    "the surface of an image needs a `level`";
+                    "give the value at the surface, such as 300 for bone in CT"
+                )
             }
         };
         self.finish(camera, overlay, pixels)

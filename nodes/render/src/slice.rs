@@ -153,7 +153,10 @@ impl Slice {
         let mut bounds = grid.bounds(axes.projection());
         let depth = axes.projection().apply(self.point_in(grid)?).z;
         if !(bounds.low.z..bounds.high.z).contains(&depth) {
-            bail!("the plane misses the volume"; "give a `point` inside it; its centre is {:.1?}", grid.center().as_slice());
+            bail!(
+                "the plane misses the volume";
+                "give a `point` inside it; its centre is {:.1?}", grid.center().as_slice()
+            );
         }
         (bounds.low.z, bounds.high.z) = (depth, depth);
         Ok((Camera::framing(axes, bounds, self.size, self.letters), bounds))

@@ -37,7 +37,10 @@ impl Viewport {
             && PIXELS.contains(&pixel)
             && size.iter().all(|side| SIDES.contains(side));
         if !is_sound {
-            bail!("this is no viewport"; "give two directions that differ, a pixel above 0, and sides of 16 to 4096 pixels");
+            bail!(
+                "this is no viewport";
+                "give two directions that differ, a pixel above 0, and sides of 16 to 4096 pixels"
+            );
         }
         Ok(Self {
             axes: Axes(Mat3::from_columns(&[right, away.cross(&right), away])),

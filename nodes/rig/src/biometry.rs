@@ -141,7 +141,11 @@ pub(crate) fn add(sizes: &Sizes, weeks: Option<f64>, table: &mut Table, cx: &Con
         ));
     }
     if !unlikely.is_empty() {
-        cx.warn(format!("far outside the standard for {weeks:.1} weeks: {}; check the age, the voxel size and the picture", unlikely.join(", ")));
+        cx.warn(format!(
+            "far outside the standard for {weeks:.1} weeks: {}; \
+             check the age, the voxel size and the picture",
+            unlikely.join(", ")
+        ));
     }
 }
 

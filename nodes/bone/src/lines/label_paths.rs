@@ -25,7 +25,10 @@ pub(crate) fn curves(labels: &Volume, cx: &Context) -> Result<Vec<Curve>> {
     let voxels = voxels_by_label(labels);
     let has_ribs = voxels.keys().any(|label| RIBS.contains(label));
     if voxels.is_empty() || !has_ribs && voxels.len() > MOST_BONES {
-        bail!("`labels` has {} labels", voxels.len(); "give TotalSegmentator's output, or a label for each of up to {MOST_BONES} bones");
+        bail!(
+            "`labels` has {} labels", voxels.len();
+            "give TotalSegmentator's output, or a label for each of up to {MOST_BONES} bones"
+        );
     }
     let vertebrae = voxels.range(VERTEBRAE).filter(|_| has_ribs);
     let mut bodies: Vec<Vec3> = vertebrae.map(|(_, voxels)| body(labels.grid(), voxels)).collect();

@@ -48,7 +48,8 @@ impl Node for FindCenterlines {
         Output::new(
             "checks",
             Type::TABLE,
-            "Each bone's `name`, `length_mm` and `status`: `ok`, `partial`, `not found` or the doubt. Given bones are not checked.",
+            "Each bone's `name`, `length_mm` and `status`: `ok`, `partial`, `not found` or the \
+             doubt. Given bones are not checked.",
         ),
     ];
     const EDITIONS: &[Change] = &[
@@ -112,7 +113,10 @@ pub(crate) fn step_in(ct: &Volume) -> f64 {
 
 pub(crate) fn stations(curve: &Curve, step: f64) -> Result<Vec<Vec3>> {
     if curve.length() > LONGEST {
-        bail!("the curve `{}` is {:.0} mm long", curve.name, curve.length(); "give it in millimetres, with its points in order");
+        bail!(
+            "the curve `{}` is {:.0} mm long", curve.name, curve.length();
+            "give it in millimetres, with its points in order"
+        );
     }
     Ok(path::resampled(&path::of(curve), step))
 }

@@ -55,7 +55,8 @@ impl Node for ScoreRibs {
     const OUTPUTS: &[Output] = &[Output::new(
         "table",
         Type::TABLE,
-        "How many ribs are `labelled`, `right`, `doubted` and `wrong_but_ok`; and the mean `distance` from the right ones' reference to their traces.",
+        "How many ribs are `labelled`, `right`, `doubted` and `wrong_but_ok`; \
+         and the mean `distance` from the right ones' reference to their traces.",
     )];
     const METRICS: &[Scale] = &[
         Scale::amount("labelled"),
@@ -170,7 +171,10 @@ fn of_points(table: &Table, scan: Option<&str>) -> Result<Reference> {
         bail!("`points` has rows for several scans"; "set `scan` to this scan's value in that column");
     }
     if reference.is_empty() {
-        bail!("`points` has no row for the scan `{}`", scan.unwrap_or_default(); "set `scan` to a value of that column");
+        bail!(
+            "`points` has no row for the scan `{}`", scan.unwrap_or_default();
+            "set `scan` to a value of that column"
+        );
     }
     Ok(reference)
 }

@@ -166,8 +166,11 @@ pub(crate) fn unwind_in(
         rows.push((&*curve.name, curve.length(), status.unwrap_or(statuses.of(&curve.name))));
     }
     if all.strips.is_empty() {
-        bail!("no bone could be unwound: {}", failed.join(", ");
-            "check that the scan is in Hounsfield units, or set `threshold`, and that the centerlines are in its LPS millimetres");
+        bail!(
+            "no bone could be unwound: {}", failed.join(", ");
+            "check that the scan is in Hounsfield units, or set `threshold`, and that the \
+             centerlines are in its LPS millimetres"
+        );
     }
     if !failed.is_empty() {
         cx.warn(format!("not unwound: {}", failed.join(", ")));

@@ -31,7 +31,9 @@ impl Evidence {
     pub fn new(ct: &Volume, cx: &Context) -> Result<Self> {
         let ramp =
             |value: f32| u8::from_f64(f64::from((value - RAMP[0]) * (255.0 / (RAMP[1] - RAMP[0]))));
-        let fine = with_voxels!(ct.voxels(), data => Volume::mapped(*ct.grid(), data, Kind::Intensity, move |value| ramp(value.to_f32())))?;
+        let fine = with_voxels!(ct.voxels(), data => {
+            Volume::mapped(*ct.grid(), data, Kind::Intensity, move |value| ramp(value.to_f32()))
+        })?;
         let shrunk = shrink(
             &fine,
             [0, 1, 2].map(|axis| (VOXEL / ct.grid().spacing()[axis] + 0.25) as usize),
@@ -43,7 +45,11 @@ impl Evidence {
             bounds.low.into(),
         )?;
         if grid.size().iter().any(|&side| side < 12) || grid.voxel_count() > 400_000_000 {
-            bail!("the scan measures {:.0?} mm, which cannot be a rib cage", bounds.extent().as_slice(); "check its spacing");
+            bail!(
+                "the scan measures {:.0?} mm, which cannot be a rib cage",
+                bounds.extent().as_slice();
+                "check its spacing"
+            );
         }
         let bone = resample(
             &bytes(&shrunk)?,

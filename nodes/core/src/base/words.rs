@@ -29,6 +29,6 @@ pub fn number(value: f64) -> String {
     } else if value.fract() == 0.0 {
         format!("{}", value + 0.0)
     } else {
-        format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize)
+        format!("{value:.*}", (3.0 - libm::log10(size).floor()).max(0.0) as usize)
     }
 }

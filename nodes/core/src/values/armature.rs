@@ -47,7 +47,10 @@ impl Armature {
         let endless = |&bone: &usize| armature.lineage(bone).nth(armature.len()).is_some();
         match (0..armature.len()).find(endless) {
             Some(bone) => {
-                bail!("the parents of `{}` run in a circle", armature[bone].name; "leave the root bone without a parent")
+                bail!(
+                    "the parents of `{}` run in a circle", armature[bone].name;
+                    "leave the root bone without a parent"
+                )
             }
             None => Ok(armature),
         }

@@ -68,10 +68,16 @@ impl Sweep {
             };
             match tool {
                 "Image" => {
-                    bail!("the frames' places are unknown: the sweep holds {held}"; "wire a `calibration`, from image to probe")
+                    bail!(
+                        "the frames' places are unknown: the sweep holds {held}";
+                        "wire a `calibration`, from image to probe"
+                    )
                 }
                 _ => {
-                    bail!("the sweep does not track `{tool}`: it holds {held}"; "it needs `{tool}ToTracker` or `{tool}ToReference`")
+                    bail!(
+                        "the sweep does not track `{tool}`: it holds {held}";
+                        "it needs `{tool}ToTracker` or `{tool}ToReference`"
+                    )
                 }
             }
         };

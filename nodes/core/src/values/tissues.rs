@@ -68,14 +68,21 @@ impl Tissues {
             {
                 Some(Ok(number)) if (0.0..=most).contains(&number) => Ok(Some(number)),
                 Some(_) => {
-                    bail!("tissue row {line}: `{}` is not a number from 0 to {most}", names.split(' ').next().unwrap_or(names); "correct it")
+                    bail!(
+                        "tissue row {line}: `{}` is not a number from 0 to {most}",
+                        names.split(' ').next().unwrap_or(names);
+                        "correct it"
+                    )
                 }
                 None => Ok(None),
             };
             let Some(label) =
                 number("label labelvalue id value", 65535.0)?.filter(|label| label.fract() == 0.0)
             else {
-                bail!("tissue row {line} has no whole `label`"; "start the table with a header such as `label,name,red,green,blue`");
+                bail!(
+                    "tissue row {line} has no whole `label`";
+                    "start the table with a header such as `label,name,red,green,blue`"
+                );
             };
             let mut tissue =
                 Tissue::guessed(label as i64, cell("name tissue").map(Cell::to_string));

@@ -39,7 +39,10 @@ impl Volume {
     /// Takes an array indexed `[k, j, i]`. One in the standard layout is not copied.
     pub fn from_array<T: Scalar>(grid: Grid, array: Array3<T>, kind: Kind) -> Result<Self> {
         if array.shape() != shape(&grid) {
-            bail!("an array of shape {:?} cannot fill a grid of {:?}", array.shape(), grid.size(); "index it by slice, row and column");
+            bail!(
+                "an array of shape {:?} cannot fill a grid of {:?}", array.shape(), grid.size();
+                "index it by slice, row and column"
+            );
         }
         if !array.is_standard_layout() {
             return Self::new(grid, array.iter().copied().collect(), kind);

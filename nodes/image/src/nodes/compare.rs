@@ -243,7 +243,10 @@ impl ScoreVolume {
         if self.wants(&[SurfaceDice]) {
             crate::checks::warn_if_sheared(volumes[0].grid(), cx);
             if self.tolerance.is_none() {
-                cx.warn(format!("`surface_dice` has no `tolerance`, so {USUAL_TOLERANCE} mm is used; set it to how far raters disagree"));
+                cx.warn(format!(
+                    "`surface_dice` has no `tolerance`, so {USUAL_TOLERANCE} mm is used; \
+                     set it to how far raters disagree"
+                ));
             }
         }
         let whole = Pair::whole(volumes)?;
@@ -296,7 +299,8 @@ impl ScoreVolume {
             let confused = 1.0 - alike as f64 / whole.counts[2] as f64;
             if confused > MOST_CONFUSED && self.labels.is_none() && self.overall.is_none() {
                 cx.warn(format!(
-                    "{:.0}% of the shared voxels have another label, which the scores of all labels merged do not show; `overall: mean` does",
+                    "{:.0}% of the shared voxels have another label, which the scores of all \
+                     labels merged do not show; `overall: mean` does",
                     100.0 * confused
                 ));
             }

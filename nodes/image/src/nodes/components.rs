@@ -62,6 +62,8 @@ pub fn components(
         .into_iter()
         .find(|scalar| scalar.holds(sizes.len() as f64))
         .unwrap_or(ScalarType::U32);
-    let voxels = with_type!(scalar, T => T::wrap(found.paint(|component, _, run| run.fill(T::from_f64(labels[component].into())))?));
+    let voxels = with_type!(scalar, T => {
+        T::wrap(found.paint(|component, _, run| run.fill(T::from_f64(labels[component].into())))?)
+    });
     Ok((Volume::from_voxels(*volume.grid(), voxels, Kind::Labels)?, sizes))
 }

@@ -33,7 +33,11 @@ impl Node for CorrectLabels {
         };
         let grid = *labels.grid();
         if !corrections.grid().matches(&grid) {
-            bail!("the corrections are not on the labels' grid"; "they were made for another scan or voxel size: `resample` them, or paint them again");
+            bail!(
+                "the corrections are not on the labels' grid";
+                "they were made for another scan or voxel size: `resample` them, or paint them \
+                 again"
+            );
         }
         if !statistics::could_be_labels(corrections) {
             bail!("the corrections are not labels"; "give whole numbers from 0");

@@ -127,5 +127,11 @@ pub fn window(volume: &Volume, start: [i64; 3], size: [usize; 3], fill: f64) -> 
         Ok(voxels)
     }
     let grid = volume.grid().window(start, size)?;
-    with_voxels!(volume.voxels(), data => Volume::new(grid, copy(data, volume.grid().size(), start, size, Scalar::from_f64(fill))?, volume.kind))
+    with_voxels!(volume.voxels(), data => {
+        Volume::new(
+            grid,
+            copy(data, volume.grid().size(), start, size, Scalar::from_f64(fill))?,
+            volume.kind,
+        )
+    })
 }

@@ -38,7 +38,13 @@ pub fn mask(volume: &Volume, mask: &Volume, params: &Mask) -> Result<Volume> {
     if params.invert {
         kept.invert();
     }
-    with_voxels!(volume.voxels(), data => Volume::new(*volume.grid(), select(data, &kept, Scalar::from_f64(params.outside))?, volume.kind))
+    with_voxels!(volume.voxels(), data => {
+        Volume::new(
+            *volume.grid(),
+            select(data, &kept, Scalar::from_f64(params.outside))?,
+            volume.kind,
+        )
+    })
 }
 
 fn select<T: Scalar>(data: &[T], kept: &BitVolume, outside: T) -> Result<Vec<T>> {

@@ -40,11 +40,13 @@ macro_rules! nodes {
             const NAME: &str = $name;
             const VERSION: u32 = 1;
             const KNOWN_AS: &[&str] = &$known;
-            const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A mask or an image. Labels count as grey values.")];
+            const INPUTS: &[Port] =
+                &[Port::one("volume", &[Type::VOLUME], "A mask or an image. Labels count as grey values.")];
             const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The result, in the same type.")];
 
             fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-                Ok(vec![morphology(inputs.get("volume")?, Morphology::$node, self.radius.vector(), self.shape, cx)?.into()])
+                let (volume, radius) = (inputs.get("volume")?, self.radius.vector());
+                Ok(vec![morphology(volume, Morphology::$node, radius, self.shape, cx)?.into()])
             }
         }
     )+};

@@ -63,7 +63,10 @@ impl Node for RegionGrow {
             self.seeds.iter().chain(inputs.optional("from").map_or(&[][..], Points::positions))
         {
             let Some(index) = volume.grid().nearest_voxel(point.into()) else {
-                bail!("the seed {point:?} is outside the volume"; "seeds are LPS millimetres, not indices; from RAS, negate x and y");
+                bail!(
+                    "the seed {point:?} is outside the volume";
+                    "seeds are LPS millimetres, not indices; from RAS, negate x and y"
+                );
             };
             seeds.set(index);
         }

@@ -10,7 +10,8 @@ use voxbake_core::{Affine, Mat3, Result, buffer, vectorized};
 
 /// Bins along each side of the joint histogram.
 const BINS: usize = 48;
-/// The deviation in voxels of the window that correlation is taken in. A wider one is pulled by edges that one image lacks.
+/// The deviation in voxels of the window that correlation is taken in. A wider one is pulled by
+/// edges that one image lacks.
 const WINDOW: f32 = 1.5;
 /// As shares of an image's variance: what is added to each window's, and what makes one count half in the summary.
 const NOISE: f32 = 1e-4;
@@ -88,7 +89,8 @@ impl Pair {
         }
     }
 
-    /// Of the squared correlation where it is positive, summed over all windows (Avants et al. 2008). Its slope at a voxel is linear in the two values.
+    /// Of the squared correlation where it is positive, summed over all windows (Avants et al.
+    /// 2008). Its slope at a voxel is linear in the two values.
     pub fn correlation_forces(&mut self, flow: &Flow) -> Lattice<9> {
         let windows = self.windows(flow);
         let lines = Lattice::from_fn(
@@ -112,7 +114,8 @@ impl Pair {
         })
     }
 
-    /// The slope of log p(fixed | warped) stands for that of the mutual information, and its mean square for the curvature.
+    /// The slope of log p(fixed | warped) stands for that of the mutual information, and its mean
+    /// square for the curvature.
     pub fn information_forces(&mut self, flow: &Flow) -> Lattice<9> {
         self.warp(flow);
         let some = || {
@@ -272,8 +275,9 @@ impl Pair {
         sums.blurred(flow.nodes_in(WINDOW))
     }
 
-    /// The metric's slope along each axis, and its curvature as xx, yy, zz, xy, yz and zx. For a row of voxels and the number of its
-    /// first node, `by_value` gives those two with respect to the warped values.
+    /// The metric's slope along each axis, and its curvature as xx, yy, zz, xy, yz and zx. For a
+    /// row of voxels and the number of its first node, `by_value` gives those two with respect to
+    /// the warped values.
     fn forces(
         &self,
         flow: &Flow,
@@ -328,7 +332,8 @@ impl Pair {
         })
     }
 
-    /// Sums over each block. `add` gets a row of voxels, its first node, `spare` numbers to use, and a line for each sum.
+    /// Sums over each block. `add` gets a row of voxels, its first node, `spare` numbers to use,
+    /// and a line for each sum.
     fn by_blocks<const C: usize>(
         &self,
         flow: &Flow,

@@ -107,7 +107,10 @@ pub(crate) fn deform(
     match found.filter(|found| found.after.overlap > 0.0) {
         Some(found) => Ok(found),
         None => {
-            bail!("the images do not overlap, or one is flat within its mask"; "check them, their masks and the `initial` transform")
+            bail!(
+                "the images do not overlap, or one is flat within its mask";
+                "check them, their masks and the `initial` transform"
+            )
         }
     }
 }

@@ -178,7 +178,10 @@ fn posed(
         None => Volume::new(weights.grid, weights.labels.clone(), Kind::Labels)?,
     };
     if !boxed.scalar_type().holds(params.fill) {
-        bail!("`fill: {}` does not fit the volume's type, {}", params.fill, boxed.scalar_type(); "choose a value that it can hold");
+        bail!(
+            "`fill: {}` does not fit the volume's type, {}", params.fill, boxed.scalar_type();
+            "choose a value that it can hold"
+        );
     }
     let warp = Warp::new(weights, &Warp::census(weights), &way.deformer);
     let grid = posed_grid(&warp, way.is_t_pose, params.spacing)?;

@@ -50,7 +50,10 @@ impl Node for SmoothArmpits {
         let (armature, grid): (&Armature, _) = (inputs.get("armature")?, *volume.grid());
         let fits = human::joints(armature).is_some() && grid.matches(segments.grid());
         let Some(labels) = segments.data::<u8>().filter(|_| fits) else {
-            bail!("these are not the values, segments and bones of a human T-pose"; "wire all three ports to a `pose` step");
+            bail!(
+                "these are not the values, segments and bones of a human T-pose";
+                "wire all three ports to a `pose` step"
+            );
         };
         let mut copies = Vec::new();
         for name in ["left_upper_arm", "right_upper_arm"].into_iter().filter(|_| self.width > 0.0) {

@@ -30,7 +30,10 @@ pub(crate) fn carry_mesh(
     let posed = Mesh::new(vertices.collect(), mesh.triangles().into())?;
     let webs = count_webs(mesh, &posed, &lattice);
     if webs > 0 {
-        cx.warn(format!("{webs} triangles join parts that have moved apart; for a clean surface, pose the volume and mesh that"));
+        cx.warn(format!(
+            "{webs} triangles join parts that have moved apart; \
+             for a clean surface, pose the volume and mesh that"
+        ));
     }
     posed.with_colors(mesh.colors().into())
 }

@@ -68,7 +68,10 @@ impl Row<'_> {
                 Ok(number)
             }
             Some(cell) if !cell.to_string().is_empty() => {
-                bail!("pose row {line}: `{name}` cannot be `{:.20}`", cell.to_string(); "give a number, and a scale above 0")
+                bail!(
+                    "pose row {line}: `{name}` cannot be `{:.20}`", cell.to_string();
+                    "give a number, and a scale above 0"
+                )
             }
             _ => Ok(otherwise),
         }

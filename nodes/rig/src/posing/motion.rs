@@ -77,7 +77,10 @@ pub(crate) fn t_pose_with_torso(armature: &Armature, degrees: f64) -> Result<Vec
     let Some(back) =
         up.cross(&(hip("left_femur")? - hip("right_femur")?)).try_normalize(LEAST_HIP_WIDTH)
     else {
-        bail!("the hips do not lie across the spine, so the body's front is unknown"; "check `left_hip` and `right_hip`");
+        bail!(
+            "the hips do not lie across the spine, so the body's front is unknown";
+            "check `left_hip` and `right_hip`"
+        );
     };
     let mut motions = vec![Motion::none(); armature.len()];
     for number in armature.parents_first() {

@@ -13,7 +13,10 @@ pub(crate) fn apply(
     cx: &Context,
 ) -> Result<bool> {
     if !edited.grid().matches(source) {
-        bail!("the corrected segments are not on the body's grid"; "edit the `segments` of this scan, not those of the T-pose, and keep their geometry");
+        bail!(
+            "the corrected segments are not on the body's grid";
+            "edit the `segments` of this scan, not those of the T-pose, and keep their geometry"
+        );
     }
     let [first, last] = [0, bones - 1].map(Armature::label);
     let ([nx, ny, nz], mut changed, mut outside) = (source.size(), false, 0);
@@ -23,7 +26,10 @@ pub(crate) fn apply(
         for (i, &value) in row.iter().enumerate().filter(|(_, value)| **value != 0.0) {
             let label = value as u8;
             if f64::from(label) != value || !(first..=last).contains(&label) {
-                bail!("the corrected segments hold {value}, which is no bone's label"; "use {first} to {last}, and 0 where nothing is corrected");
+                bail!(
+                    "the corrected segments hold {value}, which is no bone's label";
+                    "use {first} to {last}, and 0 where nothing is corrected"
+                );
             }
             let voxel = [0, 1, 2].map(|axis| ([i, j, k][axis] as i64 - body.start[axis]) as usize);
             if (0..3).all(|axis| voxel[axis] < body.bits.size()[axis]) && body.bits.get(voxel) {

@@ -66,7 +66,10 @@ pub(crate) fn outlined(
     };
     let band: Vec<bool> = (0..width * height).into_par_iter().map(inside).collect();
     if !band.contains(&true) {
-        bail!("the outline lies outside the frames, which have {width} columns and {height} rows"; "give it in pixels: x is the column and y the row");
+        bail!(
+            "the outline lies outside the frames, which have {width} columns and {height} rows";
+            "give it in pixels: x is the column and y the row"
+        );
     }
     Ok(band)
 }

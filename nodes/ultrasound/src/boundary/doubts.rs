@@ -25,7 +25,12 @@ const THINNING: usize = 8;
 pub(crate) fn warn_if_weak(contrasts: impl Iterator<Item = f64>, cx: &Context) {
     let contrast = quantile(contrasts, 0.5);
     if contrast < WEAK {
-        cx.warn(format!("the boundary is weak: its sides differ by {:.0}% in brightness, and under {:.0}% the tissue beside it crosses the level too; look at it on the frames", 100.0 * contrast, 100.0 * WEAK));
+        cx.warn(format!(
+            "the boundary is weak: its sides differ by {:.0}% in brightness, and under \
+             {:.0}% the tissue beside it crosses the level too; look at it on the frames",
+            100.0 * contrast,
+            100.0 * WEAK
+        ));
     }
 }
 
@@ -42,7 +47,10 @@ pub(crate) fn warn_if_jumpy(placed: &Placed, found: &[Vec<Edgel>], cx: &Context)
     };
     let count = places.par_windows(2).filter(jumps).count();
     if count * FRAMES_PER_JUMP > places.len() {
-        cx.warn(format!("the boundary jumps between frames {count} times, so it may be several; look at it on the frames"));
+        cx.warn(format!(
+            "the boundary jumps between frames {count} times, so it may be several; \
+             look at it on the frames"
+        ));
     }
 }
 
@@ -68,7 +76,10 @@ pub(crate) fn warn_if_beside_bone(
     let [strays, misses] =
         [0, 1].map(|n| quantile(distances.iter().map(|it| it[n]), 0.5) > OFF_BONE);
     if 3 * distances.len() >= places.len() && (strays || !is_front) && !(is_outlined && misses) {
-        cx.warn("the frames show a bone, and what was followed is not its surface alone; `bone-surface` follows the bone");
+        cx.warn(
+            "the frames show a bone, and what was followed is not its surface alone; \
+             `bone-surface` follows the bone",
+        );
     }
 }
 

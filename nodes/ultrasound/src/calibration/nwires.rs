@@ -30,7 +30,10 @@ fn diagonals(wires: &Curves, placement: Affine) -> Result<Vec<Diagonal>> {
         || !wires.len().is_multiple_of(3)
         || wires.iter().any(|wire| wire.points.len() != 2)
     {
-        bail!("the {} wires do not make patterns of three straight ones", wires.len(); "give each N's side, diagonal and other side");
+        bail!(
+            "the {} wires do not make patterns of three straight ones", wires.len();
+            "give each N's side, diagonal and other side"
+        );
     }
     let diagonal = |three: &[voxbake_core::Curve]| {
         let [first, slant, last] =
@@ -42,7 +45,10 @@ fn diagonals(wires: &Curves, placement: Affine) -> Result<Vec<Diagonal>> {
         if !((end - start).abs() > LEAST_SLANT
             && (across(last[1]) - width).norm() < MOST_SKEW * width.norm())
         {
-            bail!("`{}` does not run slantwise between two parallel wires", three[1].name; "list each N as side, diagonal, side");
+            bail!(
+                "`{}` does not run slantwise between two parallel wires", three[1].name;
+                "list each N as side, diagonal, side"
+            );
         }
         Ok([0.0, 1.0].map(|share| slant[0].lerp(&slant[1], (share - start) / (end - start))))
     };

@@ -8,7 +8,10 @@ use voxbake_core::{Result, Volume};
 pub(crate) fn blurred(frames: &Volume, frame: usize, sigma: f64) -> Result<Vec<f32>> {
     let [width, height, _] = frames.grid().size();
     let pixels = voxbake_core::with_voxels!(frames.voxels(), data => {
-        data[frame * width * height..][..width * height].iter().map(|&value| voxbake_core::Scalar::to_f32(value)).collect::<Vec<_>>()
+        data[frame * width * height..][..width * height]
+            .iter()
+            .map(|&value| voxbake_core::Scalar::to_f32(value))
+            .collect::<Vec<_>>()
     });
     blur(pixels, [width, height], [sigma; 2])
 }

@@ -37,7 +37,9 @@ fn stacked(frames: &[(&Placed, usize)], size @ [width, height]: [usize; 2]) -> V
     if frames.iter().all(|(sweep, _)| sweep.size() == size && sweep.frames.scalar_type() == scalar)
     {
         return with_type!(scalar, T => {
-            let own = frames.iter().map(|(sweep, n)| &sweep.frames.data::<T>().expect("they are alike")[n * area..][..area]);
+            let own = frames.iter().map(|(sweep, n)| {
+                &sweep.frames.data::<T>().expect("they are alike")[n * area..][..area]
+            });
             T::wrap(own.collect::<Vec<_>>().concat())
         });
     }

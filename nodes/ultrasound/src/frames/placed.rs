@@ -108,8 +108,14 @@ fn chained_poses(
         [false, true].into_iter().find_map(|it| Some((route(names(it), from, to)?, it)))
     };
     let Some((route, recorded)) = targets.iter().find_map(way) else {
-        bail!("no chain of transforms leads from `{from:.60}` to `{:.60}`; the sweep and `config` hold {:.500}", targets[0], names(true).collect::<Vec<_>>().join(", ");
-            "if `ImageToProbe` is not among them, give a `calibration`; otherwise give the configuration that this sweep was recorded with");
+        bail!(
+            "no chain of transforms leads from `{from:.60}` to `{:.60}`; \
+             the sweep and `config` hold {:.500}",
+            targets[0],
+            names(true).collect::<Vec<_>>().join(", ");
+            "if `ImageToProbe` is not among them, give a `calibration`; \
+             otherwise give the configuration that this sweep was recorded with"
+        );
     };
     let pose = |frame: usize| {
         let transform = |name: &str| match (tracked.get(name), fixed.get(name)) {
@@ -122,7 +128,10 @@ fn chained_poses(
     };
     let poses: Vec<_> = (0..count).filter_map(pose).filter(|it| it.1.inverse().is_some()).collect();
     if poses.is_empty() {
-        bail!("tracking was lost in all {count} frames, or a transform flattens them"; "check the transforms and their status");
+        bail!(
+            "tracking was lost in all {count} frames, or a transform flattens them";
+            "check the transforms and their status"
+        );
     }
     if poses.len() < count {
         cx.warn(format!(

@@ -47,7 +47,12 @@ pub fn check_surface(mesh: &Mesh, points: &Points, cx: &Context) -> Result<()> {
     match (mesh.triangles().is_empty(), missed) {
         (true, Some(why)) => bail!("the surface is empty, as {why}"; "{LEVEL_HINT}"),
         (true, None) => {
-            bail!("the surface is empty, as the fit never crosses the level among its {} points", values.len(); "lower `smoothing`, make `resolution` finer, or give frames from more than one place")
+            bail!(
+                "the surface is empty, as the fit never crosses the level among its {} points",
+                values.len();
+                "lower `smoothing`, make `resolution` finer, or give frames from more than one \
+                 place"
+            )
         }
         (false, Some(why)) => {
             cx.warn(format!("the surface is only scraps, as {why}; {LEVEL_HINT}"))

@@ -154,7 +154,10 @@ pub(crate) fn compounded(
     let linear = method != Compounding::Nearest;
     let mode = params.mode.or(plus.map(|plus| plus.mode)).unwrap_or(Mode::Mean);
     if mode != Mode::Mean && !matches!(method, Compounding::Linear | Compounding::Nearest) {
-        cx.warn("only the methods `linear` and `nearest` keep the greatest or the latest pixel, so the compounding mode is not used");
+        cx.warn(
+            "only the methods `linear` and `nearest` keep the greatest or the latest pixel, so \
+             the compounding mode is not used",
+        );
     }
     let mut sums = match mode {
         Mode::Mean => scan.pixels(linear, add_weighted, cx)?,
@@ -163,7 +166,12 @@ pub(crate) fn compounded(
     };
     if sums.iter().all(|sum| sum[1] == 0.0) {
         if like.is_none() {
-            bail!("no pixel is left within the clip rectangle, fan and extent of `config`"; "check them against the frames, which have {} columns and {} rows", placed.size()[0], placed.size()[1]);
+            bail!(
+                "no pixel is left within the clip rectangle, fan and extent of `config`";
+                "check them against the frames, which have {} columns and {} rows",
+                placed.size()[0],
+                placed.size()[1]
+            );
         }
         bail!("no frame reaches the grid"; "check `like` and the calibration");
     }

@@ -84,10 +84,18 @@ pub fn find_bone(
     }
     let clear = arcs.iter().filter(|it| it.1.is_clear()).count();
     if 2 * clear < arcs.len() {
-        cx.warn(format!("the echo or its shadow is faint in {} of {} frames, so it may not be bone; look at it on the frames", arcs.len() - clear, arcs.len()));
+        cx.warn(format!(
+            "the echo or its shadow is faint in {} of {} frames, so it may not be bone; \
+             look at it on the frames",
+            arcs.len() - clear,
+            arcs.len()
+        ));
     }
     if let (RIVAL.., away) = bone.rival {
-        cx.warn(format!("a second surface about {away:.0} mm away looks nearly as much like bone, and was left out; look at the frames, and clip them to choose"));
+        cx.warn(format!(
+            "a second surface about {away:.0} mm away looks nearly as much like bone, and \
+             was left out; look at the frames, and clip them to choose"
+        ));
     }
     let points = arcs.iter().flat_map(|it| bone::band_points(it.1)).filter(|it| config.spans(it.0));
     let (positions, depths): (Vec<[f64; 3]>, _) =
@@ -115,8 +123,13 @@ pub(crate) fn timed_arcs<'a>(
         .filter_map(|(pose, arc)| Some((placed.times[pose.0], arc.as_ref()?)));
     let timed: Vec<_> = timed.collect();
     if timed.len() < LEAST_FRAMES {
-        bail!("no bone was found: {} of {} frames show a bright ridge with a shadow beneath", timed.len(), arcs.len();
-            "check that depth runs down the rows and that the shadow is in view; `freehand-surface` follows other boundaries");
+        bail!(
+            "no bone was found: {} of {} frames show a bright ridge with a shadow beneath",
+            timed.len(),
+            arcs.len();
+            "check that depth runs down the rows and that the shadow is in view; \
+             `freehand-surface` follows other boundaries"
+        );
     }
     Ok(timed)
 }

@@ -56,7 +56,10 @@ pub fn landmark_registration(
 ) -> Result<(Affine, Table)> {
     let count = fixed.positions().len();
     if count != moving.positions().len() || count < 3 {
-        bail!("there are {count} fixed and {} moving points", moving.positions().len(); "give the same three or more landmarks in both");
+        bail!(
+            "there are {count} fixed and {} moving points", moving.positions().len();
+            "give the same three or more landmarks in both"
+        );
     }
     let pairs = paired(fixed, moving);
     let transform = best_transform(&pairs, params.scale)?;
@@ -69,7 +72,10 @@ pub fn landmark_registration(
         .for_each(|(number, &error)| table.add(format!("error_{number}"), error, "mm"));
     let size = (moment(&pairs, 1, 1).trace() / count as f64).sqrt();
     if let Some(error) = table.metric("rms_error").filter(|&error| error > POOR_FIT * size) {
-        cx.warn(format!("the landmarks are still {error:.1} mm apart; check their order, and that neither list is mirrored"));
+        cx.warn(format!(
+            "the landmarks are still {error:.1} mm apart; \
+             check their order, and that neither list is mirrored"
+        ));
     }
     Ok((transform, table))
 }
@@ -92,7 +98,10 @@ fn best_transform(pairs: &[[Vec3; 2]], scaled: bool) -> Result<Affine> {
     for side in [0, 1] {
         let spread = moment(pairs, side, side).singular_values();
         if spread[1] <= COLLINEAR * spread[0] {
-            bail!("the landmarks are degenerate: they lie on a line, so the turn about it is unknown"; "add one well away from that line");
+            bail!(
+                "the landmarks are degenerate: they lie on a line, so the turn about it is unknown";
+                "add one well away from that line"
+            );
         }
     }
     let parts = moment(pairs, 1, 0).svd(true, true);

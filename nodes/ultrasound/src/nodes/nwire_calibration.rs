@@ -112,7 +112,10 @@ pub fn nwire_calibration(
     table.add("pixel_width", image.axis(0).norm(), "mm");
     table.add("pixel_height", image.axis(1).norm(), "mm");
     if let Some(error) = table.metric("calibration_mean_error").filter(|&error| error > POOR_FIT) {
-        cx.warn(format!("the mean error is {error:.1} mm, which is no calibration; check the phantom's wires and its registration"));
+        cx.warn(format!(
+            "the mean error is {error:.1} mm, which is no calibration; \
+             check the phantom's wires and its registration"
+        ));
     }
     Ok((image, table))
 }
@@ -123,7 +126,11 @@ fn check_motion(seen: &[View], phantom: &Phantom) -> Result<()> {
         (0..2).any(|end| (probe_at(view)[end] - probe_at(&seen[0])[end]).norm() > LEAST_MOTION)
     };
     if !seen.iter().any(moved) {
-        bail!("the motion is degenerate: the probe hardly moved, so the order of the wires cannot be told"; "slide and tilt it over the wires while recording");
+        bail!(
+            "the motion is degenerate: the probe hardly moved, so the order of the wires cannot \
+             be told";
+            "slide and tilt it over the wires while recording"
+        );
     }
     Ok(())
 }
@@ -196,7 +203,10 @@ fn views(sweep: &Sweep, rows: usize, cx: &Context) -> Result<Vec<View>> {
     let views: Vec<View> =
         poses.par_iter().map(view).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
     if views.len() * FRAMES_PER_VIEW < poses.len() || views.is_empty() {
-        bail!("only {} of {} frames show {rows} rows of three dots", views.len(), poses.len(); "check that this is a scan of this phantom, with every wire in view");
+        bail!(
+            "only {} of {} frames show {rows} rows of three dots", views.len(), poses.len();
+            "check that this is a scan of this phantom, with every wire in view"
+        );
     }
     Ok(views)
 }
@@ -230,7 +240,10 @@ fn fit(pairs: &[Pair]) -> Result<Affine> {
         .try_inverse()
         .filter(|_| spread.symmetric_eigenvalues().min() > LEAST_VARIANCE * count)
     else {
-        bail!("the motion is degenerate: the middle dots stay on one line of the image"; "move the probe so that they cover the image, across and in depth");
+        bail!(
+            "the motion is degenerate: the middle dots stay on one line of the image";
+            "move the probe so that they cover the image, across and in depth"
+        );
     };
     let steps = pull * inverse;
     let linear =

@@ -61,7 +61,10 @@ pub fn pivot_calibration(sweep: &Sweep, tool: &str, cx: &Context) -> Result<(Vec
     }
     report(&mut table, "", &errors, poses.len());
     if let Some(error) = table.metric("mean_error").filter(|&error| error > WANDERING) {
-        cx.warn(format!("the tip wandered by {error:.1} mm on average, so it was not held in one place and this is no calibration"));
+        cx.warn(format!(
+            "the tip wandered by {error:.1} mm on average, so it was not held in one place \
+             and this is no calibration"
+        ));
     }
     Ok((tip, table))
 }
@@ -81,8 +84,11 @@ fn fit(poses: &[Affine]) -> Result<[Vec3; 2]> {
     }
     let swing = normal.symmetric_eigenvalues().min().max(0.0).sqrt().to_degrees();
     let Some(inverse) = normal.try_inverse().filter(|_| swing >= LEAST_SWING) else {
-        bail!("the motion is degenerate: the tool turned about one axis at most, so the tip could lie anywhere along it";
-            "swivel it in a cone of 30° or so");
+        bail!(
+            "the motion is degenerate: the tool turned about one axis at most, so the tip could \
+             lie anywhere along it";
+            "swivel it in a cone of 30° or so"
+        );
     };
     Ok([inverse * pull, mean.apply(inverse * pull)])
 }

@@ -114,7 +114,12 @@ pub fn probe_delay(
         bail!("a lag of {lag:.2} s fits much better than any within {} s", params.most; "raise `most`");
     }
     if best < UNRELATED {
-        bail!("the floor does not move as the probe does: they correlate {best:.2} at best"; "move the probe up and down over a flat floor for 10 s, or raise `most` if the lag may exceed {} s", params.most);
+        bail!(
+            "the floor does not move as the probe does: they correlate {best:.2} at best";
+            "move the probe up and down over a flat floor for 10 s, or raise `most` if the lag \
+             may exceed {} s",
+            params.most
+        );
     }
     // One peak for each stretch of lags that fit nearly as well as the best.
     let is_good = |fit: &(f64, f64)| 1.0 - fit.1 <= REPEAT * (1.0 - best);
@@ -126,14 +131,20 @@ pub fn probe_delay(
         bail!("the lag is {} s or longer", params.most; "raise `most`");
     }
     if found < ROUGH {
-        cx.warn(format!("the floor and the probe correlate only {found:.2}, so the lag is rough; keep the probe upright as it moves, and check that both recordings have one clock"));
+        cx.warn(format!(
+            "the floor and the probe correlate only {found:.2}, so the lag is rough; keep \
+             the probe upright as it moves, and check that both recordings have one clock"
+        ));
     } else if [-SHARPNESS, SHARPNESS].iter().any(|off| is_good(&(0.0, fit(lag + off)))) {
         cx.warn(format!("lags {SHARPNESS} s away fit nearly as well; move the probe up and down about once a second"));
     }
     let (signals, mut table) = (signals(lag), Table::measurements());
     let duration = signals[signals.len() - 1][0] - signals[0][0];
     if duration < LEAST_DURATION {
-        cx.warn(format!("only {duration:.1} s could be used, so the lag may be off by some hundredths of a second; record for 10 s or more"));
+        cx.warn(format!(
+            "only {duration:.1} s could be used, so the lag may be off by some hundredths \
+             of a second; record for 10 s or more"
+        ));
     }
     table.add("tracker_lag", lag, "s");
     table.add("correlation", found, "");
@@ -176,7 +187,10 @@ fn floor_rows(sweep: &Sweep, cx: &Context) -> Result<Vec<[f64; 2]>> {
     let row = |(line, &time): (&Option<Line>, &f64)| Some([time, line.as_ref()?.at(column)]);
     let rows: Vec<_> = lines.iter().zip(times).filter_map(row).collect();
     if rows.len() < LEAST_FRAMES.max(times.len() / 4) {
-        bail!("only {} of {} frames show a straight line that moves", rows.len(), times.len(); "record a water tank's floor while moving the probe up and down");
+        bail!(
+            "only {} of {} frames show a straight line that moves", rows.len(), times.len();
+            "record a water tank's floor while moving the probe up and down"
+        );
     }
     Ok(rows)
 }

@@ -79,7 +79,11 @@ impl<'a> Clock<'a> {
         let span = |times: &[f64]| [times[0], times[times.len() - 1]];
         let ([start, end], [first, last]) = (span(times), span(&frames.times));
         if last < start || end < first {
-            bail!("the frames were taken from {first:.1} to {last:.1} s, but the tracking from {start:.1} to {end:.1} s"; "give recordings made together, on one clock");
+            bail!(
+                "the frames were taken from {first:.1} to {last:.1} s, but the tracking from \
+                 {start:.1} to {end:.1} s";
+                "give recordings made together, on one clock"
+            );
         }
         let steps = times.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step| step > 0.0);
         Ok(Self { times, longest_step: GAP_STEPS * quantile(steps, 0.5) })

@@ -98,7 +98,9 @@ impl Node for FollowBoundary {
         Port::optional(
             "outline",
             &[Type::CURVES],
-            "Along or, if closed, round the boundary in the first frame: x is the column and y the row. By default the strongest edges below the skin, in the frame where they are clearest.",
+            "Along or, if closed, round the boundary in the first frame: x is the column and y \
+             the row. By default the strongest edges below the skin, in the frame where they are \
+             clearest.",
         ),
     ];
     const OUTPUTS: &[Output] = &[

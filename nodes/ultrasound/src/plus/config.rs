@@ -66,7 +66,10 @@ impl Config {
         }
         for Attributes { element, left } in elements {
             for (name, value) in left {
-                cx.warn(format!("`{name:.60}=\"{value:.60}\"` of `{element:.60}` in `config` is not honoured, so the result may differ from PLUS's"));
+                cx.warn(format!(
+                    "`{name:.60}=\"{value:.60}\"` of `{element:.60}` in `config` is not \
+                     honoured, so the result may differ from PLUS's"
+                ));
             }
         }
         Ok(config)
@@ -91,7 +94,11 @@ impl Config {
     /// For a node that makes no voxels.
     pub fn warn_of_voxels(&self, cx: &Context) {
         if self.voxels.as_ref().is_some_and(|voxels| voxels.spacing.is_some()) {
-            cx.warn("a surface is fitted with no voxels, so the spacing, interpolation, compounding and hole filling in `config` do not apply; its calibration, clipping and extent do");
+            cx.warn(
+                "a surface is fitted with no voxels, so the spacing, interpolation, compounding \
+                 and hole filling in `config` do not apply; \
+                 its calibration, clipping and extent do",
+            );
         }
     }
 }
@@ -123,7 +130,10 @@ impl VoxelSettings {
             }
         }
         if fills && fillers.is_empty() {
-            cx.warn("`config` turns `FillHoles` on but has no `HoleFillingElement` of a known type, so none are filled");
+            cx.warn(
+                "`config` turns `FillHoles` on but has no `HoleFillingElement` of a known type, \
+                 so none are filled",
+            );
         }
         let interpolations = [("LINEAR", true), ("NEAREST_NEIGHBOR", false)];
         Ok(Self {

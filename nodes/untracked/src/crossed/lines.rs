@@ -93,10 +93,17 @@ pub(crate) fn warn_if_poor(pair: &[Series; 2], cx: &Context) -> Result<()> {
     let fit =
         format!("along the lines where the frames cross, their correlation is {correlation:.2}");
     for (series, name) in pair.iter().zip(NAMES).filter(|(series, _)| series.len() < FEW_FRAMES) {
-        cx.warn(format!("the {name} sweep has too few slices, {}, so the fit is poorly determined and most of the volume is guessed; {fit}", series.len()));
+        cx.warn(format!(
+            "the {name} sweep has too few slices, {}, so the fit is poorly determined and \
+             most of the volume is guessed; {fit}",
+            series.len()
+        ));
     }
     if correlation < AGREEING {
-        cx.warn(format!("the sweeps do not agree, so the fit is poor: {fit}, where a good fit has over {AGREEING}; check that they show one object, and the order of their frames"));
+        cx.warn(format!(
+            "the sweeps do not agree, so the fit is poor: {fit}, where a good fit has over \
+             {AGREEING}; check that they show one object, and the order of their frames"
+        ));
     }
     Ok(())
 }

@@ -30,7 +30,10 @@ impl<'a> Series<'a> {
     pub fn unplaced(frames: &'a Volume, kind: usize) -> Result<Self> {
         let [width, height, count] = frames.grid().size();
         if count < 2 || width.min(height) < LEAST_SIDE {
-            bail!("the sweep has {count} frames of {width}×{height} pixels"; "it needs 2 or more, of at least {LEAST_SIDE}×{LEAST_SIDE}");
+            bail!(
+                "the sweep has {count} frames of {width}×{height} pixels";
+                "it needs 2 or more, of at least {LEAST_SIDE}×{LEAST_SIDE}"
+            );
         }
         Ok(Self {
             frames,

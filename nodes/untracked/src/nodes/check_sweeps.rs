@@ -41,12 +41,16 @@ pub fn check_sweeps(sweeps: [&Sweep; 2], cx: &Context) -> Result<[Sweep; 2]> {
     let span = (depth(pair[0].len() - 1) - depth(0)).abs() / extent(&pair)[2] as f64;
     if detail >= SHARING {
         if span < COLLAPSED {
-            cx.warn("the fit put the transversal frames almost in one plane; check that the sweeps cross at right angles, and are not the same one");
+            cx.warn(
+                "the fit put the transversal frames almost in one plane; \
+                 check that the sweeps cross at right angles, and are not the same one",
+            );
         }
         return Ok(sweeps.map(Sweep::clone));
     }
     let cause = format!(
-        "the sweeps share little detail where they cross (a correlation of {detail:.2}, where a sound fit has over {SHARING})"
+        "the sweeps share little detail where they cross (a correlation of {detail:.2}, where a \
+         sound fit has over {SHARING})"
     );
     let fix = "hold the probe at the same angle and pressure in both, or give one dense sweep to `single-sweep`";
     if span >= BUNCHED {

@@ -93,7 +93,11 @@ fn places(series: &Series, length: f64, cx: &Context) -> Result<Option<Vec<Vec3>
     let is_lost = |frame: &usize| likeness[*frame][0].is_none_or(|alike| alike < LEAST_LIKENESS);
     let lost: Vec<usize> = (1..=steps).filter(is_lost).collect();
     if lost.len() as f64 > MOST_LOST * steps as f64 {
-        cx.warn(format!("the frames are too far apart for speckle to tell {} of their {steps} steps, so all are taken to be even; sweep more slowly, and keep every frame", lost.len()));
+        cx.warn(format!(
+            "the frames are too far apart for speckle to tell {} of their {steps} steps, so \
+             all are taken to be even; sweep more slowly, and keep every frame",
+            lost.len()
+        ));
         return Ok(None);
     }
     let widths = advance::depths(&likeness);
@@ -101,15 +105,26 @@ fn places(series: &Series, length: f64, cx: &Context) -> Result<Option<Vec<Vec3>
     let depths =
         slide::without_drag(&widths.iter().map(|depth| depth * scale).collect::<Vec<_>>(), &shifts);
     if widths[steps] < LEAST_TRAVEL || !depths[steps].is_normal() || depths[steps] < 0.0 {
-        cx.warn("the speckle shows almost no advance from the first frame to the last, so the steps are taken to be even; check that the frames are of one sweep in one direction");
+        cx.warn(
+            "the speckle shows almost no advance from the first frame to the last, so the steps \
+             are taken to be even; check that the frames are of one sweep in one direction",
+        );
         return Ok(None);
     }
     if let Some(first) = lost.first() {
-        cx.warn(format!("{} of the {steps} steps are guessed, as their frames are blank or too far apart for speckle to tell; the first leads to frame {first}, counting from 0", lost.len()));
+        cx.warn(format!(
+            "{} of the {steps} steps are guessed, as their frames are blank or too far \
+             apart for speckle to tell; the first leads to frame {first}, counting from 0",
+            lost.len()
+        ));
     }
     if depths.iter().any(|depth| !(-OVERSHOOT..=1.0 + OVERSHOOT).contains(&(depth / depths[steps])))
     {
-        cx.warn("the probe turned back, so some frames lie well before the first or beyond the last; `length` is from the first frame to the last, and the volume starts at the first");
+        cx.warn(
+            "the probe turned back, so some frames lie well before the first or beyond the \
+             last; `length` is from the first frame to the last, and the volume starts at the \
+             first",
+        );
     }
     let place = |(shift, depth): (&[f64; 2], &f64)| {
         let [x, y] = [0, 1].map(|axis| (shifts[steps / 2][axis] - shift[axis]) * coarser);

@@ -49,7 +49,10 @@ pub fn pose_error(poses: &Table, reference: &Table) -> Result<(Table, Vec3)> {
     let Some((found, truth)) =
         middles(poses).zip(middles(reference)).filter(|(a, b)| a.len() == b.len() && !a.is_empty())
     else {
-        bail!("the tables do not list the same frames"; "give both a row for each, with numbers under `x`, `y` and `z`");
+        bail!(
+            "the tables do not list the same frames";
+            "give both a row for each, with numbers under `x`, `y` and `z`"
+        );
     };
     let errors: Vec<Vec3> = found.iter().zip(truth).map(|(found, truth)| found - truth).collect();
     let shift = Vec3::from_fn(|axis, _| {

@@ -67,7 +67,10 @@ pub fn solve_poses(frames: [&Volume; 2], params: &SolvePoses, cx: &Context) -> R
     let mut pair = [unplaced(0)?, unplaced(1)?];
     check_pixels(&pair)?;
     if let Some(long) = pair.iter().find(|series| series.len() > MAX_FRAMES) {
-        bail!("a sweep has {} frames, and at most {MAX_FRAMES} are solved together", long.len(); "thin it with `most` in `crop_frames`");
+        bail!(
+            "a sweep has {} frames, and at most {MAX_FRAMES} are solved together", long.len();
+            "thin it with `most` in `crop_frames`"
+        );
     }
     let shrinking = |[width, height]: [usize; 2]| {
         (height as f64 / COARSE_ROWS).max(width as f64 / COARSE_COLUMNS)

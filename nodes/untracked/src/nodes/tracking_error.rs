@@ -51,7 +51,10 @@ pub fn tracking_error(poses: &Table, reference: &Sweep, cx: &Context) -> Result<
     let truth: Vec<Affine> =
         reference.image_poses(None, cx)?.into_iter().map(|pose| pose.1).collect();
     if found.len() != truth.len() {
-        bail!("there are poses for {} frames, and tracking for {}", found.len(), truth.len(); "place the frames that `withhold_tracking` gives, all of them");
+        bail!(
+            "there are poses for {} frames, and tracking for {}", found.len(), truth.len();
+            "place the frames that `withhold_tracking` gives, all of them"
+        );
     }
     let size = reference.frames()?.grid().size();
     let [ours, theirs] = [&found, &truth].map(|poses| centered_points(poses, size));

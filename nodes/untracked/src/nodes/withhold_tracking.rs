@@ -81,7 +81,10 @@ pub fn withhold_tracking(
     let [first, last] = [kept[0].1, kept[steps].1];
     let [across, down] = [0, 1].map(|axis| first.axis(axis).norm());
     if across.max(down) > SQUARE * across.min(down) {
-        cx.warn(format!("the pixels are {across:.3} by {down:.3} mm but are taken to be square, which adds to every method's error"));
+        cx.warn(format!(
+            "the pixels are {across:.3} by {down:.3} mm but are taken to be square, which \
+             adds to every method's error"
+        ));
     }
     let (pixel, length) =
         ((across * down).sqrt(), (last.apply(middle(all)) - first.apply(middle(all))).norm());
@@ -111,7 +114,10 @@ fn picked(poses: &[(usize, Affine)], params: &WithholdTracking) -> Result<Vec<(u
     let [start, end] = params.part.map(|share| (share * poses.len() as f64).round() as usize);
     let count = (end - start).min(params.most.unwrap_or(usize::MAX));
     if count < 2 {
-        bail!("that leaves {count} of the {} tracked frames", poses.len(); "a sweep needs 2 or more: check `part` and `most`");
+        bail!(
+            "that leaves {count} of the {} tracked frames", poses.len();
+            "a sweep needs 2 or more: check `part` and `most`"
+        );
     }
     Ok((0..count).map(|n| poses[start + n * (end - start - 1) / (count - 1)]).collect())
 }

@@ -57,7 +57,8 @@ fn typed<T: Scalar>(data: &[T], size: [usize; 3], indices: &[[f32; 3]], out: &mu
     }
 }
 
-/// Adds one axis to the offsets of the cells. In `places`, its indices become places in the cells, and the first row NaN outside.
+/// Adds one axis to the offsets of the cells. In `places`, its indices become places in the cells,
+/// and the first row NaN outside.
 #[inline(always)]
 fn locate(
     axis: usize,
