@@ -52,7 +52,7 @@ def each(folder: Path) -> Iterator[tuple[str, Path]]:
         save(folder / "chest", values, chest.GetSpacing(), values >= 300, values >= -300),
     )
     (folder / "copy.yaml").write_text(
-        "voxbake: 1\ninputs: {scan: volume}\noutputs: {copy.nii: scan}"
+        "voxbake: 2\ninputs: {scan: volume}\noutputs: {copy.nii: scan}"
     )
     launch([VOXBAKE, "run", "copy.yaml", "--no-cache", *austinman(DATA, 2)], folder)
     values = sitk.GetArrayFromImage(sitk.ReadImage(folder / "out/copy/copy.nii"))

@@ -42,7 +42,7 @@ def study(cases: int, size: int) -> str:
     ending = f"outputs: {{last.nii: s{STEPS - 1}}}" if size <= 8 else "metrics: [size]"
     steps.append(f"  size: {{node: measure, volume: s{STEPS - 1}}}")
     return "\n".join(
-        ["voxbake: 1", "params: {seed: 0}", "steps:", *steps, "cases:", *listed, ending]
+        ["voxbake: 2", "params: {seed: 0}", "steps:", *steps, "cases:", *listed, ending]
     )
 
 
@@ -125,7 +125,7 @@ def scaling(folder: Path, rounds: int) -> None:
             f"  s{n}: {{node: threshold, volume: s{n - 1}, min: {n}}}" for n in range(1, length)
         ]
         ending = f"outputs: {{last.nii: s{length - 1}}}"
-        return "\n".join(["voxbake: 1", "steps:", "  s0: {node: phantom}", *steps, ending])
+        return "\n".join(["voxbake: 2", "steps:", "  s0: {node: phantom}", *steps, ending])
 
     for title, texts in [
         ("over cases", [study(1_000, 4), study(10_000, 4)]),

@@ -99,9 +99,9 @@ def files(folder: Path, rounds: int) -> None:
     """voxbake's times take in its hashing, and for reading, its whole process."""
     heading("Files", "", "voxbake", "fastest peer", "faster by", "size, ours to theirs")
     (folder / "io.yaml").write_text(
-        "voxbake: 1\ninputs: {scan: volume}\noutputs: {ours.nii.gz: scan}"
+        "voxbake: 2\ninputs: {scan: volume}\noutputs: {ours.nii.gz: scan}"
     )
-    (folder / "read.yaml").write_text("voxbake: 1\ninputs: {scan: volume}")
+    (folder / "read.yaml").write_text("voxbake: 2\ninputs: {scan: volume}")
 
     def theirs(peer: str, *arguments: str | Path) -> Cost:
         return Cost(

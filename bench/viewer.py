@@ -21,7 +21,7 @@ def run(folder: Path, rounds: int) -> None:
     if (chest := public(folder, "chest")) is None:
         return
     (chest / "view.yaml").write_text(
-        "voxbake: 1\ninputs: {ct: {type: volume, file: image.nii}}\nsteps: {bone: {node: threshold, volume: ct, min: 300}}"
+        "voxbake: 2\ninputs: {ct: {type: volume, file: image.nii}}\nsteps: {bone: {node: threshold, volume: ct, min: 300}}"
     )
     with subprocess.Popen(
         [VOXBAKE, "view", "-q", "view.yaml"], cwd=chest, stdout=subprocess.PIPE, text=True
