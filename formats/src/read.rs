@@ -53,7 +53,8 @@ pub fn open(
 }
 
 fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'static FileFormat)> {
-    let (value, format) = read_as(detect(reader, wanted)?, reader, wanted)?;
+    let family = wanted.map(Type::family);
+    let (value, format) = read_as(detect(reader, family)?, reader, family)?;
     if *format != dicom::FORMAT
         && (reader.options.series.is_some() || reader.options.uneven.is_some())
     {

@@ -63,7 +63,7 @@ fn a_probe_that_moves_with_a_limb_sees_the_same_picture_and_speckle() {
 #[test]
 fn smooth_mapping_matches_the_posed_body_where_hulls_do_not() {
     let (ports, bend) = (rigged(), json!({"lower": [0, 0, 90]}));
-    let place = json!({"position": [-3, -10, 3], "rotations": bend});
+    let place = json!({"position": [-3, -10, 3], "rotations": bend, "blend": "linear"});
     let posed = frame(
         json!({"position": [-3, -10, 3]}),
         &[("volume", outputs("pose", json!({"rotations": bend}), &ports).remove(0))],

@@ -122,7 +122,7 @@ fn fsl_counts_x_backwards_in_a_right_handed_image() {
 #[test]
 fn a_node_that_needs_a_linear_transform_says_so() {
     let warp = Value::from(wavy());
-    assert_eq!(warp.value_type(), Type::TRANSFORM);
+    assert_eq!(warp.value_type(), Type::NON_LINEAR);
     let ports = [("volume", row(&[1u8]).into()), ("transform", warp)];
     assert!(refusal("rotate", json!({}), &ports).contains("needs a linear transform"));
 }

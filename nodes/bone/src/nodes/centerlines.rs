@@ -18,8 +18,7 @@ use voxbake_core::{Context, Curve, Curves, Result, Table, Vec3, Volume, bail};
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct FindCenterlines {
     /// How ribs are found in the scan alone. `cage` finds the rib cage as a whole, and checks each
-    /// rib. `greedy` follows each rib from its head, as Martinke (2017) does. It checks nothing, and
-    /// is often wrong on real scans.
+    /// rib. `greedy` follows each rib from its head. It checks nothing, and is often wrong on real scans.
     pub method: Tracer,
 }
 

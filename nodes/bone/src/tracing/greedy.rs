@@ -1,4 +1,4 @@
-//! The tracer of Martinke (2017): it follows each rib from its head, and checks nothing.
+//! The greedy tracer: it follows each rib from its head, and checks nothing.
 
 use crate::lines::path;
 use crate::ports::SPINE;
