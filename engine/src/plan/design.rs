@@ -24,8 +24,18 @@ pub(crate) struct Covariate {
 #[derive(Clone, Default)]
 pub(crate) struct Form {
     pub name: String,
-    /// One value for each swept parameter.
+    /// One value for each swept parameter. It is empty where the variant has no use for that parameter.
     pub swept: Vec<String>,
+}
+
+impl Form {
+    /// Whether both are at one point of the sweep, leaving the parameter at `but` aside.
+    pub fn agrees_with(&self, other: &Self, but: Option<usize>) -> bool {
+        let pairs = self.swept.iter().zip(&other.swept).enumerate();
+        pairs
+            .filter(|(at, _)| Some(*at) != but)
+            .all(|(_, (a, b))| a == b || a.is_empty() || b.is_empty())
+    }
 }
 
 /// One item of a recipe's `metrics`.
@@ -43,11 +53,22 @@ impl Pick {
 }
 
 impl Design {
+    /// A variant's form, with the first value of each swept parameter that it ignores.
+    pub fn filled_in(&self, variant: usize) -> Form {
+        let mut filled = self.forms[variant].clone();
+        for (at, value) in filled.swept.iter_mut().enumerate().filter(|(_, value)| value.is_empty())
+        {
+            let mut values = self.forms.iter().map(|form| &form.swept[at]);
+            *value = values.find(|value| !value.is_empty()).cloned().unwrap_or_default();
+        }
+        filled
+    }
+
     /// The first variant at the same swept values. With a sweep alone, its first point.
     pub fn baseline_of(&self, variant: usize) -> usize {
         if self.forms.iter().all(|form| form.name == self.forms[0].name) {
             return 0;
         }
-        self.forms.iter().position(|form| form.swept == self.forms[variant].swept).unwrap_or(0)
+        self.forms.iter().position(|form| form.agrees_with(&self.forms[variant], None)).unwrap_or(0)
     }
 }

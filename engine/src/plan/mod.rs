@@ -17,12 +17,12 @@ mod stages;
 mod tuning;
 mod upgrade;
 
-pub(crate) use design::{Design, Pick};
+pub(crate) use design::{Design, Form, Pick};
 pub(crate) use expand::FLAGS;
 pub use expand::{describe, lone_step, port_names, reader_options};
 pub use graph::{Configured, Entry, Job, Reading, Sink, Slot, Task, TaskId};
 pub use graph::{Instance, Plan};
-pub use request::{Catalog, Keep, Origin, Replay};
+pub use request::{Catalog, Keep, Origin, Recorded, Replay};
 pub use request::{ListedCase, ListedCases, Request};
 pub use stages::{plan, plan_unsaved};
 pub use upgrade::{Upgrade, upgrade};

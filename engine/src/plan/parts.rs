@@ -4,7 +4,7 @@ use super::expand::{Expanded, expand};
 use super::graph::{Plan, Rest};
 use super::instances::Study;
 use super::order;
-use super::request::{Catalog, Keep, RecordedParams, Request};
+use super::request::{Catalog, Keep, Recorded, Request};
 use crate::recipe::{Mistakes, Recipe, Shelf};
 use crate::support::lock;
 use std::collections::HashSet;
@@ -22,7 +22,7 @@ pub(super) struct Planner {
     pub catalog: Catalog,
     pub request: Request,
     pub keep: Keep,
-    pub params: RecordedParams,
+    pub recorded: Recorded,
 }
 
 impl Planner {
@@ -78,7 +78,7 @@ impl Planner {
             recipe,
             (study, start, room),
             &self.catalog.nodes,
-            &self.params,
+            &self.recorded,
             &mut shelf,
             &mut mistakes,
         );

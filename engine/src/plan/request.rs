@@ -3,6 +3,7 @@
 use crate::recipe::{Bundle, Source, Span};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
+use std::collections::HashSet;
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -81,8 +82,16 @@ pub struct ListedCase {
 pub struct Replay {
     pub texts: BTreeMap<String, String>,
     pub cases: Option<ListedCases>,
-    pub params: RecordedParams,
+    pub recorded: Recorded,
 }
 
-/// By a step's label: its node and parameters.
-pub type RecordedParams = HashMap<String, (String, Arc<BTreeMap<String, Json>>)>;
+/// What a record says was run. Empty where there is no record.
+#[derive(Default)]
+pub struct Recorded {
+    /// By a step's label: its node and parameters.
+    pub params: HashMap<String, (String, Arc<BTreeMap<String, Json>>)>,
+    /// A run without variants has one, with an empty name.
+    pub variants: HashSet<String>,
+    /// How many of the request's settings, from the first, are the record's.
+    pub settings: usize,
+}

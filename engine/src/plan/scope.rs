@@ -5,7 +5,9 @@ use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Shape, Style, Word,
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
+use voxbake_core::Registry;
 use voxbake_core::did_you_mean;
+use voxbake_core::node::Declaration;
 
 pub(super) struct Scope<'a> {
     pub recipe: &'a Recipe,
@@ -35,6 +37,17 @@ impl<'a> Scope<'a> {
             steps: Cow::Borrowed(&recipe.steps),
             wired: HashMap::new(),
             names: HashMap::new(),
+        }
+    }
+
+    /// A node's name means what it does in the file that it is written in. A setting or a case table has
+    /// no edition, so there it means what it does in the recipe that it changes, or last did.
+    pub fn node<'r>(&self, registry: &'r Registry, name: &Word) -> Option<&'r Arc<Declaration>> {
+        match name.span.source.edition.get() {
+            Some(&edition) => registry.node(edition, &name.text),
+            None => registry
+                .node(self.recipe.edition, &name.text)
+                .or_else(|| registry.latest(&name.text)),
         }
     }
 

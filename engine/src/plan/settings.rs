@@ -2,12 +2,28 @@
 
 use super::Request;
 use super::scope::Scope;
-use crate::recipe::{Block, Entry, Mistakes, Shape, Source, Style, Word, Yaml, check_name};
+use crate::recipe::{Block, Entry, Mistakes, Shape, Source, Span, Style, Word, Yaml, check_name};
 use voxbake_core::did_you_mean;
 
-pub(super) fn from_arguments(request: &Request, mistakes: &mut Mistakes) -> Vec<Entry> {
-    let setting = |argument: &String| {
-        let source = Source::new("--set", &**argument, &request.folder);
+const FLAG: &str = "--set";
+
+/// Whether this was given on the command line, and is not a record's.
+pub(super) fn is_new(place: &Span) -> bool {
+    place.source.name == FLAG
+}
+
+/// The first `recorded` of them come from a record.
+pub(super) fn from_arguments(
+    request: &Request,
+    recorded: usize,
+    mistakes: &mut Mistakes,
+) -> Vec<Entry> {
+    let setting = |(at, argument): (usize, &String)| {
+        let source = Source::new(
+            if at < recorded { "run.json" } else { FLAG },
+            &**argument,
+            &request.folder,
+        );
         let Some((name, value)) = argument.split_once('=').filter(|(_, value)| !value.is_empty())
         else {
             mistakes.note(&source.whole(), "this setting has no value", "write `--set NAME=VALUE`");
@@ -22,11 +38,34 @@ pub(super) fn from_arguments(request: &Request, mistakes: &mut Mistakes) -> Vec<
             ),
         })
     };
-    request.set.iter().filter_map(setting).collect()
+    request.set.iter().enumerate().filter_map(setting).collect()
+}
+
+impl Entry {
+    /// Whether it is a setting that gives a whole step.
+    pub(super) fn replaces_a_step(&self) -> bool {
+        let is_step = |value: &Yaml| match &value.shape {
+            Shape::Map(entries) => {
+                entries.iter().any(|own| ["node", "recipe"].contains(&&*own.key.text))
+            }
+            _ => false,
+        };
+        self.value.text().is_none_or(|text| text.contains(':'))
+            && is_step(&self.value.parsed(&mut Mistakes::default()))
+    }
 }
 
 impl Scope<'_> {
-    pub fn apply(&mut self, setting: &Entry, mistakes: &mut Mistakes) {
+    /// Each overrides those before it. Whole steps come first, so that a key reaches the step that runs.
+    pub fn apply_all(&mut self, settings: &[&Entry], mistakes: &mut Mistakes) {
+        let is_whole =
+            |setting: &&Entry| setting.replaces_a_step() && !setting.key.text.contains('.');
+        let (steps, keys): (Vec<&Entry>, Vec<&Entry>) =
+            settings.iter().copied().partition(is_whole);
+        steps.into_iter().chain(keys).for_each(|setting| self.apply(setting, mistakes));
+    }
+
+    fn apply(&mut self, setting: &Entry, mistakes: &mut Mistakes) {
         let Entry { key, value } = setting;
         let (name, rest) =
             key.text.split_once('.').map_or((&*key.text, None), |(a, b)| (a, Some(b)));

@@ -2,8 +2,9 @@
 
 use super::graph::Plan;
 use super::instances::Study;
+use super::instances::Surveyor;
 use super::parts::Planner;
-use super::request::{Catalog, Keep, ListedCases, RecordedParams, Replay, Request};
+use super::request::{Catalog, Keep, ListedCases, Recorded, Replay, Request};
 use super::settings;
 use crate::recipe::{Mistake, Mistakes, Shelf, Unsaved, Word};
 
@@ -15,11 +16,11 @@ pub fn plan(
     keep: Keep,
     replay: Option<Replay>,
 ) -> Result<Plan, Mistakes> {
-    let (shelf, listed, params) = match replay {
-        Some(Replay { texts, cases, params }) => (Shelf::replaying(texts), cases, params),
+    let (shelf, listed, recorded) = match replay {
+        Some(Replay { texts, cases, recorded }) => (Shelf::replaying(texts), cases, recorded),
         None => (Shelf::new(catalog.recipes), None, Default::default()),
     };
-    plan_from(shelf, request, catalog, keep, listed, params)
+    plan_from(shelf, request, catalog, keep, listed, recorded)
 }
 
 /// Like [`plan`], with the recipe's text as it is being edited.
@@ -41,7 +42,7 @@ fn plan_from(
     catalog: &Catalog,
     keep: Keep,
     listed: Option<ListedCases>,
-    params: RecordedParams,
+    recorded: Recorded,
 ) -> Result<Plan, Mistakes> {
     let mut mistakes = Mistakes::default();
     let name = Word { text: request.recipe.as_str().into(), span: request.span() };
@@ -52,8 +53,17 @@ fn plan_from(
     {
         shelf.allows(&cases.span.path(table)).map_err(|error| Mistake::at(&cases.span, error))?;
     }
-    let given = settings::from_arguments(request, &mut mistakes);
-    let study = Study::new(&recipe, request, given, listed, keep, &mut mistakes);
+    let given = settings::from_arguments(request, recorded.settings, &mut mistakes);
+    let mut surveyor = Surveyor { registry: &catalog.nodes, shelf: &mut shelf };
+    let study = Study::new(
+        &recipe,
+        request,
+        given,
+        (listed, &recorded),
+        keep,
+        &mut surveyor,
+        &mut mistakes,
+    );
     let (shelf, catalog, request) = (shelf.into(), catalog.clone(), request.clone());
-    Planner { recipe, study, shelf, catalog, request, keep, params }.plan(mistakes)
+    Planner { recipe, study, shelf, catalog, request, keep, recorded }.plan(mistakes)
 }

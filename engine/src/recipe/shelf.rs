@@ -137,6 +137,16 @@ impl Shelf {
         recipe
     }
 
+    /// Like [`Self::open`], but a recipe with mistakes is forgotten, so that opening it reports them.
+    pub fn peek(&mut self, name: &Word, parent: &Recipe) -> Option<Arc<Recipe>> {
+        let (mut mistakes, before) = (Mistakes::default(), self.parsed.clone());
+        let recipe = self.open(name, Some(parent), &mut mistakes);
+        if !mistakes.is_empty() {
+            self.parsed = before;
+        }
+        recipe.filter(|_| mistakes.is_empty())
+    }
+
     /// Each recipe's edition, under its key in `texts`.
     pub fn editions(&self) -> BTreeMap<String, Edition> {
         self.parsed.values().flatten().map(|recipe| (recipe.key.clone(), recipe.edition)).collect()

@@ -54,7 +54,17 @@ impl Recorded {
         let params = self.record.steps.iter().map(|step| {
             (label(&step.case, &step.variant, &step.step), (step.node.clone(), step.params.clone()))
         });
-        let replay = Replay { texts: self.record.recipes.clone(), cases, params: params.collect() };
+        let variants = self
+            .record
+            .instances
+            .iter()
+            .map(|own| own.variant.as_deref().unwrap_or_default().into());
+        let recorded = plan::Recorded {
+            params: params.collect(),
+            variants: variants.collect(),
+            settings: settings.set.len(),
+        };
+        let replay = Replay { texts: self.record.recipes.clone(), cases, recorded };
         let catalog = Catalog { nodes: registry.clone(), ..Catalog::default() };
         // Moved inputs are looked for only in the first part, so a plan is whole where it can be.
         let is_huge = self.record.steps.len() + self.record.inputs.len() > 250_000;

@@ -134,7 +134,7 @@ function liftButton(step, name) {
  */
 function sweptMenu(name, swept, { sweep: { forms }, variants, choice }) {
   const [method, held] = forms[variants.indexOf(choice.variant)];
-  const agrees = (/** @type {string[]} */ all) => all.every((value, at) => at === swept || value === held[at]);
+  const agrees = (/** @type {string[]} */ all) => all.every((value, at) => at === swept || !value || !held[at] || value === held[at]);
   const options = forms.map(([own, all], n) => own === method && agrees(all) && [variants[n], all[swept]]);
   const choose = (/** @type {string} */ variant) =>
     ask("choose", { ...controls.state.choice, variant }).catch(complain);

@@ -10,12 +10,12 @@ use crate::plan::flow::{KnownPorts, Ports};
 use crate::plan::graph::Instance;
 use crate::plan::instances::Study;
 use crate::plan::limit::Budget;
-use crate::plan::request::RecordedParams;
+use crate::plan::request::Recorded;
 use crate::plan::scope::Scope;
 use crate::recipe::{Block, Mistake, Mistakes, Recipe, Shape, Shelf, Word, Yaml};
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use voxbake_core::node::{Declaration, Type};
+use voxbake_core::node::Type;
 use voxbake_core::{Registry, did_you_mean};
 
 const MAX_INCLUDE_DEPTH: usize = 32;
@@ -46,7 +46,7 @@ pub(in crate::plan) fn expand(
     recipe: &Arc<Recipe>,
     (study, start, room): (&Study, usize, usize),
     registry: &Registry,
-    recorded: &RecordedParams,
+    recorded: &Recorded,
     shelf: &mut Shelf,
     mistakes: &mut Mistakes,
 ) -> Expanded {
@@ -68,9 +68,9 @@ pub(in crate::plan) fn expand(
         expander.mistakes.context =
             variant.place.iter().map(|at| (at.clone(), "with this variant".into())).collect();
         let mut scope = Scope::new(recipe, String::new());
-        for setting in study.settings(case, variant) {
-            scope.apply(setting, expander.mistakes);
-        }
+        scope.apply_all(&study.settings(case, variant), expander.mistakes);
+        expander.configurer.case_values =
+            case.settings.iter().map(|own| own.value.span.clone()).collect();
         expander.expand(&mut scope);
         if !expander.has_given_up() {
             want_outputs(&scope, &mut expander.draft, expander.mistakes);
@@ -143,7 +143,7 @@ impl<'a> Expander<'a> {
             let value = |key: &str| scope.substitute(step.get(key)?, &bindings).ok();
             let mut wired = Vec::new();
             if let Some(node) =
-                value("node").and_then(|name| self.node(scope, &name.word("").ok()?))
+                value("node").and_then(|name| scope.node(self.registry, &name.word("").ok()?))
             {
                 let ports =
                     node.inputs.iter().filter(|port| port.arity != voxbake_core::Arity::Files);
@@ -170,7 +170,8 @@ impl<'a> Expander<'a> {
         match (step.get("node"), step.get("recipe")) {
             (Some(node), None) => {
                 let word = self.mistakes.take(node.word("a node"))?;
-                let node = self.node(scope, &word).ok_or_else(|| self.unknown_node(scope, &word));
+                let node =
+                    scope.node(self.registry, &word).ok_or_else(|| self.unknown_node(scope, &word));
                 let node = self.mistakes.take(node)?;
                 node_step::add(
                     scope,
@@ -191,18 +192,6 @@ impl<'a> Expander<'a> {
                 self.mistakes.note(&name.span, message, "`voxbake nodes` lists the nodes");
                 None
             }
-        }
-    }
-
-    /// A name means what it does in the file that it is written in. A setting or a case table has no
-    /// edition, so there it means what it does in the recipe that it changes, or last did.
-    fn node(&self, scope: &Scope, name: &Word) -> Option<&'a Arc<Declaration>> {
-        match name.span.source.edition.get() {
-            Some(&edition) => self.registry.node(edition, &name.text),
-            None => self
-                .registry
-                .node(scope.recipe.edition, &name.text)
-                .or_else(|| self.registry.latest(&name.text)),
         }
     }
 
@@ -231,10 +220,10 @@ impl<'a> Expander<'a> {
     fn include(&mut self, scope: &Scope, repetition: &Repetition, recipe: Arc<Recipe>) -> Ports {
         let Repetition { step, bindings, label, .. } = repetition;
         self.mistakes.take(self.check_includable(&recipe, step))?;
-        let mut inner = Scope::new(&recipe, format!("{label}."));
+        let (mut inner, mut settings) = (Scope::new(&recipe, format!("{label}.")), Vec::new());
         for entry in step.entries.iter().filter(|entry| !OWN_KEYS.contains(&&*entry.key.text)) {
             if !recipe.inputs.iter().any(|input| input.name.text == entry.key.text) {
-                inner.apply(entry, self.mistakes);
+                settings.push(entry);
             } else if !entry.value.is_null() {
                 let flow = scope.resolve(&entry.value, self.mistakes).narrowed(bindings);
                 inner.wired.insert(
@@ -243,6 +232,7 @@ impl<'a> Expander<'a> {
                 );
             }
         }
+        inner.apply_all(&settings, self.mistakes);
         self.mistakes.context.push((step.name.span.clone(), "included by this step".into()));
         self.includes.push(recipe.clone());
         self.expand(&mut inner);

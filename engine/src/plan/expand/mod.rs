@@ -19,5 +19,6 @@ pub use conform::describe;
 pub(super) use draft::{Draft, Wanted};
 pub(super) use expander::{Expanded, expand};
 pub use inputs::reader_options;
+pub(super) use node_step::takes_key;
 pub use outputs::port_names;
 pub(crate) use wiring::FLAGS;

@@ -78,12 +78,20 @@ pub(super) fn add(
     Some(ports)
 }
 
-fn knows_every_key(node: &Declaration, step: &Block, mistakes: &mut Mistakes) -> bool {
+/// Whether a step of this node takes `key`. Without a node, whether every step does.
+pub(in crate::plan) fn takes_key(node: Option<&Arc<Declaration>>, key: &str) -> bool {
+    node.map_or(OWN_KEYS.contains(&key), |node| keys_of(node).contains(&key))
+}
+
+fn keys_of(node: &Declaration) -> Vec<&str> {
     let params =
         node.schema()["properties"].as_object().into_iter().flat_map(|params| params.keys());
     let ports = node.inputs.iter().map(|port| port.name);
-    let known: Vec<&str> =
-        ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).collect();
+    ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).collect()
+}
+
+fn knows_every_key(node: &Declaration, step: &Block, mistakes: &mut Mistakes) -> bool {
+    let known = keys_of(node);
     let knows_all = step.entries.iter().all(|entry| known.contains(&&*entry.key.text));
     if !knows_all {
         check_keys(&step.entries, &known, &format!("a `{}` step", node.name), mistakes);

@@ -111,7 +111,7 @@ fn fallback<'a>(
     input: &str,
 ) -> Option<PathBuf> {
     let mut scope = Scope::new(recipe, String::new());
-    settings.for_each(|setting| scope.apply(setting, &mut Mistakes::default()));
+    scope.apply_all(&settings.collect::<Vec<_>>(), &mut Mistakes::default());
     let written = scope.inputs.iter().find(|block| &*block.name.text == input)?.get("file")?;
     let file = scope.substitute(written, &Vec::new()).unwrap_or_else(|_| written.clone());
     Some(file.span.path(&file.word("a path").ok()?.text))

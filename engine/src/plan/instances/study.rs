@@ -2,14 +2,16 @@
 
 use super::cases::{self, Listing};
 use super::choice::Choice;
-use super::{folders, grouping};
+use super::effects::{self, Effects};
+use super::reach::Surveyor;
+use super::{folder_names, folders, grouping};
 use crate::plan::design::{Design, Form};
-use crate::plan::graph::{ACCOUNT_FILES, Instance};
+use crate::plan::graph::Instance;
 use crate::plan::limit::{Budget, MAX_STEPS};
-use crate::plan::request::{Keep, ListedCases, Request};
+use crate::plan::request::{Keep, ListedCases, Recorded, Request};
+use crate::plan::settings;
 use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word, Yaml};
-use crate::support::paths::name_problem;
-use std::collections::HashMap;
+
 use voxbake_core::{Error, did_you_mean};
 
 pub(in crate::plan) struct Study {
@@ -29,8 +31,9 @@ impl Study {
         recipe: &Recipe,
         request: &Request,
         mut given: Vec<Entry>,
-        listed: Option<ListedCases>,
+        (listed, recorded): (Option<ListedCases>, &Recorded),
         keep: Keep,
+        surveyor: &mut Surveyor,
         mistakes: &mut Mistakes,
     ) -> Self {
         let is_replay = listed.is_some();
@@ -56,20 +59,46 @@ impl Study {
                 (cases, Listing { warnings, ..listing })
             }),
         };
-        let (mut cases, listing) = mistakes.take(loaded).unwrap_or_default();
+        let (mut cases, mut listing) = mistakes.take(loaded).unwrap_or_default();
         let of_folders = folders::split_off_variants(recipe, &mut cases);
         let mut variants = mistakes.take(variants(recipe, of_folders)).unwrap_or_default();
-        for (choices, what, wanted) in
-            [(&mut cases, "case", &request.cases), (&mut variants, "variant", &request.variants)]
-        {
-            check_names(choices, what, mistakes);
-            select(choices, what, wanted, mistakes);
-            if keep != Keep::Share {
-                check_effect(&given, choices, what, mistakes);
-            }
-            if choices.is_empty() {
-                choices.push(Choice::default());
-            }
+        variants.extend(variants.is_empty().then(Choice::default));
+        let effects = Effects::survey(recipe, (&given, &cases), &mut variants, surveyor);
+        effects::merge_copies(recipe, &mut variants, &recorded.variants);
+        // A record's settings ran as they were, and a share's were checked with the whole.
+        let is_checked = keep != Keep::Share && mistakes.is_empty();
+        if is_checked && recorded.variants.is_empty() {
+            let of_cases = cases.iter().flat_map(|case| &case.settings);
+            effects.check(of_cases.chain(&recipe.sweep), &variants, mistakes);
+        }
+        let new = || given.iter().filter(|setting| settings::is_new(&setting.key.span));
+        let mut picked = variants.clone();
+        select(&mut picked, "variant", &request.variants, mistakes);
+        if is_checked && !picked.is_empty() {
+            // A viewer shows one variant at a time, with the settings of all.
+            effects.check(
+                new(),
+                if keep == Keep::Everything { &variants } else { &picked },
+                mistakes,
+            );
+        }
+        let is_recorded = |key: &Word| {
+            !recorded.variants.is_empty() && !new().any(|own| own.key.text == key.text)
+        };
+        let unknown = effects.unknown(is_recorded);
+        for (choices, what) in [(&cases, "case"), (&variants, "variant")] {
+            listing.warnings.extend(folder_names::check(choices, what, recipe.edition, mistakes));
+        }
+        let mut variants = picked;
+        for variant in &mut variants {
+            variant.lacks.retain(|key| !unknown.contains(key));
+        }
+        select(&mut cases, "case", &request.cases, mistakes);
+        if is_checked {
+            check_overridden(new(), &cases, mistakes);
+        }
+        for choices in [&mut cases, &mut variants] {
+            choices.extend(choices.is_empty().then(Choice::default));
         }
         let factors = [cases.len(), recipe.steps.len() + 1];
         let least = variants.len().saturating_mul(if keep == Keep::InParts {
@@ -94,17 +123,17 @@ impl Study {
     }
 
     /// Each overrides those before it.
-    pub fn settings<'a>(
-        &'a self,
-        case: &'a Choice,
-        variant: &'a Choice,
-    ) -> impl Iterator<Item = &'a Entry> {
+    pub fn settings<'a>(&'a self, case: &'a Choice, variant: &'a Choice) -> Vec<&'a Entry> {
         let own = case
             .by_variant
             .iter()
             .filter(|(name, _)| *name == variant.form.name)
             .map(|(_, entry)| entry);
-        self.given.iter().chain(&case.settings).chain(own).chain(&variant.settings)
+        let (written, swept) =
+            variant.settings.split_at(variant.settings.len() - variant.form.swept.len());
+        let applies = |entry: &&Entry| !variant.lacks.contains(&entry.key.text);
+        let outer = self.given.iter().chain(&case.settings).filter(applies);
+        outer.chain(own).chain(written).chain(swept.iter().filter(applies)).collect()
     }
 
     /// Case by case, so that each can be finished and forgotten.
@@ -140,18 +169,15 @@ fn replaced(
     given.extract_if(.., replaces).last().map(|setting| setting.value).or_else(|| written.clone())
 }
 
-fn check_effect(given: &[Entry], choices: &[Choice], what: &str, mistakes: &mut Mistakes) {
+fn check_overridden<'a>(
+    given: impl Iterator<Item = &'a Entry>,
+    cases: &[Choice],
+    mistakes: &mut Mistakes,
+) {
     for Entry { key, .. } in given {
-        let sets_it =
-            |choice: &Choice| choice.settings.iter().any(|setting| setting.key.text == key.text);
-        if !choices.is_empty() && choices.iter().all(sets_it) {
-            let message =
-                format!("every {what} sets `{key}`, so this setting would have no effect");
-            mistakes.note(
-                &key.span,
-                message,
-                format!("pick one with `--{what}`, or edit the recipe"),
-            );
+        if !cases.is_empty() && cases.iter().all(|case| case.sets(&key.text)) {
+            let message = format!("every case sets `{key}`, so this setting would have no effect");
+            mistakes.note(&key.span, message, "pick one with `--case`, or edit the recipe");
         }
     }
 }
@@ -203,47 +229,28 @@ fn variants(recipe: &Recipe, of_folders: Vec<Word>) -> Result<Vec<Choice>, Mista
             .iter()
             .flat_map(|base| value.items().iter().map(move |item| (base.clone(), item)));
         let extend = |(mut variant, item): (Choice, &Yaml)| {
-            let before = variant.name.iter().map(|name| format!("{name},")).collect::<String>();
-            let text = format!("{before}{key}={}", item.spelled().replace(['/', '\\'], "_"));
-            variant.name = Some(Word { text: text.into(), span: item.span.clone() });
+            variant.name = Some(Word { text: key.text.clone(), span: item.span.clone() });
             variant.settings.push(Entry { key: key.clone(), value: item.clone() });
             variant.form.swept.push(item.spelled());
             variant
         };
         all = crossed.map(extend).collect();
     }
+    all.iter_mut().for_each(|variant| variant.name_by_form(recipe));
     Ok(all)
 }
 
-/// Each name becomes a folder.
-fn check_names(choices: &[Choice], what: &str, mistakes: &mut Mistakes) {
-    let mut seen = HashMap::new();
-    for name in choices.iter().filter_map(|choice| choice.name.as_ref()) {
-        let folded = name.text.to_lowercase();
-        let own = ACCOUNT_FILES.contains(&&*folded).then_some("voxbake writes a file of that name");
-        if let Some(problem) = name_problem(&name.text).or(own) {
-            let message = format!("the {what} `{name}` cannot name a folder: {problem}");
-            mistakes.note(&name.span, message, "rename it");
-        } else if let Some(first) = seen.insert(folded, name) {
-            let message = match first.text == name.text {
-                true => format!("duplicate {what} `{name}`"),
-                false => format!(
-                    "the {what}s `{first}` and `{name}` would share a folder on a disk that ignores case"
-                ),
-            };
-            mistakes.add(
-                Mistake::new(&name.span, message, "rename or remove one")
-                    .see(&first.span, "the other"),
-            );
-        }
-    }
-}
-
-/// A variant's name also picks all its swept forms.
+/// A variant's name also picks all its swept forms, and is picked by a swept value that it ignores.
 fn select(choices: &mut Vec<Choice>, what: &str, wanted: &[String], mistakes: &mut Mistakes) {
     let picks = |wanted: &str, choice: &Choice| {
         let rest = choice.name.as_ref().and_then(|name| name.text.strip_prefix(wanted));
+        let is_ignored =
+            |part: &&str| choice.ignores.iter().any(|key| part.split('=').next() == Some(key));
+        let used =
+            || wanted.split(',').filter(|part| !is_ignored(part)).collect::<Vec<_>>().join(",");
         rest.is_some_and(|rest| rest.is_empty() || what == "variant" && rest.starts_with(','))
+            || !choice.ignores.is_empty()
+                && choice.name.as_ref().is_some_and(|name| *name.text == used())
     };
     for unknown in
         wanted.iter().filter(|wanted| !choices.iter().any(|choice| picks(wanted, choice)))

@@ -40,16 +40,16 @@ pub(in crate::study) fn plots(analysis: &Analysis) -> Vec<Figure> {
         );
         let caption = format!("Each label's cases, for {}.", analysis.variant_name(best));
         add("labels", caption, labels(analysis, series, finding, best));
-        let (swept, held) = (&analysis.design.swept, &analysis.design.forms[best].swept);
+        let (swept, held) = (&analysis.design.swept, analysis.design.filled_in(best));
         for (at, name) in swept.iter().enumerate() {
-            let others = swept.iter().zip(held).filter(|(other, _)| *other != name);
+            let others = swept.iter().zip(&held.swept).filter(|(other, _)| *other != name);
             let others: String =
                 others.map(|(other, value)| format!(" With {other} = {value}.")).collect();
             let caption = format!("The mean over {name}, with its 95% interval.{others}");
             add(
                 &format!("sweep-{name}"),
                 caption,
-                sweep::draw(analysis, (series, finding), at, best),
+                sweep::draw(analysis, (series, finding), at, &held),
             );
         }
         let ranked: Vec<usize> = finding.order().into_iter().take(MOST_VARIANTS).collect();

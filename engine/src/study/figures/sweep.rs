@@ -1,6 +1,7 @@
 //! A metric's mean over a swept parameter, one line for each variant.
 
 use super::canvas::{Axis, Canvas, WIDTH, color, method_number};
+use crate::plan::Form;
 use crate::study::analysis::{Analysis, Finding};
 use crate::study::evaluation::Series;
 
@@ -9,18 +10,15 @@ const BOTTOM: f64 = 190.0;
 /// Values that span more than this ratio get a logarithmic axis.
 const WIDEST_LINEAR: f64 = 50.0;
 
-/// Other swept parameters stay as `held`, a variant, has them.
+/// Other swept parameters stay as `held` has them. A variant that ignores this one is a level line.
 pub(super) fn draw(
     analysis: &Analysis,
     (series, finding): (&Series, &Finding),
     swept: usize,
-    held: usize,
+    held: &Form,
 ) -> Option<String> {
     let (design, forms) = (&analysis.design, &analysis.design.forms);
-    let is_held = |variant: &usize| {
-        (0..design.swept.len())
-            .all(|at| at == swept || forms[*variant].swept[at] == forms[held].swept[at])
-    };
+    let is_held = |variant: &usize| forms[*variant].agrees_with(held, Some(swept));
     let variants: Vec<usize> = (0..forms.len()).filter(is_held).collect();
     let lines: Vec<&[usize]> = variants.chunk_by(|&a, &b| forms[a].name == forms[b].name).collect();
     let ends = variants
@@ -31,7 +29,12 @@ pub(super) fn draw(
     let mut canvas = Canvas::default();
     let left = canvas.left_axis(&up, &format!("mean {}", finding.meaning.title(&series.name)));
     let along = parameter_axis(
-        lines[0].iter().map(|&variant| &*forms[variant].swept[swept]).collect(),
+        lines
+            .iter()
+            .max_by_key(|line| line.len())?
+            .iter()
+            .map(|&variant| &*forms[variant].swept[swept])
+            .collect(),
         left,
     )?;
     let mut height = canvas.bottom_axis(&along, [TOP, BOTTOM], &design.swept[swept]);
@@ -41,8 +44,9 @@ pub(super) fn draw(
             (number as f64 - (lines.len() - 1) as f64 / 2.0) * (16.0 / lines.len() as f64).min(3.0);
         let (color, mut points) = (color(design, line[0]), Vec::new());
         for (value, label) in &along.ticks {
-            let Some(&variant) =
-                line.iter().find(|&&variant| forms[variant].swept[swept] == *label)
+            let Some(&variant) = line
+                .iter()
+                .find(|&&variant| [label.as_str(), ""].contains(&&*forms[variant].swept[swept]))
             else {
                 continue;
             };

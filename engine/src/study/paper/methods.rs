@@ -60,7 +60,7 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
             .forms
             .iter()
             .map(|form| form.swept[at].clone())
-            .filter(|it| seen.insert(it.clone()))
+            .filter(|it| !it.is_empty() && seen.insert(it.clone()))
             .collect();
         sentences.push(format!(
             "The parameter {name} was swept over {}, on these same cases.",
