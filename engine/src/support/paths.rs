@@ -55,3 +55,21 @@ pub(crate) fn name_problem(name: &str) -> Option<&'static str> {
         _ => return None,
     })
 }
+
+/// Windows takes none of these in a name.
+pub(crate) const UNPORTABLE: [char; 7] = ['<', '>', ':', '"', '|', '?', '*'];
+
+/// Why a name that suits Linux would not suit every disk.
+pub(crate) fn portability_problem(name: &str) -> Option<&'static str> {
+    let stem = name.split('.').next().unwrap_or_default().trim_end().to_lowercase();
+    let port = ["com", "lpt"].iter().find_map(|kind| stem.strip_prefix(kind));
+    let is_device = ["con", "prn", "aux", "nul", "conin$", "conout$"].contains(&&*stem)
+        || port.is_some_and(|number| {
+            number.chars().count() == 1 && number.starts_with(char::is_numeric)
+        });
+    match name {
+        _ if is_device => Some("Windows keeps that name for a device"),
+        _ if name.contains(UNPORTABLE) => Some("Windows takes none of < > : \" | ? *"),
+        _ => None,
+    }
+}

@@ -2,6 +2,7 @@
 
 use super::fallbacks::gives_file;
 use super::grouping;
+use crate::plan::limit::MAX_STEPS;
 use crate::plan::request::ListedCase;
 use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Source, Span, Word, read_limited};
 use std::collections::BTreeMap;
@@ -16,6 +17,19 @@ const MOST_MEGABYTES: u64 = 128;
 const CELLS_TRIED: usize = 50;
 /// In characters, for a row of units under the header, such as `(years)`.
 const LONGEST_UNIT: usize = 8;
+/// The column of ids is the first of these that the table has, and that sets nothing.
+const ID_COLUMNS: [&str; 10] = [
+    "case",
+    "case_id",
+    "caseid",
+    "participant_id",
+    "participant",
+    "subject_id",
+    "subject",
+    "patient_id",
+    "patient",
+    "id",
+];
 /// The ids that spreadsheets give to rows that are no case.
 const SUMMARIES: [&str; 9] =
     ["total", "totals", "sum", "mean", "average", "median", "sd", "min", "max"];
@@ -81,14 +95,26 @@ pub(super) fn read(
 impl<'a> Table<'a> {
     fn open(recipe: &'a Recipe, path: &Path) -> Result<Self, Error> {
         let no_header = || {
-            Error::new("there is no column `case`")
+            Error::new("there is no column `case`, nor one such as `participant_id` or `id`")
                 .hint("start the table with a header such as `case,scan`")
         };
-        let mut sheet = Sheet::parse(&read_limited(path, MOST_MEGABYTES)?, |keys| {
-            keys.iter().any(|key| key == "case")
-        })?
-        .ok_or_else(no_header)?;
-        let ids = sheet.column("case").ok_or_else(no_header)?;
+        let bytes = read_limited(path, MOST_MEGABYTES)?;
+        // Counted first, since parsing takes many times the file's size.
+        let lines = bytes.split(|byte| b"\r\n".contains(byte));
+        if lines.filter(|line| line.iter().any(u8::is_ascii_alphanumeric)).count() > MAX_STEPS + 1 {
+            return Err(Error::new("the table has more rows than the limit of 1,000,000 cases")
+                .hint("split it, and run one part at a time"));
+        }
+        let mut names = ID_COLUMNS
+            .iter()
+            .filter(|name| **name == "case" || setting_name(recipe, name).is_err());
+        let with_ids = |name: &&str| {
+            let sheet = Sheet::parse(&bytes, |keys| keys.iter().any(|key| key == name));
+            sheet
+                .map(|sheet| sheet.and_then(|sheet| Some((sheet.column(name)?, sheet))))
+                .transpose()
+        };
+        let (ids, mut sheet) = names.find_map(with_ids).ok_or_else(no_header)??;
         let (mut columns, mut unknown) = (Vec::new(), Vec::new());
         for (index, title) in
             sheet.header.cells.iter().enumerate().filter(|(index, _)| *index != ids)
