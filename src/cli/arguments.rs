@@ -165,6 +165,9 @@ pub(super) struct Run {
     /// Neither read nor write the cache
     #[arg(long)]
     pub no_cache: bool,
+    /// Read every input again, even if its size and times are as they were
+    #[arg(long, conflicts_with_all = ["no_cache", "dry_run"])]
+    pub reread_inputs: bool,
     #[command(flatten)]
     pub resources: Resources,
     /// Say what would run and why, and write nothing

@@ -46,6 +46,10 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
         ..options(&arguments.resources)
     };
     check_permission(&plan, &options)?;
+    let plan = match options.cache.as_deref().filter(|_| arguments.reread_inputs) {
+        Some(cache) => voxbake_engine::run::forget_inputs(plan, cache)?,
+        None => plan,
+    };
     if options.keep_going {
         plan.missing_files()
             .iter()

@@ -2,9 +2,12 @@
 
 use super::{Digest, FileDigest, values};
 use crate::plan::Reading;
+use crate::plan::{Job, Plan};
 use serde::{Deserialize, Serialize};
 use std::fs::Metadata;
+use std::path::Path;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::SystemTime;
 use voxbake_cache::{Area, Hash, Stamp, Store};
 use voxbake_core::node::Value;
@@ -23,6 +26,21 @@ pub(super) struct Read {
 pub(super) fn recall(store: &Store, reading: &Reading) -> Option<Read> {
     let read: Read = serde_json::from_slice(&store.get(Area::Notes, &note_name(reading))?).ok()?;
     changed_path(&read).is_none().then_some(read)
+}
+
+/// Has the plan's inputs read again by the next run, whatever their stamps say.
+pub fn forget_inputs(plan: Plan, cache: &Path) -> Result<Plan> {
+    let (plan, store) = (Arc::new(plan), Store::new(cache));
+    for part in plan.parts() {
+        for task in part?.graph.node_weights() {
+            if let Job::Read(reading) = &task.job
+                && store.get(Area::Notes, &note_name(reading)).is_some()
+            {
+                store.put(Area::Notes, &note_name(reading), &[b"null"])?;
+            }
+        }
+    }
+    Ok(Arc::into_inner(plan).expect("its parts are gone"))
 }
 
 /// Reads the input, and notes the result in `store` if its stamps can be trusted later.

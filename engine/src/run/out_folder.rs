@@ -117,18 +117,24 @@ impl OutFolder {
 
     /// Writes one of the run's own files.
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        self.write_by(name, |file| file.write_all(bytes))
+        self.publish_all(vec![self.prepare(name, |file| file.write_all(bytes))?])
     }
 
-    pub(crate) fn write_by(
+    /// Writes one of the run's own files under a hidden name.
+    pub(crate) fn prepare(
         &self,
         name: &str,
         fill: impl FnOnce(&mut File) -> io::Result<()>,
-    ) -> Result<()> {
+    ) -> Result<Partial> {
         let path = self.path.join(name);
-        Partial::write(&path, fill)
-            .and_then(Partial::publish)
-            .map_err(|error| Error::from(error).about(path.display()))
+        Partial::write(&path, fill).map_err(|error| Error::from(error).about(path.display()))
+    }
+
+    pub(crate) fn publish_all(&self, files: Vec<Partial>) -> Result<()> {
+        files.into_iter().try_for_each(|file| {
+            let path = file.path.clone();
+            file.publish().map_err(|error| Error::from(error).about(path.display()))
+        })
     }
 
     /// What has been written, for the run that holds the folder.
@@ -240,14 +246,17 @@ impl OutFolder {
 }
 
 /// A complete file under a hidden name, removed unless it is published.
-struct Partial<'a> {
+pub(crate) struct Partial {
     hidden: PathBuf,
-    path: &'a Path,
+    path: PathBuf,
 }
 
-impl<'a> Partial<'a> {
+impl Partial {
     /// The hidden name is always the same, so a rerun clears up after a killed run.
-    fn write(path: &'a Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<Self> {
+    fn write(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<Self> {
+        if path.is_dir() {
+            return Err(io::ErrorKind::IsADirectory.into());
+        }
         let hidden = path
             .with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().display()));
         let mut file = File::create_new(&hidden).or_else(|_| {
@@ -255,7 +264,7 @@ impl<'a> Partial<'a> {
             fs::create_dir_all(path.parent().unwrap_or(path))?;
             File::create_new(&hidden)
         })?;
-        let partial = Self { hidden, path };
+        let partial = Self { hidden, path: path.into() };
         fill(&mut file)?;
         // Set back by a hair, so that an edit within the same clock tick still changes the stamp.
         let _ = file
@@ -265,11 +274,11 @@ impl<'a> Partial<'a> {
     }
 
     fn publish(mut self) -> io::Result<()> {
-        fs::rename(&self.hidden, self.path).inspect(|()| self.hidden.clear())
+        fs::rename(&self.hidden, &self.path).inspect(|()| self.hidden.clear())
     }
 }
 
-impl Drop for Partial<'_> {
+impl Drop for Partial {
     fn drop(&mut self) {
         if !self.hidden.as_os_str().is_empty() {
             let _ = fs::remove_file(&self.hidden);

@@ -10,8 +10,11 @@ use super::report::{self, Findings};
 use crate::plan::{Job, Plan};
 use crate::run::{Executed, FileDigest, OutFolder};
 use std::collections::HashSet;
+use std::io::Write;
 use voxbake_core::Result;
 
+/// No file takes its place until all are complete, so that they always tell of one run.
+///
 /// `executed` is the first part. `of_case` runs a later part's case, given its first instance, from the cache.
 pub(super) fn write(
     ledger: &mut Ledger,
@@ -32,6 +35,7 @@ pub(super) fn write(
         make_file_names(plots.iter_mut().chain(&mut examples));
         Findings { analysis, plots, examples, methods: paper::methods(analysis, record, build) }
     });
+    let mut prepared = Vec::new();
     for (name, bytes) in findings.iter().flat_map(files) {
         if is_taken(&name, plan, out) {
             record.warnings.push(format!(
@@ -40,20 +44,19 @@ pub(super) fn write(
             ));
             continue;
         }
-        out.write(&name, &bytes)?;
+        prepared.push(out.prepare(&name, |file| file.write_all(&bytes))?);
         record.tables.push(FileDigest {
             path: name.into(),
             hash: blake3::hash(&bytes).to_string(),
             size: bytes.len() as u64,
         });
     }
-    ledger.write(out)?;
+    prepared.push(ledger.prepare(out)?);
     let diagram = Diagram::with_outcomes(plan, &executed.outcomes);
-    out.write(
-        "report.html",
-        report::render(ledger, findings.as_ref(), &diagram, &printed(plan, executed), &out.path)
-            .as_bytes(),
-    )
+    let report =
+        report::render(ledger, findings.as_ref(), &diagram, &printed(plan, executed), &out.path);
+    prepared.push(out.prepare("report.html", |file| file.write_all(report.as_bytes()))?);
+    out.publish_all(prepared)
 }
 
 fn files(Findings { analysis, plots, examples, methods }: &Findings) -> Vec<(String, Vec<u8>)> {

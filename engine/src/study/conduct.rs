@@ -124,7 +124,10 @@ pub fn run_with(
             )
             .ok()
         };
-        account::write(&mut ledger, analysis.as_ref(), &first, &of_case, &out)?;
+        account::write(&mut ledger, analysis.as_ref(), &first, &of_case, &out).map_err(|error| {
+    let fix = error.hint.clone().unwrap_or_else(|| "clear the cause".into());
+    error.hint(format!("{fix}, and run again: the record, the report and the tables were left as they were"))
+})?;
     }
     sites.finish();
     Ok(Conducted { record: ledger.record, totals: ledger.totals, build: ledger.build, analysis })

@@ -8,6 +8,7 @@ use super::record::{Record, RunStatus};
 use super::twins::Twins;
 use super::usage;
 use crate::plan::Plan;
+use crate::run::Partial;
 use crate::run::{OutFolder, Outcome, Status};
 use serde::Serialize;
 use std::collections::HashSet;
@@ -28,6 +29,7 @@ pub(super) struct Ledger {
     pub totals: Totals,
     pub meanings: Meanings,
     pub twins: Twins,
+    versions: usage::Versions,
     progress: Progress,
     written: (RandomState, HashSet<u64>),
     spool: Option<[BufWriter<File>; 3]>,
@@ -57,13 +59,14 @@ impl Ledger {
         let spool = out
             .filter(|_| plan.rest.is_some())
             .map(|out| Result::<_>::Ok([file(out)?, file(out)?, file(out)?]));
-        let (totals, meanings, twins, progress, written) = Default::default();
+        let (totals, meanings, twins, versions, progress, written) = Default::default();
         Ok(Self {
             record,
             build: Build::of(plan),
             totals,
             meanings,
             twins,
+            versions,
             progress,
             written,
             spool: spool.transpose()?,
@@ -85,6 +88,10 @@ impl Ledger {
         }
         self.build.nodes.extend(Build::of(part).nodes);
         usage::add(&mut self.build.used, part, outcomes);
+        for change in self.versions.add(part, outcomes) {
+            self.record.status = RunStatus::Failed;
+            self.record.warnings.push(change);
+        }
         self.meanings.add(part, outcomes);
         self.twins.add(part, outcomes);
         self.progress.add(&own);
@@ -116,12 +123,13 @@ impl Ledger {
         Evaluation::with(&self.record, &self.progress)
     }
 
-    /// Writes `run.json`.
-    pub fn write(&mut self, out: &OutFolder) -> Result<()> {
+    /// Writes `run.json`, to be published.
+    pub fn prepare(&mut self, out: &OutFolder) -> Result<Partial> {
         let (state, written) = &self.written;
         self.record.note_stale_files(&out.path, &|path| written.contains(&state.hash_one(path)));
         let Some(spools) = &mut self.spool else {
-            return out.write("run.json", &self.record.to_json(&self.build)?);
+            let json = self.record.to_json(&self.build)?;
+            return out.prepare("run.json", |file| file.write_all(&json));
         };
         let record = &mut self.record;
         let held = (
@@ -131,7 +139,7 @@ impl Ledger {
         );
         let frame = String::from_utf8_lossy(&record.to_json(&self.build)?).into_owned();
         (record.inputs, record.steps, record.outputs) = held;
-        out.write_by("run.json", |file| {
+        out.prepare("run.json", |file| {
             let mut rest = &*frame;
             for (name, spool) in LISTS.into_iter().zip(spools) {
                 let opening = format!("\n  \"{name}\": [");

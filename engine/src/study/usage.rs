@@ -1,5 +1,6 @@
 //! What users' functions used, such as a package at some version, and how two runs differ in that.
 
+use crate::plan::Job;
 use crate::plan::{Instance, Plan};
 use crate::run::{Outcome, fact_changes};
 use std::collections::BTreeMap;
@@ -24,4 +25,34 @@ pub(super) fn differences(old: &Usage, new: &Usage) -> Vec<String> {
         changes.into_iter().map(|change| format!("{step}: {change}")).collect::<Vec<_>>()
     };
     new.iter().flat_map(of_step).collect()
+}
+
+/// The files and packages that a run's programs have used, by their place and name.
+#[derive(Default)]
+pub(super) struct Versions(BTreeMap<(String, String), Option<String>>);
+
+impl Versions {
+    /// Gives a line for each that now shows in a second version.
+    pub fn add(&mut self, plan: &Plan, outcomes: &[Outcome]) -> Vec<String> {
+        let mut changes = Vec::new();
+        for (task, outcome) in plan.graph.node_weights().zip(outcomes) {
+            let Job::Step(step) = &task.job else { continue };
+            for (name, version) in &outcome.traces.used {
+                let (place, what) = match name.split_once(' ') {
+                    Some(("file", file)) => (step.place.clone(), file),
+                    // Another step may have another interpreter.
+                    Some(("package", _)) => (step.identity.to_string(), &**name),
+                    _ => continue,
+                };
+                let known =
+                    self.0.entry((place, name.clone())).or_insert_with(|| Some(version.clone()));
+                if known.take_if(|known| known != version).is_some() {
+                    changes.push(format!(
+                        "{what} changed during the run, so its results come from two versions; run again"
+                    ));
+                }
+            }
+        }
+        changes
+    }
 }

@@ -1,5 +1,6 @@
 //! The tables that compare the variants, as cells, Markdown and LaTeX.
 
+use super::latex::latex_text;
 use crate::study::analysis::Analysis;
 use crate::study::interval::Estimate;
 use crate::support::words::{self, number, number_like};
@@ -193,25 +194,6 @@ pub(in crate::study) fn markdown_text(text: &str) -> String {
         '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '&' | '~' | '$' | '#' | '@' | '^' => {
             format!("\\{c}")
         }
-        _ if c.is_control() => " ".into(),
-        _ => c.to_string(),
-    };
-    text.chars().map(escaped).collect()
-}
-
-fn latex_text(text: &str) -> String {
-    let escaped = |c: char| match c {
-        '&' | '%' | '$' | '#' | '_' | '{' | '}' => format!("\\{c}"),
-        '\\' => "\\textbackslash{}".into(),
-        '~' => "\\textasciitilde{}".into(),
-        '^' => "\\textasciicircum{}".into(),
-        '<' => "\\textless{}".into(),
-        '>' => "\\textgreater{}".into(),
-        '|' => "\\textbar{}".into(),
-        '±' => "$\\pm$".into(),
-        '–' => "--".into(),
-        // After a row's end, these would be read as its options.
-        '[' | '*' => format!("{{{c}}}"),
         _ if c.is_control() => " ".into(),
         _ => c.to_string(),
     };
