@@ -209,3 +209,42 @@ def test_inline_dependencies_go_through_uv_and_its_lock(lab):
     subprocess.run(["uv", "lock", "--script", "study/seg.py"], env=env, check=True)
     lab.run(env=env)
     assert '"package six": "1.16.0"' in Path("out/r/run.json").read_text()
+
+
+def test_variables_and_files_that_it_reads_rerun_it(lab):
+    lab.recipe(
+        "import os, pathlib, numpy\n"
+        "def f(scan):\n"
+        "    file = pathlib.Path(__file__).with_name('more.txt')\n"
+        "    more = numpy.loadtxt(file) if file.exists() else 0\n"
+        "    return scan.array >= int(os.getenv('LEVEL', 0)) + more\n"
+    )
+
+    def run(level):
+        said = lab.run(env=os.environ | {"OTHER": level} | ({"LEVEL": level} if level else {}))
+        return "ran     found" in said, lab.mask().array.sum()
+
+    assert [run(""), run("0000010"), run("0000010")] == [(True, 60), (True, 50), (False, 50)]
+    assert "0000010" not in Path("out/r/run.json").read_text()
+    for more in 5, 7:
+        lab.write("more.txt", str(more))
+        assert [run("0000010"), run("0000010")] == [(True, 50 - more), (False, 50 - more)]
+
+
+def test_an_edit_during_a_run_fails_it(lab):
+    code = "def f(scan, n):\n    print('# edit', file=open(__file__, 'a'), flush=True)\n    return scan\n"
+    lab.recipe(code, {"cases": {own: {"found.params.n": own} for own in "ab"}})
+    assert "seg.py changed during the run" in lab.run("-j1", code=1)
+
+
+def test_an_image_without_geometry_takes_its_inputs_and_says_so(lab):
+    lab.recipe("import SimpleITK as s\ndef f(scan): return s.GetImageFromArray(scan.array)")
+    assert "without geometry" in lab.run()
+    assert np.allclose(lab.mask().affine, AFFINE)
+
+
+def test_nibabel_takes_masks_and_gives_its_units():
+    image = voxbake.Volume(VALUES > 7, AFFINE).to_nibabel()
+    assert image.get_fdata().sum() == 52
+    image.header.set_xyzt_units("micron")
+    assert np.allclose(voxbake.Volume.from_image(image).spacing, [0.0015, 0.002, 0.003])

@@ -61,12 +61,14 @@ def decode(parts: Sequence[Bytes]) -> Any:
     return Opaque(header, list(arrays))
 
 
-def encode(value: Any, wanted: str, first: Volume | None = None) -> list[Bytes]:
-    """As the type `wanted`. A bare array takes the grid of `first`."""
+def encode(
+    value: Any, wanted: str, first: Volume | None = None, doubts: list[str] | None = None
+) -> list[Bytes]:
+    """As the type `wanted`. A bare array takes the grid of `first`. Warnings go to `doubts`."""
     if isinstance(value, Opaque):
         header, arrays = value.header, value.parts
     elif wanted in ("volume", "labels"):
-        header, arrays = _volume(value, wanted == "labels", first)
+        header, arrays = _volume(value, wanted == "labels", first, [] if doubts is None else doubts)
     elif wanted in _ENCODERS:
         header, arrays = _ENCODERS[wanted](value)
     else:
@@ -80,7 +82,9 @@ def _wrong(value: Any, expected: str) -> TypeError:
     return TypeError(f"expected {expected}, but got {found}")
 
 
-def _volume(value: Any, is_labels: bool, first: Volume | None) -> tuple[Any, list[Any]]:
+def _volume(
+    value: Any, is_labels: bool, first: Volume | None, doubts: list[str]
+) -> tuple[Any, list[Any]]:
     volume = value if isinstance(value, Volume) else Volume.from_image(value)
     if volume is None:
         if not hasattr(value, "__array__") or not hasattr(value, "shape"):
@@ -94,6 +98,14 @@ def _volume(value: Any, is_labels: bool, first: Volume | None) -> tuple[Any, lis
         and np.allclose(first.affine, volume.affine, 0, SAME_GRID)
     ):
         volume = first.like(volume.array, volume.kind)
+    elif first and volume is not value and _is_unplaced(volume) and not _is_unplaced(first):
+        is_alike = first.array.shape == volume.array.shape
+        volume = first.like(volume.array) if is_alike else volume
+        outcome = "took its input's grid" if is_alike else "lies at the origin with voxels of 1 mm"
+        doubts.append(
+            f"an image came back without geometry, and so {outcome}; "
+            "give it one, with `CopyInformation` or an affine"
+        )
     voxels = _storable(volume.array)
     is_labels = is_labels or volume.kind == "labels" or volume.array.dtype == bool
     if is_labels and voxels.dtype.kind == "f" and (voxels % 1 != 0).any():
@@ -107,6 +119,11 @@ def _volume(value: Any, is_labels: bool, first: Volume | None) -> tuple[Any, lis
     return {
         "volume": {"grid": grid, "scalar": scalar, "kind": "labels" if is_labels else "intensity"}
     }, [voxels]
+
+
+def _is_unplaced(volume: Volume) -> bool:
+    """Whether it has the geometry that SimpleITK gives by default, or an identity in nibabel."""
+    return any(np.array_equal(volume.affine, np.diag([sign, sign, 1, 1])) for sign in (1, -1))
 
 
 def _storable(array: NDArray[Any]) -> NDArray[Any]:

@@ -60,7 +60,10 @@ class Volume:
         import nibabel
 
         make: Any = nibabel.Nifti1Image
-        return make(self.array.T, LPS_TO_RAS @ self.affine)
+        voxels = self.array.view("u1") if self.array.dtype == bool else self.array
+        image = make(voxels.T, LPS_TO_RAS @ self.affine, dtype=voxels.dtype)
+        image.header.set_xyzt_units("mm")
+        return image
 
     @staticmethod
     def from_image(image: Any) -> Volume | None:
@@ -79,7 +82,10 @@ class Volume:
         if hasattr(image, "dataobj"):
             if image.affine is None:
                 raise ValueError("the nibabel image has no affine")
-            return Volume(np.asanyarray(image.dataobj).T, LPS_TO_RAS @ image.affine)
+            units = getattr(image.header, "get_xyzt_units", lambda: ["mm"])()
+            affine = LPS_TO_RAS @ image.affine
+            affine[:3] *= {"meter": 1e3, "micron": 1e-3}.get(units[0], 1.0)
+            return Volume(np.asanyarray(image.dataobj).T, affine)
         return None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:

@@ -3,6 +3,7 @@ use super::process;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
+use std::collections::BTreeSet;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
@@ -18,14 +19,19 @@ use voxbake_formats::{InputOptions, extension_for, split_extension};
 /// A name with an extension, such as `scan.mha`, picks the format; otherwise volumes are `.nii.gz`,
 /// meshes `.ply` and tables `.csv`.
 ///
-/// The result is cached on `args`, `inputs`, `outputs`, `scripts` and `version`. Nothing else that
-/// the program reads is seen, so change `version` when it or its libraries change.
+/// The result is cached on `args`, `inputs`, `outputs`, `scripts` and `version`, and on the program if
+/// it is found from the recipe's folder. Nothing else that the program reads is seen,
+/// so change `version` when it or its libraries change.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Command {
     /// The program, on PATH or from the recipe's folder, and its arguments. Put those with `{` in quotes.
     #[schemars(length(min = 1))]
     pub args: Vec<String>,
+    /// The places in `args`, from 0, where braces are no placeholders. A value from a case or from
+    /// `--set` is among them unasked.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    as_text: BTreeSet<usize>,
     /// Each output's name and type. The first is the main one. `labels` is a volume of labels.
     #[schemars(schema_with = "output_types")]
     pub outputs: Map<String, Json>,
@@ -103,7 +109,8 @@ impl Node for Command {
             stems.iter().copied().chain(given("scripts").map(|(_, name)| split_extension(name).0))
         };
         // Braces inside an argument may be the program's own, such as in a line of Python.
-        let placeholders = self.args.iter().filter_map(|argument| {
+        let written = self.args.iter().enumerate().filter(|(at, _)| !self.as_text.contains(at));
+        let placeholders = written.filter_map(|(_, argument)| {
             argument.rsplit('=').next()?.strip_prefix('{')?.strip_suffix('}')
         });
         match placeholders
@@ -141,13 +148,19 @@ impl Node for Command {
                 [name, split_extension(name).0].map(|key| (key, file_name(name, value_type))),
             );
         }
-        let expand = |argument: &String| {
+        let expand = |(at, argument): (usize, &String)| {
+            if self.as_text.contains(&at) {
+                return argument.clone();
+            }
             files.iter().fold(argument.clone(), |text, (name, file)| {
                 text.replace(&format!("{{{name}}}"), file)
             })
         };
-        let arguments: Vec<String> = self.args.iter().map(expand).collect();
+        let arguments: Vec<String> = self.args.iter().enumerate().map(expand).collect();
         let (program, copied) = (&arguments[0], scratch.path().join(&arguments[0]));
+        let own =
+            self.own_program().filter(|_| !copied.is_file()).map(|name| format!("file {name}"));
+        let used = self.look_up(&Vec::from_iter(own.as_deref()), cx)?;
         let mut command = std::process::Command::new(match program.contains(['/', '\\']) {
             _ if copied.is_file() => copied,
             true => self.folder.join(program),
@@ -157,10 +170,7 @@ impl Node for Command {
         let printed = process::run(command, program, self.timeout.map(|limit| limit.0), cx)?;
         process::check_not_stopped(cx)?;
         let said = printed.quoted();
-        cx.note_traces(
-            BTreeMap::new(),
-            format!("{}\n{}", printed.stdout, printed.stderr).trim().into(),
-        );
+        cx.note_traces(used, format!("{}\n{}", printed.stdout, printed.stderr).trim().into());
         let read = |(name, value_type, labels): (&str, Type, bool)| {
             let file = &files[name];
             if !scratch.path().join(file).exists() {
@@ -179,12 +189,45 @@ impl Program for Command {
         let parts_words = |c: char| c.is_whitespace() || "=;&|'\"()".contains(c);
         self.args
             .iter()
+            .skip(usize::from(self.own_program().is_some()))
             .flat_map(|argument| argument.split(parts_words).chain([&**argument]))
             .collect()
     }
 
     fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
         self.folder = folder_of("args");
+    }
+
+    fn keep_as_text(&mut self, key: &str, item: usize) {
+        if key == "args" && self.args.get(item).is_some_and(|text| text.contains('{')) {
+            self.as_text.insert(item);
+        }
+    }
+
+    fn always_notes(&self, wired: &[&str]) -> bool {
+        let is_copied =
+            |name: &str| wired.iter().any(|port| port.strip_prefix("scripts.") == Some(name));
+        self.own_program().is_some_and(|name| !is_copied(name))
+    }
+
+    fn look_up(&self, names: &[&str], _: &Context) -> Result<BTreeMap<String, String>> {
+        let hash = |name: &str| {
+            let file = std::fs::File::open(self.folder.join(name.strip_prefix("file ")?)).ok()?;
+            Some(
+                blake3::Hasher::new().update_reader(file).ok()?.finalize().to_hex()[..16]
+                    .to_owned(),
+            )
+        };
+        Ok(names.iter().map(|&name| (name.into(), hash(name).unwrap_or("absent".into()))).collect())
+    }
+}
+
+impl Command {
+    /// The program's path, if it leads from the recipe's folder.
+    fn own_program(&self) -> Option<&str> {
+        let path =
+            self.args.first().filter(|path| path.contains(['/', '\\']) && !path.contains('{'))?;
+        Path::new(path).is_relative().then(|| path.trim_start_matches("./"))
     }
 }
 

@@ -6,4 +6,5 @@ mod process;
 mod python;
 
 pub(crate) use command::Command;
+pub(crate) use process::KILLED;
 pub(crate) use python::Python;

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
+use std::process::ExitStatus;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use voxbake_core::{Context, Error, Result, bail};
@@ -10,6 +11,9 @@ use voxbake_core::{Context, Error, Result, bail};
 /// Of what a program prints, only so much of the end is kept.
 const KEPT_BYTES: u64 = 64 << 10;
 const SHOWN_BYTES: usize = 4000;
+/// The hint by which a step that was killed is known.
+pub(crate) const KILLED: &str =
+    "it was killed, most likely for its memory: give it more, or run fewer steps at once";
 
 pub(super) struct Printed {
     pub stdout: String,
@@ -58,9 +62,19 @@ pub(super) fn run(
         None => {
             bail!("`{program}` timed out after {} s{said}", timeout.unwrap_or_default(); "raise `timeout`")
         }
-        Some(status) if !status.success() => bail!("`{program}` ended with {status}{said}"),
+        Some(status) if !status.success() => Err(ended(&format!("`{program}`"), status, &said)),
         Some(_) => Ok(printed),
     }
+}
+
+/// The kernel kills a process that takes too much memory, and a shell then exits with 137.
+pub(super) fn ended(program: &str, status: ExitStatus, said: &str) -> Error {
+    #[cfg(unix)]
+    let is_killed = std::os::unix::process::ExitStatusExt::signal(&status) == Some(libc::SIGKILL);
+    #[cfg(not(unix))]
+    let is_killed = false;
+    let error = Error::new(format!("{program} ended with {status}{said}"));
+    if is_killed || status.code() == Some(137) { error.hint(KILLED) } else { error }
 }
 
 pub(super) fn scratch_folder() -> Result<tempfile::TempDir> {

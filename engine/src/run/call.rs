@@ -4,7 +4,7 @@ use crate::plan::Configured;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use voxbake_core::node::{Inputs, Output, Value};
-use voxbake_core::{Context, Error, Result, bail};
+use voxbake_core::{Context, Error, Result, Volume, bail, statistics};
 
 const FAULT: &str = "this is a fault in the node: please report it";
 
@@ -27,7 +27,23 @@ pub(super) fn call(step: &Configured, inputs: &Inputs, cx: &Context) -> Result<V
     if values.len() != step.outputs.len() || !values.iter().zip(&step.outputs).all(fits) {
         bail!("`{}` did not give the outputs that it declares", step.node.name; "{FAULT}");
     }
+    warn_if_nan_spread(inputs, &values, cx);
     Ok(values)
+}
+
+fn warn_if_nan_spread(inputs: &Inputs, values: &[Value], cx: &Context) {
+    let space = |value: &Value| {
+        value
+            .get::<Volume>()
+            .map_or(0.0, |own| statistics::nan_count(own) as f64 * own.grid().voxel_volume())
+    };
+    let after = values.iter().map(space).fold(0.0, f64::max);
+    let before = if after > 0.0 { inputs.values().map(space).sum() } else { 0.0 };
+    if before > 0.0 && after > before * 1.001 {
+        cx.warn(format!(
+            "NaN spread from {before:.0} to {after:.0} mm³; if it is the background, fill it first with `mask`"
+        ));
+    }
 }
 
 /// Turns a panic into an error.

@@ -52,18 +52,21 @@ pub(crate) fn param_changes(
         .collect()
 }
 
-/// How the things that both know have changed: `package numpy: 2.2.0 -> 2.3.1`. A file's fact is only a hash.
+/// How the things that both know have changed: `package numpy: 2.2.0 -> 2.3.1`. A file or a variable is only a hash.
 pub(crate) fn fact_changes(
     old: &BTreeMap<String, String>,
     new: &BTreeMap<String, String>,
 ) -> Vec<String> {
-    let change =
-        |(name, then): (&String, &String)| {
-            let now = new.get(name).filter(|now| *now != then)?;
-            Some(name.strip_prefix("file ").map_or_else(
-                || format!("{name}: {then} -> {now}"),
-                |file| format!("{file} changed"),
-            ))
-        };
+    let change = |(name, then): (&String, &String)| {
+        let now = new.get(name).filter(|now| *now != then)?;
+        Some(
+            name.strip_prefix("file ")
+                .or(name.starts_with("variable ").then_some(name))
+                .map_or_else(
+                    || format!("{name}: {then} -> {now}"),
+                    |file| format!("{file} changed"),
+                ),
+        )
+    };
     old.iter().filter_map(change).collect()
 }

@@ -6,6 +6,7 @@ use super::key::{Signature, fact_changes};
 use super::results::{StepResult, key_with};
 use super::supply::Supply;
 use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input};
+use crate::plan::Task;
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
 use crate::support::words::some_of;
 use std::path::Path;
@@ -141,7 +142,7 @@ impl Run {
             *outcome = done;
             return Ok(());
         }
-        let (cached, changes) = self.cached(step, &key, cx)?;
+        let (cached, changes) = self.cached(task, step, &key, cx)?;
         let result = if let Some(cached) = cached {
             outcome.status = Status::Cached;
             cached
@@ -177,6 +178,7 @@ impl Run {
     /// The result under `key` for which all that it used is as it is now, and else what has changed.
     fn cached(
         &self,
+        task: &Task,
         step: &Configured,
         key: &Hash,
         cx: &Context,
@@ -185,7 +187,14 @@ impl Run {
         let latest = get(key);
         let Some(used) = latest.as_ref().map(|it| &it.traces.used).filter(|used| !used.is_empty())
         else {
-            return Ok((latest, None));
+            let wired = || task.inputs.iter().map(|(port, _)| &**port).collect::<Vec<_>>();
+            let is_unproven = latest.is_some()
+                && step.operation.program().is_some_and(|own| own.always_notes(&wired()));
+            return Ok(if is_unproven {
+                (None, Some("its program was not hashed".into()))
+            } else {
+                (latest, None)
+            });
         };
         // Looking up starts the recipe's interpreter, which a dry run may not have been allowed.
         if !self.options.allow_commands {

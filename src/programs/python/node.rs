@@ -18,8 +18,9 @@ use voxbake_engine::support::lock;
 /// Calls a Python function as a step. It needs `--allow-commands`.
 ///
 /// Inputs and `params` arrive as keyword arguments. The interpreter needs NumPy, and nothing of
-/// voxbake's. The result is cached until the interpreter's version changes, or a local module or an
-/// installed package that the function used. Declare weights and other files as `file` inputs.
+/// voxbake's. The result is cached until the interpreter's version changes, or a module, a package,
+/// a file or an environment variable that the function used. What compiled code reads is not seen, so
+/// declare weights as `file` inputs.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Python {
@@ -99,7 +100,7 @@ impl Node for Python {
             let idle = lock(&self.pool.idle).pop();
             let mut worker =
                 idle.map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
-            let (Answer { facts, is_stale, error, hint }, values) =
+            let (Answer { facts, is_stale, error, hint, warnings }, values) =
                 self.call(&mut worker, inputs, cx)?;
             let printed = worker.printed();
             // A worker whose function failed may hold half-imported modules.
@@ -108,6 +109,7 @@ impl Node for Python {
             } else if !is_stale {
                 lock(&self.pool.idle).push(worker);
                 cx.note_traces(facts, printed);
+                warnings.into_iter().for_each(|warning| cx.warn(warning));
                 return process::check_not_stopped(cx).map(|()| values);
             }
         }

@@ -20,6 +20,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from reading import Reading
 from usage import Usage
 
 Answer = tuple[dict[str, Any], Sequence[Any]]
@@ -37,6 +38,8 @@ class Worker:
         )
         sys.path[:] = [*filter(None, [self.file and os.path.dirname(self.file), home, *sys.path])]
         self.usage, self.sources = Usage(home), sources
+        self.reading = Reading(self.usage)
+        self.doubts: list[str] = []
         self.function: Callable[..., Any] | None = None
         self.wire: Any = None
         # Programs that the function starts, and what it prints, must not get at the messages.
@@ -82,17 +85,20 @@ class Worker:
         if self.usage.is_stale():
             return {"is_stale": True}, []
         try:
+            self.doubts = []
             encoded = self.call(request, parts)
+            self.reading.end()
             self.usage.note_new_modules()
-            return {"facts": self.usage.facts}, encoded
+            return {"facts": self.usage.facts, "warnings": self.doubts}, encoded
         except Refusal as refusal:
             return {"error": refusal.args[0], "hint": refusal.args[1]}, []
         except (Exception, SystemExit) as error:  # noqa: BLE001 - whatever the user's code raises fails its step
             return {"error": users_traceback(error)}, []
 
     def call(self, request: Mapping[str, Any], parts: list[Any]) -> list[Any]:
+        self.wire = self.wire or load_wire(self.sources)
+        self.reading.begin()
         if self.function is None:
-            self.wire = self.wire or load_wire(self.sources)
             self.function = self.load_function()
         given = {}
         for name, source in request["inputs"]:
@@ -105,7 +111,7 @@ class Worker:
         encoded = []
         for name, value in by_output(self.function(**given, **request["params"]), outputs).items():
             try:
-                encoded += self.wire.encode(value, outputs[name], first)
+                encoded += self.wire.encode(value, outputs[name], first, self.doubts)
             except (TypeError, ValueError, OSError) as error:
                 hint = f"return what the recipe declares, `{name}: {outputs[name]}`"
                 raise Refusal(f"the output `{name}`: {error}", hint) from None
@@ -113,6 +119,7 @@ class Worker:
 
     def load_function(self) -> Callable[..., Any]:
         self.usage.watch_imports()
+        self.reading.watch()
         if self.file is None:
             module = importlib.import_module(self.where)
         elif Path(self.file).with_name("__init__.py").exists():

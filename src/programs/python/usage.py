@@ -1,4 +1,4 @@
-"""What a function's result rests on: the interpreter, local files and installed packages."""
+"""What a function's result rests on: the interpreter, files, installed packages and variables."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ class Usage:
 
     def __init__(self, home: str) -> None:
         self.home = home
+        self.environment = dict(os.environ)
         self.facts = {"interpreter": self.look_up("interpreter")}
         self.search_path = list(sys.path)
         self.seen = set(sys.modules)
@@ -64,6 +65,12 @@ class Usage:
         self.facts[f"file {self.relative(path)}"] = digest(content)
         return content
 
+    def note_data(self, path: str) -> str:
+        """Gives the fact's name."""
+        name = f"file {self.relative(path)}"
+        self.stamps[path], self.facts[name] = stamp(path), self.look_up(name)
+        return name
+
     def note_new_modules(self) -> None:
         for name in sorted(set(sys.modules) - self.seen):
             self.seen.add(name)
@@ -96,7 +103,10 @@ class Usage:
         kind, _, name = fact.partition(" ")
         if kind == "file":
             path = Path(self.home, name)
-            return digest(path.read_bytes()) if path.is_file() else ABSENT
+            return digest_of_file(path) if path.is_file() else ABSENT
+        if kind == "variable":
+            value = self.environment.get(name)
+            return ABSENT if value is None else digest(os.fsencode(f"{name}={value}"))
         if kind == "package":
             found = (
                 it for root in self.search_path for it in metadata_in(root) if name_of(it) == name
@@ -195,6 +205,14 @@ def lines_of(path: Path) -> list[str]:
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def digest_of_file(path: Path) -> str:
+    hasher = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            hasher.update(block)
+    return hasher.hexdigest()[:16]
 
 
 def stamp(path: str) -> object:

@@ -41,6 +41,7 @@ pub(super) struct Answer {
     pub is_stale: bool,
     pub error: Option<String>,
     pub hint: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Worker {
@@ -84,7 +85,8 @@ impl Worker {
         let mut worker = Self { process, pipes, log, scratch };
         let sources = json!({
             "usage": include_str!("usage.py"),
-            "serve": include_str!("serve.py"),
+            "reading": include_str!("reading.py"),
+        "serve": include_str!("serve.py"),
             "values": include_str!("../../../python/voxbake/values.py"),
             "_wire": include_str!("../../../python/voxbake/_wire.py"),
         });
@@ -149,7 +151,7 @@ impl Worker {
             return Err(Error::new(message).hint("raise `timeout`"));
         }
         let Some(status) = self.process.wait(TIME_TO_END) else { return Err(error) };
-        Err(Error::new(format!("Python ended with {status}{}", process::quoted(&self.printed()))))
+        Err(process::ended("Python", status, &process::quoted(&self.printed())))
     }
 
     /// Since this was last asked.

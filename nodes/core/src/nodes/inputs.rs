@@ -72,4 +72,9 @@ impl Inputs {
         };
         self.0.iter().map(admit).collect::<Result<_>>().map(Self)
     }
+
+    #[doc(hidden)]
+    pub fn values(&self) -> impl Iterator<Item = &Value> {
+        self.0.iter().map(|(_, value)| value)
+    }
 }

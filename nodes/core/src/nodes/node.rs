@@ -76,6 +76,19 @@ pub trait Program {
         let _ = folder_of;
     }
 
+    /// Is told of an item of the list `key` that is a case's or a user's value, and so no part of the recipe.
+    #[doc(hidden)]
+    fn keep_as_text(&mut self, key: &str, item: usize) {
+        let _ = (key, item);
+    }
+
+    /// Whether a run notes something that it used. A stored result without such a note is not trusted.
+    #[doc(hidden)]
+    fn always_notes(&self, wired: &[&str]) -> bool {
+        let _ = wired;
+        false
+    }
+
     /// A name that steps share, and how many of them may run at once.
     fn most_at_once(&self) -> Option<(&str, usize)> {
         None
