@@ -2,6 +2,7 @@
 
 use super::Cluster;
 use std::collections::{BTreeMap, HashMap};
+use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::Path;
 use std::process::{Command, Stdio};
 use voxbake_core::{Error, Result, bail};
@@ -191,18 +192,28 @@ fn slurm(program: &str, cluster: &Option<String>) -> Command {
 
 fn output(command: &mut Command) -> Result<String> {
     let program = command.get_program().display().to_string();
-    let output = command.output().map_err(|error| {
-        Error::from(error)
-            .about(&program)
-            .hint("`--executor slurm` needs Slurm's programs on the PATH")
-    })?;
-    if !output.status.success() {
-        bail!(
-            "{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim();
-            "check the Slurm options, and that `sinfo` answers"
-        );
+    let mut printed = tempfile::tempfile()?;
+    let mut child =
+        command.stdout(printed.try_clone()?).stderr(Stdio::piped()).spawn().map_err(|error| {
+            Error::from(error)
+                .about(&program)
+                .hint("`--executor slurm` needs Slurm's programs on the PATH")
+        })?;
+    let mut said = Vec::new();
+    for line in BufReader::new(child.stderr.take().expect("it is piped")).split(b'\n') {
+        said.push(String::from_utf8_lossy(&line?).into_owned());
+        // At a full queue sbatch would go on trying for minutes, deaf to Ctrl-C.
+        if said.last().is_some_and(|line| line.contains("sleeping and retrying")) {
+            child.kill()?;
+            break;
+        }
     }
-    Ok(String::from_utf8_lossy(&output.stdout).into())
+    if !child.wait()?.success() {
+        bail!("{program} failed: {}", said.join("\n").trim(); "check the Slurm options, and that `sinfo` answers");
+    }
+    let mut bytes = Vec::new();
+    printed.rewind().and_then(|()| printed.read_to_end(&mut bytes))?;
+    Ok(String::from_utf8_lossy(&bytes).into())
 }
 
 /// Indices stay below MaxArraySize, and `max_array_tasks` may allow fewer.

@@ -7,6 +7,7 @@ use super::elsewhere::Elsewhere;
 use super::folder::{self, RunFolder};
 use super::journal::{self, Told};
 use super::piece::Piece;
+use super::retry::OUT_OF_MEMORY;
 use super::retry::{self, UNSEEN};
 use super::submit::{LONGEST_SILENCE, Trouble, Window, patiently, submit};
 use super::task::Orders;
@@ -235,7 +236,11 @@ impl Dispatcher<'_> {
             let told = (says_done || state.is_some() || attempt.unseen_since.is_some())
                 .then(|| Told::read(&path));
             let death = match (&told, state) {
-                (Some(told), _) if told.is_visible(self.store) => None,
+                (Some(told), _) if told.is_visible(self.store) => {
+                    let may_grow =
+                        || retry::after_death(&attempt, OUT_OF_MEMORY, self.cluster, &path).is_ok();
+                    (told.has_killed_step() && may_grow()).then_some(OUT_OF_MEMORY)
+                }
                 (Some(told), Some(state)) if state != "COMPLETED" && told.left.is_none() => {
                     Some(state)
                 }

@@ -174,6 +174,11 @@ impl Told {
         told
     }
 
+    /// Whether the kernel killed a step's program, and spared the task.
+    pub fn has_killed_step(&self) -> bool {
+        self.failed.iter().any(|(_, error)| error.hint.as_deref() == Some(crate::programs::KILLED))
+    }
+
     /// Whether the task got to its end, and all that it left shows on this host.
     pub fn is_visible(&self, store: &Store) -> bool {
         let Some(left) = &self.left else { return false };

@@ -8,6 +8,7 @@ use voxbake_engine::support::words::count;
 
 /// The state of a task that is over, but whose files never showed.
 pub(super) const UNSEEN: &str = "UNSEEN";
+pub(super) const OUT_OF_MEMORY: &str = "OUT_OF_MEMORY";
 const LOG_LINES: usize = 12;
 
 /// The next attempt and a line on it, or else why there is none.
@@ -19,7 +20,7 @@ pub(super) fn after_death(
 ) -> Result<(Attempt, String)> {
     let next = match state {
         "CANCELLED" | "DEADLINE" => None,
-        "TIMEOUT" | "OUT_OF_MEMORY" => raised
+        "TIMEOUT" | OUT_OF_MEMORY => raised
             .as_ref()
             .unwrap_or(cluster)
             .raised(state)
@@ -47,7 +48,7 @@ fn loss(state: &str, ending: &str, log: &Path) -> Error {
         .collect();
     let hint = match state {
         "TIMEOUT" => "raise `--time`, or lower `--cases-per-task`",
-        "OUT_OF_MEMORY" => "raise `--mem`",
+        OUT_OF_MEMORY => "raise `--mem`",
         "CANCELLED" => "a cancelled task is not tried again; run again to resume",
         UNSEEN => {
             "check that the compute nodes share the cache and the output folder, or raise `--file-lag`"

@@ -33,7 +33,14 @@ impl Trouble {
         let text = format!("{} {}", error.message, error.hint.as_deref().unwrap_or_default())
             .to_lowercase();
         let has = |words: &[&str]| words.iter().any(|word| text.contains(word));
-        if has(&["maxsubmit", "grpsubmit", "queue full", "maxjobcount"]) {
+        if has(&[
+            "maxsubmit",
+            "grpsubmit",
+            "queue full",
+            "maxjobcount",
+            "unable to accept job",
+            "submission failed: resource temporarily",
+        ]) {
             Self::Full
         } else if has(&[
             "timed out",

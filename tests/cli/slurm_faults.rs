@@ -262,3 +262,24 @@ metrics: [score]"
     assert!(lab.text("out/r/figures/case-best.svg").contains("best: c26"));
     lab.ok("verify out/r -q");
 }
+
+#[test]
+fn a_program_that_is_killed_is_tried_again_with_more_memory() {
+    let lab = cluster("");
+    let killed = r#"'[ -e "$LAB/once" ] || { touch "$LAB/once"; kill -9 $$; }; echo $SLURM"#;
+    lab.write("r.yaml", lab.text("r.yaml").replace("'echo $SLURM", killed));
+    run(&lab, "--case one --mem 100M").exits(0).says("tried again with --mem 200M");
+    std::fs::remove_file(lab.path("once")).unwrap();
+    run(&lab, "--case two").exits(1).says("most likely for its memory");
+}
+
+#[test]
+fn a_full_controller_is_not_waited_for_inside_sbatch() {
+    let lab = cluster(
+        r#"if [ "${0##*/}" = sbatch ] && mkdir "$LAB/full" 2>/dev/null; then
+    echo "sbatch: error: Slurm temporarily unable to accept job, sleeping and retrying" >&2
+    exec sleep 600
+fi"#,
+    );
+    run(&lab, "--case one").exits(0).says("to leave room");
+}
