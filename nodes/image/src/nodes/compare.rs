@@ -1,14 +1,19 @@
+use crate::scoring::lattice::Aligned;
 use crate::scoring::lesions::Lesions;
 use crate::scoring::pair::{self, Pair};
+use crate::scoring::regions::{Region, Regions};
 use crate::scoring::{agreement, borders, surface_dice, thinning};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use voxbake_core::ScalarType;
+use voxbake_core::node::{Change, Edition};
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::{Better, Context, ParamError, Result, Scale, Table, Volume, bail, statistics};
 
-/// Scores a volume against a reference on the same grid.
+/// Scores a volume against a reference on the same lattice, however each is stored or cropped.
 ///
 /// Regions are the nonzero voxels, A in the volume and B in the reference: `dice`, `jaccard`,
 /// `overlap` (the share of B that A covers), and three distances in mm between the centres of
@@ -17,12 +22,12 @@ use voxbake_core::{Better, Context, ParamError, Result, Scale, Table, Volume, ba
 /// as `dice_2` and so on. These are left out if a value is negative or fractional.
 ///
 /// If just one of A and B is empty, shares are 0 and distances are the grid's diagonal, with a
-/// warning. Two empty regions agree fully.
+/// warning. Two empty regions have no rows, and so are left out of means and ranks.
 ///
 /// Given only if asked for: `precision` and `recall`; `volume_difference`, which is (A − B) / B;
 /// `surface_dice`, weighted by area (Nikolov et al. 2021); `cl_dice`, on centre lines thinned as by Lee
 /// et al. 1994 (Shit et al. 2021); and `lesion_f1` and `panoptic_quality` (Kirillov et al. 2019), which
-/// match the 26-connected pieces of A and B one to one.
+/// match the 26-connected pieces of A and B one to one, for the greatest total overlap.
 ///
 /// Values are compared over all voxels that are finite in both: `mae`, `rmse`, `snr_db` (the
 /// reference's power over the difference's), `ncc` (Pearson's correlation) and
@@ -49,6 +54,18 @@ pub struct ScoreVolume {
     /// What `dice` and the other rows without a label stand for: all labels `merged` into one region,
     /// as by default, or the `mean` over the labels that either volume has.
     pub overall: Option<Overall>,
+    /// The reference's label, or several, for voxels that count for neither side. By default the one that
+    /// `names` calls `ignore`.
+    pub ignore: Option<Labels>,
+    /// What a region scores that both volumes lack: it is `left_out`, or they `agree` fully.
+    pub(crate) absent: Option<Absent>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Absent {
+    LeftOut,
+    Agree,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -121,6 +138,8 @@ impl Default for ScoreVolume {
             lesion_overlap: None,
             labels: None,
             overall: None,
+            ignore: None,
+            absent: None,
         }
     }
 }
@@ -137,14 +156,31 @@ impl Node for ScoreVolume {
             &[Type::VOLUME],
             "Only for the report, to draw both on. By default the scan that they came from.",
         ),
+        Port::optional(
+            "names",
+            &[Type::TABLE],
+            "The names of the reference's labels, in place of `labels`.",
+        ),
+        Port::optional(
+            "volume_names",
+            &[Type::TABLE],
+            "Those of the volume, if it is a folder of masks.",
+        ),
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
+    const EDITIONS: &[Change] =
+        &[Change::first_default(Edition::TWO, "absent", ["agree", "left_out"])];
     const METRICS: &[Scale] = SCALES;
     const JUDGED_PORTS: Option<[&str; 2]> = Some(SIDES);
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
-        match self.named_regions().find(|(_, labels)| labels.is_empty() || labels.contains(&0)) {
+        match self
+            .named_regions()
+            .into_iter()
+            .flatten()
+            .find(|(_, labels)| labels.is_empty() || labels.contains(&0))
+        {
             Some((name, _)) => Err(ParamError::new(
                 "labels",
                 format!("`{name}` needs labels from 1 up"),
@@ -155,7 +191,10 @@ impl Node for ScoreVolume {
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(vec![score_volume(inputs.get("volume")?, inputs.get("reference")?, self, cx)?.into()])
+        let names = [inputs.optional("volume_names"), inputs.optional("names")];
+        Ok(vec![
+            score_named([inputs.get("volume")?, inputs.get("reference")?], names, self, cx)?.into(),
+        ])
     }
 }
 
@@ -165,18 +204,34 @@ pub fn score_volume(
     params: &ScoreVolume,
     cx: &Context,
 ) -> Result<Table> {
-    crate::checks::check_same_grid(volume, reference, "reference")?;
+    score_named([volume, reference], [None; 2], params, cx)
+}
+
+fn score_named(
+    [volume, reference]: [&Volume; 2],
+    names: [Option<&Table>; 2],
+    params: &ScoreVolume,
+    cx: &Context,
+) -> Result<Table> {
+    let regions = Regions::of(params.named_regions(), names)?;
+    let ignored = params.ignore.as_ref().map_or_else(|| regions.ignored.clone(), Labels::all);
+    let aligned = Aligned::of(volume, reference)?;
+    if aligned.differ_in_extent() {
+        cx.warn("the volumes differ in extent, so each counts as background where it ends");
+    }
     let mut table = Table::measurements();
     if params.wanted().any(|metric| metric < Mae) {
         if statistics::could_be_labels(volume) && statistics::could_be_labels(reference) {
-            params.add_regions([volume, reference], &mut table, cx)?;
+            let [volume, reference] = without(aligned.padded()?, &ignored, 0.0)?;
+            params.add_regions([&volume, &reference], regions, &mut table, cx)?;
         } else if params.metrics.is_some() || params.labels.is_some() {
             bail!("overlap and surface distance need masks or labels, but a value is negative or fractional";
                 "`threshold` the volumes first");
         }
     }
     if params.wanted().any(|metric| metric >= Mae && metric != Mismatch) {
-        let found = agreement::of(volume, reference, params.bins, cx);
+        let [volume, reference] = without(aligned.shared()?, &ignored, f64::NAN)?;
+        let found = agreement::of(&volume, &reference, params.bins, cx);
         let values = [
             (Mae, found.mae),
             (Rmse, found.rmse),
@@ -187,14 +242,50 @@ pub fn score_volume(
         params.add(&mut table, "", values);
     }
     if params.wants(&[Mismatch]) {
-        let pairs =
-            volume.to_f64().into_iter().zip(reference.to_f64()).filter(|&pair| pair != (0.0, 0.0));
+        let [volume, reference] = without(aligned.padded()?, &ignored, 0.0)?;
+        let values = |own: &Volume| statistics::with_zero_background(own).map(|own| own.to_f64());
+        let pairs = values(&volume)?
+            .into_iter()
+            .zip(values(&reference)?)
+            .filter(|&pair| pair != (0.0, 0.0));
         let (differing, all) = pairs.fold((0.0, 0.0), |(differing, all), (a, b)| {
             (differing + f64::from(a != b), all + 1.0)
         });
         params.add(&mut table, "", [(Mismatch, differing / f64::max(all, 1.0))]);
     }
     Ok(table)
+}
+
+/// Both with `fill` wherever the reference has one of the `ignored` labels.
+fn without<'a>(
+    volumes: [Cow<'a, Volume>; 2],
+    ignored: &[u64],
+    fill: f64,
+) -> Result<[Cow<'a, Volume>; 2]> {
+    if ignored.is_empty() {
+        return Ok(volumes);
+    }
+    let (grid, cx) = (*volumes[1].grid(), Context::default());
+    let filled = |own: &Volume| {
+        let scalar = if fill.is_nan() { ScalarType::F64 } else { own.scalar_type() };
+        Volume::from_rows(grid, scalar, own.kind, &cx, &|j, k, row| {
+            let mut labels = vec![0.0; row.len()];
+            own.voxels().read(grid.offset([0, j, k]), row);
+            volumes[1].voxels().read(grid.offset([0, j, k]), &mut labels);
+            let is_ignored = |label: f64| ignored.iter().any(|&own| own as f64 == label);
+            row.iter_mut().zip(labels).filter(|it| is_ignored(it.1)).for_each(|it| *it.0 = fill);
+        })
+    };
+    Ok([Cow::Owned(filled(&volumes[0])?), Cow::Owned(filled(&volumes[1])?)])
+}
+
+impl Labels {
+    fn all(&self) -> Vec<u64> {
+        match self {
+            Self::One(label) => vec![*label],
+            Self::Several(labels) => labels.clone(),
+        }
+    }
 }
 
 impl ScoreVolume {
@@ -225,14 +316,23 @@ impl ScoreVolume {
         }
     }
 
-    fn named_regions(&self) -> impl Iterator<Item = (String, Vec<u64>)> {
-        self.labels.iter().flatten().map(|(name, labels)| match labels {
-            Labels::One(label) => (name.clone(), vec![*label]),
-            Labels::Several(labels) => (name.clone(), labels.clone()),
-        })
+    fn named_regions(&self) -> Option<Vec<(String, Vec<u64>)>> {
+        Some(
+            self.labels
+                .as_ref()?
+                .iter()
+                .map(|(name, labels)| (name.clone(), labels.all()))
+                .collect(),
+        )
     }
 
-    fn add_regions(&self, volumes: [&Volume; 2], table: &mut Table, cx: &Context) -> Result<()> {
+    fn add_regions(
+        &self,
+        volumes: [&Volume; 2],
+        regions: Regions,
+        table: &mut Table,
+        cx: &Context,
+    ) -> Result<()> {
         let or_diagonal = match self.wants(&DISTANCES) {
             true => format!(
                 ", so distances are the grid's diagonal, {:.1} mm",
@@ -249,7 +349,18 @@ impl ScoreVolume {
                 ));
             }
         }
-        let whole = Pair::whole(volumes)?;
+        let is_by_label = regions.are_named()
+            || volumes.into_iter().all(statistics::has_few_labels)
+                && volumes.into_iter().any(statistics::has_several_labels);
+        let boxes = if is_by_label { pair::label_boxes(volumes) } else { Default::default() };
+        let (are_named, differ_by_side) = (regions.are_named(), regions.differ_by_side);
+        let regions = regions.all(boxes.keys().copied());
+        let all_of =
+            |side: usize| regions.iter().flat_map(|own| own.labels[side].clone()).collect();
+        let whole = match differ_by_side {
+            true => Pair::of_labels(volumes, &[all_of(0), all_of(1)], &boxes)?,
+            false => Pair::whole(volumes)?,
+        };
         match whole.lone_empty_side() {
             Some(side) => cx.warn(format!("the {} is empty{or_diagonal}", SIDES[side])),
             None if whole.counts == [0; 3] => {
@@ -257,22 +368,14 @@ impl ScoreVolume {
             }
             None => {}
         }
-        let is_by_label = || {
-            volumes.into_iter().all(statistics::has_few_labels)
-                && volumes.into_iter().any(statistics::has_several_labels)
-        };
-        if self.labels.is_none() && !is_by_label() {
+        if !is_by_label {
             self.add(table, "", self.of_region(&whole, cx)?);
             return Ok(());
         }
-        let (boxes, mut lacking) = (pair::label_boxes(volumes), [Vec::new(), Vec::new()]);
-        let regions: Vec<_> = match self.labels {
-            Some(_) => self.named_regions().collect(),
-            None => boxes.keys().map(|&label| (label.to_string(), vec![label])).collect(),
-        };
+        let mut lacking = [Vec::new(), Vec::new()];
         cx.begin(regions.len());
         let (mut absent, mut parts, mut alike) = (Vec::new(), Vec::new(), 0);
-        for (name, labels) in regions {
+        for Region { name, labels } in regions {
             let pair = Pair::of_labels(volumes, &labels, &boxes)?;
             parts.push((format!("_{name}"), self.of_region(&pair, cx)?, pair.counts != [0; 3]));
             alike += pair.counts[2];
@@ -297,7 +400,7 @@ impl ScoreVolume {
         } else {
             self.add(table, "", self.of_region(&whole, cx)?);
             let confused = 1.0 - alike as f64 / whole.counts[2] as f64;
-            if confused > MOST_CONFUSED && self.labels.is_none() && self.overall.is_none() {
+            if confused > MOST_CONFUSED && !are_named && self.overall.is_none() {
                 cx.warn(format!(
                     "{:.0}% of the shared voxels have another label, which the scores of all \
                      labels merged do not show; `overall: mean` does",
@@ -312,7 +415,7 @@ impl ScoreVolume {
                 names.join(", ")
             ));
         }
-        if !absent.is_empty() {
+        if !absent.is_empty() && self.absent != Some(Absent::LeftOut) {
             cx.warn(format!(
                 "neither volume has {:.200}, which counts as full agreement",
                 absent.join(", ")
@@ -326,8 +429,7 @@ impl ScoreVolume {
         let mut values = vec![
             (Dice, pair.share(2 * both, a + b)),
             (Jaccard, pair.share(both, a + b - both)),
-            // Unlike `recall`, this has no value for an empty reference.
-            (Overlap, if a > 0 && b == 0 { f64::NAN } else { pair.share(both, b) }),
+            (Overlap, pair.share(both, b)),
             (Precision, pair.share(both, a)),
             (Recall, pair.share(both, b)),
             (VolumeDifference, if a == b { 0.0 } else { (a as f64 - b as f64) / b as f64 }),
@@ -351,6 +453,9 @@ impl ScoreVolume {
             let lesions = Lesions::of(pair, cx)?;
             values.push((LesionF1, lesions.f1(self.lesion_overlap.unwrap_or(0.0))));
             values.push((PanopticQuality, lesions.panoptic_quality()));
+        }
+        if pair.counts == [0; 3] && self.absent == Some(Absent::LeftOut) {
+            values.clear();
         }
         values.sort_by_key(|&(metric, _)| metric as usize);
         Ok(values)

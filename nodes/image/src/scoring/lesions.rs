@@ -9,12 +9,11 @@ use voxbake_core::{Context, Result};
 pub(crate) struct Lesions {
     /// Pieces in both masks together.
     pieces: usize,
-    /// Each match's intersection over union.
-    matches: Vec<f64>,
+    /// For each piece of the volume: the reference's that it meets, with their intersection over union.
+    overlaps: Vec<Vec<(usize, f64)>>,
 }
 
 impl Lesions {
-    /// The pairs that overlap most are matched first.
     pub fn of(pair: &Pair, cx: &Context) -> Result<Self> {
         let pieces = |side: usize| Components::of(&pair.masks[side], Connectivity::Corners, cx);
         let (a, b, [_, ny, nz]) = (pieces(0)?, pieces(1)?, pair.masks[0].size());
@@ -32,30 +31,28 @@ impl Lesions {
                 theirs.start += usize::from(other.end <= own.end);
             }
         }
-        let overlap = |([own, other], both): ([usize; 2], f64)| {
-            (both / (f64::from(a.sizes[own]) + f64::from(b.sizes[other]) - both), own, other)
-        };
-        let mut candidates: Vec<_> = shared.into_iter().map(overlap).collect();
-        candidates.sort_by(|x, y| y.0.total_cmp(&x.0));
-        let (mut taken, mut matches) =
-            ([&a, &b].map(|side| vec![false; side.sizes.len()]), Vec::new());
-        for (overlap, own, other) in candidates {
-            if !taken[0][own] && !taken[1][other] {
-                (taken[0][own], taken[1][other]) = (true, true);
-                matches.push(overlap);
-            }
+        let mut overlaps = vec![Vec::new(); a.sizes.len()];
+        for ([own, other], both) in shared {
+            overlaps[own]
+                .push((other, both / (f64::from(a.sizes[own]) + f64::from(b.sizes[other]) - both)));
         }
-        Ok(Self { pieces: a.sizes.len() + b.sizes.len(), matches })
+        Ok(Self { pieces: a.sizes.len() + b.sizes.len(), overlaps })
     }
 
-    /// A match counts if it overlaps by more than `least`.
+    /// Of the pairs that overlap by more than `least`, those are matched whose overlaps have the greatest sum.
     pub fn f1(&self, least: f64) -> f64 {
-        self.per_piece(self.matches.iter().filter(|&&overlap| overlap > least).count() as f64)
+        let enough =
+            |row: &Vec<(usize, f64)>| row.iter().copied().filter(|own| own.1 > least).collect();
+        let rows: Vec<_> = self.overlaps.iter().map(enough).collect();
+        self.per_piece(super::assignment::best(&rows, self.pieces - rows.len()).len() as f64)
     }
 
-    /// Kirillov et al. 2019, equation 1.
+    /// Kirillov et al. 2019, equation 1. No piece overlaps two others by more than half.
     pub fn panoptic_quality(&self) -> f64 {
-        self.per_piece(self.matches.iter().filter(|&&overlap| overlap > 0.5).sum())
+        let mut matches: Vec<f64> =
+            self.overlaps.iter().flatten().map(|own| own.1).filter(|&own| own > 0.5).collect();
+        matches.sort_by(|a, b| b.total_cmp(a));
+        self.per_piece(matches.iter().sum())
     }
 
     fn per_piece(&self, of_matches: f64) -> f64 {

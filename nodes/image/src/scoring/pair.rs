@@ -28,14 +28,15 @@ impl Pair {
         Ok(Self::new(*volume.grid(), start, [cut(a)?, cut(b)?]))
     }
 
-    /// The voxels that have any of `labels`.
+    /// The voxels that have any of their own volume's `labels`.
     pub fn of_labels(
         [volume, reference]: [&Volume; 2],
-        labels: &[u64],
+        labels: &[Vec<u64>; 2],
         boxes: &Boxes,
     ) -> Result<Self> {
-        let (start, size) = enclosing(labels.iter().filter_map(|label| boxes.get(label).copied()));
-        let cut = |volume: &Volume| {
+        let (start, size) =
+            enclosing(labels.iter().flatten().filter_map(|label| boxes.get(label).copied()));
+        let cut = |volume: &Volume, labels: &[u64]| {
             let mut mask = BitVolume::empty(size)?;
             let row_words = mask.row_words();
             with_voxels!(volume.voxels(), data => parallel::chunks(&mut mask.words, row_words, |row, words| {
@@ -44,7 +45,11 @@ impl Pair {
             }));
             Result::<_>::Ok(mask)
         };
-        Ok(Self::new(*volume.grid(), start, [cut(volume)?, cut(reference)?]))
+        Ok(Self::new(
+            *volume.grid(),
+            start,
+            [cut(volume, &labels[0])?, cut(reference, &labels[1])?],
+        ))
     }
 
     fn new(grid: Grid, start: [usize; 3], masks: [BitVolume; 2]) -> Self {
