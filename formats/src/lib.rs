@@ -40,6 +40,7 @@ pub use write::{EncodedFile, write};
 #[doc(hidden)]
 pub use {
     table::{extension_for, type_in},
+    volume::masks::names_for,
     write::{file_names, to_files},
 };
 

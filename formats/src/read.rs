@@ -13,7 +13,7 @@ use crate::picture::{stack, video};
 use crate::table::{self, FORMATS};
 use crate::transform::{field, matrix};
 use crate::unread;
-use crate::volume::raw;
+use crate::volume::{masks, raw};
 use crate::zarr::ome;
 use std::path::Path;
 use voxbake_core::node::{Type, Value};
@@ -86,6 +86,14 @@ fn read_as(
     {
         return Ok((field, format));
     }
+    if *format == archive::FORMAT
+        && let Some(files) = masks::in_folder(reader.path)
+    {
+        return Ok((
+            masks::read(&files, wanted, reader, |file| one_of_many(file, reader))?,
+            format,
+        ));
+    }
     let collection = match format.reading {
         Reading::File(read) => return Ok((read(reader, wanted)?, format)),
         Reading::Pictures(decode) if wanted == Some(Type::PICTURE) => {
@@ -111,6 +119,16 @@ fn read_as(
         }
         _ => Err(no_slices(&collection, wanted)),
     }
+}
+
+/// A volume in the folder that `reader` reads.
+fn one_of_many(path: &Path, reader: &Reader) -> Result<Value> {
+    let options = &InputOptions { segment: None, ..reader.options.clone() };
+    let own =
+        Reader { path, options, files: Files::default(), cx: reader.cx, facts: Default::default() };
+    let (value, _) = read_checked(&own, Some(Type::VOLUME))?;
+    reader.files.absorb(own.files);
+    Ok(value)
 }
 
 fn no_slices(collection: &Collection, wanted: Option<Type>) -> Error {

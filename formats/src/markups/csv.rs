@@ -22,7 +22,7 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
 fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
     let bytes = reader.bytes()?;
     if wanted == Some(Type::TABLE) {
-        return Ok(table::read(&bytes)?.into());
+        return Ok(table::read(&bytes, reader.cx)?.into());
     }
     if wanted == Some(Type::ARMATURE)
         && let Some(armature) = bone_table::read(&bytes, reader)?
@@ -37,7 +37,7 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
                 "start the file with a header such as `label,x,y,z`"
             )
         }
-        None => Ok(table::read(&bytes)?.into()),
+        None => Ok(table::read(&bytes, reader.cx)?.into()),
     }
 }
 

@@ -1,11 +1,20 @@
 //! Tables as CSV.
 
 use crate::base::sheet::{Sheet, guarded};
+use voxbake_core::Context;
 use voxbake_core::{Cell, Result, Table, bail};
 
-pub(crate) fn read(bytes: &[u8]) -> Result<Table> {
-    if let Some(colors) = super::color_table::read(&crate::decode_text(bytes)?) {
-        return Ok(colors);
+pub(crate) fn read(bytes: &[u8], cx: &Context) -> Result<Table> {
+    let text = crate::decode_text(bytes)?;
+    if text
+        .trim_start()
+        .strip_prefix('{')
+        .is_some_and(|rest| rest.trim_start().starts_with(['"', '}']))
+    {
+        return super::label_names::from_json(&text, cx);
+    }
+    if let Some(names) = super::label_names::from_lines(&text) {
+        return Ok(names);
     }
     // A title fills one cell, so a row of several is looked for first.
     let several = |keys: &[String]| keys.iter().filter(|key| !key.is_empty()).count() > 1;

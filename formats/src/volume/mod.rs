@@ -2,7 +2,8 @@
 
 pub mod array;
 pub mod header;
-pub mod metaimage;
+pub mod masks;
+pub(crate) mod metaimage;
 mod metaimage_parts;
 pub mod mgh;
 pub mod nifti;

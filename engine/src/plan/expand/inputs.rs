@@ -5,6 +5,7 @@ use super::draft::Draft;
 use crate::plan::flow::{Flow, Ports, Wire};
 use crate::plan::request::Request;
 use crate::plan::scope::Scope;
+use crate::recipe::Yaml;
 use crate::recipe::{Block, Mistake, Mistakes, Param, Shape, Style, check_keys};
 use serde_json::Value as Json;
 use std::path::PathBuf;
@@ -13,7 +14,7 @@ use voxbake_core::node::Type;
 use voxbake_core::{Error, did_you_mean, params};
 use voxbake_formats::InputOptions;
 
-const OWN_KEYS: [&str; 5] = ["type", "file", "about", "optional", "folder"];
+const OWN_KEYS: [&str; 6] = ["type", "file", "about", "optional", "folder", "names_of"];
 static OPTIONS: LazyLock<Json> = LazyLock::new(params::schema_of::<InputOptions>);
 
 pub(super) fn input(
@@ -87,6 +88,11 @@ fn input_flow(
         let file = file.word("a path")?;
         return Ok(Flow::One(draft.read(label, file.span.path(&file.text), value_type, options)));
     }
+    if let Some(path) =
+        input.get("names_of").map(|other| names_of(scope, other)).transpose()?.flatten()
+    {
+        return Ok(Flow::One(draft.read(label, path, value_type, options)));
+    }
     if optional {
         return Ok(Flow::Absent);
     }
@@ -103,6 +109,18 @@ fn input_flow(
         Mistake::new(&name.span, format!("the input `{name}` has no file"), hint),
     ));
     Ok(Flow::One(wire))
+}
+
+/// The file that names the labels of the input `other`, if one comes with it.
+fn names_of(scope: &Scope, other: &Yaml) -> Result<Option<PathBuf>, Mistake> {
+    let name = other.word("an input")?;
+    let Some(input) = scope.inputs.iter().find(|input| input.name.text == name.text) else {
+        let hint = did_you_mean(&name.text, scope.inputs.iter().map(|input| &*input.name.text));
+        return Err(Mistake::new(&name.span, format!("there is no input `{name}`"), hint));
+    };
+    let file =
+        input.get("file").and_then(|file| scope.substitute(file, &Vec::new()).ok()?.word("").ok());
+    Ok(file.and_then(|file| voxbake_formats::names_for(&file.span.path(&file.text))))
 }
 
 fn declared_type(input: &Block, types: &[Type]) -> Result<Type, Mistake> {
@@ -128,7 +146,7 @@ fn declared_type(input: &Block, types: &[Type]) -> Result<Type, Mistake> {
 pub fn reader_options(settings: &[String]) -> Result<InputOptions, Mistakes> {
     let mut mistakes = Mistakes::default();
     let request = Request { set: settings.into(), ..Request::default() };
-    let mut entries = crate::plan::settings::from_arguments(&request, &mut mistakes);
+    let mut entries = crate::plan::settings::from_arguments(&request, 0, &mut mistakes);
     entries.iter_mut().for_each(|entry| entry.value = entry.value.parsed(&mut mistakes));
     let Some(first) = entries.first() else {
         return if mistakes.is_empty() { Ok(Default::default()) } else { Err(mistakes) };

@@ -16,6 +16,21 @@ use voxbake_formats::{file_names, has_known_ending, paths, split_extension};
 /// These hold the voxels of a header beside them.
 const DATA_ENDINGS: [&str; 5] = [".raw", ".zraw", ".img", ".img.gz", ".raw.gz"];
 const SEPARATORS: [char; 3] = ['_', '-', '.'];
+/// A file with one of these words in its name is not one organ's mask.
+const WHOLE_IMAGES: [&str; 12] = [
+    "seg",
+    "segmentation",
+    "segmentations",
+    "label",
+    "labels",
+    "mask",
+    "pred",
+    "prediction",
+    "gt",
+    "truth",
+    "image",
+    "ct",
+];
 const MOST_NAMED: usize = 100;
 
 struct Folder {
@@ -66,7 +81,7 @@ pub(super) fn list(
         let mut folders = Vec::new();
         for Entry { value, .. } in &own {
             for path in named_folders(value, is_varied)? {
-                let read = Folder::read(&path, value_type)
+                let read = Folder::read(&path, value_type, input.is_optional())
                     .map_err(|error| Mistake::at(&value.span, error.about(path.display())));
                 folders.push((read?, &value.span));
             }
@@ -146,9 +161,40 @@ fn variant_names(folders: &[PathBuf]) -> Vec<String> {
     if are_distinct(&lasts) || owns.contains(&String::new()) { lasts } else { owns }
 }
 
+/// What stands for a case's folder, which has these `files`: its one image as MONAI saves it, its
+/// `segmentations`, or else itself, as a DICOM series or a mask for each organ.
+fn in_case_folder(folder: &Path, files: &[&PathBuf], is_optional: bool) -> PathBuf {
+    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let is_no_organ = |file: &Path| {
+        name(file).contains(&name(folder))
+            || name(file).split(SEPARATORS).any(|word| WHOLE_IMAGES.contains(&word))
+    };
+    match files {
+        _ if !is_optional && folder.join("segmentations").is_dir() => folder.join("segmentations"),
+        [only] if is_optional || is_no_organ(only) => only.into(),
+        _ => folder.into(),
+    }
+}
+
+/// Each case's stem among `files`, going by the numbers in their names, if those tell all apart.
+fn by_numbers<'a>(
+    cases: &[(String, ListedCase)],
+    files: &BTreeMap<&'a str, &PathBuf>,
+) -> Option<Vec<Option<&'a str>>> {
+    let numbers = |name: &str| -> Vec<u128> {
+        name.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect()
+    };
+    let stems: BTreeMap<_, _> = files.keys().map(|&stem| (numbers(stem), stem)).collect();
+    let wanted: Vec<_> = cases.iter().map(|(stem, _)| numbers(stem)).collect();
+    let are_distinct =
+        stems.len() == files.len() && BTreeSet::from_iter(&wanted).len() == cases.len();
+    let stem = |numbers: &Vec<u128>| stems.get(numbers).copied().filter(|_| !numbers.is_empty());
+    are_distinct.then(|| wanted.iter().map(stem).collect())
+}
+
 impl Folder {
-    /// Its files of `value_type`, or if there are none, its folders, as of DICOM.
-    fn read(path: &Path, value_type: Type) -> Result<Self, Error> {
+    /// Its files of `value_type`, or if there are none, what each of its folders holds.
+    fn read(path: &Path, value_type: Type, is_optional: bool) -> Result<Self, Error> {
         if !path.is_dir() {
             return Err(Error::new("there is no such folder")
                 .hint("give a folder with one file for each case"));
@@ -169,7 +215,13 @@ impl Folder {
         for file in found {
             let name = file.file_name().unwrap_or_default().to_string_lossy();
             let stem = if has_known_ending(&name) { split_extension(&name).0 } else { &name };
-            if let Some(other) = files.insert(stem.to_owned(), file.clone()) {
+            let inner = paths::matching(file, "*").unwrap_or_default();
+            let own = in_case_folder(
+                file,
+                &inner.iter().filter(is_wanted).collect::<Vec<_>>(),
+                is_optional,
+            );
+            if let Some(other) = files.insert(stem.to_owned(), own) {
                 return Err(Error::new(format!(
                     "{} and {} both give the case `{stem}`",
                     other.display(),
@@ -253,7 +305,12 @@ impl Folder {
                 .iter()
                 .find_map(|name| left.remove(name.as_str()))
         };
-        let found: Vec<Option<&PathBuf>> = cases.iter().map(file).collect();
+        let mut found: Vec<Option<&PathBuf>> = cases.iter().map(file).collect();
+        if found.iter().all(Option::is_none)
+            && let Some(stems) = by_numbers(cases, &left)
+        {
+            found = stems.into_iter().map(|stem| left.remove(stem?)).collect();
+        }
         let lone: Vec<String> = left.values().map(|file| file.display().to_string()).collect();
         let Some(example) =
             found.iter().flatten().next().map(|file| file.to_string_lossy().into_owned())

@@ -53,9 +53,18 @@ pub const BONES: [[&str; 4]; 20] = [
 /// In mm: too short to see, and long enough to be a bone.
 const STUB_LENGTH: f64 = 1e-3;
 
-/// A joint's label may be in any case, with spaces or dashes for the underscore.
+/// A joint's label may be in any case, with any marks between its words. Its side may be a letter, and
+/// may come last: `L_knee`, `knee.L` and `LeftKnee` are one joint.
 pub fn joint_name(label: &str) -> String {
-    label.trim().to_lowercase().replace([' ', '-'], "_")
+    let letters = label.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let is_meant = |joint: &&&str| match joint.split_once('_') {
+        Some((side @ ("left" | "right"), part)) => [side, &side[..1]].iter().any(|side| {
+            letters.strip_prefix(side) == Some(part) || letters.strip_suffix(side) == Some(part)
+        }),
+        _ => joint.replace('_', "") == letters,
+    };
+    let known = JOINTS.iter().find(is_meant).map(|joint| joint.to_string());
+    known.unwrap_or_else(|| label.trim().to_lowercase().replace([' ', '-'], "_"))
 }
 
 /// The points may be in any order.

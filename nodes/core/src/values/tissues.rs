@@ -8,6 +8,8 @@ use std::collections::BTreeMap;
 pub struct Tissues {
     listed: BTreeMap<i64, Tissue>,
     stated: BTreeMap<i64, [Option<f64>; 3]>,
+    /// Names for several labels together.
+    regions: Vec<(String, Vec<u64>)>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -29,6 +31,17 @@ pub struct Sound {
     pub scatter: f64,
 }
 
+/// The titles that a column may have, the surer first.
+const LABELS: [&str; 2] = [
+    "label labelvalue id value",
+    "index idx label_id label_value label_index label_number class_id number no",
+];
+const NAMES: [&str; 2] = [
+    "name tissue",
+    "structure organ segment region class roi anatomy label label_name labelname class_name structure_name \
+     segment_name roi_name description",
+];
+const COLORS: [&str; 3] = ["red r color_r", "green g color_g", "blue b color_b"];
 /// By a word in the name, first match first: impedance, attenuation, scatter and opacity.
 const KINDS: [(&str, [f64; 4]); 8] = [
     ("marrow", [1.5, 1.0, 0.6, 0.1]),
@@ -51,12 +64,11 @@ impl Tissues {
     /// `opacity`, `impedance`, `attenuation` and `scatter`. What is missing is guessed from the name.
     pub fn from_table(table: Option<&Table>) -> Result<Self> {
         let Some(table) = table else { return Ok(Self::default()) };
-        let column = |names: &str| {
-            table.columns().iter().position(|title| {
-                names.split(' ').any(|name| title.trim().eq_ignore_ascii_case(name))
-            })
-        };
-        let (mut tissues, mut stated) = (BTreeMap::new(), BTreeMap::new());
+        let (labels, per_color) = (label_column(table), color_scale(table));
+        let names =
+            NAMES.iter().find_map(|names| columns(table, names).find(|&own| Some(own) != labels));
+        let column = |names: &str| columns(table, names).next();
+        let (mut tissues, mut stated, mut regions) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
         for (line, row) in (1..).zip(table.rows()) {
             let cell = |names: &str| {
                 column(names)
@@ -76,16 +88,26 @@ impl Tissues {
                 }
                 None => Ok(None),
             };
-            let Some(label) =
-                number("label labelvalue id value", 65535.0)?.filter(|label| label.fract() == 0.0)
-            else {
-                bail!(
-                    "tissue row {line} has no whole `label`";
-                    "start the table with a header such as `label,name,red,green,blue`"
-                );
+            let name = names.map(|column| row[column].to_string()).filter(|name| !name.is_empty());
+            let label = match labels.and_then(|column| labels_in(&row[column])).as_deref() {
+                Some(&[label]) => label,
+                Some(several) => {
+                    regions.extend(name.map(|name| (name, several.to_vec())));
+                    continue;
+                }
+                // A row of units, or a note under the table.
+                None if labels.is_some_and(|column| {
+                    !row[column].to_string().contains(|c: char| c.is_ascii_digit())
+                }) && name.as_ref().is_none_or(|name| name.starts_with(['(', '['])) =>
+                {
+                    continue;
+                }
+                None => bail!(
+                    "tissue row {line} has no `label` that is a whole number from 0 to 65535";
+                    "correct the row, and start the table with a header such as `label,name,red,green,blue`"
+                ),
             };
-            let mut tissue =
-                Tissue::guessed(label as i64, cell("name tissue").map(Cell::to_string));
+            let mut tissue = Tissue::guessed(label as i64, name);
             if let Some(text) = cell("color colour").map(Cell::to_string) {
                 let Some(bits) = text
                     .strip_prefix('#')
@@ -96,10 +118,8 @@ impl Tissues {
                 };
                 tissue.color = [16, 8, 0].map(|shift| (bits >> shift) as u8);
             }
-            for (part, names) in
-                tissue.color.iter_mut().zip(["red r color_r", "green g color_g", "blue b color_b"])
-            {
-                *part = number(names, 255.0)?.map_or(*part, |given| given as u8);
+            for (part, names) in tissue.color.iter_mut().zip(COLORS) {
+                *part = number(names, 255.0)?.map_or(*part, per_color);
             }
             tissue.opacity = number("opacity", 1.0)?.unwrap_or(tissue.opacity);
             let sound = [
@@ -116,7 +136,26 @@ impl Tissues {
                 bail!("label {label} is in the tissue table twice"; "keep one row");
             }
         }
-        Ok(Self { listed: tissues, stated })
+        Ok(Self { listed: tissues, stated, regions })
+    }
+
+    /// The row of `table` that is about `label`.
+    #[doc(hidden)]
+    pub fn row_of(table: &Table, label: u64) -> Option<&[Cell]> {
+        let column = label_column(table)?;
+        table
+            .rows()
+            .iter()
+            .find(|row| labels_in(&row[column]) == Some(vec![label]))
+            .map(|row| &row[..])
+    }
+
+    /// Each region of several labels, and then each label, under its name.
+    #[doc(hidden)]
+    pub fn named(&self) -> impl Iterator<Item = (String, Vec<u64>)> {
+        let labels =
+            self.listed.iter().map(|(&label, tissue)| (tissue.name.clone(), vec![label as u64]));
+        self.regions.iter().cloned().chain(labels)
     }
 
     /// Those that the table lists, each from 0 to 65,535.
@@ -131,6 +170,39 @@ impl Tissues {
 
     pub fn get(&self, label: i64) -> Tissue {
         self.listed.get(&label).cloned().unwrap_or_else(|| Tissue::guessed(label, None))
+    }
+}
+
+/// The columns that have one of these titles, in any case and with spaces for the underscores.
+fn columns<'a>(table: &'a Table, names: &'a str) -> impl Iterator<Item = usize> + 'a {
+    let has_title = move |column: &usize| {
+        let title = table.columns()[*column].trim().replace([' ', '-'], "_");
+        names.split_whitespace().any(|name| title.eq_ignore_ascii_case(name))
+    };
+    (0..table.columns().len()).filter(has_title)
+}
+
+/// It must hold numbers, since in `id,label` the labels are the names.
+fn label_column(table: &Table) -> Option<usize> {
+    let has_numbers =
+        |column: &usize| table.rows().iter().any(|row| labels_in(&row[*column]).is_some());
+    LABELS.iter().find_map(|names| columns(table, names).find(has_numbers))
+}
+
+/// One, or several joined by `+`.
+fn labels_in(cell: &Cell) -> Option<Vec<u64>> {
+    let label =
+        |text: &str| text.trim().parse::<f64>().ok().filter(|it| f64::from(*it as u16) == *it);
+    cell.to_string().split('+').map(|text| Some(label(text)? as u64)).collect()
+}
+
+/// A table's colours run to 255, unless none is over 1.
+fn color_scale(table: &Table) -> fn(f64) -> u8 {
+    let all = || COLORS.iter().filter_map(|names| columns(table, names).next());
+    let is_byte = |cell: &Cell| cell.to_string().parse().is_ok_and(|part: f64| part > 1.0);
+    match table.rows().iter().any(|row| all().any(|column| is_byte(&row[column]))) {
+        true => |part| part as u8,
+        false => |part| (255.0 * part).round() as u8,
     }
 }
 
