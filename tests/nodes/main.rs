@@ -5,6 +5,7 @@ mod bones;
 mod cage;
 mod chains;
 mod common;
+mod conventions;
 mod deformation;
 mod determinism;
 mod echoes;

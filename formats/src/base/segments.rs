@@ -149,7 +149,7 @@ pub(crate) fn of_volume(
         volume.voxels().read(n * row.len(), &mut row);
         for (label, &value) in labels.iter_mut().zip(&row) {
             *label = value as u16;
-            if f64::from(*label) != value {
+            if f64::from(*label) != value && !value.is_nan() {
                 bail!(
                     "the volume holds {value}, which is no label";
                     "give whole numbers from 0 to 65,535, as `threshold` makes"

@@ -6,6 +6,7 @@ mod nodes;
 mod released;
 mod runs;
 mod scoring;
+mod shells;
 
 pub use nodes::cast::{Cast, cast};
 pub use nodes::compare::{Labels, Overall, ScoreVolume, VolumeMetric, score_volume};

@@ -42,8 +42,27 @@ impl Node for Straighten {
 /// In voxels. Keeps an absurd `width` from overflowing the size of the grid.
 const MAX_HALF_WIDTH: f64 = 1e6;
 
+/// Any scan may give a result of this many voxels, and a large one of so many for each of its own.
+const MOST_VOXELS: [usize; 2] = [1 << 25, 32];
+
+/// The usual step, unless the result would then be far larger than the scan.
+fn step_for(ct: &Volume, centerlines: &Curves, width: f64, cx: &Context) -> f64 {
+    let lengths = || centerlines.iter().map(|curve| curve.length()).filter(|&length| length > 0.0);
+    let space = lengths().fold(0.0, f64::max) * lengths().count() as f64 * width * width;
+    let most = MOST_VOXELS[0].max(MOST_VOXELS[1] * ct.grid().voxel_count()) as f64;
+    let mut step = step_in(ct);
+    while space > most * step * step * step {
+        step *= 1.25;
+    }
+    if step > step_in(ct) {
+        cx.warn(format!("its voxels are {step:.3} mm, since finer ones would be too many; lower `width` for finer"));
+    }
+    step
+}
+
 pub fn straighten(ct: &Volume, centerlines: &Curves, width: f64, cx: &Context) -> Result<Volume> {
-    let (step, fill) = (step_in(ct), statistics::value_range(ct).unwrap_or_default()[0]);
+    let (step, fill) =
+        (step_for(ct, centerlines, width, cx), statistics::value_range(ct).unwrap_or_default()[0]);
     let paths =
         centerlines.iter().map(|curve| stations(curve, step)).collect::<Result<Vec<_>>>()?;
     let bones: Vec<_> =

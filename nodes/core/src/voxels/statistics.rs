@@ -2,6 +2,7 @@
 
 use crate::{Kind, Scalar, Volume, parallel, vectorized, with_voxels};
 use rayon::prelude::*;
+use std::borrow::Cow;
 
 /// Voxels that a thread looks at in one go.
 const BLOCK: usize = 1 << 16;
@@ -34,6 +35,7 @@ pub fn range_of<T: Scalar>(data: &[T]) -> Option<[f64; 2]> {
 pub fn could_be_labels(volume: &Volume) -> bool {
     fn whole<T: Scalar>(value: T) -> bool {
         value >= T::default() && (!T::IS_FLOAT || value.to_f64().fract() == 0.0)
+            || value.to_f64().is_nan()
     }
     with_voxels!(volume.voxels(), data => {
         parallel::try_map_blocks(data, BLOCK, |block| block.iter().all(|&value| whole(value)).then_some(())).is_some()
@@ -81,7 +83,7 @@ pub fn has_few_labels(volume: &Volume) -> bool {
     could_be_labels(volume) && (volume.kind == Kind::Labels || small() || looks_like_labels(volume))
 }
 
-/// The one positive value of a volume that holds nothing else but zeros. 1 if it is all zeros.
+/// The one positive value of a volume that holds nothing else but zeros and NaN. 1 if there is none.
 pub fn mask_value(volume: &Volume) -> Option<f64> {
     fn of<T: Scalar>(data: &[T]) -> Option<f64> {
         let zero = T::default();
@@ -92,7 +94,7 @@ pub fn mask_value(volume: &Volume) -> Option<f64> {
                     block.iter().fold(zero, |high, &value| if value > high { value } else { high });
                 block
                     .iter()
-                    .fold(true, |all, &value| all & ((value == zero) | (value == high)))
+                    .fold(true, |all, &value| all & (!value.is_foreground() | (value == high)))
                     .then_some(high.to_f64())
             })
         };
@@ -101,6 +103,33 @@ pub fn mask_value(volume: &Volume) -> Option<f64> {
     }
     with_voxels!(volume.voxels(), data => of(data))
         .map(|value| if value > 0.0 { value } else { 1.0 })
+}
+
+#[doc(hidden)]
+pub fn nan_count(volume: &Volume) -> usize {
+    fn of<T: Scalar>(data: &[T]) -> usize {
+        let of_block = |block: &[T]| {
+            vectorized!(Some(block.iter().filter(|value| value.to_f64().is_nan()).count()))
+        };
+        if T::IS_FLOAT {
+            parallel::try_map_blocks(data, BLOCK, of_block).into_iter().flatten().sum()
+        } else {
+            0
+        }
+    }
+    with_voxels!(volume.voxels(), data => of(data))
+}
+
+/// In a mask or a label map, NaN is the background. An image stays as it is.
+#[doc(hidden)]
+pub fn with_zero_background(volume: &Volume) -> crate::Result<Cow<'_, Volume>> {
+    fn cleared<T: Scalar>(value: T) -> T {
+        if value.is_foreground() { value } else { T::default() }
+    }
+    if nan_count(volume) == 0 || !(has_few_labels(volume) || mask_value(volume).is_some()) {
+        return Ok(Cow::Borrowed(volume));
+    }
+    with_voxels!(volume.voxels(), data => Volume::mapped(*volume.grid(), data, volume.kind, cleared)).map(Cow::Owned)
 }
 
 /// Whether the nonzero voxels have more than one value.

@@ -144,7 +144,7 @@ pub fn measure_mesh(mesh: &Mesh, cx: &Context) -> Table {
     table.add("area", area, "mm2");
     table.add(
         "volume",
-        if open_edges == 0 { mesh.enclosed_volume().abs() } else { f64::NAN },
+        if open_edges == 0 { crate::shells::enclosed_volume(mesh, cx) } else { f64::NAN },
         "mm3",
     );
     let corners = mesh.triangles().iter().map(|&triangle| mesh.corners(triangle));

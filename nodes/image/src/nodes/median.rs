@@ -11,7 +11,7 @@ const LARGEST_NETWORK: usize = 1400;
 
 /// Replaces each voxel by the median of the box round it.
 ///
-/// The border values repeat outwards, and NaN counts as infinity.
+/// The border values repeat outwards, and NaN counts as infinity, or in a mask as the background.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Median {
@@ -39,6 +39,7 @@ impl Node for Median {
 }
 
 pub fn median(volume: &Volume, radius: [usize; 3], cx: &Context) -> Result<Volume> {
+    let volume = &*voxbake_core::statistics::with_zero_background(volume)?;
     let size = volume.grid().size();
     // Repeating every value equally often changes no median.
     let radius = [0, 1, 2].map(|axis| if size[axis] > 1 { radius[axis] } else { 0 });
@@ -53,12 +54,15 @@ fn filter<T: Scalar>(
 ) -> Result<Vec<T>> {
     let (width, rows) = (2 * rx + 1, (2 * ry + 1) * (2 * rz + 1));
     let (count, padded_len) = (width * rows, nx.next_multiple_of(LANES) + 2 * rx);
-    let network = (count <= LARGEST_NETWORK).then(|| median_network(count));
+    if count > LARGEST_NETWORK {
+        return by_selection(data, [nx, ny, nz], [rx, ry, rz], cx);
+    }
+    let network = median_network(count);
     let mut medians = buffer::zeroed::<T>(data.len())?;
     cx.begin(nz);
     parallel::try_chunks(&mut medians, nx * ny, |k, slice| {
         let mut padded = buffer::zeroed::<T>(rows * padded_len)?;
-        let mut wires = vec![[T::default(); LANES]; if network.is_some() { count } else { 0 }];
+        let mut wires = vec![[T::default(); LANES]; count];
         for (j, out) in slice.chunks_mut(nx).enumerate() {
             // The rows form a ring, in which only those of one new `j` change.
             for dj in if j == 0 { 0 } else { 2 * ry }..=2 * ry {
@@ -73,12 +77,7 @@ fn filter<T: Scalar>(
                     );
                 }
             }
-            match &network {
-                Some(network) => {
-                    vectorized!(by_network(&padded, padded_len, network, &mut wires, out))
-                }
-                None => by_selection(&padded, padded_len, width, out),
-            }
+            vectorized!(by_network(&padded, padded_len, &network, &mut wires, out));
             cx.check_cancelled()?;
         }
         cx.tick()
@@ -128,15 +127,52 @@ fn by_network<T: Scalar>(
     }
 }
 
-fn by_selection<T: Scalar>(padded: &[T], padded_len: usize, width: usize, out: &mut [T]) {
-    let mut window = Vec::new();
-    for (i, out) in out.iter_mut().enumerate() {
-        window.clear();
-        padded
-            .chunks(padded_len)
-            .for_each(|row| window.extend(row[i..i + width].iter().map(|value| value.to_f64())));
-        let middle = window.len() / 2;
-        *out = T::from_f64(*window.select_nth_unstable_by(middle, f64::total_cmp).1);
+/// A border voxel counts as often as it repeats, so that no window is larger than the volume.
+fn by_selection<T: Scalar>(
+    data: &[T],
+    size: [usize; 3],
+    radius: [usize; 3],
+    cx: &Context,
+) -> Result<Vec<T>> {
+    let [nx, ny, nz] = size;
+    let near = |axis: usize, centre: usize| {
+        let (reach, last) = (radius[axis], size[axis] - 1);
+        let (before, after) = (reach.saturating_sub(centre), (centre + reach).saturating_sub(last));
+        let repeats =
+            move |at: usize| 1 + usize::from(at == 0) * before + usize::from(at == last) * after;
+        (centre.saturating_sub(reach)..=last.min(centre + reach)).map(move |at| (at, repeats(at)))
+    };
+    let middle = radius.iter().map(|reach| 2 * reach + 1).product::<usize>() / 2;
+    let mut medians = buffer::zeroed::<T>(data.len())?;
+    cx.begin(ny * nz);
+    parallel::try_chunks(&mut medians, nx, |row, out| {
+        let mut window = Vec::new();
+        for (i, out) in out.iter_mut().enumerate() {
+            window.clear();
+            for ((k, deep), (j, high)) in
+                near(2, row / ny).flat_map(|k| near(1, row % ny).map(move |j| (k, j)))
+            {
+                let value =
+                    |i: usize| Some(data[(k * ny + j) * nx + i]).filter(|own| *own < T::HIGHEST);
+                window.extend(near(0, i).map(|(i, wide)| {
+                    (value(i).unwrap_or(T::HIGHEST).to_f64(), deep * high * wide)
+                }));
+            }
+            *out = T::from_f64(ranked(&mut window, middle));
+        }
+        cx.tick()
+    })?;
+    Ok(medians)
+}
+
+/// The value at `rank` from 0, among values that each come with a count.
+fn ranked(values: &mut [(f64, usize)], rank: usize) -> f64 {
+    let (lower, &mut (value, count), higher) =
+        values.select_nth_unstable_by(values.len() / 2, |a, b| a.0.total_cmp(&b.0));
+    match rank.checked_sub(lower.iter().map(|own| own.1).sum()) {
+        None => ranked(lower, rank),
+        Some(rest) if rest < count => value,
+        Some(rest) => ranked(higher, rest - count),
     }
 }
 

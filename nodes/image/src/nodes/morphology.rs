@@ -67,7 +67,8 @@ nodes! {
     Close = "close" as ["BinaryMorphologicalClosing", "GrayscaleMorphologicalClosing", "Morphology"],
 }
 
-/// A volume with one value beside zero is handled as bits. NaN counts as the outside does.
+/// A volume with one value beside zero is handled as bits. NaN is the background of masks and
+/// labels, and in an image counts as the outside does.
 pub fn morphology(
     volume: &Volume,
     operation: Morphology,
@@ -75,6 +76,7 @@ pub fn morphology(
     shape: Shape,
     cx: &Context,
 ) -> Result<Volume> {
+    let volume = &*statistics::with_zero_background(volume)?;
     let grid = volume.grid();
     crate::checks::warn_if_sheared(grid, cx);
     let footprint =

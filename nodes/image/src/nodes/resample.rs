@@ -128,7 +128,9 @@ pub fn respaced(grid: &Grid, mut spacing: Vec3) -> Result<Grid> {
         spacing.z = grid.spacing().z;
     }
     let size = [0, 1, 2].map(|a| {
-        (grid.size()[a] as f64 * grid.spacing()[a] / spacing[a]).round().max(1.0) as usize
+        // Half a voxel rounds up, also where a file held the spacing in single precision.
+        (grid.size()[a] as f64 * grid.spacing()[a] / spacing[a] * (1.0 + 3e-7)).round().max(1.0)
+            as usize
     });
     let axes = grid.direction() * Mat3::from_diagonal(&spacing);
     Ok(Grid::centered(size, axes, grid.center())?.two_dimensional(grid.is_two_dimensional()))
