@@ -5,6 +5,7 @@
 
 mod character_set;
 mod codecs;
+mod codes;
 mod colors;
 mod contours;
 mod dataset;
@@ -26,6 +27,7 @@ mod series;
 mod slice;
 mod source;
 mod tiles;
+mod tilted;
 mod traits;
 
 pub(crate) use format::FORMAT;

@@ -2,10 +2,12 @@
 
 use super::dataset::{DataSet, File, Tag};
 use super::slice::Slice;
+use super::tilted::Tilted;
 use super::{contours, frames, layout};
 use crate::base::collection::{Collection, Member};
 use crate::base::reader::Reader;
 use crate::base::segments::{self, Canvas, Segment};
+use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 use voxbake_core::{Affine, Grid, Kind, Result, Vec3, Volume, bail};
 
@@ -104,7 +106,7 @@ fn closed_contours(outline: &DataSet) -> Result<Vec<Vec<Vec3>>> {
             bail!("a contour's numbers do not come in threes"; "export the file again");
         };
         if contour.text(GEOMETRY).is_some_and(|kind| kind.starts_with("CLOSED"))
-            && points.len() >= 3
+            && !points.is_empty()
         {
             closed.push(points.iter().map(|&point| point.into()).collect());
         }
@@ -137,22 +139,36 @@ pub(super) fn volume(set: &StructureSet, stacks: &[Vec<Slice>], reader: &Reader)
         .unwrap_or(1.0);
     let len = Grid::new([nx, ny, slices.len()], Affine::identity())?.voxel_count();
     let mut canvas = Canvas::new(&set.segments, picked, len)?;
-    let (mut empty, mut astray) = (Vec::new(), Vec::new());
+    let [mut empty, mut astray, mut bridged, mut gapped] = [const { Vec::new() }; 4];
     for (n, segment) in
         set.segments.iter().enumerate().filter(|it| picked.is_none_or(|picked| picked == it.0))
     {
+        let span = |contour: &[Vec3]| {
+            let own = || contour.iter().map(|point| point.dot(&plane.normal()));
+            (own().fold(f64::MAX, f64::min), own().fold(f64::MIN, f64::max))
+        };
+        if set.contours[n].iter().map(|own| span(own)).any(|(low, high)| high - low > step / 2.0) {
+            let Some(tilted) = Tilted::of(&set.contours[n], step) else {
+                bail!(
+                    "the contours of segment {segment} are not parallel to the slices, nor to each other";
+                    "give the series that they were drawn on"
+                );
+            };
+            let centre = |at: usize| {
+                let [i, j] = [at % nx, at / nx % ny].map(|index| index as f64);
+                positions[at / (nx * ny)] + axes[0] * (i * spacing[0]) + axes[1] * (j * spacing[1])
+            };
+            let mask: Vec<bool> =
+                (0..len).into_par_iter().map(|at| tilted.holds(centre(at))).collect();
+            empty.extend((!mask.contains(&true)).then_some(segment));
+            canvas.paint(n, 0, mask);
+            continue;
+        }
         // By slice: how far each contour lies from it, and the contour in pixels.
         let mut found = BTreeMap::<usize, Vec<(f64, Vec<[f64; 2]>)>>::new();
         let mut is_astray = false;
         for contour in &set.contours[n] {
-            let own = || contour.iter().map(|point| point.dot(&plane.normal()));
-            let (low, high) = (own().fold(f64::MAX, f64::min), own().fold(f64::MIN, f64::max));
-            if high - low > step {
-                bail!(
-                    "a contour of segment {segment} is not parallel to the slices";
-                    "give the series that it was drawn on"
-                );
-            }
+            let (low, high) = span(contour);
             let off = |slice: usize| (low + high) / 2.0 - heights[slice];
             let slice = (0..heights.len())
                 .min_by(|&a, &b| off(a).abs().total_cmp(&off(b).abs()))
@@ -168,8 +184,14 @@ pub(super) fn volume(set: &StructureSet, stacks: &[Vec<Slice>], reader: &Reader)
                     .push((off(slice), contour.iter().map(pixel).collect()));
             }
         }
+        let drawn: Vec<usize> = found.keys().copied().collect();
+        let sources = sources_of_slices(&drawn);
+        bridged.extend((sources.len() > drawn.len()).then_some(segment));
+        let is_short_gap = |pair: &[(usize, usize)]| (2..=3).contains(&(pair[1].0 - pair[0].0));
+        gapped.extend(sources.windows(2).any(is_short_gap).then_some(segment));
         let mut is_empty = true;
-        for (slice, outlines) in found {
+        for (slice, source) in sources {
+            let outlines = &found[&source];
             let nearest = outlines
                 .iter()
                 .map(|it| it.0)
@@ -186,20 +208,35 @@ pub(super) fn volume(set: &StructureSet, stacks: &[Vec<Slice>], reader: &Reader)
         astray.extend(is_astray.then_some(segment));
     }
     let voxels = canvas.into_voxels(reader)?;
-    if !empty.is_empty() {
-        reader.cx.warn(format!(
-            "these segments enclose no voxel, as points and open lines do not: {}",
-            segments::listed(empty)
-        ));
-    }
-    if !astray.is_empty() {
-        reader.cx.warn(format!(
-            "these segments have contours between or beyond the slices, which went to the \
-             nearest or were left out: {}",
-            segments::listed(astray)
-        ));
+    for (concerned, what) in [
+        (empty, "enclose no voxel, as points and open lines do not"),
+        (
+            astray,
+            "have contours between or beyond the slices, which went to the nearest or were left out",
+        ),
+        (bridged, "skip slices at an even step, so the slices between took the nearest contour"),
+        (gapped, "have a gap of a slice or two without a contour, which was left empty"),
+    ] {
+        if !concerned.is_empty() {
+            reader.cx.warn(format!("these segments {what}: {}", segments::listed(concerned)));
+        }
     }
     layout.into_volume(voxels, Kind::Labels, reader)
+}
+
+/// Each slice to fill, with the one of those `drawn` on whose contours it takes. Where most of three or
+/// more are the same several slices apart, those between belong to the structure too.
+fn sources_of_slices(drawn: &[usize]) -> Vec<(usize, usize)> {
+    let steps = || drawn.windows(2).map(|pair| pair[1] - pair[0]);
+    let least = steps().min().unwrap_or(1);
+    let is_even =
+        drawn.len() >= 3 && 2 * steps().filter(|&step| step <= least + 1).count() > drawn.len() - 1;
+    let bridged = |pair: &[usize]| {
+        let (low, high) = (pair[0], pair[1]);
+        let end = if least > 1 && is_even && high - low <= least + 1 { high } else { low + 1 };
+        (low..end).map(move |slice| (slice, if slice - low <= high - slice { low } else { high }))
+    };
+    drawn.windows(2).flat_map(bridged).chain(drawn.last().map(|&last| (last, last))).collect()
 }
 
 /// The one that it names, or else the only one in its frame of reference.
