@@ -10,7 +10,7 @@ pub(super) struct Elements(BTreeMap<Tag, Vec<u8>>);
 impl Elements {
     /// Replaces any value that the tag has.
     pub fn with(mut self, tag: Tag, kind: &[u8; 2], value: impl AsRef<[u8]>) -> Self {
-        let is_long = matches!(kind, b"OB" | b"OW" | b"SQ");
+        let is_long = matches!(kind, b"OB" | b"OW" | b"SQ" | b"UC");
         let value = value.as_ref();
         let value = &value[..value.len().min(if is_long { usize::MAX } else { 0xfffe })];
         let len = value.len().next_multiple_of(2);
@@ -22,7 +22,7 @@ impl Elements {
             bytes.extend((len as u16).to_le_bytes());
         }
         bytes.extend(value);
-        bytes.extend((len > value.len()).then_some(if is_long || kind == b"UI" {
+        bytes.extend((len > value.len()).then_some(if is_long && kind != b"UC" || kind == b"UI" {
             0
         } else {
             b' '
@@ -57,12 +57,16 @@ impl Elements {
     }
 
     /// A sequence of one coded concept.
-    pub fn with_code(self, tag: Tag, [value, scheme, meaning]: [&str; 3]) -> Self {
-        let code = Self::default().with(0x0008_0100, b"SH", value).with(0x0008_0102, b"SH", scheme);
-        self.with_items(tag, [code.with(0x0008_0104, b"LO", meaning)])
+    pub fn with_code(self, tag: Tag, code: [&str; 3]) -> Self {
+        self.with_items(tag, [super::codes::Code::new(code).item()])
     }
 
     pub fn into_bytes(self) -> Vec<u8> {
         self.0.into_values().collect::<Vec<_>>().concat()
     }
+}
+
+/// A long string has at most 64 characters, and a backslash would part it in two.
+pub(super) fn long_string(text: &str) -> String {
+    text.replace(char::is_control, " ").replace('\\', "/").chars().take(64).collect()
 }

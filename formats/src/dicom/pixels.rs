@@ -35,6 +35,12 @@ pub(super) fn read(slices: &[Slice], collection: &Collection, reader: &Reader) -
             "the pixels are MONOCHROME1, and were inverted so that bright is high, as in ITK",
         );
     }
+    if slices.iter().any(|slice| slice.plane().is_unmapped()) {
+        reader.cx.warn(
+            "its Real World Value Mapping was not applied, since it is a table, one of several, \
+             or at odds with the rescaling; the values are as ITK reads them",
+        );
+    }
     let count = Grid::new([*nx, *ny, slices.len()], Affine::identity())?.voxel_count();
     let all = |test: fn(&Plane) -> bool| slices.iter().all(|slice| test(slice.plane()));
     let candidates: &[ScalarType] = match () {

@@ -23,6 +23,9 @@ const INTERCEPT: Tag = 0x0028_1052;
 const SLOPE: Tag = 0x0028_1053;
 const MEASURES_GROUP: Tag = 0x0028_9110;
 const RESCALE_GROUP: Tag = 0x0028_9145;
+const MAPPINGS: Tag = 0x0040_9096;
+const MAPPED_INTERCEPT: Tag = 0x0040_9224;
+const MAPPED_SLOPE: Tag = 0x0040_9225;
 const DETECTORS: Tag = 0x0054_0022;
 const SLICE_VECTOR: Tag = 0x0054_0080;
 const SEGMENT_GROUP: Tag = 0x0062_000a;
@@ -44,6 +47,8 @@ pub(super) struct Plane {
     pub stated_step: Option<f64>,
     pub slope: f64,
     pub intercept: f64,
+    /// Its Real World Value Mappings, as slope and intercept. `None` stands for a table.
+    pub mappings: Vec<Option<[f64; 2]>>,
     /// Whether the position is in an ultrasound volume's coordinates, and not the patient's.
     pub is_local: bool,
     /// In a SEG, the number of the segment that it shows.
@@ -61,11 +66,13 @@ pub(super) fn all(data: &DataSet, frames: usize) -> Result<Vec<Plane>> {
         stated_step: None,
         slope: data.decimal(DOSE_SCALING)?.unwrap_or(1.0),
         intercept: 0.0,
+        mappings: Vec::new(),
         is_local: false,
         segment: None,
         traits: Traits::of(data),
     };
     common.take_from(data)?;
+    common.take_mappings(data);
     let slices: Vec<u64> = data.binary::<2>(SLICE_VECTOR).collect();
     if slices.len() == frames && common.position.is_none() {
         data.items(DETECTORS)?.iter().take(1).try_for_each(|item| common.take_from(item))?;
@@ -95,6 +102,11 @@ pub(super) fn all(data: &DataSet, frames: usize) -> Result<Vec<Plane>> {
         }
         plane.traits.take_vectors(data, frame);
         own_groups.get(frame).into_iter().try_for_each(|groups| plane.take_groups(groups))?;
+        if let ([Some([slope, intercept])], (1.0, 0.0)) =
+            (&plane.mappings[..], (plane.slope, plane.intercept))
+        {
+            (plane.slope, plane.intercept) = (*slope, *intercept);
+        }
     }
     Ok(planes)
 }
@@ -119,7 +131,31 @@ impl Plane {
         let segment =
             groups.items(SEGMENT_GROUP)?.first().and_then(|item| item.short(REFERENCED_SEGMENT));
         self.segment = segment.or(self.segment);
+        self.take_mappings(groups);
         self.traits.take_groups(groups)
+    }
+
+    fn take_mappings(&mut self, data: &DataSet) {
+        let line = |item: &DataSet| {
+            let slope = item.doubles(MAPPED_SLOPE).pop().filter(|slope| slope.is_normal())?;
+            Some([
+                slope,
+                item.doubles(MAPPED_INTERCEPT).pop().filter(|own| own.is_finite()).unwrap_or(0.0),
+            ])
+        };
+        let found: Vec<_> = data.items(MAPPINGS).unwrap_or_default().iter().map(line).collect();
+        if !found.is_empty() {
+            self.mappings = found;
+        }
+    }
+
+    /// Whether it has mappings, and its values are those of none.
+    pub fn is_unmapped(&self) -> bool {
+        let is_near = |a: f64, b: f64| (a - b).abs() <= 1e-4 * a.abs();
+        let is_used = |&[slope, intercept]: &[f64; 2]| {
+            is_near(slope, self.slope) && is_near(intercept, self.intercept)
+        };
+        !self.mappings.is_empty() && !self.mappings.iter().flatten().any(is_used)
     }
 
     /// The unit vector across it.

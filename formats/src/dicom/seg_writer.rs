@@ -1,8 +1,11 @@
 //! Writing labels as a DICOM SEG (PS3.3 A.51) that refers to its source series.
 
+use super::codes::{Code, Coding};
 use super::dataset::CHARACTER_SET;
 use super::elements::Elements;
+use super::elements::long_string;
 use super::source::{COPIED, LOSSY, STUDY_DATE, STUDY_TIME, SourceSeries, SourceSlice};
+use super::source::{IDENTITY_REMOVED, REMOVAL_CODES, REMOVAL_METHOD};
 use super::{character_set, colors};
 use crate::base::segments::{self, Segment};
 use schemars::JsonSchema;
@@ -26,6 +29,7 @@ const SLACK: f64 = 0.05;
 /// A value's length has 32 bits.
 const MOST_BYTES: usize = u32::MAX as usize - 1;
 const TISSUE: [&str; 3] = ["85756007", "SCT", "Tissue"];
+const ANATOMY: [&str; 3] = ["123037004", "SCT", "Anatomical Structure"];
 const BACKGROUND: [&str; 3] = ["125040", "DCM", "Background"];
 
 /// `names` is a table of tissues. UIDs derive from the content.
@@ -38,6 +42,8 @@ pub fn encode_dicom_seg(
     cx: &Context,
 ) -> Result<Vec<u8>> {
     let (labels, mut segments) = segments::of_volume(volume, names)?;
+    let coding = |own: &Segment| Coding::of(own.label, &own.name, names);
+    let mut codings = segments.iter().map(coding).collect::<Result<Vec<_>>>()?;
     let slices = on_source(&labels, volume.grid(), source)?;
     let (frames, pixels, bits) = match encoding {
         SegEncoding::Binary => binary(&slices, &segments)?,
@@ -53,19 +59,24 @@ pub fn encode_dicom_seg(
     }
     if !is_binary {
         segments.insert(0, Segment { label: 0, name: "Background".into(), color: Some([0; 3]) });
+        codings.insert(0, Coding::default());
     }
     let texts = segments.iter().map(|it| &*it.name).chain([description]);
     let class =
         if is_binary { "1.2.840.10008.5.1.4.1.1.66.4" } else { "1.2.840.10008.5.1.4.1.1.66.7" };
-    let data = copied(source, texts.clone().all(str::is_ascii));
+    let data =
+        copied(source, texts.clone().all(str::is_ascii) && codings.iter().all(Coding::is_ascii));
     let data = general(data, source, class, description);
     let data = picture(data, source.size, frames.len(), bits)
         .with(0x0062_0001, b"CS", if is_binary { "BINARY" } else { "LABELMAP" })
-        .with_items(0x0062_0002, segments.iter().map(described))
+        .with_items(0x0062_0002, segments.iter().zip(&codings).map(described))
         .with_items(0x5200_9229, [shared_groups(source)])
         .with_items(
             0x5200_9230,
-            frames.iter().map(|&(segment, slice)| frame_groups(segment, slice, source)),
+            frames
+                .iter()
+                .zip(dimension_indices(&frames))
+                .map(|(&frame, indices)| frame_groups(frame, indices, source)),
         )
         .with(0x7fe0_0010, if bits == 16 { b"OW" } else { b"OB" }, pixels);
 
@@ -193,7 +204,11 @@ fn checked(bytes: usize) -> Result<usize> {
 
 /// The patient and the study. Their text becomes UTF-8 only if ours needs that.
 fn copied(source: &SourceSeries, is_ours_ascii: bool) -> Elements {
-    let transcodes = !is_ours_ascii;
+    let codes: Vec<Code> = String::from_utf8_lossy(source.tag(REMOVAL_CODES))
+        .lines()
+        .filter_map(Code::parse)
+        .collect();
+    let transcodes = !is_ours_ascii || !codes.iter().all(Code::is_ascii);
     let mut data = Elements::default().with(LOSSY, b"CS", "00");
     for (tag, kind, _) in
         COPIED.into_iter().filter(|&(tag, _, is_needed)| is_needed || !source.tag(tag).is_empty())
@@ -202,12 +217,12 @@ fn copied(source: &SourceSeries, is_ours_ascii: bool) -> Elements {
             || character_set::decoded(source.tag(tag), source.tag(CHARACTER_SET)).into_bytes();
         data = data.with(tag, kind, if transcodes { as_utf8() } else { source.tag(tag).into() });
     }
+    if !codes.is_empty() {
+        data = data.with_items(REMOVAL_CODES, codes.iter().map(Code::item));
+    } else if source.tag(IDENTITY_REMOVED) == b"YES" && source.tag(REMOVAL_METHOD).is_empty() {
+        data = data.with(REMOVAL_METHOD, b"LO", "Not stated by the source series");
+    }
     if transcodes { data.with(CHARACTER_SET, b"CS", "ISO_IR 192") } else { data }
-}
-
-/// A long string has at most 64 characters, and a backslash would part it in two.
-fn long_string(text: &str) -> String {
-    text.replace(char::is_control, " ").replace('\\', "/").chars().take(64).collect()
 }
 
 /// The series, equipment and instance. The content is dated as its study, so that no clock is read.
@@ -265,15 +280,20 @@ fn reference(slice: &SourceSlice) -> Elements {
     )
 }
 
-fn described(segment: &Segment) -> Elements {
+fn described((segment, coding): (&Segment, &Coding)) -> Elements {
+    let usual = Code::new(if segment.label == 0 { BACKGROUND } else { TISSUE });
+    let category = coding.category.clone().or(coding.kind.as_ref().map(|_| Code::new(ANATOMY)));
+    let kind = coding.kind.as_ref().unwrap_or(&usual).item();
+    let kind =
+        coding.modifier.iter().fold(kind, |kind, own| kind.with_items(0x0062_0011, [own.item()]));
     Elements::default()
-        .with_code(0x0062_0003, if segment.label == 0 { BACKGROUND } else { TISSUE })
+        .with_items(0x0062_0003, [category.unwrap_or(usual).item()])
         .with_shorts(0x0062_0004, &[segment.label])
         .with(0x0062_0005, b"LO", long_string(&segment.name))
         .with(0x0062_0008, b"CS", "AUTOMATIC")
         .with(0x0062_0009, b"LO", "voxbake")
         .with_shorts(0x0062_000d, &colors::to_lab(segment.color()))
-        .with_code(0x0062_000f, if segment.label == 0 { BACKGROUND } else { TISSUE })
+        .with_items(0x0062_000f, [kind])
 }
 
 fn shared_groups(source: &SourceSeries) -> Elements {
@@ -296,7 +316,22 @@ fn shared_groups(source: &SourceSeries) -> Elements {
     Elements::default().with_items(0x0020_9116, [orientation]).with_items(0x0028_9110, [measures])
 }
 
-fn frame_groups(segment: Option<u16>, slice: usize, source: &SourceSeries) -> Elements {
+/// Each frame's. They count from 1 without gaps, over the segments and slices that have a frame.
+fn dimension_indices(frames: &[(Option<u16>, usize)]) -> impl Iterator<Item = Vec<u8>> {
+    let segments = Vec::from_iter(BTreeSet::from_iter(frames.iter().filter_map(|frame| frame.0)));
+    let slices = Vec::from_iter(BTreeSet::from_iter(frames.iter().map(|frame| frame.1)));
+    frames.iter().map(move |&(segment, slice)| {
+        let segment = segment.map(|own| segments.partition_point(|&other| other <= own));
+        let indices = segment.into_iter().chain([slices.partition_point(|&other| other <= slice)]);
+        indices.flat_map(|index| (index as u32).to_le_bytes()).collect()
+    })
+}
+
+fn frame_groups(
+    (segment, slice): (Option<u16>, usize),
+    indices: Vec<u8>,
+    source: &SourceSeries,
+) -> Elements {
     let (own, new) = (&source.slices[slice], Elements::default);
     let image = own
         .frame
@@ -308,12 +343,7 @@ fn frame_groups(segment: Option<u16>, slice: usize, source: &SourceSeries) -> El
     let derivation = new()
         .with_items(0x0008_2112, [image])
         .with_code(0x0008_9215, ["113076", "DCM", "Segmentation"]);
-    let indices: Vec<u8> = segment
-        .map(u32::from)
-        .into_iter()
-        .chain([slice as u32 + 1])
-        .flat_map(u32::to_le_bytes)
-        .collect();
+
     let groups = new()
         .with_items(0x0008_9124, [derivation])
         .with_items(0x0020_9111, [new().with(0x0020_9157, b"UL", indices)])

@@ -51,11 +51,15 @@ pub(super) fn choose(
         .collect();
     let has_segments =
         |index: usize| stacks.get(index).is_none_or(|stack| stack[0].image.segmentation.is_some());
+    let names: Vec<String> =
+        all.iter().enumerate().map(|(at, own)| stable_name(own, stacks.get(at))).collect();
+    let is_placed = |index: usize| {
+        wanted.is_some_and(|own| own.eq_ignore_ascii_case(&format!("stack{}", index + 1)))
+    };
     let is_wanted = |&index: &usize| {
         wanted.is_none_or(|wanted| {
-            all[index].is_named(wanted)
-                || wanted.eq_ignore_ascii_case(&format!("stack{}", index + 1))
-        })
+            all[index].is_named(wanted) || wanted.eq_ignore_ascii_case(&names[index])
+        }) || is_placed(index)
     };
     let mut fitting: Vec<usize> = (0..all.len()).filter(is_wanted).collect();
     let is_preferred =
@@ -69,8 +73,8 @@ pub(super) fn choose(
             format!("{columns}×{rows}×{}, ", stack.len())
         });
         format!(
-            "stack{}: number {number}, {modality} \"{description}\", {}UID {uid}",
-            index + 1,
+            "{}: number {number}, {modality} \"{description}\", {}UID {uid}",
+            names[index],
             size.unwrap_or_default()
         )
     };
@@ -78,7 +82,16 @@ pub(super) fn choose(
     let listed: String = lines.iter().map(|line| format!("\n  {line}")).collect();
     lines.into_iter().filter(|_| all.len() > 1).for_each(|line| reader.note("series", line));
     match (&fitting[..], wanted) {
-        ([only], _) => Ok(*only),
+        ([only], _) => {
+            if is_placed(*only) {
+                reader.cx.warn(format!(
+                    "`stack{}` will name another series once the folder grows; write `series: {}`",
+                    only + 1,
+                    names[*only]
+                ));
+            }
+            Ok(*only)
+        }
         ([], Some(wanted)) => {
             bail!(
                 "there is no series `{wanted}` among:{listed}";
@@ -92,6 +105,26 @@ pub(super) fn choose(
     }
 }
 
+/// It comes from what sets the stack apart, and so does not change with what else the folder holds.
+fn stable_name(series: &Series, stack: Option<&Vec<Slice>>) -> String {
+    let traits = stack.map(|stack| {
+        let (Slice { image, .. }, plane) = (stack[0], stack[0].plane());
+        let axes = plane.axes.map(|axes| {
+            axes.map(|axis| <[f64; 3]>::from(axis * 300.0).map(|it| it.round() as i64))
+        });
+        let spacing = plane.spacing.map(|steps| steps.map(|step| format!("{step:.2e}")));
+        let file =
+            image.instance.as_ref().filter(|_| is_cine(&stack[0]) || image.segmentation.is_some());
+        (image.size, axes, spacing, file)
+    });
+    let described = serde_json::to_vec(&(&series.uid, traits)).expect("it is plain data");
+    format!("stack-{}", &blake3::hash(&described).to_hex()[..8])
+}
+
+fn is_cine(slice: &Slice) -> bool {
+    slice.image.planes.len() > 1 && slice.image.planes[1].position.is_none()
+}
+
 fn belong_together(a: &Slice, b: &Slice) -> bool {
     let (p, q) = (a.plane(), b.plane());
     let parallel = match (p.axes, q.axes) {
@@ -103,8 +136,7 @@ fn belong_together(a: &Slice, b: &Slice) -> bool {
         (own, other) => own == other,
     };
     // Each cine is a recording of its own, and each SEG a segmentation.
-    let is_cine =
-        |slice: &Slice| slice.image.planes.len() > 1 && slice.image.planes[1].position.is_none();
+
     let same_file = std::ptr::eq(a.image, b.image);
     a.image.series.uid == b.image.series.uid
         && a.image.size == b.image.size

@@ -1,5 +1,6 @@
 //! What a SEG has to say of the series that it was made from. This alone holds patient tags.
 
+use super::codes::Code;
 use super::dataset::{CHARACTER_SET, File, Tag};
 use super::slice::Slice;
 use crate::base::collection::Collection;
@@ -10,9 +11,13 @@ use voxbake_core::{Error, Result, bail};
 pub(super) const STUDY_DATE: Tag = 0x0008_0020;
 pub(super) const STUDY_TIME: Tag = 0x0008_0030;
 pub(super) const LOSSY: Tag = 0x0028_2110;
+pub(super) const IDENTITY_REMOVED: Tag = 0x0012_0062;
+pub(super) const REMOVAL_METHOD: Tag = 0x0012_0063;
+/// Kept as text, with a line for each code.
+pub(super) const REMOVAL_CODES: Tag = 0x0012_0064;
 const STUDY_INSTANCE: Tag = 0x0020_000d;
 /// What is copied, with its value representation and whether it is written even when empty.
-pub(super) const COPIED: [(Tag, &[u8; 2], bool); 21] = [
+pub(super) const COPIED: [(Tag, &[u8; 2], bool); 23] = [
     (STUDY_DATE, b"DA", true),
     (STUDY_TIME, b"TM", true),
     (0x0008_0050, b"SH", true),
@@ -26,13 +31,15 @@ pub(super) const COPIED: [(Tag, &[u8; 2], bool); 21] = [
     (0x0010_1010, b"AS", false),
     (0x0010_1020, b"DS", false),
     (0x0010_1030, b"DS", false),
-    (0x0012_0062, b"CS", false),
-    (0x0012_0063, b"LO", false),
+    (IDENTITY_REMOVED, b"CS", false),
+    (REMOVAL_METHOD, b"LO", false),
     (STUDY_INSTANCE, b"UI", true),
     (0x0020_0010, b"SH", true),
     (0x0020_0052, b"UI", true),
     (0x0020_1040, b"LO", true),
     (LOSSY, b"CS", false),
+    (0x0028_2112, b"DS", false),
+    (0x0028_2114, b"CS", false),
     (CHARACTER_SET, b"CS", false),
 ];
 
@@ -86,8 +93,11 @@ impl SourceSeries {
         if image.is_tiled() {
             bail!("a SEG cannot refer to the tiles of a mosaic"; "write .seg.nrrd");
         }
-        let tags =
+        let mut tags: Vec<_> =
             COPIED.iter().filter_map(|&(tag, ..)| Some((tag, data.bytes(tag)?.into()))).collect();
+        let codes = data.items(REMOVAL_CODES).unwrap_or_default();
+        let codes: Vec<String> = codes.iter().map(|item| Code::of(item, &data).spelled()).collect();
+        tags.extend((!codes.is_empty()).then(|| (REMOVAL_CODES, codes.join("\n").into_bytes())));
         let (uid, size) = (image.series.uid.clone(), image.size);
         Ok(Self {
             tags,
