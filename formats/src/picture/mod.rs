@@ -7,6 +7,7 @@ pub mod png;
 pub mod runs;
 pub mod stack;
 pub mod tiff;
+mod tiff_calibration;
 mod tiff_layout;
 mod tiff_pages;
 mod tiff_tags;

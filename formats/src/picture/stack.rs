@@ -79,7 +79,7 @@ fn stacked(
     };
     // The middle picture sets the shape, so that an odd one at either end is the one named.
     let model = members[members.len() / 2];
-    let Slices { pages: model_pages, spacing, warnings } =
+    let Slices { pages: model_pages, spacing, zero, warnings } =
         slices_of(model, &mut Vec::new()).map_err(|error| model.blame(error))?;
     let (([nx, ny], first), pages) = (&model_pages[0], model_pages.len());
     let (size, scalar) = ([*nx, *ny, pages * members.len()], first.scalar_type());
@@ -114,7 +114,8 @@ fn stacked(
     });
     filled.find_first(Result::is_err).unwrap_or(Ok(()))?;
     warnings.into_iter().for_each(|warning| reader.cx.warn(warning));
-    placement(spacing, size[2] == 1, reader).volume(size, voxels, reader)
+    Placement { zero: zero.into(), ..placement(spacing, size[2] == 1, reader) }
+        .volume(size, voxels, reader)
 }
 
 fn placement([x, y, z]: [Option<f64>; 3], two_dimensional: bool, reader: &Reader) -> Placement {

@@ -30,6 +30,8 @@ pub(super) struct Slices {
     pub pages: Vec<([usize; 2], Voxels)>,
     /// In millimetres.
     pub spacing: [Option<f64>; 3],
+    /// The index at which coordinates are 0.
+    pub zero: [f64; 3],
     pub warnings: Vec<String>,
 }
 
@@ -68,9 +70,13 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
     let finish = |pages: &Pages, page: usize, stored: Frame| -> Result<_> {
         let as_stored = are_labels || layout.is_described && pages.has_palette(page);
         let frame = if as_stored { stored } else { pages.shown(page, stored)? };
+        let measured = |stored| match layout.calibration.as_ref().filter(|_| !are_labels) {
+            Some(calibration) => calibration.apply(stored),
+            None => Ok(stored),
+        };
         match (layout.count(Role::Channel), frame.channels) {
-            (1, _) => Ok((frame.size, frame.into_channel(reader)?)),
-            (_, 1) => Ok((frame.size, frame.samples)),
+            (1, _) => Ok((frame.size, measured(frame.into_channel(reader)?)?)),
+            (_, 1) => Ok((frame.size, measured(frame.samples)?)),
             _ => bail!("each of its channels is a colour picture"; "save one channel from ImageJ"),
         }
     };
@@ -118,7 +124,7 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
             "give one file of the set, which names the others"
         );
     }
-    Ok(Slices { pages: found, spacing: layout.spacing, warnings })
+    Ok(Slices { pages: found, spacing: layout.spacing, zero: layout.zero, warnings })
 }
 
 /// The channel and the time point, among those that have pages of their own.

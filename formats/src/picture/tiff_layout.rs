@@ -1,5 +1,6 @@
 //! What a TIFF's pages stand for, by the description that ImageJ, OME or tifffile gives it.
 
+use super::tiff_calibration::Calibration;
 use super::tiff_tags::Tags;
 use crate::base::frame::undecodable;
 use crate::base::units::millimetres;
@@ -17,6 +18,9 @@ pub(super) struct Layout {
     pub runs: Vec<Run>,
     /// In millimetres.
     pub spacing: [Option<f64>; 3],
+    /// The index at which coordinates are 0.
+    pub zero: [f64; 3],
+    pub calibration: Option<Calibration>,
     /// Whether the pixels are measurements, so that a palette is only for display.
     pub is_described: bool,
     /// Whether all planes follow the only directory.
@@ -122,6 +126,11 @@ fn imagej(text: &str, tags: &Tags) -> Result<Layout> {
         let unit = unit.replace(r"\u00b5", "µ").replace(r"\u03bc", "µ").replace(r"\u00c5", "å");
         layout.set_spacing(axis, steps[axis], &unit);
     }
+    let index = |key| {
+        field(key).and_then(|own| own.trim().parse().ok()).filter(|own: &f64| own.is_finite())
+    };
+    layout.zero = ["xorigin", "yorigin", "zorigin"].map(|key| index(key).unwrap_or(0.0));
+    layout.calibration = Calibration::of(field, &mut layout.warnings);
     Ok(layout)
 }
 

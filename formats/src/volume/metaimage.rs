@@ -44,10 +44,11 @@ const TYPES: [(&str, Stored); 12] = [
 ];
 
 fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
-    match (sequence::is_wanted(reader, wanted)?, read_with_header(reader)?) {
-        (true, (header, frames)) => Ok(sequence::read(header, frames, reader)?.into()),
-        (false, (_, Some(volume))) => Ok(volume.into()),
-        (false, (_, None)) => {
+    let (header, volume) = read_with_header(reader)?;
+    match (sequence::is_wanted(&header, volume.as_ref(), wanted)?, volume) {
+        (true, frames) => Ok(sequence::read(header, frames, reader)?.into()),
+        (false, Some(volume)) => Ok(volume.into()),
+        (false, None) => {
             bail!(
                 "the file has no pixels, as in a recording of tracking data alone";
                 "give one with images, or read it as a `sweep`"
@@ -241,6 +242,7 @@ fn placement(header: &Header) -> Result<Placement> {
     let matrix =
         header.numbers::<f64>(&["TransformMatrix", "Rotation", "Orientation"], rank * rank)?;
     Ok(Placement {
+        zero: Default::default(),
         spacing: vector(&["ElementSpacing", "ElementSize"], 1.0)?,
         // The format defines a missing matrix as the identity.
         direction: Some(Mat3::from_fn(|row, axis| match &matrix {

@@ -40,9 +40,10 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
         let header = reader.files.stream(reader.path, |text, _| Ok(read_header(text)?.0))?;
         return Ok(Layers::table(&header)?.into());
     }
-    Ok(match (sequence::is_wanted(reader, wanted)?, read_with_header(reader)?) {
-        (true, (header, frames)) => sequence::read(header, Some(frames), reader)?.into(),
-        (false, (_, volume)) => volume.into(),
+    let (header, volume) = read_with_header(reader)?;
+    Ok(match sequence::is_wanted(&header, Some(&volume), wanted)? {
+        true => sequence::read(header, Some(volume), reader)?.into(),
+        false => volume.into(),
     })
 }
 

@@ -13,6 +13,8 @@ pub(crate) struct Placement {
     /// The voxel axes in LPS, as columns that `spacing` scales.
     pub direction: Option<Mat3>,
     pub origin: Vec3,
+    /// The index that lies at `origin`.
+    pub zero: Vec3,
     pub two_dimensional: bool,
     pub labels: bool,
 }
@@ -51,7 +53,9 @@ impl Placement {
                 column.copy_from(&(unit * length));
             }
         }
-        let offset = options.origin.map_or(self.origin, Vec3::from);
+        let stated =
+            if self.zero == Vec3::zeros() { self.origin } else { self.origin - linear * self.zero };
+        let offset = options.origin.map_or(stated, Vec3::from);
         Ok(Grid::new(size, Affine { linear, offset })?.two_dimensional(flat))
     }
 

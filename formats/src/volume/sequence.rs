@@ -3,7 +3,7 @@
 use super::header::Header;
 use super::placement::NO_SPACING;
 use crate::base::files::Pieces;
-use crate::base::format::SNIFF_LEN;
+
 use crate::base::reader::Reader;
 use crate::transform::matrix::{encode_matrix, read_matrix};
 use std::collections::BTreeMap;
@@ -15,15 +15,17 @@ use voxbake_core::{Affine, Result, Scalar, Sweep, Volume, Voxels, bail, with_typ
 const MAX_FRAMES: usize = 1_000_000;
 
 /// Whether the file is to be read as a sweep, rather than as a volume.
-pub(super) fn is_wanted(reader: &Reader, wanted: Option<Type>) -> Result<bool> {
-    match wanted {
-        Some(wanted) => Ok(wanted == Type::SWEEP),
-        None => Ok(reader
-            .files
-            .peek(reader.path, SNIFF_LEN)?
-            .windows(10)
-            .any(|word| word == b"\nSeq_Frame")),
-    }
+pub(super) fn is_wanted(
+    header: &Header,
+    volume: Option<&Volume>,
+    wanted: Option<Type>,
+) -> Result<bool> {
+    // PLUS writes a volume that it has reconstructed as a sequence of one frame.
+    let least = if volume.is_some_and(|own| own.grid().size()[2] > 1) { 2 } else { 1 };
+    wanted.map_or_else(
+        || Ok(frame_fields(header)?.len() >= least),
+        |wanted| Ok(wanted == Type::SWEEP),
+    )
 }
 
 pub(super) fn read(header: Header, volume: Option<Volume>, reader: &Reader) -> Result<Sweep> {

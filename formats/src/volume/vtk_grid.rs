@@ -46,6 +46,7 @@ impl VtkGrid {
             (f64::from(self.extent[2 * axis]) + inset) * spacing.map_or(1.0, |steps| steps[axis])
         });
         let placement = Placement {
+            zero: Default::default(),
             spacing,
             direction: Some(direction),
             origin: Vec3::from(self.origin) + direction * first,

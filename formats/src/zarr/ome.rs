@@ -12,6 +12,7 @@ use crate::volume::array::{Array, Role};
 use crate::volume::placement::Placement;
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
+use voxbake_core::Mat3;
 use voxbake_core::{Result, Vec3, Volume, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
@@ -21,6 +22,8 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
     ..FileFormat::BLANK
 };
 
+/// In folders below its group.
+const DEEPEST_LEVEL: usize = 3;
 const VERSION_3: &str = "zarr.json";
 const ARRAY: &str = ".zarray";
 const ATTRIBUTES: &str = ".zattrs";
@@ -47,7 +50,16 @@ fn read(reader: &Reader) -> Result<Volume> {
         bail!("the level {} is missing", level.dataset["path"]; "copy the whole folder again");
     };
     let metadata = Metadata::new(&json)?;
-    let (roles, spatial) = axes(&level.multiscale, metadata.shape.len())?;
+    let own_names = [
+        json["dimension_names"].clone(),
+        attributes(&level.folder, reader)?["_ARRAY_DIMENSIONS"].clone(),
+    ];
+    let is_telling =
+        |names: &&Vec<Json>| names.iter().any(|name| matches!(&*axis_name(name), "x" | "y" | "z"));
+    let listed = level.multiscale["axes"]
+        .as_array()
+        .or(own_names.iter().filter_map(Json::as_array).find(is_telling));
+    let (roles, spatial) = axes(listed, metadata.shape.len())?;
     let size = [0, 1, 2].map(|n| spatial[n].map_or(1, |axis| metadata.shape[axis]));
     let axes = roles.into_iter().zip(metadata.shape.iter().copied()).rev().collect();
     let array = Array { axes, stored: metadata.stored, big_endian: false };
@@ -75,10 +87,10 @@ fn level(reader: &Reader) -> Result<Level> {
     if !group.is_dir() {
         bail!("Zarr is read from a folder"; "unpack it, and give the folder");
     }
-    let is_array = array_json(&group, reader)?.is_some();
-    if is_array {
-        group.push("..");
-    } else if attributes(&group, reader)?.get("bioformats2raw.layout").is_some() {
+    if array_json(&group, reader)?.is_some() {
+        return level_by_its_folder(reader);
+    }
+    if attributes(&group, reader)?.get("bioformats2raw.layout").is_some() {
         if reader.files.metadata(&group.join("1")).is_some() {
             reader
                 .cx
@@ -86,19 +98,8 @@ fn level(reader: &Reader) -> Result<Level> {
         }
         group.push("0");
     }
-    let attributes = attributes(&group, reader)?;
-    let (multiscale, labels) =
-        (attributes["multiscales"][0].clone(), attributes.get("image-label").is_some());
-    let datasets = list(&multiscale["datasets"]);
-    if is_array {
-        let name = reader.path.file_name().unwrap_or_default().to_string_lossy();
-        let folder = reader.path.into();
-        return Ok(match datasets.iter().find(|dataset| dataset["path"] == *name).cloned() {
-            Some(dataset) => Level { folder, multiscale, dataset, labels },
-            None => Level { folder, ..Level::default() },
-        });
-    }
-    let dataset = datasets.first().cloned().unwrap_or_default();
+    let (multiscale, labels) = multiscale_in(&group, reader)?;
+    let dataset = multiscale["datasets"][0].clone();
     let Some(path) = dataset["path"].as_str() else {
         bail!(
             "this Zarr group is not an image";
@@ -109,19 +110,65 @@ fn level(reader: &Reader) -> Result<Level> {
     Ok(Level { folder: group.join(path), multiscale, dataset, labels })
 }
 
+/// The group that lists it may be some folders up, as for `scale1/image`.
+fn level_by_its_folder(reader: &Reader) -> Result<Level> {
+    let (folder, whole) = (PathBuf::from(reader.path), std::path::absolute(reader.path)?);
+    let (mut group, mut path) = (folder.clone(), PathBuf::new());
+    for name in whole.iter().rev().take(DEEPEST_LEVEL) {
+        group.push("..");
+        path = Path::new(name).join(path);
+        let (multiscale, labels) = multiscale_in(&group, reader)?;
+        let is_it =
+            |dataset: &&Json| dataset["path"].as_str().is_some_and(|own| Path::new(own) == path);
+        if let Some(dataset) = list(&multiscale["datasets"]).iter().find(is_it).cloned() {
+            return Ok(Level { folder, multiscale, dataset, labels });
+        }
+    }
+    Ok(Level { folder, ..Level::default() })
+}
+
+/// A group's first image, and whether that holds labels.
+fn multiscale_in(group: &Path, reader: &Reader) -> Result<(Json, bool)> {
+    let attributes = attributes(group, reader)?;
+    Ok((attributes["multiscales"][0].clone(), attributes.get("image-label").is_some()))
+}
+
+fn axis_name(axis: &Json) -> String {
+    axis["name"].as_str().or(axis.as_str()).unwrap_or_default().to_lowercase()
+}
+
+/// Where x, y and z run to in the patient, if each says so as in RFC 4.
+fn direction(multiscale: &Json, spatial: [Option<usize>; 3], reader: &Reader) -> Option<Mat3> {
+    let stated = spatial.into_iter().flatten().map(|axis| &multiscale["axes"][axis]["orientation"]);
+    let runs: Vec<&str> = stated.filter_map(|own| own["value"].as_str().or(own.as_str())).collect();
+    let letter = |run: &&str| -> Option<String> {
+        let end = run.split_once("-to-")?.1;
+        ["left", "right", "anterior", "posterior", "superior", "inferior"]
+            .contains(&end)
+            .then(|| end[..1].into())
+    };
+    let letters: String = runs.iter().filter_map(letter).collect();
+    let found = voxbake_core::geometry::axes_from_letters(&letters.to_uppercase()).ok();
+    if found.is_none() && !runs.is_empty() && reader.options.orientation.is_none() {
+        reader.cx.warn(format!(
+            "its axes run {:.200}, which are not a person's three directions; set `orientation` on the input",
+            runs.join(", ")
+        ));
+    }
+    found
+}
+
 /// Each axis's role, and which of them are x, y and z.
-fn axes(multiscale: &Json, rank: usize) -> Result<(Vec<Role>, [Option<usize>; 3])> {
+fn axes(listed: Option<&Vec<Json>>, rank: usize) -> Result<(Vec<Role>, [Option<usize>; 3])> {
     let usual: Vec<Json> = USUAL_AXES
         .iter()
         .skip(USUAL_AXES.len().saturating_sub(rank))
         .map(|&name| name.into())
         .collect();
-    let listed = multiscale["axes"].as_array().unwrap_or(&usual);
-    let name =
-        |axis: &Json| axis["name"].as_str().or(axis.as_str()).unwrap_or_default().to_lowercase();
+    let (listed, name) = (listed.unwrap_or(&usual), axis_name);
     let role = |axis: &Json| match (axis["type"].as_str(), &*name(axis)) {
         (Some("space"), _) | (None, "x" | "y" | "z") => Role::Space,
-        (Some("time"), _) | (None, "t") => Role::Frame,
+        (Some("time"), _) | (None, "t" | "time") => Role::Frame,
         _ => Role::Channel,
     };
     let roles: Vec<Role> = listed.iter().map(role).collect();
@@ -175,10 +222,13 @@ fn placement(
         known.unwrap_or(1.0)
     };
     let units = Vec3::from(spatial.map(|axis| axis.map_or(1.0, unit)));
+    let (direction, origin) =
+        (direction(&level.multiscale, spatial, reader), origin.component_mul(&units));
     Ok(Placement {
         spacing: spacing.map(|spacing| spacing.component_mul(&units)),
-        direction: None,
-        origin: origin.component_mul(&units),
+        direction,
+        origin: direction.map_or(origin, |axes| axes * origin),
+        zero: Vec3::zeros(),
         two_dimensional: spatial[2].is_none(),
         labels: level.labels,
     })
