@@ -17,7 +17,8 @@ fn check(script: &str) {
 macro_rules! scripts {
     ($($name:ident),+) => {$(
         #[test]
-        #[ignore = "needs VOXBAKE_DATA and the Python peers; the viewer's and the editor's also need Chromium"]
+        #[ignore = "needs VOXBAKE_DATA and the Python peers and dciodvfy; \
+            the viewer's and the editor's also need Chromium"]
         fn $name() {
             check(stringify!($name));
         }
@@ -25,6 +26,7 @@ macro_rules! scripts {
 }
 
 scripts!(
+    conventions,
     deformation,
     dicom_files,
     dicom_volumes,

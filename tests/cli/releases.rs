@@ -14,15 +14,35 @@ pub fn stored(fixture: &str) -> Lab {
     lab
 }
 
-/// The fixture's steps that the upgrade notes list as corrected, each with a reason.
-fn corrected_steps() -> BTreeSet<&'static str> {
+/// The fixture's steps that the upgrade notes list as corrected under `title`, each with a reason.
+fn corrected_steps(title: &str) -> BTreeSet<&'static str> {
     let row = |line: &'static str| match line.split('|').map(str::trim).collect::<Vec<_>>()[..] {
         ["", _, reason, step, ""] if !reason.is_empty() => {
             step.strip_prefix('`')?.strip_suffix('`')
         }
         _ => None,
     };
-    include_str!("../../docs/upgrading.md").lines().filter_map(row).collect()
+    let notes = include_str!("../../docs/upgrading.md").split_once(title).unwrap().1;
+    notes.lines().take_while(|line| !line.starts_with('#')).filter_map(row).collect()
+}
+
+/// Verifies the record `nodes` on other threads and without SIMD.
+fn differs_only_in(lab: &Lab, corrected: &BTreeSet<&str>) {
+    let steps = lab.json("nodes/run.json")["steps"].as_array().unwrap().len();
+    for (threads, simd) in [("-j1", "on"), ("-j3", "off")] {
+        let mut verify = lab.command(&format!("verify nodes --allow-commands -v {threads}"));
+        let ran = Ran::of(verify.env("VOXBAKE_SIMD", simd));
+        let listed = |title: &'static str| {
+            let lines = ran.stdout.lines().skip_while(move |line| *line != title).skip(1);
+            lines.map_while(|line| line.strip_prefix("  ")?.split([' ', '[']).next())
+        };
+        let differing: BTreeSet<&str> =
+            listed("results first part at:").chain(listed("and so differ at:")).collect();
+        assert_eq!(&differing, corrected, "{}", ran.stdout);
+        assert_eq!(listed("inputs:").chain(listed("steps:")).count(), 0, "{}", ran.stdout);
+        assert_eq!(ran.steps("ran").len(), steps, "{}", ran.stderr);
+        ran.exits(i32::from(!corrected.is_empty()));
+    }
 }
 
 #[test]
@@ -32,28 +52,7 @@ fn every_node_gives_the_first_releases_bytes_unless_it_is_listed_as_corrected() 
     let nodes: BTreeSet<_> =
         record["steps"].as_array().unwrap().iter().map(|step| step["node"].as_str()).collect();
     assert_eq!(nodes.len(), 82);
-
-    for (threads, simd) in [("-j1", "on"), ("-j3", "off")] {
-        let ran = Ran::of(
-            lab.command(&format!("verify nodes --allow-commands -v {threads}"))
-                .env("VOXBAKE_SIMD", simd),
-        );
-        let listed = |title: &'static str| {
-            let lines = ran.stdout.lines().skip_while(move |line| *line != title).skip(1);
-            lines.map_while(|line| line.strip_prefix("  ")?.split(' ').next())
-        };
-        let differing: BTreeSet<&str> =
-            listed("results first part at:").chain(listed("and so differ at:")).collect();
-        assert_eq!(differing, corrected_steps(), "{}", ran.stdout);
-        assert_eq!(listed("inputs:").chain(listed("steps:")).count(), 0, "{}", ran.stdout);
-        assert_eq!(
-            ran.steps("ran").len(),
-            record["steps"].as_array().unwrap().len(),
-            "{}",
-            ran.stderr
-        );
-        ran.exits(i32::from(!corrected_steps().is_empty()));
-    }
+    differs_only_in(&lab, &corrected_steps("Corrected in 0.2.0"));
 }
 
 #[test]
@@ -92,11 +91,7 @@ fn every_node_gives_the_bytes_of_0_2_0() {
     let steps = record["steps"].as_array().unwrap();
     let nodes: BTreeSet<_> = steps.iter().map(|step| step["node"].as_str()).collect();
     assert_eq!(nodes.len(), 132);
-    for (threads, simd) in [("-j1", "on"), ("-j3", "off")] {
-        let mut verify = lab.command(&format!("verify nodes --allow-commands -v {threads}"));
-        let ran = Ran::of(verify.env("VOXBAKE_SIMD", simd)).exits(0);
-        assert_eq!(ran.steps("ran").len(), steps.len(), "{}", ran.stderr);
-    }
+    differs_only_in(&lab, &corrected_steps("Corrected since 0.2.0"));
 }
 
 #[test]
