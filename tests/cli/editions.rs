@@ -102,7 +102,11 @@ fn an_upgraded_recipe_of_every_node_gives_the_bytes_of_0_2_0() {
     let now = lab.json("now/run.json");
     let [then, now] = [&then, &now].map(|record| record["steps"].as_array().unwrap());
     assert_eq!(then.len(), now.len());
-    for (then, now) in then.iter().zip(now) {
+    let corrected = crate::releases::corrected_steps("Corrected since 0.2.0");
+    let is_kept = |step: &Json| {
+        !corrected.contains(step["step"].as_str().unwrap().split('[').next().unwrap())
+    };
+    for (then, now) in then.iter().zip(now).filter(|(then, _)| is_kept(then)) {
         for (port, hash) in then["outputs"].as_object().unwrap() {
             assert_eq!(now["outputs"][port], *hash, "{}.{port}", then["step"]);
         }

@@ -7,6 +7,10 @@ use std::collections::BTreeSet;
 use std::process::Command;
 use voxbake::core::node::{Type, Value};
 
+/// Of 0.2.0's 35 written files, this one's dimension indices have been corrected.
+const ONLY_THE_SEG: &str = "part at:\n  seg (same inputs and parameters, another result)\noutputs:\n  seg.dcm differs\n\
+    voxbake";
+
 pub fn stored(fixture: &str) -> Lab {
     let lab = Lab::new();
     let folder = format!("{}/tests/fixtures/{fixture}/.", env!("CARGO_MANIFEST_DIR"));
@@ -15,7 +19,7 @@ pub fn stored(fixture: &str) -> Lab {
 }
 
 /// The fixture's steps that the upgrade notes list as corrected under `title`, each with a reason.
-fn corrected_steps(title: &str) -> BTreeSet<&'static str> {
+pub fn corrected_steps(title: &str) -> BTreeSet<&'static str> {
     let row = |line: &'static str| match line.split('|').map(str::trim).collect::<Vec<_>>()[..] {
         ["", _, reason, step, ""] if !reason.is_empty() => {
             step.strip_prefix('`')?.strip_suffix('`')
@@ -97,7 +101,7 @@ fn every_node_gives_the_bytes_of_0_2_0() {
 #[test]
 fn every_reader_and_writer_gives_the_bytes_of_0_2_0() {
     let lab = stored("0.2.0");
-    lab.ok("verify files --allow-commands").says("35 outputs");
+    lab.run("verify files --allow-commands").exits(1).says(ONLY_THE_SEG);
     lab.ok("verify readers").says("74 inputs");
 }
 
@@ -117,7 +121,7 @@ fn the_cache_of_0_2_0_keeps_programs_results_and_no_others() {
     lab.ok("cache check --cache cache");
     let ran = lab.ok("run files.yaml --cache cache --out again --allow-commands");
     assert_eq!(ran.steps("cached"), ["copied", "passed"]);
-    lab.ok("diff files again").says("the results are the same");
+    lab.run("diff files again").says(ONLY_THE_SEG);
 }
 
 /// The fixture's cache holds only the smaller values.

@@ -1,13 +1,14 @@
 //! A setting reaches the step that runs, or is refused. Case ids and values stay what they are.
 
 use crate::common::{Lab, Ran};
+use voxbake::core::{Grid, Kind, Volume};
 
 /// `a` keeps what is over `min`, and `b` replaces that step by one without a `min`.
 const STUDY: &str = "
 inputs: {scan: {type: volume, file: scan.nrrd}}
 params: {least: 2}
 steps:
-  scaled: {node: cast, volume: scan, to: f32}
+  scaled: {node: cast, volume: scan, dtype: f32}
   found: {node: threshold, volume: scaled, min: $least}
   size: {node: measure, volume: found}
 outputs: {found.nrrd: found}
@@ -92,7 +93,7 @@ fn verify_uses_its_own_settings() {
 fn variants_that_ignore_a_swept_parameter_appear_once() {
     for (sweep, expected) in [
         ("least: [2, 3]", &["a,least=2", "a,least=3", "b", "c"][..]),
-        ("scaled.to: [u8, f64]", &["a,scaled.to=u8", "a,scaled.to=f64", "b", "c"]),
+        ("scaled.dtype: [u8, f64]", &["a,scaled.dtype=u8", "a,scaled.dtype=f64", "b", "c"]),
         (
             "found.max: [2, 3]",
             &["a,found.max=2", "a,found.max=3", "b,found.max=2", "b,found.max=3", "c"],
@@ -204,7 +205,14 @@ fn the_table_compiles_whatever_the_variants_are_called() {
     lab.ok("run r.yaml");
     let table = lab.text("out/r/table.tex");
     assert!(table.is_ascii() && table.contains(r"$\sigma$$\geq$2"), "{table}");
-    lab.write("paper.tex", r"\documentclass{article}\usepackage{graphicx}\begin{document}\input{out/r/table}\end{document}");
+    lab.write(
+        "paper.tex",
+        [
+            r"\documentclass{article}\usepackage{graphicx}",
+            r"\begin{document}\input{out/r/table}\end{document}",
+        ]
+        .concat(),
+    );
     let mut compile = std::process::Command::new("pdflatex");
     Ran::of(
         compile
@@ -212,4 +220,25 @@ fn the_table_compiles_whatever_the_variants_are_called() {
             .current_dir(lab.path("")),
     )
     .exits(0);
+}
+
+#[test]
+fn a_filter_that_spreads_nan_says_so() {
+    let steps = "steps: {soft: {node: gaussian, volume: scan, sigma: 1}, turned: {node: reorient, volume: scan}}";
+    let lab = Lab::with(&format!("inputs: {{scan: {{type: volume, file: scan.nrrd}}}}\n{steps}"));
+    let grid = Grid::axis_aligned([4, 1, 1], [1.0; 3], [0.0; 3]).unwrap();
+    lab.save(
+        "scan.nrrd",
+        Volume::new(grid, vec![1.5f32, f32::NAN, 2.0, 3.0], Kind::Intensity).unwrap(),
+    );
+    lab.ok("run r.yaml --target soft").says("NaN spread from 1 to 4 mm³");
+    assert!(!lab.ok("run r.yaml --target turned").stderr.contains("NaN"));
+}
+
+#[test]
+fn a_pasted_table_with_full_width_digits_is_read() {
+    let lab = study("");
+    lab.write("cases.csv", "```csv\ncase,least\nx,３．５\n```\n");
+    lab.ok("run r.yaml --set cases=cases.csv --variant a");
+    assert_eq!(lab.values("out/r/x/a/found.nrrd"), [0.0, 0.0, 0.0, 1.0]);
 }

@@ -139,7 +139,7 @@ fn unsound_tables_are_refused_by_line() {
         ("case,scan\n..,x", "cannot name a folder"),
         ("case,scan\n,x", "it is empty"),
         ("case,scna\na,x", "`scan`?"),
-        ("id,scan\na,x", "no column `case`"),
+        ("name,scan\na,x", "no column `case`"),
         ("case,scan\n", "no cases"),
         ("case,scan,Scan\na,x,y", "two columns"),
         ("case,scan,min\na,x,\"1,500\"", "ambiguous"),

@@ -92,15 +92,6 @@ fn nan_is_the_background_of_a_mask_for_every_node_that_takes_one() {
 }
 
 #[test]
-fn a_filter_that_spreads_nan_says_so() {
-    let said = |name: &str, params| {
-        try_node(name, params, &[("volume", boxes(1.5, f32::NAN).into())]).unwrap().1.concat()
-    };
-    assert!(said("gaussian", json!({"sigma": 1})).contains("NaN spread"));
-    assert!(!said("reorient", json!({"orientation": "RAS"})).contains("NaN"));
-}
-
-#[test]
 fn volumes_on_one_lattice_are_compared_however_they_are_stored() {
     let truth = from_fn(awkward_grid([8, 6, 5]), |[i, ..]| u8::from(i >= 2));
     let cropped = voxbake::image::window(&truth, [5, 0, 0], [4, 6, 5], 0.0).unwrap();

@@ -41,7 +41,12 @@ fn overlap_and_distance_of_two_bars() {
     let diagonal =
         (0..3).map(|n| (grid.size()[n] as f64 * grid.spacing()[n]).powi(2)).sum::<f64>().sqrt();
     check(&compare(&slab(2, 8), &slab(0, 0)), &[("dice", 0.0), ("hausdorff95", diagonal)]);
-    check(&compare(&slab(0, 0), &slab(0, 0)), &[("dice", 1.0), ("hausdorff95", 0.0)]);
+    let empty = |absent: &str| {
+        let ports = [("volume", slab(0, 0).into()), ("reference", slab(0, 0).into())];
+        outputs("compare", json!({"absent": absent, "metrics": ["dice"]}), &ports).remove(0)
+    };
+    assert_eq!(metric(&empty("agree"), "dice"), 1.0);
+    assert!(empty("left_out").get::<voxbake::core::Table>().unwrap().rows().is_empty());
 }
 
 #[test]

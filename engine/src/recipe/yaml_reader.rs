@@ -30,11 +30,15 @@ impl Yaml {
         let Shape::Scalar(text, Style::Unparsed) = &self.shape else { return self.clone() };
         let source = Source::new("", &**text, &self.span.source.folder);
         match read(&source, Some(&self.span), mistakes) {
-            // A comment alone, such as `#fff`, was meant as text.
-            Some(value) if !text.starts_with('#') => value,
+            // A comment alone, such as `#fff`, was meant as text, and so was a word in braces.
+            Some(value) if !text.starts_with('#') && !is_word_in_braces(text) => value,
             _ => Self::scalar(text, Style::Quoted, self.span.clone()),
         }
     }
+}
+
+fn is_word_in_braces(text: &str) -> bool {
+    text.starts_with('{') && !text.contains(':') && text.contains(char::is_alphanumeric)
 }
 
 /// Parses one document. With `shown_at`, every value is reported at that one place.

@@ -92,7 +92,13 @@ impl Sheet {
     /// A cell as a number with a decimal point, or `None` if it is not a number. Fails if a comma
     /// or point in it could either mark decimals or group thousands.
     pub fn number_text(&self, row: &Row, column: usize) -> Result<Option<String>> {
-        let cell = row.cells[column].replace('\u{2212}', "-");
+        let plain = |c: char| match c {
+            '\u{2212}' => '-',
+            // The full-width forms of `+,-.` and the digits, as East Asian keyboards type them.
+            '\u{ff0b}'..='\u{ff19}' => char::from((u32::from(c) - 0xfee0) as u8),
+            _ => c,
+        };
+        let cell: String = row.cells[column].chars().map(plain).collect();
         // Beside `1,2`, the cell `100,200,300` is a list and no number.
         let is_sound = |(_, mark): &(String, char)| *mark != ',' || !self.decimal_commas[column];
         if let Some((number, _)) = ungrouped(&cell).filter(is_sound) {
@@ -210,7 +216,10 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
         let cells = record.iter().map(|cell| unquoted(cell.trim()).to_owned()).collect();
         Some(Row { line, span: start..start + whole.trim_matches('\n').len(), cells })
     });
-    all.filter(|row| row.cells.iter().any(|cell| !cell.is_empty()))
+    // A table that was pasted from a chat may still have Markdown's fences.
+    all.filter(|row| {
+        row.cells.iter().any(|cell| !cell.is_empty()) && !row.cells[0].starts_with("```")
+    })
 }
 
 /// Drops quotes that a space hid from the parser, and the apostrophe that guards a formula.

@@ -68,7 +68,11 @@ impl Node for Isosurface {
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let mesh = match inputs.optional("field") {
             Some(field) => field_isosurface(field, self, cx)?,
-            None => isosurface(inputs.get("volume")?, self, cx)?,
+            None => isosurface(
+                &*voxbake_core::statistics::with_zero_background(inputs.get("volume")?)?,
+                self,
+                cx,
+            )?,
         };
         Ok(vec![mesh.into()])
     }
