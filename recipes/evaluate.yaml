@@ -5,8 +5,9 @@ inputs:
   truth:       {type: volume, folder: cases, about: A folder with one segmentation for each case.}
   predictions: {type: volume, folder: variants, about: "Folders of files named as the truths: `unet,swin` or `'runs/*'`. The first is the baseline."}
   scans:       {type: volume, folder: cases, optional: true, about: "A folder of the scans, to draw the examples on."}
-  names:       {type: table, names_of: truth, optional: true, about: "A table of the labels' names. By default a dataset.json that lies with the truths."}
-  own_names:   {type: table, names_of: predictions, optional: true, about: "The same for the predictions."}
+  names:       {type: table, optional: true, about: "A table of the labels' names. By default a dataset.json that lies with the truths."}
+  truth_names: {type: table, names_of: truth, optional: true, about: "The names that come with the truths. They are found unasked."}
+  own_names:   {type: table, names_of: predictions, optional: true, about: "Those that come with the predictions."}
 
 params:
   metrics:   {default: [dice, hausdorff95, surface_dice], about: Any of those of the node compare.}
@@ -24,6 +25,7 @@ steps:
     reference: truth
     scan: scans
     names: names
+    reference_names: truth_names
     volume_names: own_names
     ignore: $ignore
     lesion_overlap: $overlap

@@ -77,5 +77,30 @@ fn masks_for_each_organ_are_told_by_their_names_on_either_side() {
     lab.row("set/truth/s1/segmentations/liver.nii", &[0, 1, 1, 0]);
     lab.row("set/truth/s1/segmentations/spleen.nii", &[0, 0, 0, 1]);
     assert_eq!(scores(&lab, "", "dice_spleen"), [1.0]);
+    assert_eq!(scores(&lab, "--set names=names.csv", "dice_spleen"), [1.0]);
+    lab.write("names.csv", "label,name\n1,lung\n");
+    lab.row("maps/s1.nii", &[0, 1, 1, 0]);
+    lab.run("run evaluate --set truth=maps --set predictions=net --set names=names.csv")
+        .exits(1)
+        .says("none of lung");
     assert_eq!(scores(&lab, "", "dice_liver"), [2.0 / 3.0]);
+}
+
+#[test]
+fn a_prediction_that_is_stored_otherwise_is_drawn_as_its_plain_form() {
+    let steps = "steps:
+  ball: {node: phantom, size: 20, radius: 5}
+  more: {node: dilate, volume: ball.truth, radius: 1}
+  tight: {node: crop, volume: more}
+  turned: {node: reorient, volume: tight, orientation: SAR}
+outputs: {set/truth/a.nii: ball.truth, plain/a.nii: more, turned/a.nii: turned}";
+    let lab = Lab::with(steps);
+    lab.ok("run r.yaml --out .");
+    let [plain, turned] = ["plain", "turned"].map(|net| {
+        lab.ok(&format!(
+            "run evaluate --set truth=set/truth --set predictions={net} --out o-{net}"
+        ));
+        lab.text(&format!("o-{net}/figures/case-worst.svg"))
+    });
+    assert_eq!(plain, turned);
 }

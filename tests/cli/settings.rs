@@ -188,12 +188,8 @@ fn a_failed_write_leaves_the_tables_and_the_record_of_one_run() {
 fn inputs_are_read_again_on_request() {
     let lab = study("");
     crate::common::let_stamps_settle();
-    let status =
-        |flags: &str| lab.ok(&format!("run r.yaml -v {flags}")).stderr.contains("cached  a/scan");
-    assert_eq!(
-        [status(""), status(""), status("--reread-inputs"), status("")],
-        [false, true, false, true]
-    );
+    let is_read = |flags: &str| !lab.ok(&format!("run r.yaml -v {flags}")).steps("read").is_empty();
+    assert_eq!(["", "", "--reread-inputs", ""].map(is_read), [true, false, true, false]);
 }
 
 #[test]

@@ -6,9 +6,11 @@ use crate::plan::{Job, Plan, Slot, Task};
 use crate::run::Executed;
 use crate::study::analysis::Analysis;
 use crate::study::evaluation::Score;
+use serde_json::Value as Json;
 use std::collections::{BTreeSet, HashSet};
 use voxbake_cache::Area;
 use voxbake_core::node::Type;
+use voxbake_core::{Context, Tissues, Vec3};
 use voxbake_core::{Volume, statistics};
 
 /// How many volumes are looked at for one that could be the scan.
@@ -84,11 +86,14 @@ fn drawing(plan: &Plan, task: &Task, executed: &Executed) -> Option<Drawing> {
         |name: &str| task.inputs.iter().find(|(own, _)| &**own == name).map(|(_, slot)| *slot);
     let [found, truth] = step.node.judged_ports?.map(port);
     let (found, truth) = (found?, truth?);
+    let is_table =
+        |slot: &Slot| plan.graph[slot.task].job.output_type(slot.port) == Some(Type::TABLE);
+    let tables: Vec<Slot> = task.inputs.iter().map(|(_, slot)| *slot).filter(is_table).collect();
     let mut scans: Vec<Slot> = task
         .inputs
         .iter()
         .map(|(_, slot)| *slot)
-        .filter(|slot| ![found, truth].contains(slot))
+        .filter(|slot| ![found, truth].contains(slot) && !is_table(slot))
         .collect();
     scans.extend(volumes_behind(plan, found).chain(volumes_behind(plan, truth)));
     let mut seen = HashSet::from([found, truth]);
@@ -99,7 +104,8 @@ fn drawing(plan: &Plan, task: &Task, executed: &Executed) -> Option<Drawing> {
     for code in [include_str!("examples.rs"), include_str!("slice.rs"), include_str!("canvas.rs")] {
         name.update(code.as_bytes());
     }
-    for slot in [found, truth].iter().chain(&scans) {
+    name.update(step.identity.as_bytes());
+    for slot in [found, truth].iter().chain(&scans).chain(&tables) {
         name.update(executed.outcomes[slot.task.index()].values.get(slot.port)?.hash.as_bytes());
     }
     let (name, store) = (name.finalize(), executed.store());
@@ -109,7 +115,17 @@ fn drawing(plan: &Plan, task: &Task, executed: &Executed) -> Option<Drawing> {
         return known;
     }
     let load = |slot: Slot| executed.value(slot).ok()?.get::<Volume>().cloned();
-    let masks = [load(found)?, load(truth)?];
+    let tables: Vec<_> = tables.iter().filter_map(|&slot| executed.value(slot).ok()).collect();
+    let named = tables
+        .iter()
+        .filter_map(|own| Tissues::from_table(own.get()).ok())
+        .flat_map(|own| own.ignored());
+    let ignored: Vec<f64> = match step.params.get("ignore") {
+        Some(Json::Array(labels)) => labels.iter().filter_map(Json::as_f64).collect(),
+        Some(label) => label.as_f64().into_iter().collect(),
+        None => named.map(|label| label as f64).collect(),
+    };
+    let masks = as_scored([load(found)?, load(truth)?], &ignored)?;
     let is_scan = |scan: &Volume| {
         scan.grid().nearest_voxel(masks[0].grid().center()).is_some()
             && !statistics::has_few_labels(scan)
@@ -125,6 +141,27 @@ fn drawing(plan: &Plan, task: &Task, executed: &Executed) -> Option<Drawing> {
         let _ = store.put(Area::Notes, &name, &[&note]);
     }
     drawing
+}
+
+/// A prediction and its truth on the truth's grid, less the voxels that count for neither.
+fn as_scored(masks: [Volume; 2], ignored: &[f64]) -> Option<[Volume; 2]> {
+    let grid = *masks[1].grid();
+    if ignored.is_empty() && masks[0].grid().matches(&grid) {
+        return Some(masks);
+    }
+    let moved = |mask: &Volume| {
+        let to_own = mask.grid().to_index() * grid.to_world();
+        Volume::from_rows(grid, mask.scalar_type(), mask.kind, &Context::default(), &|j, k, row| {
+            for (i, value) in row.iter_mut().enumerate() {
+                let place = to_own.apply(Vec3::new(i as f64, j as f64, k as f64));
+                let index = [0, 1, 2].map(|axis| place[axis].round() as isize as usize);
+                let counts = (0..3).all(|axis| index[axis] < mask.grid().size()[axis])
+                    && !ignored.contains(&masks[1].get([i, j, k]));
+                *value = if counts { mask.get(index) } else { 0.0 };
+            }
+        })
+    };
+    Some([moved(&masks[0]).ok()?, moved(&masks[1]).ok()?])
 }
 
 /// The volumes that a value was made from, earliest first.

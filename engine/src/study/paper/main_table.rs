@@ -81,6 +81,12 @@ impl MainTable {
                 " Differences are paired by case, against the baseline{}; p is from Wilcoxon's signed-rank test.",
                 if is_matched { " at the same swept values" } else { "" }
             );
+            if analysis.design.forms.iter().flat_map(|form| &form.swept).any(String::is_empty) {
+                caption += &format!(
+                    " A variant without a swept value is compared with {}.",
+                    analysis.variant_name(0)
+                );
+            }
             caption += if finding.ranking.is_some() {
                 " Ranks are of the mean, with their 95% bootstrap interval."
             } else {

@@ -150,6 +150,12 @@ impl Tissues {
             .map(|row| &row[..])
     }
 
+    /// The labels under nnU-Net's name for voxels that nobody labelled.
+    #[doc(hidden)]
+    pub fn ignored(&self) -> Vec<u64> {
+        self.named().filter(|(name, _)| name == "ignore").flat_map(|(_, labels)| labels).collect()
+    }
+
     /// Each region of several labels, and then each label, under its name.
     #[doc(hidden)]
     pub fn named(&self) -> impl Iterator<Item = (String, Vec<u64>)> {

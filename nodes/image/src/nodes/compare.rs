@@ -156,16 +156,13 @@ impl Node for ScoreVolume {
             &[Type::VOLUME],
             "Only for the report, to draw both on. By default the scan that they came from.",
         ),
+        Port::optional("names", &[Type::TABLE], "The names of the labels, in place of `labels`."),
         Port::optional(
-            "names",
+            "reference_names",
             &[Type::TABLE],
-            "The names of the reference's labels, in place of `labels`.",
+            "Those that come with the reference, such as its masks' names.",
         ),
-        Port::optional(
-            "volume_names",
-            &[Type::TABLE],
-            "Those of the volume, if it is a folder of masks.",
-        ),
+        Port::optional("volume_names", &[Type::TABLE], "Those that come with the volume."),
     ];
     const OUTPUTS: &[Output] =
         &[Output::new("table", Type::TABLE, "Rows of name, value and unit.")];
@@ -191,7 +188,7 @@ impl Node for ScoreVolume {
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let names = [inputs.optional("volume_names"), inputs.optional("names")];
+        let names = ["volume_names", "reference_names", "names"].map(|port| inputs.optional(port));
         Ok(vec![
             score_named([inputs.get("volume")?, inputs.get("reference")?], names, self, cx)?.into(),
         ])
@@ -204,17 +201,18 @@ pub fn score_volume(
     params: &ScoreVolume,
     cx: &Context,
 ) -> Result<Table> {
-    score_named([volume, reference], [None; 2], params, cx)
+    score_named([volume, reference], [None; 3], params, cx)
 }
 
 fn score_named(
     [volume, reference]: [&Volume; 2],
-    names: [Option<&Table>; 2],
+    names: [Option<&Table>; 3],
     params: &ScoreVolume,
     cx: &Context,
 ) -> Result<Table> {
-    let regions = Regions::of(params.named_regions(), names)?;
+    let mut regions = Regions::of(params.named_regions(), names)?;
     let ignored = params.ignore.as_ref().map_or_else(|| regions.ignored.clone(), Labels::all);
+    regions.ignored.clone_from(&ignored);
     let aligned = Aligned::of(volume, reference)?;
     if aligned.differ_in_extent() {
         cx.warn("the volumes differ in extent, so each counts as background where it ends");

@@ -3,9 +3,6 @@
 use std::collections::BTreeMap;
 use voxbake_core::{Result, Table, Tissues, bail};
 
-/// nnU-Net's name for the label of voxels that nobody labelled.
-const IGNORE: &str = "ignore";
-
 type Named = Vec<(String, Vec<u64>)>;
 
 pub(crate) struct Region {
@@ -27,17 +24,20 @@ pub(crate) struct Regions {
 }
 
 impl Regions {
-    /// `given` is the parameter `labels`, and `tables` are the volume's names and the reference's.
-    pub fn of(given: Option<Named>, tables: [Option<&Table>; 2]) -> Result<Self> {
-        let mut listed = [listed(tables[0])?, listed(tables[1])?];
-        let ignored =
-            listed.iter_mut().flatten().flat_map(|own| own.extract_if(.., |it| it.0 == IGNORE));
-        let ignored = ignored.flat_map(|(_, labels)| labels).collect();
+    /// `given` is the parameter `labels`, and `tables` are the volume's names, the reference's, and those of both.
+    pub fn of(given: Option<Named>, tables: [Option<&Table>; 3]) -> Result<Self> {
+        let tissues = [
+            Tissues::from_table(tables[0])?,
+            Tissues::from_table(tables[1])?,
+            Tissues::from_table(tables[2])?,
+        ];
+        let (ignored, listed) =
+            (tissues.iter().flat_map(Tissues::ignored).collect(), tissues.each_ref().map(listed));
         // A folder of masks numbers them by their files' names, which says nothing of the other side.
         let is_of_masks = tables
             .map(|table| table.is_some_and(|own| own.columns().iter().any(|it| it == "mask")));
         let differ_by_side = is_of_masks.contains(&true);
-        let of_maps = [1, 0]
+        let of_maps = [2, 1, 0]
             .into_iter()
             .filter(|&side| !is_of_masks[side])
             .find_map(|side| listed[side].as_ref());
@@ -63,7 +63,17 @@ impl Regions {
             };
             Region { name: name.clone(), labels: [of_side(0), of_side(1)] }
         };
-        let named = wanted.map(|all| all.iter().map(region).collect());
+        let named: Option<Vec<Region>> = wanted.map(|all| all.iter().map(region).collect());
+        let is_unmatched =
+            |side: usize| named.iter().flatten().all(|own| own.labels[side].is_empty());
+        if differ_by_side && (is_unmatched(0) || is_unmatched(1)) {
+            let spelled = |all: Option<&Named>| {
+                all.into_iter().flatten().map(|own| &*own.0).collect::<Vec<_>>().join(", ")
+            };
+            let found =
+                if is_unmatched(0) { listed[0].as_ref().or(shared) } else { listed[1].as_ref() };
+            bail!("none of {:.200} is among {:.200}", spelled(wanted), spelled(found); "name labels and masks alike");
+        }
         Ok(Self { named, is_complete: given.is_some() || differ_by_side, differ_by_side, ignored })
     }
 
@@ -74,8 +84,11 @@ impl Regions {
     /// The named ones, and then any of the labels that are `present` under its number.
     pub fn all(self, present: impl Iterator<Item = u64>) -> Vec<Region> {
         let mut all = self.named.unwrap_or_default();
-        let is_left =
-            |label: &u64| !self.is_complete && !all.iter().any(|own| own.labels[1].contains(label));
+        let is_left = |label: &u64| {
+            !self.is_complete
+                && !self.ignored.contains(label)
+                && !all.iter().any(|own| own.labels[1].contains(label))
+        };
         let left: Vec<u64> = present.filter(is_left).collect();
         all.extend(
             left.into_iter().map(|label| Region {
@@ -87,17 +100,18 @@ impl Regions {
     }
 }
 
-/// Without the background. `None` if that leaves nothing.
-fn listed(table: Option<&Table>) -> Result<Option<Named>> {
+/// Without the background and what is ignored. `None` if that leaves nothing.
+fn listed(tissues: &Tissues) -> Option<Named> {
+    let ignored = tissues.ignored();
     let (mut joined, mut order) = (BTreeMap::<String, Vec<u64>>::new(), Vec::new());
     for (name, labels) in
-        Tissues::from_table(table)?.named().filter(|(_, labels)| !labels.contains(&0))
+        tissues.named().filter(|(_, labels)| !labels.contains(&0) && *labels != ignored)
     {
         order.extend((!joined.contains_key(&name)).then(|| name.clone()));
         joined.entry(name).or_default().extend(labels);
     }
     let named: Named = order.into_iter().filter_map(|name| joined.remove_entry(&name)).collect();
-    Ok(Some(named).filter(|named| !named.is_empty()))
+    Some(named).filter(|named| !named.is_empty())
 }
 
 /// In any case, and with any marks between the words.
