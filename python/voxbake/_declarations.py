@@ -11,7 +11,6 @@ from typing import Any
 from . import _native
 from ._handles import from_handle, settings, to_handle
 
-
 CLASSES = {
     name.lower(): name for name in ["Volume", "Mesh", "Points", "Transform", "Picture", "Table"]
 }

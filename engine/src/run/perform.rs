@@ -184,7 +184,7 @@ impl Run {
         cx: &Context,
     ) -> Result<(Option<StepResult>, Option<String>)> {
         let get = |key: &Hash| self.supply.results.get(key, step.outputs.len());
-        let latest = get(key);
+        let latest = get(key).filter(|_| !task.is_private);
         let Some(used) = latest.as_ref().map(|it| &it.traces.used).filter(|used| !used.is_empty())
         else {
             let wired = || task.inputs.iter().map(|(port, _)| &**port).collect::<Vec<_>>();

@@ -103,3 +103,10 @@ impl Coding {
         [&self.category, &self.kind, &self.modifier].into_iter().flatten().all(Code::is_ascii)
     }
 }
+
+impl Elements {
+    /// A sequence of one coded concept.
+    pub fn with_code(self, tag: Tag, code: [&str; 3]) -> Self {
+        self.with_items(tag, [Code::new(code).item()])
+    }
+}

@@ -56,11 +56,6 @@ impl Elements {
         self.with(tag, b"SQ", items.into_iter().flat_map(item).collect::<Vec<_>>())
     }
 
-    /// A sequence of one coded concept.
-    pub fn with_code(self, tag: Tag, code: [&str; 3]) -> Self {
-        self.with_items(tag, [super::codes::Code::new(code).item()])
-    }
-
     pub fn into_bytes(self) -> Vec<u8> {
         self.0.into_values().collect::<Vec<_>>().concat()
     }

@@ -50,10 +50,7 @@ fn read(reader: &Reader) -> Result<Volume> {
         bail!("the level {} is missing", level.dataset["path"]; "copy the whole folder again");
     };
     let metadata = Metadata::new(&json)?;
-    let own_names = [
-        json["dimension_names"].clone(),
-        attributes(&level.folder, reader)?["_ARRAY_DIMENSIONS"].clone(),
-    ];
+    let own_names = [json["dimension_names"].clone(), xarray_names(&level.folder, reader)];
     let is_telling =
         |names: &&Vec<Json>| names.iter().any(|name| matches!(&*axis_name(name), "x" | "y" | "z"));
     let listed = level.multiscale["axes"]
@@ -131,6 +128,13 @@ fn level_by_its_folder(reader: &Reader) -> Result<Level> {
 fn multiscale_in(group: &Path, reader: &Reader) -> Result<(Json, bool)> {
     let attributes = attributes(group, reader)?;
     Ok((attributes["multiscales"][0].clone(), attributes.get("image-label").is_some()))
+}
+
+/// The file is not hashed, since the records of earlier releases do not list it.
+fn xarray_names(array: &Path, reader: &Reader) -> Json {
+    reader.files.metadata(&array.join(ATTRIBUTES));
+    let start = reader.files.peek(&array.join(ATTRIBUTES), 1 << 20).unwrap_or_default();
+    serde_json::from_slice::<Json>(&start).unwrap_or_default()["_ARRAY_DIMENSIONS"].clone()
 }
 
 fn axis_name(axis: &Json) -> String {

@@ -10,10 +10,8 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from usage import ABSENT, Usage
+from usage import ABSENT, EVERY_NAME, SHELL_VARIABLES, Usage
 
-# A shell changes these by itself, and a function meets them only in a copy of the whole environment.
-SHELL_VARIABLES = {"_", "PWD", "OLDPWD", "SHLVL"}
 DEVICES = ("/proc/", "/sys/", "/dev/")
 # What a package reads from these is its own business.
 SYSTEM = ("/etc/", "/usr/", "/lib/", "/System/", "/Library/", sys.prefix + os.sep)
@@ -32,6 +30,8 @@ class Reading:
         self.scratch = os.getcwd() + os.sep
         self.files: dict[str, str] = {}
         self.written: set[str] = set()
+        # Those that it made on finding them missing, as when weights are fetched once.
+        self.fetched: set[str] = set()
 
     def watch(self) -> None:
         sys.addaudithook(self.audit)
@@ -41,7 +41,14 @@ class Reading:
             self.quietly(self.note_variable, name)
             return usual(environment, name)
 
+        listing = type(os.environ).__iter__
+
+        def every(environment: Any) -> Any:
+            self.quietly(self.note_variable, EVERY_NAME)
+            return listing(environment)
+
         setattr(type(os.environ), usual.__name__, get)
+        setattr(type(os.environ), listing.__name__, every)
         for owner, name in (
             (os.path, "exists"),
             (os.path, "isfile"),
@@ -98,8 +105,13 @@ class Reading:
     def note_open(self, began: float, given: Any, flags: int) -> None:
         path = os.path.abspath(os.fsdecode(given))
         if flags & (os.O_WRONLY | os.O_RDWR):
+            if self.usage.facts.get(self.files.get(path, "")) == ABSENT:
+                self.fetched.add(path)
             self.written.add(path)
             self.forget(path)
+        elif path in self.fetched:
+            self.fetched.remove(path)
+            self.files[path] = self.usage.note_data(path)
         if (
             path in self.written
             or path in self.usage.stamps

@@ -13,6 +13,10 @@ from pathlib import Path
 from types import CodeType
 
 ABSENT = "absent"
+# Stands for the names of all variables, which a copy of the environment rests on.
+EVERY_NAME = "*"
+# A shell changes these by itself, and a function meets them only in such a copy.
+SHELL_VARIABLES = {"_", "PWD", "OLDPWD", "SHLVL"}
 PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 
 
@@ -105,7 +109,8 @@ class Usage:
             path = Path(self.home, name)
             return digest_of_file(path) if path.is_file() else ABSENT
         if kind == "variable":
-            value = self.environment.get(name)
+            names = " ".join(sorted(set(self.environment) - SHELL_VARIABLES))
+            value = names if name == EVERY_NAME else self.environment.get(name)
             return ABSENT if value is None else digest(os.fsencode(f"{name}={value}"))
         if kind == "package":
             found = (

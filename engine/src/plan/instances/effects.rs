@@ -43,7 +43,7 @@ impl<'a> Effects<'a> {
             of_cases().filter(changes_node).map(|it| owner(&it.key.text)).collect();
         let mut reaches = Vec::new();
         for variant in variants.iter().filter(|_| !keys.is_empty()) {
-            let mut own = vec![Reach::Nothing; keys.len()];
+            let mut own = vec![Reach::Unknown; keys.len()];
             for case in telling_cases(recipe, cases) {
                 let settings: Vec<&Entry> =
                     given.iter().chain(case).chain(&variant.settings).collect();
@@ -61,7 +61,7 @@ impl<'a> Effects<'a> {
             (0..keys.len()).filter_map(|key| reaches.iter().map(|own| own[key]).max()).collect();
         for (variant, own) in variants.iter_mut().zip(reaches) {
             for (at, key) in keys.iter().enumerate() {
-                if own[at] == Reach::Nothing {
+                if own[at] <= Reach::Unused {
                     variant.lacks.push(key.text.clone());
                 }
                 if own[at] < greatest[at] {
@@ -86,14 +86,13 @@ impl<'a> Effects<'a> {
                 self.recipe.sweep.iter().any(|swept| swept.key.span.same_place(&key.span));
             let sets = |variant: &Choice| !is_swept && variant.sets(&key.text);
             // Planning names an unknown key, and what may have been meant.
-            let is_unknown = key.text.contains('.') && self.is_unknown(&key.text);
-            if is_unknown || !variants.iter().all(|variant| lacks(variant) || sets(variant)) {
+            if self.is_unknown(&key.text)
+                || !variants.iter().all(|variant| lacks(variant) || sets(variant))
+            {
                 continue;
             }
             let (cause, hint) = match (variants.iter().any(sets), variants[0].name.is_some()) {
-                (true, _) => {
-                    ("every variant sets", "pick one with `--variant`, or edit the recipe")
-                }
+                (true, _) => ("every variant sets", "remove it, or change the variants"),
                 (false, true) => {
                     ("no variant that is run uses", "remove it, or run a variant that uses it")
                 }
@@ -117,7 +116,7 @@ impl<'a> Effects<'a> {
         self.keys
             .iter()
             .zip(&self.greatest)
-            .any(|(own, reach)| *own.text == *key && *reach == Reach::Nothing)
+            .any(|(own, reach)| *own.text == *key && *reach == Reach::Unknown)
     }
 }
 

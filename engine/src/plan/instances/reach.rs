@@ -11,8 +11,10 @@ const DEEPEST: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Reach {
-    /// No step has the key, or uses the parameter.
-    Nothing,
+    /// The step has no such key, or is not there.
+    Unknown,
+    /// No step uses the parameter.
+    Unused,
     /// Only steps that no output or metric needs.
     Idle,
     Result,
@@ -47,7 +49,7 @@ impl Surveyor<'_> {
         }
         match (scope.steps.iter().find(|step| &*step.name.text == name), rest) {
             (Some(step), Some(rest)) => self.within(scope, step, rest, depth).min(if_needed(name)),
-            (None, Some(_)) => Reach::Nothing,
+            (None, Some(_)) => Reach::Unknown,
             (_, None) if scope.params.contains_key(name) => {
                 let variable = format!("${name}");
                 let uses = |value: &Yaml| words(value).contains(&&*variable);
@@ -59,7 +61,7 @@ impl Surveyor<'_> {
                     .map(|user| if_needed(&user.name.text))
                     .chain(of_results)
                     .max()
-                    .unwrap_or(Reach::Nothing)
+                    .unwrap_or(Reach::Unused)
             }
             (_, None) => Reach::Result,
         }
@@ -68,7 +70,7 @@ impl Surveyor<'_> {
     fn within(&mut self, scope: &Scope, step: &Block, key: &str, depth: usize) -> Reach {
         let named = |by: &str| scope.substitute(step.get(by)?, &Vec::new()).ok()?.word("").ok();
         if let Some(node) = named("node").and_then(|name| scope.node(self.registry, &name)) {
-            return if takes_key(Some(node), owner(key)) { Reach::Result } else { Reach::Nothing };
+            return if takes_key(Some(node), owner(key)) { Reach::Result } else { Reach::Unknown };
         }
         let name = named("recipe").filter(|_| depth < DEEPEST && !takes_key(None, key));
         let Some(recipe) = name.and_then(|name| self.shelf.peek(&name, scope.recipe)) else {
@@ -84,7 +86,7 @@ impl Surveyor<'_> {
         if is_known {
             self.reach(&inner, &needed_names(&inner), key, depth + 1)
         } else {
-            Reach::Nothing
+            Reach::Unknown
         }
     }
 }
