@@ -163,6 +163,7 @@ pub fn schema(registry: &Registry) -> Json {
     input.insert("file".into(), json!({"type": "string"}));
     input.insert("about".into(), json!({"type": "string"}));
     input.insert("folder".into(), json!({"enum": ["cases", "variants"]}));
+    input.insert("if_present".into(), json!({"type": "string"}));
     input.insert("names_of".into(), json!({"type": "string"}));
     input.insert("optional".into(), json!({"type": "boolean"}));
     let input = json!({"type": "object", "required": ["type"], "properties": input, "additionalProperties": false});

@@ -25,6 +25,9 @@ pub struct Plan {
     /// Inputs that still need a file. A plan with any can be shown but not run.
     pub unset: Mistakes,
     pub warnings: Vec<String>,
+    /// Its path, and the title of its column of ids.
+    #[doc(hidden)]
+    pub case_table: Option<(PathBuf, String)>,
     #[doc(hidden)]
     pub request: Request,
     pub(crate) recipe: Arc<Recipe>,
@@ -160,6 +163,18 @@ impl Job {
 }
 
 impl Instance {
+    /// A path with its names in place of `{case}` and `{variant}`.
+    #[doc(hidden)]
+    pub fn filled_into(&self, pattern: &str) -> String {
+        let [case, variant] =
+            [&self.case, &self.variant].map(|name| name.as_deref().unwrap_or("all"));
+        pattern
+            .split("{case}")
+            .map(|part| part.replace("{variant}", variant))
+            .collect::<Vec<_>>()
+            .join(case)
+    }
+
     /// `name` with the case and variant before it: a label, and also a path under OUT.
     pub fn path_of(&self, name: &str) -> String {
         let parts = [self.case.as_deref(), self.variant.as_deref(), Some(name)];

@@ -33,7 +33,8 @@ impl Planner {
         let listing = std::mem::take(&mut self.study.listing);
         first.design = std::mem::take(&mut self.study.design);
         first.warnings.splice(..0, listing.warnings);
-        first.own_files.extend(listing.table);
+        first.own_files.extend(listing.table.iter().map(|table| table.0.clone()));
+        first.case_table = listing.table;
         first.listed_cases = listing.listed;
         let (mut starts, mut inputs, mut steps, mut outputs, mut program_step) =
             (Vec::new(), Vec::new(), 0, 0, None);
@@ -102,6 +103,7 @@ impl Planner {
             texts: shelf.texts.clone(),
             editions: shelf.editions(),
             listed_cases: None,
+            case_table: None,
             remarks,
             origin: self.catalog.origin,
             instances,

@@ -79,8 +79,7 @@ impl Plan {
     }
 
     /// The name that `--set` takes for a step's parameter: the recipe's own, if the step uses one.
-    #[doc(hidden)]
-    pub fn setting_for(&self, entry: &Entry, key: &str) -> String {
+    fn setting_for(&self, entry: &Entry, key: &str) -> String {
         let name: String = entry.name.split(['[', ']']).step_by(2).collect();
         let written = self.recipe.steps.iter().find(|step| *step.name.text == name).and_then(
             |step| match key.split_once('.') {
@@ -109,22 +108,5 @@ impl Plan {
             }
             _ => false,
         })
-    }
-
-    /// Whether every step has the same node and parameters in both.
-    #[doc(hidden)]
-    pub fn does_the_same_as(&self, other: &Self) -> bool {
-        let steps = |plan: &Self| {
-            let step = |(index, entry): (usize, &Entry)| match &plan.graph[entry.task].job {
-                Job::Step(step) => Some((plan.label(index), step.identity.clone())),
-                _ => None,
-            };
-            plan.entries
-                .iter()
-                .enumerate()
-                .filter_map(step)
-                .collect::<std::collections::BTreeMap<_, _>>()
-        };
-        steps(self) == steps(other)
     }
 }

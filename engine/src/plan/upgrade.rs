@@ -174,7 +174,11 @@ impl Rewriting<'_> {
     }
 
     fn plan(&self, text: &str) -> Result<Plan, Mistakes> {
-        let unsaved = Unsaved { text: text.into(), allows: Arc::new(|_| Ok(())) };
+        let unsaved = Unsaved {
+            stand_ins: Default::default(),
+            text: text.into(),
+            allows: Arc::new(|_| Ok(())),
+        };
         plan_unsaved(self.request, self.catalog, Keep::Everything, Some(unsaved))
     }
 

@@ -1,6 +1,7 @@
 //! Recipe text to a [`Recipe`], with the place of every word kept for error messages. Knows
 //! nothing about nodes.
 
+mod content;
 pub mod edit;
 mod extent;
 mod keys;
@@ -11,6 +12,7 @@ pub mod rework;
 mod shelf;
 mod source;
 mod tree;
+mod words;
 mod yaml;
 mod yaml_reader;
 

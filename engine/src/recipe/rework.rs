@@ -3,8 +3,10 @@
 //! Each change is tried in several ways, the least first. One is taken only if the text then reads as
 //! the old content with just that change, so an anchor cannot carry it to another step.
 
+pub use super::content::content;
+use super::content::{flow, json, tree};
 use super::edit::{find, inserted, is_bracketed, replaced};
-use super::{Entry, Mistakes, Shape, Source, Yaml, extent, yaml_reader};
+use super::{Entry, Shape, Yaml, extent};
 use serde::Deserialize;
 use serde_json::{Map, Value as Json};
 use std::ops::Range;
@@ -22,11 +24,6 @@ pub enum Change {
 /// A new section goes before the first of these that follows it.
 const SECTIONS: [&str; 9] =
     ["inputs", "params", "steps", "outputs", "cases", "variants", "sweep", "metrics", "group_by"];
-
-/// What the text says, with aliases and merges filled in. `None` if it is not YAML.
-pub fn content(text: &str) -> Option<Json> {
-    tree(text).map(|root| json(&root))
-}
 
 /// The input or step whose entry holds a place in the text.
 pub fn owner_at(text: &str, at: usize) -> Option<String> {
@@ -60,6 +57,24 @@ pub fn places_of_nodes(text: &str) -> Vec<Range<usize>> {
         }
     }
     found
+}
+
+/// Where the changes only respell words they are made at once, so that one under an anchor serves
+/// all that use it.
+pub fn changed_together(text: &str, changes: &[Change]) -> Result<String> {
+    let at_once = |changes: &[Change]| {
+        let root = tree(text)?;
+        let wanted = changes.iter().try_fold(json(&root), |all, change| change.applied_to(all))?;
+        super::words::respelled(text, &root, &wanted)
+            .filter(|own| content(own).as_ref() == Some(&wanted))
+    };
+    let (sets, others): (Vec<_>, Vec<_>) =
+        changes.iter().cloned().partition(|own| matches!(own, Change::Set(..)));
+    let (start, rest) = match at_once(changes) {
+        Some(all) => return Ok(all),
+        None => at_once(&sets).map_or((text.to_owned(), changes), |own| (own, &others[..])),
+    };
+    rest.iter().try_fold(start, |text, change| changed(&text, change))
 }
 
 pub fn changed(text: &str, change: &Change) -> Result<String> {
@@ -264,56 +279,10 @@ fn spliced(text: &str, range: Range<usize>, with: &str) -> String {
     format!("{}{with}{}", &text[..range.start], &text[range.end..])
 }
 
-fn tree(text: &str) -> Option<Yaml> {
-    let mut mistakes = Mistakes::default();
-    yaml_reader::read(&Source::new("", text, "".as_ref()), None, &mut mistakes)
-        .filter(|_| mistakes.is_empty())
-}
-
-fn json(value: &Yaml) -> Json {
-    match &value.shape {
-        Shape::Scalar(..) if value.is_null() => Json::Null,
-        Shape::Scalar(text, _) => {
-            let number = value.plain().and_then(|plain| plain.parse().ok()).map(Json::Number);
-            value.boolean().map(Json::Bool).or(number).unwrap_or_else(|| text[..].into())
-        }
-        Shape::List(items) => items.iter().map(json).collect(),
-        Shape::Map(entries) => {
-            entries.iter().map(|entry| (entry.key.text.to_string(), json(&entry.value))).collect()
-        }
-    }
-}
-
 /// A null and an empty section say nothing.
 fn essence(value: &Json, depth: usize) -> Json {
     let Some(map) = value.as_object() else { return value.clone() };
     let entries = map.iter().map(|(key, value)| (key.clone(), essence(value, depth + 1)));
     let kept: Map<_, _> = entries.filter(|(_, value)| !value.is_null()).collect();
     if kept.is_empty() && depth == 1 { Json::Null } else { kept.into() }
-}
-
-/// On one line. Unlike in a setting, a `$name` stays a reference.
-fn flow(value: &Json) -> String {
-    match value {
-        Json::String(text) => {
-            let is_word = !text.is_empty()
-                && text != "-"
-                && text.chars().all(|c| c.is_alphanumeric() || "_.$/+-".contains(c));
-            if is_word && content(text).as_ref() == Some(value) {
-                text.clone()
-            } else {
-                value.to_string()
-            }
-        }
-        Json::Array(items) => {
-            format!("[{}]", items.iter().map(flow).collect::<Vec<_>>().join(", "))
-        }
-        Json::Object(map) => {
-            let pairs = map
-                .iter()
-                .map(|(key, value)| format!("{}: {}", flow(&key[..].into()), flow(value)));
-            format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
-        }
-        _ => value.to_string(),
-    }
 }

@@ -5,6 +5,7 @@ use crate::support::paths::normalized;
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 use voxbake_core::node::Edition;
 use voxbake_core::{Error, Result, bail, did_you_mean};
@@ -48,6 +49,8 @@ pub struct Unsaved {
     pub text: String,
     /// Asked before a recipe or a case table that it names is read.
     pub allows: Arc<Allows>,
+    /// Where to read the inputs and case tables that are being edited too.
+    pub stand_ins: BTreeMap<PathBuf, PathBuf>,
 }
 
 type Allows = dyn Fn(&Path) -> Result<()> + Send + Sync;
@@ -74,6 +77,14 @@ impl Shelf {
 
     pub fn allows(&self, path: &Path) -> Result<()> {
         self.unsaved.as_ref().map_or(Ok(()), |unsaved| (unsaved.allows)(path))
+    }
+
+    pub fn stand_in(&self, path: PathBuf) -> PathBuf {
+        self.unsaved
+            .as_ref()
+            .and_then(|unsaved| unsaved.stand_ins.get(&path))
+            .cloned()
+            .unwrap_or(path)
     }
 
     pub fn replaying(texts: BTreeMap<String, String>) -> Self {

@@ -143,6 +143,22 @@ impl Sheet {
         text.replace('.', ",") + if could_be_thousands(&text, '.') { "0" } else { "" }
     }
 
+    /// The text with some cells of one row changed, each given as its column and its new text.
+    #[doc(hidden)]
+    pub fn with_cells(&self, row: &Row, changed: &[(usize, String)]) -> String {
+        let mut cells = row.cells.clone();
+        for (column, text) in changed {
+            cells[*column] =
+                text.parse().map_or_else(|_| text.clone(), |number| self.spell(number));
+        }
+        format!(
+            "{}{}{}",
+            &self.text[..row.span.start],
+            self.line(&cells),
+            &self.text[row.span.end..]
+        )
+    }
+
     /// A row with this sheet's separator, without its line end.
     pub(crate) fn line(&self, cells: &[String]) -> String {
         let safe = |cell: &String| match cell.replace(',', ".").parse::<f64>() {

@@ -96,6 +96,7 @@ impl<'a> Expander<'a> {
                 scope,
                 &scope.inputs[index],
                 &self.types,
+                (self.shelf, &self.configurer.instance),
                 &mut self.draft,
                 self.mistakes,
             );

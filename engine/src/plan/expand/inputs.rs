@@ -2,9 +2,11 @@
 
 use super::conform::conform_all;
 use super::draft::Draft;
+use crate::plan::Instance;
 use crate::plan::flow::{Flow, Ports, Wire};
 use crate::plan::request::Request;
 use crate::plan::scope::Scope;
+use crate::recipe::Shelf;
 use crate::recipe::Yaml;
 use crate::recipe::{Block, Mistake, Mistakes, Param, Shape, Style, check_keys};
 use serde_json::Value as Json;
@@ -14,13 +16,18 @@ use voxbake_core::node::Type;
 use voxbake_core::{Error, did_you_mean, params};
 use voxbake_formats::InputOptions;
 
-const OWN_KEYS: [&str; 6] = ["type", "file", "about", "optional", "folder", "names_of"];
+const OWN_KEYS: [&str; 7] =
+    ["type", "file", "if_present", "about", "optional", "folder", "names_of"];
 static OPTIONS: LazyLock<Json> = LazyLock::new(params::schema_of::<InputOptions>);
+
+/// What decides which file an input reads, besides its text.
+type Files<'a> = (&'a Shelf, &'a Instance);
 
 pub(super) fn input(
     scope: &Scope,
     written: &Block,
     types: &[Type],
+    files: Files,
     draft: &mut Draft,
     mistakes: &mut Mistakes,
 ) -> Ports {
@@ -37,7 +44,7 @@ pub(super) fn input(
         }
     }
     let value_type = mistakes.take(declared_type(&input, types))?;
-    let flow = input_flow(scope, &input, written, value_type, draft, mistakes);
+    let flow = input_flow(scope, (&input, written), value_type, files, draft, mistakes);
     let flow = mistakes.take(flow).unwrap_or(Flow::One(Wire::only_type(value_type)));
 
     Some(vec![(value_type.name().into(), flow)])
@@ -45,9 +52,9 @@ pub(super) fn input(
 
 fn input_flow(
     scope: &Scope,
-    input: &Block,
-    written: &Block,
+    (input, written): (&Block, &Block),
     value_type: Type,
+    (shelf, instance): Files,
     draft: &mut Draft,
     mistakes: &mut Mistakes,
 ) -> Result<Flow, Mistake> {
@@ -86,7 +93,21 @@ fn input_flow(
     }
     if let Some(file) = input.get("file") {
         let file = file.word("a path")?;
-        return Ok(Flow::One(draft.read(label, file.span.path(&file.text), value_type, options)));
+        return Ok(Flow::One(draft.read(
+            label,
+            shelf.stand_in(file.span.path(&file.text)),
+            value_type,
+            options,
+        )));
+    }
+    if let Some(pattern) = input.get("if_present") {
+        let path =
+            shelf.stand_in(pattern.span.path(&instance.filled_into(&pattern.word("a path")?.text)));
+        return Ok(if path.exists() {
+            Flow::One(draft.read(label, path, value_type, options))
+        } else {
+            Flow::Absent
+        });
     }
     if let Some(path) =
         input.get("names_of").map(|other| names_of(scope, other)).transpose()?.flatten()

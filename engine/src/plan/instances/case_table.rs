@@ -42,6 +42,8 @@ pub(super) struct CaseTable {
     pub cases: Vec<(ListedCase, Span)>,
     /// The inputs whose files the columns give.
     pub inputs: Vec<String>,
+    /// The title of the column of ids.
+    pub ids: String,
     pub covariates: Vec<grouping::Column>,
     pub warnings: Vec<String>,
 }
@@ -64,19 +66,20 @@ struct Table<'a> {
     unknown: Vec<(usize, String)>,
 }
 
-/// `given` are the `--set` settings.
+/// `given` are the `--set` settings. The table at `path` is read from `stand_in`.
 pub(super) fn read(
     recipe: &Recipe,
     given: &[Entry],
     group_by: &[Word],
-    path: &Path,
+    [path, stand_in]: [&Path; 2],
     named_at: &Span,
     mistakes: &mut Mistakes,
 ) -> Result<CaseTable, Mistake> {
-    let table = Table::open(recipe, path)
+    let table = Table::open(recipe, path, stand_in)
         .map_err(|error| Mistake::at(named_at, error.about(path.display())))?;
     let warnings = table.check_header(given, group_by, mistakes);
     Ok(CaseTable {
+        ids: table.sheet.header.cells[table.ids].clone(),
         cases: table
             .sheet
             .rows
@@ -93,12 +96,12 @@ pub(super) fn read(
 }
 
 impl<'a> Table<'a> {
-    fn open(recipe: &'a Recipe, path: &Path) -> Result<Self, Error> {
+    fn open(recipe: &'a Recipe, path: &Path, stand_in: &Path) -> Result<Self, Error> {
         let no_header = || {
             Error::new("there is no column `case`, nor one such as `participant_id` or `id`")
                 .hint("start the table with a header such as `case,scan`")
         };
-        let bytes = read_limited(path, MOST_MEGABYTES)?;
+        let bytes = read_limited(stand_in, MOST_MEGABYTES)?;
         // Counted first, since parsing takes many times the file's size.
         let lines = bytes.split(|byte| b"\r\n".contains(byte));
         if lines.filter(|line| line.iter().any(u8::is_ascii_alphanumeric)).count() > MAX_STEPS + 1 {

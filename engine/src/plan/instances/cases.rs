@@ -4,6 +4,7 @@ use super::choice::Choice;
 use super::grouping::Column;
 use super::{case_table, fallbacks, named_parts};
 use crate::plan::request::{ListedCase, ListedCases};
+use crate::recipe::Shelf;
 use crate::recipe::{
     Block, Entry, Mistake, Mistakes, Recipe, Shape, Source, Span, Style, Word, Yaml,
 };
@@ -16,7 +17,8 @@ use voxbake_formats::{paths, split_extension};
 #[derive(Default)]
 pub(in crate::plan) struct Listing {
     pub listed: Option<ListedCases>,
-    pub table: Option<PathBuf>,
+    /// With the title of its column of ids.
+    pub table: Option<(PathBuf, String)>,
     pub warnings: Vec<String>,
     pub(super) covariates: Vec<Column>,
 }
@@ -32,7 +34,7 @@ pub(super) fn from_list(listed: ListedCases, origin: &str) -> (Vec<Choice>, List
 pub(super) fn load(
     recipe: &Recipe,
     given: &[Entry],
-    written: &Yaml,
+    (written, shelf): (&Yaml, &Shelf),
     group_by: &[Word],
     mistakes: &mut Mistakes,
 ) -> Result<(Vec<Choice>, Listing), Mistake> {
@@ -40,8 +42,15 @@ pub(super) fn load(
     let (found, inputs) = match &written.shape {
         Shape::Scalar(path, _) => {
             let path = written.span.path(path);
-            let table = case_table::read(recipe, given, group_by, &path, &written.span, mistakes)?;
-            (listing.warnings, listing.table) = (table.warnings, Some(path));
+            let table = case_table::read(
+                recipe,
+                given,
+                group_by,
+                [&path, &shelf.stand_in(path.clone())],
+                &written.span,
+                mistakes,
+            )?;
+            (listing.warnings, listing.table) = (table.warnings, Some((path, table.ids)));
             listing.covariates = table.covariates;
             (table.cases, table.inputs)
         }

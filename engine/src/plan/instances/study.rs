@@ -52,7 +52,9 @@ impl Study {
         };
         let loaded = match (listed, &written) {
             (Some(listed), _) => Ok(cases::from_list(listed, "run.json")),
-            (None, Some(written)) => cases::load(recipe, &given, written, &group_by, mistakes),
+            (None, Some(written)) => {
+                cases::load(recipe, &given, (written, surveyor.shelf), &group_by, mistakes)
+            }
             (None, None) if folders.is_empty() => Ok(Default::default()),
             (None, None) => folders::list(recipe, &folders).map(|(listed, warnings)| {
                 let (cases, listing) = cases::from_list(listed, "the folders");
@@ -69,6 +71,8 @@ impl Study {
         let is_checked = keep != Keep::Share && mistakes.is_empty();
         if is_checked && recorded.variants.is_empty() {
             let of_cases = cases.iter().flat_map(|case| &case.settings);
+            let of_cases =
+                of_cases.filter(|own| group_by.iter().all(|name| name.text != own.key.text));
             effects.check(of_cases.chain(&recipe.sweep), &variants, mistakes);
         }
         let new = || given.iter().filter(|setting| settings::is_new(&setting.key.span));
@@ -177,7 +181,7 @@ fn check_overridden<'a>(
     for Entry { key, .. } in given {
         if !cases.is_empty() && cases.iter().all(|case| case.sets(&key.text)) {
             let message = format!("every case sets `{key}`, so this setting would have no effect");
-            mistakes.note(&key.span, message, "pick one with `--case`, or edit the recipe");
+            mistakes.note(&key.span, message, "remove it, or change the cases");
         }
     }
 }
