@@ -9,7 +9,7 @@ inputs:
   calibration: {type: transform, optional: true, about: "Image to probe, as PLUS XML or 4×4 text. Not needed if the sweep tracks the image."}
   config: {type: table, optional: true, about: "PLUS XML, for its calibration and its VolumeReconstruction."}
   tracker: {type: sweep, optional: true, about: "The tracking, if it was recorded apart from the frames."}
-  outline: {type: curves, optional: true, about: "The boundary in the first frame, as CSV with x the column and y the row."}
+  outline: {type: curves, optional: true, about: "The boundary in one frame, as CSV with x the column, y the row and z the frame."}
 
 params:
   level: {default: local, about: "The brightness at the surface, or local to estimate it along the boundary."}

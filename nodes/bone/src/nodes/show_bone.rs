@@ -6,6 +6,7 @@ use crate::strips::sheet::{LETTERS, Sheet, short_name};
 use crate::strips::strip;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use voxbake_core::node::Tool;
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
     Affine, Context, Interpolation, ParamError, Picture, Rays, Result, Sampler, Strip, Unwinding,
@@ -49,6 +50,8 @@ impl Node for ShowBone {
             "That bone alone. With it, `locate` and `unwound_length` take this picture's pixels.",
         ),
     ];
+
+    const TOOL: Option<Tool> = Some(Tool::Unwound { picture: "picture" });
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
         self.layout().check(wired)

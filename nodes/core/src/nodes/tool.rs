@@ -12,7 +12,7 @@ pub enum Tool {
     Probe,
     /// Drags the joints of the first output, and saves them for the port `joints`.
     Joints,
-    /// Shows an output that pictures the port `unwinding`, and finds a clicked place in the scan.
+    /// Shows an output that pictures the output or port `unwinding`, and finds a clicked place in the scan.
     Unwound { picture: &'static str },
     /// Paints labels that are saved for `port`. The eraser paints `erased`.
     Brush { port: &'static str, erased: u16 },

@@ -50,15 +50,15 @@ pub(crate) struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     pub fn new(
         edgels: &'a [Vec<Edgel>],
-        outline: Option<&Curves>,
+        outline: Option<&(Curves, usize)>,
         size @ [width, height]: [usize; 2],
         params: &'a Tracking,
     ) -> Result<Self> {
         let (start, first_band, first) = match outline {
-            Some(outline) => {
+            Some(&(ref outline, start)) => {
                 let band = band::outlined(outline, size, params.cutoff as f64)?;
-                let first = within(&edgels[0], &band, width, params);
-                (0, band, first)
+                let first = within(&edgels[start], &band, width, params);
+                (start, band, first)
             }
             None => {
                 let found =

@@ -98,8 +98,8 @@ impl Node for FollowBoundary {
         Port::optional(
             "outline",
             &[Type::CURVES],
-            "Along or, if closed, round the boundary in the first frame: x is the column and y \
-             the row. By default the strongest edges below the skin, in the frame where they are \
+            "Along or, if closed, round the boundary in one frame: x is the column, y the row \
+ and z the frame. By default the strongest edges below the skin, in the frame where they are \
              clearest.",
         ),
     ];
@@ -137,6 +137,22 @@ const FRAMES_PER_LOSS: usize = 4;
 /// Keeps the logarithm finite when `outside` alone passes the threshold.
 const LEAST_LIKELIHOOD: f64 = 1e-300;
 
+/// The outline in the plane of a frame, and the place among the poses of the frame that it was drawn on.
+fn on_its_frame(outline: &Curves, placed: &Placed, cx: &Context) -> Result<(Curves, usize)> {
+    let frame = outline.iter().flat_map(|curve| &curve.points).next().map_or(0.0, |point| point[2]);
+    let apart = |place: &usize| (placed.poses[*place].0 as f64 - frame).abs();
+    let place = (0..placed.poses.len()).min_by(|a, b| apart(a).total_cmp(&apart(b))).unwrap_or(0);
+    if apart(&place) > 0.5 && frame != 0.0 {
+        cx.warn(format!(
+            "the outline's frame {frame} has no pose, so it is used on frame {}",
+            placed.poses[place].0
+        ));
+    }
+    let mut curves = outline.to_vec();
+    curves.iter_mut().flat_map(|curve| &mut curve.points).for_each(|point| point[2] = 0.0);
+    Ok((Curves::new(curves)?, place))
+}
+
 pub fn follow_boundary(
     sweep: &Sweep,
     calibration: Option<&Affine>,
@@ -155,14 +171,15 @@ pub fn follow_boundary(
     };
     let edgels = placed.poses.par_iter().map(find).collect::<Result<Vec<_>>>()?;
     let tracking = params.tracking();
-    let tracker = Tracker::new(&edgels, outline, placed.size(), &tracking)?;
+    let flat = outline.map(|own| on_its_frame(own, &placed, cx)).transpose()?;
+    let tracker = Tracker::new(&edgels, flat.as_ref(), placed.size(), &tracking)?;
     let (mut picked, found) = tracker.run(cx)?;
     picked.retain(|pick| {
         let ((frame, pose), pixel) = (placed.poses[pick.1 as usize], pixel_of(pick, &placed));
         placed.keeps(frame, pixel, f64::INFINITY) && config.spans(pose.apply(pixel))
     });
     if picked.is_empty() {
-        bail!("no boundary was found in any frame"; "give an `outline` along it in the first frame, in pixels");
+        bail!("no boundary was found in any frame"; "give an `outline` along it in one frame, in pixels");
     }
     let lost = found.iter().filter(|edgels| edgels.is_empty()).count();
     if FRAMES_PER_LOSS * lost > count {
