@@ -37,6 +37,11 @@ impl Fence {
         }
     }
 
+    /// For a stored text with mistakes, which has no plan.
+    pub fn trust_text(&mut self, text: &str, catalog: &Catalog) {
+        self.written.extend(written_programs(text, catalog));
+    }
+
     pub fn check_text(&self, text: &str, catalog: &Catalog) -> Result<()> {
         let mut known = self.written.clone();
         for step in written_programs(text, catalog) {
@@ -48,13 +53,18 @@ impl Fence {
         Ok(())
     }
 
-    pub fn check_plan(&self, plan: &Plan) -> Result<()> {
+    /// The files within `stand_ins` are the page's own, whose paths were checked when they were made.
+    pub fn check_plan(&self, plan: &Plan, stand_ins: &Path) -> Result<()> {
         if !programs(plan).is_subset(&self.programs) {
             return refuse_program();
         }
+        let is_stand_in = |path: &Path| {
+            path.starts_with(stand_ins)
+                && path.components().all(|part| part != Component::ParentDir)
+        };
         plan.source_files()
             .iter()
-            .filter(|path| !path.as_os_str().is_empty())
+            .filter(|path| !path.as_os_str().is_empty() && !is_stand_in(path))
             .try_for_each(|path| self.check_read(path))
     }
 

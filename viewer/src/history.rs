@@ -1,6 +1,6 @@
-//! Undo and redo of everything that the page changes in the recipe.
+//! Undo and redo of everything that the page changes.
 
-use super::tuning::Tuning;
+use super::document::Document;
 use std::time::{Duration, Instant};
 
 const MOST_STEPS: usize = 200;
@@ -9,14 +9,14 @@ const TOGETHER: Duration = Duration::from_millis(1200);
 
 #[derive(Default)]
 pub(super) struct History {
-    pub past: Vec<Tuning>,
-    pub future: Vec<Tuning>,
+    pub past: Vec<Document>,
+    pub future: Vec<Document>,
     latest: Option<(String, Instant)>,
 }
 
 impl History {
     /// A change without a `kind` stands alone.
-    pub fn note(&mut self, before: Tuning, kind: Option<String>) {
+    pub fn note(&mut self, before: Document, kind: Option<String>) {
         let goes_on = self
             .latest
             .as_ref()
@@ -30,7 +30,7 @@ impl History {
     }
 
     /// Gives what to go to from `now`.
-    pub fn travel(&mut self, now: &Tuning, is_redo: bool) -> Option<Tuning> {
+    pub fn travel(&mut self, now: &Document, is_redo: bool) -> Option<Document> {
         let (from, to) = if is_redo {
             (&mut self.future, &mut self.past)
         } else {
@@ -39,16 +39,12 @@ impl History {
         let then = from.pop()?;
         to.push(now.clone());
         self.latest = None;
-        Some(Tuning { choice: now.choice.clone(), ..then })
+        Some(Document { choice: now.choice.clone(), ..then })
     }
 
-    /// After a save, each earlier state becomes a draft over the new file. `stored` is the old one's text.
-    pub fn rebase(&mut self, stored: &str, recipe: &str, revision: &str) {
+    /// Every state that can be gone to. A save changes what they rest on.
+    pub fn each(&mut self) -> impl Iterator<Item = &mut Document> {
         self.latest = None;
-        for tuning in self.past.iter_mut().chain(&mut self.future) {
-            let text = tuning.text(stored).unwrap_or_else(|_| stored.into());
-            (tuning.draft, tuning.request.recipe) = (None, recipe.into());
-            tuning.redraft(text, revision);
-        }
+        self.past.iter_mut().chain(&mut self.future)
     }
 }

@@ -1,10 +1,12 @@
 //! `voxbake view`: a local page on which a recipe is built and tuned, while its values are shown.
 //!
-//! [`session`] plans and runs, [`editing`] changes the recipe within the [`fence`], [`routes`] answers
+//! [`session`] plans and runs, [`editing`] changes the [`document`] within the [`fence`], [`routes`] answers
 //! the page, and [`server`] lets nobody else in.
 
 mod attach;
 mod brush;
+mod case_table;
+mod document;
 mod editing;
 mod facts;
 mod fence;
@@ -15,18 +17,22 @@ mod kinds;
 mod layers;
 mod live_probe;
 mod marks;
+mod merge;
+mod origins;
+mod paths;
 mod pick;
 mod pictures;
+mod planning;
 mod ranking;
 mod references;
 mod refusal;
-mod replace;
 mod routes;
+mod saving;
 mod server;
 mod session;
 mod snapshot;
 mod solids;
-mod tuning;
+
 mod warm;
 
 pub use server::Server;

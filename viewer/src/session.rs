@@ -1,8 +1,11 @@
 //! The recipe being viewed: planned again, and run again, whenever it or a setting changes.
 
+use super::case_table::CaseTable;
+use super::document::{Choice, Document, on_disk, revision};
 use super::fence::Fence;
 use super::history::History;
-use super::tuning::{Choice, Draft, Fault, Planned, Tuning};
+use super::merge::Conflict;
+use super::planning::{Fault, Planned, Planner, StandIns};
 use super::warm::Warm;
 use super::{Answer, Refusal, fresh};
 use serde_json::{Value as Json, json};
@@ -27,6 +30,7 @@ pub struct Session {
     pub(super) warm: Arc<Warm>,
     pub(super) options: Options,
     pub(super) catalog: Catalog,
+    pub(super) stand_ins: StandIns,
     state: Mutex<State>,
     changed: Condvar,
     /// Every value that the recipe has given, by hash. Nothing else is served.
@@ -39,15 +43,21 @@ type Known = (Digest, Type, Option<Reading>);
 pub(super) struct State {
     /// Rises with every change.
     pub version: u64,
-    pub tuning: Tuning,
+    pub document: Document,
     /// The last that had no mistake.
     pub planned: Planned,
+    pub table: Option<CaseTable>,
+    pub fence: Fence,
+    /// Between the document and what another program has stored.
+    pub conflicts: Vec<Conflict>,
     pub mistakes: Option<String>,
     /// The same, each with its place in `text`.
     pub flaws: Vec<Json>,
-    /// What **Reset** goes back to, and the text in the recipe's file.
-    pub first: Tuning,
+    /// What **Reset** goes back to.
+    pub first: Document,
+    /// The text in the recipe's file, and what names that. A file that is not there yet has no revision.
     pub stored: String,
+    pub revision: String,
     /// The recipe with every change, and what that says. The last that was YAML, if it is not now.
     pub text: String,
     pub recipe: Json,
@@ -61,6 +71,14 @@ pub(super) struct State {
 }
 
 impl State {
+    pub fn is_unsaved(&self) -> bool {
+        let is_unwritten = self.planned.plan.recipe_file().is_some() && self.revision.is_empty();
+        self.text != self.stored
+            || !self.document.tuned.is_empty()
+            || !self.document.files.is_empty()
+            || is_unwritten
+    }
+
     /// That of the text as it stands.
     pub fn edition(&self) -> Edition {
         Edition::numbered(&self.recipe["voxbake"].to_string())
@@ -75,35 +93,41 @@ impl Session {
         options: Options,
         catalog: Catalog,
     ) -> Result<Arc<Self>, Mistakes> {
-        let mut fence = Fence::round(&request.folder)?;
         let is_bundled = catalog.recipes.text(&request.recipe).is_some();
-        let draft = fresh::first_recipe(&mut request, is_bundled)?
-            .map(|text| Draft { text, revision: String::new() });
-        if let Some(Draft { text, .. }) = draft.clone() {
-            let unsaved = Unsaved { text, allows: Arc::new(|_| Ok(())) };
-            fence = fence.trusting(
-                &voxbake_engine::plan::plan_unsaved(
-                    &request,
-                    &catalog,
-                    Keep::Everything,
-                    Some(unsaved),
-                )?,
-                &catalog,
-            );
-        }
-        let mut tuning =
-            Tuning { request, choice: Choice::default(), edits: BTreeMap::new(), draft };
-        let planned = tuning.plan(&catalog, &options, &fence)?;
-        let text = planned.plan.recipe_text().to_owned();
+        let first = fresh::first_recipe(&mut request, is_bundled)?;
+        let unsaved = first.map(|text| Unsaved {
+            text,
+            allows: Arc::new(|_| Ok(())),
+            stand_ins: BTreeMap::new(),
+        });
+        let mut document = Document::new(request, String::new());
+        let whole = voxbake_engine::plan::plan_unsaved(
+            &document.whole(),
+            &catalog,
+            Keep::Everything,
+            unsaved,
+        )?;
+        let (text, stand_ins) = (whole.recipe_text().to_owned(), StandIns::new()?);
+        let fence = Fence::round(&document.request.folder)?.trusting(&whole, &catalog);
+        (document.base, document.draft) = (text.clone(), text.clone());
+        let planned =
+            Planner { catalog: &catalog, options: &options, stand_ins: &stand_ins, fence: &fence }
+                .all(&mut document)?;
+        let revision = revision(&whole.recipe_file().map(on_disk).transpose()?.flatten());
         let session = Arc::new(Self {
+            stand_ins,
             warm: Arc::new(Warm::new(options.memory)),
             options: Options { keep_going: true, ..options },
             catalog,
             state: Mutex::new(State {
                 version: 0,
-                first: tuning.clone(),
-                tuning,
+                table: CaseTable::open(&document, planned.plan.case_table.as_ref()),
+                first: document.clone(),
+                document,
                 planned,
+                fence,
+                revision,
+                conflicts: Vec::new(),
                 flaws: Vec::new(),
                 stored: text.clone(),
                 recipe: rework::content(&text).unwrap_or_default(),
@@ -128,6 +152,28 @@ impl Session {
             }
         });
         Ok(session)
+    }
+
+    /// Whether the page has made changes that stopping would lose.
+    #[doc(hidden)]
+    pub fn has_unsaved_work(&self) -> bool {
+        let state = self.state();
+        state.is_unsaved() && state.document.is_changed()
+    }
+
+    /// Removes the stand-ins of unsaved files, before the process ends.
+    #[doc(hidden)]
+    pub fn clean_up(&self) {
+        let _ = std::fs::remove_dir_all(self.stand_ins.folder());
+    }
+
+    pub(super) fn planner<'a>(&'a self, fence: &'a Fence) -> Planner<'a> {
+        Planner {
+            catalog: &self.catalog,
+            options: &self.options,
+            stand_ins: &self.stand_ins,
+            fence,
+        }
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
@@ -164,7 +210,8 @@ impl Session {
     }
 
     pub(super) fn choose(self: &Arc<Self>, choice: Choice) -> Answer<()> {
-        self.tune(&mut self.state(), |tuning| tuning.choice = choice)
+        let state = &mut *self.state();
+        self.tune(state, Document { choice, ..state.document.clone() })
     }
 
     /// Keeps a value that the viewer made, such as painted labels, and gives the hash to ask for it by.
@@ -185,67 +232,75 @@ impl Session {
     pub(super) fn notice_changes(self: &Arc<Self>, state: &mut State) {
         let before = state.watched.clone();
         state.watched.iter_mut().for_each(|(path, then)| *then = stamp(path));
-        if state.watched != before
-            && let Err(Refusal::Failed(error)) = self.adopt(state, state.tuning.clone())
-        {
+        if !self.read_stored(state) && state.watched == before {
+            return;
+        }
+        // What is on the disk comes from the user's own hands.
+        let whole = voxbake_engine::plan::plan(
+            &state.document.whole(),
+            &self.catalog,
+            Keep::Everything,
+            None,
+        );
+        match whole {
+            Ok(whole) => state.fence = state.fence.trusting(&whole, &self.catalog),
+            Err(_) => state.fence.trust_text(&state.stored, &self.catalog),
+        }
+        if let Err(Refusal::Failed(error)) = self.adopt(state, state.document.clone()) {
             state.mistakes = Some(error.to_string());
             self.announce(state);
         }
     }
 
+    /// Whether the recipe's file has another content. While an editor saves, it may be missing or empty.
+    fn read_stored(&self, state: &mut State) -> bool {
+        let bytes = state.planned.plan.recipe_file().and_then(|path| on_disk(path).ok()?);
+        let is_new = |own: &&Arc<[u8]>| !own.is_empty() && revision(&bytes) != state.revision;
+        let Some(text) =
+            bytes.as_ref().filter(is_new).and_then(|own| voxbake_formats::decode_text(own).ok())
+        else {
+            return false;
+        };
+        (state.stored, state.revision) = (text, revision(&bytes));
+        true
+    }
+
     /// A change that makes a mistake is not taken.
-    pub(super) fn tune(
-        self: &Arc<Self>,
-        state: &mut State,
-        change: impl FnOnce(&mut Tuning),
-    ) -> Answer<()> {
-        let mut tuning = state.tuning.clone();
-        change(&mut tuning);
-        let planned = tuning.plan(&self.catalog, &self.options, &state.planned.fence);
+    pub(super) fn tune(self: &Arc<Self>, state: &mut State, mut document: Document) -> Answer<()> {
+        state.conflicts = document.catch_up(&state.stored, &[]);
+        let planned = self.planner(&state.fence).all(&mut document);
         let planned = planned.map_err(|fault| Error::new(Mistakes::from(fault).render(false)))?;
-        self.take(state, tuning, Ok(planned));
+        self.take(state, document, Ok(planned));
         Ok(())
     }
 
     /// Takes a recipe with mistakes too, as a network has while it is built.
-    pub(super) fn adopt(self: &Arc<Self>, state: &mut State, mut tuning: Tuning) -> Answer<()> {
-        let planned = match tuning.plan(&self.catalog, &self.options, &state.planned.fence) {
+    pub(super) fn adopt(self: &Arc<Self>, state: &mut State, mut document: Document) -> Answer<()> {
+        state.conflicts = document.catch_up(&state.stored, &[]);
+        let planned = match self.planner(&state.fence).all(&mut document) {
             Err(Fault::Fenced(error)) => return Err(error.into()),
             Err(Fault::Mistakes(mistakes)) => Err(mistakes),
             Ok(planned) => Ok(planned),
         };
-        self.take(state, tuning, planned);
+        self.take(state, document, planned);
         Ok(())
     }
 
     fn take(
         self: &Arc<Self>,
         state: &mut State,
-        tuning: Tuning,
+        document: Document,
         planned: Result<Planned, Mistakes>,
     ) {
         let mistakes = planned.map(|planned| state.planned = planned).err();
-        if tuning.draft.is_none() {
-            let on_disk = || {
-                voxbake_formats::decode_text(
-                    &std::fs::read(state.planned.plan.recipe_file()?).ok()?,
-                )
-                .ok()
-            };
-            let text = if mistakes.is_none() {
-                Some(state.planned.plan.recipe_text().into())
-            } else {
-                on_disk()
-            };
-            state.stored = text.unwrap_or_else(|| state.stored.clone());
-        }
-        let planned_text = tuning.draft.as_ref().map_or(&state.stored, |draft| &draft.text);
-        state.flaws = mistakes.iter().flat_map(|mistakes| flaws(mistakes, planned_text)).collect();
-        state.text = tuning.text(&state.stored).unwrap_or_else(|_| planned_text.clone());
+        state.text = document.text().unwrap_or_else(|_| document.draft.clone());
+        state.flaws = mistakes.iter().flat_map(|mistakes| flaws(mistakes, &state.text)).collect();
         state.recipe = rework::content(&state.text)
             .filter(Json::is_object)
             .unwrap_or_else(|| state.recipe.take());
-        (state.tuning, state.mistakes) = (tuning, mistakes.map(|mistakes| mistakes.render(false)));
+        state.table = CaseTable::open(&document, state.planned.plan.case_table.as_ref());
+        (state.document, state.mistakes) =
+            (document, mistakes.map(|mistakes| mistakes.render(false)));
         if state.mistakes.is_none() { self.run(state) } else { self.announce(state) }
     }
 
