@@ -5,6 +5,7 @@ mod cohorts;
 mod commands;
 mod common;
 mod composition;
+mod document;
 mod editing;
 mod editions;
 mod evaluation;

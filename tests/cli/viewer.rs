@@ -7,7 +7,7 @@ use std::net::TcpStream;
 use std::process::{Child, Stdio};
 
 pub struct Viewer {
-    child: Child,
+    pub child: Child,
     host: String,
     token: String,
 }
@@ -301,7 +301,7 @@ fn nothing_is_saved_over_an_edit_made_meanwhile() {
     lab.write("p.csv", "label,x,y,z,weight\na,1,2,3,7\n");
     let viewer = Viewer::start(&lab, "r.yaml");
     viewer.ask("set", json!({"values": {"min": 900}}));
-    let (seen, edited) = (viewer.settled(), lab.text("r.yaml") + "# meanwhile\n");
+    let (seen, edited) = (viewer.settled(), lab.text("r.yaml").replace("min: 500", "min: 7"));
     lab.write("r.yaml", &edited);
     assert_eq!(viewer.post("save", json!({"revision": seen["revision"]})).0, 409);
     assert_eq!(lab.text("r.yaml"), edited);

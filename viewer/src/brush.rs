@@ -1,11 +1,12 @@
 //! Painting and erasing labels, and saving that as corrections.
 
-use super::attach::{self, Attached};
-use super::editing::Edit;
+use super::document::{Choice, Document};
+
+use super::attach;
 use super::pictures::voxels;
 use super::references::{self, Fate, owned};
 use super::session::State;
-use super::{Answer, Session, kinds, replace};
+use super::{Answer, Session, kinds};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use voxbake_core::geometry::Bounds;
 use voxbake_core::nearest::squared_distance_to_segment;
 use voxbake_core::node::{Declaration, Edition, Inputs, Tool, Type, Value};
 use voxbake_core::{Context, Error, Grid, Kind, Result, Vec3, Volume, bail, buffer};
-use voxbake_engine::recipe::rework::{self, Change};
+use voxbake_engine::recipe::rework::Change;
 use voxbake_engine::{plan, run};
 
 #[derive(Serialize, Deserialize)]
@@ -22,6 +23,8 @@ pub(super) struct Painting {
     value: String,
     step: String,
     strokes: Vec<Stroke>,
+    /// Where they were painted. By default on what is shown.
+    on: Option<Choice>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -51,38 +54,34 @@ pub(super) fn preview(session: &Session, painting: Painting, cx: &Context) -> An
 }
 
 /// Adds the strokes to the step's file of corrections. Gives that file, and the step that applies it.
-pub(super) fn save(session: &Arc<Session>, painting: Painting, cx: &Context) -> Answer<Json> {
+pub(super) fn add(
+    session: &Arc<Session>,
+    painting: Painting,
+    saves: bool,
+    cx: &Context,
+) -> Answer<Json> {
     let grid = *voxels(&session.value(&painting.value)?)?.grid();
-    let mut state = session.state();
-    let plan = &state.planned.plan;
-    let entry = plan.entries.iter().find(|entry| *entry.name == painting.step);
-    let tool = entry.and_then(|entry| plan.graph[entry.task].job.step()?.node.tool);
-    let (step, port, erased, text) = match tool {
-        Some(Tool::Brush { port, erased } | Tool::Corrections { port, erased }) => {
-            (painting.step, port, erased, None)
-        }
-        _ => {
+    let state = &mut *session.state();
+    let planner = session.planner(&state.fence);
+    let (mut document, mut plan) = planner.on(&state.document, painting.on)?;
+    let (step, port, erased) = match corrector(&plan, &painting.step) {
+        Some(found) => found,
+        None => {
             let (node, port, erased) = correcting_node(session)?;
-            let (step, text) = with_correcting_step(session, &state, &painting.step, node.name)?;
-            (step, port, erased, Some(text))
+            let step =
+                add_correcting_step(session, state, &mut document, &painting.step, node.name)?;
+            plan = planner.on(&document, None)?.1;
+            (step, port, erased)
         }
     };
-    let Attached { path, options, changes } = attach::file_for(
-        &state,
-        [&step, port],
-        json!({"type": "volume", "kind": "labels"}),
-        ".nii.gz",
-    )?;
-    let revision = replace::revision(&path)?;
-    let earlier = (!revision.is_empty())
-        .then(|| voxbake_formats::open(&path, Some(Type::VOLUME), &options, cx))
-        .transpose()?;
-    let corrections = Value::from(painted(
-        grid,
-        earlier_labels(earlier.map(|own| own.value), &grid)?,
-        &painting.strokes,
-        erased,
-    )?);
+    let declared = json!({"type": "volume", "kind": "labels"});
+    let path =
+        attach::file_for(&planner, (&mut document, &plan), [&step, port], (declared, ".nii.gz"))?;
+    let earlier = attach::wired(&plan, &step, port).flatten().filter(|own| own.path.exists());
+    let earlier =
+        earlier.map(|own| voxbake_formats::open(&own.path, Some(Type::VOLUME), &own.options, cx));
+    let earlier = earlier_labels(earlier.transpose()?.map(|own| own.value), &grid)?;
+    let corrections = Value::from(painted(grid, earlier, &painting.strokes, erased)?);
     let files = voxbake_formats::to_files(
         &corrections,
         &path.file_name().unwrap_or_default().to_string_lossy(),
@@ -93,16 +92,29 @@ pub(super) fn save(session: &Arc<Session>, painting: Painting, cx: &Context) -> 
             .hint("name a .nii.gz or .nrrd")
             .into());
     };
-    let text =
-        changes.iter().try_fold(text.unwrap_or_else(|| state.text.clone()), |text, change| {
-            rework::changed(&text, change)
-        })?;
-    replace::replace(&path, &revision, &file.pieces.concat())?;
-    match changes.is_empty() {
-        true => session.notice_changes(&mut state),
-        false => session.edit_in(&mut state, Edit::Text { text, from: None })?,
+    document.write(&path, file.pieces.concat())?;
+    session.commit(state, document)?;
+    if saves {
+        session.save_file(state, &path)?;
     }
     Ok(json!({"file": path, "step": step}))
+}
+
+/// The step that takes strokes on `step`, which may be one after it, with its port and its eraser's label.
+fn corrector(plan: &plan::Plan, step: &str) -> Option<(String, &'static str, u16)> {
+    let takes_them = |entry: &plan::Entry| {
+        let follows = || entry.sources.first().is_some_and(|&own| *plan.entries[own].name == *step);
+        match plan.graph[entry.task].job.step()?.node.tool? {
+            Tool::Brush { port, erased } if *entry.name == *step => {
+                Some((step.into(), port, erased))
+            }
+            Tool::Corrections { port, erased } if *entry.name == *step || follows() => {
+                Some((entry.name.to_string(), port, erased))
+            }
+            _ => None,
+        }
+    };
+    plan.entries.iter().find_map(takes_them)
 }
 
 /// The node that lays strokes over any labels, its port for them, and what its eraser paints.
@@ -114,32 +126,28 @@ fn correcting_node(session: &Session) -> Result<(&Arc<Declaration>, &'static str
     found.ok_or_else(|| Error::new("this program has no node that corrects labels"))
 }
 
-/// A new step after `step`, which all that used its labels use instead. Gives its name, and the text.
-fn with_correcting_step(
+/// A new step after `step`, which all that used its labels use instead. Gives its name.
+fn add_correcting_step(
     session: &Session,
     state: &State,
+    document: &mut Document,
     step: &str,
     node: &str,
-) -> Result<(String, String)> {
+) -> Result<String> {
     let recipe = &state.recipe;
     let is_own =
         |name: &str| ["inputs", "steps"].iter().any(|section| recipe[section].get(name).is_some());
     if !is_own(step) || recipe["steps"][step].get("for_each").is_some() {
-        bail!("{step} is part of another step"; "add a `{node}` step to this recipe, and paint on that");
+        bail!("{step} is part of another step, or of one variant"; "add a `{node}` step after it, and paint on that");
     }
     let name = attach::numbered(&format!("{step}_corrected"))
         .find(|name| !is_own(name))
         .unwrap_or_default();
-    let text = references::carry_out(&state.text, step, Fate::Followed(&name), &|step| {
-        kinds::port_names(session, state, step)
-    })?;
-    Ok((
-        name.clone(),
-        rework::changed(
-            &text,
-            &Change::Set(owned(&["steps", &name]), json!({"node": node, "volume": step})),
-        )?,
-    ))
+    let ports = |step: &Json| kinds::port_names(session, state, step);
+    document.redraft(references::carry_out(&state.text, step, Fate::Followed(&name), &ports)?);
+    document
+        .change(&[Change::Set(owned(&["steps", &name]), json!({"node": node, "volume": step}))])?;
+    Ok(name)
 }
 
 fn earlier_labels(earlier: Option<Value>, grid: &Grid) -> Result<Vec<u16>> {

@@ -1,19 +1,19 @@
-//! The page's changes to the recipe, and saving them.
+//! The page's changes to the recipe.
 
+use super::document::{Choice, Document};
+use super::merge::merged;
+use super::origins::{Origins, Place};
+use super::paths;
 use super::references::{self, Fate, owned};
 use super::session::{Session, State};
-use super::tuning::Tuning;
-use super::{Answer, Refusal, kinds, replace};
+use super::{Answer, Refusal, kinds};
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use voxbake_core::{Error, Result, bail};
-use voxbake_engine::plan::Keep;
 use voxbake_engine::recipe::edit;
 use voxbake_engine::recipe::rework::{self, Change};
-use voxbake_engine::support::rewriting::spelled_like;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -27,6 +27,12 @@ pub(super) enum Edit {
         name: String,
         instead: Option<String>,
     },
+    /// Makes a step's key a parameter of the recipe.
+    Lift {
+        step: String,
+        key: String,
+        name: String,
+    },
     /// Makes the settings changed on the page a variant of this name.
     Variant(String),
     /// `from` is the text that the page showed when the user started typing.
@@ -36,181 +42,167 @@ pub(super) enum Edit {
     },
 }
 
+/// Values by their settings' names.
+#[derive(Deserialize)]
+pub(super) struct Settings {
+    values: BTreeMap<String, Json>,
+    on: Option<Choice>,
+}
+
 impl Session {
-    pub(super) fn set(self: &Arc<Self>, values: &BTreeMap<String, Json>) -> Answer<()> {
-        let mut state = self.state();
-        if let Some(other) = values.keys().find(|name| !state.planned.plan.is_tunable(name)) {
-            return Err(Refusal::Unknown(format!("parameter `{other}` to set")));
+    /// Each value goes where the one in its place is written.
+    pub(super) fn set(self: &Arc<Self>, Settings { values, on }: Settings) -> Answer<()> {
+        let state = &mut *self.state();
+        let (there, plan) = self.planner(&state.fence).on(&state.document, on)?;
+        let (variant, table) = (there.choice.variant.as_deref(), state.table.as_ref());
+        let origins = Origins { recipe: &state.recipe, document: &there, table, variant };
+        let mut all = Vec::new();
+        for entry in &plan.entries {
+            let keys =
+                plan.graph[entry.task].job.step().into_iter().flat_map(|step| step.tunable());
+            all.extend(keys.map(|(key, _)| origins.of(&entry.name, &key)));
         }
-        let before = state.tuning.clone();
-        // A variant's own setting would win over a general one, so it is the one to change.
-        let variant = before
-            .choice
-            .variant
-            .as_deref()
-            .map(|shown| shown.split(',').next().unwrap_or(shown))
-            .unwrap_or_default();
-        let (own, general): (Vec<_>, Vec<_>) = values
-            .iter()
-            .partition(|(name, _)| state.recipe["variants"][variant].get(name).is_some());
-        let mut tuning = before.clone();
-        if !own.is_empty() {
-            let change = |(name, value): (&String, &Json)| {
-                Change::Set(owned(&["variants", variant, name]), value.clone())
-            };
-            tuning = self.edited(&state, Edit::Changes(own.into_iter().map(change).collect()))?;
+        let (mut document, mut changes, mut cells, mut tuned) =
+            (there.clone(), Vec::new(), Vec::new(), Vec::new());
+        for (name, value) in &values {
+            match all.iter().find(|own| own.setting == *name).map(|own| &own.place) {
+                None => return Err(Refusal::Unknown(format!("parameter `{name}` to set"))),
+                Some(Place::Repeated) => {
+                    let error = Error::new(format!("`{name}` comes from the step's `for_each`"));
+                    return Err(error.hint("change that list in the text").into());
+                }
+                Some(Place::Own(path)) => changes.push(Change::Set(path.clone(), value.clone())),
+                Some(&Place::Cell(column)) => cells.push((column, edit::spelled(value))),
+                Some(Place::General | Place::Given) => {
+                    tuned.push((name.clone(), edit::spelled(value)))
+                }
+            }
         }
-        tuning
-            .edits
-            .extend(general.into_iter().map(|(name, value)| (name.clone(), edit::spelled(value))));
-        self.tune(&mut state, |now| *now = tuning)?;
-        state.history.note(before, Some(format!("{:?}", values.keys())));
+        document.change(&changes)?;
+        table
+            .zip(there.choice.case.as_deref())
+            .map(|(own, case)| own.set(&mut document, case, &cells))
+            .transpose()?;
+        document.tuned.extend(tuned);
+        let before = state.document.clone();
+        self.tune(state, Document { choice: before.choice.clone(), ..document })?;
+        state.history.note(before, Some(format!("{:?} {:?}", values.keys(), there.choice.case)));
         Ok(())
     }
 
     pub(super) fn edit(self: &Arc<Self>, edit: Edit) -> Answer<()> {
-        self.edit_in(&mut self.state(), edit)
-    }
-
-    pub(super) fn edit_in(self: &Arc<Self>, state: &mut State, edit: Edit) -> Answer<()> {
+        let state = &mut *self.state();
         let (before, kind) =
-            (state.tuning.clone(), matches!(edit, Edit::Text { .. }).then(|| "typing".into()));
-        let tuning = self.edited(state, edit)?;
-        self.adopt(state, tuning)?;
+            (state.document.clone(), matches!(edit, Edit::Text { .. }).then(|| "typing".into()));
+        self.adopt(state, self.edited(state, edit)?)?;
         state.history.note(before, kind);
         Ok(())
     }
 
-    fn edited(&self, state: &State, edit: Edit) -> Answer<Tuning> {
-        let mut tuning = state.tuning.clone();
-        let now = tuning.text(&state.stored);
-        let ports = |step: &Json| kinds::port_names(self, state, step);
-        let mut settle = |name: &str, fate: Fate| {
-            references::in_settings(&mut tuning.request.set, name, fate);
-            references::carry_out(now.as_ref().map_err(Clone::clone)?, name, fate, &ports)
-        };
-        let text = match edit {
-            Edit::Changes(changes) => {
-                changes.iter().try_fold(now?, |text, change| rework::changed(&text, change))?
-            }
-            Edit::Rename { name, to } => {
-                check_new_name(&to, &state.recipe)?;
-                settle(&name, Fate::Renamed(&to))?
-            }
-            Edit::Delete { name, instead } => settle(&name, Fate::Deleted(instead.as_deref()))?,
-            Edit::Variant(name) => as_variant(&mut tuning, &state.stored, name)?,
-            Edit::Text { from: Some(from), .. } if from != state.text => {
-                return Err(Refusal::Conflict(
-                    Error::new("the recipe changed while you typed")
-                        .hint("copy your text, and press Escape to see the new one"),
-                ));
-            }
-            Edit::Text { text, .. } => text,
-        };
-        tuning.redraft(text, &state.planned.revision);
-        Ok(tuning)
-    }
-
-    pub(super) fn travel(self: &Arc<Self>, is_redo: bool) -> Answer<()> {
-        let state = &mut *self.state();
-        state.history.travel(&state.tuning, is_redo).map_or(Ok(()), |then| self.adopt(state, then))
-    }
-
-    pub(super) fn reset(self: &Arc<Self>) -> Answer<()> {
-        let mut state = self.state();
-        let (before, first) = (state.tuning.clone(), state.first.clone());
-        self.adopt(&mut state, Tuning { choice: before.choice.clone(), ..first })?;
+    /// Takes an edit that may have been made on another case than the one now shown.
+    pub(super) fn commit(self: &Arc<Self>, state: &mut State, document: Document) -> Answer<()> {
+        let before = state.document.clone();
+        self.adopt(state, Document { choice: before.choice.clone(), ..document })?;
         state.history.note(before, None);
         Ok(())
     }
 
-    /// Writes the recipe, if its file is still as in `revision`.
-    pub(super) fn save(self: &Arc<Self>, revision: &str) -> Answer<()> {
-        let mut state = self.state();
-        let plan = state.planned.plan.clone();
-        let Some(path) = plan.recipe_file() else {
-            let hint = format!(
-                "save it under a name, or make a copy with `voxbake new my.yaml --from {}`",
-                plan.name
-            );
-            return Err(Error::new("a bundled recipe cannot be changed").hint(hint).into());
+    fn edited(&self, state: &State, edit: Edit) -> Answer<Document> {
+        let mut document = state.document.clone();
+        let mut settle = |name: &str, fate: Fate| {
+            references::in_settings(&mut document.request.set, name, fate);
+            let text = references::carry_out(&state.text, name, fate, &|step| {
+                kinds::port_names(self, state, step)
+            })?;
+            // Its own `--set` follows a renamed step, and is not overridden by it.
+            let given = document.given();
+            (document.draft, document.request.set) = (text, given);
+            document.tuned.clear();
+            Result::<_>::Ok(())
         };
-        let started_from =
-            state.tuning.draft.as_ref().map_or(&state.planned.revision, |draft| &draft.revision);
-        [revision, started_from]
-            .iter()
-            .try_for_each(|seen| replace::check_unchanged(path, seen))?;
-        let tuning = self.finished(&state, state.tuning.clone())?;
-        self.store(&mut state, tuning, path, revision)
+        match edit {
+            Edit::Changes(changes) => document.change(&changes)?,
+            Edit::Rename { name, to } => {
+                check_new_name(&to, &state.recipe)?;
+                settle(&name, Fate::Renamed(&to))?;
+                state.table.iter().try_for_each(|table| table.rename(&mut document, &name, &to))?;
+            }
+            Edit::Delete { name, instead } => settle(&name, Fate::Deleted(instead.as_deref()))?,
+            Edit::Lift { step, key, name } => {
+                document.change(&lifted(state, [&step, &key], name)?)?
+            }
+            Edit::Variant(name) => as_variant(&mut document, name)?,
+            Edit::Text { text, from } => {
+                let (text, conflicts) =
+                    merged(from.as_ref().unwrap_or(&state.text), [&text, &state.text], &[]);
+                if !conflicts.is_empty() {
+                    let error = Error::new("these lines changed while you typed");
+                    return Err(Refusal::Conflict(
+                        error.hint("copy your text, and press Escape to see the new one"),
+                    ));
+                }
+                document.redraft(text);
+            }
+        }
+        Ok(document)
     }
 
-    /// Beside the recipe's own file, so that its paths hold. What `--set` gave goes into it.
-    pub(super) fn save_as(self: &Arc<Self>, name: &str) -> Answer<String> {
-        let mut state = self.state();
-        let path = new_recipe_path(&state, name)?;
-        let mut tuning = state.tuning.clone();
-        let given = tuning.request.set.iter().filter_map(|setting| setting.split_once('='));
-        for (name, value) in
-            given.rev().filter(|(name, _)| state.planned.plan.is_tunable(name.trim()))
-        {
-            tuning.edits.entry(name.trim().into()).or_insert(value.into());
-        }
-        let mut tuning = self.finished(&state, tuning)?;
-        if state.planned.plan.recipe_file().is_none_or(|own| own.parent() == Some(Path::new(""))) {
-            name_inputs(&mut tuning, &state.recipe)?;
-        }
-        tuning.request.recipe = path.display().to_string();
-        self.store(&mut state, tuning, &path, "")?;
-        Ok(path.display().to_string())
+    pub(super) fn travel(self: &Arc<Self>, is_redo: bool) -> Answer<()> {
+        let state = &mut *self.state();
+        state
+            .history
+            .travel(&state.document, is_redo)
+            .map_or(Ok(()), |then| self.adopt(state, then))
     }
 
-    /// With the edits in its draft, which is checked to do what is shown.
-    fn finished(&self, state: &State, mut tuning: Tuning) -> Result<Tuning> {
-        if state.mistakes.is_some() {
-            bail!("the recipe has mistakes, so nothing was saved"; "mend them, or undo");
-        }
-        tuning.redraft(tuning.text(&state.stored)?, "");
-        let plan = tuning.plan_for(
-            &tuning.chosen(),
-            Keep::Everything,
-            &self.catalog,
-            &state.planned.fence,
-        );
-        if !plan.is_ok_and(|plan| plan.does_the_same_as(&state.planned.plan)) {
-            bail!("the settings cannot be saved without changing something else"; "edit the recipe by hand");
-        }
-        Ok(tuning)
+    pub(super) fn reset(self: &Arc<Self>) -> Answer<()> {
+        let state = &mut *self.state();
+        self.commit(state, state.first.clone())
     }
 
-    fn store(
-        self: &Arc<Self>,
-        state: &mut State,
-        mut tuning: Tuning,
-        path: &Path,
-        revision: &str,
-    ) -> Answer<()> {
-        let text = tuning.draft.take().map(|draft| draft.text).unwrap_or_default();
-        replace::replace(path, revision, spelled_like(path, text).as_bytes())?;
-        state.history.rebase(&state.stored, &tuning.request.recipe, &replace::revision(path)?);
-        state.first = tuning.clone();
-        self.adopt(state, tuning)
+    /// Settles each conflict with another program's edit.
+    pub(super) fn resolve(self: &Arc<Self>, keeps_mine: &[bool]) -> Answer<()> {
+        let state = &mut *self.state();
+        let mut document = state.document.clone();
+        document.catch_up(&state.stored, keeps_mine);
+        self.commit(state, document)
     }
+}
+
+/// The default is what the step itself says, whatever the case or variant in view makes of it.
+fn lifted(state: &State, [step, key]: [&str; 2], name: String) -> Result<[Change; 2]> {
+    check_new_name(&name, &state.recipe)?;
+    let (document, plan) = (&state.document, &state.planned.plan);
+    let variant = document.choice.variant.as_deref();
+    let origins = Origins { recipe: &state.recipe, document, table: state.table.as_ref(), variant };
+    let path = [origins.step_path(step), vec![key.into()]].concat();
+    let is_usual = matches!(origins.of(step, key).place, Place::General);
+    let planned = plan.entries.iter().find(|entry| *entry.name == *step && is_usual);
+    let usual = planned.and_then(|entry| plan.graph[entry.task].job.step()?.params.get(key));
+    let value =
+        Some(paths::at(&state.recipe, &path)).filter(|own| !own.is_null()).or(usual).cloned();
+    let declared =
+        value.clone().filter(|own| !own.is_object()).unwrap_or_else(|| json!({"default": value}));
+    Ok([
+        Change::Set(owned(&["params", &name]), declared),
+        Change::Set(path, json!(format!("${name}"))),
+    ])
 }
 
 fn check_new_name(name: &str, recipe: &Json) -> Result<()> {
     if name.is_empty() || name.starts_with('$') || name.contains(['.', '[', ']', '=']) {
         bail!("`{name}` cannot be a name"; "leave out `.`, `[`, `]`, `=` and a leading `$`");
     }
-    if ["inputs", "steps"].iter().any(|section| recipe[section].get(name).is_some()) {
+    if ["inputs", "steps", "params"].iter().any(|section| recipe[section].get(name).is_some()) {
         bail!("`{name}` is taken"; "choose another name");
     }
     Ok(())
 }
 
 /// On top of the variant that is shown. A recipe that had none gets a baseline too.
-fn as_variant(tuning: &mut Tuning, stored: &str, name: String) -> Result<String> {
-    let edits = std::mem::take(&mut tuning.edits);
-    let mut text = tuning.text(stored)?;
+fn as_variant(document: &mut Document, name: String) -> Result<()> {
+    let edits = std::mem::take(&mut document.tuned);
+    let mut text = document.draft.clone();
     let variants = rework::content(&text).unwrap_or_default()["variants"].take();
     if edits.is_empty() || name.is_empty() || variants.get(&name).is_some() {
         bail!("a new variant needs a new name and a changed setting"; "move a slider first");
@@ -224,7 +216,7 @@ fn as_variant(tuning: &mut Tuning, stored: &str, name: String) -> Result<String>
             ),
         )?;
     }
-    let shown = tuning
+    let shown = document
         .choice
         .variant
         .as_deref()
@@ -233,51 +225,9 @@ fn as_variant(tuning: &mut Tuning, stored: &str, name: String) -> Result<String>
     settings.extend(
         edits.iter().map(|(key, value)| (key.clone(), rework::content(value).unwrap_or_default())),
     );
-    tuning.choice.variant = Some(name.clone());
-    rework::changed(&text, &Change::Set(owned(&["variants", &name]), settings.into()))
-}
-
-fn new_recipe_path(state: &State, name: &str) -> Result<PathBuf> {
-    if name.is_empty()
-        || name.starts_with('.')
-        || name.contains(['/', '\\'])
-        || name.contains(char::is_control)
-    {
-        bail!("`{name}` is no plain file name"; "give one such as my-study.yaml");
-    }
-    let file = if name.ends_with(".yaml") || name.ends_with(".yml") {
-        name.into()
-    } else {
-        format!("{name}.yaml")
-    };
-    let path = state
-        .planned
-        .plan
-        .recipe_file()
-        .map_or_else(|| state.tuning.request.folder.join(&file), |own| own.with_file_name(&file));
-    state.planned.fence.check_beneath(&path)?;
-    if path.symlink_metadata().is_ok() {
-        bail!("{} is there already", path.display(); "choose another name");
-    }
-    Ok(path)
-}
-
-/// Moves inputs' files and options from the command line into the draft.
-fn name_inputs(tuning: &mut Tuning, recipe: &Json) -> Result<()> {
-    let Some(draft) = &mut tuning.draft else { return Ok(()) };
-    let mut kept = Vec::new();
-    for setting in std::mem::take(&mut tuning.request.set) {
-        let (name, value) = setting.split_once('=').unwrap_or_default();
-        let (input, key) = name.split_once('.').unwrap_or((name, "file"));
-        if recipe["inputs"].get(input).is_none_or(|declared| declared.get("folder").is_some()) {
-            kept.push(setting);
-            continue;
-        }
-        let value =
-            if key == "file" { value.into() } else { rework::content(value).unwrap_or_default() };
-        draft.text = rework::changed(&draft.text, &input_setting(&draft.text, input, key, value))?;
-    }
-    tuning.request.set = kept;
+    document.choice.variant = Some(name.clone());
+    document.draft =
+        rework::changed(&text, &Change::Set(owned(&["variants", &name]), settings.into()))?;
     Ok(())
 }
 

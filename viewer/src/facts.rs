@@ -33,7 +33,12 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
         _ if let Some(sweep) = value.get::<Sweep>() => {
             let mut facts = sweep.frames().map_or_else(|_| json!({}), of_volume);
             let own =
-                sweep.tracking().transforms.iter().filter(|(name, _)| name.starts_with("ImageTo"));
+                sweep.tracking().transforms.iter().filter(|(name, _)| {
+                    name.starts_with("ImageTo") && !name.ends_with("CroppedImage")
+                });
+            let names = ["ImageToReference", "ImageToTracker"];
+            facts["isPlaced"] =
+                names.iter().any(|name| sweep.tracking().transforms.contains_key(*name)).into();
             facts["pixel"] =
                 json!(own.flat_map(|(_, poses)| poses.iter().flatten()).next().map(pixel));
             facts
@@ -138,10 +143,10 @@ fn of_volume(volume: &Volume) -> Json {
         .into_iter()
         .find(|[low, high]| low < high);
     // Most files do not say that they hold labels.
-    let is_labels = volume.kind == Kind::Labels
-        || voxbake_core::statistics::looks_like_labels(volume)
-            && some.chunk_by(PartialEq::eq).count() < 256
-            && !volume.scalar_type().is_float();
+    let is_few = some.chunk_by(PartialEq::eq).count() < 256;
+    // A recipe may call any body labels, though it is a CT.
+    let is_labels = volume.kind == Kind::Labels && (range[0] >= 0.0 || is_few && range[0] > -500.0)
+        || is_few && (range == [0.0; 2] || voxbake_core::statistics::looks_like_labels(volume));
     let below = |bin: u32| match bin {
         BINS => some.len(),
         _ => some.partition_point(|&value| {
@@ -158,7 +163,7 @@ fn of_volume(volume: &Volume) -> Json {
         "window": window.unwrap_or([range[0] - 1.0, range[0] + 1.0]),
         "level": parting_value(&some),
         "histogram": (0..BINS).map(|bin| below(bin + 1) - below(bin)).collect::<Vec<_>>(),
-        "isMask": is_labels && some.iter().all(|&value| value == 0.0 || value == range[1]),
+        "isMask": is_labels && !voxbake_core::statistics::has_several_labels(volume),
     })
 }
 

@@ -12,7 +12,7 @@ const MOST_LISTED: usize = 2000;
 
 /// `folder` is relative to where the viewer was started.
 pub(super) fn list(session: &Session, folder: &str) -> Answer<Json> {
-    let fence = session.state().planned.fence.clone();
+    let fence = session.state().fence.clone();
     let path = fence.root.join(folder);
     fence.check_beneath(&path)?;
     let entries =
@@ -33,7 +33,7 @@ pub(super) fn list(session: &Session, folder: &str) -> Answer<Json> {
 
 /// What a picked file holds, and its path as the recipe must write it.
 pub(super) fn pick(session: &Session, name: &str, cx: &Context) -> Answer<Json> {
-    let fence = session.state().planned.fence.clone();
+    let fence = session.state().fence.clone();
     let path = fence.root.join(name);
     fence.check_read(&path)?;
     let value_type = type_of(&path, cx)?;
@@ -48,7 +48,7 @@ fn from_recipe(session: &Session, path: &Path) -> Result<String> {
         .plan
         .recipe_file()
         .and_then(Path::parent)
-        .map_or(Ok(state.planned.fence.root.clone()), |own| {
+        .map_or(Ok(state.fence.root.clone()), |own| {
             own.join(".").canonicalize().or_else(|_| Path::new(".").canonicalize())
         })?;
     let shared = folder.components().zip(path.components()).take_while(|(a, b)| a == b).count();

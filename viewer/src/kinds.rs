@@ -80,9 +80,9 @@ fn of_node(node: &Declaration) -> Json {
 /// `None` for one that cannot be a step.
 fn of_recipe(session: &Session, state: &State, name: &str) -> Option<Json> {
     let own = state.planned.plan.recipe_file().and_then(|file| file.parent());
-    let folder = own.map_or_else(|| state.tuning.request.folder.clone(), Into::into);
+    let folder = own.map_or_else(|| state.document.request.folder.clone(), Into::into);
     if session.catalog.recipes.text(name).is_none() {
-        state.planned.fence.check_read(&folder.join(name)).ok()?;
+        state.fence.check_read(&folder.join(name)).ok()?;
     }
     let plan = plan::plan(
         &Request { recipe: name.into(), folder, ..Request::default() },

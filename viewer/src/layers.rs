@@ -19,6 +19,8 @@ pub(super) struct Layer {
     #[serde(default)]
     outline: bool,
     truth: Option<String>,
+    /// Whether one label misses another. By default it does unless a colour is given.
+    by_label: Option<bool>,
     /// For an image: the values that are clear and that are solid.
     window: Option<[f64; 2]>,
     /// Shows the mask of the values within this, before the step that makes it has run.
@@ -102,7 +104,10 @@ impl Layer {
             (false, Some(true)) => VERDICTS[2],
             // A mask of 1 hits one of 255, but one organ does not hit another.
             (true, Some(is_true)) => {
-                VERDICTS[usize::from(!is_true || self.color.is_none() && truth != Some(label))]
+                VERDICTS[usize::from(
+                    !is_true
+                        || self.by_label.unwrap_or(self.color.is_none()) && truth != Some(label),
+                )]
             }
         };
         (color, 255)

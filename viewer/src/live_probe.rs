@@ -50,6 +50,7 @@ pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Dra
 
 fn step_and_inputs(session: &Session, trial: &Trial) -> Answer<(Arc<Configured>, Inputs)> {
     let state = session.state();
+    let (version, is_running) = (state.version, state.running);
     let plan = state.planned.plan.clone();
     let entry = plan.entries.iter().find(|entry| {
         *entry.name == trial.step
@@ -69,6 +70,11 @@ fn step_and_inputs(session: &Session, trial: &Trial) -> Answer<(Arc<Configured>,
     };
     let hashes: Option<Vec<String>> = task.inputs.iter().map(hash).collect();
     drop(state);
+    // Each edit starts the run anew, which soon finds them in the cache.
+    if hashes.is_none() && is_running {
+        drop(session.wait(version));
+        return step_and_inputs(session, trial);
+    }
     let hashes = hashes.ok_or_else(|| Error::new("the step's inputs are not ready"))?;
     let mut inputs = Inputs::default();
     for ((port, _), hash) in task.inputs.iter().zip(hashes) {

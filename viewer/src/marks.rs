@@ -1,14 +1,16 @@
 //! The recipe's joint, point and curve files, which the page draws.
 
-use super::attach::{self, Attached};
-use super::editing::Edit;
-use super::{Answer, Refusal, Session, replace};
+use super::attach;
+use super::document::{self, Choice, Document};
+use super::saving::changed_meanwhile;
+use super::{Answer, Refusal, Session};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use voxbake_core::node::{Type, Value};
 use voxbake_core::{Context, Curve, Curves, Error, Points, Result, bail, human};
-use voxbake_engine::plan::{Job, Reading};
+use voxbake_engine::plan::Plan;
+use voxbake_engine::plan::Reading;
 use voxbake_engine::support::rewriting::spelled_like;
 use voxbake_formats::{Change, Opened, Revision, Space, keep_curve_settings, split_extension};
 
@@ -25,15 +27,28 @@ pub(super) struct Marks {
     joints: Vec<String>,
     #[serde(default)]
     bones: Vec<[String; 2]>,
+    /// Where they were placed. By default on what is shown.
+    #[serde(skip_serializing)]
+    on: Option<Choice>,
 }
 
 pub(super) fn read(session: &Session, name: &str) -> Answer<Marks> {
-    let reading = declared(session, name)?;
-    let revision = replace::revision(&reading.path)?;
+    let plan = {
+        let state = session.state();
+        session.planner(&state.fence).on(&state.document, None)?.1
+    };
+    let reading = declared(&plan, name)?;
+    let revision = document::revision(&document::on_disk(&reading.path)?);
     let curves =
         if revision.is_empty() { Vec::new() } else { as_curves(&load(&reading)?.value, &reading) };
-    let mut marks =
-        Marks { name: name.into(), revision, curves, joints: Vec::new(), bones: Vec::new() };
+    let mut marks = Marks {
+        name: name.into(),
+        revision,
+        curves,
+        joints: Vec::new(),
+        bones: Vec::new(),
+        on: None,
+    };
     if reading.value_type == Type::ARMATURE {
         marks.joints = human::JOINTS.map(String::from).into();
         marks.bones = human::BONES.map(|[_, _, head, tail]| [head.into(), tail.into()]).into();
@@ -42,67 +57,100 @@ pub(super) fn read(session: &Session, name: &str) -> Answer<Marks> {
 }
 
 /// Gives the file's new revision.
-pub(super) fn write(session: &Arc<Session>, marks: Marks) -> Answer<String> {
-    let reading = declared(session, &marks.name)?;
-    replace::check_unchanged(&reading.path, &marks.revision)?;
-    let before = (!marks.revision.is_empty()).then(|| load(&reading)).transpose()?;
-    let bytes = saved(marks.curves, before, &reading)
-        .map_err(|error| error.about(reading.path.display()))?;
-    replace::replace(&reading.path, &marks.revision, &bytes)?;
-    session.notice_changes(&mut session.state());
-    Ok(blake3::hash(&bytes).to_string())
+pub(super) fn write(session: &Arc<Session>, marks: Marks, saves: bool) -> Answer<String> {
+    let state = &mut *session.state();
+    let (mut document, plan) = session.planner(&state.fence).on(&state.document, marks.on)?;
+    let reading = declared(&plan, &marks.name)?;
+    let path = session.stand_ins.real(&document, &reading.path);
+    if document::revision(&document.read(&path)?) != marks.revision {
+        return Err(changed_meanwhile(&path));
+    }
+    revise(&mut document, &path, &reading, |_| marks.curves)?;
+    let revision = document::revision(&document.read(&path)?);
+    session.commit(state, document)?;
+    if saves {
+        session.save_file(state, &path)?;
+    }
+    Ok(revision)
 }
 
-/// Some joints for a `find_joints` step, which join those that it was given.
+/// Some joints for a step that finds them, which join those that it was given.
 #[derive(Deserialize)]
 pub(super) struct Dragged {
     step: String,
     curves: Vec<Curve>,
+    on: Option<Choice>,
 }
 
 /// Gives the file.
 pub(super) fn write_dragged(
     session: &Arc<Session>,
-    Dragged { step, mut curves }: Dragged,
+    Dragged { step, curves, on }: Dragged,
+    saves: bool,
 ) -> Answer<String> {
-    let mut state = session.state();
+    let state = &mut *session.state();
+    let planner = session.planner(&state.fence);
+    let (mut document, plan) = planner.on(&state.document, on)?;
     let declared = serde_json::json!({"type": "armature", "partial": true});
-    let Attached { path, options, changes } =
-        attach::file_for(&state, [&step, "joints"], declared, ".csv")?;
-    let reading = Reading { path, value_type: Type::ARMATURE, options };
-    let revision = replace::revision(&reading.path)?;
-    let before = (!revision.is_empty()).then(|| load(&reading)).transpose()?;
-    let mut kept = before.as_ref().map_or(Vec::new(), |before| as_curves(&before.value, &reading));
-    kept.retain(|old| curves.iter().all(|new| new.name != old.name));
-    curves.splice(..0, kept);
-    replace::replace(&reading.path, &revision, &saved(curves, before, &reading)?)?;
-    match changes.is_empty() {
-        true => session.notice_changes(&mut state),
-        false => session.edit_in(&mut state, Edit::Changes(changes))?,
+    let path =
+        attach::file_for(&planner, (&mut document, &plan), [&step, "joints"], (declared, ".csv"))?;
+    let new =
+        Reading { path: path.clone(), value_type: Type::ARMATURE, options: Default::default() };
+    revise(
+        &mut document,
+        &path,
+        attach::wired(&plan, &step, "joints").flatten().unwrap_or(&new),
+        |mut kept| {
+            kept.retain(|old| curves.iter().all(|new| new.name != old.name));
+            [kept, curves].concat()
+        },
+    )?;
+    session.commit(state, document)?;
+    if saves {
+        session.save_file(state, &path)?;
     }
-    Ok(reading.path.display().to_string())
+    Ok(path.display().to_string())
 }
 
-fn declared(session: &Session, name: &str) -> Answer<Reading> {
-    let plan = session.state().planned.plan.clone();
-    let reading = |entry: &voxbake_engine::plan::Entry| match &plan.graph[entry.task].job {
-        Job::Read(reading)
-            if *entry.name == *name
-                && TYPES.contains(&reading.value_type)
-                && reading.path.file_name().is_some() =>
-        {
-            Some((**reading).clone())
-        }
-        _ => None,
+/// Gives an input that has no file an empty one, to draw in.
+pub(super) fn start(session: &Arc<Session>, input: &str) -> Answer<()> {
+    let state = &mut *session.state();
+    if state.recipe["inputs"].get(input).is_none() {
+        return Err(Refusal::Unknown(format!("input `{input}`")));
+    }
+    let planner = session.planner(&state.fence);
+    let (mut document, plan) = planner.on(&state.document, None)?;
+    let path = attach::new_file(&planner, (&mut document, &plan), input, (false, ".csv"))?;
+    if document.read(&path)?.is_none() {
+        document.write(&path, b"label,x,y,z\n".into())?;
+    }
+    session.commit(state, document)
+}
+
+/// Changes the curves of the side file at `path`, which `reading` reads as it stands.
+fn revise(
+    document: &mut Document,
+    path: &std::path::Path,
+    reading: &Reading,
+    change: impl FnOnce(Vec<Curve>) -> Vec<Curve>,
+) -> Result<()> {
+    let before = reading.path.exists().then(|| load(reading)).transpose()?;
+    let curves =
+        change(before.as_ref().map_or(Vec::new(), |before| as_curves(&before.value, reading)));
+    document
+        .write(path, saved(curves, before, reading).map_err(|error| error.about(path.display()))?)
+}
+
+fn declared(plan: &Plan, name: &str) -> Answer<Reading> {
+    let reading = |entry: &voxbake_engine::plan::Entry| {
+        let reading = plan.graph[entry.task].job.reading().filter(|_| *entry.name == *name)?;
+        (TYPES.contains(&reading.value_type) && reading.path.file_name().is_some())
+            .then(|| reading.clone())
     };
-    let chosen = session.state().tuning.choice.variant.clone();
-    let mut entries = plan
-        .entries
-        .iter()
-        .filter(|entry| plan.instances[entry.instance].variant.as_deref() == chosen.as_deref());
-    entries.find_map(reading).ok_or_else(|| {
+    let unknown = || {
         Refusal::Unknown(format!("file of joints, points or curves called `{name}` in this recipe"))
-    })
+    };
+    plan.entries.iter().find_map(reading).ok_or_else(unknown)
 }
 
 /// Points or curves. An armature is read as points where it can be, since some may still be missing.
@@ -113,6 +161,9 @@ fn load(reading: &Reading) -> Result<Opened> {
     match (reading.value_type, read(reading.value_type)) {
         (wanted, Ok(mut loaded)) if wanted == Type::ARMATURE => {
             let Some(joints) = loaded.value.get().and_then(human::joints) else {
+                if loaded.value.get().and_then(human::known_joints).is_some() {
+                    return read(Type::POINTS);
+                }
                 bail!(
                     "{} is not the human armature", reading.path.display();
                     "edit other armatures as a table of bones"

@@ -61,9 +61,13 @@ pub(super) fn slice(session: &Session, look: Look) -> Answer<Drawn> {
     };
     let mut picture =
         look.viewport()?.slice(volume, overlay.as_ref().and_then(Value::get), &params)?;
-    look.layers
-        .iter()
-        .try_for_each(|layer| layers::draw(session, layer, look.to_world(), &mut picture))?;
+    let to_world = match value.get::<Sweep>() {
+        Some(sweep) => frame_in_world(sweep, look.to_world()),
+        None => Some(look.to_world()),
+    };
+    for (layer, to_world) in look.layers.iter().filter_map(|layer| Some((layer, to_world?))) {
+        layers::draw(session, layer, to_world, &mut picture)?;
+    }
     Ok(picture.into())
 }
 
@@ -170,4 +174,17 @@ impl IntoResponse for Drawn {
         ([("x-notes", self.notes.to_string())], self.picture.pixels().as_flattened().to_vec())
             .into_response()
     }
+}
+
+/// Where the frame in view was recorded. `to_pixels` maps the picture to columns, rows and frames.
+fn frame_in_world(sweep: &Sweep, to_pixels: Affine) -> Option<Affine> {
+    let pose_of = |name: &str| {
+        *sweep.tracking().transforms.get(name)?.get(to_pixels.offset.z.round() as usize)?
+    };
+    let mut pose = pose_of("ImageToReference").or_else(|| pose_of("ImageToTracker"))?;
+    pose.linear.set_column(2, &pose.axis(0).cross(&pose.axis(1)).normalize());
+    let uncropped = pose_of("ImageToCroppedImage")
+        .and_then(|crop| crop.inverse())
+        .unwrap_or(Affine::identity());
+    Some(pose * uncropped * Affine::translation(-Vec3::z() * to_pixels.offset.z) * to_pixels)
 }

@@ -20,19 +20,22 @@ pub(super) struct Asked {
 /// Runs the step for every case, in the variant that is shown. One without a value comes first.
 pub(super) fn worst_first(session: &Session, asked: Asked) -> Answer<Json> {
     let state = session.state();
-    let (tuning, fence) = (state.tuning.clone(), state.planned.fence.clone());
+    let (document, fence) = (state.document.clone(), state.fence.clone());
+    let declared = declared_better(&state.recipe["metrics"], &asked);
     drop(state);
     let request = Request {
-        variants: tuning.choice.variant.iter().cloned().collect(),
+        variants: document.choice.variant.iter().cloned().collect(),
         targets: vec![asked.step.clone()],
-        ..tuning.request()
+        ..document.asked()
     };
-    let plan = tuning
-        .plan_for(&request, Keep::StepsOnly, &session.catalog, &fence)
+    let plan = session
+        .planner(&fence)
+        .plan(&document, &request, Keep::StepsOnly)
         .map_err(|mistakes| Error::new(mistakes.render(false)))?;
     voxbake_engine::study::check_permission(&plan, &session.options)?;
-    // Without a draft the text came from the file just now, and is the user's own.
-    tuning.draft.iter().try_for_each(|_| fence.check_plan(&plan))?;
+    if document.is_changed() {
+        fence.check_plan(&plan, session.stand_ins.folder())?;
+    }
     let (plan, options) = (Arc::new(plan), &session.options);
     let setting = Setting { keeper: session.warm.clone(), ..Setting::default() };
     let outcomes = run::execute(&plan, options, setting, &mut ())?.outcomes;
@@ -52,7 +55,9 @@ pub(super) fn worst_first(session: &Session, asked: Asked) -> Answer<Json> {
             .and_then(|table| table.get::<Table>()?.metric(&asked.metric))
             .filter(|value| value.is_finite());
         let goodness = value.map_or(f64::NEG_INFINITY, |value| {
-            match Scale::find(step.node.metrics, &asked.metric).and_then(|scale| scale.better) {
+            match declared
+                .or(Scale::find(step.node.metrics, &asked.metric).and_then(|scale| scale.better))
+            {
                 Some(Better::Lower) => -value,
                 Some(Better::NearZero) => -value.abs(),
                 _ => value,
@@ -62,4 +67,15 @@ pub(super) fn worst_first(session: &Session, asked: Asked) -> Answer<Json> {
     }
     rows.sort_by(|a, b| a.0.total_cmp(&b.0));
     Ok(rows.into_iter().map(|row| row.1).collect())
+}
+
+/// What the recipe's `metrics` say of this one, or else of its whole table.
+fn declared_better(metrics: &Json, Asked { step, metric, .. }: &Asked) -> Option<Better> {
+    let items = metrics.as_array().map_or(std::slice::from_ref(metrics), Vec::as_slice);
+    let word = |name: &String| items.iter().find_map(|item| item[name]["better"].as_str());
+    Some(match [format!("{step}.{metric}"), step.clone()].iter().find_map(word)? {
+        "lower" => Better::Lower,
+        "near_zero" => Better::NearZero,
+        _ => Better::Higher,
+    })
 }

@@ -27,11 +27,19 @@ pub(super) fn carry_out(
     entries("steps")
         .filter(|(own, _)| *own != name)
         .for_each(|(own, step)| edit.rewire(&["steps", own], step));
+    // An output of a deleted step would otherwise be another value under the same name.
+    let usual = std::mem::replace(
+        &mut edit.fate,
+        if let Fate::Deleted(_) = fate { Fate::Deleted(None) } else { fate },
+    );
     entries("outputs").for_each(|(file, source)| edit.retarget(&["outputs", file], source));
+    edit.fate = usual;
     for section in ["variants", "cases"] {
         for (own, settings) in entries(section) {
             for (key, value) in settings.as_object().into_iter().flatten() {
-                edit.rewire(&[section, own, key], value);
+                if key != name {
+                    edit.rewire(&[section, own, key], value);
+                }
                 // A setting can rewire a port too.
                 if key.split_once('.').is_some_and(|(step, port)| {
                     ports(&recipe["steps"][step]).iter().any(|own| own == port)
@@ -48,7 +56,7 @@ pub(super) fn carry_out(
     entries("sweep").for_each(|(key, _)| edit.rekey(&["sweep"], key));
     edit.retarget_metrics(&recipe["metrics"]);
     edit.rekey(&[if recipe["inputs"].get(name).is_some() { "inputs" } else { "steps" }], name);
-    edit.changes.iter().try_fold(text.to_owned(), |text, change| rework::changed(&text, change))
+    rework::changed_together(text, &edit.changes)
 }
 
 /// The same for `--set` arguments.

@@ -1,7 +1,7 @@
 //! What the page can ask for.
 
+use super::document::Choice;
 use super::session::Session;
-use super::tuning::Choice;
 use super::{
     Answer, Refusal, brush, facts, files, kinds, live_probe, marks, pick, pictures, ranking,
     snapshot, solids,
@@ -13,7 +13,7 @@ use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
-use std::collections::BTreeMap;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxbake_core::Context;
@@ -31,6 +31,7 @@ const PAGE: &[(&str, &str)] = &page_files!(
     "bones.js",
     "brush.js",
     "cases.js",
+    "conflicts.js",
     "controls.js",
     "dom.js",
     "gl.js",
@@ -53,7 +54,8 @@ const PAGE: &[(&str, &str)] = &page_files!(
     "solid.js",
     "source.js",
     "stage.js",
-    "vec.js"
+    "vec.js",
+    "work.js"
 );
 
 #[derive(Deserialize)]
@@ -72,39 +74,48 @@ struct NodeName {
     edition: Option<u32>,
 }
 
-#[derive(Deserialize)]
-struct Settings {
-    values: BTreeMap<String, serde_json::Value>,
-}
-
-#[derive(Deserialize)]
-struct Revision {
-    revision: String,
-}
-
 pub(super) fn all(session: Arc<Session>) -> Router {
     Router::new()
         .route("/", get(async || file("index.html")))
         .route("/{name}", get(async |Path(name): Path<String>| file(&name)))
         .route(
             "/api/state",
-            call(|session, After { after }, _| Ok(Json(snapshot::of(&session.wait(after))))),
+            call(|session, After { after }, _| {
+                Ok(Json(snapshot::of(session, &session.wait(after))))
+            }),
         )
         .route(
             "/api/node",
             call(|session, NodeName { name, edition }, _| session.schema(&name, edition).map(Json)),
         )
         .route("/api/choose", call(|session, choice: Choice, _| session.choose(choice).map(Json)))
-        .route("/api/set", call(|session, Settings { values }, _| session.set(&values).map(Json)))
+        .route("/api/set", call(|session, asked, _| session.set(asked).map(Json)))
         .route("/api/reset", call(|session, _: IgnoredAny, _| session.reset().map(Json)))
-        .route(
-            "/api/save",
-            call(|session, Revision { revision }, _| session.save(&revision).map(Json)),
-        )
+        .route("/api/save", call(|session, _: IgnoredAny, _| session.save().map(Json)))
         .route("/api/save-as", call(|session, Named { name }, _| session.save_as(&name).map(Json)))
         .route("/api/edit", call(|session, edit, _| session.edit(edit).map(Json)))
         .route("/api/undo", call(|session, _: IgnoredAny, _| session.travel(false).map(Json)))
         .route("/api/redo", call(|session, _: IgnoredAny, _| session.travel(true).map(Json)))
+        .route(
+            "/api/resolve",
+            call(|session, picks: Vec<bool>, _| session.resolve(&picks).map(Json)),
+        )
+        .route(
+            "/api/stroke",
+            call(|session, asked, cx| brush::add(session, asked, false, cx).map(Json)),
+        )
+        .route(
+            "/api/place",
+            call(|session, asked, _| marks::write(session, asked, false).map(Json)),
+        )
+        .route(
+            "/api/drag",
+            call(|session, asked, _| marks::write_dragged(session, asked, false).map(Json)),
+        )
+        .route(
+            "/api/draw",
+            call(|session, Named { name }, _| marks::start(session, &name).map(Json)),
+        )
         .route("/api/kinds", call(|session, _: IgnoredAny, _| Ok(Json(kinds::all(session)))))
         .route(
             "/api/files",
@@ -127,11 +138,11 @@ pub(super) fn all(session: Arc<Session>) -> Router {
         )
         .route(
             "/api/save-paint",
-            call(|session, asked, cx| brush::save(session, asked, cx).map(Json)),
+            call(|session, asked, cx| brush::add(session, asked, true, cx).map(Json)),
         )
         .route(
             "/api/save-joints",
-            call(|session, asked, _| marks::write_dragged(session, asked).map(Json)),
+            call(|session, asked, _| marks::write_dragged(session, asked, true).map(Json)),
         )
         .route("/api/facts", call(|session, asked, _| facts::of(session, asked).map(Json)))
         .route("/api/tissues", call(|session, asked, _| facts::tissues(session, asked).map(Json)))
@@ -146,7 +157,10 @@ pub(super) fn all(session: Arc<Session>) -> Router {
             "/api/marks",
             call(|session, Named { name }, _| marks::read(session, &name).map(Json)),
         )
-        .route("/api/save-marks", call(|session, asked, _| marks::write(session, asked).map(Json)))
+        .route(
+            "/api/save-marks",
+            call(|session, asked, _| marks::write(session, asked, true).map(Json)),
+        )
         .with_state(session)
 }
 

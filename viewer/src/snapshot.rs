@@ -1,17 +1,23 @@
 //! The session's state, as the page gets it.
 
+use super::origins::{Origins, Place};
+use super::session::Session;
 use super::session::State;
 use serde_json::{Value as Json, json};
 use voxbake_engine::plan::{Entry, Job, Plan};
 use voxbake_engine::support::words;
 
-pub(super) fn of(state: &State) -> Json {
-    let (plan, choice) = (&*state.planned.plan, &state.tuning.choice);
+pub(super) fn of(session: &Session, state: &State) -> Json {
+    let (plan, choice) = (&*state.planned.plan, &state.document.choice);
     let side = |variant: &Option<String>| {
         let own = |entry: &&Entry| {
             plan.instances[entry.instance].variant.as_deref() == variant.as_deref()
         };
-        plan.entries.iter().filter(own).map(|entry| step(state, plan, entry)).collect::<Vec<_>>()
+        plan.entries
+            .iter()
+            .filter(own)
+            .map(|entry| step(session, state, plan, entry))
+            .collect::<Vec<_>>()
     };
     let sides: Vec<_> = [&choice.variant]
         .into_iter()
@@ -19,38 +25,43 @@ pub(super) fn of(state: &State) -> Json {
         .map(side)
         .collect();
     let settings: Vec<String> = state
-        .tuning
+        .document
         .settings()
         .iter()
         .map(|setting| format!("--set {}", words::shell_quoted(setting)))
         .collect();
-    let is_unwritten = plan.recipe_file().is_some() && state.planned.revision.is_empty();
-    let is_changed = state.text != state.stored || !state.tuning.edits.is_empty() || is_unwritten;
+    let files =
+        state.document.files.iter().map(|(path, file)| {
+            (path.display().to_string(), super::document::revision(&file.bytes))
+        });
     json!({
         "version": state.version,
         "name": plan.name,
         "about": plan.about,
         "file": plan.recipe_file().map(|path| path.display().to_string()),
-        "revision": state.planned.revision,
+        "revision": state.revision,
         "mistakes": state.mistakes,
         "running": state.running,
         "cases": state.planned.cases,
         "variants": state.planned.variants,
         "choice": choice,
-        "edits": state.tuning.edits,
+        "edits": state.document.tuned,
         "settings": settings.join(" "),
         "sides": sides,
         "sweep": state.planned.sweep,
         "text": state.text,
         "recipe": state.recipe,
         "flaws": state.flaws,
-        "isChanged": is_changed,
+        "isChanged": state.is_unsaved(),
+    "isTextChanged": state.text != state.stored,
+    "files": files.collect::<Json>(),
+    "conflicts": state.conflicts,
         "canUndo": !state.history.past.is_empty(),
         "canRedo": !state.history.future.is_empty(),
     })
 }
 
-fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
+fn step(session: &Session, state: &State, plan: &Plan, entry: &Entry) -> Json {
     let (task, outcome) = (&plan.graph[entry.task], state.outcomes.get(&entry.task));
     let label = plan.label(task.entry);
     let progress =
@@ -91,10 +102,22 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
             step["tool"] = json!(configured.node.tool);
             step["judged"] = json!(configured.node.judged_ports);
             step["isProgram"] = configured.node.runs_programs.into();
-            step["settings"] = tunable
-                .iter()
-                .map(|(key, _)| (key.clone(), plan.setting_for(entry, key)))
-                .collect();
+            let variant = plan.instances[entry.instance].variant.as_deref();
+            let origins = Origins {
+                recipe: &state.recipe,
+                document: &state.document,
+                table: state.table.as_ref(),
+                variant,
+            };
+            (step["settings"], step["origins"]) = (json!({}), json!({}));
+            for (key, _) in &tunable {
+                let origin = origins.of(&entry.name, key);
+                step["origins"][key] = json!({
+                    "words": origin.place.words(),
+                    "isFixed": matches!(origin.place, Place::Repeated),
+                });
+                step["settings"][key] = origin.setting.into();
+            }
             for (key, value) in tunable.iter().filter_map(|(key, value)| Some((key, (*value)?))) {
                 step["params"][key] = value.clone();
             }
@@ -103,16 +126,13 @@ fn step(state: &State, plan: &Plan, entry: &Entry) -> Json {
             let is_set = !reading.path.as_os_str().is_empty();
             step["outputs"] =
                 json!([{"name": reading.value_type, "type": reading.value_type, "value": hash(0)}]);
-            step["file"] = json!(is_set.then(|| reading.path.display().to_string()));
+            step["file"] = json!(is_set.then(|| {
+                session.stand_ins.real(&state.document, &reading.path).display().to_string()
+            }));
             step["drawable"] = (is_set && super::marks::TYPES.contains(&reading.value_type)).into();
             if !is_set {
-                let or_new = if super::marks::TYPES.contains(&reading.value_type) {
-                    "; to draw it here, name a new .csv"
-                } else {
-                    ""
-                };
                 step["error"] = format!(
-                    "this input has no file\nhint: start again with `--set {}=FILE`{or_new}",
+                    "this input has no file\nhint: pick one, or start again with `--set {}=FILE`",
                     entry.name
                 )
                 .into();
