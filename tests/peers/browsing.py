@@ -1,4 +1,7 @@
-"""Drives the viewer's page in headless Chromium. With SHOTS set to a folder, it leaves screenshots there."""
+"""Drives the viewer's page in headless Chromium, or in Firefox if BROWSER_UNDER_TEST says so.
+
+With SHOTS set to a folder, it leaves screenshots there.
+"""
 
 import contextlib
 import os
@@ -9,6 +12,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
+BROWSER = os.environ.get("BROWSER_UNDER_TEST", "chromium")
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -34,13 +38,8 @@ def viewing(recipe, *arguments, webgl=True):
     ):
         try:
             address = server.stdout.readline().strip()
-            chromium = shutil.which("chromium")
-            assert chromium and address
-            browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
-            page = browser.new_page(
-                viewport={"width": 1440, "height": 900},
-                permissions=["clipboard-read", "clipboard-write"],
-            )
+            assert address
+            page = new_page(driver)
             page.set_default_timeout(int(os.environ.get("PATIENCE", "60000")))
             if not webgl:
                 page.add_init_script(WITHOUT_WEBGL)
@@ -60,6 +59,21 @@ def viewing(recipe, *arguments, webgl=True):
                 assert not troubles, troubles
         finally:
             server.kill()
+
+
+def new_page(driver):
+    program, size = shutil.which(BROWSER), {"width": 1440, "height": 900}
+    assert program, f"install {BROWSER}"
+    if BROWSER == "chromium":
+        browser = driver.chromium.launch(executable_path=program, args=FLAGS)
+        return browser.new_page(viewport=size, permissions=["clipboard-read", "clipboard-write"])
+    # This channel drives an ordinary Firefox, over WebDriver BiDi.
+    preferences = {"dom.events.testing.asyncClipboard": True}
+    browser = driver.firefox.launch(
+        channel="moz-firefox", executable_path=program, firefox_user_prefs=preferences
+    )
+    media = dict.fromkeys(["color_scheme", "reduced_motion", "forced_colors", "contrast"], "null")
+    return browser.new_page(viewport=size, **media)
 
 
 def shot(page, name):

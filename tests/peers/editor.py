@@ -148,18 +148,19 @@ outputs: {mask.nii: found}
         with redrawing(axial):
             drag(page, at(axial, (18, -10, 0)), at(axial, (18, 10, 0)))
         control(page, "eraser").click()
-        with redrawing(solid):
+        settled(page)
+        with redrawing(solid := pane(page, "3D")):
             page.mouse.click(*at(solid, (0, 0, 0)))
+        settled(page)
         with redrawing(axial):
             page.mouse.click(*at(axial, (0, 0, 0)))
         with redrawing(axial):
             page.keyboard.press("Control+z")
         shot(page, "brush")
-        control(page, "save corrections").click()
         expect(page.locator("#step h2")).to_have_text("found_corrected")
-        settled(page)
+        assert not Path("viewed-corrections.nii.gz").exists()
         page.locator("#save").click()
-        expect(page.locator("#toast")).to_contain_text("Saved viewed.yaml")
+        expect(page.locator("#toast")).to_contain_text("Saved viewed.yaml, viewed-corrections")
     voxbake("run", "viewed.yaml")
     mask = sitk.ReadImage("out/viewed/mask.nii")
     probes = [(18.5, 9.5, 0.5), (18.5, 9.5, 1.5), (0.5, 0.5, 0.5), (4.5, -12.5, 2.5)]
@@ -175,12 +176,22 @@ def check_a_found_joint_is_dragged_and_skinning_is_painted():
         knee = np.array(axial.evaluate("({pane}) => pane.look.cursor"))
         drag(page, at(axial, knee), at(axial, knee + (5, 0, 0)))
         shot(page, "found")
-        control(page, "save points").click()
         written(page, "file: tpose-joints.csv")
+        page.keyboard.press("Control+s")
+        answer(page, "rigged")
+        expect(page.locator("#name")).to_have_text("rigged")
         header, row = Path("tpose-joints.csv").read_text().split()
         np.testing.assert_allclose(
             [float(cell) for cell in row.split(",")[1:]], knee + (5, 0, 0), atol=1
         )
+        settled(page)
+        control(page, "right_knee").click()
+        other = np.array(pane(page, "axial").evaluate("({pane}) => pane.look.cursor"))
+        drag(page, at(axial, other), at(axial, other + (5, 0, 0)))
+        page.keyboard.press("Control+s")
+        expect(page.locator("#toast")).to_contain_text("Saved rigged.yaml, tpose-joints.csv")
+        assert len(Path("tpose-joints.csv").read_text().split()) == 3
+        control(page, "left_knee").click()
         step(page, "skin").click()
         settled(page)
         control(page, "brush").click()
@@ -188,12 +199,53 @@ def check_a_found_joint_is_dragged_and_skinning_is_painted():
         axial = pane(page, "axial")
         with redrawing(axial):
             page.mouse.click(*at(axial, knee))
-        control(page, "save corrections").click()
-        written(page, "file: tpose-segments.nii.gz")
+        written(page, "file: rigged-segments.nii.gz")
+        page.keyboard.press("Control+s")
+        expect(page.locator("#toast")).to_contain_text("rigged-segments")
         settled(page)
         shot(page, "skinning")
     assert header == "label,x,y,z"
-    assert set(np.unique(array(sitk.ReadImage("tpose-segments.nii.gz")))) == {0, 7}
+    assert set(np.unique(array(sitk.ReadImage("rigged-segments.nii.gz")))) == {0, 7}
+
+
+def check_one_save_takes_what_is_typed_and_a_conflict_is_shown():
+    chest()
+    Path("cohort.csv").write_text("case,scan\none,ct.nii.gz\n")
+    recipe = """voxbake: 2
+inputs: {scan: {type: volume, file: ct.nii.gz}}
+steps:
+  a_rather_long_name: {node: threshold, volume: scan, min: 300}
+  size: {node: measure, volume: scan}
+  spare: {node: measure, volume: scan}
+"""
+    with viewing(recipe) as page:
+        page.set_viewport_size({"width": 1024, "height": 720})
+        step(page, "a_rather_long_name").click()
+        name = step(page, "a_rather_long_name").locator("b")
+        assert name.evaluate("own => own.scrollWidth <= own.clientWidth")
+        assert control(page, "min").bounding_box()["width"] > 120
+        control(page, "use above for min").click()
+        written(page, "above: 300")
+        Path("viewed.yaml").write_text(recipe.replace("300", "200"))
+        expect(page.locator("#conflicts")).to_contain_text("min: 200")
+        shot(page, "conflict")
+        control(page, "keep this page's").click()
+        expect(page.locator("#conflicts")).to_be_hidden()
+        page.locator('[data-out="a_rather_long_name.volume"]').press("Enter")
+        page.locator('[data-in="size.volume"]').press("Enter")
+        written(page, "measure, volume: a_rather_long_name")
+        page.locator("#cases").click()
+        control(page, "cohort.csv").click()
+        step(page, "spare").click()
+        page.locator("#delete").dblclick(delay=150)
+        expect(box(page, "spare")).to_have_count(0)
+        step(page, "a_rather_long_name").click()
+        control(page, "above value").fill("250")
+        page.keyboard.press("Control+s")
+        expect(page.locator("#toast")).to_contain_text("Saved")
+        shot(page, "small")
+    saved = Path("viewed.yaml").read_text()
+    assert all(text in saved for text in ["above: 250", "cases: cohort.csv", "scan: {type"]), saved
 
 
 main(globals())

@@ -1,7 +1,6 @@
 """Looking at values and tuning them, in the browser."""
 
 import csv
-import json
 import re
 from pathlib import Path
 
@@ -69,7 +68,7 @@ def check_slices_3d_tables_the_ruler_and_two_variants():
             control(page, "overlay").select_option("found")
         with redrawing(coronal):
             page.mouse.click(*at(axial, (5.5, 10.5, 0)))
-        x, y, value = reads(page, r"LPS (\S+), (\S+), 0.5 mm.*value (\S+) +label 1")
+        x, y, value = reads(page, r"LPS (\S+), (\S+), 0.5 mm.*value (\S+) +found 1")
         assert abs(x - 5.5) < 0.4 and abs(y - 10.5) < 0.4 and abs(value - 1000) < 300
         page.keyboard.press("ArrowUp")
         reads(page, r", 1.5 mm")
@@ -102,6 +101,8 @@ def check_slices_3d_tables_the_ruler_and_two_variants():
         drag(page, at(axial, (-10, -5, 0)), at(axial, (10, 5, 0)))
         area, mean = reads(page, r"region (\S+) mm², mean (\S+)")
         assert abs(area - 50 * np.pi) < 8 and abs(mean - 1000) < 30
+        axial.press("ArrowUp")
+        expect(page.locator("#readout")).not_to_contain_text("region")
         control(page, "oblique").click()
         with redrawing(coronal):
             drag(page, at(axial, (25.5, 10.5, 0)), at(axial, (5.5 + 20 * 0.866, 20.5, 0)))
@@ -115,7 +116,7 @@ def check_slices_3d_tables_the_ruler_and_two_variants():
         control(page, "beside").select_option("inverse")
         with redrawing(pane(page, "coronal", 1)):
             page.mouse.click(*at(pane(page, "axial"), (0, -12, 0)))
-        reads(page, r"label 1 \| 0")
+        reads(page, r"found 1 \| 0")
         shot(page, "variants")
         step(page, "size").click()
         expect(page.locator("#stage table")).to_have_count(2)
@@ -174,18 +175,21 @@ def check_a_fetus_is_rigged_from_no_file():
         expect(page.locator("#tool")).to_contain_text("21 of 21")
         drag(page, at(solid, truth["crown"]), at(solid, truth["crown"] + (0, 0, 6)))
         page.keyboard.press("Control+s")
-        expect(step(page, "pose")).to_have_attribute("data-status", "ran")
+        expect(page.locator("#toast")).to_contain_text("Saved new/joints.csv")
         errors = {
             name: np.linalg.norm(place - truth[name])
             for name, place in joints("new/joints.csv").items()
         }
         moved = {name: round(error) for name, error in errors.items() if error > 0.5}
         assert moved == {"crown": 6}, moved
-        control(page, "undo").click()
+        page.locator("#back").click()
+        settled(page)
         control(page, "pelvis").click()
         shot(page, "rigging")
-        Path("new/joints.csv").write_text(edited := Path("new/joints.csv").read_text() + "\n")
-        control(page, "save points").click()
+        Path("new/joints.csv").write_text(
+            edited := Path("new/joints.csv").read_text().replace("crown,", "Crown,")
+        )
+        page.locator("#save").click()
         expect(page.locator("#toast")).to_contain_text("changed meanwhile")
         assert Path("new/joints.csv").read_text() == edited
         step(page, "picture").click()
@@ -194,21 +198,45 @@ def check_a_fetus_is_rigged_from_no_file():
 
 def check_an_outline_is_drawn_on_a_sweep():
     recipe = """voxbake: 1
-inputs: {outline: {type: curves, file: outline.mrk.json}}
+inputs: {outline: {type: curves, optional: true}}
 steps: {scan: {node: freehand_scan, gap: 2}}
 """
     with viewing(recipe) as page:
+        page.locator('[data-box="outline"]').click(position={"x": 40, "y": 12})
+        control(page, "draw").click()
+        expect(page.locator("#tool")).to_contain_text("curves")
         frames = pane(page, "frames")
         with redrawing(frames):
             enter(page, "frame value", 6)
         for place in (20, 30, 0), (80, 30, 0), (50, 90, 0):
             page.mouse.click(*at(frames, place))
         control(page, "closed").check()
-        control(page, "save points").click()
-        expect(step(page, "outline")).to_have_attribute("data-status", "ran")
-        (curve,) = json.loads(Path("outline.mrk.json").read_text())["markups"]
-        assert curve["type"] == "ClosedCurve"
-        np.testing.assert_allclose(curve["controlPoints"][2]["position"], (50, 90, 0), atol=1)
+        page.locator("#save").click()
+        expect(page.locator("#toast")).to_contain_text("Saved")
+        rows = Path("viewed-outline.csv").read_text().split()
+        np.testing.assert_allclose(
+            np.array(rows[3].split(",")[1:], float), (50, 90, 6, 1), atol=0.9
+        )
+
+
+def check_a_surface_is_drawn_over_a_sweeps_frame():
+    made, _ = run(
+        {}, {"a": {"node": "freehand_scan"}}, {"a.igs.mha": "a", "a.txt": "a.calibration"}
+    )
+    with viewing(
+        "freehand-surface",
+        f"--set=sweep={made}/a.igs.mha",
+        f"--set=calibration={made}/a.txt",
+        "--set=points=5000",
+    ) as page:
+        step(page, "placed").click()
+        settled(page)
+        frames = pane(page, "frames")
+        with redrawing(frames):
+            enter(page, "frame value", int(control(page, "frame").get_attribute("max")) // 2)
+        with redrawing(frames):
+            control(page, "overlay").select_option("surface")
+        shot(page, "sweep")
 
 
 def check_points_without_labels_keep_their_values_over_two_saves():
@@ -223,8 +251,9 @@ steps: {scan: {node: phantom}}
         for _ in range(2):
             page.locator(".list .placed").nth(1).click()
             page.keyboard.press("Delete")
-            control(page, "save points").click()
-            expect(control(page, "save points")).to_be_disabled()
+            page.locator("#save").click()
+            expect(page.locator("#save")).to_be_disabled()
+            expect(page.locator(".list .placed").last).to_have_text(str(len(rows) - 2))
             del rows[2]
             assert Path("samples.csv").read_text().split() == rows
 
@@ -255,8 +284,9 @@ steps:
         )
         shot(page, "unwound")
         page.keyboard.press("r")
-        drag(page, at(picture, (20, row, 0)), at(picture, (60, row, 0)))
-        assert reads(page, r"ruler (\S+) mm")[0] > 0
+        drag(page, at(picture, (column, row, 0)), at(picture, (column + 10, row, 0)))
+        page.mouse.move(*at(picture, (50, row, 0)))
+        assert reads(page, r"ruler (\S+) mm in the CT")[0] > 0
         with redrawing(picture):
             enter(page, "slab to value", 0.5)
         expect(step(page, "unwind")).to_have_attribute("data-status", "cached")
@@ -270,6 +300,7 @@ steps:
   body:  {node: layered_body}
   skin:  {node: skin, volume: body, armature: body.joints}
   frame: {node: probe, volume: body, weights: skin.weights, tissues: body.tissues, width: 150, depth: 90}
+  other: {node: probe, volume: body, weights: skin.weights, size: 32}
 """
     with viewing(recipe) as page:
         step(page, "frame").click()
@@ -292,9 +323,8 @@ steps:
             drag(page, at(solid, (-14, 0, -70)), at(solid, (-55, 0, -55)))
         expect(control(page, "bone")).to_have_value(re.compile("right_(femur|tibia)"))
         shot(page, "probe")
-        control(page, "keep").click()
         expect(page.locator("#copy")).to_have_attribute(
-            "title", re.compile(r"frame.rotations=\{torso: \[0, 15, 0\], right_")
+            "title", re.compile(r"frame.rotations=\{torso: \[0, 15, 0\], right_.*other.rotations=")
         )
 
 
@@ -332,7 +362,11 @@ sweep: {min: [500, 800]}
         step(page, "found").click()
         page.keyboard.press(".")
         expect(control(page, "case")).to_have_value(re.compile("^noisy"))
+        before = control(page, "case").input_value()
         control(page, "min").select_option("800")
+        expect(control(page, "case")).to_have_value(
+            re.compile(rf"^(?!{re.escape(before)})noisy \(0")
+        )
         expect(control(page, "variant")).to_have_value("min=800")
 
 

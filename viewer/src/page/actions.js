@@ -1,8 +1,9 @@
 // What the user can do to the network. Each is a change to the recipe's text, which the server makes.
 
-import { ask, complain } from "./api.js";
+import { complain } from "./api.js";
 import { askText, byId, toast } from "./dom.js";
 import { outputNamed, referenceTo, references } from "./outline.js";
+import { inTurn, settle } from "./work.js";
 
 /**
  * What `main.js` last showed.
@@ -12,13 +13,15 @@ export const editor = { boxes: [], kinds: [], endings: {}, choose: () => {} };
 
 /** Gives whether it was made. @type {(edit: Json) => Promise<boolean>} */
 const edit = (asked) =>
-  ask("edit", asked).then(
-    () => (byId("toast").hidden = true),
-    (error) => {
-      complain(error);
-      return false;
-    },
-  );
+  settle()
+    .then(() => inTurn("edit", asked))
+    .then(
+      () => (byId("toast").hidden = true),
+      (error) => {
+        complain(error);
+        return false;
+      },
+    );
 /** @type {(...changes: Json[]) => Promise<boolean>} */
 export const change = (...changes) => edit({ changes });
 
@@ -66,11 +69,13 @@ export async function remove({ name, wires, outputs }) {
   const typeOf = (/** @type {Box["wires"][0]} */ { from, output }) =>
     editor.boxes.find((box) => box.name === from).outputs[output]?.type;
   const through = wires.find((wire) => typeOf(wire) === outputs[0]?.type);
-  const isLost = (/** @type {Json} */ source) => (source === name ? !through : String(source).startsWith(`${name}.`));
-  const lost = Object.entries(editor.state.recipe.outputs ?? {}).filter(([, source]) => isLost(source));
+  const isLost = (/** @type {Json} */ source) => String(source).split(".")[0] === name;
+  const { outputs: files, metrics } = editor.state.recipe;
+  const scored = [metrics ?? []].flat().flatMap((own) => (own?.constructor === Object ? Object.keys(own) : own));
+  const lost = [...Object.keys(files ?? {}).filter((file) => isLost(files[file])), ...scored.filter(isLost)];
   if (!(await edit({ delete: { name, instead: through?.reference } }))) return;
   editor.choose(wires[0]?.from ?? "");
-  if (lost.length) toast(`No longer written: ${lost.map(([file]) => file).join(", ")}`);
+  if (lost.length) toast(`These outputs and metrics went with it: ${lost.join(", ")}`);
 }
 
 /** @param {Box} box @param {string} [shown] The name of the output in view. */
@@ -85,22 +90,19 @@ export function makeOutput(box, shown) {
   askText("The output's file. Its ending picks the format", suggested, take);
 }
 
-/** @param {Step} step @param {string} key @param {Json} value */
-export function lift(step, key, value) {
-  askText("The parameter's name", freeName(key), (name) => {
-    if (Object.hasOwn(editor.state.recipe.params ?? {}, name))
-      return toast(`There is a parameter ${name} already.`, true);
-    const declared = value?.constructor === Object || value === null ? { default: value } : value;
-    return change({ set: [["params", name], declared] }, { set: [["steps", step.name, key], `$${name}`] });
-  });
+/** @param {Step} step @param {string} key */
+export function lift(step, key) {
+  askText("The parameter's name", freeName(key), (name) => edit({ lift: { step: step.name, key, name } }));
 }
 
 export function keepAsVariant() {
-  askText("The new variant's name", "tuned", (variant) => edit({ variant }));
+  askText("The new variant's name", "tuned", async (variant) => {
+    if (await edit({ variant })) toast(`While ${variant} is in view, tuning these settings changes that variant.`);
+  });
 }
 
 export function saveAs() {
   const save = (/** @type {string} */ name) =>
-    ask("save-as", { name }).then((file) => toast(`Saved ${file}`), complain);
+    inTurn("save-as", { name }).then((file) => toast(`Saved ${file}`), complain);
   askText("Save the recipe as", `my-${editor.state.name}.yaml`, save);
 }

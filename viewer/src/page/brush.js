@@ -1,74 +1,50 @@
-// A brush and an eraser for labels. Strokes are kept here until they are saved as corrections.
+// A brush and an eraser for labels. Each stroke goes into the document's file of corrections.
 
 import { ask, complain, latest } from "./api.js";
-import { button, el, field, slider, toast } from "./dom.js";
+import { button, el, field, slider } from "./dom.js";
 import { norm } from "./vec.js";
+import { inTurn } from "./work.js";
 
-/** @typedef {{label: number, radius: number, points: Vec[], normal: Vec | null}} Stroke */
-/** By case and step. @type {Map<string, {strokes: Stroke[], undone: Stroke[]}>} */
-const drafts = new Map();
+/** @typedef {{label: number, radius: number, points: Vec[], normal: Vec | null, isTaken?: boolean}} Stroke */
 const brush = { mode: "", label: 1, radius: 0, isBall: false };
-
-export const hasUnsavedStrokes = () => [...drafts.values()].some((draft) => draft.strokes.length);
+/** They are drawn here until the labels show them. @type {Stroke[]} */
+let inked = [];
 
 /**
  * @param {Side} side
  * @param {Look} look
- * @param {Layer} layer The one of the step's own labels.
  * @returns {{tool?: Tool, panel?: Child[]}}
  */
-export function withBrush({ step, shown, caseName }, look, layer) {
-  const key = JSON.stringify([caseName, step.name]);
-  if (!drafts.has(key)) drafts.set(key, { strokes: [], undone: [] });
-  const [{ strokes, undone }, within, voxel] = [drafts.get(key), layer.within, Math.min(...shown.facts.axes.map(norm))];
-  const asked = { value: shown.value, step: step.name, strokes };
-  const repaint = latest(async () => {
-    const value = strokes.length ? await ask("paint", asked) : shown.value;
-    Object.assign(layer, { shown: { ...shown, value }, within: strokes.length ? undefined : within });
-    look.changed();
-  });
-  if (strokes.length) repaint();
+export function withBrush({ step, shown, on }, look) {
+  const voxel = Math.min(...shown.facts.axes.map(norm));
+  inked = inked.filter((stroke) => !stroke.isTaken);
   if (shown.facts.isMask) brush.label = shown.facts.range[1] || 1;
   brush.radius ||= Number((4 * voxel).toPrecision(2));
-  /** @type {Stroke | null} */
-  let open = null;
+  const finish = async (/** @type {Stroke} */ stroke) => {
+    try {
+      if (!stroke.points.length) return;
+      const taken = await inTurn("stroke", { value: shown.value, step: step.name, strokes: [stroke], on });
+      if (taken.step !== step.name) look.follow(step.name, taken.step);
+    } finally {
+      stroke.isTaken = true;
+      setTimeout(() => look.changed((inked = inked.filter((own) => own !== stroke))), 1500);
+    }
+  };
   /** @type {Tool} */
   const tool = {
-    isChanged: () => strokes.length > 0,
-    canUndo: (isRedo) => (isRedo ? undone : strokes).length > 0,
-    undo: (isRedo) => {
-      (isRedo ? strokes : undone).push((isRedo ? undone : strokes).pop());
-      repaint();
-    },
-    draw: (ink, pane) => open && drawStroke(open, ink, pane),
+    isLive: true,
+    draw: (ink, pane) => inked.forEach((stroke) => drawStroke(stroke, ink, pane)),
     grab: (pane) => {
       if (!brush.mode) return undefined;
       const normal = pane.kind.turns || brush.isBall ? null : pane.camera.away;
-      const stroke = (open = {
-        label: brush.mode === "Eraser" ? 0 : brush.label,
-        radius: brush.radius,
-        points: /** @type {Vec[]} */ ([]),
-        normal,
-      });
-      return strokeDrag(pane, stroke, () => {
-        open = null;
-        strokes.push(...[stroke].filter((own) => own.points.length));
-        undone.length = 0;
-        repaint();
-      });
-    },
-    save: async () => {
-      const saved = await ask("save-paint", asked);
-      strokes.length = undone.length = 0;
-      toast(`Saved ${saved.file}, an input of the recipe.`);
-      look.choose(saved.step);
+      const label = brush.mode === "Eraser" ? 0 : brush.label;
+      /** @type {Stroke} */
+      const stroke = { label, radius: brush.radius, points: [], normal };
+      inked.push(stroke);
+      return strokeDrag(pane, stroke, () => finish(stroke).catch(complain));
     },
   };
-  const discard = () => {
-    strokes.length = 0;
-    repaint();
-  };
-  return { tool, panel: panel(tool, look, voxel, shown, discard) };
+  return { tool, panel: panel(look, voxel, shown) };
 }
 
 /** @param {Stroke} stroke @param {Ink} ink @param {Pane} pane */
@@ -99,14 +75,8 @@ function strokeDrag(pane, stroke, finish) {
   };
 }
 
-/**
- * @param {Tool} tool
- * @param {Look} look
- * @param {number} voxel
- * @param {Shown} shown
- * @param {() => void} discard
- */
-function panel(tool, look, voxel, shown, discard) {
+/** @param {Look} look @param {number} voxel @param {Shown} shown */
+function panel(look, voxel, shown) {
   const mode = (/** @type {string} */ name) => {
     const toggle = () => look.changed((brush.mode = brush.mode === name ? "" : name));
     return button(name, toggle, () => ({ ariaPressed: String(brush.mode === name) }));
@@ -129,17 +99,16 @@ function panel(tool, look, voxel, shown, discard) {
     checked: brush.isBall,
     onchange: () => (brush.isBall = ball.checked),
   });
-  const whenChanged = () => ({ disabled: !tool.isChanged() });
+
   const atCursor = button("At cursor", () => pipette().catch(complain));
   const radius = slider("radius", [voxel / 2, 30 * voxel, voxel / 2], brush.radius, (to) => (brush.radius = to));
-  const save = button("Save corrections", () => tool.save().catch(complain), whenChanged, "button.primary");
+
   const more = el(
     "div.more",
-    { refresh: () => (more.hidden = !brush.mode && !tool.isChanged()) },
+    { refresh: () => (more.hidden = !brush.mode) },
     !shown.facts.isMask && field("label", el("span.slider", {}, label, atCursor)),
     field("radius, mm", radius),
     el("label", {}, ball, "a ball, through the slices"),
-    el("div.row", {}, save, button("Discard", discard, whenChanged)),
   );
   return [el("h3", {}, "Correct"), el("div.row", {}, mode("Brush"), mode("Eraser")), more];
 }

@@ -2,15 +2,20 @@
 
 import { ask, complain, factsOf, latest } from "./api.js";
 import { byId, el, every, fill, select, short, toast } from "./dom.js";
+import { inTurn, settle } from "./work.js";
 
 const MOST_TABLES = 12;
-/** @type {{state?: State, drawn: string, by: string | null, ranked: {case: string, value: number | null}[] | null}} */
+/** A value that is left out is being computed. @typedef {{case: string, value?: number | null}} Score */
+/** @type {{state?: State, drawn: string, rankedFor?: string, by: string | null, ranked: Score[] | null}} */
 const order = { drawn: "", by: null, ranked: null };
 
 /** @type {(key: string, name: string) => Promise<void>} */
-const choose = (key, name) => ask("choose", { ...order.state.choice, [key]: name }).catch(complain);
-/** @type {(value: number | null) => string | number} */
-const scoreOf = (value) => (value === null ? "none" : short(Number(value.toPrecision(4))));
+const choose = (key, name) =>
+  settle()
+    .then(() => inTurn("choose", { ...order.state.choice, [key]: name }))
+    .catch(complain);
+/** @type {(value?: number | null) => string | number} */
+const scoreOf = (value) => (value === undefined ? "…" : value === null ? "none" : short(Number(value.toPrecision(4))));
 /** @type {() => string[][]} */
 const cases = () =>
   order.ranked?.map((own) => [own.case, `${own.case}  (${scoreOf(own.value)})`]) ??
@@ -27,6 +32,7 @@ export const showPickers = latest(async (/** @type {State} */ state) => {
   order.state = state;
   const { variants, choice } = state;
   if (!state.running) metrics = await metricsOf(state);
+  if (order.by && !state.running && !state.mistakes && order.rankedFor !== scored(state)) rank().catch(complain);
   const key = JSON.stringify([cases(), variants, choice, metrics, order.by]);
   if (key === order.drawn) return;
   order.drawn = key;
@@ -50,7 +56,10 @@ export const showPickers = latest(async (/** @type {State} */ state) => {
 let metrics = [];
 
 function orderPicker() {
-  const menu = select("worst", [[null, "as listed"], ...metrics], order.by, (by) => sortBy(by).catch(complain));
+  const menu = select("worst", [[null, "as listed"], ...metrics], order.by, (by) => {
+    menu.blur();
+    sortBy(by).catch(complain);
+  });
   return el("label", {}, "worst", menu);
 }
 
@@ -70,11 +79,25 @@ async function metricsOf(state) {
   return (await Promise.all(named)).flat();
 }
 
+/** All that the cases' scores rest on. @type {(state: State) => string} */
+const scored = ({ text, settings, files, choice }) => JSON.stringify([text, settings, files, choice.variant, order.by]);
+
+/** Scores that no longer hold are not shown while the new ones are computed. */
+async function rank() {
+  const asked = scored(order.state);
+  Object.assign(order, { rankedFor: asked, ranked: order.ranked?.map((own) => ({ case: own.case })) });
+  const ranked = await ask("rank", JSON.parse(order.by));
+  if (asked !== scored(order.state)) return;
+  order.ranked = ranked;
+  showPickers(order.state);
+}
+
 /** @param {string | null} by */
 async function sortBy(by) {
   if (by) toast("Running every case…");
-  Object.assign(order, { by, ranked: by && (await ask("rank", JSON.parse(by))) });
+  Object.assign(order, { by, ranked: null });
+  if (by) await rank();
   if (by) toast("The worst case comes first. The keys , and . step through them.");
-  await (by && choose("case", order.ranked[0].case));
+  await (order.ranked && choose("case", order.ranked[0].case));
   showPickers(order.state);
 }

@@ -1,28 +1,40 @@
 // A control for each of a step's parameters, made from its node's JSON Schema.
 
 import { change as changeRecipe, lift } from "./actions.js";
-import { ask, askOnce, complain, latest } from "./api.js";
+import { askOnce, complain } from "./api.js";
 import { button, byId, el, every, fill, select, slider, stepFor, toast } from "./dom.js";
+import { holdBack, inTurn, work } from "./work.js";
 
 /** A control is left alone for this long after the user changed it. */
 const SETTLE_MS = 700;
+/** So many parameters are shown before those that are left at their defaults are folded away. */
+const MOST_UNFOLDED = 8;
+/** Setting one end of a range takes the other way of giving it away. @type {Record<string, string>} */
+const RIVALS = { min: "above", above: "min", max: "below", below: "max" };
 /**
  * By setting: what is still to be sent, and what was set a moment ago.
  * @type {Record<string, Record<string, Json>>}
  */
 const values = { waiting: {}, recent: {} };
-/** @type {{key: string, timer: number, state?: State, show(after?: unknown): void, changed(): void}} */
-export const controls = { key: "", timer: 0, show: () => {}, changed: () => {} };
+/** @type {{key: string, timer: number, state?: State, show(after?: unknown): void, changed(): void, forget(): void}} */
+export const controls = { key: "", timer: 0, show: () => {}, changed: () => {}, forget: () => (values.recent = {}) };
 
-const flush = latest(async () => {
-  const sent = values.waiting;
-  values.waiting = {};
-  if (Object.keys(sent).length) await ask("set", { values: sent });
-});
+/** What is set while the server is busy goes together. @param {State["choice"]} on */
+function flush(on) {
+  holdBack("values", 0, async () => {
+    await work.queue;
+    const sent = values.waiting;
+    values.waiting = {};
+    if (Object.keys(sent).length) await inTurn("set", { values: sent, on });
+  });
+}
 
 /** Sets some of a step's parameters. @param {Step} step @param {Record<string, Json>} params */
 export function setParams(step, params) {
-  for (const [key, value] of Object.entries(params)) {
+  const isGiven = (/** @type {string} */ key) => (paramsOf(step)[RIVALS[key]] ?? null) !== null && params[key] !== null;
+  const rivals = Object.keys(params).filter((key) => step.tool?.name === "range" && isGiven(key));
+  const cleared = rivals.map((key) => /** @type {[string, Json]} */ ([RIVALS[key], null]));
+  for (const [key, value] of [...cleared, ...Object.entries(params)]) {
     const setting = step.settings[key];
     values.waiting[setting] = values.recent[setting] = value;
   }
@@ -34,7 +46,7 @@ export function setParams(step, params) {
   }, SETTLE_MS);
   controls.changed();
   controls.show();
-  flush();
+  flush(controls.state.choice);
 }
 
 /**
@@ -62,11 +74,16 @@ export async function showControls(step, state, range) {
   const sliding = (/** @type {string} */ key) =>
     ["min", "max", "above", "below", "level"].includes(key.replace("params.", "")) ? range : null;
   const sweptVariant = state.sweep.settings.length && state.choice.variant;
-  const key = JSON.stringify([step?.name, step?.node, step?.settings, range, state.sweep, sweptVariant]);
+  const key = JSON.stringify([step?.name, step?.node, step?.settings, step?.origins, range, state.sweep, sweptVariant]);
   if (key !== controls.key) {
     controls.key = key;
     const fields = properties.map(([name, property]) => control(step, state, name, property, sliding(name)));
-    fill(section, fields.length > 0 && el("h3", {}, "Parameters"), fields);
+    const written = state.recipe.steps?.[step?.name] ?? {};
+    const isUsual = (/** @type {El} */ { dataset: { key: name } }, /** @type {number} */ n) =>
+      fields.length <= MOST_UNFOLDED || name in written || step.origins?.[name]?.words || n < 3;
+    const rare = fields.filter((field, n) => !isUsual(field, n));
+    const more = rare.length > 0 && el("details", {}, el("summary", {}, `${rare.length} more`), rare);
+    fill(section, fields.length > 0 && el("h3", {}, "Parameters"), fields.filter(isUsual), more);
   }
   controls.show = () => {
     for (const field of every(".field", section)) {
@@ -108,10 +125,19 @@ function control(step, state, name, property, range) {
   const swept = state.sweep.settings.findIndex((own) => own === setting || own === `${step.name}.${name}`);
   const input =
     swept >= 0 ? sweptMenu(name, swept, state) : inputFor(name, property, range, step.params[name] ?? null, change);
-  const canLift = step.settings && setting.includes(".") && state.recipe.steps?.[step.name] && !step.isProgram;
+  const { words, isFixed } = step.origins?.[name] ?? {};
+  if (isFixed) [input, ...every("input", input)].forEach((own) => (own.disabled = true));
+  const canLift =
+    !isFixed && step.settings && setting.includes(".") && state.recipe.steps?.[step.name] && !step.isProgram;
   const lifter = canLift && liftButton(step, name);
   const parameterNote = !setting.includes(".") && el("small", {}, `$${setting}`);
-  const label = el("span", {}, name, parameterNote, swept >= 0 && el("small", {}, "swept"));
+  const label = el(
+    "span",
+    {},
+    name,
+    parameterNote,
+    swept >= 0 ? el("small", {}, "swept") : words && el("small.origin", {}, words),
+  );
   const usual = step.settings ? null : property.default;
   const properties = { "data-key": name, title: property.description ?? "", show: input.show, usual };
   const field = el("label.field", properties, label, input, lifter);
@@ -120,9 +146,18 @@ function control(step, state, name, property, range) {
   return field;
 }
 
+/** Buttons that turn `min` into `above` and back, for a step that selects a range. @param {Step} step */
+export function rivalButtons(step) {
+  const swap = (/** @type {string} */ key) => {
+    const onclick = () => setParams(step, { [RIVALS[key]]: paramsOf(step)[key] });
+    return button(`Use ${RIVALS[key]} for ${key}`, onclick, () => ({ hidden: (paramsOf(step)[key] ?? null) === null }));
+  };
+  return step.tool?.name === "range" && el("div.row", {}, Object.keys(RIVALS).map(swap));
+}
+
 /** @param {Step} step @param {string} name */
 function liftButton(step, name) {
-  const own = button("$", () => lift(step, name, paramsOf(step)[name] ?? null));
+  const own = button("$", () => lift(step, name));
   return Object.assign(own, { name: `lift ${name}`, title: "Make it a parameter of the recipe" });
 }
 
@@ -134,10 +169,11 @@ function liftButton(step, name) {
  */
 function sweptMenu(name, swept, { sweep: { forms }, variants, choice }) {
   const [method, held] = forms[variants.indexOf(choice.variant)];
-  const agrees = (/** @type {string[]} */ all) => all.every((value, at) => at === swept || !value || !held[at] || value === held[at]);
+  const agrees = (/** @type {string[]} */ all) =>
+    all.every((value, at) => at === swept || !value || !held[at] || value === held[at]);
   const options = forms.map(([own, all], n) => own === method && agrees(all) && [variants[n], all[swept]]);
   const choose = (/** @type {string} */ variant) =>
-    ask("choose", { ...controls.state.choice, variant }).catch(complain);
+    inTurn("choose", { ...controls.state.choice, variant }).catch(complain);
   return select(name, options.filter(Boolean), choice.variant, choose);
 }
 

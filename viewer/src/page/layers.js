@@ -34,39 +34,69 @@ const nameOf = (side, value, step) => {
 export async function stack(side, look) {
   const [judged, truth] = (side.step.judged ?? []).map((port) => side.sourceOf(side.step, port));
   const [shown, step] = judged ? [await side.load(judged.value), judged.step] : [side.shown, side.step];
+  const corrected = step.tool?.name === "corrections" && side.sourceOf(step, "volume").step;
   const [key, name] = [`${side.step.name} ${side.port.name}`, nameOf(side, shown.value, step)];
-  if (!chosen.has(key)) chosen.set(key, { styles: [] });
+  if (!chosen.has(key)) {
+    const before = structuredClone(chosen.get(`${corrected && corrected.name} ${side.port.name}`));
+    before?.styles.forEach((style) => style.name === (corrected && corrected.name) && (style.name = name));
+    chosen.set(key, before ?? { styles: [] });
+  }
   const own = chosen.get(key);
   if (!isImage(shown) && !own.styles.some((style) => style.name === name)) {
     own.styles.unshift({
-      ...styleFor(name, shown, own.styles),
+      ...styleFor(name, own.styles),
       truth: truth ? nameOf(side, truth.value, truth.step) : null,
     });
   }
-  const groundName = isImage(shown) ? name : own.ground === undefined ? await scanOf(side, step, shown) : own.ground;
+  const scan = judged && side.sourceOf(side.step, "scan");
+  const usual = async () => (scan?.value ? nameOf(side, scan.value, scan.step) : scanOf(side, step, shown));
+  const groundName =
+    isImage(shown) && !judged
+      ? name
+      : own.ground === undefined
+        ? ((await usual()) ?? (isImage(shown) ? name : null))
+        : own.ground;
   const ground = (await side.load(valueOf(side, groundName))) ?? null;
   const present = own.styles.filter((style) => valueOf(side, style.name));
-  /** @type {(style: Style) => Promise<Layer>} */
-  const layerOf = async (style) => ({
-    style,
-    shown: await side.load(valueOf(side, style.name)),
-    truth: valueOf(side, style.truth),
-  });
-  const layers = await Promise.all(present.map(layerOf));
+
+  const layers = await Promise.all(present.map((style) => layerOf(side, style)));
   const first = layers.find((layer) => layer.style.name === name);
   if (first && step.tool?.name === "range") first.within = () => thresholded(side, step);
   const grounds = !isImage(shown) && [[null, "nothing"], ...(await images(side))];
   const setGround = (/** @type {string | null} */ to) => look.again((own.ground = to));
   const over = grounds && el("label.field", {}, "over", select("over", grounds, groundName, setGround));
-  const panel = [el("h3", {}, "Layers"), over, rows(side, look, layers, own.styles, name)];
-  return { shown, ground, layers, first, panel };
+  const panel = [el("h3", {}, "Layers"), over, rows(side, look, layers, own.styles, name, DRAWN)];
+  return { shown, ground, layers, panel };
 }
 
-/** @param {string} name @param {Shown} shown @param {Style[]} others @returns {Style} */
-function styleFor(name, { facts }, others) {
-  const color = COLORS.find((own) => others.every((other) => other.color !== own)) ?? COLORS[0];
+/** The surfaces that are drawn over a sweep's frames, and their panel. @param {Side} side @param {Look} look */
+export async function meshLayers(side, look) {
+  const key = `${side.step.name} ${side.port.name}`;
+  if (!chosen.has(key)) chosen.set(key, { styles: [] });
+  const { styles } = chosen.get(key);
+  const present = styles.filter((style) => valueOf(side, style.name));
+  const layers = await Promise.all(present.map((style) => layerOf(side, style)));
+  return { layers, panel: [el("h3", {}, "Layers"), rows(side, look, layers, styles, "", ["mesh", "model", "volume"])] };
+}
+
+/** @param {Side} side @param {Style} style @returns {Promise<Layer>} */
+async function layerOf(side, style) {
+  const [shown, truth] = await Promise.all([style.name, style.truth].map((name) => side.load(valueOf(side, name))));
+  // A mask of 1 hits one of 255, but one organ does not hit another.
+  const isPlain = (/** @type {Shown} */ { facts }) => facts.isMask && [0, 1, 255].includes(facts.range[1]);
+  return { style, shown, truth: truth?.value, byLabel: Boolean(truth) && !(isPlain(shown) && isPlain(truth)) };
+}
+
+/** Several labels have colours of their own, unless one was picked. @param {Layer} layer */
+function colorOf({ style, shown: { facts } }) {
   const hasOwn = (facts.labels && !facts.isMask) || facts.type === "model";
-  return { name, color: hasOwn ? null : color, opacity: 0.5, outline: false, truth: null };
+  return hasOwn && !style.isPicked ? null : rgb(style.color);
+}
+
+/** @param {string} name @param {Style[]} others @returns {Style} */
+function styleFor(name, others) {
+  const color = COLORS.find((own) => others.every((other) => other.color !== own)) ?? COLORS[0];
+  return { name, color, opacity: 0.5, outline: false, truth: null };
 }
 
 /**
@@ -121,8 +151,9 @@ async function images(side) {
  * @param {Layer[]} layers
  * @param {Style[]} styles
  * @param {string} ownName
+ * @param {string[]} drawn The types that can be added.
  */
-function rows(side, look, layers, styles, ownName) {
+function rows(side, look, layers, styles, ownName, drawn) {
   const names = (/** @type {string[]} */ types) =>
     side.values.filter((own) => types.includes(own.type)).map((own) => own.name);
   const row = (/** @type {Layer} */ { style, shown }) => {
@@ -140,9 +171,8 @@ function rows(side, look, layers, styles, ownName) {
       style.truth && legend(),
     );
   };
-  const add = async (/** @type {string} */ name) =>
-    look.again(styles.push(styleFor(name, await side.load(valueOf(side, name)), styles)));
-  const free = names(DRAWN).filter((name) => name !== ownName && styles.every((style) => style.name !== name));
+  const add = (/** @type {string} */ name) => look.again(styles.push(styleFor(name, styles)));
+  const free = names(drawn).filter((name) => name !== ownName && styles.every((style) => style.name !== name));
   return [layers.map(row), free.length > 0 && select("overlay", [[null, "Add a layer…"], ...free], null, add)];
 }
 
@@ -158,7 +188,10 @@ function styleInputs(style, look) {
   const range = { type: "range", min: 0, max: 1, step: 0.05 };
   return {
     visible: input("shown", { type: "checkbox", checked: !style.isHidden }, (own) => ({ isHidden: !own.checked })),
-    color: input("colour", { type: "color", value: style.color ?? "#888888" }, (own) => ({ color: own.value })),
+    color: input("colour", { type: "color", value: style.color ?? "#888888" }, (own) => ({
+      color: own.value,
+      isPicked: true,
+    })),
     opacity: input("opacity", { ...range, value: style.opacity }, (own) => ({ opacity: Number(own.value) })),
     outline: input("outline", { type: "checkbox", checked: style.outline }, (own) => ({ outline: own.checked })),
   };
@@ -178,11 +211,12 @@ function legend() {
 
 /** The layers as the server draws them into a slice. @param {Layer[]} layers */
 export function forSlice(layers) {
-  const asked = (/** @type {Layer} */ { style, shown, truth, within }) => {
+  const asked = (/** @type {Layer} */ { style, shown, truth, within, byLabel }) => {
     const opacity = style.outline ? Math.min(1, 2 * style.opacity) : style.opacity;
     return {
       value: shown.value,
-      color: rgb(style.color),
+      color: colorOf({ style, shown }),
+      by_label: byLabel,
       opacity,
       outline: style.outline,
       truth,
@@ -201,7 +235,7 @@ export function forSlice(layers) {
 export function forSolid(layers) {
   const solid = layers.filter(({ style, shown }) => !style.isHidden && !shown.facts.lines && !isImage(shown));
   return solid.flatMap(({ style, shown, truth }) => [
-    { value: shown.value, color: rgb(style.color), opacity: Math.min(1, 2 * style.opacity) },
+    { value: shown.value, color: colorOf({ style, shown }), opacity: Math.min(1, 2 * style.opacity) },
     ...(truth ? [{ value: truth, color: [70, 150, 255], opacity: 0.35 }] : []),
   ]);
 }

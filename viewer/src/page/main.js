@@ -3,18 +3,20 @@
 import { editor, keepAsVariant, makeOutput, remove, rename, saveAs } from "./actions.js";
 import { addStep } from "./adding.js";
 import { ask, askOnce, complain, factsOf, latest, pause } from "./api.js";
-import { hasUnsavedStrokes } from "./brush.js";
+
 import { showPickers, stepCase } from "./cases.js";
+import { showConflicts } from "./conflicts.js";
 import { controls, showControls } from "./controls.js";
 import { byId, el, every, fill, toast } from "./dom.js";
 import { showGraph } from "./graph.js";
-import { hasUnsavedMarks } from "./marks.js";
+
 import { toggleMeasure } from "./measure.js";
 import { showNetwork } from "./network.js";
 import { outline, ownerOf } from "./outline.js";
-import { pickInput } from "./picker.js";
-import { sendSource, showSource } from "./source.js";
+import { pickCases, pickInput } from "./picker.js";
+import { isTyping, showSource } from "./source.js";
 import { look, showStage } from "./stage.js";
+import { inTurn, isUnderWay, settle, work } from "./work.js";
 
 /** @type {State} */
 let state = null;
@@ -39,6 +41,7 @@ function show() {
   Object.assign(editor, { state, boxes: outline(state.recipe, editor.kinds) });
   controls.state = state;
   const own = steps.find((step) => step.name === wanted) ?? steps.findLast((step) => ownerOf(step.name) === wanted);
+
   const isWritten = editor.boxes.some((box) => box.name === wanted);
   const step =
     own ?? (isWritten ? undefined : (steps.find((other) => other.drawable && other.status === "failed") ?? steps[0]));
@@ -49,21 +52,22 @@ function show() {
   showGraph(steps, chosen.name, choose);
   showNetwork(editor.boxes, state, ownerOf(chosen.name), choose);
   showSource(state);
+  showConflicts(state);
   showPickers(state);
   showStage(state, chosen.name);
   showStep(step, state);
 }
 
-// A tool's strokes can be undone too.
-document.addEventListener("pointerup", () => state && setTimeout(showHeader));
+const isUnsaved = () => Boolean(state?.isChanged) || isUnderWay() || isTyping();
 
 function showHeader() {
-  const { edits, file, mistakes, isChanged } = state;
+  const [{ edits, file, mistakes }, isChanged] = [state, isUnsaved()];
   const [failed, box] = [state.sides.flat().filter((step) => step.status === "failed").length, chosenBox()];
+  const isBusy = state.running || isUnderWay();
   document.title = `${isChanged ? "• " : ""}${state.name} · voxbake`;
   Object.assign(byId("name"), { textContent: state.name, title: state.about });
   Object.assign(byId("activity"), {
-    textContent: mistakes ? "has mistakes" : state.running ? "running…" : failed ? `${failed} failed` : "up to date",
+    textContent: mistakes ? "has mistakes" : isBusy ? "running…" : failed ? `${failed} failed` : "up to date",
     className: failed || mistakes ? "error" : "",
   });
   // With the text in view, they are marked there.
@@ -72,15 +76,16 @@ function showHeader() {
     hidden: !mistakes || (isChanged && !byId("dock").classList.contains("closed")),
   });
   Object.assign(byId("save"), {
+    textContent: isChanged ? "Save •" : "Save",
     disabled: Boolean(file) && !isChanged,
-    title: file ? `Write the changes to ${file}` : "Save a copy of this bundled recipe",
+    title: `Write ${[file ?? "a copy of this bundled recipe", ...Object.keys(state.files)].join(", ")} (Ctrl + S)`,
   });
   Object.assign(byId("copy"), { disabled: !state.settings, title: state.settings });
   const isOff = {
     reset: !isChanged,
     variant: !Object.keys(edits).length,
-    back: !state.canUndo && !look.tool?.canUndo(false),
-    forward: !state.canRedo && !look.tool?.canUndo(true),
+    back: !state.canUndo && !isUnderWay(),
+    forward: !state.canRedo,
     rename: !box,
     delete: !box,
     output: !box,
@@ -99,6 +104,7 @@ const showStep = latest(async (/** @type {Step | undefined} */ planned, /** @typ
     chosen.name && el("h2", {}, chosen.name),
     el("p.dim", {}, about),
     box?.section === "inputs" && el("button", { name: "pick file", onclick: () => pickInput(box) }, "Pick its file…"),
+    isDrawable(box, planned) && el("button", { name: "draw", onclick: () => draw(box) }, "Draw it here"),
     step && outcomeOf(step),
   );
   const wire = step?.sources[0];
@@ -135,10 +141,19 @@ function outcomeOf({ drawable, error, warnings, status, reason }) {
   ];
 }
 
-async function saveRecipe() {
-  if (!(await sendSource())) return;
-  if (!state.file) saveAs();
-  else await ask("save", { revision: state.revision }).then(() => toast(`Saved ${state.file}`), complain);
+/** @type {(box?: Box, planned?: Step) => boolean} */
+const isDrawable = (box, planned) =>
+  box?.section === "inputs" && ["curves", "points", "armature"].includes(box.outputs[0].type) && !planned?.file;
+/** @type {(box: Box) => Promise<void>} */
+const draw = ({ name }) => inTurn("draw", { name }).then(() => choose(name), complain);
+
+async function save() {
+  await settle();
+  if (isTyping()) return toast("Nothing was saved, since the text was not taken.", true);
+  const { file, files, isTextChanged } = await ask("state", { after: 0 });
+  const names = [...(file ? [file] : []), ...Object.keys(files)];
+  if (!file && (isTextChanged || !names.length)) return saveAs();
+  return inTurn("save").then(() => toast(`Saved ${names.join(", ")}`), complain);
 }
 
 function copySettings() {
@@ -146,12 +161,15 @@ function copySettings() {
   return navigator.clipboard.writeText(state.settings).then(copied, () => toast(state.settings));
 }
 
-/** What a tool holds comes first. @param {boolean} isRedo */
-function travel(isRedo) {
-  if (look.tool?.canUndo(isRedo)) look.tool.undo(isRedo);
-  else ask(isRedo ? "redo" : "undo").catch(complain);
-  showHeader();
+/** @param {string} route */
+async function withAllEdits(route) {
+  await settle();
+  controls.forget();
+  await inTurn(route).catch(complain);
 }
+
+/** @type {(isRedo: boolean) => Promise<void>} */
+const travel = (isRedo) => withAllEdits(isRedo ? "redo" : "undo");
 
 /** @param {number} rows */
 function stepBy(rows) {
@@ -165,13 +183,14 @@ const withBox = (act) => () => chosenBox() && act(chosenBox());
 
 /** By a button's id. @type {Record<string, () => unknown>} */
 const COMMANDS = {
-  save: saveRecipe,
-  "save-as": saveAs,
+  save,
+  "save-as": () => settle().then(saveAs),
   keys: () => byId("help").showModal(),
-  reset: () => ask("reset").catch(complain),
+  reset: () => withAllEdits("reset"),
   copy: copySettings,
   add: () => addStep(chosenBox()),
   input: () => pickInput(),
+  cases: pickCases,
   rename: withBox(rename),
   delete: withBox(remove),
   output: withBox((box) => makeOutput(box, every("[name=output]")[0]?.value)),
@@ -188,11 +207,11 @@ const COMMANDS = {
 /** @param {KeyboardEvent} event */
 function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
   const within = (/** @type {string} */ selector) => /** @type {El} */ (target).closest(selector);
-  const isTyping = within("input[type=text], input[type=number], select, textarea");
-  if (within("dialog")) return undefined;
+  const isInBox = within("input[type=text], input[type=number], select, textarea");
+  if (within("dialog") || (within(".port") && !ctrlKey && !metaKey)) return undefined;
   if (ctrlKey || metaKey) {
-    if (key === "s") return () => (look.tool?.isChanged() ? look.tool.save().catch(complain) : saveRecipe());
-    return !isTyping && { z: () => travel(shiftKey), y: () => travel(true) }[key.toLowerCase()];
+    if (key === "s") return save;
+    return !isInBox && { z: () => travel(shiftKey), y: () => travel(true) }[key.toLowerCase()];
   }
   const erase = within("#canvas, #graph") ? COMMANDS.delete : () => look.tool?.remove?.();
   /** @type {Record<string, () => unknown>} */
@@ -212,7 +231,7 @@ function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
     Backspace: erase,
     ...(within("#graph, #canvas") && { ArrowUp: () => stepBy(-1), ArrowDown: () => stepBy(1) }),
   };
-  return !isTyping && keys[key];
+  return !isInBox && keys[key];
 }
 
 /** They change only with the recipe files that the steps use. */
@@ -229,13 +248,22 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
   action();
 });
-addEventListener("beforeunload", (event) => (hasUnsavedMarks() || hasUnsavedStrokes()) && event.preventDefault());
-for (const [id, command] of Object.entries(COMMANDS)) byId(id).onclick = () => state && command();
-[editor.choose, look.choose, controls.changed] = [choose, choose, look.changed];
+addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
+for (const [id, command] of Object.entries(COMMANDS)) {
+  // The second click of a double one would delete the next step.
+  byId(id).onclick = (/** @type {MouseEvent} */ { detail }) => state && (id !== "delete" || detail < 2) && command();
+}
+work.changed = () => state && showHeader();
+look.follow = async (from, to) => {
+  state = await ask("state", { after: 0 });
+  if (chosen.name === from) choose(to);
+};
+[editor.choose, controls.changed] = [choose, look.changed];
 
 for (;;) {
   try {
-    state = await ask("state", { after: state?.version ?? 0 });
+    const next = await ask("state", { after: state?.version ?? 0 });
+    if (next.version >= (state?.version ?? 0)) state = next;
     await loadKinds();
   } catch {
     Object.assign(byId("mistakes"), {

@@ -1,27 +1,25 @@
-// Places and drags joints, landmarks, outlines and centerlines, and saves them to the input's file.
+// Places and drags joints, landmarks, outlines and centerlines, in the document's copy of the input's file.
 
 import { ask, complain } from "./api.js";
 import { button, el, empty, every, fill, select, toast } from "./dom.js";
 import { stack } from "./layers.js";
 import { sceneOf, volumeScene } from "./scenes.js";
 import { add, dot, rounded, sub } from "./vec.js";
+import { inTurn, work } from "./work.js";
 
 const GRAB_PIXELS = 9;
-/**
- * By file, or by the joints that were found. A draft outlives a look at other steps.
- * @type {Map<string, Draft>}
- */
+/** By file, so that the chosen point outlasts a change. @type {Map<string, Draft>} */
 const drafts = new Map();
 
-export const hasUnsavedMarks = () => [...drafts.values()].some((draft) => draft.isChanged);
-
 /** @param {Side} side @param {Look} look @returns {Promise<Scene>} */
-export async function marksScene({ step, values, load, all }, look) {
+export async function marksScene({ step, values, load, all, on }, look) {
   const type = step.outputs[0].type;
   let draft = drafts.get(step.file);
   try {
-    const stored = !draft?.isChanged && (await ask("marks", { name: step.name }));
-    if (stored && stored.revision !== draft?.revision) drafts.set(step.file, (draft = new Draft(stored, type)));
+    await work.queue;
+    const stored = await ask("marks", { name: step.name });
+    if (stored.revision !== draft?.revision && !draft?.sending)
+      drafts.set(step.file, (draft = new Draft(stored, type)));
   } catch (error) {
     return { element: empty(`${step.name} cannot be drawn here`, el("pre.error", {}, error.message)) };
   }
@@ -42,19 +40,18 @@ export async function marksScene({ step, values, load, all }, look) {
     look.again();
   };
   const names = grounds.map((own) => own.name);
-  const discard = () => look.again(drafts.delete(step.file));
-  const tool = new Marker(draft, look);
+  const tool = new Marker(draft, look, on);
   return {
     ...scene,
     tool,
     controls: [el("label", {}, "draw on", select("ground", names, ground.name, choose)), scene.controls],
-    panel: panel(draft, tool, discard),
+    panel: panel(draft, tool),
     hint: "Click to place the chosen point, and drag one to move it. In 3D a click lands in the middle of the limb.",
   };
 }
 
 /**
- * The joints that a step found. Only those that are moved are saved, as its given joints.
+ * The joints that a step found. Those that are moved become its given joints.
  * @param {Side} side
  * @param {Look} look
  * @returns {Promise<Scene>}
@@ -65,15 +62,18 @@ export async function foundScene(side, look) {
   const { joints, lines } = shown.facts;
   const bones = lines.map((ends) => ends.map((end) => joints.find(([, place]) => String(place) === String(end))[0]));
   const curves = joints.map(([name, place]) => ({ name, points: [place], closed: false }));
-  if (!drafts.has(shown.value))
-    drafts.set(shown.value, new Draft({ name: step.name, curves, bones, joints: [] }, "armature", true));
-  const [draft, { ground }] = [drafts.get(shown.value), await stack(side, look)];
+  const [draft, { ground }] = [
+    new Draft({ name: step.name, curves, bones, joints: [] }, "armature", true),
+    await stack(side, look),
+  ];
+  draft.chosen = look.memory.draft?.chosen ?? 0;
+  look.memory.draft = draft;
   if (!look.memory.started) [look.cursor, look.window, look.level, look.memory.started] = [null, null, null, true];
-  const tool = new Marker(draft, look);
+  const tool = new Marker(draft, look, side.on);
   return {
     ...volumeScene(ground ?? (await side.load(side.sourceOf(step, "volume").value)), look, []),
     tool,
-    panel: panel(draft, tool, () => look.again(drafts.delete(shown.value))),
+    panel: panel(draft, tool),
     hint: "Drag a joint that is wrong, or choose it and click its place. The others are then found again.",
   };
 }
@@ -86,10 +86,8 @@ function colorOf(name) {
 
 /** The file's content as it is being changed. A joint or a landmark is a curve of one point. */
 class Draft {
-  /** @type {string[]} */
-  past = [];
-  /** @type {string[]} */
-  future = [];
+  /** How many of its changes are on their way. */
+  sending = 0;
   point = 0;
   /** Whether a click places the chosen point. */
   isArmed = true;
@@ -115,27 +113,6 @@ class Draft {
     if (!curves.length) this.addCurve();
     const firstOpen = curves.findIndex((curve) => !curve.points.length);
     this.chosen = Math.max(0, firstOpen);
-    this.saved = this.content;
-  }
-
-  get content() {
-    return JSON.stringify(this.curves.filter((curve) => curve.points.length));
-  }
-
-  get isChanged() {
-    return this.content !== this.saved;
-  }
-
-  remember() {
-    this.past.push(JSON.stringify([this.curves, this.chosen]));
-    this.future = [];
-  }
-
-  /** @param {string[]} from @param {string[]} to */
-  travel(from, to) {
-    if (!from.length) return;
-    to.push(JSON.stringify([this.curves, this.chosen]));
-    [this.curves, this.chosen] = JSON.parse(from.pop());
   }
 
   addCurve() {
@@ -147,7 +124,6 @@ class Draft {
 
   /** @param {Vec} point */
   place(point) {
-    this.remember();
     const curve = this.curves[this.chosen];
     if (this.type === "curves") {
       this.point = curve.points.push(point) - 1;
@@ -165,19 +141,50 @@ class Draft {
 class Marker {
   isLive = true;
 
-  /** @param {Draft} draft @param {Look} look */
-  constructor(draft, look) {
+  /** @param {Draft} draft @param {Look} look @param {State["choice"]} on */
+  constructor(draft, look, on) {
     this.draft = draft;
     this.look = look;
+    this.on = on;
   }
 
-  isChanged() {
-    return this.draft.isChanged;
+  /** Puts the points into the document. @param {Mark} moved */
+  send(moved) {
+    const { draft, on } = this;
+    const curves = structuredClone(draft.isFound ? [moved] : draft.curves.filter((curve) => curve.points.length));
+    // Each change starts from the file as the one before it left it.
+    const placed = {
+      name: draft.name,
+      curves,
+      on,
+      get revision() {
+        return draft.revision;
+      },
+    };
+    const sent = draft.isFound ? inTurn("drag", { step: draft.name, curves, on }) : inTurn("place", placed);
+    const refused = (/** @type {Error} */ error) => {
+      complain(error);
+      return "refused";
+    };
+    draft.sending++;
+    sent
+      .then((revision) => revision, refused)
+      .then((revision) => {
+        draft.revision = revision;
+        if (!--draft.sending && (revision === "refused" || draft.type === "points")) this.readAgain();
+      });
+    this.look.changed();
   }
 
-  /** @param {boolean} isRedo */
-  canUndo(isRedo) {
-    return (isRedo ? this.draft.future : this.draft.past).length > 0;
+  /** Points without labels go by their row numbers, which a removal shifts. */
+  async readAgain() {
+    const { draft } = this;
+    const names = (/** @type {Mark[]} */ curves) =>
+      String(curves.filter((own) => own.points.length).map((own) => own.name));
+    const stored = draft.revision !== "refused" && (await ask("marks", { name: draft.name }));
+    if (draft.sending || (stored && names(stored.curves) === names(draft.curves))) return;
+    draft.revision = "stale";
+    this.look.again();
   }
 
   /**
@@ -186,7 +193,8 @@ class Marker {
    * @param {Pane} pane
    */
   isInReach(point, pane) {
-    if (pane.kind.turns || pane.kind.unplaced) return true;
+    if (pane.kind.turns) return true;
+    if (pane.kind.unplaced) return Math.round(point[2]) === Math.round(this.look.cursor[2]);
     const reach = Math.max(3 * (pane.kind.step ?? 0), GRAB_PIXELS * pane.camera.pixel);
     return Math.abs(pane.toScreen(point)[2]) <= reach;
   }
@@ -197,7 +205,8 @@ class Marker {
     const place = (/** @type {string} */ name) => curves.find((curve) => curve.name === name)?.points[0];
     const pathOf = (/** @type {Mark} */ { points, closed }) => [...points, ...points.slice(0, Number(closed))];
     const lines = type === "curves" ? curves.map(pathOf) : bones.map((ends) => ends.map(place));
-    for (const line of lines.filter((line) => line.every(Boolean))) {
+    const isInView = (/** @type {Vec} */ point) => point && (!pane.kind.unplaced || this.isInReach(point, pane));
+    for (const line of lines.filter((line) => line.every(isInView))) {
       ink.line(line, "#0008", 3.5);
       ink.line(line, pane.kind.turns || type === "curves" ? "#fff" : "#fff8", 1.5);
     }
@@ -230,10 +239,7 @@ class Marker {
     let hasMoved = false;
     const move = (/** @type {number[]} */ to) => {
       if (!pane.drag.moved) return;
-      if (!hasMoved) {
-        choose();
-        draft.remember();
-      }
+      choose();
       hasMoved = true;
       points[near.k] = rounded(add(pane.toWorld(to), away, depth), 3);
       if (pane.kind.turns) this.look.cursor = points[near.k];
@@ -243,6 +249,7 @@ class Marker {
       draft.type === "armature" && (draft.isFound ? draft.isArmed : !draft.curves[draft.chosen].points.length);
     return {
       move,
+      end: () => hasMoved && this.send(draft.curves[near.n]),
       click: isWaiting ? place : () => (choose(), pane.kind.unplaced || this.look.moveTo(points[near.k])),
     };
   }
@@ -254,67 +261,38 @@ class Marker {
   }
 
   /**
-   * An outline is in the pixels of a sweep's frames.
+   * An outline is in the pixels of one frame of a sweep, and its third number is that frame.
    * @param {Vec} point
    * @param {Pane} pane
    */
   place(point, pane) {
     if (!point) return;
-    this.draft.place(rounded(pane.kind.unplaced ? [point[0], point[1], 0] : point, 3));
+    const [curve, frame] = [this.draft.curves[this.draft.chosen], Math.round(this.look.cursor?.[2])];
+    const first = this.draft.curves.flatMap((own) => own.points)[0];
+    if (pane.kind.unplaced && this.draft.type === "curves" && first && Math.round(first[2]) !== frame) {
+      this.look.moveTo(first);
+      toast(`The outline is on frame ${Math.round(first[2])}. Delete its points to draw it on another.`, true);
+      return;
+    }
+    this.draft.place(rounded(pane.kind.unplaced ? [point[0], point[1], frame] : point, 3));
+    this.send(curve);
     this.look.moveTo(point);
   }
 
   remove() {
     const { points } = this.draft.curves[this.draft.chosen];
     if (!points.length || this.draft.isFound) return;
-    this.draft.remember();
     points.splice(Math.min(this.draft.point, points.length - 1), 1);
-    this.look.changed();
-  }
-
-  /** @param {boolean} isRedo */
-  undo(isRedo) {
-    const { past, future } = this.draft;
-    this.draft.travel(isRedo ? future : past, isRedo ? past : future);
-    this.look.changed();
-  }
-
-  async save() {
-    const { draft } = this;
-    const content = draft.content;
-    if (draft.isFound) return this.saveMoved();
-    draft.revision = await ask("save-marks", {
-      name: draft.name,
-      revision: draft.revision,
-      curves: JSON.parse(content),
-    });
-    const stored = draft.type === "points" && (await ask("marks", { name: draft.name }));
-    const names = (/** @type {Mark[]} */ curves) => JSON.stringify(curves.map((curve) => curve.name));
-    // Points without labels go by their row numbers, which a removal shifts.
-    const isRenumbered = stored && draft.content === content && names(stored.curves) !== names(JSON.parse(content));
-    if (isRenumbered) Object.assign(draft, new Draft(stored, draft.type));
-    else draft.saved = content;
-    const missing = draft.type === "armature" ? draft.curves.filter((curve) => !curve.points.length).length : 0;
-    toast(missing ? `Saved. Joints still to place: ${missing}.` : "Saved. The steps that use it run again.");
-    this.look.changed();
-  }
-
-  async saveMoved() {
-    const { draft } = this;
-    const curves = draft.curves.filter((curve) => !draft.saved.includes(JSON.stringify(curve)));
-    const file = await ask("save-joints", { step: draft.name, curves });
-    Object.assign(draft, { curves: JSON.parse(draft.saved), past: [], future: [] });
-    toast(`Saved ${curves.map((curve) => curve.name).join(", ")} to ${file}.`);
+    this.send(this.draft.curves[this.draft.chosen]);
   }
 }
 
-/** @param {Draft} draft @param {Marker} tool @param {() => void} discard */
-function panel(draft, tool, discard) {
-  const change = (/** @type {() => unknown} */ work) => () => {
-    draft.remember();
-    tool.look.changed(work());
+/** @param {Draft} draft @param {Marker} tool */
+function panel(draft, tool) {
+  const change = (/** @type {() => unknown} */ edit) => () => {
+    edit();
+    return curve().points.length ? tool.send(curve()) : tool.look.changed();
   };
-  const whenChanged = () => ({ disabled: !draft.isChanged });
   const curve = () => draft.curves[draft.chosen];
   const item = (/** @type {Mark} */ { name, points }, /** @type {number} */ n) => {
     const choose = () => {
@@ -349,14 +327,8 @@ function panel(draft, tool, discard) {
     onchange: change(() => (curve().closed = closed.checked)),
     refresh: () => (closed.checked = curve().closed),
   });
-  const whenUndoable = () => ({ disabled: !draft.past.length });
-  const commands = [
-    button("Save points", () => tool.save().catch(complain), whenChanged, "button.primary"),
-    button("Undo", () => tool.undo(false), whenUndoable),
-    button("Discard", discard, whenChanged),
-  ];
   const addCurve = change(() => draft.addCurve());
   const closing = draft.type === "curves" && el("label", {}, closed, "closed");
   const editing = draft.type !== "armature" && [name, el("div.row", {}, button("New", addCurve), closing)];
-  return [count, el("div.row", {}, commands), list, editing];
+  return [count, list, editing];
 }

@@ -90,6 +90,9 @@ function boxOf(box, boxes, choose) {
       title: `${name}: ${types.join(" or ")}`,
       [end.port ? "data-in" : "data-out"]: `${box.name}.${name}`,
       onpointerdown: (/** @type {PointerEvent} */ event) => drag(event, end, boxes),
+      tabIndex: 0,
+      role: "button",
+      onkeydown: (/** @type {KeyboardEvent} */ event) => press(event, end, boxes),
     };
     const own = el(kind, properties, name);
     own.style.setProperty("--type", colorOf(types[0]));
@@ -114,6 +117,40 @@ function boxOf(box, boxes, choose) {
   return element;
 }
 
+/** @type {(start: End, other: End) => End[]} */
+const ordered = (start, other) => (start.port ? [other, start] : [start, other]);
+
+/** @param {End} start @param {End} other */
+function join(start, other) {
+  const [from, to] = ordered(start, other);
+  wireTo(to.box, to.port, referenceTo(from.box, from.output));
+}
+
+/** Lights the ports that fit `start`, and gives them. @param {End | null} start @param {Box[]} boxes */
+function light(start, boxes) {
+  const [sheet] = every(".sheet", byId("canvas"));
+  const fits = (/** @type {End} */ other) => {
+    const [from, to] = ordered(start, other);
+    const typesFit = !from.port && to.port?.types.includes(from.box.outputs[from.output].type);
+    return Boolean(typesFit) && !upstream(from.box, boxes).has(to.box);
+  };
+  Object.assign(sheet, { start }).classList.toggle("wiring", Boolean(start));
+  return every(".port", sheet).filter((port) => port.classList.toggle("fits", Boolean(start) && fits(port.end)));
+}
+
+/**
+ * Enter starts a wire and ends it, and Delete unwires.
+ * @param {KeyboardEvent} event
+ * @param {End} end
+ * @param {Box[]} boxes
+ */
+function press({ key, target }, end, boxes) {
+  const [{ start }] = every(".sheet", byId("canvas"));
+  if (key === "Delete" && end.port) unwire(end.box, end.port);
+  if (key === "Enter" && /** @type {El} */ (target).matches(".fits")) join(start, end);
+  if (key === "Enter" || key === "Escape") light(key === "Enter" && !start ? end : null, boxes)[0]?.focus();
+}
+
 /**
  * From either end to the other, with only the ports that fit lit. Let go elsewhere, a port loses its wire.
  * @param {PointerEvent} event
@@ -122,14 +159,9 @@ function boxOf(box, boxes, choose) {
  */
 function drag(event, start, boxes) {
   const [sheet] = every(".sheet", byId("canvas"));
-  const ordered = (/** @type {End} */ other) => (start.port ? [other, start] : [start, other]);
-  const fits = (/** @type {End} */ other) => {
-    const [from, to] = ordered(other);
-    const typesFit = !from.port && to.port?.types.includes(from.box.outputs[from.output].type);
-    return typesFit && !upstream(from.box, boxes).has(to.box);
-  };
+
   const loose = svg("path", { stroke: "#fff" });
-  const lit = every(".port", sheet).filter((port) => fits(port.end));
+  const lit = light(start, boxes);
   const ended = new AbortController();
   let hasMoved = false;
   const move = (/** @type {PointerEvent} */ { clientX, clientY }) => {
@@ -142,15 +174,12 @@ function drag(event, start, boxes) {
     const [port, isElsewhere] = [lit.find((own) => own === target), !(/** @type {El} */ (target).closest(".port"))];
     ended.abort();
     loose.remove();
-    sheet.classList.remove("wiring");
-    lit.forEach((own) => own.classList.remove("fits"));
-    const [from, to] = ordered(port?.end);
-    if (port) wireTo(to.box, to.port, referenceTo(from.box, from.output));
+    light(null, boxes);
+    if (port) join(start, port.end);
     else if (hasMoved && isElsewhere && start.port) unwire(start.box, start.port);
   };
   event.preventDefault();
-  sheet.classList.add("wiring");
-  lit.forEach((own) => own.classList.add("fits"));
+
   sheet.firstChild.appendChild(loose);
   addEventListener("pointermove", move, { signal: ended.signal });
   addEventListener("pointerup", drop, { signal: ended.signal });

@@ -1,15 +1,16 @@
-// A live probe: each frame comes from the step's own node, with the pose held here.
+// A live probe: each frame comes from the step's own node, with a pose that enters the document at each pause.
 
 import { askOnce, complain } from "./api.js";
-import { setParams } from "./controls.js";
-import { button, el, field, select, slider } from "./dom.js";
+import { paramsOf, setParams } from "./controls.js";
+import { el, field, select, slider } from "./dom.js";
 import { limbDrag, picker } from "./posing.js";
 import { alone, flatPane, solidPane } from "./scenes.js";
 import { drawsHere } from "./solid.js";
 import { add, cross, mapped, norm, rounded, scale, sub, turned, unit } from "./vec.js";
+import { holdBack } from "./work.js";
 
 /**
- * Only what was changed here, so that the rest follows the step.
+ * `params` are those that have not entered the document yet.
  * @typedef {object} Held
  * @property {Json} params
  * @property {Record<string, number>} angles
@@ -22,20 +23,34 @@ import { add, cross, mapped, norm, rounded, scale, sub, turned, unit } from "./v
 
 /** @type {Record<string, Vec>} */
 const AXES = { x: [1, 0, 0], y: [0, 1, 0], z: [0, 0, 1] };
-const MODES = [[null, "as the step"], "bmode", "tissues", "grey"];
+const MODES = [[null, "automatic"], "bmode", "tissues", "grey"];
+/** These are of the body, and so go to every step that probes it. */
+const OF_THE_BODY = ["rotations", "hide"];
+const PAUSE_MS = 350;
 const BREATH_SECONDS = 4;
 
 /** @param {Side} side @param {Look} look @returns {Promise<Scene>} */
-export async function probeScene({ step, shown, load, sourceOf, variant }, look) {
+export async function probeScene({ step, shown, load, sourceOf, variant, all }, look) {
   const [body, weights] = await Promise.all(["volume", "weights"].map((port) => load(sourceOf(step, port)?.value)));
   const askTissues = () => askOnce("tissues", { value: body.value, tissues: sourceOf(step, "tissues")?.value });
   const tissues = body.facts.range[0] < 0 ? [] : await askTissues();
   /** @type {Held} */
   const held = (look.memory.held ??= { params: {}, angles: { tilt: 0, rock: 0, spin: 0 }, time: null });
-  const now = (/** @type {string} */ key) => held.params[key] ?? step.params[key];
-  const change = (/** @type {Json} */ params) => look.changed(Object.assign(held.params, params));
+  const now = (/** @type {string} */ key) => held.params[key] ?? paramsOf(step)[key];
+  const keep = () => {
+    const { params } = held;
+    const ofTheBody = Object.fromEntries(Object.entries(params).filter(([key]) => OF_THE_BODY.includes(key)));
+    const isFellow = (/** @type {Step} */ own) =>
+      own.tool?.name === "probe" && sourceOf(own, "volume")?.value === body.value;
+    all.filter(isFellow).forEach((own) => setParams(own, own.name === step.name ? params : ofTheBody));
+    held.params = {};
+  };
+  const change = (/** @type {Json} */ params) => {
+    look.changed(Object.assign(held.params, params));
+    if (Object.keys(params).length) holdBack("probe", PAUSE_MS, keep);
+  };
   const breath = () => (held.time === null ? {} : { breathing: step.params.breathing || 0.05, time: held.time });
-  const asked = () => ({ step: step.name, variant, params: { ...held.params, ...breath() } });
+  const asked = () => ({ step: step.name, variant, params: { ...paramsOf(step), ...held.params, ...breath() } });
   /** @type {PaneKind} */
   const frame = {
     ...flatPane("frame", shown.facts.size, () => ["probe", asked()]),
@@ -53,11 +68,7 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
       ? await posedPane(weights, body, look, held, now, change, putOn)
       : restingPane(body, look, putOn);
   solid.draw = (ink, pane) => drawProbe(ink, pane, held);
-  const keep = () => {
-    setParams(step, held.params);
-    look.memory.held = null;
-    /** @type {El} */ (document.activeElement).blur();
-  };
+
   const position = () => now("position") ?? held.notes?.position ?? body.facts.middle;
   const [low, high] = body.facts.bounds;
   /** @type {(name: string, axis: number) => El} */
@@ -87,12 +98,7 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
     });
     return el("label", { title: name }, box, name);
   };
-  const setMode = (/** @type {string | null} */ to) =>
-    to ? change({ mode: to }) : look.changed(delete held.params.mode);
-  const mode = select("probe mode", MODES, held.params.mode ?? null, setMode);
-  const whenChanged = () => ({ disabled: !Object.keys(held.params).length });
-  const keeper = button("Keep this pose", keep, whenChanged, "button.primary");
-  Object.assign(keeper, { name: "keep", title: "Make these the step's parameters" });
+  const mode = select("probe mode", MODES, now("mode") ?? null, (to) => change({ mode: to }));
   const limbHint = isRigged && drawsHere() ? " Drag a limb to bend it." : "";
   return {
     panes: [frame, solid],
@@ -103,7 +109,6 @@ export async function probeScene({ step, shown, load, sourceOf, variant }, look)
       ["tilt", "rock", "spin"].map(angle),
       isRigged && bending(weights.facts.bones, held, now, change),
       tissues.length > 0 && [el("h3", {}, "Tissues"), el("div.list", {}, tissues.map(tissue))],
-      keeper,
     ],
     hint: `Click the body to put the probe there, looking the way that you do.${limbHint}`,
   };
@@ -198,7 +203,7 @@ function drawProbe(ink, pane, { notes, bitmap }) {
  */
 function aimed(held, step) {
   const axisOf = (/** @type {Json} */ given) => unit(AXES[given] ?? given);
-  let [across, beam] = held.base ?? [step.params.across, step.params.direction].map(axisOf);
+  let [across, beam] = (held.base ??= [step.params.across, step.params.direction].map(axisOf));
   across = turned(across, beam, held.angles.spin);
   beam = turned(beam, across, held.angles.tilt);
   const normal = unit(cross(across, beam));

@@ -203,10 +203,10 @@ function solidControls(facts, look, layers) {
   return [el("label", {}, "3D", menu), label];
 }
 
-/** @param {Shown} shown @param {Look} look @param {number[]} [pixel] @returns {Scene} */
-function sweepScene(shown, look, pixel) {
+/** @param {Shown} shown @param {Look} look @param {number[]} [pixel] @param {Layer[]} layers @returns {Scene} */
+export function sweepScene(shown, look, pixel, layers = []) {
   look.cursor ??= [0, 0, 0];
-  const [pane] = slicePanes(shown, look, [], { frames: [X, Y] });
+  const [pane] = slicePanes(shown, look, layers, { frames: [X, Y] });
   const frame = () => Math.round(look.cursor[2]);
   const caption = () => `frame ${frame()} of 0–${shown.facts.size[2] - 1}`;
   const show = (/** @type {number} */ n) => look.changed((look.cursor = look.cursor.with(2, n)));

@@ -1,22 +1,27 @@
 // The recipe's text, which can be typed in, with its mistakes marked in place.
 
-import { ask } from "./api.js";
 import { byId, el, fill } from "./dom.js";
+import { holdBack, inTurn } from "./work.js";
 
 const TYPING_MS = 450;
 const [area, marks, note] = ["text", "marks", "note"].map(byId);
 /**
  * `sent` is the server's text that the typing started from.
- * @type {{sent: string, isAhead: boolean, timer: number, state?: State, sending?: Promise<void>}}
+ * @type {{sent: string, isAhead: boolean, state?: State}}
  */
-const typing = { sent: "", isAhead: false, timer: 0 };
+const typing = { sent: "", isAhead: false };
+
+/** Whether the box holds text that the server has not taken. */
+export const isTyping = () => typing.isAhead;
 
 /** @param {State} state */
 export function showSource(state) {
   typing.state = state;
   if (typing.isAhead) return;
   typing.sent = state.text;
-  if (area.value !== state.text) area.value = state.text;
+  const { selectionStart, selectionEnd } = area;
+  if (area.value !== state.text)
+    Object.assign(area, { value: state.text }).setSelectionRange(selectionStart, selectionEnd);
   mark(state.flaws);
 }
 
@@ -43,29 +48,24 @@ function mark(flaws) {
   fill(note, flaws.map(item));
 }
 
-/** Sends what has been typed, and gives whether the server took it. */
-export async function sendSource() {
-  clearTimeout(typing.timer);
-  typing.sending = (typing.sending ?? Promise.resolve()).then(async () => {
-    const text = area.value;
-    if (!typing.isAhead) return;
-    try {
-      await ask("edit", { text: { text, from: typing.sent } });
-      Object.assign(typing, { sent: text, isAhead: area.value !== text });
-      if (typing.state.text === text) showSource(typing.state);
-    } catch (error) {
-      mark([{ message: `Not taken: ${error.message}` }]);
-    }
-  });
-  await typing.sending;
-  return !typing.isAhead;
+async function send() {
+  const [text, from, { version }] = [area.value, typing.sent, typing.state];
+  if (!typing.isAhead) return;
+  try {
+    typing.sent = text;
+    await inTurn("edit", { text: { text, from } });
+    typing.isAhead = area.value !== text;
+    if (typing.state.version > version) showSource(typing.state);
+  } catch (error) {
+    typing.sent = from;
+    mark([{ message: `Not taken: ${error.message}` }]);
+  }
 }
 
 area.oninput = () => {
   typing.isAhead = true;
   mark([]);
-  clearTimeout(typing.timer);
-  typing.timer = setTimeout(sendSource, TYPING_MS);
+  holdBack("typing", TYPING_MS, send);
 };
 area.onscroll = () => marks.scrollTo(area.scrollLeft, area.scrollTop);
 area.onkeydown = (/** @type {KeyboardEvent} */ { key }) =>

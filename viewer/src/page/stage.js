@@ -3,14 +3,15 @@
 import { ask, askOnce, complain, factsOf, latest, pause } from "./api.js";
 import { bonesScene } from "./bones.js";
 import { withBrush } from "./brush.js";
+import { rivalButtons } from "./controls.js";
 import { byId, el, empty, every, fill, select } from "./dom.js";
 import { histogram } from "./histogram.js";
-import { isImage, stack } from "./layers.js";
+import { isImage, meshLayers, stack } from "./layers.js";
 import { foundScene, marksScene } from "./marks.js";
-import { measureButtons } from "./measure.js";
+import { measureButtons, measuredText } from "./measure.js";
 import { Pane } from "./pane.js";
 import { probeScene } from "./probe.js";
-import { sceneOf, solidPane, table, volumeScene } from "./scenes.js";
+import { sceneOf, solidPane, sweepScene, table, volumeScene } from "./scenes.js";
 import { isNear, union } from "./vec.js";
 
 /** Cursor, tilt and orbit outlast a change of step. @type {Look} */
@@ -35,6 +36,7 @@ export const look = {
  * @property {string} output
  * @property {string} layout
  * @property {string} [range]
+ * @property {boolean} [keepsWindow]
  * @property {[State, string]} [last]
  */
 
@@ -44,14 +46,18 @@ const now = { panes: [], key: "", name: "", caseName: "", output: "", layout: ""
 export const showStage = latest(async (/** @type {State} */ state, /** @type {string} */ name) => {
   const steps = state.sides.map((side) => side.find((step) => step.name === name));
   const isNew = now.name !== name || now.caseName !== state.choice.case;
+  // A step that corrects the one in view is seen as that was.
+  const isSame =
+    now.name === name || (steps[0]?.sources[0]?.step === now.name && steps[0].tool?.name === "corrections");
   const isPending = steps.some((step) => ["waiting", "running"].includes(step?.status));
   now.last = [state, name];
   // While a step runs again, its old value stays in view.
   const isStale = isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.tool?.name !== "range");
   byId("stage").classList.toggle("stale", isStale);
-  if (now.name === name && now.panes.length && isPending) return;
-  if (isNew) Object.assign(look, { panes: {}, measured: null, frame: 0, rewindow: null, memory: {} });
-  if (now.name !== name) look.mode = null;
+  if (isSame && now.panes.length && isPending) return;
+  if (isNew) Object.assign(look, { measured: null, frame: 0, rewindow: null, memory: {} });
+  if (!isSame) Object.assign(look, { panes: {}, mode: null });
+  now.keepsWindow = isSame && isNew;
   Object.assign(now, { name, caseName: state.choice.case, output: now.name === name ? now.output : "" });
   const sides = await Promise.all(steps.map((step, n) => describe(step, state, n)));
   const seen = (/** @type {Side} */ { step, shown, values }) => [
@@ -59,6 +65,7 @@ export const showStage = latest(async (/** @type {State} */ state, /** @type {st
     step?.params,
     step?.error,
     shown?.value ?? step?.status,
+    step?.drawable && state.files[step.file],
     (step?.drawable || !state.running) && values,
   ];
   const key = JSON.stringify([name, now.output, state.choice, sides.map(seen), !steps[0] && state.flaws]);
@@ -104,7 +111,7 @@ async function describe(step, state, index) {
     values,
     all,
     variant: [state.choice.variant, state.choice.beside][index],
-    caseName: state.choice.case,
+    on: state.choice,
   };
 }
 
@@ -127,7 +134,9 @@ async function choose(side, isFirst, state) {
     (shown.facts.bounds && shown.facts.type !== "sweep") || (step.judged && shown.facts.type === "table");
   if (isPlaced) return layered(side, isFirst);
   if (isFirst) settleOn(shown);
-  return sceneOf(shown, look, side.values);
+  if (!shown.facts.isPlaced || !shown.facts.size) return sceneOf(shown, look, side.values);
+  const { layers, panel } = await meshLayers(side, look);
+  return { ...sweepScene(shown, look, shown.facts.pixel, layers), layers: panel };
 }
 
 /** @param {Side} side */
@@ -154,16 +163,16 @@ function absent(isFirst, state) {
     : empty("This recipe has no steps yet", "Add an input or a step below.");
 }
 
-/** Another scan gets its own cursor and window. @param {Shown} ground */
+/** Another scan gets its own cursor and window, though the next case keeps the window. @param {Shown} ground */
 function settleOn({ facts }) {
   if (look.cursor && facts.bounds && !isNear(look.cursor, facts.bounds)) look.cursor = null;
-  if (String(facts.range) !== now.range) Object.assign(look, { window: null, level: null });
+  if (String(facts.range) !== now.range && !now.keepsWindow) Object.assign(look, { window: null, level: null });
   now.range = String(facts.range);
 }
 
 /** @param {Side} side @param {boolean} isFirst @returns {Promise<Scene>} */
 async function layered(side, isFirst) {
-  const { shown, ground, layers, first, panel } = await stack(side, look);
+  const { shown, ground, layers, panel } = await stack(side, look);
   const beneath = ground ?? (shown.facts.type === "volume" ? shown : null);
   if (isFirst) settleOn(beneath ?? shown);
   const scene = beneath ? volumeScene(beneath, look, layers) : { panes: [solidPane(null, look, layers)] };
@@ -171,11 +180,12 @@ async function layered(side, isFirst) {
   const isMadeFromImage = source && isImage(source) && !isImage(shown);
   const counts = isMadeFromImage ? histogram(source.facts, side.step) : ground && histogram(ground.facts);
   const canPaint = isFirst && shown.facts.labels && shown.value === side.step.outputs[0].value;
-  const brush = canPaint ? withBrush(side, look, first) : {};
+  const brush = canPaint ? withBrush(side, look) : {};
   return {
     ...scene,
     tool: brush.tool,
-    panel: [counts, side.shown.facts.type === "table" && table(side.shown.facts), panel, brush.panel],
+    panel: [counts, rivalButtons(side.step), side.shown.facts.type === "table" && table(side.shown.facts), brush.panel],
+    layers: panel,
   };
 }
 
@@ -192,7 +202,7 @@ function culprits(step, side) {
 function mount(scenes, sides) {
   const [scene, { step, port, shown }] = [scenes[0], sides[0]];
   const layout = JSON.stringify([
-    now.name,
+    now.name.replace(/_corrected\d*$/, ""),
     now.output,
     sides.map((side) => side.variant),
     scenes.map((own) => own.panes?.map((kind) => kind.title) ?? Math.random()),
@@ -221,6 +231,7 @@ function mount(scenes, sides) {
     layout === now.layout && byId(id).querySelector("input:not([type=checkbox]):focus, canvas:active");
   if (!isInUse("toolbar")) fill(byId("toolbar"), ports, scene.controls, kinds.length > 0 && measureRow(kinds));
   if (!isInUse("tool")) fill(byId("tool"), scene.panel);
+  if (!isInUse("layers")) fill(byId("layers"), scene.layers);
   now.layout = layout;
   changed();
   showSummary(shown);
@@ -273,10 +284,10 @@ function moveTo(point, words = "") {
 async function readOut(point, pane, words = "") {
   const { flat, unplaced, title } = pane.kind;
   const kinds = now.panes.map((other) => other.kind).filter((kind) => kind.title === title && kind.shown?.facts.range);
-  const labelsOver = (/** @type {PaneKind} */ kind) =>
-    kind.layers?.find(({ shown }) => shown.facts.labels && shown.value !== kind.shown.value)?.shown;
-  const labels = kinds.map(labelsOver).filter(Boolean);
-  const values = [...kinds.map((kind) => kind.shown), ...labels].map((shown) => shown.value);
+  const isOver = (/** @type {Layer} */ { shown, style }) =>
+    shown.facts.range && !style.isHidden && shown.value !== kinds[0].shown.value;
+  const over = kinds.flatMap((kind) => kind.layers?.filter(isOver) ?? []);
+  const values = [...kinds.map((kind) => kind.shown), ...over.map((layer) => layer.shown)].map((shown) => shown.value);
   /** @type {{voxel: number[], value: string}[]} */
   const samples = (values.length && (await ask("sample", { values, point }).catch(complain))) || [];
   /** @type {(name: string, own: typeof samples) => string | false} */
@@ -288,7 +299,15 @@ async function readOut(point, pane, words = "") {
   const found = [
     !unplaced && samples[0] && `voxel ${samples[0].voxel.join(", ")}`,
     listed("value", samples.slice(0, kinds.length)),
-    listed("label", samples.slice(kinds.length)),
+    ...[...new Set(over.map(({ style }) => style.name))].map((name) =>
+      listed(
+        name || "label",
+        samples.slice(kinds.length).filter((_, n) => over[n].style.name === name),
+      ),
+    ),
   ];
-  byId("readout").textContent = [words, place, found, look.measured?.text].flat().filter(Boolean).join("     ");
+  byId("readout").textContent = [words, place, found, measuredText(look, now.panes)]
+    .flat()
+    .filter(Boolean)
+    .join("     ");
 }

@@ -32,6 +32,8 @@ interface Step {
   outputs: Output[];
   params?: Record<string, Json>;
   settings?: Record<string, string>;
+  /** Where each parameter's value is written. */
+  origins?: Record<string, { words: string | null; isFixed: boolean }>;
   edition?: number;
   tool?: NodeTool;
   judged?: string[];
@@ -62,6 +64,10 @@ interface State {
   recipe: Json;
   flaws: Flaw[];
   isChanged: boolean;
+  isTextChanged: boolean;
+  /** The side files that are not saved, each with what names its content. */
+  files: Record<string, string>;
+  conflicts: { mine: string; theirs: string }[];
   canUndo: boolean;
   canRedo: boolean;
 }
@@ -79,7 +85,8 @@ interface Side {
   all: Step[];
   values: Output[];
   variant: string | null;
-  caseName: string | null;
+  /** The case and variant that it shows, to which edits on it are bound. */
+  on: State["choice"];
   load(value?: string): Promise<Shown>;
   sourceOf(step: Step, port: string): { step: Step; value: string } | undefined;
 }
@@ -90,11 +97,13 @@ interface Style {
   outline: boolean;
   truth: string | null;
   isHidden?: boolean;
+  isPicked?: boolean;
 }
 interface Layer {
   style: Style;
   shown: Shown;
   truth?: string;
+  byLabel?: boolean;
   within?(): { value: string; within: number[] } | null;
 }
 interface Camera {
@@ -130,6 +139,9 @@ interface PaneKind {
   solids?(): Solids;
   caption?(): string;
   millimetres?(): number[] | undefined;
+  /** For a pane that is not to scale. `lengthKey` names what the length rests on. */
+  lengthBetween?(ends: Vec[]): Promise<string>;
+  lengthKey?: string;
   loaded?(notes: Json, bitmap: ImageBitmap): void;
   click?(point: Vec, pane: Pane): void;
   pick?(point: Vec, pane: Pane): Promise<Json>;
@@ -150,16 +162,13 @@ interface Tool {
   grab?(pane: Pane, at: number[]): Drag | undefined;
   place?(point: Vec, pane: Pane): void;
   remove?(): void;
-  canUndo(isRedo: boolean): boolean;
-  undo(isRedo: boolean): void;
-  isChanged(): boolean;
-  save(): Promise<void>;
 }
 interface Scene {
   panes?: PaneKind[];
   element?: El;
   controls?: Child[];
   panel?: Child[];
+  layers?: Child[];
   tool?: Tool;
   hint?: string;
   lead?: boolean;
@@ -177,11 +186,12 @@ interface Look {
   memory?: Record<string, Json>;
   tool?: Tool;
   measure?: string | null;
-  measured?: { pane: string; points: Vec[]; text?: string; stats?: Json } | null;
+  measured?: { pane: string; points: Vec[]; answers: Map<string, Json> } | null;
   rewindow?(by: number[]): void;
   changed(after?: unknown): void;
   again(after?: unknown): void;
-  choose?(name: string): void;
+  /** Goes on to the step `to`, if `from` is still in view. */
+  follow?(from: string, to: string): void;
   hover(point: Vec, pane: Pane, words?: string): void;
   moveTo(point: Vec, words?: string): void;
 }
