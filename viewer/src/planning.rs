@@ -64,17 +64,6 @@ impl StandIns {
     }
 }
 
-impl Session {
-    pub(super) fn planner<'a>(&'a self, fence: &'a Fence) -> Planner<'a> {
-        Planner {
-            catalog: &self.catalog,
-            options: &self.options,
-            stand_ins: &self.stand_ins,
-            fence,
-        }
-    }
-}
-
 impl Document {
     pub fn chosen(&self) -> Request {
         let Choice { case, variant, beside } = self.choice.clone();
