@@ -205,3 +205,27 @@ fn the_band_follows_a_ball_and_is_thinned_by_its_seed() {
     assert!(band(1).positions().iter().all(|place| off(place) < 1.0 + 1.56));
     assert!(band(1) == band(1) && band(1) != band(2));
 }
+
+#[test]
+fn an_outline_is_used_on_the_frame_that_it_was_drawn_on() {
+    // Two balls of radius 5, of which only the second is in frame 22.
+    let centers = [Vec3::new(7.0, 12.0, 4.0), Vec3::new(22.0, 12.0, 22.0)];
+    let pose = |frame: usize| {
+        Affine::translation(Vec3::z() * frame as f64) * Affine::scaling(Vec3::repeat(0.2))
+    };
+    let poses = (0..27).map(|frame| Some(pose(frame))).collect();
+    let scan = sweep("ImageToReference", poses, [150, 110], |frame, pixel| {
+        let [a, b] = centers.map(|center| (pose(frame).apply(pixel) - center).norm());
+        55.0 + 45.0 * (5.0 - a.min(b)).clamp(-1.0, 1.0)
+    });
+    let round = (0..24).map(|n| f64::from(n * 15).to_radians().sin_cos());
+    let points = round.map(|(y, x)| [110.0 + 25.0 * x, 60.0 + 25.0 * y, 22.0]).collect();
+    let outline = Curves::new(vec![Curve { name: "ball".into(), points, closed: true }]).unwrap();
+    let band: Points = node(
+        "track_boundary",
+        json!({"points": 500, "echo": "whole", "sigma": 4, "cutoff": 12}),
+        &[("sweep", scan), ("outline", outline.into())],
+    );
+    let off = |&place: &[f64; 3]| ((Vec3::from(place) - centers[1]).norm() - 5.0).abs();
+    assert_eq!(band.positions().iter().filter(|place| off(place) < 1.0 + 1.56).count(), 500);
+}

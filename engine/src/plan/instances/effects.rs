@@ -41,10 +41,10 @@ impl<'a> Effects<'a> {
         };
         let unsettled: HashSet<&str> =
             of_cases().filter(changes_node).map(|it| owner(&it.key.text)).collect();
-        let mut reaches = Vec::new();
+        let (mut reaches, telling) = (Vec::new(), telling_cases(recipe, cases));
         for variant in variants.iter().filter(|_| !keys.is_empty()) {
             let mut own = vec![Reach::Unknown; keys.len()];
-            for case in telling_cases(recipe, cases) {
+            for &case in &telling {
                 let settings: Vec<&Entry> =
                     given.iter().chain(case).chain(&variant.settings).collect();
                 let found = surveyor.reaches(recipe, &settings, &names);
