@@ -258,3 +258,49 @@ fn stopping_with_unsaved_work_takes_a_second_interrupt() {
     crate::common::interrupt(&viewer.child);
     assert_eq!(viewer.child.wait().unwrap().code(), Some(130));
 }
+
+#[test]
+fn a_shared_file_of_corrections_is_copied_before_one_reader_changes_it() {
+    let lab = study();
+    let whole = lab.text("r.yaml");
+    let variants = "  b: {found: {node: threshold, volume: soft, max: 2}}\n";
+    lab.write("r.yaml", whole.replace("cases: cases.csv\n", "").replace(variants, ""));
+    let viewer = Viewer::start(&lab, "r.yaml --set scan=x.nrrd");
+    paint(&viewer, &viewer.settled(), 2, 0);
+    viewer.ask("save", json!({}));
+    drop(viewer);
+    let grown = format!("  a: {{}}\n{variants}cases: cases.csv\n");
+    lab.write("r.yaml", lab.text("r.yaml").replace("  a: {}\n", &grown));
+    let viewer = Viewer::start(&lab, "r.yaml");
+    let kept = |recipe: &str, instance: &str| {
+        lab.ok(&format!("run {recipe}.yaml"));
+        lab.values(&format!("out/{recipe}/{instance}/kept.nrrd"))
+    };
+    paint(&viewer, &viewer.settled(), 1, 0);
+    viewer.ask("save", json!({}));
+    assert_eq!(kept("r", "x/a"), [0.0, 0.0, 0.0, 1.0, 1.0, 1.0]);
+    assert_eq!(kept("r", "x/b"), [1.0, 1.0, 0.0, 0.0, 0.0, 0.0]);
+    assert_eq!(kept("r", "y/a")[..4], [1.0, 1.0, 0.0, 1.0]);
+    paint(&viewer, &viewer.settled(), 5, 0);
+    viewer.ask("save-as", json!({"name": "copy"}));
+    assert_eq!(kept("copy", "x/a"), [0.0, 0.0, 0.0, 1.0, 1.0, 0.0]);
+    assert_eq!(kept("copy", "y/a")[..4], [1.0, 1.0, 0.0, 1.0]);
+    assert_eq!(kept("r", "x/a"), [0.0, 0.0, 0.0, 1.0, 1.0, 1.0]);
+}
+
+#[test]
+fn a_lifted_parameter_keeps_what_set_gave_and_the_table_takes_outside_edits() {
+    let lab = study();
+    let viewer = Viewer::start(&lab, "r.yaml --set kept.voxels=3");
+    viewer.ask("edit", json!({"lift": {"step": "kept", "key": "voxels", "name": "rim"}}));
+    let state = viewer.settled();
+    assert_eq!(
+        (&state["settings"], &state["recipe"]["params"]["rim"]),
+        (&json!("--set rim=3"), &json!(0))
+    );
+    viewer.ask("set", json!({"values": {"soft.sigma": 0.5}, "on": {"case": "y", "variant": "a"}}));
+    lab.write("cases.csv", lab.text("cases.csv") + "z;x.nrrd;\n");
+    viewer.until(|state| state["cases"] == json!(["x", "y", "z"]));
+    viewer.ask("save", json!({}));
+    assert!(lab.text("cases.csv").ends_with("y;y.nrrd;0,5\nz;x.nrrd;\n"));
+}

@@ -138,7 +138,10 @@ fn add_correcting_step(
     let is_own =
         |name: &str| ["inputs", "steps"].iter().any(|section| recipe[section].get(name).is_some());
     if !is_own(step) || recipe["steps"][step].get("for_each").is_some() {
-        bail!("{step} is part of another step, or of one variant"; "add a `{node}` step after it, and paint on that");
+        bail!(
+            "{step} is one of a `for_each`, or part of another step or of one variant";
+            "add a `{node}` step after it, and paint on that"
+        );
     }
     let name = attach::numbered(&format!("{step}_corrected"))
         .find(|name| !is_own(name))

@@ -137,6 +137,23 @@ impl Document {
     }
 }
 
+impl SideFile {
+    /// Takes in what another program has stored. If that conflicts, it gives false and changes nothing.
+    pub fn catch_up(&mut self, stored: Bytes) -> bool {
+        if stored == self.base {
+            return true;
+        }
+        let texts =
+            [&self.base, &self.bytes, &stored].map(|bytes| str::from_utf8(bytes.as_ref()?).ok());
+        let [Some(base), Some(mine), Some(theirs)] = texts else { return false };
+        let (text, conflicts) = merged(base, [mine, theirs], &[]);
+        if conflicts.is_empty() {
+            (self.base, self.bytes) = (stored, Some(text.into_bytes().into()));
+        }
+        conflicts.is_empty()
+    }
+}
+
 pub(super) fn name_of(setting: &str) -> &str {
     setting.split('=').next().unwrap_or_default().trim()
 }

@@ -1,6 +1,6 @@
 //! The page's changes to the recipe.
 
-use super::document::{Choice, Document};
+use super::document::{Choice, Document, name_of};
 use super::merge::merged;
 use super::origins::{Origins, Place};
 use super::paths;
@@ -129,7 +129,13 @@ impl Session {
             }
             Edit::Delete { name, instead } => settle(&name, Fate::Deleted(instead.as_deref()))?,
             Edit::Lift { step, key, name } => {
-                document.change(&lifted(state, [&step, &key], name)?)?
+                // What `--set` gave the step now goes to the parameter.
+                let setting = format!("{step}.{key}");
+                let is_its = |given: &String| name_of(given) == setting;
+                let given = document.given().into_iter().rfind(is_its);
+                document.change(&lifted(state, [&step, &key], name.clone())?)?;
+                document.request.set.retain(|given| !is_its(given));
+                document.request.set.extend(given.map(|given| given.replacen(&setting, &name, 1)));
             }
             Edit::Variant(name) => as_variant(&mut document, name)?,
             Edit::Text { text, from } => {

@@ -30,6 +30,7 @@ mod routes;
 mod saving;
 mod server;
 mod session;
+mod sharing;
 mod snapshot;
 mod solids;
 

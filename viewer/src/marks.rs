@@ -63,7 +63,7 @@ pub(super) fn write(session: &Arc<Session>, marks: Marks, saves: bool) -> Answer
     let reading = declared(&plan, &marks.name)?;
     let path = session.stand_ins.real(&document, &reading.path);
     if document::revision(&document.read(&path)?) != marks.revision {
-        return Err(changed_meanwhile(&path));
+        return Err(changed_meanwhile(&path, "look at it again, and repeat your change"));
     }
     revise(&mut document, &path, &reading, |_| marks.curves)?;
     let revision = document::revision(&document.read(&path)?);

@@ -1,10 +1,10 @@
 //! Writing the document: the recipe and its side files together, and never over an edit made meanwhile.
 
-use super::document::{Bytes, Document, SideFile, name_of, on_disk, revision};
+use super::document::{Document, SideFile, name_of, on_disk, revision};
 use super::editing::input_setting;
-use super::merge::merged;
+
 use super::session::{Session, State};
-use super::{Answer, Refusal};
+use super::{Answer, Refusal, sharing};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -26,7 +26,8 @@ impl Session {
             return Err(Error::new("a bundled recipe cannot be changed").hint(hint).into());
         }
         if !state.conflicts.is_empty() {
-            return Err(changed_meanwhile(path.as_deref().unwrap_or("the recipe".as_ref())));
+            let path = path.as_deref().unwrap_or("the recipe".as_ref());
+            return Err(changed_meanwhile(path, "pick which lines to keep"));
         }
         let recipe = path.filter(|_| state.text != state.stored || state.revision.is_empty());
         self.store(state, state.document.clone(), recipe.as_deref())
@@ -44,6 +45,14 @@ impl Session {
         }
         if state.planned.plan.recipe_file().is_none_or(|own| own.parent() == Some(Path::new(""))) {
             name_inputs(&mut document, &state.recipe)?;
+        }
+        if !state.revision.is_empty() && state.mistakes.is_none() {
+            let name = path.file_stem().unwrap_or_default().to_string_lossy();
+            sharing::hand_over(
+                &self.planner(&state.fence),
+                (&mut document, &state.planned.plan),
+                &name,
+            )?;
         }
         document.request.recipe = path.display().to_string();
         self.store(state, document, Some(&path))?;
@@ -95,12 +104,8 @@ fn write_all(
     recipe: Option<&(&Path, Vec<u8>)>,
 ) -> Answer<BTreeMap<PathBuf, SideFile>> {
     for (path, file) in &mut files {
-        let stored = on_disk(path)?;
-        if stored != file.base {
-            *file = SideFile {
-                bytes: joined(file, &stored).ok_or_else(|| changed_meanwhile(path))?,
-                base: stored,
-            };
+        if !file.catch_up(on_disk(path)?) {
+            return Err(changed_meanwhile(path, "undo your changes to it, and make them again"));
         }
     }
     let written = files.iter().filter_map(|(path, file)| Some(prepare(path, file.bytes.as_ref()?)));
@@ -115,18 +120,10 @@ fn write_all(
     Ok(files)
 }
 
-/// A text with both the page's changes and another program's, unless they conflict.
-fn joined(file: &SideFile, stored: &Bytes) -> Option<Bytes> {
-    let [base, mine, theirs] =
-        [&file.base, &file.bytes, stored].map(|bytes| str::from_utf8(bytes.as_ref()?).ok());
-    let (text, conflicts) = merged(base?, [mine?, theirs?], &[]);
-    conflicts.is_empty().then(|| Some(text.into_bytes().into()))
-}
-
-pub(super) fn changed_meanwhile(path: &Path) -> Refusal {
+pub(super) fn changed_meanwhile(path: &Path, hint: &str) -> Refusal {
     let error =
         Error::new(format!("{} was changed meanwhile, so nothing was saved", path.display()));
-    Refusal::Conflict(error.hint("pick which lines to keep, or undo your changes to it"))
+    Refusal::Conflict(error.hint(hint))
 }
 
 fn new_recipe_path(state: &State, name: &str) -> Result<PathBuf> {

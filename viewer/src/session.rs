@@ -235,6 +235,10 @@ impl Session {
         if !self.read_stored(state) && state.watched == before {
             return;
         }
+        for (path, file) in &mut state.document.files {
+            // A conflict stays until Save, which reports it.
+            let _ = on_disk(path).map(|stored| file.catch_up(stored));
+        }
         // What is on the disk comes from the user's own hands.
         let whole = voxbake_engine::plan::plan(
             &state.document.whole(),
@@ -311,7 +315,8 @@ impl Session {
             let then = state.watched.get(&path).cloned().unwrap_or_else(|| stamp(&path));
             (path, then)
         };
-        state.watched = plan.source_files().into_iter().map(watch).collect();
+        let unsaved = state.document.files.keys().cloned();
+        state.watched = plan.source_files().into_iter().chain(unsaved).map(watch).collect();
         (state.outcomes, state.progress, state.running) = (HashMap::new(), Vec::new(), true);
         self.announce(state);
         let options = Options { cancelled: state.cancelled.clone(), ..self.options.clone() };
