@@ -5,7 +5,16 @@ import { button, el, field, slider } from "./dom.js";
 import { norm } from "./vec.js";
 import { inTurn } from "./work.js";
 
-/** @typedef {{label: number, radius: number, points: Vec[], normal: Vec | null, isTaken?: boolean}} Stroke */
+/**
+ * @typedef {object} Stroke
+ * @property {number} label
+ * @property {number} radius
+ * @property {Vec[]} points
+ * @property {Vec | null} normal
+ * @property {string} variant
+ * @property {boolean} [isTaken]
+ */
+
 const brush = { mode: "", label: 1, radius: 0, isBall: false };
 /** They are drawn here until the labels show them. @type {Stroke[]} */
 let inked = [];
@@ -33,13 +42,13 @@ export function withBrush({ step, shown, on }, look) {
   /** @type {Tool} */
   const tool = {
     isLive: true,
-    draw: (ink, pane) => inked.forEach((stroke) => drawStroke(stroke, ink, pane)),
+    draw: (ink, pane) => inked.forEach((stroke) => stroke.variant === on.variant && drawStroke(stroke, ink, pane)),
     grab: (pane) => {
       if (!brush.mode) return undefined;
       const normal = pane.kind.turns || brush.isBall ? null : pane.camera.away;
       const label = brush.mode === "Eraser" ? 0 : brush.label;
       /** @type {Stroke} */
-      const stroke = { label, radius: brush.radius, points: [], normal };
+      const stroke = { label, radius: brush.radius, points: [], normal, variant: on.variant };
       inked.push(stroke);
       return strokeDrag(pane, stroke, () => finish(stroke).catch(complain));
     },

@@ -125,7 +125,7 @@ function control(step, state, name, property, range) {
   const swept = state.sweep.settings.findIndex((own) => own === setting || own === `${step.name}.${name}`);
   const input =
     swept >= 0 ? sweptMenu(name, swept, state) : inputFor(name, property, range, step.params[name] ?? null, change);
-  const { words, isFixed } = step.origins?.[name] ?? {};
+  const { words, isFixed } = step.origins?.[name] ?? unplannedOrigin(step, state, name);
   if (isFixed) [input, ...every("input", input)].forEach((own) => (own.disabled = true));
   const canLift =
     !isFixed && step.settings && setting.includes(".") && state.recipe.steps?.[step.name] && !step.isProgram;
@@ -144,6 +144,18 @@ function control(step, state, name, property, range) {
   field.addEventListener("beforeinput", () => clearTimeout(Object.assign(field, { isInUse: true }).timer));
   field.addEventListener("focusout", () => (field.isInUse = false));
   return field;
+}
+
+/**
+ * Without a plan, only a value that the step itself holds can be changed.
+ * @param {Step} step
+ * @param {State} state
+ * @param {string} name
+ */
+function unplannedOrigin(step, state, name) {
+  const planned = state.sides[0].find((own) => own.name === step.name);
+  const isFixed = Boolean(planned?.origins?.[name]?.words) || String(step.params[name]).startsWith("$");
+  return { isFixed, words: isFixed ? "mend the recipe first" : "" };
 }
 
 /** Buttons that turn `min` into `above` and back, for a step that selects a range. @param {Step} step */

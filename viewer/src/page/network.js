@@ -104,7 +104,10 @@ function boxOf(box, boxes, choose) {
   const outputs = box.outputs.map(({ name, type }, output) =>
     socket({ box, output, place: placeOf(box, output, true) }, name, [type]),
   );
-  const head = el("button", { ondblclick: () => rename(box) }, el("b", {}, box.name), el("small", {}, box.title));
+  const label = el("b", { title: box.name }, box.name);
+  // A long name is set smaller, so that it fits.
+  label.style.fontSize = `${Math.max(8, Math.min(12, 170 / box.name.length))}px`;
+  const head = el("button", { ondblclick: () => rename(box) }, label, el("small", {}, box.title));
   const element = el(
     `div.box.${box.section}`,
     { "data-box": box.name, onclick: () => choose(box.name) },

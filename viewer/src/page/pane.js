@@ -184,7 +184,7 @@ export class Pane {
       if (this.kind.step) ink.crosshair(this.look.cursor, this.arms(camera));
     }
     this.kind.draw?.(ink, this);
-    this.look.tool?.draw?.(ink, this);
+    this.kind.tool?.draw?.(ink, this);
     drawMeasure(ink, this);
     this.title.textContent = this.kind.caption?.() ?? this.kind.title;
   }
@@ -259,7 +259,7 @@ export class Pane {
       ...(kind.turns ? orbit : inPlane),
       click: (to) => kind.click?.(this.toWorld(to), this),
       ...kind.grab?.(this, at),
-      ...look.tool?.grab?.(this, at),
+      ...kind.tool?.grab?.(this, at),
     };
   }
 
@@ -280,7 +280,7 @@ export class Pane {
       "-": () => this.zoom(0.8, center),
       0: () => Object.assign(this.own, { zoom: 1, pan: [0, 0] }),
       f: () => this.element.classList.toggle("large"),
-      Enter: () => this.look.tool?.place?.(this.look.cursor, this),
+      Enter: () => this.kind.tool?.place?.(this.look.cursor, this),
     };
   }
 

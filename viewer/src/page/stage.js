@@ -38,6 +38,7 @@ export const look = {
  * @property {string} [range]
  * @property {boolean} [keepsWindow]
  * @property {[State, string]} [last]
+ * @property {[Vec, Pane]} [hovered]
  */
 
 /** @type {Staged} */
@@ -111,7 +112,7 @@ async function describe(step, state, index) {
     values,
     all,
     variant: [state.choice.variant, state.choice.beside][index],
-    on: state.choice,
+    on: index ? { ...state.choice, variant: state.choice.beside } : state.choice,
   };
 }
 
@@ -179,7 +180,7 @@ async function layered(side, isFirst) {
   const source = await side.load(side.sourceOf(side.step, "volume")?.value);
   const isMadeFromImage = source && isImage(source) && !isImage(shown);
   const counts = isMadeFromImage ? histogram(source.facts, side.step) : ground && histogram(ground.facts);
-  const canPaint = isFirst && shown.facts.labels && shown.value === side.step.outputs[0].value;
+  const canPaint = shown.facts.labels && shown.value === side.step.outputs[0].value;
   const brush = canPaint ? withBrush(side, look) : {};
   return {
     ...scene,
@@ -214,9 +215,12 @@ function mount(scenes, sides) {
     kind.fit = union(alike.map((other) => other.bounds));
   }
   look.tool = scene.tool;
+  // Each side's tool works on its own variant.
+  scenes.forEach((own) => own.panes?.forEach((kind) => (kind.tool = own.tool)));
   if (layout === now.layout) {
     // The same panes with new values: keeping them avoids a flash.
     now.panes.forEach((pane, n) => (pane.kind = kinds[n]));
+    if (now.panes.includes(now.hovered?.[1])) look.hover(...now.hovered);
   } else {
     now.panes.forEach((pane) => pane.close());
     now.panes = kinds.map((kind) => new Pane(look, kind));
@@ -283,6 +287,8 @@ function moveTo(point, words = "") {
 /** The position, and each variant's value and label there. @param {Vec} point @param {Pane} pane */
 async function readOut(point, pane, words = "") {
   const { flat, unplaced, title } = pane.kind;
+  // Words describe a click on the old values.
+  now.hovered = words ? undefined : [point, pane];
   const kinds = now.panes.map((other) => other.kind).filter((kind) => kind.title === title && kind.shown?.facts.range);
   const isOver = (/** @type {Layer} */ { shown, style }) =>
     shown.facts.range && !style.isHidden && shown.value !== kinds[0].shown.value;

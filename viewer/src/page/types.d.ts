@@ -127,6 +127,7 @@ interface PaneKind {
   title: string;
   bounds: Vec[];
   fit?: Vec[];
+  tool?: Tool;
   axes(): Vec[];
   upright?: Vec[];
   request(camera: Camera): [string, Json] | null;
