@@ -110,6 +110,19 @@ def at(view, point):
     return box["x"] + x, box["y"] + y
 
 
+def double_click(target):
+    """Firefox's driver counts no clicks, so there the page is sent the events that they would cause."""
+    if BROWSER == "chromium":
+        return target.dblclick(delay=150)
+    target.click()
+    target.page.wait_for_timeout(150)
+    for kind in ["click", "dblclick"]:
+        target.evaluate(
+            "(own, kind) => own.dispatchEvent(new MouseEvent(kind, {detail: 2, bubbles: true}))",
+            kind,
+        )
+
+
 def drag(page, start, end):
     page.mouse.move(*start)
     page.mouse.down()

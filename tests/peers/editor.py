@@ -9,7 +9,19 @@ import numpy as np
 import SimpleITK as sitk
 from playwright.sync_api import expect
 
-from browsing import at, control, drag, enter, pane, redrawing, settled, shot, step, viewing
+from browsing import (
+    at,
+    control,
+    double_click,
+    drag,
+    enter,
+    pane,
+    redrawing,
+    settled,
+    shot,
+    step,
+    viewing,
+)
 from harness import array, main, run
 
 
@@ -62,7 +74,7 @@ def check_the_surface_recipe_is_built_from_a_bare_scan():
         control(page, "lift min").click()
         answer(page, "min")
         written(page, "params:\n  min: 300\n")
-        box(page, "threshold").dblclick(position={"x": 40, "y": 12})
+        double_click(box(page, "threshold").locator("button").first)
         answer(page, "bright")
         expect(page.locator("#step h2")).to_have_text("bright")
         add(page, "largest", "largest_component")
@@ -167,6 +179,32 @@ outputs: {mask.nii: found}
     assert [mask[mask.TransformPhysicalPointToIndex(point)] for point in probes] == [1, 0, 1, 0]
 
 
+def check_a_stroke_beside_goes_to_its_variant_and_a_typo_keeps_parameters_in_place():
+    recipe = """voxbake: 1
+params: {min: 500}
+steps:
+  scan: {node: phantom, size: 32, radius: 8}
+  found: {node: threshold, volume: scan, min: $min}
+  size: {node: measure, volume: found}
+variants: {base: {}, tight: {min: 700}}
+"""
+    with viewing(recipe) as page:
+        step(page, "found").click()
+        control(page, "beside").select_option("tight")
+        right = pane(page, "axial", 1)
+        control(page, "brush").click()
+        with redrawing(right):
+            page.mouse.click(*at(right, (12, 12, 0)))
+        expect(page.locator("#readout")).to_contain_text("found_corrected 0 | 1")
+        page.keyboard.press("Control+s")
+        expect(page.locator("#toast")).to_contain_text("Saved")
+        assert [path.name for path in Path("viewed-corrections").iterdir()] == ["tight.nii.gz"]
+        step(page, "found").click()
+        Path("viewed.yaml").write_text(Path("viewed.yaml").read_text().replace("measure", "mesure"))
+        expect(page.locator('[data-key="min"]')).to_contain_text("mend the recipe first")
+        expect(control(page, "min value")).to_be_disabled()
+
+
 def check_a_found_joint_is_dragged_and_skinning_is_painted():
     made, _ = run({}, {"a": {"node": "jointed_fetus", "spacing": 2, "seed": 4}}, {"scan.nii": "a"})
     with viewing("tpose", "--set", f"scan={made}/scan.nii") as page:
@@ -237,7 +275,7 @@ steps:
         page.locator("#cases").click()
         control(page, "cohort.csv").click()
         step(page, "spare").click()
-        page.locator("#delete").dblclick(delay=150)
+        double_click(page.locator("#delete"))
         expect(box(page, "spare")).to_have_count(0)
         step(page, "a_rather_long_name").click()
         control(page, "above value").fill("250")
