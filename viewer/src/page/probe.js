@@ -17,6 +17,7 @@ import { holdBack } from "./work.js";
  * @property {number | null} time
  * @property {Vec[]} [base]
  * @property {string} [bone]
+ * @property {number} [timer]
  * @property {Json} [notes]
  * @property {ImageBitmap} [bitmap]
  */
@@ -235,11 +236,17 @@ function bending(bones, held, now, change) {
 
 /** @param {Held} held @param {Look} look */
 function breathing(held, look) {
+  // It goes on when a new run replaces this box, and ends when another step or case is chosen.
   const tick = () => {
-    held.time = box.checked && box.isConnected ? (performance.now() / 1000) % BREATH_SECONDS : null;
-    look.changed();
-    if (held.time !== null) setTimeout(tick, 40);
+    if (held.time === null || look.memory.held !== held) return;
+    look.changed((held.time = (performance.now() / 1000) % BREATH_SECONDS));
+    held.timer = setTimeout(tick, 40);
   };
-  const box = el("input", { type: "checkbox", name: "breathe", onchange: tick });
+  const toggle = () => {
+    clearTimeout(held.timer);
+    look.changed((held.time = box.checked ? 0 : null));
+    tick();
+  };
+  const box = el("input", { type: "checkbox", name: "breathe", checked: held.time !== null, onchange: toggle });
   return el("label", {}, box, "breathing");
 }
