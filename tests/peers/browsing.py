@@ -72,14 +72,16 @@ def new_page(driver):
     browser = driver.firefox.launch(
         channel="moz-firefox", executable_path=program, firefox_user_prefs=preferences
     )
-    media = dict.fromkeys(["color_scheme", "reduced_motion", "forced_colors", "contrast"], "null")
-    return browser.new_page(viewport=size, **media)
+    return browser.new_page(viewport=size)
 
 
 def shot(page, name):
     if "SHOTS" in os.environ:
         page.wait_for_timeout(1200)
-        page.screenshot(path=f"{os.environ['SHOTS']}/{name}.png", style="#toast {display: none}")
+        opacity = "to => document.getElementById('toast')?.style.setProperty('opacity', to)"
+        page.evaluate(opacity, "0")
+        page.screenshot(path=f"{os.environ['SHOTS']}/{name}.png", caret="initial")
+        page.evaluate(opacity, "")
 
 
 def step(page, name):

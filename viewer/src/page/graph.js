@@ -37,7 +37,9 @@ function row(step, choose) {
   const kind = step.node ?? `${step.outputs[0].type} input`;
   const parts = [el("b", {}, step.name), el("small.state"), el("small", {}, kind), el("small.time")];
   const properties = { "data-step": step.name, onclick: () => choose(step.name) };
-  return el(step.node ? "button.step" : "button.step.input", properties, parts);
+  // A long name takes the whole first line.
+  const classes = ["button.step", !step.node && "input", step.name.length > 10 && "long"];
+  return el(classes.filter(Boolean).join("."), properties, parts);
 }
 
 /** @param {Step[]} steps */
