@@ -143,7 +143,7 @@ fn add_correcting_step(
             "add a `{node}` step after it, and paint on that"
         );
     }
-    let name = attach::numbered(&format!("{step}_corrected"))
+    let name = super::file_names::numbered(&format!("{step}_corrected"))
         .find(|name| !is_own(name))
         .unwrap_or_default();
     let ports = |step: &Json| kinds::port_names(session, state, step);

@@ -10,6 +10,7 @@ mod document;
 mod editing;
 mod facts;
 mod fence;
+mod file_names;
 mod files;
 mod fresh;
 mod history;

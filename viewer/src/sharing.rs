@@ -1,8 +1,8 @@
 //! Side files that several cases, variants or recipes read. Each gets a copy before one of them is changed.
 
-use super::attach;
 use super::document::Document;
 use super::editing::input_setting;
+use super::file_names;
 use super::planning::Planner;
 use super::references::owned;
 use serde_json::json;
@@ -26,17 +26,17 @@ pub(super) fn own_file(
     [step, input]: [&str; 2],
     path: PathBuf,
 ) -> Result<PathBuf> {
-    let (folder, shown) = (attach::folder_of(document, plan), &plan.instances[0]);
+    let (folder, shown) = (file_names::folder_of(document, plan), &plan.instances[0]);
     let is_read = |named: &Named| folder.join(shown.filled_into(&named.pattern)) == path;
     let Some(named) = Named::of(document, input).filter(is_read) else { return Ok(path) };
     let lacks = |part: &str| !named.pattern.contains(part);
-    let by_variant = !lacks("{variant}") || attach::differs_by_variant(planner, document, step);
+    let by_variant = !lacks("{variant}") || file_names::differs_by_variant(planner, document, step);
     if !(shown.case.is_some() && lacks("{case}") || by_variant && lacks("{variant}")) {
         return Ok(path);
     }
     let name = named.pattern.rsplit('/').next().unwrap_or_default();
     let ending = &name[name.find('.').unwrap_or(name.len())..];
-    let pattern = attach::new_pattern(document, plan, input, (by_variant, ending));
+    let pattern = file_names::new_pattern(document, plan, input, (by_variant, ending));
     named.copy_to(planner, document, &folder, ("if_present", &pattern))?;
     Ok(folder.join(shown.filled_into(&pattern)))
 }
@@ -48,13 +48,13 @@ pub(super) fn hand_over(
     name: &str,
 ) -> Result<()> {
     let recipe = rework::content(&document.text()?).unwrap_or_default();
-    let folder = attach::folder_of(document, plan);
+    let folder = file_names::folder_of(document, plan);
     for input in recipe["inputs"].as_object().into_iter().flat_map(|all| all.keys()) {
         let Some(named) = Named::of(document, input) else { continue };
-        let Some(rest) = named.pattern.strip_prefix(&attach::stem(&plan.name, input)) else {
+        let Some(rest) = named.pattern.strip_prefix(&file_names::stem(&plan.name, input)) else {
             continue;
         };
-        let pattern = attach::free_pattern(&folder, &attach::stem(name, input), rest);
+        let pattern = file_names::free_pattern(&folder, &file_names::stem(name, input), rest);
         named.copy_to(planner, document, &folder, (named.key, &pattern))?;
     }
     Ok(())
