@@ -232,7 +232,7 @@ metrics: [job]",
             "job.py",
             format!(
                 "import os\ndef f(n): return dict(n=n * {factor}, there='SLURM_JOB_ID' in \
-                 os.environ)"
+                 dict(os.environ))"
             ),
         );
         run();

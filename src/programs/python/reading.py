@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from usage import ABSENT, EVERY_NAME, SHELL_VARIABLES, Usage
+from usage import ABSENT, EVERY_NAME, SHELL_VARIABLES, TASK_VARIABLES, Usage
 
 DEVICES = ("/proc/", "/sys/", "/dev/")
 # What a package reads from these is its own business.
@@ -95,7 +95,8 @@ class Reading:
     def note_variable(self, _: float, name: str | bytes) -> None:
         name = os.fsdecode(name)
         frame = caller(lambda file: "<voxbake" in file or is_part_of_os(file))
-        if name not in SHELL_VARIABLES and self.is_local(frame):
+        is_the_tasks = "SLURM_JOB_ID" in self.usage.environment and TASK_VARIABLES.fullmatch(name)
+        if name not in SHELL_VARIABLES and not is_the_tasks and self.is_local(frame):
             self.usage.facts[f"variable {name}"] = self.usage.look_up(f"variable {name}")
 
     def note_absence(self, began: float, path: Any) -> None:

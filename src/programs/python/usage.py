@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import platform
+import re
 import sys
 import sysconfig
 from collections.abc import Sequence
@@ -17,6 +18,10 @@ ABSENT = "absent"
 EVERY_NAME = "*"
 # A shell changes these by itself, and a function meets them only in such a copy.
 SHELL_VARIABLES = {"_", "PWD", "OLDPWD", "SHLVL"}
+# Slurm sets these anew for each task. A result that rested on them would be of use to no other.
+TASK_VARIABLES = re.compile(
+    r"SLURMD?_.*|HOSTNAME|TMPDIR|ENVIRONMENT|(CUDA|ROCR)_VISIBLE_DEVICES|GPU_DEVICE_ORDINAL|ZE_AFFINITY_MASK"
+)
 PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 
 
@@ -109,7 +114,8 @@ class Usage:
             path = Path(self.home, name)
             return digest_of_file(path) if path.is_file() else ABSENT
         if kind == "variable":
-            names = " ".join(sorted(set(self.environment) - SHELL_VARIABLES))
+            lasting = (it for it in self.environment if not TASK_VARIABLES.fullmatch(it))
+            names = " ".join(sorted(set(lasting) - SHELL_VARIABLES))
             value = names if name == EVERY_NAME else self.environment.get(name)
             return ABSENT if value is None else digest(os.fsencode(f"{name}={value}"))
         if kind == "package":
