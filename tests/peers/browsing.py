@@ -13,6 +13,8 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 BROWSER = os.environ.get("BROWSER_UNDER_TEST", "chromium")
+# Headless Firefox has none without a graphics card, so there the server draws 3D.
+HAS_WEBGL = BROWSER == "chromium"
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",

@@ -8,6 +8,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from browsing import (
+    HAS_WEBGL,
     at,
     colors,
     control,
@@ -85,7 +86,8 @@ def check_slices_3d_tables_the_ruler_and_two_variants():
         page.mouse.move(*at(solid, (15, 0, 5)), steps=4)
         page.mouse.up()
         pane(page, "3D")
-        assert not [url for url in asked if not url.endswith(("state", "facts"))], asked
+        drawn_there = [url for url in asked if not url.endswith(("state", "facts"))]
+        assert not (HAS_WEBGL and drawn_there), asked
         with redrawing(pane(page, "3D")):
             page.mouse.wheel(0, -100)
         page.keyboard.press("r")
@@ -318,6 +320,10 @@ steps:
         ):
             with redrawing(frame):
                 change()
+        both = re.compile(r"frame.rotations=\{torso: \[0, 15, 0\].*other.rotations=")
+        expect(page.locator("#copy")).to_have_attribute("title", both)
+        if not HAS_WEBGL:
+            return
         solid = pane(page, "3D")
         with redrawing(solid):
             drag(page, at(solid, (-14, 0, -70)), at(solid, (-55, 0, -55)))
