@@ -22,17 +22,12 @@ pub(super) fn file_for(
     [step, port]: [&str; 2],
     (mut declared, ending): (Json, &str),
 ) -> Result<PathBuf> {
-    match wired(plan, step, port) {
-        Some(Some(Reading { path, .. })) => {
-            let (path, input) = (planner.stand_ins.real(document, path), source(plan, step, port));
-            return sharing::own_file(
-                planner,
-                (document, plan),
-                [step, input.unwrap_or_default()],
-                path,
-            );
+    match source(plan, step, port) {
+        Some((input, Some(Reading { path, .. }))) => {
+            let path = planner.stand_ins.real(document, path);
+            return sharing::own_file(planner, (document, plan), [step, input], path);
         }
-        Some(None) => {
+        Some((_, None)) => {
             bail!("the port `{port}` of {step} comes from another step"; "unwire it, or correct that step")
         }
         None if step.contains(['.', '[']) => bail!(
@@ -62,16 +57,15 @@ pub(super) fn file_for(
 
 /// The reading on a port. `Some(None)` if another step gives its value.
 pub(super) fn wired<'a>(plan: &'a Plan, step: &str, port: &str) -> Option<Option<&'a Reading>> {
-    let entry = plan.entries.iter().find(|entry| *entry.name == *step)?;
-    let (_, slot) = plan.graph[entry.task].inputs.iter().find(|own| &*own.0 == port)?;
-    Some(plan.graph[slot.task].job.reading())
+    source(plan, step, port).map(|(_, reading)| reading)
 }
 
-/// The input or step that a port is wired to.
-fn source<'a>(plan: &'a Plan, step: &str, port: &str) -> Option<&'a str> {
+/// The name of the input or step that a port is wired to, and an input's reading.
+fn source<'a>(plan: &'a Plan, step: &str, port: &str) -> Option<(&'a str, Option<&'a Reading>)> {
     let entry = plan.entries.iter().find(|entry| *entry.name == *step)?;
-    let at = plan.graph[entry.task].inputs.iter().position(|own| &*own.0 == port)?;
-    Some(&plan.entries[entry.sources[at]].name)
+    let mut wires = plan.graph[entry.task].inputs.iter().zip(&entry.sources);
+    let ((_, slot), &from) = wires.find(|(own, _)| &*own.0 == port)?;
+    Some((&plan.entries[from].name, plan.graph[slot.task].job.reading()))
 }
 
 /// Names a file for an input that has none. Each case gets its own, and with `by_variant` each variant.
