@@ -77,7 +77,7 @@ def check_linear_kinds():
         transforms += [sitk.Transform(rank, kind) for rank in (2, 3)]
     for number, transform in enumerate(transforms):
         transform.SetFixedParameters(RANDOM.uniform(1, 9, len(transform.GetFixedParameters())))
-        for file in [f"linear{number}.tfm", f"linear{number}.mat"]:
+        for file in [f"linear{number}.tfm", f"linear{number}.mat", f"linear{number}.h5"]:
             sitk.WriteTransform(jittered(transform, 0.2), file)
             agree(file, transform)
 
@@ -149,11 +149,24 @@ def check_inverse():
     )
 
 
-def check_hdf5_converts_as_its_hint_says():
-    sitk.WriteTransform(transform := chain(3), "in.h5")
-    assert "s.WriteTransform(s.ReadTransform('in.h5'), 'out.tfm')" in said("in.h5", 1, "transform")
-    sitk.WriteTransform(sitk.ReadTransform("in.h5"), "out.tfm")
-    agree("out.tfm", transform)
+def check_hdf5_holds_splines_fields_and_long_composites():
+    for rank in (2, 3):
+        parts = [jittered(sitk.AffineTransform(rank), 0.05) for _ in range(11)]
+        long = sitk.CompositeTransform([*parts[:3], spline(rank), *parts[3:]])
+        field = sitk.DisplacementFieldTransform(vectors(rank))
+        for number, transform in enumerate([spline(rank), field, chain(rank), long]):
+            for file in [f"whole{rank}{number}.h5", f"whole{rank}{number}.hdf5"]:
+                sitk.WriteTransform(transform, file)
+                agree(file, transform)
+
+
+def check_hdf5_that_is_cut_or_holds_an_image_is_refused():
+    sitk.WriteTransform(chain(3), "uncut.h5")
+    Path("cut.h5").write_bytes(Path("uncut.h5").read_bytes()[:-100])
+    assert "cut short" in said("cut.h5", 1, "transform")
+    sitk.WriteImage(sitk.Image([2, 3, 4], sitk.sitkUInt8), "image.h5")
+    for kind in ["transform", "volume"]:
+        assert "not a transform of ITK" in said("image.h5", 1, kind)
 
 
 main(globals())

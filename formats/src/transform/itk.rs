@@ -29,7 +29,7 @@ fn read(reader: &Reader, _: Option<Type>) -> Result<Value> {
         }
         bail!("there is no line `Transform:`"; "save it from ITK or Slicer as text (.tfm)");
     }
-    let transform = itk_list::combined(&entries)?;
+    let transform = itk_list::combined(entries)?;
     warn_if_unended(text.as_bytes(), reader.cx);
     matrix::in_lps(transform, reader)
 }

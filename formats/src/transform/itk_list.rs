@@ -13,19 +13,19 @@ pub(super) struct Entry {
 }
 
 /// The one transform that a file's entries make.
-pub(super) fn combined(entries: &[Entry]) -> Result<Transform> {
-    match entries {
+pub(super) fn combined(mut entries: Vec<Entry>) -> Result<Transform> {
+    match &mut entries[..] {
         [] => Err(Error::cut_short()),
-        [head] if head.kind() == "Composite" => {
+        [head] if head.is_composite() => {
             bail!("it holds a composite without its parts"; "save it again from ITK as text (.tfm)")
         }
         // The last is applied first.
-        [head, parts @ ..] if head.kind() == "Composite" => {
-            parts.iter().try_fold(Transform::default(), |whole, part| Ok(whole * part.transform()?))
+        [head, parts @ ..] if head.is_composite() => {
+            parts.iter_mut().try_fold(Transform::default(), |whole, part| Ok(whole * part.take()?))
         }
-        [only] => only.transform(),
+        [only] => only.take(),
         [spline, bulk] if spline.kind() == "BSplineDeformable" => {
-            with_bulk(&spline.transform()?, &bulk.transform()?)
+            with_bulk(&spline.take()?, &bulk.take()?)
         }
         _ => {
             bail!(
@@ -77,13 +77,18 @@ impl Entry {
         Self { name: name.into(), moving: None, fixed: None }
     }
 
+    pub fn is_composite(&self) -> bool {
+        self.kind() == "Composite"
+    }
+
     fn kind(&self) -> String {
         self.name.split('_').next().unwrap_or_default().replace("Transform", "")
     }
 
-    fn transform(&self) -> Result<Transform> {
+    /// Uses the parameters up, since a field keeps them as its vectors.
+    fn take(&mut self) -> Result<Transform> {
         let (name, kind) = (&self.name, self.kind());
-        let (Some(moving), Some(fixed)) = (&self.moving, &self.fixed) else {
+        let (Some(moving), Some(fixed)) = (self.moving.take(), &self.fixed) else {
             return Err(Error::cut_short());
         };
         // After the precision come the dimensions in and out, and a spline's order unless it is 3.
@@ -93,16 +98,16 @@ impl Entry {
             [3, 3, ..] | [3] | [] => 3,
             _ => bail!("`{name:.60}` is neither 2D nor 3D"; "save its spatial part alone"),
         };
+        let count = moving.len();
         let found = match itk_warp::basis(&kind, suffix.get(2).copied()) {
             Some(basis) => Some(itk_warp::decode(basis, rank, moving, fixed)?.into()),
-            None => itk_linear::decode(&kind, rank, moving, fixed)?.map(Transform::from),
+            None => itk_linear::decode(&kind, rank, &moving, fixed)?.map(Transform::from),
         };
         found.ok_or_else(|| {
-            Error::new(format!("`{name:.60}` with {} parameters is not supported", moving.len()))
-                .hint(
-                    "save it as an AffineTransform, or as a displacement field with Slicer's \
+            Error::new(format!("`{name:.60}` with {count} parameters is not supported")).hint(
+                "save it as an AffineTransform, or as a displacement field with Slicer's \
                      Transforms module or SimpleITK's `TransformToDisplacementField`",
-                )
+            )
         })
     }
 }

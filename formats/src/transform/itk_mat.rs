@@ -48,7 +48,7 @@ fn read(reader: &Reader, _: Option<Type>) -> Result<Value> {
         let ((name, moving), (_, fixed)) = (take_vector(&mut rest)?, take_vector(&mut rest)?);
         entries.push(Entry { name: name.into(), moving: Some(moving), fixed: Some(fixed) });
     }
-    matrix::in_lps(itk_list::combined(&entries)?, reader)
+    matrix::in_lps(itk_list::combined(entries)?, reader)
 }
 
 fn take_vector<'a>(bytes: &mut &'a [u8]) -> Result<(&'a str, Vec<f64>)> {

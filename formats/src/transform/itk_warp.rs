@@ -22,13 +22,18 @@ pub(super) fn basis(kind: &str, order: Option<u8>) -> Option<Basis> {
 pub(super) fn decode(
     basis: Basis,
     rank: usize,
-    moving: &[f64],
+    mut moving: Vec<f64>,
     fixed: &[f64],
 ) -> Result<Displacement> {
     let grid = grid(rank, fixed)?;
     let count = grid.voxel_count();
     if moving.len() != count * rank {
         bail!("there are {} parameters, and its grid needs {}", moving.len(), count * rank; "copy or export it again");
+    }
+    if basis == Basis::Field && rank == 3 {
+        // They are its vectors already, and may be gigabytes. The cast needs a capacity of whole ones.
+        moving.shrink_to_fit();
+        return Displacement::new(grid, basis, bytemuck::cast_vec(moving));
     }
     let place = |n, axis| if basis == Basis::Field { n * rank + axis } else { axis * count + n };
     let vector = |n| [0, 1, 2].map(|axis| if axis < rank { moving[place(n, axis)] } else { 0.0 });

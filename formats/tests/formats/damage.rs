@@ -132,6 +132,7 @@ static SAMPLES: LazyLock<Vec<(&str, Vec<u8>, bool)>> = LazyLock::new(|| {
     ]);
     samples.extend(crate::dicom::samples());
     samples.extend(crate::transforms::samples());
+    samples.extend(crate::hdf5::samples());
     samples.extend(crate::laboratory::samples());
     samples
 });

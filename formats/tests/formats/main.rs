@@ -3,6 +3,7 @@ mod damage;
 mod dicom;
 mod folders;
 mod geometry;
+mod hdf5;
 mod laboratory;
 mod transforms;
 mod volumes;

@@ -50,13 +50,13 @@ fn tfm(entries: &[[&str; 3]]) -> Vec<u8> {
 }
 
 #[track_caller]
-fn maps(name: &str, bytes: &[u8], options: &str, from: [f64; 3], to: [f64; 3]) {
+pub fn maps(name: &str, bytes: &[u8], options: &str, from: [f64; 3], to: [f64; 3]) {
     let value = parse(name, bytes, Some(Type::TRANSFORM), options).unwrap().0;
     let found = value.transform().unwrap().apply(from.into());
     assert!((found - Vec3::from(to)).norm() < 1e-9, "{found}");
 }
 
-fn refusal(name: &str, bytes: &[u8]) -> String {
+pub fn refusal(name: &str, bytes: &[u8]) -> String {
     let error = parse(name, bytes, Some(Type::TRANSFORM), "{}").unwrap_err();
     format!("{error:?}")
 }
@@ -153,11 +153,4 @@ fn an_fsl_matrix_is_told_by_its_name_or_its_layout() {
     }
     maps("a.txt", plain.as_bytes(), "{}", [0.0; 3], [5.0, 0.0, 0.0]);
     maps("a.mat", FLIRT.as_bytes(), r#"{"space": "ras"}"#, [0.0; 3], [-5.0, 0.0, 0.0]);
-}
-
-#[test]
-fn hdf5_is_refused_with_a_line_that_converts_it() {
-    for name in ["a.h5", "a"] {
-        assert!(refusal(name, b"\x89HDF\r\n\x1a\n\0\0").contains("WriteTransform"));
-    }
 }
