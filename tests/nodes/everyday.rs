@@ -108,6 +108,29 @@ fn n4_finds_a_known_shading() {
     assert!(deviation(&errors) < 0.015, "{}", deviation(&errors));
 }
 
+#[test]
+fn n4_is_not_misled_by_a_bright_spot() {
+    let grid = unit_grid([48; 3]);
+    let within = |at: [usize; 3], center: f64, radius: f64| {
+        grid.position(at).add_scalar(-center).norm() < radius
+    };
+    let shading = |[i, ..]: [usize; 3]| 0.012 * i as f64;
+    let shaded = from_fn(grid, |at| {
+        let tissue = (100 + (at[0] / 5 + at[1] / 5 + at[2] / 3) % 2 * 60) as f64;
+        let gain = if within(at, 20.0, 4.0) { 100.0 } else { f64::from(within(at, 23.5, 21.0)) };
+        gain * tissue * shading(at).exp() + (at[0] * at[1] % 5) as f64
+    });
+    let left = |skip_spots: bool| {
+        let params = json!({"shrink": 1, "levels": 2, "skip_spots": skip_spots});
+        let field =
+            volume(&outputs("bias_correct", params, &[("volume", shaded.clone().into())])[1]);
+        let inside =
+            field.iter().zip(indices(grid.size())).filter(|(_, at)| within(*at, 23.5, 20.0));
+        deviation(&inside.map(|(field, at)| field.ln() - shading(at)).collect::<Vec<_>>())
+    };
+    assert!(left(true) < 0.02 && left(false) > 0.05, "{} {}", left(true), left(false));
+}
+
 fn deviation(values: &[f64]) -> f64 {
     let mean = values.iter().sum::<f64>() / values.len() as f64;
     (values.iter().map(|own| (own - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt()

@@ -1,11 +1,12 @@
 use crate::exponential::exp;
 use crate::lattice::{Block, Taps, taps};
+use crate::sharpen;
 use crate::stencil::with_plain_nan;
-use crate::{AutoThreshold, auto_threshold, sharpen};
+use crate::tissue_mask::tissue_mask;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroU16;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, PerAxis, Positive};
 use voxbake_core::{
     Context, Kind, Result, Scalar, Volume, bail, buffer, parallel, vectorized, with_voxels,
@@ -31,6 +32,8 @@ pub struct BiasCorrect {
     pub tolerance: NotNegative,
     /// How widely the shading is taken to blur the histogram of logs, as a full width at half maximum.
     pub fwhm: Positive,
+    /// Without a `mask`, leave out small spots that are over five times as bright as most tissue.
+    pub skip_spots: bool,
 }
 
 impl Default for BiasCorrect {
@@ -41,6 +44,7 @@ impl Default for BiasCorrect {
             iterations: 50,
             tolerance: NotNegative(0.001),
             fwhm: Positive(0.15),
+            skip_spots: false,
         }
     }
 }
@@ -61,6 +65,7 @@ impl Node for BiasCorrect {
         Output::new("volume", Type::VOLUME, "The corrected scan, as f32."),
         Output::new("field", Type::VOLUME, "The shading that was divided out."),
     ];
+    const EDITIONS: &[Change] = &[Change::default(Edition::TWO, "skip_spots", ["false", "true"])];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         Ok(bias_correct(inputs.get("volume")?, inputs.optional("mask"), self, cx)?
@@ -88,11 +93,8 @@ pub fn bias_correct(
     params: &BiasCorrect,
     cx: &Context,
 ) -> Result<[Volume; 2]> {
-    let bright = mask
-        .is_none()
-        .then(|| auto_threshold(volume, None, &AutoThreshold::default(), cx))
-        .transpose()?;
-    let mask = mask.or(bright.as_ref().map(|found| &found.0)).expect("one is there");
+    let bright = mask.is_none().then(|| tissue_mask(volume, params.skip_spots, cx)).transpose()?;
+    let mask = mask.or(bright.as_ref()).expect("one is there");
     voxbake_image::check_same_grid(volume, mask, "mask")?;
     let (samples, size) = (Samples::new(volume, mask, params, cx)?, volume.grid().size());
     let taps_at = |indices: &[Vec<usize>; 3], spline: &Block| {

@@ -15,6 +15,7 @@ mod relabel;
 mod sharpen;
 mod skeletonize;
 mod stencil;
+mod tissue_mask;
 mod vesselness;
 mod vote;
 mod watershed;
