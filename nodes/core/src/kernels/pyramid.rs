@@ -27,7 +27,7 @@ impl<'a> Pyramid<'a> {
         let mut coarse = Vec::<Volume>::new();
         while coarse.len() + 1 < levels {
             let finer = coarse.last().unwrap_or(whole);
-            coarse.push(shrink(finer, halving(finer.grid(), LEAST_HALVED, LEAST_HALVED))?);
+            coarse.push(shrink(finer, next_factors(finer.grid()))?);
         }
         Ok(Self { whole, coarse })
     }
@@ -36,6 +36,11 @@ impl<'a> Pyramid<'a> {
     pub fn at(&self, level: usize) -> &Volume {
         self.coarse[..level.min(self.coarse.len())].last().unwrap_or(self.whole)
     }
+}
+
+/// What leads from a level on this grid to the next.
+pub fn next_factors(grid: &Grid) -> [usize; 3] {
+    halving(grid, LEAST_HALVED, LEAST_HALVED)
 }
 
 /// 2 for each axis that is halved next, and otherwise 1. Axes with finer spacing go first. One of
