@@ -19,7 +19,7 @@ steps:
   even:           {node: space_frames, transversal: across_aligned, longitudinal: along_aligned}
   fixed:          {node: stack_frames, sweep: even.transversal, across: even.longitudinal, interpolation: $interpolation}
   moving:         {node: stack_frames, sweep: even.longitudinal, across: even.transversal, interpolation: $interpolation}
-  match:          {node: register, fixed: fixed, moving: moving, start: center_of_mass, levels: 3, bins: 30, sampling: 0.002}
+  match:          {node: register, fixed: fixed, moving: moving, start: center_of_mass, levels: 3, bins: 30, sampling: 0.002, robust: false}
   placed:
     node: refine_frames
     transversal: even.transversal

@@ -1,20 +1,21 @@
 //! Finding the transform under which one image best matches another, and using transforms.
 
 mod compose_transforms;
-mod curvature;
+mod confidence;
 mod deform;
 mod displacement_field;
 mod fsl_transform;
-mod histogram;
-mod level;
-mod model;
+mod images;
+mod lattice;
+mod likeness;
+mod linear;
 mod moving;
-mod optimize;
 
 mod register;
 mod register_deformable;
+mod released;
+mod scan;
 mod shrink;
-mod similarity;
 mod transform_curves;
 mod transform_mesh;
 mod transform_points;
@@ -23,11 +24,13 @@ pub use compose_transforms::ComposeTransforms;
 pub use deform::DeformableMetric;
 pub use displacement_field::{DisplacementField, displacement_field};
 pub use fsl_transform::{FslTransform, fsl_transform};
-pub use model::Model;
-pub use register::{Images, Register, Registered, StartFrom, register_images};
+pub use images::Images;
+pub use linear::{Model, Similarity};
+pub use register::correlate;
 pub use register_deformable::{RegisterDeformable, register_deformable};
+pub use released::{Register, Registered, StartFrom, register_images};
 pub use shrink::Shrink;
-pub use similarity::Similarity;
+
 pub use transform_curves::{TransformCurves, transform_curves};
 pub use transform_mesh::{TransformMesh, transform_mesh};
 pub use transform_points::{TransformPoints, transform_points};
@@ -42,7 +45,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.insert::<ComposeTransforms>();
     nodes.insert::<DisplacementField>();
     nodes.insert::<FslTransform>();
-    nodes.insert::<Register>();
+    nodes.insert::<linear::RegisterLinear>();
     nodes.insert::<RegisterDeformable>();
     nodes.insert::<TransformCurves>();
     nodes.insert::<TransformMesh>();

@@ -1,10 +1,10 @@
 //! BFGS on one level. Its first guess of the curvature comes from the image's slopes, so parameters
 //! of any scale need no tuning.
 
-use crate::curvature::InverseCurvature;
-use crate::level::Level;
-use crate::model::Family;
-use crate::similarity::Cost;
+use super::curvature::InverseCurvature;
+use super::level::Level;
+use super::model::Family;
+use super::similarity::Cost;
 use nalgebra::DVector;
 use voxbake_core::kernels::sampling::slopes::Reading;
 use voxbake_core::{Affine, Context, Mat3, Result, Vec3};
@@ -30,6 +30,9 @@ const RADIUS_STRIDE: usize = 97;
 /// Turns a matrix's norm into the movement at a unit radius: about 1/√2, as for a small rotation.
 const MOVEMENT_PER_NORM: f64 = 0.7;
 
+/// The change of a parameter over which the penalty's slope is taken.
+const NUDGE: f64 = 1e-5;
+
 /// When to stop.
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
@@ -38,6 +41,7 @@ pub(crate) struct Limits {
     pub tolerance: f64,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Outcome {
     pub map: Affine,
     pub cost: f64,
@@ -50,7 +54,9 @@ pub(crate) struct Outcome {
 struct Point {
     parameters: DVector<f64>,
     map: Affine,
+    /// With the penalty, and without.
     cost: f64,
+    plain_cost: f64,
     gradient: DVector<f64>,
     overlap: f64,
 }
@@ -68,6 +74,8 @@ struct Objective<'a> {
     /// In mm: the moving image's pixel, and how far the samples reach from the centre.
     voxel: f64,
     radius: f64,
+    /// The cost at the start, which sizes the penalty.
+    first_cost: Option<f64>,
 }
 
 /// `None` if the images do not overlap at the start.
@@ -99,7 +107,7 @@ pub(crate) fn optimize(
         inverse.update(&step, &(&next.gradient - &here.gradient));
         here = next;
     }
-    let Point { map, cost, overlap, .. } = here;
+    let Point { map, plain_cost: cost, overlap, .. } = here;
     Ok(Some(Outcome { map, cost, overlap, iterations, converged }))
 }
 
@@ -111,7 +119,7 @@ impl<'a> Objective<'a> {
         let radius =
             some.map(|sample| Vec3::from(sample.place.map(f64::from)).norm()).fold(voxel, f64::max);
         let readings = vec![[0.0; 4]; level.samples.len()];
-        Self { level, cost, family, start, to_index, readings, voxel, radius }
+        Self { level, cost, family, start, to_index, readings, voxel, radius, first_cost: None }
     }
 
     /// `None` if the map has degenerated, or the images hardly overlap under it.
@@ -119,12 +127,18 @@ impl<'a> Objective<'a> {
         let (change, derivatives) = self.family.at(&parameters)?;
         let map = self.start * change;
         let score = self.cost.score(self.level, map, &mut self.readings);
-        let slopes =
-            derivatives.iter().map(|derivative| score.gradient.dot(&(self.to_index * derivative)));
+        let first_cost = *self.first_cost.get_or_insert(score.cost);
+        let penalty = |linear: Mat3| self.cost.penalty(linear, first_cost);
+        let slopes = derivatives.iter().map(|derivative| {
+            let nudge = self.start.linear * derivative.fixed_columns::<3>(0) * NUDGE;
+            let rise = penalty(map.linear + nudge) - penalty(map.linear - nudge);
+            score.gradient.dot(&(self.to_index * derivative)) + rise / (2.0 * NUDGE)
+        });
         let gradient = DVector::from_iterator(derivatives.len(), slopes);
-        let (cost, overlap) = (score.cost, score.overlapping as f64 / self.readings.len() as f64);
+        let (plain_cost, cost) = (score.cost, score.cost + penalty(map.linear));
+        let overlap = score.overlapping as f64 / self.readings.len() as f64;
         let is_usable = overlap >= LEAST_OVERLAP && cost.is_finite();
-        is_usable.then_some(Point { parameters, map, cost, gradient, overlap })
+        is_usable.then_some(Point { parameters, map, cost, plain_cost, gradient, overlap })
     }
 
     /// Roughly the furthest that a step moves a sample.

@@ -1,6 +1,6 @@
 //! One level of the pyramid: samples of the fixed image, and what the moving one holds at them.
 
-use crate::model::Change;
+use super::model::Change;
 use rayon::prelude::*;
 use std::sync::OnceLock;
 use voxbake_core::kernels::sampling::slopes::{self, Reading};
@@ -33,17 +33,20 @@ impl<'a> Level<'a> {
     /// One sample at a random place in each stretch of voxels: even, yet free of grid effects.
     pub fn samples(
         fixed: &Volume,
-        mask: Option<&Volume>,
+        masks: [Option<&Volume>; 2],
         count: usize,
         center: Vec3,
         seed: u64,
     ) -> Vec<Sample> {
         let grid = fixed.grid();
-        let mask = mask.map(|mask| (mask, mask.grid().to_index()));
+        let masks = masks.map(|mask| mask.map(|mask| (mask, mask.grid().to_index())));
         let sample = |(index, reading): (Vec3, Reading)| {
             let point = grid.to_world().apply(index);
             let wanted = reading[0].is_finite()
-                && mask.is_none_or(|(mask, to_index)| is_set(mask, to_index.apply(point)));
+                && masks
+                    .iter()
+                    .flatten()
+                    .all(|(mask, to_index)| is_set(mask, to_index.apply(point)));
             wanted.then(|| Sample { place: (point - center).cast().into(), value: reading[0] })
         };
         let chunk = |chunk: usize| {

@@ -1,13 +1,14 @@
 //! The costs, each with its exact derivative by the moving image's value at a sample.
 
-use crate::histogram::Bins;
-use crate::level::{Level, Sample};
-use crate::model::Change;
+use super::histogram::Bins;
+use super::level::{Level, Sample};
+use super::model::Change;
+use super::stretch;
 use nalgebra::Vector6;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::Affine;
 use voxbake_core::kernels::sampling::slopes::Reading;
+use voxbake_core::{Affine, Mat3};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -22,6 +23,8 @@ pub(crate) struct Cost {
     pub bins: usize,
     /// The fixed and the moving image's least and greatest values.
     pub ranges: [[f64; 2]; 2],
+    /// If there is one, maps are charged for how far they stretch it.
+    pub unstretched: Option<Mat3>,
 }
 
 pub(crate) struct Score {
@@ -56,6 +59,18 @@ impl Cost {
         let [f0, m0, slope] = [f + origin, m + origin, shared / (mm - m * m)].map(|x| x as f32);
         let gradient = level.pull(readings, |f, m| slope * (m - m0) - (f - f0)) / (count * spread);
         Score { cost: -shared / spread, gradient, overlapping: count as usize }
+    }
+
+    /// What a map with this linear part is charged on top, where the search started at `first_cost`.
+    pub fn penalty(&self, linear: Mat3, first_cost: f64) -> f64 {
+        let Some(back) = self.unstretched.and_then(|own| own.try_inverse()) else { return 0.0 };
+        // About the change in the cost that one unit of mutual information stands for.
+        let unit = match self.similarity {
+            Similarity::MeanSquares => first_cost,
+            Similarity::Correlation => 1.0 + first_cost,
+            Similarity::MutualInformation => 1.0,
+        };
+        unit * stretch::charge(back * linear)
     }
 
     fn mutual_information(&self, level: &Level, map: Affine, readings: &mut [Reading]) -> Score {

@@ -1,7 +1,7 @@
 //! The inverse of the cost's curvature: a first guess from the image's slopes, and BFGS's updates.
 
-use crate::level::Level;
-use crate::model::{Change, Family};
+use super::level::Level;
+use super::model::{Change, Family};
 use nalgebra::{DMatrix, DVector};
 use voxbake_core::kernels::least_squares::NormalEquations;
 use voxbake_core::kernels::sampling::slopes::Reading;

@@ -20,6 +20,17 @@ pub enum Model {
     Affine,
 }
 
+impl Model {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Translation => "translation",
+            Self::Rigid => "rigid",
+            Self::Similarity => "similarity",
+            Self::Affine => "affine",
+        }
+    }
+}
+
 /// Changes of a map about the centre: its linear part, then its shift.
 pub(crate) type Change = Matrix3x4<f64>;
 
