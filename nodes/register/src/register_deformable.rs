@@ -1,39 +1,54 @@
-use crate::deform::{DeformableMetric, Deformed, Search, deform};
-use crate::{Images, Model, Register, register_images};
+use crate::confidence::Verdict;
+use crate::deform::{DeformableMetric, Deformed, Schedule, deform};
+use crate::images::{Images, Subject};
+use crate::likeness::Likeness;
+use crate::linear::{self, Model, RegisterLinear, Start};
+use crate::scan::Scan;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{Context, Result, Scale, Table, Transform, bail};
+use voxbake_core::{Affine, Context, Result, Scale, Table, Transform, bail};
 
 /// Finds a smooth, invertible deformation under which `moving` best matches `fixed`.
 ///
 /// The transform includes its affine start, and goes where one from `register` does. The table has the range of
 /// its Jacobian determinant, the share of the fixed image that is `folded`, the `greatest_shift` past the affine
 /// start, the `overlap`, and the mean local `correlation` after and before deforming.
-/// `by_information` says which metric was used; with it, the correlation goes without its sign.
+/// `by_information` and `either_sign` say which metric was used. With either, the correlation goes without its
+/// sign. With `robust` there is also a `confidence` from 0 to 1. A result with less than 0.5 always gets a warning.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RegisterDeformable {
-    /// `local_correlation` suits scans of one kind, however they are shaded. `mutual_information`
-    /// takes any relation, as between CT and MRI. `auto` takes the first, unless many edges run the
-    /// other way in one scan.
+    /// `local_correlation` suits scans of one kind, however they are shaded. `unsigned_correlation` also
+    /// takes edges that run the other way, as between T1 and T2. `mutual_information` takes any relation that
+    /// holds all over. `auto` takes the first for scans of one kind, and otherwise the second, or without
+    /// `robust` the third.
     pub metric: DeformableMetric,
+    /// Search for the affine start over all turns and shifts, leave out padding, apply the masks on every
+    /// level, and let a small image bend more finely.
+    pub robust: bool,
     /// More gives a stiffer deformation, and less follows finer detail, and noise.
     #[schemars(range(min = 0.25, max = 16))]
     pub smoothness: f64,
     /// About how fine, in mm, the last level's voxels are. By default the fixed image is halved
     /// until it has under 12 million.
     pub spacing: Option<Positive>,
-    /// The rounds on a coarse level. The finest get down to a tenth.
+    /// The rounds on a coarse level. The finest get down to a tenth. With `robust`, a small image gets fewer.
     #[schemars(range(min = 1, max = 10000))]
     pub iterations: usize,
 }
 
 impl Default for RegisterDeformable {
     fn default() -> Self {
-        Self { metric: DeformableMetric::Auto, smoothness: 1.0, spacing: None, iterations: 100 }
+        Self {
+            metric: DeformableMetric::Auto,
+            smoothness: 1.0,
+            spacing: None,
+            iterations: 100,
+            robust: false,
+        }
     }
 }
 
@@ -69,17 +84,16 @@ impl Node for RegisterDeformable {
         Scale::any("overlap").within(0.0, 1.0),
         Scale::correlation("correlation"),
         Scale::any("by_information"),
+        Scale::any("either_sign"),
+        Scale::share("confidence"),
     ];
+    const EDITIONS: &[Change] = &[Change::default(Edition::TWO, "robust", ["false", "true"])];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (transform, table) = register_deformable(Images::wired(inputs)?, self, cx)?;
         Ok(vec![transform.into(), table.into()])
     }
 }
-
-/// Under this, the scans have not been matched.
-const DOUBTFUL_CORRELATION: f64 = 0.55;
-const DOUBTFUL_OVERLAP: f64 = 0.5;
 
 pub fn register_deformable(
     images: Images,
@@ -89,17 +103,93 @@ pub fn register_deformable(
     if (images.fixed.grid().size()[2] == 1) != (images.moving.grid().size()[2] == 1) {
         bail!("one image is a slice, and the other a volume"; "take a `slice` of the volume first");
     }
-    let start = Register { transform: Model::Affine, ..Register::default() };
-    let affine = images
-        .initial
-        .map_or_else(|| register_images(images, &start, cx).map(|found| found.transform), Ok)?;
-    let RegisterDeformable { metric, smoothness, spacing, iterations } = *params;
-    let search = Search { metric, smoothness, spacing, iterations };
-    let Deformed { flow, by_information, before, after } = deform(images, affine, search, cx)?;
+    let search = if params.robust { robust } else { plain };
+    let (affine, deformed, subjects) = search(images, params, cx)?;
+    let covered = params.robust.then_some(images.fixed.grid());
+    let whole = Transform::from(affine) * deformed.flow.displacement(covered)?.into();
+    let mut table = describe(&deformed, affine, cx);
+    let linear = Verdict::linear(&subjects, affine, || Ok(None))?;
+    let verdict = linear.deformed(&subjects, &whole)?;
+    let (stage, advice) = match (linear.is_doubtful(), images.initial) {
+        (true, Some(_)) => ("`initial` transform", "check it, and look at the result"),
+        (true, None) => (
+            "affine stage",
+            "check that they show the same anatomy, or give an `initial` transform",
+        ),
+        (false, _) => ("deformable stage", "look at the result, and try another `metric` or masks"),
+    };
+    verdict.tell(stage, advice, cx);
+    if params.robust {
+        table.add("either_sign", deformed.metric.takes_either_sign().into(), "");
+        table.add("confidence", verdict.confidence(), "");
+    }
+    Ok((whole, table))
+}
+
+/// The affine start, the deformation before it, and the images ready to be judged.
+type Searched<'a> = (Affine, Deformed, [Subject<'a>; 2]);
+
+fn plain<'a>(
+    images: Images<'a>,
+    params: &RegisterDeformable,
+    cx: &Context,
+) -> Result<Searched<'a>> {
+    let (scans, start) =
+        (images.plain()?, RegisterLinear { transform: Model::Affine, ..Default::default() });
+    let affine = match images.initial {
+        Some(initial) => initial,
+        None => linear::plain(&scans, None, &start, cx)?.outcome.map,
+    };
+    let deformed =
+        deform(scans.each_ref(), affine, params.metric, &params.schedule(&scans[0]), cx)?;
+    Ok((affine, deformed, images.subjects(Some(scans))?))
+}
+
+fn robust<'a>(
+    images: Images<'a>,
+    params: &RegisterDeformable,
+    cx: &Context,
+) -> Result<Searched<'a>> {
+    let subjects = images.subjects(None)?;
+    let start = RegisterLinear {
+        transform: Model::Affine,
+        start: Start::Anywhere,
+        robust: true,
+        ..Default::default()
+    };
+    let affine = match images.initial {
+        Some(initial) => initial,
+        None => linear::robust(&subjects, None, &start, cx)?.outcome.map,
+    };
+    let is_one_kind = || Likeness::within(&subjects, &affine.into()).map(|own| own.is_one_kind());
+    let metric = match params.metric {
+        DeformableMetric::Auto if is_one_kind()? => DeformableMetric::LocalCorrelation,
+        DeformableMetric::Auto => DeformableMetric::UnsignedCorrelation,
+        chosen => chosen,
+    };
+    let schedule =
+        params.schedule(&subjects[0].scan).fitted_to(&subjects, metric.takes_either_sign());
+    let deformed = deform(subjects.each_ref().map(|own| &own.scan), affine, metric, &schedule, cx)?;
+    Ok((affine, deformed, subjects))
+}
+
+impl RegisterDeformable {
+    fn schedule<'a>(&self, fixed: &Scan) -> Schedule<'a> {
+        Schedule::plain(fixed, self.spacing, self.smoothness, self.iterations)
+    }
+}
+
+/// Warns if it folds.
+fn describe(
+    &Deformed { ref flow, metric, before, after }: &Deformed,
+    affine: Affine,
+    cx: &Context,
+) -> Table {
     let (jacobians, scale) = (flow.jacobians().values, affine.linear.determinant().abs());
     let (overlap, [before, after]) = (
         after.overlap,
-        [before, after].map(|own| if by_information { own.unsigned } else { own.signed }),
+        [before, after]
+            .map(|own| if metric.takes_either_sign() { own.unsigned } else { own.signed }),
     );
     let folded =
         jacobians.iter().filter(|own| own[0] <= 0.0).count() as f64 / jacobians.len() as f64;
@@ -121,7 +211,7 @@ pub fn register_deformable(
     table.add("overlap", overlap, "");
     table.add("correlation", after, "");
     table.add("correlation_before", before, "");
-    table.add("by_information", by_information.into(), "");
+    table.add("by_information", (metric == DeformableMetric::MutualInformation).into(), "");
     if folded > 0.0 {
         cx.warn(format!(
             "the deformation folds in {:.3}% of the fixed image, where it has no inverse; \
@@ -129,18 +219,5 @@ pub fn register_deformable(
             100.0 * folded
         ));
     }
-    if overlap < DOUBTFUL_OVERLAP {
-        cx.warn(format!(
-            "only {:.0}% of the fixed image meets the moving one, and the rest is a guess; \
-             look at the result",
-            100.0 * overlap
-        ));
-    }
-    if after < DOUBTFUL_CORRELATION {
-        cx.warn(format!(
-            "the images still match poorly, with a local correlation of {after:.2}; \
-             look at the result, and check the affine start"
-        ));
-    }
-    Ok((Transform::from(affine) * flow.displacement()?.into(), table))
+    table
 }

@@ -1,6 +1,6 @@
 //! The deformation so far: a shift at the middle of each block of a level's voxels.
 
-use super::lattice::Lattice;
+use crate::lattice::Lattice;
 use voxbake_core::kernels::pyramid;
 use voxbake_core::{Affine, Basis, Displacement, Grid, Mat3, Result, Vec3};
 
@@ -127,10 +127,19 @@ impl Flow {
         }
     }
 
-    /// With a rim of nodes, so that it covers the voxels that shrinking left over.
-    pub fn displacement(&self) -> Result<Displacement> {
-        let rim = self.grid.size().map(|side| usize::from(side > 1));
-        let size = [0, 1, 2].map(|axis| self.grid.size()[axis] + 2 * rim[axis]);
+    /// With a rim of nodes, so that it covers the voxels that shrinking left over, and all of `covered`.
+    pub fn displacement(&self, covered: Option<&Grid>) -> Result<Displacement> {
+        let (sides, reach) =
+            (self.grid.size(), covered.map(|grid| grid.bounds(self.grid.to_index())));
+        let rims = [0, 1, 2].map(|axis| {
+            let beyond = reach
+                .map_or([1.0; 2], |it| [-it.low[axis], it.high[axis] + 1.0 - sides[axis] as f64]);
+            beyond.map(|nodes| if sides[axis] > 1 { nodes.ceil().max(1.0) as usize } else { 0 })
+        });
+        let (rim, size) = (
+            rims.map(|[near, _]| near),
+            [0, 1, 2].map(|axis| rims[axis][0] + sides[axis] + rims[axis][1]),
+        );
         let padded = Lattice::from_fn(size, |node, _| {
             self.shifts.at([0, 1, 2].map(|axis| node[axis] as f32 - rim[axis] as f32))
         });

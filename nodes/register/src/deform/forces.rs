@@ -2,7 +2,7 @@
 
 use super::flow::Flow;
 use super::image::Image;
-use super::lattice::Lattice;
+use crate::lattice::Lattice;
 use rayon::prelude::*;
 use voxbake_core::kernels::sampling::cell::locate;
 use voxbake_core::kernels::sampling::rows;
@@ -89,16 +89,16 @@ impl Pair {
         }
     }
 
-    /// Of the squared correlation where it is positive, summed over all windows (Avants et al.
-    /// 2008). Its slope at a voxel is linear in the two values.
-    pub fn correlation_forces(&mut self, flow: &Flow) -> Lattice<9> {
-        let windows = self.windows(flow);
+    /// Of the squared correlation, summed over all windows (Avants et al. 2008), or only over those
+    /// where it is positive. Its slope at a voxel is linear in the two values.
+    pub fn correlation_forces(&mut self, flow: &Flow, either_sign: bool) -> Lattice<9> {
+        let (windows, least) = (self.windows(flow), if either_sign { f32::MIN } else { 0.0 });
         let lines = Lattice::from_fn(
             windows.size,
             #[inline(always)]
             |_, at| {
                 let Window { share, means, variances, covariance } = Window::of(windows.values[at]);
-                let a = share * covariance.max(0.0) / (variances[0] * variances[1]);
+                let a = share * covariance.max(least) / (variances[0] * variances[1]);
                 let b = a * covariance / variances[1];
                 [a, b, b * means[1] - a * means[0]]
             },

@@ -25,6 +25,13 @@ impl<const C: usize> Lattice<C> {
         made
     }
 
+    pub fn nodes(&self) -> impl Iterator<Item = ([usize; 3], [f32; C])> {
+        let [nx, ny, nz] = self.size;
+        let rows = (0..nz).flat_map(move |k| (0..ny).map(move |j| (j, k)));
+        rows.flat_map(move |(j, k)| (0..nx).map(move |i| [i, j, k]))
+            .zip(self.values.iter().copied())
+    }
+
     pub fn update(&mut self, change: impl Fn(usize, &mut [f32; C]) + Sync) {
         self.values
             .par_iter_mut()
