@@ -9,9 +9,10 @@ inputs:
   moving_mask: {type: volume, optional: true, about: Only this part of the moving scan counts.}
 
 params:
-  metric: {default: auto, about: "Or local_correlation, or mutual_information for scans of different kinds."}
+  metric: {default: auto, about: "Or local_correlation, unsigned_correlation or mutual_information."}
   smoothness: {default: 1, about: More gives a stiffer deformation.}
   fill: {default: 0, about: "Where the moving scan does not reach. In CT, air is -1000."}
+  max_vectors: {default: 10000000, about: A fixed scan with more voxels gets its field on a coarser grid.}
 
 steps:
   warp:
@@ -24,7 +25,7 @@ steps:
     smoothness: $smoothness
   moved:   {node: resample, volume: moving, like: fixed, transform: warp, fill: $fill}
   carried: {node: resample, volume: labels, like: fixed, transform: warp, optional: true}
-  field:   {node: displacement_field, transform: warp, like: fixed, precision: 0.01}
+  field:   {node: displacement_field, transform: warp, like: fixed, precision: 0.01, max_vectors: $max_vectors}
   before:  {node: compare_slices, fixed: fixed, moving: moving}
   after:   {node: compare_slices, fixed: fixed, moving: moving, transform: warp}
   picture: {node: montage, pictures: [before, after], columns: 1, titles: [before, after]}

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{
-    Basis, Context, Displacement, Grid, Result, Transform, Vec3, Volume, buffer, parallel,
+    Affine, Basis, Context, Displacement, Grid, Result, Transform, Vec3, Volume, buffer, parallel,
     vectorized,
 };
 
@@ -17,6 +17,10 @@ pub struct DisplacementField {
     pub invert: bool,
     /// Round the vectors to this many mm or a little less, so that the file compresses far better.
     pub precision: Option<Positive>,
+    /// If `like` has more voxels than this, the field gets a coarser grid over the same box. A vector
+    /// takes 24 bytes.
+    #[schemars(range(min = 8))]
+    pub max_vectors: Option<usize>,
 }
 
 impl Node for DisplacementField {
@@ -30,7 +34,7 @@ impl Node for DisplacementField {
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (transform, like) = (inputs.transforms(TRANSFORM.name), inputs.get::<Volume>("like")?);
-        let field = sampled(&transform, *like.grid(), self, cx)?;
+        let field = sampled(&transform, thinned(*like.grid(), self.max_vectors)?, self, cx)?;
         Ok(vec![Transform::from(field).into()])
     }
 }
@@ -41,7 +45,26 @@ pub fn displacement_field(
     invert: bool,
     cx: &Context,
 ) -> Result<Displacement> {
-    sampled(transform, grid, &DisplacementField { invert, precision: None }, cx)
+    sampled(transform, grid, &DisplacementField { invert, ..Default::default() }, cx)
+}
+
+/// A grid of at most so many nodes, with the same corners. The finest axes give way first.
+fn thinned(grid: Grid, most: Option<usize>) -> Result<Grid> {
+    let (whole, mut size) = (grid.size(), grid.size());
+    let steps = |size: [usize; 3]| {
+        Vec3::from_fn(|axis, _| (whole[axis].max(2) - 1) as f64 / (size[axis].max(2) - 1) as f64)
+    };
+    while most.is_some_and(|most| size.iter().product::<usize>() > most) {
+        let spacing = grid.spacing().component_mul(&steps(size));
+        let long = (0..3).filter(|&axis| size[axis] > 2);
+        let Some(finest) = long.min_by(|&a, &b| spacing[a].total_cmp(&spacing[b])) else { break };
+        size[finest] -= 1;
+    }
+    if size == whole {
+        return Ok(grid);
+    }
+    Ok(Grid::new(size, grid.to_world() * Affine::scaling(steps(size)))?
+        .two_dimensional(grid.is_two_dimensional()))
 }
 
 fn sampled(
