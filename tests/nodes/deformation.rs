@@ -33,7 +33,7 @@ pub fn examples() -> Examples {
     let of = |metric| {
         (json!({"metric": metric, "iterations": 4}), pair(awkward_grid([50, 30, 17]), |own| own))
     };
-    ["local_correlation", "mutual_information"].map(of).into()
+    ["local_correlation", "unsigned_correlation", "mutual_information"].map(of).into()
 }
 
 /// Away from the border, where the moving image ends.
@@ -55,16 +55,15 @@ fn mean_error(found: &Value, grid: Grid, counts: impl Fn([usize; 3]) -> bool) ->
 fn a_bend_is_found_on_any_grid_and_under_another_contrast() {
     let [same, turned]: [fn(f64) -> f64; 2] = [|own| 5.0 * own + 100.0, |own| (own - 0.7).abs()];
     let (solid, flat) = (awkward_grid([80, 52, 30]), unit_grid([90, 70, 1]));
-    for (grid, shown, by_information) in
-        [(solid, same, 0.0), (solid, turned, 1.0), (flat, same, 0.0)]
+    for (grid, shown, either_sign) in [(solid, same, 0.0), (solid, turned, 1.0), (flat, same, 0.0)]
     {
         let (found, warnings) =
             try_node("register_deformable", json!({"iterations": 40}), &pair(grid, shown)).unwrap();
         let error = mean_error(&found[0], grid, |_| true);
         assert!(error < 0.2 && warnings.is_empty(), "{error} {warnings:?}");
         assert_eq!(
-            [metric(&found[1], "folded"), metric(&found[1], "by_information")],
-            [0.0, by_information]
+            [metric(&found[1], "folded"), metric(&found[1], "either_sign")],
+            [0.0, either_sign]
         );
     }
 }
@@ -90,5 +89,5 @@ fn what_a_mask_leaves_out_has_no_say() {
     ports.push(("fixed_mask", from_fn(grid, |at| u8::from(at[0] < 45)).into()));
     assert!(error(&ports) < unmasked / 3.0, "{} {unmasked}", error(&ports));
     ports[3].1 = from_fn(grid, |_| 0u8).into();
-    assert!(refusal("register_deformable", json!({}), &ports).contains("flat within its mask"));
+    assert!(refusal("register_deformable", json!({}), &ports).contains("its mask is empty"));
 }

@@ -39,6 +39,7 @@ fn examples(name: &str) -> Examples {
         "compare_slices" => {
             vec![(json!({"size": 64}), vec![("fixed", image), ("moving", regions)])]
         }
+        "register" => [crate::chains::examples(name), crate::alignment::examples()].concat(),
         "register_deformable" => crate::deformation::examples(),
         "cast" => vec![on(&image, json!({"dtype": "u8"}))],
         "close" | "dilate" | "erode" | "open" => vec![

@@ -1,5 +1,6 @@
 //! Each node's plain function against mathematics or a brute-force reference.
 
+mod alignment;
 mod bone_echoes;
 mod bones;
 mod cage;

@@ -74,11 +74,11 @@ def check_a_known_deformation_is_found_again_and_inverted():
         )
     )
     other.CopyInformation(bent)
-    for image, by_information, limit in (other, 1, 2), (bent, 0, 0.7):
+    for image, either_sign, limit in (other, 1, 2), (bent, 0, 0.7):
         sitk.WriteImage(image, "bent.nii")
         field, table, _ = deformed(fixed="bent.nii", moving=file)
         errors = np.linalg.norm([field.TransformPoint(point) for point in points] - wanted, axis=1)
-        assert table["by_information"] == by_information and errors.mean() < limit, errors.mean()
+        assert table["either_sign"] == either_sign and errors.mean() < limit, errors.mean()
     np.savetxt("moved.csv", wanted, delimiter=",", header="x,y,z", comments="")
     inputs = {
         "field": {"type": "transform", "file": "out/field.nii.gz"},
@@ -93,6 +93,21 @@ def check_a_known_deformation_is_found_again_and_inverted():
         ).mean()
         < 0.7
     )
+
+
+def check_a_neck_is_labelled_from_a_scan_that_is_cut_elsewhere():
+    for fixed, moving in (13, 16), (25, 30):
+        images, labels = (
+            [DATA / f"head-neck/{part}/pt_{n}.nii.gz" for n in (fixed, moving)]
+            for part in ("images", "labels")
+        )
+        _, table, said = deformed(fixed=images[0], moving=images[1], labels=labels[1], fill=-1000)
+        overlap = sitk.LabelOverlapMeasuresImageFilter()
+        overlap.Execute(
+            *(sitk.ReadImage(file, sitk.sitkUInt8) for file in ("out/labels.nii.gz", labels[0]))
+        )
+        dice = [overlap.GetDiceCoefficient(label) for label in range(1, 6)]
+        assert np.mean(dice) > 0.35 and table["confidence"] > 0.5 and not said, (dice, said)
 
 
 def check_a_brain_does_not_pass_for_an_abdomen():
