@@ -1,17 +1,43 @@
-"""The `deformable` recipe beside elastix, and against a known deformation."""
+"""The `deformable` recipe beside elastix and ANTs, against a known deformation, and its warnings."""
 
 import csv
+import itertools
 import sys
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
 
 import datasets
-from timing import VOXBAKE, Cost, heading, in_turns, launch, require, row
+from timing import VOXBAKE, Cost, heading, launch, require, row
+
+# ANTsPy needs older versions of NumPy and SciPy than the other peers.
+PYTHONS = {
+    "elastix": Path(sys.executable),
+    "ants": Path(sys.prefix).with_name("ants") / "bin/python",
+}
+# A result has failed under the first Dice, and is good from the second.
+GRADES = {"head-neck": (0.3, 0.5), "hippocampus": (0.6, 0.7)}
+
+
+class Case(NamedTuple):
+    image: Path
+    labels: Path
+
+
+def cases(data: Path, name: str) -> list[Case]:
+    """In the order of their numbers."""
+    if name == "fetal-brains":
+        stems = [f"{data}/{name}/week-{weeks}" for weeks in (25, 29)]
+        return [Case(Path(f"{stem}.nii.gz"), Path(f"{stem}-labels.nii.gz")) for stem in stems]
+    images = sorted((data / name / "images").iterdir(), key=lambda own: (len(own.name), own.name))
+    return [Case(image, data / name / "labels" / image.name) for image in images]
+
+
+def pairs(own: list[Case], ahead: int = 1) -> list[tuple[Case, Case]]:
+    return list(zip(own, own[ahead:] + own[:ahead], strict=True))
 
 
 def ours(folder: Path, **files: Any) -> Cost:
@@ -19,62 +45,66 @@ def ours(folder: Path, **files: Any) -> Cost:
     cost = launch(
         [VOXBAKE, "run", "deformable", "--no-cache", "-q", "--out", "deformed", *settings], folder
     )
-    with (folder / "deformed/jacobian.csv").open() as table:
-        require(
-            {own["name"]: own["value"] for own in csv.DictReader(table)}["folded"] == "0",
-            "nothing folds",
-        )
+    require(measured(folder, "folded") == 0, "nothing folds")
     return cost
 
 
-def theirs(folder: Path, *files: str) -> Cost:
-    cost = launch([sys.executable, Path(__file__).with_name("deformable_peer.py"), *files], folder)
-    return Cost(float(cost.printed.split()[-1]), cost.megabytes)
+def measured(folder: Path, name: str) -> float:
+    with (folder / "deformed/jacobian.csv").open() as table:
+        return float({own["name"]: own["value"] for own in csv.DictReader(table)}[name])
 
 
-def mean_dice(*files: Any) -> float:
+def labelled(folder: Path, tool: str, fixed: Case, moving: Case) -> tuple[Cost, float]:
+    """What it costs to carry the moving labels over, and their mean Dice."""
+    if tool == "voxbake":
+        cost = ours(folder, fixed=fixed.image, moving=moving.image, labels=moving.labels)
+        return cost, mean_dice(folder / "deformed/labels.nii.gz", fixed.labels)
+    script = Path(__file__).with_name("deformable_peer.py")
+    cost = launch([PYTHONS[tool], script, tool, fixed.image, *moving], folder)
+    seconds = float(cost.printed.split()[-1])
+    return Cost(seconds, cost.megabytes), mean_dice(folder / "theirs.nii", fixed.labels)
+
+
+def mean_dice(*files: Path) -> float:
     a, b = (sitk.GetArrayFromImage(sitk.ReadImage(file)) for file in files)
-    return float(
-        np.mean(
-            [
-                2 * ((a == n) & (b == n)).sum() / ((a == n).sum() + (b == n).sum())
-                for n in range(1, 9)
-            ]
-        )
-    )
+    each = [(a == label, b == label) for label in np.unique(b)[1:]]
+    return float(np.mean([2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in each]))
 
 
-def run(folder: Path, rounds: int) -> None:
+def run(folder: Path, _rounds: int) -> None:
     from methods import public
 
     if datasets.DATA is None or (chest := public(folder, "chest")) is None:
         return
     heading("Deformable registration", "job", "time", "peak MB", "result")
-    for weeks in (29, 25), (25, 29):
-        fixed, moving = (f"{datasets.DATA}/fetal-brains/week-{own}" for own in weeks)
-        files = {
-            "fixed": f"{fixed}.nii.gz",
-            "moving": f"{moving}.nii.gz",
-            "labels": f"{moving}-labels.nii.gz",
-        }
-        costs = in_turns(
-            {
-                "voxbake": partial(ours, folder, **files),
-                "elastix": partial(theirs, folder, *files.values()),
-            },
-            rounds,
-        )
-        for (name, cost), labels in zip(
-            costs.items(), ["deformed/labels.nii.gz", "theirs.nii"], strict=True
-        ):
-            dice = mean_dice(folder / labels, f"{fixed}-labels.nii.gz")
+    for name, count in ("fetal-brains", 2), ("head-neck", 12), ("hippocampus", 10):
+        for tool in "voxbake", *PYTHONS:
+            chosen = pairs(cases(datasets.DATA, name))[:count]
+            costs, dice = zip(*(labelled(folder, tool, *pair) for pair in chosen), strict=True)
             row(
-                f"{name}, week {weeks[1]} onto {weeks[0]}",
-                f"{cost.seconds:.1f} s",
-                f"{cost.megabytes:.0f}",
-                f"Dice {dice:.3f}",
+                f"{tool}, {count} pairs of {name}",
+                f"{np.median([cost.seconds for cost in costs]):.2f} s",
+                f"{max(cost.megabytes for cost in costs):.0f}",
+                f"Dice {np.mean(dice):.3f}, at least {min(dice):.3f}",
             )
     known(chest)
+
+
+def confidence(folder: Path, _rounds: int) -> None:
+    if datasets.DATA is None:
+        return
+    heading("Confidence", "pairs", "mean Dice", "least", "failures that warn", "good ones that do")
+    heads, crops = (cases(datasets.DATA, name) for name in GRADES)
+    all_heads = list(itertools.permutations(heads, 2))
+    all_crops = [pair for ahead in (2, 5, 11, 17, 28) for pair in pairs(crops, ahead)]
+    for name, chosen in ("head-neck", all_heads), ("hippocampus", all_crops):
+        results = [
+            (labelled(folder, "voxbake", *pair)[1], measured(folder, "confidence") < 0.5)
+            for pair in chosen
+        ]
+        (dice, warns), (failed, good) = map(np.array, zip(*results, strict=True)), GRADES[name]
+        shares = [f"{warns[own].sum()} of {own.sum()}" for own in (dice < failed, dice >= good)]
+        row(f"{len(chosen)} of {name}", f"{dice.mean():.3f}", f"{dice.min():.3f}", *shares)
 
 
 def known(chest: Path) -> None:

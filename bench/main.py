@@ -21,6 +21,7 @@ SUITES = {
     "kernels": kernels.run,
     "everyday": everyday.run,
     "deformable": deformable.run,
+    "confidence": deformable.confidence,
     "pipeline": pipeline.surface,
     "files": pipeline.files,
     "scoring": scoring.run,
