@@ -18,6 +18,8 @@ PYTHONS = {
     "elastix": Path(sys.executable),
     "ants": Path(sys.prefix).with_name("ants") / "bin/python",
 }
+# How many pairs of each set the peers get. elastix takes minutes over one of head-neck.
+COMPARED = {"fetal-brains": 2, "head-neck": 3, "hippocampus": 8}
 # A result has failed under the first Dice, and is good from the second.
 GRADES = {"head-neck": (0.3, 0.5), "hippocampus": (0.6, 0.7)}
 
@@ -77,7 +79,7 @@ def run(folder: Path, _rounds: int) -> None:
     if datasets.DATA is None or (chest := public(folder, "chest")) is None:
         return
     heading("Deformable registration", "job", "time", "peak MB", "result")
-    for name, count in ("fetal-brains", 2), ("head-neck", 12), ("hippocampus", 10):
+    for name, count in COMPARED.items():
         for tool in "voxbake", *PYTHONS:
             chosen = pairs(cases(datasets.DATA, name))[:count]
             costs, dice = zip(*(labelled(folder, tool, *pair) for pair in chosen), strict=True)
@@ -95,9 +97,13 @@ def confidence(folder: Path, _rounds: int) -> None:
         return
     heading("Confidence", "pairs", "mean Dice", "least", "failures that warn", "good ones that do")
     heads, crops = (cases(datasets.DATA, name) for name in GRADES)
-    all_heads = list(itertools.permutations(heads, 2))
-    all_crops = [pair for ahead in (2, 5, 11, 17, 28) for pair in pairs(crops, ahead)]
-    for name, chosen in ("head-neck", all_heads), ("hippocampus", all_crops):
+    sets = [
+        ("head-neck", pairs(heads)),
+        ("head-neck", list(itertools.permutations(heads, 2))),
+        ("hippocampus", pairs(crops)),
+        ("hippocampus", [pair for ahead in (2, 5, 11, 17, 28) for pair in pairs(crops, ahead)]),
+    ]
+    for name, chosen in sets:
         results = [
             (labelled(folder, "voxbake", *pair)[1], measured(folder, "confidence") < 0.5)
             for pair in chosen
