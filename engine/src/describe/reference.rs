@@ -246,6 +246,9 @@ fn sections(node: &Declaration) -> [(&'static str, Vec<[String; 3]>); 4] {
         let kind = match port.arity {
             Arity::One => port.type_names(),
             Arity::Optional => format!("{}, optional", port.type_names()),
+            Arity::List if !port.is_required() => {
+                format!("a list, each a {}, optional", port.type_names())
+            }
             Arity::List => format!("a list, each a {}", port.type_names()),
             Arity::Named => "a map of values, optional".into(),
             Arity::Files => "a list of paths, optional".into(),

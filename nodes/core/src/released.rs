@@ -442,7 +442,8 @@ impl<N: node::Node> Tables<N> {
     const PORTS: &[Port; ROOM] = &{
         let (mut ports, mut at) = ([Port::one("", &[], ""); ROOM], 0);
         while at < N::INPUTS.len() {
-            let node::Port { name, types, arity, about } = N::INPUTS[at];
+            let (node::Port { name, types, about, .. }, arity) =
+                (N::INPUTS[at], arity_of(&N::INPUTS[at]));
             ports[at] = Port { name, types: Self::TYPES[at].split_at(types.len()).0, arity, about };
             at += 1;
         }
@@ -492,7 +493,7 @@ fn successor_ports<N: Node>() -> SuccessorPorts {
             Type::Transform if !N::NON_LINEAR_PORTS.contains(&name) => node::Type::LINEAR,
             _ => old.successor(),
         };
-        node::Port { name, types: Vec::from_iter(types.iter().map(convert)).leak(), arity, about }
+        node::Port::new(name, Vec::from_iter(types.iter().map(convert)).leak(), arity, about)
     };
     interned(&ALL, TypeId::of::<N>(), || {
         let outputs = Vec::from_iter(N::OUTPUTS.iter().cloned().map(Output::successor));
@@ -635,7 +636,8 @@ impl NodeType {
     fn new(node: &Declaration) -> Self {
         static PORTS: Mutex<BTreeMap<[usize; 2], &[Port]>> = Mutex::new(BTreeMap::new());
         static OUTPUTS: Mutex<BTreeMap<[usize; 2], &[Output]>> = Mutex::new(BTreeMap::new());
-        let port = |&node::Port { name, types, arity, about }: &node::Port| {
+        let port = |own @ &node::Port { name, types, about, .. }: &node::Port| {
+            let arity = arity_of(own);
             let types = Vec::from_iter(types.iter().copied().map(Type::before)).leak();
             Port { name, types, arity, about }
         };
@@ -793,5 +795,13 @@ mod tests {
                 format!("port `in`: this is a {found}, not a bytes")
             );
         }
+    }
+}
+
+/// A released [`Port`] has no list that may be left out.
+const fn arity_of(port: &node::Port) -> Arity {
+    match port.arity {
+        Arity::List if !port.is_required() => Arity::Optional,
+        arity => arity,
     }
 }

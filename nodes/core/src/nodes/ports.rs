@@ -11,6 +11,7 @@ pub struct Port {
     pub types: &'static [Type],
     pub arity: Arity,
     pub about: &'static str,
+    is_required: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,29 +27,43 @@ pub enum Arity {
 }
 
 impl Port {
+    pub(crate) const fn new(
+        name: &'static str,
+        types: &'static [Type],
+        arity: Arity,
+        about: &'static str,
+    ) -> Self {
+        Self { name, types, arity, about, is_required: matches!(arity, Arity::One | Arity::List) }
+    }
+
     pub const fn one(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
-        Self { name, types, arity: Arity::One, about }
+        Self::new(name, types, Arity::One, about)
     }
 
     pub const fn optional(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
-        Self { name, types, arity: Arity::Optional, about }
+        Self::new(name, types, Arity::Optional, about)
     }
 
     pub const fn list(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
-        Self { name, types, arity: Arity::List, about }
+        Self::new(name, types, Arity::List, about)
     }
 
     pub const fn named(name: &'static str, types: &'static [Type], about: &'static str) -> Self {
-        Self { name, types, arity: Arity::Named, about }
+        Self::new(name, types, Arity::Named, about)
     }
 
     pub const fn files(name: &'static str, about: &'static str) -> Self {
-        Self { name, types: &[Type::FILE], arity: Arity::Files, about }
+        Self::new(name, &[Type::FILE], Arity::Files, about)
+    }
+
+    /// A list port that may be left out.
+    pub const fn or_none(self) -> Self {
+        Self { is_required: false, ..self }
     }
 
     #[doc(hidden)]
-    pub fn is_required(&self) -> bool {
-        matches!(self.arity, Arity::One | Arity::List)
+    pub const fn is_required(&self) -> bool {
+        self.is_required
     }
 
     /// Whether a value of the type `given` can suit it. Only the value itself may settle that.
