@@ -31,10 +31,26 @@ fn examples(name: &str) -> Examples {
         }
         "skeletonize" => vec![on(&regions, json!({"prune": 4}))],
         "vesselness" => vec![on(&image, json!({"sigmas": [1, 2]}))],
-        "vote" => vec![(
-            json!({"method": "staple"}),
-            vec![("volumes", regions.clone()), ("volumes", mask), ("volumes", regions)],
-        )],
+        "vote" => vec![
+            (
+                json!({"method": "staple"}),
+                vec![
+                    ("volumes", regions.clone()),
+                    ("volumes", mask.clone()),
+                    ("volumes", regions.clone()),
+                ],
+            ),
+            (
+                json!({"method": "joint", "search": 1}),
+                vec![
+                    ("volumes", regions.clone()),
+                    ("volumes", mask),
+                    ("target", image.clone()),
+                    ("images", image),
+                    ("images", regions),
+                ],
+            ),
+        ],
         "watershed" => vec![(json!({}), vec![("volume", image), ("markers", regions)])],
         "compare_slices" => {
             vec![(json!({"size": 64}), vec![("fixed", image), ("moving", regions)])]

@@ -1,6 +1,7 @@
 //! Each node's plain function against mathematics or a brute-force reference.
 
 mod alignment;
+mod atlases;
 mod bone_echoes;
 mod bones;
 mod cage;

@@ -54,6 +54,16 @@ impl LabelRuns {
         self.row_starts[row]..self.row_starts[row + 1]
     }
 
+    /// Beyond the borders, that of the nearest voxel.
+    pub fn label_at(&self, voxel: [isize; 3]) -> u32 {
+        let size = self.grid.size();
+        let [i, j, k] =
+            [0, 1, 2].map(|axis| voxel[axis].clamp(0, size[axis] as isize - 1) as usize);
+        let runs = &self.runs[self.in_row(k * size[1] + j)];
+        let next = runs.get(runs.partition_point(|run| run.end as usize <= i));
+        next.filter(|run| run.start as usize <= i).map_or(0, |run| run.label)
+    }
+
     /// Which runs touch others of their own label.
     pub fn pieces(&self, connectivity: Connectivity) -> Groups {
         // The earlier rows that touch a row, and whether they do so diagonally along it too.

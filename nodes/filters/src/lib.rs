@@ -6,6 +6,7 @@ mod branches;
 mod diffuse;
 mod distribution;
 mod exponential;
+mod fusion;
 mod gradient;
 mod label_runs;
 mod lattice;

@@ -1,3 +1,4 @@
+use crate::fusion::{Fused, Fusion, Scans, voxels_of};
 use crate::label_runs::LabelRuns;
 use crate::patterns::merged;
 use rayon::prelude::*;
@@ -5,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
-use voxbake_core::{Context, Kind, Result, Scale, Table, Volume, bail};
+use voxbake_core::{Context, Kind, ParamError, Result, Scale, Table, Volume, bail};
 
 /// Finds the consensus of several segmentations, and scores each against it.
 ///
@@ -17,7 +18,15 @@ use voxbake_core::{Context, Kind, Result, Scale, Table, Volume, bail};
 #[non_exhaustive]
 pub struct Vote {
     /// `majority` takes the commonest label. `staple` weighs each rater by how well it does (Warfield et al. 2004).
+    /// For atlases, `weighted` counts each by how like the `target` its image is nearby, and `joint` also
+    /// discounts those that err alike (Wang et al. 2013).
     pub method: VoteMethod,
+    /// For `weighted` and `joint`: the radius in voxels of the patches that are compared. By default 1.
+    #[schemars(range(min = 1, max = 5))]
+    pub patch: Option<usize>,
+    /// For those too: how many voxels a patch may move to fit better. By default 2 for `joint`, and otherwise 0.
+    #[schemars(range(max = 10))]
+    pub search: Option<usize>,
     /// The label for a tie. By default the lowest of those tied, with a warning.
     pub undecided: Option<u32>,
     /// Also give the output `probability`.
@@ -31,14 +40,28 @@ pub enum VoteMethod {
     #[default]
     Majority,
     Staple,
+    Weighted,
+    Joint,
 }
 
 impl Node for Vote {
     const NAME: &str = "vote";
     const VERSION: u32 = 1;
-    const KNOWN_AS: &[&str] = &["LabelVoting", "STAPLE", "MultiLabelSTAPLE"];
-    const INPUTS: &[Port] =
-        &[Port::list("volumes", &[Type::VOLUME], "Each rater's mask or labels, on one grid.")];
+    const KNOWN_AS: &[&str] = &["LabelVoting", "STAPLE", "MultiLabelSTAPLE", "JointLabelFusion"];
+    const INPUTS: &[Port] = &[
+        Port::list("volumes", &[Type::VOLUME], "Each rater's mask or labels, on one grid."),
+        Port::optional(
+            "target",
+            &[Type::VOLUME],
+            "For `weighted` and `joint`: the scan to label, on that grid.",
+        ),
+        Port::list(
+            "images",
+            &[Type::VOLUME],
+            "For those too: each atlas's scan on that grid, in order.",
+        )
+        .or_none(),
+    ];
     const OUTPUTS: &[Output] = &[
         Output::new("volume", Type::VOLUME, "The consensus."),
         Output::new("table", Type::TABLE, "Each rater's scores."),
@@ -59,9 +82,57 @@ impl Node for Vote {
         Self::OUTPUTS[..2 + usize::from(self.probability)].into()
     }
 
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        let count = |port: &str| wired.iter().filter(|&&own| own == port).count();
+        let weighs = self.fusion().is_some();
+        let hint = "remove it, or set `method` to one of those";
+        for (key, value) in [("patch", self.patch), ("search", self.search)] {
+            let message = format!("`{key}` is for the methods `weighted` and `joint`");
+            ParamError::when(!weighs && value.is_some(), key, &message, hint)?;
+        }
+        ParamError::when(
+            weighs && self.undecided.is_some(),
+            "undecided",
+            "a vote by likeness has no ties",
+            "remove `undecided`",
+        )?;
+        ParamError::when(
+            weighs && (count("target") == 0 || count("images") != count("volumes")),
+            "method",
+            "this method needs the port `target`, and one of `images` for each of `volumes`",
+            "give the scan to label, and each atlas's scan as it was resampled with its labels",
+        )
+    }
+
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let Consensus { labels, table, probability } = vote(&inputs.list("volumes"), self, cx)?;
+        self.check(&inputs.wired())?;
+        let (volumes, atlases) = (inputs.list("volumes"), inputs.list("images"));
+        let Consensus { labels, table, probability } =
+            match self.fusion().zip(inputs.optional("target")) {
+                Some((fusion, target)) => by_likeness(
+                    &volumes,
+                    &Scans { target, atlases: &atlases },
+                    fusion,
+                    self.probability,
+                    cx,
+                )?,
+                None => vote(&volumes, self, cx)?,
+            };
         Ok([labels.into(), table.into()].into_iter().chain(probability.map(Value::from)).collect())
+    }
+}
+
+impl Vote {
+    /// `None` if the method looks at the labels alone.
+    fn fusion(&self) -> Option<Fusion> {
+        let is_joint = self.method == VoteMethod::Joint;
+        let (patch, search) =
+            (self.patch.unwrap_or(1), self.search.unwrap_or(if is_joint { 2 } else { 0 }));
+        (is_joint || self.method == VoteMethod::Weighted).then_some(Fusion {
+            is_joint,
+            patch,
+            search,
+        })
     }
 }
 
@@ -87,6 +158,7 @@ struct Ballot {
 }
 
 pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensus> {
+    params.check(&["volumes"])?;
     let raters = read(volumes, cx)?;
     let (runs, patterns) = merged(&raters);
     let labels: Vec<u32> =
@@ -141,6 +213,36 @@ pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensu
             .then(|| runs.paint(Kind::Intensity, |n| filled[n as usize]))
             .transpose()?,
     })
+}
+
+fn by_likeness(
+    volumes: &[&Volume],
+    scans: &Scans,
+    fusion: Fusion,
+    with_probability: bool,
+    cx: &Context,
+) -> Result<Consensus> {
+    let mut raters = read(volumes, cx)?;
+    voxbake_image::check_same_grid(volumes[0], scans.target, "target")?;
+    for (n, image) in scans.atlases.iter().enumerate() {
+        voxbake_image::check_same_grid(volumes[0], image, &format!("images: number {}", n + 1))?;
+    }
+    let (runs, patterns) = merged(&raters);
+    let is_disputed = |votes: &[u32]| votes.iter().any(|&vote| vote != votes[0]);
+    let disputed = voxels_of(&runs, |run| is_disputed(&patterns[run.label as usize].0));
+    let Fused { labels, probability } = fusion.fuse(&raters, &disputed, scans, cx)?;
+    let volume = labels.labels(&|label| label)?;
+    // The result goes in as one more rater, whose vote is then each ballot's winner.
+    raters.push(labels);
+    let ballot = |(votes, voxels): (Vec<u32>, u64)| {
+        let mut votes: Vec<usize> = votes.into_iter().map(|vote| vote as usize).collect();
+        let winner = votes.pop().expect("the result has a vote");
+        (Ballot { votes, voxels: voxels as f64, belief: Vec::new() }, winner)
+    };
+    let (ballots, winners): (Vec<_>, Vec<_>) = merged(&raters).1.into_iter().map(ballot).unzip();
+    let mut table = scores(&ballots, &winners, VoteMethod::Majority);
+    table.add("tied", 0.0, "");
+    Ok(Consensus { labels: volume, table, probability: with_probability.then_some(probability) })
 }
 
 fn read(volumes: &[&Volume], cx: &Context) -> Result<Vec<LabelRuns>> {
