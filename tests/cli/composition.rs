@@ -53,6 +53,48 @@ outputs:
 }
 
 #[test]
+fn listed_repetitions_take_their_values_together_and_one_can_be_picked() {
+    let lab = lab(r#"
+steps:
+  part:
+    node: threshold
+    volume: scan
+    min: $low
+    max: $high
+    for_each: [{low: 1, high: 2.5}, {high: 4, low: 2.5}, {low: 4, high: 4}]
+  size: {node: measure, volume: part, for_each: {low: [1], high: [2.5]}}
+  top:  {node: merge, volumes: "part[high=4]", mode: add}
+outputs:
+  part_{low}_{high}.nii: part
+  picked.nii: part[2.5, 4].volume
+  top.nii: top
+metrics: ["size[2.5].voxels"]"#);
+    lab.ok("run r.yaml");
+    assert_eq!(lab.values("out/r/part_1_2.5.nii"), [1., 1., 0., 0.]);
+    assert_eq!(lab.values("out/r/picked.nii"), [0., 0., 1., 1.]);
+    assert_eq!(lab.values("out/r/top.nii"), [0., 0., 1., 2.]);
+    assert_eq!(lab.json("out/r/run.json")["metrics"][0]["value"], 2.0);
+}
+
+#[test]
+fn a_wrong_pick_and_unlike_repetitions_are_refused() {
+    let lab = lab(r#"
+steps:
+  part:  {node: threshold, volume: scan, min: $n, for_each: {n: [1, 2]}}
+  third: {node: gaussian, sigma: 1, volume: "part[3]"}
+  lone:  {node: gaussian, sigma: 1, volume: "scan[1]"}
+  odd:   {node: threshold, volume: scan, min: $n, for_each: [{n: 1}, {m: 2}]}
+  twice: {node: threshold, volume: scan, min: $n, for_each: [{n: 1}, {n: 1}]}
+  bare:  {node: threshold, volume: scan, min: $n, for_each: [1, 2]}"#);
+    let ran =
+        lab.run("check r.yaml").exits(2).says("no item `[3]`").says("its items are [n=1], [n=2]");
+    ran.says("`scan` is one value")
+        .says("other variables")
+        .says("listed twice")
+        .says("give variables their values");
+}
+
+#[test]
 fn a_list_is_refused_where_one_value_belongs() {
     let lab = lab("
 steps:

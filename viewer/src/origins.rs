@@ -46,7 +46,7 @@ impl Origins<'_> {
             None => at(self.recipe, &in_step),
         };
         match written.as_str().and_then(|text| text.strip_prefix('$')) {
-            Some(name) if at(self.recipe, &step_path)["for_each"].get(name).is_some() => {
+            Some(name) if repeats_over(at(self.recipe, &step_path), name) => {
                 Origin { setting, place: Place::Repeated }
             }
             Some(name) if self.recipe["params"].get(name).is_some() => Origin {
@@ -113,4 +113,9 @@ impl Place {
             Self::Repeated => "from for_each".into(),
         })
     }
+}
+
+/// Whether `name` is a variable of the step's `for_each`, in either of its forms.
+fn repeats_over(step: &Json, name: &str) -> bool {
+    step["for_each"].get(0).unwrap_or(&step["for_each"]).get(name).is_some()
 }

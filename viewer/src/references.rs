@@ -82,7 +82,9 @@ struct Edit<'a> {
 impl Edit<'_> {
     /// What follows the name in a reference to it.
     fn rest<'t>(&self, reference: &'t str) -> Option<&'t str> {
-        reference.strip_prefix(self.name).filter(|rest| rest.is_empty() || rest.starts_with('.'))
+        reference
+            .strip_prefix(self.name)
+            .filter(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
     }
 
     fn rewire(&mut self, path: &[&str], step: &Json) {

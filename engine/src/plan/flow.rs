@@ -2,6 +2,7 @@
 
 use super::Slot;
 use crate::recipe::{Mistake, Word, Yaml};
+use crate::support::words::some_of;
 use std::rc::Rc;
 use std::sync::Arc;
 use voxbake_core::did_you_mean;
@@ -69,8 +70,57 @@ pub(super) fn suffix(bindings: &Bindings) -> String {
     if pairs.is_empty() { String::new() } else { format!("[{}]", pairs.join(",")) }
 }
 
+/// What `reference` picks of a step: an output, and of that the items that it names in brackets.
+pub(super) fn pick(ports: &Ports, reference: &Word) -> Result<Flow, Mistake> {
+    let Some((before, rest)) = reference.text.split_once('[') else {
+        return pick_port(ports, reference);
+    };
+    let mistake = |message: String, hint: String| Mistake::new(&reference.span, message, hint);
+    let Some((wanted, after)) = rest.rsplit_once(']') else {
+        return Err(mistake(
+            format!("`{reference}` lacks its `]`"),
+            "write it like `\"step[item]\"`".into(),
+        ));
+    };
+    let list = Word { text: format!("{before}{after}").into(), span: reference.span.clone() };
+    let items = match pick_port(ports, &list)? {
+        Flow::List(items) => items,
+        Flow::One(_) => {
+            return Err(mistake(
+                format!("`{list}` is one value, not a list"),
+                format!("leave out `[{wanted}]`"),
+            ));
+        }
+        other => return Ok(other),
+    };
+    // A part is a variable's value, with or without its name.
+    let names = |part: &str, (name, value): &(Arc<str>, Yaml)| {
+        let value = value.spelled();
+        value == part
+            || part
+                .split_once('=')
+                .is_some_and(|(own, part)| own.trim() == &**name && part.trim() == value)
+    };
+    let is_wanted = |bindings: &Bindings| {
+        let has = |part: &str| bindings.iter().any(|own| names(part.trim(), own));
+        has(wanted) || wanted.split(',').all(has)
+    };
+    let found: Vec<_> = items.iter().filter(|(bindings, _)| is_wanted(bindings)).cloned().collect();
+    match &found[..] {
+        [] => {
+            let all: Vec<String> = items.iter().map(|(bindings, _)| suffix(bindings)).collect();
+            Err(mistake(
+                format!("`{list}` has no item `[{wanted}]`"),
+                format!("its items are {}", some_of(&all, 6)),
+            ))
+        }
+        [(_, wire)] => Ok(Flow::One(*wire)),
+        _ => Ok(Flow::List(found.into())),
+    }
+}
+
 /// The output that `reference` picks: the main one, or the one after its dot.
-pub(super) fn pick_port(ports: &Ports, reference: &Word) -> Result<Flow, Mistake> {
+fn pick_port(ports: &Ports, reference: &Word) -> Result<Flow, Mistake> {
     let Some(ports) = ports else { return Ok(Flow::Broken) };
     let Some((owner, port)) = reference.text.split_once('.') else {
         let none = || {

@@ -1,6 +1,6 @@
 //! One use of one recipe: its names, its `$parameters`, and the order of its steps.
 
-use super::flow::{Bindings, Flow, Ports, pick_port};
+use super::flow::{Bindings, Flow, Ports, pick};
 use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Shape, Style, Word, Yaml};
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -51,7 +51,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// What `name` or `step.port` stands for.
+    /// What `name`, `step.port` or `step[item]` stands for.
     pub fn resolve(&self, reference: &Yaml, mistakes: &mut Mistakes) -> Flow {
         let found = reference.word("an input or a step").and_then(|word| {
             let name = owner(&word.text);
@@ -67,7 +67,7 @@ impl<'a> Scope<'a> {
                     hint,
                 ));
             };
-            pick_port(ports, &word)
+            pick(ports, &word)
         });
         mistakes.take(found).unwrap_or(Flow::Broken)
     }
@@ -127,9 +127,9 @@ impl<'a> Scope<'a> {
     }
 }
 
-/// The input or step in `name` or `name.port`.
+/// The input or step in `name`, `name.port` or `name[item]`.
 pub(super) fn owner(reference: &str) -> &str {
-    reference.split_once('.').map_or(reference, |(name, _)| name)
+    reference.split(['.', '[']).next().unwrap_or(reference)
 }
 
 fn variable(text: &str) -> Option<&str> {

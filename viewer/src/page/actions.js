@@ -2,7 +2,7 @@
 
 import { complain } from "./api.js";
 import { askText, byId, toast } from "./dom.js";
-import { outputNamed, referenceTo, references } from "./outline.js";
+import { outputNamed, ownerOf, referenceTo, references } from "./outline.js";
 import { inTurn, settle } from "./work.js";
 
 /**
@@ -69,7 +69,7 @@ export async function remove({ name, wires, outputs }) {
   const typeOf = (/** @type {Box["wires"][0]} */ { from, output }) =>
     editor.boxes.find((box) => box.name === from).outputs[output]?.type;
   const through = wires.find((wire) => typeOf(wire) === outputs[0]?.type);
-  const isLost = (/** @type {Json} */ source) => String(source).split(".")[0] === name;
+  const isLost = (/** @type {Json} */ source) => ownerOf(String(source)) === name;
   const { outputs: files, metrics } = editor.state.recipe;
   const scored = [metrics ?? []].flat().flatMap((own) => (own?.constructor === Object ? Object.keys(own) : own));
   const lost = [...Object.keys(files ?? {}).filter((file) => isLost(files[file])), ...scored.filter(isLost)];

@@ -6,7 +6,7 @@ export function outline(recipe, kinds) {
   const entries = (section) => Object.entries(recipe?.[section]?.constructor === Object ? recipe[section] : {});
   const files = (/** @type {string} */ name) =>
     entries("outputs")
-      .filter(([, source]) => String(source).split(".")[0] === name)
+      .filter(([, source]) => ownerOf(String(source)) === name)
       .map(([file]) => file);
   /** @type {Box[]} */
   const inputs = entries("inputs").map(([name, written]) => {
@@ -55,7 +55,7 @@ export function references(written) {
 /** @param {Box} box @param {Port} port @param {Box[]} boxes */
 function wiresInto(box, port, boxes) {
   return references(box.written[port.name]).flatMap((reference) => {
-    const [from, name] = reference.split(".");
+    const [from, name] = reference.replace(/\[.*\]/, "").split(".");
     const source = boxes.find((other) => other.name === from);
     return source ? [{ port: port.name, from, reference, output: outputNamed(source, name) }] : [];
   });

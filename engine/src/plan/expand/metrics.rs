@@ -5,7 +5,7 @@ use super::outputs::items;
 use crate::plan::design::Pick;
 use crate::plan::flow::{Flow, Wire, suffix};
 use crate::plan::graph::Job;
-use crate::plan::scope::Scope;
+use crate::plan::scope::{Scope, owner};
 use crate::recipe::{ListedMetric, Mistakes, Style, Yaml};
 use std::sync::Arc;
 use voxbake_core::node::Type;
@@ -60,24 +60,33 @@ pub(super) fn want_metrics(scope: &Scope, draft: &mut Draft, mistakes: &mut Mist
 /// The table and the metric in `step.metric` or `step.port.metric`. A port's name goes before a metric's.
 fn split<'a>(scope: &Scope, reference: &'a Yaml) -> Option<(&'a str, Flow, &'a str)> {
     let text = reference.text()?;
-    let (step, rest) = text.split_once('.')?;
-    let ports = scope.names.get(step)?.as_ref()?;
+    // The item in `step[item]` may have dots of its own.
+    let dot = if text[owner(text).len()..].starts_with('[') {
+        text.find(']')? + 1
+    } else {
+        owner(text).len()
+    };
+    let (step, rest) = (&text[..dot], text[dot..].strip_prefix('.')?);
+    let ports = scope.names.get(owner(step))?.as_ref()?;
     let (port, metric) =
         rest.split_once('.').map_or((rest, None), |(port, metric)| (port, Some(metric)));
+    let resolved = |name: &str| {
+        let written = Yaml::scalar(name, Style::Quoted, reference.span.clone());
+        let mut mistakes = Mistakes::default();
+        Some(scope.resolve(&written, &mut mistakes)).filter(|_| mistakes.is_empty())
+    };
     if ports.iter().any(|(name, _)| &**name == port) {
         let table = &text[..step.len() + 1 + port.len()];
-        let written = Yaml::scalar(table, Style::Quoted, reference.span.clone());
-        let mut mistakes = Mistakes::default();
-        let flow = scope.resolve(&written, &mut mistakes);
-        return Some((table, flow, metric.filter(|_| mistakes.is_empty())?));
+        return Some((table, resolved(table)?, metric?));
     }
-    let is_table = |flow: &&Flow| match flow {
+    let is_table = |flow: &Flow| match flow {
         Flow::One(wire) => wire.value_type == Type::TABLE,
         Flow::List(items) => items.iter().all(|(_, wire)| wire.value_type == Type::TABLE),
         Flow::Skipped => true,
         Flow::Absent | Flow::Broken => false,
     };
-    Some((step, ports.iter().map(|(_, flow)| flow).find(is_table)?.clone(), rest))
+    let (port, _) = ports.iter().find(|(_, flow)| is_table(flow))?;
+    Some((step, resolved(&format!("{step}.{port}"))?, rest))
 }
 
 fn scales(draft: &Draft, wire: &Wire) -> &'static [Scale] {

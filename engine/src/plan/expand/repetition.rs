@@ -3,7 +3,7 @@
 use crate::plan::flow::{Bindings, Flow, KnownPorts, suffix};
 use crate::plan::limit::MAX_STEPS;
 use crate::plan::scope::Scope;
-use crate::recipe::{Block, Entry, Mistake, Mistakes, Yaml};
+use crate::recipe::{Block, Entry, Mistake, Mistakes, Shape, Yaml};
 use std::collections::HashSet;
 
 /// The keys of a step that are neither ports nor parameters.
@@ -43,6 +43,9 @@ pub(super) fn repetitions(scope: &Scope, step: &Block) -> Result<Vec<Bindings>, 
     let mut all = vec![Vec::new()];
     let Some(for_each) = step.get("for_each") else { return Ok(all) };
     let for_each = scope.substitute(for_each, &Vec::new())?;
+    if let Shape::List(items) = &for_each.shape {
+        return listed(items, &for_each);
+    }
     let variables = for_each.entries("`for_each`", "{label: [2, 3, 4]}")?;
     let count = variables
         .iter()
@@ -69,6 +72,45 @@ pub(super) fn repetitions(scope: &Scope, step: &Block) -> Result<Vec<Bindings>, 
             .collect();
     }
     Ok(all)
+}
+
+/// The repetitions of a `for_each` that lists each one's values, so that they go together.
+fn listed(items: &[Yaml], whole: &Yaml) -> Result<Vec<Bindings>, Mistake> {
+    const EXAMPLE: &str = "[{scan: a, truth: a_labels}, {scan: b, truth: b_labels}]";
+    let example = || format!("write it like `{EXAMPLE}`, or like `{{label: [2, 3, 4]}}`");
+    let variables = |item: &'_ Yaml| match &item.shape {
+        Shape::Map(entries) if !entries.is_empty() => Ok(entries.clone()),
+        _ => Err(Mistake::new(
+            &item.span,
+            "each item of this list must give variables their values",
+            example(),
+        )),
+    };
+    let empty =
+        || Mistake::new(&whole.span, "`for_each` must repeat a step at least once", example());
+    let (first, mut seen) = (variables(items.first().ok_or_else(empty)?)?, HashSet::new());
+    let bindings = |item: &Yaml| {
+        let own = variables(item)?;
+        let value = |name: &Entry| {
+            let found = own.iter().find(|entry| entry.key.text == name.key.text)?;
+            Some((name.key.text.clone(), found.value.clone()))
+        };
+        let bindings: Option<Bindings> = first.iter().map(value).collect();
+        let Some(bindings) = bindings.filter(|_| own.len() == first.len()) else {
+            let message = "this item has other variables than the first";
+            return Err(Mistake::new(&item.span, message, "give each item the same names")
+                .see(&items[0].span, "the first"));
+        };
+        if !seen.insert(suffix(&bindings)) {
+            return Err(Mistake::new(
+                &item.span,
+                format!("`{}` is listed twice", item.spelled()),
+                "remove one",
+            ));
+        }
+        Ok(bindings)
+    };
+    items.iter().map(bindings).collect()
 }
 
 /// Makes each port a list over the repetitions.
