@@ -762,6 +762,14 @@ impl Operation for Configured {
     }
 }
 
+/// A released [`Port`] has no list that may be left out.
+const fn arity_of(port: &node::Port) -> Arity {
+    match port.arity {
+        Arity::List if !port.is_required() => Arity::Optional,
+        arity => arity,
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -795,13 +803,5 @@ mod tests {
                 format!("port `in`: this is a {found}, not a bytes")
             );
         }
-    }
-}
-
-/// A released [`Port`] has no list that may be left out.
-const fn arity_of(port: &node::Port) -> Arity {
-    match port.arity {
-        Arity::List if !port.is_required() => Arity::Optional,
-        arity => arity,
     }
 }
