@@ -121,6 +121,16 @@ fn padding_round_the_field_of_view_has_no_say() {
 }
 
 #[test]
+fn a_voxel_of_a_billion_has_no_say() {
+    let (grid, truth) = (cube([36; 3], 4.0), Affine::translation(Vec3::new(5.0, 3.0, -6.0)));
+    let spiked = |at: Vec3| if (at - Vec3::repeat(2.0)).norm() < 1.0 { 1e9 } else { organs(at) };
+    let ports =
+        [("fixed", scan(grid, |at| organs(truth.apply(at)))), ("moving", scan(grid, spiked))];
+    let (error, _, said) = error("register", json!({}), &ports, truth);
+    assert!(error < 0.5 && said.is_empty(), "{error} {said}");
+}
+
+#[test]
 fn a_slab_is_placed_in_a_whole_scan_and_keeps_its_size() {
     let (grid, truth) = (cube([48; 3], 4.0), Affine::translation(Vec3::new(5.0, 0.0, 50.0)));
     let slab = |at: Vec3| {

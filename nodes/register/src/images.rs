@@ -68,5 +68,5 @@ pub(crate) fn coarsest_level([fixed, moving]: &[Subject; 2], voxels: f64) -> usi
 
 pub(crate) fn nothing_to_match(name: &str) -> Error {
     Error::new(format!("the {name} image is flat, or its mask is empty: there is nothing to match"))
-        .hint("check the image and its mask")
+        .hint("check the image, and that its mask lies on it")
 }

@@ -2,7 +2,7 @@ use crate::confidence::Verdict;
 use crate::images::Images;
 use crate::linear::{self, Found, Model, RegisterLinear, Similarity, Start};
 use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
-use voxbake_core::{Affine, Context, Result, Scale, Table};
+use voxbake_core::{Affine, Context, Result, Scale, Table, words};
 
 impl Node for RegisterLinear {
     const NAME: &str = "register";
@@ -42,8 +42,8 @@ impl RegisterLinear {
     pub(crate) fn register(&self, images: Images, cx: &Context) -> Result<(Affine, Table)> {
         let (Found { outcome, iterations }, subjects) = linear::find(images, self, cx)?;
         if !outcome.converged {
-            let most = self.iterations;
-            cx.warn(format!("the registration had not converged after {most} iterations"));
+            let most = words::count(self.iterations, "iteration");
+            cx.warn(format!("the registration had not converged after {most}"));
         }
         let rival = || match (images.initial, self.start) {
             (Some(_), _) | (None, Start::Anywhere) => Ok(None),
@@ -51,7 +51,16 @@ impl RegisterLinear {
         };
         let verdict = Verdict::linear(&subjects, outcome.map, rival)?;
         let stage = format!("{} registration", self.transform.name());
-        verdict.tell(&stage, "look at the result, and check that they show the same anatomy", cx);
+        let has_mask = images.fixed_mask.or(images.moving_mask).is_some();
+        let advice = match images.initial {
+            Some(_) => "check the `initial` transform, which takes the place of `start`",
+            None if has_mask => "check that the masks are large enough, and hold the same anatomy",
+            None if self.transform < Model::Similarity => {
+                "check that they show the same anatomy, and try `transform: affine` if it differs in size"
+            }
+            None => "look at the result, and check that they show the same anatomy",
+        };
+        verdict.tell(&stage, advice, cx);
         let mut table = Table::measurements();
         table.add("cost", outcome.cost, "");
         table.add("overlap", outcome.overlap, "");

@@ -14,9 +14,10 @@ use voxbake_core::{Affine, Context, Result, Scale, Table, Transform, bail};
 ///
 /// The transform includes its affine start, and goes where one from `register` does. The table has the range of
 /// its Jacobian determinant, the share of the fixed image that is `folded`, the `greatest_shift` past the affine
-/// start, the `overlap`, and the mean local `correlation` after and before deforming.
-/// `by_information` and `either_sign` say which metric was used. With either, the correlation goes without its
-/// sign. With `robust` there is also a `confidence` from 0 to 1. A result with less than 0.5 always gets a warning.
+/// start, the `overlap`, and the mean local `correlation` and `correlation_before`, which have no sign if
+/// the metric has none. Both images are volumes, or both are slices.
+/// `by_information` is 1 under `mutual_information`. With `robust`, `either_sign` is 1 under that and under
+/// `unsigned_correlation`, and there is a `confidence` from 0 to 1. A result with less than 0.5 always gets a warning.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -27,7 +28,7 @@ pub struct RegisterDeformable {
     /// `robust` the third.
     pub metric: DeformableMetric,
     /// Search for the affine start over all turns and shifts, leave out padding, apply the masks on every
-    /// level, and let a small image bend more finely.
+    /// level, and fit the stiffness to the scans: softer for small ones, and stiffer across contrasts.
     pub robust: bool,
     /// More gives a stiffer deformation, and less follows finer detail, and noise.
     #[schemars(range(min = 0.25, max = 16))]
@@ -35,7 +36,8 @@ pub struct RegisterDeformable {
     /// About how fine, in mm, the last level's voxels are. By default the fixed image is halved
     /// until it has under 12 million.
     pub spacing: Option<Positive>,
-    /// The rounds on a coarse level. The finest get down to a tenth. With `robust`, a small image gets fewer.
+    /// The rounds on a coarse level. A large level gets fewer, but at least a tenth as many. With `robust`,
+    /// a small image gets fewer too.
     #[schemars(range(min = 1, max = 10000))]
     pub iterations: usize,
 }
@@ -116,7 +118,10 @@ pub fn register_deformable(
             "affine stage",
             "check that they show the same anatomy, or give an `initial` transform",
         ),
-        (false, _) => ("deformable stage", "look at the result, and try another `metric` or masks"),
+        (false, _) => (
+            "deformable stage",
+            "look at the result, and check the start, the `metric` and the masks",
+        ),
     };
     verdict.tell(stage, advice, cx);
     if params.robust {
@@ -161,14 +166,15 @@ fn robust<'a>(
         Some(initial) => initial,
         None => linear::robust(&subjects, None, &start, cx)?.outcome.map,
     };
-    let is_one_kind = || Likeness::within(&subjects, &affine.into()).map(|own| own.is_one_kind());
+    let likeness = Likeness::within(&subjects, &affine.into())?;
     let metric = match params.metric {
-        DeformableMetric::Auto if is_one_kind()? => DeformableMetric::LocalCorrelation,
+        DeformableMetric::Auto if likeness.is_one_kind() => DeformableMetric::LocalCorrelation,
         DeformableMetric::Auto => DeformableMetric::UnsignedCorrelation,
         chosen => chosen,
     };
-    let schedule =
-        params.schedule(&subjects[0].scan).fitted_to(&subjects, metric.takes_either_sign());
+    let schedule = params
+        .schedule(&subjects[0].scan)
+        .fitted_to(&subjects, metric.takes_either_sign().then_some(likeness.unsigned));
     let deformed = deform(subjects.each_ref().map(|own| &own.scan), affine, metric, &schedule, cx)?;
     Ok((affine, deformed, subjects))
 }

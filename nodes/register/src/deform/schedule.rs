@@ -18,6 +18,9 @@ const LEAST_VOXELS: f64 = 3500.0;
 /// this share.
 const STIFF: (f64, f64) = (114.0, 0.35);
 
+/// Twice as many edges match by chance under a metric that takes either sign, so it is never softened.
+/// Between these agreements at the start it grows twice as stiff: such scans are of one body.
+const LINED_UP: [f64; 2] = [0.4, 0.55];
 /// Of a stiff deformation. More keeps a soft one from following noise.
 const DAMPING: f32 = 0.2;
 
@@ -50,17 +53,22 @@ impl<'a> Schedule<'a> {
         Self { levels, smoothness: smoothness as f32, iterations, damping: DAMPING, body: None }
     }
 
-    /// The same, fitted to the size of the bodies, and to whether the metric takes edges of `either_sign`.
-    pub fn fitted_to(self, subjects @ [fixed, _]: &'a [Subject; 2], either_sign: bool) -> Self {
+    /// The same, fitted to the size of the bodies. For a metric that takes edges of either sign,
+    /// `lined_up` is how well the edges' lines agree at the start.
+    pub fn fitted_to(self, subjects @ [fixed, _]: &'a [Subject; 2], lined_up: Option<f64>) -> Self {
         let (finest, coarsest) = (self.levels.start, coarsest_level(subjects, LEAST_VOXELS));
         let (_, size) = fixed.body.window(fixed.scan.at(finest).grid());
         let long: Vec<f64> = size.iter().filter(|&&side| side > 1).map(|&it| it as f64).collect();
         let side = libm::pow(long.iter().product(), 1.0 / long.len().max(1) as f64);
-        // Twice as many edges match by chance under a metric that takes either sign.
-        let share = if either_sign { 1.0 } else { (side / STIFF.0).powi(2).clamp(STIFF.1, 1.0) };
+        let (share, stiffer) = match lined_up {
+            Some(own) => {
+                (1.0, 1.0 + ((own - LINED_UP[0]) / (LINED_UP[1] - LINED_UP[0])).clamp(0.0, 1.0))
+            }
+            None => ((side / STIFF.0).powi(2).clamp(STIFF.1, 1.0), 1.0),
+        };
         Self {
             levels: finest..coarsest.max(finest) + 1,
-            smoothness: self.smoothness * share as f32,
+            smoothness: self.smoothness * (share * stiffer) as f32,
             // A softer deformation settles sooner.
             iterations: (self.iterations as f64 * share).ceil() as usize,
             damping: self.damping / share as f32,

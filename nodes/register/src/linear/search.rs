@@ -109,8 +109,8 @@ impl<'a> Search<'a> {
         let Some(outcome) = best else {
             bail!(
             "the images do not overlap, or are flat where they do";
-            "check their positions and masks; \
-             `start: center_of_mass` or an `initial` transform brings them together"
+            "check their positions, any `initial` transform, and that `moving_mask` is not tiny; \
+                 without `initial`, `start: anywhere` brings them together"
             );
         };
         Ok(Found { outcome, iterations })

@@ -4,7 +4,8 @@ use super::padding::Padding;
 use std::borrow::Cow;
 use voxbake_core::kernels::pyramid::{self, shrink};
 use voxbake_core::{
-    Interpolation, Kind, Result, Sampler, Scalar, Volume, buffer, parallel, vectorized, with_voxels,
+    Interpolation, Kind, Result, Sampler, Scalar, Volume, buffer, parallel, statistics, vectorized,
+    with_voxels,
 };
 
 /// From the finest, down to one that cannot be halved.
@@ -23,11 +24,33 @@ pub(super) fn halved(
     }
 }
 
-/// The volume as f32, with NaN for its padding and outside its mask.
+/// A value is a spike if it lies this many times the usual range beyond that range.
+const SPIKE: f64 = 100.0;
+/// About how many voxels the usual range is taken from.
+const SAMPLES: usize = 4000;
+
+/// The range that leaves out a volume's spikes, if it has any. One would squeeze all else into one bin.
+pub(super) fn without_spikes(volume: &Volume) -> Option<[f32; 2]> {
+    if volume.scalar_type().bytes() <= 2 {
+        return None;
+    }
+    let step = (volume.grid().voxel_count() / SAMPLES) | 1;
+    let mut some: Vec<f64> = with_voxels!(volume.voxels(), data => {
+    data.iter().step_by(step).map(|own| own.to_f64()).filter(|own| own.is_finite()).collect()
+    });
+    some.sort_unstable_by(f64::total_cmp);
+    let [low, high] = [0.001, 0.999].map(|share| statistics::percentile(&some, share));
+    let (reach, [least, most]) = (SPIKE * (high - low), statistics::value_range(volume)?);
+    (reach > 0.0 && (least < low - reach || most > high + reach))
+        .then_some([(low - reach) as f32, (high + reach) as f32])
+}
+
+/// The volume as f32, with NaN for its padding, outside its mask and outside `range`.
 pub(super) fn cleared_copy(
     volume: &Volume,
     padding: Option<&Padding>,
     mask: Option<&Volume>,
+    range: Option<[f32; 2]>,
 ) -> Result<Volume> {
     fn copy<T: Scalar>(row: &[T], out: &mut [f32]) {
         vectorized!(out.iter_mut().zip(row).for_each(|(out, value)| *out = value.to_f32()))
@@ -42,6 +65,11 @@ pub(super) fn cleared_copy(
             .iter()
             .flat_map(|it| it.gaps(volume, row % ny, row / ny))
             .for_each(|gap| out[gap].fill(f32::NAN));
+        if let Some([low, high]) = range {
+            out.iter_mut()
+                .filter(|own| !(low..=high).contains(own))
+                .for_each(|own| *own = f32::NAN);
+        }
         if let Some(mask) = mask {
             mask.row_or(row % ny, row / ny, 0.0, inside);
             for (out, inside) in out.iter_mut().zip(inside) {

@@ -10,7 +10,7 @@ pub(crate) use body::{Body, Window};
 
 use crate::lattice::Lattice;
 use blank::{corner_value, is_flat};
-use levels::{clear_means, cleared_copy, halved, shrink_known};
+use levels::{clear_means, cleared_copy, halved, shrink_known, without_spikes};
 use padding::Padding;
 use std::borrow::Cow;
 use voxbake_core::kernels::pyramid::{self, shrink};
@@ -45,34 +45,33 @@ impl<'a> Scan<'a> {
         })
     }
 
-    /// Neither padding nor what the mask leaves out reaches any level.
+    /// No padding, no spike and nothing that the mask leaves out reaches any level.
     pub fn cleared(volume: &'a Volume, mask: Option<&Volume>, plain: Option<Self>) -> Result<Self> {
+        let range = without_spikes(volume);
+        let without = |padding: Option<&Padding>| Self::without(volume, padding, mask, range);
+        let is_whole = mask.is_none() && range.is_none();
         let Some(padding) = Padding::of(volume) else {
-            return plain
-                .filter(|_| mask.is_none())
-                .map_or_else(|| Self::without(volume, None, mask), Ok);
+            return plain.filter(|_| is_whole).map_or_else(|| without(None), Ok);
         };
-        let cleared = match mask {
-            None if volume.grid().voxel_count() > MOST_COPIED => {
-                Self::large(volume, &padding, plain)?
-            }
-            _ => Self::without(volume, Some(&padding), mask)?,
-        };
+        let is_large = is_whole && volume.grid().voxel_count() > MOST_COPIED;
+        let cleared =
+            if is_large { Self::large(volume, &padding, plain)? } else { without(Some(&padding))? };
         // A drawn box or rod is all straight edges, and has nothing else to match by.
         let is_useless = (1..cleared.levels.len())
             .rev()
             .all(|level| is_flat(statistics::value_range(cleared.at(level))));
-        if is_useless { Self::without(volume, None, mask) } else { Ok(cleared) }
+        if is_useless { without(None) } else { Ok(cleared) }
     }
 
     fn without(
         volume: &'a Volume,
         padding: Option<&Padding>,
         mask: Option<&Volume>,
+        range: Option<[f32; 2]>,
     ) -> Result<Self> {
-        let finest = match (padding, mask) {
-            (None, None) => Cow::Borrowed(volume),
-            _ => Cow::Owned(cleared_copy(volume, padding, mask)?),
+        let finest = match (padding, mask, range) {
+            (None, None, None) => Cow::Borrowed(volume),
+            _ => Cow::Owned(cleared_copy(volume, padding, mask, range)?),
         };
         Ok(Self {
             levels: halved(finest, shrink_known)?,
