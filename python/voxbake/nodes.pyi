@@ -23,10 +23,10 @@ def auto_threshold(volume: Volume, mask: Volume | None = ..., *, method: str = .
 def auto_threshold(volume: Volume, mask: Volume | None = ..., *, method: str = ..., levels: int | None = ..., percentile: float | None = ..., bins: int = ..., dark: bool = ..., output: str) -> Any: ...
 
 @overload
-def bias_correct(volume: Volume, mask: Volume | None = ..., *, shrink: int | Sequence[int] | None = ..., levels: int = ..., iterations: int = ..., tolerance: float = ..., fwhm: float = ..., output: None = ...) -> Volume:
+def bias_correct(volume: Volume, mask: Volume | None = ..., *, shrink: int | Sequence[int] | None = ..., levels: int = ..., iterations: int = ..., tolerance: float = ..., fwhm: float = ..., skip_spots: bool = ..., output: None = ...) -> Volume:
     "Removes the slow shading that an MRI's coils leave, by N4 (Tustison et al. 2010)."
 @overload
-def bias_correct(volume: Volume, mask: Volume | None = ..., *, shrink: int | Sequence[int] | None = ..., levels: int = ..., iterations: int = ..., tolerance: float = ..., fwhm: float = ..., output: str) -> Any: ...
+def bias_correct(volume: Volume, mask: Volume | None = ..., *, shrink: int | Sequence[int] | None = ..., levels: int = ..., iterations: int = ..., tolerance: float = ..., fwhm: float = ..., skip_spots: bool = ..., output: str) -> Any: ...
 
 @overload
 def bind_model(model: Opaque, weights: Opaque, *, output: None = ...) -> Opaque:
@@ -197,10 +197,10 @@ def dilate(volume: Volume, *, radius: float | Sequence[float], shape: str = ...,
 def dilate(volume: Volume, *, radius: float | Sequence[float], shape: str = ..., output: str) -> Any: ...
 
 @overload
-def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., precision: float | None = ..., output: None = ...) -> Transform:
+def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., precision: float | None = ..., max_vectors: int | None = ..., output: None = ...) -> Transform:
     'Samples a transform, or its inverse, as a displacement field, which can be written as NIfTI.'
 @overload
-def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., precision: float | None = ..., output: str) -> Any: ...
+def displacement_field(transform: Transform, like: Volume, *, invert: bool = ..., precision: float | None = ..., max_vectors: int | None = ..., output: str) -> Any: ...
 
 @overload
 def distance(volume: Volume, *, signed: bool = ..., output: None = ...) -> Volume:
@@ -509,16 +509,16 @@ def region_grow(volume: Volume, from_: Points | Volume | None = ..., *, seeds: S
 def region_grow(volume: Volume, from_: Points | Volume | None = ..., *, seeds: Sequence[Sequence[float]] = ..., min: float | None = ..., max: float | None = ..., connectivity: int = ..., output: str) -> Any: ...
 
 @overload
-def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., output: None = ...) -> Transform:
+def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., robust: bool = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., output: None = ...) -> Transform:
     'Finds the transform under which `moving` best matches `fixed`, in 3D or between two single slices.'
 @overload
-def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., output: str) -> Any: ...
+def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., robust: bool = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., output: str) -> Any: ...
 
 @overload
-def register_deformable(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, metric: str = ..., smoothness: float = ..., spacing: float | None = ..., iterations: int = ..., output: None = ...) -> Transform:
+def register_deformable(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, metric: str = ..., robust: bool = ..., smoothness: float = ..., spacing: float | None = ..., iterations: int = ..., output: None = ...) -> Transform:
     'Finds a smooth, invertible deformation under which `moving` best matches `fixed`.'
 @overload
-def register_deformable(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, metric: str = ..., smoothness: float = ..., spacing: float | None = ..., iterations: int = ..., output: str) -> Any: ...
+def register_deformable(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, metric: str = ..., robust: bool = ..., smoothness: float = ..., spacing: float | None = ..., iterations: int = ..., output: str) -> Any: ...
 
 @overload
 def relabel(volume: Volume, table: Table | None = ..., *, map: Mapping[str, int] = ..., others: str = ..., min_volume: float = ..., connectivity: int = ..., by_size: bool = ..., output: None = ...) -> Volume:
@@ -773,10 +773,10 @@ def vesselness(volume: Volume, *, sigmas: Sequence[float] = ..., dark: bool = ..
 def vesselness(volume: Volume, *, sigmas: Sequence[float] = ..., dark: bool = ..., alpha: float = ..., beta: float = ..., gamma: float | None = ..., output: str) -> Any: ...
 
 @overload
-def vote(volumes: Sequence[Volume], *, method: str = ..., undecided: int | None = ..., probability: bool = ..., output: None = ...) -> Volume:
+def vote(volumes: Sequence[Volume], target: Volume | None = ..., images: Sequence[Volume] | None = ..., *, method: str = ..., patch: int | None = ..., search: int | None = ..., undecided: int | None = ..., probability: bool = ..., output: None = ...) -> Volume:
     'Finds the consensus of several segmentations, and scores each against it.'
 @overload
-def vote(volumes: Sequence[Volume], *, method: str = ..., undecided: int | None = ..., probability: bool = ..., output: str) -> Any: ...
+def vote(volumes: Sequence[Volume], target: Volume | None = ..., images: Sequence[Volume] | None = ..., *, method: str = ..., patch: int | None = ..., search: int | None = ..., undecided: int | None = ..., probability: bool = ..., output: str) -> Any: ...
 
 @overload
 def voxelize(mesh: Mesh, like: Volume | None = ..., *, spacing: float | Sequence[float] | None = ..., output: None = ...) -> Volume:

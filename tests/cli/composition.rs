@@ -73,7 +73,7 @@ metrics: ["size[2.5].voxels"]"#);
     assert_eq!(lab.values("out/r/part_1_2.5.nii"), [1., 1., 0., 0.]);
     assert_eq!(lab.values("out/r/picked.nii"), [0., 0., 1., 1.]);
     assert_eq!(lab.values("out/r/top.nii"), [0., 0., 1., 2.]);
-    assert_eq!(lab.json("out/r/run.json")["metrics"][0]["value"], 2.0);
+    assert!(lab.text("out/r/results.csv").contains("size[2.5].voxels,2\n"));
 }
 
 #[test]
