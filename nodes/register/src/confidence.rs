@@ -9,7 +9,7 @@ use voxbake_core::{Affine, Context, Result, Transform};
 /// A result with less confidence gets a warning.
 const DOUBTFUL: f64 = 0.5;
 /// The agreement that gives that confidence after a linear stage, and after a deformable one.
-const LIMITS: [f64; 2] = [0.29, 0.625];
+const LIMITS: [f64; 2] = [0.29, 0.663];
 /// The linear stage's share in a deformation's confidence. A deformation can make any two scans
 /// somewhat alike, so it is also asked how alike they were.
 const LINEAR_SHARE: f64 = 0.35;

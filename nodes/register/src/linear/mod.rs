@@ -18,7 +18,6 @@ pub(crate) use search::Found;
 pub use similarity::Similarity;
 
 use crate::images::{Images, Subject, coarsest_level};
-
 use crate::scan::Scan;
 use search::Search;
 use voxbake_core::kernels::pyramid::Pyramid;
