@@ -14,7 +14,7 @@ mod voxels;
 
 /// All that a node or a value type is declared with.
 pub mod node {
-    pub use crate::nodes::inputs::Inputs;
+    pub use crate::nodes::inputs::{Inputs, Item};
     pub use crate::nodes::node::{Node, Program};
     pub use crate::nodes::ports::{Output, Port};
     pub use crate::values::value::{Content, Facts, Type, Value};

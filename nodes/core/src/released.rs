@@ -334,7 +334,7 @@ impl Inputs {
         run: &dyn Fn(&node::Inputs) -> Result<Vec<node::Value>>,
     ) -> Result<Vec<Value>> {
         let convert = |(port, value): &(String, Value)| Ok((port.clone(), value.successor()?));
-        let inputs = node::Inputs(self.0.iter().map(convert).collect::<Result<_>>()?);
+        let inputs = node::Inputs::of(self.0.iter().map(convert).collect::<Result<_>>()?);
         run(&inputs)?.iter().map(Value::before).collect()
     }
 }
@@ -529,7 +529,7 @@ impl<N: Node> node::Node for Adapted<N> {
     }
 
     fn run(&self, inputs: &node::Inputs, cx: &Context) -> Result<Vec<node::Value>> {
-        let admitted = inputs.admitted(N::NAME, successor_ports::<N>().0)?.0.into_iter();
+        let admitted = inputs.admitted(N::NAME, successor_ports::<N>().0)?.held.into_iter();
         let old = admitted.map(|(port, value)| Ok((port, Value::before(&value)?)));
         let values = Node::run(&self.0, &Inputs(old.collect::<Result<_>>()?), cx)?;
         values.iter().map(Value::successor).collect()

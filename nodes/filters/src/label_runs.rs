@@ -16,6 +16,7 @@ pub(crate) struct Run {
 }
 
 /// Those of label 0 are left out.
+#[derive(Clone)]
 pub(crate) struct LabelRuns {
     pub grid: Grid,
     pub runs: Vec<Run>,
@@ -48,6 +49,12 @@ impl LabelRuns {
     pub fn joined(grid: Grid, slices: Vec<(Vec<usize>, Vec<Run>)>) -> Self {
         let (counts, runs): (Vec<_>, Vec<_>) = slices.into_iter().unzip();
         Self { grid, runs: runs.concat(), row_starts: buffer::prefix_sums(counts.concat()) }
+    }
+
+    /// With each run's label replaced, which may be by 0.
+    pub fn relabelled(&self, label: impl Fn(u32) -> u32) -> Self {
+        let runs = self.runs.iter().map(|&run| Run { label: label(run.label), ..run }).collect();
+        Self { grid: self.grid, runs, row_starts: self.row_starts.clone() }
     }
 
     pub fn in_row(&self, row: usize) -> Range<usize> {

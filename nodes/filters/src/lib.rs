@@ -12,6 +12,7 @@ mod label_runs;
 mod lattice;
 mod normalize;
 mod patterns;
+mod raters;
 mod relabel;
 mod sharpen;
 mod skeletonize;

@@ -1,6 +1,7 @@
 use crate::fusion::{Fused, Fusion, Scans, voxels_of};
 use crate::label_runs::LabelRuns;
 use crate::patterns::merged;
+use crate::raters::{Raters, Tally, as_masks};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -78,6 +79,8 @@ impl Node for Vote {
         Scale::amount("tied"),
     ];
 
+    const TAKES_IN_TURN: &[&str] = &["volumes"];
+
     fn outputs(&self) -> Vec<Output> {
         Self::OUTPUTS[..2 + usize::from(self.probability)].into()
     }
@@ -106,17 +109,22 @@ impl Node for Vote {
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         self.check(&inputs.wired())?;
-        let (volumes, atlases) = (inputs.list("volumes"), inputs.list("images"));
+        let (held, items, atlases) =
+            (inputs.list("volumes"), inputs.items("volumes"), inputs.list("images"));
+        let raters = if held.is_empty() { Raters::InTurn(&items) } else { Raters::Held(&held) };
         let Consensus { labels, table, probability } =
             match self.fusion().zip(inputs.optional("target")) {
                 Some((fusion, target)) => by_likeness(
-                    &volumes,
+                    &raters,
                     &Scans { target, atlases: &atlases },
                     fusion,
                     self.probability,
                     cx,
                 )?,
-                None => vote(&volumes, self, cx)?,
+                None if held.is_empty() && self.method == VoteMethod::Majority => {
+                    by_tally(&raters, self, cx)?
+                }
+                None => by_patterns(&raters, self, cx)?,
             };
         Ok([labels.into(), table.into()].into_iter().chain(probability.map(Value::from)).collect())
     }
@@ -159,8 +167,11 @@ struct Ballot {
 
 pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensus> {
     params.check(&["volumes"])?;
-    let raters = read(volumes, cx)?;
-    let (runs, patterns) = merged(&raters);
+    by_patterns(&Raters::Held(volumes), params, cx)
+}
+
+fn by_patterns(raters: &Raters, params: &Vote, cx: &Context) -> Result<Consensus> {
+    let (runs, patterns) = merged(&raters.all(cx)?);
     let labels: Vec<u32> =
         BTreeSet::from_iter(patterns.iter().flat_map(|(votes, _)| votes).copied())
             .into_iter()
@@ -178,6 +189,46 @@ pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensu
     if params.method == VoteMethod::Staple {
         staple(&mut ballots, labels.len(), cx)?;
     }
+    decide(&runs, (&labels, &ballots), params, cx, |winners, table| {
+        add_scores(table, 0, &ballots, winners, params.method);
+        Ok(())
+    })
+}
+
+/// The majority of a long list, which is read once to count and once more to score the raters.
+fn by_tally(raters: &Raters, params: &Vote, cx: &Context) -> Result<Consensus> {
+    let (runs, tallies, are_masks) = raters.tallied(cx)?;
+    let labels = tallies.iter().flat_map(|(tally, _)| tally).map(|own| own.0).chain([0]);
+    let labels = Vec::from_iter(BTreeSet::from_iter(labels));
+    let (place, all) =
+        (|label: u32| labels.partition_point(|own| *own < label), raters.len() as u32);
+    let ballot = |(tally, voxels): &(Tally, u64)| {
+        let empty = (0, all - tally.iter().map(|own| own.1).sum::<u32>());
+        let given = [empty].into_iter().chain(tally.iter().copied()).filter(|own| own.1 > 0);
+        let belief =
+            given.map(|(label, count)| (place(label), f64::from(count) / f64::from(all))).collect();
+        Ballot { votes: Vec::new(), voxels: *voxels as f64, belief }
+    };
+    let ballots: Vec<Ballot> = tallies.iter().map(ballot).collect();
+    decide(&runs, (&labels, &ballots), params, cx, |winners, table| {
+        let result = runs.relabelled(|number| labels[winners[number as usize]]);
+        raters.for_batches(cx, &mut |before, mut batch| {
+            if are_masks {
+                as_masks(&mut batch);
+            }
+            add_scores_against(table, before, batch, result.clone());
+        })
+    })
+}
+
+/// `runs` are labelled by their ballots. `score` adds the raters' scores, given each ballot's winner.
+fn decide(
+    runs: &LabelRuns,
+    (labels, ballots): (&[u32], &[Ballot]),
+    params: &Vote,
+    cx: &Context,
+    score: impl FnOnce(&[usize], &mut Table) -> Result<()>,
+) -> Result<Consensus> {
     let (winners, ties): (Vec<usize>, Vec<bool>) = ballots.iter().map(Ballot::winner).unzip();
     let tied: f64 = ballots
         .iter()
@@ -196,7 +247,8 @@ pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensu
             "check for an inverted mask, or use `method: majority`"
         );
     }
-    let mut table = scores(&ballots, &winners, params.method);
+    let mut table = Table::measurements();
+    score(&winners, &mut table)?;
     table.add("tied", tied, "");
     let label = |n: u32| {
         params.undecided.filter(|_| ties[n as usize]).unwrap_or(labels[winners[n as usize]])
@@ -216,55 +268,43 @@ pub fn vote(volumes: &[&Volume], params: &Vote, cx: &Context) -> Result<Consensu
 }
 
 fn by_likeness(
-    volumes: &[&Volume],
+    raters: &Raters,
     scans: &Scans,
     fusion: Fusion,
     with_probability: bool,
     cx: &Context,
 ) -> Result<Consensus> {
-    let mut raters = read(volumes, cx)?;
-    voxbake_image::check_same_grid(volumes[0], scans.target, "target")?;
+    let raters = raters.all(cx)?;
+    voxbake_image::check_grids_match(&raters[0].grid, scans.target.grid(), "target")?;
     for (n, image) in scans.atlases.iter().enumerate() {
-        voxbake_image::check_same_grid(volumes[0], image, &format!("images: number {}", n + 1))?;
+        voxbake_image::check_same_grid(scans.target, image, &format!("images: number {}", n + 1))?;
     }
     let (runs, patterns) = merged(&raters);
     let is_disputed = |votes: &[u32]| votes.iter().any(|&vote| vote != votes[0]);
     let disputed = voxels_of(&runs, |run| is_disputed(&patterns[run.label as usize].0));
     let Fused { labels, probability } = fusion.fuse(&raters, &disputed, scans, cx)?;
     let volume = labels.labels(&|label| label)?;
-    // The result goes in as one more rater, whose vote is then each ballot's winner.
-    raters.push(labels);
+    let mut table = Table::measurements();
+    add_scores_against(&mut table, 0, raters, labels);
+    table.add("tied", 0.0, "");
+    Ok(Consensus { labels: volume, table, probability: with_probability.then_some(probability) })
+}
+
+/// The result goes in as one more rater, whose vote is then each ballot's winner.
+fn add_scores_against(
+    table: &mut Table,
+    before: usize,
+    mut raters: Vec<LabelRuns>,
+    result: LabelRuns,
+) {
+    raters.push(result);
     let ballot = |(votes, voxels): (Vec<u32>, u64)| {
         let mut votes: Vec<usize> = votes.into_iter().map(|vote| vote as usize).collect();
         let winner = votes.pop().expect("the result has a vote");
         (Ballot { votes, voxels: voxels as f64, belief: Vec::new() }, winner)
     };
     let (ballots, winners): (Vec<_>, Vec<_>) = merged(&raters).1.into_iter().map(ballot).unzip();
-    let mut table = scores(&ballots, &winners, VoteMethod::Majority);
-    table.add("tied", 0.0, "");
-    Ok(Consensus { labels: volume, table, probability: with_probability.then_some(probability) })
-}
-
-fn read(volumes: &[&Volume], cx: &Context) -> Result<Vec<LabelRuns>> {
-    if volumes.len() < 2 {
-        bail!("a vote needs two volumes or more"; "list them, as in `volumes: [a, b, c]`");
-    }
-    let read = |(n, volume): (usize, &&Volume)| {
-        voxbake_image::check_same_grid(volumes[0], volume, &format!("volumes: number {}", n + 1))?;
-        LabelRuns::of(volume, &format!("volume {}", n + 1))
-    };
-    // All are read before any fault is named, so that it is always the first.
-    let raters: Vec<_> = volumes.par_iter().enumerate().map(read).collect();
-    let mut raters = raters.into_iter().collect::<Result<Vec<_>>>()?;
-    let firsts: BTreeSet<u32> =
-        raters.iter().filter_map(|rater| Some(rater.runs.first()?.label)).collect();
-    if firsts.len() > 1
-        && raters.iter().all(|rater| rater.runs.iter().all(|run| run.label == rater.runs[0].label))
-    {
-        cx.warn(format!("the masks have different values, {firsts:?}, which all count as 1"));
-        raters.iter_mut().flat_map(|rater| &mut rater.runs).for_each(|run| run.label = 1);
-    }
-    Ok(raters)
+    add_scores(table, before, &ballots, &winners, VoteMethod::Majority);
 }
 
 impl Ballot {
@@ -327,8 +367,14 @@ fn staple(ballots: &mut [Ballot], labels: usize, cx: &Context) -> Result<()> {
 }
 
 /// STAPLE's rates are against its beliefs, and all else against the winners.
-fn scores(ballots: &[Ballot], winners: &[usize], method: VoteMethod) -> Table {
-    let mut table = Table::measurements();
+/// So many raters come `before` these.
+fn add_scores(
+    table: &mut Table,
+    before: usize,
+    ballots: &[Ballot],
+    winners: &[usize],
+    method: VoteMethod,
+) {
     for rater in 0..ballots[0].votes.len() {
         // Agreeing voxels, and all: in the background, in the labels, and for Dice.
         let mut sums = [[0.0; 2]; 3];
@@ -344,8 +390,7 @@ fn scores(ballots: &[Ballot], winners: &[usize], method: VoteMethod) -> Table {
             sums[2][1] += ballot.voxels * (vote.min(1) + winner.min(1)) as f64;
         }
         for (name, n) in [("sensitivity", 1), ("specificity", 0), ("dice", 2)] {
-            table.add(format!("{name}_{}", rater + 1), sums[n][0] / sums[n][1], "");
+            table.add(format!("{name}_{}", before + rater + 1), sums[n][0] / sums[n][1], "");
         }
     }
-    table
 }

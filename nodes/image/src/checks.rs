@@ -14,9 +14,14 @@ pub fn warn_if_sheared(grid: &Grid, cx: &Context) {
 
 /// Refuses a second volume, wired to `port`, whose voxels lie elsewhere.
 pub fn check_same_grid(volume: &Volume, other: &Volume, port: &str) -> Result<()> {
-    if !volume.grid().matches(other.grid()) {
-        let place = |volume: &Volume| {
-            let (grid, origin) = (volume.grid(), volume.grid().position([0; 3]));
+    check_grids_match(volume.grid(), other.grid(), port)
+}
+
+#[doc(hidden)]
+pub fn check_grids_match(volume: &Grid, other: &Grid, port: &str) -> Result<()> {
+    if !volume.matches(other) {
+        let place = |grid: &Grid| {
+            let origin = grid.position([0; 3]);
             format!(
                 "{:?} voxels of {:.4?} mm, {}, from {:.3?}",
                 grid.size(),

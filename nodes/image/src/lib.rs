@@ -39,7 +39,7 @@ pub use released::{Compare, Metric, compare};
 /// For voxbake's other node crates.
 #[doc(hidden)]
 pub use {
-    checks::{check_same_grid, warn_if_sheared},
+    checks::{check_grids_match, check_same_grid, warn_if_sheared},
     scoring::thinning::thinned,
 };
 

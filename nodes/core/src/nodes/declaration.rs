@@ -22,6 +22,7 @@ pub struct Declaration {
     pub outputs: &'static [Output],
     pub runs_programs: bool,
     pub keeps_order: bool,
+    pub takes_in_turn: &'static [&'static str],
     pub names_a_patient: bool,
     pub metrics: &'static [Scale],
     pub judged_ports: Option<[&'static str; 2]>,
@@ -53,6 +54,7 @@ impl Declaration {
             outputs: N::OUTPUTS,
             runs_programs: false,
             keeps_order: N::KEEPS_ORDER,
+            takes_in_turn: N::TAKES_IN_TURN,
             names_a_patient: N::NAMES_A_PATIENT,
             metrics: N::METRICS,
             judged_ports: N::JUDGED_PORTS,
@@ -85,6 +87,12 @@ impl Declaration {
             }
             schema
         })
+    }
+
+    /// Whether a port or a parameter has this name.
+    pub fn has_key(&self, key: &str) -> bool {
+        self.schema()["properties"].get(key).is_some()
+            || self.inputs.iter().any(|port| port.name == key)
     }
 
     pub fn about(&self) -> &str {

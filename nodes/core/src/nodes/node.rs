@@ -23,6 +23,8 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     const OUTPUTS: &'static [Output];
     /// Whether the order in which a named port's values are written matters. Otherwise they are sorted.
     const KEEPS_ORDER: bool = false;
+    /// The list ports that it reads with [`Inputs::items`], so that a long list need not fit in memory.
+    const TAKES_IN_TURN: &'static [&'static str] = &[];
     /// Every metric in its tables. Studies rank variants by those that say which way is better.
     const METRICS: &'static [Scale] = &[];
     /// For a node that scores a segmentation: the ports of that and of the truth, which reports draw.

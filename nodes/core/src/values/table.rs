@@ -37,6 +37,35 @@ impl Table {
         self.rows.push(vec![Cell::Text(name.into()), Cell::Number(value), Cell::Text(unit.into())]);
     }
 
+    /// The rows of several tables, each after its table's cells under `keys`. A column that a table
+    /// lacks stays empty, and a key that a table has as a column too gets `_item` after its title.
+    #[doc(hidden)]
+    pub fn stacked<'a>(
+        keys: &[String],
+        tables: impl Iterator<Item = (Vec<Cell>, &'a Self)>,
+    ) -> Self {
+        let (mut columns, mut rows) = (Vec::<String>::new(), Vec::new());
+        for (start, table) in tables {
+            let mut places = Vec::new();
+            for title in &table.columns {
+                let free =
+                    (0..columns.len()).find(|at| columns[*at] == *title && !places.contains(at));
+                places.push(free.unwrap_or(columns.len()));
+                columns.extend(free.is_none().then(|| title.clone()));
+            }
+            for cells in &table.rows {
+                let mut row = start.clone();
+                row.resize(keys.len() + columns.len(), "".into());
+                places.iter().zip(cells).for_each(|(at, cell)| row[keys.len() + at] = cell.clone());
+                rows.push(row);
+            }
+        }
+        rows.iter_mut().for_each(|row| row.resize(keys.len() + columns.len(), "".into()));
+        let title =
+            |key: &String| if columns.contains(key) { format!("{key}_item") } else { key.clone() };
+        Self { columns: keys.iter().map(title).chain(columns.iter().cloned()).collect(), rows }
+    }
+
     pub fn columns(&self) -> &[String] {
         &self.columns
     }
@@ -79,6 +108,15 @@ impl Table {
 }
 
 impl Cell {
+    /// Text stays as it was written, such as `007`. Only a negative number must not pass for a formula.
+    #[doc(hidden)]
+    pub fn as_written(text: &str) -> Self {
+        text.parse()
+            .ok()
+            .filter(|_| text.starts_with('-'))
+            .map_or_else(|| text.into(), Self::Number)
+    }
+
     pub fn number(&self) -> Option<f64> {
         if let Self::Number(number) = self { Some(*number) } else { None }
     }

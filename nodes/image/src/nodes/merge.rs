@@ -1,8 +1,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Inputs, Item, Node, Output, Port, Type, Value};
 use voxbake_core::{
-    Context, Grid, Interpolation, Kind, Result, Sampler, Scalar, ScalarType, Volume, bail,
+    Context, Grid, Interpolation, Kind, Result, Sampler, Scalar, ScalarType, Volume, bail, buffer,
+    parallel,
 };
 
 /// Combines volumes voxel by voxel.
@@ -35,52 +36,132 @@ impl Node for Merge {
     const INPUTS: &[Port] = &[Port::list("volumes", &[Type::VOLUME], "The volumes to combine.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The combination.")];
 
+    const TAKES_IN_TURN: &[&str] = &["volumes"];
+
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        Ok(vec![merge(&inputs.list("volumes"), self.mode, cx)?.into()])
+        let merged = match &inputs.list("volumes")[..] {
+            [] => in_turn(&inputs.items("volumes"), self.mode, cx)?,
+            held => merge(held, self.mode, cx)?,
+        };
+        Ok(vec![merged.into()])
     }
 }
 
 pub fn merge(volumes: &[&Volume], mode: MergeMode, cx: &Context) -> Result<Volume> {
-    let Some(mut scalar) =
-        volumes.iter().map(|volume| volume.scalar_type()).reduce(ScalarType::common)
-    else {
-        bail!("there are no volumes to merge");
+    let (grid, scalar, kind) =
+        mode.result_for(&Vec::from_iter(volumes.iter().map(|volume| Layout::of(volume))))?;
+    let samplers: Vec<Sampler> = volumes.iter().map(|volume| sampler(volume, &grid)).collect();
+    Volume::from_rows(grid, scalar, kind, cx, &|j, k, row| {
+        let (mut values, mut all) = (vec![0.0; row.len()], vec![Running::default(); row.len()]);
+        samplers.iter().for_each(|sampler| mode.add_row(sampler, [j, k], &mut values, &mut all));
+        mode.finish(&all, row);
+    })
+}
+
+/// The same with one volume in memory at a time. If they are not all within the first, they are read twice.
+fn in_turn(items: &[Item], mode: MergeMode, cx: &Context) -> Result<Volume> {
+    let (mut layouts, mut begun) = (Vec::new(), None);
+    let add = |volume: &Volume, (grid, all): &mut (Grid, Vec<Running>)| {
+        let (sampler, [nx, ny, _]) = (sampler(volume, grid), grid.size());
+        parallel::chunks(all, nx * ny, |k, slice| {
+            let mut values = vec![0.0; nx];
+            slice
+                .chunks_mut(nx)
+                .enumerate()
+                .for_each(|(j, row)| mode.add_row(&sampler, [j, k], &mut values, row));
+        });
     };
-    let labels =
-        mode != MergeMode::Mean && volumes.iter().all(|volume| volume.kind == Kind::Labels);
-    if mode == MergeMode::Mean {
-        scalar = scalar.common(ScalarType::F32);
+    let begin =
+        |grid: Grid| Result::<_>::Ok((grid, buffer::zeroed::<Running>(grid.voxel_count())?));
+    cx.begin(items.len());
+    for item in items {
+        item.with(|volume: &Volume| {
+            layouts.push(Layout::of(volume));
+            let union = union([layouts[0].grid, *volume.grid()].iter())?;
+            if layouts.len() == 1 {
+                begun = Some(begin(union)?);
+            }
+            begun.take_if(|(grid, _)| *grid != union);
+            begun.iter_mut().for_each(|begun| add(volume, begun));
+            cx.tick()
+        })?;
     }
-    let grid = union(volumes)?;
-    let samplers: Vec<Sampler> = volumes
-        .iter()
-        .map(|volume| {
-            Sampler::new(volume, grid.to_world(), Interpolation::default_for(volume.kind))
-        })
-        .collect();
-    Volume::from_rows(
-        grid,
-        scalar,
-        if labels { Kind::Labels } else { Kind::Intensity },
-        cx,
-        &|j, k, row| {
-            let (mut values, mut counts) = (vec![0.0; row.len()], vec![0u32; row.len()]);
-            row.fill(0.0);
-            for sampler in &samplers {
-                for i in sampler.row(j, k, &mut values) {
-                    row[i] =
-                        if counts[i] == 0 { values[i] } else { mode.combine(row[i], values[i]) };
-                    counts[i] += 1;
-                }
+    let (grid, scalar, kind) = mode.result_for(&layouts)?;
+    let (_, all) = match begun {
+        Some(whole) => whole,
+        None => {
+            let mut anew = begin(grid)?;
+            cx.begin(items.len());
+            for item in items {
+                item.with(|volume| {
+                    add(volume, &mut anew);
+                    cx.tick()
+                })?;
             }
-            if mode == MergeMode::Mean {
-                row.iter_mut().zip(counts).for_each(|(sum, count)| *sum /= f64::from(count.max(1)));
-            }
-        },
-    )
+            anew
+        }
+    };
+    Volume::from_rows(grid, scalar, kind, cx, &|j, k, row| {
+        mode.finish(&all[grid.offset([0, j, k])..], row)
+    })
+}
+
+/// A voxel's value so far, and how many volumes have reached it.
+type Running = [f64; 2];
+
+/// All of a volume but its voxels.
+struct Layout {
+    grid: Grid,
+    scalar: ScalarType,
+    kind: Kind,
+}
+
+impl Layout {
+    fn of(volume: &Volume) -> Self {
+        Self { grid: *volume.grid(), scalar: volume.scalar_type(), kind: volume.kind }
+    }
+}
+
+fn sampler<'a>(volume: &'a Volume, onto: &Grid) -> Sampler<'a> {
+    Sampler::new(volume, onto.to_world(), Interpolation::default_for(volume.kind))
 }
 
 impl MergeMode {
+    fn result_for(self, layouts: &[Layout]) -> Result<(Grid, ScalarType, Kind)> {
+        let Some(scalar) = layouts.iter().map(|own| own.scalar).reduce(ScalarType::common) else {
+            bail!("there are no volumes to merge");
+        };
+        let grid = union(layouts.iter().map(|own| &own.grid))?;
+        Ok(match self {
+            Self::Mean => (grid, scalar.common(ScalarType::F32), Kind::Intensity),
+            _ if layouts.iter().all(|own| own.kind == Kind::Labels) => (grid, scalar, Kind::Labels),
+            _ => (grid, scalar, Kind::Intensity),
+        })
+    }
+
+    /// `values` is room for one row.
+    fn add_row(
+        self,
+        sampler: &Sampler,
+        [j, k]: [usize; 2],
+        values: &mut [f64],
+        row: &mut [Running],
+    ) {
+        for i in sampler.row(j, k, values) {
+            let [earlier, count] = row[i];
+            row[i] = [
+                if count == 0.0 { values[i] } else { self.combine(earlier, values[i]) },
+                count + 1.0,
+            ];
+        }
+    }
+
+    fn finish(self, all: &[Running], row: &mut [f64]) {
+        for (out, &[value, count]) in row.iter_mut().zip(all) {
+            *out = if self == Self::Mean { value / count.max(1.0) } else { value };
+        }
+    }
+
     fn combine(self, earlier: f64, value: f64) -> f64 {
         match self {
             Self::Add | Self::Mean => earlier + value,
@@ -92,12 +173,11 @@ impl MergeMode {
     }
 }
 
-fn union(volumes: &[&Volume]) -> Result<Grid> {
-    let first = volumes[0].grid();
+/// On the lattice of the first, which there must be.
+fn union<'a>(mut grids: impl Iterator<Item = &'a Grid>) -> Result<Grid> {
+    let first = grids.next().expect("there is a grid");
     let to_index = first.to_index();
-    let bounds = volumes
-        .iter()
-        .fold(first.bounds(to_index), |all, volume| all.union(volume.grid().bounds(to_index)));
+    let bounds = grids.fold(first.bounds(to_index), |all, grid| all.union(grid.bounds(to_index)));
     let start = [0, 1, 2].map(|axis| (bounds.low[axis] + 0.5 + 1e-3).floor());
     let size =
         [0, 1, 2].map(|axis| ((bounds.high[axis] + 0.5 - 1e-3).ceil() - start[axis]) as usize);
