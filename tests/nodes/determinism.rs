@@ -18,6 +18,15 @@ fn examples(name: &str) -> Examples {
             on(&image, json!({"method": "multi_otsu"})),
             (json!({"method": "li"}), vec![("volume", image), ("mask", mask)]),
         ],
+        "average_scans" => {
+            let scans = vec![("volumes", image.clone()), ("volumes", regions)];
+            let warps = [crate::transforms::wavy(), Default::default()]
+                .map(|own| ("transforms", own.into()));
+            vec![
+                (json!({}), scans.clone()),
+                (json!({}), [scans, warps.into(), vec![("like", image)]].concat()),
+            ]
+        }
         "bias_correct" | "gradient" => vec![on(&image, json!({}))],
         "diffuse" => {
             vec![on(&image, json!({})), on(&regions, json!({"method": "speckle", "iterations": 3}))]

@@ -1,5 +1,6 @@
 //! Finding the transform under which one image best matches another, and using transforms.
 
+mod average_scans;
 mod compose_transforms;
 mod confidence;
 mod deform;
@@ -9,6 +10,7 @@ mod images;
 mod lattice;
 mod likeness;
 mod linear;
+mod mean_shape;
 mod moving;
 
 mod register;
@@ -42,6 +44,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.under("Grids");
     nodes.insert::<Shrink>();
     nodes.under("Registration");
+    nodes.insert::<average_scans::AverageScans>();
     nodes.insert::<ComposeTransforms>();
     nodes.insert::<DisplacementField>();
     nodes.insert::<FslTransform>();
