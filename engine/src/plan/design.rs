@@ -11,6 +11,8 @@ pub(crate) struct Design {
     pub swept: Vec<String>,
     /// By variant.
     pub forms: Vec<Form>,
+    /// The metric by which each variant's swept values are chosen, on the other folds.
+    pub tuned: Option<String>,
 }
 
 #[derive(Clone)]
@@ -53,6 +55,12 @@ impl Pick {
 }
 
 impl Design {
+    /// By case.
+    pub fn folds(&self) -> Option<&[String]> {
+        let is_fold = |own: &&Covariate| voxbake_formats::Sheet::key(&own.name) == "fold";
+        Some(&self.covariates.iter().find(is_fold)?.values)
+    }
+
     /// A variant's form, with the first value of each swept parameter that it ignores.
     pub fn filled_in(&self, variant: usize) -> Form {
         let mut filled = self.forms[variant].clone();

@@ -1,8 +1,11 @@
 //! What a name in a recipe stands for while planning.
 
 use super::Slot;
+use super::extent::Extent;
 use crate::recipe::{Mistake, Word, Yaml};
 use crate::support::words::some_of;
+use std::cell::OnceCell;
+use std::collections::{BTreeSet, HashMap};
 use std::rc::Rc;
 use std::sync::Arc;
 use voxbake_core::did_you_mean;
@@ -13,6 +16,9 @@ pub(super) struct Wire {
     pub slot: Slot,
     pub value_type: Type,
     pub entry: usize,
+    pub extent: Extent,
+    /// For an item of a list over cases: the cohort's member that it stands for.
+    pub case: Option<usize>,
 }
 
 /// The `for_each` variables of one repetition.
@@ -21,14 +27,24 @@ pub(super) type Bindings = Vec<(Arc<str>, Yaml)>;
 #[derive(Debug, Clone)]
 pub(super) enum Flow {
     One(Wire),
-    /// The result of a `for_each`.
-    List(Rc<[(Bindings, Wire)]>),
+    /// The result of a `for_each`, or a value of many cases.
+    List(Rc<List>),
     /// An optional input that has no file.
     Absent,
     /// An output of an optional step that is left out, for want of such an input.
     Skipped,
     /// Unknown, because of a mistake that has been reported.
     Broken,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct List {
+    pub items: Vec<(Bindings, Wire)>,
+    /// The cases that have no item, for want of an optional input.
+    pub lacking: BTreeSet<usize>,
+    extent: Extent,
+    /// Each item's place, by the values of its variables.
+    places: OnceCell<HashMap<Vec<String>, usize>>,
 }
 
 /// A step's outputs by name, the main one first. `None` if a mistake hides them.
@@ -38,29 +54,111 @@ pub(super) type KnownPorts = Vec<(Arc<str>, Flow)>;
 impl Wire {
     /// For a step with a mistake, so that its users' types can still be checked.
     pub fn only_type(value_type: Type) -> Self {
-        Self { slot: Slot { task: super::TaskId::end(), port: 0 }, value_type, entry: usize::MAX }
+        Self::new(Slot { task: super::TaskId::end(), port: 0 }, value_type, usize::MAX)
+    }
+
+    pub fn new(slot: Slot, value_type: Type, entry: usize) -> Self {
+        Self { slot, value_type, entry, extent: Extent::FIXED, case: None }
     }
 }
 
 impl Flow {
-    /// Inside a `for_each`, a list made over the same variables stands for the matching items.
-    pub fn narrowed(self, bindings: &Bindings) -> Self {
-        let Self::List(items) = &self else { return self };
-        let own =
-            |name: &str| bindings.iter().find(|(own, _)| &**own == name).map(|(_, value)| value);
-        let determined = items
-            .first()
-            .is_some_and(|(theirs, _)| theirs.iter().all(|(name, _)| own(name).is_some()));
-        let agrees = |(name, value): &(Arc<str>, Yaml)| {
-            own(name).is_some_and(|own| {
-                own.text() == value.text()
-                    && (own.text().is_some() || own.spelled() == value.spelled())
-            })
-        };
-        let found =
-            items.iter().filter(|_| determined).find(|(theirs, _)| theirs.iter().all(agrees));
-        found.map(|(_, wire)| Self::One(*wire)).unwrap_or(self)
+    /// One list of all that `parts` hold. Each has the variables that tell it apart, and may stand for a case.
+    pub fn gathered(parts: impl Iterator<Item = (Bindings, Option<usize>, Self)>) -> Self {
+        let (mut list, mut empty) = (List::default(), Self::Absent);
+        for (bindings, case, flow) in parts {
+            list.extent = list.extent | flow.extent();
+            match flow {
+                Self::One(wire) => list.items.push((bindings, Wire { case, ..wire })),
+                Self::List(inner) => {
+                    let item = |(own, wire): &(Bindings, Wire)| {
+                        ([&bindings[..], own].concat(), Wire { case: case.or(wire.case), ..*wire })
+                    };
+                    list.items.extend(inner.items.iter().map(item));
+                    list.lacking.extend(inner.lacking.iter().filter(|_| case.is_none()));
+                }
+                Self::Skipped | Self::Absent => {
+                    list.lacking.extend(case);
+                    empty = if matches!(flow, Self::Skipped) { flow } else { empty };
+                }
+                Self::Broken => return flow,
+            }
+        }
+        if list.items.is_empty() { empty } else { Self::List(list.into()) }
     }
+
+    pub fn extent(&self) -> Extent {
+        match self {
+            Self::One(wire) => wire.extent,
+            Self::List(list) => list.extent,
+            Self::Absent | Self::Skipped | Self::Broken => Extent::FIXED,
+        }
+    }
+
+    pub fn with_extent(self, extent: Extent) -> Self {
+        match self {
+            Self::One(wire) => Self::One(Wire { extent, ..wire }),
+            Self::List(list) if list.extent != extent => {
+                let (items, lacking) = (list.items.clone(), list.lacking.clone());
+                Self::List(List { items, lacking, extent, places: OnceCell::new() }.into())
+            }
+            same => same,
+        }
+    }
+
+    /// Inside a `for_each`, a list made over the same variables stands for the matching item.
+    pub fn narrowed(self, bindings: &Bindings) -> Self {
+        let Self::List(list) = &self else { return self };
+        let own = |(name, _): &(Arc<str>, Yaml)| Some(value_of(name, bindings)?.spelled());
+        let Some(values) = list.items[0].0.iter().map(own).collect::<Option<Vec<_>>>() else {
+            return self;
+        };
+        let places = list.places.get_or_init(|| {
+            let values =
+                |theirs: &Bindings| theirs.iter().map(|(_, value)| value.spelled()).collect();
+            list.items
+                .iter()
+                .enumerate()
+                .rev()
+                .map(|(place, (theirs, _))| (values(theirs), place))
+                .collect()
+        });
+        match places.get(&values) {
+            Some(&place) => list.item(place),
+            // It is the turn of a case that has no such value.
+            None if !list.lacking.is_empty() => Self::Skipped,
+            None => self,
+        }
+    }
+
+    /// Of a list, the items that agree with `bindings` in the variables that both have.
+    pub fn agreeing_with(self, bindings: &Bindings) -> Self {
+        let (Self::List(list), false) = (&self, bindings.is_empty()) else { return self };
+        let agrees = |(name, value): &(Arc<str>, Yaml)| {
+            value_of(name, bindings).is_none_or(|own| own.is_like(value))
+        };
+        list.only(|theirs| theirs.iter().all(agrees))
+    }
+}
+
+impl List {
+    fn item(&self, place: usize) -> Flow {
+        Flow::One(Wire { extent: self.extent, ..self.items[place].1 })
+    }
+
+    fn only(&self, is_wanted: impl Fn(&Bindings) -> bool) -> Flow {
+        let items: Vec<_> =
+            self.items.iter().filter(|(bindings, _)| is_wanted(bindings)).cloned().collect();
+        if items.is_empty() {
+            return Flow::Absent;
+        }
+        let (lacking, extent) = (self.lacking.clone(), self.extent);
+        Flow::List(Self { items, lacking, extent, places: OnceCell::new() }.into())
+    }
+}
+
+pub(super) fn value_of<'a>(name: &str, bindings: &'a Bindings) -> Option<&'a Yaml> {
+    bindings.iter().find(|(own, _)| **own == *name).map(|(_, value)| value)
 }
 
 /// `[label=2]`, or nothing outside a `for_each`.
@@ -72,9 +170,15 @@ pub(super) fn suffix(bindings: &Bindings) -> String {
 
 /// What `reference` picks of a step: an output, and of that the items that it names in brackets.
 pub(super) fn pick(ports: &Ports, reference: &Word) -> Result<Flow, Mistake> {
-    let Some((before, rest)) = reference.text.split_once('[') else {
-        return pick_port(ports, reference);
-    };
+    pick_items(reference, |list| pick_port(ports, list))
+}
+
+/// `whole` gives what `reference` would stand for without its brackets.
+pub(super) fn pick_items(
+    reference: &Word,
+    whole: impl FnOnce(&Word) -> Result<Flow, Mistake>,
+) -> Result<Flow, Mistake> {
+    let Some((before, rest)) = reference.text.split_once('[') else { return whole(reference) };
     let mistake = |message: String, hint: String| Mistake::new(&reference.span, message, hint);
     let Some((wanted, after)) = rest.rsplit_once(']') else {
         return Err(mistake(
@@ -83,8 +187,8 @@ pub(super) fn pick(ports: &Ports, reference: &Word) -> Result<Flow, Mistake> {
         ));
     };
     let list = Word { text: format!("{before}{after}").into(), span: reference.span.clone() };
-    let items = match pick_port(ports, &list)? {
-        Flow::List(items) => items,
+    let all = match whole(&list)? {
+        Flow::List(all) => all,
         Flow::One(_) => {
             return Err(mistake(
                 format!("`{list}` is one value, not a list"),
@@ -105,17 +209,16 @@ pub(super) fn pick(ports: &Ports, reference: &Word) -> Result<Flow, Mistake> {
         let has = |part: &str| bindings.iter().any(|own| names(part.trim(), own));
         has(wanted) || wanted.split(',').all(has)
     };
-    let found: Vec<_> = items.iter().filter(|(bindings, _)| is_wanted(bindings)).cloned().collect();
-    match &found[..] {
-        [] => {
-            let all: Vec<String> = items.iter().map(|(bindings, _)| suffix(bindings)).collect();
+    match all.only(is_wanted) {
+        Flow::List(found) if found.items.len() == 1 => Ok(found.item(0)),
+        Flow::List(found) => Ok(Flow::List(found)),
+        _ => {
+            let all: Vec<String> = all.items.iter().map(|(bindings, _)| suffix(bindings)).collect();
             Err(mistake(
                 format!("`{list}` has no item `[{wanted}]`"),
                 format!("its items are {}", some_of(&all, 6)),
             ))
         }
-        [(_, wire)] => Ok(Flow::One(*wire)),
-        _ => Ok(Flow::List(found.into())),
     }
 }
 

@@ -1,7 +1,7 @@
 //! One use of one recipe: its names, its `$parameters`, and the order of its steps.
 
-use super::flow::{Bindings, Flow, Ports, pick};
-use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Shape, Style, Word, Yaml};
+use super::flow::{Bindings, Flow, Ports, pick, value_of};
+use crate::recipe::{Block, Entry, Mistake, Recipe, Shape, Style, Word, Yaml};
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -21,6 +21,20 @@ pub(super) struct Scope<'a> {
     pub wired: HashMap<Arc<str>, (Word, Flow)>,
     /// Every input and step. A step is `None` until it is planned.
     pub names: HashMap<Arc<str>, Ports>,
+    pub place: Place,
+}
+
+/// Where in the study a recipe is used.
+#[derive(Clone, Default)]
+pub(super) struct Place {
+    /// The one that its entries belong to.
+    pub instance: usize,
+    /// Its case, in the cohort.
+    pub member: usize,
+    /// Whether that case stands for a whole group.
+    pub is_shared: bool,
+    /// The `within` of the step that includes it.
+    pub within: Option<Word>,
 }
 
 impl<'a> Scope<'a> {
@@ -37,6 +51,7 @@ impl<'a> Scope<'a> {
             steps: Cow::Borrowed(&recipe.steps),
             wired: HashMap::new(),
             names: HashMap::new(),
+            place: Place::default(),
         }
     }
 
@@ -52,30 +67,21 @@ impl<'a> Scope<'a> {
     }
 
     /// What `name`, `step.port` or `step[item]` stands for.
-    pub fn resolve(&self, reference: &Yaml, mistakes: &mut Mistakes) -> Flow {
-        let found = reference.word("an input or a step").and_then(|word| {
-            let name = owner(&word.text);
-            let Some(ports) = self.names.get(name) else {
-                let names = self.inputs.iter().chain(&*self.steps).map(|block| &*block.name.text);
-                let hint = match self.params.contains_key(name) {
-                    true => format!("`{name}` is a parameter; a port takes an input or a step"),
-                    false => did_you_mean(name, names),
-                };
-                return Err(Mistake::new(
-                    &word.span,
-                    format!("there is no input or step `{name}`"),
-                    hint,
-                ));
+    pub fn resolve(&self, reference: &Word) -> Result<Flow, Mistake> {
+        let name = owner(&reference.text);
+        let Some(ports) = self.names.get(name) else {
+            let names = self.inputs.iter().chain(&*self.steps).map(|block| &*block.name.text);
+            let hint = match self.params.contains_key(name) {
+                true => format!("`{name}` is a parameter; a port takes an input or a step"),
+                false => did_you_mean(name, names),
             };
-            pick(ports, &word)
-        });
-        mistakes.take(found).unwrap_or(Flow::Broken)
-    }
-
-    /// What an entry under `outputs` stands for.
-    pub fn output_flow(&self, output: &Entry, mistakes: &mut Mistakes) -> Flow {
-        let reference = mistakes.take(self.substitute(&output.value, &Vec::new()));
-        reference.map_or(Flow::Broken, |reference| self.resolve(&reference, mistakes))
+            return Err(Mistake::new(
+                &reference.span,
+                format!("there is no input or step `{name}`"),
+                hint,
+            ));
+        };
+        pick(ports, reference)
     }
 
     /// Replaces each `$name` by its value. `$$` stands for a dollar sign.
@@ -108,9 +114,7 @@ impl<'a> Scope<'a> {
     }
 
     fn lookup(&self, name: &str, used: &Yaml, bindings: &Bindings) -> Result<Yaml, Mistake> {
-        let bound =
-            bindings.iter().find(|(bound, _)| &**bound == name).map(|(_, value)| Some(value));
-        match bound.or(self.params.get(name).map(Option::as_ref)) {
+        match value_of(name, bindings).map(Some).or(self.params.get(name).map(Option::as_ref)) {
             Some(Some(value)) => Ok(value.clone()),
             Some(None) => {
                 let hint =

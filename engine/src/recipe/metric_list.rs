@@ -1,7 +1,7 @@
 //! The key `metrics`: tables or single metrics, and what a recipe declares about them.
 
 use super::keys::check_keys;
-use super::{Entry, Mistake, Mistakes, Shape, Style, Yaml};
+use super::{Entry, Mistake, Mistakes, Shape, Style, Word, Yaml};
 use voxbake_core::Better;
 
 pub(crate) struct ListedMetric {
@@ -20,9 +20,14 @@ pub(crate) struct Declared {
 
 const EXAMPLE: &str = "{unit: mm, min: 0, better: lower}";
 
-pub(super) fn parse(written: &Yaml, mistakes: &mut Mistakes) -> Vec<ListedMetric> {
+/// The `tuned` metric comes first, unless the recipe lists it.
+pub(super) fn parse(
+    written: Option<&Yaml>,
+    tuned: Option<&Word>,
+    mistakes: &mut Mistakes,
+) -> Vec<ListedMetric> {
     let mut listed = Vec::new();
-    for item in written.items() {
+    for item in written.into_iter().flat_map(Yaml::items) {
         let Shape::Map(entries) = &item.shape else {
             listed.push(ListedMetric { reference: item.clone(), declared: Declared::default() });
             continue;
@@ -36,6 +41,18 @@ pub(super) fn parse(written: &Yaml, mistakes: &mut Mistakes) -> Vec<ListedMetric
                 declared: mistakes.take(declared(keys)).unwrap_or_default(),
             });
         }
+    }
+    let is_unlisted =
+        |name: &&Word| listed.iter().all(|own| own.reference.text() != Some(&name.text));
+    if let Some(Word { text, span }) = tuned.filter(is_unlisted) {
+        let is_its_table =
+            |own: &&ListedMetric| own.reference.text() == text.rsplit_once('.').map(|it| it.0);
+        let declared =
+            listed.iter().find(is_its_table).map(|own| own.declared.clone()).unwrap_or_default();
+        listed.insert(
+            0,
+            ListedMetric { reference: Yaml::scalar(text, Style::Quoted, span.clone()), declared },
+        );
     }
     listed
 }

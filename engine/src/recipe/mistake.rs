@@ -14,7 +14,7 @@ pub struct Mistake {
 }
 
 /// Every mistake found, each once.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone)]
 pub struct Mistakes {
     found: Vec<Mistake>,
     /// Places to show with each mistake added, such as the steps that include this recipe.

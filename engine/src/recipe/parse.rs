@@ -8,9 +8,9 @@ use voxbake_core::node::Edition;
 
 const NEWEST: Edition = Edition::NEWEST;
 
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 13] = [
     "voxbake", "about", "inputs", "params", "steps", "outputs", "cases", "variants", "sweep",
-    "metrics", "group_by",
+    "metrics", "group_by", "folds", "tune",
 ];
 
 /// `None` if the text is too far from a recipe to look for more mistakes.
@@ -47,6 +47,8 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
             mistakes.add(mistake.see(first, "the input"));
         }
     }
+    let tune = get("tune").filter(|tune| !tune.is_null());
+    let tune = tune.and_then(|tune| mistakes.take(tune.word("a metric")));
     Some(Recipe {
         edition,
         about: get("about").map(about).unwrap_or_default(),
@@ -65,10 +67,10 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
             .map(|entry| block(entry, "a variant", "{min: 200}", mistakes))
             .collect(),
         sweep: sweep.to_vec(),
-        metrics: get("metrics")
-            .map(|written| super::metric_list::parse(written, mistakes))
-            .unwrap_or_default(),
+        metrics: super::metric_list::parse(get("metrics"), tune.as_ref(), mistakes),
         group_by: get("group_by").cloned(),
+        folds: get("folds").filter(|folds| !folds.is_null()).cloned(),
+        tune,
         source,
         key,
     })

@@ -19,6 +19,9 @@ pub(crate) struct Recipe {
     pub sweep: Vec<Entry>,
     pub metrics: Vec<ListedMetric>,
     pub group_by: Option<Yaml>,
+    pub folds: Option<Yaml>,
+    /// The metric by which swept values are chosen.
+    pub tune: Option<Word>,
 }
 
 /// A named map: an input, a step or a variant.
@@ -36,6 +39,12 @@ pub(crate) struct Param {
 }
 
 impl Recipe {
+    /// Whether an input, a parameter or a step has it.
+    pub fn has_name(&self, name: &str) -> bool {
+        let blocks = self.inputs.iter().chain(&self.steps).map(|block| &block.name);
+        blocks.chain(self.params.iter().map(|param| &param.name)).any(|own| *own.text == *name)
+    }
+
     pub fn input(&self, name: &str) -> Option<&Block> {
         self.inputs.iter().find(|input| &*input.name.text == name)
     }

@@ -98,6 +98,43 @@ impl Yaml {
         }
     }
 
+    /// With each part that `replace` gives a value for replaced, from the outside in.
+    pub fn with_parts(&self, replace: &mut dyn FnMut(&Self) -> Option<Self>) -> Self {
+        replace(self).unwrap_or_else(|| {
+            let shape = match &self.shape {
+                Shape::Scalar(..) => self.shape.clone(),
+                Shape::List(items) => {
+                    Shape::List(items.iter().map(|item| item.with_parts(replace)).collect())
+                }
+                Shape::Map(entries) => {
+                    let entry = |own: &Entry| Entry {
+                        key: own.key.clone(),
+                        value: own.value.with_parts(replace),
+                    };
+                    Shape::Map(entries.iter().map(entry).collect())
+                }
+            };
+            Self { span: self.span.clone(), shape }
+        })
+    }
+
+    /// Whether both say the same, wherever they are written.
+    pub fn is_like(&self, other: &Self) -> bool {
+        match (&self.shape, &other.shape) {
+            (Shape::Scalar(own, _), Shape::Scalar(theirs, _)) => own == theirs,
+            (Shape::List(own), Shape::List(theirs)) => {
+                own.len() == theirs.len() && own.iter().zip(&**theirs).all(|(a, b)| a.is_like(b))
+            }
+            (Shape::Map(own), Shape::Map(theirs)) => {
+                let is_like = |(a, b): (&Entry, &Entry)| {
+                    a.key.text == b.key.text && a.value.is_like(&b.value)
+                };
+                own.len() == theirs.len() && own.iter().zip(&**theirs).all(is_like)
+            }
+            _ => false,
+        }
+    }
+
     /// A short spelling for names and messages.
     pub fn spelled(&self) -> String {
         match &self.shape {

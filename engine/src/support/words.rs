@@ -120,3 +120,8 @@ pub fn aligned(rows: &[Vec<String>]) -> String {
     };
     rows.iter().map(line).collect()
 }
+
+/// A step's name without what tells its repetitions apart: `warp` for `warp[atlas=a]`.
+pub fn without_items(name: &str) -> String {
+    name.split(['[', ']']).step_by(2).collect()
+}

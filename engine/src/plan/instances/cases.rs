@@ -1,14 +1,14 @@
 //! A study's cases: from a table, from file patterns, or written in the recipe.
 
 use super::choice::Choice;
-use super::grouping::Column;
+use super::grouping::{self, Column};
 use super::{case_table, fallbacks, named_parts};
 use crate::plan::request::{ListedCase, ListedCases};
 use crate::recipe::Shelf;
 use crate::recipe::{
     Block, Entry, Mistake, Mistakes, Recipe, Shape, Source, Span, Style, Word, Yaml,
 };
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use voxbake_core::did_you_mean;
 use voxbake_formats::{paths, split_extension};
@@ -26,11 +26,38 @@ pub(in crate::plan) struct Listing {
 /// The cases of a list that was made earlier, which `origin` stands for in messages.
 pub(super) fn from_list(listed: ListedCases, origin: &str) -> (Vec<Choice>, Listing) {
     let span = Source::new(origin, "cases", &listed.folder).whole();
-    let cases = listed.cases.iter().map(|case| choice(case, &span)).collect();
-    (cases, Listing { listed: Some(listed), ..Listing::default() })
+    let mut cases: Vec<Choice> = listed.cases.iter().map(|case| choice(case, &span)).collect();
+    let covariates =
+        split_off_covariates(&mut cases, |key| key.strip_prefix('[')?.strip_suffix(']'));
+    (cases, Listing { listed: Some(listed), covariates, ..Listing::default() })
 }
 
-/// `given` are the `--set` settings.
+/// Adds a covariate to the list, under a key that no setting can have, so that a record needs no table.
+pub(super) fn list_covariate(listed: &mut ListedCases, name: &str, columns: &[Column]) {
+    let Some((name, values)) = grouping::column(name, columns) else { return };
+    for ListedCase { case, set } in &mut listed.cases {
+        set.extend(values.get(case).map(|value| (format!("[{name}]"), value.clone())));
+    }
+}
+
+/// `name_in` gives the covariate that a setting's key stands for, if any.
+fn split_off_covariates(
+    cases: &mut [Choice],
+    name_in: impl Fn(&str) -> Option<&str>,
+) -> Vec<Column> {
+    let mut columns = BTreeMap::<String, HashMap<String, String>>::new();
+    for case in cases {
+        let id = case.id().to_owned();
+        case.settings.retain(|Entry { key, value }| {
+            let Some(name) = name_in(&key.text) else { return true };
+            columns.entry(name.into()).or_default().insert(id.clone(), value.spelled());
+            false
+        });
+    }
+    columns.into_iter().collect()
+}
+
+/// `given` are the `--set` settings, and `group_by` the covariates that the recipe names.
 pub(super) fn load(
     recipe: &Recipe,
     given: &[Entry],
@@ -65,7 +92,11 @@ pub(super) fn load(
             entries.iter().map(|entry| entry.key.to_string()).collect(),
         ),
         _ => {
-            let cases = some(inline(written)?, written)?;
+            let mut cases = some(inline(written)?, written)?;
+            listing.covariates = split_off_covariates(&mut cases, |key| {
+                (group_by.iter().any(|name| *name.text == *key) && !recipe.has_name(key))
+                    .then_some(key)
+            });
             let inputs: Vec<String> =
                 recipe.inputs.iter().map(|input| input.name.to_string()).collect();
             listing.warnings = fallbacks::check(recipe, given, &cases, &inputs, None);

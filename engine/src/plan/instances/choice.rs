@@ -25,6 +25,10 @@ pub(in crate::plan) struct Choice {
 }
 
 impl Choice {
+    pub fn id(&self) -> &str {
+        self.name.as_ref().map_or("", |name| &name.text)
+    }
+
     /// Whether one of its own settings would override `key`.
     pub fn sets(&self, key: &str) -> bool {
         let key = key.strip_suffix(".file").unwrap_or(key);

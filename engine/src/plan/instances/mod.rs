@@ -3,14 +3,19 @@
 mod case_table;
 mod cases;
 mod choice;
+mod cohort;
 mod effects;
 mod fallbacks;
 mod folder_names;
 mod folders;
+mod folds;
 mod grouping;
 mod named_parts;
 mod reach;
 mod study;
 
+pub(super) use choice::Choice;
+pub use cohort::Peers;
+pub(super) use cohort::{Cohort, Grouping};
 pub(super) use reach::Surveyor;
 pub(super) use study::Study;

@@ -100,9 +100,9 @@ fn results(recipe: &Recipe) -> impl Iterator<Item = &Yaml> {
 fn needed_names(scope: &Scope) -> HashSet<String> {
     let (mut needed, mut open) = (HashSet::new(), results(scope.recipe).collect::<Vec<_>>());
     while let Some(value) = open.pop() {
-        for word in
-            words(value).into_iter().map(owner).filter(|word| needed.insert(word.to_string()))
-        {
+        // The second part counts too, as in `cases.scan`.
+        let names = words(value).into_iter().flat_map(|word| word.split('.').take(2).map(owner));
+        for word in names.filter(|word| needed.insert(word.to_string())) {
             open.extend(word.strip_prefix('$').and_then(|name| scope.params.get(name)?.as_ref()));
             let step = scope.steps.iter().find(|step| &*step.name.text == word);
             open.extend(step.into_iter().flat_map(|step| &step.entries).map(|entry| &entry.value));

@@ -3,8 +3,10 @@
 use super::cases::{self, Listing};
 use super::choice::Choice;
 use super::effects::{self, Effects};
+use super::folds::{FOLD, Folds};
+use super::grouping::{self, Column};
 use super::reach::Surveyor;
-use super::{folder_names, folders, grouping};
+use super::{folder_names, folders};
 use crate::plan::design::{Design, Form};
 use crate::plan::graph::Instance;
 use crate::plan::limit::{Budget, MAX_STEPS};
@@ -13,6 +15,7 @@ use crate::plan::settings;
 use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word, Yaml};
 
 use voxbake_core::{Error, did_you_mean};
+use voxbake_formats::Sheet;
 
 pub(in crate::plan) struct Study {
     /// The `--set` settings, less those that give the cases, the variants or their groups.
@@ -21,8 +24,14 @@ pub(in crate::plan) struct Study {
     pub design: Design,
     /// Spent already if the instances are too many to look at.
     pub budget: Budget,
+    pub has_folds: bool,
+    pub variants: Vec<Choice>,
     cases: Vec<Choice>,
-    variants: Vec<Choice>,
+    /// Those that `--case` leaves out.
+    unreported: Vec<Choice>,
+    covariates: Vec<Column>,
+    /// The covariate that the folds are made from.
+    folded_by: Option<Word>,
 }
 
 impl Study {
@@ -45,6 +54,19 @@ impl Study {
             .flat_map(Yaml::items)
             .filter_map(|name| mistakes.take(name.word("a column")))
             .collect();
+        let folds = match recipe.steps.iter().any(|step| &*step.name.text == "folds") {
+            true => recipe.folds.clone(),
+            false => {
+                replaced(recipe, "folds", &recipe.folds, &mut given).map(|it| it.parsed(mistakes))
+            }
+        };
+        let folds = folds.filter(|folds| !folds.is_null());
+        let has_folds = folds.is_some();
+        let folds = folds.and_then(|folds| mistakes.take(Folds::parse(&folds)));
+        let folded_by = folds.as_ref().and_then(|folds| folds.covariate.clone());
+        let within = recipe.steps.iter().filter_map(|step| step.get("within")?.word("").ok());
+        let named: Vec<Word> =
+            group_by.iter().cloned().chain(folded_by.clone()).chain(within).collect();
         let folders = if written.is_some() {
             Vec::new()
         } else {
@@ -53,7 +75,7 @@ impl Study {
         let loaded = match (listed, &written) {
             (Some(listed), _) => Ok(cases::from_list(listed, "run.json")),
             (None, Some(written)) => {
-                cases::load(recipe, &given, (written, surveyor.shelf), &group_by, mistakes)
+                cases::load(recipe, &given, (written, surveyor.shelf), &named, mistakes)
             }
             (None, None) if folders.is_empty() => Ok(Default::default()),
             (None, None) => folders::list(recipe, &folders).map(|(listed, warnings)| {
@@ -72,7 +94,7 @@ impl Study {
         if is_checked && recorded.variants.is_empty() {
             let of_cases = cases.iter().flat_map(|case| &case.settings);
             let of_cases =
-                of_cases.filter(|own| group_by.iter().all(|name| name.text != own.key.text));
+                of_cases.filter(|own| named.iter().all(|name| name.text != own.key.text));
             effects.check(of_cases.chain(&recipe.sweep), &variants, mistakes);
         }
         let new = || given.iter().filter(|setting| settings::is_new(&setting.key.span));
@@ -97,7 +119,13 @@ impl Study {
         for variant in &mut variants {
             variant.lacks.retain(|key| !unknown.contains(key));
         }
-        select(&mut cases, "case", &request.cases, mistakes);
+        let mut covariates = std::mem::take(&mut listing.covariates);
+        if let Some(folds) = folds.filter(|_| !cases.is_empty()) {
+            // A replay holds the cases and covariates that its steps need, which may be too few.
+            let dealt = folds.deal(&Vec::from_iter(&cases), &mut covariates);
+            mistakes.take(dealt.or_else(|mistake| if is_replay { Ok(()) } else { Err(mistake) }));
+        }
+        let unreported = select(&mut cases, "case", &request.cases, mistakes);
         if is_checked {
             check_overridden(new(), &cases, mistakes);
         }
@@ -114,16 +142,58 @@ impl Study {
         if least > MAX_STEPS {
             budget.spend(least, &recipe.source.span(0..1), mistakes);
         }
-        let covariates = grouping::covariates(&listing.covariates, &cases);
-        // A record holds no covariates, and its replay writes no tables.
+        let reported = Vec::from_iter(&cases);
+        // A record need not hold these covariates, and its replay writes no tables.
         let group_by = if is_replay || !mistakes.is_empty() { &[][..] } else { &group_by };
         let design = Design {
-            group_by: grouping::groupings(group_by, &covariates, &cases, mistakes),
-            covariates,
+            group_by: group_by
+                .iter()
+                .filter_map(|name| mistakes.take(grouping::named(name, &covariates, &reported)))
+                .collect(),
+            covariates: covariates
+                .iter()
+                .map(|column| grouping::covariate(column, &reported))
+                .collect(),
+            tuned: mistakes
+                .take(tuned(recipe, has_folds, unreported.is_empty(), &mut listing.warnings))
+                .flatten(),
             swept: recipe.sweep.iter().map(|entry| entry.key.to_string()).collect(),
             forms: variants.iter().map(|variant| variant.form.clone()).collect(),
         };
-        Self { given, listing, design, budget, cases, variants }
+        Self {
+            given,
+            listing,
+            design,
+            budget,
+            has_folds,
+            variants,
+            cases,
+            unreported,
+            covariates,
+            folded_by,
+        }
+    }
+
+    /// Each with its place among those that are reported.
+    pub fn all_cases(&self) -> impl Iterator<Item = (&Choice, Option<usize>)> {
+        let reported = self.cases.iter().enumerate().map(|(place, case)| (case, Some(place)));
+        reported.chain(self.unreported.iter().map(|case| (case, None)))
+    }
+
+    /// Its value for each of `cases`.
+    pub fn covariate(&self, name: &Word, cases: &[&Choice]) -> Result<Vec<String>, Mistake> {
+        grouping::of_every_case(name, &self.covariates, cases)
+    }
+
+    /// Has the record keep the covariates that steps have `used`.
+    pub fn list_covariates(&mut self, used: &[Word]) {
+        let Some(listed) = &mut self.listing.listed else { return };
+        for name in used {
+            let is_dealt = self.has_folds && Sheet::key(&name.text) == FOLD;
+            if let Some(name) = if is_dealt { self.folded_by.as_ref() } else { Some(name) } {
+                cases::list_covariate(listed, &name.text, &self.covariates);
+            }
+        }
     }
 
     /// Each overrides those before it.
@@ -171,6 +241,39 @@ fn replaced(
     let replaces =
         |setting: &mut Entry| (written.is_some() || !is_taken) && &*setting.key.text == key;
     given.extract_if(.., replaces).last().map(|setting| setting.value).or_else(|| written.clone())
+}
+
+/// The metric that chooses among the swept values, which it can only if `all_are_reported`.
+fn tuned(
+    recipe: &Recipe,
+    has_folds: bool,
+    all_are_reported: bool,
+    warnings: &mut Vec<String>,
+) -> Result<Option<String>, Mistake> {
+    let Some(metric) = &recipe.tune else { return Ok(None) };
+    let refused = |message: &str, hint: &str| Err(Mistake::new(&metric.span, message, hint));
+    if recipe.sweep.is_empty() {
+        return refused(
+            "`tune` needs a `sweep` to choose from",
+            "add one, such as `sweep: {min: [200, 300]}`",
+        );
+    }
+    if !has_folds {
+        return refused(
+            "`tune` needs `folds`, so that no case is scored by its own choice",
+            "add `folds: 5`",
+        );
+    }
+    if !metric.text.contains('.') {
+        return refused(
+            "`tune` takes one metric, not a whole table",
+            "write it like `tune: score.dice`",
+        );
+    }
+    warnings.extend((!all_are_reported).then(|| {
+        "`tune` needs every case, so with `--case` the report shows each swept value".into()
+    }));
+    Ok(all_are_reported.then(|| metric.to_string()))
 }
 
 fn check_overridden<'a>(
@@ -245,7 +348,13 @@ fn variants(recipe: &Recipe, of_folders: Vec<Word>) -> Result<Vec<Choice>, Mista
 }
 
 /// A variant's name also picks all its swept forms, and is picked by a swept value that it ignores.
-fn select(choices: &mut Vec<Choice>, what: &str, wanted: &[String], mistakes: &mut Mistakes) {
+/// Gives the choices that are left out.
+fn select(
+    choices: &mut Vec<Choice>,
+    what: &str,
+    wanted: &[String],
+    mistakes: &mut Mistakes,
+) -> Vec<Choice> {
     let picks = |wanted: &str, choice: &Choice| {
         let rest = choice.name.as_ref().and_then(|name| name.text.strip_prefix(wanted));
         let is_ignored =
@@ -267,5 +376,8 @@ fn select(choices: &mut Vec<Choice>, what: &str, wanted: &[String], mistakes: &m
                 .into(),
         );
     }
-    choices.retain(|choice| wanted.is_empty() || wanted.iter().any(|wanted| picks(wanted, choice)));
+    let is_left_out = |choice: &mut Choice| {
+        !wanted.is_empty() && !wanted.iter().any(|wanted| picks(wanted, choice))
+    };
+    choices.extract_if(.., is_left_out).collect()
 }
