@@ -1,7 +1,7 @@
 //! Help text, the node reference and the JSON Schema, all from the nodes' own declarations.
 
-use crate::plan::FLAGS;
 use crate::plan::describe;
+use crate::plan::{FLAGS, WITHIN};
 use crate::support::words;
 use serde_json::{Map, Value as Json, json};
 use std::collections::BTreeMap;
@@ -192,10 +192,15 @@ pub fn schema(registry: &Registry) -> Json {
             "sweep": map_of(json!({"type": "array", "minItems": 1})),
             "metrics": {"type": ["array", "string", "object"], "items": {"type": ["string", "object"]}},
             "group_by": {"type": ["array", "string"], "items": {"type": "string"}},
+            "folds": {"type": ["integer", "string", "object"]},
+            "tune": {"type": "string"},
         },
         "if": {"properties": {"voxbake": {"const": Edition::NEWEST}}},
         "then": {"properties": {"steps": map_of(without_former_names)}},
-        "$defs": {"variable": {"type": "string", "pattern": "^\\$"}},
+        "$defs": {"variable": {"anyOf": [
+            {"type": "string", "pattern": "^\\$"},
+            {"type": "object", "required": ["from", "name"], "maxProperties": 2},
+        ]}},
     })
 }
 
@@ -210,7 +215,7 @@ fn step_rule(node: &Declaration) -> Json {
         keys.insert(port.name.into(), json!({"type": shape, "description": port.about}));
     }
     keys.extend(["node", "for_each", "about"].map(|key| (key.into(), json!(true))));
-    for flag in FLAGS {
+    for flag in FLAGS.into_iter().chain([WITHIN]) {
         keys.entry(flag).or_insert(json!(true));
     }
     let ports = node.inputs.iter().filter(|port| port.is_required()).map(|port| json!(port.name));
@@ -222,7 +227,7 @@ fn step_rule(node: &Declaration) -> Json {
     })
 }
 
-/// A parameter struct's properties, each of which may also be a `$name` or a list that holds one.
+/// A parameter struct's properties, each of which may also be a `$name`, a table's row, or a list that holds one.
 fn with_variables(schema: &Json) -> Map<String, Json> {
     let widened = |(name, value): (&String, &Json)| {
         let mut value = value.clone();

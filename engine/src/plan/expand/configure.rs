@@ -1,16 +1,19 @@
 //! A step's parameters: those that the recipe gives, or those that a record holds.
 
-use super::conform::conform_all;
 use super::repetition::Repetition;
-use crate::plan::graph::{Configured, Instance};
+use super::table_params::FromTables;
+use crate::plan::conform::conform_all;
+use crate::plan::graph::Instance;
+use crate::plan::instances::Choice;
+use crate::plan::making::{Configured, Making, Row};
 use crate::plan::request::{Recorded, Request};
 use crate::recipe::{Block, Mistake, Mistakes, Param, Source, Word, check_keys};
 use crate::recipe::{Entry, Shape, Span, Yaml};
-use crate::support::paths::absolute;
+
 use crate::support::words;
 use serde_json::{Map, Value as Json};
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::path::Path;
+use std::collections::{BTreeSet, HashMap};
+
 use std::sync::Arc;
 use voxbake_core::Error;
 use voxbake_core::node::{Declaration, Edition};
@@ -19,7 +22,7 @@ pub(super) struct Configurer<'a> {
     /// The one whose steps are being planned.
     pub instance: Instance,
     /// Where its case's values are written.
-    pub case_values: Vec<Span>,
+    case_values: Vec<Span>,
     /// Where the record overruled what the recipe gives today.
     pub remarks: BTreeSet<String>,
     recorded: &'a Recorded,
@@ -38,20 +41,26 @@ impl<'a> Configurer<'a> {
         }
     }
 
+    /// Says whose steps come next.
+    pub fn note_case(&mut self, case: &Choice) {
+        self.case_values = case.settings.iter().map(|own| own.value.span.clone()).collect();
+    }
+
     /// `params` are the recipe's own.
     pub fn configure(
         &mut self,
         node: &Arc<Declaration>,
         repetition: &Repetition,
+        FromTables { entries, rows, .. }: &FromTables,
         params: &[Param],
         is_wired: &dyn Fn(&str) -> bool,
         mistakes: &mut Mistakes,
     ) -> Option<Arc<Configured>> {
         let Repetition { written, step, label, .. } = repetition;
-        let mut given = conform_all(node.schema(), &step.entries, written, params, mistakes)?;
+        let mut given = conform_all(node.schema(), entries, written, params, mistakes)?;
         node.fill_in(&mut given, is_wired);
         let here = |error: Error| Mistake::at(&step.name.span, error);
-        let today = self.configured(node, &given, step).map_err(here);
+        let today = self.configured(node, (&given, rows), step).map_err(here);
         let today = mistakes.take(today)?;
         let is_new = |key: &str| step.entry(key).is_some_and(|entry| has_new_part(&entry.value));
         if self.recorded.params.is_empty() || is_new("node") {
@@ -61,9 +70,10 @@ impl<'a> Configurer<'a> {
             Some((name, params)) if name == node.name && *params != today.params => params.clone(),
             _ => return Some(today),
         };
+        let is_kept = |name: &str| !is_new(name) && !today.comes_from_a_table(name);
         for (name, value) in recorded
             .iter()
-            .filter(|(name, value)| today.params.get(*name) != Some(value) && !is_new(name))
+            .filter(|(name, value)| today.params.get(*name) != Some(value) && is_kept(name))
         {
             let now = today.params.get(name).map_or("unset".into(), words::json);
             self.remarks.insert(format!(
@@ -72,7 +82,7 @@ impl<'a> Configurer<'a> {
             ));
             given.insert(name.clone(), value.clone());
         }
-        let replayed = self.configured(node, &given, step).map_err(|error| {
+        let replayed = self.configured(node, (&given, rows), step).map_err(|error| {
             here(error.about(format!(
                 "this voxbake's `{}` does not take the recorded parameters",
                 node.name
@@ -82,7 +92,7 @@ impl<'a> Configurer<'a> {
     }
 
     /// The items of lists, each with its key, that a case or `--set` gave through a `$parameter`.
-    fn given_texts<'s>(&self, step: &'s Block) -> Vec<(&'s str, usize)> {
+    fn given_texts<'s>(&self, step: &'s Block) -> Vec<(String, usize)> {
         let is_given = |value: &Yaml| {
             value.span.source.edition.get().is_none()
                 || self.case_values.iter().any(|own| own.same_place(&value.span))
@@ -91,7 +101,7 @@ impl<'a> Configurer<'a> {
             let items = value.items().iter().enumerate();
             let given =
                 items.filter(move |(_, item)| !item.span.same_place(&value.span) && is_given(item));
-            given.map(|(at, _)| (&*key.text, at))
+            given.map(|(at, _)| (key.to_string(), at))
         };
         step.entries.iter().flat_map(of_entry).collect()
     }
@@ -100,42 +110,29 @@ impl<'a> Configurer<'a> {
     fn configured(
         &mut self,
         node: &Arc<Declaration>,
-        given: &Map<String, Json>,
+        (given, rows): (&Map<String, Json>, &[Row]),
         step: &Block,
     ) -> Result<Arc<Configured>, Error> {
-        // A program's paths mean other files in another folder.
-        let written = step
-            .entries
-            .iter()
-            .filter(|entry| node.runs_programs && given.contains_key(&*entry.key.text));
-        let folders: BTreeMap<&str, &Path> =
-            written.map(|entry| (&*entry.key.text, &*entry.value.span.source.folder)).collect();
-        let place = if folders.is_empty() { String::new() } else { format!("{folders:?}") };
+        let mut making = Making { rows: rows.into(), ..Making::default() };
+        if node.runs_programs {
+            // A program's paths mean other files in another folder.
+            let written = step.entries.iter().filter(|entry| given.contains_key(&*entry.key.text));
+            let folders = written
+                .map(|entry| (entry.key.to_string(), entry.value.span.source.folder.clone()));
+            making.folders = (folders.collect(), step.name.span.source.folder.clone());
+            making.texts = self.given_texts(step);
+        }
         let spelled = serde_json::to_string(given).expect("JSON serialises");
-        let texts = if node.runs_programs { self.given_texts(step) } else { Vec::new() };
-        let key = (node.name, node.edition, format!("{spelled}{place}{texts:?}"));
+        let rows: Vec<_> = rows.iter().map(|row| (&row.path, &row.table, &row.name)).collect();
+        let key = (
+            node.name,
+            node.edition,
+            format!("{spelled}{}{:?}{rows:?}", making.place(), making.texts),
+        );
         if let Some(known) = self.configured.get(&key) {
             return Ok(known.clone());
         }
-        let mut operation =
-            node.configure(given.clone()).map_err(|error| Error::new(error.to_string()))?;
-        if let Some(program) = operation.program_mut() {
-            texts.iter().for_each(|(key, item)| program.keep_as_text(key, *item));
-            program.locate(&|key| {
-                absolute(folders.get(key).copied().unwrap_or(&step.name.span.source.folder))
-            });
-        }
-        let params = Arc::new(operation.canonical_params());
-        let identity =
-            serde_json::to_string(&(node.name, &params)).expect("JSON serialises").into();
-        let configured = Arc::new(Configured {
-            node: node.clone(),
-            outputs: operation.outputs(),
-            operation,
-            params,
-            identity,
-            place,
-        });
+        let configured = Arc::new(Making { given: given.clone(), ..making }.make(node)?);
         self.configured.insert(key, configured.clone());
         Ok(configured)
     }
@@ -171,7 +168,8 @@ pub fn lone_step(
     let given = conform_all(node.schema(), &step.entries, &step, &[], &mut mistakes);
     let configured = given.filter(|_| mistakes.is_empty()).and_then(|mut given| {
         node.fill_in(&mut given, &|port| wired.contains(&port));
-        let configured = Configurer::new(&Recorded::default()).configured(node, &given, &step);
+        let configured =
+            Configurer::new(&Recorded::default()).configured(node, (&given, &[]), &step);
         mistakes.take(configured.map_err(Mistake::from))
     });
     configured.ok_or(mistakes)

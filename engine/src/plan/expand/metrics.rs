@@ -2,18 +2,19 @@
 
 use super::draft::{Draft, Wanted};
 use super::outputs::items;
+use super::view::View;
 use crate::plan::design::Pick;
-use crate::plan::flow::{Flow, Wire, suffix};
-use crate::plan::graph::Job;
+use crate::plan::extent::Extent;
+use crate::plan::flow::{Flow, suffix};
 use crate::plan::scope::{Scope, owner};
-use crate::recipe::{ListedMetric, Mistakes, Style, Yaml};
+use crate::recipe::{ListedMetric, Mistakes, Word, Yaml};
 use std::sync::Arc;
 use voxbake_core::node::Type;
 use voxbake_core::{Scale, did_you_mean};
 
 /// Notes the outermost recipe's metrics for this instance.
-pub(super) fn want_metrics(scope: &Scope, draft: &mut Draft, mistakes: &mut Mistakes) {
-    let listed = &scope.recipe.metrics;
+pub(super) fn want_metrics(view: View, draft: &mut Draft, mistakes: &mut Mistakes) {
+    let (scope, listed) = (view.scope, &view.scope.recipe.metrics);
     for (position, ListedMetric { reference, declared }) in listed.iter().enumerate() {
         let reference = match mistakes.take(scope.substitute(reference, &Vec::new())) {
             Some(value) if !value.is_null() || reference.is_null() => value,
@@ -26,8 +27,13 @@ pub(super) fn want_metrics(scope: &Scope, draft: &mut Draft, mistakes: &mut Mist
         let reference = &reference;
         let (table, flow, metric) = match split(scope, reference) {
             Some((table, flow, metric)) => (table.into(), flow, Some(metric.to_owned())),
-            None => (reference.spelled(), scope.resolve(reference, mistakes), None),
+            None => (reference.spelled(), view.resolve(reference, &Vec::new(), mistakes), None),
         };
+        if flow.extent() == Extent::COHORT && view.team.cohort.members.len() > 1 {
+            draft.warnings.insert(format!(
+                "`{table}` is one result for all cases, so its intervals and tests mean nothing; list it under `outputs` instead"
+            ));
+        }
         let pick = Arc::new(Pick { position, metric, declared: declared.clone() });
         for (bindings, wire) in items(flow, reference, mistakes) {
             if wire.value_type != Type::TABLE {
@@ -35,7 +41,7 @@ pub(super) fn want_metrics(scope: &Scope, draft: &mut Draft, mistakes: &mut Mist
                     format!("`metrics` takes tables, but {} is a {}", brief(), wire.value_type);
                 mistakes.note(span, message, "name a `compare` or `measure` step");
             }
-            let scales = scales(draft, &wire);
+            let scales = draft.scales(&wire);
             // A name with a dot is a cell of a table of data, which no node declares.
             let is_unknown = |name: &&String| {
                 !scales.is_empty() && !name.contains('.') && Scale::find(scales, name).is_none()
@@ -50,6 +56,7 @@ pub(super) fn want_metrics(scope: &Scope, draft: &mut Draft, mistakes: &mut Mist
             }
             draft.metrics.push(Wanted {
                 name: format!("{table}{}", suffix(&bindings)),
+                instance: scope.place.instance,
                 wire,
                 pick: Some(pick.clone()),
             });
@@ -70,28 +77,18 @@ fn split<'a>(scope: &Scope, reference: &'a Yaml) -> Option<(&'a str, Flow, &'a s
     let ports = scope.names.get(owner(step))?.as_ref()?;
     let (port, metric) =
         rest.split_once('.').map_or((rest, None), |(port, metric)| (port, Some(metric)));
-    let resolved = |name: &str| {
-        let written = Yaml::scalar(name, Style::Quoted, reference.span.clone());
-        let mut mistakes = Mistakes::default();
-        Some(scope.resolve(&written, &mut mistakes)).filter(|_| mistakes.is_empty())
-    };
+    let resolved =
+        |name: &str| scope.resolve(&Word { text: name.into(), span: reference.span.clone() }).ok();
     if ports.iter().any(|(name, _)| &**name == port) {
         let table = &text[..step.len() + 1 + port.len()];
         return Some((table, resolved(table)?, metric?));
     }
     let is_table = |flow: &Flow| match flow {
         Flow::One(wire) => wire.value_type == Type::TABLE,
-        Flow::List(items) => items.iter().all(|(_, wire)| wire.value_type == Type::TABLE),
+        Flow::List(list) => list.items.iter().all(|(_, wire)| wire.value_type == Type::TABLE),
         Flow::Skipped => true,
         Flow::Absent | Flow::Broken => false,
     };
     let (port, _) = ports.iter().find(|(_, flow)| is_table(flow))?;
     Some((step, resolved(&format!("{step}.{port}"))?, rest))
-}
-
-fn scales(draft: &Draft, wire: &Wire) -> &'static [Scale] {
-    match draft.tasks.get(wire.slot.task.index()).map(|task| &task.job) {
-        Some(Job::Step(step)) => step.node.metrics,
-        _ => &[],
-    }
 }

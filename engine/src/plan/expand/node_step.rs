@@ -3,19 +3,21 @@
 use super::configure::Configurer;
 use super::draft::Draft;
 use super::repetition::{OWN_KEYS, Repetition};
-use super::scripts;
+use super::uses::WITHIN;
+use super::view::View;
 use super::wiring::{FLAGS, Wiring};
+use super::{scripts, table_params};
 use crate::plan::flow::{Flow, KnownPorts, Ports, Wire};
 use crate::plan::graph::Job;
-use crate::plan::scope::Scope;
+
 use crate::recipe::{Block, Mistake, Mistakes, Yaml, check_keys};
 use std::sync::Arc;
-use voxbake_core::Arity;
 use voxbake_core::node::{Declaration, Output, Type};
+use voxbake_core::{Arity, ParamError};
 
 /// A step with a mistake still gives its ports' types, so that its users can be checked.
 pub(super) fn add(
-    scope: &Scope,
+    view: View,
     repetition: &Repetition,
     node: &Arc<Declaration>,
     configurer: &mut Configurer,
@@ -25,14 +27,24 @@ pub(super) fn add(
     let Repetition { written, step, label, .. } = repetition;
     let is_complete =
         knows_every_key(node, step, mistakes) && step.entries.len() == written.entries.len();
-    let mut wiring = Wiring { scope, repetition, draft, mistakes };
+    let mut wiring = Wiring { view, repetition, draft, mistakes, lacking: Default::default() };
     let is_skipped = wiring.is_skipped(node);
     let wired = if is_skipped { None } else { wiring.wire_ports(node) };
     let is_private = wiring.flag(node, "store") == Some(false) || node.names_a_patient;
+    let skips_failed = wiring.flag(node, "skip_failed") == Some(true);
+    let from_tables = table_params::find(view, repetition, node, draft, mistakes);
+    let is_skipped = is_skipped || from_tables.is_skipped;
+    let wired = wired.filter(|_| !is_skipped && from_tables.is_sound);
     let is_wired = |port: &str| wired.iter().flatten().any(|(name, _)| **name == *port);
-    let configured =
-        configurer.configure(node, repetition, &scope.recipe.params, &is_wired, mistakes);
-    let (Some(wired), Some(configured), true) = (wired, &configured, is_complete) else {
+    let configured = configurer.configure(
+        node,
+        repetition,
+        &from_tables,
+        &view.scope.recipe.params,
+        &is_wired,
+        mistakes,
+    );
+    let (Some(mut wired), Some(configured), true) = (wired, &configured, is_complete) else {
         let outputs = configured.as_ref().map_or(node.outputs, |configured| &configured.outputs);
         if is_skipped {
             return Some(
@@ -43,7 +55,11 @@ pub(super) fn add(
             .then(|| ports(outputs, |_, output| Wire::only_type(output.value_type)));
     };
     let port_names: Vec<&str> = wired.iter().map(|(port, _)| &**port).collect();
-    if let Err(wrong) = configured.operation.check(&port_names) {
+    // With numbers from a table, the parameters are checked when those are known.
+    let is_certain = |wrong: &ParamError| {
+        from_tables.rows.is_empty() || node.inputs.iter().any(|port| port.name == wrong.key)
+    };
+    if let Some(wrong) = configured.operation.check(&port_names).err().filter(is_certain) {
         let at = written.entry(wrong.key).map_or(&written.name.span, |entry| &entry.key.span);
         mistakes.add(Mistake::at(at, wrong.error));
     }
@@ -61,11 +77,17 @@ pub(super) fn add(
     let main = configured.operation.main_output(&port_names);
     let wired_types: Vec<Type> = wired.iter().map(|(_, wire)| wire.value_type).collect();
     let main_type = configured.operation.main_type(&wired_types);
-    let identity = match &*configured.place {
-        "" => configured.identity.clone(),
-        place => format!("{}{place}", configured.identity).into(),
+    let identity = match (&*configured.place, skips_failed) {
+        ("", false) => configured.identity.clone(),
+        (place, _) => format!("{}{place}{skips_failed}", configured.identity).into(),
     };
+    wired.extend(from_tables.tables);
     let entry = draft.add(label.clone(), identity, wired, || Job::Step(configured.clone()));
+    if skips_failed && !draft.skip_failed(entry) {
+        let at = written.entry("skip_failed").map_or(&written.name.span, |entry| &entry.key.span);
+        let hint = "move it to the step that takes a list of cases";
+        mistakes.note(at, "`skip_failed` leaves out cases, and this step gathers none", hint);
+    }
     if is_private {
         draft.make_private(entry);
     }
@@ -80,14 +102,14 @@ pub(super) fn add(
 
 /// Whether a step of this node takes `key`. Without a node, whether every step does.
 pub(in crate::plan) fn takes_key(node: Option<&Arc<Declaration>>, key: &str) -> bool {
-    node.map_or(OWN_KEYS.contains(&key), |node| keys_of(node).contains(&key))
+    node.map_or(OWN_KEYS.contains(&key) || key == WITHIN, |node| keys_of(node).contains(&key))
 }
 
 fn keys_of(node: &Declaration) -> Vec<&str> {
     let params =
         node.schema()["properties"].as_object().into_iter().flat_map(|params| params.keys());
     let ports = node.inputs.iter().map(|port| port.name);
-    ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).collect()
+    ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).chain([WITHIN]).collect()
 }
 
 fn knows_every_key(node: &Declaration, step: &Block, mistakes: &mut Mistakes) -> bool {

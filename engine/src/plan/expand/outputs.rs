@@ -1,33 +1,101 @@
 //! What leaves a recipe: files that stay inside OUT and never collide.
 
 use super::draft::{Draft, Wanted};
+use super::long_table;
+use super::view::View;
+use crate::plan::extent::Extent;
 use crate::plan::flow::{Bindings, Flow, Wire};
 use crate::plan::graph::ACCOUNT_FILES;
-use crate::plan::scope::Scope;
+
 use crate::recipe::{Mistake, Mistakes, Word, Yaml};
 use crate::support::paths::name_problem;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use voxbake_core::node::Type;
 use voxbake_formats::{file_names, split_extension};
 
 /// The paths taken in one instance's folder, in lower case, and whether each is a folder.
 type Taken = HashMap<String, (Word, bool)>;
 
-/// Notes the outermost recipe's outputs for this instance.
-pub(super) fn want_outputs(scope: &Scope, draft: &mut Draft, mistakes: &mut Mistakes) {
-    let recipe = scope.recipe;
-    let at_top = recipe.cases.is_none() && recipe.variants.is_empty() && recipe.sweep.is_empty();
-    let mut taken = Taken::new();
+/// Notes the outermost recipe's outputs for this instance. The cohort's own go with its first case.
+pub(super) fn want_outputs(
+    view: View,
+    is_first_case: bool,
+    draft: &mut Draft,
+    mistakes: &mut Mistakes,
+) {
+    let (recipe, own, cohort) = (view.scope.recipe, view.scope.place.instance, view.team.cohort);
+    let has_no_variants = recipe.variants.is_empty() && recipe.sweep.is_empty();
+    let (mut taken, mut taken_by_cohort) = (Taken::new(), Taken::new());
+    if is_first_case && has_no_variants {
+        let folders = cohort.members.iter().filter_map(|(case, _)| case.name.as_ref());
+        taken_by_cohort
+            .extend(folders.map(|name| (name.text.to_lowercase(), (name.clone(), false))));
+    }
     for output in &recipe.outputs {
-        let flow = scope.output_flow(output, mistakes);
+        let flow = view.output(output, mistakes);
         mistakes.take(checked_path(&output.key, &output.key.text));
-        for (bindings, wire) in items(flow, &output.value, mistakes) {
-            let path = file_name(&output.key, &bindings)
-                .and_then(|name| checked_path(&output.key, &name))
-                .and_then(|path| claim(&output.key, path, wire.value_type, at_top, &mut taken));
-            draft.outputs.extend(mistakes.take(path).map(|name| Wanted { name, wire, pick: None }));
+        let is_of_cohort = flow.extent() == Extent::COHORT && cohort.has_cases();
+        if is_of_cohort && !is_first_case {
+            continue;
+        }
+        draft.instance = if is_of_cohort { draft.shared_instance(own, String::new()) } else { own };
+        let at_top =
+            has_no_variants && (is_of_cohort || recipe.cases.is_none() && !cohort.has_cases());
+        let taken = if is_of_cohort { &mut taken_by_cohort } else { &mut taken };
+        let files = files(&output.key, items(flow, &output.value, mistakes), draft);
+        for (name, wire) in mistakes.take(files).unwrap_or_default() {
+            let path = checked_path(&output.key, &name)
+                .and_then(|path| claim(&output.key, path, wire.value_type, at_top, taken));
+            let instance = draft.instance;
+            draft.outputs.extend(mistakes.take(path).map(|name| Wanted {
+                name,
+                instance,
+                wire,
+                pick: None,
+            }));
         }
     }
+}
+
+/// Each item under its file's name. Tables that get the same name become one.
+fn files(
+    key: &Word,
+    items: Vec<(Bindings, Wire)>,
+    draft: &mut Draft,
+) -> Result<Vec<(String, Wire)>, Mistake> {
+    let mut unnamed = Vec::<String>::new();
+    for (variable, _) in items.iter().flat_map(|(bindings, _)| bindings) {
+        if !key.text.contains(&format!("{{{variable}}}"))
+            && !unnamed.iter().any(|own| **own == **variable)
+        {
+            unnamed.push(variable.to_string());
+        }
+    }
+    let name = |bindings: &Bindings| {
+        let fill = |name: String, (variable, value): &(_, Yaml)| {
+            name.replace(&format!("{{{variable}}}"), &value.spelled())
+        };
+        bindings.iter().fold(key.to_string(), fill)
+    };
+    let Some(variable) = unnamed.first() else {
+        return Ok(items.iter().map(|(bindings, wire)| (name(bindings), *wire)).collect());
+    };
+    if items.iter().any(|(_, wire)| wire.value_type != Type::TABLE) {
+        let (stem, extension) = split_extension(&key.text);
+        let hint = format!("name a file for each item: `{stem}_{{{variable}}}{extension}`");
+        return Err(Mistake::new(
+            &key.span,
+            format!("`{key}` is one file, but is given a list"),
+            hint,
+        ));
+    }
+    let mut by_name = BTreeMap::<String, Vec<_>>::new();
+    items.into_iter().for_each(|item| by_name.entry(name(&item.0)).or_default().push(item));
+    let joined = |(name, items): (String, Vec<_>)| {
+        let wire = long_table::add(&name, unnamed.clone(), &items, draft);
+        (name, wire)
+    };
+    Ok(by_name.into_iter().map(joined).collect())
 }
 
 pub(super) fn items(
@@ -37,7 +105,7 @@ pub(super) fn items(
 ) -> Vec<(Bindings, Wire)> {
     match flow {
         Flow::One(wire) => return vec![(Vec::new(), wire)],
-        Flow::List(items) => return items.to_vec(),
+        Flow::List(list) => return list.items.clone(),
         Flow::Absent => {
             let message = format!("{} is an optional input with no file", reference.brief());
             mistakes.note(&reference.span, message, "give it one with `--set`");
@@ -70,24 +138,6 @@ fn port_name(file: &str) -> String {
         "" => file.split('/').rev().nth(1).unwrap_or(stem).trim_matches(['{', '}']).into(),
         trimmed => trimmed.into(),
     }
-}
-
-fn file_name(key: &Word, bindings: &Bindings) -> Result<String, Mistake> {
-    let mut name = key.to_string();
-    for (variable, value) in bindings {
-        let placeholder = format!("{{{variable}}}");
-        if !key.text.contains(&placeholder) {
-            let (stem, extension) = split_extension(&key.text);
-            let hint = format!("name a file for each item: `{stem}_{placeholder}{extension}`");
-            return Err(Mistake::new(
-                &key.span,
-                format!("`{key}` is one file, but is given a list"),
-                hint,
-            ));
-        }
-        name = name.replace(&placeholder, &value.spelled());
-    }
-    Ok(name)
 }
 
 fn checked_path(key: &Word, name: &str) -> Result<String, Mistake> {

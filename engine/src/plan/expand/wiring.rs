@@ -2,24 +2,27 @@
 
 use super::draft::Draft;
 use super::repetition::Repetition;
+use super::view::View;
 use crate::plan::flow::{Flow, Wire};
-use crate::plan::scope::Scope;
-use crate::recipe::{Mistake, Mistakes, Yaml};
+use crate::recipe::{Mistake, Mistakes, Shape, Yaml};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use voxbake_core::Arity;
-use voxbake_core::node::{Declaration, Port, Type};
+use voxbake_core::node::{Declaration, Inputs, Port, Type};
 
 /// The keys that say how a step is run, whatever its node.
-pub(crate) const FLAGS: [&str; 2] = ["optional", "store"];
+pub(crate) const FLAGS: [&str; 3] = ["optional", "store", "skip_failed"];
 
 type Wired = Vec<(Arc<str>, Wire)>;
 
 /// Wires one repetition of a step.
 pub(super) struct Wiring<'a> {
-    pub scope: &'a Scope<'a>,
+    pub view: View<'a>,
     pub repetition: &'a Repetition<'a>,
     pub draft: &'a mut Draft,
     pub mistakes: &'a mut Mistakes,
+    /// The cases that one of the step's lists has no item for.
+    pub lacking: BTreeSet<usize>,
 }
 
 impl Wiring<'_> {
@@ -28,10 +31,9 @@ impl Wiring<'_> {
         let is_optional = self.flag(node, "optional") == Some(true);
 
         let is_absent = |reference: &Yaml| {
-            matches!(
-                self.scope.resolve(reference, &mut Mistakes::default()),
-                Flow::Absent | Flow::Skipped
-            )
+            let bindings = &self.repetition.bindings;
+            let flow = self.view.resolve(reference, bindings, &mut Mistakes::default());
+            matches!(flow.narrowed(bindings), Flow::Absent | Flow::Skipped)
         };
         let mut required = node
             .inputs
@@ -44,9 +46,7 @@ impl Wiring<'_> {
     /// One of the [`FLAGS`], unless the node has a port or a parameter of that name.
     pub fn flag(&mut self, node: &Declaration, key: &str) -> Option<bool> {
         let flag = self.repetition.step.get(key)?;
-        if node.schema()["properties"].get(key).is_some()
-            || node.inputs.iter().any(|port| port.name == key)
-        {
+        if node.has_key(key) {
             return None;
         }
         if flag.boolean().is_none() {
@@ -76,13 +76,13 @@ impl Wiring<'_> {
                     sorted.sort_by_key(|entry| (!node.keeps_order).then_some(&entry.key.text));
                     sorted.into_iter().fold(entries.is_some(), |sound, entry| {
                         let name = format!("{}.{}", port.name, entry.key);
-                        sound & self.connect(port, &name, &entry.value, &mut wired)
+                        sound & self.connect_named(port, &name, &entry.value, &mut wired)
                     })
                 }
                 (Some(list), Arity::List) => list.items().iter().fold(true, |sound, reference| {
-                    sound & self.connect(port, port.name, reference, &mut wired)
+                    sound & self.connect(port, port.name, reference, true, &mut wired)
                 }),
-                (Some(reference), _) => self.connect(port, port.name, reference, &mut wired),
+                (Some(reference), _) => self.connect(port, port.name, reference, false, &mut wired),
             };
             let missing = connected && port.is_required() && wired.len() == before;
             if missing {
@@ -90,20 +90,46 @@ impl Wiring<'_> {
             }
             sound &= connected && !missing;
         }
+        // Lists over the same cases stay in step.
+        wired.retain(|(_, wire)| wire.case.is_none_or(|case| !self.lacking.contains(&case)));
         sound.then_some(wired)
     }
 
-    fn connect(&mut self, port: &Port, name: &str, reference: &Yaml, wired: &mut Wired) -> bool {
-        let flow = self.scope.resolve(reference, self.mistakes);
-        let flow =
-            if port.arity == Arity::List { flow } else { flow.narrowed(&self.repetition.bindings) };
+    /// Each item of a list gets the name with `[]` after it, which tells a list of one from one value.
+    fn connect_named(&mut self, port: &Port, name: &str, given: &Yaml, wired: &mut Wired) -> bool {
+        let bindings = &self.repetition.bindings;
+        let is_list = |flow: Flow| matches!(flow.narrowed(bindings), Flow::List(_));
+        if !matches!(given.shape, Shape::List(_))
+            && !is_list(self.view.resolve(given, bindings, &mut Mistakes::default()))
+        {
+            return self.connect(port, name, given, false, wired);
+        }
+        let name = format!("{name}{}", Inputs::LIST_MARK);
+        given
+            .items()
+            .iter()
+            .fold(true, |sound, item| sound & self.connect(port, &name, item, true, wired))
+    }
+
+    fn connect(
+        &mut self,
+        port: &Port,
+        name: &str,
+        reference: &Yaml,
+        takes_list: bool,
+        wired: &mut Wired,
+    ) -> bool {
+        let flow = self.view.resolve(reference, &self.repetition.bindings, self.mistakes);
+        let flow = if takes_list { flow } else { flow.narrowed(&self.repetition.bindings) };
         let (before, text) = (wired.len(), reference.text().unwrap_or_default());
         match flow {
             Flow::Broken => return false,
             Flow::Absent | Flow::Skipped => {}
-            Flow::One(wire) => wired.push((name.into(), wire)),
-            Flow::List(items) if port.arity == Arity::List => {
-                wired.extend(items.iter().map(|(_, wire)| (name.into(), *wire)))
+            Flow::One(wire) => wired.push((name.into(), Wire { case: None, ..wire })),
+            Flow::List(list) if takes_list => {
+                let name: Arc<str> = name.into();
+                wired.extend(list.items.iter().map(|(_, wire)| (name.clone(), *wire)));
+                self.lacking.extend(&list.lacking);
             }
             Flow::List(_) => {
                 let message = format!("the port `{name}` takes one value, but `{text}` is a list");

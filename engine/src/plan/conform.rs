@@ -106,7 +106,7 @@ pub fn describe(schema: &Json) -> String {
     }
 }
 
-fn conform(value: &Yaml, schema: &Json) -> Option<Json> {
+pub(super) fn conform(value: &Yaml, schema: &Json) -> Option<Json> {
     if *schema == true {
         return Some(as_written(value));
     }
@@ -179,7 +179,7 @@ fn integer(text: &str) -> Option<Json> {
     text.parse::<u64>().ok().map(Json::from).or_else(|| from_float().map(Json::from))
 }
 
-fn alternatives(schema: &Json) -> Option<&Vec<Json>> {
+pub(super) fn alternatives(schema: &Json) -> Option<&Vec<Json>> {
     schema["anyOf"].as_array().or(schema["oneOf"].as_array())
 }
 
