@@ -1,18 +1,20 @@
 //! A plan: one checked graph of tasks.
 //!
 //! Each case and variant is an *instance*. Each of its inputs and steps is an *entry*, and entries
-//! that would do the same work share one *task*.
+//! that would do the same work share one *task*. A step that gathers the cases belongs to an instance
+//! that has no case.
 
 use super::design::{Design, Pick};
+use super::making::Configured;
 use super::request::{ListedCases, Origin, Request};
 use crate::recipe::{Mistakes, Recipe};
 use petgraph::graph::{DiGraph, NodeIndex};
-use serde_json::Value as Json;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use voxbake_core::Result;
-use voxbake_core::node::{Declaration, Edition, Operation, Output, Type};
+use voxbake_core::node::{Edition, Type};
 use voxbake_formats::InputOptions;
 
 /// The files that a run writes beside its outputs.
@@ -39,8 +41,13 @@ pub struct Plan {
     pub(crate) listed_cases: Option<ListedCases>,
     /// Where a replayed record overruled what the recipe gives today.
     pub(crate) remarks: BTreeSet<String>,
+    /// Those that are reported.
     #[doc(hidden)]
     pub instances: Vec<Instance>,
+    /// The other instances, which entries number after those.
+    pub(crate) aside: Vec<Holder>,
+    /// The id of every case, if some step sees other cases.
+    pub(crate) cohort: Vec<Arc<str>>,
     /// Only those that are needed, each after its sources.
     #[doc(hidden)]
     pub entries: Vec<Entry>,
@@ -78,6 +85,24 @@ pub struct Instance {
     pub variant: Option<Arc<str>>,
 }
 
+/// An instance, with its part in the study.
+#[derive(Clone)]
+pub(crate) struct Holder {
+    pub instance: Instance,
+    pub role: Role,
+    /// For steps that only some cases share: which, such as `[site=A]`.
+    pub group: Arc<str>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Reported,
+    /// It holds the steps that a reported case shares with others.
+    Shared,
+    /// It is there because a step gathers it, although `--case` leaves it out.
+    Unreported,
+}
+
 pub type TaskId = NodeIndex;
 
 /// One output of a task.
@@ -95,6 +120,14 @@ pub struct Task {
     pub entry: usize,
     /// Whether its values stay out of the cache: they name a patient, or are computed from some that do.
     pub is_private: bool,
+    pub(crate) gathering: Option<Box<Gathering>>,
+}
+
+/// Of a task that takes a list over cases.
+pub(crate) struct Gathering {
+    /// For each input that is an item of such a list, its case's place in the cohort.
+    pub cases: Vec<Option<usize>>,
+    pub skips_failed: bool,
 }
 
 pub enum Job {
@@ -113,18 +146,6 @@ pub struct Reading {
     pub options: InputOptions,
 }
 
-/// A node with its parameters.
-pub struct Configured {
-    pub node: Arc<Declaration>,
-    pub operation: Box<dyn Operation>,
-    pub params: Arc<BTreeMap<String, Json>>,
-    pub outputs: Vec<Output>,
-    /// Equal for two that do the same.
-    pub identity: Arc<str>,
-    /// For a program, the folders that its parameters were written in.
-    pub(crate) place: String,
-}
-
 pub struct Entry {
     pub instance: usize,
     /// Such as `bright`, `clean.bright` in a sub-recipe, or `part[label=2]` under `for_each`.
@@ -132,12 +153,16 @@ pub struct Entry {
     pub task: TaskId,
     /// The entry behind each of the task's inputs.
     pub sources: Vec<usize>,
+    /// How often its sources pass from one instance to another, on the longest way to it.
+    pub stage: usize,
 }
 
 /// An output file or a table of metrics.
 pub struct Sink {
     /// The file's path in its instance's folder, or the metrics' prefix.
     pub name: String,
+    /// The one that wants it, whose entry it need not be.
+    pub instance: usize,
     pub entry: usize,
     pub task: TaskId,
     pub(crate) pick: Option<Arc<Pick>>,
@@ -205,7 +230,57 @@ impl Plan {
     #[doc(hidden)]
     pub fn label(&self, entry: usize) -> String {
         let entry = &self.entries[entry];
-        self.instances[entry.instance].path_of(&entry.name)
+        self.instance(entry.instance).path_of(&entry.name)
+    }
+
+    /// What `entry` calls one of its sources. That of another instance goes by its label.
+    pub(crate) fn source_name(&self, entry: usize, source: usize) -> Arc<str> {
+        match self.entries[source].instance == self.entries[entry].instance {
+            true => self.entries[source].name.clone(),
+            false => self.label(source).into(),
+        }
+    }
+
+    /// The instance that an entry or a sink has the number of.
+    #[doc(hidden)]
+    pub fn instance(&self, number: usize) -> &Instance {
+        self.holder(number).map_or_else(|| &self.instances[number], |holder| &holder.instance)
+    }
+
+    /// Whose an entry is: its case's id, its group such as `[site=A]`, or else the empty name.
+    #[doc(hidden)]
+    pub fn owner(&self, entry: &Entry) -> &str {
+        let group = self.holder(entry.instance).map(|holder| &*holder.group);
+        self.instance(entry.instance).case.as_deref().or(group).unwrap_or_default()
+    }
+
+    /// The entries of the cases that are reported, and those that they share with other cases.
+    #[doc(hidden)]
+    pub fn reported_entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().filter(|entry| {
+            self.holder(entry.instance).is_none_or(|holder| holder.role != Role::Unreported)
+        })
+    }
+
+    /// Whether some step sees other cases than its own.
+    #[doc(hidden)]
+    pub fn has_cohort(&self) -> bool {
+        !self.cohort.is_empty()
+    }
+
+    /// Whether a case may fail without ending the run, since some step then leaves it out.
+    #[doc(hidden)]
+    pub fn skips_failed(&self) -> bool {
+        self.has_cohort()
+            && self
+                .graph
+                .node_weights()
+                .flat_map(|task| &task.gathering)
+                .any(|own| own.skips_failed)
+    }
+
+    fn holder(&self, number: usize) -> Option<&Holder> {
+        self.aside.get(number.checked_sub(self.instances.len())?)
     }
 
     /// The fingerprint of each node that the steps use.

@@ -2,12 +2,16 @@
 //!
 //! [`stages`] goes from the text to [`instances`], and [`parts`] on through [`expand`] and [`order`] to the [`graph`].
 
+mod conform;
 mod design;
 mod expand;
+mod extent;
 mod flow;
 mod graph;
 mod instances;
+mod leaks;
 mod limit;
+mod making;
 mod order;
 mod parts;
 mod request;
@@ -17,12 +21,15 @@ mod stages;
 mod tuning;
 mod upgrade;
 
+pub use conform::describe;
 pub(crate) use design::{Design, Form, Pick};
-pub(crate) use expand::FLAGS;
-pub use expand::{describe, lone_step, port_names, reader_options};
-pub use graph::{Configured, Entry, Job, Reading, Sink, Slot, Task, TaskId};
+pub(crate) use expand::{FLAGS, WITHIN};
+pub use expand::{lone_step, port_names, reader_options};
+pub use graph::{Entry, Job, Reading, Sink, Slot, Task, TaskId};
 pub use graph::{Instance, Plan};
-pub use request::{Catalog, Keep, Origin, Recorded, Replay};
+pub use instances::Peers;
+pub use making::Configured;
+pub use request::{Catalog, Keep, Origin, Recorded, Replay, Share};
 pub use request::{ListedCase, ListedCases, Request};
 pub use stages::{plan, plan_unsaved};
 pub use upgrade::{Upgrade, upgrade};

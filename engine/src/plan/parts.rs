@@ -1,11 +1,11 @@
-//! Building a plan's graph: all at once, or for a large study some cases at a time.
+//! Building a plan's graph: all at once, or for a large study of independent cases some at a time.
 
 use super::expand::{Expanded, expand};
-use super::graph::{Plan, Rest};
-use super::instances::Study;
-use super::order;
-use super::request::{Catalog, Keep, Recorded, Request};
-use crate::recipe::{Mistakes, Recipe, Shelf};
+use super::graph::{Plan, Rest, Role};
+use super::instances::{Cohort, Study};
+use super::request::{Catalog, Keep, Recorded, Request, Share};
+use super::{leaks, order};
+use crate::recipe::{Mistakes, Recipe, Shelf, Word};
 use crate::support::lock;
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
@@ -23,25 +23,24 @@ pub(super) struct Planner {
     pub request: Request,
     pub keep: Keep,
     pub recorded: Recorded,
+    pub share: Option<Share>,
 }
 
 impl Planner {
     /// `mistakes` are those found so far.
     pub fn plan(mut self, mistakes: Mistakes) -> Result<Plan, Mistakes> {
         let room = if self.keep == Keep::InParts { PART_STEPS } else { usize::MAX };
-        let mut first = self.part(0, room, mistakes)?;
-        let listing = std::mem::take(&mut self.study.listing);
-        first.design = std::mem::take(&mut self.study.design);
-        first.warnings.splice(..0, listing.warnings);
-        first.own_files.extend(listing.table.iter().map(|table| table.0.clone()));
-        first.case_table = listing.table;
-        first.listed_cases = listing.listed;
+        let Some(mut first) = self.part(0, room, mistakes.clone())? else {
+            return self.whole_cohort(mistakes);
+        };
         let (mut starts, mut inputs, mut steps, mut outputs, mut program_step) =
             (Vec::new(), Vec::new(), 0, 0, None);
         let (mut next, mut warned) =
             (first.instances.len(), HashSet::<String>::from_iter(first.warnings.clone()));
         while next < self.study.instance_count() {
-            let part = self.part(next, room, Mistakes::default())?;
+            let Some(part) = self.part(next, room, Mistakes::default())? else {
+                return self.whole_cohort(mistakes);
+            };
             starts.push(next);
             next += part.instances.len();
             steps += part.step_count();
@@ -55,10 +54,10 @@ impl Planner {
             first.remarks.extend(part.remarks);
             (first.texts, first.editions) = (part.texts, part.editions);
         }
-        let plan = Box::new(move |start, room| {
-            self.part(start, room, Mistakes::default())
-                .map(Arc::new)
-                .map_err(|mistakes| Error::new(mistakes.render(false)))
+        self.hand_over_listing(&mut first);
+        let plan = Box::new(move |start, room| match self.part(start, room, Mistakes::default()) {
+            Ok(part) => Ok(Arc::new(part.expect("it was planned without the cohort before"))),
+            Err(mistakes) => Err(Error::new(mistakes.render(false))),
         });
         first.rest = (!starts.is_empty()).then(|| Rest {
             plan,
@@ -72,24 +71,65 @@ impl Planner {
         Ok(first)
     }
 
-    /// The cases from the instance `start` on, until they fill `room`.
-    fn part(&self, start: usize, room: usize, mut mistakes: Mistakes) -> Result<Plan, Mistakes> {
+    /// A step that sees other cases needs them all in one graph.
+    fn whole_cohort(mut self, mistakes: Mistakes) -> Result<Plan, Mistakes> {
+        let cohort = Cohort::new(&self.study, true);
+        let mut plan = self.build(&cohort, (0, usize::MAX), mistakes)?;
+        cohort.unset.get().into_iter().for_each(|mistake| plan.unset.add(mistake.clone()));
+        let used: Vec<Word> = cohort.covariates();
+        self.study.list_covariates(&used);
+        self.hand_over_listing(&mut plan);
+        Ok(plan)
+    }
+
+    fn hand_over_listing(&mut self, first: &mut Plan) {
+        let listing = std::mem::take(&mut self.study.listing);
+        first.design = std::mem::take(&mut self.study.design);
+        first.warnings.splice(..0, listing.warnings);
+        first.own_files.extend(listing.table.iter().map(|table| table.0.clone()));
+        (first.case_table, first.listed_cases) = (listing.table, listing.listed);
+    }
+
+    /// The cases from the instance `start` on, until they fill `room`. `None` if a step sees other cases.
+    fn part(
+        &self,
+        start: usize,
+        room: usize,
+        mistakes: Mistakes,
+    ) -> Result<Option<Plan>, Mistakes> {
+        let cohort = Cohort::new(&self.study, false);
+        let plan = self.build(&cohort, (start, room), mistakes);
+        if cohort.is_missed.get() { Ok(None) } else { plan.map(Some) }
+    }
+
+    fn build(
+        &self,
+        cohort: &Cohort,
+        (start, room): (usize, usize),
+        mut mistakes: Mistakes,
+    ) -> Result<Plan, Mistakes> {
         let (Self { recipe, study, request, .. }, mut shelf) = (self, lock(&self.shelf));
-        let Expanded { draft, instances, warnings, remarks } = expand(
-            recipe,
-            (study, start, room),
-            &self.catalog.nodes,
-            &self.recorded,
-            &mut shelf,
-            &mut mistakes,
-        );
+        let known = (&self.catalog.nodes, &self.recorded);
+        let Expanded { mut draft, remarks } =
+            expand(recipe, (study, cohort), (start, room), known, &mut shelf, &mut mistakes);
+        if let Some(metric) =
+            recipe.tune.as_ref().filter(|_| cohort.has_cases() && mistakes.is_empty())
+        {
+            mistakes.take(leaks::check(metric, &draft, cohort));
+        }
         if !mistakes.is_empty() {
             return Err(mistakes);
         }
         let roots = order::roots(&draft, recipe, &request.targets, self.keep)?;
+        let warnings = std::mem::take(&mut draft.warnings).into_iter().collect();
+        let (reported, aside): (Vec<_>, _) =
+            draft.instances.iter().cloned().partition(|own| own.role == Role::Reported);
+        let instances = reported.into_iter().map(|own| own.instance).collect();
         let order::Ordered { entries, graph, outputs, metrics, unset } =
-            order::keep_needed(draft, &roots, &instances, self.keep);
+            order::keep_needed(draft, &roots, self.keep, self.share.as_ref());
         Ok(Plan {
+            aside,
+            cohort: (0..cohort.members.len()).map(|member| cohort.id(member).into()).collect(),
             name: recipe.name(),
             about: recipe.about.clone(),
             unset,

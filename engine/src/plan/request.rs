@@ -83,6 +83,15 @@ pub struct Replay {
     pub texts: BTreeMap<String, String>,
     pub cases: Option<ListedCases>,
     pub recorded: Recorded,
+    pub share: Option<Share>,
+}
+
+/// The part of a study with a cohort that one process does: one stage of some cases or groups.
+#[derive(Clone)]
+pub struct Share {
+    /// As [`Plan::owner`](super::Plan::owner) names them.
+    pub owners: Vec<String>,
+    pub stage: usize,
 }
 
 /// What a record says was run. Empty where there is no record.

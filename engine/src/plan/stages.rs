@@ -4,7 +4,7 @@ use super::graph::Plan;
 use super::instances::Study;
 use super::instances::Surveyor;
 use super::parts::Planner;
-use super::request::{Catalog, Keep, ListedCases, Recorded, Replay, Request};
+use super::request::{Catalog, Keep, Replay, Request};
 use super::settings;
 use crate::recipe::{Mistake, Mistakes, Shelf, Unsaved, Word};
 
@@ -16,11 +16,11 @@ pub fn plan(
     keep: Keep,
     replay: Option<Replay>,
 ) -> Result<Plan, Mistakes> {
-    let (shelf, listed, recorded) = match replay {
-        Some(Replay { texts, cases, recorded }) => (Shelf::replaying(texts), cases, recorded),
-        None => (Shelf::new(catalog.recipes), None, Default::default()),
+    let (shelf, replay) = match replay {
+        Some(mut replay) => (Shelf::replaying(std::mem::take(&mut replay.texts)), replay),
+        None => (Shelf::new(catalog.recipes), Replay::default()),
     };
-    plan_from(shelf, request, catalog, keep, listed, recorded)
+    plan_from(shelf, request, catalog, keep, replay)
 }
 
 /// Like [`plan`], with the recipe's text as it is being edited.
@@ -33,7 +33,7 @@ pub fn plan_unsaved(
 ) -> Result<Plan, Mistakes> {
     let mut shelf = Shelf::new(catalog.recipes);
     shelf.unsaved = unsaved;
-    plan_from(shelf, request, catalog, keep, None, Default::default())
+    plan_from(shelf, request, catalog, keep, Replay::default())
 }
 
 fn plan_from(
@@ -41,8 +41,7 @@ fn plan_from(
     request: &Request,
     catalog: &Catalog,
     keep: Keep,
-    listed: Option<ListedCases>,
-    recorded: Recorded,
+    Replay { cases: listed, recorded, share, .. }: Replay,
 ) -> Result<Plan, Mistakes> {
     let mut mistakes = Mistakes::default();
     let name = Word { text: request.recipe.as_str().into(), span: request.span() };
@@ -65,5 +64,5 @@ fn plan_from(
         &mut mistakes,
     );
     let (shelf, catalog, request) = (shelf.into(), catalog.clone(), request.clone());
-    Planner { recipe, study, shelf, catalog, request, keep, recorded }.plan(mistakes)
+    Planner { recipe, study, shelf, catalog, request, keep, recorded, share }.plan(mistakes)
 }

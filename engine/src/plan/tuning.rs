@@ -11,7 +11,8 @@ impl Configured {
     pub fn tunable(&self) -> Vec<(String, Option<&Json>)> {
         let all = self.node.schema()["properties"].as_object().into_iter().flatten();
         if !self.node.runs_programs {
-            return all.map(|(key, _)| (key.clone(), self.params.get(key))).collect();
+            let written = all.filter(|(key, _)| !self.comes_from_a_table(key));
+            return written.map(|(key, _)| (key.clone(), self.params.get(key))).collect();
         }
         let maps = all.filter(|(_, schema)| schema["additionalProperties"] == true);
         let maps = maps.filter_map(|(name, _)| Some((name, self.params.get(name)?.as_object()?)));
@@ -80,7 +81,7 @@ impl Plan {
 
     /// The name that `--set` takes for a step's parameter: the recipe's own, if the step uses one.
     fn setting_for(&self, entry: &Entry, key: &str) -> String {
-        let name: String = entry.name.split(['[', ']']).step_by(2).collect();
+        let name: String = crate::support::words::without_items(&entry.name);
         let written = self.recipe.steps.iter().find(|step| *step.name.text == name).and_then(
             |step| match key.split_once('.') {
                 Some((map, key)) => {

@@ -210,12 +210,13 @@ fn work_of(plan: &Plan) -> BTreeMap<Place, Work> {
         for (key, value) in step.node.former_defaults(&is_wired) {
             params.entry(key.into()).or_insert(value);
         }
-        let forms = &plan.design.forms;
+        let (forms, instance) = (&plan.design.forms, plan.instance(entry.instance));
+        let variant = plan.instances.iter().position(|own| own.variant == instance.variant);
         let place = Place {
             label: plan.label(index),
-            case: plan.instances[entry.instance].case.clone(),
-            variant: forms
-                .get(entry.instance % forms.len().max(1))
+            case: instance.case.clone(),
+            variant: variant
+                .and_then(|variant| forms.get(variant))
                 .map(|form| form.name.clone())
                 .unwrap_or_default(),
             step: entry.name.clone(),
@@ -229,7 +230,7 @@ fn work_of(plan: &Plan) -> BTreeMap<Place, Work> {
 
 /// Where `key` of a step could be set in a recipe with this `content`, the most general place first.
 fn places_to_set(content: &Json, place: &Place, key: &str) -> Vec<Vec<String>> {
-    let without_bindings: String = place.step.split(['[', ']']).step_by(2).collect();
+    let without_bindings: String = crate::support::words::without_items(&place.step);
     let whole = format!("{without_bindings}.{key}");
     let (step, rest) = whole.split_once('.').expect("it has a dot");
     let mut paths = Vec::new();

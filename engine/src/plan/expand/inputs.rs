@@ -1,8 +1,8 @@
 //! A recipe's inputs: wired by an including recipe, read from a file, or left out.
 
-use super::conform::conform_all;
 use super::draft::Draft;
 use crate::plan::Instance;
+use crate::plan::conform::conform_all;
 use crate::plan::flow::{Flow, Ports, Wire};
 use crate::plan::request::Request;
 use crate::plan::scope::Scope;

@@ -1,24 +1,33 @@
 //! The second stage: every instance's inputs and steps, with their types checked, in one draft.
 
 mod configure;
-mod conform;
+
 mod dependencies;
 mod draft;
 mod expander;
 mod files;
+mod inclusion;
 mod inputs;
+mod instances;
+mod long_table;
 mod metrics;
 mod node_step;
 mod outputs;
 mod repetition;
 mod scripts;
+mod sharing;
+mod table_params;
+mod uses;
+mod view;
 mod wiring;
 
 pub use configure::lone_step;
-pub use conform::describe;
+
 pub(super) use draft::{Draft, Wanted};
-pub(super) use expander::{Expanded, expand};
 pub use inputs::reader_options;
+pub(super) use instances::{Expanded, expand};
+pub(super) use long_table::is_long_table;
 pub(super) use node_step::takes_key;
 pub use outputs::port_names;
+pub(crate) use uses::WITHIN;
 pub(crate) use wiring::FLAGS;

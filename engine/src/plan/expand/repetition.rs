@@ -1,10 +1,13 @@
 //! A step under `for_each`: its repetitions, and the lists that their results make.
 
+use super::view::{View, peers_named};
 use crate::plan::flow::{Bindings, Flow, KnownPorts, suffix};
+use crate::plan::instances::Peers;
 use crate::plan::limit::MAX_STEPS;
 use crate::plan::scope::Scope;
-use crate::recipe::{Block, Entry, Mistake, Mistakes, Shape, Yaml};
+use crate::recipe::{Block, Entry, Mistake, Mistakes, Shape, Span, Yaml};
 use std::collections::HashSet;
+use std::sync::Arc;
 
 /// The keys of a step that are neither ports nor parameters.
 pub(super) const OWN_KEYS: [&str; 4] = ["node", "recipe", "for_each", "about"];
@@ -19,10 +22,11 @@ pub(super) struct Repetition<'a> {
 }
 
 impl<'a> Repetition<'a> {
+    /// `group` names the cases that share it, such as `[site=A]`.
     pub fn new(
         scope: &Scope,
         written: &'a Block,
-        bindings: Bindings,
+        (bindings, group): (Bindings, &str),
         mistakes: &mut Mistakes,
     ) -> Self {
         let mut step = written.clone();
@@ -33,20 +37,37 @@ impl<'a> Repetition<'a> {
                     .map(|value| entry.value = value)
                     .is_some()
         });
-        let label = format!("{}{}{}", scope.prefix, written.name, suffix(&bindings));
+        let label = format!("{}{}{group}{}", scope.prefix, written.name, suffix(&bindings));
         Self { written, step, bindings, label }
     }
 }
 
+/// The ids of the cases that a word stands for.
+type Ids<'a> = &'a dyn Fn(Peers, &Span) -> Result<Vec<Yaml>, Mistake>;
+
+/// The `for_each` variables that stand for cases.
+pub(super) fn case_variables(scope: &Scope, step: &Block) -> Vec<(Arc<str>, Peers)> {
+    let for_each = step.get("for_each").and_then(|own| scope.substitute(own, &Vec::new()).ok());
+    let variables = for_each.iter().flat_map(|own| own.entries("", "").unwrap_or_default());
+    variables
+        .filter_map(|own| Some((own.key.text.clone(), peers_named(scope, own.value.plain()?)?)))
+        .collect()
+}
+
 /// Every combination of the `for_each` values: one with no bindings for a plain step.
-pub(super) fn repetitions(scope: &Scope, step: &Block) -> Result<Vec<Bindings>, Mistake> {
+pub(super) fn repetitions(scope: &Scope, step: &Block, ids: Ids) -> Result<Vec<Bindings>, Mistake> {
     let mut all = vec![Vec::new()];
     let Some(for_each) = step.get("for_each") else { return Ok(all) };
     let for_each = scope.substitute(for_each, &Vec::new())?;
     if let Shape::List(items) = &for_each.shape {
         return listed(items, &for_each);
     }
-    let variables = for_each.entries("`for_each`", "{label: [2, 3, 4]}")?;
+    let mut variables = for_each.entries("`for_each`", "{label: [2, 3, 4]}")?.to_vec();
+    for Entry { value, .. } in &mut variables {
+        if let Some(peers) = value.plain().and_then(|word| peers_named(scope, word)) {
+            value.shape = Shape::List(ids(peers, &value.span)?.into());
+        }
+    }
     let count = variables
         .iter()
         .fold(1usize, |count, variable| count.saturating_mul(variable.value.items().len()));
@@ -54,7 +75,7 @@ pub(super) fn repetitions(scope: &Scope, step: &Block) -> Result<Vec<Bindings>, 
         let message = "`for_each` must repeat a step from 1 to 1,000,000 times";
         return Err(Mistake::new(&for_each.span, message, "write it like `{label: [2, 3, 4]}`"));
     }
-    for Entry { key, value } in variables {
+    for Entry { key, value } in &variables {
         let mut seen = HashSet::new();
         if let Some(twice) = value.items().iter().find(|item| !seen.insert(item.spelled())) {
             return Err(Mistake::new(
@@ -114,20 +135,13 @@ fn listed(items: &[Yaml], whole: &Yaml) -> Result<Vec<Bindings>, Mistake> {
 }
 
 /// Makes each port a list over the repetitions.
-pub(super) fn gather(results: &[(Bindings, KnownPorts)]) -> KnownPorts {
+pub(super) fn gather(view: View, results: &[(Bindings, KnownPorts)]) -> KnownPorts {
     let list = |port: usize| {
-        let (mut items, mut empty) = (Vec::new(), Flow::Absent);
-        for (bindings, ports) in results {
-            match ports.get(port).map(|(_, flow)| flow) {
-                Some(Flow::One(wire)) => items.push((bindings.clone(), *wire)),
-                Some(Flow::List(inner)) => items
-                    .extend(inner.iter().map(|(own, wire)| ([&bindings[..], own].concat(), *wire))),
-                Some(Flow::Skipped) => empty = Flow::Skipped,
-                Some(Flow::Absent) | None => {}
-                Some(Flow::Broken) => return Flow::Broken,
-            }
-        }
-        if items.is_empty() { empty } else { Flow::List(items.into()) }
+        let part = |(bindings, ports): &(Bindings, KnownPorts)| {
+            let flow = ports.get(port).map_or(Flow::Absent, |(_, flow)| flow.clone());
+            (bindings.clone(), view.case_in(bindings), flow)
+        };
+        Flow::gathered(results.iter().map(part))
     };
     results[0].1.iter().enumerate().map(|(port, (name, _))| (name.clone(), list(port))).collect()
 }
