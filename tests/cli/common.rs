@@ -31,6 +31,22 @@ impl Lab {
         lab
     }
 
+    /// With `r.yaml` of the newest edition, on the cases a to d. Each has a `scan` of two voxels, 10
+    /// times its number and 1, and a `site`: A for a and b, and B for c and d.
+    pub fn with_cohort(recipe: &str) -> Self {
+        let lab = Self::new();
+        lab.write(
+            "r.yaml",
+            format!("voxbake: 2\ncases: cases.csv\n{}\n", recipe.trim_start_matches('\n')),
+        );
+        ["a", "b", "c", "d"]
+            .iter()
+            .zip(1..)
+            .for_each(|(case, n)| lab.row(&format!("{case}.nii"), &[10 * n, 1]));
+        lab.write("cases.csv", "case,scan,site\nc,c.nii,B\na,a.nii,A\nd,d.nii,B\nb,b.nii,A\n");
+        lab
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

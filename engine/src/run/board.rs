@@ -37,11 +37,12 @@ impl Board {
         self.outcomes.iter().map(|outcome| lock(outcome).clone()).collect()
     }
 
-    /// Fails with the position of an input that a dry run does not know.
-    pub fn input_digests(&self, task: &Task) -> Result<Vec<Digest>, usize> {
-        let digest = |(index, (_, slot)): (usize, &(_, Slot))| {
-            self.outcome(slot.task).values.get(slot.port).copied().ok_or(index)
+    /// Of the inputs at those `places`. Fails with the place of one that a dry run does not know.
+    pub fn input_digests(&self, task: &Task, places: &[usize]) -> Result<Vec<Digest>, usize> {
+        let digest = |&place: &usize| {
+            let Slot { task, port } = task.inputs[place].1;
+            self.outcome(task).values.get(port).copied().ok_or(place)
         };
-        task.inputs.iter().enumerate().map(digest).collect()
+        places.iter().map(digest).collect()
     }
 }

@@ -59,14 +59,16 @@ impl History {
         if !old.inputs.iter().map(|(port, _)| port).eq(new.inputs.iter().map(|(port, _)| port))
             && !new.inputs.is_empty()
         {
-            changes.push("rewired".into());
+            changes.push(
+                if task.gathering.is_some() { "the cases changed" } else { "rewired" }.into(),
+            );
         } else {
             let sources =
                 plan.entries[task.entry].sources.iter().zip(old.inputs.iter().zip(&new.inputs));
             changes.extend(
                 sources
                     .filter(|(_, (old, new))| old != new)
-                    .map(|(&source, _)| changed(plan, source)),
+                    .map(|(&source, _)| changed(plan, task, source)),
             );
         }
         changes.dedup();
@@ -87,11 +89,15 @@ impl History {
         let signature = |entry: usize| {
             let task = &plan.graph[plan.entries[entry].task];
             let Job::Step(step) = &task.job else { return None };
-            let inputs = task
-                .inputs
-                .iter()
-                .map(|(_, slot)| outcomes[slot.task.index()].values.get(slot.port).copied());
-            Some(Signature::new(step, task, &inputs.collect::<Option<Vec<_>>>()?))
+            let inputs = task.inputs[..task.inputs.len() - step.table_count()].iter();
+            let inputs = inputs.filter_map(|(port, slot)| {
+                Some((port, outcomes[slot.task.index()].values.get(slot.port)?))
+            });
+            let params = outcomes[plan.entries[entry].task.index()].params.clone();
+            Some(Signature {
+                params: params.unwrap_or_else(|| step.params.clone()),
+                ..Signature::new(step, inputs)
+            })
         };
         let mut digest = blake3::Hasher::new();
         for (entry, key) in &keys {
@@ -137,10 +143,10 @@ impl History {
     }
 }
 
-fn changed(plan: &Plan, source: usize) -> String {
-    let source = &plan.entries[source];
+fn changed(plan: &Plan, task: &Task, source: usize) -> String {
+    let (name, source) = (plan.source_name(task.entry, source), &plan.entries[source]);
     let kind = if matches!(plan.graph[source.task].job, Job::Read(_)) { "input " } else { "" };
-    format!("{kind}{} changed", source.name)
+    format!("{kind}{name} changed")
 }
 
 fn codes_name() -> Hash {

@@ -1,7 +1,7 @@
 //! A step's cache key. The reason that it ran comes from the same signature, so they cannot disagree.
 
 use super::Digest;
-use crate::plan::{Configured, Task};
+use crate::plan::Configured;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,15 +21,15 @@ pub(super) struct Signature {
 }
 
 impl Signature {
-    pub fn new(step: &Configured, task: &Task, inputs: &[Digest]) -> Self {
-        let input = |((port, _), digest): (&(Arc<str>, _), &Digest)| {
-            (port.clone(), digest.hash.to_string())
-        };
+    pub fn new<'a>(
+        step: &Configured,
+        inputs: impl Iterator<Item = (&'a Arc<str>, &'a Digest)>,
+    ) -> Self {
         Self {
             node: step.node.plain_name.into(),
             version: step.node.version,
             params: step.params.clone(),
-            inputs: task.inputs.iter().zip(inputs).map(input).collect(),
+            inputs: inputs.map(|(port, digest)| (port.clone(), digest.hash.to_string())).collect(),
             code: step.node.code().map(String::from),
         }
     }

@@ -2,6 +2,7 @@
 
 mod board;
 mod call;
+mod gathering;
 mod history;
 mod hooks;
 mod input;
@@ -13,6 +14,7 @@ mod perform;
 mod queue;
 mod results;
 mod scheduler;
+mod spare;
 mod supply;
 mod values;
 

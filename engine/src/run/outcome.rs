@@ -1,6 +1,9 @@
 //! How to run, and what becomes of each task.
 
+use crate::plan::TaskId;
 use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -55,6 +58,10 @@ pub struct Outcome {
     /// Read or written.
     #[doc(hidden)]
     pub files: Vec<FileDigest>,
+    /// Of a step with numbers from tables: its parameters as it ran.
+    pub(crate) params: Option<Arc<BTreeMap<String, Json>>>,
+    /// If it did not finish because of a failure, the task that failed first.
+    pub(crate) lost_to: Option<TaskId>,
     pub(crate) metrics: Vec<(String, f64)>,
     /// Of `metrics`, or none.
     pub(crate) units: Vec<String>,
@@ -97,6 +104,14 @@ pub trait Observer {
 
 /// Observes nothing.
 impl Observer for () {}
+
+impl Outcome {
+    /// Whether it failed, or was skipped because another task did.
+    #[doc(hidden)]
+    pub fn is_lost(&self) -> bool {
+        self.lost_to.is_some()
+    }
+}
 
 impl Status {
     pub fn name(self) -> &'static str {

@@ -1,10 +1,11 @@
 //! Doing one task: from the cache if it is there, and otherwise by reading, computing or writing.
 
 use super::call::guarded;
+use super::gathering::{Intake, intake};
 use super::history::History;
 use super::key::{Signature, fact_changes};
 use super::results::{StepResult, key_with};
-use super::supply::Supply;
+use super::supply::{Call, Supply};
 use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input};
 use crate::plan::Task;
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
@@ -43,22 +44,27 @@ impl Run {
     pub fn perform(&self, id: TaskId, worker: usize, cx: &Context) -> (Status, Vec<u64>) {
         let (task, start) = (&self.plan.graph[id], self.began.elapsed().as_secs_f64());
         let mut outcome = Outcome::default();
-        if task
-            .inputs
-            .iter()
-            .all(|(_, slot)| self.supply.board.outcome(slot.task).status.succeeded())
-        {
-            match guarded(|| self.attempt(id, &mut outcome, cx)) {
-                Ok(()) => {}
-                Err(_) if cx.check_cancelled().is_err() => outcome = Outcome::default(),
-                Err(error) => {
-                    outcome.warnings.extend(cx.take_warnings());
-                    (outcome.status, outcome.error, outcome.values) =
-                        (Status::Failed, Some(error), Vec::new());
+        match intake(&self.plan, &self.supply.board, id) {
+            Intake::Ready(taken, left_out) => {
+                match guarded(|| self.attempt(id, taken, &mut outcome, cx)) {
+                    Ok(()) => {}
+                    Err(_) if cx.check_cancelled().is_err() => outcome = Outcome::default(),
+                    Err(error) => {
+                        outcome.warnings.extend(cx.take_warnings());
+                        (outcome.status, outcome.error, outcome.values) =
+                            (Status::Failed, Some(error), Vec::new());
+                        outcome.lost_to = Some(id);
+                    }
                 }
+                // A task on a cluster has said so already.
+                let known = outcome.warnings.clone();
+                outcome
+                    .warnings
+                    .extend(left_out.into_iter().filter(|warning| !known.contains(warning)));
             }
+            lacking => outcome = unperformed(lacking),
         }
-        task.inputs.iter().for_each(|(_, slot)| self.supply.values.release(*slot));
+        self.supply.values.release(&self.plan, task);
         if outcome.timing == Default::default() {
             outcome.timing = (worker, start, self.began.elapsed().as_secs_f64());
         }
@@ -67,21 +73,49 @@ impl Run {
         summary
     }
 
+    /// Once a failure has stopped the run, says which steps that gather cases it has failed too.
+    pub fn follow_failures(&self) {
+        let board = &self.supply.board;
+        for id in self.plan.graph.node_indices().filter(|_| self.plan.has_cohort()) {
+            let is_open =
+                |outcome: &Outcome| outcome.status == Status::Skipped && !outcome.is_lost();
+            if !is_open(&board.outcome(id)) {
+                continue;
+            }
+            match unperformed(intake(&self.plan, board, id)) {
+                failed if failed.status == Status::Failed => board.announce(id, failed),
+                skipped => board.outcome(id).lost_to = skipped.lost_to,
+            }
+        }
+    }
+
     /// Every task's outcome, and warnings about the run as a whole.
     pub fn close(&self) -> (Vec<Outcome>, Vec<String>) {
         self.out.iter().for_each(|out| out.close(self.supply.results.writable_store()));
         (self.supply.board.all(), self.supply.results.warning().into_iter().collect())
     }
 
-    fn attempt(&self, id: TaskId, outcome: &mut Outcome, cx: &Context) -> Result<()> {
+    fn attempt(
+        &self,
+        id: TaskId,
+        taken: Vec<usize>,
+        outcome: &mut Outcome,
+        cx: &Context,
+    ) -> Result<()> {
         let task = &self.plan.graph[id];
         outcome.status = Status::Ran;
-        match (&task.job, self.supply.board.input_digests(task)) {
+        match (&task.job, self.supply.board.input_digests(task, &taken)) {
             (Job::Read(reading), _) => self.read(id, reading, outcome, cx),
-            (Job::Step(step), Ok(inputs)) => self.step(id, step, &inputs, outcome, cx),
+            (Job::Step(step), Ok(inputs)) => {
+                let call = self.supply.call(id, step, taken)?;
+                let done = self.step(&call, &inputs, outcome, cx);
+                outcome.params = (step.table_count() > 0).then(|| call.step.params.clone());
+                done
+            }
             (Job::Step(_), Err(unknown)) => {
                 let source = self.plan.entries[task.entry].sources[unknown];
-                outcome.reason = Some(format!("if {} changes", self.plan.entries[source].name));
+                outcome.reason =
+                    Some(format!("if {} changes", self.plan.source_name(task.entry, source)));
                 Ok(())
             }
             (Job::Write(path), Ok(inputs)) => {
@@ -129,14 +163,17 @@ impl Run {
 
     fn step(
         &self,
-        id: TaskId,
-        step: &Configured,
+        call: &Call,
         inputs: &[Digest],
         outcome: &mut Outcome,
         cx: &Context,
     ) -> Result<()> {
+        let (id, step) = (call.id, &*call.step);
         let (task, results) = (&self.plan.graph[id], &self.supply.results);
-        let signature = Signature::new(step, task, inputs);
+        let signature = Signature::new(
+            step,
+            call.inputs.iter().map(|&input| &task.inputs[input].0).zip(inputs),
+        );
         let key = *outcome.key.insert(signature.key());
         if let Some(done) = self.site.handed_over(&key) {
             *outcome = done;
@@ -162,12 +199,8 @@ impl Run {
             if self.options.dry_run {
                 return Ok(());
             }
-            let inputs = task
-                .inputs
-                .iter()
-                .map(|(_, slot)| self.supply.value(*slot))
-                .collect::<Result<_>>()?;
-            self.supply.compute(id, step, inputs, &key, cx)?.0
+            let held = self.supply.held_inputs(call).map(|slot| self.supply.value(slot));
+            self.supply.compute(call, held.collect::<Result<_>>()?, &key, cx)?.0
         };
         (outcome.values, outcome.seconds, outcome.warnings) =
             (result.values, result.seconds, result.warnings);
@@ -239,6 +272,20 @@ impl Run {
         (outcome.files, outcome.warnings, outcome.seconds) =
             (files, warnings, began.elapsed().as_secs_f64());
         Ok(())
+    }
+}
+
+/// The outcome of a task that lacks an input.
+fn unperformed(intake: Intake) -> Outcome {
+    match intake {
+        Intake::Failed(error, cause) => Outcome {
+            status: Status::Failed,
+            error: Some(error),
+            lost_to: Some(cause),
+            ..Outcome::default()
+        },
+        Intake::Skipped(lost_to) => Outcome { lost_to, ..Outcome::default() },
+        Intake::Ready(..) => Outcome::default(),
     }
 }
 

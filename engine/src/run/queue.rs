@@ -1,10 +1,12 @@
 //! Which task starts next. Knows the graph and sizes in bytes, and nothing about threads.
 //!
 //! The lowest-numbered ready task goes first, which finishes cases depth first. Only as many
-//! instances as there are workers are under way at once, and a task waits while its likely memory
+//! batches as there are workers are under way at once, and a task waits while its likely memory
 //! does not fit. With nothing running the next task always starts, so a run never stalls.
+//!
+//! A *batch* is one stage of one instance, so a case that waits for the cohort is not under way.
 
-use crate::plan::{Job, Plan, TaskId};
+use crate::plan::{Job, Plan, Task, TaskId};
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
@@ -14,11 +16,13 @@ const UNKNOWN_NEED: u64 = 1 << 30;
 pub(super) struct Queue {
     /// By task: inputs not yet finished, and the bytes of those that are.
     waiting: Vec<(usize, u64)>,
-    /// Ready tasks of instances that are under way, and of those that are not.
+    /// Ready tasks of batches that are under way, and of those that are not.
     ready: [BinaryHeap<Reverse<TaskId>>; 2],
-    /// By instance: its unfinished tasks, and whether it is under way.
-    instances: Vec<(usize, bool)>,
-    open_instances: usize,
+    /// By task.
+    batch_of: Vec<usize>,
+    /// By batch: its unfinished tasks, and whether it is under way.
+    batches: Vec<(usize, bool)>,
+    open_batches: usize,
     workers: usize,
     budget: u64,
     /// The memory set aside for each running task.
@@ -32,11 +36,18 @@ pub(super) struct Queue {
 
 impl Queue {
     pub fn new(plan: &Plan, workers: usize, budget: u64) -> Self {
+        let mut numbers = HashMap::new();
+        let batch = |task: &Task| {
+            let (entry, next) = (&plan.entries[task.entry], numbers.len());
+            *numbers.entry((entry.instance, entry.stage)).or_insert(next)
+        };
+        let batch_of = plan.graph.node_weights().map(batch).collect();
         let mut queue = Self {
             waiting: plan.graph.node_weights().map(|task| (task.inputs.len(), 0)).collect(),
             ready: Default::default(),
-            instances: vec![(0, false); plan.instances.len()],
-            open_instances: 0,
+            batch_of,
+            batches: vec![(0, false); numbers.len()],
+            open_batches: 0,
             workers,
             budget,
             running: HashMap::new(),
@@ -45,7 +56,7 @@ impl Queue {
             unfinished: plan.graph.node_count(),
         };
         for task in plan.graph.node_indices() {
-            queue.instances[instance(plan, task)].0 += 1;
+            queue.batches[queue.batch_of[task.index()]].0 += 1;
             if plan.graph[task].inputs.is_empty() {
                 queue.ready[1].push(Reverse(task));
             }
@@ -68,14 +79,14 @@ impl Queue {
         let &Reverse(task) = self.ready[usize::from(opening)].peek()?;
         let need = self.need(plan, task);
         let fits = held + self.running.values().sum::<u64>() + need <= self.budget;
-        if !self.is_idle() && (!fits || opening && self.open_instances >= self.workers) {
+        if !self.is_idle() && (!fits || opening && self.open_batches >= self.workers) {
             return None;
         }
         if opening {
-            let opened = instance(plan, task);
-            self.instances[opened].1 = true;
-            self.open_instances += 1;
-            while self.ready[1].peek().is_some_and(|next| instance(plan, next.0) == opened) {
+            let opened = self.batch_of[task.index()];
+            self.batches[opened].1 = true;
+            self.open_batches += 1;
+            while self.ready[1].peek().is_some_and(|next| self.batch_of[next.0.index()] == opened) {
                 let next = self.ready[1].pop();
                 self.ready[0].extend(next);
             }
@@ -91,7 +102,7 @@ impl Queue {
         self.unfinished -= 1;
         if limit(plan, task).is_some() {
             for held in std::mem::take(&mut self.held_back) {
-                self.ready[usize::from(!self.instances[instance(plan, held)].1)]
+                self.ready[usize::from(!self.batches[self.batch_of[held.index()]].1)]
                     .push(Reverse(held));
             }
         }
@@ -100,14 +111,14 @@ impl Queue {
             let largest = self.largest.entry(kind(plan, task)).or_default();
             *largest = (*largest).max(total);
         }
-        let own = &mut self.instances[instance(plan, task)];
+        let own = &mut self.batches[self.batch_of[task.index()]];
         own.0 -= 1;
-        self.open_instances -= usize::from(own.0 == 0);
+        self.open_batches -= usize::from(own.0 == 0);
         for user in plan.graph.neighbors(task) {
             let waiting = &mut self.waiting[user.index()];
             *waiting = (waiting.0 - 1, waiting.1 + total);
             if waiting.0 == 0 {
-                let is_open = self.instances[instance(plan, user)].1;
+                let is_open = self.batches[self.batch_of[user.index()]].1;
                 self.ready[usize::from(!is_open)].push(Reverse(user));
             }
         }
@@ -137,10 +148,6 @@ fn is_at_limit(plan: &Plan, task: TaskId, running: &HashMap<TaskId, u64>) -> boo
             .count()
             >= most
     })
-}
-
-fn instance(plan: &Plan, task: TaskId) -> usize {
-    plan.entries[plan.graph[task].entry].instance
 }
 
 fn kind(plan: &Plan, task: TaskId) -> &'static str {

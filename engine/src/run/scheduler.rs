@@ -79,6 +79,8 @@ pub fn execute(
     let (threads, budget) =
         (pool.current_num_threads(), options.memory.unwrap_or_else(memory::default_budget));
     tracing::debug!(threads, budget, tasks = plan.graph.node_count(), "starting");
+    let options =
+        Options { keep_going: options.keep_going || plan.skips_failed(), ..options.clone() };
     let state = State {
         queue: Queue::new(plan, threads, budget),
         running: BTreeMap::new(),
@@ -86,7 +88,7 @@ pub fn execute(
         failed: false,
     };
     let scheduler = Arc::new(Scheduler {
-        run: Run::new(plan.clone(), options.clone(), setting),
+        run: Run::new(plan.clone(), options, setting),
         state: Mutex::new(state),
         work_may_wait: Condvar::new(),
         over: Condvar::new(),
@@ -164,8 +166,11 @@ impl Scheduler {
                 .map(|(&task, cx)| (describe(plan, task).1, cx.progress()))
                 .collect();
             let (over, total) = (self.is_over(&state), plan.graph.node_count());
-            let done = total - state.queue.unfinished;
+            let (done, has_failed) = (total - state.queue.unfinished, state.failed);
             drop(state);
+            if over && has_failed && done < total {
+                self.run.follow_failures();
+            }
             for (task, outcome) in self.run.supply.board.take_news() {
                 let (subject, label) = describe(plan, task);
                 observer.finished(subject, &label, &outcome);

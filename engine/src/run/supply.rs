@@ -2,17 +2,18 @@
 
 use super::board::Board;
 use super::call::call;
+use super::gathering::{Intake, intake};
 use super::results::{Results, StepResult};
 use super::values::{self, Values};
 use super::{Digest, Keeper, Options, Outcome, Status, input};
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 use voxbake_cache::{Hash, Store};
-use voxbake_core::node::{Inputs, Type, Value};
-use voxbake_core::{Context, Result, bail};
+use voxbake_core::node::{Encoded, Inputs, Type, Value};
+use voxbake_core::{Context, Result, Table, bail};
 
 pub(super) struct Supply {
     pub plan: Arc<Plan>,
@@ -22,6 +23,16 @@ pub(super) struct Supply {
     keeper: Arc<dyn Keeper>,
     cancelled: Arc<AtomicBool>,
     may_recompute: bool,
+    /// Without a cache, where values wait for a later stage.
+    scratch: OnceLock<Option<(tempfile::TempDir, Store)>>,
+}
+
+/// A step as it is run: with the numbers that it takes from tables, and without the cases that it leaves out.
+pub(super) struct Call {
+    pub id: TaskId,
+    pub step: Arc<Configured>,
+    /// The places, among its task's inputs, of those that go to its ports.
+    pub inputs: Vec<usize>,
 }
 
 /// A finished task's value: from `keeper`, or else from its file if it is an input, or from the
@@ -55,13 +66,14 @@ impl Supply {
             values: Values::new(&plan),
             cancelled: options.cancelled.clone(),
             may_recompute,
+            scratch: OnceLock::new(),
             keeper,
             plan,
         }
     }
 
     /// A finished task's value. If the cache has lost it, it is computed again, and so on upstream.
-    pub fn value(&self, wanted: Slot) -> Result<Value> {
+    pub fn value(self: &Arc<Self>, wanted: Slot) -> Result<Value> {
         let (mut found, mut stack) = (HashMap::new(), vec![wanted]);
         while let Some(&slot) = stack.last() {
             let task = &self.plan.graph[slot.task];
@@ -75,29 +87,68 @@ impl Supply {
                     self.plan.label(task.entry);
                     "run `voxbake cache gc`, and then this again"
                 );
-            } else if let Some(inputs) =
-                task.inputs.iter().map(|(_, input)| found.get(input).cloned()).collect()
-            {
-                found.insert(slot, self.recompute(slot, inputs)?);
             } else {
-                stack.extend(task.inputs.iter().map(|(_, input)| *input));
+                let (Job::Step(step), Intake::Ready(taken, _)) =
+                    (&task.job, intake(&self.plan, &self.board, slot.task))
+                else {
+                    bail!("a value was lost")
+                };
+                let call = self.call(slot.task, step, taken)?;
+                match self.held_inputs(&call).map(|input| found.get(&input).cloned()).collect() {
+                    Some(inputs) => _ = found.insert(slot, self.recompute(slot, &call, inputs)?),
+                    None => stack.extend(self.held_inputs(&call)),
+                }
             }
         }
         Ok(found.remove(&wanted).expect("the stack empties only when it is found"))
     }
 
-    /// Runs a step, stores its result under `key`, and keeps its values for the tasks that use them.
-    pub fn compute(
-        &self,
+    /// `taken` are the places of the inputs that have not failed.
+    pub fn call(
+        self: &Arc<Self>,
         id: TaskId,
-        step: &Configured,
-        inputs: Vec<Value>,
+        step: &Arc<Configured>,
+        mut taken: Vec<usize>,
+    ) -> Result<Call> {
+        let (task, count) = (&self.plan.graph[id], step.table_count());
+        if count == 0 {
+            return Ok(Call { id, step: step.clone(), inputs: taken });
+        }
+        let tables = taken.split_off(taken.len() - count);
+        let tables: Vec<Value> =
+            tables.iter().map(|&input| self.value(task.inputs[input].1)).collect::<Result<_>>()?;
+        let step =
+            step.with_numbers(&Vec::from_iter(tables.iter().filter_map(Value::get::<Table>)))?;
+        step.operation.check(&Vec::from_iter(taken.iter().map(|&input| &*task.inputs[input].0)))?;
+        Ok(Call { id, step: Arc::new(step), inputs: taken })
+    }
+
+    /// The inputs that have to be in memory before the node starts.
+    pub fn held_inputs(&self, call: &Call) -> impl Iterator<Item = Slot> {
+        let task = &self.plan.graph[call.id];
+        let inputs = call.inputs.iter().map(|&input| &task.inputs[input]);
+        inputs.filter(|(port, _)| !values::is_taken_in_turn(task, port)).map(|(_, slot)| *slot)
+    }
+
+    /// Runs a step on the values of its [`Self::held_inputs`], stores its result under `key`, and
+    /// keeps its values for the tasks that use them.
+    pub fn compute(
+        self: &Arc<Self>,
+        Call { id, step, inputs: taken }: &Call,
+        held: Vec<Value>,
         key: &Hash,
         cx: &Context,
     ) -> Result<(StepResult, Vec<Value>)> {
-        let ports = self.plan.graph[id].inputs.iter().zip(inputs);
-        let inputs =
-            ports.fold(Inputs::default(), |inputs, ((port, _), value)| inputs.with(port, value));
+        let (id, mut held, mut inputs) = (*id, held.into_iter(), Inputs::default());
+        let task = &self.plan.graph[id];
+        for (port, slot) in taken.iter().map(|&input| &task.inputs[input]) {
+            inputs = if values::is_taken_in_turn(task, port) {
+                let (supply, slot) = (self.clone(), *slot);
+                inputs.with_unloaded(port, move || supply.value(slot))
+            } else {
+                inputs.with(port, held.next().expect("each of these inputs is held"))
+            };
+        }
         let began = Instant::now();
         let values = call(step, &inputs, cx)?;
         let seconds = began.elapsed().as_secs_f64();
@@ -112,8 +163,9 @@ impl Supply {
             warnings: cx.take_warnings(),
             traces: cx.take_traces(),
         };
-        if !self.plan.graph[id].is_private {
+        if !task.is_private {
             self.results.put(key, &result, &encoded);
+            self.set_aside(id, &result.values, &encoded);
         }
         drop(encoded);
         for (port, (value, digest)) in values.iter().zip(&result.values).enumerate() {
@@ -130,23 +182,40 @@ impl Supply {
         self.values.keep(slot, digest.size, value);
     }
 
+    /// If that fails, the values are computed again when they are wanted.
+    fn set_aside(&self, task: TaskId, digests: &[Digest], values: &[Encoded]) {
+        let is_wanted = |&port: &usize| {
+            self.results.store.is_none() && self.values.is_wanted_later(Slot { task, port })
+        };
+        for port in (0..values.len()).filter(is_wanted) {
+            let scratch = self.scratch.get_or_init(|| {
+                let folder = tempfile::Builder::new().prefix("voxbake-").tempdir().ok()?;
+                let store = Store::new(folder.path());
+                Some((folder, store))
+            });
+            scratch.iter().for_each(|(_, store)| {
+                _ = store.put_value(&digests[port].hash, &values[port].parts())
+            });
+        }
+    }
+
     fn load(&self, slot: Slot) -> Result<Option<Value>> {
         let digest = self.board.outcome(slot.task).values[slot.port];
-        let (job, store) = (&self.plan.graph[slot.task].job, self.results.store.as_ref());
+        let scratch = self.scratch.get().into_iter().flatten().map(|(_, store)| store).next();
+        let (job, store) =
+            (&self.plan.graph[slot.task].job, self.results.store.as_ref().or(scratch));
         let Some(value_type) = job.output_type(slot.port) else { return Ok(None) };
         self.values.get_or(slot, digest.size, || {
             fetch(digest, value_type, job.reading(), store, &*self.keeper, &self.context())
         })
     }
 
-    fn recompute(&self, slot: Slot, inputs: Vec<Value>) -> Result<Value> {
+    fn recompute(self: &Arc<Self>, slot: Slot, call: &Call, inputs: Vec<Value>) -> Result<Value> {
         let (task, before) = (&self.plan.graph[slot.task], self.board.outcome(slot.task).clone());
-        let (Job::Step(step), Some(key)) = (&task.job, before.key) else {
-            bail!("a value was lost")
-        };
+        let Some(key) = before.key else { bail!("a value was lost") };
         let label = self.plan.label(task.entry);
         let (result, mut values) = self
-            .compute(slot.task, step, inputs, &key, &self.context())
+            .compute(call, inputs, &key, &self.context())
             .map_err(|error| error.about(&label))?;
         if !result.values.iter().map(|own| own.hash).eq(before.values.iter().map(|own| own.hash)) {
             bail!("{label} was damaged in the cache, and gave another result when computed again"; "run again");
