@@ -139,7 +139,14 @@ fn analysed(plan: &Plan, ledger: &mut Ledger) -> Analysis {
     if !analysis.lacking.is_empty() && record.status == RunStatus::Complete {
         record.status = RunStatus::Failed;
     }
-    record.warnings.extend(analysis.lacking.iter().cloned().chain(analysis.out_of_range()));
+    record.warnings.extend(
+        analysis
+            .lacking
+            .iter()
+            .cloned()
+            .chain(analysis.out_of_range())
+            .chain(analysis.tuning.iter().flat_map(|own| own.warning())),
+    );
     analysis
 }
 
@@ -148,7 +155,8 @@ fn check_ready(plan: &Plan, options: &Options) -> Result<()> {
         return Err(unset.error.clone());
     }
     check_permission(plan, options)?;
-    let missing = if options.keep_going { Vec::new() } else { plan.missing_files() };
+    let missing =
+        if options.keep_going || plan.skips_failed() { Vec::new() } else { plan.missing_files() };
     if !missing.is_empty() {
         let or_go_on =
             if plan.instances.len() > 1 { ", or pass `--keep-going` to run the rest" } else { "" };

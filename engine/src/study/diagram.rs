@@ -52,7 +52,7 @@ impl Diagram {
         let mut box_of = Vec::with_capacity(plan.entries.len());
         for (index, entry) in plan.entries.iter().enumerate() {
             let (name, task) =
-                (entry.name.split(['[', ']']).step_by(2).collect(), &plan.graph[entry.task]);
+                (crate::support::words::without_items(&entry.name), &plan.graph[entry.task]);
             let status = outcomes.get(entry.task.index()).map(|outcome| outcome.status);
             let status = status.filter(|status| task.entry == index || !status.succeeded());
             let own = match &task.job {

@@ -101,10 +101,7 @@ impl Differences {
             } else {
                 vec![format!("node: {} -> {}", old.node, new.node)]
             };
-            causes.extend(
-                (old.uses != new.uses)
-                    .then(|| format!("uses: {} -> {}", old.uses.join(", "), new.uses.join(", "))),
-            );
+            causes.extend((old.uses != new.uses).then(|| use_changes(&old.uses, &new.uses)));
             self.steps
                 .extend((!causes.is_empty()).then(|| format!("{name}: {}", causes.join(", "))));
             if old.node == new.node && old.version != new.version {
@@ -120,7 +117,10 @@ impl Differences {
                 continue;
             }
             let uses_any = |names: &HashSet<String>| {
-                new.uses.iter().any(|used| names.contains(&label(&new.case, &new.variant, used)))
+                let is_among = |used: &Arc<str>| {
+                    names.contains(&label(&new.case, &new.variant, used)) || names.contains(&**used)
+                };
+                new.uses.iter().any(is_among)
             };
             if old.status.succeeded() != new.status.succeeded() {
                 causes.push(format!("{} -> {}", old.status.name(), new.status.name()));
@@ -169,6 +169,22 @@ fn paired<T>(old: Vec<(String, T)>, new: Vec<(String, T)>) -> Vec<(String, Optio
 
 fn only_in(name: &str, first: bool) -> String {
     format!("{name} is only in the {} run", if first { "first" } else { "second" })
+}
+
+/// Of a long list, only what has come and gone.
+fn use_changes(old: &[Arc<str>], new: &[Arc<str>]) -> String {
+    let beyond = |own: &[Arc<str>], other: &[Arc<str>]| -> Vec<String> {
+        let other = HashSet::<&Arc<str>>::from_iter(other);
+        own.iter().filter(|name| !other.contains(name)).map(ToString::to_string).collect()
+    };
+    let changes = [("also uses", beyond(new, old)), ("no longer uses", beyond(old, new))];
+    let changes = changes.iter().filter(|(_, names)| !names.is_empty());
+    let changes: Vec<String> =
+        changes.map(|(how, names)| format!("{how} {}", some_of(names, 6))).collect();
+    if old.len().max(new.len()) > 6 && !changes.is_empty() {
+        return changes.join(", ");
+    }
+    format!("uses: {} -> {}", old.join(", "), new.join(", "))
 }
 
 fn setup(old: &Record, new: &Record) -> Vec<String> {

@@ -2,6 +2,7 @@
 
 use super::Record;
 use super::interval::Estimate;
+use crate::plan::Instance;
 use crate::support::words;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -173,16 +174,34 @@ impl Evaluation {
     /// Of these cases alone.
     pub(super) fn of_cases(&self, cases: &[usize]) -> Self {
         let width = self.variants.len();
-        let places = || cases.iter().flat_map(|case| case * width..(case + 1) * width);
+        let places: Vec<usize> =
+            cases.iter().flat_map(|case| case * width..(case + 1) * width).collect();
+        self.picked(
+            cases.iter().map(|&case| self.cases[case].clone()).collect(),
+            self.variants.clone(),
+            &places,
+        )
+    }
+
+    /// Other cases and variants, whose scores are those at `places` here.
+    pub(super) fn picked(
+        &self,
+        cases: Vec<String>,
+        variants: Vec<String>,
+        places: &[usize],
+    ) -> Self {
         let series = |all: &Series| {
-            Series::new(all.name.clone(), places().map(|at| all.scores[at]).collect(), width)
+            Series::new(
+                all.name.clone(),
+                places.iter().map(|&at| all.scores[at]).collect(),
+                variants.len(),
+            )
         };
-        Self {
-            cases: cases.iter().map(|&case| self.cases[case].clone()).collect(),
-            variants: self.variants.clone(),
-            metrics: self.metrics.iter().map(series).collect(),
-            fates: places().map(|at| self.fates[at]).collect(),
-        }
+        let (metrics, fates) = (
+            self.metrics.iter().map(series).collect(),
+            places.iter().map(|&at| self.fates[at]).collect(),
+        );
+        Self { cases, variants, metrics, fates }
     }
 
     /// Each case and variant with such a fate, as `case/variant`.
@@ -330,17 +349,27 @@ fn fates(record: &Record, positions: &Positions) -> Vec<Fate> {
     fates
 }
 
-/// A step that a case uses twice counts once.
+/// A step that a case uses twice counts once, and one that the cases share is divided among them.
 fn compute_times(record: &Record, positions: &Positions) -> Vec<f64> {
     let (mut seconds, mut counted) = (vec![0.0; record.instances.len()], HashSet::new());
-    for step in &record.steps {
-        if let Some(&at) = positions.get(&(&step.case, &step.variant))
-            && counted.insert((at, &step.key))
-        {
-            seconds[at] += step.seconds;
+    // By variant: the seconds, and the cases.
+    let mut shared = HashMap::<_, (f64, f64)>::new();
+    for step in
+        record.steps.iter().filter(|step| counted.insert((&step.case, &step.variant, &step.key)))
+    {
+        match positions.get(&(&step.case, &step.variant)) {
+            Some(&at) => seconds[at] += step.seconds,
+            None if step.case.is_none() => {
+                shared.entry(&step.variant).or_default().0 += step.seconds
+            }
+            None => {}
         }
     }
-    seconds
+    record.instances.iter().for_each(|own| shared.entry(&own.variant).or_default().1 += 1.0);
+    let whole = |(own, instance): (f64, &Instance)| {
+        own + shared[&instance.variant].0 / shared[&instance.variant].1
+    };
+    seconds.into_iter().zip(&record.instances).map(whole).collect()
 }
 
 /// Each metric's scores, in order of first appearance.

@@ -91,7 +91,7 @@ pub struct StepRecord {
     pub outputs: BTreeMap<String, String>,
     pub version: u32,
     pub params: Arc<BTreeMap<String, Json>>,
-    /// The inputs and steps that it uses.
+    /// The inputs and steps that it uses. Another case's, and the cohort's, are given by their labels.
     pub uses: Vec<Arc<str>>,
     /// The identical step that did the work for this one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -354,7 +354,7 @@ fn input(plan: &Plan, index: usize, outcomes: &[Outcome], base: &Path) -> Option
     let entry = &plan.entries[index];
     let (task, outcome) = (&plan.graph[entry.task], &outcomes[entry.task.index()]);
     let Job::Read(reading) = &task.job else { return None };
-    let Instance { case, variant } = plan.instances[entry.instance].clone();
+    let Instance { case, variant } = plan.instance(entry.instance).clone();
     let moved =
         |file: &FileDigest| FileDigest { path: relative(&file.path, base).into(), ..file.clone() };
     Some(InputRecord {
@@ -373,7 +373,7 @@ fn step(plan: &Plan, index: usize, outcomes: &[Outcome]) -> Option<StepRecord> {
     let entry = &plan.entries[index];
     let (task, outcome) = (&plan.graph[entry.task], &outcomes[entry.task.index()]);
     let Job::Step(step) = &task.job else { return None };
-    let Instance { case, variant } = plan.instances[entry.instance].clone();
+    let Instance { case, variant } = plan.instance(entry.instance).clone();
     let (is_first, (worker, start, end)) = (task.entry == index, outcome.timing);
     let worked = is_first && matches!(outcome.status, Status::Ran | Status::Failed);
     let ports = step.outputs.iter().zip(&outcome.values);
@@ -393,8 +393,8 @@ fn step(plan: &Plan, index: usize, outcomes: &[Outcome]) -> Option<StepRecord> {
             .map(|(port, value)| (port.name.to_string(), value.hash.to_string()))
             .collect(),
         version: step.node.version,
-        params: step.params.clone(),
-        uses: entry.sources.iter().map(|&source| plan.entries[source].name.clone()).collect(),
+        params: outcome.params.clone().unwrap_or_else(|| step.params.clone()),
+        uses: entry.sources.iter().map(|&source| plan.source_name(index, source)).collect(),
         shared_with: (!is_first).then(|| plan.label(task.entry)),
         timing: worked.then(|| (worker, microseconds(start), microseconds(end))),
         reason: outcome.reason.clone().filter(|_| worked),
@@ -404,7 +404,7 @@ fn step(plan: &Plan, index: usize, outcomes: &[Outcome]) -> Option<StepRecord> {
 }
 
 fn output(plan: &Plan, sink: &Sink, outcome: &Outcome) -> Vec<OutputRecord> {
-    let instance = &plan.instances[plan.entries[sink.entry].instance];
+    let instance = plan.instance(sink.instance);
     let main = OutputRecord {
         path: instance.path_of(&sink.name).into(),
         hash: None,
@@ -426,7 +426,7 @@ fn output(plan: &Plan, sink: &Sink, outcome: &Outcome) -> Vec<OutputRecord> {
 }
 
 fn metric(plan: &Plan, sink: &Sink, outcome: &Outcome) -> MetricRecord {
-    let Instance { case, variant } = plan.instances[plan.entries[sink.entry].instance].clone();
+    let Instance { case, variant } = plan.instance(sink.instance).clone();
     let values = outcome
         .metrics
         .iter()

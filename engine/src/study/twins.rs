@@ -29,8 +29,9 @@ impl Twins {
             return;
         }
         let mut cases = HashMap::<&str, Case>::new();
-        for entry in &plan.entries {
-            let Some(name) = &plan.instances[entry.instance].case else { return };
+        // Later stages name the other cases, which differ even for twins.
+        for entry in plan.entries.iter().filter(|entry| entry.stage == 0) {
+            let Some(name) = &plan.instance(entry.instance).case else { continue };
             let case = cases.entry(name).or_default();
             case.digest.update(entry.name.as_bytes());
             match (&plan.graph[entry.task].job, outcomes[entry.task.index()].values.first()) {

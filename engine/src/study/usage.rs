@@ -12,7 +12,7 @@ pub(super) fn add(usage: &mut Usage, plan: &Plan, outcomes: &[Outcome]) {
     for entry in &plan.entries {
         let used = &outcomes[entry.task.index()].traces.used;
         if !used.is_empty() {
-            let step = Instance { case: None, ..plan.instances[entry.instance].clone() }
+            let step = Instance { case: None, ..plan.instance(entry.instance).clone() }
                 .path_of(&entry.name);
             usage.entry(step).or_default().extend(used.clone());
         }

@@ -64,7 +64,7 @@ impl Recorded {
             variants: variants.collect(),
             settings: settings.set.len(),
         };
-        let replay = Replay { texts: self.record.recipes.clone(), cases, recorded };
+        let replay = Replay { texts: self.record.recipes.clone(), cases, recorded, share: None };
         let catalog = Catalog { nodes: registry.clone(), ..Catalog::default() };
         // Moved inputs are looked for only in the first part, so a plan is whole where it can be.
         let is_huge = self.record.steps.len() + self.record.inputs.len() > 250_000;

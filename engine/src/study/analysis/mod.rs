@@ -5,11 +5,12 @@ mod meaning;
 mod ranking;
 mod study;
 mod tables;
+mod tuning;
 mod wilcoxon;
 
 pub(super) use finding::{Contrast, Finding, LEVEL};
 pub(super) use meaning::Meanings;
 pub(super) use ranking::{Ranking, SAMPLES};
 pub use study::Analysis;
-pub(super) use tables::csv_tables;
+pub(super) use tables::{csv_tables, tuning_table};
 pub(super) use wilcoxon::least_p;

@@ -2,6 +2,7 @@
 
 use super::finding::Finding;
 use super::meaning::{Meaning, Meanings};
+use super::tuning::Tuning;
 use crate::plan::Design;
 use crate::study::evaluation::{COMPUTE_TIME, Evaluation, Series};
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use voxbake_formats::paths::natural_order;
 const MOST_UNPICKED: usize = 6;
 
 pub struct Analysis {
+    /// With `tune`, of the held-out scores.
     pub evaluation: Evaluation,
     /// One for each of the evaluation's metrics.
     pub(in crate::study) findings: Vec<Finding>,
@@ -22,6 +24,7 @@ pub struct Analysis {
     pub(in crate::study) design: Design,
     /// On picked metrics that no table has.
     pub(in crate::study) lacking: Vec<String>,
+    pub(in crate::study) tuning: Option<Box<Tuning>>,
 }
 
 impl Analysis {
@@ -30,7 +33,7 @@ impl Analysis {
         meanings: &Meanings,
         mut evaluation: Evaluation,
     ) -> Self {
-        let (known, lacking) = (&meanings.known, meanings.lacking());
+        let (known, mut lacking) = (&meanings.known, meanings.lacking());
         let meaning = |series: &Series| match known.get(&series.name) {
             Some(meaning) => meaning.clone(),
             None if series.name == COMPUTE_TIME => Meaning::of_scale(Scale::error(""), "s"),
@@ -40,6 +43,21 @@ impl Analysis {
             evaluation.metrics.sort_by_cached_key(|series| meaning(series).position);
         }
         let meanings: Vec<Meaning> = evaluation.metrics.iter().map(meaning).collect();
+        let (mut tuning, mut design) = (None, design.clone());
+        if let Some(metric) =
+            evaluation.metrics.iter().position(|own| Some(&own.name) == design.tuned.as_ref())
+        {
+            if let Some(better) = meanings[metric].better {
+                let tuned;
+                (tuned, evaluation, design) = Tuning::of(evaluation, &design, metric, better);
+                tuning = Some(Box::new(tuned));
+            } else {
+                lacking.push(format!(
+                    "`tune` cannot choose, since nothing says which values of {0} are better; write `metrics: [{0}: {{better: higher}}]`",
+                    evaluation.metrics[metric].name
+                ));
+            }
+        }
         let mut members = BTreeMap::<Vec<String>, Vec<usize>>::new();
         for case in (0..evaluation.cases.len()).filter(|_| !design.group_by.is_empty()) {
             members
@@ -54,7 +72,7 @@ impl Analysis {
         };
         let mut groups: Vec<_> = members.into_iter().map(group).collect();
         groups.sort_by(|a, b| natural_order(&a.0.join(" "), &b.0.join(" ")));
-        Self { groups, lacking, ..Self::new(evaluation, &meanings, design.clone()) }
+        Self { groups, lacking, tuning, ..Self::new(evaluation, &meanings, design) }
     }
 
     fn new(mut evaluation: Evaluation, meanings: &[Meaning], design: Design) -> Self {
@@ -69,6 +87,7 @@ impl Analysis {
             groups: Vec::new(),
             design,
             lacking: Vec::new(),
+            tuning: None,
         }
     }
 
@@ -95,6 +114,17 @@ impl Analysis {
                 series.name
             ))
         })
+    }
+
+    /// The place, among the study's instances, of the one that gave a case's scores.
+    pub(in crate::study) fn instance(&self, case: usize, variant: usize) -> usize {
+        let place = case * self.evaluation.variants.len() + variant;
+        self.tuning.as_ref().map_or(place, |tuning| tuning.places[place])
+    }
+
+    /// The design of what was run, which has its sweep even if that was tuned.
+    pub(in crate::study) fn as_run(&self) -> &Design {
+        self.tuning.as_ref().map_or(&self.design, |tuning| &tuning.design)
     }
 
     /// Also for a study that has no variants.

@@ -1,6 +1,7 @@
 //! An analysis as CSV tables.
 
 use super::study::Analysis;
+use super::tuning::{Choice, Tuning};
 use crate::study::evaluation::Score;
 use voxbake_core::{Cell, Table};
 
@@ -9,11 +10,26 @@ const ADDED_TO_SUMMARY: [&str; 9] =
 
 /// Each under its file's name.
 pub(in crate::study) fn csv_tables(analysis: &Analysis) -> Vec<(&'static str, Table)> {
-    let mut tables =
-        vec![("results.csv", analysis.evaluation.results()), ("summary.csv", summary(analysis))];
+    let as_run = analysis.tuning.as_ref().map_or(&analysis.evaluation, |tuning| &tuning.swept);
+    let mut tables = vec![("results.csv", as_run.results()), ("summary.csv", summary(analysis))];
+    tables.extend(analysis.tuning.iter().map(|tuning| ("tuning.csv", tuning_table(tuning))));
     tables.extend((analysis.findings.len() > 1).then(|| ("scores.csv", scores(analysis))));
     tables.extend((!analysis.groups.is_empty()).then(|| ("groups.csv", groups(analysis))));
     tables
+}
+
+pub(in crate::study) fn tuning_table(Tuning { design, choices, .. }: &Tuning) -> Table {
+    let row = |Choice { fold, form, means, .. }: &Choice| {
+        let form = &design.forms[*form];
+        let names =
+            [&form.name, fold].into_iter().chain(&form.swept).map(|text| Cell::as_written(text));
+        names.chain(means.map(|mean| if mean.is_nan() { "".into() } else { mean.into() })).collect()
+    };
+    let swept = design.swept.iter().map(String::as_str);
+    table(
+        ["variant", "fold"].into_iter().chain(swept).chain(["training", "held_out"]),
+        choices.iter().map(row).collect(),
+    )
 }
 
 fn summary(analysis: &Analysis) -> Table {
@@ -35,18 +51,20 @@ fn summary(analysis: &Analysis) -> Table {
 }
 
 /// Times are left out, so that reruns give the same bytes.
-fn scores(Analysis { evaluation, design, .. }: &Analysis) -> Table {
+fn scores(analysis: &Analysis) -> Table {
+    let (evaluation, design) = (&analysis.evaluation, analysis.as_run());
     let (metrics, variants) =
-        (&evaluation.metrics[..evaluation.metrics.len() - 1], design.forms.len());
+        (&evaluation.metrics[..evaluation.metrics.len() - 1], evaluation.variants.len());
     let row = |at: usize| {
-        let (case, form) = (at / variants, &design.forms[at % variants]);
+        let case = at / variants;
+        let form = &design.forms[analysis.instance(case, at % variants) % design.forms.len()];
         let facts = form.swept.iter().chain(design.covariates.iter().map(|own| &own.values[case]));
         let values = metrics.iter().map(|series| match series.scores[at] {
             Score::Value(value) => value.into(),
             _ => "".into(),
         });
         let names = [&evaluation.cases[case], &form.name].map(|name| name.as_str().into());
-        names.into_iter().chain(facts.map(|text| number_or_text(text))).chain(values).collect()
+        names.into_iter().chain(facts.map(|text| Cell::as_written(text))).chain(values).collect()
     };
     let facts = design.swept.iter().chain(design.covariates.iter().map(|own| &own.name));
     let titles = facts.chain(metrics.iter().map(|series| &series.name)).map(String::as_str);
@@ -59,19 +77,11 @@ fn scores(Analysis { evaluation, design, .. }: &Analysis) -> Table {
 fn groups(analysis: &Analysis) -> Table {
     let summaries: Vec<Table> = analysis.groups.iter().map(|(_, group)| summary(group)).collect();
     let rows = analysis.groups.iter().zip(&summaries).flat_map(|((values, _), summary)| {
-        let own = || values.iter().map(|text| number_or_text(text));
+        let own = || values.iter().map(|text| Cell::as_written(text));
         summary.rows().iter().map(move |row| own().chain(row.iter().cloned()).collect())
     });
     let titles = analysis.design.group_by.iter().map(|own| &own.name).chain(summaries[0].columns());
     table(titles.map(String::as_str), rows.collect())
-}
-
-/// Text stays as it was written, such as `007`. Only a negative number must not pass for a formula.
-fn number_or_text(text: &str) -> Cell {
-    text.parse::<f64>()
-        .ok()
-        .filter(|_| text.starts_with('-'))
-        .map_or_else(|| text.into(), Cell::Number)
 }
 
 /// A title that is taken gets a number.

@@ -2,7 +2,7 @@
 
 use super::canvas::{Canvas, Figure};
 use super::slice::{self, Drawing};
-use crate::plan::{Job, Plan, Slot, Task};
+use crate::plan::{Job, Plan, Sink, Slot, Task};
 use crate::run::Executed;
 use crate::study::analysis::Analysis;
 use crate::study::evaluation::Score;
@@ -46,16 +46,14 @@ pub(in crate::study) fn examples(
     places.dedup_by_key(|(_, place)| *place);
     let figure = |(word, place): (&str, usize)| {
         let &(_, value, case) = cases.get(place)?;
-        let first = case * series.tallies.len();
+        let (first, instance) =
+            (case * analysis.as_run().forms.len(), analysis.instance(case, variant));
         let later = if first < plan.instances.len() { None } else { Some(of_case(first)?) };
         let executed = later.as_ref().unwrap_or(executed);
-        let (plan, instance) = (executed.plan(), first + variant - executed.plan().first_instance);
-        let mut tables = plan
-            .metrics
-            .iter()
-            .filter(|sink| sink.name == finding.meaning.table)
-            .map(|sink| &plan.entries[sink.entry]);
-        let task = &plan.graph[tables.find(|entry| entry.instance == instance)?.task];
+        let (plan, instance) = (executed.plan(), instance - executed.plan().first_instance);
+        let is_its_table =
+            |sink: &&Sink| sink.name == finding.meaning.table && sink.instance == instance;
+        let task = &plan.graph[plan.entries[plan.metrics.iter().find(is_its_table)?.entry].task];
         let Drawing { svg, height, about } = drawing(plan, task, executed)?;
         let (mut canvas, scored) =
             (Canvas::default(), format!("{} {}", series.name, finding.meaning.spell(value)));

@@ -4,36 +4,57 @@ use crate::study::analysis::{Analysis, SAMPLES};
 use crate::study::build::Build;
 use crate::study::record::{Record, StepRecord};
 use crate::support::words::{self, count, some_of};
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MOST_NAMED: usize = 12;
 
 pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Build) -> String {
-    let (design, cases) = (&analysis.design, analysis.evaluation.cases.len());
+    let (design, cases) = (analysis.as_run(), analysis.evaluation.cases.len());
     let mut sentences = vec![format!(
         "We ran the recipe {} in voxbake {} on {}.",
         record.name,
         build.name(),
         count(cases, "case")
     )];
+    let by_case = varying_by_case(record);
     let steps_of = |variant: usize| {
         let own = &record.instances[variant];
-        record.steps.iter().filter(move |step| step.case == own.case && step.variant == own.variant)
+        let steps = record.steps.iter().filter(move |step| {
+            (step.case.is_none() || step.case == own.case) && step.variant == own.variant
+        });
+        // A step that is repeated alike, as for each atlas, is named once.
+        let mut seen = HashSet::new();
+        steps.filter(move |step| {
+            seen.insert((
+                words::without_items(&step.step),
+                serde_json::to_string(&step.params).ok(),
+            ))
+        })
     };
-    let by_case = varying_by_case(record);
-    let describe = |step: &StepRecord| {
-        let param = |(name, value): (&String, _)| match by_case.contains(&(&*step.step, &**name)) {
-            true => format!("{name} by case"),
-            false => format!("{name} {:.200}", words::json(value)),
+    let described = |variant: usize| -> Vec<String> {
+        let steps: Vec<&StepRecord> = steps_of(variant).collect();
+        let mut counts = HashMap::<String, usize>::new();
+        steps
+            .iter()
+            .for_each(|step| *counts.entry(words::without_items(&step.step)).or_default() += 1);
+        let name = |step: &StepRecord| {
+            Some(words::without_items(&step.step)).filter(|name| counts[name] == 1)
         };
-        let parts: Vec<String> = [step.node.clone()]
-            .into_iter()
-            .chain(step.params.iter().filter(|(_, value)| **value != false).map(param))
-            .collect();
-        format!("{} ({})", step.step, parts.join(", "))
+        steps
+            .iter()
+            .map(|step| {
+                format!(
+                    "{} ({})",
+                    name(step).unwrap_or(step.step.to_string()),
+                    settings(step, &by_case)
+                )
+            })
+            .collect()
     };
-    let first: Vec<String> = steps_of(0).map(describe).collect();
-    let of_whom = if design.forms.len() > 1 {
+
+    let first = described(0);
+    let has_variants = analysis.design.forms.len() > 1;
+    let of_whom = if has_variants {
         format!(" of the baseline, {},", analysis.variant_name(0))
     } else {
         String::new()
@@ -46,7 +67,7 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
         .filter(|&variant| design.forms[variant].name != design.forms[variant - 1].name);
     for variant in methods.take(MOST_NAMED) {
         let own: Vec<String> =
-            steps_of(variant).map(describe).filter(|step| !first.contains(step)).collect();
+            described(variant).into_iter().filter(|step| !first.contains(step)).collect();
         let how = if own.is_empty() {
             "the same steps on other inputs".into()
         } else {
@@ -62,11 +83,19 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
             .map(|form| form.swept[at].clone())
             .filter(|it| !it.is_empty() && seen.insert(it.clone()))
             .collect();
-        sentences.push(format!(
-            "The parameter {name} was swept over {}, on these same cases.",
-            some_of(&values, MOST_NAMED)
-        ));
+        let values = some_of(&values, MOST_NAMED);
+        sentences.push(match &analysis.tuning {
+            Some(_) => format!("The parameter {name} was chosen from {values}."),
+            None => format!("The parameter {name} was swept over {values}, on these same cases."),
+        });
     }
+    sentences.extend(analysis.tuning.iter().map(|tuning| {
+        format!(
+            "The choice was made by {}-fold cross-validation: each fold was scored with the values that had the best mean {} on the other folds.",
+            tuning.fold_count(),
+            tuning.metric
+        )
+    }));
     let metrics: Vec<String> =
         analysis.shown().map(|(series, own)| own.meaning.title(&series.name)).collect();
     if let Some((primary, others)) = metrics.split_first() {
@@ -87,14 +116,14 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
     sentences.push(
         "Intervals of means are 95% Student's t intervals, cut to the metric's range.".into(),
     );
-    if design.forms.len() > 1 {
+    if has_variants {
         sentences.push(
             "Variants were compared with the baseline by two-sided Wilcoxon signed-rank tests, \
              paired by case, with Holm's correction within each metric."
                 .into(),
         );
     }
-    if design.forms.len() > 1 && analysis.shown().any(|(_, own)| own.ranking.is_some()) {
+    if has_variants && analysis.shown().any(|(_, own)| own.ranking.is_some()) {
         sentences.push(format!(
             "They were ranked by their mean, with a failed case counted as the worst value, and \
              the ranks' stability was judged from {SAMPLES} bootstrap samples of the cases \
@@ -102,6 +131,16 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
         ));
     }
     sentences.join(" ")
+}
+
+/// A step's node and parameters.
+fn settings(step: &StepRecord, by_case: &BTreeSet<(&str, &str)>) -> String {
+    let param = |(name, value): (&String, _)| match by_case.contains(&(&*step.step, &**name)) {
+        true => format!("{name} by case"),
+        false => format!("{name} {:.200}", words::json(value)),
+    };
+    let params = step.params.iter().filter(|(_, value)| **value != false).map(param);
+    [step.node.clone()].into_iter().chain(params).collect::<Vec<_>>().join(", ")
 }
 
 /// Steps and their parameters, under the first variant.

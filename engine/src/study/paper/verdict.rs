@@ -4,8 +4,20 @@ use crate::study::analysis::{Analysis, Contrast, Finding, LEVEL, Ranking, least_
 use crate::study::evaluation::{Series, Tally};
 use crate::support::words::{self, count, number, some_of};
 
-/// Sentences, the answer first. None unless there are variants and a metric.
+/// Sentences, the answer first. None unless there is a metric, and variants or tuning.
 pub fn verdict(analysis: &Analysis) -> Vec<String> {
+    let held_out = analysis.tuning.iter().map(|tuning| {
+        format!(
+            "These are held-out scores: for each of {} folds, {} was chosen by {} on the other folds.",
+            tuning.fold_count(),
+            some_of(&tuning.design.swept, 6),
+            tuning.metric
+        )
+    });
+    comparison(analysis).into_iter().chain(held_out).collect()
+}
+
+fn comparison(analysis: &Analysis) -> Vec<String> {
     let Some((series, finding)) = analysis.primary().filter(|(series, _)| series.tallies.len() > 1)
     else {
         return Vec::new();
@@ -28,7 +40,7 @@ pub fn verdict(analysis: &Analysis) -> Vec<String> {
     if !analysis.design.swept.is_empty() && finding.ranking.is_some() {
         sentences.push(
             "The best of the sweep is chosen on the same cases that score it, which flatters \
-             it. Confirm it on others."
+             it. Confirm it on others, or add `folds` and `tune`."
                 .into(),
         );
     }

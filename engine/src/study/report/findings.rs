@@ -1,10 +1,12 @@
 //! The report's sections on a study: the answer, the figures, the groups and the long tables.
 
 use super::table::{fold, table};
-use crate::study::analysis::Analysis;
+use crate::study::analysis::{Analysis, tuning_table};
 use crate::study::figures::Figure;
 use crate::study::html::{Text, put};
 use crate::study::paper::{MainTable, verdict};
+use crate::support::words;
+use voxbake_core::Cell;
 
 /// So that the answer fits one screen.
 const FIRST_ROWS: usize = 10;
@@ -46,6 +48,23 @@ impl Findings<'_> {
             String::new()
         };
         html + &format!("<p class=\"note\">{} {files}</p>\n", Text(&main.caption))
+    }
+
+    /// What each fold was given.
+    pub(super) fn tuning(&self) -> String {
+        let Some(tuning) = &self.analysis.tuning else { return String::new() };
+        let chosen = tuning_table(tuning);
+        let text = |cell: &Cell| cell.number().map_or_else(|| cell.to_string(), words::number);
+        let rows = chosen.rows().iter().map(|row| row.iter().map(text).collect());
+        let rows = words::without_empty_columns(
+            [chosen.columns().to_vec()].into_iter().chain(rows).collect(),
+        );
+        let note = format!(
+            "The mean {} on the other folds, which chose the values, and on the fold itself.",
+            tuning.metric
+        );
+        table(rows.into_iter(), "numbers")
+            + &format!("<p class=\"note\">{} {}</p>\n", Text(note), links(&["tuning.csv"]))
     }
 
     pub(super) fn plots(&self) -> String {

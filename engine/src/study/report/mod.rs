@@ -50,6 +50,7 @@ pub(super) fn render(
     let sections = [
         ("Answer", of_study(&|own| own.answer(&trouble))),
         ("Failures", failures),
+        ("Tuning", of_study(&|own| own.tuning())),
         ("Case by case", of_study(&|own| own.plots())),
         ("Examples", of_study(&|own| own.examples())),
         ("Groups", of_study(&|own| own.groups())),
