@@ -38,6 +38,8 @@ pub(super) struct Dispatcher<'a> {
     pub elsewhere: &'a mut Elsewhere,
     pub window: Window,
     pub tally: Tally,
+    /// Whether a failure leaves the other tasks to run.
+    pub keeps_going: bool,
 }
 
 #[derive(Default)]
@@ -55,6 +57,11 @@ pub(super) struct Tally {
 impl Tally {
     pub fn of(total: usize) -> Self {
         Self { total, ..Self::default() }
+    }
+
+    /// Of a turn's tasks, only `needed` are left of those that were `planned`.
+    pub fn revise(&mut self, planned: usize, needed: usize) {
+        self.total = self.total - planned + needed;
     }
 }
 
@@ -294,7 +301,7 @@ impl Dispatcher<'_> {
             self.tally.done,
             self.tally.total
         ));
-        self.elsewhere.is_partial |= !is_complete && !self.options.keep_going;
+        self.elsewhere.is_partial |= !is_complete && !self.keeps_going;
     }
 
     fn cancel(&mut self) -> Result<()> {

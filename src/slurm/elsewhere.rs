@@ -82,7 +82,8 @@ impl Elsewhere {
 
     /// A survey leaves undone all that is not known.
     pub fn site(&self, plan: &Plan, is_survey: bool) -> Arc<dyn Site> {
-        let cases = || plan.instances.iter().map(|own| own.case.as_deref().unwrap_or_default());
+        let owners = BTreeSet::from_iter(plan.entries.iter().map(|entry| plan.owner(entry)));
+        let cases = || owners.iter().copied();
         let sources: BTreeSet<usize> = cases()
             .filter_map(|case| self.by_case.get(case))
             .flatten()
@@ -121,7 +122,7 @@ impl Elsewhere {
 impl Site for Part {
     fn on_miss(&self, plan: &Plan, task: TaskId, key: Option<&Hash>) -> Result<Miss> {
         let entry = plan.graph[task].entry;
-        let case = plan.instances[plan.entries[entry].instance].case.as_deref().unwrap_or_default();
+        let case = plan.owner(&plan.entries[entry]);
         let name = key.map_or_else(|| plan.label(entry), Hash::to_string);
         match self.failed.get(&name).or(self.lost.get(case).map(AsRef::as_ref)) {
             Some(error) => Err(error.clone()),

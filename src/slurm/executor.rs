@@ -9,7 +9,7 @@ use super::submit::{Window, patiently};
 use super::task::Orders;
 use super::work::{self, Work};
 use super::{Cluster, commands, journal};
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -65,9 +65,16 @@ impl Executor for Cluster {
         out.map_or(Ok(()), |out| out.invite(Some(&orders.password())))?;
         let taken =
             array::take_up(&over, (&orders, cluster, options), &store, &mut elsewhere, observer)?;
-        let stages = stages(work::left(plan, options, out, &elsewhere)?, taken, cluster, observer);
-        let total: usize = stages
-            .iter()
+        for array in &taken {
+            observer.note(&format!(
+                "took up job {}: {}",
+                array.id.number,
+                count(array.open.len(), "task")
+            ));
+        }
+        let turns = turns(work::left(plan, options, out, &elsewhere)?, taken, cluster);
+        let total: usize = turns
+            .values()
             .map(|(arrays, pieces)| {
                 pieces.len() + arrays.iter().map(|own| own.open.len()).sum::<usize>()
             })
@@ -86,8 +93,8 @@ impl Executor for Cluster {
         }
         let run = RunFolder::create(cache, &place)?;
         over.push(run.path.clone());
-        let first = stages
-            .iter()
+        let first = turns
+            .values()
             .flat_map(|(arrays, pieces)| {
                 pieces
                     .iter()
@@ -95,7 +102,7 @@ impl Executor for Cluster {
             })
             .next()
             .cloned();
-        let has_taken_up = stages.iter().any(|(arrays, _)| !arrays.is_empty());
+        let has_taken_up = turns.values().any(|(arrays, _)| !arrays.is_empty());
         let largest =
             patiently(options, observer, || commands::largest_array(cluster)).and_then(|largest| {
                 match largest {
@@ -121,10 +128,21 @@ impl Executor for Cluster {
                 elsewhere: &mut elsewhere,
                 window,
                 tally,
+                keeps_going: options.keep_going || plan.skips_failed(),
             };
-            stages
-                .into_iter()
-                .try_for_each(|(arrays, pieces)| dispatcher.drain(arrays, pieces.into_iter()))
+            for (number, (turn, (arrays, mut pieces))) in turns.into_iter().enumerate() {
+                // A stage's results decide which of the next one's steps are cached, or cannot run.
+                if number > 0 && plan.has_cohort() && !dispatcher.elsewhere.is_partial {
+                    let left = work::left(plan, options, out, dispatcher.elsewhere)?;
+                    let (planned, open) = (pieces.len(), under_way(&arrays));
+                    pieces = self::pieces(left, &open, cluster)
+                        .filter(|piece| piece.turn() == turn)
+                        .collect();
+                    dispatcher.tally.revise(planned, pieces.len());
+                }
+                dispatcher.drain(arrays, pieces.into_iter())?;
+            }
+            Ok(())
         });
         // The run is still recorded, and the next one takes up what is under way.
         if let Err(error) = dispatched {
@@ -137,32 +155,45 @@ impl Executor for Cluster {
     }
 }
 
-/// First the steps that all cases share, and then the cases: for each, the arrays that are taken up
-/// and the pieces to submit.
-fn stages(
+/// For each turn, the arrays that are taken up and the pieces to submit.
+fn turns(
     mut work: Work,
     taken: Vec<Array>,
     cluster: &Cluster,
-    observer: &mut dyn Observer,
-) -> [(Vec<Array>, Vec<Piece>); 2] {
-    for array in &taken {
-        observer.note(&format!(
-            "took up job {}: {}",
-            array.id.number,
-            count(array.open.len(), "task")
-        ));
+) -> BTreeMap<usize, (Vec<Array>, Vec<Piece>)> {
+    let mut turns = BTreeMap::<usize, (Vec<Array>, Vec<Piece>)>::new();
+    work.shared = work.shared.filter(|_| taken.is_empty());
+    for piece in pieces(work, &under_way(&taken), cluster) {
+        turns.entry(piece.turn()).or_default().1.push(piece);
     }
-    let (shared, own): (Vec<_>, Vec<_>) = taken
+    for array in taken {
+        let turn = array.open.values().map(|own| own.piece.turn()).min().unwrap_or(0);
+        turns.entry(turn).or_default().0.push(array);
+    }
+    turns
+}
+
+/// Each case with its stage.
+fn under_way(arrays: &[Array]) -> HashSet<(Option<usize>, String)> {
+    let pieces = arrays.iter().flat_map(|array| array.open.values()).map(|own| &own.piece);
+    let own = pieces.filter(|piece| piece.shared.is_empty());
+    own.flat_map(|piece| piece.names().map(|name| (piece.stage, name.into()))).collect()
+}
+
+fn pieces(
+    work: Work,
+    under_way: &HashSet<(Option<usize>, String)>,
+    cluster: &Cluster,
+) -> impl Iterator<Item = Piece> {
+    let is_free = |stage: Option<usize>, name: &str| !under_way.contains(&(stage, name.into()));
+    let of_stage = move |(stage, mut cases): (_, Vec<String>)| {
+        cases.retain(|case| is_free(stage, case));
+        let chunks = cases.chunks(cluster.cases_per_task.map_or(1, usize::from));
+        chunks.map(|cases| Piece::of(cases, stage)).collect::<Vec<_>>()
+    };
+    let gathers = work
+        .gathers
         .into_iter()
-        .partition(|array| array.open.values().any(|own| !own.piece.shared.is_empty()));
-    let under_way: HashSet<&str> = own
-        .iter()
-        .flat_map(|array| array.open.values())
-        .flat_map(|own| own.piece.names())
-        .collect();
-    work.cases.retain(|case| !under_way.contains(&**case));
-    let pieces =
-        work.cases.chunks(cluster.cases_per_task.map_or(1, usize::from)).map(Piece::of).collect();
-    let first = work.shared.filter(|_| shared.is_empty() && own.is_empty());
-    [(shared, first.into_iter().collect()), (own, pieces)]
+        .filter(move |piece| piece.names().all(|name| is_free(piece.stage, name)));
+    work.shared.into_iter().chain(gathers).chain(work.cases.into_iter().flat_map(of_stage))
 }

@@ -1,4 +1,4 @@
-//! Running a study's cases as Slurm job arrays.
+//! Running a study's cases as Slurm job arrays, one for each stage.
 //!
 //! Tasks fill the shared cache, write their cases' outputs, and keep a journal. The submitter then
 //! goes through an ordinary run in which it computes nothing, and so writes the record of a local one.

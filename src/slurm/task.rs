@@ -10,7 +10,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use voxbake_cache::Store;
 use voxbake_core::{Error, Registry, Result, bail};
-use voxbake_engine::plan::{self, Job, Keep, ListedCase, ListedCases, Plan, Replay, Request};
+use voxbake_engine::plan::{
+    self, Job, Keep, ListedCase, ListedCases, Plan, Replay, Request, Share,
+};
 use voxbake_engine::run::{self, Observer, Options, OutFolder, Outcome, Setting};
 
 /// All that the tasks of one array need. It holds the recipe's text and the cases, so that an edit
@@ -34,6 +36,9 @@ struct Study {
     folder: PathBuf,
     texts: BTreeMap<String, String>,
     cases_folder: Option<PathBuf>,
+    /// If steps see other cases: those that `--case` picks, and every row of the case table.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    cohort: Option<(Vec<String>, Vec<ListedCase>)>,
     cache: PathBuf,
     out: PathBuf,
     allow_commands: bool,
@@ -64,9 +69,11 @@ impl Orders {
         cache: &Path,
         out: &Path,
     ) -> Result<Self> {
-        let Request { recipe, set, variants, targets, folder, .. } = plan.request.clone();
+        let Request { recipe, set, cases: picked, variants, targets, folder } =
+            plan.request.clone();
         let Replay { texts, cases, .. } = plan.replay(plan.recipe_text());
-        let (cases_folder, listed) = cases.map(|own| (own.folder, own.cases)).unzip();
+        let (cases_folder, mut listed) = cases.map(|own| (own.folder, own.cases)).unzip();
+        let cohort = plan.has_cohort().then(|| (picked, listed.take().unwrap_or_default()));
         let (version, working_directory, allow_commands) =
             (VERSION.into(), std::env::current_dir()?, options.allow_commands);
         let study = Study {
@@ -79,6 +86,7 @@ impl Orders {
             folder,
             texts,
             cases_folder,
+            cohort,
             cache: cache.into(),
             out: out.into(),
             allow_commands,
@@ -94,7 +102,7 @@ impl Orders {
             ),
         };
         let listed = listed.into_iter().flatten().map(|own| (own.case.clone(), own)).collect();
-        Ok(Self { study, keep_going: options.keep_going, listed })
+        Ok(Self { study, keep_going: options.keep_going || plan.skips_failed(), listed })
     }
 
     pub fn write<'a>(&self, pieces: impl Iterator<Item = &'a Piece>, array: &Path) -> Result<()> {
@@ -170,18 +178,20 @@ pub(crate) fn perform(
         folder,
         texts,
         cases_folder,
+        cohort,
         cache,
         out,
         allow_commands,
         ..
     } = study;
+    let share =
+        piece.stage.map(|stage| Share { owners: piece.names().map(String::from).collect(), stage });
+    let (picked, rows) = cohort.unwrap_or((Vec::new(), rows));
+    let cases = if share.is_some() { picked } else { piece.cases };
     let targets = if piece.shared.is_empty() { targets } else { piece.shared };
-    let request = Request { recipe, set, cases: piece.cases, variants, targets, folder };
-    let replay = Replay {
-        texts,
-        cases: cases_folder.map(|folder| ListedCases { folder, cases: rows }),
-        ..Replay::default()
-    };
+    let request = Request { recipe, set, cases, variants, targets, folder };
+    let cases = cases_folder.map(|folder| ListedCases { folder, cases: rows });
+    let replay = Replay { texts, cases, share, ..Replay::default() };
     // An output folder that this node does not share is left to the submitter.
     let keep = if OutFolder::is_invited(&out, &password) { Keep::Share } else { Keep::StepsOnly };
     let plan = plan::plan(&request, &crate::catalog::with_nodes(registry), keep, Some(replay));

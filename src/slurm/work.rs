@@ -2,7 +2,7 @@
 
 use super::elsewhere::Elsewhere;
 use super::piece::Piece;
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use voxbake_core::Result;
 use voxbake_engine::plan::{Entry, Job, Plan, TaskId};
@@ -16,8 +16,10 @@ const LEAST_OUTPUT: u64 = 1 << 20;
 #[derive(Default)]
 pub(super) struct Work {
     pub shared: Option<Piece>,
-    /// The empty name stands for a recipe without cases.
-    pub cases: Vec<String>,
+    /// By stage, if the study has stages: the cases. The empty name stands for a recipe without cases.
+    pub cases: BTreeMap<Option<usize>, Vec<String>>,
+    /// Each gathers the cohort or one group of cases.
+    pub gathers: Vec<Piece>,
 }
 
 /// Consults the cache and the journals alone: an input that they do not know is not read here.
@@ -35,31 +37,52 @@ pub(super) fn left(
         let setting =
             Setting { site: known.site(&part, true), out: out.cloned(), ..Setting::default() };
         let outcomes = run::execute(&part, &survey, setting, &mut ())?.outcomes;
-        let case_of =
-            |entry: &Entry| part.instances[entry.instance].case.as_deref().unwrap_or_default();
-        let mut cases: Vec<&str> = part.entries.iter().map(case_of).collect();
-        cases.dedup();
-        let undone =
-            || part.entries.iter().filter(|entry| !outcomes[entry.task.index()].status.succeeded());
-        let mut users = HashMap::<TaskId, HashSet<&str>>::new();
-        undone().for_each(|entry| _ = users.entry(entry.task).or_default().insert(case_of(entry)));
-        let is_shared = |entry: &&Entry| {
-            part.first_instance == 0 && cases.len() > 1 && users[&entry.task].len() == cases.len()
+        let stage_of = |entry: &Entry| part.has_cohort().then_some(entry.stage);
+        let is_step = |entry: &Entry| matches!(part.graph[entry.task].job, Job::Step(_));
+        // With stages, the first step that needs an input reads it, and what follows a failure cannot be done.
+        let is_undone = |entry: &&Entry| {
+            let outcome = &outcomes[entry.task.index()];
+            !outcome.status.succeeded()
+                && (!part.has_cohort() || is_step(entry) && !outcome.is_lost())
         };
-        let shared = undone()
-            .filter(|entry| is_shared(entry) && matches!(part.graph[entry.task].job, Job::Step(_)));
-        let shared: BTreeSet<String> = shared.map(|entry| entry.name.to_string()).collect();
-        if !shared.is_empty() {
-            work.shared =
-                Some(Piece { cases: vec![cases[0].into()], shared: shared.into_iter().collect() });
+        let undone = || part.entries.iter().filter(is_undone);
+        let cases = HashSet::<&str>::from_iter(
+            part.entries.iter().filter(|entry| entry.stage == 0).map(|entry| part.owner(entry)),
+        );
+        let mut users = HashMap::<TaskId, HashSet<&str>>::new();
+        undone()
+            .for_each(|entry| _ = users.entry(entry.task).or_default().insert(part.owner(entry)));
+        let is_shared = |entry: &&Entry| {
+            part.first_instance == 0
+                && entry.stage == 0
+                && cases.len() > 1
+                && users[&entry.task].len() == cases.len()
+        };
+        let shared: Vec<&Entry> =
+            undone().filter(|entry| is_shared(entry) && is_step(entry)).collect();
+        if let Some(first) = shared.first() {
+            let names = BTreeSet::from_iter(shared.iter().map(|entry| entry.name.to_string()));
+            work.shared = Some(Piece {
+                cases: vec![part.owner(first).into()],
+                shared: names.into_iter().collect(),
+                stage: None,
+            });
         }
-        let mut own: HashSet<&str> =
-            undone().filter(|entry| !is_shared(entry)).map(case_of).collect();
+        let place = |entry: &Entry| (stage_of(entry), part.owner(entry).to_owned());
+        let mut own: HashSet<_> = undone().filter(|entry| !is_shared(entry)).map(place).collect();
         for (entry, size) in unwritten_outputs(&part, &outcomes).filter(|_| out.is_some()) {
             unwritten += size.max(LEAST_OUTPUT);
-            own.extend((unwritten > WRITTEN_HERE).then(|| case_of(entry)));
+            own.extend((unwritten > WRITTEN_HERE).then(|| place(entry)));
         }
-        work.cases.extend(cases.into_iter().filter(|case| own.contains(case)).map(String::from));
+        for (entry, (stage, owner)) in
+            part.entries.iter().filter_map(|entry| Some((entry, own.take(&place(entry))?)))
+        {
+            if part.has_cohort() && part.instance(entry.instance).case.is_none() {
+                work.gathers.push(Piece::of(&[owner], stage));
+            } else {
+                work.cases.entry(stage).or_default().push(owner);
+            }
+        }
     }
     Ok(work)
 }

@@ -240,3 +240,40 @@ metrics: [job]",
         run().says("nothing to submit");
     }
 }
+
+#[test]
+#[ignore = "needs Slurm: see .ci/slurm"]
+fn each_stage_of_cases_is_an_array_and_each_gather_a_task() {
+    slurm("sinfo", &[]);
+    let lab = Lab::with_cohort(
+        "
+folds: site
+inputs: {scan: volume}
+steps:
+  soft:  {node: gaussian, volume: scan, sigma: 1}
+  mean:  {node: merge, volumes: cases.soft, mode: mean, skip_failed: true}
+  sizes: {node: measure, volume: mean, whole: true}
+  high:  {node: threshold, volume: scan, min: {from: sizes, name: mean}}
+  model: {node: merge, volumes: training_cases.high, skip_failed: true}
+outputs: {mean.nii: mean, model.nii: model}",
+    );
+    let_stamps_settle();
+    let submitted = |ran: Ran| -> Vec<String> {
+        let lines = ran.stderr.lines().filter(|line| line.contains("submitted job"));
+        lines.map(|line| line.rsplit(": ").next().unwrap().into()).collect()
+    };
+    assert_eq!(
+        submitted(lab.ok("run r.yaml --executor slurm")),
+        ["4 tasks", "1 task", "4 tasks", "2 tasks"]
+    );
+    lab.ok("run r.yaml --no-cache --out local");
+    assert!(!lab.ok("diff local out/r").stdout.contains("part"));
+    assert_eq!(lab.bytes("local/c/model.nii"), lab.bytes("out/r/c/model.nii"));
+    lab.ok("run r.yaml --executor slurm").says("nothing to submit");
+
+    lab.write("b.nii", "no scan");
+    let_stamps_settle();
+    lab.run("run r.yaml --executor slurm --case c").exits(1).says("the case `b` is left out");
+    lab.run("run r.yaml --no-cache --out local").exits(1);
+    assert_eq!(lab.bytes("local/mean.nii"), lab.bytes("out/r/mean.nii"));
+}
