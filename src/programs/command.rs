@@ -17,7 +17,8 @@ use voxbake_formats::{InputOptions, extension_for, split_extension};
 /// There is no shell. The program starts in a scratch folder that holds its inputs and scripts, and
 /// must write every output there. In `args`, `{name}` stands for that input's or output's file.
 /// A name with an extension, such as `scan.mha`, picks the format; otherwise volumes are `.nii.gz`,
-/// meshes `.ply` and tables `.csv`.
+/// meshes `.ply` and tables `.csv`. A list becomes a folder of numbered files: `{name}` as a whole
+/// argument stands for all of them, and inside a longer one for the folder.
 ///
 /// The result is cached on `args`, `inputs`, `outputs`, `scripts` and `version`, and on the program if
 /// it is found from the recipe's folder. Nothing else that the program reads is seen,
@@ -75,10 +76,12 @@ impl Node for Command {
             "the command has no outputs",
             "declare one, such as `{mask: volume}`",
         )?;
+        let mut wired = wired.to_vec();
+        wired.dedup_by(|a, b| a == b && a.ends_with(Inputs::LIST_MARK));
         let given = |port: &'static str| {
-            wired
-                .iter()
-                .filter_map(move |name| Some((port, name.strip_prefix(port)?.strip_prefix('.')?)))
+            let names =
+                wired.iter().filter_map(move |name| name.strip_prefix(port)?.strip_prefix('.'));
+            names.map(move |name| (port, name.trim_end_matches(Inputs::LIST_MARK)))
         };
         let (mut stems, mut files) = (HashSet::new(), HashSet::new());
         for (key, name) in given("inputs")
@@ -134,14 +137,37 @@ impl Node for Command {
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let scratch = process::scratch_folder()?;
-        let mut files = BTreeMap::new();
-        for (name, value) in inputs.named("scripts").chain(inputs.named("inputs")) {
-            let file = file_name(name, value.value_type());
+        let (mut files, mut lists) = (BTreeMap::new(), BTreeMap::new());
+        let write = |value: &Value, file: String| {
             let path = scratch.path().join(&file);
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
             voxbake_formats::write(value, &path, cx)?;
             process::make_private(&path)?;
-            files.extend([(name, file.clone()), (split_extension(name).0, file)]);
+            Result::<_>::Ok(file)
+        };
+        for (name, is_list, values) in
+            inputs.named_lists("scripts").into_iter().chain(inputs.named_lists("inputs"))
+        {
+            let (stem, extension) = split_extension(name);
+            let file = if is_list {
+                let digits = values.len().to_string().len().max(4);
+                let item = |(at, value): (usize, &&Value)| {
+                    write(
+                        value,
+                        file_name(
+                            &format!("{stem}/{:0digits$}{extension}", at + 1),
+                            value.value_type(),
+                        ),
+                    )
+                };
+                let items: Vec<String> =
+                    values.iter().enumerate().map(item).collect::<Result<_>>()?;
+                lists.extend([name, stem].map(|key| (format!("{{{key}}}"), items.clone())));
+                stem.into()
+            } else {
+                write(values[0], file_name(name, values[0].value_type()))?
+            };
+            files.extend([(name, file.clone()), (stem, file)]);
         }
         for (name, value_type, _) in declared::each(&self.outputs) {
             files.extend(
@@ -150,13 +176,17 @@ impl Node for Command {
         }
         let expand = |(at, argument): (usize, &String)| {
             if self.as_text.contains(&at) {
-                return argument.clone();
+                return vec![argument.clone()];
             }
-            files.iter().fold(argument.clone(), |text, (name, file)| {
+            let fill = |text: String, (name, file): (&&str, &String)| {
                 text.replace(&format!("{{{name}}}"), file)
-            })
+            };
+            lists
+                .get(argument)
+                .cloned()
+                .unwrap_or_else(|| vec![files.iter().fold(argument.clone(), fill)])
         };
-        let arguments: Vec<String> = self.args.iter().enumerate().map(expand).collect();
+        let arguments: Vec<String> = self.args.iter().enumerate().flat_map(expand).collect();
         let (program, copied) = (&arguments[0], scratch.path().join(&arguments[0]));
         let own =
             self.own_program().filter(|_| !copied.is_file()).map(|name| format!("file {name}"));

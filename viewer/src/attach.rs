@@ -62,7 +62,7 @@ pub(super) fn wired<'a>(plan: &'a Plan, step: &str, port: &str) -> Option<Option
 
 /// The name of the input or step that a port is wired to, and an input's reading.
 fn source<'a>(plan: &'a Plan, step: &str, port: &str) -> Option<(&'a str, Option<&'a Reading>)> {
-    let entry = plan.entries.iter().find(|entry| *entry.name == *step)?;
+    let entry = plan.reported_entries().find(|entry| *entry.name == *step)?;
     let mut wires = plan.graph[entry.task].inputs.iter().zip(&entry.sources);
     let ((_, slot), &from) = wires.find(|(own, _)| &*own.0 == port)?;
     Some((&plan.entries[from].name, plan.graph[slot.task].job.reading()))

@@ -114,7 +114,7 @@ fn corrector(plan: &plan::Plan, step: &str) -> Option<(String, &'static str, u16
             _ => None,
         }
     };
-    plan.entries.iter().find_map(takes_them)
+    plan.reported_entries().find_map(takes_them)
 }
 
 /// The node that lays strokes over any labels, its port for them, and what its eraser paints.

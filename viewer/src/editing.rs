@@ -57,7 +57,7 @@ impl Session {
         let (variant, table) = (there.choice.variant.as_deref(), state.table.as_ref());
         let origins = Origins { recipe: &state.recipe, document: &there, table, variant };
         let mut all = Vec::new();
-        for entry in &plan.entries {
+        for entry in plan.reported_entries() {
             let keys =
                 plan.graph[entry.task].job.step().into_iter().flat_map(|step| step.tunable());
             all.extend(keys.map(|(key, _)| origins.of(&entry.name, &key)));
@@ -183,7 +183,7 @@ fn lifted(state: &State, [step, key]: [&str; 2], name: String) -> Result<[Change
     let origins = Origins { recipe: &state.recipe, document, table: state.table.as_ref(), variant };
     let path = [origins.step_path(step), vec![key.into()]].concat();
     let is_usual = matches!(origins.of(step, key).place, Place::General);
-    let planned = plan.entries.iter().find(|entry| *entry.name == *step && is_usual);
+    let planned = plan.reported_entries().find(|entry| *entry.name == *step && is_usual);
     let usual = planned.and_then(|entry| plan.graph[entry.task].job.step()?.params.get(key));
     let value =
         Some(paths::at(&state.recipe, &path)).filter(|own| !own.is_null()).or(usual).cloned();

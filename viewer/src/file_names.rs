@@ -42,7 +42,7 @@ pub(super) fn differs_by_variant(planner: &Planner, document: &Document, step: &
     let request = Request { variants: Vec::new(), ..document.chosen() };
     planner.plan(document, &request, Keep::Everything).is_ok_and(|plan| {
         let tasks: Vec<_> =
-            plan.entries.iter().filter(|own| *own.name == *step).map(|own| own.task).collect();
+            plan.reported_entries().filter(|own| *own.name == *step).map(|own| own.task).collect();
         tasks.len() < plan.instances.len() || tasks.iter().any(|task| *task != tasks[0])
     })
 }

@@ -52,9 +52,9 @@ fn step_and_inputs(session: &Session, trial: &Trial) -> Answer<(Arc<Configured>,
     let state = session.state();
     let (version, is_running) = (state.version, state.running);
     let plan = state.planned.plan.clone();
-    let entry = plan.entries.iter().find(|entry| {
+    let entry = plan.reported_entries().find(|entry| {
         *entry.name == trial.step
-            && plan.instances[entry.instance].variant.as_deref() == trial.variant.as_deref()
+            && plan.instance(entry.instance).variant.as_deref() == trial.variant.as_deref()
     });
     let (task, step) = match entry.map(|entry| &plan.graph[entry.task]) {
         Some(task)

@@ -150,7 +150,7 @@ fn declared(plan: &Plan, name: &str) -> Answer<Reading> {
     let unknown = || {
         Refusal::Unknown(format!("file of joints, points or curves called `{name}` in this recipe"))
     };
-    plan.entries.iter().find_map(reading).ok_or_else(unknown)
+    plan.reported_entries().find_map(reading).ok_or_else(unknown)
 }
 
 /// Points or curves. An armature is read as points where it can be, since some may still be missing.

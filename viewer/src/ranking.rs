@@ -40,7 +40,7 @@ pub(super) fn worst_first(session: &Session, asked: Asked) -> Answer<Json> {
     let setting = Setting { keeper: session.warm.clone(), ..Setting::default() };
     let outcomes = run::execute(&plan, options, setting, &mut ())?.outcomes;
     let (store, mut rows) = (options.cache.as_ref().map(Store::new), Vec::new());
-    for entry in plan.entries.iter().filter(|entry| *entry.name == asked.step) {
+    for entry in plan.reported_entries().filter(|entry| *entry.name == asked.step) {
         let Job::Step(step) = &plan.graph[entry.task].job else {
             return Err(Refusal::Unknown("such step".into()));
         };
@@ -63,7 +63,7 @@ pub(super) fn worst_first(session: &Session, asked: Asked) -> Answer<Json> {
                 _ => value,
             }
         });
-        rows.push((goodness, json!({"case": plan.instances[entry.instance].case, "value": value})));
+        rows.push((goodness, json!({"case": plan.instance(entry.instance).case, "value": value})));
     }
     rows.sort_by(|a, b| a.0.total_cmp(&b.0));
     Ok(rows.into_iter().map(|row| row.1).collect())

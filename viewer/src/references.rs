@@ -2,6 +2,7 @@
 
 use serde_json::Value as Json;
 use voxbake_core::Result;
+use voxbake_engine::plan::Peers;
 use voxbake_engine::recipe::rework::{self, Change};
 
 /// What becomes of a name.
@@ -22,8 +23,23 @@ pub(super) fn carry_out(
     ports: &dyn Fn(&Json) -> Vec<String>,
 ) -> Result<String> {
     let recipe = rework::content(text).unwrap_or_default();
-    let mut edit = Edit { name, fate, ports, changes: Vec::new() };
     let entries = |section: &str| recipe[section].as_object().into_iter().flatten();
+    let is_for_cases = |word: &str| {
+        Peers::named(word).is_some()
+            && ["inputs", "steps"].iter().all(|section| recipe[section].get(word).is_none())
+    };
+    let variables =
+        entries("steps").flat_map(|(_, step)| step["for_each"].as_object().into_iter().flatten());
+    let variables = variables
+        .filter(|(_, values)| values.as_str().is_some_and(is_for_cases))
+        .map(|(name, _)| &**name);
+    let abroad = Peers::ALL
+        .map(Peers::word)
+        .into_iter()
+        .filter(|word| is_for_cases(word))
+        .chain(variables)
+        .collect();
+    let mut edit = Edit { name, fate, ports, abroad, changes: Vec::new() };
     entries("steps")
         .filter(|(own, _)| *own != name)
         .for_each(|(own, step)| edit.rewire(&["steps", own], step));
@@ -55,6 +71,7 @@ pub(super) fn carry_out(
         .for_each(|(key, _)| edit.rekey(&["cases"], key));
     entries("sweep").for_each(|(key, _)| edit.rekey(&["sweep"], key));
     edit.retarget_metrics(&recipe["metrics"]);
+    recipe.get("tune").into_iter().for_each(|metric| edit.retarget(&["tune"], metric));
     edit.rekey(&[if recipe["inputs"].get(name).is_some() { "inputs" } else { "steps" }], name);
     rework::changed_together(text, &edit.changes)
 }
@@ -76,6 +93,8 @@ struct Edit<'a> {
     name: &'a str,
     fate: Fate<'a>,
     ports: &'a dyn Fn(&Json) -> Vec<String>,
+    /// The words that stand for other cases, as in `cases.scan`.
+    abroad: Vec<&'a str>,
     changes: Vec<Change>,
 }
 
@@ -91,6 +110,19 @@ impl Edit<'_> {
         for port in (self.ports)(step) {
             self.retarget(&[path, &[&port]].concat(), &step[&port]);
         }
+        // A number may come from a table. Deleting that leaves a mistake, and not another number.
+        let is_renamed = matches!(self.fate, Fate::Renamed(_));
+        for (key, value) in step
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|own| is_renamed && own.1.get("name").is_some())
+        {
+            value
+                .get("from")
+                .into_iter()
+                .for_each(|table| self.retarget(&[path, &[key, "from"]].concat(), table));
+        }
     }
 
     fn retarget(&mut self, path: &[&str], value: &Json) {
@@ -103,6 +135,12 @@ impl Edit<'_> {
 
     fn retargeted(&self, value: &Json) -> Option<Json> {
         match value {
+            Json::String(text)
+                if let Some((word, rest)) =
+                    text.split_once('.').filter(|own| self.abroad.contains(&own.0)) =>
+            {
+                Some(format!("{word}.{}", self.retargeted(&rest.into())?.as_str()?).into())
+            }
             Json::String(text) => match (self.rest(text), self.fate) {
                 (None, _) => Some(value.clone()),
                 (Some(rest), Fate::Renamed(new)) => Some(format!("{new}{rest}").into()),

@@ -10,11 +10,9 @@ use voxbake_engine::support::words;
 pub(super) fn of(session: &Session, state: &State) -> Json {
     let (plan, choice) = (&*state.planned.plan, &state.document.choice);
     let side = |variant: &Option<String>| {
-        let own = |entry: &&Entry| {
-            plan.instances[entry.instance].variant.as_deref() == variant.as_deref()
-        };
-        plan.entries
-            .iter()
+        let own =
+            |entry: &&Entry| plan.instance(entry.instance).variant.as_deref() == variant.as_deref();
+        plan.reported_entries()
             .filter(own)
             .map(|entry| step(session, state, plan, entry))
             .collect::<Vec<_>>()
@@ -102,7 +100,7 @@ fn step(session: &Session, state: &State, plan: &Plan, entry: &Entry) -> Json {
             step["tool"] = json!(configured.node.tool);
             step["judged"] = json!(configured.node.judged_ports);
             step["isProgram"] = configured.node.runs_programs.into();
-            let variant = plan.instances[entry.instance].variant.as_deref();
+            let variant = plan.instance(entry.instance).variant.as_deref();
             let origins = Origins {
                 recipe: &state.recipe,
                 document: &state.document,

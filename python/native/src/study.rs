@@ -88,7 +88,7 @@ impl Request {
             )));
         }
         let (name, port) = match step.rsplit_once('.') {
-            Some((name, port)) if all.entries.iter().all(|entry| *entry.name != *step) => {
+            Some((name, port)) if all.reported_entries().all(|entry| *entry.name != *step) => {
                 (name, Some(port))
             }
             _ => (step, None),
@@ -112,8 +112,12 @@ impl Request {
 }
 
 fn slot_of(plan: &Plan, name: &str, port: Option<&str>) -> voxbake_core::Result<Slot> {
-    let Some(entry) = plan.entries.iter().find(|entry| *entry.name == *name) else {
-        let hint = did_you_mean(name, plan.entries.iter().map(|entry| &*entry.name));
+    // A step that a group of cases shares has the group in its name.
+    let is_meant = |entry: &&plan::Entry| {
+        entry.name.strip_prefix(name).is_some_and(|rest| ["", plan.owner(entry)].contains(&rest))
+    };
+    let Some(entry) = plan.reported_entries().find(is_meant) else {
+        let hint = did_you_mean(name, plan.reported_entries().map(|entry| &*entry.name));
         return Err(
             voxbake_core::Error::new(format!("`{name}` stands for several steps")).hint(hint)
         );

@@ -17,7 +17,8 @@ use voxbake_engine::support::lock;
 
 /// Calls a Python function as a step. It needs `--allow-commands`.
 ///
-/// Inputs and `params` arrive as keyword arguments. The interpreter needs NumPy, and nothing of
+/// Inputs and `params` arrive as keyword arguments, and a list of inputs as a list.
+/// The interpreter needs NumPy, and nothing of
 /// voxbake's. The result is cached until the interpreter's version changes, or a module, a package,
 /// a file or an environment variable that the function used. What compiled code reads is not seen, so
 /// declare weights as `file` inputs.
@@ -83,7 +84,9 @@ impl Node for Python {
         )?;
         match wired
             .iter()
-            .filter_map(|port| port.strip_prefix("inputs."))
+            .filter_map(|port| {
+                Some(port.strip_prefix("inputs.")?.trim_end_matches(Inputs::LIST_MARK))
+            })
             .find(|name| self.params.contains_key(*name))
         {
             Some(name) => Err(ParamError::new(
@@ -162,14 +165,17 @@ impl Python {
         cx: &Context,
     ) -> Result<(Answer, Vec<Value>)> {
         let (mut listed, mut encoded) = (Vec::new(), Vec::new());
-        for (name, value) in inputs.named("inputs") {
-            if value.value_type().is(Type::FILE) {
-                listed
-                    .push(json!([name, worker.file(value.encode().parts()[1])?.to_string_lossy()]));
-            } else {
-                encoded.push(value.encode());
-                listed.push(json!([name, encoded.last().map(|own| own.parts().len())]));
+        for (name, is_list, values) in inputs.named_lists("inputs") {
+            let mut sources = Vec::new();
+            for value in values {
+                if value.value_type().is(Type::FILE) {
+                    sources.push(json!(worker.file(value.encode().parts()[1])?.to_string_lossy()));
+                } else {
+                    encoded.push(value.encode());
+                    sources.push(json!(encoded.last().map(|own| own.parts().len())));
+                }
             }
+            listed.push(json!([name, if is_list { json!(sources) } else { sources.remove(0) }]));
         }
         let request = json!({"inputs": listed, "params": self.params, "outputs": self.outputs});
         let parts: Vec<&[u8]> = encoded.iter().flat_map(|value| value.parts()).collect();

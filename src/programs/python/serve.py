@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import itertools
 import json
 import os
 import signal
@@ -100,13 +101,21 @@ class Worker:
         self.reading.begin()
         if self.function is None:
             self.function = self.load_function()
-        given = {}
-        for name, source in request["inputs"]:
+        unread = iter(parts)
+
+        def take(source: Any) -> Any:
+            """A source is a file's path, a value's number of parts, or a list of those."""
+            if isinstance(source, list):
+                return [take(item) for item in source]
             if isinstance(source, str):
-                given[name] = Path(source)
-            else:
-                given[name], parts = self.wire.decode(parts[:source]), parts[source:]
-        volumes = (it.like(it.array) for it in given.values() if isinstance(it, self.wire.Volume))
+                return Path(source)
+            return self.wire.decode(list(itertools.islice(unread, source)))
+
+        given = {name: take(source) for name, source in request["inputs"]}
+        # A result lies on the grid of the case's own scan, rather than on that of a list's first.
+        taken = [it for it in given.values() if not isinstance(it, list)]
+        taken += [it[0] for it in given.values() if isinstance(it, list)]
+        volumes = (it.like(it.array) for it in taken if isinstance(it, self.wire.Volume))
         first, outputs = next(volumes, None), request["outputs"]
         encoded = []
         for name, value in by_output(self.function(**given, **request["params"]), outputs).items():
