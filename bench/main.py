@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import cluster
+import cohort
 import deformable
 import engine
 import everyday
@@ -22,6 +23,9 @@ SUITES = {
     "everyday": everyday.run,
     "deformable": deformable.run,
     "confidence": deformable.confidence,
+    "atlases": cohort.atlases,
+    "template": cohort.template,
+    "gather": cohort.gather,
     "pipeline": pipeline.surface,
     "files": pipeline.files,
     "scoring": scoring.run,

@@ -18,6 +18,8 @@ pub const ALL: &[(&str, &str)] = texts![
     "evaluate",
     "dicom-seg",
     "deformable",
+    "multi-atlas",
+    "template",
     "tpose",
     "tpose-network",
     "tpose-study",
