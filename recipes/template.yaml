@@ -12,12 +12,10 @@ steps:
   start:    {node: average_scans, volumes: cases.scans}
   place:    {node: register, fixed: start, moving: scans, transform: affine}
   placed:   {node: average_scans, volumes: cases.scans, like: start, transforms: cases.place}
-  warp_1:   {node: register_deformable, fixed: placed, moving: scans, smoothness: $smoothness}
+  warp_1:   {node: register_deformable, fixed: placed, moving: scans, initial: place, smoothness: $smoothness, iterations: 40}
   mean_1:   {node: average_scans, volumes: cases.scans, like: placed, transforms: cases.warp_1}
-  warp_2:   {node: register_deformable, fixed: mean_1, moving: scans, smoothness: $smoothness}
-  mean_2:   {node: average_scans, volumes: cases.scans, like: mean_1, transforms: cases.warp_2}
-  warp_3:   {node: register_deformable, fixed: mean_2, moving: scans, smoothness: $smoothness}
-  template: {node: average_scans, volumes: cases.scans, like: mean_2, transforms: cases.warp_3}
+  warp_2:   {node: register_deformable, fixed: mean_1, moving: scans, initial: place, smoothness: $smoothness}
+  template: {node: average_scans, volumes: cases.scans, like: mean_1, transforms: cases.warp_2}
   before:   {node: slice, volume: start}
   after:    {node: slice, volume: template}
   picture:  {node: montage, pictures: [before, after], titles: [unregistered, template]}
@@ -25,4 +23,4 @@ steps:
 outputs:
   template.nii.gz: template
   template.png: picture
-  registrations.csv: cases.warp_3.table
+  registrations.csv: cases.warp_2.table

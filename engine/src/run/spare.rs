@@ -4,7 +4,7 @@ use crate::plan::Slot;
 use std::collections::VecDeque;
 use voxbake_core::node::Value;
 
-const MOST_BYTES: u64 = 96 << 20;
+const MOST_BYTES: u64 = 64 << 20;
 /// So many stay whatever their size, so that a case's steps do not each read its scan and the template.
 const FEWEST: usize = 3;
 const MOST: usize = 512;

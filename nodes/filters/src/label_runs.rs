@@ -51,12 +51,6 @@ impl LabelRuns {
         Self { grid, runs: runs.concat(), row_starts: buffer::prefix_sums(counts.concat()) }
     }
 
-    /// With each run's label replaced, which may be by 0.
-    pub fn relabelled(&self, label: impl Fn(u32) -> u32) -> Self {
-        let runs = self.runs.iter().map(|&run| Run { label: label(run.label), ..run }).collect();
-        Self { grid: self.grid, runs, row_starts: self.row_starts.clone() }
-    }
-
     pub fn in_row(&self, row: usize) -> Range<usize> {
         self.row_starts[row]..self.row_starts[row + 1]
     }

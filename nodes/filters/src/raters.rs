@@ -1,14 +1,14 @@
 //! The segmentations in a vote, read some at a time.
 
 use crate::label_runs::{LabelRuns, Run};
-use crate::patterns::merged;
+
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 use voxbake_core::node::Item;
 use voxbake_core::{Context, Grid, Result, Volume, bail};
 
 /// How many raters' runs are in memory while they are counted.
-const BATCH: usize = 32;
+const BATCH: usize = 8;
 
 pub(crate) enum Raters<'a> {
     Held(&'a [&'a Volume]),
@@ -17,6 +17,9 @@ pub(crate) enum Raters<'a> {
 
 /// How many raters gave each label. Those that it lacks gave 0.
 pub(crate) type Tally = Vec<(u32, u32)>;
+
+/// For each label that a row has: how many raters gave it, by column.
+type RowCounts = BTreeMap<u32, Vec<u32>>;
 
 /// The nonzero values of the raters so far, for as long as each has only one.
 struct MaskValues(Option<BTreeSet<u32>>);
@@ -81,58 +84,64 @@ impl Raters<'_> {
         Ok(())
     }
 
-    /// As [`merged`] gives, with a tally for each pattern, so that memory does not grow with the raters.
-    /// Also says whether masks of different values were all set to 1.
+    /// The runs in which the tally stays the same, labelled by its number; and each tally with its count of voxels.
+    /// The first is the empty one. Also says whether masks of different values were all set to 1.
     pub fn tallied(&self, cx: &Context) -> Result<(LabelRuns, Vec<(Tally, u64)>, bool)> {
-        let (mut runs, mut tallies, mut values) =
-            (None, vec![(Tally::new(), 0)], MaskValues::new());
-        self.for_batches(cx, &mut |_, mut batch| {
+        let (mut grid, mut rows, mut values) = (None, Vec::<RowCounts>::new(), MaskValues::new());
+        self.for_batches(cx, &mut |_, batch| {
             values.note(&batch);
-            // What is counted so far goes in as one more rater, whose vote is a tally's number.
-            let count = batch.len();
-            batch.extend(runs.take());
-            let (mut all, patterns) = merged(&batch);
-            let tally = |votes: &[u32]| {
-                let earlier = &tallies[votes.get(count).map_or(0, |&number| number as usize)].0;
-                summed(
-                    earlier.iter().copied().chain(votes[..count].iter().map(|&label| (label, 1))),
-                )
-            };
-            // Patterns with the same tally become one, which keeps their number from growing.
-            let (mut numbers, mut merged) = (BTreeMap::new(), Vec::new());
-            let number = |(votes, voxels): &(Vec<u32>, u64)| {
-                let number = *numbers.entry(tally(votes)).or_insert_with_key(|tally| {
-                    merged.push((tally.clone(), 0));
-                    merged.len() - 1
-                });
-                merged[number].1 += voxels;
-                number as u32
-            };
-            let numbers: Vec<u32> = patterns.iter().map(number).collect();
-            all.runs.iter_mut().for_each(|Run { label, .. }| *label = numbers[*label as usize]);
-            (runs, tallies) = (Some(all), merged);
+            let [nx, ny, nz] = grid.get_or_insert(batch[0].grid).size();
+            rows.resize(ny * nz, RowCounts::new());
+            rows.par_iter_mut().enumerate().with_min_len(64).for_each(|(row, counts)| {
+                for Run { start, end, label } in
+                    batch.iter().flat_map(|rater| &rater.runs[rater.in_row(row)])
+                {
+                    let counts = counts.entry(*label).or_insert_with(|| vec![0; nx]);
+                    counts[*start as usize..*end as usize].iter_mut().for_each(|count| *count += 1);
+                }
+            });
         })?;
-        let are_masks = values.differ(cx);
-        for (tally, _) in tallies.iter_mut().filter(|_| are_masks) {
-            *tally = summed(tally.iter().map(|&(_, count)| (1, count)));
+        let (grid, are_masks) = (grid.expect("there was a batch"), values.differ(cx));
+        let (mut numbers, mut tallies) =
+            (BTreeMap::new(), vec![(Tally::new(), grid.voxel_count() as u64)]);
+        let (mut counts, mut runs) = (Vec::new(), Vec::<Run>::new());
+        for row in rows {
+            let before = runs.len();
+            for column in (0..grid.size()[0] as u32).filter(|_| !row.is_empty()) {
+                let given = row
+                    .iter()
+                    .map(|(&label, counts)| (label, counts[column as usize]))
+                    .filter(|own| own.1 > 0);
+                let tally: Tally = if are_masks {
+                    given.map(|own| (1, own.1)).reduce(|a, b| (1, a.1 + b.1)).into_iter().collect()
+                } else {
+                    given.collect()
+                };
+                if tally.is_empty() {
+                    continue;
+                }
+                let label = *numbers.entry(tally).or_insert_with_key(|tally| {
+                    tallies.push((tally.clone(), 0));
+                    tallies.len() as u32 - 1
+                });
+                tallies[label as usize].1 += 1;
+                tallies[0].1 -= 1;
+                match runs[before..]
+                    .last_mut()
+                    .filter(|last| last.end == column && last.label == label)
+                {
+                    Some(last) => last.end += 1,
+                    None => runs.push(Run { start: column, end: column + 1, label }),
+                }
+            }
+            counts.push(runs.len() - before);
         }
-        Ok((runs.expect("there was a batch"), tallies, are_masks))
+        Ok((LabelRuns::joined(grid, vec![(counts, runs)]), tallies, are_masks))
     }
 }
 
 pub(crate) fn as_masks(raters: &mut [LabelRuns]) {
     raters.iter_mut().flat_map(|rater| &mut rater.runs).for_each(|run| run.label = 1);
-}
-
-fn summed(counts: impl Iterator<Item = (u32, u32)>) -> Tally {
-    let mut tally = Tally::new();
-    for (label, count) in counts.filter(|(label, _)| *label != 0) {
-        match tally.binary_search_by_key(&label, |own| own.0) {
-            Ok(at) => tally[at].1 += count,
-            Err(at) => tally.insert(at, (label, count)),
-        }
-    }
-    tally
 }
 
 impl MaskValues {

@@ -211,7 +211,8 @@ fn by_tally(raters: &Raters, params: &Vote, cx: &Context) -> Result<Consensus> {
     };
     let ballots: Vec<Ballot> = tallies.iter().map(ballot).collect();
     decide(&runs, (&labels, &ballots), params, cx, |winners, table| {
-        let result = runs.relabelled(|number| labels[winners[number as usize]]);
+        let result =
+            LabelRuns::of(&runs.labels(&|number| labels[winners[number as usize]])?, "the result")?;
         raters.for_batches(cx, &mut |before, mut batch| {
             if are_masks {
                 as_masks(&mut batch);
