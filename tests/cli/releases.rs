@@ -152,8 +152,8 @@ fn values_that_0_2_0_stored_are_read_back_to_the_same_bytes() {
             types.insert(value.value_type().name());
         }
     }
-    // A transform is of two kinds.
-    assert_eq!(types.len(), Type::BUILT_IN.len() + 1, "{types:?}");
+    // A transform is of two kinds, and that release had no series.
+    assert_eq!(types.len(), Type::BUILT_IN.len(), "{types:?}");
 }
 
 /// `routes.json` holds what 0.2.0 was asked, and the keys and kinds of value in each answer.

@@ -25,6 +25,7 @@ pub mod node {
     pub use crate::{
         nodes::declaration::{Declaration, Operation},
         nodes::edition::{Change, Edition},
+        nodes::ports::Taken,
         nodes::tool::Tool,
         values::file::named_file,
     };
@@ -58,6 +59,7 @@ pub use values::mesh::Mesh;
 pub use values::model::{Model, Part};
 pub use values::picture::{Animation, Picture};
 pub use values::points::{Curve, Curves, Points};
+pub use values::series::Series;
 pub use values::sweep::Sweep;
 pub use values::table::{Cell, Table};
 pub use values::tissues::{Sound, Tissue, Tissues};

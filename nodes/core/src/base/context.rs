@@ -31,6 +31,12 @@ impl Context {
         Self { cancelled, ..Self::default() }
     }
 
+    /// One with its own warnings and progress, which stops when this one does.
+    #[doc(hidden)]
+    pub fn for_a_part(&self) -> Self {
+        Self::new(self.cancelled.clone())
+    }
+
     /// Call this outside parallel loops, so that warnings keep one order.
     pub fn warn(&self, message: impl Into<String>) {
         let message = message.into();

@@ -89,6 +89,11 @@ impl Declaration {
         })
     }
 
+    /// The port that a value is wired to, as `volume` or as `inputs.scan`.
+    pub fn port(&self, wired_as: &str) -> Option<&'static Port> {
+        self.inputs.iter().find(|port| wired_as.split('.').next() == Some(port.name))
+    }
+
     /// Whether a port or a parameter has this name.
     pub fn has_key(&self, key: &str) -> bool {
         self.schema()["properties"].get(key).is_some()

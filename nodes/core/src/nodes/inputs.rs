@@ -129,6 +129,12 @@ impl Inputs {
             .unwrap_or_default()
     }
 
+    /// The values that are in memory, each under its port's name.
+    #[doc(hidden)]
+    pub fn into_values(self) -> Vec<(String, Value)> {
+        self.held
+    }
+
     /// The names of the ports in use.
     #[doc(hidden)]
     pub fn wired(&self) -> Vec<&str> {

@@ -91,6 +91,12 @@ pub trait Program {
         false
     }
 
+    /// The parameters that only say where a tool is installed, which [`Self::look_up`] knows by its version.
+    #[doc(hidden)]
+    fn local_params(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// A name that steps share, and how many of them may run at once.
     fn most_at_once(&self) -> Option<(&str, usize)> {
         None

@@ -26,6 +26,16 @@ pub enum Arity {
     Files,
 }
 
+/// How a port takes a series.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Taken {
+    Whole,
+    /// Its frames are the items of a list.
+    AsList,
+    /// The step runs once for each frame.
+    FrameByFrame,
+}
+
 impl Port {
     pub(crate) const fn new(
         name: &'static str,
@@ -72,6 +82,22 @@ impl Port {
         self.types.iter().any(|&accepted| given.may_be(accepted))
     }
 
+    /// `None` if `given` is no series.
+    #[doc(hidden)]
+    pub fn takes_series(&self, given: Type) -> Option<Taken> {
+        given.item().map(|_| match self.arity {
+            _ if self.may_take(given) => Taken::Whole,
+            Arity::List | Arity::Named | Arity::Files => Taken::AsList,
+            Arity::One | Arity::Optional => Taken::FrameByFrame,
+        })
+    }
+
+    /// The type that the node sees, when a value of the type `given` is wired.
+    #[doc(hidden)]
+    pub fn sees(&self, given: Type) -> Type {
+        given.item().filter(|_| !self.may_take(given)).unwrap_or(given)
+    }
+
     /// The accepted types in words: `volume or mesh`.
     #[doc(hidden)]
     pub fn type_names(&self) -> String {
@@ -82,7 +108,13 @@ impl Port {
     #[doc(hidden)]
     pub fn hint(&self) -> String {
         let own = self.types.iter().find_map(|accepted| accepted.hint()).map(String::from);
-        own.unwrap_or_else(|| format!("wire a step or input whose type is {}", self.type_names()))
+        let stacking = self
+            .types
+            .iter()
+            .all(|own| own.item().is_some())
+            .then(|| "give an input `type: series`, or `stack` a list".into());
+        own.or(stacking)
+            .unwrap_or_else(|| format!("wire a step or input whose type is {}", self.type_names()))
     }
 
     /// `value` as one of the port's types, or `None` if it is of another.

@@ -100,7 +100,8 @@ impl Registry {
         for node in self.nodes(Edition::NEWEST) {
             let taken = node.inputs.iter().flat_map(|port| port.types).copied();
             for found in taken.chain(node.outputs.iter().map(|output| output.value_type)) {
-                if !types.contains(&found.family()) {
+                if !types.contains(&found.family()) && found != Type::ANY && found.item().is_none()
+                {
                     types.push(found);
                 }
             }

@@ -1,5 +1,6 @@
 //! The types that recipes can name, and reading a value whose type is not known beforehand.
 
+use super::series::Series;
 use super::transform::from_file;
 use super::value::{Type, Value};
 use super::wire::{Parts, Stored};
@@ -24,6 +25,7 @@ impl Type {
         Self::MODEL,
         Self::ANIMATION,
         Self::FILE,
+        Self::SERIES,
     ];
 
     #[doc(hidden)]
@@ -53,6 +55,10 @@ impl Value {
             tag => Type::built_in(tag)
                 .ok_or_else(|| Error::new(format!("there is no type `{tag:.60}`")))?,
         };
-        (found.0.decode)(&mut stored)
+        if found == Type::SERIES {
+            return Series::decode_with(&mut stored, &|parts| Self::decode_foreign(parts))
+                .map(Self::from);
+        }
+        (found.0.decode)(&mut stored, found)
     }
 }

@@ -10,6 +10,7 @@ pub mod mesh;
 pub mod model;
 pub mod picture;
 pub mod points;
+pub mod series;
 pub mod sweep;
 pub mod table;
 pub mod tissues;

@@ -16,7 +16,8 @@ impl Type {
         name: "transform",
         hint: None,
         family: None,
-        decode: |stored| match stored.tag() {
+        item: None,
+        decode: |stored, _| match stored.tag() {
             LINEAR_TAG => Affine::decode(stored).map(Value::from),
             _ => NonLinear::decode(stored).map(Value::from),
         },

@@ -16,6 +16,12 @@ pub trait Content: Send + Sync + Sized + 'static {
     #[doc(hidden)]
     const FAMILY: Option<Type> = None;
 
+    /// Where its contents decide that.
+    #[doc(hidden)]
+    fn own_type(&self) -> Type {
+        Type::of::<Self>()
+    }
+
     /// The bytes that are hashed and cached. Equal values must give equal bytes.
     fn encode(&self) -> Encoded<'_>;
 
@@ -33,6 +39,9 @@ pub trait Content: Send + Sync + Sized + 'static {
     }
 }
 
+/// The name of the type that stands for every type but a series.
+pub(super) const ANY: &str = "value";
+
 /// Each line's heading and text.
 pub type Facts = Vec<(&'static str, String)>;
 
@@ -44,7 +53,9 @@ pub(super) struct Definition {
     pub name: &'static str,
     pub hint: Option<&'static str>,
     pub family: Option<Type>,
-    pub decode: fn(&mut Stored) -> Result<Value>,
+    /// For a series, the type of its frames.
+    pub item: Option<Type>,
+    pub decode: fn(&mut Stored, Type) -> Result<Value>,
 }
 
 /// A step's input or output. Cloning shares it.
@@ -55,8 +66,8 @@ impl Type {
     pub const fn of<T: Content>() -> Self {
         Self(
             &const {
-                let decode = |stored: &mut Stored| T::decode(stored).map(Value::from);
-                Definition { name: T::NAME, hint: T::HINT, family: T::FAMILY, decode }
+                let decode = |stored: &mut Stored, _| T::decode(stored).map(Value::from);
+                Definition { name: T::NAME, hint: T::HINT, family: T::FAMILY, item: None, decode }
             },
         )
     }
@@ -74,7 +85,11 @@ impl Type {
     /// Whether every value of this type is an `other`.
     #[doc(hidden)]
     pub fn is(self, other: Self) -> bool {
-        self == other || self.family() == other
+        match (self.0.item, other.0.item) {
+            (Some(own), Some(theirs)) => own.is(theirs),
+            (None, None) => self == other || self.family() == other || other.name() == ANY,
+            _ => false,
+        }
     }
 
     /// Whether a value of this type can be an `other`. A `transform` may turn out to be linear.
@@ -111,7 +126,7 @@ impl Value {
 
     /// Reads the parts that a value of type `expected` was encoded as.
     pub fn decode(parts: &mut dyn Parts, expected: Type) -> Result<Self> {
-        (expected.0.decode)(&mut Stored::open(parts)?)
+        (expected.0.decode)(&mut Stored::open(parts)?, expected)
     }
 
     pub fn size_in_bytes(&self) -> u64 {
@@ -143,7 +158,7 @@ trait Held: Any + Send + Sync {
 
 impl<T: Content> Held for T {
     fn value_type(&self) -> Type {
-        Type::of::<T>()
+        self.own_type()
     }
 
     fn encode(&self) -> Encoded<'_> {

@@ -54,6 +54,12 @@ impl<'a> Encoded<'a> {
         self
     }
 
+    /// Appends another value's header and arrays.
+    pub(crate) fn followed_by(mut self, other: Self) -> Self {
+        self.arrays.extend([Cow::Owned(other.header)].into_iter().chain(other.arrays));
+        self
+    }
+
     pub fn parts(&self) -> Vec<&[u8]> {
         std::iter::once(&self.header[..]).chain(self.arrays.iter().map(|array| &**array)).collect()
     }
