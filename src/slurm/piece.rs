@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Piece {
-    /// Empty if the recipe has none, and for the steps of the whole cohort. A group, such as `[fold=2]`, counts as a case.
+    /// Empty if the recipe has none, and for the steps of the whole cohort.
+    /// A group, such as `[fold=2]`, counts as a case.
     pub cases: Vec<String>,
     /// For the piece that all cases share: its steps.
     pub shared: Vec<String>,

@@ -98,7 +98,8 @@ fn each_fold_is_scored_with_the_choice_of_the_others() {
     assert_eq!(
         lab.text("out/r/tuning.csv"),
         format!(
-            "variant,fold,min,training,held_out\nopen,A,35,1,0\nopen,B,15,1,{two_thirds}\ncapped,A,35,0.5,0\ncapped,B,15,1,{}\n",
+            "variant,fold,min,training,held_out\nopen,A,35,1,0\nopen,B,15,1,{two_thirds}\n\
+             capped,A,35,0.5,0\ncapped,B,15,1,{}\n",
             1. / 3.
         )
     );

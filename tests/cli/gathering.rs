@@ -134,7 +134,11 @@ steps:
 outputs: {mean.nii: whole.mean, local.nii: local.mean, again.nii: again.widest, total.nii: total}",
     );
     lab.write("centre.yaml", format!("voxbake: 2{CENTRED}"));
-    lab.write("sum.yaml", "voxbake: 2\ninputs: {all: volume}\nsteps: {sum: {node: merge, volumes: all}}\noutputs: {sum.nii: sum}");
+    lab.write(
+        "sum.yaml",
+        "voxbake: 2\ninputs: {all: volume}
+steps: {sum: {node: merge, volumes: all}}\noutputs: {sum.nii: sum}",
+    );
     lab.ok("run r.yaml");
     let files = ["mean.nii", "a/local.nii", "d/local.nii", "again.nii", "total.nii"];
     assert_eq!(files.map(|file| first(&lab, file)), [25., 15., 35., 5., 100.]);
@@ -281,7 +285,8 @@ fn a_gather_has_as_many_edges_as_cases_and_too_many_pairs_are_refused() {
 /// A long list is taken in turn, and a short one whole. Masks 0 to 69 hold what the first 14 do, five times over.
 #[test]
 fn a_long_list_gives_what_a_short_one_does() {
-    let lab = Lab::with_cohort("
+    let lab = Lab::with_cohort(
+        "
 inputs: {scan: {type: volume, kind: labels}}
 steps:
   own:   {node: cast, volume: scan, dtype: u16}
@@ -290,7 +295,14 @@ steps:
   most:  {node: merge, volumes: cases.moved, mode: max}
   fused: {node: vote, volumes: cases.own, probability: true}
   wise:  {node: vote, volumes: cases.own, method: staple}
-outputs: {mean.nii: mean, most.nii: most, fused.nii: fused, share.nii: fused.probability, raters.csv: fused.table, wise.nii: wise}");
+outputs:
+  mean.nii: mean
+  most.nii: most
+  fused.nii: fused
+  share.nii: fused.probability
+  raters.csv: fused.table
+  wise.nii: wise",
+    );
     let grid = Grid::axis_aligned([12, 5, 2], [1.0; 3], [0.0; 3]).unwrap();
     for n in 0..70 {
         let (own, row) = (n % 14, |at: usize| at % 12);
@@ -341,7 +353,11 @@ fn a_command_takes_a_list_and_is_trained_once_a_fold() {
 folds: site
 inputs: {scan: volume}
 steps:
-  model: {node: command, args: [sh, -c, 'echo "$@" > $0', '{model}', '{scans}', 'in={scans}'], inputs: {scans.nii: training_cases.scan}, outputs: {model: file}}
+  model:
+    node: command
+    args: [sh, -c, 'echo "$@" > $0', '{model}', '{scans}', 'in={scans}']
+    inputs: {scans.nii: training_cases.scan}
+    outputs: {model: file}
 outputs: {model.txt: model}"#,
     );
     lab.ok("run r.yaml --allow-commands").ran(&["model[fold=A]", "model[fold=B]"]);

@@ -48,7 +48,7 @@ pub(super) fn preview(session: &Session, painting: Painting, cx: &Context) -> An
         let inputs = Inputs::default().with("volume", labels).with(port, corrections);
         let step = plan::lone_step(node, &[], &inputs.wired())
             .map_err(|mistakes| Error::new(mistakes.render(false)))?;
-        Ok(run::alone(&step, &inputs, cx)?.remove(0).1)
+        Ok(run::alone(&step, inputs, cx)?.remove(0).1)
     };
     Ok(session.derived(&json!(painting).to_string(), paint)?.0)
 }

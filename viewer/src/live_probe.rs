@@ -29,7 +29,8 @@ pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Dra
     let settings = one_frame(&planned, trial.params);
     let step = plan::lone_step(&planned.node, &settings, &inputs.wired())
         .map_err(|mistakes| Error::new(mistakes.render(false)))?;
-    let outputs = run::alone(&step, &inputs, cx)?;
+    let motions = motions(&step, &inputs)?;
+    let outputs = run::alone(&step, inputs, cx)?;
     let picture: &Picture = output(&outputs, "picture")?;
     let plane = output::<Volume>(&outputs, "volume")?.grid();
     let (to_world, to_pixels) =
@@ -43,7 +44,7 @@ pub(super) fn probe(session: &Session, trial: Trial, cx: &Context) -> Answer<Dra
         "position": <[f64; 3]>::from(face),
         "outline": outline,
         "pixel": plane.spacing().x,
-        "motions": motions(&step, &inputs)?,
+        "motions": motions,
     });
     Ok(Drawn { picture: picture.clone(), notes })
 }

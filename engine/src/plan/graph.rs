@@ -121,6 +121,8 @@ pub struct Task {
     /// Whether its values stay out of the cache: they name a patient, or are computed from some that do.
     pub is_private: bool,
     pub(crate) gathering: Option<Box<Gathering>>,
+    /// Whether one of its inputs is a series.
+    pub(crate) takes_a_series: bool,
 }
 
 /// Of a task that takes a list over cases.

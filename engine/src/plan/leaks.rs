@@ -45,7 +45,8 @@ pub(super) fn check(metric: &Word, draft: &Draft, cohort: &Cohort) -> Result<(),
         };
         let step: String = crate::support::words::without_items(&draft.entries[mixing].name);
         let message = format!(
-            "`tune` cannot hold cases out: through the step `{step}`, the scores that choose a fold's values depend on that fold's own cases"
+            "`tune` cannot hold cases out: through the step `{step}`, the scores that \
+             choose a fold's values depend on that fold's own cases"
         );
         let hint =
             "remove `tune`, sweep on a separate set of cases, and then `--set` the best values";

@@ -10,10 +10,12 @@ use voxbake_core::node::{Declaration, Operation, Output};
 use voxbake_core::{Error, Result, Table, bail, did_you_mean};
 
 /// A node with its parameters.
+#[derive(Clone)]
 pub struct Configured {
     pub node: Arc<Declaration>,
-    pub operation: Box<dyn Operation>,
+    pub operation: Arc<dyn Operation>,
     pub params: Arc<BTreeMap<String, Json>>,
+    /// With the types that they have in this step, which may be those of series.
     pub outputs: Vec<Output>,
     /// Equal for two that do the same.
     pub identity: Arc<str>,
@@ -68,7 +70,7 @@ impl Making {
             identity: serde_json::to_string(&(node.name, &params)).expect("JSON serialises").into(),
             node: node.clone(),
             outputs: operation.outputs(),
-            operation,
+            operation: operation.into(),
             params,
             place: self.place(),
             unfinished: (!self.rows.is_empty()).then(|| Box::new(self)),
@@ -92,7 +94,7 @@ impl Configured {
         for (row, table) in std::mem::take(&mut making.rows).iter().zip(tables) {
             *row.within(&mut making.given[&row.path[0]]) = row.number_in(table)?;
         }
-        making.make(&self.node)
+        Ok(Self { outputs: self.outputs.clone(), ..making.make(&self.node)? })
     }
 }
 

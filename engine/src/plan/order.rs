@@ -134,7 +134,14 @@ pub(super) fn keep_needed(
             let inputs = vec![("value".into(), Slot { task, port: wire.slot.port })];
             let task = add_task(
                 &mut plan,
-                Task { job, inputs, entry, is_private: false, gathering: None },
+                Task {
+                    job,
+                    inputs,
+                    entry,
+                    is_private: false,
+                    gathering: None,
+                    takes_a_series: false,
+                },
             );
             let sink = Sink { name, instance, entry, pick, task };
             if is_file { &mut plan.outputs } else { &mut plan.metrics }.push(sink);

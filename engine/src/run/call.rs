@@ -1,5 +1,6 @@
 //! Calling a node: the one way in which its code is run, for a plan or on its own.
 
+use super::frames;
 use crate::plan::Configured;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,22 +10,34 @@ use voxbake_core::{Context, Error, Result, Volume, bail, statistics};
 const FAULT: &str = "this is a fault in the node: please report it";
 
 /// Runs a step that is part of no plan, without the cache. Gives its outputs by name, the main one first.
-pub fn alone(step: &Configured, inputs: &Inputs, cx: &Context) -> Result<Vec<(String, Value)>> {
-    let wired = inputs.wired();
-    step.operation.check(&wired)?;
+pub fn alone(step: &Configured, inputs: Inputs, cx: &Context) -> Result<Vec<(String, Value)>> {
+    step.operation.check(&inputs.wired())?;
+    let main = step.operation.main_output(&inputs.wired());
     let values = guarded(|| call(step, inputs, cx))?;
     let names = step.outputs.iter().map(|output| output.name.to_string());
     let mut named: Vec<_> = names.zip(values).collect();
-    if let Some(start) = named.get_mut(..=step.operation.main_output(&wired)) {
+    if let Some(start) = named.get_mut(..=main) {
         start.rotate_right(1);
     }
     Ok(named)
 }
 
-pub(super) fn call(step: &Configured, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-    let values = step.operation.run(inputs, cx)?;
+pub(super) fn call(step: &Configured, inputs: Inputs, cx: &Context) -> Result<Vec<Value>> {
+    if inputs.values().all(|value| value.value_type().item().is_none()) {
+        return once(step, &inputs, cx);
+    }
+    // How long its lists are shows only now.
+    let run = |inputs: &Inputs, cx: &Context| {
+        step.operation.check(&inputs.wired())?;
+        once(step, inputs, cx)
+    };
+    frames::call(&step.node, inputs, &run, cx)
+}
+
+fn once(step: &Configured, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+    let (values, declared) = (step.operation.run(inputs, cx)?, step.operation.outputs());
     let fits = |(value, output): (&Value, &Output)| value.value_type().is(output.value_type);
-    if values.len() != step.outputs.len() || !values.iter().zip(&step.outputs).all(fits) {
+    if values.len() != declared.len() || !values.iter().zip(&declared).all(fits) {
         bail!("`{}` did not give the outputs that it declares", step.node.name; "{FAULT}");
     }
     warn_if_nan_spread(inputs, &values, cx);

@@ -34,6 +34,16 @@ impl Signature {
         }
     }
 
+    /// For a program: a second key, without the parameters that only say where its tools are installed.
+    /// A result under it still holds only while all that it used is the same.
+    pub fn portable_key(&self, step: &Configured) -> Option<Hash> {
+        let local =
+            Some(step.operation.program()?.local_params()).filter(|keys| !keys.is_empty())?;
+        let mut params = (*self.params).clone();
+        params.retain(|key, _| !local.contains(&&**key));
+        Some(Self { params: params.into(), code: Some("portable".into()), ..self.clone() }.key())
+    }
+
     pub fn key(&self) -> Hash {
         blake3::hash(&serde_json::to_vec(self).expect("a signature is plain data"))
     }

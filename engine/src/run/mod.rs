@@ -2,6 +2,7 @@
 
 mod board;
 mod call;
+mod frames;
 mod gathering;
 mod history;
 mod hooks;

@@ -10,6 +10,7 @@ use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site
 use crate::plan::Task;
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
 use crate::support::words::some_of;
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -43,10 +44,15 @@ impl Run {
     /// Gives the task's status and the sizes of its results.
     pub fn perform(&self, id: TaskId, worker: usize, cx: &Context) -> (Status, Vec<u64>) {
         let (task, start) = (&self.plan.graph[id], self.began.elapsed().as_secs_f64());
-        let mut outcome = Outcome::default();
+        let (mut outcome, is_released) = (Outcome::default(), Cell::new(false));
+        let release = || {
+            if !is_released.replace(true) {
+                self.supply.values.release(&self.plan, task)
+            }
+        };
         match intake(&self.plan, &self.supply.board, id) {
             Intake::Ready(taken, left_out) => {
-                match guarded(|| self.attempt(id, taken, &mut outcome, cx)) {
+                match guarded(|| self.attempt(id, (taken, &release), &mut outcome, cx)) {
                     Ok(()) => {}
                     Err(_) if cx.check_cancelled().is_err() => outcome = Outcome::default(),
                     Err(error) => {
@@ -64,7 +70,7 @@ impl Run {
             }
             lacking => outcome = unperformed(lacking),
         }
-        self.supply.values.release(&self.plan, task);
+        release();
         if outcome.timing == Default::default() {
             outcome.timing = (worker, start, self.began.elapsed().as_secs_f64());
         }
@@ -95,10 +101,11 @@ impl Run {
         (self.supply.board.all(), self.supply.results.warning().into_iter().collect())
     }
 
+    /// `release` lets go of the inputs that no other task needs.
     fn attempt(
         &self,
         id: TaskId,
-        taken: Vec<usize>,
+        (taken, release): (Vec<usize>, &dyn Fn()),
         outcome: &mut Outcome,
         cx: &Context,
     ) -> Result<()> {
@@ -108,7 +115,7 @@ impl Run {
             (Job::Read(reading), _) => self.read(id, reading, outcome, cx),
             (Job::Step(step), Ok(inputs)) => {
                 let call = self.supply.call(id, step, taken)?;
-                let done = self.step(&call, &inputs, outcome, cx);
+                let done = self.step(&call, (&inputs, release), outcome, cx);
                 outcome.params = (step.table_count() > 0).then(|| call.step.params.clone());
                 done
             }
@@ -164,7 +171,7 @@ impl Run {
     fn step(
         &self,
         call: &Call,
-        inputs: &[Digest],
+        (inputs, release): (&[Digest], &dyn Fn()),
         outcome: &mut Outcome,
         cx: &Context,
     ) -> Result<()> {
@@ -179,7 +186,11 @@ impl Run {
             *outcome = done;
             return Ok(());
         }
-        let (cached, changes) = self.cached(task, step, &key, cx)?;
+        let (mut cached, changes) = self.cached(task, step, &key, cx)?;
+        let portable = signature.portable_key(step).filter(|_| !task.is_private);
+        if let Some(portable) = portable.filter(|_| cached.is_none()) {
+            cached = self.cached(task, step, &portable, cx)?.0;
+        }
         let result = if let Some(cached) = cached {
             outcome.status = Status::Cached;
             cached
@@ -200,7 +211,14 @@ impl Run {
                 return Ok(());
             }
             let held = self.supply.held_inputs(call).map(|slot| self.supply.value(slot));
-            self.supply.compute(call, held.collect::<Result<_>>()?, &key, cx)?.0
+            let held = held.collect::<Result<_>>()?;
+            if task.takes_a_series {
+                // The step then holds the only copy, and frees each frame when it is done with it.
+                release();
+            }
+            let result = self.supply.compute(call, held, &key, cx)?.0;
+            portable.iter().for_each(|portable| results.put(portable, &result, &[]));
+            result
         };
         (outcome.values, outcome.seconds, outcome.warnings) =
             (result.values, result.seconds, result.warnings);

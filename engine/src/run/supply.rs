@@ -150,7 +150,7 @@ impl Supply {
             };
         }
         let began = Instant::now();
-        let values = call(step, &inputs, cx)?;
+        let values = call(step, inputs, cx)?;
         let seconds = began.elapsed().as_secs_f64();
         let encoded: Vec<_> = values.iter().map(Value::encode).collect();
         let result = StepResult {

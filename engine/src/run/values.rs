@@ -31,6 +31,7 @@ const LONGEST_HELD: usize = 16;
 /// Whether the task's node loads this input itself, when the item's turn comes.
 pub(super) fn is_taken_in_turn(task: &Task, port: &str) -> bool {
     task.inputs.len() > LONGEST_HELD
+        && !task.takes_a_series
         && task.job.step().is_some_and(|step| step.node.takes_in_turn.contains(&port))
 }
 

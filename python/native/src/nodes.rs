@@ -26,7 +26,7 @@ pub fn call(
     };
     let inputs = wired.iter().fold(Inputs::default(), add);
     let step = plan::lone_step(node, &params, &inputs.wired()).map_err(wrong)?;
-    let outputs = with_context(py, |cx| run::alone(&step, &inputs, cx))?;
+    let outputs = with_context(py, |cx| run::alone(&step, inputs, cx))?;
     Ok(outputs.into_iter().map(|(name, value)| (name, value.into())).collect())
 }
 

@@ -84,6 +84,7 @@ impl Draft {
             .iter()
             .any(Option::is_some)
             .then(|| Box::new(Gathering { cases, skips_failed: false }));
+        let takes_a_series = wired.iter().any(|(_, wire)| wire.value_type.item().is_some());
         let inputs = wired.into_iter().map(|(port, wire)| (port, wire.slot)).collect();
         let (entry, tasks) = (self.entries.len(), &mut self.tasks);
         let task = *self.known_tasks.entry((identity, inputs)).or_insert_with_key(|(_, inputs)| {
@@ -93,6 +94,7 @@ impl Draft {
                 entry,
                 is_private: false,
                 gathering,
+                takes_a_series,
             });
             TaskId::new(tasks.len() - 1)
         });

@@ -1,11 +1,12 @@
 //! A step that is a recipe: what it is given, and what it gives.
 
 use super::outputs::port_names;
-use super::repetition::{OWN_KEYS, Repetition};
+use super::repetition::Repetition;
 use super::table_params;
 use super::view::{Outlook, Team, View};
 use crate::plan::flow::{Flow, KnownPorts};
 use crate::plan::scope::{Place, Scope};
+use crate::plan::step_keys::OWN_KEYS;
 use crate::recipe::{Entry, Mistakes, Recipe, Span, Word};
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -79,7 +79,9 @@ fn input_flow(
     };
     match scope.wired.get(&name.text) {
         None | Some((_, Flow::Absent | Flow::Skipped)) => {}
-        Some((by, Flow::One(Wire { value_type: found, .. }))) if !found.is(value_type) => {
+        Some((by, Flow::One(Wire { value_type: found, .. })))
+            if !found.is(value_type) && !found.is(value_type.series()) =>
+        {
             let message =
                 format!("the input `{name}` takes a {value_type}, but `{by}` is a {found}");
             return Err(Mistake::new(&by.span, message, format!("wire a {value_type}")));

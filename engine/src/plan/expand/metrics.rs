@@ -31,7 +31,8 @@ pub(super) fn want_metrics(view: View, draft: &mut Draft, mistakes: &mut Mistake
         };
         if flow.extent() == Extent::COHORT && view.team.cohort.members.len() > 1 {
             draft.warnings.insert(format!(
-                "`{table}` is one result for all cases, so its intervals and tests mean nothing; list it under `outputs` instead"
+                "`{table}` is one result for all cases, so its intervals and tests mean nothing; \
+                 list it under `outputs` instead"
             ));
         }
         let pick = Arc::new(Pick { position, metric, declared: declared.clone() });
@@ -39,7 +40,13 @@ pub(super) fn want_metrics(view: View, draft: &mut Draft, mistakes: &mut Mistake
             if wire.value_type != Type::TABLE {
                 let message =
                     format!("`metrics` takes tables, but {} is a {}", brief(), wire.value_type);
-                mistakes.note(span, message, "name a `compare` or `measure` step");
+                let hint = match wire.value_type.item() {
+                    Some(_) => {
+                        "`merge` the frames or `pick_frame` first; a series of tables can be an output"
+                    }
+                    None => "name a `compare` or `measure` step",
+                };
+                mistakes.note(span, message, hint);
             }
             let scales = draft.scales(&wire);
             // A name with a dot is a cell of a table of data, which no node declares.

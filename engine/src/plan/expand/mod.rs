@@ -27,7 +27,5 @@ pub(super) use draft::{Draft, Wanted};
 pub use inputs::reader_options;
 pub(super) use instances::{Expanded, expand};
 pub(super) use long_table::is_long_table;
-pub(super) use node_step::takes_key;
+
 pub use outputs::port_names;
-pub(crate) use uses::WITHIN;
-pub(crate) use wiring::FLAGS;

@@ -2,17 +2,19 @@
 
 use super::configure::Configurer;
 use super::draft::Draft;
-use super::repetition::{OWN_KEYS, Repetition};
-use super::uses::WITHIN;
+use super::repetition::Repetition;
+
 use super::view::View;
-use super::wiring::{FLAGS, Wiring};
+use super::wiring::Wiring;
 use super::{scripts, table_params};
 use crate::plan::flow::{Flow, KnownPorts, Ports, Wire};
 use crate::plan::graph::Job;
+use crate::plan::making::Configured;
 
+use crate::plan::step_keys::keys_of;
 use crate::recipe::{Block, Mistake, Mistakes, Yaml, check_keys};
 use std::sync::Arc;
-use voxbake_core::node::{Declaration, Output, Type};
+use voxbake_core::node::{Declaration, Output, Taken, Type};
 use voxbake_core::{Arity, ParamError};
 
 /// A step with a mistake still gives its ports' types, so that its users can be checked.
@@ -75,14 +77,14 @@ pub(super) fn add(
         draft.warnings.extend(scripts::unlisted(node, &*configured.operation, step));
     }
     let main = configured.operation.main_output(&port_names);
-    let wired_types: Vec<Type> = wired.iter().map(|(_, wire)| wire.value_type).collect();
-    let main_type = configured.operation.main_type(&wired_types);
+    let types = output_types(node, configured, &wired, main);
     let identity = match (&*configured.place, skips_failed) {
         ("", false) => configured.identity.clone(),
         (place, _) => format!("{}{place}{skips_failed}", configured.identity).into(),
     };
     wired.extend(from_tables.tables);
-    let entry = draft.add(label.clone(), identity, wired, || Job::Step(configured.clone()));
+    let entry =
+        draft.add(label.clone(), identity, wired, || Job::Step(retyped(configured, &types)));
     if skips_failed && !draft.skip_failed(entry) {
         let at = written.entry("skip_failed").map_or(&written.name.span, |entry| &entry.key.span);
         let hint = "move it to the step that takes a list of cases";
@@ -91,25 +93,50 @@ pub(super) fn add(
     if is_private {
         draft.make_private(entry);
     }
-    let mut ports = ports(&configured.outputs, |index, output| {
-        draft.wire(entry, index, main_type.filter(|_| index == main).unwrap_or(output.value_type))
-    });
+    let mut ports = ports(&configured.outputs, |index, _| draft.wire(entry, index, types[index]));
     if let Some(start) = ports.get_mut(..=main) {
         start.rotate_right(1);
     }
     Some(ports)
 }
 
-/// Whether a step of this node takes `key`. Without a node, whether every step does.
-pub(in crate::plan) fn takes_key(node: Option<&Arc<Declaration>>, key: &str) -> bool {
-    node.map_or(OWN_KEYS.contains(&key) || key == WITHIN, |node| keys_of(node).contains(&key))
+/// A step that runs frame by frame gives a series at each output.
+fn output_types(
+    node: &Declaration,
+    step: &Configured,
+    wired: &[(Arc<str>, Wire)],
+    main: usize,
+) -> Vec<Type> {
+    let ports =
+        || wired.iter().filter_map(|(name, wire)| Some((node.port(name)?, wire.value_type)));
+    let main_type =
+        step.operation.main_type(&Vec::from_iter(ports().map(|(port, given)| port.sees(given))));
+    let is_by_frame =
+        ports().any(|(port, given)| port.takes_series(given) == Some(Taken::FrameByFrame));
+    let own = |(index, output): (usize, &Output)| {
+        main_type.filter(|_| index == main).unwrap_or(output.value_type)
+    };
+    step.outputs
+        .iter()
+        .enumerate()
+        .map(own)
+        .map(|own| if is_by_frame { own.series() } else { own })
+        .collect()
 }
 
-fn keys_of(node: &Declaration) -> Vec<&str> {
-    let params =
-        node.schema()["properties"].as_object().into_iter().flat_map(|params| params.keys());
-    let ports = node.inputs.iter().map(|port| port.name);
-    ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).chain([WITHIN]).collect()
+/// Its outputs' types say how its values are read back, so they must be of the right family.
+fn retyped(step: &Arc<Configured>, types: &[Type]) -> Arc<Configured> {
+    if step
+        .outputs
+        .iter()
+        .zip(types)
+        .all(|(output, own)| output.value_type.family() == own.family())
+    {
+        return step.clone();
+    }
+    let mut step = Configured::clone(step);
+    step.outputs.iter_mut().zip(types).for_each(|(output, own)| output.value_type = *own);
+    step.into()
 }
 
 fn knows_every_key(node: &Declaration, step: &Block, mistakes: &mut Mistakes) -> bool {

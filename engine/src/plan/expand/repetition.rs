@@ -9,9 +9,6 @@ use crate::recipe::{Block, Entry, Mistake, Mistakes, Shape, Span, Yaml};
 use std::collections::HashSet;
 use std::sync::Arc;
 
-/// The keys of a step that are neither ports nor parameters.
-pub(super) const OWN_KEYS: [&str; 4] = ["node", "recipe", "for_each", "about"];
-
 /// One repetition of a step, with its `$names` replaced.
 pub(super) struct Repetition<'a> {
     pub written: &'a Block,

@@ -4,12 +4,10 @@ use super::repetition::{case_variables, repetitions};
 use super::table_params;
 use super::view::Outlook;
 use crate::plan::scope::{Scope, owner};
+use crate::plan::step_keys::WITHIN;
 use crate::recipe::{Block, Recipe, Shape, Style, Yaml};
 use std::sync::Arc;
 use voxbake_core::{Arity, Registry};
-
-/// The key of a step that narrows the cases which it gathers.
-pub(crate) const WITHIN: &str = "within";
 
 #[derive(Default)]
 pub(super) struct Uses {

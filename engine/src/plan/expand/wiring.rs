@@ -10,9 +10,6 @@ use std::sync::Arc;
 use voxbake_core::Arity;
 use voxbake_core::node::{Declaration, Inputs, Port, Type};
 
-/// The keys that say how a step is run, whatever its node.
-pub(crate) const FLAGS: [&str; 3] = ["optional", "store", "skip_failed"];
-
 type Wired = Vec<(Arc<str>, Wire)>;
 
 /// Wires one repetition of a step.
@@ -43,7 +40,7 @@ impl Wiring<'_> {
         is_optional && required.any(|given| given.items().iter().all(is_absent))
     }
 
-    /// One of the [`FLAGS`], unless the node has a port or a parameter of that name.
+    /// A key such as `optional`, unless the node has a port or a parameter of that name.
     pub fn flag(&mut self, node: &Declaration, key: &str) -> Option<bool> {
         let flag = self.repetition.step.get(key)?;
         if node.has_key(key) {
@@ -144,7 +141,7 @@ impl Wiring<'_> {
         let wrong = wired[before..]
             .iter()
             .map(|(_, wire)| wire.value_type)
-            .find(|found| !port.may_take(*found));
+            .find(|found| !port.may_take(port.sees(*found)));
         if let Some(found) = wrong {
             let wanted = port.type_names();
             let message = format!("the port `{name}` takes a {wanted}, but `{text}` is a {found}");

@@ -76,8 +76,11 @@ pub(super) fn list(
         let mut own: Vec<&Entry> =
             settings.iter().filter(|entry| entry.key.text == input.name.text).collect();
         own.drain(..if is_varied { 0 } else { own.len().saturating_sub(1) });
-        let value_type =
-            input.get("type").and_then(Yaml::text).and_then(Type::built_in).unwrap_or(Type::VOLUME);
+        let value_type = input
+            .get("type")
+            .and_then(Yaml::text)
+            .and_then(Type::built_in)
+            .map_or(Type::VOLUME, |own| own.item().unwrap_or(own));
         let mut folders = Vec::new();
         for Entry { value, .. } in &own {
             for path in named_folders(value, is_varied)? {

@@ -1,7 +1,7 @@
 //! Whether a setting reaches anything, in a recipe as one variant leaves it.
 
-use crate::plan::expand::takes_key;
 use crate::plan::scope::{Scope, owner};
+use crate::plan::step_keys::takes_key;
 use crate::recipe::{Block, Entry, Mistakes, Recipe, Shape, Shelf, Yaml};
 use std::collections::HashSet;
 use voxbake_core::Registry;

@@ -53,7 +53,8 @@ impl Analysis {
                 tuning = Some(Box::new(tuned));
             } else {
                 lacking.push(format!(
-                    "`tune` cannot choose, since nothing says which values of {0} are better; write `metrics: [{0}: {{better: higher}}]`",
+                    "`tune` cannot choose, since nothing says which values of {0} are better; \
+                     write `metrics: [{0}: {{better: higher}}]`",
                     evaluation.metrics[metric].name
                 ));
             }

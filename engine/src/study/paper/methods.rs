@@ -91,7 +91,8 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
     }
     sentences.extend(analysis.tuning.iter().map(|tuning| {
         format!(
-            "The choice was made by {}-fold cross-validation: each fold was scored with the values that had the best mean {} on the other folds.",
+            "The choice was made by {}-fold cross-validation: each fold was scored with \
+             the values that had the best mean {} on the other folds.",
             tuning.fold_count(),
             tuning.metric
         )
