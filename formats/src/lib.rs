@@ -11,6 +11,7 @@ mod mesh;
 mod picture;
 mod read;
 mod released;
+mod series;
 mod table;
 mod transform;
 mod unread;

@@ -1,23 +1,24 @@
 //! From a path to a value.
 
 use crate::base::collection::{Collection, Member};
-use crate::base::files::{Files, Touched};
+use crate::base::files::Touched;
 use crate::base::format::{FileFormat, Reading, SNIFF_LEN};
+use crate::base::frames::Frames;
 use crate::base::options::InputOptions;
 use crate::base::reader::Reader;
-use crate::base::{paths, segments};
+use crate::base::{folder, paths, segments};
 use crate::dicom;
 use crate::markups::csv;
 use crate::mesh::archive;
 use crate::picture::{stack, video};
 use crate::table::{self, FORMATS};
 use crate::transform::{field, matrix};
-use crate::unread;
 use crate::volume::{masks, raw};
 use crate::zarr::ome;
+use crate::{series, unread};
 use std::path::Path;
 use voxbake_core::node::{Type, Value};
-use voxbake_core::{Context, Error, Result, bail};
+use voxbake_core::{Context, Error, Result, Series, bail};
 
 /// A DICOM file's preamble and signature.
 const DICOM_START: usize = 132;
@@ -40,10 +41,20 @@ pub fn open(
     options: &InputOptions,
     cx: &Context,
 ) -> Result<Opened> {
-    let reader = Reader { path, options, files: Files::default(), cx, facts: Default::default() };
+    let frames = Frames::default();
+    let reader = Reader {
+        frames: Some(&frames).filter(|_| wanted == Some(Type::SERIES)),
+        ..Reader::new(path, options, cx)
+    };
     let read = match wanted {
+        _ if wanted == Some(Type::SERIES) => {
+            let read_one = |reader: &Reader| read_checked(reader, Some(Type::VOLUME));
+            series::read(&reader, &read_one, &identify_member)
+                .map(|(value, format)| (value, Some(format)))
+        }
         _ if wanted == Some(Type::FILE) && options.source != Some(true) => {
-            reader.bytes().map(|bytes| (bytes.into(), None))
+            let bytes = if path.is_dir() { folder::pack(&reader) } else { reader.bytes() };
+            bytes.map(|bytes| (bytes.into(), None))
         }
         _ => read_checked(&reader, wanted).map(|(value, format)| (value, Some(format))),
     };
@@ -68,7 +79,9 @@ fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'stati
             "remove it; the node `select_labels` picks a label"
         );
     }
-    if let Some(wanted) = wanted.filter(|&wanted| !value.value_type().is(wanted)) {
+    if let Some(wanted) =
+        wanted.filter(|&wanted| !value.value_type().is(wanted) && value.get::<Series>().is_none())
+    {
         bail!("this {} file holds a {}, not a {wanted}", format.name, value.value_type().family();
             "check the path, and the input's `type`");
     }
@@ -124,11 +137,7 @@ fn read_as(
 /// A volume in the folder that `reader` reads.
 fn one_of_many(path: &Path, reader: &Reader) -> Result<Value> {
     let options = &InputOptions { segment: None, ..reader.options.clone() };
-    let own =
-        Reader { path, options, files: Files::default(), cx: reader.cx, facts: Default::default() };
-    let (value, _) = read_checked(&own, Some(Type::VOLUME))?;
-    reader.files.absorb(own.files);
-    Ok(value)
+    reader.with(path, options, |own| Ok(read_checked(own, Some(Type::VOLUME))?.0))
 }
 
 fn no_slices(collection: &Collection, wanted: Option<Type>) -> Error {

@@ -3,8 +3,10 @@
 pub mod collection;
 pub mod deflate;
 pub mod files;
+pub mod folder;
 pub mod format;
 pub mod frame;
+pub mod frames;
 pub mod options;
 pub mod packing;
 pub mod paths;

@@ -111,7 +111,7 @@ impl InputOptions {
             "series" if to == Type::TABLE => true,
             "series" | "frame" if to == Type::FILE => self.names_a_patient(),
             "channel" if to == Type::SWEEP => true,
-            _ => to == Type::VOLUME,
+            _ => to == Type::VOLUME || to == Type::SERIES,
         };
         if let Some(value_type) = value_type
             && let Some(name) = given.keys().find(|name| !applies(name, value_type))

@@ -20,3 +20,16 @@ pub(crate) fn millimetres(unit: &str) -> Option<f64> {
     let singular = unit.strip_suffix('s').filter(|name| name.len() > 3).unwrap_or(&unit);
     UNITS.iter().find(|(_, names)| names.contains(&singular)).map(|(length, _)| *length)
 }
+
+/// The seconds in a unit of time, as OME and ImageJ name it.
+pub(crate) fn seconds(unit: &str) -> Option<f64> {
+    Some(match unit.trim() {
+        "µs" | "us" | "microsecond" => 1e-6,
+        "ms" | "msec" | "millisecond" => 1e-3,
+        "s" | "sec" | "second" => 1.0,
+        "min" | "minute" => 60.0,
+        "h" | "hour" => 3600.0,
+        "d" | "day" => 86_400.0,
+        _ => return None,
+    })
+}

@@ -86,9 +86,26 @@ fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Resul
             Ok(SourceSeries::of(&frames::pick(stack, reader)?, collection)?.into())
         }
         None => {
-            let layout = layout::arrange(frames::pick(stack, reader)?, reader)?;
-            let voxels = pixels::read(&layout.slices, collection, reader)?;
-            Ok(layout.into_volume(voxels, Kind::Intensity, reader)?.into())
+            let volume = |slices| {
+                let layout = layout::arrange(slices, reader)?;
+                let voxels = pixels::read(&layout.slices, collection, reader)?;
+                Ok(layout.into_volume(voxels, Kind::Intensity, reader)?.into())
+            };
+            // Of a single volume, the series runs along its colours, if it has any.
+            let all = reader
+                .frames
+                .filter(|_| reader.options.frame.is_none())
+                .map(|_| frames::all(stack.clone(), reader));
+            let Some((volumes, tags)) = all.transpose()?.filter(|(volumes, _)| volumes.len() > 1)
+            else {
+                return volume(frames::pick(stack, reader)?);
+            };
+            reader.frames.iter().for_each(|frames| _ = frames.claim("frame", volumes.len()));
+            Ok(voxbake_core::Series::new(
+                volumes.into_iter().map(volume).collect::<Result<_>>()?,
+                tags,
+            )?
+            .into())
         }
     }
 }

@@ -5,7 +5,7 @@ use super::traits::{ALL, COMPONENTS, Trait};
 use crate::base::reader::Reader;
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
-use voxbake_core::{Result, bail};
+use voxbake_core::{Cell, Result, Series, bail};
 
 /// Slices nearer than this, in mm, are at one position.
 const SAME_PLACE: f64 = 1e-3;
@@ -44,13 +44,13 @@ enum Key {
 
 /// The slices of the volume that `frame` picks, in order.
 pub(super) fn pick<'a>(stack: Vec<Slice<'a>>, reader: &Reader) -> Result<Vec<Slice<'a>>> {
-    let mut volumes = volumes(stack, reader)?;
+    let volumes = volumes(stack, reader)?;
     let lines = if volumes.len() > 1 { described(&volumes) } else { Vec::new() };
     let more = if lines.len() > LISTED { "\n  and more, which `voxbake info` lists" } else { "" };
     let listed =
         lines.iter().take(LISTED).map(|line| format!("\n  {line}")).collect::<String>() + more;
     lines.into_iter().for_each(|line| reader.note("frames", line));
-    let (count, most) = (volumes.len(), volumes.iter().map(Vec::len).max().unwrap_or(0));
+    let count = volumes.len();
     let frame = match reader.options.frame {
         Some(frame) if frame >= count => {
             bail!("there is no frame {frame}"; "the series' frames run from 0 to {}", count - 1)
@@ -65,14 +65,82 @@ pub(super) fn pick<'a>(stack: Vec<Slice<'a>>, reader: &Reader) -> Result<Vec<Sli
         None if count > 1 => {
             bail!(
                 "the series has {count} frames, and a volume holds one:{listed}";
-                "set `frame` on the input to a number from 0 to {}", count - 1
+                "set `frame` on the input to a number from 0 to {}; or read them all, with `type: series`", count - 1
             )
         }
         frame => frame.unwrap_or(0),
     };
+    Ok(checked(&volumes[frame], frame, positions(&volumes), reader))
+}
+
+/// The slices of every volume, and what tells those apart.
+pub(super) fn all<'a>(
+    stack: Vec<Slice<'a>>,
+    reader: &Reader,
+) -> Result<(Vec<Vec<Slice<'a>>>, Vec<(String, Vec<Cell>)>)> {
+    let mut volumes = volumes(stack, reader)?;
+    // A cine's pictures have no positions, and are its frames.
+    if let [cine] = &volumes[..]
+        && cine[0].1.plane().position.is_none()
+    {
+        volumes = cine.iter().map(|&(_, slice)| vec![(0, slice)]).collect();
+    }
+    let all = positions(&volumes);
+    let slices =
+        volumes.iter().enumerate().map(|(frame, volume)| checked(volume, frame, all, reader));
+    Ok((slices.collect(), tags(&volumes)))
+}
+
+/// Those that every volume states, and that differ. Times count from the earliest, and so name no date.
+fn tags(volumes: &[Vec<Placed>]) -> Vec<(String, Vec<Cell>)> {
+    let stated = |which: Trait| {
+        let of = |volume: &Vec<Placed>| {
+            volume.iter().filter_map(|it| it.1.plane().traits.get(which)).reduce(f64::min)
+        };
+        let values: Vec<f64> = volumes.iter().map(of).collect::<Option<_>>()?;
+        values.iter().any(|own| *own != values[0]).then_some(values)
+    };
+    let clocks = [
+        (Trait::Time, 1.0),
+        (Trait::Trigger, 1e-3),
+        (Trait::FrameTime, 1e-3),
+        (Trait::ContentTime, 1.0),
+    ];
+    let times = clocks.into_iter().find_map(|(which, unit)| {
+        let values = stated(which)?;
+        let earliest = values.iter().copied().fold(f64::MAX, f64::min);
+        Some(
+            values
+                .iter()
+                .map(|own| Cell::Number(((own - earliest) * unit * 1e4).round() / 1e4))
+                .collect(),
+        )
+    });
+    let numbers = [
+        ("b_value", Trait::BValue),
+        ("echo_time", Trait::EchoTime),
+        ("inversion_time", Trait::InversionTime),
+        ("flip_angle", Trait::FlipAngle),
+        ("cardiac_phase", Trait::CardiacPhase),
+        ("voltage", Trait::Voltage),
+    ];
+    let numbers = numbers.map(|(name, which)| {
+        (name, stated(which).map(|all| all.into_iter().map(Cell::Number).collect()))
+    });
+    let names = stated(Trait::Component)
+        .map(|all| all.iter().map(|&own| COMPONENTS[own as usize].0.into()).collect());
+    let all = [(Series::TIME, times)].into_iter().chain(numbers).chain([("name", names)]);
+    all.filter_map(|(name, cells)| Some((name.into(), cells?))).collect()
+}
+
+/// How many slices a whole volume has.
+fn positions(volumes: &[Vec<Placed>]) -> usize {
     let all = volumes.iter().flatten().map(|it| it.0).collect::<BTreeSet<_>>().len();
-    let volume = volumes.swap_remove(frame);
-    if volume.len() < all.max(most) && volume[0].1.plane().position.is_some() {
+    volumes.iter().map(Vec::len).fold(all, usize::max)
+}
+
+fn checked<'a>(volume: &[Placed<'a>], frame: usize, all: usize, reader: &Reader) -> Vec<Slice<'a>> {
+    if volume.len() < all && volume[0].1.plane().position.is_some() {
         reader.cx.warn(format!(
             "frame {frame} has only {} of the series' {all} positions, so files may be missing",
             volume.len()
@@ -87,7 +155,7 @@ pub(super) fn pick<'a>(stack: Vec<Slice<'a>>, reader: &Reader) -> Result<Vec<Sli
             ));
         }
     }
-    Ok(volume.into_iter().map(|it| it.1).collect())
+    volume.iter().map(|it| it.1).collect()
 }
 
 /// One slice at each position of a stack, whichever volume it is of.

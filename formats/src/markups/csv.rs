@@ -5,14 +5,17 @@ use super::{bone_table, point_table, table};
 use crate::base::format::{Ending, FileFormat, Reading, whole};
 use crate::base::reader::Reader;
 use voxbake_core::node::{Type, Value};
-use voxbake_core::{Result, bail, human};
+use voxbake_core::{Result, Series, bail, human};
 
 /// What a table can stand for.
 pub(crate) const TYPES: &[Type] = &[Type::TABLE, Type::POINTS, Type::CURVES, Type::ARMATURE];
 
+const HOLDS: &[Type] =
+    &[Type::TABLE, Type::POINTS, Type::CURVES, Type::ARMATURE, Type::TABLE_SERIES];
+
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "CSV",
-    endings: &[Ending::written(".csv", TYPES), Ending::read(".ctbl"), Ending::read(".tsv")],
+    endings: &[Ending::written(".csv", HOLDS), Ending::read(".ctbl"), Ending::read(".tsv")],
     reading: Reading::File(read),
     write: |value, _| encode(value).map(whole),
     revise: point_table::revise,
@@ -44,6 +47,7 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
 fn encode(value: &Value) -> Result<Vec<u8>> {
     match value {
         _ if let Some(table) = value.get() => Ok(table::to_csv(table)),
+        _ if let Some(long) = value.get().and_then(Series::long_table) => Ok(table::to_csv(&long)),
         _ if let Some(armature) = value.get()
             && human::joints(armature).is_none() =>
         {

@@ -79,8 +79,20 @@ fn stacked(
     };
     // The middle picture sets the shape, so that an odd one at either end is the one named.
     let model = members[members.len() / 2];
+    let mut bytes = Vec::new();
     let Slices { pages: model_pages, spacing, zero, warnings } =
-        slices_of(model, &mut Vec::new()).map_err(|error| model.blame(error))?;
+        slices_of(model, &mut bytes).map_err(|error| model.blame(error))?;
+    if members.len() == 1 && format == tiff::FORMAT.name {
+        let frame = |later: &Reader| {
+            frame::guarded(format, || tiff::slices(&bytes, model.name.is_empty(), later))?.joined()
+        };
+        let rest = reader
+            .later_frames()
+            .map(|options| reader.with(reader.path, &options, frame))
+            .collect::<Result<_>>()?;
+        reader.for_series(|series| series.rest = rest);
+    }
+    drop(bytes);
     let (([nx, ny], first), pages) = (&model_pages[0], model_pages.len());
     let (size, scalar) = ([*nx, *ny, pages * members.len()], first.scalar_type());
     let mut voxels = Voxels::zeroed(scalar, Grid::new(size, Affine::identity())?.voxel_count())?;

@@ -35,6 +35,24 @@ pub(super) struct Slices {
     pub warnings: Vec<String>,
 }
 
+impl Slices {
+    /// All its pages, one after another.
+    pub fn joined(self) -> Result<Voxels> {
+        let (first, pages) = (&self.pages[0].1, || self.pages.iter().map(|(_, page)| page));
+        if pages()
+            .any(|page| (page.count(), page.scalar_type()) != (first.count(), first.scalar_type()))
+        {
+            bail!("its pages differ in size or type"; "export it again");
+        }
+        let mut all = Voxels::zeroed(first.scalar_type(), first.count() * self.pages.len())?;
+        all.bytes_mut()
+            .chunks_mut(first.bytes().len())
+            .zip(pages())
+            .for_each(|(out, page)| out.copy_from_slice(page.bytes()));
+        Ok(all)
+    }
+}
+
 /// The slices of the channel and time point that the options pick. A file that is read `alone`
 /// fetches those that its description puts in other files.
 pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slices> {
@@ -45,7 +63,8 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
     let is_mislabelled = tags.description().starts_with("ImageJ=")
         && layout.count(Role::Space) * layout.count(Role::Frame) == 1
         && layout.count(Role::Channel) > MOST_IMAGEJ_CHANNELS
-        && reader.options.channel.is_none();
+        && reader.options.channel.is_none()
+        && reader.frames.is_none();
     if is_mislabelled {
         layout.axes =
             [(Role::Space, layout.count(Role::Channel)), (Role::Channel, 1), (Role::Frame, 1)];
@@ -53,12 +72,21 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
     }
     let is_cine = layout.count(Role::Space) == 1
         && layout.count(Role::Frame) > 1
-        && reader.options.frame.is_none();
+        && reader.options.frame.is_none()
+        && reader.frames.is_none();
     let along = if is_cine { Role::Frame } else { Role::Space };
     if is_cine {
         warnings.push("its time points were stacked as slices; `frame` picks one".into());
     }
     let (channel, frame) = picks(&layout, is_cine, reader)?;
+    reader.for_series(|series| {
+        series.timing =
+            layout.time_step.filter(|step| step.is_normal() && *step > 0.0).map(|step| [0.0, step]);
+        series.tags = vec![(
+            "name".into(),
+            layout.channel_names.iter().map(|name| name.as_str().into()).collect(),
+        )];
+    });
     let are_labels = reader.options.kind == Some(Kind::Labels);
     if pages.is_white_zero(0) && !are_labels {
         warnings.push(
@@ -129,12 +157,13 @@ pub(super) fn slices(bytes: &[u8], alone: bool, reader: &Reader) -> Result<Slice
 
 /// The channel and the time point, among those that have pages of their own.
 fn picks(layout: &Layout, is_cine: bool, reader: &Reader) -> Result<(usize, usize)> {
+    let frames = if is_cine { 1 } else { layout.count(Role::Frame) };
+    let frame = pick("frame", reader.options.frame.map(Channel::Number), frames, reader)?;
     let channel = match layout.count(Role::Channel) {
         1 => Channel::Number(0),
         count => pick("channel", reader.options.channel, count, reader)?,
     };
-    let frames = if is_cine { 1 } else { layout.count(Role::Frame) };
-    match (channel, pick("frame", reader.options.frame.map(Channel::Number), frames, reader)?) {
+    match (channel, frame) {
         (Channel::Number(channel), Channel::Number(frame)) => Ok((channel, frame)),
         _ => bail!("its channels are not a colour"; "pick one by its number, from 0"),
     }

@@ -3,7 +3,7 @@
 use super::tiff_calibration::Calibration;
 use super::tiff_tags::Tags;
 use crate::base::frame::undecodable;
-use crate::base::units::millimetres;
+use crate::base::units::{millimetres, seconds};
 use crate::base::xml::{children, numbers};
 use crate::volume::array::Role;
 use roxmltree::{Document, Node};
@@ -23,6 +23,9 @@ pub(super) struct Layout {
     pub calibration: Option<Calibration>,
     /// Whether the pixels are measurements, so that a palette is only for display.
     pub is_described: bool,
+    /// Between time points, in seconds.
+    pub time_step: Option<f64>,
+    pub channel_names: Vec<String>,
     /// Whether all planes follow the only directory.
     pub is_contiguous: bool,
     pub warnings: Vec<String>,
@@ -130,6 +133,8 @@ fn imagej(text: &str, tags: &Tags) -> Result<Layout> {
         field(key).and_then(|own| own.trim().parse().ok()).filter(|own: &f64| own.is_finite())
     };
     layout.zero = ["xorigin", "yorigin", "zorigin"].map(|key| index(key).unwrap_or(0.0));
+    let unit = seconds(field("tunit").unwrap_or("sec"));
+    layout.time_step = index("finterval").zip(unit).map(|(step, unit)| step * unit);
     layout.calibration = Calibration::of(field, &mut layout.warnings);
     Ok(layout)
 }
@@ -225,5 +230,12 @@ fn ome(text: &str, tags: &Tags) -> Result<Layout> {
         let unit = pixels.attribute(&*format!("PhysicalSize{letter}Unit"));
         layout.set_spacing(axis, step, unit.unwrap_or("µm"));
     }
+    let step = pixels.attribute("TimeIncrement").and_then(|step| step.trim().parse::<f64>().ok());
+    layout.time_step = step
+        .zip(seconds(pixels.attribute("TimeIncrementUnit").unwrap_or("s")))
+        .map(|(step, unit)| step * unit);
+    layout.channel_names = children(pixels, "Channel")
+        .filter_map(|own| own.attribute("Name").map(String::from))
+        .collect();
     Ok(layout)
 }

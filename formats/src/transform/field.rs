@@ -21,14 +21,7 @@ pub(crate) fn read(format: &FileFormat, reader: &Reader) -> Result<Option<Value>
     let component = |axis: usize| {
         let mut options = reader.options.clone();
         options.channel = Some(Channel::Number(axis));
-        let part = Reader {
-            options: &options,
-            files: Default::default(),
-            facts: Default::default(),
-            ..*reader
-        };
-        let value = read(&part, Some(Type::VOLUME))?;
-        reader.files.absorb(part.files);
+        let value = reader.with(reader.path, &options, |part| read(part, Some(Type::VOLUME)))?;
         match value.shared::<Volume>() {
             Some(volume) => Ok(volume),
             None => {

@@ -10,6 +10,9 @@ use voxbake_core::{
     vectorized, with_type, with_voxels,
 };
 
+const CHUNK: usize = 1 << 22;
+const MOST_FRAMES: usize = 100_000;
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Role {
     #[default]
@@ -41,47 +44,70 @@ impl Array {
         }
     }
 
-    /// Reads the one volume that the options pick. `available` is the most that `data` can yield.
+    /// Reads the one volume that the options pick, and leaves the others of a series with the reader.
+    /// `available` is the most that `data` can yield.
     pub fn read(&self, data: &mut dyn Read, available: u64, reader: &Reader) -> Result<Voxels> {
         let total = self.byte_len()?;
         if total > available {
             bail!("the file is cut short: its header promises {total} bytes of voxels, more than it holds";
                 "copy or export it again");
         }
-        let mut axes = self.picks(reader)?;
-        // Slow axes are passed over in the stream, so that one frame of many takes little memory.
-        let (mut start, mut len) = (0, total);
-        while let Some(&(count, Some(Channel::Number(index)))) = axes.last() {
+        let mut frames = vec![self.picks(reader)?];
+        for options in reader.later_frames().take(MOST_FRAMES) {
+            frames.push(reader.with(reader.path, &options, |later| self.picks(later))?);
+        }
+        if frames.len() > MOST_FRAMES {
+            bail!("the file has more than the limit of 100,000 frames"; "check its header");
+        }
+        // Slow axes are passed over in the stream, so that each frame takes only its own memory.
+        let (mut starts, mut len) = (vec![0; frames.len()], total);
+        while let Some(&(count, Some(Channel::Number(_)))) = frames[0].last() {
             len /= count as u64;
-            start += len * index as u64;
-            axes.pop();
-        }
-        skip(data, start)?;
-        let width = self.stored.bytes();
-        let mut voxels = Voxels::zeroed(self.stored.carrier(), len as usize / width)?;
-        let chunks = voxels.bytes_mut().chunks_mut(1 << 22);
-        reader.cx.begin(chunks.len());
-        for chunk in chunks {
-            data.read_exact(chunk).map_err(damaged)?;
-            if self.big_endian {
-                with_type!(self.stored.carrier(), T => swap_bytes::<{ size_of::<T>() }>(chunk));
+            for (start, axes) in starts.iter_mut().zip(&mut frames) {
+                if let Some((_, Some(Channel::Number(index)))) = axes.pop() {
+                    *start += len * index as u64;
+                }
             }
-            reader.cx.tick()?;
         }
-        skip(data, total - start - len)?;
+        let mut order: Vec<usize> = (0..frames.len()).collect();
+        order.sort_by_key(|&frame| starts[frame]);
+        let (mut found, mut position) = (Vec::new(), 0);
+        reader.cx.begin(
+            order.chunk_by(|a, b| starts[*a] == starts[*b]).count()
+                * (len as usize).div_ceil(CHUNK),
+        );
+        for together in order.chunk_by(|a, b| starts[*a] == starts[*b]) {
+            skip(data, starts[together[0]] - position)?;
+            let block = self.narrow(self.read_block(data, len as usize, reader)?)?;
+            position = starts[together[0]] + len;
+            let (&last, others) = together.split_last().expect("a chunk has a frame");
+            found.extend(others.iter().map(|&frame| {
+                (frame, picked(&block, &frames[frame]).unwrap_or_else(|| block.clone()))
+            }));
+            found.push((last, picked(&block, &frames[last]).unwrap_or(block)));
+        }
+        skip(data, total - position)?;
         // Reading on to the end makes a compressed stream check its checksum.
         if io::copy(&mut data.take(1 << 24), &mut io::sink()).map_err(damaged)? > 2 {
             reader.cx.warn(
                 "the file holds more data than its header describes, so the header may be wrong",
             );
         }
-        let mut voxels = self.narrow(voxels)?;
-        while let Some((count, pick)) = axes.pop() {
-            let stride = axes.iter().map(|axis| axis.0).product();
-            if let Some(pick) = pick.filter(|_| count > 1) {
-                voxels =
-                    with_voxels!(&voxels, data => Scalar::wrap(select(data, stride, count, pick)));
+        found.sort_by_key(|(frame, _)| *frame);
+        let mut found = found.into_iter().map(|(_, voxels)| voxels);
+        let first = found.next().expect("there is a frame");
+        reader.for_series(|series| series.rest = found.collect());
+        Ok(first)
+    }
+
+    fn read_block(&self, data: &mut dyn Read, len: usize, reader: &Reader) -> Result<Voxels> {
+        let mut voxels = Voxels::zeroed(self.stored.carrier(), len / self.stored.bytes())?;
+        for chunk in voxels.bytes_mut().chunks_mut(CHUNK) {
+            data.read_exact(chunk).map_err(damaged)?;
+            if self.big_endian {
+                with_type!(self.stored.carrier(), T => swap_bytes::<{ size_of::<T>() }>(chunk));
             }
+            reader.cx.tick()?;
         }
         Ok(voxels)
     }
@@ -138,6 +164,20 @@ impl Array {
             None => Ok(voxels),
         }
     }
+}
+
+/// What `axes` pick from a block. `None` if that is all of it.
+fn picked(block: &Voxels, axes: &[(usize, Option<Channel>)]) -> Option<Voxels> {
+    let mut voxels = None;
+    for (at, &(count, pick)) in axes.iter().enumerate().rev() {
+        if let Some(pick) = pick.filter(|_| count > 1) {
+            let stride = axes[..at].iter().map(|axis| axis.0).product();
+            voxels = Some(
+                with_voxels!(voxels.as_ref().unwrap_or(block), data => Scalar::wrap(select(data, stride, count, pick))),
+            );
+        }
+    }
+    voxels
 }
 
 /// `slope * value + intercept`, in the narrowest type that suits every result.

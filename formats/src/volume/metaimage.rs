@@ -45,6 +45,20 @@ const TYPES: [(&str, Stored); 12] = [
 
 fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
     let (header, volume) = read_with_header(reader)?;
+    let fourth = |names: &[&str]| {
+        header
+            .text(names)?
+            .split_whitespace()
+            .nth(3)?
+            .parse::<f64>()
+            .ok()
+            .filter(|own| own.is_finite())
+    };
+    let step = fourth(&["ElementSpacing"]).filter(|step| *step > 0.0);
+    reader.for_series(|series| {
+        series.timing =
+            step.map(|step| [fourth(&["Offset", "Origin", "Position"]).unwrap_or(0.0), step])
+    });
     match (sequence::is_wanted(&header, volume.as_ref(), wanted)?, volume) {
         (true, frames) => Ok(sequence::read(header, frames, reader)?.into()),
         (false, Some(volume)) => Ok(volume.into()),

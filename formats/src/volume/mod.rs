@@ -1,6 +1,7 @@
 //! Volume formats. Each reader finds an array and a placement, and shares the rest.
 
 pub mod array;
+pub(crate) mod frames;
 pub mod header;
 pub mod masks;
 pub(crate) mod metaimage;
@@ -11,6 +12,7 @@ mod nifti_field;
 mod nifti_header;
 pub mod nrrd;
 mod nrrd_layers;
+mod nrrd_series;
 mod nrrd_space;
 pub mod placement;
 pub mod raw;

@@ -1,12 +1,14 @@
 //! NIfTI: reads versions 1 and 2, single files and `.hdr`/`.img` pairs. Writes version 1.
 
 use super::array::{Array, Role, rescale, rounded, skip};
+use super::frames::Stacked;
 use super::nifti_header::NiftiHeader;
 use super::placement::flip_ras;
 use crate::base::deflate;
 use crate::base::files::Pieces;
 use crate::base::files::naming;
 use crate::base::format::{Ending, FileFormat, Reading, Target, split_name};
+use crate::base::frames::Frames;
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
 use nalgebra::{Rotation3, UnitQuaternion};
@@ -15,13 +17,13 @@ use nifti::{Intent, NiftiType, Unit, XForm};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use voxbake_core::node::{Type, Value};
-use voxbake_core::{Context, Kind, Result, ScalarType::*, Volume, bail};
+use voxbake_core::{Context, Kind, Result, ScalarType::*, Series, Volume, Voxels, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "NIfTI",
     endings: &[
-        Ending::written(".nii.gz", &[Type::VOLUME, Type::NON_LINEAR]),
-        Ending::written(".nii", &[Type::VOLUME, Type::NON_LINEAR]),
+        Ending::written(".nii.gz", HOLDS),
+        Ending::written(".nii", HOLDS),
         Ending::read(".hdr"),
         Ending::read(".hdr.gz"),
         Ending::read(".img"),
@@ -33,6 +35,7 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
     ..FileFormat::BLANK
 };
 
+const HOLDS: &[Type] = &[Type::VOLUME, Type::NON_LINEAR, Type::SERIES];
 const COMPLEX: [NiftiType; 3] =
     [NiftiType::Complex64, NiftiType::Complex128, NiftiType::Complex256];
 /// How each type is stored, and the channels in a voxel.
@@ -72,35 +75,47 @@ fn read(reader: &Reader) -> Result<Volume> {
             array.read(data, available.saturating_sub(start), reader)
         };
         let start = header.vox_offset as u64;
-        let mut voxels = if header.single_file {
+        let voxels = if header.single_file {
             read_from(data, available, header.len, start.max(header.len + 4))?
         } else {
             let path = if from_image { reader.path.into() } else { partner(reader, ".img")? };
             unpacked(reader, &path, |data, available| read_from(data, available, 0, start))
                 .map_err(naming(&path))?
         };
-        let labels = header.intent == Intent::Label as i32;
+
+        let scale = |voxels| scaled(voxels, &header, reader);
         // A slope of zero means no scaling, and colours are never scaled.
-        if header.slope.is_normal() && array.axes[0].1 == 1 {
-            let intercept = if header.intercept.is_finite() { header.intercept } else { 0.0 };
-            let is_scaled = (header.slope, intercept) != (1.0, 0.0);
-            let tolerance = label_tolerance(header.slope, voxels.scalar_type().is_float());
-            voxels = rescale(voxels, header.slope, intercept)?;
-            if is_scaled && reader.options.kind.map_or(labels, |kind| kind == Kind::Labels) {
-                let are_whole;
-                (voxels, are_whole) = rounded(voxels, tolerance)?;
-                if !are_whole {
-                    reader.cx.warn(
-                        "its slope and intercept give labels that are not whole numbers; \
-                         check that it holds labels",
-                    );
-                }
-            }
+        let is_scaled = header.slope.is_normal() && array.axes[0].1 == 1;
+        let voxels = if is_scaled { scale(voxels)? } else { voxels };
+        if let Some(mut series) = reader.frames.map(Frames::found) {
+            let rest = std::mem::take(&mut series.rest).into_iter();
+            series.rest = rest
+                .map(|own| if is_scaled { scale(own) } else { Ok(own) })
+                .collect::<Result<_>>()?;
+            series.timing = header.timing();
         }
         let mut placement = header.placement(array.size(), reader);
-        placement.labels = labels;
+        placement.labels = header.intent == Intent::Label as i32;
         placement.volume(array.size(), voxels, reader)
     })
+}
+
+fn scaled(voxels: Voxels, header: &NiftiHeader, reader: &Reader) -> Result<Voxels> {
+    let intercept = if header.intercept.is_finite() { header.intercept } else { 0.0 };
+    let tolerance = label_tolerance(header.slope, voxels.scalar_type().is_float());
+    let voxels = rescale(voxels, header.slope, intercept)?;
+    let are_labels = reader
+        .options
+        .kind
+        .map_or(header.intent == Intent::Label as i32, |kind| kind == Kind::Labels);
+    if !are_labels || (header.slope, intercept) == (1.0, 0.0) {
+        return Ok(voxels);
+    }
+    let (voxels, are_whole) = rounded(voxels, tolerance)?;
+    if !are_whole {
+        reader.cx.warn("its slope and intercept give labels that are not whole numbers; check that it holds labels");
+    }
+    Ok(voxels)
 }
 
 /// How far scaling can move a label: half a step of stored integers, and the slope's own rounding.
@@ -112,14 +127,42 @@ fn label_tolerance(slope: f64, is_float: bool) -> f64 {
 }
 
 fn write<'a>(value: &'a Value, Target { ending, cx, .. }: &Target) -> Result<Vec<Pieces<'a>>> {
-    let (header, voxels) = match value.get::<Volume>() {
-        Some(volume) => (header_bytes(volume, cx)?, volume.voxels().bytes()),
-        _ => (super::nifti_field::encode(value, |volume| header_bytes(volume, cx))?, &[][..]),
+    let pieces: Pieces = match (value.get::<Volume>(), value.get::<Series>()) {
+        (Some(volume), _) => vec![header_bytes(volume, cx)?.into(), volume.voxels().bytes().into()],
+        (_, Some(series)) => series_pieces(series, cx)?,
+        _ => vec![super::nifti_field::encode(value, |volume| header_bytes(volume, cx))?.into()],
     };
     Ok(vec![match ending.text.ends_with(".gz") {
-        true => deflate::gzip(&[&header, voxels], cx)?,
-        false => vec![header.into(), voxels.into()],
+        true => deflate::gzip(&Vec::from_iter(pieces.iter().map(|piece| &**piece)), cx)?,
+        false => pieces,
     }])
+}
+
+fn series_pieces<'a>(series: &'a Series, cx: &Context) -> Result<Pieces<'a>> {
+    let stacked = Stacked::of(series, cx)?;
+    let Ok(count) = i16::try_from(stacked.frames.len()) else {
+        bail!("NIfTI-1 holds at most 32,767 frames"; "write .nrrd instead");
+    };
+    let lost = series
+        .tags()
+        .columns()
+        .iter()
+        .filter(|name| *name != Series::TIME || !stacked.is_even && count > 1);
+    for name in lost {
+        cx.warn(format!(
+            "NIfTI keeps only one time step, and not each frame's `{name}`; .nrrd keeps that"
+        ));
+    }
+    let mut header = header_bytes(&stacked.frames[0], cx)?;
+    let [start, step] =
+        stacked.timing.unwrap_or([0.0, 1.0]).map(|seconds| (seconds as f32).to_le_bytes());
+    for (at, bytes) in
+        [(40, &4i16.to_le_bytes()[..]), (48, &count.to_le_bytes()), (92, &step), (136, &start)]
+    {
+        header[at..at + bytes.len()].copy_from_slice(bytes);
+    }
+    header[123] |= stacked.timing.map_or(0, |_| Unit::Sec as u8);
+    Ok([header.into()].into_iter().chain(stacked.bytes()).collect())
 }
 
 fn has_signature(start: &[u8]) -> bool {

@@ -20,6 +20,7 @@ pub(super) struct NiftiHeader {
     pub intercept: f64,
     pixdim: [f64; 8],
     units: i32,
+    time_offset: f64,
     /// Quaternion b, c, d and the offset.
     qform: Option<[f64; 6]>,
     sform: Option<[[f64; 4]; 3]>,
@@ -68,6 +69,7 @@ impl NiftiHeader {
             intercept: h.scl_inter.into(),
             pixdim: h.pixdim.map(f64::from),
             units: h.xyzt_units.into(),
+            time_offset: h.toffset.into(),
             qform: (h.qform_code > 0).then(|| qform.map(f64::from)),
             sform: (h.sform_code > 0)
                 .then(|| [h.srow_x, h.srow_y, h.srow_z].map(|r| r.map(f64::from))),
@@ -96,11 +98,27 @@ impl NiftiHeader {
             intercept: float(184),
             pixdim: std::array::from_fn(|i| float(104 + 8 * i)),
             units: bits(500, 4) as i32,
+            time_offset: float(216),
             qform: (bits(344, 4) as i32 > 0).then(|| std::array::from_fn(|i| float(352 + 8 * i))),
             sform: (bits(348, 4) as i32 > 0).then(|| {
                 std::array::from_fn(|r| std::array::from_fn(|c| float(400 + 32 * r + 8 * c)))
             }),
         })
+    }
+
+    /// The first frame's time and the step, in seconds. A step of 1 without a unit is a writer's default.
+    pub fn timing(&self) -> Option<[f64; 2]> {
+        let seconds = match self.units & 0x38 {
+            0 if self.pixdim[4] != 1.0 => 1.0,
+            unit if unit == Unit::Sec as i32 => 1.0,
+            unit if unit == Unit::Msec as i32 => 1e-3,
+            unit if unit == Unit::Usec as i32 => 1e-6,
+            _ => return None,
+        };
+        // Single precision makes 2.2 into 2.2000000477.
+        let meant = |number: f64| (number as f32).to_string().parse().unwrap_or(number) * seconds;
+        let start = if self.time_offset.is_finite() { meant(self.time_offset) } else { 0.0 };
+        (self.pixdim[4].is_normal() && self.pixdim[4] > 0.0).then(|| [start, meant(self.pixdim[4])])
     }
 
     pub fn placement(&self, size: [usize; 3], reader: &Reader) -> Placement {

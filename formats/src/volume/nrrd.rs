@@ -3,8 +3,7 @@
 use super::array::{Array, skip};
 use super::header::{Header, joined, missing};
 use super::nrrd_layers::Layers;
-use super::nrrd_space;
-use super::sequence;
+use super::{nrrd_series, nrrd_space, sequence};
 use crate::base::deflate;
 use crate::base::files::Pieces;
 use crate::base::files::damaged;
@@ -21,7 +20,7 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "NRRD",
     endings: &[
         Ending::written(".igs.nrrd", &[Type::SWEEP]),
-        Ending::written(".nrrd", &[Type::VOLUME, Type::SWEEP]),
+        Ending::written(".nrrd", &[Type::VOLUME, Type::SWEEP, Type::SERIES]),
         // Unlike MetaImage's data file, so that one volume can be written as both.
         Ending::header(".nhdr", ".raw.gz"),
     ],
@@ -41,6 +40,7 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
         return Ok(Layers::table(&header)?.into());
     }
     let (header, volume) = read_with_header(reader)?;
+    reader.for_series(|series| nrrd_series::note(&header, series));
     Ok(match sequence::is_wanted(&header, Some(&volume), wanted)? {
         true => sequence::read(header, Some(volume), reader)?.into(),
         false => volume.into(),
@@ -48,6 +48,9 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
 }
 
 fn write<'a>(value: &'a Value, &Target { data_file, cx, .. }: &Target) -> Result<Vec<Pieces<'a>>> {
+    if let Some(series) = value.get() {
+        return Ok(vec![nrrd_series::encode(series, cx)?]);
+    }
     let Some(sweep) = value.get::<voxbake_core::Sweep>() else {
         return encode(held(value), data_file, cx);
     };

@@ -5,13 +5,16 @@ use super::metadata::{Metadata, invalid, list};
 use crate::base::files::naming;
 use crate::base::format::{Ending, FileFormat, Reading};
 use crate::base::frame::undecodable;
+use crate::base::frames::Found;
 use crate::base::options::Channel;
 use crate::base::reader::Reader;
 use crate::base::units::millimetres;
+use crate::base::units::seconds;
 use crate::volume::array::{Array, Role};
 use crate::volume::placement::Placement;
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
+use voxbake_core::Cell;
 use voxbake_core::Mat3;
 use voxbake_core::{Result, Vec3, Volume, bail};
 
@@ -24,6 +27,8 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
 
 /// In folders below its group.
 const DEEPEST_LEVEL: usize = 3;
+/// Under this key, an image is given the `omero` channels of its group.
+const CHANNELS: &str = "omero channels";
 const VERSION_3: &str = "zarr.json";
 const ARRAY: &str = ".zarray";
 const ATTRIBUTES: &str = ".zattrs";
@@ -57,6 +62,7 @@ fn read(reader: &Reader) -> Result<Volume> {
         .as_array()
         .or(own_names.iter().filter_map(Json::as_array).find(is_telling));
     let (roles, spatial) = axes(listed, metadata.shape.len())?;
+    reader.for_series(|series| note_frames(&level, &roles, series));
     let size = [0, 1, 2].map(|n| spatial[n].map_or(1, |axis| metadata.shape[axis]));
     let axes = roles.into_iter().zip(metadata.shape.iter().copied()).rev().collect();
     let array = Array { axes, stored: metadata.stored, big_endian: false };
@@ -77,6 +83,20 @@ fn read(reader: &Reader) -> Result<Volume> {
     let placement = placement(&level, spatial, metadata.shape.len(), reader)?;
     let voxels = array.narrow(chunks::read(&level.folder, &metadata, &wanted, reader)?)?;
     placement.volume(size, voxels, reader)
+}
+
+/// The time axis's scale, and the channels' labels.
+fn note_frames(level: &Level, roles: &[Role], series: &mut Found) {
+    let names =
+        list(&level.multiscale[CHANNELS]).iter().filter_map(|channel| channel["label"].as_str());
+    series.tags.push(("name".into(), names.map(Cell::from).collect()));
+    let Some(axis) = roles.iter().position(|&role| role == Role::Frame) else { return };
+    let steps = [&level.dataset, &level.multiscale]
+        .into_iter()
+        .flat_map(|own| list(&own["coordinateTransformations"]));
+    let step: f64 = steps.filter_map(|step| step["scale"][axis].as_f64()).product();
+    let unit = level.multiscale["axes"][axis]["unit"].as_str().and_then(seconds);
+    series.timing = unit.filter(|_| step > 0.0).map(|unit| [0.0, step * unit]);
 }
 
 fn level(reader: &Reader) -> Result<Level> {
@@ -127,7 +147,11 @@ fn level_by_its_folder(reader: &Reader) -> Result<Level> {
 /// A group's first image, and whether that holds labels.
 fn multiscale_in(group: &Path, reader: &Reader) -> Result<(Json, bool)> {
     let attributes = attributes(group, reader)?;
-    Ok((attributes["multiscales"][0].clone(), attributes.get("image-label").is_some()))
+    let mut multiscale = attributes["multiscales"][0].clone();
+    multiscale
+        .as_object_mut()
+        .map(|own| own.insert(CHANNELS.into(), attributes["omero"]["channels"].clone()));
+    Ok((multiscale, attributes.get("image-label").is_some()))
 }
 
 /// The file is not hashed, since the records of earlier releases do not list it.
