@@ -20,6 +20,7 @@ pub const ALL: &[(&str, &str)] = texts![
     "deformable",
     "multi-atlas",
     "template",
+ "motion-correct",
     "tpose",
     "tpose-network",
     "tpose-study",

@@ -24,6 +24,7 @@ mod public_data;
 mod releases;
 mod report;
 mod scheduling;
+mod series;
 mod settings;
 mod slurm;
 mod slurm_faults;

@@ -42,6 +42,7 @@ scripts!(
     probe,
     public_files,
     segmentations,
+    series,
     transforms,
     ultrasound,
     viewer,

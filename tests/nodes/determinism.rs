@@ -2,8 +2,8 @@
 
 use crate::common::*;
 use serde_json::{Value as Json, json};
-use voxbake::core::Mesh;
 use voxbake::core::node::{Declaration, Edition, Value};
+use voxbake::core::{Affine, Mesh, Series, Table, Vec3};
 
 /// Parameters and ports that exercise each node.
 fn examples(name: &str) -> Examples {
@@ -26,6 +26,31 @@ fn examples(name: &str) -> Examples {
                 (json!({}), scans.clone()),
                 (json!({}), [scans, warps.into(), vec![("like", image)]].concat()),
             ]
+        }
+        "measure_motion" => {
+            let turn = Affine::about(
+                voxbake::core::geometry::rotation(Vec3::new(1.0, 2.0, 3.0), 9.0),
+                Vec3::x(),
+            );
+            vec![(json!({}), vec![("transform", turn.into()), ("like", image)])]
+        }
+        "stack" => vec![(json!({"time_step": 2}), vec![("volumes", image), ("volumes", mask)])],
+        "pick_frame" => {
+            vec![(
+                json!({"frame": -1}),
+                vec![("series", Series::new(vec![image, mask], vec![]).unwrap().into())],
+            )]
+        }
+        "plot" => {
+            let table =
+                |value: &Value| apply::<Table>("measure", json!({}), value.get().unwrap()).into();
+            vec![(
+                json!({}),
+                vec![(
+                    "series",
+                    Series::new(vec![table(&image), table(&mask)], vec![]).unwrap().into(),
+                )],
+            )]
         }
         "bias_correct" | "gradient" => vec![on(&image, json!({}))],
         "diffuse" => {

@@ -22,7 +22,6 @@ pub use nodes::mask::{Mask, mask};
 pub use nodes::math::{Math, Operator, math};
 pub use nodes::measure::{Measure, measure, measure_mesh};
 pub use nodes::median::{Median, median};
-pub use nodes::merge::{Merge, MergeMode, merge};
 pub use nodes::morphology::{Close, Dilate, Erode, Morphology, Open, Shape, morphology};
 pub use nodes::noise::{Noise, noise};
 pub use nodes::pad::{Pad, pad};
@@ -35,6 +34,7 @@ pub use nodes::rotate::{Rotate, RotateGrid, rotate};
 pub use nodes::select_labels::{SelectLabels, select_labels};
 pub use nodes::threshold::{Keep, Outside, Threshold, threshold};
 pub use released::{Compare, Metric, compare};
+pub use released::{Merge, MergeMode, merge};
 
 /// For voxbake's other node crates.
 #[doc(hidden)]
@@ -53,7 +53,7 @@ pub fn register(registry: &mut Registry) {
     nodes.insert::<Mask>();
     nodes.insert::<Math>();
     nodes.insert::<Median>();
-    nodes.insert::<Merge>();
+    nodes.insert::<nodes::merge::MergeVolumes>();
     nodes.insert::<Noise>();
     nodes.insert::<Project>();
     nodes.insert::<Rescale>();
@@ -81,4 +81,7 @@ pub fn register(registry: &mut Registry) {
     nodes.insert::<CompareTables>();
     nodes.insert::<Measure>();
     nodes.insert::<ScoreVolume>();
+    nodes.under("Series");
+    nodes.insert::<nodes::pick_frame::PickFrame>();
+    nodes.insert::<nodes::stack::Stack>();
 }

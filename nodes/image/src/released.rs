@@ -1,5 +1,6 @@
 //! What earlier releases exported, kept so that programs written against them compile.
 
+use crate::nodes::merge::{Combination, MergeVolumes};
 use crate::{ScoreVolume, VolumeMetric, score_volume};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -75,4 +76,49 @@ pub fn compare(
         &ScoreVolume { metrics, bins: params.bins, ..ScoreVolume::default() },
         cx,
     )
+}
+
+/// The node `merge`, with its first five modes.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Merge {
+    pub mode: MergeMode,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum MergeMode {
+    #[default]
+    Add,
+    Max,
+    Min,
+    Mean,
+    First,
+}
+
+impl MergeMode {
+    fn successor(self) -> Combination {
+        match self {
+            Self::Add => Combination::Add,
+            Self::Max => Combination::Max,
+            Self::Min => Combination::Min,
+            Self::Mean => Combination::Mean,
+            Self::First => Combination::First,
+        }
+    }
+}
+
+impl Node for Merge {
+    const NAME: &str = MergeVolumes::NAME;
+    const VERSION: u32 = MergeVolumes::VERSION;
+    const INPUTS: &[Port] = MergeVolumes::INPUTS;
+    const OUTPUTS: &[Output] = MergeVolumes::OUTPUTS;
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        MergeVolumes { mode: self.mode.successor() }.run(inputs, cx)
+    }
+}
+
+pub fn merge(volumes: &[&Volume], mode: MergeMode, cx: &Context) -> Result<Volume> {
+    crate::nodes::merge::merge(volumes, mode.successor(), cx)
 }

@@ -11,6 +11,7 @@ mod lattice;
 mod likeness;
 mod linear;
 mod mean_shape;
+mod measure_motion;
 mod moving;
 
 mod register;
@@ -48,6 +49,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.insert::<ComposeTransforms>();
     nodes.insert::<DisplacementField>();
     nodes.insert::<FslTransform>();
+    nodes.insert::<measure_motion::MeasureMotion>();
     nodes.insert::<linear::RegisterLinear>();
     nodes.insert::<RegisterDeformable>();
     nodes.insert::<TransformCurves>();

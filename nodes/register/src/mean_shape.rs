@@ -110,7 +110,7 @@ fn pose(transform: &Transform, grid: &Grid) -> (Mat3, Vec3) {
 }
 
 /// Kabsch's solution.
-fn nearest_turn(matrix: Mat3) -> Mat3 {
+pub(crate) fn nearest_turn(matrix: Mat3) -> Mat3 {
     let svd = matrix.try_svd(true, true, f64::EPSILON, 200);
     let Some((mut left, right)) = svd.and_then(|svd| svd.u.zip(svd.v_t)) else {
         return Mat3::identity();

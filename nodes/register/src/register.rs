@@ -1,6 +1,7 @@
 use crate::confidence::Verdict;
 use crate::images::Images;
 use crate::linear::{self, Found, Model, RegisterLinear, Similarity, Start};
+use voxbake_core::kernels::gaussian;
 use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Affine, Context, Result, Scale, Table, words};
 
@@ -33,7 +34,19 @@ impl Node for RegisterLinear {
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (transform, table) = self.register(Images::wired(inputs)?, cx)?;
+        let mut images = Images::wired(inputs)?;
+        let blurred = |blur: f64| {
+            let sigma = voxbake_core::Vec3::repeat(blur * images.fixed.grid().spacing().min());
+            Result::<_>::Ok([
+                gaussian::volume(images.fixed, sigma, cx)?,
+                gaussian::volume(images.moving, sigma, cx)?,
+            ])
+        };
+        let blurred = self.blur.map(blurred).transpose()?;
+        if let Some([fixed, moving]) = &blurred {
+            images = Images { fixed, moving, ..images };
+        }
+        let (transform, table) = self.register(images, cx)?;
         Ok(vec![transform.into(), table.into()])
     }
 }

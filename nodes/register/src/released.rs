@@ -61,6 +61,7 @@ impl Register {
             seed,
             bins,
             iterations,
+            blur: None,
         }
     }
 }

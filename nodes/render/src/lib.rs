@@ -7,6 +7,7 @@ mod letters;
 mod montage;
 mod overlay;
 mod pen;
+mod plot;
 mod raster;
 mod raycast;
 mod render;
@@ -29,6 +30,7 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.under("Pictures");
     nodes.insert::<CompareSlices>();
     nodes.insert::<Montage>();
+    nodes.insert::<plot::Plot>();
     nodes.insert::<Render>();
     nodes.insert::<Slice>();
 }

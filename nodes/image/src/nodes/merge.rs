@@ -10,26 +10,30 @@ use voxbake_core::{
 ///
 /// Volumes on different grids are resampled to their union, on the first one's lattice. Each counts
 /// only where it reaches, and voxels that none reaches are 0. The result has the narrowest type
-/// that holds all of theirs; `mean` gives floats.
+/// that holds all of theirs; `mean`, `median` and `sd` give floats.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Merge {
-    /// `add` saturates, and warns if it did. `first` takes the first value that is not 0.
-    pub mode: MergeMode,
+pub(crate) struct MergeVolumes {
+    /// `add` saturates, and warns if it did. `first` takes the first value that is not 0. `sd` is over n - 1.
+    /// `argmax` gives labels: the place in the list, from 0, of the first volume that has the greatest value.
+    pub mode: Combination,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub enum MergeMode {
+pub(crate) enum Combination {
     #[default]
     Add,
     Max,
     Min,
     Mean,
     First,
+    Median,
+    Sd,
+    Argmax,
 }
 
-impl Node for Merge {
+impl Node for MergeVolumes {
     const NAME: &str = "merge";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["NaryAdd", "NaryMaximum"];
@@ -40,6 +44,11 @@ impl Node for Merge {
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let merged = match &inputs.list("volumes")[..] {
+            [] if !self.mode.is_running() => {
+                let all =
+                    inputs.items("volumes").iter().map(Item::load).collect::<Result<Vec<_>>>()?;
+                merge(&Vec::from_iter(all.iter().filter_map(Value::get)), self.mode, cx)?
+            }
             [] => in_turn(&inputs.items("volumes"), self.mode, cx)?,
             held => merge(held, self.mode, cx)?,
         };
@@ -47,10 +56,15 @@ impl Node for Merge {
     }
 }
 
-pub fn merge(volumes: &[&Volume], mode: MergeMode, cx: &Context) -> Result<Volume> {
+pub(crate) fn merge(volumes: &[&Volume], mode: Combination, cx: &Context) -> Result<Volume> {
     let (grid, scalar, kind) =
         mode.result_for(&Vec::from_iter(volumes.iter().map(|volume| Layout::of(volume))))?;
     let samplers: Vec<Sampler> = volumes.iter().map(|volume| sampler(volume, &grid)).collect();
+    if !mode.is_running() {
+        return Volume::from_rows(grid, scalar, kind, cx, &|j, k, row| {
+            mode.of_all(&samplers, [j, k], row)
+        });
+    }
     Volume::from_rows(grid, scalar, kind, cx, &|j, k, row| {
         let (mut values, mut all) = (vec![0.0; row.len()], vec![Running::default(); row.len()]);
         samplers.iter().for_each(|sampler| mode.add_row(sampler, [j, k], &mut values, &mut all));
@@ -59,7 +73,7 @@ pub fn merge(volumes: &[&Volume], mode: MergeMode, cx: &Context) -> Result<Volum
 }
 
 /// The same with one volume in memory at a time. If they are not all within the first, they are read twice.
-fn in_turn(items: &[Item], mode: MergeMode, cx: &Context) -> Result<Volume> {
+fn in_turn(items: &[Item], mode: Combination, cx: &Context) -> Result<Volume> {
     let (mut layouts, mut begun) = (Vec::new(), None);
     let add = |volume: &Volume, (grid, all): &mut (Grid, Vec<Running>)| {
         let (sampler, [nx, ny, _]) = (sampler(volume, grid), grid.size());
@@ -126,17 +140,48 @@ fn sampler<'a>(volume: &'a Volume, onto: &Grid) -> Sampler<'a> {
     Sampler::new(volume, onto.to_world(), Interpolation::default_for(volume.kind))
 }
 
-impl MergeMode {
+impl Combination {
     fn result_for(self, layouts: &[Layout]) -> Result<(Grid, ScalarType, Kind)> {
         let Some(scalar) = layouts.iter().map(|own| own.scalar).reduce(ScalarType::common) else {
             bail!("there are no volumes to merge");
         };
         let grid = union(layouts.iter().map(|own| &own.grid))?;
         Ok(match self {
-            Self::Mean => (grid, scalar.common(ScalarType::F32), Kind::Intensity),
+            Self::Argmax if layouts.len() <= 1 << 8 => (grid, ScalarType::U8, Kind::Labels),
+            Self::Argmax => (grid, ScalarType::U32, Kind::Labels),
+            Self::Mean | Self::Median | Self::Sd => {
+                (grid, scalar.common(ScalarType::F32), Kind::Intensity)
+            }
             _ if layouts.iter().all(|own| own.kind == Kind::Labels) => (grid, scalar, Kind::Labels),
             _ => (grid, scalar, Kind::Intensity),
         })
+    }
+
+    /// Whether one number and a count hold all that it needs of the volumes so far.
+    fn is_running(self) -> bool {
+        !matches!(self, Self::Median | Self::Sd | Self::Argmax)
+    }
+
+    /// One row, for a mode that looks at all of a voxel's values together.
+    fn of_all(self, samplers: &[Sampler], [j, k]: [usize; 2], row: &mut [f64]) {
+        let mut values = vec![0.0; row.len() * samplers.len()];
+        let rows = samplers.iter().zip(values.chunks_mut(row.len()));
+        let reaches: Vec<_> = rows.map(|(sampler, values)| sampler.row(j, k, values)).collect();
+        let (len, mut own) = (row.len(), Vec::new());
+        for (i, out) in row.iter_mut().enumerate() {
+            let reaching = (0..samplers.len()).filter(|&n| reaches[n].contains(&i));
+            let found = reaching.map(|n| (n, values[n * len + i]));
+            if self == Self::Argmax {
+                let greatest = found
+                    .filter(|own| !own.1.is_nan())
+                    .reduce(|best, own| if own.1 > best.1 { own } else { best });
+                *out = greatest.map_or(0.0, |own| own.0 as f64);
+                continue;
+            }
+            own.clear();
+            own.extend(found.map(|own| own.1));
+            *out = if self == Self::Sd { deviation(&own) } else { median(&mut own) };
+        }
     }
 
     /// `values` is room for one row.
@@ -171,6 +216,29 @@ impl MergeMode {
             _ => earlier,
         }
     }
+}
+
+fn deviation(values: &[f64]) -> f64 {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    let squares = values.iter().fold(0.0, |sum, value| sum + (value - mean) * (value - mean));
+    (squares / (values.len().max(2) - 1) as f64).sqrt()
+}
+
+fn median(values: &mut [f64]) -> f64 {
+    if values.iter().any(|value| value.is_nan()) {
+        return f64::NAN;
+    }
+    if values.is_empty() {
+        return 0.0;
+    }
+    let is_even = values.len().is_multiple_of(2);
+    let (lower, &mut upper, _) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
+    lower
+        .iter()
+        .copied()
+        .reduce(f64::max)
+        .filter(|_| is_even)
+        .map_or(upper, |lower| (lower + upper) / 2.0)
 }
 
 /// On the lattice of the first, which there must be.

@@ -40,6 +40,10 @@ pub struct RegisterLinear {
     /// The most iterations on a level.
     #[schemars(range(min = 1, max = 10000))]
     pub iterations: usize,
+    /// Smooth both images first, by a Gaussian of so many of the fixed one's finest voxels. With 1, the
+    /// result is more exact where both have one grid, as the frames of a series do.
+    #[schemars(extend("exclusiveMinimum" = 0), range(max = 16))]
+    pub blur: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -63,6 +67,7 @@ impl Default for RegisterLinear {
             seed: 0,
             bins: 32,
             iterations: 100,
+            blur: None,
             robust: false,
         }
     }
