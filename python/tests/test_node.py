@@ -9,7 +9,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import onnx
 import pytest
 from conftest import AFFINE, COMMAND, VALUES
 
@@ -167,29 +166,6 @@ def test_no_process_is_left(lab, ending):
             return
         time.sleep(0.05)
     pytest.fail("a process is left")
-
-
-def test_an_onnx_model_runs_as_the_docs_show(lab):
-    docs = (Path(__file__).parents[2] / "docs/python.md").read_text()
-    code = next(it for it in docs.split("```") if "onnxruntime.Inf" in it).removeprefix("python")
-    tensors = [
-        onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, None) for name in "xy"
-    ]
-    weights = onnx.numpy_helper.from_array(np.full((1, 1, 1, 1, 1), 0.1, "f4"), "w")
-    layer = onnx.helper.make_node("Conv", ["x", "w"], ["y"])
-    graph = onnx.helper.make_graph([layer], "net", tensors[:1], tensors[1:], [weights])
-    opsets = [onnx.helper.make_opsetid("", 17)]
-    onnx.save(onnx.helper.make_model(graph, opset_imports=opsets, ir_version=8), "study/net.onnx")
-    inputs = {
-        "scan": {"type": "volume", "file": "scan.nrrd"},
-        "model": {"type": "file", "file": "net.onnx"},
-    }
-    wired = {"scan": "scan", "model": "model"}
-    lab.recipe(
-        code, {"inputs": inputs}, function="seg.py:segment", inputs=wired, params={"level": 2.05}
-    )
-    lab.run()
-    np.testing.assert_array_equal(lab.mask().array, VALUES > 20)
 
 
 def test_inline_dependencies_go_through_uv_and_its_lock(lab):

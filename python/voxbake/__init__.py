@@ -4,7 +4,7 @@ from . import nodes
 from ._files import read, write
 from ._native import VERSION, Error
 from ._study import Study, run
-from .values import Mesh, Opaque, Picture, Points, Table, Transform, Volume
+from .values import Mesh, Opaque, Picture, Points, Series, Table, Transform, Volume
 
 __version__ = VERSION
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Opaque",
     "Picture",
     "Points",
+    "Series",
     "Study",
     "Table",
     "Transform",

@@ -13,7 +13,7 @@ from ._handles import from_handle, settings, to_handle
 
 CLASSES = {
     name.lower(): name for name in ["Volume", "Mesh", "Points", "Transform", "Picture", "Table"]
-}
+} | {"value": "Any", "value series": "Any"}
 SCALARS = {"number": "float", "integer": "int", "boolean": "bool", "string": "str", "null": "None"}
 
 

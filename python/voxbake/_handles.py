@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from . import _native, _wire
-from .values import Mesh, Picture, Points, Transform, Volume
+from .values import Mesh, Picture, Points, Series, Transform, Volume
 
 TYPES = {
     Volume: "volume",
+    Series: "series",
     Mesh: "mesh",
     Points: "points",
     Transform: "transform",
@@ -42,14 +43,14 @@ def from_handle(handle: _native.Handle) -> Any:
 def to_handle(value: Any, wanted: str | None = None) -> _native.Handle:
     """A value that is still all that the engine gave is not copied."""
     known = next((name for kind, name in TYPES.items() if isinstance(value, kind)), None)
-    if wanted is None:
+    if wanted in (None, "value"):
         is_table = isinstance(value, Mapping) or hasattr(value, "columns")
         wanted = (
             "table" if is_table else "file" if isinstance(value, (bytes, os.PathLike)) else "volume"
         )
     if wanted == "volume" and isinstance(value, np.ndarray):
         value = Volume(value)
-    parts = _wire.encode(value, known or wanted)
+    parts = _wire.encode(value, known or wanted or "")
     owner: Any = parts[-1]
     while isinstance(owner, np.ndarray):
         owner = owner.base

@@ -9,14 +9,14 @@ import json
 import numbers
 import os
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .values import Mesh, Opaque, Picture, Points, Table, Transform, Volume
+from .values import Mesh, Opaque, Picture, Points, Series, Table, Transform, Volume
 
 SCALARS = {
     "u8": "u1",
@@ -28,8 +28,8 @@ SCALARS = {
     "f32": "f4",
     "f64": "f8",
 }
-# In mm. A matrix that came back through another library is still that of its grid.
-SAME_GRID = 1e-4
+# What a folder starts with, as one file.
+FOLDER = b"\x89voxbake value: folder\n"
 Bytes = NDArray[np.uint8]
 
 
@@ -43,6 +43,10 @@ def decode(parts: Sequence[Bytes]) -> Any:
         volume = Volume(voxels, [*grid["to_world"], [0, 0, 0, 1]], about["kind"])
         volume.is_two_dimensional = grid["two_dimensional"]
         return volume
+    if about and name == "series" and arrays[0].tobytes().startswith(b'{"volume"'):
+        frames = [decode(arrays[at : at + 2]) for at in range(0, len(arrays), 2)]
+        cells = zip(*([_read_cell(cell) for cell in row] for row in about["tags"]["rows"]))
+        return Series(frames, tags=dict(zip(about["tags"]["columns"], cells)))
     if name in ("mesh", "coloredmesh"):
         return Mesh(
             *(array.view(kind).reshape(-1, 3) for array, kind in zip(arrays, ["f4", "u4", "u1"]))
@@ -61,14 +65,28 @@ def decode(parts: Sequence[Bytes]) -> Any:
     return Opaque(header, list(arrays))
 
 
+def model_in(values: Iterable[Any]) -> Series | None:
+    """The first grid among `values` and the first series' tags, safe from what a function does to them."""
+    images = [it for it in values if isinstance(it, (Volume, Series))]
+    if not images:
+        return None
+    first = images[0][0] if isinstance(images[0], Series) else images[0]
+    series = next((it for it in images if isinstance(it, Series)), Series([first]))
+    grid = first.like(np.broadcast_to(0, first.array.shape))
+    return Series([grid] * len(series), tags=series.tags)
+
+
 def encode(
-    value: Any, wanted: str, first: Volume | None = None, doubts: list[str] | None = None
+    value: Any, wanted: str, model: Series | None = None, doubts: list[str] | None = None
 ) -> list[Bytes]:
-    """As the type `wanted`. A bare array takes the grid of `first`. Warnings go to `doubts`."""
+    """As the type `wanted`. A bare array takes the grid of `model`. Warnings go to `doubts`."""
+    first, doubts = model[0] if model else None, [] if doubts is None else doubts
     if isinstance(value, Opaque):
         header, arrays = value.header, value.parts
     elif wanted in ("volume", "labels"):
-        header, arrays = _volume(value, wanted == "labels", first, [] if doubts is None else doubts)
+        header, arrays = _volume(value, wanted == "labels", first, doubts)
+    elif wanted == "series":
+        header, arrays = _series(value, model, doubts)
     elif wanted in _ENCODERS:
         header, arrays = _ENCODERS[wanted](value)
     else:
@@ -92,11 +110,7 @@ def _volume(
         if first is None:
             raise TypeError("no input is a volume whose grid the array could take")
         volume = first.like(value)
-    elif (
-        first
-        and first.array.shape == volume.array.shape
-        and np.allclose(first.affine, volume.affine, 0, SAME_GRID)
-    ):
+    elif first and first.has_grid_of(volume):
         volume = first.like(volume.array, volume.kind)
     elif first and volume is not value and _is_unplaced(volume) and not _is_unplaced(first):
         is_alike = first.array.shape == volume.array.shape
@@ -119,6 +133,18 @@ def _volume(
     return {
         "volume": {"grid": grid, "scalar": scalar, "kind": "labels" if is_labels else "intensity"}
     }, [voxels]
+
+
+def _series(value: Any, model: Series | None, doubts: list[str]) -> tuple[Any, list[Any]]:
+    is_listed = isinstance(value, (Series, list, tuple))
+    if not is_listed and (isinstance(value, Volume) or len(getattr(value, "shape", ())) < 3):
+        raise _wrong(value, "a series, a list of volumes, or an array with the frames first")
+    frames = value.frames if isinstance(value, Series) else list(value)
+    is_alike = model is not None and len(model) == len(frames)
+    tags = value.tags if isinstance(value, Series) else model.tags if model and is_alike else {}
+    rows = [[_write_cell(own[frame]) for own in tags.values()] for frame in range(len(frames))]
+    parts = [part for frame in frames for part in encode(frame, "volume", model, doubts)]
+    return {"series": {"tags": {"columns": list(tags), "rows": rows}}}, parts
 
 
 def _is_unplaced(volume: Volume) -> bool:
@@ -209,10 +235,24 @@ def _table(value: Any) -> tuple[Any, list[Any]]:
 
 def _file(value: Any) -> tuple[Any, list[Any]]:
     if isinstance(value, os.PathLike):
-        value = Path(value).read_bytes()
+        value = _folder(Path(value)) if Path(value).is_dir() else Path(value).read_bytes()
     if not isinstance(value, (bytes, bytearray, str)):
         raise _wrong(value, "bytes, text, or a pathlib.Path")
     return "file", [np.frombuffer(value.encode() if isinstance(value, str) else value, "u1")]
+
+
+def _folder(folder: Path) -> bytes:
+    """As the engine reads one: without hidden files and Python's caches."""
+    files = {}
+    for root, folders, names in os.walk(folder, followlinks=True):
+        folders[:] = [it for it in folders if not it.startswith(".") and it != "__pycache__"]
+        for path in (Path(root, name) for name in names if not name.startswith(".")):
+            files[path.relative_to(folder).as_posix()] = path.read_bytes()
+    if not files:
+        raise ValueError(f"the folder {folder} holds no file")
+    listed = [[name, len(files[name])] for name in sorted(files)]
+    head = json.dumps(listed, separators=(",", ":"), ensure_ascii=False).encode()
+    return b"".join([FOLDER, head, b"\n", *(files[name] for name in sorted(files))])
 
 
 def _read_cell(cell: dict[str, Any]) -> Any:

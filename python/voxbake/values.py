@@ -5,7 +5,8 @@ A `python` step's interpreter is sent this file too, so it may import nothing el
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+# In mm. A matrix that came back through another library is still that of its grid.
+SAME_GRID = 1e-4
 
 
 class Volume:
@@ -44,6 +47,10 @@ class Volume:
             )
         other.is_two_dimensional = self.is_two_dimensional
         return other
+
+    def has_grid_of(self, other: Volume) -> bool:
+        is_alike = self.array.shape == other.array.shape
+        return is_alike and np.allclose(self.affine, other.affine, 0, SAME_GRID)
 
     def to_sitk(self) -> Any:
         import SimpleITK as sitk
@@ -95,6 +102,70 @@ class Volume:
         size = "×".join(map(str, self.array.shape[::-1]))
         spacing = "×".join(f"{step:.4g}" for step in self.spacing)
         return f"<Volume of {self.kind}: {size} {self.array.dtype}, {spacing} mm>"
+
+
+class Series:
+    """Volumes, and for each its tags: `{"time": [0, 2]}`. With `affine`, the frames are arrays."""
+
+    def __init__(
+        self,
+        frames: Any,
+        affine: ArrayLike | None = None,
+        tags: Mapping[str, Sequence[Any]] | None = None,
+    ) -> None:
+        self.frames: list[Volume] = [
+            it if isinstance(it, Volume) else Volume(it, affine) for it in frames
+        ]
+        self.tags: dict[str, list[Any]] = {name: list(it) for name, it in (tags or {}).items()}
+        if not self.frames or any(len(it) != len(self.frames) for it in self.tags.values()):
+            raise ValueError("a series has one frame or more, and each tag a value for every frame")
+
+    @functools.cached_property
+    def array(self) -> NDArray[Any]:
+        """By frame, slice, row and column. From here on, the frames are views of it."""
+        if not all(it.has_grid_of(self.frames[0]) for it in self.frames):
+            raise ValueError("the frames are on different grids; `resample` them, or use `.frames`")
+        first = self.frames[0].array
+        whole = np.empty(
+            (len(self), *first.shape), np.result_type(*{it.array.dtype for it in self.frames})
+        )
+        for frame, place in zip(self.frames, whole):
+            place[:], frame.array = frame.array, place
+        return whole
+
+    @property
+    def affine(self) -> NDArray[np.float64]:
+        return self.frames[0].affine
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        return self.frames[0].spacing
+
+    @property
+    def times(self) -> list[float] | None:
+        """In seconds."""
+        return self.tags.get("time")
+
+    @property
+    def names(self) -> list[str] | None:
+        return self.tags.get("name")
+
+    def like(self, array: Any, kind: str = "intensity") -> Series:
+        """Other frames on the same grid. If they are as many, they keep the tags."""
+        frames = [self.frames[0].like(frame, kind) for frame in array]
+        return Series(frames, tags=self.tags if len(frames) == len(self) else None)
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __getitem__(self, frame: int) -> Volume:
+        return self.frames[frame]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.array, dtype) if copy else np.asarray(self.array, dtype)
+
+    def __repr__(self) -> str:
+        return f"<Series of {len(self)} frames, such as {self.frames[0]}>"
 
 
 @dataclass(eq=False)

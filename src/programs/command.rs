@@ -142,7 +142,9 @@ impl Node for Command {
             let path = scratch.path().join(&file);
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
             voxbake_formats::write(value, &path, cx)?;
-            process::make_private(&path)?;
+            if path.is_file() {
+                process::make_private(&path)?;
+            }
             Result::<_>::Ok(file)
         };
         for (name, is_list, values) in

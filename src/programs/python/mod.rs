@@ -3,6 +3,7 @@
 mod interpreter;
 mod node;
 mod pool;
+mod tile;
 mod worker;
 
 pub(crate) use node::Python;

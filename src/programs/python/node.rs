@@ -1,5 +1,6 @@
 use super::interpreter::Launch;
 use super::pool::Pool;
+use super::tile::{self, Tile};
 use super::worker::{Answer, Pipes, Worker};
 use crate::programs::declared::{self, output_types};
 use crate::programs::process;
@@ -16,6 +17,8 @@ use voxbake_core::{Context, Error, ParamError, Result, bail};
 use voxbake_engine::support::lock;
 
 /// Calls a Python function as a step. It needs `--allow-commands`.
+///
+/// This is how to run a neural network, such as an ONNX, PyTorch, MONAI or nnU-Net model.
 ///
 /// Inputs and `params` arrive as keyword arguments, and a list of inputs as a list.
 /// The interpreter needs NumPy, and nothing of
@@ -35,6 +38,11 @@ pub struct Python {
     /// Each output's name and type. The first is the main one. `labels` is a volume of labels.
     #[schemars(schema_with = "output_types")]
     pub outputs: Map<String, Json>,
+    /// Calls the function on overlapping patches, and blends its results, as in `{size: 96, overlap: 0.5}`. `size` is
+    /// in voxels: one number, or columns, rows and slices. `overlap` is a share of that, by default 0.25.
+    #[schemars(schema_with = "tile::schema")]
+    #[serde(default)]
+    pub tile: Option<Tile>,
     /// How many calls of this function may run at once. By default one for each thread.
     #[serde(default, skip_serializing)]
     pub workers: Option<NonZeroUsize>,
@@ -82,6 +90,15 @@ impl Node for Python {
             "the function has no outputs",
             "declare one, such as `{mask: labels}`",
         )?;
+        let can_blend = |(_, value_type, _): (&str, Type, bool)| {
+            [Type::VOLUME, Type::SERIES].contains(&value_type)
+        };
+        ParamError::when(
+            self.tile.is_some() && !declared::each(&self.outputs).all(can_blend),
+            "tile",
+            "only volumes can be put together from patches",
+            "declare each output as `volume`, `series` or `labels`",
+        )?;
         match wired
             .iter()
             .filter_map(|port| {
@@ -103,7 +120,7 @@ impl Node for Python {
             let idle = lock(&self.pool.idle).pop();
             let mut worker =
                 idle.map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
-            let (Answer { facts, is_stale, error, hint, warnings }, values) =
+            let (Answer { facts, is_stale, error, hint, warnings, .. }, values) =
                 self.call(&mut worker, inputs, cx)?;
             let printed = worker.printed();
             // A worker whose function failed may hold half-imported modules.
@@ -129,6 +146,10 @@ impl Program for Python {
         self.pool = Pool::shared(Launch { home: folder_of("function"), function, python });
     }
 
+    fn local_params(&self) -> &'static [&'static str] {
+        &["python"]
+    }
+
     fn most_at_once(&self) -> Option<(&str, usize)> {
         Some((&self.function, self.workers?.get()))
     }
@@ -144,7 +165,7 @@ impl Program for Python {
                 .map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
             known.extend(
                 checker
-                    .talk(self.limit(), cx, |pipes| pipes.ask(&json!({"look_up": new}), &[]))?
+                    .talk(self.limit(), cx, |pipes| pipes.ask(&json!({"look_up": new}), &[], cx))?
                     .facts,
             );
             *kept = Some(checker);
@@ -169,7 +190,7 @@ impl Python {
             let mut sources = Vec::new();
             for value in values {
                 if value.value_type().is(Type::FILE) {
-                    sources.push(json!(worker.file(value.encode().parts()[1])?.to_string_lossy()));
+                    sources.push(json!(worker.file(value, cx)?.to_string_lossy()));
                 } else {
                     encoded.push(value.encode());
                     sources.push(json!(encoded.last().map(|own| own.parts().len())));
@@ -177,10 +198,10 @@ impl Python {
             }
             listed.push(json!([name, if is_list { json!(sources) } else { sources.remove(0) }]));
         }
-        let request = json!({"inputs": listed, "params": self.params, "outputs": self.outputs});
+        let request = json!({"inputs": listed, "params": self.params, "outputs": self.outputs, "tile": self.tile});
         let parts: Vec<&[u8]> = encoded.iter().flat_map(|value| value.parts()).collect();
         worker.talk(self.limit(), cx, |pipes| {
-            let answer = pipes.ask(&request, &parts)?;
+            let answer = pipes.ask(&request, &parts, cx)?;
             let outputs = declared::each(&self.outputs)
                 .filter(|_| answer.error.is_none() && !answer.is_stale);
             let read = |(name, wanted, _)| {

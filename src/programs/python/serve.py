@@ -115,16 +115,31 @@ class Worker:
         # A result lies on the grid of the case's own scan, rather than on that of a list's first.
         taken = [it for it in given.values() if not isinstance(it, list)]
         taken += [it[0] for it in given.values() if isinstance(it, list)]
-        volumes = (it.like(it.array) for it in taken if isinstance(it, self.wire.Volume))
-        first, outputs = next(volumes, None), request["outputs"]
+        first, outputs = self.wire.model_in(taken), request["outputs"]
+
+        def run(inputs: Mapping[str, Any]) -> dict[str, Any]:
+            assert self.function
+            return by_output(self.function(**inputs, **request["params"]), outputs)
+
+        if request["tile"]:
+            tiles = sys.modules["_voxbake._tiles"]
+            try:
+                results = tiles.run_tiled(run, given, outputs, self.report, **request["tile"])
+            except tiles.Unfit as unfit:
+                raise Refusal(*unfit.args) from None
+        else:
+            results = run(given)
         encoded = []
-        for name, value in by_output(self.function(**given, **request["params"]), outputs).items():
+        for name, value in results.items():
             try:
                 encoded += self.wire.encode(value, outputs[name], first, self.doubts)
             except (TypeError, ValueError, OSError) as error:
                 hint = f"return what the recipe declares, `{name}: {outputs[name]}`"
                 raise Refusal(f"the output `{name}`: {error}", hint) from None
         return encoded
+
+    def report(self, done: int, total: int) -> None:
+        self.send({"patches": [done, total]}, [])
 
     def load_function(self) -> Callable[..., Any]:
         self.usage.watch_imports()

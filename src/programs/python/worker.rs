@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use std::process::{ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
+use voxbake_core::node::Value;
 use voxbake_core::{Context, Error, Parts, Result};
 
 const LOOK_EVERY: Duration = Duration::from_millis(20);
@@ -42,6 +43,8 @@ pub(super) struct Answer {
     pub error: Option<String>,
     pub hint: Option<String>,
     pub warnings: Vec<String>,
+    /// In place of the answer, which is still to come: how many patches are done, and of how many.
+    patches: Option<(usize, usize)>,
 }
 
 impl Worker {
@@ -86,9 +89,10 @@ impl Worker {
         let sources = json!({
             "usage": include_str!("usage.py"),
             "reading": include_str!("reading.py"),
-        "serve": include_str!("serve.py"),
+            "serve": include_str!("serve.py"),
             "values": include_str!("../../../python/voxbake/values.py"),
             "_wire": include_str!("../../../python/voxbake/_wire.py"),
+            "_tiles": include_str!("../../../python/voxbake/_tiles.py"),
         });
         worker.talk(timeout, cx, |pipes| {
             writeln!(pipes.requests, "{sources}")?;
@@ -103,11 +107,10 @@ impl Worker {
     }
 
     /// The same bytes keep their path, so that a function can load a model once.
-    pub fn file(&self, bytes: &[u8]) -> Result<PathBuf> {
-        let path = self.scratch.path().join(&blake3::hash(bytes).to_hex()[..32]);
+    pub fn file(&self, file: &Value, cx: &Context) -> Result<PathBuf> {
+        let path = self.scratch.path().join(&blake3::hash(file.encode().parts()[1]).to_hex()[..32]);
         if !path.exists() {
-            std::fs::write(&path, bytes)
-                .map_err(|error| Error::from(error).about(path.display()))?;
+            voxbake_formats::write(file, &path, cx)?;
         }
         Ok(path)
     }
@@ -164,7 +167,7 @@ impl Worker {
 
 impl Pipes {
     /// The answer's other parts are then read through [`Parts`].
-    pub fn ask(&mut self, request: &Json, parts: &[&[u8]]) -> Result<Answer> {
+    pub fn ask(&mut self, request: &Json, parts: &[&[u8]], cx: &Context) -> Result<Answer> {
         self.requests.write_all(&(1 + parts.len() as u64).to_le_bytes())?;
         let head = request.to_string();
         for part in [head.as_bytes()].iter().chain(parts) {
@@ -174,6 +177,16 @@ impl Pipes {
             self.requests.write_all(rest)?;
         }
         self.requests.flush()?;
+        loop {
+            match self.answer()? {
+                Answer { patches: Some((0, total)), .. } => cx.begin(total),
+                Answer { patches: Some(_), .. } => cx.tick()?,
+                answer => return Ok(answer),
+            }
+        }
+    }
+
+    fn answer(&mut self) -> Result<Answer> {
         self.left = (self.number()?, self.number()? as usize);
         let mut head = voxbake_core::buffer::zeroed(self.left.1)?;
         self.read_next(&mut head)?;
