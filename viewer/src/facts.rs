@@ -30,6 +30,7 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
     let value = session.value(&asked.value)?;
     let mut facts = match () {
         _ if let Some(volume) = value.get::<Volume>() => of_volume(volume),
+        _ if let Some(series) = value.get() => super::series::facts(series),
         _ if let Some(sweep) = value.get::<Sweep>() => {
             let mut facts = sweep.frames().map_or_else(|_| json!({}), of_volume);
             let own =

@@ -29,6 +29,7 @@ mod references;
 mod refusal;
 mod routes;
 mod saving;
+mod series;
 mod server;
 mod session;
 mod sharing;

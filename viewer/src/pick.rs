@@ -43,26 +43,42 @@ pub(super) fn sample(session: &Session, place: Place) -> Answer<Json> {
     place.values.iter().map(of).collect()
 }
 
-/// An ellipse in a slice.
 #[derive(Deserialize)]
 pub(super) struct Region {
     value: String,
+    #[serde(flatten)]
+    ellipse: Ellipse,
+}
+
+/// It lies in a slice.
+#[derive(Deserialize)]
+pub(super) struct Ellipse {
     center: [f64; 3],
     radii: [[f64; 3]; 2],
 }
 
+impl Ellipse {
+    /// Evenly spread over it.
+    pub fn points(&self) -> Vec<Vec3> {
+        const HALF: i32 = 100;
+        let [across, down] = self.radii.map(Vec3::from);
+        let steps = (-HALF..=HALF).flat_map(|j| (-HALF..=HALF).map(move |i| [i, j]));
+        let point = |[i, j]: [i32; 2]| {
+            Vec3::from(self.center)
+                + (across * f64::from(i) + down * f64::from(j)) / f64::from(HALF)
+        };
+        steps.filter(|[i, j]| i * i + j * j <= HALF * HALF).map(point).collect()
+    }
+}
+
 /// Of the nearest voxels at evenly spread points, or null if none lies in the volume.
 pub(super) fn region(session: &Session, region: Region) -> Answer<Json> {
-    const HALF: i32 = 100;
     let value = session.value(&region.value)?;
-    let (volume, [across, down]) = (voxels(&value)?, region.radii.map(Vec3::from));
-    let steps = (-HALF..=HALF)
-        .flat_map(|j| (-HALF..=HALF).map(move |i| [i, j]))
-        .filter(|[i, j]| i * i + j * j <= HALF * HALF);
-    let points = steps.map(|[i, j]| {
-        Vec3::from(region.center) + (across * f64::from(i) + down * f64::from(j)) / f64::from(HALF)
-    });
-    let values: Vec<f64> = points
+    let volume = voxels(&value)?;
+    let values: Vec<f64> = region
+        .ellipse
+        .points()
+        .into_iter()
         .filter_map(|point| Some(volume.get(volume.grid().nearest_voxel(point)?)))
         .filter(|own| own.is_finite())
         .collect();

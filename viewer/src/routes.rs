@@ -4,7 +4,7 @@ use super::document::Choice;
 use super::session::Session;
 use super::{
     Answer, Refusal, brush, facts, files, kinds, live_probe, marks, pick, pictures, ranking,
-    snapshot, solids,
+    series, snapshot, solids,
 };
 use axum::extract::{Path, State};
 use axum::http::{StatusCode, header};
@@ -50,6 +50,7 @@ const PAGE: &[(&str, &str)] = &page_files!(
     "posing.js",
     "probe.js",
     "scenes.js",
+    "series.js",
     "shaders.js",
     "solid.js",
     "source.js",
@@ -130,6 +131,7 @@ pub(super) fn all(session: Arc<Session>) -> Router {
             call(|session, asked, _| ranking::worst_first(session, asked).map(Json)),
         )
         .route("/api/region", call(|session, asked, _| pick::region(session, asked).map(Json)))
+        .route("/api/curves", call(|session, asked, _| series::curves(session, asked).map(Json)))
         .route("/api/mesh", call(|session, asked, cx| solids::mesh(session, asked, cx)))
         .route("/api/voxels", call(|session, asked, cx| solids::volume(session, asked, cx)))
         .route(

@@ -189,6 +189,14 @@ impl Session {
     }
 
     pub(super) fn value(&self, hash: &str) -> Answer<Value> {
+        if let Some((series, frame)) = hash.split_once('@') {
+            // `HASH@FRAME` is a frame of a series. A shorter series gives its last.
+            let series = self.value(series)?;
+            let frames =
+                series.get().map(voxbake_core::Series::frames).zip(frame.parse::<usize>().ok());
+            let (frames, frame) = frames.ok_or_else(|| Refusal::Unknown("such frame".into()))?;
+            return Ok(frames[frame.min(frames.len() - 1)].clone());
+        }
         let known = lock(&self.known).get(hash).cloned();
         let (digest, value_type, reading) =
             known.ok_or_else(|| Refusal::Unknown("such value in this recipe".into()))?;

@@ -4,6 +4,7 @@ use super::origins::{Origins, Place};
 use super::session::Session;
 use super::session::State;
 use serde_json::{Value as Json, json};
+use voxbake_core::node::{Output, Type};
 use voxbake_engine::plan::{Entry, Job, Plan};
 use voxbake_engine::support::words;
 
@@ -85,13 +86,8 @@ fn step(session: &Session, state: &State, plan: &Plan, entry: &Entry) -> Json {
     });
     match &task.job {
         Job::Step(configured) => {
-            let output = |(port, output): (usize, &voxbake_core::node::Output)| {
-                json!({
-                    "name": output.name,
-                    "type": output.value_type,
-                    "value": hash(port),
-                })
-            };
+            let output =
+                |(port, own): (usize, &Output)| output(&own.name, own.value_type, hash(port));
             let tunable = configured.tunable();
             step["node"] = configured.node.name.into();
             step["outputs"] = configured.outputs.iter().enumerate().map(output).collect();
@@ -123,7 +119,7 @@ fn step(session: &Session, state: &State, plan: &Plan, entry: &Entry) -> Json {
         Job::Read(reading) => {
             let is_set = !reading.path.as_os_str().is_empty();
             step["outputs"] =
-                json!([{"name": reading.value_type, "type": reading.value_type, "value": hash(0)}]);
+                json!([output(reading.value_type.family().name(), reading.value_type, hash(0))]);
             step["file"] = json!(is_set.then(|| {
                 session.stand_ins.real(&state.document, &reading.path).display().to_string()
             }));
@@ -139,4 +135,10 @@ fn step(session: &Session, state: &State, plan: &Plan, entry: &Entry) -> Json {
         Job::Write(_) | Job::Collect => {}
     }
     step
+}
+
+/// A series goes by the type of its frames.
+fn output(name: &str, value_type: Type, hash: Option<String>) -> Json {
+    let item = value_type.item();
+    json!({"name": name, "type": item.unwrap_or(value_type), "isSeries": item.is_some(), "value": hash})
 }

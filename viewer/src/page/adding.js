@@ -3,7 +3,7 @@
 import { change, editor, freeName } from "./actions.js";
 import { complain, factsOf } from "./api.js";
 import { dialog, el, fill, stepFor } from "./dom.js";
-import { referenceTo } from "./outline.js";
+import { referenceTo, takes } from "./outline.js";
 
 /** @param {Box} [chosen] The new step is wired to it, where the types fit. */
 export function addStep(chosen) {
@@ -99,7 +99,7 @@ function search(words, chosen) {
 function fit(kind, box) {
   const pairs = box.outputs.map(({ type }, output) => ({
     output,
-    port: kind.ports.find((port) => port.types.includes(type)),
+    port: kind.ports.find((port) => takes(port, type)),
   }));
   return pairs.find(({ port }) => port);
 }

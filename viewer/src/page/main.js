@@ -109,7 +109,8 @@ const showStep = latest(async (/** @type {Step | undefined} */ planned, /** @typ
   );
   const wire = step?.sources[0];
   const source = sides[0].find((other) => other.name === wire?.step)?.outputs[wire.output];
-  if (source?.type === "volume" && source.value) chosen.range = (await factsOf(source.value)).range;
+  const value = source?.value && source.value + (source.isSeries ? "@0" : "");
+  if (source?.type === "volume" && value) chosen.range = (await factsOf(value)).range;
   await showControls(step, state, chosen.range);
 });
 

@@ -50,7 +50,7 @@ export function grabMeasure(pane, at) {
   const goesOn = look.measure === "Angle" && look.measured?.pane === kind.title && look.measured.points.length < 3;
   const start = goesOn ? look.measured.points : look.measure === "Angle" ? [] : [pane.toWorld(at)];
   const points = [...start, pane.toWorld(at)];
-  look.measured = { pane: kind.title, points, answers: new Map() };
+  look.measured = { pane: kind.title, camera: pane.camera, points, answers: new Map() };
   return {
     move: (to) => {
       points[points.length - 1] = pane.toWorld(to);
@@ -73,6 +73,11 @@ function tilt(pane, to, by) {
 function ellipse([from, to], { right, down }) {
   const half = scale(sub(to, from), 0.5);
   return { center: add(from, half), radii: [right, down].map((axis) => scale(axis, dot(half, axis))) };
+}
+
+/** The one that the tool Region has drawn, if any. @param {Look} look */
+export function drawnEllipse({ measure, measured }) {
+  return measure === "Region" && measured ? ellipse(measured.points, measured.camera) : undefined;
 }
 
 /**

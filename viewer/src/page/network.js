@@ -3,7 +3,7 @@
 import { rename, unwire, wireTo } from "./actions.js";
 import { byId, el, every, fill, svg } from "./dom.js";
 import { SIZES, layOut } from "./layout.js";
-import { ownerOf, referenceTo, upstream } from "./outline.js";
+import { ownerOf, referenceTo, takes, upstream } from "./outline.js";
 import { clamp } from "./vec.js";
 
 /** @type {Record<string, string>} */
@@ -134,7 +134,7 @@ function light(start, boxes) {
   const [sheet] = every(".sheet", byId("canvas"));
   const fits = (/** @type {End} */ other) => {
     const [from, to] = ordered(start, other);
-    const typesFit = !from.port && to.port?.types.includes(from.box.outputs[from.output].type);
+    const typesFit = !from.port && to.port && takes(to.port, from.box.outputs[from.output].type);
     return Boolean(typesFit) && !upstream(from.box, boxes).has(to.box);
   };
   Object.assign(sheet, { start }).classList.toggle("wiring", Boolean(start));

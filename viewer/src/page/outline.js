@@ -83,3 +83,12 @@ export function upstream(box, boxes) {
   for (const own of found) own.wires.forEach(({ from }) => found.add(boxes.find((other) => other.name === from)));
   return found;
 }
+
+/**
+ * A port for one volume also takes a series. Any step may give one, which only the planner can tell.
+ * @type {(port: Port, type: string) => boolean}
+ */
+export const takes = ({ types }, type) =>
+  types.includes(type) ||
+  (type === "series" && types.includes("volume")) ||
+  [type, ...types].some((own) => own?.startsWith("value") || own === "table series");

@@ -231,7 +231,7 @@ function pictureScene({ value, facts }, look) {
  * @param {() => number} frame
  * @param {(frame: number) => void} show
  */
-function player(count, seconds, frame, show) {
+export function player(count, seconds, frame, show) {
   const go = (/** @type {number} */ n) => show(Math.max(0, Math.round(n)) % count);
   const bar = slider("frame", [0, count - 1, 1], frame(), go);
   const tick = () => {

@@ -12,6 +12,7 @@ import { measureButtons, measuredText } from "./measure.js";
 import { Pane } from "./pane.js";
 import { probeScene } from "./probe.js";
 import { sceneOf, solidPane, sweepScene, table, volumeScene } from "./scenes.js";
+import { atFrame, seriesOf, withFrames } from "./series.js";
 import { isNear, union } from "./vec.js";
 
 /** Cursor, tilt and orbit outlast a change of step. @type {Look} */
@@ -37,6 +38,7 @@ export const look = {
  * @property {string} layout
  * @property {string} [range]
  * @property {boolean} [keepsWindow]
+ * @property {boolean} [isStepping] Whether only the frame of a series has changed.
  * @property {[State, string]} [last]
  * @property {[Vec, Pane]} [hovered]
  */
@@ -44,21 +46,23 @@ export const look = {
 /** @type {Staged} */
 const now = { panes: [], key: "", name: "", caseName: "", output: "", layout: "" };
 
-export const showStage = latest(async (/** @type {State} */ state, /** @type {string} */ name) => {
+export const showStage = latest(async (/** @type {State} */ whole, /** @type {string} */ name) => {
+  const state = atFrame(whole);
   const steps = state.sides.map((side) => side.find((step) => step.name === name));
   const isNew = now.name !== name || now.caseName !== state.choice.case;
   // A step that corrects the one in view is seen as that was.
   const isSame =
     now.name === name || (steps[0]?.sources[0]?.step === now.name && steps[0].tool?.name === "corrections");
   const isPending = steps.some((step) => ["waiting", "running"].includes(step?.status));
-  now.last = [state, name];
+  now.last = [whole, name];
   // While a step runs again, its old value stays in view.
   const isStale = isPending && now.name === name && !look.tool?.isLive && (isNew || steps[0]?.tool?.name !== "range");
   byId("stage").classList.toggle("stale", isStale);
   if (isSame && now.panes.length && isPending) return;
   if (isNew) Object.assign(look, { measured: null, frame: 0, rewindow: null, memory: {} });
   if (!isSame) Object.assign(look, { panes: {}, mode: null });
-  now.keepsWindow = isSame && isNew;
+  const { isStepping } = now;
+  Object.assign(now, { keepsWindow: isSame && (isNew || isStepping), isStepping: false });
   Object.assign(now, { name, caseName: state.choice.case, output: now.name === name ? now.output : "" });
   const sides = await Promise.all(steps.map((step, n) => describe(step, state, n)));
   const seen = (/** @type {Side} */ { step, shown, values }) => [
@@ -76,8 +80,14 @@ export const showStage = latest(async (/** @type {State} */ state, /** @type {st
   if (isNew && (facts?.type === "sweep" || facts?.size?.includes(1))) look.cursor = null;
   const scenes = [];
   for (const side of sides) scenes.push(await choose(side, side === sides[0], state));
-  mount(scenes, sides);
+  scenes[0] = await withFrames(sides[0], scenes[0], look, showFrame);
+  mount(scenes, sides, isStepping);
 });
+
+function showFrame() {
+  now.isStepping = true;
+  again();
+}
 
 function again() {
   now.key = "";
@@ -180,7 +190,7 @@ async function layered(side, isFirst) {
   const source = await side.load(side.sourceOf(side.step, "volume")?.value);
   const isMadeFromImage = source && isImage(source) && !isImage(shown);
   const counts = isMadeFromImage ? histogram(source.facts, side.step) : ground && histogram(ground.facts);
-  const canPaint = shown.facts.labels && shown.value === side.step.outputs[0].value;
+  const canPaint = shown.facts.labels && !seriesOf(shown.value) && shown.value === side.step.outputs[0].value;
   const brush = canPaint ? withBrush(side, look) : {};
   return {
     ...scene,
@@ -199,8 +209,8 @@ function culprits(step, side) {
   return side.all.filter((other) => needed.has(other.name) && other.status === "failed").map((other) => other.name);
 }
 
-/** @param {Scene[]} scenes @param {Side[]} sides */
-function mount(scenes, sides) {
+/** @param {Scene[]} scenes @param {Side[]} sides @param {boolean} isStepping */
+function mount(scenes, sides, isStepping) {
   const [scene, { step, port, shown }] = [scenes[0], sides[0]];
   const layout = JSON.stringify([
     now.name.replace(/_corrected\d*$/, ""),
@@ -232,8 +242,9 @@ function mount(scenes, sides) {
   const ports = step?.outputs.length > 1 && outputPicker(step, port);
   // A control that is in use must not be swapped from under the pointer.
   const isInUse = (/** @type {string} */ id) =>
-    layout === now.layout && byId(id).querySelector("input:not([type=checkbox]):focus, canvas:active");
-  if (!isInUse("toolbar")) fill(byId("toolbar"), ports, scene.controls, kinds.length > 0 && measureRow(kinds));
+    (layout === now.layout || isStepping) && byId(id).querySelector("input:not([type=checkbox]):focus, canvas:active");
+  if (!isStepping && !isInUse("toolbar"))
+    fill(byId("toolbar"), ports, scene.controls, kinds.length > 0 && measureRow(kinds));
   if (!isInUse("tool")) fill(byId("tool"), scene.panel);
   if (!isInUse("layers")) fill(byId("layers"), scene.layers);
   now.layout = layout;

@@ -12,6 +12,8 @@ interface Output {
   name: string;
   type: string;
   value?: string;
+  /** Whether `type` is that of the frames of a series. */
+  isSeries?: boolean;
 }
 /** The tool that a node says suits it. `picture` names the output to show first. */
 interface NodeTool {
@@ -187,7 +189,7 @@ interface Look {
   memory?: Record<string, Json>;
   tool?: Tool;
   measure?: string | null;
-  measured?: { pane: string; points: Vec[]; answers: Map<string, Json> } | null;
+  measured?: { pane: string; camera: Camera; points: Vec[]; answers: Map<string, Json> } | null;
   rewindow?(by: number[]): void;
   changed(after?: unknown): void;
   again(after?: unknown): void;
