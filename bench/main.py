@@ -14,6 +14,7 @@ import methods
 import pipeline
 import python_step
 import scoring
+import series
 import speckle
 import viewer
 from timing import THREADS
@@ -26,6 +27,8 @@ SUITES = {
     "atlases": cohort.atlases,
     "template": cohort.template,
     "gather": cohort.gather,
+    "motion": series.motion,
+    "tiles": series.tiles,
     "pipeline": pipeline.surface,
     "files": pipeline.files,
     "scoring": scoring.run,
