@@ -68,6 +68,15 @@ pub(super) fn diff(first: &Path, second: &Path, terminal: &Terminal) -> Done {
         differences.setup.insert(0, format!("voxbake {old} -> {new}"));
     }
     differences.setup.extend(first.build().changes_in_use(second.build()));
+    // With the same steps, other folds or verdicts still give other scores.
+    for name in ["tuning.csv", "scores.csv"] {
+        let [old, new] = [&first, &second]
+            .map(|own| own.record.tables.iter().find(|table| table.path == Path::new(name)));
+        let differs = old.zip(new).is_some_and(|(old, new)| old.hash != new.hash);
+        differences
+            .outputs
+            .extend((differs && differences.metrics.is_empty()).then(|| format!("{name} differs")));
+    }
     let same = differences.first_partings.is_empty() && differences.outputs.is_empty();
     let ending = match same {
         true => "the results are the same\n".into(),

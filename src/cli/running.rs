@@ -56,10 +56,15 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
             .for_each(|file| terminal.warning(&format!("{file}: no such file or folder")));
     }
     if plan.entries.is_empty() {
-        terminal.warning(
-            "there is nothing to do: add `outputs`, give the optional inputs that they need, or \
-             pass `--target STEP`",
-        );
+        let inputs = plan.optional_inputs().join("`, `");
+        let or_inputs = if inputs.is_empty() {
+            inputs
+        } else {
+            format!("give the optional inputs that they need (`{inputs}`), ")
+        };
+        terminal.warning(&format!(
+            "there is nothing to do: add `outputs`, {or_inputs}or pass `--target STEP`"
+        ));
     }
     terminal.begin(plan.step_count(), &options);
     let record = match arguments.executor {

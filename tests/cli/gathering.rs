@@ -363,3 +363,39 @@ outputs: {model.txt: model}"#,
     lab.ok("run r.yaml --allow-commands").ran(&["model[fold=A]", "model[fold=B]"]);
     assert_eq!(lab.text("out/r/a/model.txt"), "scans/0001.nii scans/0002.nii in=scans\n");
 }
+
+#[test]
+fn a_failed_case_costs_a_long_table_only_its_own_rows() {
+    let lab = Lab::with_cohort(
+        "inputs: {scan: volume}\nsteps: {m: {node: measure, volume: scan}}\noutputs: {all.csv: cases.m}",
+    );
+    lab.write("b.nii", "damaged");
+    lab.run("run r.yaml -k").exits(1).says("the case `b` is left out");
+    let text = lab.text("out/r/all.csv");
+    let greatest: Vec<&str> = text.lines().filter(|line| line.contains(",max,")).collect();
+    assert_eq!(greatest, ["a,max,10,", "c,max,30,", "d,max,40,"]);
+}
+
+#[test]
+fn a_recipe_as_a_step_may_skip_failed_cases_and_be_optional() {
+    let lab = Lab::with_cohort(
+        "
+inputs: {scan: volume, truth: {type: volume, optional: true}}
+steps:
+  mean: {recipe: mean.yaml, scan: scan, skip_failed: true}
+  none: {recipe: mean.yaml, scan: truth, optional: true}
+  size: {node: measure, volume: truth, optional: true}
+outputs: {mean.nii: mean, none.nii: none, size.csv: size}",
+    );
+    lab.recipe(
+        "mean.yaml",
+        "
+inputs: {scan: volume}
+steps: {m: {node: merge, volumes: cases.scan, mode: mean}}
+outputs: {m.nii: m}",
+    );
+    lab.write("d.nii", "damaged");
+    lab.run("run r.yaml").exits(1).says("the case `d` is left out");
+    assert_eq!(lab.values("out/r/mean.nii"), [20.0, 1.0]);
+    assert!(!lab.path("out/r/none.nii").exists() && !lab.path("out/r/a/size.csv").exists());
+}

@@ -72,7 +72,14 @@ impl Flow {
                 Self::One(wire) => list.items.push((bindings, Wire { case, ..wire })),
                 Self::List(inner) => {
                     let item = |(own, wire): &(Bindings, Wire)| {
-                        ([&bindings[..], own].concat(), Wire { case: case.or(wire.case), ..*wire })
+                        let own = own.iter().map(|(name, value)| match value_of(name, &bindings) {
+                            Some(_) => (format!("{name}_item").into(), value.clone()),
+                            None => (name.clone(), value.clone()),
+                        });
+                        (
+                            bindings.iter().cloned().chain(own).collect(),
+                            Wire { case: case.or(wire.case), ..*wire },
+                        )
                     };
                     list.items.extend(inner.items.iter().map(item));
                     list.lacking.extend(inner.lacking.iter().filter(|_| case.is_none()));

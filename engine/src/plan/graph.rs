@@ -48,6 +48,8 @@ pub struct Plan {
     pub(crate) aside: Vec<Holder>,
     /// The id of every case, if some step sees other cases.
     pub(crate) cohort: Vec<Arc<str>>,
+    /// Whether a step says `skip_failed`.
+    pub(crate) skips_failed: bool,
     /// Only those that are needed, each after its sources.
     #[doc(hidden)]
     pub entries: Vec<Entry>,
@@ -273,12 +275,7 @@ impl Plan {
     /// Whether a case may fail without ending the run, since some step then leaves it out.
     #[doc(hidden)]
     pub fn skips_failed(&self) -> bool {
-        self.has_cohort()
-            && self
-                .graph
-                .node_weights()
-                .flat_map(|task| &task.gathering)
-                .any(|own| own.skips_failed)
+        self.skips_failed
     }
 
     fn holder(&self, number: usize) -> Option<&Holder> {

@@ -24,6 +24,7 @@ mod upgrade;
 
 pub use conform::describe;
 pub(crate) use design::{Design, Form, Pick};
+pub(crate) use expand::LONG_TABLE;
 pub use expand::{lone_step, port_names, reader_options};
 pub use graph::{Entry, Job, Reading, Sink, Slot, Task, TaskId};
 pub use graph::{Instance, Plan};

@@ -1,7 +1,7 @@
 //! Building a plan's graph: all at once, or for a large study of independent cases some at a time.
 
-use super::expand::{Expanded, expand};
-use super::graph::{Plan, Rest, Role};
+use super::expand::{Expanded, expand, is_long_table};
+use super::graph::{Plan, Rest, Role, Task};
 use super::instances::{Cohort, Study};
 use super::request::{Catalog, Keep, Recorded, Request, Share};
 use super::{leaks, order};
@@ -127,8 +127,12 @@ impl Planner {
         let instances = reported.into_iter().map(|own| own.instance).collect();
         let order::Ordered { entries, graph, outputs, metrics, unset } =
             order::keep_needed(draft, &roots, self.keep, self.share.as_ref());
+        let says_skip = |task: &Task| {
+            !is_long_table(&task.job) && task.gathering.iter().any(|own| own.skips_failed)
+        };
         Ok(Plan {
             aside,
+            skips_failed: graph.node_weights().any(says_skip),
             cohort: (0..cohort.members.len()).map(|member| cohort.id(member).into()).collect(),
             name: recipe.name(),
             about: recipe.about.clone(),

@@ -35,6 +35,8 @@ pub(super) struct Place {
     pub is_shared: bool,
     /// The `within` of the step that includes it.
     pub within: Option<Word>,
+    /// Whether a step that includes it says `skip_failed`.
+    pub skips_failed: bool,
 }
 
 impl<'a> Scope<'a> {

@@ -10,9 +10,14 @@ pub(crate) const FLAGS: [&str; 3] = ["optional", "store", "skip_failed"];
 /// It narrows the cases that a step gathers.
 pub(crate) const WITHIN: &str = "within";
 
+/// These say how a step that is a recipe is run. The recipe's own name goes first.
+pub(super) const RECIPE_KEYS: [&str; 3] = [WITHIN, "optional", "skip_failed"];
+
 /// Whether a step of this node takes `key`. Without a node, whether every step does.
 pub(super) fn takes_key(node: Option<&Arc<Declaration>>, key: &str) -> bool {
-    node.map_or(OWN_KEYS.contains(&key) || key == WITHIN, |node| keys_of(node).contains(&key))
+    node.map_or(OWN_KEYS.contains(&key) || RECIPE_KEYS.contains(&key), |node| {
+        keys_of(node).contains(&key)
+    })
 }
 
 pub(super) fn keys_of(node: &Declaration) -> Vec<&str> {

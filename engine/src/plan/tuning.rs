@@ -42,6 +42,17 @@ impl Plan {
         &self.recipe.source.text
     }
 
+    /// The outermost recipe's.
+    #[doc(hidden)]
+    pub fn optional_inputs(&self) -> Vec<&str> {
+        self.recipe
+            .inputs
+            .iter()
+            .filter(|input| input.is_optional())
+            .map(|input| &*input.name.text)
+            .collect()
+    }
+
     /// What plans it again without the disk, with `recipe_text` as the outermost recipe.
     #[doc(hidden)]
     pub fn replay(&self, recipe_text: &str) -> Replay {

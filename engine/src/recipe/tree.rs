@@ -1,6 +1,6 @@
 //! A recipe's sections, as they were written.
 
-use super::{Entry, ListedMetric, Source, Word, Yaml};
+use super::{Entry, ListedMetric, Mistake, Source, Word, Yaml};
 use std::sync::Arc;
 use voxbake_core::node::Edition;
 
@@ -54,6 +54,17 @@ impl Block {
     /// For an input.
     pub fn is_optional(&self) -> bool {
         self.get("optional").and_then(Yaml::boolean) == Some(true)
+    }
+
+    /// A key that is true or false, if it is given.
+    pub fn flag(&self, key: &str) -> Result<Option<bool>, Mistake> {
+        let truth = |value: &Yaml| {
+            value.boolean().ok_or_else(|| {
+                let hint = format!("write `{key}: true` or `{key}: false`");
+                Mistake::new(&value.span, format!("`{key}` must be true or false"), hint)
+            })
+        };
+        self.get(key).map(truth).transpose()
     }
 
     pub fn entry(&self, key: &str) -> Option<&Entry> {

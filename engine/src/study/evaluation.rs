@@ -342,11 +342,23 @@ fn fates(record: &Record, positions: &Positions) -> Vec<Fate> {
         .metrics
         .iter()
         .map(|own| (&own.case, &own.variant, Fate::of(own.values.is_some(), &None)));
-    let mut fates = vec![Fate::Finished; record.instances.len()];
-    for (case, variant, fate) in inputs.chain(steps).chain(outputs).chain(tables) {
-        positions.get(&(case, variant)).iter().for_each(|&&at| fates[at] = fates[at].max(fate));
-    }
-    fates
+    let worst = |parts: &mut dyn Iterator<Item = (_, _, Fate)>| {
+        let mut fates = vec![None; record.instances.len()];
+        for (case, variant, fate) in parts {
+            positions
+                .get(&(case, variant))
+                .iter()
+                .for_each(|&&at| fates[at] = fates[at].max(Some(fate)));
+        }
+        fates
+    };
+    let (work, results) = (worst(&mut inputs.chain(steps)), worst(&mut outputs.chain(tables)));
+    let fate = |both| match both {
+        // What was skipped concerned a failed case that has been left out.
+        (Some(Fate::NotRun), Some(Fate::Finished)) => Fate::Finished,
+        (work, results) => Option::max(work, results).unwrap_or(Fate::Finished),
+    };
+    work.into_iter().zip(results).map(fate).collect()
 }
 
 /// A step that a case uses twice counts once, and one that the cases share is divided among them.

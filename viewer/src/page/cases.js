@@ -69,7 +69,7 @@ async function metricsOf(state) {
     .filter((step) => step.node && state.cases.length > 1)
     .flatMap((step) => step.outputs.map((own, output) => ({ ...own, step: step.name, output })));
   const named = tables
-    .filter((own) => own.type === "table" && own.value)
+    .filter((own) => own.type === "table" && own.value && !own.isSeries)
     .slice(-MOST_TABLES)
     .map(async ({ value, step, output }) => {
       /** @type {{metrics: string[]}} */

@@ -196,7 +196,7 @@ impl<'a> Expander<'a> {
         };
         let mut results = Vec::with_capacity(all.len());
         for bindings in all {
-            let mut repetition =
+            let repetition =
                 Repetition::new(view.scope, written, (bindings, &group), self.mistakes);
             let (step, name) = (&repetition.step, &written.name);
             let repeated = match (step.get("node"), step.get("recipe")) {
@@ -204,18 +204,15 @@ impl<'a> Expander<'a> {
                 (None, Some(recipe)) => {
                     let recipe = self.open(view.scope, step, recipe)?;
                     self.mistakes.take(self.check_includable(&recipe, step))?;
-                    repetition
-                        .step
-                        .entries
-                        .retain(|entry| &*entry.key.text != WITHIN || recipe.has_name(WITHIN));
-                    inclusions.push(Inclusion::new(
-                        view,
-                        &repetition,
-                        recipe,
-                        place.clone(),
-                        self.mistakes,
-                    )?);
-                    Repeated::Included(inclusions.len() - 1)
+                    let inclusion =
+                        Inclusion::new(view, &repetition, recipe, place.clone(), self.mistakes)?;
+                    match inclusion.skipped_ports() {
+                        Some(ports) => Repeated::Planned(ports),
+                        None => {
+                            inclusions.push(inclusion);
+                            Repeated::Included(inclusions.len() - 1)
+                        }
+                    }
                 }
                 (None, None) if step.entries.len() < written.entries.len() => return None,
                 _ => {

@@ -6,8 +6,8 @@ use super::table_params;
 use super::view::{Outlook, Team, View};
 use crate::plan::flow::{Flow, KnownPorts};
 use crate::plan::scope::{Place, Scope};
-use crate::plan::step_keys::OWN_KEYS;
-use crate::recipe::{Entry, Mistakes, Recipe, Span, Word};
+use crate::plan::step_keys::{OWN_KEYS, RECIPE_KEYS};
+use crate::recipe::{Block, Entry, Mistakes, Recipe, Span, Word};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -17,6 +17,7 @@ pub(super) struct Inclusion {
     /// The step's name.
     pub at: Span,
     place: Place,
+    is_optional: bool,
     settings: Vec<Entry>,
     wired: HashMap<Arc<str>, (Word, Flow)>,
     /// The tables that its settings take numbers from, under names that no step can have.
@@ -28,14 +29,20 @@ impl Inclusion {
         view: View,
         repetition: &Repetition,
         recipe: Arc<Recipe>,
-        place: Place,
+        mut place: Place,
         mistakes: &mut Mistakes,
     ) -> Option<Self> {
         let Repetition { step, bindings, label, .. } = repetition;
         let (mut settings, mut wired, mut tables) = (Vec::new(), HashMap::new(), Vec::new());
-        for Entry { key, value } in
-            step.entries.iter().filter(|entry| !OWN_KEYS.contains(&&*entry.key.text))
-        {
+        let mut says = |key: &str| {
+            !recipe.has_name(key) && mistakes.take(step.flag(key)).flatten() == Some(true)
+        };
+        let is_optional = says("optional");
+        place.skips_failed |= says("skip_failed");
+        let is_own = |key: &str| {
+            OWN_KEYS.contains(&key) || RECIPE_KEYS.contains(&key) && !recipe.has_name(key)
+        };
+        for Entry { key, value } in step.entries.iter().filter(|entry| !is_own(&entry.key.text)) {
             if recipe.input(&key.text).is_none() {
                 let mut hand_in = |table: &Word, flow: Flow| {
                     let name: Arc<str> =
@@ -62,10 +69,25 @@ impl Inclusion {
             label: label.clone(),
             at: step.name.span.clone(),
             place,
+            is_optional,
             settings,
             wired,
             tables,
         })
+    }
+
+    /// Its ports, if it says `optional: true` and an input that it requires has no value.
+    pub fn skipped_ports(&self) -> Option<KnownPorts> {
+        let lacks = |input: &Block| {
+            !input.is_optional()
+                && matches!(
+                    self.wired.get(&input.name.text),
+                    Some((_, Flow::Absent | Flow::Skipped))
+                )
+        };
+        let names = || port_names(self.recipe.outputs.iter().map(|output| &*output.key.text));
+        (self.is_optional && self.recipe.inputs.iter().any(lacks))
+            .then(|| names().into_iter().map(|name| (name.into(), Flow::Skipped)).collect())
     }
 
     pub fn scope(&self, mistakes: &mut Mistakes) -> Scope<'_> {

@@ -120,6 +120,16 @@ fn input_flow(
         return Ok(Flow::Absent);
     }
     if !scope.prefix.is_empty() {
+        if let Some((by, _)) = scope.wired.get(&name.text) {
+            let message = format!(
+                "the input `{name}` is required, but the optional input `{by}` has no file"
+            );
+            return Err(Mistake::new(
+                &by.span,
+                message,
+                "give it a file, or give the step `optional: true`",
+            ));
+        }
         let hint = format!("add `{name}: <a {value_type}>` to the step");
         return Err(Mistake::new(&name.span, format!("the input `{name}` is not wired"), hint));
     }

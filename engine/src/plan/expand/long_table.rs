@@ -10,6 +10,8 @@ use std::sync::{Arc, LazyLock};
 use voxbake_core::node::{Declaration, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Cell, Context, Registry, Result, Table};
 
+pub(crate) const LONG_TABLE: &str = "long table";
+
 /// No recipe can name it, so the catalogue does not list it.
 static NODE: LazyLock<Arc<Declaration>> = LazyLock::new(|| {
     let mut registry = Registry::default();
@@ -26,17 +28,18 @@ struct LongTable {
 }
 
 impl Node for LongTable {
-    const NAME: &str = "long table";
+    const NAME: &str = LONG_TABLE;
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[Port::list("tables", &[Type::TABLE], "")];
+    const INPUTS: &[Port] = &[Port::named("tables", &[Type::TABLE], "")];
     const OUTPUTS: &[Output] = &[Output::new("table", Type::TABLE, "")];
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
-        let cells = |item: &Vec<String>| item.iter().map(|text| Cell::as_written(text)).collect();
-        Ok(vec![
-            Table::stacked(&self.keys, self.items.iter().map(cells).zip(inputs.list("tables")))
-                .into(),
-        ])
+        // Each table goes by its item's number, since those of failed cases are left out.
+        let rows = inputs.named("tables").filter_map(|(number, table)| {
+            let item = self.items.get(number.parse::<usize>().ok()?)?;
+            Some((item.iter().map(|text| Cell::as_written(text)).collect(), table.get()?))
+        });
+        Ok(vec![Table::stacked(&self.keys, rows).into()])
     }
 }
 
@@ -62,9 +65,10 @@ pub(super) fn add(
     let step = Arc::new(
         Making { given, ..Making::default() }.make(&NODE).expect("these are its parameters"),
     );
-    let port: Arc<str> = "tables".into();
-    let wired = items.iter().map(|(_, wire)| (port.clone(), *wire)).collect();
+    let wired =
+        items.iter().zip(0..).map(|((_, wire), n)| (format!("tables.{n}").into(), *wire)).collect();
     let entry =
         draft.add(format!("rows of {file}"), step.identity.clone(), wired, || Job::Step(step));
+    draft.skip_failed(entry);
     draft.wire(entry, 0, Type::TABLE)
 }

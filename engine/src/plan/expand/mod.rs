@@ -26,6 +26,7 @@ pub use configure::lone_step;
 pub(super) use draft::{Draft, Wanted};
 pub use inputs::reader_options;
 pub(super) use instances::{Expanded, expand};
+pub(crate) use long_table::LONG_TABLE;
 pub(super) use long_table::is_long_table;
 
 pub use outputs::port_names;

@@ -33,7 +33,8 @@ pub(super) fn add(
     let is_skipped = wiring.is_skipped(node);
     let wired = if is_skipped { None } else { wiring.wire_ports(node) };
     let is_private = wiring.flag(node, "store") == Some(false) || node.names_a_patient;
-    let skips_failed = wiring.flag(node, "skip_failed") == Some(true);
+    let says_skip = wiring.flag(node, "skip_failed") == Some(true);
+    let skips_failed = says_skip || view.scope.place.skips_failed;
     let from_tables = table_params::find(view, repetition, node, draft, mistakes);
     let is_skipped = is_skipped || from_tables.is_skipped;
     let wired = wired.filter(|_| !is_skipped && from_tables.is_sound);
@@ -85,7 +86,7 @@ pub(super) fn add(
     wired.extend(from_tables.tables);
     let entry =
         draft.add(label.clone(), identity, wired, || Job::Step(retyped(configured, &types)));
-    if skips_failed && !draft.skip_failed(entry) {
+    if skips_failed && !draft.skip_failed(entry) && says_skip {
         let at = written.entry("skip_failed").map_or(&written.name.span, |entry| &entry.key.span);
         let hint = "move it to the step that takes a list of cases";
         mistakes.note(at, "`skip_failed` leaves out cases, and this step gathers none", hint);

@@ -23,7 +23,7 @@ pub(super) struct Wiring<'a> {
 }
 
 impl Wiring<'_> {
-    /// Whether the step says `optional: true`, and a port that it requires has no value.
+    /// Whether the step says `optional: true`, and a port that it requires has no value, or none has.
     pub fn is_skipped(&mut self, node: &Declaration) -> bool {
         let is_optional = self.flag(node, "optional") == Some(true);
 
@@ -32,25 +32,25 @@ impl Wiring<'_> {
             let flow = self.view.resolve(reference, bindings, &mut Mistakes::default());
             matches!(flow.narrowed(bindings), Flow::Absent | Flow::Skipped)
         };
-        let mut required = node
+        let given = node
             .inputs
             .iter()
-            .filter(|port| port.is_required())
-            .filter_map(|port| self.repetition.step.get(port.name));
-        is_optional && required.any(|given| given.items().iter().all(is_absent))
+            .filter(|port| is_optional && !matches!(port.arity, Arity::Files | Arity::Named));
+        let lacks: Vec<(&Port, bool)> = given
+            .filter_map(|port| {
+                Some((port, self.repetition.step.get(port.name)?.items().iter().all(is_absent)))
+            })
+            .collect();
+        lacks.iter().any(|(port, lacks)| *lacks && port.is_required())
+            || !lacks.is_empty() && lacks.iter().all(|(_, lacks)| *lacks)
     }
 
     /// A key such as `optional`, unless the node has a port or a parameter of that name.
     pub fn flag(&mut self, node: &Declaration, key: &str) -> Option<bool> {
-        let flag = self.repetition.step.get(key)?;
         if node.has_key(key) {
             return None;
         }
-        if flag.boolean().is_none() {
-            let hint = format!("write `{key}: true` or `{key}: false`");
-            self.mistakes.note(&flag.span, format!("`{key}` must be true or false"), hint);
-        }
-        flag.boolean()
+        self.mistakes.take(self.repetition.step.flag(key)).flatten()
     }
 
     /// `None` if any port is wrong. All are checked.
@@ -88,7 +88,15 @@ impl Wiring<'_> {
             sound &= connected && !missing;
         }
         // Lists over the same cases stay in step.
-        wired.retain(|(_, wire)| wire.case.is_none_or(|case| !self.lacking.contains(&case)));
+        let is_left_out =
+            |(_, wire): &mut (_, Wire)| wire.case.is_some_and(|case| self.lacking.contains(&case));
+        let left_out = wired.extract_if(.., is_left_out).count();
+        if left_out > 0 && wired.iter().all(|(_, wire)| wire.case.is_none()) {
+            self.draft.warnings.insert(format!(
+                "the step `{}` gets empty lists, since none of its cases has every input",
+                repetition.label
+            ));
+        }
         sound.then_some(wired)
     }
 

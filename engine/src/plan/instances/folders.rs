@@ -101,7 +101,10 @@ pub(super) fn list(
             } else {
                 input.name.to_string()
             };
-            warnings.extend(folder.give_files(&key, input.is_optional(), &mut cases, span)?);
+            // Spare scans do no harm, but labels that match no case are somebody's work.
+            let are_labels = input.get("kind").and_then(Yaml::text) == Some("labels");
+            let warning = folder.give_files(&key, input.is_optional(), &mut cases, span)?;
+            warnings.extend(warning.filter(|_| are_labels || !input.is_optional()));
         }
     }
     let mut cases: Vec<ListedCase> = cases.into_iter().map(|(_, case)| case).collect();
@@ -342,7 +345,7 @@ impl Folder {
             };
             case.set.insert(key.into(), file.cloned().unwrap_or_else(due).to_string_lossy().into());
         }
-        Ok((!lone.is_empty() && !is_optional).then(|| {
+        Ok((!lone.is_empty()).then(|| {
             format!("these files have no partner, and are left out: {}", some_of(&lone, MOST_NAMED))
         }))
     }

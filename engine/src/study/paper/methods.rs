@@ -1,9 +1,11 @@
 //! A methods paragraph: the steps, their parameters, the metrics and the tests.
 
+use crate::plan::LONG_TABLE;
 use crate::study::analysis::{Analysis, SAMPLES};
 use crate::study::build::Build;
 use crate::study::record::{Record, StepRecord};
 use crate::support::words::{self, count, some_of};
+use serde_json::Value as Json;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MOST_NAMED: usize = 12;
@@ -16,11 +18,13 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
         build.name(),
         count(cases, "case")
     )];
-    let by_case = varying_by_case(record);
+    let by_case = varying(record, |step| step.variant == record.instances[0].variant);
     let steps_of = |variant: usize| {
         let own = &record.instances[variant];
         let steps = record.steps.iter().filter(move |step| {
-            (step.case.is_none() || step.case == own.case) && step.variant == own.variant
+            (step.case.is_none() || step.case == own.case)
+                && step.variant == own.variant
+                && step.node != LONG_TABLE
         });
         // A step that is repeated alike, as for each atlas, is named once.
         let mut seen = HashSet::new();
@@ -33,6 +37,16 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
     };
     let described = |variant: usize| -> Vec<String> {
         let steps: Vec<&StepRecord> = steps_of(variant).collect();
+        let forms = record.instances.iter().zip(&design.forms);
+        let points: HashSet<_> = forms
+            .filter(|(_, form)| form.name == design.forms[variant].name)
+            .map(|(own, _)| &own.variant)
+            .collect();
+        let tuned = varying(record, |step| {
+            analysis.tuning.is_some()
+                && step.case == record.instances[0].case
+                && points.contains(&step.variant)
+        });
         let mut counts = HashMap::<String, usize>::new();
         steps
             .iter()
@@ -46,7 +60,7 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
                 format!(
                     "{} ({})",
                     name(step).unwrap_or(step.step.to_string()),
-                    settings(step, &by_case)
+                    settings(step, [(&by_case, "by case"), (&tuned, "as tuned")])
                 )
             })
             .collect()
@@ -134,20 +148,27 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
     sentences.join(" ")
 }
 
-/// A step's node and parameters.
-fn settings(step: &StepRecord, by_case: &BTreeSet<(&str, &str)>) -> String {
-    let param = |(name, value): (&String, _)| match by_case.contains(&(&*step.step, &**name)) {
-        true => format!("{name} by case"),
-        false => format!("{name} {:.200}", words::json(value)),
+/// Steps, each with one of its parameters.
+type Varying<'a> = BTreeSet<(&'a str, &'a str)>;
+
+/// A step's node and parameters. Those that vary get the words that say how.
+fn settings(step: &StepRecord, varying: [(&Varying, &str); 2]) -> String {
+    let param = |(name, value): (&String, _)| match varying
+        .iter()
+        .find(|(all, _)| all.contains(&(&*step.step, &**name)))
+    {
+        Some((_, how)) => format!("{name} {how}"),
+        None => format!("{name} {:.200}", words::json(value)),
     };
-    let params = step.params.iter().filter(|(_, value)| **value != false).map(param);
+    let is_off = |value: &Json| *value == false || value.as_array().is_some_and(Vec::is_empty);
+    let params = step.params.iter().filter(|(_, value)| !is_off(value)).map(param);
     [step.node.clone()].into_iter().chain(params).collect::<Vec<_>>().join(", ")
 }
 
-/// Steps and their parameters, under the first variant.
-fn varying_by_case(record: &Record) -> BTreeSet<(&str, &str)> {
+/// The parameters that differ between those steps that count and have one name.
+fn varying(record: &Record, counts: impl Fn(&&StepRecord) -> bool) -> Varying<'_> {
     let (mut firsts, mut varying) = (std::collections::HashMap::new(), BTreeSet::new());
-    for step in record.steps.iter().filter(|step| step.variant == record.instances[0].variant) {
+    for step in record.steps.iter().filter(counts) {
         let first = *firsts.entry(&step.step).or_insert(&step.params);
         let differing = first.iter().filter(|(name, value)| step.params.get(*name) != Some(value));
         varying.extend(differing.map(|(name, _)| (&*step.step, &**name)));
