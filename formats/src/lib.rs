@@ -40,6 +40,7 @@ pub use write::{EncodedFile, write};
 /// For voxbake's own crates.
 #[doc(hidden)]
 pub use {
+    dicom::export,
     table::{extension_for, type_in},
     volume::masks::names_for,
     write::{file_names, to_files},

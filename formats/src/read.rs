@@ -58,14 +58,25 @@ pub fn open(
         }
         _ => read_checked(&reader, wanted).map(|(value, format)| (value, Some(format))),
     };
-    let (value, format) = read.map_err(|error| error.about(path.display()))?;
-    let facts = reader.facts.into_inner().unwrap_or_default();
-    Ok(Opened { value, format, touched: reader.files.into_touched(), facts })
+    let shown = options.exported_series().map_or(path.into(), |name| path.join(name));
+    let (value, format) = read.map_err(|error| error.about(shown.display()))?;
+    let (facts, mut touched) =
+        (reader.facts.into_inner().unwrap_or_default(), reader.files.into_touched());
+    if let Some(name) = options.exported_series() {
+        touched = dicom::export::without_paths(touched, path, name);
+    }
+    Ok(Opened { value, format, touched, facts })
 }
 
 fn read_checked(reader: &Reader, wanted: Option<Type>) -> Result<(Value, &'static FileFormat)> {
     let family = wanted.map(Type::family);
-    let (value, format) = read_as(detect(reader, family)?, reader, family)?;
+    let (value, format) = match reader.options.exported_series() {
+        Some(name) => (
+            dicom::read(&dicom::export::collection(reader, name)?, reader, family)?,
+            &dicom::FORMAT,
+        ),
+        None => read_as(detect(reader, family)?, reader, family)?,
+    };
     if *format != dicom::FORMAT
         && (reader.options.series.is_some() || reader.options.uneven.is_some())
     {

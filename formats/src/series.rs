@@ -77,6 +77,7 @@ fn of_one_type(frames: Vec<Value>, reader: &Reader) -> Result<Vec<Value>> {
 /// The files or folders that each hold one frame. None if the path is one file, or DICOM slices.
 fn frame_files(reader: &Reader, identify: Identify) -> Result<Vec<PathBuf>> {
     let (root, pattern) = match reader.files.metadata(reader.path) {
+        _ if reader.options.exported_series().is_some() => return Ok(Vec::new()),
         Some(found) if found.is_dir() && !ome::is_store(reader.path) => {
             (reader.path, Path::new("*"))
         }

@@ -63,6 +63,21 @@ impl<'a> Collection<'a> {
         }
     }
 
+    /// Files of one format, each under a name that messages use in place of its path.
+    pub fn of_files(
+        reader: &'a Reader,
+        format: &'static str,
+        files: impl Iterator<Item = (String, PathBuf)>,
+    ) -> Self {
+        let member = |(name, path): (String, PathBuf)| {
+            let len = reader.files.metadata(&path).map_or(0, |file| file.len());
+            Member { name, len, format: Some(format), is_picture: false, place: Ok(path) }
+        };
+        let mut members: Vec<Member> = files.map(member).collect();
+        members.sort_by(|a, b| paths::natural_order(&a.name, &b.name));
+        Self { members, archive: None, reader }
+    }
+
     pub fn open(reader: &'a Reader, identify: Identify) -> Result<Self> {
         let mut collection = Self { members: Vec::new(), archive: None, reader };
         match reader.files.metadata(reader.path) {
@@ -206,7 +221,7 @@ impl<'a> Collection<'a> {
     }
 }
 
-fn is_hidden(name: &str) -> bool {
+pub(crate) fn is_hidden(name: &str) -> bool {
     name.starts_with('.') && name != "." && name != ".." || name == "__MACOSX"
 }
 

@@ -8,6 +8,9 @@ use voxbake_core::node::Type;
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{Kind, Mat3, ParamError};
 
+/// What the name of a series in an export starts with. Twelve hexadecimal digits follow.
+pub(crate) const EXPORTED_SERIES: &str = "series-";
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -24,7 +27,7 @@ pub struct InputOptions {
     pub frame: Option<usize>,
     /// Which channel of a colour or vector image to read, from 0, or `grey` for its luminance.
     pub channel: Option<Channel>,
-    /// Which DICOM series to read: its number, description or UID.
+    /// Which DICOM series to read: its number, description or UID, or the name that `voxbake info` lists.
     pub series: Option<String>,
     /// Which segment of a DICOM SEG, an RT structure set or a `.seg.nrrd` to read: its number or name.
     pub segment: Option<String>,
@@ -143,6 +146,16 @@ impl InputOptions {
     #[doc(hidden)]
     pub fn names_a_patient(&self) -> bool {
         self.source == Some(true)
+    }
+
+    /// `series`, if it is the name that an export's index gives.
+    #[doc(hidden)]
+    pub fn exported_series(&self) -> Option<&str> {
+        let is_digest =
+            |digits: &str| digits.len() == 12 && digits.bytes().all(|own| own.is_ascii_hexdigit());
+        self.series
+            .as_deref()
+            .filter(|name| name.strip_prefix(EXPORTED_SERIES).is_some_and(is_digest))
     }
 
     /// The voxel axes that `orientation` names.

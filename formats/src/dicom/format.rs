@@ -29,6 +29,10 @@ fn has_signature(start: &[u8]) -> bool {
     start.get(128..132) == Some(b"DICM")
 }
 
+pub(super) fn starts_as_dicom(start: &[u8]) -> bool {
+    has_signature(start) || starts_without_preamble(start)
+}
+
 enum Header {
     Image(Box<Image>),
     Structures(Series),
@@ -41,7 +45,11 @@ struct Headers<'a> {
     structures: Vec<(&'a Member, Series)>,
 }
 
-fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Result<Value> {
+pub(crate) fn read(
+    collection: &Collection,
+    reader: &Reader,
+    wanted: Option<Type>,
+) -> Result<Value> {
     let Headers { images, structures } = headers(collection)?;
     if images.is_empty() && structures.is_empty() {
         bail!("the DICOM data holds no image"; "give the folder of a series, not a report or a DICOMDIR");
@@ -54,8 +62,12 @@ fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Resul
         stacks.retain(|stack| stack[0].image.segmentation.is_none());
     }
     let named: Vec<&Series> = structures.iter().map(|it| &it.1).collect();
-    let chosen =
-        series::choose(&stacks, &named, is_table || reader.options.segment.is_some(), reader)?;
+    let chosen = match reader.options.exported_series() {
+        Some(_) => series::chief(&stacks, !named.is_empty(), reader),
+        None => {
+            series::choose(&stacks, &named, is_table || reader.options.segment.is_some(), reader)?
+        }
+    };
     if let Some(number) = chosen.checked_sub(stacks.len()) {
         let member = structures[number].0;
         let set = StructureSet::read(collection, member).map_err(|error| member.blame(error))?;
@@ -65,9 +77,7 @@ fn read(collection: &Collection, reader: &Reader, wanted: Option<Type>) -> Resul
         if !member.name.is_empty() {
             return Ok(rtstruct::volume(&set, &stacks, reader)?.into());
         }
-        let is_dicom = |_: &str, start: &[u8]| {
-            (has_signature(start) || starts_without_preamble(start)).then_some((NAME, false))
-        };
+        let is_dicom = |_: &str, start: &[u8]| starts_as_dicom(start).then_some((NAME, false));
         let folder = Collection::beside(reader, is_dicom)?;
         let images = headers(&folder)?.images;
         return Ok(rtstruct::volume(&set, &series::stacks(&images, reader), reader)?.into());
@@ -126,20 +136,31 @@ fn headers<'a>(collection: &'a Collection) -> Result<Headers<'a>> {
     Ok(all)
 }
 
-/// Reads more of the file until its header is whole.
 fn header(collection: &Collection, member: &Member) -> Result<Header> {
-    let mut len = 1 << 14;
-    loop {
-        let (start, whole) = (collection.start(member, len)?, len >= member.len);
-        let mut inflated = Vec::new();
-        match File::parse(&start, &mut inflated) {
-            Ok(file) if whole && StructureSet::is_in(&file.data) => {
+    with_header(
+        member.len,
+        |len| collection.start(member, len),
+        |file, _| {
+            if StructureSet::is_in(&file.data) {
                 return Ok(Header::Structures(Series::of(&file.data)));
             }
-            Ok(file) if whole || file.pixels.is_some() => {
-                return Ok(Image::of(&file, member.len)?
-                    .map_or(Header::Other, |image| Header::Image(image.into())));
-            }
+            Ok(Image::of(file, member.len)?
+                .map_or(Header::Other, |image| Header::Image(image.into())))
+        },
+    )
+}
+
+/// Reads more of a file of `size` bytes until its header is whole. `take` is also told how much that was.
+pub(super) fn with_header<T>(
+    size: u64,
+    mut start: impl FnMut(u64) -> Result<Vec<u8>>,
+    take: impl Fn(&File, u64) -> Result<T>,
+) -> Result<T> {
+    let mut len = 1 << 14;
+    loop {
+        let (start, whole, mut inflated) = (start(len)?, len >= size, Vec::new());
+        match File::parse(&start, &mut inflated) {
+            Ok(file) if whole || file.pixels.is_some() => return take(&file, start.len() as u64),
             Err(error) if whole || error != Error::cut_short() => return Err(error),
             _ => len *= 16,
         }

@@ -1,7 +1,8 @@
 //! DICOM series as volumes. A first pass reads only headers, to choose and order the slices; a
 //! second decodes each file straight into its place.
 //!
-//! Only `source` looks at tags about the patient, which a SEG that we write has to repeat.
+//! Only two modules look at tags about the patient: `source`, since a SEG that we write has to repeat
+//! them, and `export`, to tell patients apart.
 
 mod character_set;
 mod codecs;
@@ -10,6 +11,7 @@ mod colors;
 mod contours;
 mod dataset;
 mod elements;
+pub mod export;
 mod format;
 mod frames;
 mod image;
@@ -30,7 +32,7 @@ mod tiles;
 mod tilted;
 mod traits;
 
-pub(crate) use format::FORMAT;
+pub(crate) use format::{FORMAT, read};
 pub(crate) use seg_writer::PREAMBLE;
 pub use seg_writer::{SegEncoding, encode_dicom_seg};
 pub use source::SourceSeries;

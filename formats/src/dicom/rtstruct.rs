@@ -76,6 +76,12 @@ impl StructureSet {
             segments.push(Segment { label, name: region.label(NAME, &data), color });
             contours.push(own);
         }
+        let (series, frame_of_reference) = Self::drawn_on(&data)?;
+        Ok(Self { segments, contours, series, frame_of_reference })
+    }
+
+    /// The UIDs of its image series, and of their frame of reference.
+    pub fn drawn_on(data: &DataSet) -> Result<(Vec<String>, String)> {
         let mut references = data.items(REFERENCES[0])?;
         for tag in &REFERENCES[1..] {
             references = references
@@ -86,15 +92,12 @@ impl StructureSet {
                 .flatten()
                 .collect();
         }
-        Ok(Self {
-            segments,
-            contours,
-            series: references.iter().map(|item| item.label(SERIES_INSTANCE, &data)).collect(),
-            frame_of_reference: regions
-                .first()
-                .map(|region| region.label(FRAME_OF_REFERENCE, &data))
-                .unwrap_or_default(),
-        })
+        let frame =
+            data.items(REGIONS)?.first().map(|region| region.label(FRAME_OF_REFERENCE, data));
+        Ok((
+            references.iter().map(|item| item.label(SERIES_INSTANCE, data)).collect(),
+            frame.unwrap_or_default(),
+        ))
     }
 }
 

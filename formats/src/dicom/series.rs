@@ -105,6 +105,20 @@ pub(super) fn choose(
     }
 }
 
+/// Like [`choose`], among the files of one of an export's stacks: the segmentation, or else the most images.
+pub(super) fn chief(stacks: &[Vec<Slice>], has_structures: bool, reader: &Reader) -> usize {
+    let weight = |&at: &usize| (stacks[at][0].image.segmentation.is_some(), stacks[at].len());
+    let Some(chief) = (0..stacks.len()).rev().max_by_key(weight).filter(|_| !has_structures) else {
+        return stacks.len();
+    };
+    if stacks.len() > 1 && !weight(&chief).0 {
+        reader.cx.warn(
+            "the series' pictures differ in size or orientation, and only the largest set is read",
+        );
+    }
+    chief
+}
+
 /// It comes from what sets the stack apart, and so does not change with what else the folder holds.
 fn stable_name(series: &Series, stack: Option<&Vec<Slice>>) -> String {
     let traits = stack.map(|stack| {
