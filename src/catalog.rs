@@ -45,5 +45,5 @@ pub fn with_nodes(registry: &Registry) -> Catalog {
         commit: option_env!("VOXBAKE_COMMIT"),
         is_modified: option_env!("VOXBAKE_MODIFIED") == Some("true"),
     };
-    Catalog { nodes: registry.clone(), recipes: bundled::BUNDLE, origin }
+    Catalog { nodes: registry.clone(), recipes: bundled::BUNDLE, origin, ..Catalog::default() }
 }

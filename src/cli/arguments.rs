@@ -6,7 +6,9 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use voxbake_core::Registry;
+use voxbake_engine::plan::{Catalog, Keep};
 use voxbake_engine::support::words::parse_size;
+use voxbake_formats::export::Indexing;
 
 /// Run 3D medical imaging studies from YAML recipes.
 #[derive(Parser)]
@@ -86,13 +88,8 @@ pub(super) enum Command {
     },
     /// Print the JSON Schema of recipes, for editors
     Schema,
-    /// Describe a data file
-    Info {
-        file: PathBuf,
-        /// A reader option, such as `spacing=2` or `frame=0`
-        #[arg(long, value_name = "OPTION=VALUE")]
-        set: Vec<String>,
-    },
+    /// Describe a data file, or list the series of a DICOM export
+    Info(Info),
     /// Measure, check or trim the cache
     Cache {
         #[command(subcommand)]
@@ -131,13 +128,13 @@ pub(super) struct Recipe {
 }
 
 impl Recipe {
-    pub fn plan(&self, registry: &Registry) -> Result<Plan, Failure> {
-        crate::plan(&self.request(), registry).map_err(Failure::Wrong)
-    }
-
-    pub fn plan_in_parts(&self, registry: &Registry) -> Result<Plan, Failure> {
-        let (catalog, keep) =
-            (crate::catalog::with_nodes(registry), voxbake_engine::plan::Keep::InParts);
+    pub fn plan(
+        &self,
+        registry: &Registry,
+        keep: Keep,
+        indexing: Indexing,
+    ) -> Result<Plan, Failure> {
+        let catalog = Catalog { indexing, ..crate::catalog::with_nodes(registry) };
         voxbake_engine::plan::plan(&self.request(), &catalog, keep, None).map_err(Failure::Wrong)
     }
 
@@ -184,6 +181,22 @@ pub(super) struct Run {
 }
 
 #[derive(Args)]
+pub(super) struct Info {
+    pub file: PathBuf,
+    /// A reader option, such as `spacing=2` or `frame=0`
+    #[arg(long, value_name = "OPTION=VALUE")]
+    pub set: Vec<String>,
+    /// List a folder's DICOM series as CSV, with every column
+    #[arg(long, conflicts_with = "set")]
+    pub csv: bool,
+    /// List them with each patient's ID, name and folder: the key to the case ids
+    #[arg(long, conflicts_with = "set")]
+    pub patients: bool,
+    #[command(flatten)]
+    pub cache: Cache,
+}
+
+#[derive(Args)]
 pub(super) struct View {
     #[command(flatten)]
     pub recipe: Recipe,
@@ -217,10 +230,17 @@ pub(super) struct Cache {
         long = "cache",
         value_name = "DIR",
         env = "VOXBAKE_CACHE",
-        default_value = ".voxbake",
+        default_value = USUAL_CACHE,
         global = true
     )]
     pub folder: PathBuf,
+}
+
+const USUAL_CACHE: &str = ".voxbake";
+
+/// For the commands that have no `--cache`.
+pub(super) fn usual_cache() -> PathBuf {
+    std::env::var_os("VOXBAKE_CACHE").map_or(USUAL_CACHE.into(), PathBuf::from)
 }
 
 #[derive(Subcommand)]

@@ -1,6 +1,6 @@
 //! From the arguments to the command that they name, and from its ending to the exit code.
 
-use super::arguments::{Arguments, Command, GraphFormat};
+use super::arguments::{Arguments, Command, GraphFormat, usual_cache};
 use super::ending::{Done, Failure, print};
 use super::terminal::Terminal;
 use super::{cache, catalog, info, proving, running, upgrading, viewing};
@@ -9,6 +9,7 @@ use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
 use std::process::ExitCode;
 use voxbake_core::Registry;
+use voxbake_engine::plan::Keep;
 
 /// The whole program, with the nodes of `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
@@ -52,7 +53,9 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
         Command::View(arguments) => viewing::view(arguments, registry, terminal),
         Command::Check(recipe) => running::check(&recipe, registry, terminal),
         Command::Graph { recipe, format } => {
-            let diagram = voxbake_engine::study::diagram::Diagram::of(&recipe.plan(registry)?);
+            let plan =
+                recipe.plan(registry, Keep::Needed, terminal.indexing(Some(usual_cache())))?;
+            let diagram = voxbake_engine::study::diagram::Diagram::of(&plan);
             print(match format {
                 GraphFormat::Dot => diagram.dot(),
                 GraphFormat::Mermaid => diagram.mermaid(),
@@ -71,7 +74,7 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
             upgrading::upgrade(&recipe, set, dry_run, registry)
         }
         Command::Schema => print(format!("{:#}\n", reference::schema(registry))),
-        Command::Info { file, set } => info::info(&file, &set, terminal),
+        Command::Info(arguments) => info::info(&arguments, terminal),
         Command::Cache { action, cache } => cache::maintain(action, &cache.folder),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,13 +1,80 @@
-//! `info`: a data file as voxbake reads it.
+//! `info`: a data file as voxbake reads it, or the series of an export.
 
+use super::arguments::Info;
 use super::ending::{Done, Failure, print};
 use super::terminal::{Terminal, printable};
+use std::collections::BTreeSet;
 use std::path::Path;
-use voxbake_core::Context;
 use voxbake_core::node::Type;
+use voxbake_core::{Cell, Context, Error};
 use voxbake_engine::support::words;
+use voxbake_formats::export::{Export, Kind};
 
-pub(super) fn info(file: &Path, settings: &[String], terminal: &Terminal) -> Done {
+/// The CSV has these too.
+const LEFT_TO_CSV: [&str; 5] =
+    ["study", "pixel_size", "body_part", "study_description", "image_type"];
+
+pub(super) fn info(arguments: &Info, terminal: &Terminal) -> Done {
+    let Info { file, set, csv, patients, cache } = arguments;
+    let wants_list = *csv || *patients;
+    if !wants_list && (!file.is_dir() || !set.is_empty()) {
+        return describe(file, set, terminal);
+    }
+    let export = Export::index(file, &terminal.indexing(Some(cache.folder.clone())))?;
+    if export.stacks.is_empty() && wants_list {
+        return Err(Error::new("it holds no DICOM series")
+            .hint("check the path")
+            .about(file.display())
+            .into());
+    }
+    // What can be read as one volume is described as that.
+    let volumes = export
+        .stacks
+        .iter()
+        .filter(|own| own.facts.kind != Kind::Other && own.facts.modality != "RTSTRUCT");
+    if !wants_list && volumes.map(|own| &own.facts.series).collect::<BTreeSet<_>>().len() < 2 {
+        match describe(file, set, terminal) {
+            Err(Failure::Failed(_)) if export.stacks.len() > 1 => {}
+            ending => return ending,
+        }
+    }
+    list(&export, arguments, terminal)
+}
+
+fn list(export: &Export, &Info { csv, patients, .. }: &Info, terminal: &Terminal) -> Done {
+    let table = voxbake_engine::plan::series_table(export, patients);
+    export
+        .strays(patients)
+        .iter()
+        .chain(&export.stray_count())
+        .for_each(|line| terminal.warning(line));
+    if csv {
+        return print(voxbake_formats::to_csv(&table));
+    }
+    let shown = |cells: Vec<String>| {
+        let titled = cells.into_iter().zip(table.columns());
+        titled
+            .filter(|(_, title)| {
+                !LEFT_TO_CSV.contains(&title.as_str()) || patients && *title == "study"
+            })
+            .map(|(cell, _)| cell)
+            .collect()
+    };
+    let rows = table.rows().iter().map(|row| row.iter().map(Cell::to_string).collect());
+    let rows = words::without_empty_columns(
+        [table.columns().to_vec()].into_iter().chain(rows).map(shown).collect(),
+    );
+    let people = export.stacks.chunk_by(|a, b| a.facts.patient == b.facts.patient).count();
+    let copies = match export.copies {
+        0 => String::new(),
+        copies => format!(", less {}", words::count(copies, "duplicate file")),
+    };
+    let total =
+        format!("{} series of {}{copies}", export.stacks.len(), words::count(people, "patient"));
+    print(printable(&format!("{}\n{total}\n", words::aligned(&rows))))
+}
+
+fn describe(file: &Path, settings: &[String], terminal: &Terminal) -> Done {
     let mut options = voxbake_engine::plan::reader_options(settings).map_err(Failure::Wrong)?;
     options.first_by_default = true;
     let cx = Context::default();

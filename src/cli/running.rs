@@ -8,12 +8,15 @@ use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use voxbake_core::{Registry, bail};
+use voxbake_engine::plan::Keep;
 use voxbake_engine::study::{Conducted, Fate, Totals, run_with, verdict};
 use voxbake_engine::support::words::{self, count};
+use voxbake_formats::export::Indexing;
 
 pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &Terminal) -> Done {
-    let plan = recipe.plan_in_parts(registry)?;
-    plan.warnings.iter().for_each(|warning| terminal.warning(warning));
+    let plan =
+        recipe.plan(registry, Keep::InParts, terminal.indexing(Some(arguments::usual_cache())))?;
+    plan.warnings.iter().chain(&plan.strays()).for_each(|warning| terminal.warning(warning));
     plan.missing_files()
         .iter()
         .for_each(|file| terminal.warning(&format!("{file}: no such file or folder")));
@@ -33,14 +36,18 @@ pub(super) fn check(recipe: &arguments::Recipe, registry: &Registry, terminal: &
 
 pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut Terminal) -> Done {
     check_executor(&arguments).map_err(wrong)?;
-    let plan = arguments.recipe.plan_in_parts(registry)?;
+    let cache = (!arguments.no_cache).then_some(arguments.cache.folder);
+    let remembered = cache.clone().filter(|_| !arguments.reread_inputs);
+    let indexing = Indexing { is_read_only: arguments.dry_run, ..terminal.indexing(remembered) };
+    let plan = arguments.recipe.plan(registry, Keep::InParts, indexing)?;
+    plan.strays().iter().for_each(|stray| terminal.warning(stray));
     if !plan.unset.is_empty() {
         return Err(Failure::Wrong(plan.unset));
     }
     let out = arguments.out.unwrap_or_else(|| Path::new("out").join(&plan.name));
     let options = Options {
         out: Some(out.clone()),
-        cache: (!arguments.no_cache).then_some(arguments.cache.folder),
+        cache,
         keep_going: arguments.keep_going,
         dry_run: arguments.dry_run,
         ..options(&arguments.resources)

@@ -4,8 +4,11 @@ use crate::recipe::Mistakes;
 use crate::{Observer, Options, Outcome, Status, Subject};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 use voxbake_core::Error;
-use voxbake_engine::support::words;
+use voxbake_engine::support::{lock, words};
+use voxbake_formats::export::Indexing;
 
 /// With more steps than this a terminal shows the bars alone, unless asked for more.
 const MOST_LISTED: usize = 60;
@@ -69,6 +72,24 @@ impl Terminal {
             self.lists_steps = steps <= MOST_LISTED;
             self.bars = Some((MultiProgress::new(), Vec::new()));
         }
+    }
+
+    /// With a bar for the headers that are read.
+    pub fn indexing(&self, cache: Option<PathBuf>) -> Indexing {
+        let bar = Mutex::new(None::<ProgressBar>);
+        let show = move |done: usize, total: usize| {
+            let mut bar = lock(&bar);
+            if done == total {
+                return bar.take().iter().for_each(ProgressBar::finish_and_clear);
+            }
+            let new = || {
+                ProgressBar::new(total as u64)
+                    .with_style(style("[{bar:30}] {pos}/{len} DICOM headers  {elapsed}"))
+            };
+            bar.get_or_insert_with(new).set_position(done as u64);
+        };
+        let progress = (is_interactive() && !self.quiet).then(|| Arc::new(show) as _);
+        Indexing { cache, is_read_only: false, progress }
     }
 
     pub fn end(&mut self) {
@@ -155,10 +176,7 @@ impl Observer for Terminal {
             } else {
                 "[{bar:30}] {wide_msg}"
             };
-            let style = ProgressStyle::with_template(template)
-                .expect("the template is valid")
-                .progress_chars("=> ");
-            bars.push(all.add(ProgressBar::new(1000).with_style(style)));
+            bars.push(all.add(ProgressBar::new(1000).with_style(style(template))));
         }
         bars[0].set_length(total as u64);
         bars[0].set_position(done as u64);
@@ -167,6 +185,10 @@ impl Observer for Terminal {
             bar.set_position((share * 1000.0) as u64);
         }
     }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).expect("the template is valid").progress_chars("=> ")
 }
 
 fn is_interactive() -> bool {

@@ -6,6 +6,7 @@ use super::{arguments, running};
 use crate::Observer;
 use std::time::{Duration, Instant};
 use voxbake_core::Registry;
+use voxbake_engine::plan::Catalog;
 use voxbake_viewer::{Server, Session};
 
 /// How long a warning of unsaved work holds.
@@ -21,9 +22,12 @@ pub(super) fn view(
         cache: Some(arguments.cache.folder),
         ..running::limits(&arguments.resources)
     };
+    let catalog = Catalog {
+        indexing: terminal.indexing(options.cache.clone()),
+        ..crate::catalog::with_nodes(registry)
+    };
     let session =
-        Session::start(arguments.recipe.request(), options, crate::catalog::with_nodes(registry))
-            .map_err(Failure::Wrong)?;
+        Session::start(arguments.recipe.request(), options, catalog).map_err(Failure::Wrong)?;
     let (stopping, mut warned) = (session.clone(), None::<Instant>);
     super::signals::on_stop(move || {
         if stopping.has_unsaved_work() && warned.is_none_or(|when| when.elapsed() > SECOND_THOUGHTS)

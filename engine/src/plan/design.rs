@@ -1,6 +1,9 @@
 //! What a study's analysis needs to know of its cases, variants and metrics, beyond their names.
 
 use crate::recipe::Declared;
+use std::sync::Arc;
+use voxbake_core::Table;
+use voxbake_formats::export::Export;
 
 #[derive(Clone, Default)]
 pub(crate) struct Design {
@@ -13,6 +16,15 @@ pub(crate) struct Design {
     pub forms: Vec<Form>,
     /// The metric by which each variant's swept values are chosen, on the other folds.
     pub tuned: Option<String>,
+    pub selection: Option<Arc<Selection>>,
+}
+
+/// How the cases were picked from exports.
+pub(crate) struct Selection {
+    /// `series.csv`.
+    pub table: Table,
+    pub left_out: usize,
+    pub exports: Vec<Arc<Export>>,
 }
 
 #[derive(Clone)]

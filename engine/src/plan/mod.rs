@@ -28,7 +28,7 @@ pub(crate) use expand::LONG_TABLE;
 pub use expand::{lone_step, port_names, reader_options};
 pub use graph::{Entry, Job, Reading, Sink, Slot, Task, TaskId};
 pub use graph::{Instance, Plan};
-pub use instances::Peers;
+pub use instances::{Peers, series_table};
 pub use making::Configured;
 pub use request::{Catalog, Keep, Origin, Recorded, Replay, Share};
 pub use request::{ListedCase, ListedCases, Request};

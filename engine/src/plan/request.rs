@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 use voxbake_core::Registry;
+use voxbake_formats::export::Indexing;
 
 /// What to plan, as on the command line.
 #[derive(Debug, Clone, Default)]
@@ -38,6 +39,7 @@ pub struct Catalog {
     pub nodes: Registry,
     pub recipes: Bundle,
     pub origin: Origin,
+    pub indexing: Indexing,
 }
 
 /// The source that a program was built from.

@@ -44,6 +44,7 @@ fn plan_from(
     Replay { cases: listed, recorded, share, .. }: Replay,
 ) -> Result<Plan, Mistakes> {
     let mut mistakes = Mistakes::default();
+    shelf.indexing = catalog.indexing.clone();
     let name = Word { text: request.recipe.as_str().into(), span: request.span() };
 
     let Some(recipe) = shelf.open(&name, None, &mut mistakes) else { return Err(mistakes) };

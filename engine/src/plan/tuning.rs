@@ -53,6 +53,18 @@ impl Plan {
             .collect()
     }
 
+    /// The files of its exports that were passed over. They are for the terminal alone, since a file's
+    /// name may be a patient's.
+    #[doc(hidden)]
+    pub fn strays(&self) -> Vec<String> {
+        self.design
+            .selection
+            .iter()
+            .flat_map(|own| &own.exports)
+            .flat_map(|export| export.strays(false))
+            .collect()
+    }
+
     /// What plans it again without the disk, with `recipe_text` as the outermost recipe.
     #[doc(hidden)]
     pub fn replay(&self, recipe_text: &str) -> Replay {

@@ -9,6 +9,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use voxbake_core::node::Edition;
 use voxbake_core::{Error, Result, bail, did_you_mean};
+use voxbake_formats::export::{Export, Indexing};
 
 const MOST_MEGABYTES: u64 = 16;
 const BUNDLED: &str = "bundled:";
@@ -63,6 +64,7 @@ pub(crate) struct Shelf {
     replaying: bool,
     bundle: Bundle,
     pub unsaved: Option<Unsaved>,
+    pub indexing: Indexing,
     parsed: HashMap<String, Option<Arc<Recipe>>>,
 }
 
@@ -85,6 +87,16 @@ impl Shelf {
             .and_then(|unsaved| unsaved.stand_ins.get(&path))
             .cloned()
             .unwrap_or(path)
+    }
+
+    /// A recipe that is being edited is planned at every change, which is too often to look at each file.
+    pub fn export(&self, path: &Path) -> Result<Arc<Export>> {
+        self.allows(path)?;
+        if self.unsaved.is_some() {
+            Export::as_last_seen(path, &self.indexing)
+        } else {
+            Export::index(path, &self.indexing)
+        }
     }
 
     pub fn replaying(texts: BTreeMap<String, String>) -> Self {

@@ -12,6 +12,7 @@ use std::time::SystemTime;
 use voxbake_cache::{Area, Hash, Stamp, Store};
 use voxbake_core::node::Value;
 use voxbake_core::{Context, Error, Result, params};
+use voxbake_formats::export::{self, Indexing};
 
 /// What reading gave. Inputs are not copied into the cache: their files are the better copy.
 #[derive(Serialize, Deserialize)]
@@ -25,7 +26,7 @@ pub(super) struct Read {
 
 pub(super) fn recall(store: &Store, reading: &Reading) -> Option<Read> {
     let read: Read = serde_json::from_slice(&store.get(Area::Notes, &note_name(reading))?).ok()?;
-    changed_path(&read).is_none().then_some(read)
+    changed_path(&read, reading, Some(store)).is_none().then_some(read)
 }
 
 /// Has the plan's inputs read again by the next run, whatever their stamps say.
@@ -49,7 +50,7 @@ pub(super) fn read(
     store: Option<&Store>,
     cx: &Context,
 ) -> Result<(Value, Read)> {
-    let began = SystemTime::now();
+    let (began, of_series) = (SystemTime::now(), series_stamp(reading, store));
     let loaded =
         voxbake_formats::open(&reading.path, Some(reading.value_type), &reading.options, cx)?;
     let file = |touched: &voxbake_formats::Touched| {
@@ -60,13 +61,16 @@ pub(super) fn read(
         digest: values::digest(&loaded.value, &loaded.value.encode()),
         files: loaded.touched.iter().filter_map(file).collect(),
         warnings: cx.take_warnings(),
-        stamps: loaded
-            .touched
-            .iter()
-            .map(|touched| (touched.path.clone(), touched.metadata.as_ref().map(stamp)))
-            .collect(),
+        stamps: match of_series {
+            Some(stamp) => vec![(reading.path.clone(), stamp)],
+            None => loaded
+                .touched
+                .iter()
+                .map(|touched| (touched.path.clone(), touched.metadata.as_ref().map(stamp)))
+                .collect(),
+        },
     };
-    let unchanged = match changed_path(&read) {
+    let unchanged = match changed_path(&read, reading, store) {
         Some(path) if read.files.iter().any(|file| file.path == *path) => {
             return Err(changed_meanwhile().about(path.display()));
         }
@@ -98,9 +102,26 @@ pub fn stamp(file: &Metadata) -> String {
     Stamp::of(file).digest().to_string()
 }
 
-fn changed_path(read: &Read) -> Option<&PathBuf> {
+/// Of a series in an export, one stamp stands for all its files, whose paths must not be stored.
+fn series_stamp(reading: &Reading, store: Option<&Store>) -> Option<Option<String>> {
+    let name = reading.options.exported_series()?;
+    let indexing = Indexing {
+        cache: store.map(|store| store.root().into()),
+        is_read_only: true,
+        progress: None,
+    };
+    Some(export::stamp(&reading.path, name, &indexing))
+}
+
+fn changed_path<'a>(
+    read: &'a Read,
+    reading: &Reading,
+    store: Option<&Store>,
+) -> Option<&'a PathBuf> {
     let changed = |(path, then): &&(PathBuf, Option<String>)| {
-        std::fs::metadata(path).ok().as_ref().map(stamp) != *then
+        series_stamp(reading, store)
+            .unwrap_or_else(|| std::fs::metadata(path).ok().as_ref().map(stamp))
+            != *then
     };
     read.stamps.iter().find(changed).map(|(path, _)| path)
 }

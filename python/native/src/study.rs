@@ -31,7 +31,7 @@ impl Request {
     ) -> PyResult<Self> {
         let ([set, cases, variants], folder) = (lists, std::env::current_dir()?);
         let request = plan::Request { recipe, set, cases, variants, folder, ..Default::default() };
-        let planned = voxbake::plan(&request, &REGISTRY).map_err(wrong)?;
+        let planned = planned(&request, cache.clone())?;
         Ok(Self {
             request,
             planned,
@@ -45,7 +45,7 @@ impl Request {
 
     /// Gives the sentences that say which variant is best.
     fn run(&self, py: Python<'_>, out: PathBuf, keep_going: bool) -> PyResult<Vec<String>> {
-        let plan = voxbake::plan(&self.request, &REGISTRY).map_err(wrong)?;
+        let plan = planned(&self.request, self.options.cache.clone())?;
         if !plan.unset.is_empty() {
             return Err(wrong(plan.unset));
         }
@@ -109,6 +109,12 @@ impl Request {
             }
         })
     }
+}
+
+fn planned(request: &plan::Request, cache: Option<PathBuf>) -> PyResult<Plan> {
+    let mut catalog = voxbake::with_nodes(&REGISTRY);
+    catalog.indexing.cache = cache;
+    plan::plan(request, &catalog, Keep::Needed, None).map_err(wrong)
 }
 
 fn slot_of(plan: &Plan, name: &str, port: Option<&str>) -> voxbake_core::Result<Slot> {

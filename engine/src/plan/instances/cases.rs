@@ -2,7 +2,8 @@
 
 use super::choice::Choice;
 use super::grouping::{self, Column};
-use super::{case_table, fallbacks, named_parts};
+use super::{case_table, exported, fallbacks, named_parts};
+use crate::plan::design::Selection;
 use crate::plan::request::{ListedCase, ListedCases};
 use crate::recipe::Shelf;
 use crate::recipe::{
@@ -21,6 +22,7 @@ pub(in crate::plan) struct Listing {
     pub table: Option<(PathBuf, String)>,
     pub warnings: Vec<String>,
     pub(super) covariates: Vec<Column>,
+    pub(super) selection: Option<Selection>,
 }
 
 /// The cases of a list that was made earlier, which `origin` stands for in messages.
@@ -80,6 +82,19 @@ pub(super) fn load(
             (listing.warnings, listing.table) = (table.warnings, Some((path, table.ids)));
             listing.covariates = table.covariates;
             (table.cases, table.inputs)
+        }
+        Shape::Map(entries) if entries.iter().any(|entry| exported::is_meant(recipe, entry)) => {
+            let Some(found) = exported::list(recipe, entries, shelf, mistakes) else {
+                return Ok(Default::default());
+            };
+            let (cases, mut listing) = from_list(found.listed, "the export");
+            // The list goes into the record, which keeps only the covariates that steps use.
+            let listed = listing.listed.iter_mut().flat_map(|listed| &mut listed.cases);
+            listed.for_each(|case| case.set.retain(|key, _| !key.starts_with('[')));
+            return Ok((
+                cases,
+                Listing { warnings: found.warnings, selection: Some(found.selection), ..listing },
+            ));
         }
         Shape::Map(entries) if entries.iter().any(named_parts::has_parts) => {
             entries.iter().try_for_each(|entry| check_input(recipe, &entry.key))?;

@@ -46,7 +46,11 @@ impl Study {
         mistakes: &mut Mistakes,
     ) -> Self {
         let is_replay = listed.is_some();
-        let written = replaced(recipe, "cases", &recipe.cases, &mut given);
+        let is_map = |own: &Yaml| {
+            own.text().is_some_and(|text| text.starts_with('{') && !own.span.path(text).exists())
+        };
+        let written = replaced(recipe, "cases", &recipe.cases, &mut given)
+            .map(|own| if is_map(&own) { own.parsed(mistakes) } else { own });
         let group_by = replaced(recipe, "group_by", &recipe.group_by, &mut given)
             .map(|it| it.parsed(mistakes));
         let group_by: Vec<Word> = group_by
@@ -157,6 +161,7 @@ impl Study {
             tuned: mistakes
                 .take(tuned(recipe, has_folds, unreported.is_empty(), &mut listing.warnings))
                 .flatten(),
+            selection: listing.selection.take().map(Into::into),
             swept: recipe.sweep.iter().map(|entry| entry.key.to_string()).collect(),
             forms: variants.iter().map(|variant| variant.form.clone()).collect(),
         };

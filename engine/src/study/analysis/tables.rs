@@ -13,6 +13,7 @@ pub(in crate::study) fn csv_tables(analysis: &Analysis) -> Vec<(&'static str, Ta
     let as_run = analysis.tuning.as_ref().map_or(&analysis.evaluation, |tuning| &tuning.swept);
     let mut tables = vec![("results.csv", as_run.results()), ("summary.csv", summary(analysis))];
     tables.extend(analysis.tuning.iter().map(|tuning| ("tuning.csv", tuning_table(tuning))));
+    tables.extend(analysis.design.selection.iter().map(|own| ("series.csv", own.table.clone())));
     tables.extend((analysis.findings.len() > 1).then(|| ("scores.csv", scores(analysis))));
     tables.extend((!analysis.groups.is_empty()).then(|| ("groups.csv", groups(analysis))));
     tables
