@@ -93,8 +93,11 @@ pub(super) fn run(arguments: arguments::Run, registry: &Registry, terminal: &mut
         }
     }
     if !terminal.quiet {
-        let verdict: String =
-            analysis.iter().flat_map(verdict).map(|sentence| sentence + "\n").collect();
+        let census = analysis.iter().filter_map(|own| own.census());
+        let verdict: String = census
+            .chain(analysis.iter().flat_map(verdict))
+            .map(|sentence| sentence + "\n")
+            .collect();
         let screen = console::Term::stdout().size_checked().map(|(rows, columns)| {
             let taken: usize =
                 verdict.lines().map(|line| line.len().div_ceil(columns.max(1).into())).sum();

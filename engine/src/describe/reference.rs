@@ -194,6 +194,7 @@ pub fn schema(registry: &Registry) -> Json {
             "group_by": {"type": ["array", "string"], "items": {"type": "string"}},
             "folds": {"type": ["integer", "string", "object"]},
             "tune": {"type": "string"},
+            "review": {"type": "string"},
         },
         "if": {"properties": {"voxbake": {"const": Edition::NEWEST}}},
         "then": {"properties": {"steps": map_of(without_former_names)}},

@@ -1,5 +1,6 @@
 //! What a study's analysis needs to know of its cases, variants and metrics, beyond their names.
 
+use super::review::Review;
 use crate::recipe::Declared;
 use std::sync::Arc;
 use voxbake_core::Table;
@@ -17,12 +18,14 @@ pub(crate) struct Design {
     /// The metric by which each variant's swept values are chosen, on the other folds.
     pub tuned: Option<String>,
     pub selection: Option<Arc<Selection>>,
+    pub review: Option<Arc<Review>>,
 }
 
 /// How the cases were picked from exports.
 pub(crate) struct Selection {
     /// `series.csv`.
     pub table: Table,
+    pub found: usize,
     pub left_out: usize,
     pub exports: Vec<Arc<Export>>,
 }
@@ -71,6 +74,18 @@ impl Design {
     pub fn folds(&self) -> Option<&[String]> {
         let is_fold = |own: &&Covariate| voxbake_formats::Sheet::key(&own.name) == "fold";
         Some(&self.covariates.iter().find(is_fold)?.values)
+    }
+
+    /// Of these cases alone.
+    pub fn of_cases(&self, cases: &[usize]) -> Self {
+        let kept = |all: &[Covariate]| {
+            let own = |Covariate { name, values }: &Covariate| Covariate {
+                name: name.clone(),
+                values: cases.iter().map(|&case| values[case].clone()).collect(),
+            };
+            all.iter().map(own).collect()
+        };
+        Self { covariates: kept(&self.covariates), group_by: kept(&self.group_by), ..self.clone() }
     }
 
     /// A variant's form, with the first value of each swept parameter that it ignores.

@@ -33,7 +33,7 @@ pub struct Plan {
     #[doc(hidden)]
     pub request: Request,
     pub(crate) recipe: Arc<Recipe>,
-    /// The recipe's file, unless it is bundled, and the case table.
+    /// The recipe's file, unless it is bundled, and the other files that planning read.
     pub(crate) own_files: Vec<PathBuf>,
     pub(crate) texts: BTreeMap<String, String>,
     /// Of each of `texts`.

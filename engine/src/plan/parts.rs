@@ -86,6 +86,7 @@ impl Planner {
         let listing = std::mem::take(&mut self.study.listing);
         first.design = std::mem::take(&mut self.study.design);
         first.warnings.splice(..0, listing.warnings);
+        first.own_files.extend(first.design.review.iter().map(|review| review.path.clone()));
         first.own_files.extend(listing.table.iter().map(|table| table.0.clone()));
         (first.case_table, first.listed_cases) = (listing.table, listing.listed);
     }

@@ -1,6 +1,6 @@
 //! What a viewer and an executor ask of a plan: the files behind it, and how its parameters are set.
 
-use super::{Configured, Entry, Job, Plan, Replay};
+use super::{Configured, Entry, Job, Plan, Replay, Review};
 use crate::recipe::Yaml;
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
@@ -63,6 +63,11 @@ impl Plan {
             .flat_map(|own| &own.exports)
             .flat_map(|export| export.strays(false))
             .collect()
+    }
+
+    #[doc(hidden)]
+    pub fn review(&self) -> Option<&Review> {
+        self.design.review.as_deref()
     }
 
     /// What plans it again without the disk, with `recipe_text` as the outermost recipe.

@@ -8,9 +8,9 @@ use voxbake_core::node::Edition;
 
 const NEWEST: Edition = Edition::NEWEST;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 14] = [
     "voxbake", "about", "inputs", "params", "steps", "outputs", "cases", "variants", "sweep",
-    "metrics", "group_by", "folds", "tune",
+    "metrics", "group_by", "folds", "tune", "review",
 ];
 
 /// `None` if the text is too far from a recipe to look for more mistakes.
@@ -71,6 +71,7 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
         group_by: get("group_by").cloned(),
         folds: get("folds").filter(|folds| !folds.is_null()).cloned(),
         tune,
+        review: get("review").cloned(),
         source,
         key,
     })

@@ -99,6 +99,10 @@ impl Shelf {
         }
     }
 
+    pub fn is_replaying(&self) -> bool {
+        self.replaying
+    }
+
     pub fn replaying(texts: BTreeMap<String, String>) -> Self {
         Self { texts, replaying: true, ..Self::default() }
     }

@@ -22,6 +22,7 @@ pub(crate) struct Recipe {
     pub folds: Option<Yaml>,
     /// The metric by which swept values are chosen.
     pub tune: Option<Word>,
+    pub review: Option<Yaml>,
 }
 
 /// A named map: an input, a step or a variant.

@@ -53,8 +53,13 @@ pub(super) fn write(
     }
     prepared.push(ledger.prepare(out)?);
     let diagram = Diagram::with_outcomes(plan, &executed.outcomes);
-    let report =
-        report::render(ledger, findings.as_ref(), &diagram, &printed(plan, executed), &out.path);
+    let report = report::render(
+        ledger,
+        findings.as_ref(),
+        &diagram,
+        &printed(plan, executed),
+        (&out.path, executed.store()),
+    );
     prepared.push(out.prepare("report.html", |file| file.write_all(report.as_bytes()))?);
     out.publish_all(prepared)
 }
@@ -63,13 +68,12 @@ fn files(Findings { analysis, plots, examples, methods }: &Findings) -> Vec<(Str
     let tables = csv_tables(analysis)
         .into_iter()
         .map(|(name, table)| (name.into(), voxbake_formats::to_csv(&table)));
-    let for_paper = analysis.primary().and(MainTable::of(analysis)).into_iter().flat_map(|table| {
-        [
-            ("table.md", table.markdown()),
-            ("table.tex", table.latex()),
-            ("methods.md", paper::markdown_text(methods) + "\n"),
-        ]
-    });
+    let main = analysis.primary().and(MainTable::of(analysis));
+    let has_methods = main.is_some() || analysis.census().is_some();
+    let for_paper = main
+        .into_iter()
+        .flat_map(|table| [("table.md", table.markdown()), ("table.tex", table.latex())])
+        .chain(has_methods.then(|| ("methods.md", paper::markdown_text(methods) + "\n")));
     let figures = plots
         .iter()
         .chain(examples)

@@ -98,6 +98,7 @@ pub fn run_with(
             observer,
         )?;
         run::remember(&part, &options, &executed.outcomes);
+        ledger.outdated.add(&plan.design, &part, &executed.outcomes);
         ledger.add(&part, &executed.outcomes, &base)?;
         ledger.record.warnings.extend(executed.warnings.iter().cloned());
         ledger.record.warnings.dedup();
@@ -112,6 +113,7 @@ pub fn run_with(
     }
     ledger.record.seconds = microseconds(began.elapsed().as_secs_f64());
     ledger.record.warnings.extend(ledger.twins.warnings());
+    ledger.record.warnings.extend(ledger.outdated.warning());
     let analysis = (out.is_some() && plan.has_tables()).then(|| analysed(&plan, &mut ledger));
     if let Some((out, first)) = out.zip(first) {
         let of_case = |instance: usize| {

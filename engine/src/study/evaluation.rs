@@ -204,6 +204,12 @@ impl Evaluation {
         Self { cases, variants, metrics, fates }
     }
 
+    /// The worst under any variant.
+    pub(super) fn fate_of(&self, case: usize) -> Fate {
+        let width = self.variants.len();
+        self.fates[case * width..][..width].iter().copied().fold(Fate::Finished, Fate::max)
+    }
+
     /// Each case and variant with such a fate, as `case/variant`.
     pub fn with_fate(&self, is_wanted: impl Fn(Fate) -> bool) -> Vec<String> {
         let name = |at: usize| {

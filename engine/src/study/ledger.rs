@@ -2,6 +2,7 @@
 
 use super::analysis::Meanings;
 use super::build::Build;
+use super::census::Outdated;
 use super::evaluation::{Evaluation, Progress};
 use super::json_lines::TwoLevels;
 use super::record::{Record, RunStatus};
@@ -29,6 +30,7 @@ pub(super) struct Ledger {
     pub totals: Totals,
     pub meanings: Meanings,
     pub twins: Twins,
+    pub outdated: Outdated,
     versions: usage::Versions,
     progress: Progress,
     written: (RandomState, HashSet<u64>),
@@ -59,13 +61,14 @@ impl Ledger {
         let spool = out
             .filter(|_| plan.rest.is_some())
             .map(|out| Result::<_>::Ok([file(out)?, file(out)?, file(out)?]));
-        let (totals, meanings, twins, versions, progress, written) = Default::default();
+        let (totals, meanings, twins, outdated, versions, progress, written) = Default::default();
         Ok(Self {
             record,
             build: Build::of(plan),
             totals,
             meanings,
             twins,
+            outdated,
             versions,
             progress,
             written,

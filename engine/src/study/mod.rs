@@ -3,6 +3,7 @@
 mod account;
 mod analysis;
 mod build;
+mod census;
 mod conduct;
 pub mod diagram;
 mod differences;

@@ -11,8 +11,11 @@ use crate::plan::design::{Design, Form};
 use crate::plan::graph::Instance;
 use crate::plan::limit::{Budget, MAX_STEPS};
 use crate::plan::request::{Keep, ListedCases, Recorded, Request};
+use crate::plan::review::Review;
 use crate::plan::settings;
-use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Word, Yaml};
+use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Shelf, Word, Yaml};
+use crate::support::words::count;
+use std::collections::HashSet;
 
 use voxbake_core::{Error, did_you_mean};
 use voxbake_formats::Sheet;
@@ -58,12 +61,18 @@ impl Study {
             .flat_map(Yaml::items)
             .filter_map(|name| mistakes.take(name.word("a column")))
             .collect();
-        let folds = match recipe.steps.iter().any(|step| &*step.name.text == "folds") {
-            true => recipe.folds.clone(),
-            false => {
-                replaced(recipe, "folds", &recipe.folds, &mut given).map(|it| it.parsed(mistakes))
-            }
+        // A step may have had such a name before the key was there.
+        let mut later_key = |key: &str, written: &Option<Yaml>| match recipe
+            .steps
+            .iter()
+            .any(|step| &*step.name.text == key)
+        {
+            true => written.clone(),
+            false => replaced(recipe, key, written, &mut given),
         };
+        let folds = later_key("folds", &recipe.folds).map(|it| it.parsed(mistakes));
+        let review = later_key("review", &recipe.review)
+            .filter(|own| !own.is_null() && !surveyor.shelf.is_replaying());
         let folds = folds.filter(|folds| !folds.is_null());
         let has_folds = folds.is_some();
         let folds = folds.and_then(|folds| mistakes.take(Folds::parse(&folds)));
@@ -129,6 +138,9 @@ impl Study {
             let dealt = folds.deal(&Vec::from_iter(&cases), &mut covariates);
             mistakes.take(dealt.or_else(|mistake| if is_replay { Ok(()) } else { Err(mistake) }));
         }
+        let review = review.and_then(|path| {
+            mistakes.take(read_review(&path, &cases, surveyor.shelf, &mut listing.warnings))
+        });
         let unreported = select(&mut cases, "case", &request.cases, mistakes);
         if is_checked {
             check_overridden(new(), &cases, mistakes);
@@ -162,6 +174,7 @@ impl Study {
                 .take(tuned(recipe, has_folds, unreported.is_empty(), &mut listing.warnings))
                 .flatten(),
             selection: listing.selection.take().map(Into::into),
+            review: review.map(Into::into),
             swept: recipe.sweep.iter().map(|entry| entry.key.to_string()).collect(),
             forms: variants.iter().map(|variant| variant.form.clone()).collect(),
         };
@@ -279,6 +292,28 @@ fn tuned(
         "`tune` needs every case, so with `--case` the report shows each swept value".into()
     }));
     Ok(all_are_reported.then(|| metric.to_string()))
+}
+
+fn read_review(
+    written: &Yaml,
+    cases: &[Choice],
+    shelf: &Shelf,
+    warnings: &mut Vec<String>,
+) -> Result<Review, Mistake> {
+    let path = written.span.path(&written.word("a table's path")?.text);
+    let review = shelf
+        .allows(&path)
+        .and_then(|()| Review::read(&path))
+        .map_err(|error| Mistake::at(&written.span, error))?;
+    let ids: HashSet<&str> = cases.iter().map(Choice::id).collect();
+    let lines =
+        review.verdicts.iter().filter(|own| own.is_accepted.is_some() && !ids.contains(&*own.case));
+    // Counted and not named, since a row that was typed by hand may go by a patient's ID.
+    let stray = lines.count();
+    warnings.extend((stray > 0).then(|| {
+        format!("{} has {} on no case of this study", path.display(), count(stray, "verdict"))
+    }));
+    Ok(review)
 }
 
 fn check_overridden<'a>(

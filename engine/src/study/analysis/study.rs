@@ -4,6 +4,7 @@ use super::finding::Finding;
 use super::meaning::{Meaning, Meanings};
 use super::tuning::Tuning;
 use crate::plan::Design;
+use crate::study::census::Census;
 use crate::study::evaluation::{COMPUTE_TIME, Evaluation, Series};
 use std::collections::BTreeMap;
 use voxbake_core::Scale;
@@ -13,7 +14,7 @@ use voxbake_formats::paths::natural_order;
 const MOST_UNPICKED: usize = 6;
 
 pub struct Analysis {
-    /// With `tune`, of the held-out scores.
+    /// Without the rejected cases. With `tune`, of the held-out scores.
     pub evaluation: Evaluation,
     /// One for each of the evaluation's metrics.
     pub(in crate::study) findings: Vec<Finding>,
@@ -25,6 +26,9 @@ pub struct Analysis {
     /// On picked metrics that no table has.
     pub(in crate::study) lacking: Vec<String>,
     pub(in crate::study) tuning: Option<Box<Tuning>>,
+    pub(in crate::study) census: Census,
+    /// Every case and variant, if `evaluation` lacks some.
+    pub(in crate::study) everything: Option<Evaluation>,
 }
 
 impl Analysis {
@@ -43,13 +47,20 @@ impl Analysis {
             evaluation.metrics.sort_by_cached_key(|series| meaning(series).position);
         }
         let meanings: Vec<Meaning> = evaluation.metrics.iter().map(meaning).collect();
-        let (mut tuning, mut design) = (None, design.clone());
-        if let Some(metric) =
-            evaluation.metrics.iter().position(|own| Some(&own.name) == design.tuned.as_ref())
+        let census = Census::of(design, &evaluation);
+        let (mut tuning, mut design, mut everything) = (None, design.of_cases(&census.kept), None);
+        if census.kept.len() < evaluation.cases.len() || design.tuned.is_some() {
+            let kept = evaluation.of_cases(&census.kept);
+            everything = Some(std::mem::replace(&mut evaluation, kept));
+        }
+        if let Some(metric) = evaluation
+            .metrics
+            .iter()
+            .position(|own| Some(&own.name) == design.tuned.as_ref() && !census.kept.is_empty())
         {
             if let Some(better) = meanings[metric].better {
                 let tuned;
-                (tuned, evaluation, design) = Tuning::of(evaluation, &design, metric, better);
+                (tuned, evaluation, design) = Tuning::of(&evaluation, &design, metric, better);
                 tuning = Some(Box::new(tuned));
             } else {
                 lacking.push(format!(
@@ -73,7 +84,14 @@ impl Analysis {
         };
         let mut groups: Vec<_> = members.into_iter().map(group).collect();
         groups.sort_by(|a, b| natural_order(&a.0.join(" "), &b.0.join(" ")));
-        Self { groups, lacking, tuning, ..Self::new(evaluation, &meanings, design) }
+        Self {
+            groups,
+            lacking,
+            tuning,
+            census,
+            everything,
+            ..Self::new(evaluation, &meanings, design)
+        }
     }
 
     fn new(mut evaluation: Evaluation, meanings: &[Meaning], design: Design) -> Self {
@@ -89,6 +107,8 @@ impl Analysis {
             design,
             lacking: Vec::new(),
             tuning: None,
+            census: Census::default(),
+            everything: None,
         }
     }
 
@@ -120,7 +140,14 @@ impl Analysis {
     /// The place, among the study's instances, of the one that gave a case's scores.
     pub(in crate::study) fn instance(&self, case: usize, variant: usize) -> usize {
         let place = case * self.evaluation.variants.len() + variant;
-        self.tuning.as_ref().map_or(place, |tuning| tuning.places[place])
+        let width = self.as_run().forms.len();
+        self.census.kept[case] * width
+            + self.tuning.as_ref().map_or(place, |tuning| tuning.places[place]) % width
+    }
+
+    /// How many cases were found, left out, rejected and scored, if they are not all the same.
+    pub fn census(&self) -> Option<String> {
+        self.census.sentences()
     }
 
     /// The design of what was run, which has its sweep even if that was tuned.

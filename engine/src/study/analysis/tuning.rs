@@ -9,13 +9,12 @@ use voxbake_formats::paths::natural_order;
 
 pub(in crate::study) struct Tuning {
     pub metric: String,
-    /// Every point of the sweep, on every case.
-    pub swept: Evaluation,
-    /// That of `swept`.
+    pub fold_count: usize,
+    /// With every point of the sweep.
     pub design: Design,
     /// By variant, and then by fold.
     pub choices: Vec<Choice>,
-    /// By case, and then by variant: where its held-out scores are in `swept`.
+    /// By case, and then by variant: where its held-out scores are among those.
     pub places: Vec<usize>,
 }
 
@@ -32,7 +31,7 @@ pub(in crate::study) struct Choice {
 impl Tuning {
     /// `metric` is its place in `swept`. Also gives the held-out scores, and their design.
     pub fn of(
-        swept: Evaluation,
+        swept: &Evaluation,
         design: &Design,
         metric: usize,
         better: Better,
@@ -76,13 +75,14 @@ impl Tuning {
         let forms =
             names.iter().map(|name| Form { name: name.clone(), swept: Vec::new() }).collect();
         let held_out = swept.picked(swept.cases.clone(), names, &places);
-        let tuning =
-            Self { metric: series.name.clone(), design: design.clone(), swept, choices, places };
+        let tuning = Self {
+            metric: series.name.clone(),
+            design: design.clone(),
+            fold_count: folds.len(),
+            choices,
+            places,
+        };
         (tuning, held_out, Design { swept: Vec::new(), forms, ..design.clone() })
-    }
-
-    pub fn fold_count(&self) -> usize {
-        self.choices.len() * self.swept.cases.len() / self.places.len()
     }
 
     pub fn warning(&self) -> Option<String> {

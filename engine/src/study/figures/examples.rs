@@ -46,8 +46,8 @@ pub(in crate::study) fn examples(
     places.dedup_by_key(|(_, place)| *place);
     let figure = |(word, place): (&str, usize)| {
         let &(_, value, case) = cases.get(place)?;
-        let (first, instance) =
-            (case * analysis.as_run().forms.len(), analysis.instance(case, variant));
+        let instance = analysis.instance(case, variant);
+        let first = instance - instance % analysis.as_run().forms.len();
         let later = if first < plan.instances.len() { None } else { Some(of_case(first)?) };
         let executed = later.as_ref().unwrap_or(executed);
         let (plan, instance) = (executed.plan(), instance - executed.plan().first_instance);

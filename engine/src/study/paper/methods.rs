@@ -11,13 +11,17 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 const MOST_NAMED: usize = 12;
 
 pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Build) -> String {
-    let (design, cases) = (analysis.as_run(), analysis.evaluation.cases.len());
+    let (design, cases) = (
+        analysis.as_run(),
+        analysis.everything.as_ref().unwrap_or(&analysis.evaluation).cases.len(),
+    );
     let mut sentences = vec![format!(
         "We ran the recipe {} in voxbake {} on {}.",
         record.name,
         build.name(),
         count(cases, "case")
     )];
+    sentences.extend(analysis.census());
     let by_case = varying(record, |step| step.variant == record.instances[0].variant);
     let steps_of = |variant: usize| {
         let own = &record.instances[variant];
@@ -107,8 +111,7 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
         format!(
             "The choice was made by {}-fold cross-validation: each fold was scored with \
              the values that had the best mean {} on the other folds.",
-            tuning.fold_count(),
-            tuning.metric
+            tuning.fold_count, tuning.metric
         )
     }));
     let metrics: Vec<String> =

@@ -50,6 +50,18 @@ impl Findings<'_> {
         html + &format!("<p class=\"note\">{} {files}</p>\n", Text(&main.caption))
     }
 
+    pub(super) fn census(&self) -> String {
+        let file = if self.analysis.design.selection.is_some() {
+            links(&["series.csv"])
+        } else {
+            String::new()
+        };
+        self.analysis
+            .census()
+            .map(|text| format!("<p>{} {file}</p>\n", Text(text)))
+            .unwrap_or_default()
+    }
+
     /// What each fold was given.
     pub(super) fn tuning(&self) -> String {
         let Some(tuning) = &self.analysis.tuning else { return String::new() };
@@ -105,10 +117,10 @@ impl Findings<'_> {
     }
 
     pub(super) fn methods(&self) -> String {
-        self.analysis
-            .primary()
-            .map(|_| format!("<p>{} {}</p>\n", Text(&self.methods), links(&["methods.md"])))
-            .unwrap_or_default()
+        if self.analysis.primary().is_none() && self.analysis.census().is_none() {
+            return String::new();
+        }
+        format!("<p>{} {}</p>\n", Text(&self.methods), links(&["methods.md"]))
     }
 
     /// Every metric, each variant against its own baseline.

@@ -53,7 +53,7 @@ pub(super) fn render(record: &Record, out: &Path) -> String {
     html
 }
 
-fn media_type(file: &OutputRecord) -> Option<&'static str> {
+pub(super) fn media_type(file: &OutputRecord) -> Option<&'static str> {
     file.path
         .extension()
         .is_some_and(|extension| extension.eq_ignore_ascii_case("png"))
@@ -66,6 +66,10 @@ fn address(file: &OutputRecord, out: &Path, embed: bool) -> String {
     {
         return format!("data:{media};base64,{}", base64::prelude::BASE64_STANDARD.encode(bytes));
     }
+    link(file)
+}
+
+pub(super) fn link(file: &OutputRecord) -> String {
     let escaped = |byte: u8| {
         if byte.is_ascii_alphanumeric() || b"/._-".contains(&byte) {
             char::from(byte).into()

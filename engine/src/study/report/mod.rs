@@ -1,9 +1,11 @@
 //! `report.html`: one file that needs no network and runs no script. Long lists are cut or folded,
 //! so that a study of thousands of cases still opens at once.
 
+mod contact_sheet;
 mod findings;
 mod gallery;
 mod table;
+mod thumbnail;
 mod timeline;
 
 pub(super) use findings::Findings;
@@ -18,7 +20,8 @@ use crate::run::Status;
 use crate::support::words::{self, count};
 use std::collections::BTreeMap;
 use std::path::Path;
-use table::{MOST_ROWS, fold, table};
+use table::{MOST_ROWS, fold, more, table};
+use voxbake_cache::Store;
 
 /// More failures than this are folded, so that the figures stay near.
 const OPEN_FAILURES: usize = 3;
@@ -27,11 +30,11 @@ const MOST_BOXES: usize = 400;
 
 /// `out` is the folder that holds the run's pictures.
 pub(super) fn render(
-    Ledger { record, build, totals, .. }: &Ledger,
+    Ledger { record, build, totals, outdated, .. }: &Ledger,
     findings: Option<&Findings>,
     diagram: &Diagram,
     printed: &[(String, &str)],
-    out: &Path,
+    (out, store): (&Path, Option<&Store>),
 ) -> String {
     let mut page = format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
@@ -43,13 +46,26 @@ pub(super) fn render(
         include_str!("style.css"),
         Text(&record.about)
     );
-    page += &headline(record, totals, findings.map(|own| &own.analysis.evaluation));
+    page += &headline(
+        record,
+        totals,
+        findings.map(|own| own.analysis.everything.as_ref().unwrap_or(&own.analysis.evaluation)),
+    );
+    page += &findings.map(Findings::census).unwrap_or_default();
     let (failures, warnings, trouble) = notes(record);
     let of_study =
         |section: &dyn Fn(&Findings) -> String| findings.map(section).unwrap_or_default();
     let sections = [
         ("Answer", of_study(&|own| own.answer(&trouble))),
         ("Failures", failures),
+        (
+            "Contact sheet",
+            of_study(&|own| {
+                contact_sheet::render(record, own.analysis, outdated, &|file| {
+                    thumbnail::of(file, out, store)
+                })
+            }),
+        ),
         ("Tuning", of_study(&|own| own.tuning())),
         ("Case by case", of_study(&|own| own.plots())),
         ("Examples", of_study(&|own| own.examples())),
@@ -221,12 +237,4 @@ fn provenance(record: &Record, build: &Build) -> String {
         html += &fold(title, &body);
     }
     html
-}
-
-fn more(total: usize, shown: usize, file: &str) -> String {
-    if total > shown {
-        format!("<p class=\"note\">{} more are in {file}.</p>\n", total - shown)
-    } else {
-        String::new()
-    }
 }

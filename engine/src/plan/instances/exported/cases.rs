@@ -258,6 +258,7 @@ impl Account<'_> {
         );
         let selection = Selection {
             table: fields::table([&["case", "input", "status", "reason"], &[]], self.rows),
+            found,
             left_out,
             exports: exports.values().cloned().collect(),
         };
