@@ -27,6 +27,7 @@ mod planning;
 mod ranking;
 mod references;
 mod refusal;
+mod review;
 mod routes;
 mod saving;
 mod series;

@@ -4,7 +4,7 @@ use super::document::Choice;
 use super::session::Session;
 use super::{
     Answer, Refusal, brush, facts, files, kinds, live_probe, marks, pick, pictures, ranking,
-    series, snapshot, solids,
+    review, series, snapshot, solids,
 };
 use axum::extract::{Path, State};
 use axum::http::{StatusCode, header};
@@ -49,6 +49,7 @@ const PAGE: &[(&str, &str)] = &page_files!(
     "picker.js",
     "posing.js",
     "probe.js",
+    "review.js",
     "scenes.js",
     "series.js",
     "shaders.js",
@@ -130,6 +131,7 @@ pub(super) fn all(session: Arc<Session>) -> Router {
             "/api/rank",
             call(|session, asked, _| ranking::worst_first(session, asked).map(Json)),
         )
+        .route("/api/judge", call(|session, asked, _| review::judge(session, asked).map(Json)))
         .route("/api/region", call(|session, asked, _| pick::region(session, asked).map(Json)))
         .route("/api/curves", call(|session, asked, _| series::curves(session, asked).map(Json)))
         .route("/api/mesh", call(|session, asked, cx| solids::mesh(session, asked, cx)))

@@ -47,6 +47,7 @@ pub(super) fn of(session: &Session, state: &State) -> Json {
         "edits": state.document.tuned,
         "settings": settings.join(" "),
         "sides": sides,
+        "review": super::review::snapshot(state),
         "sweep": state.planned.sweep,
         "text": state.text,
         "recipe": state.recipe,

@@ -16,15 +16,18 @@ const choose = (key, name) =>
     .catch(complain);
 /** @type {(value?: number | null) => string | number} */
 const scoreOf = (value) => (value === undefined ? "…" : value === null ? "none" : short(Number(value.toPrecision(4))));
+/** @type {(name: string) => string} */
+const marked = (name) => name + ({ accepted: " ✓", rejected: " ✗" }[order.state.review?.verdicts[name]?.verdict] ?? "");
 /** @type {() => string[][]} */
 const cases = () =>
-  order.ranked?.map((own) => [own.case, `${own.case}  (${scoreOf(own.value)})`]) ??
-  order.state.cases.map((name) => [name, name]);
+  order.ranked?.map((own) => [own.case, `${marked(own.case)}  (${scoreOf(own.value)})`]) ??
+  order.state.cases.map((name) => [name, marked(name)]);
 
-/** @param {number} by */
-export function stepCase(by) {
+/** Gives whether there is such a case. @param {number} by */
+export async function stepCase(by) {
   const next = cases()[cases().findIndex(([name]) => name === order.state.choice.case) + by];
-  if (next) choose("case", next[0]);
+  if (next) await choose("case", next[0]);
+  return Boolean(next);
 }
 
 export const showPickers = latest(async (/** @type {State} */ state) => {

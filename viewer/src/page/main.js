@@ -14,6 +14,7 @@ import { toggleMeasure } from "./measure.js";
 import { showNetwork } from "./network.js";
 import { outline, ownerOf } from "./outline.js";
 import { pickCases, pickInput } from "./picker.js";
+import { judge, resultOf, showReview } from "./review.js";
 import { isTyping, showSource } from "./source.js";
 import { look, showStage } from "./stage.js";
 import { inTurn, isUnderWay, settle, work } from "./work.js";
@@ -44,7 +45,7 @@ function show() {
 
   const isWritten = editor.boxes.some((box) => box.name === wanted);
   const step =
-    own ?? (isWritten ? undefined : (steps.find((other) => other.drawable && other.status === "failed") ?? steps[0]));
+    own ?? (isWritten ? undefined : (steps.find((other) => other.drawable && other.status === "failed") ?? (state.review ? resultOf(steps) : null) ?? steps[0]));
   chosen.name = step?.name ?? (isWritten ? wanted : "");
   // Until then, a joints file that turns out to be missing may still take over.
   if (!state.running) chosen.wanted ||= chosen.name;
@@ -54,6 +55,7 @@ function show() {
   showSource(state);
   showConflicts(state);
   showPickers(state);
+  showReview(state, chosen.name);
   showStage(state, chosen.name);
   showStep(step, state);
 }
@@ -196,6 +198,9 @@ const COMMANDS = {
   delete: withBox(remove),
   output: withBox((box) => makeOutput(box, every("[name=output]")[0]?.value)),
   variant: keepAsVariant,
+  accept: () => judge(true),
+  reject: () => judge(false),
+  unjudge: () => judge(null),
   back: () => travel(false),
   forward: () => travel(true),
   fold: () => {
@@ -206,7 +211,7 @@ const COMMANDS = {
 };
 
 /** @param {KeyboardEvent} event */
-function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
+function actionFor({ key, ctrlKey, metaKey, shiftKey, repeat, target }) {
   const within = (/** @type {string} */ selector) => /** @type {El} */ (target).closest(selector);
   const isInBox = within("input[type=text], input[type=number], select, textarea");
   if (within("dialog") || (within(".port") && !ctrlKey && !metaKey)) return undefined;
@@ -222,6 +227,8 @@ function actionFor({ key, ctrlKey, metaKey, shiftKey, target }) {
     ",": () => stepCase(-1),
     ".": () => stepCase(1),
     r: () => toggleMeasure(look, "Ruler"),
+    y: !repeat && COMMANDS.accept,
+    x: !repeat && COMMANDS.reject,
     a: COMMANDS.add,
     i: COMMANDS.input,
     o: COMMANDS.output,
@@ -251,8 +258,8 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
 for (const [id, command] of Object.entries(COMMANDS)) {
-  // The second click of a double one would delete the next step.
-  byId(id).onclick = (/** @type {MouseEvent} */ { detail }) => state && (id !== "delete" || detail < 2) && command();
+  // The second click of a double one would delete the next step, or judge the next case.
+  byId(id).onclick = (/** @type {MouseEvent} */ { detail }) => state && (!["delete", "accept", "reject"].includes(id) || detail < 2) && command();
 }
 work.changed = () => state && showHeader();
 look.follow = async (from, to) => {

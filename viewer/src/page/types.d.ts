@@ -61,6 +61,10 @@ interface State {
   edits: Record<string, string>;
   settings: string;
   sides: Step[][];
+  review?: {
+    file: string;
+    verdicts: Record<string, { verdict: string; note: string; variant: string; step: string; isOutdated: boolean }>;
+  };
   sweep: { settings: string[]; forms: [string, string[]][] };
   text: string;
   recipe: Json;
