@@ -3,9 +3,11 @@
 mod checks;
 mod footprint;
 mod nodes;
+mod ranks;
 mod released;
 mod runs;
 mod scoring;
+mod shape;
 mod shells;
 
 pub use nodes::cast::{Cast, cast};
@@ -20,7 +22,7 @@ pub use nodes::gaussian::{Gaussian, gaussian};
 pub use nodes::largest_component::{LargestComponent, largest_component};
 pub use nodes::mask::{Mask, mask};
 pub use nodes::math::{Math, Operator, math};
-pub use nodes::measure::{Measure, measure, measure_mesh};
+pub use nodes::measure::{measure, measure_mesh};
 pub use nodes::median::{Median, median};
 pub use nodes::morphology::{Close, Dilate, Erode, Morphology, Open, Shape, morphology};
 pub use nodes::noise::{Noise, noise};
@@ -34,7 +36,7 @@ pub use nodes::rotate::{Rotate, RotateGrid, rotate};
 pub use nodes::select_labels::{SelectLabels, select_labels};
 pub use nodes::threshold::{Keep, Outside, Threshold, threshold};
 pub use released::{Compare, Metric, compare};
-pub use released::{Merge, MergeMode, merge};
+pub use released::{Measure, Merge, MergeMode, merge};
 
 /// For voxbake's other node crates.
 #[doc(hidden)]
@@ -79,7 +81,7 @@ pub fn register(registry: &mut Registry) {
     nodes.insert::<SelectLabels>();
     nodes.under("Measuring");
     nodes.insert::<CompareTables>();
-    nodes.insert::<Measure>();
+    nodes.insert::<nodes::measure::MeasureRegion>();
     nodes.insert::<ScoreVolume>();
     nodes.under("Series");
     nodes.insert::<nodes::pick_frame::PickFrame>();

@@ -1,11 +1,12 @@
 //! What earlier releases exported, kept so that programs written against them compile.
 
+use crate::nodes::measure::MeasureRegion;
 use crate::nodes::merge::{Combination, MergeVolumes};
 use crate::{ScoreVolume, VolumeMetric, score_volume};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::node::{Inputs, Node, Output, Port, Value};
-use voxbake_core::{Context, Result, Scale, Table, Volume};
+use voxbake_core::{Context, ParamError, Result, Scale, Table, Volume};
 
 /// [`ScoreVolume`] succeeds it.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -121,4 +122,33 @@ impl Node for Merge {
 
 pub fn merge(volumes: &[&Volume], mode: MergeMode, cx: &Context) -> Result<Volume> {
     crate::nodes::merge::merge(volumes, mode.successor(), cx)
+}
+
+/// The node `measure`, without percentiles and shape.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Measure {
+    pub whole: bool,
+}
+
+impl Measure {
+    fn successor(&self) -> MeasureRegion {
+        MeasureRegion { whole: self.whole, ..MeasureRegion::default() }
+    }
+}
+
+impl Node for Measure {
+    const NAME: &str = MeasureRegion::NAME;
+    const VERSION: u32 = MeasureRegion::VERSION;
+    const INPUTS: &[Port] = MeasureRegion::INPUTS;
+    const OUTPUTS: &[Output] = MeasureRegion::OUTPUTS;
+    const METRICS: &[Scale] = MeasureRegion::METRICS;
+
+    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        self.successor().check(wired)
+    }
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        self.successor().run(inputs, cx)
+    }
 }

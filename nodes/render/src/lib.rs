@@ -10,9 +10,11 @@ mod pen;
 mod plot;
 mod raster;
 mod raycast;
+mod released;
 mod render;
 mod shade;
 mod slice;
+mod slice_node;
 mod transfer;
 mod viewport;
 
@@ -32,5 +34,5 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.insert::<Montage>();
     nodes.insert::<plot::Plot>();
     nodes.insert::<Render>();
-    nodes.insert::<Slice>();
+    nodes.insert::<slice_node::SliceVolume>();
 }

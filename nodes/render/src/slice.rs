@@ -5,17 +5,13 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Direction;
 use voxbake_core::{
     Context, Grid, Interpolation, Kind, Mat3, ParamError, Picture, Result, Sampler, Vec3, Volume,
     bail,
 };
 
-/// Cuts a plane through a volume.
-///
-/// Planes are shown as radiologists see them: axial from the feet, coronal from the front and
-/// sagittal from the left. Labels are shown in colour.
+/// Where a plane lies, and how it is shown.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Slice {
@@ -58,46 +54,6 @@ impl Default for Slice {
             interpolation: None,
             letters: true,
         }
-    }
-}
-
-impl Node for Slice {
-    const NAME: &str = "slice";
-    const VERSION: u32 = 1;
-    const KNOWN_AS: &[&str] = &["View2D", "MPR", "LabelOverlay"];
-    const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::VOLUME], "The volume to cut."),
-        Port::optional("overlay", &[Type::VOLUME], "Labels to tint the picture with, on any grid."),
-    ];
-    const OUTPUTS: &[Output] = &[
-        Output::new("picture", Type::PICTURE, "The picture."),
-        Output::new(
-            "volume",
-            Type::VOLUME,
-            "The plane's values in their place, at the volume's resolution.",
-        ),
-    ];
-
-    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
-        ParamError::when(
-            self.plane.and(self.normal).is_some(),
-            "normal",
-            "`plane` and `normal` both set the direction",
-            "keep one",
-        )?;
-        ParamError::when(
-            self.point.and(self.index).is_some(),
-            "index",
-            "`point` and `index` both set the position",
-            "keep one",
-        )?;
-        self.away()?;
-        shade::check_window(self.window)
-    }
-
-    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (picture, plane) = slice(inputs.get("volume")?, inputs.optional("overlay"), self, cx)?;
-        Ok(vec![picture.into(), plane.into()])
     }
 }
 
@@ -168,7 +124,7 @@ impl Slice {
         (interpolation, if interpolation.blends() { Kind::Intensity } else { volume.kind })
     }
 
-    fn away(&self) -> Result<Vec3, ParamError> {
+    pub(crate) fn away(&self) -> Result<Vec3, ParamError> {
         match (self.normal, self.plane.unwrap_or(Plane::Axial)) {
             (Some(normal), _) => normal.unit("normal"),
             (None, Plane::Axial) => Ok(Vec3::z()),

@@ -13,7 +13,8 @@ pub enum Better {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Scale {
-    /// Also stands for the names that go on after a `_`, as `dice_2`. A `*` in front is any text.
+    /// Also stands for the names that go on after a `_`, as `dice_2`. A `*` in front is any text,
+    /// and a `#` at the end any number.
     pub name: &'static str,
     pub range: [f64; 2],
     /// `None` for a plain measurement.
@@ -97,6 +98,11 @@ impl Scale {
     /// The scale that stands for `metric`. Of several, the one with the longest name.
     pub fn find(scales: &[Self], metric: &str) -> Option<Self> {
         let covers = |scale: &&Self| {
+            if let Some(stem) = scale.name.strip_suffix('#') {
+                return metric
+                    .strip_prefix(stem)
+                    .is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
+            }
             let (name, floats) =
                 scale.name.strip_prefix('*').map_or((scale.name, false), |it| (it, true));
             metric.match_indices(name).any(|(at, _)| {

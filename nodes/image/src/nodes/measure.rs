@@ -1,10 +1,13 @@
+use crate::{ranks, shape};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
-use voxbake_core::{Context, Mesh, ParamError, Result, Scale, Table, Vec3, Volume, statistics};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{
+    Context, Grid, Mesh, ParamError, Result, Scale, Table, Vec3, Volume, statistics,
+};
 
 /// Measures a region of a volume, or a mesh.
 ///
@@ -13,16 +16,23 @@ use voxbake_core::{Context, Mesh, ParamError, Result, Scale, Table, Vec3, Volume
 /// LPS, and the `mean`, `sd` (over n - 1), `min` and `max` of the volume's values there. With
 /// several labels each is also measured, as `volume_2` and so on.
 ///
+/// `percentiles` and `shape` follow the IBSI (Zwanenburg et al. 2020). For texture, use a `python` step.
+///
 /// A mesh gives `vertices`, `triangles`, `area`, `volume` (enclosed), extents, and the centroid of
 /// its surface.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Measure {
+pub struct MeasureRegion {
     /// Make the whole volume the region, zeros too.
     pub whole: bool,
+    /// Percentiles of the values, from 0 to 100, as `p10` and so on. With any, the `median` is given too.
+    pub percentiles: Vec<f64>,
+    /// Give the `surface_area`, `sphericity` and `longest_diameter` of the region's marching cubes mesh.
+    /// A mesh gives the last two, and the whole volume none.
+    pub shape: bool,
 }
 
-impl Node for Measure {
+impl Node for MeasureRegion {
     const NAME: &str = "measure";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &[
@@ -52,6 +62,16 @@ impl Node for Measure {
         Scale::any("mean"),
         Scale::any("min"),
         Scale::any("max"),
+        Scale::any("median"),
+        Scale::any("p#"),
+        Scale::amount("surface_area"),
+        Scale::amount("sphericity").within(0.0, 1.0),
+        Scale::amount("longest_diameter"),
+    ];
+    const EDITIONS: &[Change] = &[
+        Change::default(Edition::TWO, "percentiles", ["[]", "[10, 25, 75, 90]"])
+            .with_port("volume"),
+        Change::default(Edition::TWO, "shape", ["false", "true"]),
     ];
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
@@ -63,6 +83,18 @@ impl Node for Measure {
             "give the port `volume` or the port `mesh`",
         )?;
         ParamError::when(
+            !self.percentiles.iter().all(|own| (0.0..=100.0).contains(own)),
+            "percentiles",
+            "percentiles run from 0 to 100",
+            "write them like `[5, 95]`",
+        )?;
+        ParamError::when(
+            !self.percentiles.is_empty() && wired == ["mesh"],
+            "percentiles",
+            "a mesh has no values to take `percentiles` of",
+            "remove it",
+        )?;
+        ParamError::when(
             self.whole && wired != ["volume"],
             "whole",
             "`whole` applies to a volume without a mask",
@@ -72,66 +104,109 @@ impl Node for Measure {
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         if let Some(mesh) = inputs.optional("mesh") {
-            return Ok(vec![measure_mesh(mesh, cx).into()]);
+            let mut table = measure_mesh(mesh, cx);
+            if self.shape {
+                let [volume, area] =
+                    ["volume", "area"].map(|name| table.metric(name).unwrap_or(f64::NAN));
+                table.add("sphericity", shape::sphericity(volume, area), "");
+                table.add("longest_diameter", shape::longest_diameter(mesh), "mm");
+            }
+            return Ok(vec![table.into()]);
         }
         let volume = inputs.get("volume")?;
-        Ok(vec![
-            measure(volume, inputs.optional("mask").or((!self.whole).then_some(volume)), cx)?
-                .into(),
-        ])
+        let mask = inputs.optional("mask").or((!self.whole).then_some(volume));
+        Ok(vec![self.of_region(volume, mask, cx)?.into()])
     }
 }
 
 /// Measures `volume` where `mask` is nonzero, or everywhere.
 pub fn measure(volume: &Volume, mask: Option<&Volume>, cx: &Context) -> Result<Table> {
-    mask.map_or(Ok(()), |mask| crate::checks::check_same_grid(volume, mask, "mask"))?;
-    let per_label = mask.is_some_and(|mask| {
-        statistics::has_several_labels(mask) && statistics::has_few_labels(mask)
-    });
-    let grid = volume.grid();
-    cx.begin(grid.size()[2]);
-    let slices = (0..grid.size()[2])
-        .into_par_iter()
-        .map(|k| cx.tick().map(|()| scan_slice(volume, mask, k, per_label)));
-    let mut regions = BTreeMap::from([(None, Region::default())]);
-    for (label, part) in slices.collect::<Result<Vec<_>>>()?.into_iter().flatten() {
-        regions.entry(label).or_default().absorb(&part);
-    }
-    match &regions[&None] {
-        whole if whole.voxels == 0.0 => cx.warn("the region is empty"),
-        whole if whole.finite < whole.voxels => {
-            cx.warn("values that are not finite were left out of the statistics")
+    MeasureRegion::default().of_region(volume, mask, cx)
+}
+
+impl MeasureRegion {
+    fn of_region(&self, volume: &Volume, mask: Option<&Volume>, cx: &Context) -> Result<Table> {
+        mask.map_or(Ok(()), |mask| crate::checks::check_same_grid(volume, mask, "mask"))?;
+        let per_label = mask.is_some_and(|mask| {
+            statistics::has_several_labels(mask) && statistics::has_few_labels(mask)
+        });
+        let grid = volume.grid();
+        cx.begin(grid.size()[2]);
+        let slices = (0..grid.size()[2])
+            .into_par_iter()
+            .map(|k| cx.tick().map(|()| scan_slice(volume, mask, k, per_label)));
+        let mut regions = BTreeMap::from([(None, Region::default())]);
+        for (label, part) in slices.collect::<Result<Vec<_>>>()?.into_iter().flatten() {
+            regions.entry(label).or_default().absorb(&part);
         }
-        _ => {}
+        match &regions[&None] {
+            whole if whole.voxels == 0.0 => cx.warn("the region is empty"),
+            whole if whole.finite < whole.voxels => {
+                cx.warn("values that are not finite were left out of the statistics")
+            }
+            _ => {}
+        }
+        let voxel_box = grid.to_world().linear.abs().column_sum();
+        let mut table = Table::measurements();
+        for (label, region) in regions {
+            let suffix = label.map(|label| format!("_{label}")).unwrap_or_default();
+            let mut add =
+                |name: &str, value, unit: &str| table.add(format!("{name}{suffix}"), value, unit);
+            add("voxels", region.voxels, "");
+            add("volume", region.voxels * grid.voxel_volume(), "mm3");
+            add_place(
+                &mut add,
+                region.centres.map(|bounds| bounds.extent() + voxel_box),
+                region.position_sum / region.voxels,
+            );
+            let ([min, max], defined) =
+                (region.range.unwrap_or([f64::NAN; 2]), region.finite > 0.0);
+            add("mean", if defined { region.mean } else { f64::NAN }, "");
+            add(
+                "sd",
+                if region.finite > 1.0 {
+                    (region.scatter / (region.finite - 1.0)).sqrt()
+                } else {
+                    f64::NAN
+                },
+                "",
+            );
+            add("min", min, "");
+            add("max", max, "");
+            let inside = |own: f64| label.map_or(is_set(own), |label| own == label as f64);
+            if !self.percentiles.is_empty() {
+                let shares: Vec<f64> =
+                    [50.0].iter().chain(&self.percentiles).map(|own| own / 100.0).collect();
+                let found = region.indices.map_or(vec![f64::NAN; shares.len()], |span| {
+                    ranks::quantiles(volume, mask, span, &inside, &shares)
+                });
+                let names = ["median".into()]
+                    .into_iter()
+                    .chain(self.percentiles.iter().map(|own| format!("p{own}")));
+                names.zip(found).for_each(|(name, value): (String, _)| add(&name, value, ""));
+            }
+            if let Some(mask) = mask.filter(|_| self.shape) {
+                let mesh = region
+                    .indices
+                    .map(|span| shape::surface(mask, span, inside, &cx.for_a_part()))
+                    .transpose()?;
+                let area = mesh.as_ref().map_or(0.0, Mesh::area);
+                add("surface_area", area, "mm2");
+                add(
+                    "sphericity",
+                    mesh.as_ref()
+                        .map_or(f64::NAN, |own| shape::sphericity(own.enclosed_volume(), area)),
+                    "",
+                );
+                add(
+                    "longest_diameter",
+                    mesh.as_ref().map_or(f64::NAN, shape::longest_diameter),
+                    "mm",
+                );
+            }
+        }
+        Ok(table)
     }
-    let voxel_box = grid.to_world().linear.abs().column_sum();
-    let mut table = Table::measurements();
-    for (label, region) in regions {
-        let suffix = label.map(|label| format!("_{label}")).unwrap_or_default();
-        let mut add =
-            |name: &str, value, unit: &str| table.add(format!("{name}{suffix}"), value, unit);
-        add("voxels", region.voxels, "");
-        add("volume", region.voxels * grid.voxel_volume(), "mm3");
-        add_place(
-            &mut add,
-            region.centres.map(|bounds| bounds.extent() + voxel_box),
-            region.position_sum / region.voxels,
-        );
-        let ([min, max], defined) = (region.range.unwrap_or([f64::NAN; 2]), region.finite > 0.0);
-        add("mean", if defined { region.mean } else { f64::NAN }, "");
-        add(
-            "sd",
-            if region.finite > 1.0 {
-                (region.scatter / (region.finite - 1.0)).sqrt()
-            } else {
-                f64::NAN
-            },
-            "",
-        );
-        add("min", min, "");
-        add("max", max, "");
-    }
-    Ok(table)
 }
 
 pub fn measure_mesh(mesh: &Mesh, cx: &Context) -> Table {
@@ -171,6 +246,7 @@ struct Region {
     voxels: f64,
     position_sum: Vec3,
     centres: Option<Bounds>,
+    indices: Option<Bounds>,
     finite: f64,
     mean: f64,
     /// The sum of squared deviations from the mean.
@@ -179,8 +255,9 @@ struct Region {
 }
 
 impl Region {
-    /// A run of voxels whose end centres are `ends`.
-    fn of_run(values: &[f64], ends: [Vec3; 2]) -> Self {
+    /// A run of voxels between two `indices`.
+    fn of_run(values: &[f64], grid: &Grid, indices: [[usize; 3]; 2]) -> Self {
+        let ends = indices.map(|index| grid.position(index));
         let finite = || values.iter().copied().filter(|value| value.is_finite());
         let count = finite().count() as f64;
         let mean = finite().sum::<f64>() / count.max(1.0);
@@ -188,6 +265,7 @@ impl Region {
             voxels: values.len() as f64,
             position_sum: (ends[0] + ends[1]) * (values.len() as f64 / 2.0),
             centres: Bounds::of(ends),
+            indices: Bounds::of(indices.map(|index| index.map(|x| x as f64).into())),
             finite: count,
             mean,
             scatter: finite().map(|value| (value - mean) * (value - mean)).sum(),
@@ -205,8 +283,13 @@ impl Region {
         self.voxels += other.voxels;
         self.position_sum += other.position_sum;
         self.centres = self.centres.into_iter().chain(other.centres).reduce(Bounds::union);
+        self.indices = self.indices.into_iter().chain(other.indices).reduce(Bounds::union);
         self.range = self.range.into_iter().chain(other.range).reduce(wider);
     }
+}
+
+fn is_set(label: f64) -> bool {
+    label != 0.0 && !label.is_nan()
 }
 
 fn wider(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
@@ -222,19 +305,16 @@ fn scan_slice(
     let (grid, mut regions) = (volume.grid(), BTreeMap::<_, Region>::new());
     let [nx, ny, _] = grid.size();
     let (mut values, mut labels) = (vec![0.0; nx], vec![1.0; nx]);
-    let inside = |label: f64| label != 0.0 && !label.is_nan();
     for j in 0..ny {
         volume.voxels().read(grid.offset([0, j, k]), &mut values);
         mask.iter().for_each(|mask| mask.voxels().read(grid.offset([0, j, k]), &mut labels));
         let mut start = 0;
-        for run in labels.chunk_by(|&a, &b| if per_label { a == b } else { inside(a) == inside(b) })
+        for run in labels.chunk_by(|&a, &b| if per_label { a == b } else { is_set(a) == is_set(b) })
         {
             let end = start + run.len();
-            if inside(run[0]) {
-                let part = Region::of_run(
-                    &values[start..end],
-                    [start, end - 1].map(|i| grid.position([i, j, k])),
-                );
+            if is_set(run[0]) {
+                let part =
+                    Region::of_run(&values[start..end], grid, [start, end - 1].map(|i| [i, j, k]));
                 regions.entry(None).or_default().absorb(&part);
                 if per_label {
                     regions.entry(Some(run[0] as u64)).or_default().absorb(&part);
