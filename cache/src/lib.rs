@@ -6,6 +6,7 @@
 
 mod blob;
 mod maintain;
+mod sharing;
 mod stamp;
 mod store;
 

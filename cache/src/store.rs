@@ -1,10 +1,10 @@
 //! The folder layout, and sealed files: `magic, payload, checksum`.
 
-use crate::Hash;
+use crate::{Hash, sharing};
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Once;
+use std::sync::{Once, OnceLock};
 use std::time::{Duration, SystemTime};
 
 pub(crate) const MAGIC: &[u8; 8] = b"voxbake\0";
@@ -37,12 +37,13 @@ impl Area {
 pub struct Store {
     root: PathBuf,
     marked: Once,
+    of_root: OnceLock<Option<Metadata>>,
 }
 
 impl Store {
     /// Touches nothing on disk until the first write.
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into(), marked: Once::new() }
+        Self { root: root.into(), marked: Once::new(), of_root: OnceLock::new() }
     }
 
     pub fn root(&self) -> &Path {
@@ -108,17 +109,44 @@ impl Store {
     }
 
     fn temporary(&self, folder: &Path) -> io::Result<tempfile::NamedTempFile> {
-        // `create_new` honours the umask, so that a group can share a cache.
+        // Unlike the usual temporary file, it is not private to its owner.
         let create = || {
             tempfile::Builder::new()
                 .prefix(TEMPORARY_PREFIX)
                 .make_in(folder, |path| File::create_new(path))
         };
-        create().or_else(|_| {
-            self.marked.call_once(|| self.mark_new_root());
-            fs::create_dir_all(folder)?;
-            create()
-        })
+        create()
+            .or_else(|_| {
+                self.make_folder(folder)?;
+                create()
+            })
+            .inspect(|file| {
+                self.root_metadata()
+                    .iter()
+                    .for_each(|root| sharing::like_root(file.as_file(), root))
+            })
+    }
+
+    /// Makes a folder within the cache. Each new one takes the root's mode and group, so that accounts can share it.
+    pub fn make_folder(&self, folder: &Path) -> io::Result<()> {
+        self.marked.call_once(|| self.mark_new_root());
+        let new: Vec<&Path> = folder
+            .ancestors()
+            .take_while(|own| own.starts_with(&self.root) && !own.exists())
+            .collect();
+        fs::create_dir_all(folder)?;
+        for (folder, root) in new
+            .into_iter()
+            .rev()
+            .filter_map(|own| Some((File::open(own).ok()?, self.root_metadata()?)))
+        {
+            sharing::like_root(&folder, root);
+        }
+        Ok(())
+    }
+
+    fn root_metadata(&self) -> Option<&Metadata> {
+        self.of_root.get_or_init(|| fs::metadata(&self.root).ok()).as_ref()
     }
 
     /// Tells git and backup tools to pass over the cache, unless the folder is the user's own.

@@ -59,13 +59,13 @@ pub(super) enum Command {
     },
     /// List the nodes by subject, describe one, or search them
     Nodes {
-        /// A node, its name in ITK, VTK or MeVisLab, or words to look for
+        /// A node, its name in ITK, VTK or MeVisLab, words to look for, or a recipe's file
         name: Option<String>,
         /// Print the whole reference as Markdown
         #[arg(long, conflicts_with = "name")]
         markdown: bool,
     },
-    /// List the bundled recipes, or print one
+    /// List the bundled recipes or those in a folder, or print a bundled one
     Recipes { name: Option<String> },
     /// Start a recipe file from a bundled one
     New {

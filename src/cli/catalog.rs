@@ -1,16 +1,21 @@
 //! `nodes`, `recipes` and `new`: what comes with voxbake.
 
 use super::ending::{Done, Failure, print, wrong};
+use super::terminal::printable;
 use crate::bundled;
 use crate::{Request, reference};
 use std::io::Write;
 use std::path::Path;
 use voxbake_core::node::Edition;
 use voxbake_core::{Error, Registry, did_you_mean};
+use voxbake_engine::describe::own_recipes;
 use voxbake_engine::support::words;
 
 pub(super) fn nodes(name: Option<&str>, registry: &Registry) -> Done {
     let Some(name) = name else { return print(reference::node_list(registry)) };
+    if registry.latest(name).is_none() && name.contains(['.', '/']) && Path::new(name).is_file() {
+        return print(printable(&own_recipes::help(name.as_ref())?));
+    }
     let names = registry.nodes(Edition::NEWEST).map(|node| node.name);
     let unknown =
         || wrong(Error::new(format!("unknown node `{name}`")).hint(did_you_mean(name, names)));
@@ -18,8 +23,12 @@ pub(super) fn nodes(name: Option<&str>, registry: &Registry) -> Done {
 }
 
 pub(super) fn recipes(name: Option<&str>, registry: &Registry) -> Done {
-    if let Some(name) = name {
-        return print(text_of(name)?);
+    match name {
+        Some(name) if bundled::text(name).is_none() && Path::new(name).is_dir() => {
+            return print(printable(&own_recipes::list(name.as_ref())?));
+        }
+        Some(name) => return print(text_of(name)?),
+        None => {}
     }
     let row = |name: &str| {
         let plan = crate::plan(&Request { recipe: name.into(), ..Request::default() }, registry);

@@ -27,8 +27,7 @@ impl RunFolder {
             );
         }
         let create = || {
-            voxbake_cache::Store::new(cache).mark_new_root();
-            std::fs::create_dir_all(&parent)?;
+            voxbake_cache::Store::new(cache).make_folder(&cache.join("slurm"))?;
             let path = tempfile::Builder::new().prefix(&prefix).tempdir_in(&parent)?.keep();
             std::fs::write(path.join("task.sh"), SCRIPT)?;
             std::fs::write(path.join(UNDER_WAY), "")?;

@@ -2,12 +2,17 @@
 
 use super::session::{Session, State};
 use serde_json::{Value as Json, json};
+use std::sync::Arc;
 use voxbake_core::Arity;
 use voxbake_core::node::{Declaration, Type};
 use voxbake_engine::plan::{self, Keep, Request};
-use voxbake_engine::recipe::rework;
+use voxbake_engine::recipe::{Unsaved, rework};
 
-/// Every node and bundled recipe, and the recipe files that the steps use.
+/// A step makes no use of these, and planning them may take long or fail.
+const STUDY_KEYS: [&str; 8] =
+    ["cases", "variants", "sweep", "folds", "tune", "group_by", "review", "metrics"];
+
+/// Every node and bundled recipe, the libraries' recipes, and the recipe files that the steps use.
 pub(super) fn all(session: &Session) -> Json {
     let state = session.state();
     let used = state.recipe["steps"]
@@ -16,7 +21,8 @@ pub(super) fn all(session: &Session) -> Json {
         .flatten()
         .filter_map(|(_, step)| step["recipe"].as_str());
     let mut names: Vec<&str> = session.catalog.recipes.names().collect();
-    names.extend(used);
+    let offered = state.planned.plan.library_recipes();
+    names.extend(used.chain(offered.iter().map(|(name, _)| &**name)));
     names.sort_unstable();
     names.dedup();
     let recipes = names.into_iter().filter_map(|name| of_recipe(session, &state, name));
@@ -81,18 +87,29 @@ fn of_node(node: &Declaration) -> Json {
 fn of_recipe(session: &Session, state: &State, name: &str) -> Option<Json> {
     let own = state.planned.plan.recipe_file().and_then(|file| file.parent());
     let folder = own.map_or_else(|| state.document.request.folder.clone(), Into::into);
-    if session.catalog.recipes.text(name).is_none() {
-        state.fence.check_read(&folder.join(name)).ok()?;
+    let offered = state.planned.plan.library_recipes().into_iter().find(|(own, _)| own == name);
+    let (text, request) = match session.catalog.recipes.text(name) {
+        Some(text) => (text.into(), Request { recipe: name.into(), folder, ..Request::default() }),
+        None => {
+            let path = offered.map_or_else(|| folder.join(name), |(_, path)| path);
+            state.fence.check_read(&path).ok()?;
+            let text = voxbake_formats::decode_text(&std::fs::read(&path).ok()?).ok()?;
+            (text, Request { recipe: path.to_string_lossy().into(), ..Request::default() })
+        }
+    };
+    let mut recipe = rework::content(&text).filter(Json::is_object)?;
+    // A bundled study on its own phantoms would take nothing from this recipe.
+    if recipe["inputs"].is_null()
+        && !recipe["variants"].is_null()
+        && session.catalog.recipes.text(name).is_some()
+    {
+        return None;
     }
-    let plan = plan::plan(
-        &Request { recipe: name.into(), folder, ..Request::default() },
-        &session.catalog,
-        Keep::Needed,
-        None,
-    )
-    .ok()?;
-    let recipe = rework::content(plan.recipe_text())
-        .filter(|own| ["cases", "variants", "sweep"].iter().all(|key| own[key].is_null()))?;
+    let has_study =
+        STUDY_KEYS.iter().filter_map(|key| recipe.as_object_mut()?.shift_remove(*key)).count() > 0;
+    let text = if has_study { recipe.to_string() } else { text };
+    let step = Unsaved { text, allows: Arc::new(|_| Ok(())), stand_ins: Default::default() };
+    let plan = plan::plan_unsaved(&request, &session.catalog, Keep::Needed, Some(step)).ok()?;
     let port = |(name, input): (&String, &Json)| {
         json!({
             "name": name,

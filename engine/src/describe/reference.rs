@@ -195,6 +195,7 @@ pub fn schema(registry: &Registry) -> Json {
             "folds": {"type": ["integer", "string", "object"]},
             "tune": {"type": "string"},
             "review": {"type": "string"},
+            "libraries": map_of(json!({"type": ["string", "array"]})),
         },
         "if": {"properties": {"voxbake": {"const": Edition::NEWEST}}},
         "then": {"properties": {"steps": map_of(without_former_names)}},

@@ -1,7 +1,7 @@
 //! What a viewer and an executor ask of a plan: the files behind it, and how its parameters are set.
 
 use super::{Configured, Entry, Job, Plan, Replay, Review};
-use crate::recipe::Yaml;
+use crate::recipe::{Library, Yaml};
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
 use voxbake_core::node::{Edition, Type};
@@ -70,6 +70,12 @@ impl Plan {
         self.design.review.as_deref()
     }
 
+    /// Those in the outermost recipe's libraries, each under the name that a step gives it.
+    #[doc(hidden)]
+    pub fn library_recipes(&self) -> Vec<(String, PathBuf)> {
+        self.recipe.libraries.iter().flat_map(Library::recipes).collect()
+    }
+
     /// What plans it again without the disk, with `recipe_text` as the outermost recipe.
     #[doc(hidden)]
     pub fn replay(&self, recipe_text: &str) -> Replay {
@@ -96,7 +102,7 @@ impl Plan {
         })
     }
 
-    /// The recipes, the case table and the inputs.
+    /// The recipes with their libraries, the tables and the inputs.
     #[doc(hidden)]
     pub fn source_files(&self) -> Vec<PathBuf> {
         let recipes = self.texts.keys().map(|key| self.recipe.source.folder.join(key));
@@ -104,7 +110,8 @@ impl Plan {
             Job::Read(reading) => Some(reading.path.clone()),
             _ => None,
         });
-        self.own_files.iter().cloned().chain(recipes).chain(inputs).collect()
+        let offered = self.library_recipes().into_iter().map(|(_, path)| path);
+        self.own_files.iter().cloned().chain(offered).chain(recipes).chain(inputs).collect()
     }
 
     /// The name that `--set` takes for a step's parameter: the recipe's own, if the step uses one.

@@ -5,6 +5,7 @@ mod content;
 pub mod edit;
 mod extent;
 mod keys;
+mod library;
 mod metric_list;
 mod mistake;
 mod parse;
@@ -17,6 +18,8 @@ mod yaml;
 mod yaml_reader;
 
 pub(crate) use keys::check_keys;
+pub(crate) use library::Library;
+pub use library::recipes_in;
 pub(crate) use metric_list::{Declared, ListedMetric};
 pub use mistake::{Mistake, Mistakes};
 pub(crate) use parse::check_name;

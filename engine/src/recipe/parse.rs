@@ -1,16 +1,29 @@
 //! The top level of a recipe. What depends on nodes or settings is left to the planner.
 
 use super::keys::check_keys;
-use super::{Block, Entry, Mistake, Mistakes, Param, Recipe, Shape, Source, Word, Yaml};
+use super::{Block, Entry, Library, Mistake, Mistakes, Param, Recipe, Shape, Source, Word, Yaml};
 use std::collections::HashMap;
 use std::sync::Arc;
 use voxbake_core::node::Edition;
 
 const NEWEST: Edition = Edition::NEWEST;
 
-const KEYS: [&str; 14] = [
-    "voxbake", "about", "inputs", "params", "steps", "outputs", "cases", "variants", "sweep",
-    "metrics", "group_by", "folds", "tune", "review",
+const KEYS: [&str; 15] = [
+    "voxbake",
+    "about",
+    "inputs",
+    "params",
+    "steps",
+    "outputs",
+    "cases",
+    "variants",
+    "sweep",
+    "metrics",
+    "group_by",
+    "folds",
+    "tune",
+    "review",
+    "libraries",
 ];
 
 /// `None` if the text is too far from a recipe to look for more mistakes.
@@ -31,6 +44,7 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
     let steps = section("steps", "bright: {node: threshold, volume: scan, min: 300}");
     let outputs = section("outputs", "mask.nii.gz: bright");
     let variants = section("variants", "loose: {min: 200}");
+    let libraries = section("libraries", "lab: ../lib");
     let sweep = section("sweep", "min: [200, 300]");
     for entry in inputs.iter().chain(params).chain(steps) {
         mistakes.take(check_name(&entry.key));
@@ -71,6 +85,7 @@ pub(super) fn parse(source: Arc<Source>, key: String, mistakes: &mut Mistakes) -
         group_by: get("group_by").cloned(),
         folds: get("folds").filter(|folds| !folds.is_null()).cloned(),
         tune,
+        libraries: libraries.iter().filter_map(|own| mistakes.take(Library::parse(own))).collect(),
         review: get("review").cloned(),
         source,
         key,

@@ -66,6 +66,8 @@ pub(crate) struct Shelf {
     pub unsaved: Option<Unsaved>,
     pub indexing: Indexing,
     parsed: HashMap<String, Option<Arc<Recipe>>>,
+    /// Its libraries serve the recipes that it includes too.
+    outermost: Option<Arc<Recipe>>,
 }
 
 impl Shelf {
@@ -114,6 +116,52 @@ impl Shelf {
         parent: Option<&Recipe>,
         mistakes: &mut Mistakes,
     ) -> Option<Arc<Recipe>> {
+        let outermost = self.outermost.clone();
+        for owner in parent.into_iter().chain(outermost.as_deref().filter(|_| parent.is_some())) {
+            if let Some(file) = mistakes.take(self.in_library(name, owner))? {
+                return self.open_file(&file, Some(owner), mistakes);
+            }
+        }
+        let recipe = self.open_file(name, parent, mistakes);
+        self.outermost = outermost.or(recipe.clone());
+        recipe
+    }
+
+    /// `None` unless `name` starts with one of `owner`'s libraries.
+    fn in_library(&self, name: &Word, owner: &Recipe) -> Result<Option<Word>, Mistake> {
+        let Some(library) = owner.libraries.iter().find(|own| !own.places(&name.text).is_empty())
+        else {
+            return Ok(None);
+        };
+        let is_there = |file: &Word| {
+            self.texts.contains_key(&key_beside(owner, file))
+                || !self.replaying && file.span.path(&file.text).is_file()
+        };
+        library.places(&name.text).into_iter().find(is_there).map(Some).ok_or_else(|| {
+            let folders = library.folders.iter().map(|folder| folder.span.path(&folder.text));
+            let known = if folders.clone().all(|folder| self.allows(&folder).is_ok()) {
+                library.recipes()
+            } else {
+                Vec::new()
+            };
+            let hint = match folders.clone().find(|folder| !folder.is_dir()) {
+                Some(folder) => format!("there is no folder {}", folder.display()),
+                None => did_you_mean(&name.text, known.iter().map(|(name, _)| &**name)),
+            };
+            Mistake::new(
+                &name.span,
+                format!("the library `{}` has no recipe `{name}`", library.name),
+                hint,
+            )
+        })
+    }
+
+    fn open_file(
+        &mut self,
+        name: &Word,
+        parent: Option<&Recipe>,
+        mistakes: &mut Mistakes,
+    ) -> Option<Arc<Recipe>> {
         let path = name.span.path(&name.text);
         let bare = !name.text.contains(['/', '\\', '.']);
         let (bundled_key, bundled_text) = self.bundled_for(name);
@@ -124,9 +172,7 @@ impl Shelf {
         let key = match parent {
             _ if is_bundled => bundled_key,
             None => path.file_name().unwrap_or_default().to_string_lossy().into(),
-            Some(parent) => normalized(&Path::new(&parent.key).with_file_name(&*name.text))
-                .to_string_lossy()
-                .into(),
+            Some(parent) => key_beside(parent, name),
         };
         if let Some(known) = self.parsed.get(&key) {
             return known.clone();
@@ -188,6 +234,10 @@ impl Shelf {
         });
         frozen.unwrap_or_else(|| (format!("{BUNDLED}{name}"), self.bundled(&name.text)))
     }
+}
+
+fn key_beside(parent: &Recipe, file: &Word) -> String {
+    normalized(&Path::new(&parent.key).with_file_name(&*file.text)).to_string_lossy().into()
 }
 
 impl Recipe {

@@ -1,6 +1,6 @@
 //! A recipe's sections, as they were written.
 
-use super::{Entry, ListedMetric, Mistake, Source, Word, Yaml};
+use super::{Entry, Library, ListedMetric, Mistake, Source, Word, Yaml};
 use std::sync::Arc;
 use voxbake_core::node::Edition;
 
@@ -23,6 +23,7 @@ pub(crate) struct Recipe {
     /// The metric by which swept values are chosen.
     pub tune: Option<Word>,
     pub review: Option<Yaml>,
+    pub libraries: Vec<Library>,
 }
 
 /// A named map: an input, a step or a variant.
@@ -44,6 +45,16 @@ impl Recipe {
     pub fn has_name(&self, name: &str) -> bool {
         let blocks = self.inputs.iter().chain(&self.steps).map(|block| &block.name);
         blocks.chain(self.params.iter().map(|param| &param.name)).any(|own| *own.text == *name)
+    }
+
+    /// The settings of its first variant, at the first point of its sweep.
+    pub fn baseline(&self) -> Vec<Entry> {
+        let first = |Entry { key, value }: &Entry| {
+            Some(Entry { key: key.clone(), value: value.items().first()?.clone() })
+        };
+        let of_variant =
+            self.variants.first().into_iter().flat_map(|variant| variant.entries.clone());
+        of_variant.chain(self.sweep.iter().filter_map(first)).collect()
     }
 
     pub fn input(&self, name: &str) -> Option<&Block> {

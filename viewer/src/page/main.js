@@ -45,7 +45,12 @@ function show() {
 
   const isWritten = editor.boxes.some((box) => box.name === wanted);
   const step =
-    own ?? (isWritten ? undefined : (steps.find((other) => other.drawable && other.status === "failed") ?? (state.review ? resultOf(steps) : null) ?? steps[0]));
+    own ??
+    (isWritten
+      ? undefined
+      : (steps.find((other) => other.drawable && other.status === "failed") ??
+        (state.review ? resultOf(steps) : null) ??
+        steps[0]));
   chosen.name = step?.name ?? (isWritten ? wanted : "");
   // Until then, a joints file that turns out to be missing may still take over.
   if (!state.running) chosen.wanted ||= chosen.name;
@@ -242,10 +247,10 @@ function actionFor({ key, ctrlKey, metaKey, shiftKey, repeat, target }) {
   return !isInBox && keys[key];
 }
 
-/** They change only with the recipe files that the steps use. */
+/** They change only with the libraries, and the recipe files that the steps use. */
 async function loadKinds() {
   const used = Object.values(state.recipe?.steps ?? {}).map((step) => step?.recipe);
-  const recipes = JSON.stringify(used.filter((name) => /[./]/.test(name ?? "")));
+  const recipes = JSON.stringify([used.filter((name) => /[./]/.test(name ?? "")), state.recipe?.libraries]);
   if (recipes !== chosen.recipes) Object.assign(editor, await ask("kinds"));
   chosen.recipes = recipes;
 }
@@ -259,7 +264,8 @@ addEventListener("keydown", (event) => {
 addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
 for (const [id, command] of Object.entries(COMMANDS)) {
   // The second click of a double one would delete the next step, or judge the next case.
-  byId(id).onclick = (/** @type {MouseEvent} */ { detail }) => state && (!["delete", "accept", "reject"].includes(id) || detail < 2) && command();
+  byId(id).onclick = (/** @type {MouseEvent} */ { detail }) =>
+    state && (!["delete", "accept", "reject"].includes(id) || detail < 2) && command();
 }
 work.changed = () => state && showHeader();
 look.follow = async (from, to) => {

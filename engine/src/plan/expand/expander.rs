@@ -309,17 +309,7 @@ impl<'a> Expander<'a> {
             let message = format!("recipes include each other more than {MAX_INCLUDE_DEPTH} deep");
             return Err(Mistake::new(at, message, "flatten them"));
         }
-        if recipe.folds.is_some() {
-            let message = format!("`{}` has folds, so it cannot be a step", recipe.name());
-            return Err(Mistake::new(at, message, "keep that key in the outermost recipe"));
-        }
-        if recipe.cases.is_some() || !recipe.variants.is_empty() || !recipe.sweep.is_empty() {
-            let message = format!(
-                "`{}` has cases, variants or a sweep, so it cannot be a step",
-                recipe.name()
-            );
-            return Err(Mistake::new(at, message, "keep those keys in the outermost recipe"));
-        }
+
         Ok(())
     }
 }

@@ -33,7 +33,7 @@ impl Inclusion {
         mistakes: &mut Mistakes,
     ) -> Option<Self> {
         let Repetition { step, bindings, label, .. } = repetition;
-        let (mut settings, mut wired, mut tables) = (Vec::new(), HashMap::new(), Vec::new());
+        let (mut settings, mut wired, mut tables) = (recipe.baseline(), HashMap::new(), Vec::new());
         let mut says = |key: &str| {
             !recipe.has_name(key) && mistakes.take(step.flag(key)).flatten() == Some(true)
         };

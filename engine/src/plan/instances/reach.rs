@@ -77,7 +77,11 @@ impl Surveyor<'_> {
             return Reach::Result;
         };
         let mut inner = Scope::new(&recipe, String::new());
-        inner.apply_all(&step.entries.iter().collect::<Vec<_>>(), &mut Mistakes::default());
+        let baseline = recipe.baseline();
+        inner.apply_all(
+            &Vec::from_iter(baseline.iter().chain(&step.entries)),
+            &mut Mistakes::default(),
+        );
         let is_known = recipe.input(key).is_some()
             || inner.params.contains_key(key)
             || step.entry(key).is_some_and(|entry| entry.replaces_a_step())
