@@ -9,6 +9,7 @@ import cohort
 import deformable
 import engine
 import everyday
+import export
 import kernels
 import methods
 import pipeline
@@ -29,6 +30,7 @@ SUITES = {
     "gather": cohort.gather,
     "motion": series.motion,
     "tiles": series.tiles,
+    "export": export.run,
     "pipeline": pipeline.surface,
     "files": pipeline.files,
     "scoring": scoring.run,

@@ -33,6 +33,7 @@ scripts!(
     dicom_volumes,
     editor,
     evaluation,
+    exports,
     filters,
     geometry_files,
     laboratory_files,

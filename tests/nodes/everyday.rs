@@ -279,3 +279,31 @@ fn a_fork_has_three_branches_with_their_radii_and_a_ring_is_closed() {
         try_node("skeletonize", json!({}), &on(&row(&[0u8; 4]))).unwrap().1[0].contains("empty")
     );
 }
+
+/// The values are those of the IBSI's reference manual.
+#[test]
+fn the_digital_phantom_of_the_ibsi_has_its_published_shape() {
+    let slices = [
+        "14411 14611 41641 44641",
+        "14411 11611 01311 44611",
+        "14400 11111 11011 11611",
+        "14400 11111 11111 11611",
+    ];
+    let values =
+        slices.concat().bytes().filter(u8::is_ascii_digit).map(|digit| digit - b'0').collect();
+    let grid = Grid::axis_aligned([5, 4, 4], [2.0; 3], [0.0; 3]).unwrap();
+    let phantom = Volume::new::<u8>(grid, values, voxbake::core::Kind::Intensity).unwrap();
+    let table: Table = apply("measure", json!({}), &phantom);
+    for (name, published, digit) in [
+        ("voxels", 74.0, 0.0),
+        ("median", 1.0, 0.0),
+        ("p10", 1.0, 0.0),
+        ("p90", 4.0, 0.0),
+        ("surface_area", 388.0, 1.0),
+        ("sphericity", 0.843, 0.001),
+        ("longest_diameter", 13.1, 0.1),
+    ] {
+        let found = table.metric(name).unwrap();
+        assert!((found - published).abs() <= digit / 2.0, "{name} is {found}");
+    }
+}

@@ -77,3 +77,20 @@ fn an_oblique_slice_holds_the_values_on_its_plane() {
     let plane = outputs[1].get::<Volume>().unwrap();
     assert_near(plane.get(plane.grid().size().map(|n| n / 2)), grid.center().sum(), 1e-6);
 }
+
+#[test]
+fn a_slice_cuts_where_its_overlay_is_largest() {
+    let grid = Grid::axis_aligned([8, 8, 20], [1.0, 1.0, 2.5], [0.0; 3]).unwrap();
+    let scan = from_fn(grid, |[_, _, k]| k as u8);
+    // Their common centre lies in neither.
+    let two =
+        from_fn(grid, |[i, j, k]| u8::from(k == 3 && i < 2 && j < 2 || k == 17 && i < 3 && j < 2));
+    let cut = |params, overlay: &Volume| {
+        let ports = [("volume", scan.clone().into()), ("overlay", overlay.clone().into())];
+        try_node("slice", params, &ports).unwrap().0[1].get::<Volume>().unwrap().get([0; 3])
+    };
+    assert_eq!(cut(json!({}), &two), 17.0);
+    assert_eq!(cut(json!({"through": "middle"}), &two), 10.0);
+    assert_eq!(cut(json!({"index": 4}), &two), 4.0);
+    assert_eq!(cut(json!({}), &from_fn(grid, |_| 0u8)), 10.0);
+}

@@ -67,8 +67,11 @@ fn list(
     Ok(())
 }
 
+/// A file's path within the folder, and its bytes.
+type Packed<'a> = (String, &'a [u8]);
+
 /// Each file's path in the folder, and its bytes. `None` if `bytes` are those of a plain file.
-pub(crate) fn unpack(bytes: &[u8]) -> Result<Option<Vec<(String, &[u8])>>> {
+pub(crate) fn unpack(bytes: &[u8]) -> Result<Option<Vec<Packed<'_>>>> {
     let Some((NAME, rest)) = named_file::split(bytes) else { return Ok(None) };
     let damaged = || Error::new("the folder's list of files is damaged");
     let (list, mut rest) =
@@ -76,9 +79,9 @@ pub(crate) fn unpack(bytes: &[u8]) -> Result<Option<Vec<(String, &[u8])>>> {
     let files: Vec<(String, usize)> = serde_json::from_slice(list).map_err(|_| damaged())?;
     let file = |(name, len): (String, usize)| {
         let is_plain = |part: &str| {
-            !["", ".", ".."].contains(&part)
-                && !part.contains('\\')
-                && !(cfg!(windows) && part.contains(':'))
+            !(["", ".", ".."].contains(&part)
+                || part.contains('\\')
+                || cfg!(windows) && part.contains(':'))
         };
         let content = rest.split_off(..len).filter(|_| name.split('/').all(is_plain));
         content.map(|content| (name, content)).ok_or_else(damaged)

@@ -33,6 +33,8 @@ const MAY_VARY: [(Trait, &str); 5] = [
     (Trait::Kernel, "reconstruction kernel"),
 ];
 
+/// Under each name, a cell for each volume.
+type Tags = Vec<(String, Vec<Cell>)>;
 /// A slice, and the number of its position.
 type Placed<'a> = (usize, Slice<'a>);
 
@@ -77,7 +79,7 @@ pub(super) fn pick<'a>(stack: Vec<Slice<'a>>, reader: &Reader) -> Result<Vec<Sli
 pub(super) fn all<'a>(
     stack: Vec<Slice<'a>>,
     reader: &Reader,
-) -> Result<(Vec<Vec<Slice<'a>>>, Vec<(String, Vec<Cell>)>)> {
+) -> Result<(Vec<Vec<Slice<'a>>>, Tags)> {
     let mut volumes = volumes(stack, reader)?;
     // A cine's pictures have no positions, and are its frames.
     if let [cine] = &volumes[..]
@@ -92,7 +94,7 @@ pub(super) fn all<'a>(
 }
 
 /// Those that every volume states, and that differ. Times count from the earliest, and so name no date.
-fn tags(volumes: &[Vec<Placed>]) -> Vec<(String, Vec<Cell>)> {
+fn tags(volumes: &[Vec<Placed>]) -> Tags {
     let stated = |which: Trait| {
         let of = |volume: &Vec<Placed>| {
             volume.iter().filter_map(|it| it.1.plane().traits.get(which)).reduce(f64::min)

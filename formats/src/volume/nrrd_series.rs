@@ -18,7 +18,7 @@ pub(super) fn note(header: &Header, series: &mut Found) {
     };
     let fourth = |field: &str| {
         let vectors = header.text(&[field])?.split(['(', ')']).map(numbers);
-        vectors.filter_map(|vector| vector.get(3).copied()).last()
+        vectors.rev().find_map(|vector| vector.get(3).copied())
     };
     let step = fourth("spacedirections").filter(|step| step.is_normal() && *step > 0.0);
     series.timing = step.map(|step| [fourth("spaceorigin").unwrap_or(0.0), step]);

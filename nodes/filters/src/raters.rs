@@ -21,6 +21,9 @@ pub(crate) type Tally = Vec<(u32, u32)>;
 /// For each label that a row has: how many raters gave it, by column.
 type RowCounts = BTreeMap<u32, Vec<u32>>;
 
+/// Each with the number of voxels that have it.
+type Tallies = Vec<(Tally, u64)>;
+
 /// The nonzero values of the raters so far, for as long as each has only one.
 struct MaskValues(Option<BTreeSet<u32>>);
 
@@ -86,7 +89,7 @@ impl Raters<'_> {
 
     /// The runs in which the tally stays the same, labelled by its number; and each tally with its count of voxels.
     /// The first is the empty one. Also says whether masks of different values were all set to 1.
-    pub fn tallied(&self, cx: &Context) -> Result<(LabelRuns, Vec<(Tally, u64)>, bool)> {
+    pub fn tallied(&self, cx: &Context) -> Result<(LabelRuns, Tallies, bool)> {
         let (mut grid, mut rows, mut values) = (None, Vec::<RowCounts>::new(), MaskValues::new());
         self.for_batches(cx, &mut |_, batch| {
             values.note(&batch);

@@ -15,9 +15,12 @@ pub(super) struct Team<'a> {
     /// In the cohort's order.
     pub scopes: Vec<Scope<'a>>,
     pub cohort: &'a Cohort<'a>,
-    /// By reference, repetition and group, so that a list of N cases is made once and not N times.
-    lists: RefCell<HashMap<(Arc<str>, String, String), Flow>>,
+    /// So that a list of N cases is made once and not N times.
+    lists: RefCell<HashMap<ListKey, Flow>>,
 }
+
+/// A reference, a repetition and a group.
+type ListKey = (Arc<str>, String, String);
 
 /// How a step reaches other cases.
 #[derive(Default)]

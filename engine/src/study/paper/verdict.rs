@@ -9,7 +9,7 @@ pub fn verdict(analysis: &Analysis) -> Vec<String> {
     let held_out = analysis.tuning.iter().map(|tuning| {
         format!(
             "These are held-out scores: for each of {} folds, {} was chosen by {} on the other folds.",
-            tuning.fold_count(),
+            tuning.fold_count,
             some_of(&tuning.design.swept, 6),
             tuning.metric
         )

@@ -25,3 +25,11 @@ pub(super) fn table(mut rows: impl Iterator<Item = Vec<String>>, class: &str) ->
 pub(super) fn fold(title: &str, body: &str) -> String {
     format!("<details><summary>{}</summary>{body}</details>\n", Text(title))
 }
+
+pub(super) fn more(total: usize, shown: usize, file: &str) -> String {
+    if total > shown {
+        format!("<p class=\"note\">{} more are in {file}.</p>\n", total - shown)
+    } else {
+        String::new()
+    }
+}
