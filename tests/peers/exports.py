@@ -107,8 +107,7 @@ outputs: {size.csv: size}
         area = measure.mesh_surface_area(points, faces)
         volume = abs(np.linalg.det(points[faces]).sum()) / 6
         found = [ours[name + suffix] for name in ["surface_area", "sphericity"]]
-        # The two tables span a cell's outline in different ways.
-        np.testing.assert_allclose(found, [area, (36 * np.pi * volume**2) ** (1 / 3) / area], 5e-3)
+        np.testing.assert_allclose(found, [area, (36 * np.pi * volume**2) ** (1 / 3) / area], 1e-4)
         longest = pdist(points[ConvexHull(points).vertices]).max()
         np.testing.assert_allclose(ours["longest_diameter" + suffix], longest, 1e-5)
 

@@ -1,26 +1,73 @@
 //! A region's shape by the definitions of the IBSI (Zwanenburg et al. 2020), which rest on its marching cubes mesh.
 
+use crate::scoring::surface_cells;
+use rayon::prelude::*;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::{Context, Kind, Mesh, Result, ScalarType, Vec3, Volume};
+use voxbake_core::{Vec3, Volume};
 
 /// A part of the search for the longest diameter holds so few points that all its pairs are tried.
 const LEAF: usize = 16;
 
-/// The surface round the voxels that are `inside`, all of which lie within the indices `span`.
-pub fn surface(
-    mask: &Volume,
-    span: Bounds,
-    inside: impl Fn(f64) -> bool + Sync,
-    cx: &Context,
-) -> Result<Mesh> {
-    let [start, size] = [span.low, span.extent().add_scalar(1.0)]
-        .map(|own| <[f64; 3]>::from(own).map(|x| x as usize));
-    let grid = mask.grid().window(start.map(|x| x as i64), size)?;
-    let own = Volume::from_rows(grid, ScalarType::U8, Kind::Labels, cx, &|j, k, row| {
-        mask.voxels().read(mask.grid().offset([start[0], start[1] + j, start[2] + k]), row);
-        row.iter_mut().for_each(|value| *value = inside(*value).into());
-    })?;
-    voxbake_mesh::level_surface(&own, 0.5, true, cx)
+pub struct Shape {
+    pub area: f64,
+    /// Within the surface, which cuts the voxels' corners.
+    pub volume: f64,
+    pub longest_diameter: f64,
+}
+
+/// Of the voxels that are `inside`, all of which lie within the indices `span`. It counts the kinds of
+/// cell, and so needs no mesh.
+pub fn of(mask: &Volume, span: Bounds, inside: impl Fn(f64) -> bool + Sync) -> Shape {
+    let (grid, [low, high]) =
+        (mask.grid(), [span.low, span.high].map(|own| <[f64; 3]>::from(own).map(|x| x as usize)));
+    let [width, height] = [0, 1].map(|axis| high[axis] - low[axis] + 3);
+    // With a border of one, which also moves each index up by one.
+    let slice = |k: usize| {
+        let (mut set, mut row) = (vec![0u8; width * height], vec![0.0; width - 2]);
+        for j in (low[1]..=high[1]).filter(|_| (low[2] + 1..=high[2] + 1).contains(&k)) {
+            mask.voxels().read(grid.offset([low[0], j, k - 1]), &mut row);
+            set[(j - low[1] + 1) * width + 1..]
+                .iter_mut()
+                .zip(&row)
+                .for_each(|(set, value)| *set = inside(*value).into());
+        }
+        set
+    };
+    let layer = |k: usize| {
+        let (below, above, mut counts) = (slice(k), slice(k + 1), [0u64; 256]);
+        for at in (0..height - 1).flat_map(|j| j * width..(j + 1) * width - 1) {
+            let square = |own: &[u8]| {
+                own[at] | own[at + 1] << 1 | own[at + width] << 2 | own[at + width + 1] << 3
+            };
+            counts[usize::from(square(&below) | square(&above) << 4)] += 1;
+        }
+        // Only a row's first and last voxel can hold an end of the longest diameter.
+        let ends = above.chunks(width).enumerate().flat_map(|(j, row)| {
+            let ends =
+                [row.iter().position(|&set| set == 1), row.iter().rposition(|&set| set == 1)];
+            ends.into_iter()
+                .flatten()
+                .map(move |i| grid.position([low[0] + i - 1, low[1] + j - 1, k]))
+        });
+        (counts, ends.collect::<Vec<_>>())
+    };
+    let layers: Vec<_> = (low[2]..=high[2] + 1).into_par_iter().map(layer).collect();
+    let total = |of_code: [f64; 256]| -> f64 {
+        (0..256)
+            .map(|code| of_code[code] * layers.iter().map(|own| own.0[code]).sum::<u64>() as f64)
+            .sum()
+    };
+    let axes = grid.to_world();
+    let faces = |&centre: &Vec3| {
+        (0..6).map(move |face| centre + axes.axis(face / 2) * (face as f64 % 2.0 - 0.5))
+    };
+    Shape {
+        area: total(surface_cells::areas_under(axes.linear)),
+        volume: total(surface_cells::volumes()) * grid.voxel_volume(),
+        longest_diameter: longest_diameter(
+            layers.iter().flat_map(|own| &own.1).flat_map(faces).collect(),
+        ),
+    }
 }
 
 /// The area of a sphere of that volume, as a share of this area.
@@ -28,19 +75,20 @@ pub fn sphericity(volume: f64, area: f64) -> f64 {
     libm::cbrt(36.0 * std::f64::consts::PI * volume * volume) / area
 }
 
-/// The greatest distance between two vertices.
-pub fn longest_diameter(mesh: &Mesh) -> f64 {
-    let Some(bounds) = mesh.bounds() else { return f64::NAN };
+/// The greatest distance between two of the points.
+pub fn longest_diameter(mut points: Vec<Vec3>) -> f64 {
+    let Some(bounds) = Bounds::of(points.iter().copied()) else { return f64::NAN };
     let farthest_from = |from: Vec3| {
-        mesh.positions()
+        points
+            .iter()
+            .copied()
             .max_by(|a, b| (a - from).norm_squared().total_cmp(&(b - from).norm_squared()))
             .unwrap_or(from)
     };
     let (centre, first) = (bounds.center(), farthest_from(bounds.center()));
     let (radius, mut longest) = ((first - centre).norm(), (farthest_from(first) - first).norm());
     // By the triangle inequality, a point nearer the centre is the end of no longer one.
-    let mut points: Vec<Vec3> =
-        mesh.positions().filter(|point| (point - centre).norm() + radius > longest).collect();
+    points.retain(|point| (point - centre).norm() + radius > longest);
     if let Some(tree) = Part::of(&mut points) {
         tree.lengthen(&tree, &mut longest);
     }

@@ -109,7 +109,11 @@ impl Node for MeasureRegion {
                 let [volume, area] =
                     ["volume", "area"].map(|name| table.metric(name).unwrap_or(f64::NAN));
                 table.add("sphericity", shape::sphericity(volume, area), "");
-                table.add("longest_diameter", shape::longest_diameter(mesh), "mm");
+                table.add(
+                    "longest_diameter",
+                    shape::longest_diameter(mesh.positions().collect()),
+                    "mm",
+                );
             }
             return Ok(vec![table.into()]);
         }
@@ -186,23 +190,13 @@ impl MeasureRegion {
                 names.zip(found).for_each(|(name, value): (String, _)| add(&name, value, ""));
             }
             if let Some(mask) = mask.filter(|_| self.shape) {
-                let mesh = region
-                    .indices
-                    .map(|span| shape::surface(mask, span, inside, &cx.for_a_part()))
-                    .transpose()?;
-                let area = mesh.as_ref().map_or(0.0, Mesh::area);
+                let shape = region.indices.map(|span| shape::of(mask, span, inside));
+                let [area, volume, longest] = shape.map_or([0.0, 0.0, f64::NAN], |own| {
+                    [own.area, own.volume, own.longest_diameter]
+                });
                 add("surface_area", area, "mm2");
-                add(
-                    "sphericity",
-                    mesh.as_ref()
-                        .map_or(f64::NAN, |own| shape::sphericity(own.enclosed_volume(), area)),
-                    "",
-                );
-                add(
-                    "longest_diameter",
-                    mesh.as_ref().map_or(f64::NAN, shape::longest_diameter),
-                    "mm",
-                );
+                add("sphericity", shape::sphericity(volume, area), "");
+                add("longest_diameter", longest, "mm");
             }
         }
         Ok(table)

@@ -7,6 +7,6 @@ pub(crate) mod lattice;
 pub(crate) mod lesions;
 pub(crate) mod pair;
 pub(crate) mod regions;
-mod surface_cells;
+pub mod surface_cells;
 pub(crate) mod surface_dice;
 pub(crate) mod thinning;

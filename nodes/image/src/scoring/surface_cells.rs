@@ -2,19 +2,64 @@
 //!
 //! Corner `c` of a cell is at `[c & 1, c >> 1 & 1, c >> 2]`, and bit `c` of its code says whether it is set.
 
-use voxbake_core::Vec3;
+use std::sync::LazyLock;
+use voxbake_core::{Mat3, Vec3};
 
 /// The two corners of a cell's edge, as bits.
 type Edge = u8;
 type Triangle = [Vec3; 3];
 
+/// For each code, the triangles of each outline.
+static SURFACES: LazyLock<[Vec<Vec<Triangle>>; 256]> = LazyLock::new(|| {
+    std::array::from_fn(|code| {
+        outlines(rarer(code as u8)).iter().map(|outline| triangles(outline)).collect()
+    })
+});
+
 /// The area for each code.
 pub(super) fn areas(spacing: Vec3) -> [f64; 256] {
+    areas_under(Mat3::from_diagonal(&spacing))
+}
+
+/// The same where `axes` are the cell's edges.
+pub(crate) fn areas_under(axes: Mat3) -> [f64; 256] {
+    SURFACES.each_ref().map(|outlines| outlines.iter().map(|own| area(own, axes)).sum())
+}
+
+/// For each code, the share of the cell that lies within the surface.
+pub(crate) fn volumes() -> [f64; 256] {
     std::array::from_fn(|code| {
-        // Corners of the rarer kind are kept apart where they meet only across a face.
-        let code = if code.count_ones() > 4 { !(code as u8) } else { code as u8 };
-        outlines(code).iter().map(|outline| area(&triangles(outline), spacing)).sum()
+        let corners = rarer(code as u8);
+        // By the divergence theorem, for the field that grows along the first axis.
+        let flux = |outline: &Vec<Triangle>| {
+            let normal = |[a, b, c]: &Triangle| (b - a).cross(&(c - a)) / 2.0;
+            let outwards: Vec3 =
+                outline.iter().flatten().map(|&point| away_from_set(corners, point)).sum();
+            let sign = outline.iter().map(normal).sum::<Vec3>().dot(&outwards).signum();
+            sign * outline
+                .iter()
+                .map(|own| normal(own).x * own.iter().sum::<Vec3>().x / 3.0)
+                .sum::<f64>()
+        };
+        let far_face = match corners & 0xaa {
+            0x82 | 0x28 => 0.25,
+            face => [0.0, 0.125, 0.5, 0.875, 1.0][face.count_ones() as usize],
+        };
+        let within = SURFACES[code].iter().map(flux).sum::<f64>() + far_face;
+        if corners == code as u8 { within } else { 1.0 - within }
     })
+}
+
+/// Corners of the rarer kind are kept apart where they meet only across a face.
+fn rarer(code: u8) -> u8 {
+    if code.count_ones() > 4 { !code } else { code }
+}
+
+/// Along the edge whose `middle` this is, from its corner that is set to the other.
+fn away_from_set(code: u8, middle: Vec3) -> Vec3 {
+    let low = middle.map(f64::floor);
+    let is_set = code >> (low.x + 2.0 * low.y + 4.0 * low.z) as u8 & 1 == 1;
+    (middle - low) * if is_set { 1.0 } else { -1.0 }
 }
 
 /// The closed lines in which the surface cuts the cell's faces, through the middles of edges.
@@ -55,14 +100,12 @@ fn triangles(outline: &[Vec3]) -> Vec<Triangle> {
         let base = vec![[outline[0], outline[apex], outline[last]]];
         [triangles(&outline[..=apex]), triangles(&outline[apex..]), base].concat()
     };
-    let size = |way: &Vec<Triangle>| area(way, Vec3::repeat(1.0));
+    let size = |way: &Vec<Triangle>| area(way, Mat3::identity());
     (1..last).map(through).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or_default()
 }
 
-fn area(triangles: &[Triangle], spacing: Vec3) -> f64 {
-    let of = |[a, b, c]: &Triangle| {
-        (b - a).component_mul(&spacing).cross(&(c - a).component_mul(&spacing)).norm()
-    };
+fn area(triangles: &[Triangle], axes: Mat3) -> f64 {
+    let of = |[a, b, c]: &Triangle| (axes * (b - a)).cross(&(axes * (c - a))).norm();
     triangles.iter().map(of).sum::<f64>() / 2.0
 }
 
@@ -75,5 +118,22 @@ mod tests {
         // De Gua's theorem.
         let corner = (0.75f64.powi(2) + 1.5f64.powi(2) + 2.25f64.powi(2)).sqrt();
         assert!((areas[1] - corner).abs() < 1e-12 && areas[1] == areas[254]);
+    }
+
+    #[test]
+    fn corners_edges_and_faces_cut_off_their_volumes() {
+        let volumes = super::volumes();
+        for axis in [1, 2, 4] {
+            for corner in 0..8 {
+                let (one, edge) = (1 << corner, 1 << corner | 1 << (corner ^ axis));
+                let found = [one, 255 - one, edge, one | 1 << (corner ^ 7 ^ axis)]
+                    .map(|code| volumes[code] * 48.0);
+                assert!(
+                    found.iter().zip([1.0, 47.0, 6.0, 2.0]).all(|(a, b)| (a - b).abs() < 1e-9),
+                    "{found:?}"
+                );
+            }
+        }
+        assert_eq!([0, 0x0f, 0xaa, 0x55, 255].map(|code| volumes[code]), [0.0, 0.5, 0.5, 0.5, 1.0]);
     }
 }
