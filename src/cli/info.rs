@@ -43,11 +43,10 @@ pub(super) fn info(arguments: &Info, terminal: &Terminal) -> Done {
 
 fn list(export: &Export, &Info { csv, patients, .. }: &Info, terminal: &Terminal) -> Done {
     let table = voxbake_engine::plan::series_table(export, patients);
-    export
-        .strays(patients)
-        .iter()
-        .chain(&export.stray_count())
-        .for_each(|line| terminal.warning(line));
+    let count = export
+        .stray_count()
+        .map(|own| own + if patients { "" } else { "; `--patients` gives their paths" });
+    export.strays(patients).iter().chain(&count).for_each(|line| terminal.warning(line));
     if csv {
         return print(voxbake_formats::to_csv(&table));
     }

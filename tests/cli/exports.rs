@@ -181,6 +181,7 @@ fn each_way_to_pick_and_to_group_gives_its_series() {
     }
     assert_eq!(numbers(&lab, &[("min_slices: 3", "thickness: [0.5, 1.5]")]), [2]);
     assert_eq!(numbers(&lab, &[("min_slices: 3", "max_date: 2020-12-31")]), [2, 5]);
+    assert_eq!(numbers(&lab, &[("*PORTAL*", "*quill*")]), [3]);
     assert_eq!(numbers(&lab, &[("min_slices: 3", "kind: localizer")]), [9]);
     assert_eq!(numbers(&lab, &[("'*PORTAL*'", "[head, 'abd*', '!*portal']")]), [7]);
 }

@@ -81,8 +81,17 @@ def check_every_public_series_is_listed_as_pydicom_counts_it():
         first.SliceThickness,
     )
     assert (row["maker"], row["model"]) == (first.Manufacturer, first.ManufacturerModelName)
-    for whole in ["formats", "interchange"]:
-        assert re.search(r"\d\d series of \d+ patients", voxbake("info", DATA / whole))
+    files = [
+        file
+        for file in (DATA / "formats").rglob("*")
+        if file.is_file() and pydicom.misc.is_dicom(file)
+    ]
+    headers = [pydicom.dcmread(file, stop_before_pixels=True) for file in files]
+    series, patients = (
+        {own[tag].value for own in headers if "SeriesInstanceUID" in own}
+        for tag in ["SeriesInstanceUID", "PatientID"]
+    )
+    assert f"{len(series)} series of {len(patients)} patients" in voxbake("info", DATA / "formats")
 
 
 def check_percentiles_and_shape_are_those_of_numpy_and_scikit_image():
@@ -158,6 +167,9 @@ metrics: [size.voxels]
         assert re.search(
             "outdated.*scan_a, scan_b", voxbake("run", "viewed.yaml", "--set", "found.min=700")
         )
+        Path("renamed.yaml").write_text(recipe.replace("found", "kept"))
+        assert "outdated" not in voxbake("run", "renamed.yaml")
+        assert "outdated" in voxbake("run", "renamed.yaml", "--set", "kept.min=700")
         page.keyboard.press(",")
         expect(verdict).to_have_text("rejected on found")
         expect(page.locator("#remark")).to_have_value("=moved, badly")

@@ -8,6 +8,7 @@ use serde_json::{Value as Json, json};
 use std::sync::Arc;
 use voxbake_core::Error;
 use voxbake_engine::plan::{Judgement, Review};
+use voxbake_engine::run::Outcome;
 use voxbake_engine::support::rewriting::prepare;
 
 #[derive(Deserialize)]
@@ -29,9 +30,14 @@ pub(super) fn judge(session: &Arc<Session>, asked: Asked) -> Answer<()> {
             .into());
     };
     let variant = asked.choice.variant.clone().unwrap_or_default();
-    let hash = seen(state, [case, &variant, &asked.step])
+    let outcome = seen(state, [case, &variant, &asked.step])
         .filter(|_| asked.choice == state.document.choice);
-    if hash.is_none() && asked.is_accepted.is_some() {
+    if asked.is_accepted == Some(true) && outcome.is_some_and(|own| !own.status.succeeded()) {
+        return Err(Error::new("there is no result to accept, since a step has failed")
+            .hint("mend that, or reject the case")
+            .into());
+    }
+    if outcome.is_none() && asked.is_accepted.is_some() {
         return Err(Refusal::Conflict(
             Error::new("this result is not there yet").hint("wait until it shows"),
         ));
@@ -40,7 +46,8 @@ pub(super) fn judge(session: &Arc<Session>, asked: Asked) -> Answer<()> {
     let mut review = Review::read(&review.path)?;
     let row = review.row_of(case);
     (row.is_accepted, row.note) = (asked.is_accepted, asked.note);
-    (row.variant, row.step, row.hash) = (variant, asked.step, hash.unwrap_or_default());
+    (row.variant, row.step, row.hash) =
+        (variant, asked.step, outcome.map(hash_of).unwrap_or_default());
     prepare(&review.path, &review.to_csv())?.publish()?;
     session.notice_changes(state);
     Ok(())
@@ -52,7 +59,15 @@ pub(super) fn snapshot(state: &State) -> Json {
     let verdict = |own: &Judgement| {
         let is_in_view = state.document.choice.case.as_ref() == Some(&own.case);
         let now = is_in_view.then(|| seen(state, [&own.case, &own.variant, &own.step])).flatten();
-        let is_outdated = now.is_some_and(|now| own.is_outdated_by(&now));
+        let is_gone = || {
+            let plan = &state.planned.plan;
+            let mut outcomes = state.outcomes.values();
+            is_in_view
+                && !state.running
+                && !plan.has_step(&own.step)
+                && outcomes.all(|outcome| own.is_outdated_by(&hash_of(outcome)))
+        };
+        let is_outdated = now.map_or_else(is_gone, |now| own.is_outdated_by(&hash_of(now)));
         (
             own.case.clone(),
             json!({
@@ -65,8 +80,8 @@ pub(super) fn snapshot(state: &State) -> Json {
     json!({"file": review.path.display().to_string(), "verdicts": verdicts})
 }
 
-/// The hash of what a step gives now. A step that failed gives nothing, which can be judged too.
-fn seen(state: &State, [case, variant, step]: [&str; 3]) -> Option<String> {
+/// What has become of a step, if that is known by now.
+fn seen<'a>(state: &'a State, [case, variant, step]: [&str; 3]) -> Option<&'a Outcome> {
     let plan = &state.planned.plan;
     let entry = plan.reported_entries().find(|entry| {
         let own = plan.instance(entry.instance);
@@ -74,5 +89,9 @@ fn seen(state: &State, [case, variant, step]: [&str; 3]) -> Option<String> {
             && own.case.as_deref().is_none_or(|own| own == case)
             && own.variant.as_deref().unwrap_or_default() == variant
     })?;
-    Some(Judgement::hash_of(state.outcomes.get(&entry.task)?.values.iter().map(|own| &own.hash)))
+    state.outcomes.get(&entry.task)
+}
+
+fn hash_of(outcome: &Outcome) -> String {
+    Judgement::hash_of(outcome.values.iter().map(|own| &own.hash))
 }

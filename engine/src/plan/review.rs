@@ -26,6 +26,7 @@ pub struct Judgement {
     pub variant: String,
     pub step: String,
     pub hash: String,
+    pub(super) line: usize,
     others: Vec<String>,
 }
 
@@ -104,6 +105,7 @@ impl Review {
                 variant,
                 step,
                 hash,
+                line: row.line,
                 others: others(&row.cells),
             });
         }

@@ -76,6 +76,23 @@ impl Plan {
         self.recipe.libraries.iter().flat_map(Library::recipes).collect()
     }
 
+    /// Whether the recipe has the input or step that an entry of this name would come from.
+    #[doc(hidden)]
+    pub fn has_step(&self, name: &str) -> bool {
+        let name = super::scope::owner(name);
+        let added = self.recipe.variants.iter().any(|variant| variant.entry(name).is_some());
+        added || self.recipe.has_name(name)
+    }
+
+    /// Whether the recipe has the variant, at some point of its sweep. One that is not run counts too.
+    pub(crate) fn has_variant(&self, name: &str) -> bool {
+        let mut names = self.recipe.variants.iter().map(|variant| &*variant.name.text);
+        match name.split(',').next().filter(|own| !own.is_empty() && !own.contains('=')) {
+            Some(own) => names.any(|name| name == own),
+            None => names.next().is_none() && name.is_empty() == self.recipe.sweep.is_empty(),
+        }
+    }
+
     /// What plans it again without the disk, with `recipe_text` as the outermost recipe.
     #[doc(hidden)]
     pub fn replay(&self, recipe_text: &str) -> Replay {

@@ -64,36 +64,43 @@ impl Census {
             count(found, "case") + if found == 1 { " was" } else { " were" }
         );
         if left_out > 0 {
-            text += " Those left out had no series that matched.";
+            text += " Those left out lacked a series that the study asks for.";
         }
-        if self.rejected.is_some() {
-            text += &format!(
-                " A review accepted {}, and the rejected cases count for no variant.",
-                self.accepted
-            );
+        if self.accepted > 0 {
+            text += &format!(" A review accepted {} of them.", self.accepted);
         }
         Some(text)
     }
 }
 
 impl Outdated {
-    /// `design` is the whole study's. A step that this run lacks says nothing.
+    /// `design` is the whole study's. What was seen may have been renamed since, and a step that the
+    /// recipe still has, but this run does not need, says nothing.
     pub fn add(&mut self, design: &Design, part: &Plan, outcomes: &[Outcome]) {
         let Some(review) = &design.review else { return };
         let verdicts: HashMap<&str, &Judgement> =
             review.verdicts.iter().map(|own| (&*own.case, own)).collect();
+        // By case: whether any step gives what was seen, and whether the one of that name has been tried.
+        let mut found = HashMap::<&str, (bool, bool)>::new();
         for entry in &part.entries {
             let (instance, outcome) =
                 (part.instance(entry.instance), &outcomes[entry.task.index()]);
             let [variant, case] =
                 [&instance.variant, &instance.case].map(|name| name.as_deref().unwrap_or_default());
-            let seen =
-                verdicts.get(case).filter(|own| own.variant == variant && own.step == *entry.name);
-            let now = || Judgement::hash_of(outcome.values.iter().map(|own| &own.hash));
-            if outcome.status.succeeded() && seen.is_some_and(|own| own.is_outdated_by(&now())) {
-                self.0.insert(case.into());
+            let Some(verdict) = verdicts.get(case) else { continue };
+            let (is_current, is_tried) = found.entry(&verdict.case).or_default();
+            let is_done = outcome.status.succeeded() || outcome.is_lost();
+            let is_named = verdict.step == *entry.name;
+            if is_done && (verdict.variant == variant || !part.has_variant(&verdict.variant)) {
+                let now = Judgement::hash_of(outcome.values.iter().map(|own| &own.hash));
+                *is_current |=
+                    !verdict.is_outdated_by(&now) && (is_named || !part.has_step(&verdict.step));
+                *is_tried |= is_named || !part.has_step(&verdict.step);
             }
         }
+        self.0.extend(
+            found.into_iter().filter(|(_, own)| *own == (false, true)).map(|(case, _)| case.into()),
+        );
     }
 
     pub fn warning(&self) -> Option<String> {

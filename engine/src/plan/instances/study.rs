@@ -14,7 +14,7 @@ use crate::plan::request::{Keep, ListedCases, Recorded, Request};
 use crate::plan::review::Review;
 use crate::plan::settings;
 use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Shelf, Word, Yaml};
-use crate::support::words::count;
+use crate::support::words::some_of;
 use std::collections::HashSet;
 
 use voxbake_core::{Error, did_you_mean};
@@ -308,11 +308,16 @@ fn read_review(
     let ids: HashSet<&str> = cases.iter().map(Choice::id).collect();
     let lines =
         review.verdicts.iter().filter(|own| own.is_accepted.is_some() && !ids.contains(&*own.case));
-    // Counted and not named, since a row that was typed by hand may go by a patient's ID.
-    let stray = lines.count();
-    warnings.extend((stray > 0).then(|| {
-        format!("{} has {} on no case of this study", path.display(), count(stray, "verdict"))
-    }));
+    // By their lines, since a row that was typed by hand may go by a patient's ID.
+    let lines: Vec<String> = lines.map(|own| own.line.to_string()).collect();
+    let stray = || {
+        format!(
+            "{}: the verdicts on these lines are on no case of this study: {}",
+            path.display(),
+            some_of(&lines, 20)
+        )
+    };
+    warnings.extend((!lines.is_empty()).then(stray));
     Ok(review)
 }
 

@@ -60,8 +60,6 @@ pub struct Facts {
     pub time: String,
     pub number: String,
     pub modality: String,
-    pub description: String,
-    pub study_description: String,
     pub body_part: String,
     pub image_type: String,
     pub maker: String,
@@ -135,6 +133,11 @@ pub(super) fn of(file: &File, [read, len]: [u64; 2]) -> Result<Option<(Facts, Pa
     Ok(Some((facts, part)))
 }
 
+/// The series' description and the study's. People type names into them, so they are never stored.
+pub(super) fn descriptions(data: &DataSet) -> [String; 2] {
+    [Series::of(data).description, data.label(STUDY_DESCRIPTION, data)]
+}
+
 fn described(data: &DataSet, series: &Series) -> Facts {
     let (identity, study) = (Identity::of(data), data.text(STUDY_INSTANCE).unwrap_or_default());
     let moment = |&[date, time]: &[Tag; 2]| {
@@ -146,7 +149,7 @@ fn described(data: &DataSet, series: &Series) -> Facts {
         ))
     };
     let (date, time) = MOMENTS.iter().find_map(moment).unwrap_or_default();
-    let (label, typed) = (|tag| data.label(tag, data), |text: &str| identity.removed_from(text));
+    let label = |tag| data.label(tag, data);
     let number =
         |data: &DataSet, tag| data.decimal(tag).ok().flatten().filter(|number| *number > 0.0);
     Facts {
@@ -158,8 +161,6 @@ fn described(data: &DataSet, series: &Series) -> Facts {
         time,
         number: series.number.clone(),
         modality: series.modality.clone(),
-        description: typed(&series.description),
-        study_description: typed(&label(STUDY_DESCRIPTION)),
         body_part: label(BODY_PART),
         image_type: label(IMAGE_TYPE),
         maker: label(MAKER),
@@ -186,7 +187,9 @@ fn take_geometry(image: &Image, facts: &mut Facts, part: &mut Part) {
         image.segmentation.iter().flat_map(|own| &own.sources).map(|uid| uid_digest(uid)).collect();
     facts.kind = match () {
         _ if image.segmentation.is_some() => Kind::Segmentation,
-        _ if names_a_localizer(&facts.image_type) || names_a_localizer(&facts.description) => {
+        _ if names_a_localizer(&facts.image_type)
+            || names_a_localizer(&image.series.description) =>
+        {
             Kind::Localizer
         }
         _ if part.heights.is_empty() || image.storage.samples > 1 => Kind::Picture,

@@ -2,6 +2,8 @@
 
 use crate::dicom::dataset::{DataSet, Tag};
 use std::sync::LazyLock;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 const NAME: Tag = 0x0010_0010;
 const ID: Tag = 0x0010_0020;
@@ -49,7 +51,7 @@ impl Identity {
         };
         let (letters, mut kept) = (folded(text), Vec::from_iter(text.chars().map(Some)));
         let is_apart = |at: usize| letters.get(at).is_none_or(|c| !c.is_alphanumeric());
-        for word in self.name.split(|c: char| !c.is_alphanumeric()).chain([&*self.id]).map(folded) {
+        for word in self.spellings().iter().map(|own| folded(own)) {
             let may_be_within = word.len() >= SHORTEST_WITHIN || word.iter().any(|c| !c.is_ascii());
             for (at, part) in letters.windows(word.len().max(2)).enumerate() {
                 if *part == word
@@ -61,6 +63,28 @@ impl Identity {
         }
         kept.dedup_by(|a, b| a.is_none() && b.is_none());
         kept.into_iter().map(|letter| letter.unwrap_or('…')).collect()
+    }
+    /// The ways in which people type the parts of the name and the ID.
+    fn spellings(&self) -> Vec<String> {
+        let name = self.name.to_lowercase();
+        let parts: Vec<&str> =
+            name.split(|c: char| !c.is_alphanumeric()).filter(|part| !part.is_empty()).collect();
+        let joined = parts.windows(2).flat_map(|pair| [pair.concat(), [pair[1], pair[0]].concat()]);
+        let names = parts.iter().map(|&part| part.to_owned()).chain(joined).flat_map(|part| {
+            let spelled_out =
+                [('ä', "ae"), ('ö', "oe"), ('ü', "ue"), ('ß', "ss"), ('å', "aa"), ('ø', "oe")]
+                    .iter()
+                    .fold(part.clone(), |text, (letter, letters)| text.replace(*letter, letters));
+            let plain = part.nfd().filter(|letter| !is_combining_mark(*letter)).collect();
+            [part, spelled_out, plain]
+        });
+        let numbers = self
+            .id
+            .split(|c: char| !c.is_ascii_digit())
+            .map(|digits| digits.trim_start_matches('0'));
+        let ids =
+            [&*self.id].into_iter().chain(numbers.filter(|digits| digits.len() >= SHORTEST_WITHIN));
+        names.chain(ids.map(String::from)).collect()
     }
 }
 
@@ -75,5 +99,7 @@ mod tests {
     fn a_name_goes_in_any_letter_case_and_other_words_stay() {
         let patient = super::Identity { id: "00417".into(), name: "Öztürk^Al^B".into() };
         assert_eq!(patient.removed_from("Portal B30 ÖZTÜRK_al #00417x"), "Portal B30 …_… #…x");
+        let patient = super::Identity { id: "MRN-0077001".into(), name: "Müller^Li^Bo".into() };
+        assert_eq!(patient.removed_from("MUELLER Muller LiBo mrn77001 limb"), "… … … mrn… limb");
     }
 }

@@ -39,6 +39,7 @@ pub struct Export {
     pub copies: usize,
     damaged: Vec<PathBuf>,
     foreign: Vec<PathBuf>,
+    identities: BTreeMap<String, BTreeSet<Identity>>,
     memory: Memory,
 }
 
@@ -85,19 +86,9 @@ impl Export {
             .map_or_else(|| Self::index(root, indexing), Ok)
     }
 
-    /// Who each patient's stand-in is, read from the files themselves.
-    pub fn identities(&self) -> BTreeMap<&str, BTreeSet<Identity>> {
-        let mut all = BTreeMap::<_, BTreeSet<_>>::new();
-        let is_alike = |a: &Stack, b: &Stack| {
-            a.facts.patient == b.facts.patient && a.facts.study == b.facts.study
-        };
-        for study in self.stacks.chunk_by(is_alike) {
-            let path = &study[0].files[0].path;
-            let len = std::fs::metadata(path).map_or(0, |file| file.len());
-            let identity = parsed(path, len, |file, _| Ok(Identity::of(&file.data)));
-            all.entry(&*study[0].facts.patient).or_default().extend(identity.ok().flatten());
-        }
-        all
+    /// Who each patient's stand-in is.
+    pub fn identities(&self) -> &BTreeMap<String, BTreeSet<Identity>> {
+        &self.identities
     }
 
     /// How many files were passed over, if any were.
@@ -115,13 +106,11 @@ impl Export {
 
     /// A line for each of those files. Unless `may_name_patients`, it lacks their folders and all known names.
     pub fn strays(&self, may_name_patients: bool) -> Vec<String> {
-        let is_hiding = !may_name_patients && self.stray_count().is_some();
-        let identities = if is_hiding { self.identities() } else { BTreeMap::new() };
         let shown = |path: &PathBuf| match may_name_patients {
             true => path.display().to_string(),
             false => {
                 let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-                identities
+                self.identities
                     .values()
                     .flatten()
                     .fold(name, |name, identity| identity.removed_from(&name))
@@ -157,9 +146,29 @@ impl Export {
                 Some(Content::Directory) => {}
             }
         }
-        let (stacks, copies) = stacks::of(&facts, parts, &damaged);
-        Self { stacks, copies, damaged, foreign, memory: Memory { facts, files } }
+        let (mut stacks, copies) = stacks::of(&facts, parts, &damaged);
+        let identities = describe(&mut stacks);
+        Self { stacks, copies, identities, damaged, foreign, memory: Memory { facts, files } }
     }
+}
+
+/// Reads from one file of each stack what must not be remembered, and gives who each patient is.
+fn describe(stacks: &mut [Stack]) -> BTreeMap<String, BTreeSet<Identity>> {
+    let read = |stack: &Stack| {
+        let path = &stack.files[0].path;
+        let take =
+            |file: &File, _| Ok((Identity::of(&file.data), header::descriptions(&file.data)));
+        parsed(path, std::fs::metadata(path).ok()?.len(), take).ok()?
+    };
+    let found: Vec<_> = stacks.par_iter().map(|stack| read(stack).unwrap_or_default()).collect();
+    let mut identities = BTreeMap::<String, BTreeSet<Identity>>::new();
+    for (stack, (identity, _)) in stacks.iter().zip(&found) {
+        identities.entry(stack.facts.patient.clone()).or_default().insert(identity.clone());
+    }
+    for (stack, (_, typed)) in stacks.iter_mut().zip(found) {
+        stack.describe(typed, &identities[&stack.facts.patient]);
+    }
+    identities
 }
 
 fn latest(root: &Path) -> Option<Arc<Export>> {

@@ -1,7 +1,7 @@
 //! Sorting an export's files into stacks: a series, or those of its images that make one volume.
 
 use super::header::{Facts, Kind, Part};
-use super::identity::digest;
+use super::identity::{Identity, digest};
 use crate::base::options::EXPORTED_SERIES;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -14,6 +14,12 @@ pub struct Stack {
     /// The option `series` takes it. It stays the same as the export grows.
     pub name: String,
     pub facts: Facts,
+    /// The series' and the study's, without the patient's names and ID.
+    pub descriptions: [String; 2],
+    /// The same as they were typed, for matching alone.
+    pub typed: [String; 2],
+    /// How many volumes it holds, as times or echoes.
+    pub frames: usize,
     /// Distinct positions, or else pictures.
     pub slices: usize,
     /// How many of its series' files are damaged, and have no sound copy.
@@ -55,29 +61,38 @@ impl Stack {
             && (own.sources.contains(&theirs.series) || own.sources.is_empty() && shares_frame)
     }
 
+    /// `known` are all that its patient is called in the export.
+    pub(super) fn describe(&mut self, typed: [String; 2], known: &BTreeSet<Identity>) {
+        let words = typed[0].to_lowercase();
+        let is_named_so = words
+            .split(|c: char| !c.is_alphabetic())
+            .any(|word| SHORT_LOCALIZERS.0.contains(&word));
+        if matches!(self.facts.kind, Kind::Volume | Kind::Picture)
+            && is_named_so
+            && self.slices <= SHORT_LOCALIZERS.1
+        {
+            self.facts.kind = Kind::Localizer;
+        }
+        self.descriptions =
+            typed.clone().map(|text| known.iter().fold(text, |text, own| own.removed_from(&text)));
+        self.typed = typed;
+    }
+
     fn new(all: &[Facts], files: Vec<Placed>, damaged: usize) -> Self {
         // The lowest slice speaks for the stack, whatever the files are called.
         let (first, part, _) = files
             .iter()
             .min_by_key(|(_, part, _)| (part.heights.first(), part.instance))
             .expect("a stack has a file");
-        let mut facts = all[*first].clone();
+        let facts = all[*first].clone();
         let slices = match facts.kind {
             Kind::Volume | Kind::Segmentation => positions(&files),
             Kind::Localizer | Kind::Picture => positions(&files).max(files.len()),
             Kind::Other => 0,
         };
-        let words = facts.description.to_lowercase();
-        let is_named_so = words
-            .split(|c: char| !c.is_alphabetic())
-            .any(|word| SHORT_LOCALIZERS.0.contains(&word));
-        if matches!(facts.kind, Kind::Volume | Kind::Picture)
-            && is_named_so
-            && slices <= SHORT_LOCALIZERS.1
-        {
-            facts.kind = Kind::Localizer;
-        }
-        let shape = match all[*first].kind {
+        let planes: usize = files.iter().map(|(_, part, _)| part.heights.len()).sum();
+        let frames = if facts.kind == Kind::Volume { planes.div_ceil(slices) } else { 1 };
+        let shape = match facts.kind {
             Kind::Volume => {
                 let axes = facts
                     .axes
@@ -92,7 +107,8 @@ impl Stack {
             + &digest(&[&facts.patient, &facts.study, &facts.series, &shape], 12);
         let files =
             files.into_iter().map(|(_, part, path)| Member { path, number: part.number }).collect();
-        Self { name, facts, slices, damaged, files }
+        let [descriptions, typed] = Default::default();
+        Self { name, facts, descriptions, typed, frames, slices, damaged, files }
     }
 }
 

@@ -1,8 +1,8 @@
 //! From an export's series to a list of cases, and an account of what was picked.
 
-use super::fields::{self, COVARIATES, FIELDS};
+use super::fields::{self, By, COVARIATES, FIELDS};
 use super::pairing::{Taken, Trouble, pair};
-use super::query::{By, Query};
+use super::query::Query;
 use crate::plan::design::Selection;
 use crate::plan::request::{ListedCase, ListedCases};
 use crate::recipe::{Entry, Mistake, Mistakes, Recipe, Shelf};
@@ -85,7 +85,7 @@ fn level(queries: &[Query], leader: usize) -> Result<By, Mistake> {
     Ok(*by)
 }
 
-/// By case. By series, the leader's matches are the cases, and the other inputs come from the same study.
+/// By case. By series, each of the leader's may be one, and the other inputs come from the same study.
 fn pools<'a>(
     queries: &[Query],
     exports: &'a [Arc<Export>],
@@ -107,18 +107,18 @@ fn pools<'a>(
                 .push(stack);
         }
     }
-    let split = |(id, pool): (String, Pool<'a>)| match queries[leader].matches(&pool[leader]) {
-        Ok(stacks) if by == By::Series => stacks
-            .into_iter()
-            .map(|stack| {
-                let mut own = pool.clone();
-                own[leader] = vec![stack];
-                (by.case_of(stack), own)
-            })
-            .collect(),
-        _ => vec![(id, pool)],
+    if by != By::Series {
+        return groups.into_iter().collect();
+    }
+    let with_one = |pool: &Pool<'a>, stack: &'a Stack| {
+        let mut own = pool.clone();
+        own[leader] = vec![stack];
+        (by.case_of(stack), own)
     };
-    groups.into_iter().flat_map(split).collect()
+    groups
+        .values()
+        .flat_map(|pool| pool[leader].iter().map(|stack| with_one(pool, stack)))
+        .collect()
 }
 
 #[derive(Default)]
@@ -155,12 +155,12 @@ impl Account<'_> {
             Ok(mut taken) => self.leave_out(&id, 0, &taken.swap_remove(0).remark),
             Err(Trouble::Lacks(at, why)) => self.leave_out(&id, at, &why),
             Err(Trouble::Several(at, stacks)) => {
-                let line = |Stack { name, facts, slices, .. }: &Stack| {
+                let line = |Stack { name, facts, slices, descriptions, .. }: &Stack| {
                     let thickness =
                         facts.thickness.map(|own| format!(" of {own} mm")).unwrap_or_default();
                     format!(
                         "\n    {name}: {} number {}, {} \"{}\", {slices} slices{thickness}",
-                        facts.date, facts.number, facts.modality, facts.description
+                        facts.date, facts.number, facts.modality, descriptions[0]
                     )
                 };
                 self.ambiguous.push((
@@ -240,7 +240,10 @@ impl Account<'_> {
             format!("{left_out} of the export's {found} cases left out; series.csv says why")
         }));
         let of_cases = [
-            (&self.tied, "`pick` leaves a tie, so narrow `where` or list a second `pick`"),
+            (
+                &self.tied,
+                "`pick` is unsure, for the reason in series.csv; narrow `where`, or list a second `pick`",
+            ),
             (
                 &self.shared_ids,
                 "one patient ID has several names or birth dates, so it may be several people",
@@ -253,9 +256,9 @@ impl Account<'_> {
                 .map(|(ids, what)| format!("{what}: {}", some_of(ids, MOST_NAMED))),
         );
         let strays = exports.values().filter_map(|export| export.stray_count());
-        warnings.extend(
-            strays.map(|count| format!("in the export, {count}; `voxbake info` names them")),
-        );
+        warnings.extend(strays.map(|count| {
+            format!("in the export, {count}; `voxbake info --patients` gives their paths")
+        }));
         let selection = Selection {
             table: fields::table([&["case", "input", "status", "reason"], &[]], self.rows),
             found,

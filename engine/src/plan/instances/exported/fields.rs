@@ -1,8 +1,16 @@
 //! What can be said of an export's series: the keys of `where`, and the columns of its tables.
 
-use super::query::By;
 use voxbake_core::{Cell, Table};
 use voxbake_formats::export::{Export, Stack};
+
+/// What a case is.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum By {
+    #[default]
+    Patient,
+    Study,
+    Series,
+}
 
 pub(super) struct Field {
     pub name: &'static str,
@@ -24,14 +32,15 @@ const fn number(name: &'static str, get: fn(&Stack) -> Option<f64>) -> Field {
     Field { name, get: Get::Number(get) }
 }
 
-pub(super) const FIELDS: [Field; 17] = [
+pub(super) const FIELDS: [Field; 18] = [
     text("series", |own| &own.name),
     Field { name: "date", get: Get::Date },
     number("number", |own| own.facts.number.parse().ok()),
     text("modality", |own| &own.facts.modality),
-    text("description", |own| &own.facts.description),
+    text("description", |own| &own.descriptions[0]),
     text("kind", |own| own.facts.kind.name()),
     number("slices", |own| Some(own.slices as f64)),
+    number("frames", |own| Some(own.frames as f64)),
     number("thickness", |own| own.facts.thickness),
     text("plane", |own| own.plane()),
     text("maker", |own| &own.facts.maker),
@@ -40,12 +49,24 @@ pub(super) const FIELDS: [Field; 17] = [
     number("field_strength", |own| own.facts.field_strength),
     number("pixel_size", |own| own.facts.spacing.map(|[x, y]| x.max(y))),
     text("body_part", |own| &own.facts.body_part),
-    text("study_description", |own| &own.facts.study_description),
+    text("study_description", |own| &own.descriptions[1]),
     text("image_type", |own| &own.facts.image_type),
 ];
 
 pub(super) const COVARIATES: [&str; 5] =
     ["maker", "model", "kernel", "thickness", "field_strength"];
+
+impl By {
+    pub fn case_of(self, Stack { facts, name, .. }: &Stack) -> String {
+        match self {
+            Self::Patient => facts.patient.clone(),
+            Self::Study => format!("{}-{}", facts.patient, facts.study),
+            Self::Series => {
+                format!("{}-{}-{}", facts.patient, facts.study, &name[name.len() - 6..])
+            }
+        }
+    }
+}
 
 impl Field {
     pub fn cell(&self, stack: &Stack) -> Cell {
@@ -74,9 +95,8 @@ pub(super) fn table([before, after]: [&[&str]; 2], rows: Vec<Vec<Cell>>) -> Tabl
 
 /// A row for each series. With `names_patients`, it ends with who that is and where the files are.
 pub fn series_table(export: &Export, names_patients: bool) -> Table {
-    let identities = if names_patients { export.identities() } else { Default::default() };
     let row = |stack: &Stack| {
-        let known = || identities.get(&*stack.facts.patient).into_iter().flatten();
+        let known = || export.identities().get(&*stack.facts.patient).into_iter().flatten();
         let names: Vec<&str> = known().map(|own| &*own.name).collect();
         let id = known().next().map(|own| own.id.clone()).unwrap_or_default();
         let key =

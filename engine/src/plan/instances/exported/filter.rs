@@ -71,6 +71,9 @@ impl Filter {
             _ => false,
         };
         match self.get {
+            // What is shown lacks any word that is also in the patient's name.
+            _ if self.field == "description" => self.takes_text(&stack.typed[0]),
+            _ if self.field == "study_description" => self.takes_text(&stack.typed[1]),
             Get::Text(get) => self.takes_text(get(stack)),
             Get::Number(get) => is_within(get(stack)),
             Get::Date => self.takes_text(&stack.facts.date) || is_within(day(&stack.facts.date)),
@@ -149,11 +152,8 @@ fn bound(value: &Yaml, get: Get) -> Result<f64, Mistake> {
 
 /// A number that sorts as the date does.
 fn day(date: &str) -> Option<f64> {
-    Some(date.replace('-', ""))
-        .filter(|digits| digits.len() == 8)?
-        .parse::<u32>()
-        .ok()
-        .map(f64::from)
+    let day: u32 = Some(date.replace('-', "")).filter(|digits| digits.len() == 8)?.parse().ok()?;
+    ((1..=12).contains(&(day / 100 % 100)) && (1..=31).contains(&(day % 100))).then_some(day.into())
 }
 
 /// `*` is any text, and `?` any letter. Brackets are plain, since descriptions are full of them.

@@ -8,7 +8,7 @@ use voxbake_formats::export::Stack;
 pub(super) struct Taken<'a> {
     /// `None` for an optional input that nothing matches.
     pub stack: Option<&'a Stack>,
-    /// Why it has none, or how a tie was broken.
+    /// Why it has none, or why the choice is unsure.
     pub remark: String,
 }
 
@@ -91,11 +91,20 @@ fn picked<'a>(query: &Query, mut found: Vec<&'a Stack>) -> Result<Taken<'a>, Vec
     let order = |a: &&Stack, b: &&Stack| {
         query.picks.iter().fold(Ordering::Equal, |order, pick| order.then(pick.order(a, b)))
     };
-    found.sort_by_key(|own| (Reverse(own.slices), own.facts.number.parse::<i64>().ok(), &own.name));
+    found.sort_by_key(|own| {
+        (
+            own.facts.image_type.contains("DERIVED"),
+            Reverse(own.slices),
+            own.facts.number.parse::<i64>().ok(),
+            &own.name,
+        )
+    });
     found.sort_by(order);
-    let remark = match found.iter().filter(|own| order(own, &found[0]).is_eq()).count() {
-        1 => String::new(),
-        tied => format!("{tied} series tie; this has the most slices, or else the lowest number"),
+    let lacked = found[1..].iter().find_map(|own| query.picks[0].lacked_by(own));
+    let remark = match (found.iter().filter(|own| order(own, &found[0]).is_eq()).count(), lacked) {
+        (_, Some(value)) => format!("another series matches, but states no {value}"),
+        (1, None) => String::new(),
+        (tied, None) => format!("{tied} series tie; an original goes first, then the most slices"),
     };
     Ok(Taken { stack: Some(found[0]), remark })
 }

@@ -1,5 +1,6 @@
 //! What one input asks of an export.
 
+use super::fields::By;
 use super::filter::Filter;
 use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Word, Yaml, check_keys};
 use std::cmp::Ordering;
@@ -15,14 +16,6 @@ pub(super) struct Query<'a> {
     pub picks: Vec<Pick>,
     filters: Vec<Filter>,
     kinds: Vec<Kind>,
-}
-
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum By {
-    #[default]
-    Patient,
-    Study,
-    Series,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,19 +35,16 @@ const PICKS: [(&str, Pick); 4] = [
     ("most_slices", Pick::MostSlices),
 ];
 
-impl By {
-    pub fn case_of(self, Stack { facts, name, .. }: &Stack) -> String {
+impl Pick {
+    /// The value that it goes by, if a series lacks that.
+    pub fn lacked_by(self, stack: &Stack) -> Option<&'static str> {
         match self {
-            Self::Patient => facts.patient.clone(),
-            Self::Study => format!("{}-{}", facts.patient, facts.study),
-            Self::Series => {
-                format!("{}-{}-{}", facts.patient, facts.study, &name[name.len() - 6..])
-            }
+            Self::Latest | Self::Earliest => stack.facts.date.is_empty().then_some("date"),
+            Self::Thinnest => stack.facts.thickness.is_none().then_some("thickness"),
+            Self::MostSlices => None,
         }
     }
-}
 
-impl Pick {
     /// The better one comes first. One that does not state the value comes last.
     pub fn order(self, a: &Stack, b: &Stack) -> Ordering {
         let moment = |own: &Stack| (own.facts.date.clone(), own.facts.time.clone());
