@@ -78,7 +78,7 @@ class Blend:
         if patch.shape[1:] != size or len(patch) != (self.channels or len(patch)):
             raise Unfit(
                 f"the output `{self.name}` has the shape {shape}, and the patch {size}",
-                "return the patch's shape, after an axis for the classes that is the same each time",
+                "return the patch's shape, after an axis for the channels that is the same each time",
             )
         if self.kind == "volume" and len(patch) > 1:
             raise Unfit(

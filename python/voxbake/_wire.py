@@ -140,7 +140,12 @@ def _series(value: Any, model: Series | None, doubts: list[str]) -> tuple[Any, l
     if not is_listed and (isinstance(value, Volume) or len(getattr(value, "shape", ())) < 3):
         raise _wrong(value, "a series, a list of volumes, or an array with the frames first")
     frames = value.frames if isinstance(value, Series) else list(value)
-    is_alike = model is not None and len(model) == len(frames)
+    # A list may be in any order.
+    is_alike = not is_listed and model is not None and len(model) == len(frames)
+    if not is_listed and len(value.shape) == 3 and model and len(model[0].array) > 1:
+        raise ValueError(
+            f"the array has the shape {value.shape}, and so lacks an axis for the frames"
+        )
     tags = value.tags if isinstance(value, Series) else model.tags if model and is_alike else {}
     rows = [[_write_cell(own[frame]) for own in tags.values()] for frame in range(len(frames))]
     parts = [part for frame in frames for part in encode(frame, "volume", model, doubts)]

@@ -42,7 +42,7 @@ pub(super) fn want_metrics(view: View, draft: &mut Draft, mistakes: &mut Mistake
                     format!("`metrics` takes tables, but {} is a {}", brief(), wire.value_type);
                 let hint = match wire.value_type.item() {
                     Some(_) => {
-                        "`merge` the frames or `pick_frame` first; a series of tables can be an output"
+                        "`pick_frame` one, or `merge` the volumes before measuring; a series can be an output"
                     }
                     None => "name a `compare` or `measure` step",
                 };

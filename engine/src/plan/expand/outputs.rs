@@ -25,6 +25,7 @@ pub(super) fn want_outputs(
 ) {
     let (recipe, own, cohort) = (view.scope.recipe, view.scope.place.instance, view.team.cohort);
     let has_no_variants = recipe.variants.is_empty() && recipe.sweep.is_empty();
+    let has_frames = recipe.outputs.iter().any(|output| output.key.text.contains("{frame}"));
     let (mut taken, mut taken_by_cohort) = (Taken::new(), Taken::new());
     if is_first_case && has_no_variants {
         let folders = cohort.members.iter().filter_map(|(case, _)| case.name.as_ref());
@@ -44,8 +45,9 @@ pub(super) fn want_outputs(
         let taken = if is_of_cohort { &mut taken_by_cohort } else { &mut taken };
         let files = files(&output.key, items(flow, &output.value, mistakes), draft);
         for (name, wire) in mistakes.take(files).unwrap_or_default() {
-            let path = checked_path(&output.key, &name)
-                .and_then(|path| claim(&output.key, path, wire.value_type, at_top, taken));
+            let path = checked_path(&output.key, &name).and_then(|path| {
+                claim(&output.key, path, wire.value_type, at_top, (has_frames, taken))
+            });
             let instance = draft.instance;
             draft.outputs.extend(mistakes.take(path).map(|name| Wanted {
                 name,
@@ -171,7 +173,7 @@ fn claim(
     path: String,
     value_type: Type,
     at_top: bool,
-    taken: &mut Taken,
+    (has_frames, taken): (bool, &mut Taken),
 ) -> Result<String, Mistake> {
     let files = file_names(&path, value_type).map_err(|error| Mistake::at(&key.span, error))?;
     let folders = path.match_indices('/').map(|(end, _)| (&path[..end], true));
@@ -183,6 +185,19 @@ fn claim(
                 format!("voxbake writes `{name}` itself"),
                 "rename this output",
             ));
+        }
+        let clash = taken
+            .iter()
+            .take(if has_frames { usize::MAX } else { 0 })
+            .filter(|(own, _)| is_frame_of(own, &folded) || is_frame_of(&folded, own))
+            .min_by_key(|own| own.0);
+        if let Some((_, (first, _))) = clash {
+            let mistake = Mistake::new(
+                &key.span,
+                format!("`{key}` and `{first}` may write the same file"),
+                "rename one",
+            );
+            return Err(mistake.see(&first.span, "the other"));
         }
         if let Some((first, was_folder)) = taken.insert(folded, (key.clone(), is_folder))
             && !(is_folder && was_folder)
@@ -196,4 +211,12 @@ fn claim(
         }
     }
     Ok(path)
+}
+
+/// Whether `pattern` gives `name` for some frame.
+fn is_frame_of(pattern: &str, name: &str) -> bool {
+    let number = pattern
+        .split_once("{frame}")
+        .and_then(|(before, after)| name.strip_prefix(before)?.strip_suffix(after));
+    number.is_some_and(|own| own.parse::<usize>().is_ok_and(|number| number.to_string() == own))
 }

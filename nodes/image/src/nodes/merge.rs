@@ -60,6 +60,9 @@ pub(crate) fn merge(volumes: &[&Volume], mode: Combination, cx: &Context) -> Res
     let (grid, scalar, kind) =
         mode.result_for(&Vec::from_iter(volumes.iter().map(|volume| Layout::of(volume))))?;
     let samplers: Vec<Sampler> = volumes.iter().map(|volume| sampler(volume, &grid)).collect();
+    if mode == Combination::Sd && volumes.len() == 1 {
+        cx.warn("one volume has no standard deviation, so the result is 0");
+    }
     if !mode.is_running() {
         return Volume::from_rows(grid, scalar, kind, cx, &|j, k, row| {
             mode.of_all(&samplers, [j, k], row)

@@ -6,7 +6,8 @@ use voxbake_core::{Cell, Context, ParamError, Result, Series};
 
 /// Makes a series of a list, such as the four contrasts of one scan.
 ///
-/// The frames keep their own grids. A 4D file and a `python` step need them on one.
+/// The frames keep their own grids. A 4D file and a `python` step need them on one. Of a series
+/// among the items only the frames are taken, and not its tags.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Stack {

@@ -28,6 +28,10 @@ const RIVAL_OVERLAP: f64 = 0.5;
 /// A moving level's voxels may be this many times as wide as the fixed level's.
 const WIDER_PARTNER: f64 = 1.4;
 
+/// In voxels: a search that moved less is tried again, from so far off along each axis.
+const STUCK: f64 = 0.02;
+const NUDGE: f64 = 0.1;
+
 pub(crate) struct Found {
     pub outcome: Outcome,
     /// Over all levels.
@@ -102,6 +106,14 @@ impl<'a> Search<'a> {
                 outcomes.extend(outcome);
                 iterations += more;
             }
+            if let ([outcome], [start], 0, Some(_)) =
+                (&outcomes[..], &starts[..], number, self.params.blur)
+                && let Some(nudged) = self.nudged_if_stuck(&level, outcome.map, *start)
+            {
+                let (outcome, more) = self.refine(&level, &cost, nudged, false, limits, cx)?;
+                outcomes.extend(outcome);
+                iterations += more;
+            }
             best = best_of(outcomes);
             starts = best.map_or(starts, |best| vec![best.map]);
             cx.tick()?;
@@ -114,6 +126,16 @@ impl<'a> Search<'a> {
             );
         };
         Ok(Found { outcome, iterations })
+    }
+
+    /// Where two grids coincide, the least move takes a whole face of samples out of the scan. The
+    /// cost jumps there, which can hold the search at its start.
+    fn nudged_if_stuck(&self, level: &Level, found: Affine, start: Affine) -> Option<Affine> {
+        let grid = level.moving.grid();
+        let moves = grid.corners().map(|corner| (found.apply(corner) - start.apply(corner)).norm());
+        let nudge = self.along(grid.to_world().linear * Vec3::repeat(NUDGE));
+        (moves.into_iter().fold(0.0, f64::max) < STUCK * grid.spacing().min())
+            .then(|| Affine::translation(nudge) * start)
     }
 
     /// With so many samples within the mask, unless `sampling` asks for another number.
