@@ -23,6 +23,12 @@ def auto_threshold(volume: Volume, mask: Volume | None = ..., *, method: str = .
 def auto_threshold(volume: Volume, mask: Volume | None = ..., *, method: str = ..., levels: int | None = ..., percentile: float | None = ..., bins: int = ..., dark: bool = ..., output: str) -> Any: ...
 
 @overload
+def average_scans(volumes: Sequence[Volume], like: Volume | None = ..., transforms: Sequence[Transform] | None = ..., *, output: None = ...) -> Volume:
+    'Averages scans in shape and in brightness, which is one round of building a template.'
+@overload
+def average_scans(volumes: Sequence[Volume], like: Volume | None = ..., transforms: Sequence[Transform] | None = ..., *, output: str) -> Any: ...
+
+@overload
 def bias_correct(volume: Volume, mask: Volume | None = ..., *, shrink: int | Sequence[int] | None = ..., levels: int = ..., iterations: int = ..., tolerance: float = ..., fwhm: float = ..., skip_spots: bool = ..., output: None = ...) -> Volume:
     "Removes the slow shading that an MRI's coils leave, by N4 (Tustison et al. 2010)."
 @overload
@@ -353,16 +359,22 @@ def math(volume: Volume, other: Volume | None = ..., *, op: str, value: float | 
 def math(volume: Volume, other: Volume | None = ..., *, op: str, value: float | None = ..., dtype: str | None = ..., output: str) -> Any: ...
 
 @overload
-def measure(volume: Volume | None = ..., mask: Volume | None = ..., mesh: Mesh | None = ..., *, whole: bool = ..., output: None = ...) -> Table:
+def measure(volume: Volume | None = ..., mask: Volume | None = ..., mesh: Mesh | None = ..., *, whole: bool = ..., percentiles: Sequence[float] = ..., shape: bool = ..., output: None = ...) -> Table:
     'Measures a region of a volume, or a mesh.'
 @overload
-def measure(volume: Volume | None = ..., mask: Volume | None = ..., mesh: Mesh | None = ..., *, whole: bool = ..., output: str) -> Any: ...
+def measure(volume: Volume | None = ..., mask: Volume | None = ..., mesh: Mesh | None = ..., *, whole: bool = ..., percentiles: Sequence[float] = ..., shape: bool = ..., output: str) -> Any: ...
 
 @overload
 def measure_body(segments: Volume, armature: Opaque, *, biometry: bool | None = ..., gestational_age: float | str | None = ..., femur_shaft: float | None = ..., output: None = ...) -> Table:
     'Measures a body in the T-pose.'
 @overload
 def measure_body(segments: Volume, armature: Opaque, *, biometry: bool | None = ..., gestational_age: float | str | None = ..., femur_shaft: float | None = ..., output: str) -> Any: ...
+
+@overload
+def measure_motion(transform: Transform, like: Volume, *, output: None = ...) -> Table:
+    'Gives a linear transform as three shifts and three turns.'
+@overload
+def measure_motion(transform: Transform, like: Volume, *, output: str) -> Any: ...
 
 @overload
 def median(volume: Volume, *, radius: int | Sequence[int] = ..., output: None = ...) -> Volume:
@@ -443,6 +455,12 @@ def phantom(*, shape: str = ..., size: int | Sequence[int] = ..., spacing: float
 def phantom(*, shape: str = ..., size: int | Sequence[int] = ..., spacing: float | Sequence[float] = ..., radius: float | Sequence[float] | None = ..., center: Sequence[float] = ..., value: float = ..., background: float = ..., noise: float = ..., seed: int = ..., output: str) -> Any: ...
 
 @overload
+def pick_frame(series: Any, *, frame: int | None = ..., name: str | None = ..., output: None = ...) -> Any:
+    'Takes one frame of a series, by its number or its name.'
+@overload
+def pick_frame(series: Any, *, frame: int | None = ..., name: str | None = ..., output: str) -> Any: ...
+
+@overload
 def pivot_calibration(sweep: Opaque, *, tool: str = ..., output: None = ...) -> Transform:
     "Finds a stylus's tip from a recording in which it swivels about that tip."
 @overload
@@ -453,6 +471,12 @@ def place_sweeps(sweeps: Sequence[Opaque], calibration: Transform | None = ..., 
     'Places the frames of one or more sweeps in the world, as one sweep that needs no calibration.'
 @overload
 def place_sweeps(sweeps: Sequence[Opaque], calibration: Transform | None = ..., config: Table | None = ..., tracker: Opaque | None = ..., *, align: str = ..., most: float = ..., lag: float = ..., output: str) -> Any: ...
+
+@overload
+def plot(series: Opaque, *, rows: Sequence[str] | None = ..., output: None = ...) -> Picture:
+    'Draws rows of a series of tables as curves, over time or else over the frames.'
+@overload
+def plot(series: Opaque, *, rows: Sequence[str] | None = ..., output: str) -> Any: ...
 
 @overload
 def pose(weights: Opaque, volume: Volume | None = ..., mesh: Mesh | None = ..., pose: Table | None = ..., twist: Table | None = ..., *, method: str = ..., start: str | None = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., time: float = ..., spacing: float | None = ..., fill: float = ..., output: None = ...) -> Volume:
@@ -485,10 +509,10 @@ def project(volume: Volume, *, mode: str = ..., axis: str = ..., slab: Sequence[
 def project(volume: Volume, *, mode: str = ..., axis: str = ..., slab: Sequence[int] | None = ..., output: str) -> Any: ...
 
 @overload
-def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], workers: int | None = ..., timeout: float | None = ..., output: None = ...) -> Any:
+def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], tile: Mapping[str, Any] | None = ..., workers: int | None = ..., timeout: float | None = ..., output: None = ...) -> Any:
     'Calls a Python function as a step. It needs `--allow-commands`.'
 @overload
-def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], workers: int | None = ..., timeout: float | None = ..., output: str) -> Any: ...
+def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], tile: Mapping[str, Any] | None = ..., workers: int | None = ..., timeout: float | None = ..., output: str) -> Any: ...
 
 @overload
 def rbf_fit(points: Points, *, method: str = ..., smoothing: float | None = ..., accuracy: float | None = ..., reduce: bool = ..., column: str | None = ..., output: None = ...) -> Opaque:
@@ -509,10 +533,10 @@ def region_grow(volume: Volume, from_: Points | Volume | None = ..., *, seeds: S
 def region_grow(volume: Volume, from_: Points | Volume | None = ..., *, seeds: Sequence[Sequence[float]] = ..., min: float | None = ..., max: float | None = ..., connectivity: int = ..., output: str) -> Any: ...
 
 @overload
-def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., robust: bool = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., output: None = ...) -> Transform:
+def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., robust: bool = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., blur: float | None = ..., output: None = ...) -> Transform:
     'Finds the transform under which `moving` best matches `fixed`, in 3D or between two single slices.'
 @overload
-def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., robust: bool = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., output: str) -> Any: ...
+def register(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, transform: str = ..., metric: str = ..., start: str = ..., robust: bool = ..., levels: int | None = ..., sampling: float | None = ..., seed: int = ..., bins: int = ..., iterations: int = ..., blur: float | None = ..., output: str) -> Any: ...
 
 @overload
 def register_deformable(fixed: Volume, moving: Volume, fixed_mask: Volume | None = ..., moving_mask: Volume | None = ..., initial: Transform | None = ..., *, metric: str = ..., robust: bool = ..., smoothness: float = ..., spacing: float | None = ..., iterations: int = ..., output: None = ...) -> Transform:
@@ -635,10 +659,10 @@ def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, met
 def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, method: str = ..., blend: float = ..., output: str) -> Any: ...
 
 @overload
-def slice(volume: Volume, overlay: Volume | None = ..., *, plane: str | None = ..., normal: str | Sequence[float] | None = ..., point: Sequence[float] | None = ..., index: int | None = ..., size: int = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., letters: bool = ..., output: None = ...) -> Picture:
+def slice(volume: Volume, overlay: Volume | None = ..., *, plane: str | None = ..., normal: str | Sequence[float] | None = ..., point: Sequence[float] | None = ..., index: int | None = ..., size: int = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., letters: bool = ..., through: str = ..., output: None = ...) -> Picture:
     'Cuts a plane through a volume.'
 @overload
-def slice(volume: Volume, overlay: Volume | None = ..., *, plane: str | None = ..., normal: str | Sequence[float] | None = ..., point: Sequence[float] | None = ..., index: int | None = ..., size: int = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., letters: bool = ..., output: str) -> Any: ...
+def slice(volume: Volume, overlay: Volume | None = ..., *, plane: str | None = ..., normal: str | Sequence[float] | None = ..., point: Sequence[float] | None = ..., index: int | None = ..., size: int = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., letters: bool = ..., through: str = ..., output: str) -> Any: ...
 
 @overload
 def smooth_armpits(volume: Volume, segments: Volume, armature: Opaque, *, width: float = ..., output: None = ...) -> Volume:
@@ -663,6 +687,12 @@ def space_frames(transversal: Opaque, longitudinal: Opaque, *, diameter: float |
     'Guesses that both sweeps took even steps (Kvasova 2022, section 4.4.1).'
 @overload
 def space_frames(transversal: Opaque, longitudinal: Opaque, *, diameter: float | None = ..., output: str) -> Any: ...
+
+@overload
+def stack(volumes: Sequence[Any], *, names: Sequence[str] | None = ..., times: Sequence[float] | None = ..., time_step: float | None = ..., output: None = ...) -> Any:
+    'Makes a series of a list, such as the four contrasts of one scan.'
+@overload
+def stack(volumes: Sequence[Any], *, names: Sequence[str] | None = ..., times: Sequence[float] | None = ..., time_step: float | None = ..., output: str) -> Any: ...
 
 @overload
 def stack_frames(sweep: Opaque, across: Opaque | None = ..., *, interpolation: str = ..., output: None = ...) -> Volume:
