@@ -32,13 +32,10 @@ steps:
     tile: {size: 96, overlap: 0.5}
 outputs: {organs.nii.gz: organs}
 """
-# The worker's peak is not among those of the launcher's children, since it is ended from outside.
 CLASSES = """
-import resource
 import numpy as np
 
 def classes(scan):
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
     return np.arange(100, dtype="f4")[:, None, None, None] + scan.array
 """
 
@@ -91,7 +88,5 @@ def tiles(folder: Path, _rounds: int) -> None:
     (folder / "tiled.yaml").write_text(TILED.replace("PYTHON", sys.executable))
     (folder / "classes.py").write_text(CLASSES)
     cost = launch([VOXBAKE, "run", "tiled.yaml", "--allow-commands", "--no-cache", "-q"], folder)
-    printed = (folder / "out/tiled/report.html").read_text().partition("<pre>")[2]
-    worker = printed.partition("</pre>")[0].split()[-1]
-    heading("100 classes on 512×512×300 voxels", "time", "voxbake's peak MB", "the worker's")
-    row(f"{cost.seconds:.0f} s", f"{cost.megabytes:.0f}", worker)
+    heading("100 classes on 512×512×300 voxels", "time", "peak MB of the largest process")
+    row(f"{cost.seconds:.0f} s", f"{cost.megabytes:.0f}")

@@ -59,7 +59,8 @@ fn the_browser_finds_every_section_and_no_injected_element() {
     }
     assert_eq!(
         (page.matches("<img ").count(), page.matches("src=\"data:image/png").count()),
-        (4, 4)
+        (4 + 2, 4 + 2),
+        "each picture, and a tile for each case"
     );
     assert!(
         !page.contains("<script")
@@ -87,6 +88,10 @@ cases:\n{cases}"
     ));
     lab.ok("run r.yaml -q");
     let page = in_browser(&lab, "out/r/report.html");
-    assert_eq!(page.matches("<img ").count(), 2000);
+    assert_eq!(
+        page.matches("<img ").count(),
+        2000 + 1000,
+        "each picture, and a tile for each case"
+    );
     assert!(page.len() < 4 << 20 && page.matches("</").count() < 20_000);
 }
