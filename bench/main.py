@@ -14,6 +14,7 @@ import kernels
 import methods
 import pipeline
 import python_step
+import ribs
 import scoring
 import series
 import speckle
@@ -37,6 +38,7 @@ SUITES = {
     "python": python_step.run,
     "engine": engine.run,
     "cluster": cluster.run,
+    "centering": ribs.run,
     "speckle": speckle.run,
     "viewer": viewer.run,
     **methods.SUITES,

@@ -19,7 +19,10 @@ steps:
   unwind: {node: unwind, ct: ct, centerlines: trace, checks: trace.checks, method: $method, layer: $layer, surface: $surface, angles: $angles, depths: $depths}
   layout: {node: layout, unwinding: unwind, checks: trace.checks, slab: $slab}
   small:  {node: shrink, volume: ct, factor: 2}
-  views:  {node: render, volume: small, curves: trace, view: $view, window: [0, 1400], size: 560, for_each: {view: [anterior, left]}}
+  solid:  {node: threshold, volume: small, min: -300}
+  body:   {node: open, volume: solid, radius: 4}    # the couch is thinner than that
+  bare:   {node: mask, volume: small, mask: body, outside: -1000}
+  views:  {node: render, volume: bare, curves: trace, view: $view, window: [0, 1400], size: 560, for_each: {view: [anterior, left]}}
   traces: {node: montage, pictures: views}
 
 outputs:

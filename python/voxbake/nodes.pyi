@@ -65,10 +65,10 @@ def center_joints(volume: Volume, armature: Opaque, *, within: float = ..., outp
 def center_joints(volume: Volume, armature: Opaque, *, within: float = ..., output: str) -> Any: ...
 
 @overload
-def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., output: None = ...) -> Opaque:
+def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., middle: str = ..., output: None = ...) -> Opaque:
     'Gives smooth centerlines of bones, and says of each whether it can be trusted.'
 @overload
-def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., output: str) -> Any: ...
+def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., middle: str = ..., output: str) -> Any: ...
 
 @overload
 def check_surface(mesh: Mesh, points: Points, *, output: None = ...) -> Mesh:
@@ -725,10 +725,10 @@ def threshold(volume: Volume, *, min: float | None = ..., max: float | None = ..
 def threshold(volume: Volume, *, min: float | None = ..., max: float | None = ..., above: float | None = ..., below: float | None = ..., outside: bool | float = ..., keep: str = ..., output: str) -> Any: ...
 
 @overload
-def trace_bones(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., output: None = ...) -> Opaque:
+def trace_bones(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., middle: str = ..., output: None = ...) -> Opaque:
     'Gives smooth centerlines of bones, and says of each whether it can be trusted.'
 @overload
-def trace_bones(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., output: str) -> Any: ...
+def trace_bones(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., middle: str = ..., output: str) -> Any: ...
 
 @overload
 def track_boundary(sweep: Opaque, calibration: Transform | None = ..., config: Table | None = ..., outline: Opaque | None = ..., *, level: float | str | None = ..., points: int = ..., seed: int = ..., blur: float = ..., echo: str = ..., sigma: float = ..., cutoff: int = ..., inside: float = ..., outside: float = ..., threshold: float = ..., output: None = ...) -> Points:

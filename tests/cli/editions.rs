@@ -140,7 +140,7 @@ variants:\r
     let after = before
         .replace("voxbake: 1", "voxbake: 2")
         .replace("how: unwind_sharp, level: null", "how: unwind, level: none")
-        .replace("trace_bones", "centerlines")
+        .replace("trace_bones', ct: ct", "centerlines', ct: ct, middle: density")
         .replace("how: unwind}", "how: unwind, strips.sharp: false, trace.method: greedy}");
     assert_eq!(lab.text("r.yaml"), after);
     lab.ok("upgrade r.yaml").says("already of edition 2");

@@ -25,12 +25,8 @@ macro_rules! node_through {
     };
 }
 
-node_through!(Centerlines = "centerlines", FindCenterlines, [3, 1], |_| {
-    FindCenterlines { method: Tracer::Greedy }
-});
-node_through!(TraceBones = "trace_bones", FindCenterlines, [3, 2], |_| {
-    FindCenterlines { method: Tracer::Cage }
-});
+node_through!(Centerlines = "centerlines", FindCenterlines, [3, 1], |_| { Tracer::Greedy.into() });
+node_through!(TraceBones = "trace_bones", FindCenterlines, [3, 2], |_| { Tracer::Cage.into() });
 node_through!(Unwind = "unwind", UnwindBones, [2, 2], |old| {
     UnwindBones { rays: old.clone(), sharp: false }
 });
@@ -60,7 +56,7 @@ pub fn centerlines(
     given: Option<&Curves>,
     cx: &Context,
 ) -> Result<Curves> {
-    Ok(find(Tracer::Greedy, ct, labels, given, cx)?.0)
+    Ok(find(&Tracer::Greedy.into(), ct, labels, given, cx)?.0)
 }
 
 pub fn trace_bones(
@@ -69,7 +65,7 @@ pub fn trace_bones(
     given: Option<&Curves>,
     cx: &Context,
 ) -> Result<(Curves, Table)> {
-    find(Tracer::Cage, ct, labels, given, cx)
+    find(&Tracer::Cage.into(), ct, labels, given, cx)
 }
 
 pub fn unwind(

@@ -65,10 +65,10 @@ def center_joints(volume: Volume, armature: Opaque, *, within: float = ..., outp
 def center_joints(volume: Volume, armature: Opaque, *, within: float = ..., output: str) -> Any: ...
 
 @overload
-def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., output: None = ...) -> Opaque:
+def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., middle: str = ..., output: None = ...) -> Opaque:
     'Gives smooth centerlines of bones, and says of each whether it can be trusted.'
 @overload
-def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., output: str) -> Any: ...
+def centerlines(ct: Volume, labels: Volume | None = ..., curves: Opaque | None = ..., *, method: str = ..., middle: str = ..., output: str) -> Any: ...
 
 @overload
 def check_surface(mesh: Mesh, points: Points, *, output: None = ...) -> Mesh:

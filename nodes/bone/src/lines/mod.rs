@@ -2,5 +2,6 @@
 
 pub(crate) mod geodesic;
 pub(crate) mod label_paths;
+pub(crate) mod marrow;
 pub(crate) mod path;
 pub(crate) mod refine;

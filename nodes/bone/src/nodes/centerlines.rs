@@ -1,4 +1,4 @@
-use crate::lines::{label_paths, path, refine};
+use crate::lines::{label_paths, marrow, path, refine};
 use crate::ports::{self, SPINE};
 use crate::status;
 use crate::tracing::greedy;
@@ -20,6 +20,23 @@ pub(crate) struct FindCenterlines {
     /// How ribs are found in the scan alone. `cage` finds the rib cage as a whole, and checks each
     /// rib. `greedy` follows each rib from its head. It checks nothing, and is often wrong on real scans.
     pub method: Tracer,
+    /// Where a rib's line lies with `cage`: in the middle of the section's convex `outline`, or at the
+    /// centre of its `density`, which in a thin-walled rib is within the inner cortex.
+    pub middle: Middle,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Middle {
+    #[default]
+    Density,
+    Outline,
+}
+
+impl From<Tracer> for FindCenterlines {
+    fn from(method: Tracer) -> Self {
+        Self { method, ..Self::default() }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -53,12 +70,13 @@ impl Node for FindCenterlines {
     ];
     const EDITIONS: &[Change] = &[
         Change::default(Edition::TWO, "method", ["greedy", "cage"]),
+        Change::default(Edition::TWO, "middle", ["density", "outline"]),
         Change::synonym(Edition::TWO, "trace_bones", "method", "cage"),
     ];
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
         let (labels, given) = (inputs.optional("labels"), inputs.optional("curves"));
-        let (curves, checks) = find(self.method, inputs.get("ct")?, labels, given, cx)?;
+        let (curves, checks) = find(self, inputs.get("ct")?, labels, given, cx)?;
         if self.method == Tracer::Greedy && labels.is_none() && given.is_none() {
             cx.warn("these ribs and their numbers are unchecked; `method: cage` checks them, and is right more often");
         }
@@ -74,17 +92,17 @@ const FINEST_STEP: f64 = 0.02;
 const COARSEST_STEP: f64 = 0.5;
 
 pub(crate) fn find(
-    tracer: Tracer,
+    params: &FindCenterlines,
     ct: &Volume,
     labels: Option<&Volume>,
     given: Option<&Curves>,
     cx: &Context,
 ) -> Result<(Curves, Table)> {
-    let (rough, status) = match (given, labels, tracer) {
+    let (rough, status) = match (given, labels, params.method) {
         (Some(curves), ..) => (curves.to_vec(), status::OK),
         (_, Some(labels), _) => (label_paths::curves(labels, cx)?, status::OK),
         (.., Tracer::Greedy) => (greedy::traced(ct, cx)?, status::UNCHECKED),
-        (.., Tracer::Cage) => return in_cage(ct, cx),
+        (.., Tracer::Cage) => return in_cage(ct, params.middle, cx),
     };
     let even = |curve: &Curve| Ok(path::curve(&curve.name, &stations(curve, step_in(ct))?));
     let curves = Curves::new(rough.iter().map(even).collect::<Result<_>>()?)?;
@@ -92,13 +110,16 @@ pub(crate) fn find(
     Ok((curves, checks))
 }
 
-fn in_cage(ct: &Volume, cx: &Context) -> Result<(Curves, Table)> {
+fn in_cage(ct: &Volume, middle: Middle, cx: &Context) -> Result<(Curves, Table)> {
     let bones = voxbake_cage::find_ribs(ct, cx)?;
     let spine = bones.iter().find(|bone| bone.name == SPINE).map_or(&[][..], |spine| &spine.points);
     let curve = |bone: &Traced| {
-        let middle =
-            if bone.name == SPINE { spine.to_vec() } else { refine::rib(ct, &bone.points, spine) };
-        Ok(path::curve(&bone.name, &stations(&path::curve(&bone.name, &middle), step_in(ct))?))
+        let line = match middle {
+            _ if bone.name == SPINE => spine.to_vec(),
+            Middle::Density => refine::rib(ct, &bone.points, spine),
+            Middle::Outline => marrow::centered(ct, refine::rib(ct, &bone.points, spine)),
+        };
+        Ok(path::curve(&bone.name, &stations(&path::curve(&bone.name, &line), step_in(ct))?))
     };
     let curves = Curves::new(bones.par_iter().map(curve).collect::<Result<_>>()?)?;
     let checks = status::of_traced(&bones, &curves, cx)?;
