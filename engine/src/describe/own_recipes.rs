@@ -1,7 +1,7 @@
 //! A user's recipes, described from their text alone, so that none has to be planned.
 
 use crate::plan::port_names;
-use crate::recipe::{read_limited, recipes_in, rework};
+use crate::recipe::{read_text, recipes_in, rework};
 use crate::support::words;
 use serde_json::Value as Json;
 use std::path::Path;
@@ -79,7 +79,7 @@ pub fn help(file: &Path) -> Result<String> {
 }
 
 fn read(file: &Path) -> Result<Json> {
-    let content = rework::content(&voxbake_formats::decode_text(&read_limited(file, 16)?)?);
+    let content = rework::content(&read_text(file)?);
     content.filter(|own| !own["voxbake"].is_null()).ok_or_else(|| {
         Error::new("this is no recipe").hint("`voxbake check` says what is wrong with it")
     })

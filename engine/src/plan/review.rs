@@ -1,5 +1,6 @@
 //! The verdicts that a person has given on a study's cases, as a table that the recipe names.
 
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use voxbake_cache::Hash;
 use voxbake_core::{Cell, Error, Result, Table, bail};
@@ -41,8 +42,8 @@ impl Review {
         Ok(Self { path: path.into(), ..review })
     }
 
-    pub fn of(&self, case: &str) -> Option<&Judgement> {
-        self.verdicts.iter().find(|own| own.case == case)
+    pub(crate) fn by_case(&self) -> HashMap<&str, &Judgement> {
+        self.verdicts.iter().map(|own| (&*own.case, own)).collect()
     }
 
     /// The case's row, which is added if there is none.
@@ -82,7 +83,7 @@ impl Review {
                 .map(|(_, cell)| cell.clone())
                 .collect()
         };
-        let (mut verdicts, mut seen) = (Vec::new(), std::collections::HashSet::new());
+        let (mut verdicts, mut seen) = (Vec::new(), HashSet::new());
         for row in &sheet.rows {
             let [case, verdict, note, variant, step, hash] =
                 known.map(|at| at.map(|at| row.cells[at].clone()).unwrap_or_default());

@@ -24,8 +24,7 @@ pub(crate) use metric_list::{Declared, ListedMetric};
 pub use mistake::{Mistake, Mistakes};
 pub(crate) use parse::check_name;
 pub use shelf::{Bundle, Unsaved};
-pub(crate) use shelf::{Shelf, read_limited};
+pub(crate) use shelf::{Shelf, read_limited, read_text};
 pub(crate) use source::{Source, Span};
-
-pub(crate) use tree::{Block, Param, Recipe};
+pub(crate) use tree::{Block, Param, Recipe, input_named};
 pub(crate) use yaml::{Entry, Shape, Style, Word, Yaml};

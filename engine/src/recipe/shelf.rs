@@ -265,6 +265,6 @@ pub(crate) fn read_limited(path: &Path, megabytes: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn read_text(path: &Path) -> Result<String> {
+pub(crate) fn read_text(path: &Path) -> Result<String> {
     voxbake_formats::decode_text(&read_limited(path, MOST_MEGABYTES)?)
 }

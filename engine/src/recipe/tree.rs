@@ -2,6 +2,7 @@
 
 use super::{Entry, Library, ListedMetric, Mistake, Source, Word, Yaml};
 use std::sync::Arc;
+use voxbake_core::did_you_mean;
 use voxbake_core::node::Edition;
 
 pub(crate) struct Recipe {
@@ -60,6 +61,13 @@ impl Recipe {
     pub fn input(&self, name: &str) -> Option<&Block> {
         self.inputs.iter().find(|input| &*input.name.text == name)
     }
+}
+
+pub(crate) fn input_named<'a>(inputs: &'a [Block], name: &Word) -> Result<&'a Block, Mistake> {
+    inputs.iter().find(|input| input.name.text == name.text).ok_or_else(|| {
+        let hint = did_you_mean(&name.text, inputs.iter().map(|input| &*input.name.text));
+        Mistake::new(&name.span, format!("there is no input `{name}`"), hint)
+    })
 }
 
 impl Block {

@@ -25,13 +25,8 @@ pub(super) struct Outdated(pub BTreeSet<String>);
 
 impl Census {
     pub fn of(design: &Design, evaluation: &Evaluation) -> Self {
-        let verdicts: HashMap<&str, bool> = design
-            .review
-            .iter()
-            .flat_map(|own| &own.verdicts)
-            .filter_map(|own| Some((&*own.case, own.is_accepted?)))
-            .collect();
-        let verdict = |case: usize| verdicts.get(&*evaluation.cases[case]).copied();
+        let verdicts = design.review.as_ref().map(|own| own.by_case()).unwrap_or_default();
+        let verdict = |case: usize| verdicts.get(&*evaluation.cases[case])?.is_accepted;
         let all = evaluation.cases.len();
         let kept: Vec<usize> = (0..all).filter(|&case| verdict(case) != Some(false)).collect();
         let with_fate =
@@ -78,8 +73,7 @@ impl Outdated {
     /// recipe still has, but this run does not need, says nothing.
     pub fn add(&mut self, design: &Design, part: &Plan, outcomes: &[Outcome]) {
         let Some(review) = &design.review else { return };
-        let verdicts: HashMap<&str, &Judgement> =
-            review.verdicts.iter().map(|own| (&*own.case, own)).collect();
+        let verdicts = review.by_case();
         // By case: whether any step gives what was seen, and whether the one of that name has been tried.
         let mut found = HashMap::<&str, (bool, bool)>::new();
         for entry in &part.entries {

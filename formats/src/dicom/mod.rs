@@ -18,6 +18,7 @@ mod image;
 mod jpeg_12;
 mod jpeg_ls;
 mod jpeg_markers;
+mod lattice;
 mod layout;
 mod pixels;
 mod plane;

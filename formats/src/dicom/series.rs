@@ -1,6 +1,7 @@
 //! Sorting images into stacks that could each be a volume, and picking one.
 
 use super::image::{Image, Series};
+use super::lattice::Lattice;
 use super::slice::Slice;
 use crate::base::collection::Member;
 use crate::base::reader::Reader;
@@ -122,11 +123,8 @@ pub(super) fn chief(stacks: &[Vec<Slice>], has_structures: bool, reader: &Reader
 /// It comes from what sets the stack apart, and so does not change with what else the folder holds.
 fn stable_name(series: &Series, stack: Option<&Vec<Slice>>) -> String {
     let traits = stack.map(|stack| {
-        let (Slice { image, .. }, plane) = (stack[0], stack[0].plane());
-        let axes = plane.axes.map(|axes| {
-            axes.map(|axis| <[f64; 3]>::from(axis * 300.0).map(|it| it.round() as i64))
-        });
-        let spacing = plane.spacing.map(|steps| steps.map(|step| format!("{step:.2e}")));
+        let image = stack[0].image;
+        let (axes, spacing) = Lattice::of(&stack[0]).rounded();
         let file =
             image.instance.as_ref().filter(|_| is_cine(&stack[0]) || image.segmentation.is_some());
         (image.size, axes, spacing, file)
@@ -140,22 +138,12 @@ fn is_cine(slice: &Slice) -> bool {
 }
 
 fn belong_together(a: &Slice, b: &Slice) -> bool {
-    let (p, q) = (a.plane(), b.plane());
-    let parallel = match (p.axes, q.axes) {
-        (Some(own), Some(other)) => own.iter().zip(other).all(|(x, y)| (x - y).norm() < 1e-3),
-        (own, other) => own.is_none() && other.is_none(),
-    };
-    let same_scale = match (p.spacing, q.spacing) {
-        (Some(own), Some(other)) => own.iter().zip(other).all(|(x, y)| (x / y - 1.0).abs() < 1e-3),
-        (own, other) => own == other,
-    };
+    let [own, other] = [a, b].map(Lattice::of);
     // Each cine is a recording of its own, and each SEG a segmentation.
-
     let same_file = std::ptr::eq(a.image, b.image);
     a.image.series.uid == b.image.series.uid
         && a.image.size == b.image.size
-        && parallel
-        && same_scale
+        && own.matches(other)
         && (same_file || !is_cine(a) && !is_cine(b))
         && (same_file || a.image.segmentation.is_none() && b.image.segmentation.is_none())
 }

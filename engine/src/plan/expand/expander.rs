@@ -309,7 +309,6 @@ impl<'a> Expander<'a> {
             let message = format!("recipes include each other more than {MAX_INCLUDE_DEPTH} deep");
             return Err(Mistake::new(at, message, "flatten them"));
         }
-
         Ok(())
     }
 }

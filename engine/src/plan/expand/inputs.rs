@@ -8,7 +8,7 @@ use crate::plan::request::Request;
 use crate::plan::scope::Scope;
 use crate::recipe::Shelf;
 use crate::recipe::Yaml;
-use crate::recipe::{Block, Mistake, Mistakes, Param, Shape, Style, check_keys};
+use crate::recipe::{Block, Mistake, Mistakes, Param, Shape, Style, check_keys, input_named};
 use serde_json::Value as Json;
 use std::path::PathBuf;
 use std::sync::LazyLock;
@@ -146,11 +146,7 @@ fn input_flow(
 
 /// The file that names the labels of the input `other`, if one comes with it.
 fn names_of(scope: &Scope, other: &Yaml) -> Result<Option<PathBuf>, Mistake> {
-    let name = other.word("an input")?;
-    let Some(input) = scope.inputs.iter().find(|input| input.name.text == name.text) else {
-        let hint = did_you_mean(&name.text, scope.inputs.iter().map(|input| &*input.name.text));
-        return Err(Mistake::new(&name.span, format!("there is no input `{name}`"), hint));
-    };
+    let input = input_named(&scope.inputs, &other.word("an input")?)?;
     let file =
         input.get("file").and_then(|file| scope.substitute(file, &Vec::new()).ok()?.word("").ok());
     Ok(file.and_then(|file| voxbake_formats::names_for(&file.span.path(&file.text))))

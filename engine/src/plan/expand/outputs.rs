@@ -186,12 +186,11 @@ fn claim(
                 "rename this output",
             ));
         }
-        let clash = taken
-            .iter()
-            .take(if has_frames { usize::MAX } else { 0 })
-            .filter(|(own, _)| is_frame_of(own, &folded) || is_frame_of(&folded, own))
-            .min_by_key(|own| own.0);
-        if let Some((_, (first, _))) = clash {
+        let clashes = |own: &str| is_frame_of(own, &folded) || is_frame_of(&folded, own);
+        if has_frames
+            && let Some((_, (first, _))) =
+                taken.iter().filter(|own| clashes(own.0)).min_by_key(|own| own.0)
+        {
             let mistake = Mistake::new(
                 &key.span,
                 format!("`{key}` and `{first}` may write the same file"),

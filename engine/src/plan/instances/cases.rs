@@ -7,11 +7,10 @@ use crate::plan::design::Selection;
 use crate::plan::request::{ListedCase, ListedCases};
 use crate::recipe::Shelf;
 use crate::recipe::{
-    Block, Entry, Mistake, Mistakes, Recipe, Shape, Source, Span, Style, Word, Yaml,
+    Block, Entry, Mistake, Mistakes, Recipe, Shape, Source, Span, Style, Word, Yaml, input_named,
 };
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
-use voxbake_core::did_you_mean;
 use voxbake_formats::{paths, split_extension};
 
 /// Where cases came from, if from the disk.
@@ -97,7 +96,9 @@ pub(super) fn load(
             ));
         }
         Shape::Map(entries) if entries.iter().any(named_parts::has_parts) => {
-            entries.iter().try_for_each(|entry| check_input(recipe, &entry.key))?;
+            for entry in entries.iter() {
+                input_named(&recipe.inputs, &entry.key)?;
+            }
             let paired = named_parts::pair(recipe, entries)?;
             (listing.warnings, listing.covariates) = (paired.warnings, paired.covariates);
             (paired.cases, entries.iter().map(|entry| entry.key.to_string()).collect())
@@ -172,19 +173,11 @@ fn is_pattern(recipe: &Recipe, entry: &Entry) -> bool {
     })
 }
 
-fn check_input(recipe: &Recipe, name: &Word) -> Result<(), Mistake> {
-    if recipe.input(&name.text).is_none() {
-        let hint = did_you_mean(&name.text, recipe.inputs.iter().map(|input| &*input.name.text));
-        return Err(Mistake::new(&name.span, format!("there is no input `{name}`"), hint));
-    }
-    Ok(())
-}
-
 /// Files of several patterns pair up by their case ids.
 fn from_patterns(recipe: &Recipe, patterns: &[Entry]) -> Result<Vec<(ListedCase, Span)>, Mistake> {
     let mut cases = BTreeMap::<String, (ListedCase, Span)>::new();
     for Entry { key, value } in patterns {
-        check_input(recipe, key)?;
+        input_named(&recipe.inputs, key)?;
         let Word { text: pattern, span } = value.word("a file pattern")?;
         let (folder, pattern) = (&span.source.folder, pattern.replace('\\', "/"));
         let files = paths::matching(folder, &pattern).map_err(|error| Mistake::at(&span, error))?;

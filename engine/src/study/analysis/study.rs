@@ -28,7 +28,7 @@ pub struct Analysis {
     pub(in crate::study) tuning: Option<Box<Tuning>>,
     pub(in crate::study) census: Census,
     /// Every case and variant, if `evaluation` lacks some.
-    pub(in crate::study) everything: Option<Evaluation>,
+    everything: Option<Evaluation>,
 }
 
 impl Analysis {
@@ -110,6 +110,11 @@ impl Analysis {
             census: Census::default(),
             everything: None,
         }
+    }
+
+    /// Every case and variant that was run, the rejected ones too.
+    pub(in crate::study) fn everything(&self) -> &Evaluation {
+        self.everything.as_ref().unwrap_or(&self.evaluation)
     }
 
     pub(in crate::study) fn shown(&self) -> impl Iterator<Item = (&Series, &Finding)> {

@@ -10,7 +10,7 @@ const ADDED_TO_SUMMARY: [&str; 9] =
 
 /// Each under its file's name.
 pub(in crate::study) fn csv_tables(analysis: &Analysis) -> Vec<(&'static str, Table)> {
-    let as_run = analysis.everything.as_ref().unwrap_or(&analysis.evaluation);
+    let as_run = analysis.everything();
     let mut tables = vec![("results.csv", as_run.results()), ("summary.csv", summary(analysis))];
     tables.extend(analysis.tuning.iter().map(|tuning| ("tuning.csv", tuning_table(tuning))));
     tables.extend(analysis.design.selection.iter().map(|own| ("series.csv", own.table.clone())));

@@ -11,10 +11,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 const MOST_NAMED: usize = 12;
 
 pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Build) -> String {
-    let (design, cases) = (
-        analysis.as_run(),
-        analysis.everything.as_ref().unwrap_or(&analysis.evaluation).cases.len(),
-    );
+    let (design, cases) = (analysis.as_run(), analysis.everything().cases.len());
     let mut sentences = vec![format!(
         "We ran the recipe {} in voxbake {} on {}.",
         record.name,

@@ -39,7 +39,7 @@ pub(super) fn render(
     outdated: &Outdated,
     thumbnail: &dyn Fn(&OutputRecord) -> Option<Vec<u8>>,
 ) -> String {
-    let all = analysis.everything.as_ref().unwrap_or(&analysis.evaluation);
+    let all = analysis.everything();
     if all.cases.len() < 2 {
         return String::new();
     }
@@ -47,13 +47,7 @@ pub(super) fn render(
         all.cases.iter().map(|case| Tile { case, ..Tile::default() }).collect();
     note_record(&mut tiles, record);
     note_scores(&mut tiles, all, analysis);
-    let verdicts: HashMap<&str, _> = analysis
-        .design
-        .review
-        .iter()
-        .flat_map(|own| &own.verdicts)
-        .map(|own| (&*own.case, own))
-        .collect();
+    let verdicts = analysis.design.review.as_ref().map(|own| own.by_case()).unwrap_or_default();
     for tile in &mut tiles {
         let Some(own) = verdicts.get(tile.case) else { continue };
         let parts = [own.word(), if outdated.0.contains(tile.case) { "outdated" } else { "" }];

@@ -46,11 +46,7 @@ pub(super) fn render(
         include_str!("style.css"),
         Text(&record.about)
     );
-    page += &headline(
-        record,
-        totals,
-        findings.map(|own| own.analysis.everything.as_ref().unwrap_or(&own.analysis.evaluation)),
-    );
+    page += &headline(record, totals, findings.map(|own| own.analysis.everything()));
     page += &findings.map(Findings::census).unwrap_or_default();
     let (failures, warnings, trouble) = notes(record);
     let of_study =

@@ -64,6 +64,7 @@ impl Identity {
         kept.dedup_by(|a, b| a.is_none() && b.is_none());
         kept.into_iter().map(|letter| letter.unwrap_or('…')).collect()
     }
+
     /// The ways in which people type the parts of the name and the ID.
     fn spellings(&self) -> Vec<String> {
         let name = self.name.to_lowercase();

@@ -1,7 +1,7 @@
 //! A hospital's export: one tree of many patients, studies and series.
 //!
 //! Its folders and files are often named after patients, so no path below its root leaves this
-//! module, except through [`Export::identities`] and [`Export::strays`].
+//! module, except through [`Stack::folder`] and [`Export::strays`].
 
 mod header;
 mod identity;

@@ -3,6 +3,7 @@
 use super::header::{Facts, Kind, Part};
 use super::identity::{Identity, digest};
 use crate::base::options::EXPORTED_SERIES;
+use crate::dicom::lattice::Lattice;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use voxbake_core::Vec3;
@@ -94,10 +95,7 @@ impl Stack {
         let frames = if facts.kind == Kind::Volume { planes.div_ceil(slices) } else { 1 };
         let shape = match facts.kind {
             Kind::Volume => {
-                let axes = facts
-                    .axes
-                    .map(|axes| axes.map(|axis| axis.map(|x| (x * 300.0).round() as i64)));
-                let spacing = facts.spacing.map(|steps| steps.map(|step| format!("{step:.2e}")));
+                let (axes, spacing) = lattice(&facts).rounded();
                 serde_json::json!([facts.size, axes, spacing]).to_string()
             }
             Kind::Segmentation => part.instance.to_string(),
@@ -178,19 +176,12 @@ fn of_series(all: &[Facts], files: Vec<Placed>, damaged: usize) -> Vec<Stack> {
     stacks
 }
 
-/// With the reader's own tolerances.
 fn stack_up(a: &Facts, b: &Facts) -> bool {
-    let are_parallel = match (a.axes, b.axes) {
-        (Some(own), Some(other)) => {
-            own.iter().zip(other).all(|(&x, y)| (Vec3::from(x) - Vec3::from(y)).norm() < 1e-3)
-        }
-        (own, other) => own == other,
-    };
-    let same_scale = match (a.spacing, b.spacing) {
-        (Some(own), Some(other)) => own.iter().zip(other).all(|(x, y)| (x / y - 1.0).abs() < 1e-3),
-        (own, other) => own == other,
-    };
-    a.kind == b.kind && a.size == b.size && are_parallel && same_scale
+    a.kind == b.kind && a.size == b.size && lattice(a).matches(lattice(b))
+}
+
+fn lattice(facts: &Facts) -> Lattice {
+    Lattice { axes: facts.axes.map(|axes| axes.map(Vec3::from)), spacing: facts.spacing }
 }
 
 fn positions(files: &[Placed]) -> usize {
@@ -203,6 +194,9 @@ fn nameless_by_series<'a>(
     files: &[Placed],
     damaged: &[PathBuf],
 ) -> HashMap<&'a str, usize> {
+    if damaged.is_empty() {
+        return HashMap::new();
+    }
     let named: HashSet<&PathBuf> =
         files.iter().filter(|file| file.1.is_damaged).map(|file| &file.2).collect();
     let mut folders = HashMap::<_, (usize, BTreeSet<&str>)>::new();
@@ -210,7 +204,7 @@ fn nameless_by_series<'a>(
         .iter()
         .filter(|path| !named.contains(path))
         .for_each(|path| folders.entry(path.parent()).or_default().0 += 1);
-    for (facts, _, path) in files.iter().take(if folders.is_empty() { 0 } else { usize::MAX }) {
+    for (facts, _, path) in files {
         folders
             .entry(path.parent())
             .and_modify(|(_, series)| _ = series.insert(&all[*facts].series));

@@ -2,7 +2,7 @@
 
 use super::fields::By;
 use super::filter::Filter;
-use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Word, Yaml, check_keys};
+use crate::recipe::{Block, Entry, Mistake, Mistakes, Recipe, Word, Yaml, check_keys, input_named};
 use std::cmp::Ordering;
 use voxbake_core::did_you_mean;
 use voxbake_formats::export::{Kind, Stack, names_a_localizer};
@@ -66,10 +66,7 @@ impl<'a> Query<'a> {
         Entry { key, value }: &Entry,
         mistakes: &mut Mistakes,
     ) -> Result<Self, Mistake> {
-        let Some(input) = recipe.input(&key.text) else {
-            let hint = did_you_mean(&key.text, recipe.inputs.iter().map(|input| &*input.name.text));
-            return Err(Mistake::new(&key.span, format!("there is no input `{key}`"), hint));
-        };
+        let input = input_named(&recipe.inputs, key)?;
         let written = Block {
             name: key.clone(),
             entries: value.entries("", "").unwrap_or_default().into(),
