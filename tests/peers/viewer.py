@@ -146,6 +146,34 @@ def check_parameters_are_tuned_copied_and_saved():
         assert Path("viewed.yaml").read_text() == STUDY.replace("500   #", "640   #")
 
 
+def check_an_undo_shows_though_the_page_missed_the_edit():
+    made, _ = run({}, {"fetus": {"node": "fetus", "spacing": 2.5}}, {"scan.nii": "fetus"})
+    with viewing(
+        "tpose", "--set", f"scan={made}/scan.nii", "--set", "joints=missed/joints.csv"
+    ) as page:
+        # While there is a gate no state arrives, and then only the newest does.
+        page.add_init_script("""{
+            const real = fetch;
+            window.fetch = async (...asked) => {
+                const answer = await real(...asked);
+                if (!window.gate || !String(asked[0]).includes("state")) return answer;
+                await window.gate;
+                return real(...asked);
+            };
+        }""")
+        page.reload()
+        expect(page.locator("#tool")).to_contain_text("0 of 21")
+        expect(page.locator("#activity")).to_contain_text("failed")
+        page.evaluate("() => { window.gate = new Promise((open) => (window.release = open)) }")
+        page.mouse.click(*at(pane(page, "axial"), (0, 0, 0)))
+        expect(page.locator("#tool")).to_contain_text("1 of 21")
+        with page.expect_response("**/undo"):
+            page.keyboard.press("Control+z")
+        page.wait_for_timeout(1000)
+        page.evaluate("() => { window.gate = null; window.release() }")
+        expect(page.locator("#tool")).to_contain_text("0 of 21", timeout=20000)
+
+
 def check_a_fetus_is_rigged_from_no_file():
     made, _ = run(
         {},

@@ -174,6 +174,8 @@ async function withAllEdits(route) {
   await settle();
   controls.forget();
   await inTurn(route).catch(complain);
+  // A live tool shows its edit before any state does, so the state after a quick undo may look unchanged.
+  if (look.tool?.isLive) look.again();
 }
 
 /** @type {(isRedo: boolean) => Promise<void>} */
