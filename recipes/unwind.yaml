@@ -17,7 +17,8 @@ params:
 steps:
   trace:  {node: centerlines, ct: ct, labels: labels, curves: centerlines}
   unwind: {node: unwind, ct: ct, centerlines: trace, checks: trace.checks, method: $method, layer: $layer, surface: $surface, angles: $angles, depths: $depths}
-  layout: {node: layout, unwinding: unwind, checks: trace.checks, slab: $slab}
+  found:  {node: find_lesions, ct: ct, unwinding: unwind, checks: trace.checks}
+  layout: {node: layout, unwinding: unwind, checks: trace.checks, marks: found.points, slab: $slab}
   small:  {node: shrink, volume: ct, factor: 2}
   solid:  {node: threshold, volume: small, min: -300}
   body:   {node: open, volume: solid, radius: 4}    # the couch is thinner than that
@@ -33,3 +34,4 @@ outputs:
   centerlines.mrk.json: trace
   centerlines.png: traces
   bones.csv: unwind.table
+  findings.csv: found

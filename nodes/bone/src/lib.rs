@@ -1,5 +1,6 @@
 //! Finding ribs in CT, and unrolling bones round their centerlines (Martinke 2017).
 
+mod findings;
 mod lines;
 mod nodes;
 mod ports;
@@ -29,7 +30,8 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     let mut nodes = registry.of_crate(env!("VOXBAKE_CODE"));
     nodes.under("Ribs and bones");
     nodes.insert::<nodes::centerlines::FindCenterlines>();
-    nodes.insert::<Layout>();
+    nodes.insert::<nodes::find_lesions::FindLesions>();
+    nodes.insert::<nodes::layout::LayOut>();
     nodes.insert::<Locate>();
     nodes.insert::<ScoreRibs>();
     nodes.insert::<ScoreUnwinding>();

@@ -1,12 +1,13 @@
 //! What earlier releases exported, kept so that programs written against them compile.
 
 use crate::nodes::centerlines::{FindCenterlines, Tracer, find};
+use crate::nodes::layout::{LayOut, Layout};
 use crate::nodes::unwind::{Detail, Unwind, UnwindBones, unwind_in};
 use crate::status::Statuses;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::node::{Inputs, Node, Output, Port, Value};
-use voxbake_core::{Context, Curves, Result, Table, Unwinding, Volume};
+use voxbake_core::{Context, Curves, ParamError, Result, Table, Unwinding, Volume};
 
 /// Runs `$old` as `$new`, with the first so many of its ports and outputs.
 macro_rules! node_through {
@@ -16,6 +17,11 @@ macro_rules! node_through {
             const VERSION: u32 = <$new>::VERSION;
             const INPUTS: &[Port] = <$new>::INPUTS.split_at($ports).0;
             const OUTPUTS: &[Output] = <$new>::OUTPUTS.split_at($outputs).0;
+
+            fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+                let convert: fn(&Self) -> $new = $convert;
+                convert(self).check(wired)
+            }
 
             fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
                 let convert: fn(&Self) -> $new = $convert;
@@ -27,6 +33,7 @@ macro_rules! node_through {
 
 node_through!(Centerlines = "centerlines", FindCenterlines, [3, 1], |_| { Tracer::Greedy.into() });
 node_through!(TraceBones = "trace_bones", FindCenterlines, [3, 2], |_| { Tracer::Cage.into() });
+node_through!(Layout = "layout", LayOut, [2, 4], |old| old.clone().into());
 node_through!(Unwind = "unwind", UnwindBones, [2, 2], |old| {
     UnwindBones { rays: old.clone(), sharp: false }
 });

@@ -22,6 +22,10 @@ const NECK_WORTH: f64 = 3.0;
 /// The share of the pitch that a disc lies above that neck, and the spread of that share.
 const ABOVE_NECK: (f64, f64) = (0.25, 0.25);
 
+/// The mm that the axis runs on past the canal, if that way has this share of the usual bone.
+const RUN_ON: i32 = 50;
+const AS_DENSE: f64 = 0.7;
+
 /// The line down the bodies, a point every mm.
 pub(crate) struct Axis {
     pub points: Vec<Vec3>,
@@ -39,6 +43,38 @@ impl Axis {
             radii: points.iter().map(radius).collect(),
             heights: points.iter().map(|point| cage.spine.height(*point)).collect(),
             points,
+        }
+    }
+
+    /// Carries it on through the last vertebrae, where the canal leans too far to be followed.
+    pub fn run_on(&mut self, cage: &Solution) {
+        let last = self.points.len() - 1;
+        let (end, radius) = (self.points[last], self.radii[last]);
+        let bone = |&point: &Vec3| {
+            let ways = [
+                Vec3::zeros(),
+                cage.spine.left,
+                -cage.spine.left,
+                cage.spine.front,
+                -cage.spine.front,
+            ];
+            mean(ways.map(|way| cage.evidence.bone.at(point + way * radius / 2.0)))
+        };
+        let arc = |degrees: i32| -> Vec<Vec3> {
+            let bend = |mm: i32| f64::from(degrees * mm) / f64::from(RUN_ON);
+            let ways =
+                (1..=RUN_ON).map(|mm| rotation(cage.spine.left, bend(mm)) * self.direction(last));
+            ways.scan(end, |point, way| Some(std::mem::replace(point, *point + way) + way))
+                .collect()
+        };
+        let least = AS_DENSE * mean(self.points.iter().map(bone));
+        let arcs = (-90..=90).step_by(5).map(arc);
+        let arcs = arcs.filter(|arc| arc.iter().all(|point| cage.evidence.shows(*point)));
+        let onwards = best(arcs, |arc| mean(arc.iter().map(bone)));
+        for point in onwards.filter(|arc| mean(arc.iter().map(bone)) > least).unwrap_or_default() {
+            self.heights.push(self.heights[self.points.len() - 1] - 1.0);
+            self.points.push(point);
+            self.radii.push(radius);
         }
     }
 

@@ -25,4 +25,4 @@ mod vertebrae;
 
 pub use cage::{Traced, find_ribs};
 pub use line::{length, tangent};
-pub use vertebrae::find_vertebrae;
+pub use vertebrae::{find_vertebrae, find_vertebrae_to};

@@ -23,8 +23,17 @@ const PLAUSIBLE_HEIGHT: Range<f64> = 0.72..1.35;
 
 /// Each vertebra's axis from its upper disc to its lower, and their labels on the scan's grid.
 pub fn find_vertebrae(ct: &Volume, cx: &Context) -> Result<(Vec<Traced>, Volume)> {
+    find_vertebrae_to(false, ct, cx)
+}
+
+/// The same, which may go on below the lowest place where the spinal canal is found.
+#[doc(hidden)]
+pub fn find_vertebrae_to(sacrum: bool, ct: &Volume, cx: &Context) -> Result<(Vec<Traced>, Volume)> {
     let cage = Solution::new(ct, cx)?;
-    let axis = Axis::new(&cage);
+    let mut axis = Axis::new(&cage);
+    if sacrum {
+        axis.run_on(&cage);
+    }
     let discs = discs::find(&cage, &axis);
     let last = axis.points.len() - 1;
     let cuts: Vec<usize> = [0].into_iter().chain(discs).chain([last]).collect();

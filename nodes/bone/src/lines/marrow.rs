@@ -4,7 +4,9 @@
 //! cortex. An outline counts a faint wall as much as a dense one, and spans the gaps in it.
 
 use crate::lines::path::{self, Frame};
+use crate::lines::refine;
 use voxbake_core::kernels::groups::Groups;
+use voxbake_core::kernels::least_squares::NormalEquations;
 use voxbake_core::statistics::quantile;
 use voxbake_core::{Affine, Interpolation, Sampler, Vec3, Volume};
 
@@ -30,10 +32,11 @@ const USUAL_AREA: ([f64; 2], usize) = ([0.55, 1.5], 20);
 /// In mm, in one round.
 const LONGEST_MOVE: f64 = 4.0;
 const ROUNDS: usize = 4;
-/// The weights with which the moves of a point's neighbours are averaged, from the point outwards.
-const POOLING: [f64; 5] = [1.0, 0.88, 0.61, 0.32, 0.14];
-/// In points.
-const SMOOTHING: usize = 2;
+/// The cost of the line's third differences against that of missing an outline's middle. It smooths over
+/// about 30 mm.
+const STIFFNESS: f64 = 60.0;
+/// The cost of moving a point that has no outline: between others that have, and at the line's ends.
+const INERTIA: [f64; 2] = [0.001, 0.05];
 
 /// A pixel's column and row.
 type Pixel = [i32; 2];
@@ -58,11 +61,9 @@ pub(crate) fn centered(ct: &Volume, mut line: Vec<Vec3>) -> Vec<Vec3> {
                 area,
             ))
         };
-        let moves = pooled(&(0..line.len()).map(outline).collect::<Vec<_>>());
-        let moved = |(point, by): (&Vec3, Vec3)| {
-            Some(point + by).filter(|&to| ct.grid().nearest_voxel(to).is_some()).unwrap_or(*point)
-        };
-        line = path::smoothed(&line.iter().zip(moves).map(moved).collect::<Vec<_>>(), SMOOTHING);
+        let outlines: Vec<_> = (0..line.len()).map(outline).collect();
+        let Some(fitted) = bridged(&line, &trusted(&outlines)) else { break };
+        line = refine::towards(ct, &line, fitted, LONGEST_MOVE);
     }
     line
 }
@@ -142,28 +143,37 @@ fn convex_middle(pixels: &[Pixel]) -> Option<([f64; 2], f64)> {
         .then(|| (moment.map(|own| f64::from(own) / f64::from(3 * area)), f64::from(area) / 2.0))
 }
 
-/// Each point's move, from its own outline and its neighbours'. One of an unusual area has lost a
-/// wall, or taken in another bone.
-fn pooled(outlines: &[Option<(Vec3, f64)>]) -> Vec<Vec3> {
+/// The moves to the outlines that count. One of an unusual area has lost a wall, or taken in another bone.
+fn trusted(outlines: &[Option<(Vec3, f64)>]) -> Vec<Option<Vec3>> {
     let ([least, most], reach) = USUAL_AREA;
-    let near = |n: usize, reach: usize| n.saturating_sub(reach)..outlines.len().min(n + reach + 1);
-    let trusted = |n: usize| {
-        let usual = quantile(outlines[near(n, reach)].iter().flatten().map(|own| own.1), 0.5);
+    let of_point = |n: usize| {
+        let near = &outlines[n.saturating_sub(reach)..outlines.len().min(n + reach + 1)];
+        let usual = quantile(near.iter().flatten().map(|own| own.1), 0.5);
         outlines[n]
             .filter(|(_, area)| (least * usual..most * usual).contains(area))
             .map(|own| own.0)
     };
-    let moves: Vec<Option<Vec3>> = (0..outlines.len()).map(trusted).collect();
-    let mean = |n: usize| {
-        let weighted = near(n, POOLING.len() - 1)
-            .filter_map(|other| Some((moves[other]?, POOLING[other.abs_diff(n)])));
-        // The first weight lets the move fade out where few outlines count.
-        let (sum, total) = weighted.fold((Vec3::zeros(), 0.25), |(sum, total), (by, weight)| {
-            (sum + by * weight, total + weight)
-        });
-        sum / total
+    (0..outlines.len()).map(of_point).collect()
+}
+
+/// The smooth line nearest to the moved points. Where there is no move it keeps its curve (Whittaker 1923).
+fn bridged(line: &[Vec3], moves: &[Option<Vec3>]) -> Option<Vec<Vec3>> {
+    let inner = moves.iter().position(Option::is_some)?..moves.iter().rposition(Option::is_some)?;
+    let coordinate = |axis: usize| {
+        let mut equations = NormalEquations::new(line.len());
+        for (n, by) in moves.iter().enumerate() {
+            let weight = by.map_or(INERTIA[usize::from(!inner.contains(&n))], |_| 1.0);
+            equations.normal[(n, n)] += weight;
+            equations.pull[n] += weight * (line[n] + by.unwrap_or_default())[axis];
+        }
+        for n in 3..line.len() {
+            let third = [(n - 3, -1.0), (n - 2, 3.0), (n - 1, -3.0), (n, 1.0)];
+            equations.couple(&third, &third, STIFFNESS);
+        }
+        equations.solve()
     };
-    (0..outlines.len()).map(mean).collect()
+    let [x, y, z] = [coordinate(0)?, coordinate(1)?, coordinate(2)?];
+    Some((0..line.len()).map(|n| Vec3::new(x[n], y[n], z[n])).collect())
 }
 
 #[cfg(test)]

@@ -5,3 +5,4 @@ pub(crate) mod label_paths;
 pub(crate) mod marrow;
 pub(crate) mod path;
 pub(crate) mod refine;
+pub(crate) mod tips;

@@ -59,11 +59,16 @@ fn centered(ct: &Volume, rough: &[Vec3]) -> Vec<Vec3> {
 }
 
 fn moved(ct: &Volume, rough: &[Vec3], centers: Vec<Vec3>) -> Vec<Vec3> {
+    path::smoothed(&towards(ct, rough, centers, LONGEST_MOVE), SMOOTHING)
+}
+
+/// Moves each point by up to `longest` mm, but not out of the scan.
+pub(crate) fn towards(ct: &Volume, line: &[Vec3], goals: Vec<Vec3>, longest: f64) -> Vec<Vec3> {
     let moved = |(from, to): (&Vec3, Vec3)| {
-        let moved = from + (to - from).cap_magnitude(LONGEST_MOVE);
+        let moved = from + (to - from).cap_magnitude(longest);
         if ct.grid().nearest_voxel(moved).is_some() { moved } else { *from }
     };
-    path::smoothed(&rough.iter().zip(centers).map(moved).collect::<Vec<_>>(), SMOOTHING)
+    line.iter().zip(goals).map(moved).collect()
 }
 
 /// How many points lie in the vertebra and the joint, which would look like a fracture.

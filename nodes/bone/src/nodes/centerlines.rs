@@ -1,7 +1,7 @@
-use crate::lines::{label_paths, marrow, path, refine};
+use crate::lines::{label_paths, marrow, path, refine, tips};
 use crate::ports::{self, SPINE};
 use crate::status;
-use crate::tracing::greedy;
+use crate::tracing::{greedy, small_chests};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -21,7 +21,8 @@ pub(crate) struct FindCenterlines {
     /// rib. `greedy` follows each rib from its head. It checks nothing, and is often wrong on real scans.
     pub method: Tracer,
     /// Where a rib's line lies with `cage`: in the middle of the section's convex `outline`, or at the
-    /// centre of its `density`, which in a thin-walled rib is within the inner cortex.
+    /// centre of its `density`, which in a thin-walled rib is within the inner cortex. With `outline`, a
+    /// rib also ends where its marrow does, and a child's chest is traced at an adult's size.
     pub middle: Middle,
 }
 
@@ -111,19 +112,35 @@ pub(crate) fn find(
 }
 
 fn in_cage(ct: &Volume, middle: Middle, cx: &Context) -> Result<(Curves, Table)> {
-    let bones = voxbake_cage::find_ribs(ct, cx)?;
-    let spine = bones.iter().find(|bone| bone.name == SPINE).map_or(&[][..], |spine| &spine.points);
+    let mut bones = voxbake_cage::find_ribs(ct, cx)?;
+    match small_chests::enlargement(&bones).filter(|_| middle == Middle::Outline) {
+        Some(factor) => {
+            let large = small_chests::enlarged(ct, factor)?;
+            bones = refined(&large, voxbake_cage::find_ribs(&large, cx)?, middle);
+            bones.iter_mut().flat_map(|bone| &mut bone.points).for_each(|point| *point /= factor);
+        }
+        None => bones = refined(ct, bones, middle),
+    }
     let curve = |bone: &Traced| {
-        let line = match middle {
-            _ if bone.name == SPINE => spine.to_vec(),
-            Middle::Density => refine::rib(ct, &bone.points, spine),
-            Middle::Outline => marrow::centered(ct, refine::rib(ct, &bone.points, spine)),
-        };
-        Ok(path::curve(&bone.name, &stations(&path::curve(&bone.name, &line), step_in(ct))?))
+        let even = stations(&path::curve(&bone.name, &bone.points), step_in(ct))?;
+        Ok(path::curve(&bone.name, &even))
     };
     let curves = Curves::new(bones.par_iter().map(curve).collect::<Result<_>>()?)?;
     let checks = status::of_traced(&bones, &curves, cx)?;
     Ok((curves, checks))
+}
+
+fn refined(ct: &Volume, mut bones: Vec<Traced>, middle: Middle) -> Vec<Traced> {
+    let spine = bones.iter().find(|bone| bone.name == SPINE);
+    let spine = spine.map(|spine| spine.points.clone()).unwrap_or_default();
+    bones.par_iter_mut().filter(|bone| bone.name != SPINE).for_each(|bone| {
+        let line = refine::rib(ct, &bone.points, &spine);
+        bone.points = if middle == Middle::Outline { marrow::centered(ct, line) } else { line };
+    });
+    if middle == Middle::Outline {
+        tips::trim(ct, &mut bones);
+    }
+    bones
 }
 
 /// Twice a voxel, and fine enough to look at.

@@ -1,22 +1,50 @@
+use crate::nodes::locate::locate_position;
 use crate::ports;
 use crate::status::{self, Statuses};
 use crate::strips::sheet::{LETTERS, Place, Sheet, short_name};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
-use voxbake_core::{Context, Grid, Kind, ParamError, Picture, Result, Scalar, Unwinding, Volume};
+use voxbake_core::geometry::sin_cos;
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::statistics::quantile;
+use voxbake_core::{
+    Context, Grid, Kind, ParamError, Picture, Points, Result, Scalar, Strip, Unwinding, Volume,
+};
 use voxbake_render::Pen;
 
 /// Lays unwound bones out in anatomical order, and projects a slab of their depth.
 ///
 /// The pictures have the volume's columns and rows, a name at each bone, and a scale. With `checks`, a
-/// doubtful bone gets a red frame and name, and a partial one a blue name.
+/// doubtful bone gets a red frame and name, and a partial one a blue name. Each of `marks` gets a green ring.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct LayOut {
+    /// The depths to project, from 0 at a ray's start to 1 at its end.
+    pub slab: [f64; 2],
+    /// The values shown as black and white in `mip`. The other two reach three fifths and two fifths as high.
+    /// Without it, they run from -50 to 1250, or higher if the bones are denser.
+    pub window: Option<[f64; 2]>,
+}
+
+impl Default for LayOut {
+    fn default() -> Self {
+        Layout::default().into()
+    }
+}
+
+impl From<Layout> for LayOut {
+    fn from(Layout { slab, window }: Layout) -> Self {
+        Self { slab, window: Some(window) }
+    }
+}
+
+/// How strips are projected and shown.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Layout {
     /// The depths to project, from 0 at a ray's start to 1 at its end.
     pub slab: [f64; 2],
-    /// The values shown as black and white in `mip`. The other two reach three fifths and two fifths as high.
+    /// The values shown as black and white.
     pub window: [f64; 2],
 }
 
@@ -26,10 +54,14 @@ impl Default for Layout {
     }
 }
 
-impl Node for Layout {
+impl Node for LayOut {
     const NAME: &str = "layout";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[ports::UNWINDING, status::PORT];
+    const INPUTS: &[Port] = &[
+        ports::UNWINDING,
+        status::PORT,
+        Port::optional("marks", &[Type::POINTS], "Places to ring, as from `find_lesions`."),
+    ];
     const OUTPUTS: &[Output] = &[
         Output::new(
             "volume",
@@ -40,31 +72,39 @@ impl Node for Layout {
         Output::new("mean", Type::PICTURE, "The mean."),
         Output::new("minip", Type::PICTURE, "The least."),
     ];
+    const EDITIONS: &[Change] =
+        &[Change::default(Edition::TWO, "window", ["[-50.0, 1250.0]", "null"])];
     const TOOL: Option<Tool> = Some(Tool::Unwound { picture: "mip" });
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
-        let [near, far] = self.slab;
-        ParamError::when(
-            !(0.0 <= near && near <= far && far <= 1.0),
-            "slab",
-            "the slab is not within 0 to 1, in that order",
-            "give one such as [0.5, 1]",
-        )?;
-        ParamError::when(
-            self.window[0] >= self.window[1],
-            "window",
-            "the window must run from a lower value to a higher one",
-            "swap them",
-        )
+        self.given().validate()
     }
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {
+        let (all, mut look) = (inputs.get("unwinding")?, self.given());
         let statuses = Statuses::new(inputs.optional("checks"))?;
-        let (volume, pictures) = marked(inputs.get("unwinding")?, &statuses, self)?;
+        if self.window.is_none() {
+            look.window[1] = look.window[1].max(look.brightest(all, &statuses));
+        }
+        let (volume, mut pictures) = marked(all, &statuses, &look)?;
+        if let Some(marks) = inputs.optional("marks") {
+            draw_marks(&mut pictures, all, marks)?;
+        }
         Ok([volume.into()].into_iter().chain(pictures.map(Value::from)).collect())
     }
 }
 
+impl LayOut {
+    fn given(&self) -> Layout {
+        Layout { slab: self.slab, window: self.window.unwrap_or(Layout::default().window) }
+    }
+}
+
+/// The share of a bone's pixels, and then of the bones, that stay below white. The rest may be metal.
+const UNSATURATED: [f64; 2] = [0.99, 0.85];
+const MARK_PEN: Pen = Pen { color: [90, 255, 120], ..PEN };
+/// In pixels, which clears a lesion of 10 mm.
+const MARK_RADIUS: f64 = 17.0;
 /// In HU: air, as CT viewers expect it.
 const NOTHING: i16 = -1024;
 /// The share of the window that the greatest, mean and least value span, since marrow darkens the
@@ -90,6 +130,33 @@ const TICK: f64 = 5.0;
 const TEXT_OFFSET: f64 = 36.0;
 
 impl Layout {
+    pub(crate) fn validate(&self) -> Result<(), ParamError> {
+        let [near, far] = self.slab;
+        ParamError::when(
+            !(0.0 <= near && near <= far && far <= 1.0),
+            "slab",
+            "the slab is not within 0 to 1, in that order",
+            "give one such as [0.5, 1]",
+        )?;
+        ParamError::when(
+            self.window[0] >= self.window[1],
+            "window",
+            "the window must run from a lower value to a higher one",
+            "swap them",
+        )
+    }
+
+    /// NaN if no bone is trusted.
+    fn brightest(&self, all: &Unwinding, statuses: &Statuses) -> f64 {
+        let of_bone = |strip: &Strip| {
+            let rays = strip.values.chunks(all.depths);
+            let greatest = rays.map(|ray| f64::from(projections(&ray[self.depths(all.depths)])[0]));
+            quantile(greatest.filter(|value| !value.is_nan()), UNSATURATED[0])
+        };
+        let trusted = all.strips.iter().filter(|strip| statuses.trusts(&strip.name));
+        quantile(trusted.map(of_bone), UNSATURATED[1])
+    }
+
     pub(crate) fn depths(&self, count: usize) -> std::ops::Range<usize> {
         let [first, end] = self.slab.map(|share| (share * count as f64).round() as usize);
         first.min(count - 1)..end.clamp(first.min(count - 1) + 1, count)
@@ -115,7 +182,7 @@ pub(crate) fn marked(
     statuses: &Statuses,
     params: &Layout,
 ) -> Result<(Volume, [Picture; 3])> {
-    params.check(&[])?;
+    params.validate()?;
     let Sheet { size: [width, height], places } = Sheet::new(all);
     let grid =
         Grid::axis_aligned([width, height, all.depths], [all.step, all.step, 1.0], [0.0; 3])?;
@@ -158,6 +225,23 @@ fn draw_name(picture: &mut Picture, name: &str, place: &Place, status: &str) {
     let [right, bottom] = [0, 1].map(|n| (place.corner[n] + place.size[n] - 1) as f64 + FRAME_GAP);
     let corners = [[left, top], [right, top], [right, bottom], [left, bottom], [left, top]];
     corners.windows(2).for_each(|side| DOUBT_PEN.line(picture, side[0], side[1]));
+}
+
+fn draw_marks(pictures: &mut [Picture], all: &Unwinding, marks: &Points) -> Result<()> {
+    for (number, &position) in marks.positions().iter().enumerate() {
+        let [x, y, _] = locate_position(all, position.into())?.pixel;
+        let on_ring = |step: i32| {
+            let (sin, cos) = sin_cos(f64::from(15 * step));
+            [x + MARK_RADIUS * cos, y + MARK_RADIUS * sin]
+        };
+        let label = marks.labels().get(number).map_or("", String::as_str);
+        let beside = x + MARK_RADIUS + FRAME_GAP + Pen::text_width(label, LETTERS) / 2.0;
+        for picture in pictures.iter_mut() {
+            (0..24).for_each(|step| MARK_PEN.line(picture, on_ring(step), on_ring(step + 1)));
+            MARK_PEN.text(picture, label, [beside, y], LETTERS);
+        }
+    }
+    Ok(())
 }
 
 /// `pixel` is a pixel's length along the bones, in mm.

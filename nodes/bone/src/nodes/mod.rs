@@ -1,6 +1,7 @@
 //! The nodes, one to a file.
 
 pub(crate) mod centerlines;
+pub(crate) mod find_lesions;
 pub(crate) mod layout;
 pub(crate) mod locate;
 pub(crate) mod score_ribs;

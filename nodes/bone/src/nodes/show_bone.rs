@@ -53,8 +53,8 @@ impl Node for ShowBone {
 
     const TOOL: Option<Tool> = Some(Tool::Unwound { picture: "picture" });
 
-    fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
-        self.layout().check(wired)
+    fn check(&self, _: &[&str]) -> Result<(), ParamError> {
+        self.layout().validate()
     }
 
     fn run(&self, inputs: &Inputs, _: &Context) -> Result<Vec<Value>> {

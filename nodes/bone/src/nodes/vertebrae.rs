@@ -2,7 +2,7 @@ use crate::lines::path;
 use crate::{ports, status};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Context, Curves, Result, Table, Vec3, Volume};
 
 /// Segments each vertebra, and names it after the ribs, as in `T7`.
@@ -12,7 +12,10 @@ use voxbake_core::{Context, Curves, Result, Table, Vec3, Volume};
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
-pub struct Vertebrae {}
+pub struct Vertebrae {
+    /// Follow the bodies on below the last place where the spinal canal is found, which is often above L5.
+    pub to_sacrum: bool,
+}
 
 impl Node for Vertebrae {
     const NAME: &str = "vertebrae";
@@ -28,8 +31,10 @@ impl Node for Vertebrae {
         Output::new("checks", Type::TABLE, "Each one's `name`, `length_mm` and `status`."),
     ];
 
+    const EDITIONS: &[Change] = &[Change::default(Edition::TWO, "to_sacrum", ["false", "true"])];
+
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (curves, labels, checks) = vertebrae(inputs.get("ct")?, cx)?;
+        let (curves, labels, checks) = self.find(inputs.get("ct")?, cx)?;
         Ok(vec![curves.into(), labels.into(), checks.into()])
     }
 }
@@ -38,10 +43,16 @@ impl Node for Vertebrae {
 const HIGHEST: f64 = 60.0;
 
 pub fn vertebrae(ct: &Volume, cx: &Context) -> Result<(Curves, Volume, Table)> {
-    let (bones, labels) = voxbake_cage::find_vertebrae(ct, cx)?;
-    let curves = Curves::new(bones.iter().map(|b| path::curve(&b.name, &b.points)).collect())?;
-    let checks = status::of_traced(&bones, &curves, cx)?;
-    Ok((curves, labels, checks))
+    Vertebrae::default().find(ct, cx)
+}
+
+impl Vertebrae {
+    fn find(&self, ct: &Volume, cx: &Context) -> Result<(Curves, Volume, Table)> {
+        let (bones, labels) = voxbake_cage::find_vertebrae_to(self.to_sacrum, ct, cx)?;
+        let curves = Curves::new(bones.iter().map(|b| path::curve(&b.name, &b.points)).collect())?;
+        let checks = status::of_traced(&bones, &curves, cx)?;
+        Ok((curves, labels, checks))
+    }
 }
 
 /// Whether a bone is named like a vertebra, and is as short and upright. `L2` may be a left rib too.

@@ -48,8 +48,12 @@ enum Run {
 }
 
 /// For a rib, whether it is a right one, and its number.
-fn rib(strip: &Strip) -> Option<(bool, usize)> {
-    let (side, number) = strip.name.strip_prefix("rib_")?.split_once('_')?;
+pub(crate) fn rib(strip: &Strip) -> Option<(bool, usize)> {
+    rib_place(&strip.name)
+}
+
+pub(crate) fn rib_place(name: &str) -> Option<(bool, usize)> {
+    let (side, number) = name.strip_prefix("rib_")?.split_once('_')?;
     Some((
         side == "right",
         number

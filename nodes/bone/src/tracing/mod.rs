@@ -5,4 +5,5 @@ pub(crate) mod follow;
 pub(crate) mod greedy;
 pub(crate) mod numbering;
 pub(crate) mod ribs;
+pub(crate) mod small_chests;
 pub(crate) mod spine;
