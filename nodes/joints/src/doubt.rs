@@ -13,8 +13,9 @@ const RIGHT_WITHIN: f64 = 0.045;
 /// A rival that costs this much more is e times less likely. It is well above 1, since points of the
 /// skin do not err independently.
 const TEMPERATURE: f64 = 5.0;
-/// Left and right are in doubt unless facing the other way costs this much more.
-const SURE_FACING: f64 = 12.0;
+/// Left and right are in doubt unless facing the other way costs this much more: after the first search, and
+/// after a thorough one, which has tried that way harder.
+const SURE_FACING: [f64; 2] = [12.0, 5.0];
 /// A bone that shows little skin is missing unless doing without it costs this much more.
 const SURELY_THERE: f64 = 8.0;
 /// The share of a bone's skin that must be seen for it to be there at all, and to be sure.
@@ -28,6 +29,8 @@ const ODDNESS: [f64; 2] = [36.0, 75.0];
 /// The least skin of a body in square units, and of one that fits oddly. A cube has 6, and a curled
 /// fetus about 8.5.
 const LEAST_SKIN: [f64; 2] = [6.5, 7.9];
+/// A figure that leaves no more than this share of the skin unexplained is a body, however plump.
+const WELL_FITTED: f64 = 0.03;
 /// A body has at least so many of the twelve bones of the limbs.
 const FEWEST_BONES: usize = 5;
 /// A joint with less confidence is named in a warning.
@@ -40,6 +43,7 @@ pub(crate) fn judge(
     found: &[Fitted],
     samples: &Samples,
     given: &Given,
+    is_thorough: bool,
     cx: &Context,
 ) -> Result<[f64; JOINTS]> {
     let hint = match samples.shape.is_cut {
@@ -62,9 +66,8 @@ pub(crate) fn judge(
     });
     let stray = best.owners.iter().filter(|owner| owner.is_none()).count() as f64
         / best.owners.len() as f64;
-    if samples.area * (samples.skin.len() as f64)
-        < LEAST_SKIN[usize::from(best.oddness > ODDNESS[0])]
-    {
+    let is_odd = best.oddness > ODDNESS[0] && stray > WELL_FITTED;
+    if samples.area * (samples.skin.len() as f64) < LEAST_SKIN[usize::from(is_odd)] {
         bail!("this is no body: it is too compact to have a head and limbs"; "{hint}");
     }
     if links.iter().sum::<usize>() < FEWEST_BONES {
@@ -110,7 +113,7 @@ pub(crate) fn judge(
     let facing = margin(found, |rival| {
         rival.frame(LIMBS[1]).left.dot(&best.figure.frame(LIMBS[1]).left) < 0.0
     });
-    if facing < SURE_FACING {
+    if facing < SURE_FACING[usize::from(is_thorough)] {
         cx.warn(
             "left and right may be swapped, since the body fits nearly as well facing the other \
              way; give one joint of a limb to settle it",

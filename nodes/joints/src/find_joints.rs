@@ -3,10 +3,10 @@ use crate::priors::Given;
 use crate::samples::Samples;
 use crate::shape::Shape;
 use crate::template::JOINTS;
-use crate::{doubt, search};
+use crate::{doubt, rivals, search};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Tool, Type, Value};
 use voxbake_core::{
     Armature, Cell, Context, Error, Points, Result, Scale, Table, Vec3, Volume, bail, human,
 };
@@ -19,7 +19,11 @@ use voxbake_core::{
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
-pub struct FindJoints {}
+pub struct FindJoints {
+    /// Seek each limb again from more starts, backwards too, and judge the joints by those rivals as well.
+    /// It takes about twice as long.
+    pub thorough: bool,
+}
 
 impl Node for FindJoints {
     const NAME: &str = "find_joints";
@@ -41,6 +45,7 @@ impl Node for FindJoints {
             "Rows of `joint`, `confidence` and `source`: found or given.",
         ),
     ];
+    const EDITIONS: &[Change] = &[Change::default(Edition::TWO, "thorough", ["false", "true"])];
     const TOOL: Option<Tool> = Some(Tool::Joints);
     const METRICS: &[Scale] = &[Scale::any("confidence")];
 
@@ -48,7 +53,7 @@ impl Node for FindJoints {
         let known = known_joints(inputs)?;
         let (mut places, confidence) = match known.iter().all(Option::is_some) {
             true => ([[0.0; 3]; JOINTS], [1.0; JOINTS]),
-            false => find(inputs.get("volume")?, &known, cx)?,
+            false => find(inputs.get("volume")?, &known, self.thorough, cx)?,
         };
         places.iter_mut().zip(known).for_each(|(place, known)| *place = known.unwrap_or(*place));
         let confidence = confidence.map(|share| (share * 100.0).round() / 100.0);
@@ -86,6 +91,7 @@ fn known_joints(inputs: &Inputs) -> Result<Known> {
 fn find(
     volume: &Volume,
     known: &Known,
+    is_thorough: bool,
     cx: &Context,
 ) -> Result<([[f64; 3]; JOINTS], [f64; JOINTS])> {
     let shape = Shape::of(volume, cx)?;
@@ -102,12 +108,15 @@ fn find(
         );
     }
     let samples = Samples::of(shape);
-    let found = search::search(&samples, &given, cx)?;
-    let confidence = doubt::judge(&found, &samples, &given, cx)?;
+    let mut found = search::search(&samples, &given, cx)?;
+    if is_thorough {
+        found = rivals::with_more(found, &samples, &given, cx)?;
+    }
+    let confidence = doubt::judge(&found, &samples, &given, is_thorough, cx)?;
     // A tenth of a cell is finer than they are known, and keeps the file readable.
     let digits = libm::exp10(libm::log10(1000.0 / samples.shape.to_world.axis(0).norm()).ceil());
     let rounded = |place: Vec3| {
         samples.shape.to_world.apply(place).map(|x| (x * digits).round() / digits).into()
     };
-    Ok((joints_of(&found[0], &samples).map(rounded), confidence))
+    Ok((joints_of(&found[0], &samples, is_thorough).map(rounded), confidence))
 }

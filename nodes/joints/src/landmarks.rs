@@ -15,7 +15,10 @@ const DIGIT_POINTS: usize = 4;
 /// A grown ankle lies this many units below the leg's thinnest place. Measured on AustinMan.
 const ANKLE_DROP: f64 = 0.08;
 
-pub(crate) fn joints_of(fitted: &Fitted, samples: &Samples) -> [Vec3; JOINTS] {
+/// The cosine between a shin and a foot above which their corner does not show where the ankle is.
+const POINTED: f64 = 0.5;
+
+pub(crate) fn joints_of(fitted: &Fitted, samples: &Samples, is_thorough: bool) -> [Vec3; JOINTS] {
     let (figure, parts) = (&fitted.figure, fitted.figure.parts());
     let mut joints = std::array::from_fn(|joint| figure.joint(joint));
     let crown = figure.crown(&parts[HEAD_PART]);
@@ -25,7 +28,8 @@ pub(crate) fn joints_of(fitted: &Fitted, samples: &Samples) -> [Vec3; JOINTS] {
         let (last, [_, middle, base, tip]) = (&parts[part_of(limb, 2)], figure.limb_joints(limb));
         let near_tip = tip + direction(last.ends[1] - last.ends[0]) * TIP_REACH * last.radii[1];
         joints[limb.joint(3)] = digits(fitted, samples, part_of(limb, 2), base).unwrap_or(near_tip);
-        if limb.is_leg() {
+        let is_pointed = direction(tip - base).dot(&direction(base - middle)) > POINTED;
+        if limb.is_leg() && (is_pointed || !is_thorough) {
             joints[limb.joint(2)] +=
                 direction(base - middle) * ANKLE_DROP * figure.template.maturity;
         }

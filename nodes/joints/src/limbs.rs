@@ -61,9 +61,19 @@ impl Socket {
         if let Some(stop) = links.given[limb.joint(0)] {
             places = vec![links.stops[stop]];
         }
-        let root = |place: Vec3| (place, cost(place), links.starting_at(place, limb.kind(0)));
+        Self::at(places.into_iter().map(|place| (place, cost(place))), limb, figure, links)
+    }
+
+    /// With its root at one of `places`, each of which has a cost.
+    pub fn at(
+        places: impl Iterator<Item = (Vec3, f64)>,
+        limb: Limb,
+        figure: &Figure,
+        links: &Links,
+    ) -> Self {
+        let root = |(place, cost)| (place, cost, links.starting_at(place, limb.kind(0)));
         let (frame, maturity) = (figure.frame(limb), figure.template.maturity);
-        Self { limb, frame, maturity, roots: places.into_iter().map(root).collect() }
+        Self { limb, frame, maturity, roots: places.map(root).collect() }
     }
 
     /// The best chains that differ, where other limbs have `taken` some skin.

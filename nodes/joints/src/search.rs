@@ -17,7 +17,7 @@ const FACINGS: u32 = 12;
 /// A trunk that costs this much more than the best is dropped.
 const TRUNK_MARGIN: f64 = 90.0;
 /// Steps of the fit for a trunk or a draft, and for the few best in the end.
-const STEPS: [usize; 2] = [14, 30];
+pub(crate) const STEPS: [usize; 2] = [14, 30];
 /// The drafts that are fitted: for each facing, of the rest, and for each pair of limbs later.
 const FITTED: [usize; 3] = [2, 12, 4];
 /// The most times that pairs of limbs are sought again.
@@ -28,14 +28,7 @@ const SAME: f64 = 0.17;
 const ORDERS: [[usize; 4]; 2] = [[1, 3, 0, 2], [3, 1, 2, 0]];
 
 pub(crate) fn search(samples: &Samples, given: &Given, cx: &Context) -> Result<Vec<Fitted>> {
-    let fit_all = |figures: Vec<Figure>, given: &Given, steps: usize| -> Result<Vec<Fitted>> {
-        cx.check_cancelled()?;
-        Ok(figures
-            .into_par_iter()
-            .with_max_len(1)
-            .map(|figure| fit(figure, samples, given, steps))
-            .collect())
-    };
+    let fit_all = |figures, given: &Given, steps| fit_each(figures, samples, given, steps, cx);
     // Which way the trunk faces is not known yet, so only the spine's joints can be held.
     let on_spine = std::array::from_fn(|joint| given[joint].filter(|_| joint < LIMBS[0].joint(0)));
     let mut trunks = ranked(fit_all(trunk::starts(samples, given), &on_spine, STEPS[0])?);
@@ -61,17 +54,33 @@ pub(crate) fn search(samples: &Samples, given: &Given, cx: &Context) -> Result<V
     Ok(found)
 }
 
-fn ranked(mut all: Vec<Fitted>) -> Vec<Fitted> {
+pub(crate) fn fit_each(
+    figures: Vec<Figure>,
+    samples: &Samples,
+    given: &Given,
+    steps: usize,
+    cx: &Context,
+) -> Result<Vec<Fitted>> {
+    cx.check_cancelled()?;
+    let each = figures.into_par_iter().with_max_len(1);
+    Ok(each.map(|figure| fit(figure, samples, given, steps)).collect())
+}
+
+pub(crate) fn ranked(mut all: Vec<Fitted>) -> Vec<Fitted> {
     all.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     all
 }
 
-fn is_same(a: &Figure, b: &Figure) -> bool {
+pub(crate) fn is_same(a: &Figure, b: &Figure) -> bool {
     a.links == b.links && (0..JOINTS).all(|joint| (a.joint(joint) - b.joint(joint)).norm() < SAME)
 }
 
 /// Adds to `tried` the best `most` drafts that are new, and gives them.
-fn best_new(mut drafts: Vec<Draft>, most: usize, tried: &mut Vec<Figure>) -> Vec<Figure> {
+pub(crate) fn best_new(
+    mut drafts: Vec<Draft>,
+    most: usize,
+    tried: &mut Vec<Figure>,
+) -> Vec<Figure> {
     drafts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     let before = tried.len();
     for draft in drafts {
