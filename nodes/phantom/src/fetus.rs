@@ -7,7 +7,8 @@ use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
 use voxbake_core::{
-    Affine, Armature, Context, Grid, Kind, Result, ScalarType, Scale, Table, Vec3, Volume, buffer,
+    Affine, Armature, Context, Grid, Kind, Result, Scalar, ScalarType, Scale, Table, Vec3, Volume,
+    buffer,
 };
 
 /// Generates an ultrasound scan of a curled fetus, whose limbs rest on its trunk and head.
@@ -45,20 +46,21 @@ impl Default for Fetus {
     }
 }
 
+pub(crate) const SCAN: Output = Output::new("scan", Type::VOLUME, "The scan.");
+pub(crate) const JOINTS: Output =
+    Output::new("joints", Type::ARMATURE, "The bones, as placed in the scan.");
+pub(crate) const TRUTH: Output = Output::new("truth", Type::VOLUME, "The mask of the true T-pose.");
+pub(crate) const SIZES: Output = Output::new(
+    "sizes",
+    Type::TABLE,
+    "The true lengths and circumferences, from the solids' dimensions.",
+);
+
 impl Node for Fetus {
     const NAME: &str = "fetus";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[];
-    const OUTPUTS: &[Output] = &[
-        Output::new("scan", Type::VOLUME, "The scan."),
-        Output::new("joints", Type::ARMATURE, "The bones, as placed in the scan."),
-        Output::new("truth", Type::VOLUME, "The mask of the true T-pose."),
-        Output::new(
-            "sizes",
-            Type::TABLE,
-            "The true lengths and circumferences, from the solids' dimensions.",
-        ),
-    ];
+    const OUTPUTS: &[Output] = &[SCAN, JOINTS, TRUTH, SIZES];
     const METRICS: &[Scale] = &[
         Scale::amount("head_to_toe"),
         Scale::amount("span"),
@@ -82,8 +84,8 @@ pub struct GeneratedFetus {
 }
 
 /// The grey value of fluid, and how much brighter tissue is.
-const FLUID: u8 = 20;
-const CONTRAST: u8 = 130;
+const FLUID: f64 = 20.0;
+const CONTRAST: f64 = 130.0;
 /// The fluid round the curled body, in mm. More leaves more room for debris, in a larger scan.
 const SCAN_MARGIN: f64 = 6.0;
 /// The space round the true T-pose, in mm, so that a result which strays still lies on its grid.
@@ -130,9 +132,9 @@ fn scan(body: &[Solid], params: &Fetus, seed: u64, cx: &Context) -> Result<Volum
 }
 
 /// A scan of tissue where `mask` is 1, and of fluid elsewhere.
-pub(crate) fn speckled(
+pub(crate) fn speckled<T: Scalar>(
     grid: Grid,
-    mask: &[u8],
+    mask: &[T],
     speckle: f64,
     seed: u64,
     cx: &Context,
@@ -141,7 +143,7 @@ pub(crate) fn speckled(
         let first = grid.offset([0, j, k]);
         let mut random = Random::new(seed, first as u64);
         for (value, &tissue) in row.iter_mut().zip(&mask[first..]) {
-            *value = (f64::from(FLUID + CONTRAST * tissue) * random.speckle(speckle)).min(255.0);
+            *value = ((FLUID + CONTRAST * tissue.to_f64()) * random.speckle(speckle)).min(255.0);
         }
     })
 }

@@ -1,11 +1,12 @@
-use crate::fetus::{Fetus, ellipse_perimeter, placed_joints, speckled};
+use crate::fetus::{JOINTS, SCAN, SIZES, TRUTH, ellipse_perimeter, placed_joints, speckled};
 use crate::jointed_build::Build;
 use crate::jointed_pose::curl;
 use crate::loft::Loft;
+use crate::womb::{self, Lying, Womb};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::{Bounds, rotation, rotation_between};
-use voxbake_core::node::{Inputs, Node, Output, Port, Value};
+use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, Positive};
 use voxbake_core::random::Random;
 use voxbake_core::{Affine, Context, Grid, Kind, Result, Scale, Table, Vec3, Volume, buffer};
@@ -32,6 +33,17 @@ pub struct JointedFetus {
     pub joint_error: NotNegative,
     /// Bones that have no flesh, with all beyond them, such as `left_forearm`.
     pub without: Vec<String>,
+    /// The share of the skin that lies against the wall of the uterus, which is as bright. With 0 there is none.
+    #[schemars(range(min = 0, max = 0.4))]
+    pub wall: f64,
+    /// `back` lays it on its back in an oval cavity. `sunk` makes that cavity so tight that hands and feet
+    /// vanish in the wall. With `draped`, the wall follows the body's hollows, as when there is little fluid.
+    pub lying: Lying,
+    /// Whether a cord leaves the belly.
+    pub cord: bool,
+    /// How many shadows fall through the body.
+    #[schemars(range(max = 20))]
+    pub shadows: usize,
 }
 
 impl Default for JointedFetus {
@@ -44,6 +56,10 @@ impl Default for JointedFetus {
             speckle,
             joint_error: NotNegative(0.0),
             without: Vec::new(),
+            wall: 0.0,
+            lying: Lying::Back,
+            cord: false,
+            shadows: 0,
         }
     }
 }
@@ -55,7 +71,13 @@ impl Node for JointedFetus {
     const NAME: &str = "jointed_fetus";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[];
-    const OUTPUTS: &[Output] = Fetus::OUTPUTS;
+    const OUTPUTS: &[Output] = &[
+        SCAN,
+        JOINTS,
+        TRUTH,
+        SIZES,
+        Output::new("body", Type::VOLUME, "The mask of the body as scanned."),
+    ];
     const METRICS: &[Scale] = &[
         Scale::amount("head_to_toe"),
         Scale::amount("span"),
@@ -78,15 +100,36 @@ impl Node for JointedFetus {
             bones.flat_map(|bone| &flesh[bone]).map(|loft| loft.moved(motion)).collect()
         };
         let margin = MARGIN * build.length;
-        let (grid, body) = mask(&kept(&curled.flesh, lie), margin, self.spacing.0)?;
+        let room = if self.wall > 0.0 { womb::MARGIN * build.length } else { margin };
+        let (grid, body) = mask(&kept(&curled.flesh, lie), room, self.spacing.0)?;
         let (upright, truth) =
             mask(&kept(&build.flesh, Affine::identity()), margin, self.spacing.0)?;
         let motions: Vec<Affine> = curled.motions.iter().map(|&motion| lie * motion).collect();
+        let womb = Womb { grid: &grid, body: &body, length: build.length };
+        let mut echo: Vec<f32> = body.iter().map(|&inside| inside.into()).collect();
+        let belly = rest.find("belly")?;
+        if self.wall > 0.0 {
+            let any = Vec3::from_fn(|_, _| random.normal()).normalize();
+            let back = (motions[belly].linear * Vec3::y() + any / 2.0).normalize();
+            womb.add_wall(
+                &mut echo,
+                self.wall,
+                self.lying,
+                if self.lying == Lying::Back { back } else { any },
+                cx,
+            )?;
+        }
+        if self.cord {
+            let middle = motions[belly].apply(rest[belly].ends()[1]);
+            womb.add_cord(&mut echo, middle, motions[belly].linear * -Vec3::y());
+        }
+        womb.add_shadows(&mut echo, self.shadows, &mut random);
         Ok(vec![
-            speckled(grid, &body, self.speckle.0, self.seed, cx)?.into(),
+            speckled(grid, &echo, self.speckle.0, self.seed, cx)?.into(),
             placed_joints(rest, &motions, self.joint_error.0, self.seed)?.into(),
             Volume::new(upright, truth, Kind::Labels)?.into(),
             sizes(&build)?.into(),
+            Volume::new(grid, body, Kind::Labels)?.into(),
         ])
     }
 }

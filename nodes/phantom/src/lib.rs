@@ -15,6 +15,7 @@ mod phantom;
 mod rib_cage;
 mod solid;
 mod vessel;
+mod womb;
 
 pub use cut_sweeps::{CutSweeps, cut_sweeps};
 pub use fetus::{Fetus, GeneratedFetus, fetus};
@@ -22,6 +23,7 @@ pub use jointed_fetus::JointedFetus;
 pub use layered_body::{LayeredBody, layered_body};
 pub use rib_cage::{RibCage, rib_cage};
 pub use vessel::{Vessel, vessel};
+pub use womb::Lying;
 
 pub use freehand_scan::{FreehandScan, freehand_scan};
 pub use phantom::{Phantom, Shape, phantom};
