@@ -9,6 +9,7 @@ params:
   posing: linear
   untwist: true
   armpits: 0.3
+  mending: 0.35
 
 steps:
   fetus:  {node: jointed_fetus, seed: $pose, joint_error: $joint_error, spacing: 1.25}
@@ -21,6 +22,7 @@ steps:
     posing: $posing
     untwist: $untwist
     armpits: $armpits
+    mending: $mending
   found:  {node: threshold, volume: unfold.tpose_segments, min: 1}
   placed: {node: resample, volume: found, like: fetus.truth, interpolation: nearest}
   score:  {node: compare, volume: placed, reference: fetus.truth, metrics: [dice, overlap]}
@@ -40,7 +42,7 @@ cases:
   pose-7: {pose: 7}
 
 variants:
-  paper:           {skinning: nearest, posing: rigid, untwist: false, armpits: 0}
+  paper:           {skinning: nearest, posing: rigid, untwist: false, armpits: 0, mending: 0}
   default:         {}
   twisted:         {untwist: false}
   nearest:         {skinning: nearest}

@@ -15,6 +15,7 @@ params:
   posing: {default: linear, about: "linear, dual_quaternion or rigid (the paper's)."}
   untwist: {default: true, about: "Whether twist is undone. The paper leaves it."}
   armpits: {default: 0.3, about: "How far the armpits are rounded off, in radii of the arm."}
+  mending: {default: 0.35, about: "The thickest flap or crack that is mended, in radii of the forearm."}
 
 steps:
   image:    {node: scan_or_mesh, volume: scan, mesh: mesh}
@@ -26,7 +27,8 @@ steps:
   skin:     {node: skin, volume: body, armature: bones, segments: segments, method: $skinning}
   twist:    {node: find_twist, weights: skin.weights, enabled: $untwist}
   pose:     {node: pose, volume: image, weights: skin.weights, twist: twist, method: $posing}
-  whole:    {node: smooth_armpits, volume: pose, segments: pose.segments, armature: pose.armature, width: $armpits}
+  rounded:  {node: smooth_armpits, volume: pose, segments: pose.segments, armature: pose.armature, width: $armpits}
+  whole:    {node: mend_skin, volume: rounded, segments: rounded.segments, armature: pose.armature, width: $mending}
   measure:  {node: measure_body, segments: whole.segments, armature: pose.armature, gestational_age: $gestational_age}
   before:   {node: render, volume: skin, armature: bones, mode: surface}
   after:    {node: render, volume: whole.segments, armature: pose.armature, mode: surface}

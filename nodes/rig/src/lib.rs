@@ -36,8 +36,9 @@ pub fn register(registry: &mut voxbake_core::Registry) {
     nodes.insert::<CenterJoints>();
     nodes.insert::<BodySizes>();
     nodes.insert::<FindTwist>();
+    nodes.insert::<nodes::mend_skin::MendSkin>();
     nodes.insert::<Pose>();
-    nodes.insert::<Skin>();
+    nodes.insert::<nodes::skin::SkinBody>();
     nodes.insert::<SmoothArmpits>();
     nodes.insert::<WeightMap>();
 }

@@ -1,5 +1,6 @@
 //! What earlier releases exported, kept so that programs written against them compile.
 
+use crate::nodes::skin::{Skin, SkinBody};
 use crate::{BodySizes, body_sizes};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -25,4 +26,15 @@ impl Node for MeasureBody {
 
 pub fn measure_body(segments: &Volume, armature: &Armature, cx: &Context) -> Result<Table> {
     body_sizes(segments, armature, &BodySizes::default(), cx)
+}
+
+impl Node for Skin {
+    const NAME: &str = SkinBody::NAME;
+    const VERSION: u32 = SkinBody::VERSION;
+    const INPUTS: &[Port] = SkinBody::INPUTS;
+    const OUTPUTS: &[Output] = SkinBody::OUTPUTS;
+
+    fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        SkinBody::from(self).run(inputs, cx)
+    }
 }

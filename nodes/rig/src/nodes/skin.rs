@@ -1,11 +1,23 @@
 use crate::skinning::body::Body;
+use crate::skinning::joint_blend::Blending;
 use crate::skinning::{corrections, geodesic, girth_fit, heat, joint_blend, thickness};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Tool, Type, Value};
 use voxbake_core::{Armature, Context, Kind, Result, Vec3, Volume, Weights};
 
 /// Binds a body to an armature: which bone each voxel belongs to, and how it follows them.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct SkinBody {
+    #[serde(flatten)]
+    pub binding: Skin,
+    /// For `thickness`: bones named `left_` and `right_` are about as thick as each other, and take no flesh
+    /// from far outside their girth. A limb that is pressed into the body then tears no flap from it.
+    #[serde(default)]
+    pub paired: bool,
+}
+
+/// How voxels are given to bones.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Skin {
@@ -28,13 +40,19 @@ pub enum Skinning {
     Heat,
 }
 
+impl From<&Skin> for SkinBody {
+    fn from(binding: &Skin) -> Self {
+        Self { binding: binding.clone(), paired: false }
+    }
+}
+
 impl Default for Skin {
     fn default() -> Self {
         Self { method: Skinning::Thickness, blend: 0.15 }
     }
 }
 
-impl Node for Skin {
+impl Node for SkinBody {
     const NAME: &str = "skin";
     const VERSION: u32 = 1;
     const INPUTS: &[Port] = &[
@@ -50,6 +68,7 @@ impl Node for Skin {
         Output::new("segments", Type::VOLUME, "Labels: bone number n, from 0, has n + 2."),
         Output::new("weights", Type::WEIGHTS, "The binding, for `pose`."),
     ];
+    const EDITIONS: &[Change] = &[Change::default(Edition::TWO, "paired", ["false", "true"])];
     /// Segments have no background to erase to, so the eraser takes corrections back.
     const TOOL: Option<Tool> = Some(Tool::Brush { port: "segments", erased: 0 });
 
@@ -72,7 +91,7 @@ pub fn skin(
     params: &Skin,
     cx: &Context,
 ) -> Result<(Volume, Weights)> {
-    bind(volume, armature, None, 1.0, params, cx)
+    bind(volume, armature, None, 1.0, &params.into(), cx)
 }
 
 /// On smaller cells, for a bend that is kept to the flesh between two bones.
@@ -82,7 +101,7 @@ pub fn skin_finely(
     params: &Skin,
     cx: &Context,
 ) -> Result<(Volume, Weights)> {
-    bind(volume, armature, None, 1.6, params, cx)
+    bind(volume, armature, None, 1.6, &params.into(), cx)
 }
 
 fn bind(
@@ -90,11 +109,13 @@ fn bind(
     armature: &Armature,
     edited: Option<&Volume>,
     fineness: f64,
-    params: &Skin,
+    SkinBody { binding: params, paired }: &SkinBody,
     cx: &Context,
 ) -> Result<(Volume, Weights)> {
     let body = Body::with_fineness(volume, fineness)?;
     body.check(armature, cx)?;
+    let paired = *paired && params.method == Skinning::Thickness;
+    let blending = Blending { width: params.blend, is_tight: paired };
     let (lattice, bones) = (body.lattice, armature.len());
     let (mut labels, mut patches) = match params.method {
         Skinning::Heat => heat::skin(&body, armature, cx)?,
@@ -104,21 +125,25 @@ fn bind(
             (labels, patches)
         }
         Skinning::Thickness | Skinning::Nearest => {
-            let girths = girth_fit::fit(&body, armature);
-            let labels = match params.method {
+            let girths = girth_fit::fit_with(paired, &body, armature);
+            let mut labels = match params.method {
                 Skinning::Nearest => nearest_segments(&body, armature)?,
                 _ => thickness::segments(&body, armature, &girths, cx)?,
             };
+            if paired {
+                thickness::without_flaps(&mut labels, &body, armature, &girths, cx)?;
+            }
             let census = lattice.census(&labels, bones);
-            (labels, joint_blend::weights(&lattice, &census, armature, &girths, params.blend))
+            (labels, joint_blend::weights(&lattice, &census, armature, &girths, blending))
         }
     };
     let source = *volume.grid();
     if let Some(edited) = edited
         && corrections::apply(edited, &source, &body, bones, &mut labels, cx)?
     {
-        let (census, girths) = (lattice.census(&labels, bones), girth_fit::fit(&body, armature));
-        patches = joint_blend::weights(&lattice, &census, armature, &girths, params.blend);
+        let (census, girths) =
+            (lattice.census(&labels, bones), girth_fit::fit_with(paired, &body, armature));
+        patches = joint_blend::weights(&lattice, &census, armature, &girths, blending);
     }
     let boxed = Volume::new(lattice.grid, labels.clone(), Kind::Labels)?;
     let placed = voxbake_image::window(&boxed, body.start.map(|i| -i), source.size(), 0.0)?;

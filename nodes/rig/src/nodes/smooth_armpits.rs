@@ -1,9 +1,9 @@
+use crate::posing::retouch::{self, TPose};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::collections::VecDeque;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
-use voxbake_core::{Armature, Context, Kind, Result, Vec3, Volume, bail, human};
-use voxbake_image::{gaussian, window};
+use voxbake_core::node::{Inputs, Node, Output, Port, Value};
+use voxbake_core::{Context, Result, Vec3, Volume};
+use voxbake_image::window;
 
 /// Rounds off the armpits of a T-pose.
 ///
@@ -34,48 +34,20 @@ const DEPTH: f64 = 3.0;
 impl Node for SmoothArmpits {
     const NAME: &str = "smooth_armpits";
     const VERSION: u32 = 1;
-    const INPUTS: &[Port] = &[
-        Port::one("volume", &[Type::VOLUME], "The values, from `pose`."),
-        Port::one("segments", &[Type::VOLUME], "The segments, from `pose`."),
-        Port::one("armature", &[Type::ARMATURE], "The bones, from `pose`."),
-    ];
-    const OUTPUTS: &[Output] = &[
-        Output::new("volume", Type::VOLUME, "The values."),
-        Output::new("segments", Type::VOLUME, "The segments."),
-    ];
+    const INPUTS: &[Port] = retouch::INPUTS;
+    const OUTPUTS: &[Output] = retouch::OUTPUTS;
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
-        let (volume, segments): (&Volume, &Volume) =
-            (inputs.get("volume")?, inputs.get("segments")?);
-        let (armature, grid): (&Armature, _) = (inputs.get("armature")?, *volume.grid());
-        let fits = human::joints(armature).is_some() && grid.matches(segments.grid());
-        let Some(labels) = segments.data::<u8>().filter(|_| fits) else {
-            bail!(
-                "these are not the values, segments and bones of a human T-pose";
-                "wire all three ports to a `pose` step"
-            );
-        };
-        let mut copies = Vec::new();
+        let (body, mut copies) = (TPose::of(inputs)?, Vec::new());
         for name in ["left_upper_arm", "right_upper_arm"].into_iter().filter(|_| self.width > 0.0) {
-            let bone = armature.find(name)?;
-            let flesh = labels.iter().filter(|&&label| label == Armature::label(bone)).count()
-                as f64
-                * grid.voxel_volume();
-            let radius = (flesh / armature[bone].length() / std::f64::consts::PI).sqrt();
-            if radius > grid.spacing().max() {
-                let center = armature[bone].ends()[0] - Vec3::z() * BELOW * radius;
-                copies.extend(self.copies(segments, center, radius, cx)?);
+            let bone = body.armature.find(name)?;
+            let radius = body.radius(bone);
+            if radius > body.segments.grid().spacing().max() {
+                let center = body.armature[bone].ends()[0] - Vec3::z() * BELOW * radius;
+                copies.extend(self.copies(body.segments, center, radius, cx)?);
             }
         }
-        let smoothed = |volume: &Volume| {
-            let (mut voxels, size) = (volume.voxels().clone(), volume.scalar_type().bytes());
-            for &[from, to] in &copies {
-                voxels.bytes_mut()[to * size..][..size]
-                    .copy_from_slice(&volume.voxels().bytes()[from * size..][..size]);
-            }
-            Ok(Volume::from_voxels(grid, voxels, volume.kind)?.into())
-        };
-        [volume, segments].into_iter().map(smoothed).collect()
+        body.with(&copies)
     }
 }
 
@@ -98,9 +70,7 @@ impl SmoothArmpits {
         });
         let boxed = window(segments, start.map(|index| index as i64), size, 0.0)?;
         let labels = boxed.data::<u8>().expect("segments are bytes");
-        let mask =
-            Volume::mapped(*boxed.grid(), labels, Kind::Intensity, |label| f32::from(label > 0))?;
-        let blurred = gaussian(&mask, Vec3::repeat(self.width * radius), cx)?.to_f64();
+        let blurred = retouch::flesh_round(&boxed, self.width * radius, cx)?.to_f64();
         let index = |at: usize| [at % size[0], at / size[0] % size[1], at / size[0] / size[1]];
         let changes = |at: usize| {
             let away = (boxed.grid().position(index(at)) - center).xz().norm() / radius;
@@ -110,27 +80,8 @@ impl SmoothArmpits {
             );
             share * (blurred[at] - own).abs() > 0.5
         };
-        let mut sources: Vec<Option<usize>> =
-            (0..labels.len()).map(|at| (!changes(at)).then_some(at)).collect();
-        let mut queue: VecDeque<usize> =
-            (0..labels.len()).filter(|&at| sources[at].is_some()).collect();
         let in_volume =
             |at: usize| grid.offset([0, 1, 2].map(|axis| start[axis] + index(at)[axis]));
-        let mut copies = Vec::new();
-        while let Some(at) = queue.pop_front() {
-            let source = sources[at].expect("it was queued with one");
-            for stride in [1, size[0], size[0] * size[1]] {
-                for next in [at.wrapping_sub(stride), at + stride] {
-                    if sources.get(next) == Some(&None)
-                        && (labels[next] > 0) != (labels[source] > 0)
-                    {
-                        sources[next] = Some(source);
-                        copies.push([source, next].map(in_volume));
-                        queue.push_back(next);
-                    }
-                }
-            }
-        }
-        Ok(copies)
+        Ok(retouch::copies(labels, size, changes).iter().map(|copy| copy.map(in_volume)).collect())
     }
 }

@@ -10,5 +10,6 @@ pub(crate) mod deform;
 pub(crate) mod key_table;
 pub(crate) mod keyframes;
 pub(crate) mod motion;
+pub(crate) mod retouch;
 pub(crate) mod twist;
 pub(crate) mod warp;

@@ -31,6 +31,9 @@ const RADIUS_PER_CHORD: f64 = 0.4;
 /// resists holes.
 const TYPICAL_SHARE: f64 = 0.45;
 
+/// A first guess that is over this many times its twin's has measured a neighbour too.
+const UNLIKE_TWIN: f64 = 1.1;
+
 /// A part is thin beside one if its typical radius is under this share, as a hand on the trunk.
 const THIN: f64 = 0.6;
 /// A thin part may have fingers or toes this many radii out, lying on a thick one.
@@ -58,8 +61,21 @@ struct Exits {
 }
 
 pub(crate) fn fit(body: &Body, armature: &Armature) -> Vec<Girth> {
+    fit_with(false, body, armature)
+}
+
+/// With `twins`, a limb that is sunk in other flesh gets its size from the one on the other side.
+pub(crate) fn fit_with(twins: bool, body: &Body, armature: &Armature) -> Vec<Girth> {
     let (mut girths, exits): (Vec<Girth>, Vec<Exits>) =
         armature.par_iter().map(|bone| first_guess(body, bone)).unzip();
+    if twins {
+        for (bone, twin) in
+            (0..armature.len()).filter_map(|bone| Some((bone, twin_of(bone, armature)?)))
+        {
+            girths[bone].typical = girths[bone].typical.min(UNLIKE_TWIN * girths[twin].typical);
+            girths[bone].radii = vec![girths[bone].typical; RAYS];
+        }
+    }
     set_caps(&mut girths, &exits, armature);
     for _ in 0..ROUNDS {
         let refit = |(bone, exits)| refitted(bone, exits, &girths, armature);
@@ -67,6 +83,13 @@ pub(crate) fn fit(body: &Body, armature: &Armature) -> Vec<Girth> {
         set_caps(&mut girths, &exits, armature);
     }
     girths
+}
+
+/// The bone of the same name on the other side.
+pub(crate) fn twin_of(bone: usize, armature: &Armature) -> Option<usize> {
+    let (side, name) = armature[bone].name.split_once('_')?;
+    let other = [("left", "right"), ("right", "left")].into_iter().find(|own| own.0 == side)?.1;
+    armature.find(&format!("{other}_{name}")).ok()
 }
 
 /// A cylinder of the bone's typical radius.

@@ -25,6 +25,8 @@ const BURIED_REACH: f64 = 1.5;
 const SOCKET_REACH: f64 = 1.3;
 /// The most that a seam widens the reach to, in radii. Further off, the parts only touch.
 const MAX_SEAM: f64 = 2.0;
+/// The most that a tight joint reaches, in radii.
+const TIGHT_REACH: f64 = 1.1;
 /// A bone, its parent and its grandparent take part in its joint however long they are.
 const GENERATIONS: usize = 3;
 /// Another bone takes part if its way along the skeleton is under this many times the reach plus its
@@ -56,16 +58,24 @@ struct Extent {
     core: [Vec3; 2],
 }
 
-/// `width` is the blur's deviation, in radii of the joint.
+/// How far the blend round a joint goes.
+#[derive(Clone, Copy)]
+pub(crate) struct Blending {
+    /// The blur's deviation, in radii of the joint.
+    pub width: f64,
+    /// Whether a folded limb and the trunk part soon, so that neither drags a flap off the other.
+    pub is_tight: bool,
+}
+
 pub(crate) fn weights(
     lattice: &Lattice,
     census: &[Vec<Occupied>],
     armature: &Armature,
     girths: &[Girth],
-    width: f64,
+    blending: Blending,
 ) -> Vec<Patch> {
     let grid = lattice.corner_grid();
-    let joint = |bone| Joint::new(bone, &grid, census, armature, girths, width);
+    let joint = |bone| Joint::new(bone, &grid, census, armature, girths, blending);
     let joints: Vec<Joint> = (0..armature.len()).into_par_iter().map(joint).collect();
     let order = armature.parents_first();
     patches(census, &|segment, corner, weights| {
@@ -88,7 +98,7 @@ impl Joint {
         census: &[Vec<Occupied>],
         armature: &Armature,
         girths: &[Girth],
-        width: f64,
+        Blending { width, is_tight }: Blending,
     ) -> Self {
         let beyond: Vec<bool> =
             (0..armature.len()).map(|other| armature.lineage(other).any(|up| up == bone)).collect();
@@ -100,7 +110,10 @@ impl Joint {
                 blend: Vec::new(),
             };
         };
-        let extent = Extent::new(bone, parent, grid, census, armature, girths);
+        let mut extent = Extent::new(bone, parent, grid, census, armature, girths);
+        if is_tight && extent.core[0] == extent.core[1] {
+            extent.reach = extent.reach.min(TIGHT_REACH * extent.radius);
+        }
         let takes_part = taking_part(bone, extent.reach, armature, girths);
         let patch = extent.patch(grid, width);
         let mut flesh = flesh_by_side(&patch, census, &takes_part, &beyond);

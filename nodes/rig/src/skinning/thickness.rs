@@ -5,15 +5,18 @@
 
 use crate::skinning::body::Body;
 use crate::skinning::girth::Girth;
+use crate::skinning::girth_fit::twin_of;
 use crate::skinning::watershed::{self, UNDECIDED};
 use std::hint::select_unpredictable;
-use voxbake_core::{Armature, Context, Grid, Result, Vec3, vectorized};
+use voxbake_core::{Armature, Context, Grid, Result, Vec3, parallel, vectorized};
 
 /// Up to this score a voxel is surely within the girth. Less leaves more skin to the watershed.
 const SURE: f64 = 0.95;
 /// A score is taken to change this many times as fast as round a cylinder, for radii that vary.
 /// More tests more bones at each voxel.
 const STEEPNESS: f64 = 2.0;
+/// Flesh with a higher score is not a limb's own.
+const FLAP: f64 = 1.15;
 /// Voxels that are scored together.
 const LANES: usize = 16;
 
@@ -29,6 +32,36 @@ pub(crate) fn segments(
     watershed::flood(&mut labels, body, cx)?;
     label_loose_pieces(&mut labels, body, armature);
     Ok(labels)
+}
+
+/// Takes from the long bones of paired limbs what lies far outside their girth, and would hang from
+/// them as a flap. It goes to the bone that it is relatively nearest to.
+pub(crate) fn without_flaps(
+    labels: &mut [u8],
+    body: &Body,
+    armature: &Armature,
+    girths: &[Girth],
+    cx: &Context,
+) -> Result<()> {
+    let has_child = |bone| armature.iter().any(|other| other.parent == Some(bone));
+    let is_long = |bone| twin_of(bone, armature).is_some() && has_child(bone);
+    let long: Vec<bool> = (0..armature.len()).map(is_long).collect();
+    let [nx, ny, _] = body.grid().size();
+    parallel::chunks(labels, nx * ny, |k, slice| {
+        for (at, label) in slice.iter_mut().enumerate().filter(|own| *own.1 > 0) {
+            let bone = usize::from(*label - Armature::label(0));
+            let point = body.grid().position([at % nx, at / nx, k]);
+            if long[bone] && girths[bone].score(point) > FLAP {
+                let scores = girths.iter().map(|girth| girth.score(point)).enumerate();
+                let best = scores.min_by(|a, b| a.1.total_cmp(&b.1));
+                *label = Armature::label(best.map_or(bone, |best| best.0));
+            }
+        }
+    });
+    watershed::undecide_islands(labels, body.grid());
+    watershed::flood(labels, body, cx)?;
+    label_loose_pieces(labels, body, armature);
+    Ok(())
 }
 
 /// Labels the voxels that are surely within a girth, and leaves the rest undecided.
