@@ -4,3 +4,4 @@ pub(crate) mod advance;
 pub(crate) mod chain;
 pub(crate) mod slide;
 pub(crate) mod speckle;
+pub(crate) mod tilt;

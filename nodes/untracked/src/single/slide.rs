@@ -26,8 +26,6 @@ const ROUNDS: usize = 5;
 const STILLNESS: f64 = 1e-6;
 /// A slide is judged over this many steps on either side.
 const STEADY_STEPS: usize = 2;
-/// A steady slide decorrelates speckle as an advance about this many times as long would.
-const DRAG: f64 = 3.0;
 
 /// For each frame: the shift, across and down, at which it shows what the first frame shows.
 pub(crate) fn shifts(frames: &[Plane], speckle: &[Speckle]) -> Vec<[f64; 2]> {
@@ -56,7 +54,7 @@ pub(crate) fn shifts(frames: &[Plane], speckle: &[Speckle]) -> Vec<[f64; 2]> {
 
 /// Shortens the steps during which the probe slid. It then drags the tissue and smears the picture,
 /// so the speckle changes without an advance. `depths` are in the unit of `shifts`.
-pub(crate) fn without_drag(depths: &[f64], shifts: &[[f64; 2]]) -> Vec<f64> {
+pub(crate) fn without_drag(depths: &[f64], shifts: &[[f64; 2]], factor: f64) -> Vec<f64> {
     let shifts: Vec<Vector2<f64>> = shifts.iter().map(|&shift| shift.into()).collect();
     // A shake goes nowhere, so a slide counts only by what it exceeds the usual jerk.
     let jerks = shifts.windows(3).map(|three| (three[0] + three[2] - 2.0 * three[1]).norm());
@@ -67,7 +65,7 @@ pub(crate) fn without_drag(depths: &[f64], shifts: &[[f64; 2]]) -> Vec<f64> {
             step.saturating_sub(STEADY_STEPS)..(step + STEADY_STEPS + 1).min(depths.len() - 1);
         let advance: f64 = near.clone().map(|n| (depths[n + 1] - depths[n]).abs()).sum();
         let slide = ((shifts[near.end] - shifts[near.start]).norm() - shake).max(0.0);
-        let drag = DRAG * slide / advance.max(f64::EPSILON);
+        let drag = factor * slide / advance.max(f64::EPSILON);
         kept.push(kept[step] + (depths[step + 1] - depths[step]) / (1.0 + drag * drag));
     }
     kept

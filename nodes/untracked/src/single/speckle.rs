@@ -51,17 +51,26 @@ impl Speckle {
         self.peak(other, self.0.size().map(|side| 0..side as isize), expected, reach)
     }
 
-    /// The median correlation of the patches, each at its own best shift near `expected`. `None` if
-    /// all are blank.
-    pub fn likeness(&self, other: &Self, expected: Shift) -> Option<f64> {
+    /// Each patch's correlation at its own best shift near `expected`, by rows. A blank one has none.
+    pub fn likeness(&self, other: &Self, expected: Shift) -> Vec<Option<f64>> {
+        let peaks = self.patches().map(|patch| self.peak(other, patch, expected, [REACH; 2]));
+        peaks.map(|peak| Some(peak?.correlation)).collect()
+    }
+
+    /// Each patch's middle from the frame's, in pixels.
+    pub fn patch_middles(&self) -> Vec<[f64; 2]> {
+        let middle = |patch: Window| {
+            [0, 1].map(|n| (patch[n].start + patch[n].end - self.0.size()[n] as isize) as f64 / 2.0)
+        };
+        self.patches().map(middle).collect()
+    }
+
+    fn patches(&self) -> impl Iterator<Item = Window> {
         let [columns, rows] = self.0.size().map(|side| {
             let count = (side / PATCH).max(1);
             (0..count).map(move |n| (n * side / count) as isize..((n + 1) * side / count) as isize)
         });
-        let patches =
-            rows.flat_map(|rows| columns.clone().map(move |across| [across, rows.clone()]));
-        let peaks = patches.filter_map(|patch| self.peak(other, patch, expected, [REACH; 2]));
-        Some(quantile(peaks.map(|peak| peak.correlation), 0.5)).filter(|median| !median.is_nan())
+        rows.flat_map(move |rows| columns.clone().map(move |across| [across, rows.clone()]))
     }
 
     fn peak(&self, other: &Self, window: Window, expected: Shift, reach: Shift) -> Option<Peak> {
@@ -92,6 +101,11 @@ impl Speckle {
 pub(crate) struct Peak {
     pub shift: [f64; 2],
     pub correlation: f64,
+}
+
+/// `None` if all are blank.
+pub(crate) fn median(patches: &[Option<f64>]) -> Option<f64> {
+    Some(quantile(patches.iter().flatten().copied(), 0.5)).filter(|median| !median.is_nan())
 }
 
 /// The highest point, between pixels by a parabola each way. The first pixel stands for `corner`.
