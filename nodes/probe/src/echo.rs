@@ -7,11 +7,13 @@
 use crate::anatomy::Anatomy;
 use crate::aperture::Aperture;
 use crate::beams::Beams;
+use crate::filters::{Filters, convolve};
 use crate::propagate::propagate;
 use crate::rest_plane::{RestPlane, Stations};
 use crate::scatterers::{VARIANCE, in_grains, wave};
 use crate::trace::{Met, Tracer};
 use rayon::prelude::*;
+use voxbake_core::kernels::sampling::cell::lerp;
 use voxbake_core::random::Random;
 use voxbake_core::{Vec3, vectorized};
 
@@ -38,6 +40,8 @@ pub(crate) struct Knobs {
     pub gain: f64,
     pub range: f64,
     pub seed: u64,
+    pub compounding: f64,
+    pub smoothing: f64,
 }
 
 pub(crate) struct Echo<'a> {
@@ -49,6 +53,7 @@ pub(crate) struct Echo<'a> {
     /// Each of unit gain for speckle. By sample: across the beams and through the plane.
     kernels: Vec<[Vec<f32>; 2]>,
     pulse: Vec<f32>,
+    filters: Option<Filters>,
     /// By pixel: the sample before it, and its place towards the next beam and sample.
     pixels: Vec<Option<(u32, [f32; 2])>>,
     /// By the top bits of a power.
@@ -93,6 +98,7 @@ impl<'a> Echo<'a> {
             pixels: aperture.inside.par_iter().enumerate().map(pixel).collect(),
             greys: (0..1 << GREY_BITS).map(grey).collect(),
             seed: Random::new(knobs.seed, 0).bits() as u32,
+            filters: Filters::new(&beams, knobs.compounding, knobs.smoothing),
             anatomy,
             beams,
             knobs,
@@ -118,6 +124,20 @@ impl<'a> Echo<'a> {
             2 * count,
             waves.as_flattened_mut()
         ));
+        if let Some(filters) = &self.filters {
+            let greys = filters.greys(&waves, |power| self.grey_of(power));
+            let pixel = |(at, [u, v]): (u32, [f32; 2])| {
+                let [near, far] = [0, count]
+                    .map(|row| lerp(greys[at as usize + row], greys[at as usize + row + 1], u));
+                (lerp(near, far, v) + 0.5) as u8
+            };
+            return self
+                .pixels
+                .par_iter()
+                .with_min_len(1 << 14)
+                .map(|own| own.map_or(0, pixel))
+                .collect();
+        }
         self.pixels
             .par_iter()
             .with_min_len(1 << 14)
@@ -217,8 +237,12 @@ impl<'a> Echo<'a> {
             let [near, far] = [waves, below].map(|row| row[0][n] + (row[1][n] - row[0][n]) * u);
             near + (far - near) * v
         });
-        self.greys[((real * real + imaginary * imaginary).to_bits() >> GREY_SHIFT) as usize
-            % (1 << GREY_BITS)]
+        self.grey_of(real * real + imaginary * imaginary)
+    }
+
+    #[inline(always)]
+    fn grey_of(&self, power: f32) -> u8 {
+        self.greys[(power.to_bits() >> GREY_SHIFT) as usize % (1 << GREY_BITS)]
     }
 }
 
@@ -235,13 +259,4 @@ fn kernel(deviation: f64, step: f64, grain: f64, reach: f64) -> Vec<f32> {
     };
     let power: f64 = (0..bell.len().min((grain / step).ceil() as usize)).map(lagged).sum();
     bell.iter().map(|weight| (weight / power.sqrt()) as f32).collect()
-}
-
-/// The kernel's taps lie `stride` apart in `padded`.
-#[inline(always)]
-fn convolve(padded: &[f32], kernel: &[f32], stride: usize, out: &mut [f32]) {
-    out.fill(0.0);
-    for (tap, &weight) in kernel.iter().enumerate() {
-        out.iter_mut().zip(&padded[tap * stride..]).for_each(|(out, value)| *out += weight * value);
-    }
 }

@@ -5,6 +5,7 @@ mod aperture;
 mod beams;
 mod ct_noise;
 mod echo;
+mod filters;
 mod hounsfield;
 mod label_field;
 mod matter;
@@ -18,6 +19,7 @@ mod rig_body;
 mod scanner;
 mod scatterers;
 mod trace;
+mod window;
 
 pub use probe::{Recording, SimulatedProbe, scan};
 pub use released::{Probe, Subject, probe};

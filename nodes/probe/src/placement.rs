@@ -31,28 +31,39 @@ pub(crate) fn rest_places(
     places
 }
 
-/// Where a line along the beam through `target` enters the body.
-pub(crate) fn on_skin(
-    volume: &Volume,
-    is_labels: bool,
-    posed: Option<&BackMap>,
-    target: Vec3,
-    axes: Mat3,
-) -> Vec3 {
-    let (step, corners) =
-        (volume.grid().spacing().min() / STEPS_PER_VOXEL, volume.grid().corners());
-    let count = ((corners[7] - corners[0]).norm() / step).min(MAX_STEPS) as usize + 1;
-    let line =
-        Affine { linear: axes * step, offset: target - axes.column(1) * step * count as f64 };
-    let mut values = vec![f32::NAN; count];
-    Sampler::new(volume, volume.grid().to_world(), Interpolation::Nearest)
-        .points(&rest_places(volume, posed, line, [1, count]), &mut values);
-    let [least, most] = voxbake_core::statistics::range_of(&values).unwrap_or_default();
-    let level = if is_labels { 0.0 } else { least + SKIN_LEVEL * (most - least) };
-    values
-        .iter()
-        .position(|&value| f64::from(value) > level)
-        .map_or(target, |n| line.apply(Vec3::y() * n as f64))
+/// A body, and how the probe is turned to it.
+pub(crate) struct Holder<'a> {
+    pub volume: &'a Volume,
+    pub is_labels: bool,
+    pub posed: Option<&'a BackMap<'a>>,
+    /// Across, along the beam, and normal to the picture.
+    pub axes: Mat3,
+}
+
+impl Holder<'_> {
+    /// The values on a plane by rows, or NaN.
+    pub fn values(&self, plane: Affine, size: [usize; 2]) -> Vec<f32> {
+        let mut values = vec![f32::NAN; size[0] * size[1]];
+        Sampler::new(self.volume, self.volume.grid().to_world(), Interpolation::Nearest)
+            .points(&rest_places(self.volume, self.posed, plane, size), &mut values);
+        values
+    }
+
+    /// Where a line along the beam through `target` enters the body.
+    pub fn on_skin(&self, target: Vec3) -> Vec3 {
+        let (grid, axes) = (self.volume.grid(), self.axes);
+        let (step, corners) = (grid.spacing().min() / STEPS_PER_VOXEL, grid.corners());
+        let count = ((corners[7] - corners[0]).norm() / step).min(MAX_STEPS) as usize + 1;
+        let line =
+            Affine { linear: axes * step, offset: target - axes.column(1) * step * count as f64 };
+        let values = self.values(line, [1, count]);
+        let [least, most] = voxbake_core::statistics::range_of(&values).unwrap_or_default();
+        let level = if self.is_labels { 0.0 } else { least + SKIN_LEVEL * (most - least) };
+        values
+            .iter()
+            .position(|&value| f64::from(value) > level)
+            .map_or(target, |n| line.apply(Vec3::y() * n as f64))
+    }
 }
 
 /// The point at a share of a polyline's length.

@@ -1,8 +1,9 @@
 use crate::aperture::Aperture;
 use crate::echo::Knobs;
 use crate::moving_body::MovingBody;
-use crate::placement::{along, on_skin, rest_places};
+use crate::placement::{Holder, along, rest_places};
 use crate::scanner::{Scanned, Scanner, Settings, Shown};
+use crate::window;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,7 @@ use voxbake_core::params::{Direction, NotNegative, PerAxis, Positive};
 use voxbake_core::sweep::Tracking;
 use voxbake_core::{
     Affine, Animation, Context, Curves, Grid, Interpolation, Mat3, ParamError, Picture, Result,
-    Sweep, Table, Vec3, Volume, Voxels, Weights, bail,
+    Sweep, Table, Tissues, Vec3, Volume, Voxels, Weights, bail,
 };
 use voxbake_rig::{Blend, Keyframes, Mapping, Rig};
 
@@ -93,6 +94,15 @@ pub struct SimulatedProbe {
     /// Where parts overlap, each keeps the side that lies deeper in it, as flesh pressed together does.
     /// If not, the one nearer the root is kept whole.
     pub pressed: Option<bool>,
+    /// For B-mode: how far the echo's power is averaged, as a scanner does by compounding several looks. It fills
+    /// the dark nulls of the speckle. 1 is like a linear probe's usual setting, and 0 leaves raw speckle.
+    #[schemars(range(min = 0, max = 4))]
+    pub compounding: f64,
+    /// For B-mode: how far the greys are then smoothed across the beams, in the same way.
+    #[schemars(range(min = 0, max = 4))]
+    pub smoothing: f64,
+    /// Without `position` or `path`: slide over the skin to the nearest place where no rib is in the way.
+    pub between_ribs: bool,
     /// Picks the speckle.
     pub seed: u64,
 }
@@ -128,6 +138,9 @@ impl Default for SimulatedProbe {
             gain: None,
             dynamic_range: None,
             pressed: None,
+            compounding: 0.0,
+            smoothing: 0.0,
+            between_ribs: false,
             seed: 0,
         }
     }
@@ -162,6 +175,9 @@ impl Node for SimulatedProbe {
     const EDITIONS: &[Change] = &[
         Change::default(Edition::TWO, "blend", ["linear", "dual_quaternion"]),
         Change::first_default(Edition::TWO, "pressed", ["false", "true"]),
+        Change::default(Edition::TWO, "compounding", ["0.0", "1.0"]),
+        Change::default(Edition::TWO, "smoothing", ["0.0", "1.0"]),
+        Change::default(Edition::TWO, "between_ribs", ["false", "true"]),
     ];
     const TOOL: Option<Tool> = Some(Tool::Probe);
 
@@ -234,16 +250,20 @@ pub fn scan(
     let axes = params.axes()?;
     let body = subject.weights.map(|weights| params.body(weights, subject.pose, cx)).transpose()?;
     let first = body.as_ref().map(|body| body.posed(params.time));
-    let route = params.given_route(path).unwrap_or_else(|| {
-        let chest = body.as_ref().map(|body| body.aim(&params.chest, params.time));
-        vec![on_skin(
-            volume,
-            scanner.is_labels,
-            first.as_ref(),
-            chest.unwrap_or(volume.grid().center()),
-            axes,
-        )]
-    });
+    let route = match params.given_route(path) {
+        Some(route) => route,
+        None => {
+            let chest = body.as_ref().map(|body| body.aim(&params.chest, params.time));
+            let aim = chest.unwrap_or(volume.grid().center());
+            let holder =
+                Holder { volume, is_labels: scanner.is_labels, posed: first.as_ref(), axes };
+            let tissues = Tissues::from_table(subject.tissues)?;
+            vec![match params.between_ribs {
+                true => window::nearest(&holder, aim, params.width.0, &tissues),
+                false => holder.on_skin(aim),
+            }]
+        }
+    };
     let moving = body.as_ref().filter(|body| !body.is_still());
     let frame = |number: usize| {
         let time = params.time + params.seconds.0 * number as f64 / params.frames as f64;
@@ -284,6 +304,8 @@ impl SimulatedProbe {
                 gain: self.gain.unwrap_or(0.55),
                 range: self.dynamic_range.unwrap_or(50.0),
                 seed: self.seed,
+                compounding: self.compounding,
+                smoothing: self.smoothing,
             },
         };
         let aperture = Aperture::new(self.width.0, self.depth.0, self.angle, self.size);
