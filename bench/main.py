@@ -10,6 +10,7 @@ import deformable
 import engine
 import everyday
 import export
+import joints
 import kernels
 import methods
 import pipeline
@@ -18,6 +19,7 @@ import ribs
 import scoring
 import series
 import speckle
+import speckle_sweeps
 import viewer
 from timing import THREADS
 
@@ -38,8 +40,12 @@ SUITES = {
     "python": python_step.run,
     "engine": engine.run,
     "cluster": cluster.run,
-    "centering": ribs.run,
+    "centering": ribs.centering,
+    "findings": ribs.findings,
+    "numbering": ribs.numbering,
+    "joints": joints.run,
     "speckle": speckle.run,
+    "tilt": speckle_sweeps.run,
     "viewer": viewer.run,
     **methods.SUITES,
 }

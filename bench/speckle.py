@@ -54,10 +54,11 @@ def run(folder: Path, _rounds: int) -> None:
         "body": {"type": "volume", "file": "block.nii", "kind": "labels"},
         "tissues": {"type": "table", "file": "muscle.csv"},
     }
-    for decibels in (50, 100):
+    for name, filters in [("raw", 0), ("compounded and smoothed", 1)]:
         probe: Step = {"node": "probe", "volume": "body", "tissues": "tissues", "mode": "bmode"}
         probe |= {"position": [30, 0, 30], "width": 316 * PIXEL, "depth": 270 * PIXEL, "size": 316}
-        probe |= {"frequency": 8, "dynamic_range": decibels, "frames": 10, "travel": [0, 0, 40]}
+        probe |= {"frequency": 8, "compounding": filters, "smoothing": filters}
+        probe |= {"frames": 10, "travel": [0, 0, 40]}
         recipe(folder, inputs, {"a": probe}, {"a.igs.mha": "a.sweep"})
         simulated = sitk.GetArrayFromImage(sitk.ReadImage(folder / "made/a.igs.mha"))
-        describe(f"Muscle at 8 MHz, {decibels} dB", simulated)
+        describe(f"Muscle at 8 MHz, {name}", simulated)
