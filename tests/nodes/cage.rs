@@ -181,3 +181,15 @@ fn the_score_counts_a_misnumbered_rib_that_was_trusted() {
         .map(|name| score.metric(name).unwrap());
     assert_eq!(counts, [4.0, 1.0, 1.0, 1.0, 0.0]);
 }
+
+#[test]
+fn a_childs_chest_is_numbered_as_an_adults() {
+    let small = Mat3::identity() * 0.55;
+    let Affine { linear, offset } = THORAX.grid().to_world();
+    let grid =
+        Grid::new(THORAX.grid().size(), Affine { linear: small * linear, offset: small * offset });
+    assert_ribs(
+        &Volume::from_voxels(grid.unwrap(), THORAX.voxels().clone(), Kind::Intensity).unwrap(),
+        small,
+    );
+}

@@ -27,6 +27,9 @@ sizes   measure_body    {} segments=posed.1 armature=posed.2
 twist   find_twist      {} weights=skin.1
 _       pose            {} weights=skin.1 twist=twist.0
 _       smooth_armpits  {} volume=posed.0 segments=posed.1 armature=posed.2
+_       mend_skin       {} volume=posed.0 segments=posed.1 armature=posed.2
+womb    jointed_fetus   {"spacing":5,"wall":0.2,"cord":true,"shadows":1}
+_       free_body       {} volume=womb.0 strokes=womb.4
 _       measure_body    {"gestational_age":"24+1"} segments=posed.1 armature=posed.2
 jointed jointed_fetus   {"spacing":4,"speckle":0}
 figure  threshold       {"above":60} volume=jointed.0
@@ -100,7 +103,8 @@ ribs    centerlines     {"method":"greedy"} ct=ct.0
 strips  unwind          {"angles":8,"depths":4,"sharp":false} ct=ct.0 centerlines=ribs.0
 _       segment_bones   {} ct=ct.0 centerlines=ribs.0
 _       straighten      {"width":4} ct=ct.0 centerlines=ribs.0
-_       layout          {} unwinding=strips.0
+lesions find_lesions    {"above":1.5} ct=ct.0 unwinding=strips.0
+_       layout          {} unwinding=strips.0 marks=lesions.1
 _       locate          {} unwinding=strips.0 points=cage.2
 _       unwind          {"angles":8,"depths":4} ct=thick.0 centerlines=ribs.0
 one     show_bone       {"bone":"L2"} ct=ct.0 unwinding=strips.0

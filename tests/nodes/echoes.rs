@@ -41,6 +41,8 @@ impl Envelope {
             "depth": 80,
             "size": PIXELS,
             "dynamic_range": RANGE,
+        "compounding": 0,
+        "smoothing": 0,
         });
         params.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
         let greys = outputs("probe", params, ports)[1].get::<Volume>().unwrap().to_f64();
@@ -213,4 +215,32 @@ fn a_noisy_ct_shows_fat_liver_and_a_cyst_that_brightens_what_lies_behind_it() {
     );
     let smooth = frame.patch(-35.0..-8.0, 20.0..50.0);
     assert!(mean(&smooth) / covariance(&smooth, &smooth).sqrt() > 1.8);
+}
+
+#[test]
+fn compounding_keeps_the_mean_power_and_fills_the_nulls() {
+    let compounded =
+        Envelope::of(json!({"compounding": 1}), &uniform(0.55)).patch(-35.0..35.0, 20.0..60.0);
+    let power =
+        |values: &[f64]| mean(&values.iter().map(|value| value * value).collect::<Vec<_>>());
+    assert_near(power(&compounded), 1.0, 0.15);
+    // The mean of N independent looks has about √N times Rayleigh's ratio of 1.91.
+    assert!(mean(&compounded) / covariance(&compounded, &compounded).sqrt() > 1.91 * 1.5);
+}
+
+#[test]
+fn without_a_position_the_probe_slides_to_the_gap_between_two_ribs() {
+    let grid = Grid::axis_aligned([60, 50, 60], [2.0; 3], [-59.0, -10.0, -59.0]).unwrap();
+    let value = |point: Vec3| match point {
+        _ if point.y < 0.0 => -1000i16,
+        _ if (10.0..18.0).contains(&point.y) && !(12.0..26.0).contains(&point.z) => 900,
+        _ => 40,
+    };
+    let ct = [("volume", from_fn(grid, |at| value(grid.position(at))).into())];
+    let height = |between_ribs: bool| {
+        let params = json!({"mode": "grey", "size": 32, "between_ribs": between_ribs});
+        outputs("probe", params, &ct)[1].get::<Volume>().unwrap().grid().center().z
+    };
+    assert_near(height(false), 0.0, 0.1);
+    assert_near(height(true), 19.0, 4.0);
 }

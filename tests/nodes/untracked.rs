@@ -7,7 +7,7 @@ use voxbake::core::geometry::rotation;
 use voxbake::core::node::Value;
 use voxbake::core::random::Random;
 use voxbake::core::sweep::Tracking;
-use voxbake::core::{Affine, Context, Picture, Sweep, Vec3, Volume};
+use voxbake::core::{Affine, Context, Interpolation, Picture, Sampler, Sweep, Vec3, Volume};
 
 const SIDE: usize = 96;
 const PIXEL: f64 = 0.2;
@@ -210,4 +210,38 @@ fn tiny_blank_and_broken_frames_get_finite_places() {
             assert_near(poses[size[2] - 1].1.offset.z, 7.0, 1e-9);
         }
     }
+}
+
+#[test]
+fn a_fan_is_found_from_where_the_speckle_changes_fastest() {
+    let grid = unit_grid([180, 180, 150]);
+    let noise = [1, 2].map(|seed| {
+        let mut random = Random::new(seed, 0);
+        let noise = from_fn(grid, |_| random.normal() as f32);
+        voxbake::image::gaussian(&noise, Vec3::new(1.5, 1.0, 2.0), &Context::default()).unwrap()
+    });
+    let pose = |frame: usize| {
+        let turn = voxbake::core::geometry::rotation(Vec3::x(), (frame as f64 - 30.0) / 4.0);
+        Affine::translation(Vec3::z() * (30.0 + 1.5 * frame as f64))
+            * Affine::about(turn, Vec3::new(90.0, 90.0, 0.0))
+    };
+    let samplers =
+        noise.each_ref().map(|part| Sampler::new(part, Affine::identity(), Interpolation::Linear));
+    let frames = from_fn(unit_grid([180, 180, 61]), |[i, j, frame]| {
+        let [real, imaginary] = samplers
+            .each_ref()
+            .map(|part| part.at(pose(frame).apply(Vec3::new(i as f64, j as f64, 0.0))));
+        real.hypot(imaginary) as f32
+    });
+    let blind = withheld(tracked(
+        &frames,
+        (0..61).map(|frame| Affine::scaling(Vec3::repeat(PIXEL)) * pose(frame)),
+    ));
+    let error = |tilt: bool| metric(&scored(&blind, json!({"tilt": tilt})).0, "tilt_error");
+    assert!(error(false) > 3.5 && error(true) < 1.5, "{}", error(true));
+}
+
+#[test]
+fn a_sweep_of_a_few_grains_is_warned_of() {
+    assert!(scored(&withheld(scan(&walk(&[(20, 1)]))), json!({})).1.contains("weak evidence"));
 }
