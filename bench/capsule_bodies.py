@@ -43,7 +43,7 @@ def jolted(vector: Any, degrees: float, random: np.random.Generator) -> Any:
 
 def adult_pose(random: np.random.Generator) -> Joints:
     """Standing, sitting or between, facing -y."""
-    joints = {}
+    joints: Joints = {}
     for side, x in zip(SIDES, [1, -1], strict=True):
         sits, lifts, bends = np.radians(random.uniform([0, 15, 0], [80, 80, 80]))
         shoulder, hip = np.array([180.0 * x, 0, 500]), np.array([90.0 * x, 0, 0])
@@ -63,7 +63,8 @@ def capsules(pose: Joints, build: Build, plump: float, random: Any) -> tuple[Joi
     hips, shoulders = ((pose[f"left_{n}"] + pose[f"right_{n}"]) / 2 for n in ("hip", "shoulder"))
     up, left = unit(shoulders - hips), unit(pose["left_hip"] - pose["right_hip"])
     head = shoulders + build.neck * jolted(unit(up + 0.25 * np.cross(left, up)), 8, random)
-    trunk, joints = build.trunk * plump, {}
+    trunk = build.trunk * plump
+    joints: Joints = {}
     chest = shoulders - up * 0.6 * trunk
     flesh = [(hips + up * 0.3 * trunk, chest, trunk, trunk), (head, head, build.head, build.head)]
     flesh.append((chest, head, 0.45 * trunk, 0.45 * trunk))

@@ -10,7 +10,7 @@ inputs:
 
 params:
   mode: {default: bmode, about: "bmode, tissues or grey."}
-  position: {default: null, about: "The middle of the probe's face, in LPS mm. By default on the lower chest."}
+  position: {default: null, about: "The middle of the probe's face, in LPS mm. By default on the front of the chest."}
   direction: {default: [0, 1, 0], about: Where the middle beam goes.}
   across: {default: [1, 0, 0], about: Where the picture's columns go.}
   width: {default: 50, about: "Of the probe's face, in mm."}

@@ -19,7 +19,7 @@ steps:
   unwind: {node: unwind, ct: ct, centerlines: trace, checks: trace.checks, method: $method, layer: $layer, surface: $surface, angles: $angles, depths: $depths}
   found:  {node: find_lesions, ct: ct, unwinding: unwind, checks: trace.checks}
   layout: {node: layout, unwinding: unwind, checks: trace.checks, marks: found.points, slab: $slab}
-  small:  {node: shrink, volume: ct, factor: 2}
+  small:  {node: resample, volume: ct, spacing: 2.5}
   solid:  {node: threshold, volume: small, min: -300}
   body:   {node: open, volume: solid, radius: 4}    # the couch is thinner than that
   bare:   {node: mask, volume: small, mask: body, outside: -1000}

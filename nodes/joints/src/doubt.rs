@@ -48,7 +48,9 @@ pub(crate) fn judge(
 ) -> Result<[f64; JOINTS]> {
     let hint = match samples.shape.is_cut {
         true => "the scan's edge cuts it; scan all of the body, or give all 21 joints",
-        false => "check the threshold, and mask whatever touches the body; or give all 21 joints",
+        false => {
+            "check the threshold, and cut the body free as `tpose-in-womb` does; or give all 21 joints"
+        }
     };
     let is_guided = given.iter().any(Option::is_some);
     let Some(best) = found.first() else {

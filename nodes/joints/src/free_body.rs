@@ -31,7 +31,7 @@ const BLURS: [f64; 2] = [0.4, 0.8];
 /// The level lies this share of the way from fluid to tissue, and at least so many of the fluid's deviations above it.
 const LEVEL: [f64; 2] = [0.2, 2.0];
 /// The share of the skin that may have been cut from other tissue without a warning.
-const MOST_CUT: f64 = 0.45;
+const MOST_CUT: f64 = 0.1;
 
 impl Node for FreeBody {
     const NAME: &str = "free_body";
@@ -130,8 +130,8 @@ fn warn_of_cuts(body: &Region, tissue: &Region, cx: &Context) {
         beside.fold((0.0, 0.0), |(cut, all), at| (cut + f64::from(tissue.voxels[at]), all + 1.0));
     if cut > MOST_CUT * all {
         cx.warn(format!(
-            "{:.0}% of the skin lies against other tissue, where its place is a guess; look at the picture, \
-             and paint `strokes` where it is wrong",
+            "{:.0}% of the skin lies against other tissue, where its place is a guess, and so is any girth \
+             there; look at the picture, and paint `strokes` where it is wrong",
             100.0 * cut / all
         ));
     }

@@ -32,7 +32,7 @@ const PARALLEL: f64 = 1e-6;
 pub struct SimulatedProbe {
     /// Tissue colours, the volume's grey values, or B-mode. By default `tissues` for labels, else `grey`.
     pub mode: Option<Shown>,
-    /// The middle of the probe's face, in LPS mm. By default on the skin, facing the chest.
+    /// The middle of the probe's face, in LPS mm. By default on the front of the chest.
     pub position: Option<[f64; 3]>,
     /// Where the middle beam goes.
     pub direction: Direction,

@@ -10,6 +10,8 @@ const OTHER: u8 = 3;
 const REACH: f64 = 0.12;
 /// What lies deeper in the body than this share of its greatest depth is surely its own, unless it is struck out.
 const CORE: f32 = 0.7;
+/// In units of the body: a ball that fits in the trunk and the head, but in no limb.
+const BALL: f64 = 0.24;
 
 pub(crate) fn corrected(
     body: &Region,
@@ -41,5 +43,11 @@ pub(crate) fn corrected(
     let mut labels: Vec<u8> = (0..strokes.len()).map(label).collect();
     let level = |at: usize| (depths[at] / deepest * (LEVELS - 1) as f32) as usize;
     in_place::highest_first(&mut labels, grid.size(), level);
-    Region::from_fn(grid, |at| matches!(labels[at], BODY | UNDECIDED)).largest_piece(cx)
+    let kept = Region::from_fn(grid, |at| matches!(labels[at], BODY | UNDECIDED));
+    // A bulge has no narrow place. It is what only those large balls reach that hold a struck voxel.
+    let whole = Region::from_fn(grid, |at| kept.has(at) || all.has(at) && strokes[at] == 2.0);
+    let ball = BALL * body.unit();
+    let (before, after) = (whole.opened(ball, cx)?, kept.opened(ball, cx)?);
+    let is_bulge = |at: usize| before.has(at) && !after.has(at) && strokes[at] != 1.0;
+    Region::from_fn(grid, |at| kept.has(at) && !is_bulge(at)).largest_piece(cx)
 }
