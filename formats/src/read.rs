@@ -159,12 +159,10 @@ fn no_slices(collection: &Collection, wanted: Option<Type>) -> Error {
         (Some(whole), _) => error
             .hint(format!("to read {}, give that file's own path, outside any zip", whole.name)),
         (_, Some(video)) => video::refusal(video, wanted),
-        _ if let Some(refusal) =
-            members.iter().find_map(|member| unread::by_name(member.name.as_ref())) =>
-        {
-            refusal
-        }
-        _ => error.hint("check the path; unpack archives other than zip first"),
+        _ => members
+            .iter()
+            .find_map(|member| unread::by_name(member.name.as_ref()))
+            .unwrap_or_else(|| error.hint("check the path; unpack archives other than zip first")),
     }
 }
 
@@ -213,14 +211,10 @@ fn detect(reader: &Reader, wanted: Option<Type>) -> Result<&'static FileFormat> 
             Ok(&csv::FORMAT)
         }
         Some(format) => Ok(format),
-        None if let Some(refusal) = unread::by_content(&start) => Err(refusal),
-        None => {
-            bail!(
-                "the format is not one that voxbake reads";
-                "for bare voxels, set `size` and `dtype` on the input; \
-                 otherwise convert it to NIfTI"
-            )
-        }
+        None => Err(unread::by_content(&start).unwrap_or_else(|| {
+            Error::new("the format is not one that voxbake reads")
+ .hint("for bare voxels, set `size` and `dtype` on the input; otherwise convert it to NIfTI")
+        })),
     }
 }
 

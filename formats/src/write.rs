@@ -90,9 +90,9 @@ pub fn write(value: &Value, path: &Path, cx: &Context) -> Result<()> {
 
 fn writer_of(name: &str, value_type: Type) -> Result<(&'static FileFormat, &'static Ending)> {
     let choices = || table::extensions_for(value_type).collect::<Vec<_>>().join(", ");
-    match table::by_name(name) {
-        Some((format, ending)) if ending.may_hold(value_type) => Ok((format, ending)),
-        _ if let Some(item) = value_type.item() => {
+    match (table::by_name(name), value_type.item()) {
+        (Some((format, ending)), _) if ending.may_hold(value_type) => Ok((format, ending)),
+        (_, Some(item)) => {
             let (stem, extension) = split_extension(name);
             let extension =
                 if writer_of(name, item).is_ok() { extension } else { table::extension_for(item) };
@@ -112,7 +112,7 @@ fn writer_of(name: &str, value_type: Type) -> Result<(&'static FileFormat, &'sta
         _ if choices().is_empty() => {
             bail!("no file holds a value of type {value_type}"; "write what a later step makes of it")
         }
-        Some((_, ending)) if !ending.holds.is_empty() => {
+        (Some((_, ending)), _) if !ending.holds.is_empty() => {
             let can_be_drawn = [Type::VOLUME, Type::MESH].contains(&value_type)
                 && ending.holds.contains(&Type::PICTURE);
             let draw =

@@ -28,61 +28,58 @@ pub(super) struct Asked {
 
 pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
     let value = session.value(&asked.value)?;
-    let mut facts = match () {
-        _ if let Some(volume) = value.get::<Volume>() => of_volume(volume),
-        _ if let Some(series) = value.get() => super::series::facts(series),
-        _ if let Some(sweep) = value.get::<Sweep>() => {
-            let mut facts = sweep.frames().map_or_else(|_| json!({}), of_volume);
-            let own =
-                sweep.tracking().transforms.iter().filter(|(name, _)| {
-                    name.starts_with("ImageTo") && !name.ends_with("CroppedImage")
-                });
-            let names = ["ImageToReference", "ImageToTracker"];
-            facts["isPlaced"] =
-                names.iter().any(|name| sweep.tracking().transforms.contains_key(*name)).into();
-            facts["pixel"] =
-                json!(own.flat_map(|(_, poses)| poses.iter().flatten()).next().map(pixel));
-            facts
-        }
-        _ if let Some(map) = value.get::<Affine>() => json!({"pixel": pixel(map)}),
-        _ if let Some(all) = value.get::<Unwinding>() => json!({"pixel": [all.step, all.step]}),
-        _ if let Some(mesh) = value.get::<Mesh>() => json!({"bounds": corners(mesh.bounds())}),
-        _ if let Some(model) = value.get::<Model>() => {
-            json!({"bounds": corners(model.0.iter().filter_map(|part| part.mesh.bounds()).reduce(Bounds::union))})
-        }
-        _ if let Some(picture) = value.get::<Picture>() => {
-            json!({"size": [picture.width(), picture.height(), 1]})
-        }
-        _ if let Some(animation) = value.get::<Animation>() => {
-            let size = animation
-                .frames
-                .first()
-                .map(|first| [first.width(), first.height(), animation.frames.len()]);
-            json!({"size": size, "seconds": animation.seconds})
-        }
-        _ if let Some(table) = value.get::<Table>() => {
-            let row = |row: &Vec<voxbake_core::Cell>| {
-                row.iter()
-                    .map(|cell| {
-                        cell.number().map_or_else(
-                            || cell.to_string(),
-                            voxbake_engine::support::words::number,
-                        )
-                    })
-                    .collect::<Vec<_>>()
-            };
-            json!({
-                "columns": table.columns(),
-                "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(),
-                "count": table.rows().len(),
-                "metrics": table.metrics().into_iter().take(MOST_TISSUES).map(|own| own.0).collect::<Vec<_>>(),
-            })
-        }
-        _ if let Some(points) = value.get::<Points>() => {
-            let every = points.positions().len() / MOST_POINTS + 1;
-            lines(points.positions().iter().step_by(every).map(|&point| vec![point]).collect())
-        }
-        _ if let Some(curves) = value.get::<Curves>() => lines(
+    let mut facts = if let Some(volume) = value.get::<Volume>() {
+        of_volume(volume)
+    } else if let Some(series) = value.get() {
+        super::series::facts(series)
+    } else if let Some(sweep) = value.get::<Sweep>() {
+        let mut facts = sweep.frames().map_or_else(|_| json!({}), of_volume);
+        let own = sweep
+            .tracking()
+            .transforms
+            .iter()
+            .filter(|(name, _)| name.starts_with("ImageTo") && !name.ends_with("CroppedImage"));
+        let names = ["ImageToReference", "ImageToTracker"];
+        facts["isPlaced"] =
+            names.iter().any(|name| sweep.tracking().transforms.contains_key(*name)).into();
+        facts["pixel"] = json!(own.flat_map(|(_, poses)| poses.iter().flatten()).next().map(pixel));
+        facts
+    } else if let Some(map) = value.get::<Affine>() {
+        json!({"pixel": pixel(map)})
+    } else if let Some(all) = value.get::<Unwinding>() {
+        json!({"pixel": [all.step, all.step]})
+    } else if let Some(mesh) = value.get::<Mesh>() {
+        json!({"bounds": corners(mesh.bounds())})
+    } else if let Some(model) = value.get::<Model>() {
+        json!({"bounds": corners(model.0.iter().filter_map(|part| part.mesh.bounds()).reduce(Bounds::union))})
+    } else if let Some(picture) = value.get::<Picture>() {
+        json!({"size": [picture.width(), picture.height(), 1]})
+    } else if let Some(animation) = value.get::<Animation>() {
+        let size = animation
+            .frames
+            .first()
+            .map(|first| [first.width(), first.height(), animation.frames.len()]);
+        json!({"size": size, "seconds": animation.seconds})
+    } else if let Some(table) = value.get::<Table>() {
+        let row = |row: &Vec<voxbake_core::Cell>| {
+            row.iter()
+                .map(|cell| {
+                    cell.number()
+                        .map_or_else(|| cell.to_string(), voxbake_engine::support::words::number)
+                })
+                .collect::<Vec<_>>()
+        };
+        json!({
+            "columns": table.columns(),
+            "rows": table.rows().iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(),
+            "count": table.rows().len(),
+            "metrics": table.metrics().into_iter().take(MOST_TISSUES).map(|own| own.0).collect::<Vec<_>>(),
+        })
+    } else if let Some(points) = value.get::<Points>() {
+        let every = points.positions().len() / MOST_POINTS + 1;
+        lines(points.positions().iter().step_by(every).map(|&point| vec![point]).collect())
+    } else if let Some(curves) = value.get::<Curves>() {
+        lines(
             curves
                 .iter()
                 .map(|curve| {
@@ -94,10 +91,13 @@ pub(super) fn of(session: &Session, asked: Asked) -> Answer<Json> {
                         .collect()
                 })
                 .collect(),
-        ),
-        _ if let Some(armature) = value.get::<Armature>() => of_armature(armature),
-        _ if let Some(weights) = value.get::<Weights>() => of_armature(&weights.armature),
-        _ => json!({}),
+        )
+    } else if let Some(armature) = value.get::<Armature>() {
+        of_armature(armature)
+    } else if let Some(weights) = value.get::<Weights>() {
+        of_armature(&weights.armature)
+    } else {
+        json!({})
     };
     facts["type"] = json!(value.value_type());
     if !asked.brief {

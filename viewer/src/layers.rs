@@ -40,18 +40,14 @@ pub(super) fn draw(
 ) -> Answer<()> {
     let pen = |color| Pen { color: layer.color.unwrap_or(color), width: 1.6 };
     let value = session.value(&layer.value)?;
-    match () {
-        _ if let Some(mesh) = value.get::<Mesh>() => cut(mesh, to_world, pen([255; 3]), picture),
-        _ if let Some(model) = value.get::<Model>() => {
-            model.0.iter().for_each(|part| cut(&part.mesh, to_world, pen(part.color), picture))
-        }
-        _ if let Some(volume) = value.get::<Volume>() => {
-            let truth = layer.truth.as_ref().map(|hash| session.value(hash)).transpose()?;
-            let paints =
-                layer.paints(volume, truth.as_ref().and_then(Value::get), to_world, picture);
-            lay_over(picture, &paints, layer);
-        }
-        _ => {}
+    if let Some(mesh) = value.get::<Mesh>() {
+        cut(mesh, to_world, pen([255; 3]), picture)
+    } else if let Some(model) = value.get::<Model>() {
+        model.0.iter().for_each(|part| cut(&part.mesh, to_world, pen(part.color), picture))
+    } else if let Some(volume) = value.get::<Volume>() {
+        let truth = layer.truth.as_ref().map(|hash| session.value(hash)).transpose()?;
+        let paints = layer.paints(volume, truth.as_ref().and_then(Value::get), to_world, picture);
+        lay_over(picture, &paints, layer);
     }
     Ok(())
 }

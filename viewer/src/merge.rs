@@ -47,15 +47,17 @@ pub(super) fn merged(
             [true, false].map(|side| with_changes(&base, lines.clone(), &rest[..count], side));
         let old = base[lines.clone()].concat();
         text += &base[at..lines.start].concat();
-        match () {
-            _ if theirs == old || theirs == mine => text += &mine,
-            _ if mine == old => text += &theirs,
-            _ if lines.is_empty() && !share_a_key(&mine, &theirs) => text += &(theirs + &mine),
-            _ if let Some(&pick) = picks.next() => text += if pick { &mine } else { &theirs },
-            _ => {
-                text += &mine;
-                conflicts.push(Conflict { mine, theirs });
-            }
+        if theirs == old || theirs == mine {
+            text += &mine
+        } else if mine == old {
+            text += &theirs
+        } else if lines.is_empty() && !share_a_key(&mine, &theirs) {
+            text += &(theirs + &mine)
+        } else if let Some(&pick) = picks.next() {
+            text += if pick { &mine } else { &theirs }
+        } else {
+            text += &mine;
+            conflicts.push(Conflict { mine, theirs });
         }
         (at, rest) = (lines.end, &rest[count..]);
     }

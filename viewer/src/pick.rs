@@ -98,12 +98,12 @@ pub(super) fn middle(session: &Session, ray: Ray) -> Answer<Json> {
         .try_normalize(1e-9)
         .ok_or_else(|| Error::new("the line of sight has no direction"))?;
     let (value, point) = (session.value(&ray.value)?, Vec3::from(ray.point));
-    let depths = match () {
-        _ if let Some(mesh) = value.get::<Mesh>() => through_mesh(mesh, point, away),
-        _ if let Some(model) = value.get::<Model>() => {
-            through_mesh(&model.merged(|_| true)?, point, away)
-        }
-        _ => through_volume(voxels(&value)?, ray.level, point, away),
+    let depths = if let Some(mesh) = value.get::<Mesh>() {
+        through_mesh(mesh, point, away)
+    } else if let Some(model) = value.get::<Model>() {
+        through_mesh(&model.merged(|_| true)?, point, away)
+    } else {
+        through_volume(voxels(&value)?, ray.level, point, away)
     };
     let places = depths.map(|depths| depths.map(|depth| <[f64; 3]>::from(point + away * depth)));
     Ok(json!(places.map(|[surface, middle]| json!({"surface": surface, "middle": middle}))))

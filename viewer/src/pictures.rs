@@ -86,52 +86,52 @@ pub(super) fn render(session: &Session, look: Look, cx: &Context) -> Answer<Draw
             .map(|made| made.1)
     };
     let whole = session.value(&look.value)?;
-    let value = match () {
-        _ if let Some(volume) = whole.get::<Volume>()
-            && look.rough =>
-        {
-            derived("rough", &|| rough(volume, ROUGH_SIDE, cx).map(Value::from))?
-        }
-        _ => whole.clone(),
+    let value = if let Some(volume) = whole.get::<Volume>()
+        && look.rough
+    {
+        derived("rough", &|| rough(volume, ROUGH_SIDE, cx).map(Value::from))?
+    } else {
+        whole.clone()
     };
-    let value = match () {
-        _ if let Some(labels) = value.get::<Volume>()
-            && labels.kind == Kind::Labels
-            && mode == Mode::Surface =>
-        {
-            derived("surface", &|| label_surface(labels, params.color, cx).map(Value::from))?
-        }
-        _ if let Some(model) = value.get::<Model>() => {
-            derived("merged", &|| model.merged(|_| true).map(Value::from))?
-        }
-        _ => value.clone(),
+    let value = if let Some(labels) = value.get::<Volume>()
+        && labels.kind == Kind::Labels
+        && mode == Mode::Surface
+    {
+        derived("surface", &|| label_surface(labels, params.color, cx).map(Value::from))?
+    } else if let Some(model) = value.get::<Model>() {
+        derived("merged", &|| model.merged(|_| true).map(Value::from))?
+    } else {
+        value.clone()
     };
-    Ok(match () {
-        _ if let Some(mesh) = value.get::<Mesh>() => look.viewport()?.mesh(mesh, &params, cx)?,
-        _ => look.viewport()?.volume(voxels(&value)?, &Tissues::from_table(None)?, &params, cx)?,
+    Ok(if let Some(mesh) = value.get::<Mesh>() {
+        look.viewport()?.mesh(mesh, &params, cx)?
+    } else {
+        look.viewport()?.volume(voxels(&value)?, &Tissues::from_table(None)?, &params, cx)?
     }
     .into())
 }
 
 pub(super) fn stored(session: &Session, Stored { value, frame }: Stored) -> Answer<Drawn> {
     let value = session.value(&value)?;
-    match () {
-        _ if let Some(picture) = value.get::<Picture>() => Ok(picture.clone().into()),
-        _ if let Some(animation) = value.get::<Animation>()
-            && frame < animation.frames.len() =>
-        {
-            Ok(animation.frames[frame].clone().into())
-        }
-        _ => Err(Refusal::Unknown("such picture".into())),
+    if let Some(picture) = value.get::<Picture>() {
+        Ok(picture.clone().into())
+    } else if let Some(animation) = value.get::<Animation>()
+        && frame < animation.frames.len()
+    {
+        Ok(animation.frames[frame].clone().into())
+    } else {
+        Err(Refusal::Unknown("such picture".into()))
     }
 }
 
 /// A volume, or the frames of a sweep.
 pub(super) fn voxels(value: &Value) -> Result<&Volume> {
-    match () {
-        _ if let Some(volume) = value.get::<Volume>() => Ok(volume),
-        _ if let Some(sweep) = value.get::<Sweep>() => sweep.frames(),
-        _ => bail!("a {} has no voxels", value.value_type()),
+    if let Some(volume) = value.get::<Volume>() {
+        Ok(volume)
+    } else if let Some(sweep) = value.get::<Sweep>() {
+        sweep.frames()
+    } else {
+        bail!("a {} has no voxels", value.value_type())
     }
 }
 

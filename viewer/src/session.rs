@@ -10,7 +10,7 @@ use super::warm::Warm;
 use super::{Answer, Refusal, fresh};
 use serde_json::{Value as Json, json};
 use std::collections::{BTreeMap, HashMap};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -239,7 +239,7 @@ impl Session {
     /// Plans and runs again if a file has changed.
     pub(super) fn notice_changes(self: &Arc<Self>, state: &mut State) {
         let before = state.watched.clone();
-        state.watched.iter_mut().for_each(|(path, then)| *then = stamp(path));
+        state.watched.iter_mut().for_each(|(path, then)| *then = run::stamp(path));
         if !self.read_stored(state) && state.watched == before {
             return;
         }
@@ -320,7 +320,7 @@ impl Session {
         std::mem::take(&mut state.cancelled).store(true, Relaxed);
         let plan = state.planned.plan.clone();
         let watch = |path: PathBuf| {
-            let then = state.watched.get(&path).cloned().unwrap_or_else(|| stamp(&path));
+            let then = state.watched.get(&path).cloned().unwrap_or_else(|| run::stamp(&path));
             (path, then)
         };
         let unsaved = state.document.files.keys().cloned();
@@ -415,8 +415,4 @@ fn flaws(mistakes: &Mistakes, text: &str) -> Vec<Json> {
         })
     };
     mistakes.iter().map(flaw).collect()
-}
-
-fn stamp(path: &Path) -> Option<String> {
-    std::fs::metadata(path).ok().as_ref().map(run::stamp)
 }

@@ -35,17 +35,15 @@ pub(super) fn mesh(session: &Session, asked: Asked, cx: &Context) -> Answer<Pack
         asked.side.clamp(16, 1024) as f64,
         asked.triangles.max(1000),
     );
-    let (mesh, influences) = match () {
-        _ if let Some(weights) = value.get::<Weights>() => rigged(weights, side, most, cx)?,
-        _ if let Some(mesh) = value.get::<Mesh>() => (within(mesh, most)?.into_owned(), Vec::new()),
-        _ if let Some(model) = value.get::<Model>() => {
-            (within(&model.merged(|_| true)?, most)?.into_owned(), Vec::new())
-        }
-        _ => (
-            within(&label_surface(&*shrunk(voxels(&value)?, side, cx)?, [255; 3], cx)?, most)?
-                .into_owned(),
-            Vec::new(),
-        ),
+    let (mesh, influences) = if let Some(weights) = value.get::<Weights>() {
+        rigged(weights, side, most, cx)?
+    } else if let Some(mesh) = value.get::<Mesh>() {
+        (within(mesh, most)?.into_owned(), Vec::new())
+    } else if let Some(model) = value.get::<Model>() {
+        (within(&model.merged(|_| true)?, most)?.into_owned(), Vec::new())
+    } else {
+        let surface = label_surface(&*shrunk(voxels(&value)?, side, cx)?, [255; 3], cx)?;
+        (within(&surface, most)?.into_owned(), Vec::new())
     };
     let count = mesh.vertices().len();
     let normals = mesh

@@ -92,10 +92,10 @@ impl<'a> Scope<'a> {
             Shape::Scalar(text, _) if text.starts_with("$$") => {
                 Shape::Scalar(text[1..].into(), Style::Quoted)
             }
-            Shape::Scalar(text, _) if let Some(name) = variable(text) => {
-                return self.lookup(name, value, bindings);
+            Shape::Scalar(text, _) => {
+                return variable(text)
+                    .map_or_else(|| Ok(value.clone()), |name| self.lookup(name, value, bindings));
             }
-            Shape::Scalar(..) => return Ok(value.clone()),
             Shape::List(items) => Shape::List(
                 items
                     .iter()

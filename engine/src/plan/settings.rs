@@ -102,7 +102,9 @@ impl Scope<'_> {
                 mistakes.take(check_name(key));
                 self.steps.to_mut().push(block);
             }
-            _ if let Some(param) = self.params.get_mut(&key.text) => *param = Some(value),
+            _ if self.params.contains_key(&key.text) => {
+                _ = self.params.insert(key.text.clone(), Some(value))
+            }
             (None, Some(step), Some(entries)) => {
                 entries.iter().for_each(|entry| self.steps.to_mut()[step].set(entry.clone()));
             }

@@ -109,7 +109,8 @@ fn build(
                     anchor,
                 )
             }
-            Event::Alias { anchor_id, .. } if let Some(target) = anchors.get(&anchor_id) => {
+            Event::Alias { anchor_id, .. } if anchors.contains_key(&anchor_id) => {
+                let target = &anchors[&anchor_id];
                 aliased += target.count;
                 if aliased > MAX_ALIASED {
                     let message = "aliases expand to more than a million values";

@@ -71,6 +71,7 @@ pub(crate) fn fact_changes(
         let now = new.get(name).filter(|now| *now != then)?;
         Some(
             name.strip_prefix("file ")
+                .or(name.strip_prefix("image "))
                 .or(name.starts_with("variable ").then_some(name))
                 .map_or_else(
                     || format!("{name}: {then} -> {now}"),

@@ -125,7 +125,7 @@ impl Image {
         let mut planes = plane::all(data, frames as usize)?;
         let tiling = tiles::split(data, size, &mut planes);
         let unsupported = match (allocated, storage.float, storage.samples) {
-            _ if let Err(what) = tiling => Some(what),
+            _ if tiling.is_err() => tiling.as_ref().err().copied(),
             _ if data.bytes(MODALITY_TABLE).is_some_and(|table| !table.is_empty()) => {
                 Some("modality lookup tables")
             }

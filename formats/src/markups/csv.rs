@@ -45,14 +45,15 @@ fn read(reader: &Reader, wanted: Option<Type>) -> Result<Value> {
 }
 
 fn encode(value: &Value) -> Result<Vec<u8>> {
-    match value {
-        _ if let Some(table) = value.get() => Ok(table::to_csv(table)),
-        _ if let Some(long) = value.get().and_then(Series::long_table) => Ok(table::to_csv(&long)),
-        _ if let Some(armature) = value.get()
-            && human::joints(armature).is_none() =>
-        {
-            bone_table::encode(armature)
-        }
-        _ => Ok(point_table::encode(&markup::as_points(value)?)),
+    if let Some(table) = value.get() {
+        Ok(table::to_csv(table))
+    } else if let Some(long) = value.get().and_then(Series::long_table) {
+        Ok(table::to_csv(&long))
+    } else if let Some(armature) = value.get()
+        && human::joints(armature).is_none()
+    {
+        bone_table::encode(armature)
+    } else {
+        Ok(point_table::encode(&markup::as_points(value)?))
     }
 }

@@ -52,13 +52,15 @@ pub(super) fn into_value(
 
 /// Points, curves or an armature as one list.
 pub(super) fn as_points(value: &Value) -> Result<Points> {
-    match value {
-        _ if let Some(curves) = value.get() => along_curves(curves),
-        _ if let Some(armature) = value.get() => match human::joints(armature) {
+    if let Some(curves) = value.get() {
+        along_curves(curves)
+    } else if let Some(armature) = value.get() {
+        match human::joints(armature) {
             Some(joints) => Ok(joints),
             None => bail!("markups hold only the human armature's joints"; "write .vtk or .csv"),
-        },
-        _ => Ok(held::<Points>(value).clone()),
+        }
+    } else {
+        Ok(held::<Points>(value).clone())
     }
 }
 

@@ -67,8 +67,12 @@ macro_rules! value_types {
             /// It shares the contents, except for those of a transform that is not linear.
             #[doc(hidden)]
             pub fn successor(&self) -> Result<node::Value> {
+                if let Self::File(bytes) = self
+                    && let Some(transform) = from_file(bytes)
+                {
+                    return transform;
+                }
                 match self {
-                    Self::File(bytes) if let Some(transform) = from_file(bytes) => transform,
                     $(Self::$variant(inner) => Ok(node::Value::from_shared(inner.clone())),)+
                 }
             }

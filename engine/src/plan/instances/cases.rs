@@ -202,7 +202,7 @@ fn from_patterns(recipe: &Recipe, patterns: &[Entry]) -> Result<Vec<(ListedCase,
                 .or_insert_with(new)
                 .0
                 .set
-                .insert(key.to_string(), file.to_string_lossy().into())
+                .insert(key.to_string(), crate::support::paths::with_slashes(file))
             {
                 let message = format!("{other} and {} both give the case `{id}`", file.display());
                 return Err(Mistake::new(

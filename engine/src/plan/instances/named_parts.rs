@@ -190,10 +190,11 @@ fn pieces(mut pattern: &str) -> Vec<Piece<'_>> {
     while let Some(first) = pattern.chars().next() {
         let up_to = |end: char| pattern[1..].split_once(end).map(|(inner, _)| inner);
         let (piece, length) = match first {
-            '{' if let Some(name) = up_to('}').filter(is_name) => {
-                (Piece::Part(name), name.len() + 2)
-            }
-            '[' if let Some(choice) = up_to(']') => (Piece::AnyLetter, choice.len() + 2),
+            '{' => up_to('}')
+                .filter(is_name)
+                .map_or((Piece::Letter('{'), 1), |name| (Piece::Part(name), name.len() + 2)),
+            '[' => up_to(']')
+                .map_or((Piece::Letter('['), 1), |choice| (Piece::AnyLetter, choice.len() + 2)),
             '?' => (Piece::AnyLetter, 1),
             '*' if pattern.starts_with("**/") => (Piece::Any { crosses: true }, 3),
             '*' => (Piece::Any { crosses: false }, 1),
@@ -224,12 +225,14 @@ fn fits<'a>(pieces: &[Piece<'a>], text: &'a str, values: &mut Vec<(&'a str, &'a 
         Piece::Any { crosses: true } => ends(text).any(|end| {
             (end == 0 || text[..end].ends_with('/')) && fits(rest, &text[end..], values)
         }),
-        Piece::Part(name) if let Some(&(_, known)) = values.iter().find(|(own, _)| own == name) => {
-            text.strip_prefix(known).is_some_and(|text| fits(rest, text, values))
-        }
-        Piece::Part(name) => ends(name_here).skip(1).any(|end| {
-            values.push((name, &text[..end]));
-            fits(rest, &text[end..], values) || values.pop().is_none()
-        }),
+        Piece::Part(name) => match values.iter().find(|(own, _)| own == name) {
+            Some(&(_, known)) => {
+                text.strip_prefix(known).is_some_and(|text| fits(rest, text, values))
+            }
+            None => ends(name_here).skip(1).any(|end| {
+                values.push((name, &text[..end]));
+                fits(rest, &text[end..], values) || values.pop().is_none()
+            }),
+        },
     }
 }

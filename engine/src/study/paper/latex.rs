@@ -26,10 +26,12 @@ fn escaped(c: char) -> String {
         // After a row's end, these would be read as its options.
         '[' | '*' => format!("{{{c}}}"),
         _ if c.is_control() || c.is_whitespace() => " ".into(),
-        _ if let Some(command) = look_up(LETTERS, c) => command.into(),
-        _ if c.is_ascii() => c.to_string(),
-        _ if let Some(symbol) = look_up(SYMBOLS, c) => format!("${symbol}$"),
-        _ => accented(c).unwrap_or_else(|| format!("(U+{:04X})", u32::from(c))),
+        _ => look_up(LETTERS, c)
+            .map(String::from)
+            .or_else(|| c.is_ascii().then(|| c.to_string()))
+            .or_else(|| look_up(SYMBOLS, c).map(|symbol| format!("${symbol}$")))
+            .or_else(|| accented(c))
+            .unwrap_or_else(|| format!("(U+{:04X})", u32::from(c))),
     }
 }
 

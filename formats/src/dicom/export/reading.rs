@@ -34,7 +34,9 @@ pub fn stamp(root: &Path, name: &str, indexing: &Indexing) -> Option<String> {
     for stack in needed(&export, name).ok()? {
         hasher.update(&stack.damaged.to_le_bytes());
         for file in &stack.files {
-            hasher.update(Stamp::of(&std::fs::metadata(&file.path).ok()?).digest().as_bytes());
+            hasher.update(
+                Stamp::of(&file.path, &std::fs::metadata(&file.path).ok()?).digest().as_bytes(),
+            );
         }
     }
     Some(hasher.finalize().to_string())

@@ -30,7 +30,7 @@ pub(super) fn files(folder: &Path, above: &[&Path]) -> Vec<Found> {
         match if is_link { fs::metadata(&path) } else { entry.metadata() } {
             Ok(own) if own.is_dir() => files(&path, &above),
             Ok(own) if own.is_file() => {
-                vec![Found { path, stamp: Some((Stamp::of(&own), own.len())) }]
+                vec![Found { stamp: Some((Stamp::of(&path, &own), own.len())), path }]
             }
             _ => vec![Found { path, stamp: None }],
         }

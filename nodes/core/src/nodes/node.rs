@@ -97,6 +97,13 @@ pub trait Program {
         &[]
     }
 
+    /// The file that something it has noted stands for, if it is one.
+    #[doc(hidden)]
+    fn file_of(&self, fact: &str) -> Option<PathBuf> {
+        let _ = fact;
+        None
+    }
+
     /// A name that steps share, and how many of them may run at once.
     fn most_at_once(&self) -> Option<(&str, usize)> {
         None

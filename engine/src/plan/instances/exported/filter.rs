@@ -117,7 +117,7 @@ fn range(value: &Yaml, get: Get) -> Result<[f64; 2], Mistake> {
     };
     let ends = match &value.shape {
         Shape::Scalar(..) => return Ok([bound(value, get)?; 2]),
-        Shape::List(items) if let [low, high] = &items[..] => [low, high].map(Some),
+        Shape::List(items) if items.len() == 2 => [items.first(), items.last()],
         Shape::Map(entries)
             if entries.iter().all(|own| ["min", "max"].contains(&&*own.key.text)) =>
         {
