@@ -9,6 +9,8 @@ mod maintain;
 mod sharing;
 mod stamp;
 mod store;
+#[cfg(windows)]
+mod windows;
 
 pub use blake3::Hash;
 pub use blob::{Blob, hash_parts};

@@ -2,6 +2,7 @@
 
 use crate::Hash;
 use std::fs::Metadata;
+use std::path::Path;
 use std::time::SystemTime;
 
 /// A file's size, modification time, change time and inode. The device is left out, since hosts
@@ -17,26 +18,35 @@ pub struct Stamp {
 }
 
 impl Stamp {
+    /// `file` is what lies at the path.
     #[cfg(unix)]
-    pub fn of(file: &Metadata) -> Self {
+    pub fn of(_: &Path, file: &Metadata) -> Self {
         use std::os::unix::fs::MetadataExt;
         let nanoseconds =
             |seconds: i64, part: i64| i128::from(seconds) * 1_000_000_000 + i128::from(part);
         let modified = nanoseconds(file.mtime(), file.mtime_nsec());
         let changed = nanoseconds(file.ctime(), file.ctime_nsec());
-        // A file system that keeps whole seconds ticks as slowly as every two.
-        let tick = if file.ctime_nsec() == 0 { 3_000_000_000 } else { 100_000_000 };
-        Self {
-            fields: [file.len().into(), modified, changed, file.ino().into()],
-            settles: modified.max(changed) + tick,
-        }
+        Self::from_parts(file.len(), [modified, changed], file.ino().into())
     }
 
-    /// Without a change time no stamp settles, and inputs are always read.
-    #[cfg(not(unix))]
-    pub fn of(file: &Metadata) -> Self {
+    /// Windows gives a file's change time and number only through a handle. Without them no stamp settles.
+    #[cfg(windows)]
+    pub fn of(path: &Path, file: &Metadata) -> Self {
         let modified = file.modified().map_or(0, since_epoch);
-        Self { fields: [file.len().into(), modified, 0, 0], settles: i128::MAX }
+        let Some([changed, number]) = crate::windows::change_time_and_number(path) else {
+            return Self { fields: [file.len().into(), modified, 0, 0], settles: i128::MAX };
+        };
+        Self::from_parts(file.len(), [modified, changed], number)
+    }
+
+    /// The times are in nanoseconds since 1970.
+    fn from_parts(len: u64, [modified, changed]: [i128; 2], number: i128) -> Self {
+        // A file system that keeps whole seconds ticks as slowly as every two.
+        let tick = if changed % 1_000_000_000 == 0 { 3_000_000_000 } else { 100_000_000 };
+        Self {
+            fields: [len.into(), modified, changed, number],
+            settles: modified.max(changed) + tick,
+        }
     }
 
     /// Whether the file was old enough at `time` that any later edit gives another stamp.

@@ -164,6 +164,10 @@ impl Store {
 pub(crate) fn mark_used(file: &Metadata, path: impl FnOnce() -> PathBuf) {
     let age = file.modified().ok().and_then(|time| time.elapsed().ok());
     if age.is_some_and(|age| age > Duration::from_secs(3600)) {
-        let _ = File::open(path()).and_then(|file| file.set_modified(SystemTime::now()));
+        #[cfg(windows)]
+        let file = crate::windows::open_to_set_times(&path());
+        #[cfg(not(windows))]
+        let file = File::open(path());
+        let _ = file.and_then(|file| file.set_modified(SystemTime::now()));
     }
 }

@@ -84,10 +84,10 @@ fn gc_drops_the_least_recently_used_and_nothing_foreign() {
 
 #[test]
 fn a_file_dated_in_the_future_is_not_trusted() {
-    let file = tempfile::tempfile().unwrap();
-    file.set_modified(SystemTime::now() + Duration::from_secs(3600)).unwrap();
-    let stamp = Stamp::of(&file.metadata().unwrap());
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().set_modified(SystemTime::now() + Duration::from_secs(3600)).unwrap();
+    let stamp = Stamp::of(file.path(), &file.as_file().metadata().unwrap());
     let settled = |seconds| stamp.was_settled_at(SystemTime::now() + Duration::from_secs(seconds));
     assert!(!settled(60));
-    assert_eq!(settled(7200), cfg!(unix));
+    assert!(settled(7200));
 }

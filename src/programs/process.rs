@@ -1,5 +1,6 @@
 //! Starting a program, waiting for it within a limit, and stopping all that it started.
 
+use super::family::Family;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
@@ -88,26 +89,30 @@ pub(super) fn scratch_folder() -> Result<tempfile::TempDir> {
 pub(super) fn make_private(path: &Path) -> io::Result<()> {
     #[cfg(unix)]
     std::fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(0o700))?;
+    let _ = path;
     Ok(())
 }
 
 /// Stops the program and its own children when dropped.
-pub(super) struct Running(pub Child);
+pub(super) struct Running(pub Child, Family);
 
 impl Running {
     pub fn start(command: &mut Command) -> io::Result<Self> {
-        #[cfg(unix)]
-        std::os::unix::process::CommandExt::process_group(command, 0);
+        Family::prepare(command);
+        let running = |child: Child| {
+            let family = Family::of(&child);
+            Self(child, family)
+        };
         for _ in 0..100 {
             match command.spawn() {
                 // Another step's fork can hold a freshly written script open for a moment.
                 Err(error) if error.kind() == io::ErrorKind::ExecutableFileBusy => {
                     std::thread::sleep(Duration::from_millis(5))
                 }
-                started => return started.map(Self),
+                started => return started.map(running),
             }
         }
-        command.spawn().map(Self)
+        command.spawn().map(running)
     }
 
     /// How it ended, if it does within `limit`.
@@ -120,12 +125,7 @@ impl Running {
     }
 
     pub fn stop(&mut self) {
-        #[cfg(unix)]
-        // SAFETY: `killpg` takes no pointers. The group was made for this child, and its number is
-        // not reused while any member lives.
-        unsafe {
-            libc::killpg(self.0.id() as libc::pid_t, libc::SIGKILL)
-        };
+        self.1.stop();
         let _ = self.0.kill();
         let _ = self.0.wait();
     }

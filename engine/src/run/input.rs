@@ -4,7 +4,6 @@ use super::{Digest, FileDigest, values};
 use crate::plan::Reading;
 use crate::plan::{Job, Plan};
 use serde::{Deserialize, Serialize};
-use std::fs::Metadata;
 use std::path::Path;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -66,7 +65,9 @@ pub(super) fn read(
             None => loaded
                 .touched
                 .iter()
-                .map(|touched| (touched.path.clone(), touched.metadata.as_ref().map(stamp)))
+                .map(|touched| {
+                    (touched.path.clone(), stamp_then(touched).map(|own| own.digest().to_string()))
+                })
                 .collect(),
         },
     };
@@ -76,9 +77,9 @@ pub(super) fn read(
         }
         changed => changed.is_none(),
     };
-    let mut seen = loaded.touched.iter().filter_map(|touched| touched.metadata.as_ref());
+    let mut seen = loaded.touched.iter().filter_map(stamp_then);
     if let Some(store) =
-        store.filter(|_| unchanged && seen.all(|file| Stamp::of(file).was_settled_at(began)))
+        store.filter(|_| unchanged && seen.all(|stamp| stamp.was_settled_at(began)))
         && let Ok(note) = serde_json::to_vec(&read)
     {
         let _ = store.put(Area::Notes, &note_name(reading), &[&note]);
@@ -98,8 +99,13 @@ fn changed_meanwhile() -> Error {
     Error::new("it changed during the run").hint("run again once it is written")
 }
 
-pub fn stamp(file: &Metadata) -> String {
-    Stamp::of(file).digest().to_string()
+fn stamp_then(touched: &voxbake_formats::Touched) -> Option<Stamp> {
+    Some(Stamp::of(&touched.path, touched.metadata.as_ref()?))
+}
+
+/// `None` if nothing is there.
+pub fn stamp(path: &Path) -> Option<String> {
+    Some(Stamp::of(path, &std::fs::metadata(path).ok()?).digest().to_string())
 }
 
 /// Of a series in an export, one stamp stands for all its files, whose paths must not be stored.
@@ -119,9 +125,7 @@ fn changed_path<'a>(
     store: Option<&Store>,
 ) -> Option<&'a PathBuf> {
     let changed = |(path, then): &&(PathBuf, Option<String>)| {
-        series_stamp(reading, store)
-            .unwrap_or_else(|| std::fs::metadata(path).ok().as_ref().map(stamp))
-            != *then
+        series_stamp(reading, store).unwrap_or_else(|| stamp(path)) != *then
     };
     read.stamps.iter().find(changed).map(|(path, _)| path)
 }

@@ -8,10 +8,7 @@ const ASSUMED: u64 = 8 << 30;
 
 /// Four fifths of the machine's memory, or of the tightest cgroup limit above this process.
 pub fn default_budget() -> u64 {
-    let machine = read_to_string("/proc/meminfo").ok().and_then(|text| {
-        let line = text.lines().find_map(|line| line.strip_prefix("MemTotal:"))?;
-        Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
-    });
+    let machine = crate::support::system::memory();
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let limits = cgroup_limit(&groups, Path::new("/sys/fs/cgroup"));
     machine.into_iter().chain(limits).min().unwrap_or(ASSUMED) / 5 * 4

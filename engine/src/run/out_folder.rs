@@ -4,10 +4,10 @@
 use super::FileDigest;
 use super::input::stamp;
 use crate::plan::{Job, Plan};
-use crate::support::lock;
+use crate::support::{lock, paths, system};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashSet};
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError, RwLock};
@@ -53,11 +53,9 @@ impl OutFolder {
             bail!("{} is a file, so it cannot hold the outputs", path.display(); "choose another folder with `--out`");
         }
         fs::create_dir_all(path).map_err(about)?;
-        // A file system without locks is no reason to refuse.
-        let folder_lock = File::open(path).ok();
-        if let Some(Err(TryLockError::WouldBlock)) = folder_lock.as_ref().map(File::try_lock) {
+        let Ok(folder_lock) = system::lock_folder(path) else {
             bail!("another run is writing to {}", path.display(); "wait for it, or choose another folder with `--out`");
-        }
+        };
         Self::new(path, plan, folder_lock, None)
     }
 
@@ -84,16 +82,13 @@ impl OutFolder {
         folder_lock: Option<File>,
         password: Option<String>,
     ) -> Result<Self> {
-        let own_files = plan
-            .input_paths()
-            .chain(plan.own_files.iter().map(AsRef::as_ref))
-            .filter_map(|path| fs::metadata(path).ok());
+        let own_files =
+            plan.input_paths().chain(plan.own_files.iter().map(AsRef::as_ref)).filter_map(stamp);
         let folder = Self {
             path: path.into(),
-            canonical: path
-                .canonicalize()
+            canonical: paths::canonical(path)
                 .map_err(|error| Error::from(error).about(path.display()))?,
-            protected: Mutex::new(own_files.map(|file| stamp(&file)).collect()),
+            protected: Mutex::new(own_files.collect()),
             written: Mutex::default(),
             accepting: RwLock::new(true),
             note: Mutex::default(),
@@ -233,11 +228,14 @@ impl OutFolder {
     }
 
     fn stamps(&self, files: &[FileDigest]) -> io::Result<Vec<String>> {
-        files.iter().map(|file| Ok(stamp(&fs::metadata(self.path.join(&file.path))?))).collect()
+        files
+            .iter()
+            .map(|file| stamp(&self.path.join(&file.path)).ok_or(io::ErrorKind::NotFound.into()))
+            .collect()
     }
 
     fn check_not_an_input(&self, path: &Path) -> Result<()> {
-        if fs::metadata(path).is_ok_and(|file| lock(&self.protected).contains(&stamp(&file))) {
+        if stamp(path).is_some_and(|own| lock(&self.protected).contains(&own)) {
             bail!("{} is an input of this run, and would be overwritten", path.display();
                 "copy the input elsewhere, rename the output, or choose another folder with `--out`");
         }

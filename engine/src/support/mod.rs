@@ -3,6 +3,7 @@
 mod lock;
 pub mod paths;
 pub mod rewriting;
+pub(crate) mod system;
 pub mod words;
 
 pub use lock::lock;

@@ -26,7 +26,7 @@ pub fn absolute(path: &Path) -> PathBuf {
         match part {
             Component::CurDir => {}
             Component::ParentDir => {
-                whole = whole.canonicalize().unwrap_or(whole);
+                whole = canonical(&whole).unwrap_or(whole);
                 whole.pop();
             }
             _ => whole.push(part),
@@ -35,13 +35,31 @@ pub fn absolute(path: &Path) -> PathBuf {
     whole
 }
 
+/// With every link followed. On Windows it keeps the usual form, to which `..` and `/` can be joined.
+pub(crate) fn canonical(path: &Path) -> std::io::Result<PathBuf> {
+    let real = path.canonicalize()?;
+    let Some(rest) = real.to_str().and_then(|text| text.strip_prefix(r"\\?\")) else {
+        return Ok(real);
+    };
+    Ok(rest.strip_prefix("UNC").map_or(rest.into(), |share| format!(r"\{share}").into()))
+}
+
+/// As a record writes it on any system.
+pub(crate) fn with_slashes(path: &Path) -> String {
+    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+}
+
 /// The way from the folder `base`, which must be canonical, to `path`.
 pub(crate) fn relative(path: &Path, base: &Path) -> String {
     let path = absolute(path);
     let shared = path.components().zip(base.components()).take_while(|(a, b)| a == b).count();
+    if shared == 0 {
+        // It lies on another drive.
+        return with_slashes(&path);
+    }
     let up = base.components().skip(shared).map(|_| Component::ParentDir);
     let way: PathBuf = up.chain(path.components().skip(shared)).collect();
-    if way.as_os_str().is_empty() { ".".into() } else { way.to_string_lossy().into() }
+    if way.as_os_str().is_empty() { ".".into() } else { with_slashes(&way) }
 }
 
 /// Why `name` cannot be one file's or folder's name, if it cannot.

@@ -84,6 +84,11 @@ pub fn utc(seconds: u64) -> String {
     }
 }
 
+/// The same as ISO 8601 writes it.
+pub(crate) fn iso_time(seconds: u64) -> String {
+    format!("{}:{:02}Z", utc(seconds).trim_end_matches(" UTC").replace(' ', "T"), seconds % 60)
+}
+
 /// A parameter's value as a recipe would spell it.
 pub fn json(value: &Json) -> String {
     match value {
