@@ -1,3 +1,4 @@
+use super::container::{self, Container};
 use super::declared::{self, output_types};
 use super::process;
 use schemars::JsonSchema;
@@ -9,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use voxbake_core::node::{Inputs, Node, Output, Port, Program, Type, Value};
 use voxbake_core::params::Positive;
-use voxbake_core::{Context, Kind, ParamError, Result, bail, did_you_mean};
+use voxbake_core::{Context, Error, Kind, ParamError, Result, bail, did_you_mean};
 use voxbake_formats::{InputOptions, extension_for, split_extension};
 
 /// Runs your own program as a step. It needs `--allow-commands`.
@@ -38,12 +39,17 @@ pub struct Command {
     pub outputs: Map<String, Json>,
     /// Any text that identifies the program's own version.
     pub version: Option<String>,
+    /// An Apptainer image, from the recipe's folder. The program runs in it, and sees only the scratch folder.
+    /// The result is cached on the image's content too.
+    pub container: Option<String>,
     /// Seconds after which the program is stopped and the step fails. By default there is no limit.
     #[serde(default, skip_serializing)]
     pub timeout: Option<Positive>,
     /// That of the recipe.
     #[serde(skip)]
     folder: PathBuf,
+    #[serde(skip)]
+    image: Option<Container>,
 }
 
 impl Node for Command {
@@ -76,6 +82,7 @@ impl Node for Command {
             "the command has no outputs",
             "declare one, such as `{mask: volume}`",
         )?;
+        Container::check(self.container.as_deref())?;
         let mut wired = wired.to_vec();
         wired.dedup_by(|a, b| a == b && a.ends_with(Inputs::LIST_MARK));
         let given = |port: &'static str| {
@@ -192,13 +199,10 @@ impl Node for Command {
         let (program, copied) = (&arguments[0], scratch.path().join(&arguments[0]));
         let own =
             self.own_program().filter(|_| !copied.is_file()).map(|name| format!("file {name}"));
-        let used = self.look_up(&Vec::from_iter(own.as_deref()), cx)?;
-        let mut command = std::process::Command::new(match program.contains(['/', '\\']) {
-            _ if copied.is_file() => copied,
-            true => self.folder.join(program),
-            false => program.into(),
-        });
-        command.args(&arguments[1..]).current_dir(scratch.path());
+        let facts = own.iter().chain(self.image.as_ref().map(|image| &image.fact));
+        let used = self.look_up(&Vec::from_iter(facts.map(String::as_str)), cx)?;
+        let mut command = self.launcher(program, scratch.path())?;
+        command.args(&arguments[1..]);
         let printed = process::run(command, program, self.timeout.map(|limit| limit.0), cx)?;
         process::check_not_stopped(cx)?;
         let said = printed.quoted();
@@ -228,6 +232,15 @@ impl Program for Command {
 
     fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
         self.folder = folder_of("args");
+        self.image =
+            self.container.as_ref().map(|name| Container::new(name, &folder_of("container")));
+    }
+
+    fn file_of(&self, fact: &str) -> Option<PathBuf> {
+        let image = self.image.as_ref().filter(|image| image.fact == fact);
+        image
+            .map(|own| own.image.clone())
+            .or_else(|| Some(self.folder.join(fact.strip_prefix("file ")?)))
     }
 
     fn keep_as_text(&mut self, key: &str, item: usize) {
@@ -243,18 +256,41 @@ impl Program for Command {
     }
 
     fn look_up(&self, names: &[&str], _: &Context) -> Result<BTreeMap<String, String>> {
-        let hash = |name: &str| {
-            let file = std::fs::File::open(self.folder.join(name.strip_prefix("file ")?)).ok()?;
-            Some(
-                blake3::Hasher::new().update_reader(file).ok()?.finalize().to_hex()[..16]
-                    .to_owned(),
-            )
+        let digest = |name: &str| {
+            self.file_of(name).map_or("absent".into(), |path| container::digest(&path))
         };
-        Ok(names.iter().map(|&name| (name.into(), hash(name).unwrap_or("absent".into()))).collect())
+        Ok(names.iter().map(|&name| (name.into(), digest(name))).collect())
     }
 }
 
 impl Command {
+    fn launcher(&self, program: &str, scratch: &Path) -> Result<std::process::Command> {
+        let copied = Some(scratch.join(program))
+            .filter(|copy| copy.is_file() && Path::new(program).is_relative());
+        let Some(image) = &self.image else {
+            let own = || {
+                if program.contains(['/', '\\']) {
+                    self.folder.join(program)
+                } else {
+                    program.into()
+                }
+            };
+            let mut command = std::process::Command::new(copied.unwrap_or_else(own));
+            command.current_dir(scratch);
+            return Ok(command);
+        };
+        let inside = match self.own_program() {
+            _ if copied.is_some() => format!("./{program}"),
+            Some(own) => {
+                let copy = std::fs::copy(self.folder.join(own), scratch.join(".program"));
+                copy.map_err(|error| Error::from(error).about(own))?;
+                "./.program".into()
+            }
+            None => program.into(),
+        };
+        image.command(inside, (scratch, ""), &[])
+    }
+
     /// The program's path, if it leads from the recipe's folder.
     fn own_program(&self) -> Option<&str> {
         let path =

@@ -1,5 +1,6 @@
 //! Which interpreter runs a function, and from where.
 
+use crate::programs::container::Container;
 use crate::programs::process;
 use std::path::{Path, PathBuf};
 use voxbake_core::{Context, Error, Result, bail};
@@ -12,20 +13,21 @@ pub(super) struct Launch {
     pub function: String,
     /// A path, or a name on PATH.
     pub python: Option<PathBuf>,
+    pub container: Option<Container>,
 }
 
 impl Launch {
+    /// Unless the function is in a module.
+    pub fn file(&self) -> Option<&str> {
+        self.function.rsplit_once(':').map(|(file, _)| file).filter(|file| file.ends_with(".py"))
+    }
+
     /// For a script with inline dependencies, `uv` first brings its environment up to date.
     pub fn interpreter(&self, cx: &Context) -> Result<PathBuf> {
         let usual = || {
             self.python.clone().unwrap_or(if cfg!(windows) { "python" } else { "python3" }.into())
         };
-        let Some(file) = self
-            .function
-            .rsplit_once(':')
-            .map(|(file, _)| file)
-            .filter(|file| file.ends_with(".py"))
-        else {
+        let Some(file) = self.file().filter(|_| self.container.is_none()) else {
             return Ok(usual());
         };
         let script = self.home.join(file);

@@ -1,7 +1,9 @@
+use super::environments;
 use super::interpreter::Launch;
 use super::pool::Pool;
 use super::tile::{self, Tile};
 use super::worker::{Answer, Pipes, Worker};
+use crate::programs::container::Container;
 use crate::programs::declared::{self, output_types};
 use crate::programs::process;
 use schemars::JsonSchema;
@@ -32,6 +34,9 @@ pub struct Python {
     pub function: String,
     /// The interpreter: a name on PATH, or a path from the recipe's folder. By default `python3`.
     pub python: Option<String>,
+    /// An Apptainer image, from the recipe's folder. `python` is then one in the image. The function sees its
+    /// inputs, and copies of the Python files beside it and beside the recipe.
+    pub container: Option<String>,
     /// Further arguments, of any shape.
     #[serde(default)]
     pub params: BTreeMap<String, Json>,
@@ -74,6 +79,7 @@ impl Node for Python {
     }
 
     fn check(&self, wired: &[&str]) -> Result<(), ParamError> {
+        Container::check(self.container.as_deref())?;
         let is_named = self
             .function
             .rsplit_once(':')
@@ -116,10 +122,12 @@ impl Node for Python {
     }
 
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+        let image = self.pool.launch.container.as_ref().map(|own| (own.fact.clone(), own.digest()));
         loop {
-            let idle = lock(&self.pool.idle).pop();
+            let idle = lock(&self.pool.idle).pop().filter(|own| own.image == image);
             let mut worker =
                 idle.map_or_else(|| Worker::start(&self.pool.launch, self.limit(), cx), Ok)?;
+            worker.image = image.clone();
             let (Answer { facts, is_stale, error, hint, warnings, .. }, values) =
                 self.call(&mut worker, inputs, cx)?;
             let printed = worker.printed();
@@ -128,7 +136,7 @@ impl Node for Python {
                 return Err(Error { message: error + &process::quoted(&printed), hint });
             } else if !is_stale {
                 lock(&self.pool.idle).push(worker);
-                cx.note_traces(facts, printed);
+                cx.note_traces(facts.into_iter().chain(image).collect(), printed);
                 warnings.into_iter().for_each(|warning| cx.warn(warning));
                 return process::check_not_stopped(cx).map(|()| values);
             }
@@ -140,10 +148,26 @@ impl Program for Python {
     fn locate(&mut self, folder_of: &dyn Fn(&str) -> PathBuf) {
         // A link is not followed, since a virtual environment's interpreter is one.
         let python = |name: &String| {
-            if name.contains(['/', '\\']) { folder_of("python").join(name) } else { name.into() }
+            if name.contains(['/', '\\']) && self.container.is_none() {
+                folder_of("python").join(name)
+            } else {
+                name.into()
+            }
         };
-        let (function, python) = (self.function.clone(), self.python.as_ref().map(python));
-        self.pool = Pool::shared(Launch { home: folder_of("function"), function, python });
+        let container =
+            self.container.as_ref().map(|name| Container::new(name, &folder_of("container")));
+        let redirected =
+            environments::interpreter_for(&self.function).filter(|_| container.is_none());
+        let (function, python) =
+            (self.function.clone(), redirected.or(self.python.as_ref().map(python)));
+        self.pool =
+            Pool::shared(Launch { home: folder_of("function"), function, python, container });
+    }
+
+    fn file_of(&self, fact: &str) -> Option<PathBuf> {
+        let Launch { home, container, .. } = &self.pool.launch;
+        let image = container.as_ref().filter(|own| own.fact == fact).map(|own| own.image.clone());
+        image.or_else(|| Some(home.join(fact.strip_prefix("file ")?)))
     }
 
     fn local_params(&self) -> &'static [&'static str] {
@@ -156,6 +180,9 @@ impl Program for Python {
 
     fn look_up(&self, names: &[&str], cx: &Context) -> Result<BTreeMap<String, String>> {
         let mut known = lock(&self.facts);
+        known.extend(
+            self.pool.launch.container.as_ref().map(|own| (own.fact.clone(), own.digest())),
+        );
         let new: Vec<&str> =
             names.iter().copied().filter(|name| !known.contains_key(*name)).collect();
         if !new.is_empty() {

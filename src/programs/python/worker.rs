@@ -1,30 +1,40 @@
 //! One Python process, and the messages to and from it. `serve.py` describes them.
 
 use super::interpreter::Launch;
+use super::mirror::{self, Mirror};
+use crate::programs::container;
 use crate::programs::process::{self, Running};
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 use voxbake_core::node::Value;
 use voxbake_core::{Context, Error, Parts, Result};
 
+/// Without the first, sets would have another order in each run.
+const VARIABLES: [(&str, &str); 2] = [("PYTHONHASHSEED", "0"), ("PYTHONIOENCODING", "utf-8")];
+/// The folder of its scratch in which it works.
+const WORK: &str = "work";
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 /// A process that is there for this long after an error did not cause it by ending.
 const TIME_TO_END: Duration = Duration::from_millis(500);
 
 pub(super) struct Worker {
+    /// The container's name and content when it last ran a call.
+    pub image: Option<(String, String)>,
     process: Running,
     pipes: Pipes,
     /// What it prints.
     log: File,
     /// Holds its `file` inputs, and is its working directory.
     scratch: tempfile::TempDir,
+    /// In a container: what it was started with, and the code that it sees.
+    mirror: Option<(Launch, Mirror)>,
 }
 
 pub(super) struct Pipes {
@@ -51,21 +61,7 @@ impl Worker {
     pub fn start(launch: &Launch, timeout: Option<f64>, cx: &Context) -> Result<Self> {
         let (interpreter, log) = (launch.interpreter(cx)?, tempfile::tempfile()?);
         let scratch = process::scratch_folder()?;
-        let mut command = Command::new(&interpreter);
-        command
-            .args(["-u", "-c", include_str!("start.py")])
-            .arg(&launch.home)
-            .arg(&launch.function);
-        // Sets would otherwise have another order in each run.
-        command
-            .env("PYTHONHASHSEED", "0")
-            .env("PYTHONIOENCODING", "utf-8")
-            .current_dir(scratch.path());
-        if let Some(paths) = std::env::var_os("PYTHONPATH") {
-            let whole =
-                std::env::split_paths(&paths).filter_map(|path| std::path::absolute(path).ok());
-            command.env("PYTHONPATH", std::env::join_paths(whole).unwrap_or(paths.clone()));
-        }
+        let mut command = command(launch, &interpreter, scratch.path())?;
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone()?);
         let mut process = Running::start(&mut command).map_err(|error| {
             Error::new(format!("cannot start {}: {error}", interpreter.display()))
@@ -85,7 +81,8 @@ impl Worker {
             answers: BufReader::new(answers),
             left: (0, 0),
         };
-        let mut worker = Self { process, pipes, log, scratch };
+        let mirror = launch.container.as_ref().map(|_| (launch.clone(), Mirror::default()));
+        let mut worker = Self { image: None, process, pipes, log, scratch, mirror };
         let sources = json!({
             "usage": include_str!("usage.py"),
             "reading": include_str!("reading.py"),
@@ -108,11 +105,12 @@ impl Worker {
 
     /// The same bytes keep their path, so that a function can load a model once.
     pub fn file(&self, file: &Value, cx: &Context) -> Result<PathBuf> {
-        let path = self.scratch.path().join(&blake3::hash(file.encode().parts()[1]).to_hex()[..32]);
+        let name = Path::new(WORK).join(&blake3::hash(file.encode().parts()[1]).to_hex()[..32]);
+        let path = self.scratch.path().join(&name);
         if !path.exists() {
             voxbake_formats::write(file, &path, cx)?;
         }
-        Ok(path)
+        Ok(if self.mirror.is_some() { Path::new(container::SCRATCH).join(name) } else { path })
     }
 
     /// Stops the process if `talk` takes too long, or the run is interrupted. After an error it is of no more use.
@@ -122,6 +120,9 @@ impl Worker {
         cx: &Context,
         talk: impl FnOnce(&mut Pipes) -> Result<T>,
     ) -> Result<T> {
+        if let Some((launch, mirror)) = &mut self.mirror {
+            mirror.refresh(launch, self.scratch.path())?;
+        }
         let (began, (done, ended), process) =
             (Instant::now(), mpsc::channel::<()>(), &mut self.process);
         let watch = move || {
@@ -163,6 +164,28 @@ impl Worker {
         let _ = self.log.set_len(0).and_then(|()| self.log.rewind());
         text
     }
+}
+
+fn command(launch: &Launch, interpreter: &Path, scratch: &Path) -> Result<Command> {
+    std::fs::create_dir(scratch.join(WORK))?;
+    let (mut command, home) = match &launch.container {
+        Some(image) => (
+            image.command(interpreter, (scratch, WORK), &VARIABLES)?,
+            Path::new(container::SCRATCH).join(mirror::place_of(&launch.home)),
+        ),
+        None => {
+            let mut command = Command::new(interpreter);
+            command.envs(VARIABLES).current_dir(scratch.join(WORK));
+            if let Some(paths) = std::env::var_os("PYTHONPATH") {
+                let whole =
+                    std::env::split_paths(&paths).filter_map(|path| std::path::absolute(path).ok());
+                command.env("PYTHONPATH", std::env::join_paths(whole).unwrap_or(paths.clone()));
+            }
+            (command, launch.home.clone())
+        }
+    };
+    command.args(["-u", "-c", include_str!("start.py")]).arg(home).arg(&launch.function);
+    Ok(command)
 }
 
 impl Pipes {
