@@ -2,6 +2,7 @@
 
 use super::usage::{self, Usage};
 use crate::plan::Plan;
+use crate::support::system;
 use crate::support::words::shell_quoted;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -22,6 +23,16 @@ pub struct Build {
     pub nodes: BTreeMap<String, String>,
     /// The fingerprint that all formats share.
     pub formats: Option<String>,
+    /// The operating system and the kind of processor, such as `linux x86_64`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) system: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) processor: Option<String>,
+    /// The hash of the case table's file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) case_table: Option<String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) scripts: super::scripts::Scripts,
     /// The interpreters, files and packages that each of the user's functions used.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) used: Usage,
@@ -43,14 +54,19 @@ impl Build {
                 .map(|(node, code)| (node.into(), code.into()))
                 .collect(),
             formats: Some(voxbake_formats::CODE.into()),
-            used: Usage::new(),
+            system: Some(system::name()),
+            processor: system::processor(),
             editions: plan.editions.clone(),
+            ..Self::default()
         }
     }
 
     /// A line for each thing that a step used in both runs, and that has changed.
     pub fn changes_in_use(&self, later: &Self) -> Vec<String> {
-        usage::differences(&self.used, &later.used)
+        let systems =
+            self.system.as_ref().zip(later.system.as_ref()).filter(|(old, new)| old != new);
+        let system = systems.map(|(old, new)| format!("system: {old} -> {new}"));
+        system.into_iter().chain(usage::differences(&self.used, &later.used)).collect()
     }
 
     pub fn first_release() -> Self {

@@ -61,10 +61,11 @@ impl Ledger {
         let spool = out
             .filter(|_| plan.rest.is_some())
             .map(|out| Result::<_>::Ok([file(out)?, file(out)?, file(out)?]));
+        let case_table = plan.case_table.as_ref().and_then(|table| super::proof::hash_of(&table.0));
         let (totals, meanings, twins, outdated, versions, progress, written) = Default::default();
         Ok(Self {
             record,
-            build: Build::of(plan),
+            build: Build { case_table, ..Build::of(plan) },
             totals,
             meanings,
             twins,
@@ -91,6 +92,7 @@ impl Ledger {
         }
         self.build.nodes.extend(Build::of(part).nodes);
         usage::add(&mut self.build.used, part, outcomes);
+        super::scripts::add(&mut self.build.scripts, part, outcomes);
         for change in self.versions.add(part, outcomes) {
             self.record.status = RunStatus::Failed;
             self.record.warnings.push(change);

@@ -137,29 +137,33 @@ pub struct MetricRecord {
 
 impl Record {
     pub fn load(path: &Path) -> Result<Self> {
-        Ok(Self::load_with_build(path)?.0)
+        let read = || Ok(Self::parse(&std::fs::read(path)?)?.0);
+        read().map_err(|error: Error| error.about(path.display()))
     }
 
-    pub(super) fn load_with_build(path: &Path) -> Result<(Self, Build)> {
+    pub(super) fn parse(bytes: &[u8]) -> Result<(Self, Build)> {
         #[derive(Deserialize)]
         struct Head {
             format: u32,
             #[serde(default = "Build::first_release")]
             build: Build,
+            #[serde(default)]
+            editions: BTreeMap<String, Json>,
         }
-        let read = || {
-            let bytes = std::fs::read(path)?;
-            let invalid = |error: serde_json::Error| {
-                Error::new(format!("this is not a whole run record ({error})"))
-                    .hint("give the run.json in a run's output folder")
-            };
-            let Head { format, build } = serde_json::from_slice(&bytes).map_err(invalid)?;
-            if format != FORMAT {
-                bail!("this record has format {format}, and this voxbake reads {FORMAT}"; "install a newer voxbake");
-            }
-            Ok((serde_json::from_slice(&bytes).map_err(invalid)?, build))
-        };
-        read().map_err(|error| error.about(path.display()))
+        let Head { format, mut build, editions } =
+            serde_json::from_slice(bytes).map_err(Self::invalid)?;
+        if format != FORMAT {
+            bail!("this record has format {format}, and this voxbake reads {FORMAT}"; "install a newer voxbake");
+        }
+        let edition =
+            |(key, number): (String, Json)| Some((key, Edition::numbered(&number.to_string())?));
+        build.editions = editions.into_iter().filter_map(edition).collect();
+        Ok((serde_json::from_slice(bytes).map_err(Self::invalid)?, build))
+    }
+
+    pub(super) fn invalid(error: serde_json::Error) -> Error {
+        Error::new(format!("this is not a whole run record ({error})"))
+            .hint("give the run.json in a run's output folder")
     }
 
     pub fn count(&self, status: Status) -> usize {

@@ -1,7 +1,6 @@
 //! What users' functions used, such as a package at some version, and how two runs differ in that.
 
-use crate::plan::Job;
-use crate::plan::{Instance, Plan};
+use crate::plan::{Entry, Instance, Job, Plan};
 use crate::run::{Outcome, fact_changes};
 use std::collections::BTreeMap;
 
@@ -12,11 +11,13 @@ pub(super) fn add(usage: &mut Usage, plan: &Plan, outcomes: &[Outcome]) {
     for entry in &plan.entries {
         let used = &outcomes[entry.task.index()].traces.used;
         if !used.is_empty() {
-            let step = Instance { case: None, ..plan.instance(entry.instance).clone() }
-                .path_of(&entry.name);
-            usage.entry(step).or_default().extend(used.clone());
+            usage.entry(name_of(plan, entry)).or_default().extend(used.clone());
         }
     }
+}
+
+pub(super) fn name_of(plan: &Plan, entry: &Entry) -> String {
+    Instance { case: None, ..plan.instance(entry.instance).clone() }.path_of(&entry.name)
 }
 
 pub(super) fn differences(old: &Usage, new: &Usage) -> Vec<String> {
@@ -39,7 +40,7 @@ impl Versions {
             let Job::Step(step) = &task.job else { continue };
             for (name, version) in &outcome.traces.used {
                 let (place, what) = match name.split_once(' ') {
-                    Some(("file", file)) => (step.place.clone(), file),
+                    Some(("file" | "image", file)) => (step.place.clone(), file),
                     // Another step may have another interpreter.
                     Some(("package", _)) => (step.identity.to_string(), &**name),
                     _ => continue,
