@@ -1,92 +1,136 @@
 //! `verify` and `diff`.
 
-use super::arguments::Resources;
-use super::ending::{Done, Failure, print};
+use super::arguments::Verify;
+use super::ending::{Done, Failure, print, wrong};
+use super::packing::Opened;
 use super::running;
 use super::terminal::{Terminal, printable};
 use crate::RunStatus;
+use crate::programs::environments::{self, Redirection};
 use std::path::Path;
-use voxbake_core::Registry;
-use voxbake_engine::study::{Build, Differences, Recorded};
+use voxbake_core::{Context, Error, Registry};
+use voxbake_engine::run::Options;
+use voxbake_engine::study::{Comparison, Differences, Environment, Finder, Parts, Proof, Recorded};
 use voxbake_engine::support::words::count;
 
-pub(super) fn verify(
-    path: &Path,
-    set: &[String],
-    resources: &Resources,
-    registry: &Registry,
-    terminal: &mut Terminal,
-) -> Done {
-    let recorded = Recorded::open(path)?;
-    let plan = recorded.plan(registry, set).map_err(|mistakes| {
-        terminal.mistakes(&mistakes);
-        if set.is_empty() {
-            let _ = print(printable(&recorded.build().how_to_install()));
+/// The exit code when nothing differs, but not all could be compared.
+const UNCHECKED: u8 = 3;
+
+pub(super) fn verify(arguments: &Verify, registry: &Registry, terminal: &mut Terminal) -> Done {
+    let Verify { record, set, cases, variants, data, python, resources } = arguments;
+    let (options, opened) = (running::options(resources), Opened::new(record)?);
+    let parts = Parts::for_rerun(&opened.path)?;
+    parts.head.check_names(cases, variants).map_err(wrong)?;
+    let (mut finder, mut proof, mut redirection) = (Finder::new(data)?, Proof::default(), None);
+    for part in parts.iter() {
+        let Some(part) = part?.only(cases, variants) else { continue };
+        if let Some(python) = python.as_ref().filter(|_| redirection.is_none()) {
+            redirection = Some(redirect(python, &part, &options, terminal)?);
         }
-        Failure::Exit(2)
-    })?;
-    let (build, options) = (Build::of(&plan), running::options(resources));
-    running::check_permission(&plan, &options)?;
-    terminal.begin(plan.step_count(), &options);
-    let verdict = recorded.verify(plan, &options, terminal);
-    terminal.end();
-    let verdict = verdict?;
-    if verdict.rerun.status == RunStatus::Interrupted {
-        return running::exit_status(&verdict.rerun);
+        let mut plan = part.plan(registry, set).map_err(|mistakes| {
+            terminal.mistakes(&mistakes);
+            if set.is_empty() {
+                let _ = print(printable(&part.build().how_to_install()));
+            }
+            Failure::Exit(2)
+        })?;
+        running::check_permission(&plan, &options)?;
+        let _links = finder.relocate(&part, &mut plan)?;
+        terminal.begin(plan.step_count(), &options);
+        let rerun = proof.add(&part, plan, &options, terminal);
+        terminal.end();
+        if proof.shortfall == Some(RunStatus::Interrupted) {
+            return running::exit_status(&rerun?);
+        }
+        rerun?;
     }
-    let (record, differences) = (&recorded.record, listed(&verdict.differences, terminal));
-    if verdict.holds() {
-        let counts = [
-            (record.inputs.len(), "input"),
-            (record.steps.len(), "step"),
-            (record.outputs.len(), "output"),
-        ];
-        let [inputs, steps, outputs] = counts.map(|(number, noun)| count(number, noun));
-        return print(format!(
-            "{differences}verified: the same bytes in {inputs}, {steps} and {outputs}\n"
-        ));
+    judge(proof, &parts.head, terminal)
+}
+
+fn redirect(
+    python: &Path,
+    recorded: &Recorded,
+    options: &Options,
+    terminal: &Terminal,
+) -> Result<Redirection, Failure> {
+    if !options.allow_commands {
+        let error = Error::new("`--python` starts a program")
+            .hint("if you trust the study, pass `--allow-commands`");
+        return Err(wrong(error));
     }
-    let cause = if record.status == RunStatus::Complete {
-        "the rerun differs from the record"
+    let all = Environment::all_of(recorded);
+    if recorded.record.steps.iter().all(|step| step.node != "python") {
+        terminal.warning("`--python` has no effect, since the study has no Python step");
+    }
+    Ok(match python == Path::new("auto") {
+        true => {
+            environments::rebuild(&all, &Context::default(), &|warning| terminal.warning(warning))?
+        }
+        false => environments::redirect(python).map_err(wrong)?,
+    })
+}
+
+fn judge(mut proof: Proof, recorded: &Recorded, terminal: &Terminal) -> Done {
+    let (is_same, missing) = (proof.has_same_bytes(), proof.missing.len());
+    let is_complete = recorded.record.status == RunStatus::Complete;
+    proof.found.differences.inputs.extend(std::mem::take(&mut proof.missing).into_values());
+    let differences = listed(&proof.found.differences, terminal);
+    let [inputs, steps, outputs] =
+        std::array::from_fn(|list| count(proof.counts[list], ["input", "step", "output"][list]));
+    let same = format!("the same bytes in {inputs}, {steps} and {outputs}\n");
+    let (ending, code) = if !is_same || !is_complete && missing > 0 {
+        let cause = if is_complete {
+            "the rerun differs from the record"
+        } else {
+            "the recorded run did not finish"
+        };
+        let mut corrections = corrected(&proof.found);
+        if !corrections.is_empty() {
+            corrections += "The upgrade notes give the reason for each correction.\n";
+            corrections += &printable(&recorded.build().how_to_install());
+        }
+        (format!("{}{corrections}not verified: {cause}\n", printable(&proof.found.movement())), 1)
+    } else if missing > 0 {
+        let rest = if proof.counts[1] > 0 { format!("the rest has {same}") } else { String::new() };
+        let (inputs, verb) = (count(missing, "input"), if missing == 1 { "is" } else { "are" });
+        let hint = "`--data DIR` finds inputs by their content, whatever they are called";
+        (format!("{rest}{hint}\ncould not check: {inputs} {verb} missing\n"), UNCHECKED)
+    } else if proof.counts == [0; 3] {
+        ("nothing to check: the record has no inputs, steps or outputs\n".into(), UNCHECKED)
     } else {
-        "the recorded run did not finish"
+        (format!("verified: {same}"), 0)
     };
-    let mut corrections = corrected(&recorded.corrections(&verdict.rerun, &build));
-    if !corrections.is_empty() {
-        corrections += "The upgrade notes give the reason for each correction.\n";
-        corrections += &printable(&recorded.build().how_to_install());
-    }
-    print(format!("{differences}{corrections}not verified: {cause}\n"))?;
-    Err(Failure::Exit(1))
+    print(differences + &ending)?;
+    if code == 0 { Ok(()) } else { Err(Failure::Exit(code)) }
 }
 
 pub(super) fn diff(first: &Path, second: &Path, terminal: &Terminal) -> Done {
-    let (first, second) = (Recorded::open(first)?, Recorded::open(second)?);
-    let mut differences = Differences::between(&first.record, &second.record);
-    let [old, new] = [&first, &second].map(|recorded| recorded.build().name());
-    if old != new && first.record.voxbake == second.record.voxbake {
-        differences.setup.insert(0, format!("voxbake {old} -> {new}"));
+    let opened = [Opened::new(first)?, Opened::new(second)?];
+    let ([first, second], mut found) =
+        (Parts::pair(&opened[0].path, &opened[1].path)?, Comparison::default());
+    for (old, new) in first.iter().zip(second.iter()) {
+        found.add(&old?, &new?);
     }
-    differences.setup.extend(first.build().changes_in_use(second.build()));
+    let (first, second, differences) = (&first.head, &second.head, &mut found.differences);
+    differences.setup = first.changes_in_setup(second);
     // With the same steps, other folds or verdicts still give other scores.
     for name in ["tuning.csv", "scores.csv"] {
-        let [old, new] = [&first, &second]
+        let [old, new] = [first, second]
             .map(|own| own.record.tables.iter().find(|table| table.path == Path::new(name)));
         let differs = old.zip(new).is_some_and(|(old, new)| old.hash != new.hash);
         differences
             .outputs
             .extend((differs && differences.metrics.is_empty()).then(|| format!("{name} differs")));
     }
-    let same = differences.first_partings.is_empty() && differences.outputs.is_empty();
-    let ending = match same {
+    let ending = match differences.first_partings.is_empty() && differences.outputs.is_empty() {
         true => "the results are the same\n".into(),
-        false => corrected(&first.corrections(&second.record, second.build())),
+        false => printable(&found.movement()) + &corrected(&found),
     };
-    print(listed(&differences, terminal) + &ending)
+    print(listed(&found.differences, terminal) + &ending)
 }
 
-fn corrected(corrections: &[String]) -> String {
-    let lines: String = corrections.iter().map(|line| format!("  {line}\n")).collect();
+fn corrected(found: &Comparison) -> String {
+    let lines: String = found.corrections.iter().map(|line| format!("  {line}\n")).collect();
     if lines.is_empty() {
         lines
     } else {

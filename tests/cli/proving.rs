@@ -34,8 +34,8 @@ fn verify_names_what_changed() {
     );
     check(
         &|lab| fs::remove_file(lab.path("data/a.nii")).unwrap(),
-        1,
-        "input a/all/scan cannot be read",
+        3,
+        "input a/all/scan is missing: ../../data/a.nii",
     );
     check(&|lab| lab.write("out/r/a/all/mask.nii", "x"), 1, "a/all/mask.nii was altered");
     check(&|lab| lab.write("out/r/results.csv", "x"), 1, "results.csv was altered");

@@ -105,4 +105,6 @@ pub struct Recorded {
     pub variants: HashSet<String>,
     /// How many of the request's settings, from the first, are the record's.
     pub settings: usize,
+    /// By an input's label: where it was read.
+    pub inputs: HashMap<String, PathBuf>,
 }

@@ -7,6 +7,7 @@ use super::parts::Planner;
 use super::request::{Catalog, Keep, Replay, Request};
 use super::settings;
 use crate::recipe::{Mistake, Mistakes, Shelf, Unsaved, Word};
+use std::mem::take;
 
 /// Checks a request and builds its graph, or gives every mistake in it. With `replay`, the disk is
 /// not consulted.
@@ -17,7 +18,9 @@ pub fn plan(
     replay: Option<Replay>,
 ) -> Result<Plan, Mistakes> {
     let (shelf, replay) = match replay {
-        Some(mut replay) => (Shelf::replaying(std::mem::take(&mut replay.texts)), replay),
+        Some(mut replay) => {
+            (Shelf::replaying(take(&mut replay.texts), take(&mut replay.recorded.inputs)), replay)
+        }
         None => (Shelf::new(catalog.recipes), Replay::default()),
     };
     plan_from(shelf, request, catalog, keep, replay)

@@ -1,7 +1,7 @@
 //! Where recipe texts come from: the disk, the binary, or the record of an earlier run.
 
 use super::{Mistake, Mistakes, Recipe, Source, Word, parse::parse};
-use crate::support::paths::normalized;
+use crate::support::paths::{normalized, with_slashes};
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::path::Path;
@@ -62,6 +62,8 @@ pub(crate) struct Shelf {
     pub texts: BTreeMap<String, String>,
     /// Whether `texts` came from a record, so that the disk is not consulted.
     replaying: bool,
+    /// Of that record, by label. They count as present, though their files may have moved.
+    pub recorded_inputs: HashMap<String, PathBuf>,
     bundle: Bundle,
     pub unsaved: Option<Unsaved>,
     pub indexing: Indexing,
@@ -105,8 +107,11 @@ impl Shelf {
         self.replaying
     }
 
-    pub fn replaying(texts: BTreeMap<String, String>) -> Self {
-        Self { texts, replaying: true, ..Self::default() }
+    pub fn replaying(
+        texts: BTreeMap<String, String>,
+        recorded_inputs: HashMap<String, PathBuf>,
+    ) -> Self {
+        Self { texts, recorded_inputs, replaying: true, ..Self::default() }
     }
 
     /// Opens the recipe that `name` names, from within `parent` or from the command line.
@@ -177,11 +182,9 @@ impl Shelf {
         if let Some(known) = self.parsed.get(&key) {
             return known.clone();
         }
-        let text = match self.texts.get(&key) {
+        let unsaved = self.unsaved.as_ref().filter(|_| parent.is_none()).map(|own| &own.text);
+        let text = match self.texts.get(&key).or(unsaved) {
             Some(text) => Ok(text.clone()),
-            None if let Some(unsaved) = self.unsaved.as_ref().filter(|_| parent.is_none()) => {
-                Ok(unsaved.text.clone())
-            }
             None if self.replaying => {
                 Err(Error::new(format!("the record holds no recipe `{name}`")))
             }
@@ -237,7 +240,7 @@ impl Shelf {
 }
 
 fn key_beside(parent: &Recipe, file: &Word) -> String {
-    normalized(&Path::new(&parent.key).with_file_name(&*file.text)).to_string_lossy().into()
+    with_slashes(&normalized(&Path::new(&parent.key).with_file_name(&*file.text)))
 }
 
 impl Recipe {

@@ -1,12 +1,14 @@
 //! Where a cluster and a viewer plug into a run.
 
-use super::{Digest, OutFolder, Outcome};
+use super::{Digest, FileDigest, OutFolder, Outcome};
 use crate::plan::{Plan, TaskId};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 use voxbake_cache::Hash;
 use voxbake_core::Result;
 use voxbake_core::node::Value;
+use voxbake_formats::EncodedFile;
 
 /// Where steps run. The values of those that ran in another process reach this one through the cache.
 pub trait Site: Send + Sync {
@@ -23,6 +25,9 @@ pub trait Site: Send + Sync {
     fn written(&self) -> &[String] {
         &[]
     }
+
+    /// Is shown the files of the output `path`, whether or not they are written.
+    fn encoded(&self, _path: &Path, _files: &[EncodedFile], _digests: &[FileDigest]) {}
 
     /// If not, even a value that the cache has lost is not computed again.
     fn computes_here(&self) -> bool {

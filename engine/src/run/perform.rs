@@ -9,6 +9,7 @@ use super::supply::{Call, Supply};
 use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input};
 use crate::plan::Task;
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
+use crate::support::paths::with_slashes;
 use crate::support::words::some_of;
 use std::cell::Cell;
 use std::path::Path;
@@ -286,6 +287,7 @@ impl Run {
             voxbake_formats::to_files(&value, path.rsplit('/').next().unwrap_or(path), cx)?;
         let files: Vec<_> = encoded.iter().map(|file| file_digest(path, file)).collect();
         let warnings = cx.take_warnings();
+        self.site.encoded(path.as_ref(), &encoded, &files);
         self.out.iter().try_for_each(|out| out.publish(path, hash, &encoded, &files, &warnings))?;
         (outcome.files, outcome.warnings, outcome.seconds) =
             (files, warnings, began.elapsed().as_secs_f64());
@@ -312,7 +314,7 @@ fn file_digest(path: &str, file: &EncodedFile) -> FileDigest {
     let mut hasher = blake3::Hasher::new();
     file.pieces.iter().for_each(|piece| _ = hasher.update(piece));
     FileDigest {
-        path: Path::new(path).with_file_name(&file.name),
+        path: with_slashes(&Path::new(path).with_file_name(&file.name)).into(),
         hash: hasher.finalize().to_string(),
         size: hasher.count(),
     }

@@ -102,17 +102,18 @@ fn input_flow(
             options,
         )));
     }
+    let recorded = || shelf.recorded_inputs.get(&instance.path_of(&label)).cloned();
     if let Some(pattern) = input.get("if_present") {
         let path =
             shelf.stand_in(pattern.span.path(&instance.filled_into(&pattern.word("a path")?.text)));
-        return Ok(if path.exists() {
+        return Ok(if path.exists() || recorded().is_some() {
             Flow::One(draft.read(label, path, value_type, options))
         } else {
             Flow::Absent
         });
     }
-    if let Some(path) =
-        input.get("names_of").map(|other| names_of(scope, other)).transpose()?.flatten()
+    if let Some(other) = input.get("names_of")
+        && let Some(path) = names_of(scope, other)?.or_else(recorded)
     {
         return Ok(Flow::One(draft.read(label, path, value_type, options)));
     }

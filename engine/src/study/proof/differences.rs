@@ -1,9 +1,10 @@
 //! How two runs differ, and where their results first part.
 
-use super::{InputRecord, Record, StepRecord};
 use crate::run::param_changes;
+use crate::study::{InputRecord, Record, StepRecord};
 use crate::support::words::some_of;
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::Path;
 use std::sync::Arc;
 
 /// Each field is a list of lines.
@@ -26,12 +27,17 @@ pub struct Differences {
 
 impl Differences {
     pub fn between(old: &Record, new: &Record) -> Self {
-        let mut found = Self {
-            setup: setup(old, new),
-            inputs: inputs(old, new),
-            metrics: metrics(old, new),
-            ..Self::default()
-        };
+        Self { setup: setup(old, new), ..Self::measured(old, new, &mut |_| None) }
+    }
+
+    /// Without `setup`. `measure` may say by how much an output differs.
+    pub(super) fn measured(
+        old: &Record,
+        new: &Record,
+        measure: &mut dyn FnMut(&Path) -> Option<String>,
+    ) -> Self {
+        let mut found =
+            Self { inputs: inputs(old, new), metrics: metrics(old, new), ..Self::default() };
         found.compare_steps(old, new);
         let outputs = |record: &'_ Record| {
             record
@@ -43,11 +49,31 @@ impl Differences {
         for (path, old, new) in paired::<Option<String>>(outputs(old), outputs(new)) {
             found.outputs.extend(match (old.flatten(), new.flatten()) {
                 (old, new) if old == new => None,
-                (Some(_), Some(_)) => Some(format!("{path} differs")),
+                (Some(_), Some(_)) => Some(match measure(path.as_ref()) {
+                    Some(magnitude) => format!("{path} differs: {magnitude}"),
+                    None => format!("{path} differs"),
+                }),
                 (old, _) => Some(only_in(&path, old.is_some())),
             });
         }
         found
+    }
+
+    /// Adds what was found in another part of the same records.
+    pub(super) fn absorb(&mut self, other: Self) {
+        let known = HashSet::<String>::from_iter(self.versions.clone());
+        self.versions.extend(other.versions.into_iter().filter(|line| !known.contains(line)));
+        self.inputs.extend(other.inputs);
+        self.steps.extend(other.steps);
+        self.first_partings.extend(other.first_partings);
+        self.later_partings.extend(other.later_partings);
+        self.outputs.extend(other.outputs);
+        self.metrics.extend(other.metrics);
+    }
+
+    pub(super) fn leave_bytes_alone(&self) -> bool {
+        let Self { inputs, steps, first_partings, outputs, metrics, .. } = self;
+        [inputs, steps, first_partings, outputs, metrics].iter().all(|lines| lines.is_empty())
     }
 
     /// Headed lists, each cut at `most` lines.
@@ -151,7 +177,11 @@ pub(super) fn ports_agree(old: &StepRecord, new: &StepRecord) -> bool {
         && old.outputs.iter().all(|(port, hash)| new.outputs.get(port) == Some(hash))
 }
 
-pub(super) fn label(case: &Option<Arc<str>>, variant: &Option<Arc<str>>, name: &str) -> String {
+pub(in crate::study) fn label(
+    case: &Option<Arc<str>>,
+    variant: &Option<Arc<str>>,
+    name: &str,
+) -> String {
     crate::plan::Instance { case: case.clone(), variant: variant.clone() }.path_of(name)
 }
 
@@ -187,7 +217,7 @@ fn use_changes(old: &[Arc<str>], new: &[Arc<str>]) -> String {
     format!("uses: {} -> {}", old.join(", "), new.join(", "))
 }
 
-fn setup(old: &Record, new: &Record) -> Vec<String> {
+pub(super) fn setup(old: &Record, new: &Record) -> Vec<String> {
     let mut lines = Vec::new();
     lines.extend(
         (old.voxbake != new.voxbake).then(|| format!("voxbake {} -> {}", old.voxbake, new.voxbake)),

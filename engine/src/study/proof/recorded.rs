@@ -1,34 +1,94 @@
-//! Proving a run: doing it again from its record alone, and comparing hashes.
+//! A record on disk, and the plan that repeats it.
 
-use super::build::Build;
-use super::differences::label;
-use super::{Conducted, Differences, Record, upgrade};
+use super::differences::{self, label};
+use super::upgrade;
 use crate::plan::{self, Catalog, Job, Plan, Replay, Request};
 use crate::recipe::Mistakes;
-use crate::run::{Here, Observer, Options};
-use crate::support::paths::normalized;
-use std::collections::HashMap;
+use crate::study::{Build, InputRecord, Record, pack};
+use crate::support::paths::{canonical, normalized};
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
-use voxbake_core::{Registry, Result};
+use voxbake_core::{Registry, Result, bail, did_you_mean};
 
 /// A record, and the output folder that it lies in.
+#[derive(Clone)]
 pub struct Recorded {
     pub record: Record,
     build: Build,
     folder: PathBuf,
-}
-
-pub struct Verdict {
-    pub differences: Differences,
-    pub rerun: Record,
+    /// Whether only some cases or variants are to be repeated.
+    pub(super) is_partial: bool,
 }
 
 impl Recorded {
-    /// Takes a `run.json`, or the folder that holds one.
+    /// Takes a `run.json`, the folder that holds one, or an unpacked study.
     pub fn open(path: &Path) -> Result<Self> {
+        Self::open_with(path, |file| Ok(std::fs::read(file)?))
+    }
+
+    pub(super) fn open_with(
+        path: &Path,
+        read: impl FnOnce(&Path) -> Result<Vec<u8>>,
+    ) -> Result<Self> {
+        let file = Self::file_in(path);
+        let parsed = read(&file).and_then(|bytes| Record::parse(&bytes));
+        let (record, build) = parsed.map_err(|error| error.about(file.display()))?;
+        Ok(Self { record, build, folder: canonical(&file)?.with_file_name(""), is_partial: false })
+    }
+
+    pub(super) fn file_in(path: &Path) -> PathBuf {
         let file = if path.is_dir() { path.join("run.json") } else { path.into() };
-        let (record, build) = Record::load_with_build(&file)?;
-        Ok(Self { record, build, folder: file.canonicalize()?.with_file_name("") })
+        (!file.exists()).then(|| pack::record_in(path)).flatten().unwrap_or(file)
+    }
+
+    /// Fails on a case or a variant that did not run.
+    #[doc(hidden)]
+    pub fn check_names(&self, cases: &[String], variants: &[String]) -> Result<()> {
+        for (kind, names) in [("case", cases), ("variant", variants)] {
+            let all = self
+                .record
+                .instances
+                .iter()
+                .map(|own| if kind == "case" { &own.case } else { &own.variant });
+            let known: BTreeSet<&str> = all.filter_map(Option::as_deref).collect();
+            if let Some(name) = names.iter().find(|name| !known.contains(name.as_str())) {
+                let hint = if known.is_empty() {
+                    format!("leave `--{kind}` out")
+                } else {
+                    did_you_mean(name, known)
+                };
+                bail!("--{kind}: the record has no {kind} `{name}`"; "{hint}");
+            }
+        }
+        Ok(())
+    }
+
+    /// For repeating only these, unless a list is empty. `None` if this part of a record has none of them.
+    #[doc(hidden)]
+    pub fn only(mut self, cases: &[String], variants: &[String]) -> Option<Self> {
+        let Record { instances, settings, .. } = &mut self.record;
+        if !cases.is_empty() {
+            let is_here =
+                |case: &&String| instances.iter().any(|own| own.case.as_deref() == Some(case));
+            settings.cases = Some(Vec::from_iter(cases.iter().filter(is_here).cloned()))
+                .filter(|own| !own.is_empty())?;
+        }
+        if !variants.is_empty() {
+            settings.variants = variants.into();
+        }
+        self.is_partial = !cases.is_empty() || !variants.is_empty();
+        (!instances.is_empty()).then_some(self)
+    }
+
+    /// What differs in the builds, recipes, options and programs of two runs.
+    #[doc(hidden)]
+    pub fn changes_in_setup(&self, later: &Self) -> Vec<String> {
+        let [old, new] = [self, later].map(|recorded| recorded.build.name());
+        let is_rebuilt = old != new && self.record.voxbake == later.record.voxbake;
+        let mut lines = Vec::from_iter(is_rebuilt.then(|| format!("voxbake {old} -> {new}")));
+        lines.extend(differences::setup(&self.record, &later.record));
+        lines.extend(self.build.changes_in_use(&later.build));
+        lines
     }
 
     /// The recorded plan, with each step's recorded parameters. `set` may say where inputs have
@@ -63,6 +123,10 @@ impl Recorded {
             params: params.collect(),
             variants: variants.collect(),
             settings: settings.set.len(),
+            inputs: self
+                .inputs_by_label()
+                .map(|(label, input)| (label, self.resolve(&input.path)))
+                .collect(),
         };
         let replay = Replay { texts: self.record.recipes.clone(), cases, recorded, share: None };
         let catalog = Catalog { nodes: registry.clone(), ..Catalog::default() };
@@ -72,28 +136,6 @@ impl Recorded {
         let mut plan = plan::plan(&request, &catalog, keep, Some(replay))?;
         self.find_moved_inputs(&mut plan);
         Ok(plan)
-    }
-
-    /// Runs `plan` without the cache, and writes nothing.
-    pub fn verify(
-        &self,
-        plan: Plan,
-        options: &Options,
-        observer: &mut dyn Observer,
-    ) -> Result<Verdict> {
-        let options =
-            Options { out: None, cache: None, keep_going: true, dry_run: false, ..options.clone() };
-        let replay_remarks = plan.remarks.clone();
-        let Conducted { record: rerun, build, .. } =
-            super::run_with(plan, &options, &Here, observer)?;
-        let mut comparable = rerun.clone();
-        let new_params = upgrade::set_new_params_aside(&self.record, &mut comparable);
-        let mut differences = Differences::between(&self.record, &comparable);
-        differences.setup.clear();
-        differences.versions.extend(new_params.into_iter().chain(replay_remarks));
-        differences.versions.extend(self.build.changes_in_use(&build));
-        differences.outputs.extend(self.altered_files());
-        Ok(Verdict { differences, rerun })
     }
 
     #[doc(hidden)]
@@ -110,54 +152,26 @@ impl Recorded {
     /// A path that no longer leads anywhere, such as through a deleted recipe folder, gives way to
     /// the recorded one.
     fn find_moved_inputs(&self, plan: &mut Plan) {
-        let recorded: HashMap<_, _> = self
-            .record
-            .inputs
-            .iter()
-            .map(|input| (label(&input.case, &input.variant, &input.input), &input.path))
-            .collect();
+        let recorded: HashMap<_, _> = self.inputs_by_label().collect();
         for task in plan.graph.node_indices() {
             let name = plan.label(plan.graph[task].entry);
-            if let (Job::Read(reading), Some(path)) =
+            if let (Job::Read(reading), Some(input)) =
                 (&mut plan.graph[task].job, recorded.get(&name))
                 && !voxbake_formats::paths::exists(&reading.path)
             {
-                reading.path = self.resolve(path);
+                reading.path = self.resolve(&input.path);
             }
         }
     }
 
-    fn altered_files(&self) -> Vec<String> {
-        let outputs =
-            self.record.outputs.iter().filter_map(|file| Some((&file.path, file.hash.as_ref()?)));
-        let check = |(path, hash): (&PathBuf, &String)| {
-            let (mut hasher, file) = (blake3::Hasher::new(), self.folder.join(path));
-            let readable = file.is_file()
-                && std::fs::File::open(file)
-                    .and_then(|file| hasher.update_reader(file).map(drop))
-                    .is_ok();
-            let how = if readable { "was altered after the run" } else { "is missing" };
-            (!readable || hasher.finalize().to_string() != *hash)
-                .then(|| format!("{} {how}", path.display()))
-        };
-        outputs
-            .chain(self.record.tables.iter().map(|table| (&table.path, &table.hash)))
-            .filter_map(check)
-            .collect()
+    pub(in crate::study) fn inputs_by_label(&self) -> impl Iterator<Item = (String, &InputRecord)> {
+        self.record
+            .inputs
+            .iter()
+            .map(|input| (label(&input.case, &input.variant, &input.input), input))
     }
 
-    fn resolve(&self, path: &Path) -> PathBuf {
+    pub(in crate::study) fn resolve(&self, path: &Path) -> PathBuf {
         normalized(&self.folder.join(path))
-    }
-}
-
-impl Verdict {
-    /// Only bytes count: new code, parameters and ports that leave them the same still prove the run.
-    pub fn holds(&self) -> bool {
-        let Differences { inputs, steps, first_partings, outputs, metrics, .. } = &self.differences;
-        self.rerun.status == super::RunStatus::Complete
-            && [inputs, steps, first_partings, outputs, metrics]
-                .iter()
-                .all(|lines| lines.is_empty())
     }
 }

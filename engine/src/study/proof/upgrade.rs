@@ -1,8 +1,7 @@
 //! What an upgrade of voxbake did to a run: what is merely new, and whose code gave other bytes.
 
-use super::build::Build;
 use super::differences::{label, ports_agree};
-use super::{InputRecord, Record, StepRecord};
+use crate::study::{Build, InputRecord, Record, StepRecord};
 use crate::support::words::{self, some_of};
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;

@@ -12,9 +12,9 @@ pub(super) use findings::Findings;
 
 use super::build::Build;
 use super::diagram::Diagram;
-use super::differences::label;
 use super::html::{Text, put};
 use super::ledger::{Ledger, Totals};
+use super::proof::label;
 use super::{Evaluation, Record, RunStatus};
 use crate::run::Status;
 use crate::support::words::{self, count};

@@ -2,9 +2,9 @@
 
 use crate::run::Status;
 use crate::study::Record;
-use crate::study::differences::label;
 use crate::study::figures::ticks;
 use crate::study::html::{Text, put};
+use crate::study::proof::label;
 use crate::support::words;
 use std::collections::BTreeMap;
 use voxbake_core::Picture;
