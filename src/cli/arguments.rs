@@ -42,18 +42,18 @@ pub(super) enum Command {
         format: GraphFormat,
     },
     /// Run a recorded run again without the cache, and compare every hash
-    Verify {
-        /// A run.json, or the folder that holds it
-        record: PathBuf,
-        /// Say where an input has moved to
-        #[arg(long, value_name = "NAME=FILE")]
-        set: Vec<String>,
-        #[command(flatten)]
-        resources: Resources,
+    Verify(Verify),
+    /// Put a study's record, recipes, programs, inputs and results in one zip file
+    Pack(Pack),
+    /// Open a packed study as a folder that runs
+    Unpack {
+        file: PathBuf,
+        /// A new or empty folder
+        folder: PathBuf,
     },
     /// Say what changed between two runs, and where their results first part
     Diff {
-        /// A run.json, or the folder that holds it
+        /// A run.json, the folder that holds it, or a packed study
         first: PathBuf,
         second: PathBuf,
     },
@@ -178,6 +178,44 @@ pub(super) struct Run {
     pub executor: Executor,
     #[command(flatten)]
     pub cluster: crate::slurm::Cluster,
+}
+
+#[derive(Args)]
+pub(super) struct Verify {
+    /// A run.json, the folder that holds it, or a packed study
+    pub record: PathBuf,
+    /// Find inputs in this folder by their content; repeat for more
+    #[arg(long, value_name = "DIR")]
+    pub data: Vec<PathBuf>,
+    /// Say where an input has moved to
+    #[arg(long, value_name = "NAME=FILE")]
+    pub set: Vec<String>,
+    /// The interpreter for every Python step, or `auto` to build the recorded one with uv
+    #[arg(long, value_name = "PATH")]
+    pub python: Option<PathBuf>,
+    /// Only this case; repeat for more
+    #[arg(long = "case", value_name = "ID")]
+    pub cases: Vec<String>,
+    /// Only this variant; repeat for more
+    #[arg(long = "variant", value_name = "NAME")]
+    pub variants: Vec<String>,
+    #[command(flatten)]
+    pub resources: Resources,
+}
+
+#[derive(Args)]
+pub(super) struct Pack {
+    /// A run's output folder, or its run.json
+    #[arg(value_name = "OUT")]
+    pub record: PathBuf,
+    /// The zip file to write
+    pub file: PathBuf,
+    /// Leave out the cases' scans, and keep their hashes
+    #[arg(long)]
+    pub no_inputs: bool,
+    /// Find inputs that have moved in this folder, by their content; repeat for more
+    #[arg(long, value_name = "DIR")]
+    pub data: Vec<PathBuf>,
 }
 
 #[derive(Args)]

@@ -3,7 +3,7 @@
 use super::arguments::{Arguments, Command, GraphFormat, usual_cache};
 use super::ending::{Done, Failure, print};
 use super::terminal::Terminal;
-use super::{cache, catalog, info, proving, running, upgrading, viewing};
+use super::{cache, catalog, info, packing, proving, running, upgrading, viewing};
 use crate::reference;
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
@@ -62,9 +62,9 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
                 GraphFormat::Svg => diagram.svg(),
             })
         }
-        Command::Verify { record, set, resources } => {
-            proving::verify(&record, &set, &resources, registry, terminal)
-        }
+        Command::Verify(arguments) => proving::verify(&arguments, registry, terminal),
+        Command::Pack(arguments) => packing::pack(&arguments, registry, terminal),
+        Command::Unpack { file, folder } => packing::unpack(&file, &folder),
         Command::Diff { first, second } => proving::diff(&first, &second, terminal),
         Command::Nodes { markdown: true, .. } => print(reference::markdown(registry)),
         Command::Nodes { name, .. } => catalog::nodes(name.as_deref(), registry),

@@ -6,6 +6,7 @@ mod catalog;
 mod dispatch;
 mod ending;
 mod info;
+mod packing;
 mod proving;
 mod running;
 mod signals;

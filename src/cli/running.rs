@@ -6,7 +6,6 @@ use super::table;
 use super::terminal::{Terminal, printable};
 use crate::{Options, Plan, Record, RunStatus, Status};
 use std::path::Path;
-use std::sync::atomic::Ordering::Relaxed;
 use voxbake_core::{Registry, bail};
 use voxbake_engine::plan::Keep;
 use voxbake_engine::study::{Conducted, Fate, Totals, run_with, verdict};
@@ -138,10 +137,7 @@ pub(super) fn limits(resources: &Resources) -> Options {
 
 /// Also makes Ctrl-C stop the run that gets these options.
 pub(super) fn options(resources: &Resources) -> Options {
-    let options = limits(resources);
-    let cancelled = options.cancelled.clone();
-    super::signals::on_stop(move || cancelled.store(true, Relaxed));
-    options
+    Options { cancelled: super::signals::stop_flag(), ..limits(resources) }
 }
 
 pub(super) fn check_permission(plan: &Plan, options: &Options) -> Done {

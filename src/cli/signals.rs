@@ -1,5 +1,20 @@
 //! Ctrl-C, and the other signals that ask the program to stop.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+/// Is set when the program is asked to stop.
+pub(super) fn stop_flag() -> Arc<AtomicBool> {
+    static FLAG: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+    let watched = || {
+        let flag = Arc::<AtomicBool>::default();
+        let set = flag.clone();
+        on_stop(move || set.store(true, Relaxed));
+        flag
+    };
+    FLAG.get_or_init(watched).clone()
+}
+
 /// Calls `stop` on an interrupt, a termination or a hang-up. A hang-up that is being ignored, as
 /// under `nohup`, stays ignored.
 pub(super) fn on_stop(stop: impl FnMut() + Send + 'static) {

@@ -286,3 +286,20 @@ metrics: [size.max]",
     assert_eq!(Vec::from_iter(picked(&lab).into_values()), [3]);
     assert_eq!(lab.text("out/r/series.csv").matches("the same series as `before`").count(), 2);
 }
+
+#[test]
+fn an_export_packs_under_numbers_with_a_warning_and_verifies_once_it_has_moved() {
+    let lab = hospital();
+    lab.ok("run r.yaml");
+    lab.ok("pack out/r all.zip").says("may name patients");
+    assert_eq!(lab.ok("pack out/r bare.zip --no-inputs").stderr, "");
+    assert_names_nobody(&lab.bytes("bare.zip"), "the pack");
+    std::fs::rename(lab.path("export"), lab.path("moved")).unwrap();
+    lab.ok("verify all.zip");
+    lab.run("verify out/r").exits(3);
+    lab.ok("verify out/r --data moved");
+    lab.ok("verify bare.zip --data moved");
+    lab.ok("unpack all.zip s");
+    lab.ok("run s/r.yaml --out again");
+    lab.ok("diff out/r again").says("the results are the same");
+}

@@ -99,6 +99,25 @@ fn every_node_gives_the_bytes_of_0_2_0() {
 }
 
 #[test]
+fn edition_2_gives_its_pinned_bytes_and_every_node_is_in_some_pinned_record() {
+    let lab = stored("");
+    for (threads, simd) in [("-j1", "on"), ("-j3", "off")] {
+        let mut verify = lab.command(&format!("verify edition-2/nodes {threads}"));
+        Ran::of(verify.env("VOXBAKE_SIMD", simd)).exits(0);
+    }
+    let pinned = ["0.2.0/nodes", "0.2.0/python", "edition-2/nodes"]
+        .map(|own| lab.text(&format!("{own}/run.json")));
+    for node in
+        lab.ok("nodes --markdown").stdout.lines().filter_map(|line| line.strip_prefix("### "))
+    {
+        assert!(
+            pinned.concat().contains(&format!("\"node\": \"{}\"", node.trim_matches('`'))),
+            "{node}"
+        );
+    }
+}
+
+#[test]
 fn every_reader_and_writer_gives_the_bytes_of_0_2_0() {
     let lab = stored("0.2.0");
     lab.run("verify files --allow-commands").exits(1).says(ONLY_THE_SEG);
