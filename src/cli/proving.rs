@@ -79,17 +79,26 @@ fn judge(mut proof: Proof, recorded: &Recorded, terminal: &Terminal) -> Done {
         std::array::from_fn(|list| count(proof.counts[list], ["input", "step", "output"][list]));
     let same = format!("the same bytes in {inputs}, {steps} and {outputs}\n");
     let (ending, code) = if !is_same || !is_complete && missing > 0 {
-        let cause = if is_complete {
-            "the rerun differs from the record"
-        } else {
-            "the recorded run did not finish"
+        let cause = match (is_complete, proof.shortfall, proof.has_parted) {
+            (false, ..) => "the recorded run did not finish",
+            (_, Some(_), _) => "the rerun failed",
+            (.., true) => "the rerun differs from the record",
+            _ => "the rerun is the same, but files that the run wrote were altered or lost",
+        };
+        let advice = match proof.shortfall {
+            None => printable(&proof.found.movement()),
+            Some(_) if recorded.record.steps.iter().any(|step| step.node == "python") => {
+                "if Python or a package is missing, pass `--python auto` or `--python PATH`\n"
+                    .into()
+            }
+            Some(_) => String::new(),
         };
         let mut corrections = corrected(&proof.found);
         if !corrections.is_empty() {
             corrections += "The upgrade notes give the reason for each correction.\n";
             corrections += &printable(&recorded.build().how_to_install());
         }
-        (format!("{}{corrections}not verified: {cause}\n", printable(&proof.found.movement())), 1)
+        (format!("{advice}{corrections}not verified: {cause}\n"), 1)
     } else if missing > 0 {
         let rest = if proof.counts[1] > 0 { format!("the rest has {same}") } else { String::new() };
         let (inputs, verb) = (count(missing, "input"), if missing == 1 { "is" } else { "are" });

@@ -80,7 +80,8 @@ impl Container {
                 .any(|own| own.join(name).is_file())
         };
         let Some(runner) = ["apptainer", "singularity"].into_iter().find(is_on_path) else {
-            bail!("`container` needs `apptainer`, which is not on PATH"; "install it, or load your cluster's module for it");
+            bail!("`container` needs `apptainer`, which is not on PATH";
+                "install it, or load your cluster's module for it");
         };
         std::fs::create_dir_all(scratch.join(TEMPORARY))?;
         let mut command = Command::new(runner);

@@ -11,7 +11,8 @@ fn shell(lab: &Lab, line: &str) {
     Ran::of(Command::new("sh").args(["-ec", line]).current_dir(lab.path(""))).exits(0);
 }
 
-const BUSYBOX: &str = "mkdir -p box/bin; cp $(command -v busybox) box/bin; ln -sf busybox box/bin/sh; ln -sf busybox box/bin/cat";
+const BUSYBOX: &str = "mkdir -p box/bin; cp $(command -v busybox) box/bin; ln -sf busybox box/bin/sh; ln -sf \
+ busybox box/bin/cat";
 const BUILD: &str = "apptainer -s build --force tools.sif box";
 
 #[test]
@@ -27,7 +28,8 @@ fn a_command_in_a_container_sees_only_its_scratch_folder_and_is_keyed_on_the_ima
     );
     lab.recipe(
         "r.yaml",
-        "steps: {tool: {node: command, container: tools.sif, args: [sh, '{tool}'], scripts: [tool.sh], outputs: {said: file}}}
+        "steps: {tool: {node: command, container: tools.sif, args: [sh, '{tool}'], scripts: [tool.sh], outputs: \
+         {said: file}}}
 outputs: {said.txt: tool}",
     );
     lab.run("run r.yaml --allow-commands").exits(1).says("tools.sif is not a file");
@@ -53,10 +55,15 @@ outputs: {v.nii: f}",
     );
     lab.row("a.nii", &[1, 2]);
     lab.write("helper.py", "BY = 2\n");
-    lab.write("f.py", "import numpy, helper\ndef f(scan):\n    return numpy.asarray(scan) * helper.BY + int(open('/edition').read())\n");
+    lab.write(
+        "f.py",
+        "import numpy, helper\ndef f(scan):\n    return numpy.asarray(scan) * helper.BY + \
+     int(open('/edition').read())\n",
+    );
     let python = "/usr/bin/python3 /usr/lib/python3.* /usr/lib/python3/dist-packages/numpy";
     let libraries = format!(
-        "$(find -L {python} -name '*.so' -o -name python3 | xargs ldd | sed -n 's|^\\t[^/]*\\(/[^ ]*\\).*|\\1|p' | sort -u)"
+        "$(find -L {python} -name '*.so' -o -name python3 | xargs ldd | sed -n 's|^\\t[^/]*\\(/[^ \
+         ]*\\).*|\\1|p' | sort -u)"
     );
     shell(
         &lab,
@@ -116,7 +123,8 @@ fn a_cache_that_was_copied_through_s3_serves_another_machine() {
     assert!((0..300).any(is_up), "SeaweedFS did not start");
 
     let settings = format!(
-        "[lab]\ntype = s3\nprovider = SeaweedFS\nendpoint = http://{address}\naccess_key_id = lab\nsecret_access_key = secret\n"
+        "[lab]\ntype = s3\nprovider = SeaweedFS\nendpoint = http://{address}\naccess_key_id = \
+         lab\nsecret_access_key = secret\n"
     );
     let (first, second) = (study(), study());
     [&first, &second].iter().for_each(|lab| lab.write("rclone.conf", &settings));

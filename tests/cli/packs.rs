@@ -194,7 +194,8 @@ fn a_python_study_verifies_in_its_recorded_environment_and_is_an_ro_crate() {
     let lab = Lab::with(&format!(
         "inputs: {{scan: {{type: volume, file: a.nii}}, weights: {{type: file, file: w.bin}}}}
 steps:
-  net: {{node: python, function: 'net.py:run', python: {python}, inputs: {{scan: scan, weights: weights}}, outputs: {{v: volume}}}}
+  net: {{node: python, function: 'net.py:run', python: {python}, inputs: {{scan: scan, weights: weights}}, \
+   outputs: {{v: volume}}}}
 outputs: {{my result.nii: net}}"
     ));
     lab.row("a.nii", &[1, 2]);
@@ -223,4 +224,37 @@ outputs: {{my result.nii: net}}"
     lab.run(&format!("verify out/r --allow-commands --python {python}"))
         .exits(1)
         .says("2 of 2 voxels changed, by at most 1");
+}
+
+#[test]
+fn an_unpacked_study_keeps_its_review_its_patterns_and_the_names_of_its_variants() {
+    let lab = Lab::new();
+    for (folder, case) in ["truth", "unet", "atlas"].iter().flat_map(|own| [(own, "a"), (own, "b")])
+    {
+        lab.row(&format!("far/{folder}/{case}.nii"), &[1, i16::from(*folder == "unet")]);
+    }
+    lab.write("far/notes/review.csv", "case,verdict\nb,rejected\n");
+    let far = lab.path("far").display().to_string();
+    let steps =
+        "inputs: {scan: volume}\nsteps: {m: {node: measure, volume: scan}}\nmetrics: [m.voxels]";
+    lab.recipe(
+        "work/r.yaml",
+        &format!("{steps}\ncases: {{scan: '{far}/truth/*.nii'}}\nreview: ../far/notes/review.csv"),
+    );
+    let evaluate = "evaluate --set truth=../far/truth --set predictions=../far/unet,../far/atlas";
+    for (run, name) in [("r.yaml", "r"), (evaluate, "evaluate")] {
+        Ran::of(lab.command(&format!("run {run}")).current_dir(lab.path("work"))).exits(0);
+        lab.ok(&format!("pack work/out/{name} s.zip"));
+        let stranger = sent(&lab, "s.zip");
+        stranger.ok("unpack study.zip s");
+        let readme = stranger.text("s/README.md");
+        let run = readme.lines().last().unwrap().trim().strip_prefix("voxbake").unwrap();
+        Ran::of(stranger.command(&format!("{run} --out again")).current_dir(stranger.path("s")))
+            .exits(0);
+        let scores = |lab: &Lab, folder: &str| {
+            let all = lab.text(&format!("{folder}/summary.csv"));
+            Vec::from_iter(all.lines().filter(|line| !line.contains("seconds")).map(String::from))
+        };
+        assert_eq!(scores(&stranger, "s/again"), scores(&lab, &format!("work/out/{name}")));
+    }
 }

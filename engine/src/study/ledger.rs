@@ -16,7 +16,7 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufWriter, Seek, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use voxbake_core::{Error, Result};
 
 /// The report can show so many rows of a list, and errors and warnings in as many more.
@@ -88,7 +88,10 @@ impl Ledger {
             .for_each(|step| self.totals.steps[step.status as usize] += 1);
         for output in own.outputs.iter().filter(|output| output.hash.is_some()) {
             self.totals.outputs += 1;
-            self.written.1.insert(self.written.0.hash_one(&output.path));
+            // An output that is a folder is listed by its own name after a run that failed.
+            let whole =
+                PathBuf::from(super::proof::label(&output.case, &output.variant, &output.output));
+            self.written.1.extend([&output.path, &whole].map(|path| self.written.0.hash_one(path)));
         }
         self.build.nodes.extend(Build::of(part).nodes);
         usage::add(&mut self.build.used, part, outcomes);

@@ -45,7 +45,8 @@ pub(crate) fn rebuild(
     warn: &dyn Fn(&str),
 ) -> Result<Redirection> {
     if !environments.is_empty() && Command::new("uv").arg("--version").output().is_err() {
-        bail!("`--python auto` takes `uv`, which is not on PATH"; "install it with `pip install uv`, or give an interpreter's path");
+        bail!("`--python auto` takes `uv`, which is not on PATH";
+            "install it with `pip install uv`, or give an interpreter's path");
     }
     let scratch = process::scratch_folder()?;
     for (number, environment) in environments.iter().enumerate() {

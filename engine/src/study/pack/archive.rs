@@ -65,7 +65,8 @@ pub fn pack(recorded: &Recorded, plan: Plan, path: &Path, mut packing: Packing) 
         .len();
     partial.persist(path).map_err(|error| about(error.error))?;
     study.warnings.extend((dicom > 0).then(|| {
-        format!("the pack holds DICOM ({}), which may name patients; `--no-inputs` leaves the scans out", count(dicom, "file"))
+        format!("the pack holds DICOM ({}), which may name patients; `--no-inputs` leaves the scans out",
+            count(dicom, "file"))
     }));
     Ok(Packed { files: study.files.len(), bytes, left_out, warnings: study.warnings })
 }

@@ -1,10 +1,11 @@
 //! The files that belong to a recorded study, and where each one's bytes are now.
 
 use crate::plan::{ListedCase, ListedCases, Plan};
+use crate::recipe::Yaml;
 use crate::run::FileDigest;
 use crate::study::proof::{Finder, Recorded, files_by_input, hash_of};
 use crate::study::scripts::{DIGITS, has_digest};
-use crate::support::paths::absolute;
+use crate::support::paths::{absolute, normalized, relative};
 use crate::support::words::{count, some_of};
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -42,7 +43,7 @@ pub(super) struct Contents {
     pub homes: BTreeMap<PathBuf, PathBuf>,
     pub left_out: BTreeSet<PathBuf>,
     pub warnings: Vec<String>,
-    lost: BTreeSet<String>,
+    lost: BTreeMap<PathBuf, Role>,
 }
 
 impl Contents {
@@ -71,11 +72,17 @@ impl Contents {
         contents.add_tables(recorded, &plan)?;
         contents.add_results(recorded)?;
         if !contents.lost.is_empty() {
-            let lost = Vec::from_iter(contents.lost);
-            bail!(
-                "the run used or wrote {} that changed or went since: {}", count(lost.len(), "file"), some_of(&lost, 5);
-                "say where inputs have moved with `--data DIR`, leave the scans out with `--no-inputs`, or run the study again"
-            );
+            let here = absolute("".as_ref());
+            let lost: Vec<String> =
+                contents.lost.keys().map(|path| relative(path, &here)).collect();
+            let hint = match contents.lost.values().all(|&role| role == Role::Input) {
+                true => {
+                    "put them back, say where they have moved with `--data DIR`, or run the study again"
+                }
+                false => "put them back, or run the study again",
+            };
+            bail!("the run used or wrote {} that changed or went since: {}", count(lost.len(), "file"),
+                some_of(&lost, 5); "{hint}");
         }
         Ok(contents)
     }
@@ -108,7 +115,7 @@ impl Contents {
                 {
                     self.add(path.clone(), Role::Program, Source::File(path, None));
                 } else {
-                    self.lost.insert(path.display().to_string());
+                    self.lost.insert(path, Role::Program);
                 }
             }
         }
@@ -169,23 +176,39 @@ impl Contents {
             found.metadata().is_ok_and(|own| own.is_file() && own.len() == file.size)
         }) {
             Some(found) => self.add(path, role, Source::File(found, Some(file.hash.clone()))),
-            None => _ = self.lost.insert(file.path.display().to_string()),
+            None => _ = self.lost.insert(path, role),
         }
     }
 
     fn add_tables(&mut self, recorded: &Recorded, plan: &Plan) -> Result<()> {
-        if let Some(review) = plan.design.review.as_ref().filter(|review| review.path.is_file()) {
-            self.add(
-                absolute(&review.path),
-                Role::Table,
-                Source::Bytes(std::fs::read(&review.path)?),
-            );
+        let named = |key: &str, written: &Option<Yaml>| {
+            let given = plan.request.set.iter().rev().find_map(|setting| setting.strip_prefix(key));
+            let written = || written.as_ref().and_then(|own| Some(own.span.path(own.text()?)));
+            given
+                .map(|path| plan.request.folder.join(path))
+                .or_else(written)
+                .map(|path| absolute(&path))
+        };
+        if let Some(review) = named("review=", &plan.recipe.review) {
+            self.homes.insert(review.clone(), review.with_file_name(""));
+            if review.is_file() {
+                self.add(review.clone(), Role::Table, Source::Bytes(std::fs::read(review)?));
+            }
         }
-        let given =
-            plan.request.set.iter().rev().find_map(|setting| setting.strip_prefix("cases="));
-        let written =
-            || plan.recipe.cases.as_ref().and_then(|cases| Some(cases.span.path(cases.text()?)));
-        let path = given.map(|path| plan.request.folder.join(path)).or_else(written);
+        if let Some(listed) = &recorded.record.settings.listed_cases {
+            // The cases that `--case` left out are in the table too, and their paths must not stay.
+            let (folder, values) = (
+                recorded.resolve(&listed.folder),
+                listed.cases.iter().flat_map(|case| case.set.values()),
+            );
+            for value in
+                values.filter(|value| value.starts_with("../") || Path::new(value).has_root())
+            {
+                let path = normalized(&folder.join(value));
+                self.homes.entry(path.clone()).or_insert(path.with_file_name(""));
+            }
+        }
+        let path = named("cases=", &plan.recipe.cases);
         let (Some(path), Some(listed)) = (path, &recorded.record.settings.listed_cases) else {
             return Ok(());
         };
@@ -199,12 +222,13 @@ impl Contents {
             std::fs::read(&path)?
         } else {
             self.warnings.push(format!(
-                "{} has changed or gone since the run, so it is written anew from the record, with only the columns that steps used",
+                "{} has changed or gone since the run, so it is written anew from the record, with only the \
+                 columns that steps used",
                 path.display()
             ));
             voxbake_formats::to_csv(&table_of(listed)?)
         };
-        self.add(absolute(&path), Role::Table, Source::Bytes(bytes));
+        self.add(path, Role::Table, Source::Bytes(bytes));
         Ok(())
     }
 
@@ -221,7 +245,7 @@ impl Contents {
                 Some(_) => {
                     self.add(path.clone(), Role::Account, Source::Bytes(std::fs::read(path)?))
                 }
-                None => _ = self.lost.insert(table.path.display().to_string()),
+                None => _ = self.lost.insert(path, Role::Account),
             }
         }
         let report = recorded.resolve(Path::new("report.html"));

@@ -2,13 +2,12 @@
 
 use super::contents::{Role, Source};
 use super::moving::Moved;
+use super::unpacking::METADATA;
 use crate::study::{Environment, RunStatus};
 use crate::support::words::{count, iso_time, shell_quoted};
 use serde_json::{Value as Json, json};
-use std::path::{Path, PathBuf};
 use voxbake_core::Result;
 
-pub(super) const METADATA: &str = "ro-crate-metadata.json";
 const SPECIFICATION: &str = "https://w3id.org/ro/crate/1.1";
 /// Each profile's address, name and version.
 const PROFILES: [(&str, &str, &str); 3] = [
@@ -36,19 +35,6 @@ pub(super) fn add(
     let metadata = format!("{:#}\n", metadata(study, &record));
     study.files.insert(METADATA.into(), (Role::Guide, Source::Bytes(metadata.into())));
     Ok(())
-}
-
-/// The record that a folder's RO-Crate metadata names, if it is an unpacked study.
-pub(in crate::study) fn record_in(folder: &Path) -> Option<PathBuf> {
-    let metadata: Json =
-        serde_json::from_slice(&std::fs::read(folder.join(METADATA)).ok()?).ok()?;
-    let run = metadata["@graph"].as_array()?.iter().find(|entity| entity["@id"] == "#run")?;
-    let name = metadata["@graph"]
-        .as_array()?
-        .iter()
-        .find(|entity| entity["@id"] == run["subjectOf"]["@id"])?["name"]
-        .as_str()?;
-    super::unpacking::name_problem(name).is_none().then(|| folder.join(name))
 }
 
 /// Gives the name, which is numbered if the study has a file of that name.
@@ -86,9 +72,21 @@ fn readme(study: &Moved, package_lists: &[String], lacks_scans: bool) -> String 
     let python = if package_lists.is_empty() { "" } else { " --python auto" };
     let data = if lacks_scans { " --data FOLDER" } else { "" };
     let notes = [
-        lacks_scans.then(|| "The scans are not in this pack. FOLDER is where you keep them, under any names. To run the study, put them where `inputs` in run.json says.".into()),
-        has_programs.then(|| "The study starts programs of its own. Read them before you allow that.".into()),
-        (!python.is_empty()).then(|| format!("`--python auto` needs uv. Without it, install {} and give the interpreter's path.", package_lists.join(", "))),
+        lacks_scans.then(|| {
+            "The scans are not in this pack. FOLDER is where you keep them, under any names. To \
+         run the study, put them where `inputs` in run.json says."
+                .into()
+        }),
+        has_programs.then(|| {
+            "The study starts programs of its own. Read them before you allow that.".into()
+        }),
+        (!python.is_empty()).then(|| {
+            format!(
+                "`--python auto` needs uv. Without it, install {} and give the \
+         interpreter's path.",
+                package_lists.join(", ")
+            )
+        }),
     ];
     let notes: String = notes.into_iter().flatten().map(|note: String| note + "\n\n").collect();
     let run = format!("voxbake run {} {}", shell_quoted(main_recipe), record.settings.options());
@@ -96,7 +94,8 @@ fn readme(study: &Moved, package_lists: &[String], lacks_scans: bool) -> String 
         if record.about.is_empty() { String::new() } else { format!("{}\n\n", record.about) };
     format!(
         "# {}\n\n{about}voxbake {} ran this study of {}. Its results are in `{}`.\n\n\
-         This computes it again, and compares every byte:\n\n    voxbake verify study.zip{allow}{python}{data}\n\n{notes}\
+         This computes it again, and compares every byte:\n\n    voxbake verify \
+          study.zip{allow}{python}{data}\n\n{notes}\
          To change it, or to add a variant:\n\n    voxbake unpack study.zip study\n    cd study\n    {}{allow}\n",
         record.name,
         build.name(),
@@ -121,13 +120,17 @@ fn metadata(study: &Moved, record_name: &str) -> Json {
     let settings =
         record.settings.set.iter().filter_map(|setting| setting.split_once('=')).zip(1..);
     let settings: Vec<Json> = settings
-        .map(|((name, value), number)| json!({"@id": format!("#setting-{number}"), "@type": "PropertyValue", "name": name, "value": value}))
+        .map(|((name, value), number)| {
+            json!({"@id": format!("#setting-{number}"), "@type": "PropertyValue",
+            "name": name, "value": value})
+        })
         .collect();
     let mut used = links(&[Role::Table, Role::Program, Role::Input]);
     used.extend(settings.iter().map(|setting| json!({"@id": setting["@id"]})));
     let status = if record.status == RunStatus::Complete { "Completed" } else { "Failed" };
     let mut graph = vec![
-        json!({"@id": METADATA, "@type": "CreativeWork", "about": {"@id": "./"}, "conformsTo": [{"@id": SPECIFICATION}, {"@id": PROFILES[2].0}]}),
+        json!({"@id": METADATA, "@type": "CreativeWork", "about": {"@id": "./"},
+            "conformsTo": [{"@id": SPECIFICATION}, {"@id": PROFILES[2].0}]}),
         json!({
             "@id": "./", "@type": "Dataset", "name": record.name, "datePublished": ended,
             "description": if record.about.is_empty() { "A study that voxbake ran." } else { &record.about },
@@ -145,17 +148,22 @@ fn metadata(study: &Moved, record_name: &str) -> Json {
             "object": used, "result": links(&[Role::Output, Role::Account]),
         }),
     ];
-    graph.extend(PROFILES.map(|(id, name, version)| json!({"@id": id, "@type": "CreativeWork", "name": name, "version": version})));
+    graph.extend(PROFILES.map(|(id, name, version)| {
+        json!({"@id": id, "@type": "CreativeWork", "name": name,
+        "version": version})
+    }));
     graph.extend(settings);
     for (name, (_, source)) in files {
-        let mut file = json!({"@id": address(name), "@type": "File", "name": name, "contentSize": source.size().to_string()});
+        let mut file = json!({"@id": address(name), "@type": "File", "name": name,
+            "contentSize": source.size().to_string()});
         if name == main_recipe {
             file["@type"] = json!(["File", "SoftwareSourceCode", "ComputationalWorkflow"]);
             file["programmingLanguage"] = json!({"@id": "#voxbake"});
         }
         graph.push(file);
     }
-    json!({"@context": [format!("{SPECIFICATION}/context"), "https://w3id.org/ro/terms/workflow-run/context"], "@graph": graph})
+    json!({"@context": [format!("{SPECIFICATION}/context"), "https://w3id.org/ro/terms/workflow-run/context"],
+        "@graph": graph})
 }
 
 /// A file's name as a relative address.

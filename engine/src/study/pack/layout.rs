@@ -21,11 +21,13 @@ pub(super) struct Spellings(pub HashMap<String, String>);
 
 impl Layout {
     /// `homes` has each file's folder. `texts` are the recipes and settings, each with its own folder.
+    /// A folder that gave one of `names` to a case or a variant keeps it.
     pub fn new(
         root: &Path,
         (out, name): (&Path, &str),
         homes: &BTreeMap<PathBuf, PathBuf>,
         texts: &[(PathBuf, &str)],
+        names: &BTreeSet<&str>,
     ) -> Self {
         let mut moves = BTreeMap::from([(root.to_owned(), PathBuf::new())]);
         let is_taken = |place: &Path| homes.keys().any(|path| path.starts_with(root.join(place)));
@@ -61,10 +63,13 @@ impl Layout {
         let numbers = (1..)
             .map(|number: usize| number.to_string())
             .filter(|number| !used.contains(std::ffi::OsStr::new(number)));
+        let place = |home: &Path, number: String| {
+            let name =
+                home.file_name().and_then(|name| name.to_str()).filter(|name| names.contains(name));
+            PathBuf::from_iter(["elsewhere", &number].into_iter().chain(name))
+        };
         moves.extend(
-            outermost
-                .zip(numbers)
-                .map(|(home, number)| (home.to_path_buf(), Path::new("elsewhere").join(number))),
+            outermost.zip(numbers).map(|(home, number)| (home.to_path_buf(), place(home, number))),
         );
         let known = homes.keys().flat_map(|path| path.ancestors()).map(Path::to_owned).collect();
         Self { root: root.into(), moves, known }
@@ -152,7 +157,7 @@ pub(super) fn local_path(text: &str) -> Option<&str> {
 fn spellings(folder: &Path, base: &Path) -> Vec<String> {
     let (whole, way) = (crate::support::paths::with_slashes(folder), relative(folder, base));
     let ways = way.starts_with("..").then(|| [format!("./{way}"), way]);
-    let native = folder.to_string_lossy().into();
+    let native = normalized(folder).to_string_lossy().into();
     [whole.trim_end_matches('/').into(), native]
         .into_iter()
         .chain(ways.into_iter().flatten())

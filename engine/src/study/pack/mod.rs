@@ -8,5 +8,5 @@ mod moving;
 mod unpacking;
 
 pub use archive::{Packed, Packing, pack};
-pub(super) use description::record_in;
+pub(super) use unpacking::record_in;
 pub use unpacking::{is_zip, unpack};

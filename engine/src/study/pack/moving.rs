@@ -55,7 +55,9 @@ pub(super) fn moved(recorded: &Recorded, mut contents: Contents) -> Moved {
     let is_too_high = working.parent().is_none()
         || std::env::home_dir().is_some_and(|own| own != working && own.starts_with(&working));
     let root = if home.starts_with(&working) && !is_too_high { &working } else { &home };
-    let layout = Layout::new(root, (&out, &record.name), &contents.homes, &texts);
+    let names = record.instances.iter().flat_map(|own| [&own.case, &own.variant]).flatten();
+    let names = names.flat_map(|name| name.split(',')).collect();
+    let layout = Layout::new(root, (&out, &record.name), &contents.homes, &texts, &names);
     let python_steps =
         record.steps.iter().filter(|step| step.params.get("container").is_none_or(Json::is_null));
     let mut interpreters: Vec<&str> =
@@ -84,7 +86,7 @@ pub(super) fn moved(recorded: &Recorded, mut contents: Contents) -> Moved {
             *bytes = text.into();
         } else if role == Role::Program && name.starts_with("elsewhere/") {
             warnings
-                .push(format!("{} is packed as {name}, since a program read it", path.display()));
+                .push(format!("{} is packed as {name}, since a program used it", path.display()));
         }
         files.insert(name, (role, source));
     }
@@ -136,6 +138,7 @@ impl Mover<'_> {
             Spellings(self.folders.iter().rev().flat_map(|base| self.spellings(base).0).collect());
         // So short a way could start from another of them, and names nobody.
         all.0.retain(|old, _| old.contains(char::is_alphanumeric));
+        all.0.insert(with_slashes(&normalized(&std::env::temp_dir())), "TMPDIR".into());
         all.0.extend(
             std::env::home_dir()
                 .filter(|own| own.parent().is_some())

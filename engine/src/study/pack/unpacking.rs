@@ -1,15 +1,16 @@
 //! Opens a pack, which may be a stranger's.
 
-use super::description::{METADATA, record_in};
+use serde_json::Value as Json;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxbake_core::{Error, Result, bail};
 use zip::{CompressionMethod, ZipArchive};
 
 type Archive = ZipArchive<BufReader<File>>;
 
+pub(super) const METADATA: &str = "ro-crate-metadata.json";
 const HINT: &str = "ask its author for a file as `voxbake pack` wrote it";
 /// Deflate can do no more than this.
 const MOST_RATIO: u64 = 1032;
@@ -57,8 +58,21 @@ pub fn unpack(path: &Path, folder: &Path, cancelled: &AtomicBool) -> Result<usiz
     fill(&mut archive).inspect_err(|_| _ = is_new && std::fs::remove_dir(folder).is_ok())
 }
 
+/// The record that a folder's RO-Crate metadata names, if it is an unpacked study.
+pub(in crate::study) fn record_in(folder: &Path) -> Option<PathBuf> {
+    let metadata: Json =
+        serde_json::from_slice(&std::fs::read(folder.join(METADATA)).ok()?).ok()?;
+    let run = metadata["@graph"].as_array()?.iter().find(|entity| entity["@id"] == "#run")?;
+    let name = metadata["@graph"]
+        .as_array()?
+        .iter()
+        .find(|entity| entity["@id"] == run["subjectOf"]["@id"])?["name"]
+        .as_str()?;
+    name_problem(name).is_none().then(|| folder.join(name))
+}
+
 /// Why a file of this name must not be written, on any system.
-pub(super) fn name_problem(name: &str) -> Option<&'static str> {
+fn name_problem(name: &str) -> Option<&'static str> {
     let parts = || name.strip_suffix('/').unwrap_or(name).split(['/', '\\']);
     let has_drive = name.as_bytes().get(1) == Some(&b':');
     if has_drive || parts().any(|part| part.trim_matches(['.', ' ']).is_empty()) {

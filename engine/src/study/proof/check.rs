@@ -43,6 +43,8 @@ pub struct Proof {
     pub missing: BTreeMap<(PathBuf, String), String>,
     /// Unless every rerun was complete.
     pub shortfall: Option<RunStatus>,
+    /// Whether the rerun itself differs, and not only the files that the run left.
+    pub has_parted: bool,
     has_checked_tables: bool,
 }
 
@@ -121,7 +123,10 @@ impl Proof {
         let (mut old, mut new) = (part.record.clone(), rerun.clone());
         if part.is_partial {
             let (settings, mut repeated) = (&part.record.settings, HashSet::new());
-            retain_rows(&mut new, |_, label| repeated.insert(label.to_owned()) || true);
+            retain_rows(&mut new, |_, label| {
+                repeated.insert(label.to_owned());
+                true
+            });
             let picks = |names: &[String], name: &Option<Arc<str>>| {
                 names.is_empty() || names.iter().any(|own| Some(&**own) == name.as_deref())
             };
@@ -140,6 +145,7 @@ impl Proof {
             Differences::measured(&old, &new, &mut |path| lock(&site.magnitudes).remove(path)?);
         found.versions.extend(new_params.into_iter().chain(remarks));
         found.versions.extend(part.build().changes_in_use(&build));
+        self.has_parted |= !found.leave_bytes_alone();
         found.outputs.extend(altered);
         self.found.differences.absorb(found);
         self.found.movement.add(&old, &new);

@@ -42,6 +42,7 @@ impl Shaft {
         };
         let frames: Vec<Frame> = path::frames(&line).into_iter().map(turned).collect();
         let sampler = Sampler::new(ct, Affine::identity(), Interpolation::Linear);
+        #[expect(clippy::manual_clamp, reason = "`clamp` would keep NaN")]
         let sample = |at: usize| sampler.at(position(&frames, at)).max(RANGE[0]).min(RANGE[1]);
         let scan: Vec<f64> = (0..frames.len() * CELLS).map(sample).collect();
         let roots: Vec<f32> = scan.iter().map(|value| (value - RANGE[0]).sqrt() as f32).collect();
