@@ -109,6 +109,18 @@ pub(super) enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+impl Command {
+    pub fn resources(&self) -> Option<&Resources> {
+        match self {
+            Self::Run(run) => Some(&run.resources),
+            Self::View(View { resources, .. })
+            | Self::Verify(Verify { resources, .. })
+            | Self::Task { resources, .. } => Some(resources),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Args)]
 pub(super) struct Recipe {
     /// A YAML file, or the name of a bundled recipe
@@ -187,8 +199,8 @@ pub(super) struct Verify {
     /// Find inputs in this folder by their content; repeat for more
     #[arg(long, value_name = "DIR")]
     pub data: Vec<PathBuf>,
-    /// Say where an input has moved to
-    #[arg(long, value_name = "NAME=FILE")]
+    /// Take the place of a recorded setting, such as an input's file
+    #[arg(long, value_name = "NAME=VALUE")]
     pub set: Vec<String>,
     /// The interpreter for every Python step, or `auto` to build the recorded one with uv
     #[arg(long, value_name = "PATH")]
@@ -252,9 +264,12 @@ pub(super) struct Resources {
     /// Threads, shared by steps and their kernels [default: one for each core]
     #[arg(short, long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
-    /// Hold steps back to stay within this, such as 8G [default: 80% of the machine or cgroup]
+    /// Stay within this, such as 8G, and page the rest to scratch files [default: 80% of the machine or cgroup]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub memory: Option<u64>,
+    /// Where volumes lie that do not fit in memory [default: beside the cache]
+    #[arg(long, value_name = "DIR", env = "VOXBAKE_SCRATCH")]
+    pub scratch: Option<PathBuf>,
     /// Let `command` and `python` steps start programs
     #[arg(long)]
     pub allow_commands: bool,

@@ -1,15 +1,16 @@
 //! From the arguments to the command that they name, and from its ending to the exit code.
 
 use super::arguments::{Arguments, Command, GraphFormat, usual_cache};
-use super::ending::{Done, Failure, print};
+use super::ending::{Done, Failure, print, wrong};
 use super::terminal::Terminal;
 use super::{cache, catalog, info, packing, proving, running, upgrading, viewing};
 use crate::reference;
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
 use std::process::ExitCode;
-use voxbake_core::Registry;
+use voxbake_core::{Error, Registry, paging};
 use voxbake_engine::plan::Keep;
+use voxbake_engine::run::default_budget;
 
 /// The whole program, with the nodes of `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
@@ -45,6 +46,19 @@ fn run(Arguments { command, verbose, quiet }: Arguments, registry: &Registry) ->
 }
 
 fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> Done {
+    let resources = command.resources();
+    paging::set_budget(resources.and_then(|own| own.memory).unwrap_or_else(default_budget));
+    paging::suggest_folder(&usual_cache());
+    if let Some(folder) = resources.and_then(|own| own.scratch.as_ref()) {
+        let about = |error| {
+            wrong(
+                Error::from(error)
+                    .about(format!("--scratch {}", folder.display()))
+                    .hint("give a folder that you can write to"),
+            )
+        };
+        paging::choose_folder(folder).map_err(about)?;
+    }
     match command {
         Command::Run(arguments) => running::run(*arguments, registry, terminal),
         Command::Task { order, index, resources } => {

@@ -142,6 +142,13 @@ impl Terminal {
 }
 
 impl Observer for Terminal {
+    fn alert(&mut self, text: &str) {
+        match &self.bars {
+            Some((all, _)) => all.suspend(|| self.warning(text)),
+            None => self.warning(text),
+        }
+    }
+
     fn note(&mut self, text: &str) {
         let line = if self.quiet { String::new() } else { printable(text) + "\n" };
         match &self.bars {

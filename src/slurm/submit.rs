@@ -116,6 +116,11 @@ pub(super) fn submit(
     let mut task: Vec<OsString> = vec![run.program.clone().into(), "task".into()];
     task.extend(cluster.cpus.map(|cpus| format!("--jobs={cpus}").into()));
     task.extend(cluster.mem.map(|bytes| format!("--memory={}", bytes / 5 * 4).into()));
+    task.extend(
+        voxbake_core::paging::chosen_folder()
+            .into_iter()
+            .flat_map(|folder| ["--scratch".into(), folder.into()]),
+    );
     task.push(Order::path(array).into());
     let mut is_in_doubt = false;
     let id = patiently(options, observer, || {

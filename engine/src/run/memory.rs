@@ -6,12 +6,24 @@ use std::path::Path;
 /// Used where the system does not say.
 const ASSUMED: u64 = 8 << 30;
 
-/// Four fifths of the machine's memory, or of the tightest cgroup limit above this process.
+/// Four fifths of the machine's memory, or of the tightest limit on this process or a cgroup above it.
 pub fn default_budget() -> u64 {
     let machine = crate::support::system::memory();
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let limits = cgroup_limit(&groups, Path::new("/sys/fs/cgroup"));
-    machine.into_iter().chain(limits).min().unwrap_or(ASSUMED) / 5 * 4
+    machine.into_iter().chain(limits).chain(data_limit()).min().unwrap_or(ASSUMED) / 5 * 4
+}
+
+/// As `ulimit -d` and `prlimit --data` set it.
+fn data_limit() -> Option<u64> {
+    let limits = read_to_string("/proc/self/limits").ok()?;
+    limits
+        .lines()
+        .find_map(|line| line.strip_prefix("Max data size"))?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
 }
 
 fn cgroup_limit(groups: &str, root: &Path) -> Option<u64> {

@@ -16,7 +16,7 @@ use std::sync::{Arc, Barrier, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use voxbake_cache::Store;
 use voxbake_core::node::Value;
-use voxbake_core::{Context, Error, Result};
+use voxbake_core::{Context, Error, Result, paging};
 
 const REPORT_EVERY: Duration = Duration::from_millis(40);
 /// How long an interrupted run waits for steps to notice.
@@ -78,6 +78,8 @@ pub fn execute(
         })?;
     let (threads, budget) =
         (pool.current_num_threads(), options.memory.unwrap_or_else(memory::default_budget));
+    paging::set_budget(budget);
+    paging::suggest_folder(options.cache.as_deref().unwrap_or(".".as_ref()));
     tracing::debug!(threads, budget, tasks = plan.graph.node_count(), "starting");
     let options =
         Options { keep_going: options.keep_going || plan.skips_failed(), ..options.clone() };
@@ -171,6 +173,9 @@ impl Scheduler {
             if over && has_failed && done < total {
                 self.run.follow_failures();
             }
+            std::mem::take(&mut *lock(&self.run.alerts))
+                .iter()
+                .for_each(|text| observer.alert(text));
             for (task, outcome) in self.run.supply.board.take_news() {
                 let (subject, label) = describe(plan, task);
                 observer.finished(subject, &label, &outcome);

@@ -15,7 +15,7 @@ mod voxels;
 /// All that a node or a value type is declared with.
 pub mod node {
     pub use crate::nodes::inputs::{Inputs, Item};
-    pub use crate::nodes::node::{Node, Program};
+    pub use crate::nodes::node::{Access, Node, Program};
     pub use crate::nodes::ports::{Output, Port};
     pub use crate::values::value::{Content, Facts, Type, Value};
     pub use crate::values::wire::{Encoded, Stored};
@@ -67,6 +67,7 @@ pub use values::unwinding::{Rays, Strip, Unwinding};
 pub use values::weights::{Influence, Patch, Weights};
 pub use values::wire::{Encoded, Parts};
 pub use values::{human, sweep};
+pub use voxbake_paging as paging;
 pub use voxels::bits::{BitVolume, set_bits};
 pub use voxels::interval::Interval;
 pub use voxels::scalar::{Scalar, ScalarType, Voxels};

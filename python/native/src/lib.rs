@@ -6,6 +6,10 @@ mod nodes;
 mod study;
 
 use pyo3::prelude::*;
+use voxbake::core::paging::Paging;
+
+#[global_allocator]
+static PAGING: Paging = Paging;
 
 /// The `voxbake` command. Gives its exit code.
 #[pyfunction]

@@ -1,15 +1,21 @@
 //! Large buffers: allocation that fails politely, and splitting for parallel fills.
 
-use crate::{Error, Result};
+use crate::{Error, Result, paging};
 use bytemuck::Pod;
 
 /// `len` zeros. The system supplies pages on first touch, so untouched parts cost nothing.
 pub fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
-    let mut buffer: Vec<T> = bytemuck::try_zeroed_vec(len).map_err(|()| {
-        let gigabytes = len as f64 * size_of::<T>() as f64 / 1e9;
-        Error::new(format!("there is no memory for {gigabytes:.1} GB of data"))
-            .hint("crop the volume, or use a coarser spacing")
-    })?;
+    let mut buffer: Vec<T> =
+        paging::politely(|| bytemuck::try_zeroed_vec(len).ok()).map_err(|cause| {
+            let gigabytes = len as f64 * size_of::<T>() as f64 / 1e9;
+            match cause {
+                Some(cause) => Error::new(cause).hint(
+                    "free some space, name another disk with `--scratch DIR`, or crop the volume",
+                ),
+                None => Error::new(format!("there is no memory for {gigabytes:.1} GB of data"))
+                    .hint("crop the volume, or use a coarser spacing"),
+            }
+        })?;
     prefer_huge_pages(bytemuck::cast_slice_mut(&mut buffer));
     Ok(buffer)
 }
