@@ -7,7 +7,8 @@ use crate::store::mark_used;
 use crate::{Area, Hash, Store};
 use rayon::prelude::*;
 use std::borrow::Cow;
-use std::io;
+use std::fs::{File, Metadata};
+use std::io::{self, BufReader, Read, Take};
 
 const BLOCK: usize = 1 << 18;
 /// Blocks compressed between writes, which bounds the memory that storing takes.
@@ -32,7 +33,7 @@ pub fn hash_parts(parts: &[&[u8]]) -> Hash {
 impl Store {
     /// Stores a value under `hash`, which must be its [`hash_parts`].
     pub fn put_value(&self, hash: &Hash, parts: &[&[u8]]) -> io::Result<()> {
-        if self.get(Area::Values, hash).is_some() {
+        if self.get_value(hash).is_some() {
             return Ok(());
         }
         self.write(Area::Values, hash, |emit| {
@@ -50,7 +51,16 @@ impl Store {
     }
 
     pub fn get_value(&self, hash: &Hash) -> Option<Blob> {
-        self.get(Area::Values, hash).map(Blob::new)
+        let (metadata, blob) = self.open_value(hash)?;
+        mark_used(&metadata, || self.path(Area::Values, hash));
+        Some(blob)
+    }
+
+    pub(crate) fn open_value(&self, hash: &Hash) -> Option<(Metadata, Blob)> {
+        let (metadata, file, len) = self.open_large(Area::Values, hash)?;
+        let mut blob = Blob { payload: BufReader::new(file).take(len), next_len: None };
+        blob.begin_part();
+        Some((metadata, blob))
     }
 
     /// Whether a value is there, without reading it. Counts as a use.
@@ -62,49 +72,69 @@ impl Store {
 
 /// A stored value whose checksum held, ready to be unpacked part by part.
 pub struct Blob {
-    payload: Vec<u8>,
-    position: usize,
+    payload: Take<BufReader<File>>,
+    next_len: Option<usize>,
 }
 
 impl Blob {
-    pub(crate) fn new(payload: Vec<u8>) -> Self {
-        Self { payload, position: 0 }
-    }
-
     /// The size of the next part, if there is one.
     pub fn next_len(&self) -> Option<usize> {
-        usize::try_from(u64::from_le_bytes(*self.payload[self.position..].first_chunk()?)).ok()
+        self.next_len
     }
 
     /// Unpacks the next part. `None` if `into` has another size or the blocks are unsound.
     pub fn read_next(&mut self, into: &mut [u8]) -> Option<()> {
-        self.next_len().filter(|&len| len == into.len())?;
-        let mut rest = &self.payload[self.position + size_of::<u64>()..];
-        let mut blocks = Vec::new();
-        for _ in 0..into.len().div_ceil(BLOCK) {
-            let (len, after) = rest.split_first_chunk()?;
-            rest = after;
-            blocks.push(rest.split_off(..u32::from_le_bytes(*len) as usize)?);
-        }
-        self.position = self.payload.len() - rest.len();
-        into.par_chunks_mut(BLOCK).zip(blocks).try_for_each(|(out, block)| {
-            if block.len() == out.len() {
-                out.copy_from_slice(block);
-                return Some(());
-            }
-            (lz4_flex::block::decompress_into(block, out).ok()? == out.len()).then_some(())
-        })
+        self.next_len.filter(|&len| len == into.len())?;
+        into.chunks_mut(BLOCK * BATCH).try_for_each(|batch| self.unpack(batch))?;
+        self.begin_part();
+        Some(())
     }
 
     /// Unpacks everything and hashes it afresh.
     pub(crate) fn content_hash(mut self) -> Option<Hash> {
-        let mut parts = Vec::new();
-        while let Some(len) = self.next_len() {
-            let mut part = vec![0; len];
-            self.read_next(&mut part)?;
-            parts.push(part);
+        let (mut whole, mut batch) = (blake3::Hasher::new(), Vec::new());
+        while let Some(len) = self.next_len {
+            let mut part = blake3::Hasher::new();
+            for start in (0..len).step_by(BLOCK * BATCH) {
+                batch.resize((len - start).min(BLOCK * BATCH), 0);
+                self.unpack(&mut batch)?;
+                part.update(&batch);
+            }
+            whole.update(part.finalize().as_bytes());
+            self.begin_part();
         }
-        Some(hash_parts(&parts.iter().map(Vec::as_slice).collect::<Vec<_>>()))
+        Some(whole.finalize())
+    }
+
+    fn begin_part(&mut self) {
+        self.next_len = self.word().and_then(|len| u64::from_le_bytes(len).try_into().ok());
+    }
+
+    fn word<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let mut word = [0; N];
+        self.payload.read_exact(&mut word).ok().map(|()| word)
+    }
+
+    /// Blocks are read in turn, and unpacked by whichever thread is free.
+    fn unpack(&mut self, into: &mut [u8]) -> Option<()> {
+        let blocks = into.chunks_mut(BLOCK).map(|out| {
+            let len =
+                Some(u32::from_le_bytes(self.word()?) as usize).filter(|&len| len <= out.len())?;
+            let mut block = vec![0; if len < out.len() { len } else { 0 }];
+            self.payload.read_exact(if len < out.len() { &mut block } else { out }).ok()?;
+            Some((len < out.len()).then_some((block, out)))
+        });
+        let unpack = |read: Option<Option<(Vec<u8>, &mut [u8])>>| match read? {
+            Some((block, out)) => {
+                (lz4_flex::block::decompress_into(&block, out).ok()? == out.len()).then_some(())
+            }
+            None => Some(()),
+        };
+        if blocks.len() == 1 {
+            { blocks }.try_for_each(unpack)
+        } else {
+            blocks.par_bridge().try_for_each(unpack)
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Measuring, checking and trimming a cache. Only files that the cache made are ever touched.
 
 use crate::store::{MAGIC, TEMPORARY_PREFIX};
-use crate::{Area, Blob, Hash, Store};
+use crate::{Area, Hash, Store};
 use rayon::prelude::*;
 use std::fs::{self, DirEntry, File};
 use std::io::{self, Read};
@@ -71,7 +71,7 @@ impl Store {
                 }
                 Some(name) => {
                     full |= collected.kept.bytes + entry.bytes > max_bytes;
-                    !full && self.open(entry.area, &name).is_some()
+                    !full && self.open_large(entry.area, &name).is_some()
                 }
             };
             if keep {
@@ -87,10 +87,12 @@ impl Store {
     }
 
     fn is_sound(&self, entry: &Entry) -> bool {
-        let Some((_, payload)) = entry.name.and_then(|name| self.open(entry.area, &name)) else {
-            return false;
-        };
-        entry.area != Area::Values || Blob::new(payload).content_hash() == entry.name
+        entry.name.is_some_and(|name| match entry.area {
+            Area::Values => {
+                self.open_value(&name).and_then(|(_, blob)| blob.content_hash()) == Some(name)
+            }
+            area => self.open(area, &name).is_some(),
+        })
     }
 
     /// The plain files that lie exactly where the store would have put them.

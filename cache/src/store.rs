@@ -2,7 +2,7 @@
 
 use crate::{Hash, sharing};
 use std::fs::{self, File, Metadata};
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Once, OnceLock};
 use std::time::{Duration, SystemTime};
@@ -79,6 +79,21 @@ impl Store {
         let sound =
             magic == *MAGIC && blake3::keyed_hash(name.as_bytes(), &payload) == checksum[..];
         sound.then_some((metadata, payload))
+    }
+
+    /// A sound entry, placed at its payload, and that payload's length. It is read once to check it, but not held.
+    pub(crate) fn open_large(&self, area: Area, name: &Hash) -> Option<(Metadata, File, u64)> {
+        let mut file = File::open(self.path(area, name)).ok()?;
+        let metadata = file.metadata().ok()?;
+        let len = metadata.len().checked_sub((MAGIC.len() + blake3::OUT_LEN) as u64)?;
+        let (mut magic, mut stated, mut checksum) =
+            ([0; MAGIC.len()], [0; blake3::OUT_LEN], blake3::Hasher::new_keyed(name.as_bytes()));
+        file.read_exact(&mut magic).ok()?;
+        checksum.update_reader((&mut file).take(len)).ok()?;
+        file.read_exact(&mut stated)
+            .and_then(|()| file.seek(SeekFrom::Start(MAGIC.len() as u64)))
+            .ok()?;
+        (magic == *MAGIC && checksum.finalize() == stated).then_some((metadata, file, len))
     }
 
     /// There is no `fsync`: what a crash tears fails its checksum, and is a miss.

@@ -12,6 +12,7 @@ pub(crate) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 /// Deflate cannot shrink data by more than this.
 pub(crate) const MAX_RATIO: u64 = 1032;
 const BLOCK: usize = 1 << 20;
+const BATCH: usize = 128;
 const LEVEL: u32 = 2;
 /// An empty final block.
 const END: [u8; 2] = [0x03, 0x00];
@@ -64,7 +65,15 @@ fn deflate_blocks<S: Send>(
             .map_err(|error| Error::new(error.to_string()))?;
         cx.tick().map(|()| (scratch.clone(), checksum(block)))
     };
-    blocks.par_iter().map_init(|| Vec::with_capacity(2 * BLOCK), deflate).collect()
+    // Joined batch by batch, the pieces are large enough to be paged.
+    let (mut pieces, mut sums) = (Vec::new(), Vec::new());
+    for batch in blocks.chunks(BATCH) {
+        let deflated = batch.par_iter().map_init(|| Vec::with_capacity(2 * BLOCK), deflate);
+        let (blocks, own): (Vec<_>, Vec<_>) = deflated.collect::<Result<_>>()?;
+        pieces.push(blocks.concat());
+        sums.extend(own);
+    }
+    Ok((pieces, sums))
 }
 
 /// Unpacks a gzip or zlib stream, whichever it is.
