@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use voxbake_core::node::{Inputs, Node, Output, Port, Program, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Program, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{Context, Error, Kind, ParamError, Result, bail, did_you_mean};
 use voxbake_formats::{InputOptions, extension_for, split_extension};
@@ -55,6 +55,7 @@ pub struct Command {
 impl Node for Command {
     const NAME: &str = "command";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const INPUTS: &[Port] = &[
         Port::named(
             "inputs",

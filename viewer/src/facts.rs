@@ -9,11 +9,12 @@ use voxbake_core::node::Value;
 use voxbake_core::statistics::{percentile, value_range};
 use voxbake_core::{
     Affine, Animation, Armature, Curves, Error, Kind, Mesh, Model, Picture, Points, Scalar, Sweep,
-    Table, Tissues, Unwinding, Vec3, Volume, Weights, with_voxels,
+    Table, Tissues, Unwinding, Vec3, Volume, Voxels, Weights, paging, with_voxels,
 };
 
 const MOST_ROWS: usize = 2000;
 const MOST_POINTS: usize = 20_000;
+const SAMPLED_SLICES: usize = 12;
 const BINS: u32 = 128;
 const MOST_TISSUES: usize = 300;
 
@@ -128,8 +129,28 @@ pub(super) fn tissues(session: &Session, asked: Asked) -> Answer<Json> {
     Ok(labels.into_iter().filter(|&label| label != 0).take(MOST_TISSUES).map(tissue).collect())
 }
 
-fn of_volume(volume: &Volume) -> Json {
-    let grid = volume.grid();
+/// Evenly spaced slices of a volume that lies in a scratch file, where reading all would take long.
+fn sample(volume: &Volume) -> Option<Volume> {
+    let ([nx, ny, nz], bytes) = (volume.grid().size(), volume.voxels().bytes());
+    if nz <= SAMPLED_SLICES || !paging::is_paged(bytes) {
+        return None;
+    }
+    let (mut voxels, len) =
+        (Voxels::zeroed(volume.scalar_type(), nx * ny * SAMPLED_SLICES).ok()?, bytes.len() / nz);
+    for (number, slice) in voxels.bytes_mut().chunks_mut(len).enumerate() {
+        slice.copy_from_slice(&bytes[(2 * number + 1) * nz / (2 * SAMPLED_SLICES) * len..][..len]);
+    }
+    Volume::from_voxels(
+        volume.grid().window([0; 3], [nx, ny, SAMPLED_SLICES]).ok()?,
+        voxels,
+        volume.kind,
+    )
+    .ok()
+}
+
+fn of_volume(whole: &Volume) -> Json {
+    let (grid, sample) = (whole.grid(), sample(whole));
+    let volume = sample.as_ref().unwrap_or(whole);
     let mut some: Vec<f64> = with_voxels!(volume.voxels(), data => {
         data.iter()
             .step_by((data.len() / 200_000) | 1)

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Mutex;
 use voxbake_cache::Hash;
 use voxbake_core::node::Value;
+use voxbake_core::{Volume, paging};
 use voxbake_engine::run::{Digest, Keeper, default_budget};
 use voxbake_engine::support::lock;
 
@@ -14,6 +15,8 @@ pub(super) struct Warm {
 }
 
 const MOST_VALUES: usize = 512;
+/// Volumes in scratch files take no memory, but much of the disk.
+const MOST_PAGED: usize = 4;
 
 impl Warm {
     /// Takes up to half of `memory`, and leaves the rest to running steps.
@@ -32,13 +35,19 @@ impl Keeper for Warm {
     }
 
     fn keep(&self, digest: Digest, value: &Value) {
-        let (mut held, mut total) = (lock(&self.held), 0);
+        let mut held = lock(&self.held);
         held.retain(|(known, _)| known.hash != digest.hash);
         held.truncate(MOST_VALUES);
-        held.retain(|(known, _)| {
-            total += known.size;
-            total + digest.size <= self.budget
-        });
         held.push_front((digest, value.clone()));
+        let (mut total, mut paged) = (0, 0);
+        held.retain(|(known, value)| {
+            if value.get::<Volume>().is_some_and(|volume| paging::is_paged(volume.voxels().bytes()))
+            {
+                paged += 1;
+                return paged <= MOST_PAGED;
+            }
+            total += known.size;
+            total <= self.budget || known.hash == digest.hash
+        });
     }
 }

@@ -1,6 +1,6 @@
 //! Calling a node: the one way in which its code is run, for a plan or on its own.
 
-use super::frames;
+use super::{frames, size};
 use crate::plan::Configured;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -35,6 +35,7 @@ pub(super) fn call(step: &Configured, inputs: Inputs, cx: &Context) -> Result<Ve
 }
 
 fn once(step: &Configured, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>> {
+    size::check(&step.node, inputs.values())?;
     let (values, declared) = (step.operation.run(inputs, cx)?, step.operation.outputs());
     let fits = |(value, output): (&Value, &Output)| value.value_type().is(output.value_type);
     if values.len() != declared.len() || !values.iter().zip(&declared).all(fits) {

@@ -15,6 +15,7 @@ mod perform;
 mod queue;
 mod results;
 mod scheduler;
+mod size;
 mod spare;
 mod supply;
 mod values;

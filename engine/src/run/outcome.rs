@@ -98,6 +98,10 @@ pub trait Observer {
     fn finished(&mut self, _subject: Subject, _label: &str, _outcome: &Outcome) {}
     /// News that is about no one step.
     fn note(&mut self, _text: &str) {}
+    /// A warning about a step that is still running.
+    fn alert(&mut self, text: &str) {
+        self.note(text);
+    }
     /// `running` has the label and progress, from 0 to 1, of each task under way.
     fn progress(&mut self, _done: usize, _total: usize, _running: &[(String, f64)]) {}
 }

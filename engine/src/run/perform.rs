@@ -6,14 +6,17 @@ use super::history::History;
 use super::key::{Signature, fact_changes};
 use super::results::{StepResult, key_with};
 use super::supply::{Call, Supply};
-use super::{Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input};
+use super::{
+    Digest, FileDigest, Miss, Options, OutFolder, Outcome, Setting, Site, Status, input, size,
+};
 use crate::plan::Task;
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
+use crate::support::lock;
 use crate::support::paths::with_slashes;
 use crate::support::words::some_of;
 use std::cell::Cell;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 use voxbake_cache::Hash;
 use voxbake_core::{Context, Result, Table};
@@ -23,6 +26,8 @@ pub(super) struct Run {
     pub plan: Arc<Plan>,
     pub options: Options,
     pub supply: Arc<Supply>,
+    /// Warnings that cannot wait for their steps to end.
+    pub alerts: Mutex<Vec<String>>,
     out: Option<Arc<OutFolder>>,
     site: Arc<dyn Site>,
     /// Loaded when a step first needs explaining.
@@ -39,7 +44,16 @@ impl Run {
         let supply = Arc::new(Supply::new(plan.clone(), &options, keeper, site.computes_here()));
         let store = supply.results.store.as_ref();
         out.iter().for_each(|out| out.begin(&plan, store, site.written()));
-        Self { history: OnceLock::new(), began, plan, options, supply, out, site }
+        Self {
+            alerts: Mutex::default(),
+            history: OnceLock::new(),
+            began,
+            plan,
+            options,
+            supply,
+            out,
+            site,
+        }
     }
 
     /// Gives the task's status and the sizes of its results.
@@ -212,7 +226,10 @@ impl Run {
                 return Ok(());
             }
             let held = self.supply.held_inputs(call).map(|slot| self.supply.value(slot));
-            let held = held.collect::<Result<_>>()?;
+            let held: Vec<_> = held.collect::<Result<_>>()?;
+            if let Some(warning) = size::warning(&step.node, &held) {
+                lock(&self.alerts).push(format!("{}: {warning}", self.plan.label(task.entry)));
+            }
             if task.takes_a_series {
                 // The step then holds the only copy, and frees each frame when it is done with it.
                 release();

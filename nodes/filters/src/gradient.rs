@@ -1,7 +1,7 @@
 use crate::stencil::{each_row, warn_if_not_finite, with_plain_nan};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::{Context, Kind, Result, Vec3, Volume, buffer, vectorized};
 
@@ -32,6 +32,7 @@ pub enum Component {
 impl Node for Gradient {
     const NAME: &str = "gradient";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] = &[
         "GradientMagnitude",
         "GradientMagnitudeRecursiveGaussian",

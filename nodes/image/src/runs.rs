@@ -8,7 +8,9 @@ use rayon::prelude::*;
 use std::ops::Range;
 use voxbake_core::kernels::groups::Forest;
 use voxbake_core::params::Connectivity;
-use voxbake_core::{BitVolume, Context, Result, Scalar, buffer, parallel, set_bits, vectorized};
+use voxbake_core::{
+    BitVolume, Context, Result, Scalar, bail, buffer, parallel, set_bits, vectorized,
+};
 
 const SLAB_SLICES: usize = 16;
 
@@ -25,7 +27,7 @@ pub(crate) struct Components {
     /// The component of each run.
     of_run: Vec<u32>,
     /// The voxels in each component.
-    pub sizes: Vec<u32>,
+    pub sizes: Vec<u64>,
 }
 
 impl Runs {
@@ -40,7 +42,11 @@ impl Runs {
             })
             .collect();
         let row_starts = buffer::prefix_sums(counts);
-        let mut spans = buffer::zeroed::<[u32; 2]>(row_starts[row_starts.len() - 1])?;
+        let count = row_starts[row_starts.len() - 1];
+        if count > u32::MAX as usize {
+            bail!("the mask has {count} runs of voxels, more than can be numbered"; "smooth or crop the volume first");
+        }
+        let mut spans = buffer::zeroed::<[u32; 2]>(count)?;
         let per_slice = row_starts.windows(ny + 1).step_by(ny).map(|rows| rows[ny] - rows[0]);
         buffer::split_by(&mut spans, per_slice).into_par_iter().enumerate().for_each(
             |(k, spans)| {
@@ -146,7 +152,7 @@ impl Components {
             } else {
                 parents[parent]
             };
-            sizes[parents[run] as usize] += end - start;
+            sizes[parents[run] as usize] += u64::from(end - start);
         }
         Ok(Self { runs, of_run: parents, sizes })
     }

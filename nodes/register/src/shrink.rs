@@ -2,7 +2,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroU16;
 use voxbake_core::kernels::pyramid::shrink;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::PerAxis;
 use voxbake_core::{Context, Result};
 
@@ -17,6 +17,7 @@ pub struct Shrink {
 impl Node for Shrink {
     const NAME: &str = "shrink";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["BinShrink"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to shrink.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The means, as f32.")];

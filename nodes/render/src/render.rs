@@ -6,7 +6,7 @@ use crate::{Overlay, letters, raster, shade};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::Bounds;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
     Context, Interpolation, Kind, Mesh, ParamError, Picture, Result, Vec3, Volume, bail,
 };
@@ -78,6 +78,7 @@ impl Default for Render {
 impl Node for Render {
     const NAME: &str = "render";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] = &["View3D", "SoGVRVolumeRenderer"];
     const INPUTS: &[Port] = &[
         Port::optional("volume", &[Type::VOLUME], "A volume to draw."),

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Context, Grid, ParamError, Result, Vec3, Volume};
 
 /// Cuts a plane through a volume.
@@ -31,6 +31,7 @@ pub enum Through {
 impl Node for SliceVolume {
     const NAME: &str = "slice";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["View2D", "MPR", "LabelOverlay"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::VOLUME], "The volume to cut."),

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{Context, Field, Mesh, ParamError, Result, Volume};
 use voxbake_rbf::{Meshing, mesh_level};
@@ -37,6 +37,7 @@ impl Default for Isosurface {
 impl Node for Isosurface {
     const NAME: &str = "isosurface";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] =
         &["vtkFlyingEdges3D", "vtkMarchingCubes", "BinaryMask3DMeshSource", "WEMIsoSurface"];
     const INPUTS: &[Port] = &[

@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
-use voxbake_core::node::{Inputs, Node, Output, Port, Program, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Program, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{Context, Error, ParamError, Result, bail};
 use voxbake_engine::support::lock;
@@ -64,6 +64,7 @@ pub struct Python {
 impl Node for Python {
     const NAME: &str = "python";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const INPUTS: &[Port] = &[Port::named(
         "inputs",
         Type::BUILT_IN,

@@ -25,6 +25,8 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     const KEEPS_ORDER: bool = false;
     /// The list ports that it reads with [`Inputs::items`], so that a long list need not fit in memory.
     const TAKES_IN_TURN: &'static [&'static str] = &[];
+    /// How it goes through a volume, which decides how large one may be.
+    const ACCESS: Access = Access::Numbered;
     /// Every metric in its tables. Studies rank variants by those that say which way is better.
     const METRICS: &'static [Scale] = &[];
     /// For a node that scores a segmentation: the ports of that and of the truth, which reports draw.
@@ -63,6 +65,22 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
 
     /// Gives one value for each output. The result may depend on nothing but `self` and `inputs`.
     fn run(&self, inputs: &Inputs, cx: &Context) -> Result<Vec<Value>>;
+}
+
+/// How a node reaches the voxels of its volumes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Access {
+    /// A few slices at a time, in order. A volume that is larger than memory goes at the disk's pace.
+    Slabs,
+    /// In any order, so it may crawl on such a volume.
+    Scattered,
+    /// The same, and it may number voxels in 32 bits. A volume with more is refused.
+    Numbered,
+}
+
+impl Access {
+    pub const MOST_NUMBERED: usize = 4_000_000_000;
 }
 
 /// What a [`Node`] that starts other programs says besides. The user must allow such a node, and it

@@ -13,8 +13,8 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// Keeps every voxel's number within 32 bits.
-    pub const MAX_VOXELS: usize = 4_000_000_000;
+    /// Nodes that number voxels in 32 bits take fewer: see [`Access`](crate::node::Access).
+    pub const MAX_VOXELS: usize = 100_000_000_000;
     /// Keeps every index within an `i32`, and exact in an `f32`.
     pub const MAX_SIDE: usize = 1 << 24;
 
@@ -26,7 +26,7 @@ impl Grid {
         if size.iter().any(|&side| side > Self::MAX_SIDE)
             || nx as f64 * ny as f64 * nz as f64 > Self::MAX_VOXELS as f64
         {
-            bail!("{nx}×{ny}×{nz} voxels is over the limit of 4 billion, or 16 million a side";
+            bail!("{nx}×{ny}×{nz} voxels is over the limit of 100 billion, or 16 million a side";
                 "check the size, and that spacings are in millimetres");
         }
         if to_world.inverse().is_none() {

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Context, Kind, ParamError, Result, ScalarType, Volume};
 
 /// Changes a volume's type, or whether it counts as labels.
@@ -18,6 +18,7 @@ pub struct Cast {
 impl Node for Cast {
     const NAME: &str = "cast";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["Cast"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to convert.")];
     const OUTPUTS: &[Output] =

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Tool, Type, Value};
 use voxbake_core::{Context, Kind, Result, ScalarType, Volume, bail, statistics};
 
 /// Lays corrections over labels, as the viewer's brush saves them.
@@ -18,6 +18,7 @@ impl CorrectLabels {
 impl Node for CorrectLabels {
     const NAME: &str = "correct_labels";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::VOLUME], "The labels."),
         Port::optional("corrections", &[Type::VOLUME], "On the same grid."),

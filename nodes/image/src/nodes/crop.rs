@@ -2,7 +2,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::num::NonZeroU32;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::{
     BitVolume, Context, ParamError, Result, Scalar, Vec3, Volume, bail, buffer, parallel,
@@ -28,6 +28,7 @@ pub struct Crop {
 impl Node for Crop {
     const NAME: &str = "crop";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["RegionOfInterest", "Extract", "SubImage", "BoundingBox"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::VOLUME], "The volume to cut."),

@@ -2,7 +2,7 @@ use crate::runs::Runs;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{BitVolume, Context, Kind, Result, Vec3, Volume, buffer, vectorized};
 
 /// Neighbouring lines handled together, so that each visit to memory takes a whole cache line.
@@ -21,6 +21,7 @@ pub struct Distance {
 impl Node for Distance {
     const NAME: &str = "distance";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] =
         &["SignedMaurerDistanceMap", "DanielssonDistanceMap", "EuclideanDistanceTransform"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "A mask.")];

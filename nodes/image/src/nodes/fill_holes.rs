@@ -1,7 +1,7 @@
 use crate::runs::Components;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{BitVolume, Context, Kind, Result, ScalarType, Volume};
 
@@ -16,6 +16,7 @@ pub struct FillHoles {
 impl Node for FillHoles {
     const NAME: &str = "fill_holes";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["BinaryFillhole"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "Nonzero is foreground.")];
     const OUTPUTS: &[Output] =

@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, PerAxis};
 use voxbake_core::{Context, Result, Vec3, Volume, kernels};
 
@@ -19,6 +19,7 @@ pub struct Gaussian {
 impl Node for Gaussian {
     const NAME: &str = "gaussian";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["SmoothingRecursiveGaussian", "DiscreteGaussian", "GaussSmoothing"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to blur.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The blurred volume.")];

@@ -1,7 +1,7 @@
 use crate::runs::Components;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{BitVolume, Context, Result, Volume, with_voxels};
 
@@ -28,6 +28,7 @@ impl Default for LargestComponent {
 impl Node for LargestComponent {
     const NAME: &str = "largest_component";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["LabelShapeKeepNObjects", "FilterConnectedComponents"];
     const INPUTS: &[Port] =
         &[Port::one("volume", &[Type::VOLUME], "A mask, or any volume with 0 as background.")];

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
     BitVolume, Context, Result, Scalar, Volume, buffer, parallel, vectorized, with_voxels,
 };
@@ -18,6 +18,7 @@ pub struct Mask {
 impl Node for Mask {
     const NAME: &str = "mask";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["MaskNegated"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::VOLUME], "The values."),

@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Context, Kind, ParamError, Result, Scalar, ScalarType, Volume, vectorized};
 
 /// Arithmetic and logic, voxel by voxel, with a number or a second volume.
@@ -47,6 +47,7 @@ use Operator::*;
 impl Node for Math {
     const NAME: &str = "math";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &[
         "Add",
         "Subtract",

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxbake_core::geometry::Bounds;
-use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Change, Edition, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
     Context, Grid, Mesh, ParamError, Result, Scale, Table, Vec3, Volume, statistics,
 };
@@ -35,6 +35,7 @@ pub struct MeasureRegion {
 impl Node for MeasureRegion {
     const NAME: &str = "measure";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &[
         "Statistics",
         "LabelStatistics",

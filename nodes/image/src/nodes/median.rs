@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::PerAxis;
 use voxbake_core::{Context, Result, Scalar, Volume, buffer, parallel, vectorized, with_voxels};
 
@@ -28,6 +28,7 @@ impl Default for Median {
 impl Node for Median {
     const NAME: &str = "median";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["Rank"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to filter.")];
     const OUTPUTS: &[Output] =

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Item, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Item, Node, Output, Port, Type, Value};
 use voxbake_core::{
     Context, Grid, Interpolation, Kind, Result, Sampler, Scalar, ScalarType, Volume, bail, buffer,
     parallel,
@@ -36,6 +36,7 @@ pub(crate) enum Combination {
 impl Node for MergeVolumes {
     const NAME: &str = "merge";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["NaryAdd", "NaryMaximum"];
     const INPUTS: &[Port] = &[Port::list("volumes", &[Type::VOLUME], "The volumes to combine.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The combination.")];

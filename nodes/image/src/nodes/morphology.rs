@@ -3,7 +3,7 @@
 use crate::footprint::{Footprint, Join};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{NotNegative, PerAxis};
 use voxbake_core::{BitVolume, Context, Result, Scalar, Vec3, Volume, statistics, with_voxels};
 
@@ -39,6 +39,7 @@ macro_rules! nodes {
         impl Node for $node {
             const NAME: &str = $name;
             const VERSION: u32 = 1;
+            const ACCESS: Access = Access::Slabs;
             const KNOWN_AS: &[&str] = &$known;
             const INPUTS: &[Port] =
                 &[Port::one("volume", &[Type::VOLUME], "A mask or an image. Labels count as grey values.")];

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::NotNegative;
 use voxbake_core::random::Random;
 use voxbake_core::{Context, Kind, Result, ScalarType, Volume};
@@ -22,6 +22,7 @@ pub struct Noise {
 impl Node for Noise {
     const NAME: &str = "noise";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["AdditiveGaussianNoise", "AddNoise"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The clean volume.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The noisy volume.")];

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::PerAxis;
 use voxbake_core::{Context, Result, Volume};
 
@@ -20,6 +20,7 @@ pub struct Pad {
 impl Node for Pad {
     const NAME: &str = "pad";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["ConstantPad"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to pad.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The larger volume.")];

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Context, ParamError, Result, Series, bail, did_you_mean};
 
 /// Takes one frame of a series, by its number or its name.
@@ -16,6 +16,7 @@ pub(crate) struct PickFrame {
 impl Node for PickFrame {
     const NAME: &str = "pick_frame";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] = &["VectorIndexSelectionCast", "SubImage"];
     const INPUTS: &[Port] =
         &[Port::one("series", &[Type::ANY_SERIES], "Of volumes, or of what a step made of them.")];

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
     Affine, Context, Grid, Kind, ParamError, Result, ScalarType, Vec3, Volume, bail, vectorized,
 };
@@ -43,6 +43,7 @@ pub enum Axis {
 impl Node for Project {
     const NAME: &str = "project";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] =
         &["MaximumProjection", "MinimumProjection", "MeanProjection", "OrthoProjection"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to flatten.")];

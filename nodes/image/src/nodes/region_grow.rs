@@ -1,7 +1,7 @@
 use crate::runs::Components;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Connectivity;
 use voxbake_core::{
     BitVolume, Context, Interval, Kind, ParamError, Points, Result, ScalarType, Volume, bail,
@@ -24,6 +24,7 @@ pub struct RegionGrow {
 impl Node for RegionGrow {
     const NAME: &str = "region_grow";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] = &["ConnectedThreshold", "RegionGrowing"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::VOLUME], "The values to grow through."),

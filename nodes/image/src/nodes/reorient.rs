@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::axes_from_letters;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{
     Affine, Context, Grid, Mat3, ParamError, Result, Scalar, Vec3, Volume, buffer, parallel,
     with_voxels,
@@ -24,6 +24,7 @@ impl Default for Reorient {
 impl Node for Reorient {
     const NAME: &str = "reorient";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] = &["DICOMOrient", "Orient", "Flip", "PermuteAxes", "OrthoSwapFlip"];
     const INPUTS: &[Port] =
         &[Port::one("volume", &[Type::VOLUME], "The volume to store another way.")];

@@ -2,7 +2,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxbake_core::kernels::sampling::narrow;
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::{PerAxis, Positive};
 use voxbake_core::{
     Affine, Context, Grid, Interpolation, Kind, Mat3, ParamError, Result, Sampler, Transform, Vec3,
@@ -29,6 +29,7 @@ pub struct Resample {
 impl Node for Resample {
     const NAME: &str = "resample";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["Warp", "Resample3D", "Reformat", "vtkImageReslice"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::VOLUME], "The volume to move."),

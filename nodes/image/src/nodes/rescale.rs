@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{Context, Kind, ParamError, Result, ScalarType, Volume, statistics, vectorized};
 
 /// Maps one range of values linearly onto another.
@@ -26,6 +26,7 @@ impl Default for Rescale {
 impl Node for Rescale {
     const NAME: &str = "rescale";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["RescaleIntensity", "IntensityWindowing", "ShiftScale", "Scale"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The values to map.")];
     const OUTPUTS: &[Output] = &[Output::new("volume", Type::VOLUME, "The mapped values.")];

@@ -3,7 +3,7 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use voxbake_core::geometry::{rotation, rotation_between};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Direction;
 use voxbake_core::{
     Affine, Context, Grid, Interpolation, Mat3, ParamError, Result, Sampler, Scalar, Vec3, Volume,
@@ -46,6 +46,7 @@ pub enum RotateGrid {
 impl Node for Rotate {
     const NAME: &str = "rotate";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["AffineTransformation3D"];
     const INPUTS: &[Port] = &[
         Port::one("volume", &[Type::VOLUME], "The volume to turn."),

@@ -1,7 +1,7 @@
 use crate::Keep;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::{BitVolume, Context, Interval, Kind, Result, ScalarType, Volume};
 
 /// Selects the voxels that have one of some labels.
@@ -19,6 +19,7 @@ pub struct SelectLabels {
 impl Node for SelectLabels {
     const NAME: &str = "select_labels";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The labels.")];
     const OUTPUTS: &[Output] =
         &[Output::new("volume", Type::VOLUME, "The selection, with 0 elsewhere.")];

@@ -1,6 +1,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Type, Value};
 use voxbake_core::params::Positive;
 use voxbake_core::{Cell, Context, ParamError, Result, Series};
 
@@ -22,6 +22,7 @@ pub(crate) struct Stack {
 impl Node for Stack {
     const NAME: &str = "stack";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] = &["JoinSeries", "Compose", "ConcatenateImages"];
     const INPUTS: &[Port] = &[Port::list(
         "volumes",

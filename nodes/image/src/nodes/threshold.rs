@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::ops::Bound;
-use voxbake_core::node::{Inputs, Node, Output, Port, Tool, Type, Value};
+use voxbake_core::node::{Access, Inputs, Node, Output, Port, Tool, Type, Value};
 use voxbake_core::{Context, Interval, Kind, ParamError, Result, Scalar, Volume, with_voxels};
 
 /// Selects the voxels whose value lies in a range.
@@ -49,6 +49,7 @@ pub enum Keep {
 impl Node for Threshold {
     const NAME: &str = "threshold";
     const VERSION: u32 = 1;
+    const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["BinaryThreshold", "IntervalThreshold"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The values to test.")];
     const OUTPUTS: &[Output] =

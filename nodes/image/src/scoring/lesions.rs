@@ -33,8 +33,7 @@ impl Lesions {
         }
         let mut overlaps = vec![Vec::new(); a.sizes.len()];
         for ([own, other], both) in shared {
-            overlaps[own]
-                .push((other, both / (f64::from(a.sizes[own]) + f64::from(b.sizes[other]) - both)));
+            overlaps[own].push((other, both / ((a.sizes[own] + b.sizes[other]) as f64 - both)));
         }
         Ok(Self { pieces: a.sizes.len() + b.sizes.len(), overlaps })
     }

@@ -277,7 +277,7 @@ impl<T: Scalar> Source<'_, T> {
         }
         // On a far face the next voxel has no weight, so any voxel may stand in for it.
         let (y, z) = (if ny > 1 { nx } else { 0 }, if nz > 1 { nx * ny } else { 0 });
-        if furthest as usize + z + y + 1 >= self.data.len() {
+        if furthest as usize + z + y + 1 >= self.data.len() || self.data.len() > u32::MAX as usize {
             return (first..).zip(out).for_each(|(i, out)| *out = self.linear(line.at(i)));
         }
         let mut pairs = [[[T::default(); 2]; BLOCK]; 4];
