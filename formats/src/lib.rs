@@ -48,3 +48,5 @@ pub use {
 
 /// The fingerprint of the source that every reader and writer depends on.
 pub const CODE: &str = env!("VOXBAKE_CODE");
+#[doc(hidden)]
+pub use zarr::writer::clear_pyramid;

@@ -2,8 +2,9 @@
 
 use crate::base::files::Pieces;
 use crate::base::folder;
-use crate::base::format::{Ending, FileFormat, Target};
+use crate::base::format::{Ending, FileFormat, Target, held};
 use crate::table::{self, split_extension};
+use crate::zarr;
 
 use std::io::Write;
 use std::path::Path;
@@ -65,6 +66,9 @@ pub fn to_files<'a>(value: &'a Value, name: &str, cx: &Context) -> Result<Vec<En
         vec![value.encode().into_parts().1]
     } else {
         let (format, ending) = writer_of(name, value.value_type())?;
+        if *format == zarr::ome::FORMAT {
+            return zarr::writer::files(held(value), name, cx);
+        }
         (format.write)(
             value,
             &Target { ending, data_file: ending.data_file.map(|_| &*names[0]), cx },

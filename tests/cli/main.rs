@@ -21,6 +21,7 @@ mod libraries;
 mod methods;
 mod mistakes;
 mod packs;
+mod paging;
 mod peers;
 mod programs;
 mod proving;

@@ -41,6 +41,7 @@ scripts!(
     metrics,
     operators,
     probe,
+    pyramids,
     public_files,
     segmentations,
     series,

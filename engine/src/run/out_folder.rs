@@ -173,6 +173,11 @@ impl OutFolder {
         }
         let paths: Vec<PathBuf> = files.iter().map(|file| self.path.join(&file.path)).collect();
         paths.iter().try_for_each(|path| self.check_not_an_input(path))?;
+        if encoded.len() > 1 {
+            let folder = self.path.join(name);
+            voxbake_formats::clear_pyramid(&folder)
+                .map_err(|error| Error::from(error).about(folder.display()))?;
+        }
         let partial = paths.iter().zip(encoded).map(|(path, file)| {
             Partial::write(path, |to| file.pieces.iter().try_for_each(|piece| to.write_all(piece)))
         });

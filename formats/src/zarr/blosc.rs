@@ -13,6 +13,41 @@ const UNSPLIT: u8 = 16;
 const MAX_STREAMS: usize = 16;
 const MIN_STREAM_LEN: usize = 128;
 
+/// With bytes shuffled and LZ4, for items of `width` bytes. It needs under 2 GB.
+pub(super) fn pack(items: &[u8], width: usize) -> Vec<u8> {
+    const BLOCK: usize = 1 << 18;
+    const LZ4: u8 = 1 << 5;
+    let (word, block_len) = (|number: usize| (number as u32).to_le_bytes(), BLOCK.min(items.len()));
+    let mut packed = [
+        [2, 1, LZ4 | UNSPLIT | BYTE_SHUFFLE, width as u8],
+        word(items.len()),
+        word(block_len),
+        word(0),
+    ]
+    .concat();
+    let header = packed.len();
+    packed.resize(header + 4 * items.len().div_ceil(block_len), 0);
+    let mut shuffled = vec![0; block_len];
+    for (number, block) in items.chunks(block_len).enumerate() {
+        let shuffled = &mut shuffled[..block.len()];
+        for (place, stream) in shuffled.chunks_mut(block.len() / width).enumerate() {
+            stream
+                .iter_mut()
+                .zip(block.chunks_exact(width))
+                .for_each(|(byte, item)| *byte = item[place]);
+        }
+        let (small, start) = (lz4_flex::block::compress(shuffled), word(packed.len()));
+        let stored = if small.len() < block.len() { &small[..] } else { shuffled };
+        packed[header + 4 * number..][..4].copy_from_slice(&start);
+        packed.extend(word(stored.len()));
+        packed.extend_from_slice(stored);
+    }
+    let whole = word(packed.len());
+    packed[header - 4..header].copy_from_slice(&whole);
+    packed.shrink_to_fit();
+    packed
+}
+
 pub(super) fn unpack(packed: &[u8], len: usize) -> Result<Vec<u8>> {
     let mut header = Scanner(packed);
     let [version, _, flags, width] = header.array()?;

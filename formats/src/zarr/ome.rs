@@ -14,13 +14,15 @@ use crate::volume::array::{Array, Role};
 use crate::volume::placement::Placement;
 use serde_json::Value as Json;
 use std::path::{Path, PathBuf};
-use voxbake_core::Cell;
-use voxbake_core::Mat3;
-use voxbake_core::{Result, Vec3, Volume, bail};
+use voxbake_core::node::Type;
+use voxbake_core::{Cell, Mat3, Result, Vec3, Volume, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "OME-Zarr",
-    endings: &[Ending::read(".ome.zarr"), Ending::read(".zarr")],
+    endings: &[
+        Ending::written(".ome.zarr", &[Type::VOLUME]),
+        Ending::written(".zarr", &[Type::VOLUME]),
+    ],
     reading: Reading::File(|reader, _| Ok(read(reader)?.into())),
     ..FileFormat::BLANK
 };
@@ -29,6 +31,8 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
 const DEEPEST_LEVEL: usize = 3;
 /// Under this key, an image is given the `omero` channels of its group.
 const CHANNELS: &str = "omero channels";
+/// In the metadata of an image that voxbake wrote: its three axes in LPS, which may be oblique.
+pub(super) const DIRECTION: &str = "voxbake direction";
 const VERSION_3: &str = "zarr.json";
 const ARRAY: &str = ".zarray";
 const ATTRIBUTES: &str = ".zattrs";
@@ -167,6 +171,10 @@ fn axis_name(axis: &Json) -> String {
 
 /// Where x, y and z run to in the patient, if each says so as in RFC 4.
 fn direction(multiscale: &Json, spatial: [Option<usize>; 3], reader: &Reader) -> Option<Mat3> {
+    if let Ok(axes) = serde_json::from_value::<[f64; 9]>(multiscale["metadata"][DIRECTION].clone())
+    {
+        return Some(Mat3::from_column_slice(&axes));
+    }
     let stated = spatial.into_iter().flatten().map(|axis| &multiscale["axes"][axis]["orientation"]);
     let runs: Vec<&str> = stated.filter_map(|own| own["value"].as_str().or(own.as_str())).collect();
     let letter = |run: &&str| -> Option<String> {
