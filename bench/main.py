@@ -12,6 +12,7 @@ import everyday
 import export
 import joints
 import kernels
+import large
 import methods
 import pipeline
 import python_step
@@ -36,6 +37,7 @@ SUITES = {
     "export": export.run,
     "pipeline": pipeline.surface,
     "files": pipeline.files,
+    "large": large.run,
     "scoring": scoring.run,
     "python": python_step.run,
     "engine": engine.run,

@@ -35,7 +35,9 @@ def sweep(turn: Any, file: Path) -> None:
         places = np.moveaxis(
             (pixels @ linear.T + offset) / [0.15, 0.15, 0.3] + [150, 150, 65], -1, 0
         )
-        power = np.sum([ndimage.map_coordinates(part, places, order=1) ** 2 for part in waves], axis=0)
+        power = np.sum(
+            [ndimage.map_coordinates(part, places, order=1) ** 2 for part in waves], axis=0
+        )
         frames.append(np.clip(150 + 20 * np.log(power / power.mean()), 0, 255).astype("u1"))
         matrix = " ".join(map(str, np.r_[np.c_[linear, offset].ravel(), 0, 0, 0, 1]))
         fields += f"Seq_Frame{n:04}_ImageToReferenceTransform = {matrix}\n"
