@@ -14,7 +14,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-22.04, ubuntu-22.04-arm, macos-latest, windows-latest]
+        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     defaults:
       run:
@@ -25,16 +25,24 @@ jobs:
         with:
           python-version: "3.11"
       - run: rustup update stable && rustup default stable
-      - name: Build the binary, and run it
+      # A cluster's glibc is often older than any runner's, so the Linux binary is linked against 2.17.
+      - if: runner.os == 'Linux'
         run: |
-          cargo install --locked --path . --root binary
+          python -m pip install ziglang cargo-zigbuild
+          target="$(uname -m)-unknown-linux-gnu"
+          cargo zigbuild --locked --release --target "$target.2.17"
+          install -D "target/$target/release/voxbake" binary/bin/voxbake
+      - if: runner.os != 'Linux'
+        run: cargo install --locked --path . --root binary
+      - name: Run the binary
+        run: |
           binary/bin/voxbake run quickstart
           mkdir dist
           tar -czf "dist/voxbake-$RUNNER_OS-$RUNNER_ARCH.tar.gz" LICENSE-* -C binary/bin .
       - uses: PyO3/maturin-action@v1
         with:
           args: --release --out dist
-          manylinux: "2_28"
+          manylinux: "2014"
       - name: Install the wheel, and run it
         run: |
           python -m pip install dist/*.whl
