@@ -8,8 +8,8 @@ use std::process::Command;
 use voxbake::core::node::{Type, Value};
 
 /// Of 0.2.0's 35 written files, this one's dimension indices have been corrected.
-const ONLY_THE_SEG: &str = "part at:\n  seg (same inputs and parameters, another result)\noutputs:\n  seg.dcm differs\n\
-    voxbake";
+const ONLY_THE_SEG: &str = "part at:\n  seg (same inputs and parameters, another result)\noutputs:\n  \
+    seg.dcm differs: none of its 572 voxels changed\nvoxbake";
 
 pub fn stored(fixture: &str) -> Lab {
     let lab = Lab::new();

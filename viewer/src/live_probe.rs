@@ -8,7 +8,7 @@ use serde_json::{Map, Value as Json, json};
 use std::sync::Arc;
 use voxbake_core::node::{Content, Inputs, Tool, Value};
 use voxbake_core::{Affine, Context, Error, Picture, Result, Vec3, Volume, Weights};
-use voxbake_engine::plan::{self, Configured, Job};
+use voxbake_engine::plan::{self, Configured};
 use voxbake_engine::run;
 use voxbake_rig::{Keyframes, Motion};
 
@@ -57,14 +57,11 @@ fn step_and_inputs(session: &Session, trial: &Trial) -> Answer<(Arc<Configured>,
         *entry.name == trial.step
             && plan.instance(entry.instance).variant.as_deref() == trial.variant.as_deref()
     });
-    let (task, step) = match entry.map(|entry| &plan.graph[entry.task]) {
-        Some(task)
-            if let Job::Step(step) = &task.job
-                && step.node.tool == Some(Tool::Probe) =>
-        {
-            (task, step)
-        }
-        _ => return Err(Refusal::Unknown(format!("probe step `{}`", trial.step))),
+    let task = entry.map(|entry| &plan.graph[entry.task]);
+    let step =
+        task.and_then(|task| task.job.step()).filter(|step| step.node.tool == Some(Tool::Probe));
+    let Some((task, step)) = task.zip(step) else {
+        return Err(Refusal::Unknown(format!("probe step `{}`", trial.step)));
     };
     let hash = |(_, slot): &(_, plan::Slot)| {
         Some(state.outcomes.get(&slot.task)?.values.get(slot.port)?.hash.to_string())

@@ -134,13 +134,11 @@ impl Edit<'_> {
     }
 
     fn retargeted(&self, value: &Json) -> Option<Json> {
+        let parts = value.as_str().and_then(|text| text.split_once('.'));
+        if let Some((word, rest)) = parts.filter(|own| self.abroad.contains(&own.0)) {
+            return Some(format!("{word}.{}", self.retargeted(&rest.into())?.as_str()?).into());
+        }
         match value {
-            Json::String(text)
-                if let Some((word, rest)) =
-                    text.split_once('.').filter(|own| self.abroad.contains(&own.0)) =>
-            {
-                Some(format!("{word}.{}", self.retargeted(&rest.into())?.as_str()?).into())
-            }
             Json::String(text) => match (self.rest(text), self.fate) {
                 (None, _) => Some(value.clone()),
                 (Some(rest), Fate::Renamed(new)) => Some(format!("{new}{rest}").into()),

@@ -20,6 +20,7 @@ fn encode(model: &Model) -> Result<Vec<u8>> {
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     let options = SimpleFileOptions::DEFAULT
         .compression_method(zip::CompressionMethod::Stored)
+        .system(zip::System::Unix)
         .large_file(true);
     for part in &model.0 {
         // A tissue's name must not become a path.

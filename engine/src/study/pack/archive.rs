@@ -88,6 +88,7 @@ fn add(
     let is_program =
         role == Role::Program && (block.starts_with(b"#!") || block.starts_with(b"\x7fELF"));
     let options = SimpleFileOptions::default()
+        .system(zip::System::Unix)
         .compression_method(CompressionMethod::Stored)
         .last_modified_time(DateTime::default())
         .unix_permissions(if is_program { 0o755 } else { 0o644 })
