@@ -21,6 +21,7 @@ import scoring
 import series
 import speckle
 import speckle_sweeps
+import study
 import viewer
 from timing import THREADS
 
@@ -38,6 +39,7 @@ SUITES = {
     "pipeline": pipeline.surface,
     "files": pipeline.files,
     "large": large.run,
+    "study": study.run,
     "scoring": scoring.run,
     "python": python_step.run,
     "engine": engine.run,
