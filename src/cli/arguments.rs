@@ -64,6 +64,9 @@ pub(super) enum Command {
         /// Print the whole reference as Markdown
         #[arg(long, conflicts_with = "name")]
         markdown: bool,
+        /// Write it into this folder, as a page for each subject
+        #[arg(long, value_name = "DIR", conflicts_with_all = ["name", "markdown"])]
+        pages: Option<PathBuf>,
     },
     /// List the bundled recipes or those in a folder, or print a bundled one
     Recipes { name: Option<String> },

@@ -3,7 +3,7 @@
 use super::arguments::{Arguments, Command, GraphFormat, usual_cache};
 use super::ending::{Done, Failure, print, wrong};
 use super::terminal::Terminal;
-use super::{cache, catalog, info, packing, proving, running, upgrading, viewing};
+use super::{cache, catalog, info, packing, pages, proving, running, upgrading, viewing};
 use crate::reference;
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
@@ -81,6 +81,9 @@ fn dispatch(command: Command, registry: &Registry, terminal: &mut Terminal) -> D
         Command::Unpack { file, folder } => packing::unpack(&file, &folder),
         Command::Diff { first, second } => proving::diff(&first, &second, terminal),
         Command::Nodes { markdown: true, .. } => print(reference::markdown(registry)),
+        Command::Nodes { pages: Some(folder), .. } => {
+            Ok(pages::write(&reference::markdown(registry), &folder)?)
+        }
         Command::Nodes { name, .. } => catalog::nodes(name.as_deref(), registry),
         Command::Recipes { name } => catalog::recipes(name.as_deref(), registry),
         Command::New { file, from } => catalog::new(&file, &from),

@@ -7,6 +7,7 @@ mod dispatch;
 mod ending;
 mod info;
 mod packing;
+mod pages;
 mod proving;
 mod running;
 mod signals;

@@ -37,10 +37,13 @@ fn nodes_describe_themselves() {
 #[test]
 fn the_generated_docs_are_current() {
     let lab = Lab::new();
-    assert!(
-        lab.ok("nodes --markdown").stdout == include_str!("../../docs/nodes.md"),
-        "run `voxbake nodes --markdown > docs/nodes.md`"
-    );
+    lab.ok("nodes --pages .");
+    let docs = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
+    for page in lab.files("") {
+        let kept = std::fs::read(docs.join(page.strip_prefix(lab.path("")).unwrap())).ok();
+        assert!(kept == std::fs::read(&page).ok(), "run `voxbake nodes --pages docs`");
+    }
+    assert_eq!(lab.files("nodes").len(), docs.join("nodes").read_dir().unwrap().count());
     assert!(
         lab.ok("schema").stdout == include_str!("../../docs/recipe.schema.json"),
         "run `voxbake schema > docs/recipe.schema.json`"
