@@ -95,10 +95,10 @@ def color_mesh(mesh: Mesh, labels: Volume | None = ..., *, color: Sequence[int] 
 def color_mesh(mesh: Mesh, labels: Volume | None = ..., *, color: Sequence[int] | None = ..., output: str) -> Any: ...
 
 @overload
-def command(inputs: Mapping[str, Any] | None = ..., scripts: Sequence[str] | None = ..., *, args: Sequence[str], as_text: Sequence[int] = ..., outputs: Mapping[str, str], version: str | None = ..., timeout: float | None = ..., output: None = ...) -> Any:
+def command(inputs: Mapping[str, Any] | None = ..., scripts: Sequence[str] | None = ..., *, args: Sequence[str], as_text: Sequence[int] = ..., outputs: Mapping[str, str], version: str | None = ..., container: str | None = ..., timeout: float | None = ..., output: None = ...) -> Any:
     'Runs your own program as a step. It needs `--allow-commands`.'
 @overload
-def command(inputs: Mapping[str, Any] | None = ..., scripts: Sequence[str] | None = ..., *, args: Sequence[str], as_text: Sequence[int] = ..., outputs: Mapping[str, str], version: str | None = ..., timeout: float | None = ..., output: str) -> Any: ...
+def command(inputs: Mapping[str, Any] | None = ..., scripts: Sequence[str] | None = ..., *, args: Sequence[str], as_text: Sequence[int] = ..., outputs: Mapping[str, str], version: str | None = ..., container: str | None = ..., timeout: float | None = ..., output: str) -> Any: ...
 
 @overload
 def compare(volume: Volume, reference: Volume, scan: Volume | None = ..., names: Table | None = ..., reference_names: Table | None = ..., volume_names: Table | None = ..., *, metrics: Sequence[str] | None = ..., bins: int = ..., tolerance: float | None = ..., lesion_overlap: float | None = ..., labels: Mapping[str, int | Sequence[int]] | None = ..., overall: str | None = ..., ignore: int | Sequence[int] | None = ..., absent: str | None = ..., output: None = ...) -> Table:
@@ -251,10 +251,16 @@ def find_bone(sweep: Opaque, calibration: Transform | None = ..., config: Table 
 def find_bone(sweep: Opaque, calibration: Transform | None = ..., config: Table | None = ..., *, output: str) -> Any: ...
 
 @overload
-def find_joints(volume: Volume, joints: Opaque | Points | None = ..., *, output: None = ...) -> Opaque:
+def find_joints(volume: Volume, joints: Opaque | Points | None = ..., *, thorough: bool = ..., output: None = ...) -> Opaque:
     'Finds the 21 joints of a fetus, child or adult from its shape, in any pose and orientation.'
 @overload
-def find_joints(volume: Volume, joints: Opaque | Points | None = ..., *, output: str) -> Any: ...
+def find_joints(volume: Volume, joints: Opaque | Points | None = ..., *, thorough: bool = ..., output: str) -> Any: ...
+
+@overload
+def find_lesions(ct: Volume, unwinding: Opaque, checks: Table | None = ..., *, above: float = ..., output: None = ...) -> Table:
+    'Marks places where a rib differs from the rest of itself and from its fellow on the other side.'
+@overload
+def find_lesions(ct: Volume, unwinding: Opaque, checks: Table | None = ..., *, above: float = ..., output: str) -> Any: ...
 
 @overload
 def find_twist(weights: Opaque, *, enabled: bool = ..., output: None = ...) -> Table:
@@ -263,10 +269,16 @@ def find_twist(weights: Opaque, *, enabled: bool = ..., output: None = ...) -> T
 def find_twist(weights: Opaque, *, enabled: bool = ..., output: str) -> Any: ...
 
 @overload
-def follow_speckle(volume: Volume, *, length: float | None = ..., align: bool = ..., speckle: bool = ..., output: None = ...) -> Opaque:
+def follow_speckle(volume: Volume, *, length: float | None = ..., align: bool = ..., speckle: bool = ..., tilt: bool = ..., drag: float = ..., output: None = ...) -> Opaque:
     'Places the frames of one dense sweep by their speckle.'
 @overload
-def follow_speckle(volume: Volume, *, length: float | None = ..., align: bool = ..., speckle: bool = ..., output: str) -> Any: ...
+def follow_speckle(volume: Volume, *, length: float | None = ..., align: bool = ..., speckle: bool = ..., tilt: bool = ..., drag: float = ..., output: str) -> Any: ...
+
+@overload
+def free_body(volume: Volume, strokes: Volume | None = ..., *, above: float | None = ..., cord: bool = ..., output: None = ...) -> Volume:
+    'Cuts a fetus free of the wall of the uterus and of its cord, in a 3D ultrasound scan.'
+@overload
+def free_body(volume: Volume, strokes: Volume | None = ..., *, above: float | None = ..., cord: bool = ..., output: str) -> Any: ...
 
 @overload
 def freehand_scan(*, speckle: float = ..., tracking_noise: float = ..., gap: float = ..., seed: int = ..., output: None = ...) -> Opaque:
@@ -305,10 +317,10 @@ def isosurface(volume: Volume | None = ..., field: Opaque | None = ..., *, level
 def isosurface(volume: Volume | None = ..., field: Opaque | None = ..., *, level: float = ..., closed: bool = ..., resolution: float | None = ..., trim: float | None = ..., regularize: bool | None = ..., output: str) -> Any: ...
 
 @overload
-def jointed_fetus(*, seed: int = ..., weeks: float = ..., spacing: float = ..., speckle: float = ..., joint_error: float = ..., without: Sequence[str] = ..., output: None = ...) -> Volume:
+def jointed_fetus(*, seed: int = ..., weeks: float = ..., spacing: float = ..., speckle: float = ..., joint_error: float = ..., without: Sequence[str] = ..., wall: float = ..., lying: str = ..., cord: bool = ..., shadows: int = ..., output: None = ...) -> Volume:
     'Generates an ultrasound scan of a fetus in a random pose and orientation.'
 @overload
-def jointed_fetus(*, seed: int = ..., weeks: float = ..., spacing: float = ..., speckle: float = ..., joint_error: float = ..., without: Sequence[str] = ..., output: str) -> Any: ...
+def jointed_fetus(*, seed: int = ..., weeks: float = ..., spacing: float = ..., speckle: float = ..., joint_error: float = ..., without: Sequence[str] = ..., wall: float = ..., lying: str = ..., cord: bool = ..., shadows: int = ..., output: str) -> Any: ...
 
 @overload
 def label_meshes(volume: Volume, tissues: Table | None = ..., *, smoothing: int = ..., output: None = ...) -> Opaque:
@@ -335,10 +347,10 @@ def layered_body(*, spacing: float = ..., elbow: float = ..., hip: float = ..., 
 def layered_body(*, spacing: float = ..., elbow: float = ..., hip: float = ..., output: str) -> Any: ...
 
 @overload
-def layout(unwinding: Opaque, checks: Table | None = ..., *, slab: Sequence[float] = ..., window: Sequence[float] = ..., output: None = ...) -> Volume:
+def layout(unwinding: Opaque, checks: Table | None = ..., marks: Points | None = ..., *, slab: Sequence[float] = ..., window: Sequence[float] | None = ..., output: None = ...) -> Volume:
     'Lays unwound bones out in anatomical order, and projects a slab of their depth.'
 @overload
-def layout(unwinding: Opaque, checks: Table | None = ..., *, slab: Sequence[float] = ..., window: Sequence[float] = ..., output: str) -> Any: ...
+def layout(unwinding: Opaque, checks: Table | None = ..., marks: Points | None = ..., *, slab: Sequence[float] = ..., window: Sequence[float] | None = ..., output: str) -> Any: ...
 
 @overload
 def locate(unwinding: Opaque, points: Points | None = ..., *, pixels: Sequence[Sequence[float]] = ..., positions: Sequence[Sequence[float]] = ..., output: None = ...) -> Table:
@@ -381,6 +393,12 @@ def median(volume: Volume, *, radius: int | Sequence[int] = ..., output: None = 
     'Replaces each voxel by the median of the box round it.'
 @overload
 def median(volume: Volume, *, radius: int | Sequence[int] = ..., output: str) -> Any: ...
+
+@overload
+def mend_skin(volume: Volume, segments: Volume, armature: Opaque, *, width: float = ..., output: None = ...) -> Volume:
+    'Takes flaps off a T-pose, closes its cracks, and warns of the parts that are still torn.'
+@overload
+def mend_skin(volume: Volume, segments: Volume, armature: Opaque, *, width: float = ..., output: str) -> Any: ...
 
 @overload
 def merge(volumes: Sequence[Volume], *, mode: str = ..., output: None = ...) -> Volume:
@@ -491,10 +509,10 @@ def pose_error(poses: Table, reference: Table, *, output: None = ...) -> Table:
 def pose_error(poses: Table, reference: Table, *, output: str) -> Any: ...
 
 @overload
-def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., labels: Volume | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., focus: float | None = ..., gain: float | None = ..., dynamic_range: float | None = ..., pressed: bool | None = ..., seed: int = ..., output: None = ...) -> Picture:
+def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., labels: Volume | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., focus: float | None = ..., gain: float | None = ..., dynamic_range: float | None = ..., pressed: bool | None = ..., compounding: float = ..., smoothing: float = ..., between_ribs: bool = ..., seed: int = ..., output: None = ...) -> Picture:
     'Simulates an ultrasound probe on a body, at rest or in any pose (Stagnoli 2023).'
 @overload
-def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., labels: Volume | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., focus: float | None = ..., gain: float | None = ..., dynamic_range: float | None = ..., pressed: bool | None = ..., seed: int = ..., output: str) -> Any: ...
+def probe(volume: Volume, weights: Opaque | None = ..., pose: Table | None = ..., tissues: Table | None = ..., path: Opaque | None = ..., labels: Volume | None = ..., *, mode: str | None = ..., position: Sequence[float] | None = ..., direction: str | Sequence[float] = ..., across: str | Sequence[float] = ..., width: float = ..., depth: float = ..., angle: float = ..., size: int = ..., mapping: str = ..., blend: str = ..., rotations: Mapping[str, Sequence[float]] = ..., scales: Mapping[str, float | Sequence[float]] = ..., breathing: float = ..., chest: str = ..., frames: int = ..., time: float = ..., seconds: float = ..., travel: Sequence[float] = ..., tilt: float = ..., hide: Sequence[int] = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., frequency: float = ..., immersed: bool = ..., focus: float | None = ..., gain: float | None = ..., dynamic_range: float | None = ..., pressed: bool | None = ..., compounding: float = ..., smoothing: float = ..., between_ribs: bool = ..., seed: int = ..., output: str) -> Any: ...
 
 @overload
 def probe_delay(sweep: Opaque, tracker: Opaque | None = ..., *, most: float = ..., tool: str | None = ..., output: None = ...) -> Table:
@@ -509,10 +527,10 @@ def project(volume: Volume, *, mode: str = ..., axis: str = ..., slab: Sequence[
 def project(volume: Volume, *, mode: str = ..., axis: str = ..., slab: Sequence[int] | None = ..., output: str) -> Any: ...
 
 @overload
-def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], tile: Mapping[str, Any] | None = ..., workers: int | None = ..., timeout: float | None = ..., output: None = ...) -> Any:
+def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., container: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], tile: Mapping[str, Any] | None = ..., workers: int | None = ..., timeout: float | None = ..., output: None = ...) -> Any:
     'Calls a Python function as a step. It needs `--allow-commands`.'
 @overload
-def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], tile: Mapping[str, Any] | None = ..., workers: int | None = ..., timeout: float | None = ..., output: str) -> Any: ...
+def python(inputs: Mapping[str, Any] | None = ..., *, function: str, python: str | None = ..., container: str | None = ..., params: Mapping[str, Any] = ..., outputs: Mapping[str, str], tile: Mapping[str, Any] | None = ..., workers: int | None = ..., timeout: float | None = ..., output: str) -> Any: ...
 
 @overload
 def rbf_fit(points: Points, *, method: str = ..., smoothing: float | None = ..., accuracy: float | None = ..., reduce: bool = ..., column: str | None = ..., output: None = ...) -> Opaque:
@@ -653,10 +671,10 @@ def skeletonize(volume: Volume, *, prune: float = ..., output: None = ...) -> Vo
 def skeletonize(volume: Volume, *, prune: float = ..., output: str) -> Any: ...
 
 @overload
-def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, method: str = ..., blend: float = ..., output: None = ...) -> Volume:
+def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, method: str = ..., blend: float = ..., paired: bool = ..., output: None = ...) -> Volume:
     'Binds a body to an armature: which bone each voxel belongs to, and how it follows them.'
 @overload
-def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, method: str = ..., blend: float = ..., output: str) -> Any: ...
+def skin(volume: Volume, armature: Opaque, segments: Volume | None = ..., *, method: str = ..., blend: float = ..., paired: bool = ..., output: str) -> Any: ...
 
 @overload
 def slice(volume: Volume, overlay: Volume | None = ..., *, plane: str | None = ..., normal: str | Sequence[float] | None = ..., point: Sequence[float] | None = ..., index: int | None = ..., size: int = ..., window: Sequence[float] | None = ..., interpolation: str | None = ..., letters: bool = ..., through: str = ..., output: None = ...) -> Picture:
@@ -773,10 +791,10 @@ def unwound_length(unwinding: Opaque, *, from_: Sequence[float], to: Sequence[fl
 def unwound_length(unwinding: Opaque, *, from_: Sequence[float], to: Sequence[float], output: str) -> Any: ...
 
 @overload
-def vertebrae(ct: Volume, *, output: None = ...) -> Opaque:
+def vertebrae(ct: Volume, *, to_sacrum: bool = ..., output: None = ...) -> Opaque:
     'Segments each vertebra, and names it after the ribs, as in `T7`.'
 @overload
-def vertebrae(ct: Volume, *, output: str) -> Any: ...
+def vertebrae(ct: Volume, *, to_sacrum: bool = ..., output: str) -> Any: ...
 
 @overload
 def vessel(*, diseased: bool = ..., coarser: int = ..., output: None = ...) -> Volume:
