@@ -1,7 +1,6 @@
 //! Volumes that are larger than `--memory`.
 
-use crate::common::{Lab, Ran};
-use std::process::Command;
+use crate::common::Lab;
 use voxbake::core::{Grid, Kind, Volume};
 
 const STEPS: &str = "
@@ -51,7 +50,9 @@ fn a_scratch_file_that_cannot_grow_is_a_clear_error() {
         "trap '' XFSZ; ulimit -f 1000; exec {} run r.yaml --memory 200K --no-cache",
         crate::common::binary()
     );
-    let ran = Ran::of(Command::new("sh").args(["-c", &line]).current_dir(lab.path("")));
+    let ran = crate::common::Ran::of(
+        std::process::Command::new("sh").args(["-c", &line]).current_dir(lab.path("")),
+    );
     ran.exits(1).says("fit neither in memory nor in a scratch file").says("--scratch DIR");
 }
 
