@@ -298,20 +298,24 @@ fn inputs(old: &Record, new: &Record) -> Vec<String> {
 }
 
 fn metrics(old: &Record, new: &Record) -> Vec<String> {
-    fn values(record: &Record) -> Vec<(String, &String)> {
-        let rows = record
-            .metrics
-            .iter()
-            .flat_map(|table| table.values.iter().flatten().map(move |row| (table, row)));
-        rows.map(|(table, (name, value))| {
-            (label(&table.case, &table.variant, &format!("{}.{name}", table.step)), value)
-        })
-        .collect()
+    fn values(record: &Record) -> Vec<(String, &str)> {
+        metric_values(record).map(|(label, _, _, value)| (label, value)).collect()
     }
-    let line = |(name, old, new): (String, Option<&String>, Option<&String>)| {
+    let line = |(name, old, new): (String, Option<&str>, Option<&str>)| {
         old.zip(new)
             .filter(|(old, new)| old != new)
             .map(|(old, new)| format!("{name}: {old} -> {new}"))
     };
     paired(values(old), values(new)).into_iter().filter_map(line).collect()
+}
+
+/// Each value's label, metric, variant and text.
+pub(super) fn metric_values(record: &Record) -> impl Iterator<Item = (String, String, &str, &str)> {
+    record.metrics.iter().flat_map(|table| {
+        table.values.iter().flatten().map(move |(name, value)| {
+            let metric = format!("{}.{name}", table.step);
+            let variant = table.variant.as_deref().unwrap_or_default();
+            (label(&table.case, &table.variant, &metric), metric, variant, &**value)
+        })
+    })
 }

@@ -1,6 +1,6 @@
 //! Whether any metric moved between two runs, and the order of the variants with it.
 
-use super::differences::label;
+use super::differences::metric_values;
 use crate::study::Record;
 use crate::support::words::{number, some_of};
 use std::collections::{BTreeMap, HashMap};
@@ -19,8 +19,8 @@ pub(super) struct Movement {
 impl Movement {
     pub fn add(&mut self, old: &Record, new: &Record) {
         let before: HashMap<_, _> =
-            values(old).map(|(label, _, _, value)| (label, value)).collect();
-        for (label, metric, variant, value) in values(new) {
+            metric_values(old).map(|(label, _, _, value)| (label, value)).collect();
+        for (label, metric, variant, value) in metric_values(new) {
             let Some(&former) = before.get(&label) else { continue };
             self.all += 1;
             self.moved += usize::from(former != value);
@@ -34,17 +34,6 @@ impl Movement {
             }
         }
     }
-}
-
-/// Each value's label, metric, variant and text.
-fn values(record: &Record) -> impl Iterator<Item = (String, String, &str, &str)> {
-    record.metrics.iter().flat_map(|table| {
-        table.values.iter().flatten().map(move |(name, value)| {
-            let metric = format!("{}.{name}", table.step);
-            let variant = table.variant.as_deref().unwrap_or_default();
-            (label(&table.case, &table.variant, &metric), metric, variant, &**value)
-        })
-    })
 }
 
 /// From the highest mean down, such as `a > b = c`.
