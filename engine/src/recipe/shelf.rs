@@ -12,7 +12,7 @@ use voxbake_core::{Error, Result, bail, did_you_mean};
 use voxbake_formats::export::{Export, Indexing};
 
 const MOST_MEGABYTES: u64 = 16;
-const BUNDLED: &str = "bundled:";
+pub(crate) const BUNDLED: &str = "bundled:";
 
 /// The recipes that come with a program: each one's name and text.
 #[derive(Clone, Copy, Default)]

@@ -5,7 +5,7 @@ use super::build::Build;
 use super::census::Outdated;
 use super::evaluation::{Evaluation, Progress};
 use super::json_lines::TwoLevels;
-use super::record::{Record, RunStatus};
+use super::record::{LISTS, Record, RunStatus};
 use super::twins::Twins;
 use super::usage;
 use crate::plan::Plan;
@@ -21,7 +21,6 @@ use voxbake_core::{Error, Result};
 
 /// The report can show so many rows of a list, and errors and warnings in as many more.
 const MOST_HELD: usize = 50_000;
-const LISTS: [&str; 3] = ["inputs", "steps", "outputs"];
 
 pub(super) struct Ledger {
     /// With a spool, its three lists hold only what the report shows.

@@ -14,6 +14,8 @@ use voxbake_core::node::Edition;
 use voxbake_core::{Error, Result, bail};
 
 const FORMAT: u32 = 1;
+/// The lists that grow with a study, and so may wait on disk.
+pub(super) const LISTS: [&str; 3] = ["inputs", "steps", "outputs"];
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Record {

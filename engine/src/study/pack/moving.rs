@@ -2,6 +2,7 @@
 
 use super::contents::{Contents, Role, Source};
 use super::layout::{Layout, Spellings, local_path};
+use crate::recipe::BUNDLED;
 use crate::study::proof::Recorded;
 use crate::study::{Build, Record};
 use crate::support::paths::{normalized, with_slashes};
@@ -34,7 +35,7 @@ struct Mover<'a> {
 pub(super) fn moved(recorded: &Recorded, mut contents: Contents) -> Moved {
     let (record, settings) = (&recorded.record, &recorded.record.settings);
     let [working, out] = [&*settings.folder, Path::new("")].map(|folder| recorded.resolve(folder));
-    let bundled = record.recipes.get(&format!("bundled:{}", settings.recipe));
+    let bundled = record.recipes.get(&format!("{BUNDLED}{}", settings.recipe));
     let main = normalized(&working.join(if bundled.is_some() {
         format!("{}.yaml", record.name)
     } else {
@@ -43,7 +44,7 @@ pub(super) fn moved(recorded: &Recorded, mut contents: Contents) -> Moved {
     let home = main.parent().unwrap_or(&working).to_owned();
     let mut texts: Vec<_> =
         settings.set.iter().map(|setting| (working.clone(), &**setting)).collect();
-    let own = record.recipes.iter().filter(|(key, _)| !key.starts_with("bundled:"));
+    let own = record.recipes.iter().filter(|(key, _)| !key.starts_with(BUNDLED));
     for (path, text) in own
         .map(|(key, text)| (normalized(&home.join(key)), text))
         .chain(bundled.map(|text| (main.clone(), text)))
@@ -177,7 +178,7 @@ impl Mover<'_> {
         tell(&mut record.warnings, &mut None);
         record.stale.clear();
         let recipe = |(key, text): (&String, &String)| {
-            if key.starts_with("bundled:") {
+            if key.starts_with(BUNDLED) {
                 return (key.clone(), text.clone());
             }
             let path = normalized(&home.join(key));
@@ -231,7 +232,7 @@ impl Mover<'_> {
                 .map(|(fact, value)| (said.applied(&own.applied(fact)), said.applied(value)))
                 .collect();
         }
-        let edition = |(key, edition): (String, _)| match key.starts_with("bundled:") {
+        let edition = |(key, edition): (String, _)| match key.starts_with(BUNDLED) {
             true => (key, edition),
             false => (self.layout.way(&normalized(&home.join(key)), home), edition),
         };

@@ -1,7 +1,7 @@
 //! A large record, read some cases at a time. Its long lists wait on disk, dealt out by case.
 
 use super::Recorded;
-use crate::study::Record;
+use crate::study::record::{LISTS, Record};
 use serde::de::{DeserializeSeed, Deserializer, Error as _, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value as Json};
 use std::collections::HashMap;
@@ -14,7 +14,6 @@ use voxbake_core::{Error, Result};
 const PART_BYTES: u64 = 16 << 20;
 /// Each is an open file.
 const MOST_PARTS: u64 = 100;
-const LISTS: [&str; 3] = ["inputs", "steps", "outputs"];
 /// More inputs than a run plans at once, so that the first to read a file is among them.
 const RECENT_INPUTS: usize = 60_000;
 
