@@ -8,11 +8,9 @@ import sys
 import cc3d
 import numpy as np
 import SimpleITK as sitk
-from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkSMPTools
-from vtkmodules.vtkCommonDataModel import vtkImageData
-from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
-from vtkmodules.vtkIOGeometry import vtkSTLWriter
+
+from vtk_surface import write_surface
 
 vtkSMPTools.SetBackend("STDThread")
 bright = sitk.ReadImage(sitk.ImageSeriesReader.GetGDCMSeriesFileNames(sys.argv[1])) >= 300
@@ -22,13 +20,4 @@ mask = sitk.GetImageFromArray((pieces == np.bincount(pieces[values]).argmax()).v
 mask.CopyInformation(bright)
 del bright, values, pieces
 sitk.WriteImage(mask, "mask.nii.gz")
-padded = np.pad(sitk.GetArrayViewFromImage(mask), 1)
-origin = mask.TransformIndexToPhysicalPoint((-1, -1, -1))
-data = vtkImageData(dimensions=padded.shape[::-1], spacing=mask.GetSpacing(), origin=origin)
-data.GetPointData().SetScalars(numpy_to_vtk(padded.ravel()))
-edges = vtkFlyingEdges3D(compute_normals=False, compute_scalars=False)
-edges.SetValue(0, 0.5)
-writer = vtkSTLWriter(file_name="surface.stl", file_type=2)
-edges.SetInputData(data)
-writer.SetInputConnection(edges.GetOutputPort())
-writer.Write()
+write_surface(mask, "surface.stl")
