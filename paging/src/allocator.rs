@@ -1,8 +1,10 @@
 //! Counts the large buffers in memory, and maps further ones from scratch files.
 
-use crate::scratch;
+use crate::memory::{self, Memory};
+use crate::{scratch, spare};
+use bytemuck::Pod;
 use memmap2::MmapMut;
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -52,6 +54,19 @@ pub fn politely<T>(allocate: impl FnOnce() -> Option<T>) -> Result<T, Option<Str
     allocated.ok_or_else(|| LAST_FAILURE.lock().unwrap_or_else(PoisonError::into_inner).clone())
 }
 
+/// `len` items in spare pages, with whatever those last held. `None` if there are too few.
+pub fn recycled<T: Pod>(len: usize) -> Option<Vec<T>> {
+    let layout = Layout::array::<T>(len).ok()?;
+    let size = memory::in_pages(layout).filter(|_| reserve(layout.size(), layout.size()))?;
+    let Some(block) = spare::take(size) else {
+        HELD.fetch_sub(layout.size(), Relaxed);
+        return None;
+    };
+    // SAFETY: there are spare pages only if `Paging` is the allocator, and this block is counted and sized as its
+    // `alloc` would make it. Every byte of a mapping has a value, and any bytes are a `Pod`.
+    Some(unsafe { Vec::from_raw_parts(std::hint::black_box(block).cast(), len, len) })
+}
+
 fn mapped() -> MutexGuard<'static, BTreeMap<usize, MmapMut>> {
     MAPPED.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -96,20 +111,20 @@ fn large(layout: Layout, in_memory: impl Fn() -> *mut u8) -> *mut u8 {
     block
 }
 
-// SAFETY: each block is either the system's, and goes back to it with its own layout, or a mapping that is
+// SAFETY: each block is either `Memory`'s, and goes back to it with its own layout, or a mapping that is
 // page-aligned, at least as long as asked, and stays in `MAPPED` until it is freed.
 unsafe impl GlobalAlloc for Paging {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        let in_memory = || unsafe { System.alloc(layout) };
+        let in_memory = || unsafe { Memory.alloc(layout) };
         if layout.size() < LEAST_COUNTED { in_memory() } else { large(layout, in_memory) }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        let in_memory = || unsafe { System.alloc_zeroed(layout) };
+        let in_memory = || unsafe { Memory.alloc_zeroed(layout) };
         if layout.size() < LEAST_COUNTED { in_memory() } else { large(layout, in_memory) }
     }
 
@@ -123,8 +138,8 @@ unsafe impl GlobalAlloc for Paging {
             }
             HELD.fetch_sub(layout.size(), Relaxed);
         }
-        // SAFETY: the block is no mapping, so it is the system's.
-        unsafe { System.dealloc(block, layout) }
+        // SAFETY: the block is no mapping, so it is `Memory`'s.
+        unsafe { Memory.dealloc(block, layout) }
     }
 
     #[inline]
@@ -136,8 +151,8 @@ unsafe impl GlobalAlloc for Paging {
             return block;
         }
         if !is_mapped && (new <= old || reserve(new - old, size)) {
-            // SAFETY: the block is the system's, and the caller's promises are passed on.
-            let moved = unsafe { System.realloc(block, layout, size) };
+            // SAFETY: the block is `Memory`'s, and the caller's promises are passed on.
+            let moved = unsafe { Memory.realloc(block, layout, size) };
             let unused =
                 if moved.is_null() { new.saturating_sub(old) } else { old.saturating_sub(new) };
             if unused > 0 {

@@ -79,6 +79,7 @@ pub fn execute(
     let (threads, budget) =
         (pool.current_num_threads(), options.memory.unwrap_or_else(memory::default_budget));
     paging::set_budget(budget);
+    let _recycling = paging::Recycling::start();
     paging::suggest_folder(options.cache.as_deref().unwrap_or(".".as_ref()));
     tracing::debug!(threads, budget, tasks = plan.graph.node_count(), "starting");
     let options =

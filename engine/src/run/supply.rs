@@ -13,7 +13,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 use voxbake_cache::{Hash, Store};
 use voxbake_core::node::{Encoded, Inputs, Type, Value};
-use voxbake_core::{Context, Result, Table, bail};
+use voxbake_core::{Context, Result, Table, bail, paging};
 
 pub(super) struct Supply {
     pub plan: Arc<Plan>,
@@ -148,6 +148,9 @@ impl Supply {
             } else {
                 inputs.with(port, held.next().expect("each of these inputs is held"))
             };
+        }
+        if step.node.runs_programs {
+            paging::release_spare();
         }
         let began = Instant::now();
         let values = call(step, inputs, cx)?;

@@ -44,7 +44,7 @@ impl Files {
     pub fn read_into(&self, path: &Path, bytes: &mut Vec<u8>) -> Result<()> {
         self.stream(path, |reader, len| {
             if bytes.capacity() < len as usize {
-                *bytes = buffer::zeroed(len as usize)?;
+                *bytes = buffer::to_overwrite(len as usize)?;
             }
             bytes.resize(len as usize, 0);
             Ok(reader.read_exact(bytes)?)
@@ -53,7 +53,7 @@ impl Files {
 
     pub fn read(&self, path: &Path) -> Result<Vec<u8>> {
         self.stream(path, |reader, len| {
-            let mut bytes = buffer::zeroed(len as usize)?;
+            let mut bytes = buffer::to_overwrite(len as usize)?;
             reader.read_exact(&mut bytes)?;
             Ok(bytes)
         })

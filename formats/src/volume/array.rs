@@ -101,7 +101,7 @@ impl Array {
     }
 
     fn read_block(&self, data: &mut dyn Read, len: usize, reader: &Reader) -> Result<Voxels> {
-        let mut voxels = Voxels::zeroed(self.stored.carrier(), len / self.stored.bytes())?;
+        let mut voxels = Voxels::to_overwrite(self.stored.carrier(), len / self.stored.bytes())?;
         for chunk in voxels.bytes_mut().chunks_mut(CHUNK) {
             data.read_exact(chunk).map_err(damaged)?;
             if self.big_endian {
@@ -216,7 +216,7 @@ fn rescaled_type(stored: ScalarType, range: [f64; 2], slope: f64, intercept: f64
 
 fn convert(voxels: &Voxels, scalar: ScalarType, slope: f64, intercept: f64) -> Result<Voxels> {
     with_type!(scalar, T => {
-        let mut converted = buffer::zeroed::<T>(voxels.count())?;
+        let mut converted = buffer::to_overwrite::<T>(voxels.count())?;
         parallel::chunks(&mut converted, 4096, |block, out| {
             let values = &mut [0.0; 4096][..out.len()];
             voxels.read(block * 4096, values);

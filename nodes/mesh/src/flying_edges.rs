@@ -59,7 +59,7 @@ fn extract(volume: &Volume, level: f64, closed: bool, cx: &Context) -> Result<Me
     }
 
     let (mut vertices, mut triangles) =
-        (buffer::zeroed(vertex_count)?, buffer::zeroed(triangle_count)?);
+        (buffer::to_overwrite(vertex_count)?, buffer::to_overwrite(triangle_count)?);
     let vertex_parts = buffer::split_by(&mut vertices, per_slice.iter().map(|counts| counts[0]));
     let triangle_parts = buffer::split_by(&mut triangles, per_slice.iter().map(|counts| counts[1]));
     let (grid, border) = (volume.grid(), usize::from(closed));

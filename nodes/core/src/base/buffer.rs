@@ -3,7 +3,7 @@
 use crate::{Error, Result, paging};
 use bytemuck::Pod;
 
-/// `len` zeros. The system supplies pages on first touch, so untouched parts cost nothing.
+/// `len` zeros.
 pub fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
     let mut buffer: Vec<T> =
         paging::politely(|| bytemuck::try_zeroed_vec(len).ok()).map_err(|cause| {
@@ -17,6 +17,16 @@ pub fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
             }
         })?;
     prefer_huge_pages(bytemuck::cast_slice_mut(&mut buffer));
+    Ok(buffer)
+}
+
+/// `len` items of any value, for a kernel that writes every one. It saves clearing memory that is used again.
+pub fn to_overwrite<T: Pod>(len: usize) -> Result<Vec<T>> {
+    let mut buffer = paging::recycled(len).map_or_else(|| zeroed(len), Ok)?;
+    if cfg!(debug_assertions) && size_of_val(&*buffer) < 1 << 24 {
+        // So that the tests notice an item that is not written.
+        bytemuck::cast_slice_mut::<T, u8>(&mut buffer).fill(0x5a);
+    }
     Ok(buffer)
 }
 
@@ -35,7 +45,7 @@ pub fn prefix_sums(counts: impl IntoIterator<Item = usize>) -> Vec<usize> {
     std::iter::once(0).chain(ends).collect()
 }
 
-/// With 4 KiB pages, first-touch faults cost more than most kernels' arithmetic.
+/// For programs with another allocator. With 4 KiB pages, first-touch faults cost more than most kernels' arithmetic.
 #[cfg(target_os = "linux")]
 fn prefer_huge_pages(bytes: &mut [u8]) {
     const HUGE_PAGE: usize = 2 << 20;

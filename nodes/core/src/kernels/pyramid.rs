@@ -68,7 +68,7 @@ pub fn shrink(volume: &Volume, factors: [usize; 3]) -> Result<Volume> {
         * Affine::scaling(sides);
     let grid = Grid::new(size, to_world)?.two_dimensional(from.is_two_dimensional());
     let (mut means, scale) =
-        (buffer::zeroed::<f32>(grid.voxel_count())?, 1.0 / (fx * fy * fz) as f32);
+        (buffer::to_overwrite::<f32>(grid.voxel_count())?, 1.0 / (fx * fy * fz) as f32);
     let rows = means.par_chunks_mut(nx).enumerate().with_min_len(LEAST_ROWS);
     rows.for_each_init(
         || vec![0.0f32; nx * fx],

@@ -40,7 +40,7 @@ impl Content for Volume {
 }
 
 pub(super) fn stored_voxels(stored: &mut Stored, scalar: ScalarType) -> Result<Voxels> {
-    let mut voxels = Voxels::zeroed(scalar, stored.parts().next_len()? / scalar.bytes())?;
+    let mut voxels = Voxels::to_overwrite(scalar, stored.parts().next_len()? / scalar.bytes())?;
     stored.parts().read_next(voxels.bytes_mut())?;
     Ok(voxels)
 }

@@ -139,6 +139,12 @@ impl Voxels {
         Ok(with_type!(scalar, T => T::wrap(buffer::zeroed(len)?)))
     }
 
+    /// As [`buffer::to_overwrite`].
+    #[doc(hidden)]
+    pub fn to_overwrite(scalar: ScalarType, len: usize) -> Result<Self> {
+        Ok(with_type!(scalar, T => T::wrap(buffer::to_overwrite(len)?)))
+    }
+
     pub fn scalar_type(&self) -> ScalarType {
         fn of<T: Scalar>(_: &[T]) -> ScalarType {
             T::TYPE

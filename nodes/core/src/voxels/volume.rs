@@ -64,7 +64,7 @@ impl Volume {
         fill: &(dyn Fn(usize, usize, &mut [f64]) + Sync),
     ) -> Result<Self> {
         let [nx, ny, _] = grid.size();
-        let mut voxels = Voxels::zeroed(scalar, grid.voxel_count())?;
+        let mut voxels = Voxels::to_overwrite(scalar, grid.voxel_count())?;
         let (row_bytes, block_rows) = (nx * scalar.bytes(), (1usize << 16).div_ceil(nx));
         let blocks = voxels.bytes_mut().par_chunks_mut(row_bytes * block_rows);
         cx.begin(blocks.len());
@@ -93,7 +93,7 @@ impl Volume {
         map: impl Fn(T) -> U + Sync + Copy,
     ) -> Result<Self> {
         const BLOCK: usize = 1 << 18;
-        let mut mapped = buffer::zeroed::<U>(data.len())?;
+        let mut mapped = buffer::to_overwrite::<U>(data.len())?;
         parallel::chunks(&mut mapped, BLOCK, |block, out| {
             let values = &data[block * BLOCK..][..out.len()];
             vectorized!({

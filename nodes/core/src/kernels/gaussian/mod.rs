@@ -61,7 +61,7 @@ fn blur<T: Scalar, R: Real>(
             vectorized!(row.iter_mut().for_each(|value| *value = R::from_f64(value.to_f64())));
         }
     };
-    let mut blurred = buffer::zeroed(data.len())?;
+    let mut blurred = buffer::to_overwrite(data.len())?;
     Blur { size, channels: 1, kernels }.run(data, &mut blurred, tidy, cx)?;
     Ok(blurred)
 }
