@@ -51,6 +51,10 @@ fn warn_if_nan_spread(inputs: &Inputs, values: &[Value], cx: &Context) {
             .get::<Volume>()
             .map_or(0.0, |own| statistics::nan_count(own) as f64 * own.grid().voxel_volume())
     };
+    // Counting is a pass over the voxels, and only floats can hold NaN.
+    if !inputs.values().filter_map(Value::get::<Volume>).any(|own| own.scalar_type().is_float()) {
+        return;
+    }
     let after = values.iter().map(space).fold(0.0, f64::max);
     let before = if after > 0.0 { inputs.values().map(space).sum() } else { 0.0 };
     if before > 0.0 && after > before * 1.001 {
