@@ -179,3 +179,29 @@ fn threads_and_instruction_sets_give_the_same_bytes() {
         assert!(a == b && a == c, "{name}");
     }
 }
+
+#[test]
+fn a_large_image_that_is_quick_to_compute_is_known_by_its_hash_alone() {
+    let lab = Lab::with(
+        "params: {min: 100}
+steps:
+  scan: {node: phantom, size: 168, noise: 50}
+  wide: {node: cast, volume: scan, dtype: f64}
+  bright: {node: threshold, volume: wide, min: $min}
+outputs: {bright.nii: bright}",
+    );
+    let is_stored = |step: &str| {
+        let record = lab.json("out/r/run.json");
+        let step = record["steps"].as_array().unwrap().iter().find(|own| own["step"] == step);
+        let hash = step.unwrap()["outputs"]["volume"].as_str().unwrap().to_owned();
+        lab.path(&format!(".voxbake/values-v1/{}/{hash}", &hash[..2])).exists()
+    };
+    lab.ok("run r.yaml -v").ran(&["scan", "wide", "bright"]);
+    assert_eq!(["scan", "wide", "bright"].map(is_stored), [true, false, true]);
+    lab.ok("run r.yaml -v").ran(&[]);
+
+    lab.ok("run r.yaml -v --set min=300").ran(&["bright"]);
+    lab.ok("run r.yaml --set min=300 --no-cache --out afresh");
+    assert_eq!(lab.bytes("out/r/bright.nii"), lab.bytes("afresh/bright.nii"));
+    assert!(!is_stored("wide"));
+}

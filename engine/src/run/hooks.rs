@@ -29,7 +29,7 @@ pub trait Site: Send + Sync {
     /// Is shown the files of the output `path`, whether or not they are written.
     fn encoded(&self, _path: &Path, _files: &[EncodedFile], _digests: &[FileDigest]) {}
 
-    /// If not, even a value that the cache has lost is not computed again.
+    /// If not, a value that the cache has lost is not computed again. One that it left out still is.
     fn computes_here(&self) -> bool {
         true
     }
@@ -45,6 +45,11 @@ pub enum Miss {
 pub trait Keeper: Send + Sync {
     fn get(&self, hash: &Hash) -> Option<Value>;
     fn keep(&self, digest: Digest, value: &Value);
+
+    /// If so, the cache leaves no value out, since any may be [fetched](super::fetch) after the run.
+    fn wants_every_value(&self) -> bool {
+        true
+    }
 }
 
 /// Computes in this process, and keeps nothing.
@@ -72,6 +77,10 @@ impl Keeper for Here {
     }
 
     fn keep(&self, _: Digest, _: &Value) {}
+
+    fn wants_every_value(&self) -> bool {
+        false
+    }
 }
 
 impl Default for Setting {

@@ -8,6 +8,7 @@ mod history;
 mod hooks;
 mod input;
 mod key;
+mod leaving_out;
 mod memory;
 mod out_folder;
 mod outcome;

@@ -208,6 +208,10 @@ impl Run {
         }
         let result = if let Some(cached) = cached {
             outcome.status = Status::Cached;
+            let may_store = !self.options.dry_run && self.site.computes_here();
+            if cached.is_left_out && may_store && self.supply.is_needed_in_cache(id) {
+                self.supply.compute(call, self.supply.held_values(call)?, &key, cx)?;
+            }
             cached
         } else if self.site.on_miss(&self.plan, id, Some(&key))? == Miss::LeaveUndone {
             outcome.status = Status::Skipped;
@@ -225,8 +229,7 @@ impl Run {
             if self.options.dry_run {
                 return Ok(());
             }
-            let held = self.supply.held_inputs(call).map(|slot| self.supply.value(slot));
-            let held: Vec<_> = held.collect::<Result<_>>()?;
+            let held = self.supply.held_values(call)?;
             if let Some(warning) = size::warning(&step.node, &held) {
                 lock(&self.alerts).push(format!("{}: {warning}", self.plan.label(task.entry)));
             }

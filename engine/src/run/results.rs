@@ -16,6 +16,9 @@ pub(super) struct StepResult {
     pub warnings: Vec<String>,
     #[serde(default, skip_serializing_if = "is_empty")]
     pub traces: Traces,
+    /// Whether its value was not stored, and is computed again for whoever wants it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_left_out: bool,
 }
 
 fn is_empty(traces: &Traces) -> bool {
@@ -47,12 +50,13 @@ impl Results {
         self.store.as_ref().filter(|_| self.is_writable)
     }
 
-    /// Only a result with all its `outputs` still there counts.
+    /// Only a result with all its `outputs` still there, or left out on purpose, counts.
     pub fn get(&self, key: &Hash, outputs: usize) -> Option<StepResult> {
         let store = self.store.as_ref()?;
         let result: StepResult = serde_json::from_slice(&store.get(Area::Results, key)?).ok()?;
         let whole = result.values.len() == outputs
-            && result.values.iter().all(|value| store.has_value(&value.hash));
+            && (result.is_left_out
+                || result.values.iter().all(|value| store.has_value(&value.hash)));
         whole.then_some(result)
     }
 
@@ -63,7 +67,8 @@ impl Results {
         let put =
             |(value, digest): (&Encoded, &Digest)| store.put_value(&digest.hash, &value.parts());
         let json = serde_json::to_vec(result).expect("a result is plain data");
-        let stored = values.iter().zip(&result.values).try_for_each(put).and_then(|()| {
+        let values = values.iter().filter(|_| !result.is_left_out);
+        let stored = values.zip(&result.values).try_for_each(put).and_then(|()| {
             let exact = Some(&result.traces.used)
                 .filter(|used| !used.is_empty())
                 .map(|used| key_with(key, used));

@@ -5,11 +5,12 @@ use super::call::call;
 use super::gathering::{Intake, intake};
 use super::results::{Results, StepResult};
 use super::values::{self, Values};
-use super::{Digest, Keeper, Options, Outcome, Status, input};
+use super::{Digest, Keeper, Options, Outcome, Status, input, leaving_out};
 use crate::plan::{Configured, Job, Plan, Reading, Slot, TaskId};
+use crate::support::lock;
 use std::collections::HashMap;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 use voxbake_cache::{Hash, Store};
 use voxbake_core::node::{Encoded, Inputs, Type, Value};
@@ -23,6 +24,8 @@ pub(super) struct Supply {
     keeper: Arc<dyn Keeper>,
     cancelled: Arc<AtomicBool>,
     may_recompute: bool,
+    /// By task, held while its value is got, so that two users do not both compute it again.
+    turns: Vec<Mutex<()>>,
     /// Without a cache, where values wait for a later stage.
     scratch: OnceLock<Option<(tempfile::TempDir, Store)>>,
 }
@@ -66,14 +69,16 @@ impl Supply {
             values: Values::new(&plan),
             cancelled: options.cancelled.clone(),
             may_recompute,
+            turns: plan.graph.node_weights().map(|_| Mutex::default()).collect(),
             scratch: OnceLock::new(),
             keeper,
             plan,
         }
     }
 
-    /// A finished task's value. If the cache has lost it, it is computed again, and so on upstream.
+    /// A finished task's value. If the cache lacks it, it is computed again, and so on upstream.
     pub fn value(self: &Arc<Self>, wanted: Slot) -> Result<Value> {
+        let _turn = lock(&self.turns[wanted.task.index()]);
         let (mut found, mut stack) = (HashMap::new(), vec![wanted]);
         while let Some(&slot) = stack.last() {
             let task = &self.plan.graph[slot.task];
@@ -81,7 +86,7 @@ impl Supply {
                 stack.pop();
             } else if let Some(value) = self.load(slot)? {
                 found.insert(slot, value);
-            } else if !self.may_recompute && !self.plan.graph[slot.task].is_private {
+            } else if !self.may_recompute && !task.is_private && !self.was_left_out(slot.task) {
                 bail!(
                     "the cache has lost the value of {}, or it is damaged",
                     self.plan.label(task.entry);
@@ -124,13 +129,17 @@ impl Supply {
     }
 
     /// The inputs that have to be in memory before the node starts.
-    pub fn held_inputs(&self, call: &Call) -> impl Iterator<Item = Slot> {
+    fn held_inputs(&self, call: &Call) -> impl Iterator<Item = Slot> {
         let task = &self.plan.graph[call.id];
         let inputs = call.inputs.iter().map(|&input| &task.inputs[input]);
         inputs.filter(|(port, _)| !values::is_taken_in_turn(task, port)).map(|(_, slot)| *slot)
     }
 
-    /// Runs a step on the values of its [`Self::held_inputs`], stores its result under `key`, and
+    pub fn held_values(self: &Arc<Self>, call: &Call) -> Result<Vec<Value>> {
+        self.held_inputs(call).map(|slot| self.value(slot)).collect()
+    }
+
+    /// Runs a step on its [`Self::held_values`], stores its result under `key`, and
     /// keeps its values for the tasks that use them.
     pub fn compute(
         self: &Arc<Self>,
@@ -165,8 +174,10 @@ impl Supply {
             seconds,
             warnings: cx.take_warnings(),
             traces: cx.take_traces(),
+            is_left_out: leaving_out::is_worth_it(step, &values, seconds)
+                && self.can_do_without(id),
         };
-        if !task.is_private {
+        if !(task.is_private || result.is_left_out && self.was_left_out(id)) {
             self.results.put(key, &result, &encoded);
             self.set_aside(id, &result.values, &encoded);
         }
@@ -183,6 +194,24 @@ impl Supply {
     pub fn keep(&self, slot: Slot, digest: Digest, value: Value) {
         self.keeper.keep(digest, &value);
         self.values.keep(slot, digest.size, value);
+    }
+
+    /// Whether a value that the cache left out has to be stored after all.
+    pub fn is_needed_in_cache(&self, task: TaskId) -> bool {
+        self.keeper.wants_every_value() || self.values.is_wanted_later(Slot { task, port: 0 })
+    }
+
+    /// Its inputs must be in files or in the cache, so that getting it back takes one step.
+    fn can_do_without(&self, task: TaskId) -> bool {
+        let is_at_hand = |slot: Slot| !self.was_left_out(slot.task);
+        self.results.store.is_some()
+            && !self.is_needed_in_cache(task)
+            && self.plan.graph[task].inputs.iter().all(|(_, slot)| is_at_hand(*slot))
+    }
+
+    fn was_left_out(&self, task: TaskId) -> bool {
+        let key = self.board.outcome(task).key;
+        key.and_then(|key| self.results.get(&key, 1)).is_some_and(|result| result.is_left_out)
     }
 
     /// If that fails, the values are computed again when they are wanted.
@@ -216,14 +245,14 @@ impl Supply {
     fn recompute(self: &Arc<Self>, slot: Slot, call: &Call, inputs: Vec<Value>) -> Result<Value> {
         let (task, before) = (&self.plan.graph[slot.task], self.board.outcome(slot.task).clone());
         let Some(key) = before.key else { bail!("a value was lost") };
-        let label = self.plan.label(task.entry);
+        let (label, was_left_out) = (self.plan.label(task.entry), self.was_left_out(slot.task));
         let (result, mut values) = self
             .compute(call, inputs, &key, &self.context())
             .map_err(|error| error.about(&label))?;
         if !result.values.iter().map(|own| own.hash).eq(before.values.iter().map(|own| own.hash)) {
-            bail!("{label} was damaged in the cache, and gave another result when computed again"; "run again");
+            bail!("{label} was not in the cache, and gave another result when computed again"; "run again");
         }
-        if before.status == Status::Cached {
+        if before.status == Status::Cached && !was_left_out {
             let reason = Some("damaged in the cache".into());
             self.board.announce(slot.task, Outcome { status: Status::Ran, reason, ..before });
         }

@@ -27,6 +27,8 @@ pub trait Node: Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'stati
     const TAKES_IN_TURN: &'static [&'static str] = &[];
     /// How it goes through a volume, which decides how large one may be.
     const ACCESS: Access = Access::Numbered;
+    /// Whether it is about as quick as loading its result. The cache then keeps only the hash of a large image.
+    const IS_QUICK: bool = false;
     /// Every metric in its tables. Studies rank variants by those that say which way is better.
     const METRICS: &'static [Scale] = &[];
     /// For a node that scores a segmentation: the ports of that and of the truth, which reports draw.

@@ -18,6 +18,7 @@ pub struct Cast {
 impl Node for Cast {
     const NAME: &str = "cast";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["Cast"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to convert.")];

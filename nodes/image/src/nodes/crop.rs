@@ -28,6 +28,7 @@ pub struct Crop {
 impl Node for Crop {
     const NAME: &str = "crop";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["RegionOfInterest", "Extract", "SubImage", "BoundingBox"];
     const INPUTS: &[Port] = &[

@@ -19,6 +19,7 @@ pub struct Gaussian {
 impl Node for Gaussian {
     const NAME: &str = "gaussian";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["SmoothingRecursiveGaussian", "DiscreteGaussian", "GaussSmoothing"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to blur.")];

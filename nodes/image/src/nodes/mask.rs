@@ -18,6 +18,7 @@ pub struct Mask {
 impl Node for Mask {
     const NAME: &str = "mask";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["MaskNegated"];
     const INPUTS: &[Port] = &[

@@ -47,6 +47,7 @@ use Operator::*;
 impl Node for Math {
     const NAME: &str = "math";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &[
         "Add",

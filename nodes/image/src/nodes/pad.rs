@@ -20,6 +20,7 @@ pub struct Pad {
 impl Node for Pad {
     const NAME: &str = "pad";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["ConstantPad"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The volume to pad.")];

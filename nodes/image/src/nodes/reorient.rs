@@ -24,6 +24,7 @@ impl Default for Reorient {
 impl Node for Reorient {
     const NAME: &str = "reorient";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Scattered;
     const KNOWN_AS: &[&str] = &["DICOMOrient", "Orient", "Flip", "PermuteAxes", "OrthoSwapFlip"];
     const INPUTS: &[Port] =

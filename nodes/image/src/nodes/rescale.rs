@@ -26,6 +26,7 @@ impl Default for Rescale {
 impl Node for Rescale {
     const NAME: &str = "rescale";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["RescaleIntensity", "IntensityWindowing", "ShiftScale", "Scale"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The values to map.")];

@@ -49,6 +49,7 @@ pub enum Keep {
 impl Node for Threshold {
     const NAME: &str = "threshold";
     const VERSION: u32 = 1;
+    const IS_QUICK: bool = true;
     const ACCESS: Access = Access::Slabs;
     const KNOWN_AS: &[&str] = &["BinaryThreshold", "IntervalThreshold"];
     const INPUTS: &[Port] = &[Port::one("volume", &[Type::VOLUME], "The values to test.")];
