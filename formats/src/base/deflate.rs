@@ -77,7 +77,7 @@ fn deflate_blocks<S: Send>(
 }
 
 /// Unpacks a gzip or zlib stream, whichever it is.
-pub(crate) fn inflating<'a>(data: &'a mut dyn BufRead) -> Result<Box<dyn Read + 'a>> {
+pub(crate) fn inflating<'a>(mut data: impl BufRead + 'a) -> Result<Box<dyn Read + 'a>> {
     Ok(match data.fill_buf()?.first() == GZIP_MAGIC.first() {
         true => Box::new(Members(Some(GzDecoder::new(data)))),
         false => Box::new(ZlibDecoder::new(data)),
@@ -85,9 +85,9 @@ pub(crate) fn inflating<'a>(data: &'a mut dyn BufRead) -> Result<Box<dyn Read + 
 }
 
 /// Gzip members end to end. As in `gzip` itself, other bytes after a member are ignored.
-struct Members<'a>(Option<GzDecoder<&'a mut dyn BufRead>>);
+struct Members<R>(Option<GzDecoder<R>>);
 
-impl Read for Members<'_> {
+impl<R: BufRead> Read for Members<R> {
     fn read(&mut self, into: &mut [u8]) -> std::io::Result<usize> {
         while let Some(member) = &mut self.0 {
             let len = member.read(into)?;

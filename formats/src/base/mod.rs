@@ -15,6 +15,7 @@ pub mod revision;
 pub mod segments;
 pub mod sheet;
 pub mod stored;
+pub mod stream;
 pub mod text;
 pub mod units;
 pub mod vtk_xml;

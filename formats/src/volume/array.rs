@@ -4,6 +4,7 @@ use crate::base::files::damaged;
 use crate::base::options::Channel;
 use crate::base::reader::{Reader, pick, select};
 use crate::base::stored::{Stored, swap_bytes};
+use crate::base::stream::Stream;
 use std::io::{self, Read};
 use voxbake_core::{
     Affine, Error, Grid, Result, Scalar, ScalarType, Voxels, bail, buffer, parallel, statistics,
@@ -46,7 +47,7 @@ impl Array {
 
     /// Reads the one volume that the options pick, and leaves the others of a series with the reader.
     /// `available` is the most that `data` can yield.
-    pub fn read(&self, data: &mut dyn Read, available: u64, reader: &Reader) -> Result<Voxels> {
+    pub fn read(&self, data: &mut Stream, available: u64, reader: &Reader) -> Result<Voxels> {
         let total = self.byte_len()?;
         if total > available {
             bail!("the file is cut short: its header promises {total} bytes of voxels, more than it holds";
@@ -100,13 +101,21 @@ impl Array {
         Ok(first)
     }
 
-    fn read_block(&self, data: &mut dyn Read, len: usize, reader: &Reader) -> Result<Voxels> {
+    fn read_block(&self, data: &mut Stream, len: usize, reader: &Reader) -> Result<Voxels> {
+        let swap = |bytes: &mut [u8]| {
+            if self.big_endian {
+                with_type!(self.stored.carrier(), T => swap_bytes::<{ size_of::<T>() }>(bytes));
+            }
+        };
+        let is_all = len as u64 == self.byte_len()?;
+        if is_all && let Some(mut voxels) = data.rest_at_once(self.stored.carrier(), len)? {
+            swap(voxels.bytes_mut());
+            return Ok(voxels);
+        }
         let mut voxels = Voxels::to_overwrite(self.stored.carrier(), len / self.stored.bytes())?;
         for chunk in voxels.bytes_mut().chunks_mut(CHUNK) {
             data.read_exact(chunk).map_err(damaged)?;
-            if self.big_endian {
-                with_type!(self.stored.carrier(), T => swap_bytes::<{ size_of::<T>() }>(chunk));
-            }
+            swap(chunk);
             reader.cx.tick()?;
         }
         Ok(voxels)

@@ -11,6 +11,7 @@ use crate::base::files::{damaged, naming};
 use crate::base::format::{Ending, FileFormat, Reading, Target, held, whole};
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
+use crate::base::stream::Stream;
 use std::io::{BufRead, Read};
 use voxbake_core::node::{Type, Value};
 use voxbake_core::{Context, Error, Kind, Mat3, Result, ScalarType::*, Vec3, Volume, Voxels, bail};
@@ -203,7 +204,7 @@ fn read_voxels(
     };
     let (mut all, part) = (Vec::new(), whole / names.len() as u64);
     for path in names.iter().map(|name| reader.path.with_file_name(name)) {
-        let append = |data: &mut dyn Read, _| {
+        let append = |data: &mut Stream, _| {
             if (data.take(part).read_to_end(&mut all).map_err(damaged)? as u64) < part {
                 return Err(Error::cut_short());
             }
@@ -218,7 +219,7 @@ fn read_voxels(
             reader.files.stream(&path, |data, len| unpacked(header, data, len, part, append));
         read.map_err(naming(&path))?;
     }
-    array.read(&mut &all[..], whole, reader)
+    array.read(&mut Stream::plain(&all[..]), whole, reader)
 }
 
 /// Calls `read` with a data file's voxels, and the most bytes there can be. `data` has `len` bytes,
@@ -228,7 +229,7 @@ fn unpacked<T>(
     data: &mut dyn BufRead,
     len: u64,
     voxels_len: u64,
-    read: impl FnOnce(&mut dyn Read, u64) -> Result<T>,
+    read: impl FnOnce(&mut Stream, u64) -> Result<T>,
 ) -> Result<T> {
     let compressed = flag(header, &["CompressedData"]) == Some(true);
     let is_local =
@@ -241,9 +242,9 @@ fn unpacked<T>(
     skip(data, skipped)?;
     let len = len.saturating_sub(skipped);
     if !compressed {
-        return read(data, len);
+        return read(&mut Stream::plain(data), len);
     }
-    read(&mut deflate::inflating(data)?, len.saturating_mul(deflate::MAX_RATIO))
+    read(&mut Stream::inflating(data, len)?, len.saturating_mul(deflate::MAX_RATIO))
 }
 
 fn placement(header: &Header) -> Result<Placement> {

@@ -7,6 +7,7 @@ use crate::base::files::damaged;
 use crate::base::format::{Ending, FileFormat, Reading};
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
+use crate::base::stream::Stream;
 use std::io::{self, Read};
 use voxbake_core::{Affine, Mat3, Result, ScalarType::*, Vec3, Volume, bail};
 
@@ -55,7 +56,7 @@ fn read(data: &mut dyn Read, available: u64, reader: &Reader) -> Result<Volume> 
     };
     let axes = vec![(Role::Space, nx), (Role::Space, ny), (Role::Space, nz), (Role::Frame, frames)];
     let array = Array { axes, stored: Stored::Plain(scalar), big_endian: true };
-    let voxels = array.read(&mut data.take(array.byte_len()?), available, reader)?;
+    let voxels = array.read(&mut Stream::plain(data.take(array.byte_len()?)), available, reader)?;
     // Reading on to the end makes gzip check its checksum.
     io::copy(&mut data.take(MAX_FOOTER), &mut io::sink()).map_err(damaged)?;
     placement(&header[GEOMETRY_AT..], array.size(), reader).volume(array.size(), voxels, reader)

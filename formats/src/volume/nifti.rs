@@ -11,6 +11,7 @@ use crate::base::format::{Ending, FileFormat, Reading, Target, split_name};
 use crate::base::frames::Frames;
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
+use crate::base::stream::Stream;
 use nalgebra::{Rotation3, UnitQuaternion};
 use nifti::header::MAGIC_CODE_NIP1;
 use nifti::{Intent, NiftiType, Unit, XForm};
@@ -70,7 +71,7 @@ fn read(reader: &Reader) -> Result<Volume> {
         if !(0.0..1e15).contains(&header.vox_offset) {
             bail!("the header puts the voxels at byte {}", header.vox_offset; "export the file again");
         }
-        let read_from = |data: &mut dyn Read, available: u64, position: u64, start: u64| {
+        let read_from = |data: &mut Stream, available: u64, position: u64, start: u64| {
             skip(data, start - position)?;
             array.read(data, available.saturating_sub(start), reader)
         };
@@ -205,15 +206,15 @@ fn array(header: &NiftiHeader) -> Result<Array> {
 pub(super) fn unpacked<T>(
     reader: &Reader,
     path: &Path,
-    parse: impl FnOnce(&mut dyn Read, u64) -> Result<T>,
+    parse: impl FnOnce(&mut Stream, u64) -> Result<T>,
 ) -> Result<T> {
     reader.files.stream(path, |data, len| {
         // Bare voxels may start with anything, so only the name tells that they are compressed.
         let bare = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("img"));
         if bare || !data.fill_buf()?.starts_with(deflate::GZIP_MAGIC) {
-            return parse(data, len);
+            return parse(&mut Stream::plain(data), len);
         }
-        parse(&mut deflate::inflating(data)?, len.saturating_mul(deflate::MAX_RATIO))
+        parse(&mut Stream::inflating(data, len)?, len.saturating_mul(deflate::MAX_RATIO))
     })
 }
 

@@ -11,6 +11,7 @@ use crate::base::files::naming;
 use crate::base::format::{Ending, FileFormat, Reading, Target, held};
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
+use crate::base::stream::Stream;
 use crate::base::text::{Scanner, warn_if_unended};
 use std::io::{BufRead, Read};
 use voxbake_core::node::{Type, Value};
@@ -100,7 +101,7 @@ fn read_with_header(reader: &Reader) -> Result<(Header, Volume)> {
             _ => {
                 let mut all = Vec::new();
                 for path in &paths {
-                    let append = |data: &mut dyn Read, _| {
+                    let append = |data: &mut Stream, _| {
                         data.take(part.len).read_to_end(&mut all).map_err(damaged)
                     };
                     let read =
@@ -110,7 +111,7 @@ fn read_with_header(reader: &Reader) -> Result<(Header, Volume)> {
                     })
                     .map_err(naming(path))?;
                 }
-                array.read(&mut &all[..], all.len() as u64, reader)?
+                array.read(&mut Stream::plain(&all[..]), all.len() as u64, reader)?
             }
         };
         let voxels = match layers {
@@ -215,7 +216,7 @@ impl Part<'_> {
         &self,
         data: &mut dyn BufRead,
         mut len: u64,
-        read: impl FnOnce(&mut dyn Read, u64) -> Result<T>,
+        read: impl FnOnce(&mut Stream, u64) -> Result<T>,
     ) -> Result<T> {
         for _ in 0..self.header.number::<u64>(&["lineskip"])?.unwrap_or(0) {
             match data.skip_until(b'\n')? {
@@ -229,22 +230,25 @@ impl Part<'_> {
             }
             skipped => u64::try_from(skipped).ok(),
         };
-        let (mut unpacked, available): (Box<dyn Read>, u64) = match &*self.encoding {
+        let (mut unpacked, available) = match &*self.encoding {
             "raw" => {
                 let skipped = from_start.unwrap_or(len.saturating_sub(self.len));
                 skip(data, skipped)?;
-                return read(data, len.saturating_sub(skipped));
+                return read(&mut Stream::plain(data), len.saturating_sub(skipped));
             }
             "ascii" | "text" | "txt" | "hex" => {
                 skip(data, from_start.unwrap_or(0))?;
                 let bytes = self.parse_text(data)?;
-                return read(&mut &bytes[..], bytes.len() as u64);
+                return read(&mut Stream::plain(&bytes[..]), bytes.len() as u64);
             }
-            "gzip" | "gz" => (deflate::inflating(data)?, len.saturating_mul(deflate::MAX_RATIO)),
+            "gzip" | "gz" => {
+                (Stream::inflating(data, len)?, len.saturating_mul(deflate::MAX_RATIO))
+            }
             // A bzip2 block takes some tens of bytes, and holds up to 46 MB.
-            "bzip2" | "bz2" => {
-                (Box::new(bzip2::bufread::MultiBzDecoder::new(data)), len.saturating_mul(2 << 20))
-            }
+            "bzip2" | "bz2" => (
+                Stream::plain(bzip2::bufread::MultiBzDecoder::new(data)),
+                len.saturating_mul(2 << 20),
+            ),
             other => bail!("the encoding `{other:.40}` is not supported"; "save it as raw or gzip"),
         };
         if let Some(skipped) = from_start {
@@ -261,7 +265,7 @@ impl Part<'_> {
             bail!("over 64 MB stand before the voxels"; "check the header's sizes");
         }
         let end = &all[all.len().saturating_sub(self.len as usize)..];
-        read(&mut &*end, end.len() as u64)
+        read(&mut Stream::plain(end), end.len() as u64)
     }
 
     fn parse_text(&self, data: &mut dyn BufRead) -> Result<Vec<u8>> {

@@ -6,6 +6,7 @@ use crate::base::format::{Ending, FileFormat, Reading};
 use crate::base::options::Endian;
 use crate::base::reader::Reader;
 use crate::base::stored::Stored;
+use crate::base::stream::Stream;
 use voxbake_core::{Result, Volume, bail};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
@@ -36,6 +37,6 @@ fn read(reader: &Reader) -> Result<Volume> {
         }
         skip(data, skipped)?;
         let placement = Placement { two_dimensional: size.len() == 2, ..Placement::default() };
-        placement.volume(array.size(), array.read(data, needed, reader)?, reader)
+        placement.volume(array.size(), array.read(&mut Stream::plain(data), needed, reader)?, reader)
     })
 }

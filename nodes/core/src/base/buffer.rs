@@ -30,6 +30,14 @@ pub fn to_overwrite<T: Pod>(len: usize) -> Result<Vec<T>> {
     Ok(buffer)
 }
 
+/// Has all threads fetch a buffer's pages from the system, before one thread fills it. It changes some bytes.
+pub fn touch(bytes: &mut [u8]) {
+    const PAGE: usize = 4096;
+    crate::parallel::chunks(bytes, 1024 * PAGE, |_, part| {
+        part.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0)
+    });
+}
+
 /// Cuts `slice` into consecutive parts of the given lengths, for threads to fill without locks.
 pub fn split_by<T>(mut slice: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
     lengths.map(|len| slice.split_off_mut(..len).expect("lengths fit the slice")).collect()
