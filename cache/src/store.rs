@@ -119,8 +119,15 @@ impl Store {
     }
 
     pub(crate) fn path(&self, area: Area, name: &Hash) -> PathBuf {
-        let hex = name.to_hex();
-        self.root.join(area.folder()).join(&hex[..2]).join(hex.as_str())
+        let (hex, mut path) =
+            (name.to_hex(), PathBuf::with_capacity(self.root.as_os_str().len() + 96));
+        path.extend([
+            &*self.root,
+            area.folder().as_ref(),
+            hex[..2].as_ref(),
+            hex.as_str().as_ref(),
+        ]);
+        path
     }
 
     fn temporary(&self, folder: &Path) -> io::Result<tempfile::NamedTempFile> {

@@ -74,6 +74,8 @@ pub(crate) struct Rest {
     pub room: usize,
     /// Each part's first instance.
     pub starts: Vec<usize>,
+    /// The parts themselves, if they are few.
+    pub held: Vec<Arc<Plan>>,
     pub steps: usize,
     pub outputs: usize,
     /// Each input's label and path.
@@ -326,13 +328,14 @@ impl Plan {
         self.graph.node_weights().filter_map(|task| Some((task.entry, &*task.job.reading()?.path)))
     }
 
-    /// This plan, and then each later part of its study, planned when its turn comes.
+    /// This plan, and then each later part of its study.
     #[doc(hidden)]
     pub fn parts(self: &Arc<Self>) -> impl Iterator<Item = Result<Arc<Self>>> {
-        let later = self
-            .rest
-            .iter()
-            .flat_map(|rest| rest.starts.iter().map(|&start| (rest.plan)(start, rest.room)));
+        let later = self.rest.iter().flat_map(|rest| {
+            rest.starts.iter().enumerate().map(|(number, &start)| {
+                rest.held.get(number).cloned().map_or_else(|| (rest.plan)(start, rest.room), Ok)
+            })
+        });
         std::iter::once(Ok(self.clone())).chain(later)
     }
 

@@ -13,6 +13,8 @@ use voxbake_core::{Error, Result};
 
 /// A part ends with the case that brings it to this many inputs and steps.
 const PART_STEPS: usize = 50_000;
+/// A study with more parts after its first is not held whole. Each is planned again when its turn comes.
+const MOST_HELD_PARTS: usize = 2;
 
 /// All that is needed to plan any of a study's cases.
 pub(super) struct Planner {
@@ -37,6 +39,7 @@ impl Planner {
             (Vec::new(), Vec::new(), 0, 0, None);
         let (mut next, mut warned) =
             (first.instances.len(), HashSet::<String>::from_iter(first.warnings.clone()));
+        let mut held = Vec::new();
         while next < self.study.instance_count() {
             let Some(part) = self.part(next, room, Mistakes::default())? else {
                 return self.whole_cohort(mistakes);
@@ -49,10 +52,11 @@ impl Planner {
             program_step = program_step.or_else(|| part.first_program_step());
             first
                 .warnings
-                .extend(part.warnings.into_iter().filter(|warning| warned.insert(warning.clone())));
+                .extend(part.warnings.iter().filter(|&own| warned.insert(own.clone())).cloned());
             part.unset.iter().for_each(|mistake| first.unset.add(mistake.clone()));
-            first.remarks.extend(part.remarks);
-            (first.texts, first.editions) = (part.texts, part.editions);
+            first.remarks.extend(part.remarks.iter().cloned());
+            (first.texts, first.editions) = (part.texts.clone(), part.editions.clone());
+            if starts.len() <= MOST_HELD_PARTS { held.push(Arc::new(part)) } else { held.clear() }
         }
         self.hand_over_listing(&mut first);
         let plan = Box::new(move |start, room| match self.part(start, room, Mistakes::default()) {
@@ -63,6 +67,7 @@ impl Planner {
             plan,
             room,
             starts,
+            held,
             steps,
             outputs,
             inputs,

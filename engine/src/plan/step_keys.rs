@@ -16,13 +16,17 @@ pub(super) const RECIPE_KEYS: [&str; 3] = [WITHIN, "optional", "skip_failed"];
 /// Whether a step of this node takes `key`. Without a node, whether every step does.
 pub(super) fn takes_key(node: Option<&Arc<Declaration>>, key: &str) -> bool {
     node.map_or(OWN_KEYS.contains(&key) || RECIPE_KEYS.contains(&key), |node| {
-        keys_of(node).contains(&key)
+        each_key(node).any(|own| own == key)
     })
 }
 
 pub(super) fn keys_of(node: &Declaration) -> Vec<&str> {
+    each_key(node).collect()
+}
+
+fn each_key(node: &Declaration) -> impl Iterator<Item = &str> {
     let params =
         node.schema()["properties"].as_object().into_iter().flat_map(|params| params.keys());
     let ports = node.inputs.iter().map(|port| port.name);
-    ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).chain([WITHIN]).collect()
+    ports.chain(params.map(String::as_str)).chain(OWN_KEYS).chain(FLAGS).chain([WITHIN])
 }

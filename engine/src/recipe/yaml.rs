@@ -38,6 +38,15 @@ pub(crate) struct Word {
     pub span: Span,
 }
 
+impl Entry {
+    /// As [`Yaml::is_clone_of`].
+    pub fn are_clones(some: &[Self], others: &[Self]) -> bool {
+        let is_clone =
+            |(a, b): (&Self, &Self)| a.key.text == b.key.text && a.value.is_clone_of(&b.value);
+        some.len() == others.len() && some.iter().zip(others).all(is_clone)
+    }
+}
+
 impl Yaml {
     pub fn scalar(text: &str, style: Style, span: Span) -> Self {
         Self { span, shape: Shape::Scalar(text.into(), style) }
@@ -49,6 +58,18 @@ impl Yaml {
 
     pub fn plain(&self) -> Option<&str> {
         if let Shape::Scalar(text, Style::Plain) = &self.shape { Some(text) } else { None }
+    }
+
+    /// Whether both share their contents, which is quicker to tell than whether they are equal.
+    pub fn is_clone_of(&self, other: &Self) -> bool {
+        match (&self.shape, &other.shape) {
+            (Shape::Scalar(a, own), Shape::Scalar(b, style)) => Arc::ptr_eq(a, b) && own == style,
+            (Shape::List(a), Shape::List(b)) => {
+                a.len() == b.len() && a.iter().zip(&**b).all(|(a, b)| a.is_clone_of(b))
+            }
+            (Shape::Map(a), Shape::Map(b)) => Entry::are_clones(a, b),
+            _ => false,
+        }
     }
 
     pub fn is_null(&self) -> bool {

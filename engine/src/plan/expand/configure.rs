@@ -28,6 +28,15 @@ pub(super) struct Configurer<'a> {
     recorded: &'a Recorded,
     /// By the node's name and edition, and the parameters as given.
     configured: HashMap<(&'static str, Edition, String), Arc<Configured>>,
+    /// By label. Most steps are the same in every case, and are checked only in the first.
+    latest: HashMap<String, Latest>,
+}
+
+struct Latest {
+    entries: Vec<Entry>,
+    /// For each of the node's ports.
+    wired: Vec<bool>,
+    configured: Arc<Configured>,
 }
 
 impl<'a> Configurer<'a> {
@@ -38,6 +47,7 @@ impl<'a> Configurer<'a> {
             remarks: BTreeSet::new(),
             recorded,
             configured: HashMap::new(),
+            latest: HashMap::new(),
         }
     }
 
@@ -57,11 +67,26 @@ impl<'a> Configurer<'a> {
         mistakes: &mut Mistakes,
     ) -> Option<Arc<Configured>> {
         let Repetition { written, step, label, .. } = repetition;
+        let wired = || node.inputs.iter().map(|port| is_wired(port.name));
+        let is_same = |latest: &&Latest| {
+            Arc::ptr_eq(&latest.configured.node, node)
+                && Entry::are_clones(&latest.entries, entries)
+                && wired().eq(latest.wired.iter().copied())
+        };
+        let is_plain = rows.is_empty() && !node.runs_programs && self.recorded.params.is_empty();
+        if let Some(latest) = self.latest.get(label).filter(|_| is_plain).filter(is_same) {
+            return Some(latest.configured.clone());
+        }
         let mut given = conform_all(node.schema(), entries, written, params, mistakes)?;
         node.fill_in(&mut given, is_wired);
         let here = |error: Error| Mistake::at(&step.name.span, error);
         let today = self.configured(node, (&given, rows), step).map_err(here);
         let today = mistakes.take(today)?;
+        if is_plain && self.instance.case.is_some() {
+            let (entries, configured) = (entries.clone(), today.clone());
+            self.latest
+                .insert(label.clone(), Latest { entries, wired: wired().collect(), configured });
+        }
         let is_new = |key: &str| step.entry(key).is_some_and(|entry| has_new_part(&entry.value));
         if self.recorded.params.is_empty() || is_new("node") {
             return Some(today);

@@ -11,7 +11,7 @@ use crate::plan::flow::{Flow, KnownPorts, Ports, Wire};
 use crate::plan::graph::Job;
 use crate::plan::making::Configured;
 
-use crate::plan::step_keys::keys_of;
+use crate::plan::step_keys::{keys_of, takes_key};
 use crate::recipe::{Block, Mistake, Mistakes, Yaml, check_keys};
 use std::sync::Arc;
 use voxbake_core::node::{Declaration, Output, Taken, Type};
@@ -140,11 +140,10 @@ fn retyped(step: &Arc<Configured>, types: &[Type]) -> Arc<Configured> {
     step.into()
 }
 
-fn knows_every_key(node: &Declaration, step: &Block, mistakes: &mut Mistakes) -> bool {
-    let known = keys_of(node);
-    let knows_all = step.entries.iter().all(|entry| known.contains(&&*entry.key.text));
+fn knows_every_key(node: &Arc<Declaration>, step: &Block, mistakes: &mut Mistakes) -> bool {
+    let knows_all = step.entries.iter().all(|entry| takes_key(Some(node), &entry.key.text));
     if !knows_all {
-        check_keys(&step.entries, &known, &format!("a `{}` step", node.name), mistakes);
+        check_keys(&step.entries, &keys_of(node), &format!("a `{}` step", node.name), mistakes);
     }
     knows_all
 }
