@@ -5,6 +5,8 @@ use std::ops::{Add, Mul};
 
 /// Sums kept in registers at a time.
 const LANES: usize = 32;
+/// Slices made together, so that a row of the input is fetched once for all of them.
+const MOST_SLICES: usize = 8;
 
 pub(super) trait Real: Scalar + Add<Output = Self> + Mul<Output = Self> {
     fn of<T: Scalar>(value: T) -> Self;
@@ -32,10 +34,21 @@ pub(super) struct Blur<R> {
     pub kernels: [Vec<R>; 3],
 }
 
+/// A few rows at each stage, which stay in the processor's cache.
+#[derive(Default)]
+struct Rows<R> {
+    /// One row of each slice of the input that is within reach.
+    input: Vec<R>,
+    /// For each slice that is made: its latest rows, blurred across slices. They take each other's places in turn.
+    latest: Vec<R>,
+    /// One row, blurred across rows too, with margins.
+    padded: Vec<R>,
+    starts: Vec<[usize; 2]>,
+}
+
 impl<R: Real> Blur<R> {
-    /// Each slice is made whole from the input: across slices first, then rows, then along each row.
-    /// So no second volume is needed, and the later passes stay in the cache. `tidy` is given what each
-    /// pass wrote, and whether that pass was the last.
+    /// Each row is made whole from the input: across slices first, then rows, then along the row. So no
+    /// second volume is needed. `tidy` is given what each pass wrote, and whether that pass was the last.
     pub fn run<T: Scalar>(
         &self,
         data: &[T],
@@ -43,73 +56,125 @@ impl<R: Real> Blur<R> {
         tidy: impl Fn(&mut [R], bool) + Sync,
         cx: &Context,
     ) -> Result<()> {
+        let read = |start: usize, row: &mut [R]| {
+            vectorized!(
+                row.iter_mut().zip(&data[start..]).for_each(|(to, &from)| *to = R::of(from))
+            )
+        };
+        self.run_on(&read, blurred, &tidy, cx)
+    }
+
+    /// `read` fills a row from a place in the input. So this is compiled once for all types of input.
+    fn run_on(
+        &self,
+        read: &(dyn Fn(usize, &mut [R]) + Sync),
+        blurred: &mut [R],
+        tidy: &(dyn Fn(&mut [R], bool) + Sync),
+        cx: &Context,
+    ) -> Result<()> {
         let Self { size: [nx, ny, nz], channels, kernels: [along_x, along_y, along_z] } = self;
         let (row, margin) = (nx * channels, (along_x.len() - 1) * channels);
-        let scratch = || (vec![R::default(); row * ny], vec![R::default(); row + 2 * margin]);
-        cx.begin(*nz);
-        parallel::try_chunks_with(blurred, row * ny, scratch, |(slice, padded), k, out| {
-            convolve(slice, along_z, data, |d| {
-                [k.saturating_sub(d), (k + d).min(nz - 1)].map(|k| k * row * ny)
-            });
-            tidy(slice, false);
-            for (j, out) in out.chunks_mut(row).enumerate() {
-                let middle = &mut padded[margin..margin + row];
-                convolve(middle, along_y, slice, |d| {
-                    [j.saturating_sub(d), (j + d).min(ny - 1)].map(|j| j * row)
-                });
-                tidy(middle, false);
-                for n in 0..margin {
-                    padded[margin - 1 - n] = padded[margin - 1 - n + channels];
-                    padded[margin + row + n] = padded[margin + row + n - channels];
+        let (reach_y, reach_z) = (along_y.len() - 1, along_z.len() - 1);
+        let together = (nz / (4 * rayon::current_num_threads())).clamp(1, MOST_SLICES);
+        let kept = (2 * reach_y + 1).min(*ny);
+        let in_row: Vec<_> =
+            (0..along_x.len()).map(|d| [margin - d * channels, margin + d * channels]).collect();
+        cx.begin(nz.div_ceil(together));
+        parallel::try_chunks_with(
+            blurred,
+            row * ny * together,
+            Rows::default,
+            |rows, group, out| {
+                let Rows { input, latest, padded, starts } = rows;
+                let made = group * together..(group * together + together).min(*nz);
+                let within_reach =
+                    made.start.saturating_sub(reach_z)..(made.end + reach_z).min(*nz);
+                input.resize(within_reach.len() * row, R::default());
+                latest.resize(made.len() * kept * row, R::default());
+                padded.resize(row + 2 * margin, R::default());
+                for ahead in 0..ny + reach_y {
+                    if ahead < *ny {
+                        for (k, line) in within_reach.clone().zip(input.chunks_mut(row)) {
+                            read((k * ny + ahead) * row, line);
+                        }
+                        for (k, latest) in made.clone().zip(latest.chunks_mut(kept * row)) {
+                            lines_round(starts, k, reach_z, *nz, |k| {
+                                (k - within_reach.start) * row
+                            });
+                            let line = &mut latest[ahead % kept * row..][..row];
+                            convolve(line, along_z, input, starts);
+                            tidy(line, false);
+                        }
+                    }
+                    let Some(j) = ahead.checked_sub(reach_y) else { continue };
+                    lines_round(starts, j, reach_y, *ny, |j| j % kept * row);
+                    for (slice, latest) in out.chunks_mut(row * ny).zip(latest.chunks(kept * row)) {
+                        let middle = &mut padded[margin..margin + row];
+                        convolve(middle, along_y, latest, starts);
+                        tidy(middle, false);
+                        for n in 0..margin {
+                            padded[margin - 1 - n] = padded[margin - 1 - n + channels];
+                            padded[margin + row + n] = padded[margin + row + n - channels];
+                        }
+                        let line = &mut slice[j * row..][..row];
+                        convolve(line, along_x, padded, &in_row);
+                        tidy(line, true);
+                    }
                 }
-                convolve(out, along_x, padded, |d| [margin - d * channels, margin + d * channels]);
-                tidy(out, true);
-            }
-            cx.tick()
-        })
+                cx.tick()
+            },
+        )
     }
 }
 
-/// `starts(d)` gives where in `data` the two lines at distance `d` begin.
-fn convolve<T: Scalar, R: Real>(
-    out: &mut [R],
-    weights: &[R],
-    data: &[T],
-    starts: impl Fn(usize) -> [usize; 2],
+/// For each distance up to `reach`, the `start` of the two lines that far from `middle`, out of `count`.
+fn lines_round(
+    starts: &mut Vec<[usize; 2]>,
+    middle: usize,
+    reach: usize,
+    count: usize,
+    start: impl Fn(usize) -> usize,
 ) {
+    starts.clear();
+    starts.extend(
+        (0..=reach).map(|d| [start(middle.saturating_sub(d)), start((middle + d).min(count - 1))]),
+    );
+}
+
+/// `starts` says for each weight where in `data` its two lines begin.
+fn convolve<R: Real>(out: &mut [R], weights: &[R], data: &[R], starts: &[[usize; 2]]) {
     #[inline(always)]
-    fn block<T: Scalar, R: Real, const N: usize>(
+    fn block<R: Real, const N: usize>(
         out: &mut [R],
         at: usize,
         weights: &[R],
-        data: &[T],
-        starts: &impl Fn(usize) -> [usize; 2],
+        data: &[R],
+        starts: &[[usize; 2]],
     ) {
-        let lanes = |start: usize| {
-            data[start + at..].first_chunk::<N>().expect("the line is as long as the output")
-        };
-        let mut sums = [R::default(); N];
-        for (sum, &value) in sums.iter_mut().zip(lanes(starts(0)[0])) {
-            *sum = weights[0] * R::of(value);
+        // SAFETY: `convolve` found that each line has as many items as `out`, and `at + N` is within that.
+        let lanes = |start: usize| unsafe { &*data.as_ptr().add(start + at).cast::<[R; N]>() };
+        let (out, mut sums) = (&mut out[at..at + N], [R::default(); N]);
+        for (sum, &value) in sums.iter_mut().zip(lanes(starts[0][0])) {
+            *sum = weights[0] * value;
         }
-        for (d, &weight) in weights.iter().enumerate().skip(1) {
-            let [before, after] = starts(d);
+        for (&weight, &[before, after]) in weights[1..].iter().zip(&starts[1..]) {
             let (before, after) = (lanes(before), lanes(after));
             for lane in 0..N {
-                sums[lane] = sums[lane] + weight * (R::of(before[lane]) + R::of(after[lane]));
+                sums[lane] = sums[lane] + weight * (before[lane] + after[lane]);
             }
         }
-        out[at..at + N].copy_from_slice(&sums);
+        out.copy_from_slice(&sums);
     }
+    assert!(starts.as_flattened().iter().all(|start| start + out.len() <= data.len()));
     vectorized!(match out.len().checked_sub(LANES) {
         // The last block overlaps the one before it.
         Some(last) =>
             for at in (0..out.len()).step_by(LANES) {
-                block::<T, R, LANES>(out, at.min(last), weights, data, &starts);
+                block::<R, LANES>(out, at.min(last), weights, data, starts);
             },
         None =>
             for at in 0..out.len() {
-                block::<T, R, 1>(out, at, weights, data, &starts);
+                block::<R, 1>(out, at, weights, data, starts);
             },
     })
 }
