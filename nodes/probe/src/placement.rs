@@ -1,6 +1,6 @@
 //! Where the probe is held, and where its pixels lie in the body at rest.
 
-use voxbake_core::{Affine, Interpolation, Mat3, Sampler, Vec3, Volume};
+use voxbake_core::{Affine, Interpolation, Mat3, Sampler, Vec3, Volume, vectorized};
 use voxbake_rig::BackMap;
 
 /// Steps in each voxel of the search for the skin, enough to find a layer one voxel thick.
@@ -24,9 +24,14 @@ pub(crate) fn rest_places(
     let (to_index, mut places) =
         (volume.grid().to_index() * plane, vec![[f32::NAN; 3]; width * height]);
     for (row, places) in places.chunks_mut(width).enumerate() {
-        for i in Sampler::covered(to_index, volume.grid().size(), row, 0, width) {
-            places[i] = to_index.apply(Vec3::new(i as f64, row as f64, 0.0)).cast().into();
-        }
+        let inside = Sampler::covered(to_index, volume.grid().size(), row, 0, width);
+        let (rows, down) = (to_index.rows(), row as f64);
+        vectorized!(for (place, i) in
+            places[inside.clone()].iter_mut().zip(inside.start as i32..inside.end as i32)
+        {
+            let along = |[a, b, c, d]: [f64; 4]| (a * f64::from(i) + b * down + c * 0.0 + d) as f32;
+            *place = [along(rows[0]), along(rows[1]), along(rows[2])];
+        })
     }
     places
 }

@@ -151,9 +151,9 @@ impl<'a> Scanner<'a> {
         blocks.zip(self.aperture.inside.par_chunks(BLOCK)).for_each(
             |((values, places), inside)| {
                 self.sampler.points(places, values);
-                for (value, _) in values.iter_mut().zip(inside).filter(|(_, inside)| !**inside) {
-                    *value = f32::NAN;
-                }
+                vectorized!(for (value, &inside) in values.iter_mut().zip(inside) {
+                    *value = if inside { *value } else { f32::NAN };
+                })
             },
         );
         values
@@ -163,7 +163,7 @@ impl<'a> Scanner<'a> {
         if self.shown == Shown::Tissues {
             return values
                 .iter()
-                .map(|&value| self.colors[(value as usize).min(self.colors.len() - 1)])
+                .map(|&value| self.colors[usize::from(value as u16).min(self.colors.len() - 1)])
                 .collect();
         }
         let [black, white] = self.window.map(|value| value as f32);

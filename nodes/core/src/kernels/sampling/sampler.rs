@@ -36,6 +36,8 @@ impl Interpolation {
 
 /// Points interpolated together.
 const BLOCK: usize = 64;
+/// Adding this leaves a whole number in the low bits.
+const WHOLE: f64 = (1u64 << 52) as f64;
 
 /// Samples a volume at the points of another lattice.
 #[derive(Clone, Copy)]
@@ -121,15 +123,22 @@ impl<'a> Sampler<'a> {
     /// The values at indices of the volume itself. Where an index is NaN, `out` is left untouched.
     pub fn points(&self, indices: &[[f32; 3]], out: &mut [f32]) {
         let size = self.volume.grid().size();
+        if self.interpolation == Interpolation::Nearest {
+            return with_voxels!(self.volume.voxels(), data => {
+                for (indices, out) in indices.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
+                    vectorized!(Source { data, size }.nearest_block(indices, out));
+                }
+            });
+        }
         let points = indices.iter().zip(out).filter(|(index, _)| !index[0].is_nan());
         let points = points.map(|(index, out)| (index.map(f64::from), out));
         with_voxels!(self.volume.voxels(), data => {
             let source = Source { data, size };
             match self.interpolation {
-                Interpolation::Nearest => points.for_each(|(point, out)| *out = source.nearest(point) as f32),
+
                 Interpolation::Linear => points.for_each(|(point, out)| *out = source.linear(point) as f32),
                 Interpolation::Cubic => points.for_each(|(point, out)| *out = source.cubic(point) as f32),
-                Interpolation::Label => vectorized!(for (point, out) in points {
+                _ => vectorized!(for (point, out) in points {
                     *out = source.label(point) as f32;
                 }),
             }
@@ -235,6 +244,27 @@ impl<T: Scalar> Source<'_, T> {
         self.data[(k * self.size[1] + j) * self.size[0] + i].to_f64()
     }
 
+    /// Gives what [`Self::nearest`] gives, unless an index is NaN. Finding the voxels is a loop that vectorises.
+    #[inline(always)]
+    fn nearest_block(self, indices: &[[f32; 3]], out: &mut [f32]) {
+        let ([nx, ny, _], mut offsets) = (self.size, [0; BLOCK]);
+        let (last, strides) =
+            (self.size.map(|side| (side - 1) as f64), [1.0, nx as f64, (nx * ny) as f64]);
+        for (offset, index) in offsets.iter_mut().zip(indices) {
+            let along = |axis: usize| {
+                let place = f64::from(index[axis]) + (0.5 + 1e-9);
+                let clamped = if place > 0.0 { place } else { 0.0 };
+                (if clamped < last[axis] { clamped } else { last[axis] }).floor() * strides[axis]
+            };
+            *offset = (along(0) + along(1) + along(2) + WHOLE).to_bits() - WHOLE.to_bits();
+        }
+        for ((out, offset), index) in out.iter_mut().zip(offsets).zip(indices) {
+            if !index[0].is_nan() {
+                *out = self.data[offset as usize].to_f32();
+            }
+        }
+    }
+
     /// The eight voxels round a point, first index fastest, and its place between them.
     #[inline(always)]
     fn cell(self, point: [f64; 3]) -> ([T; 8], [f64; 3]) {
@@ -271,8 +301,7 @@ impl<T: Scalar> Source<'_, T> {
                 shares[axis][n] = clamped - clamped.floor();
                 offset += clamped.floor() * strides[axis];
             }
-            // Adding 2⁵² leaves a whole number in the low bits.
-            offsets[n] = (offset + (1u64 << 52) as f64).to_bits() as u32;
+            offsets[n] = (offset + WHOLE).to_bits() as u32;
             furthest = furthest.max(offsets[n]);
         }
         // On a far face the next voxel has no weight, so any voxel may stand in for it.
