@@ -90,7 +90,7 @@ impl Lattice {
     #[inline(always)]
     fn count_slice(&self, k: usize, rows: &mut [RowCounts]) -> [usize; 2] {
         let (mut vertices, mut triangles) = (0, 0);
-        for (j, counts) in rows.iter_mut().enumerate() {
+        for (j, counts) in rows.iter_mut().enumerate().filter(|(j, _)| !self.is_blank(*j, k)) {
             for (axis, count) in counts.iter_mut().enumerate() {
                 self.crossed_edges(axis, j, k, |_, crossed| *count += crossed.count_ones());
                 vertices += *count as usize;
@@ -134,7 +134,7 @@ impl Lattice {
     #[inline(always)]
     fn fill_triangles(&self, k: usize, rows: &[RowCounts], mirrored: bool, out: &mut [[u32; 3]]) {
         let (ny, mut next) = (self.bits.size()[1], 0);
-        for j in 0..ny - 1 {
+        for j in (0..ny - 1).filter(|&j| !self.is_blank(j, k)) {
             let row = k * ny + j;
             let [a, b, c, d] = [rows[row], rows[row + 1], rows[row + ny], rows[row + ny + 1]];
             // The vertex that each cube edge has if it is crossed. Every crossed edge belongs to a
@@ -156,6 +156,15 @@ impl Lattice {
                 }
             });
         }
+    }
+
+    /// Whether the row and those after it along both axes are all outside, as most of a mask's are.
+    #[inline(always)]
+    fn is_blank(&self, j: usize, k: usize) -> bool {
+        let [_, ny, nz] = self.bits.size();
+        let (next_j, next_k) = ((j + 1).min(ny - 1), (k + 1).min(nz - 1));
+        let any = |j, k| self.bits.row(j, k).iter().fold(0, |any, word| any | word);
+        any(j, k) == 0 && any(next_j, k) | any(j, next_k) | any(next_j, next_k) == 0
     }
 
     /// Visits the edges that leave row `(j, k)` along `axis`: a first column, and 64 bits from it.

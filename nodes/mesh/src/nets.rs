@@ -35,21 +35,19 @@ pub(crate) fn extract(volume: &Volume, rounds: usize, cx: &Context) -> Result<Ve
     let places = smoothed(&slices, &starts, &links, rounds, cx)?;
 
     let mut slots = vec![usize::MAX; 1 << 16];
-    slices
-        .iter()
-        .flatten()
-        .for_each(|corner| corner.labels.iter().for_each(|&label| slots[usize::from(label)] = 0));
+    // Every label's last voxel is the first of some corner.
+    slices.iter().flatten().for_each(|corner| slots[usize::from(corner.labels[0])] = 0);
     let labels: Vec<u16> = (0..=u16::MAX).filter(|&label| slots[usize::from(label)] == 0).collect();
     labels.iter().enumerate().for_each(|(slot, &label)| slots[usize::from(label)] = slot);
     let slot = |label: u16| slots[usize::from(label)];
     let count = |corners: &Vec<Corner>| {
         let mut counts = vec![[0; 2]; labels.len()];
-        for corner in corners {
+        vectorized!(for corner in corners {
             corner.each_label(|label| counts[slot(label)][0] += 1);
-            corner.faces().for_each(|(_, sides)| {
-                sides.into_iter().for_each(|label| counts[slot(label)][1] += 2)
-            });
-        }
+            for (_, sides) in corner.faces() {
+                sides.into_iter().for_each(|label| counts[slot(label)][1] += 2);
+            }
+        });
         counts
     };
     let counts: Vec<Vec<[usize; 2]>> = slices.par_iter().map(count).collect();
@@ -63,8 +61,8 @@ pub(crate) fn extract(volume: &Volume, rounds: usize, cx: &Context) -> Result<Ve
     };
     let arrays = |slot| {
         Ok((
-            buffer::zeroed::<[f32; 3]>(by_slab(slot, 0).sum())?,
-            buffer::zeroed::<[u32; 3]>(by_slab(slot, 1).sum())?,
+            buffer::to_overwrite::<[f32; 3]>(by_slab(slot, 0).sum())?,
+            buffer::to_overwrite::<[u32; 3]>(by_slab(slot, 1).sum())?,
         ))
     };
     let mut meshes = (0..labels.len()).map(arrays).collect::<Result<Vec<_>>>()?;
@@ -209,7 +207,7 @@ fn links(
     starts: &[usize],
     [width, height]: [usize; 2],
 ) -> Result<Vec<[u32; 6]>> {
-    let mut links = buffer::zeroed(starts[slices.len()])?;
+    let mut links = buffer::to_overwrite(starts[slices.len()])?;
     let at = |corner: &Corner| usize::from(corner.place[1]) * width + usize::from(corner.place[0]);
     let by_slice = split_by(&mut links, slices.iter().map(Vec::len)).into_par_iter().enumerate();
     by_slice.for_each_init(
@@ -251,8 +249,8 @@ fn smoothed(
     cx: &Context,
 ) -> Result<Vec<[f32; 4]>> {
     let (mut places, mut before) = (
-        buffer::zeroed::<[f32; 4]>(links.len())?,
-        buffer::zeroed::<[f32; 4]>(if rounds > 0 { links.len() } else { 0 })?,
+        buffer::to_overwrite::<[f32; 4]>(links.len())?,
+        buffer::to_overwrite::<[f32; 4]>(if rounds > 0 { links.len() } else { 0 })?,
     );
     cx.begin(rounds + 1);
     for round in 0..=rounds {

@@ -70,29 +70,35 @@ struct Source<'a, T> {
 
 impl<T: Narrow> Source<'_, T> {
     fn resample(&self, [nx, ny, nz]: [usize; 3], fill: f64, cx: &Context) -> Result<Voxels> {
-        let mut voxels = buffer::zeroed::<T>(nx * ny * nz)?;
+        let mut voxels = buffer::to_overwrite::<T>(nx * ny * nz)?;
         let steps = self.map.linear;
         let upright = (steps - crate::Mat3::from_diagonal(&steps.diagonal())).amax() < 1e-9;
         let slices = if upright { SLAB } else { BRICK[1] };
         cx.begin(nz.div_ceil(slices));
         parallel::try_chunks(&mut voxels, nx * ny * slices, |slab, out| {
-            if fill != 0.0 {
-                out.fill(T::from_f64(fill));
-            }
+            let fill = T::from_f64(fill);
             match upright {
-                true => self.upright_slab([nx, ny], slab * slices, out),
-                false => self.oblique_slab([nx, ny], slab * slices, out),
+                true => self.upright_slab([nx, ny], slab * slices, fill, out),
+                false => self.oblique_slab([nx, ny], slab * slices, fill, out),
             }
             cx.tick()
         })?;
         Ok(T::wrap(voxels))
     }
 
-    fn upright_slab(&self, [nx, ny]: [usize; 2], first: usize, out: &mut [T]) {
+    /// The part of a row that lies in the volume. The rest is given `fill`.
+    fn covered(&self, j: usize, k: usize, fill: T, row: &mut [T]) -> Range<usize> {
+        let inside = Sampler::covered(self.map, self.size, j, k, row.len());
+        row[..inside.start].fill(fill);
+        row[inside.end..].fill(fill);
+        inside
+    }
+
+    fn upright_slab(&self, [nx, ny]: [usize; 2], first: usize, fill: T, out: &mut [T]) {
         let mut planes = Planes::new(self, [nx, ny]);
         for (n, row) in out.chunks_mut(nx).enumerate() {
             let (j, k) = (n % ny, first + n / ny);
-            let inside = Sampler::covered(self.map, self.size, j, k, nx);
+            let inside = self.covered(j, k, fill, row);
             if !inside.is_empty() {
                 planes.row(self, j, k, inside, row);
             }
@@ -101,13 +107,17 @@ impl<T: Narrow> Source<'_, T> {
 
     /// An oblique row shares its voxels with the rows beside it both ways. Going a brick at a time,
     /// one block of each of its rows, finds them in the cache.
-    fn oblique_slab(&self, [nx, ny]: [usize; 2], first: usize, out: &mut [T]) {
+    fn oblique_slab(&self, [nx, ny]: [usize; 2], first: usize, fill: T, out: &mut [T]) {
         let (slices, mut rows) = (out.len() / (nx * ny), Vec::new());
         for top in (0..ny).step_by(BRICK[0]) {
             for (j, k) in
                 (0..slices).flat_map(|k| (top..ny.min(top + BRICK[0])).map(move |j| (j, k)))
             {
-                rows.push((j, k, Sampler::covered(self.map, self.size, j, first + k, nx)));
+                rows.push((
+                    j,
+                    k,
+                    self.covered(j, first + k, fill, &mut out[(k * ny + j) * nx..][..nx]),
+                ));
             }
             while !rows.is_empty() {
                 rows.retain_mut(|(j, k, left)| {
