@@ -78,12 +78,24 @@ impl Padding {
             _ => [nx, 0],
         };
         let [before, after] = with_voxels!(volume.voxels(), data => {
-        let (row, is_fill) = (&data[first..first + nx], |own: &&_| Scalar::to_f32(**own) == self.fill);
-        let before = row[..start].iter().take_while(is_fill).count();
-        [before, row[end.max(before)..].iter().rev().take_while(is_fill).count()]
+            vectorized!(filled_ends(&data[first..first + nx], self.fill, [start, end]))
         });
         [0..before, nx - after..nx]
     }
+}
+
+/// How many voxels are `fill` from each end of a row, before `start` and from `end` on.
+#[inline(always)]
+fn filled_ends<T: Scalar>(row: &[T], fill: f32, [start, end]: [usize; 2]) -> [usize; 2] {
+    const BLOCK: usize = 16;
+    let is_fill = |own: &&T| own.to_f32() == fill;
+    let are_fill = |block: &&[T; BLOCK]| block.iter().fold(true, |all, own| all & is_fill(&own));
+    let head = &row[..start];
+    let whole = BLOCK * head.as_chunks().0.iter().take_while(are_fill).count();
+    let before = whole + head[whole..].iter().take_while(is_fill).count();
+    let tail = &row[end.max(before)..];
+    let whole = BLOCK * tail.as_rchunks().1.iter().rev().take_while(are_fill).count();
+    [before, whole + tail[..tail.len() - whole].iter().rev().take_while(is_fill).count()]
 }
 
 fn share_below(volume: &Volume, fill: f32) -> f64 {
