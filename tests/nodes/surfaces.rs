@@ -108,6 +108,34 @@ fn decimating_keeps_a_mesh_closed_and_in_place() {
 }
 
 #[test]
+fn decimating_by_regions_keeps_a_large_sphere_whole_and_round_on_any_number_of_threads() {
+    let grid = unit_grid([150; 3]);
+    let ball = from_fn(grid, |at| 70.0 - (grid.position(at) - grid.center()).norm());
+    let sphere: Mesh = apply("isosurface", json!({"level": 0}), &ball);
+    assert!(sphere.vertices().len() > 80_000, "it fills three regions");
+    let decimated = |method: &str, threads: usize| -> Mesh {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        let params = json!({"triangles": 6000, "method": method});
+        pool.install(|| node("decimate", params, &[("mesh", sphere.clone().into())]))
+    };
+    let error = |mesh: &Mesh| {
+        mesh.positions().map(|at| ((at - grid.center()).norm() - 70.0).abs()).fold(0.0, f64::max)
+    };
+    let small = decimated("regions", 1);
+    assert_eq!(
+        (small.triangles().len(), small.vertices().len(), small.open_edges()),
+        (6000, 3002, 0)
+    );
+    assert!(error(&small) < 0.2, "{}", error(&small));
+    assert_near(
+        small.enclosed_volume() / (4.0 / 3.0 * std::f64::consts::PI * 70f64.powi(3)),
+        1.0,
+        0.002,
+    );
+    assert_eq!(small, decimated("regions", 3));
+}
+
+#[test]
 fn voxelizing_a_masks_surface_gives_the_mask() {
     for grid in [unit_grid([9, 8, 7]), awkward_grid([9, 8, 7])] {
         let mask = random(grid, 7, &[0u8, 1]);

@@ -5,10 +5,10 @@ use rayon::prelude::*;
 use voxbake_core::{Vec3, vectorized};
 
 const LANES: usize = 4;
-const MOST_NEIGHBOURS: usize = 24;
+pub(crate) const MOST_NEIGHBOURS: usize = 24;
 
 /// The summed squared distance of `x` from some planes is `[x, 1]ᵀ Q [x, 1]`. This is Q's upper triangle, by rows.
-type Quadric = [f64; 10];
+pub(crate) type Quadric = [f64; 10];
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Collapse {
@@ -16,6 +16,17 @@ pub(crate) struct Collapse {
     pub place: Vec3,
     pub cost: f64,
 }
+
+impl Collapse {
+    /// Orders the collapses of all vertices by cost, with no ties. The vertex is in the low half.
+    #[inline(always)]
+    pub fn rank(&self, vertex: usize) -> u64 {
+        u64::from((self.cost as f32).to_bits()) << 32 | vertex as u64
+    }
+}
+
+/// Room for a vertex's collapses.
+type Options = [Collapse; MOST_NEIGHBOURS];
 
 pub(crate) struct Work {
     pub positions: Vec<Vec3>,
@@ -73,14 +84,28 @@ impl Work {
         Self { positions, quadrics, free, adjacency }
     }
 
-    pub fn merge(&mut self, vertex: usize, &Collapse { other, place, .. }: &Collapse) {
-        self.positions[other as usize] = place;
-        self.quadrics[other as usize] = sum(self.quadrics[vertex], self.quadrics[other as usize]);
+    /// Gives each vertex's `best` what `price` finds for it, if that is anything.
+    #[inline(always)]
+    pub fn price_all(
+        &self,
+        best: &mut [Option<Collapse>],
+        price: impl Fn(usize, &mut Options) -> Option<Option<Collapse>> + Sync,
+    ) {
+        const BLOCK: usize = 2048;
+        best.par_chunks_mut(BLOCK).enumerate().for_each(|(block, best)| {
+            let mut options = Default::default();
+            vectorized!(for (vertex, best) in (block * BLOCK..).zip(best) {
+                self.look_ahead(vertex);
+                if let Some(found) = price(vertex, &mut options) {
+                    *best = found;
+                }
+            })
+        });
     }
 
     /// Starts fetching what the vertices after this one will need. Their furthest neighbours are not in the cache yet.
     #[inline(always)]
-    pub fn look_ahead(&self, vertex: usize) {
+    fn look_ahead(&self, vertex: usize) {
         const AHEAD: usize = 12;
         if vertex + AHEAD < self.positions.len() {
             for &[other, _] in self.adjacency.around(vertex + AHEAD) {
@@ -93,12 +118,13 @@ impl Work {
         }
     }
 
-    /// Of the edges to higher-numbered neighbours.
+    /// Of the edges to higher-numbered neighbours, or with `only_sound` of those whose collapse is sound.
     #[inline(always)]
     pub fn cheapest(
         &self,
         vertex: usize,
-        options: &mut [Collapse; MOST_NEIGHBOURS],
+        only_sound: bool,
+        options: &mut Options,
     ) -> Option<Collapse> {
         let (ring, mut others, mut count) =
             (self.adjacency.around(vertex), [vertex as u32; MOST_NEIGHBOURS + LANES], 0);
@@ -116,7 +142,9 @@ impl Work {
         }
         let mut options = &mut options[..count];
         while let Some(best) = (0..options.len()).min_by_key(|&n| options[n].cost.to_bits()) {
-            if self.is_sound(vertex, &options[best]) {
+            let Collapse { other, place, .. } = options[best];
+            let rings = || [ring, self.adjacency.around(other as usize)];
+            if !only_sound || is_sound([vertex as u32, other], rings(), place, &self.positions) {
                 return Some(options[best]);
             }
             options.copy_within(..best, 1);
@@ -178,65 +206,76 @@ impl Work {
             };
         }
     }
+}
 
-    /// The ends may share only the two neighbours beside the edge, and no triangle may fold over.
-    #[inline(always)]
-    fn is_sound(&self, vertex: usize, &Collapse { other, place, .. }: &Collapse) -> bool {
-        let (own, theirs) = (self.adjacency.around(vertex), self.adjacency.around(other as usize));
-        if !(7..=MOST_NEIGHBOURS).contains(&(own.len() + theirs.len())) {
-            return false;
-        }
-        let (mut neighbours, mut kept, mut count, mut shared) =
-            ([u32::MAX; MOST_NEIGHBOURS], [[vertex as u32; 3]; MOST_NEIGHBOURS + LANES], 0, 0);
-        for (neighbour, &[b, c]) in neighbours.iter_mut().zip(theirs) {
-            (*neighbour, kept[count]) = (b, [other, b, c]);
-            count += usize::from((b != vertex as u32) & (c != vertex as u32));
-        }
-        for &[b, c] in own {
-            shared += u32::from(neighbours.iter().fold(false, |any, &far| any | (far == b)));
-            kept[count] = [vertex as u32, b, c];
-            count += usize::from((b != other) & (c != other));
-        }
-        let first = kept[0];
-        kept[count..][..LANES].fill(first);
-        let mut is_sound = shared == 2;
-        for triangles in kept.as_chunks().0.iter().take(count.div_ceil(LANES)) {
-            is_sound &= self.keep_facing(triangles, place);
-        }
-        is_sound
-    }
+/// The second end takes the place of both.
+#[inline(always)]
+pub(crate) fn merge(
+    [vertex, other]: [usize; 2],
+    place: Vec3,
+    positions: &mut [Vec3],
+    quadrics: &mut [Quadric],
+) {
+    (positions[other], quadrics[other]) = (place, sum(quadrics[vertex], quadrics[other]));
+}
 
-    /// When each one's first corner goes to `place`.
-    #[inline(always)]
-    fn keep_facing(&self, triangles: &[[u32; 3]; LANES], place: Vec3) -> bool {
-        let (mut all, mut keeps) = ([[[0.0; LANES]; 3]; 3], [0u64; LANES]);
-        for (lane, triangle) in triangles.iter().enumerate() {
-            for (corner, &vertex) in triangle.iter().enumerate() {
-                (0..3).for_each(|axis| {
-                    all[corner][axis][lane] = self.positions[vertex as usize][axis]
-                });
-            }
-        }
-        for (lane, keeps) in keeps.iter_mut().enumerate() {
-            let corner = |n: usize| [all[n][0][lane], all[n][1][lane], all[n][2][lane]];
-            let normal = |a: [f64; 3]| {
-                let (b, c) = (corner(1), corner(2));
-                let ([p, q, r], [u, v, w]) = (
-                    [b[0] - a[0], b[1] - a[1], b[2] - a[2]],
-                    [c[0] - a[0], c[1] - a[1], c[2] - a[2]],
-                );
-                [q * w - r * v, r * u - p * w, p * v - q * u]
-            };
-            let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-            let (before, after) = (normal(corner(0)), normal(place.into()));
-            let along = dot(before, after);
-            let has_area = (after[0] != 0.0) | (after[1] != 0.0) | (after[2] != 0.0);
-            *keeps = u64::from(
-                (along >= 0.0)
-                    & (along * along >= 0.04 * dot(before, before) * dot(after, after))
-                    & has_area,
-            );
-        }
-        keeps == [1; LANES]
+/// The ends may share only the two neighbours beside the edge, and no triangle may fold over.
+#[inline(always)]
+pub(crate) fn is_sound(
+    [vertex, other]: [u32; 2],
+    [own, theirs]: [&[[u32; 2]]; 2],
+    place: Vec3,
+    positions: &[Vec3],
+) -> bool {
+    if !(7..=MOST_NEIGHBOURS).contains(&(own.len() + theirs.len())) {
+        return false;
     }
+    let (mut neighbours, mut kept, mut count, mut shared) =
+        ([u32::MAX; MOST_NEIGHBOURS], [[vertex; 3]; MOST_NEIGHBOURS + LANES], 0, 0);
+    for (neighbour, &[b, c]) in neighbours.iter_mut().zip(theirs) {
+        (*neighbour, kept[count]) = (b, [other, b, c]);
+        count += usize::from((b != vertex) & (c != vertex));
+    }
+    for &[b, c] in own {
+        shared += u32::from(neighbours.iter().fold(false, |any, &far| any | (far == b)));
+        kept[count] = [vertex, b, c];
+        count += usize::from((b != other) & (c != other));
+    }
+    let first = kept[0];
+    kept[count..][..LANES].fill(first);
+    let mut is_sound = shared == 2;
+    for triangles in kept.as_chunks().0.iter().take(count.div_ceil(LANES)) {
+        is_sound &= keep_facing(triangles, place, positions);
+    }
+    is_sound
+}
+
+/// When each one's first corner goes to `place`.
+#[inline(always)]
+fn keep_facing(triangles: &[[u32; 3]; LANES], place: Vec3, positions: &[Vec3]) -> bool {
+    let (mut all, mut keeps) = ([[[0.0; LANES]; 3]; 3], [0u64; LANES]);
+    for (lane, triangle) in triangles.iter().enumerate() {
+        for (corner, &vertex) in triangle.iter().enumerate() {
+            (0..3).for_each(|axis| all[corner][axis][lane] = positions[vertex as usize][axis]);
+        }
+    }
+    for (lane, keeps) in keeps.iter_mut().enumerate() {
+        let corner = |n: usize| [all[n][0][lane], all[n][1][lane], all[n][2][lane]];
+        let normal = |a: [f64; 3]| {
+            let (b, c) = (corner(1), corner(2));
+            let ([p, q, r], [u, v, w]) =
+                ([b[0] - a[0], b[1] - a[1], b[2] - a[2]], [c[0] - a[0], c[1] - a[1], c[2] - a[2]]);
+            [q * w - r * v, r * u - p * w, p * v - q * u]
+        };
+        let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+        let (before, after) = (normal(corner(0)), normal(place.into()));
+        let along = dot(before, after);
+        let has_area = (after[0] != 0.0) | (after[1] != 0.0) | (after[2] != 0.0);
+        *keeps = u64::from(
+            (along >= 0.0)
+                & (along * along >= 0.04 * dot(before, before) * dot(after, after))
+                & has_area,
+        );
+    }
+    keeps == [1; LANES]
 }

@@ -1,9 +1,10 @@
 use crate::collapse::{Collapse, Work};
+use crate::{regions, sorted};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use voxbake_core::node::{Inputs, Node, Output, Port, Type, Value};
-use voxbake_core::{Context, Mesh, ParamError, Result, vectorized};
+use voxbake_core::node::{Change, Edition, Inputs, Node, Output, Port, Type, Value};
+use voxbake_core::{Context, Mesh, ParamError, Result};
 
 /// Reduces a mesh's triangles, by collapsing the edges that change its shape least (Garland and
 /// Heckbert 1997).
@@ -11,20 +12,32 @@ use voxbake_core::{Context, Mesh, ParamError, Result, vectorized};
 /// A closed mesh stays closed, pieces and handles remain, and open borders are kept as they are.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Decimate {
+pub(crate) struct DecimateMesh {
     /// The share of triangles to keep.
     #[schemars(range(min = 0, max = 1))]
     pub keep: Option<f64>,
     /// The number of triangles to keep, in place of a share.
     pub triangles: Option<usize>,
+    /// `regions` works on parts of the mesh in parallel, and is several times as fast. `sorted` keeps
+    /// more strictly to the cheapest edges.
+    pub method: Decimation,
 }
 
-impl Node for Decimate {
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Decimation {
+    Regions,
+    #[default]
+    Sorted,
+}
+
+impl Node for DecimateMesh {
     const NAME: &str = "decimate";
     const VERSION: u32 = 1;
     const KNOWN_AS: &[&str] = &["vtkQuadricDecimation", "WEMReducePolygons"];
     const INPUTS: &[Port] = &[Port::one("mesh", &[Type::MESH], "The mesh to reduce.")];
     const OUTPUTS: &[Output] = &[Output::new("mesh", Type::MESH, "The smaller mesh.")];
+    const EDITIONS: &[Change] = &[Change::default(Edition::TWO, "method", ["sorted", "regions"])];
 
     fn check(&self, _: &[&str]) -> Result<(), ParamError> {
         ParamError::when(
@@ -40,13 +53,17 @@ impl Node for Decimate {
         let wanted = self
             .triangles
             .unwrap_or((self.keep.unwrap_or(1.0) * mesh.triangles().len() as f64).round() as usize);
-        Ok(vec![decimate(mesh, wanted, cx)?.into()])
+        Ok(vec![decimated(mesh, wanted, self.method, cx)?.into()])
     }
 }
 
-/// Works in rounds. Each finds every vertex's cheapest sound collapse in parallel, and then makes
-/// the cheaper of them, as long as they do not touch.
-pub fn decimate(mesh: &Mesh, wanted: usize, cx: &Context) -> Result<Mesh> {
+/// Works in rounds. Each finds every vertex's cheapest collapse in parallel, and then makes the cheaper of them.
+pub(crate) fn decimated(
+    mesh: &Mesh,
+    wanted: usize,
+    method: Decimation,
+    cx: &Context,
+) -> Result<Mesh> {
     let centre = mesh.bounds().map(|bounds| bounds.center()).unwrap_or_default();
     let mut triangles: Vec<[u32; 3]> =
         mesh.triangles().iter().copied().filter(|&[a, b, c]| a != b && b != c && c != a).collect();
@@ -54,46 +71,35 @@ pub fn decimate(mesh: &Mesh, wanted: usize, cx: &Context) -> Result<Mesh> {
         Work::new(mesh.positions().map(|position| position - centre).collect(), &triangles);
     // Each vertex's number in `mesh`. They stay in order as those that are gone are dropped.
     let mut originals: Vec<u32> = (0..work.positions.len() as u32).collect();
-    let (mut best, mut stale) = (vec![None; originals.len()], vec![true; originals.len()]);
-    let mut queue = Vec::new();
+    // Each method has a flag for every vertex, which it carries from round to round.
+    let (mut best, mut flags) =
+        (vec![None; originals.len()], vec![method == Decimation::Sorted; originals.len()]);
+    let round = if method == Decimation::Sorted { sorted::round } else { regions::round };
     while triangles.len() > wanted {
         cx.check_cancelled()?;
-        price_stale(&work, &stale, &mut best);
-        queue.clear();
-        queue.extend(best.iter().zip(0..).filter_map(|(best, vertex)| {
-            Some(u64::from((best.as_ref()?.cost as f32).to_bits()) << 32 | vertex)
-        }));
-        if queue.is_empty() {
+        let most = (triangles.len() - wanted).div_ceil(2);
+        let Some(mut into) = round(&mut work, &mut best, &mut flags, most) else {
             cx.warn(format!(
                 "the mesh cannot go below {} triangles without changing its topology or folding",
                 triangles.len()
             ));
             break;
-        }
-        let cheaper = queue.len() / 2;
-        queue.select_nth_unstable(cheaper);
-        queue[..=cheaper].par_sort_unstable();
-        let mut into = collapse_apart(
-            &mut work,
-            &queue[..=cheaper],
-            &best,
-            &mut stale,
-            (triangles.len() - wanted).div_ceil(2),
-        );
-        // A collapse also changes what is sound for a vertex whose partner lies next to it.
-        let touched = stale.clone();
+        };
         let kept = renumber(&mut into);
-        stale.par_iter_mut().zip(&mut best).for_each(|(stale, best)| {
-            if let Some(Collapse { other, .. }) = best {
-                *stale |= touched[*other as usize];
-                *other = into[*other as usize];
-            }
-        });
+        if method == Decimation::Sorted {
+            best.par_iter_mut()
+                .flatten()
+                .for_each(|Collapse { other, .. }| *other = into[*other as usize]);
+        } else {
+            best.truncate(kept.len());
+        }
         rayon::scope(|scope| {
             scope.spawn(|_| keep(&mut work.quadrics, &kept));
             scope.spawn(|_| keep(&mut work.positions, &kept));
-            scope.spawn(|_| keep(&mut best, &kept));
-            [&mut work.free, &mut stale].into_iter().for_each(|flags| keep(flags, &kept));
+            if best.len() > kept.len() {
+                scope.spawn(|_| keep(&mut best, &kept));
+            }
+            [&mut work.free, &mut flags].into_iter().for_each(|flags| keep(flags, &kept));
             keep(&mut originals, &kept);
             keep_triangles(&mut triangles, &into);
         });
@@ -109,53 +115,6 @@ pub fn decimate(mesh: &Mesh, wanted: usize, cx: &Context) -> Result<Mesh> {
     let colors =
         used.iter().filter_map(|&vertex| mesh.colors().get(originals[vertex] as usize).copied());
     Mesh::new(vertices, triangles)?.with_colors(colors.collect())
-}
-
-fn price_stale(work: &Work, stale: &[bool], best: &mut [Option<Collapse>]) {
-    const BLOCK: usize = 2048;
-    best.par_chunks_mut(BLOCK).enumerate().for_each(|(block, best)| {
-        let mut options = Default::default();
-        vectorized!(for (vertex, best) in (block * BLOCK..).zip(best) {
-            work.look_ahead(vertex);
-            if stale[vertex] {
-                *best = work.cheapest(vertex, &mut options);
-            }
-        })
-    });
-}
-
-/// Makes up to `most` of the queue's collapses, marks their surroundings as `stale`, and gives the
-/// vertex that each has become.
-fn collapse_apart(
-    work: &mut Work,
-    queue: &[u64],
-    best: &[Option<Collapse>],
-    stale: &mut [bool],
-    mut most: usize,
-) -> Vec<u32> {
-    let mut into: Vec<u32> = (0..best.len() as u32).collect();
-    let partners: Vec<u32> = queue
-        .par_iter()
-        .map(|&entry| best[entry as u32 as usize].map_or(0, |own| own.other))
-        .collect();
-    stale.fill(false);
-    for (vertex, other) in
-        queue.iter().zip(partners).map(|(&entry, other)| (entry as u32 as usize, other as usize))
-    {
-        if most > 0 && !stale[vertex] && !stale[other] {
-            [vertex, other]
-                .iter()
-                .flat_map(|&end| work.adjacency.around(end))
-                .for_each(|&[next, _]| stale[next as usize] = true);
-            (into[vertex], most) = (other as u32, most - 1);
-        }
-    }
-    // They do not touch, so they can go in the order of memory.
-    for (vertex, _) in into.iter().enumerate().filter(|&(vertex, &other)| vertex != other as usize)
-    {
-        best[vertex].iter().for_each(|collapse| work.merge(vertex, collapse));
-    }
-    into
 }
 
 /// Gives the vertices that stay, and makes `into` count among those. A vertex goes only into a later one.
