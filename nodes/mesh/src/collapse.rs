@@ -2,6 +2,7 @@
 
 use crate::adjacency::Adjacency;
 use rayon::prelude::*;
+use voxbake_core::simd::prefetch;
 use voxbake_core::{Vec3, vectorized};
 
 const LANES: usize = 4;
@@ -38,17 +39,6 @@ pub(crate) struct Work {
 #[inline(always)]
 fn sum(a: Quadric, b: Quadric) -> Quadric {
     std::array::from_fn(|n| a[n] + b[n])
-}
-
-#[inline(always)]
-fn prefetch<T>(_item: &T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 has SSE, and a prefetch reads nothing.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(
-            std::ptr::from_ref(_item).cast(),
-        )
-    }
 }
 
 impl Work {
@@ -112,8 +102,8 @@ impl Work {
                 let quadric = &self.quadrics[other as usize];
                 [&quadric[0], &quadric[9], &self.positions[other as usize][0]]
                     .into_iter()
-                    .for_each(prefetch);
-                self.adjacency.around(other as usize).first().into_iter().for_each(prefetch);
+                    .for_each(|number| prefetch(number));
+                prefetch(self.adjacency.around(other as usize).as_ptr());
             }
         }
     }

@@ -12,6 +12,16 @@ pub fn force_portable(portable: bool) {
     PORTABLE_ONLY.store(portable, Relaxed);
 }
 
+/// Starts fetching an item into the processor's cache. Any address will do.
+#[inline(always)]
+pub fn prefetch<T>(_item: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE, and a prefetch reads nothing.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_item.cast())
+    }
+}
+
 /// Runs a block compiled for the best instructions at hand. What it calls gains only if inlined.
 #[macro_export]
 macro_rules! vectorized {

@@ -1,6 +1,7 @@
 //! Linear resampling of 8- and 16-bit volumes, for which single precision is enough.
 
 use super::cell::lerp;
+use crate::simd::prefetch;
 use crate::{
     Affine, Context, Result, Sampler, Scalar, Vec3, Volume, Voxels, buffer, parallel, vectorized,
 };
@@ -108,7 +109,7 @@ impl<T: Narrow> Source<'_, T> {
     /// An oblique row shares its voxels with the rows beside it both ways. Going a brick at a time,
     /// one block of each of its rows, finds them in the cache.
     fn oblique_slab(&self, [nx, ny]: [usize; 2], first: usize, fill: T, out: &mut [T]) {
-        let (slices, mut rows) = (out.len() / (nx * ny), Vec::new());
+        let (slices, mut rows, mut cells) = (out.len() / (nx * ny), Vec::new(), Cells::new());
         for top in (0..ny).step_by(BRICK[0]) {
             for (j, k) in
                 (0..slices).flat_map(|k| (top..ny.min(top + BRICK[0])).map(move |j| (j, k)))
@@ -123,12 +124,36 @@ impl<T: Narrow> Source<'_, T> {
                 rows.retain_mut(|(j, k, left)| {
                     let block = left.start..left.end.min(left.start + BLOCK);
                     let row = &mut out[(*k * ny + *j) * nx..];
-                    self.oblique_block([block.start, *j, first + *k], &mut row[block.clone()]);
+                    self.look_ahead(
+                        [block.end, *j, first + *k],
+                        row.as_ptr().wrapping_add(block.end),
+                    );
+                    self.oblique_block(
+                        [block.start, *j, first + *k],
+                        &mut cells,
+                        &mut row[block.clone()],
+                    );
                     left.start = block.end;
                     left.start < left.end
                 });
             }
         }
+    }
+
+    /// Starts fetching for the block that begins at the output's index `first`, and is written to `out`. The rows
+    /// of a brick share their voxels, so each fetches for a few of its points.
+    fn look_ahead(&self, first @ [_, j, k]: [usize; 3], out: *const T) {
+        const EVERY: usize = 8;
+        let ([nx, ny, _], step) = (self.size, self.map.axis(0));
+        let start = self.map.apply(Vec3::from(first.map(|index| index as f64)));
+        for n in ((3 * j + 5 * k) % EVERY..BLOCK).step_by(EVERY) {
+            let [i, j, k] =
+                [0, 1, 2].map(|axis| (start[axis] + step[axis] * n as f64) as i32 as i64);
+            let offset =
+                (k.wrapping_mul(ny as i64).wrapping_add(j)).wrapping_mul(nx as i64).wrapping_add(i);
+            prefetch(self.data.as_ptr().wrapping_offset(offset as isize));
+        }
+        [0, BLOCK / 2].into_iter().for_each(|n| prefetch(out.wrapping_add(n)));
     }
 
     /// For an upright map: the voxel at or before output index `n`, and the fraction past it.
@@ -139,7 +164,7 @@ impl<T: Narrow> Source<'_, T> {
     }
 
     /// Fills `out`, which starts at the output's index `first`.
-    fn oblique_block(&self, first: [usize; 3], out: &mut [T]) {
+    fn oblique_block(&self, first: [usize; 3], cells: &mut Cells<T>, out: &mut [T]) {
         let start = self.map.apply(Vec3::new(first[0] as f64, first[1] as f64, first[2] as f64));
         let line = |axis: usize| {
             let origin = start[axis] as i32;
@@ -147,22 +172,22 @@ impl<T: Narrow> Source<'_, T> {
                 ((start[axis] - f64::from(origin)) as f32, self.map.linear[(axis, 0)] as f32);
             Line { origin, start, step, last: self.size[axis] as i32 - 1 }
         };
-        vectorized!(self.block(&[line(0), line(1), line(2)], out));
+        vectorized!(self.block(&[line(0), line(1), line(2)], cells, out));
     }
 
     /// In three loops, of which the first and last vectorise: find the cells, fetch their corners
     /// in pairs, and blend. Plain loads beat the gather instruction on most processors.
     #[inline(always)]
-    fn block(&self, lines: &[Line; 3], out: &mut [T]) {
+    fn block(&self, lines: &[Line; 3], Cells { shares, pairs }: &mut Cells<T>, out: &mut [T]) {
         let ([nx, ny, _], count) = (self.size, out.len().min(BLOCK));
-        let (mut offsets, mut shares) = ([0; BLOCK], [[0.0; BLOCK]; 3]);
-        for ((line, shares), stride) in lines.iter().zip(&mut shares).zip([1, nx, nx * ny]) {
+        let mut offsets = [0; BLOCK];
+        for ((line, shares), stride) in lines.iter().zip(&mut *shares).zip([1, nx, nx * ny]) {
             for n in 0..BLOCK {
                 let (index, share) = line.split(n);
                 (offsets[n], shares[n]) = (offsets[n] + index * stride as u32, share);
             }
         }
-        let mut pairs = [[[T::default(); 2]; BLOCK]; 4];
+
         for (n, &offset) in offsets[..count].iter().enumerate() {
             for (pairs, step) in pairs.iter_mut().zip([0, nx, nx * ny, nx * ny + nx]) {
                 // SAFETY: `Line::split` leaves a next voxel along each axis, and `step` goes at most
@@ -179,7 +204,22 @@ impl<T: Narrow> Source<'_, T> {
                 |pair: usize| lerp(pairs[pair][n][0].to_f32(), pairs[pair][n][1].to_f32(), u);
             *value = T::rounded(lerp(lerp(edge(0), edge(1), v), lerp(edge(2), edge(3), v), w));
         }
-        out.copy_from_slice(&values[..count]);
+        match out.first_chunk_mut() {
+            Some(whole) => *whole = values,
+            None => out.copy_from_slice(&values[..count]),
+        }
+    }
+}
+
+/// The places of a block's points in their cells, and the cells' corners. Clearing them for each block would take long.
+struct Cells<T> {
+    shares: [[f32; BLOCK]; 3],
+    pairs: [[[T; 2]; BLOCK]; 4],
+}
+
+impl<T: Narrow> Cells<T> {
+    fn new() -> Self {
+        Self { shares: [[0.0; BLOCK]; 3], pairs: [[[T::default(); 2]; BLOCK]; 4] }
     }
 }
 
