@@ -138,7 +138,22 @@ impl Blob {
     }
 }
 
+/// Noisy data is the slowest to compress, and shrinks least. A few pieces of a block tell whether it is.
+fn is_worth_compressing(block: &[u8]) -> bool {
+    const PIECES: usize = 5;
+    const PIECE: usize = 2048;
+    if block.len() < BLOCK {
+        return true;
+    }
+    let middles = block.chunks_exact(BLOCK / PIECES).map(|part| &part[part.len() / 2..][..PIECE]);
+    let sample = middles.collect::<Vec<_>>().concat();
+    5 * lz4_flex::block::compress(&sample).len() < 3 * sample.len()
+}
+
 fn compress(block: &[u8]) -> Cow<'_, [u8]> {
+    if !is_worth_compressing(block) {
+        return block.into();
+    }
     let packed = lz4_flex::block::compress(block);
     if packed.len() < block.len() { packed.into() } else { block.into() }
 }
