@@ -5,10 +5,10 @@ use super::polygons::{Parsed, SPACE_NOTE};
 use crate::base::files::Pieces;
 use crate::base::format::{Ending, FileFormat, Reading, opening_text};
 use crate::base::text::Scanner;
-use rayon::prelude::*;
+
 use std::collections::HashMap;
 use voxbake_core::node::Type;
-use voxbake_core::{Error, Mesh, Result, bail, buffer};
+use voxbake_core::{Error, Mesh, Result, Vec3, bail, buffer, parallel, vectorized};
 
 pub(crate) static FORMAT: FileFormat = FileFormat {
     name: "STL",
@@ -27,17 +27,37 @@ pub(crate) static FORMAT: FileFormat = FileFormat {
 };
 
 const RECORD: usize = 50;
+/// The records that a thread writes at a time.
+const BLOCK: usize = 4096;
 
 pub(super) fn encode(mesh: &Mesh) -> Result<Pieces<'static>> {
     let mut header = format!("{SPACE_NOTE:80}").into_bytes();
     header.extend((mesh.triangles().len() as u32).to_le_bytes());
     let mut records = buffer::to_overwrite::<u8>(mesh.triangles().len() * RECORD)?;
-    records.par_chunks_mut(RECORD).zip(mesh.triangles()).for_each(|(record, &triangle)| {
-        let [a, b, c] = mesh.corners(triangle);
-        let normal = (b - a).cross(&(c - a)).try_normalize(0.0).unwrap_or_default();
-        let vectors: [[f32; 3]; 4] = [normal, a, b, c].map(|vector| vector.cast().into());
-        record[..48].copy_from_slice(bytemuck::cast_slice(&vectors));
-        record[48..].fill(0);
+    parallel::chunks(&mut records, BLOCK * RECORD, |block, records| {
+        let pairs =
+            records.as_chunks_mut::<RECORD>().0.iter_mut().zip(&mesh.triangles()[block * BLOCK..]);
+        vectorized!(for (record, &[a, b, c]) in pairs {
+            let corners = [
+                mesh.vertices()[a as usize],
+                mesh.vertices()[b as usize],
+                mesh.vertices()[c as usize],
+            ];
+            let corner = |n: usize| {
+                Vec3::new(corners[n][0].into(), corners[n][1].into(), corners[n][2].into())
+            };
+            let normal = (corner(1) - corner(0))
+                .cross(&(corner(2) - corner(0)))
+                .try_normalize(0.0)
+                .unwrap_or_default();
+            record[..12].copy_from_slice(bytemuck::cast_slice(&[
+                normal.x as f32,
+                normal.y as f32,
+                normal.z as f32,
+            ]));
+            record[12..48].copy_from_slice(bytemuck::cast_slice(&corners));
+            record[48..].fill(0);
+        })
     });
     Ok(vec![header.into(), records.into()])
 }
