@@ -26,11 +26,14 @@ pub(crate) fn rest_places(
     for (row, places) in places.chunks_mut(width).enumerate() {
         let inside = Sampler::covered(to_index, volume.grid().size(), row, 0, width);
         let (rows, down) = (to_index.rows(), row as f64);
-        vectorized!(for (place, i) in
-            places[inside.clone()].iter_mut().zip(inside.start as i32..inside.end as i32)
-        {
-            let along = |[a, b, c, d]: [f64; 4]| (a * f64::from(i) + b * down + c * 0.0 + d) as f32;
-            *place = [along(rows[0]), along(rows[1]), along(rows[2])];
+        vectorized!({
+            // Local copies stay in registers.
+            let (rows, down, columns) = (rows, down, inside.start as i32..inside.end as i32);
+            for (place, i) in places[inside].iter_mut().zip(columns) {
+                let along =
+                    |[a, b, c, d]: [f64; 4]| (a * f64::from(i) + b * down + c * 0.0 + d) as f32;
+                *place = [along(rows[0]), along(rows[1]), along(rows[2])];
+            }
         })
     }
     places

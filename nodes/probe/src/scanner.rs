@@ -161,10 +161,15 @@ impl<'a> Scanner<'a> {
 
     fn colored(&self, values: &[f32]) -> Vec<[u8; 3]> {
         if self.shown == Shown::Tissues {
-            return values
-                .iter()
-                .map(|&value| self.colors[usize::from(value as u16).min(self.colors.len() - 1)])
-                .collect();
+            let (last, colors) = (self.colors.len() as f32 - 1.0, &self.colors[..]);
+            // Adding 2²³ leaves a whole number in the low bits, which unlike a cast uses SIMD.
+            let label = move |&value: &f32| {
+                let within = if value > 0.0 { value } else { 0.0 };
+                (if within < last { within } else { last }.floor() + 8_388_608.0).to_bits() as u16
+            };
+            let mut labels = vec![0; values.len()];
+            vectorized!(labels.iter_mut().zip(values).for_each(|(out, value)| *out = label(value)));
+            return labels.into_iter().map(|label| colors[usize::from(label)]).collect();
         }
         let [black, white] = self.window.map(|value| value as f32);
         let grey = |value: &f32| ((value - black) / (white - black) * 255.0 + 0.5) as u8;
