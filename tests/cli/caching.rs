@@ -196,11 +196,11 @@ outputs: {bright.nii: bright}",
         let hash = step.unwrap()["outputs"]["volume"].as_str().unwrap().to_owned();
         lab.path(&format!(".voxbake/values-v1/{}/{hash}", &hash[..2])).exists()
     };
-    lab.ok("run r.yaml -v").ran(&["scan", "wide", "bright"]);
+    lab.ok("run r.yaml").ran(&["bright", "scan", "wide"]);
     assert_eq!(["scan", "wide", "bright"].map(is_stored), [true, false, true]);
-    lab.ok("run r.yaml -v").ran(&[]);
+    lab.ok("run r.yaml").ran(&[]);
 
-    lab.ok("run r.yaml -v --set min=300").ran(&["bright"]);
+    lab.ok("run r.yaml --set min=300").ran(&["bright"]);
     lab.ok("run r.yaml --set min=300 --no-cache --out afresh");
     assert_eq!(lab.bytes("out/r/bright.nii"), lab.bytes("afresh/bright.nii"));
     assert!(!is_stored("wide"));

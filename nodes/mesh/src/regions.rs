@@ -97,7 +97,8 @@ pub(crate) fn round(
 }
 
 impl Region<'_> {
-    /// Makes the collapses of `vertices`, until the region has had `most`. Gives those that reach beyond it, or came too late.
+    /// Makes the collapses of `vertices`, until the region has had `most`.
+    /// Gives those that reach beyond it, or came too late.
     fn collapse(
         &mut self,
         vertices: impl Iterator<Item = usize>,
