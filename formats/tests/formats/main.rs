@@ -1,4 +1,5 @@
 mod common;
+mod compressed;
 mod damage;
 mod dicom;
 mod folders;
