@@ -52,6 +52,12 @@ scripts!(
 );
 
 #[test]
+#[ignore = "needs VOXBAKE_DATA, the Python peers, Slurm, apptainer, a static busybox and rclone"]
+fn every_example_in_the_manual_runs() {
+    check("manual", &[]);
+}
+
+#[test]
 #[ignore = "needs VOXBAKE_DATA, firefox-esr, and VOXBAKE_FIREFOX_DRIVER, a folder with its Playwright"]
 fn the_viewer_and_the_editor_in_firefox() {
     let driver = std::env::var("VOXBAKE_FIREFOX_DRIVER")
