@@ -148,6 +148,17 @@ def scaling(folder: Path, rounds: int) -> None:
     )
 
 
+def many_cases(folder: Path, rounds: int) -> None:
+    (folder / "many.yaml").write_text(study(10_000, 4))
+    run = partial(launch, [VOXBAKE, "run", "many.yaml", "--cache=many", "-q"], folder)
+    heading(f"10,000 cases × {STEPS} tiny steps", "", "time", "peak MB")
+    for title, cost in [
+        ("cold", run()),
+        ("nothing to do", in_turns({"voxbake": run}, rounds)["voxbake"]),
+    ]:
+        row(title, f"{cost.seconds:.1f} s", f"{cost.megabytes:.0f}")
+
+
 def run(folder: Path, rounds: int) -> None:
     tiny_steps(folder, rounds)
     scaling(folder, rounds)

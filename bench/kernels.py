@@ -73,7 +73,7 @@ def write_recipe(folder: Path, name: str, kernel: Kernel) -> Path:
         steps["work"] = {"node": name, "mesh": "skin", **kernel.params}
     output = "result.ply" if len(steps) > 1 or name == "isosurface" else "result.nii"
     scan = {"type": "volume", "file": f"{kernel.source}.nii"}
-    recipe = {"voxbake": 1, "inputs": {"scan": scan}, "steps": steps, "outputs": {output: "work"}}
+    recipe = {"voxbake": 2, "inputs": {"scan": scan}, "steps": steps, "outputs": {output: "work"}}
     (folder / "kernel.yaml").write_text(json.dumps(recipe))
     return folder / "out/kernel" / output
 
@@ -96,20 +96,26 @@ def moved_share(mesh: Path, spacing: Any) -> float:
     return float((np.abs(halves - halves.round()) > 0.01).any(axis=1).mean())
 
 
+def share_of_a_copy(place: Path, kernel: Kernel, output: Path, seconds: float, copy: float) -> str:
+    """The kernel's speed, against a copy that reads and writes as many bytes in all. `copy` is the image's time."""
+    if output.suffix != ".nii":
+        return ""
+    moved = (place / f"{kernel.source}.nii").stat().st_size + output.stat().st_size
+    return f"{copy * moved / (2 * (place / 'image.nii').stat().st_size) / seconds:.0%}"
+
+
 def run(folder: Path, rounds: int) -> None:
     for title, place in datasets.each(folder):
         image = sitk.ReadImage(place / "image.nii")
-        copy = in_turns({"NumPy": partial(theirs, place, "copy", "NumPy", "image")}, rounds)[
-            "NumPy"
-        ]
+        copying = partial(theirs, place, "copy", "NumPy", "image")
         size = "×".join(map(str, image.GetSize()))
         heading(
-            f"{title}, {size}; a copy takes {copy.seconds:.3f} s",
+            f"{title}, {size}",
             "kernel",
             "voxbake",
             "fastest peer",
             "faster by",
-            "copies",
+            "share of a copy",
             "peak MB, ours and theirs",
         )
         for name, kernel in selected(kernels(np.array(image.GetSpacing()))).items():
@@ -117,7 +123,10 @@ def run(folder: Path, rounds: int) -> None:
             rivals = {
                 peer: partial(theirs, place, name, peer, kernel.source) for peer in kernel.peers
             }
-            costs = in_turns({"voxbake": partial(ours, place), **rivals}, rounds)
+            costs = in_turns(
+                {"voxbake": partial(ours, place), "voxbake's yardstick": copying, **rivals}, rounds
+            )
+            copy = costs["voxbake's yardstick"]
             for peer in kernel.peers:
                 apart = difference(output, place / f"{name}-{peer}.npy")
                 require(
@@ -131,6 +140,6 @@ def run(folder: Path, rounds: int) -> None:
                 f"{own.seconds:.3f} s",
                 f"{best} {costs[best].seconds:.3f} s",
                 f"{costs[best].seconds / own.seconds:.1f}×",
-                f"{own.seconds / copy.seconds:.1f}",
+                share_of_a_copy(place, kernel, output, own.seconds, copy.seconds),
                 f"{own.megabytes:.0f}, {costs[best].megabytes:.0f}",
             )

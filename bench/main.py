@@ -43,6 +43,7 @@ SUITES = {
     "scoring": scoring.run,
     "python": python_step.run,
     "engine": engine.run,
+    "cases": engine.many_cases,
     "cluster": cluster.run,
     "centering": ribs.centering,
     "findings": ribs.findings,

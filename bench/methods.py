@@ -25,9 +25,10 @@ def recipe(
     steps: Mapping[str, Step],
     outputs: Mapping[str, str],
     timed: str = "",
+    edition: int = 1,
 ) -> Cost:
     """The compute time of the steps named in `timed`, or else the whole process's."""
-    text = {"voxbake": 1, "inputs": inputs, "steps": steps, "outputs": outputs}
+    text = {"voxbake": edition, "inputs": inputs, "steps": steps, "outputs": outputs}
     (folder / "method.yaml").write_text(json.dumps(text, default=str))
     targets = [] if outputs else [f"--target={name}" for name in timed.split()]
     cost = launch(
@@ -200,24 +201,23 @@ def registration(folder: Path, rounds: int) -> None:
         "sampling": 0.02,
         "start": "identity",
     }
-    ours = partial(
-        recipe,
-        chest,
-        {"a": volume("moved.nii"), "b": volume("image.nii")},
-        {"r": match},
-        {"ours.tfm": "r"},
-        "r",
-    )
+    scans = {"a": volume("moved.nii"), "b": volume("image.nii")}
+    default = {"node": "register", "fixed": "a", "moving": "b"}
     compare(
         "Rigid registration of the chest CT",
         {
             "elastix": partial(peer, chest, "elastix", "moved.nii", "image.nii"),
-            "voxbake": ours,
+            "voxbake, its defaults": partial(
+                recipe, chest, scans, {"r": default}, {"default.tfm": "r"}, "r", 2
+            ),
+            "voxbake, edition 1 on 2% of the voxels": partial(
+                recipe, chest, scans, {"r": match}, {"ours.tfm": "r"}, "r"
+            ),
         },
         rounds,
     )
     corners = list(itertools.product((60, 290), (60, 290), (30, 270)))
-    for file in (chest / "theirs.tfm", chest / "made/ours.tfm"):
+    for file in (chest / "theirs.tfm", chest / "made/default.tfm", chest / "made/ours.tfm"):
         found = sitk.ReadTransform(file)
         error = max(
             math.dist(found.TransformPoint(at), motion.TransformPoint(at)) for at in corners
