@@ -167,10 +167,10 @@ def cut_sweeps(volume: Volume, *, frames: Sequence[int] = ..., spans: Sequence[f
 def cut_sweeps(volume: Volume, *, frames: Sequence[int] = ..., spans: Sequence[float] = ..., unevenness: float = ..., shake: float = ..., tilt: float = ..., speckle: float = ..., seed: int = ..., output: str) -> Any: ...
 
 @overload
-def decimate(mesh: Mesh, *, keep: float | None = ..., triangles: int | None = ..., output: None = ...) -> Mesh:
+def decimate(mesh: Mesh, *, keep: float | None = ..., triangles: int | None = ..., method: str = ..., output: None = ...) -> Mesh:
     "Reduces a mesh's triangles, by collapsing the edges that change its shape least (Garland and Heckbert 1997)."
 @overload
-def decimate(mesh: Mesh, *, keep: float | None = ..., triangles: int | None = ..., output: str) -> Any: ...
+def decimate(mesh: Mesh, *, keep: float | None = ..., triangles: int | None = ..., method: str = ..., output: str) -> Any: ...
 
 @overload
 def decimate_model(model: Opaque, *, triangles: int = ..., output: None = ...) -> Opaque:
