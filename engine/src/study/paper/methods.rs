@@ -5,7 +5,7 @@ use crate::study::analysis::{Analysis, SAMPLES};
 use crate::study::build::Build;
 use crate::study::record::{Record, StepRecord};
 use crate::support::words::{self, count, some_of};
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MOST_NAMED: usize = 12;
@@ -90,6 +90,7 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
         };
         sentences.push(format!("The variant {} used {how}.", design.forms[variant].name));
     }
+    sentences.extend(super::folds::sentences(analysis, record));
     for (at, name) in design.swept.iter().enumerate() {
         let mut seen = BTreeSet::new();
         let values: Vec<String> = design
@@ -160,7 +161,7 @@ fn settings(step: &StepRecord, varying: [(&Varying, &str); 2]) -> String {
         Some((_, how)) => format!("{name} {how}"),
         None => format!("{name} {:.200}", words::json(value)),
     };
-    let is_off = |value: &Json| *value == false || value.as_array().is_some_and(Vec::is_empty);
+    let is_off = |value: &Json| [json!(false), json!([]), json!({})].contains(value);
     let params = step.params.iter().filter(|(_, value)| !is_off(value)).map(param);
     [step.node.clone()].into_iter().chain(params).collect::<Vec<_>>().join(", ")
 }

@@ -1,5 +1,6 @@
 //! An analysis in words and tables that can go into a paper.
 
+mod folds;
 mod latex;
 mod main_table;
 mod methods;
