@@ -143,3 +143,33 @@ fn tuning_that_would_see_held_out_cases_is_refused() {
     with("sweep: {min: [15, 35]}", "");
     lab.run("check s.yaml").exits(2).says("`tune` needs a `sweep`");
 }
+
+#[test]
+fn the_methods_name_only_the_steps_that_kept_to_the_other_folds() {
+    let lab = Lab::with_cohort(
+        "folds: 2
+review: review.csv
+steps:
+  model: {node: merge, volumes: training_cases.scan, mode: mean}
+  leaky: {node: merge, volumes: other_cases.scan, mode: mean}
+  score: {node: compare, volume: model, reference: leaky, metrics: [mae]}
+metrics: [score.mae]",
+    );
+    lab.write("review.csv", "case,verdict\na,rejected\n");
+    lab.ok("run r.yaml");
+    let methods = lab.text("out/r/methods.md");
+    assert!(methods.contains("2-fold cross-validation: for each fold, model took"), "{methods}");
+    assert!(methods.contains("Rejected cases were not scored, but"), "{methods}");
+}
+
+#[test]
+fn a_case_without_its_labels_is_named_by_the_file_that_it_lacks() {
+    let lab = Lab::with(
+        "inputs: {truth: {type: volume, if_present: 'labels/{case}.nii'}}
+cases: {a: {}, b: {}}
+steps: {size: {node: measure, volume: truth}}
+metrics: [size]",
+    );
+    lab.write("labels/a.nii", "");
+    lab.run("check r.yaml").exits(2).says("there is no file labels/b.nii");
+}

@@ -39,7 +39,7 @@ impl VtkGrid {
         let size = self.size()?;
         let axes = [(Role::Channel, channels)].into_iter().chain(size.map(|n| (Role::Space, n)));
         let array = Array { axes: axes.collect(), stored, big_endian: false };
-        let voxels = array.read(&mut Stream::plain(&*bytes), bytes.len() as u64, reader)?;
+        let voxels = array.read(&mut Stream::plain(bytes), bytes.len() as u64, reader)?;
         let direction = self.direction.map_or(Mat3::identity(), |rows| Mat3::from_row_slice(&rows));
         let spacing = self.spacing.map(Vec3::from);
         let first = Vec3::from_fn(|axis, _| {

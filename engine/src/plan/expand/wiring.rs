@@ -53,6 +53,17 @@ impl Wiring<'_> {
         self.mistakes.take(self.repetition.step.flag(key)).flatten()
     }
 
+    /// Where a required port lacks its value because an input's `if_present` file is not there.
+    fn absent_file(&self, port: &Port, given: Option<&Yaml>) -> Option<Mistake> {
+        let (given, name) = (given?, given?.text()?);
+        let input = self.view.scope.inputs.iter().find(|input| *input.name.text == *name)?;
+        let instance = &self.draft.instances[self.view.scope.place.instance].instance;
+        let path = instance.filled_into(input.get("if_present")?.text()?);
+        let message =
+            format!("the port `{}` needs `{name}`, but there is no file {path}", port.name);
+        Some(Mistake::new(&given.span, message, "add that file, or give the step `optional: true`"))
+    }
+
     /// `None` if any port is wrong. All are checked.
     pub fn wire_ports(&mut self, node: &Declaration) -> Option<Wired> {
         let (repetition, mut wired, mut sound) = (self.repetition, Vec::new(), true);
@@ -83,7 +94,8 @@ impl Wiring<'_> {
             };
             let missing = connected && port.is_required() && wired.len() == before;
             if missing {
-                self.mistakes.add(missing_port(repetition, port, given));
+                let mistake = self.absent_file(port, given);
+                self.mistakes.add(mistake.unwrap_or_else(|| missing_port(repetition, port, given)));
             }
             sound &= connected && !missing;
         }
