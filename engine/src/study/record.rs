@@ -212,6 +212,13 @@ impl Record {
         }
     }
 
+    /// What a command needs at its end to run this study's steps.
+    pub(super) fn permission(&self) -> &'static str {
+        let has_programs =
+            self.steps.iter().any(|step| matches!(&*step.node, "python" | "command"));
+        if has_programs { " --allow-commands" } else { "" }
+    }
+
     fn blank() -> Self {
         let (name, about, started, seconds, threads, recipes, settings) = Default::default();
         let (instances, inputs, steps, outputs, metrics, tables, warnings, stale) =

@@ -67,8 +67,7 @@ fn requirements(environment: &Environment) -> String {
 
 fn readme(study: &Moved, package_lists: &[String], lacks_scans: bool) -> String {
     let Moved { record, build, main_recipe, .. } = study;
-    let has_programs = record.steps.iter().any(|step| matches!(&*step.node, "python" | "command"));
-    let allow = if has_programs { " --allow-commands" } else { "" };
+    let allow = record.permission();
     let python = if package_lists.is_empty() { "" } else { " --python auto" };
     let data = if lacks_scans { " --data FOLDER" } else { "" };
     let notes = [
@@ -77,13 +76,13 @@ fn readme(study: &Moved, package_lists: &[String], lacks_scans: bool) -> String 
          run the study, put them where `inputs` in run.json says."
                 .into()
         }),
-        has_programs.then(|| {
+        (!allow.is_empty()).then(|| {
             "The study starts programs of its own. Read them before you allow that.".into()
         }),
         (!python.is_empty()).then(|| {
             format!(
-                "`--python auto` needs uv. Without it, install {} and give the \
-         interpreter's path.",
+                "`--python auto` needs uv. Without uv, or to run the study, install {} in a Python environment, \
+                 and activate that.",
                 package_lists.join(", ")
             )
         }),
@@ -96,7 +95,8 @@ fn readme(study: &Moved, package_lists: &[String], lacks_scans: bool) -> String 
         "# {}\n\n{about}voxbake {} ran this study of {}. Its results are in `{}`.\n\n\
          This computes it again, and compares every byte:\n\n    voxbake verify \
           study.zip{allow}{python}{data}\n\n{notes}\
-         To change it, or to add a variant:\n\n    voxbake unpack study.zip study\n    cd study\n    {}{allow}\n",
+         To change it, or to add a variant:\n\n    voxbake unpack study.zip study\n    cd study\n    \
+         {}{allow} --out again\n",
         record.name,
         build.name(),
         count(record.steps.len(), "step"),

@@ -80,9 +80,13 @@ pub(super) fn render(
     } else {
         " To see each case here, add a <code>slice</code> step as a .png output."
     };
+    let shown = match &all.variants[..] {
+        [first, _, ..] => format!("The scores are those of the variant {}. ", Text(first)),
+        _ => String::new(),
+    };
     put!(
         html,
-        "</div>\n<p class=\"note\">Failed cases come first, then those with outlying values, \
+        "</div>\n<p class=\"note\">{shown}Failed cases come first, then those with outlying values, \
          then those with warnings.{advice}</p>\n"
     );
     html + &more(tiles.len(), MOST_TILES, "results.csv")
@@ -173,6 +177,7 @@ impl Tile<'_> {
         });
         let lines = [
             line("review", &self.verdict),
+            line("", self.picture.and_then(|file| file.variant.as_deref()).unwrap_or_default()),
             line("", &self.score),
             line("bad", self.error.unwrap_or_default()),
             line("odd", self.outlier.as_ref().map_or("", |own| &own.1)),

@@ -3,6 +3,7 @@
 use crate::study::html::{Text, put};
 use crate::study::{OutputRecord, Record};
 use base64::Engine;
+use std::collections::HashMap;
 use std::path::Path;
 
 /// Pictures past this much are linked rather than embedded.
@@ -12,7 +13,14 @@ const OPEN_CASES: usize = 3;
 
 pub(super) fn render(record: &Record, out: &Path) -> String {
     let is_picture = |file: &&OutputRecord| file.hash.is_some() && media_type(file).is_some();
-    let pictures: Vec<&OutputRecord> = record.outputs.iter().filter(is_picture).collect();
+    let mut pictures: Vec<&OutputRecord> = record.outputs.iter().filter(is_picture).collect();
+    // A variant that waits for other cases is recorded after every case's other variants.
+    let mut places = HashMap::new();
+    pictures
+        .iter()
+        .enumerate()
+        .for_each(|(at, file)| _ = places.entry(file.case.clone()).or_insert(at));
+    pictures.sort_by_key(|file| places[&file.case]);
     let (mut html, mut embedded) = (String::new(), 0);
     for (index, of_case) in pictures.chunk_by(|a, b| a.case == b.case).enumerate() {
         let mut of_case = of_case.to_vec();

@@ -183,9 +183,10 @@ fn notes(record: &Record) -> (String, String, String) {
 
 fn provenance(record: &Record, build: &Build) -> String {
     let command = format!("voxbake run {} {}", record.settings.recipe, record.settings.options());
+    let allow = record.permission();
     let mut html = format!(
-        "<p>voxbake {}, {}, started {}.</p>\n<pre>{}</pre>\n<p class=\"note\">To prove this \
-         run: <code>voxbake verify run.json</code></p>\n",
+        "<p>voxbake {}, {}, started {}.</p>\n<pre>{}{allow}</pre>\n<p class=\"note\">To prove this \
+         run: <code>voxbake verify run.json{allow}</code></p>\n",
         Text(build.name()),
         count(record.threads, "thread"),
         words::utc(record.started),
