@@ -71,11 +71,7 @@ steps: {clean: {node: median, volume: scan}}
 outputs: {clean.nii: clean}
 """
 NETWORK = """import numpy as np
-def train(scans, truths):
-    return str(np.mean([scan.array[truth.array > 0].mean() for scan, truth in zip(scans, truths)]))
-def predict(scan, model=None, weights=None):
-    if model:
-        return scan.array > float(model.read_text()) / 2
+def predict(scan, weights):
     values = scan.array if scan.array.ndim == 3 else scan.array[0]
     return np.stack([500 - values, values - 500]).astype("f4")
 """
@@ -170,7 +166,7 @@ def how_to():
         ),
         "exports": Page({"export": MADE / "export"}),
         "cohorts": Page(
-            COHORT | {"net.py": NETWORK, "images/new_1.nii.gz": SCAN, "images/new_2.nii.gz": OTHER},
+            COHORT | {"images/new_1.nii.gz": SCAN, "images/new_2.nii.gz": OTHER},
             "folds: 5\n" + STUDY,
         ),
         "series": Page(
