@@ -148,6 +148,7 @@ fn tuning_that_would_see_held_out_cases_is_refused() {
 fn the_methods_name_only_the_steps_that_kept_to_the_other_folds() {
     let lab = Lab::with_cohort(
         "folds: 2
+inputs: {scan: volume}
 review: review.csv
 steps:
   model: {node: merge, volumes: training_cases.scan, mode: mean}
@@ -167,8 +168,8 @@ fn a_case_without_its_labels_is_named_by_the_file_that_it_lacks() {
     let lab = Lab::with(
         "inputs: {truth: {type: volume, if_present: 'labels/{case}.nii'}}
 cases: {a: {}, b: {}}
-steps: {size: {node: measure, volume: truth}}
-metrics: [size]",
+steps: {mask: {node: threshold, volume: truth, min: 1}}
+outputs: {mask.nii: mask}",
     );
     lab.write("labels/a.nii", "");
     lab.run("check r.yaml").exits(2).says("there is no file labels/b.nii");

@@ -95,8 +95,8 @@ fn readme(study: &Moved, package_lists: &[String], lacks_scans: bool) -> String 
         "# {}\n\n{about}voxbake {} ran this study of {}. Its results are in `{}`.\n\n\
          This computes it again, and compares every byte:\n\n    voxbake verify \
           study.zip{allow}{python}{data}\n\n{notes}\
-         To change it, or to add a variant:\n\n    voxbake unpack study.zip study\n    cd study\n    \
-         {}{allow} --out again\n",
+         To change it, or to add a variant, unpack it. Add `--out DIR` to the run, to keep the packed results.\
+         \n\n    voxbake unpack study.zip study\n    cd study\n    {}{allow}\n",
         record.name,
         build.name(),
         count(record.steps.len(), "step"),
