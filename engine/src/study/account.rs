@@ -33,7 +33,12 @@ pub(super) fn write(
             figures::examples(analysis, executed, of_case)
         };
         make_file_names(plots.iter_mut().chain(&mut examples));
-        Findings { analysis, plots, examples, methods: paper::methods(analysis, record, build) }
+        Findings {
+            analysis,
+            plots,
+            examples,
+            methods: paper::methods(analysis, &plan.design, record, build),
+        }
     });
     let mut prepared = Vec::new();
     for (name, bytes) in findings.iter().flat_map(files) {

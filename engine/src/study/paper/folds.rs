@@ -1,18 +1,21 @@
 //! What the methods paragraph says of steps that learn from other cases.
 
-use crate::study::analysis::Analysis;
+use crate::plan::Design;
 use crate::study::record::{Record, StepRecord};
 use crate::support::words::{self, some_of};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// Goes by the cases that each step really used, and not by how the recipe asked for them.
-pub(super) fn sentences(analysis: &Analysis, record: &Record) -> Vec<String> {
-    let (design, cases) = (analysis.as_run(), &analysis.everything().cases);
+pub(super) fn sentences(
+    design: &Design,
+    cases: &[impl AsRef<str>],
+    record: &Record,
+) -> Vec<String> {
     let Some(folds) = design.covariates.iter().find(|own| own.name == "fold") else {
         return Vec::new();
     };
     let fold_of: HashMap<&str, &str> =
-        cases.iter().zip(&folds.values).map(|(case, fold)| (&**case, &**fold)).collect();
+        cases.iter().zip(&folds.values).map(|(case, fold)| (case.as_ref(), &**fold)).collect();
     let verdicts = design.review.as_ref().map(|own| own.by_case()).unwrap_or_default();
     let (mut is_held_out, mut uses_rejected) = (BTreeMap::new(), false);
     for step in record.steps.iter().filter(|step| other_cases(step).next().is_some()) {

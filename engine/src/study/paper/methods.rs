@@ -1,6 +1,6 @@
 //! A methods paragraph: the steps, their parameters, the metrics and the tests.
 
-use crate::plan::LONG_TABLE;
+use crate::plan::{Design, LONG_TABLE};
 use crate::study::analysis::{Analysis, SAMPLES};
 use crate::study::build::Build;
 use crate::study::record::{Record, StepRecord};
@@ -10,7 +10,13 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MOST_NAMED: usize = 12;
 
-pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Build) -> String {
+/// `planned` also has the cases that were rejected.
+pub(in crate::study) fn methods(
+    analysis: &Analysis,
+    planned: &Design,
+    record: &Record,
+    build: &Build,
+) -> String {
     let (design, cases) = (analysis.as_run(), analysis.everything().cases.len());
     let mut sentences = vec![format!(
         "We ran the recipe {} in voxbake {} on {}.",
@@ -90,7 +96,7 @@ pub(in crate::study) fn methods(analysis: &Analysis, record: &Record, build: &Bu
         };
         sentences.push(format!("The variant {} used {how}.", design.forms[variant].name));
     }
-    sentences.extend(super::folds::sentences(analysis, record));
+    sentences.extend(super::folds::sentences(planned, &analysis.everything().cases, record));
     for (at, name) in design.swept.iter().enumerate() {
         let mut seen = BTreeSet::new();
         let values: Vec<String> = design
